@@ -1,0 +1,48 @@
+cmake_minimum_required(VERSION 3.18...3.31)
+project(corrmax LANGUAGES CXX)
+
+option(CORRMAX_WERROR "Treat compiler warnings as errors" OFF)
+set(CORRMAX_SANITIZE "" CACHE STRING "Value for -fsanitize, such as address,undefined")
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+# Link-time optimisation gains nothing here and could mix code of different instruction sets.
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  message(FATAL_ERROR "corrmax uses vector extensions: build it with GCC or Clang.")
+endif()
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+include_directories(cpp)
+add_compile_options(-Wall -Wextra -Wshadow -ffp-contract=fast -fno-math-errno)
+if(CORRMAX_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(CORRMAX_SANITIZE)
+  add_compile_options(-fsanitize=${CORRMAX_SANITIZE} -fno-sanitize-recover=all -g1)
+  add_link_options(-fsanitize=${CORRMAX_SANITIZE})
+endif()
+
+# A *.simd.cpp file is compiled once for each instruction set (see cpp/simd/target.hpp).
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
+set(simd_sources ${sources})
+list(FILTER simd_sources INCLUDE REGEX "\\.simd\\.cpp$")
+
+pybind11_add_module(_core ${sources})
+target_link_libraries(_core PRIVATE Threads::Threads)
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  add_library(avx2 OBJECT ${simd_sources})
+  target_compile_definitions(avx2 PRIVATE CORRMAX_TARGET_AVX2)
+  target_compile_definitions(_core PRIVATE CORRMAX_HAS_AVX2)
+  target_link_libraries(_core PRIVATE avx2)
+endif()
+
+install(TARGETS _core LIBRARY DESTINATION corrmax)

@@ -1,0 +1,55 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+export PATH := $(abspath $(BIN)):$(PATH)
+
+CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
+# An editable install lists the package's files, so a new one (a changed folder) needs a rebuild.
+PACKAGE_FOLDERS := $(shell find python -type d ! -name __pycache__)
+WERROR ?= OFF
+
+.PHONY: build demo test lint format wheel-check clean
+
+build: $(VENV)/.built
+
+$(VENV)/.created:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q "scikit-build-core>=0.10" "pybind11>=2.12" cmake ninja matplotlib
+	touch $@
+
+$(VENV)/.built: $(VENV)/.created pyproject.toml CMakeLists.txt $(CPP) $(PACKAGE_FOLDERS)
+	$(BIN)/pip install -q --no-build-isolation -e . \
+	    --config-settings=build-dir='build/$(notdir $(VENV))' \
+	    --config-settings=cmake.define.CORRMAX_WERROR=$(WERROR)
+	touch $@
+
+$(VENV)/.test-tools: $(VENV)/.created requirements/test.txt
+	$(BIN)/pip install -q -r requirements/test.txt
+	touch $@
+
+$(VENV)/.lint-tools: $(VENV)/.test-tools requirements/lint.txt
+	$(BIN)/pip install -q -r requirements/lint.txt
+	touch $@
+
+demo: build
+	$(BIN)/python examples/forged_note.py build/forged_note.png
+
+test: build $(VENV)/.test-tools
+	$(BIN)/pytest -q
+
+lint: build $(VENV)/.lint-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+
+format: $(VENV)/.lint-tools
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CPP)
+
+wheel-check: $(VENV)/.lint-tools
+	PYTHON=$(abspath $(BIN))/python .ci/check-wheel
+
+clean:
+	rm -rf build dist $(VENV)

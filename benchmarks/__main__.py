@@ -1,0 +1,19 @@
+"""Check each job's answer against its peers, then print how many times faster corrmax is."""
+
+import argparse
+import importlib
+
+import corrmax as cm
+
+SUITES = ("partition",)
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"default: all of {SUITES}")
+suites = parser.parse_args().suites or SUITES
+if unknown := set(suites) - set(SUITES):
+    parser.error(f"no such suite: {', '.join(sorted(unknown))}")
+
+print(cm.build_info(), end="\n\n")
+print("| Job | corrmax | Compared with | Ratio | Target |\n| --- | --- | --- | --- | --- |")
+for suite in suites:
+    importlib.import_module(f"benchmarks.{suite}").run()

@@ -1,0 +1,100 @@
+"""The main job, on the bank notes."""
+
+import shutil
+import subprocess
+
+import numpy as np
+from scipy import stats
+
+import corrmax as cm
+from benchmarks import numpy_partition
+from benchmarks.harness import best_times, compare, extra_memory, report
+from corrmax import _engine
+from corrmax._types import Floats
+
+_R_BOOT = """
+data <- as.matrix(read.table(file("stdin"))); case <- data[1, ]; x <- data[-1, ]
+components <- function(x, rows) {
+  x <- x[rows, ]; s <- cov(x); sd <- sqrt(diag(s)); e <- eigen(s / tcrossprod(sd), symmetric = TRUE)
+  drop(e$vectors %*% (crossprod(e$vectors, (case - colMeans(x)) / sd) / sqrt(e$values)))
+}
+seconds <- min(replicate(3, system.time(boot::boot(x, components, 5000))[["elapsed"]]))
+cat(seconds / 5000, components(x, seq_len(nrow(x))))
+"""
+
+
+def engine_positions(n: int, plan: _engine.Plan) -> numpy_partition.Positions:
+    return lambda resample, inner: _engine.draw_positions(plan, n, 0, resample, inner)
+
+
+def check(x: Floats, cases: Floats, n_inner: int) -> None:
+    """On the engine's own resamples, NumPy must give corrmax's limits."""
+    method = "b" if n_inner else "a"
+    ours = cm.partition(x, cases, method=method, n_resamples=39, n_inner=n_inner, rng=1)
+    positions = engine_positions(len(x), _engine.Plan(seed=1))
+    theirs = numpy_partition.limits(x, cases, 39, n_inner, positions)
+    np.testing.assert_allclose(ours.confidence_interval(interval="equal"), theirs, 1e-7, 1e-9)
+
+
+def _peers_per_resample(x: Floats, case: Floats, job: str, ours: float) -> None:
+    def components(rows: Floats) -> Floats:
+        drawn = x[rows]
+        cov = np.cov(drawn.T)
+        sd = np.sqrt(np.diag(cov))
+        values, vectors = np.linalg.eigh(cov / np.outer(sd, sd))
+        return vectors @ ((case - drawn.mean(axis=0)) / sd @ vectors / np.sqrt(values))
+
+    rows, expected = np.arange(len(x)), cm.partition(x, case, n_resamples=0).component
+    np.testing.assert_allclose(components(rows), expected)
+    options = {"n_resamples": 3000, "vectorized": False, "method": "basic"}
+    (seconds,) = best_times(lambda: stats.bootstrap((rows,), components, **options))
+    report(job, ours, "scipy.stats.bootstrap, per resample", seconds / 3000 * 26_000 / ours, 100)
+
+    if shutil.which("Rscript") is None:
+        print(f"| {job} | | R is not installed | | |")
+        return
+    table = "\n".join(" ".join(map(str, row)) for row in [case, *x])
+    printed = subprocess.check_output(["Rscript", "-e", _R_BOOT], input=table, text=True)
+    seconds, *in_r = map(float, printed.split())
+    np.testing.assert_allclose(in_r, expected, rtol=1e-6)
+    report(job, ours, "R boot, per resample", seconds * 26_000 / ours, 100)
+
+
+def run() -> None:
+    x = np.asarray(cm.datasets.load("banknotes", "genuine"))
+    cases = np.asarray(cm.datasets.load("banknotes", "forged"))[:1]
+    positions = numpy_partition.random_positions(100)
+    check(x, cases, 25)
+    check(x, cases, 0)
+
+    job = "Bank notes, Method B, 1000 x 25"
+    sums = [_engine.Sample(x, 100, _engine.moment_features(6))]
+    ours, theirs, floor = best_times(
+        lambda: cm.partition(x, cases[0], method="b", n_resamples=1000, workers=1),
+        lambda: numpy_partition.limits(x, cases, 1000, 25, positions),
+        lambda: _engine.run("sums", sums, {}, _engine.Plan("rows", 1000, 25, workers=1)),
+        rounds=8,
+    )
+    report(job, ours, "batched NumPy", theirs / ours, 30)
+    report(job, ours, "the floor (resampled sums alone), as our time over it", ours / floor)
+    _peers_per_resample(x, cases[0], job, ours)
+    compare(
+        "Bank notes, the default call",
+        lambda: cm.partition(x, cases[0], workers=1),
+        "batched NumPy",
+        lambda: numpy_partition.limits(x, cases, 9999, 0, positions),
+        15,
+    )
+    compare(
+        "Bank notes, Method B, 50,000 x 25, two threads",
+        lambda: cm.partition(x, cases[0], method="b", n_resamples=50_000, workers=2),
+        "one thread",
+        lambda: cm.partition(x, cases[0], method="b", n_resamples=50_000, workers=1),
+        1.8,
+    )
+    extra = extra_memory(
+        "x = np.random.default_rng(0).normal(size=(1_000_000, 10))",
+        "cm.partition(x, x[0], n_resamples=200)",
+    )
+    job = "A million rows, p = 10, 200 resamples: extra memory"
+    report(job, f"{extra / 1e6:.0f} MB", "the data", extra / 80e6, at_most=3)

@@ -1,0 +1,41 @@
+// How often each row was drawn, in each lane. A slot is row * kLanes + lane.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "resample/job.hpp"
+#include "simd/pack.hpp"
+
+CORRMAX_TARGET_BEGIN
+
+// Words are quicker to increment, but many rows stay in cache only as bytes. A byte is enough:
+// the chance that a row is drawn 256 times is below 1e-200.
+class Counts {
+ public:
+  // Starts with every row drawn once.
+  explicit Counts(Index rows)
+      : words_(rows <= kMostWordRows ? rows * kLanes : 0, 1),
+        bytes_(rows <= kMostWordRows ? 0 : rows * kLanes, 1) {}
+
+  // Exactly one of these is not null.
+  uint32_t* words() { return words_.empty() ? nullptr : words_.data(); }
+  uint8_t* bytes() { return bytes_.empty() ? nullptr : bytes_.data(); }
+
+  void clear() {
+    std::fill(words_.begin(), words_.end(), 0);
+    std::fill(bytes_.begin(), bytes_.end(), 0);
+  }
+
+  CORRMAX_INLINE Pack at(Index row) const {
+    return words_.empty() ? widen(&bytes_[row * kLanes]) : widen(&words_[row * kLanes]);
+  }
+
+ private:
+  static constexpr Index kMostWordRows = 2048;
+
+  std::vector<uint32_t> words_;
+  std::vector<uint8_t> bytes_;
+};
+
+CORRMAX_TARGET_END

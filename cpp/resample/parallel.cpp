@@ -1,0 +1,58 @@
+#include "resample/parallel.hpp"
+
+#include <algorithm>
+#include <chrono>
+#include <future>
+#include <system_error>
+
+namespace corrmax {
+
+void run_parallel(Index n_tasks, int workers, Control& control,
+                  const std::function<std::unique_ptr<Worker>()>& make_worker) {
+  const Index n_threads = std::min<Index>(std::max(workers, 1), n_tasks);
+  if (n_threads <= 0) return;
+  // Runs of neighbouring tasks keep threads off each other's cache lines.
+  const Index stride = std::clamp<Index>(n_tasks / (64 * n_threads), 1, 32);
+  std::atomic<Index> next{0}, done{0};
+
+  const auto work = [&] {
+    try {
+      const auto worker = make_worker();
+      for (Index first; (first = next.fetch_add(stride)) < n_tasks; done += stride) {
+        for (Index task = first; task < std::min(first + stride, n_tasks); ++task) {
+          control.check();
+          worker->run(task);
+        }
+      }
+    } catch (const Control::Cancelled&) {
+      // Whoever stopped the run holds the exception to report.
+    } catch (...) {
+      control.stop();
+      throw;
+    }
+  };
+
+  std::vector<std::future<void>> threads;  // destroying one joins it
+  threads.reserve(n_threads);
+  try {
+    for (Index i = 0; i < n_threads; ++i) {
+      try {
+        threads.push_back(std::async(std::launch::async, work));
+      } catch (const std::system_error&) {
+        if (threads.empty()) throw;
+        break;  // fewer threads give the same result
+      }
+    }
+    for (auto& thread : threads) {
+      while (thread.wait_for(std::chrono::milliseconds(50)) != std::future_status::ready) {
+        control.poll(std::min(1.0, double(done) / double(n_tasks)));
+      }
+      thread.get();
+    }
+  } catch (...) {
+    control.stop();
+    throw;
+  }
+}
+
+}  // namespace corrmax

@@ -1,0 +1,185 @@
+// Pack: one double for each of the resamples that are computed side by side.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+
+#include "simd/target.hpp"
+
+CORRMAX_TARGET_BEGIN
+
+// The same on every instruction set, so that all of them form the same batches.
+constexpr int kLanes = 8;
+
+#ifdef CORRMAX_TARGET_AVX2
+constexpr int kRegisterBytes = 32;
+#else
+constexpr int kRegisterBytes = 16;
+#endif
+constexpr int kRegisterLanes = kRegisterBytes / 8;
+constexpr int kParts = kLanes / kRegisterLanes;
+
+using Doubles = double __attribute__((vector_size(kRegisterBytes)));
+using Bits = uint64_t __attribute__((vector_size(kRegisterBytes)));
+
+// Bit i stands for lane i.
+using LaneSet = unsigned;
+constexpr LaneSet kAllLanes = (1u << kLanes) - 1;
+CORRMAX_INLINE bool contains(LaneSet lanes, int lane) { return (lanes >> lane) & 1u; }
+
+#define CORRMAX_EACH_PART _Pragma("GCC unroll 4") for (int i = 0; i < kParts; ++i)
+
+struct alignas(64) Pack {
+  Doubles part[kParts];
+
+  Pack() = default;
+  // Left to itself, GCC copies in 16-byte pieces, which stalls the 32-byte loads that follow.
+  Pack(const Pack& other) { CORRMAX_EACH_PART part[i] = other.part[i]; }
+  Pack& operator=(const Pack& other) {
+    CORRMAX_EACH_PART part[i] = other.part[i];
+    return *this;
+  }
+  CORRMAX_INLINE Pack(double value) {  // NOLINT: a scalar stands for itself in every lane
+    CORRMAX_EACH_PART part[i] = value - Doubles{};
+  }
+  CORRMAX_INLINE double operator[](int lane) const {
+    return part[lane / kRegisterLanes][lane % kRegisterLanes];
+  }
+  CORRMAX_INLINE void set(int lane, double value) {
+    part[lane / kRegisterLanes][lane % kRegisterLanes] = value;
+  }
+};
+
+// All ones in the lanes where a comparison holds. No comparison holds for NaN.
+struct Mask {
+  Bits part[kParts];
+};
+
+#define CORRMAX_ARITHMETIC(op)                                    \
+  CORRMAX_INLINE Pack operator op(const Pack& a, const Pack& b) { \
+    Pack result;                                                  \
+    CORRMAX_EACH_PART result.part[i] = a.part[i] op b.part[i];    \
+    return result;                                                \
+  }                                                               \
+  CORRMAX_INLINE void operator op## = (Pack & a, const Pack& b) { \
+    CORRMAX_EACH_PART a.part[i] = a.part[i] op b.part[i];         \
+  }
+CORRMAX_ARITHMETIC(+)
+CORRMAX_ARITHMETIC(-)
+CORRMAX_ARITHMETIC(*)
+CORRMAX_ARITHMETIC(/)
+#undef CORRMAX_ARITHMETIC
+
+#define CORRMAX_COMPARISON(op)                                         \
+  CORRMAX_INLINE Mask operator op(const Pack& a, const Pack& b) {      \
+    Mask result;                                                       \
+    CORRMAX_EACH_PART result.part[i] = (Bits)(a.part[i] op b.part[i]); \
+    return result;                                                     \
+  }
+CORRMAX_COMPARISON(<)
+CORRMAX_COMPARISON(>)
+CORRMAX_COMPARISON(<=)
+CORRMAX_COMPARISON(>=)
+#undef CORRMAX_COMPARISON
+
+CORRMAX_INLINE Pack operator-(const Pack& a) {
+  Pack result;
+  CORRMAX_EACH_PART result.part[i] = -a.part[i];
+  return result;
+}
+
+CORRMAX_INLINE Mask operator&(const Mask& a, const Mask& b) {
+  Mask result;
+  CORRMAX_EACH_PART result.part[i] = a.part[i] & b.part[i];
+  return result;
+}
+
+CORRMAX_INLINE Pack select(const Mask& mask, const Pack& yes, const Pack& no) {
+  Pack result;
+  CORRMAX_EACH_PART {
+    result.part[i] =
+        (Doubles)((mask.part[i] & (Bits)yes.part[i]) | (~mask.part[i] & (Bits)no.part[i]));
+  }
+  return result;
+}
+
+CORRMAX_INLINE LaneSet lanes_where(const Mask& mask) {
+  LaneSet lanes = 0;
+#ifdef CORRMAX_TARGET_AVX2
+  CORRMAX_EACH_PART lanes |= LaneSet(_mm256_movemask_pd((Doubles)mask.part[i])) << (4 * i);
+#else
+  for (int lane = 0; lane < kLanes; ++lane) {
+    lanes |= LaneSet(mask.part[lane / kRegisterLanes][lane % kRegisterLanes] & 1u) << lane;
+  }
+#endif
+  return lanes;
+}
+
+CORRMAX_INLINE LaneSet lanes_where_not(const Mask& mask) { return kAllLanes & ~lanes_where(mask); }
+
+CORRMAX_INLINE Mask mask_of(LaneSet lanes) {
+  Mask mask;
+  CORRMAX_EACH_PART {
+    Bits lane{};
+    for (int j = 0; j < kRegisterLanes; ++j) lane[j] = i * kRegisterLanes + j;
+    mask.part[i] = -(((Bits{} + lanes) >> lane) & 1u);
+  }
+  return mask;
+}
+
+// Both give `b` where `a` is NaN.
+CORRMAX_INLINE Pack max(const Pack& a, const Pack& b) { return select(a > b, a, b); }
+CORRMAX_INLINE Pack min(const Pack& a, const Pack& b) { return select(a < b, a, b); }
+CORRMAX_INLINE Pack abs(const Pack& a) { return max(-a, a); }
+
+CORRMAX_INLINE Pack sqrt(const Pack& a) {
+  Pack result;
+  CORRMAX_EACH_PART {
+#ifdef CORRMAX_TARGET_AVX2
+    result.part[i] = _mm256_sqrt_pd(a.part[i]);
+#else
+    result.part[i] = Doubles{std::sqrt(a.part[i][0]), std::sqrt(a.part[i][1])};
+#endif
+  }
+  return result;
+}
+
+// Natural logarithm of positive normal numbers, to about two units in the last place.
+CORRMAX_INLINE Pack log(const Pack& x) {
+  constexpr uint64_t kSqrtHalf = 0x3fe6a09e667f3bcd, kOne = 0x3ff0000000000000;
+  constexpr uint64_t kFraction = 0x000fffffffffffff, kTwoTo52 = 0x4330000000000000;
+  Pack exponent, mantissa;  // x = mantissa * 2^exponent, with mantissa in [sqrt(1/2), sqrt(2))
+  CORRMAX_EACH_PART {
+    const Bits shifted = (Bits)x.part[i] + (kOne - kSqrtHalf);
+    exponent.part[i] = (Doubles)((shifted >> 52) | kTwoTo52) - (0x1p52 + 1023);
+    mantissa.part[i] = (Doubles)((shifted & kFraction) + kSqrtHalf);
+  }
+  const Pack s = (mantissa - 1.0) / (mantissa + 1.0), square = s * s;
+  Pack series = 2.0 / 19;  // of 2 atanh(s) / s
+#pragma GCC unroll 9
+  for (int odd = 17; odd >= 1; odd -= 2) series = series * square + 2.0 / odd;
+  return s * series + exponent * 0.6931471805599453;
+}
+
+// Reads kLanes counts of one or four bytes.
+template <class Count>
+CORRMAX_INLINE Pack widen(const Count* counts) {
+  Pack result;
+  CORRMAX_EACH_PART {
+#ifdef CORRMAX_TARGET_AVX2
+    if constexpr (sizeof(Count) == 1) {
+      int32_t four;
+      std::memcpy(&four, counts + 4 * i, sizeof four);
+      result.part[i] = _mm256_cvtepi32_pd(_mm_cvtepu8_epi32(_mm_cvtsi32_si128(four)));
+    } else {
+      result.part[i] = _mm256_cvtepi32_pd(_mm_loadu_si128((const __m128i*)(counts + 4 * i)));
+    }
+#else
+    result.part[i] = Doubles{double(int(counts[2 * i])), double(int(counts[2 * i + 1]))};
+#endif
+  }
+  return result;
+}
+
+CORRMAX_TARGET_END

@@ -1,0 +1,1 @@
+"""A module for each family of commands, with a `register` that adds them."""

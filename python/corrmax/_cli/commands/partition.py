@@ -1,0 +1,38 @@
+"""corrmax partition"""
+
+import argparse
+
+import corrmax
+from corrmax._cli import arguments as flags
+from corrmax._cli.inputs import add_comparison_arguments, read_comparison, split_names
+from corrmax._intervals.request import KINDS, METHODS
+
+_EXAMPLES = """
+    corrmax partition controls.csv --case patient.csv --seed 1 --plot patient.png
+    corrmax partition study.xlsx --case-id P17            # one row against the others
+    corrmax partition study.xlsx --group status --reference control
+    corrmax partition norms.csv --norms 120 --case patient.csv
+    corrmax partition notes.csv --group status            # two samples
+    corrmax partition notes.csv --group status --case new.csv   # Fisher's discriminant
+"""
+
+
+def register(commands: flags.Commands) -> None:
+    summary = "which variables make a Mahalanobis distance large"
+    parser = flags.add_command(commands, "partition", _run, summary, _EXAMPLES)
+    add_comparison_arguments(parser)
+    add = flags.add_interval_options(parser, METHODS, "a")
+    add("--interval", type=flags.interval_kind, help=f"{', '.join(KINDS)}, or tails LEFT,RIGHT")
+    add("--resampling", choices=("rows", "normal"), help="default: rows; normal for --norms")
+    add("--rotate", action="append", metavar="A,B", help="replace these by sum and contrasts")
+    flags.add_resampling_options(parser)
+    flags.add_file_options(parser)
+    flags.add_output_options(parser)
+
+
+def _run(arguments: argparse.Namespace) -> object:
+    form, data = read_comparison(arguments)
+    options = flags.shared_options(arguments, "interval", "resampling")
+    if arguments.rotate:
+        options["rotate"] = [split_names([text], ()) for text in arguments.rotate]
+    return getattr(corrmax, f"partition{form}")(*data, **options)

@@ -1,0 +1,87 @@
+"""The corrmax command: one line for each warning or error, and an exit status."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import corrmax
+from corrmax._cli.commands import datasets, partition
+from corrmax._cli.output import check_destinations, emit
+from corrmax._format import printable
+from corrmax._messages import counting_from_one
+
+_COMMANDS = (partition, datasets)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a similar flag is added.
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"corrmax: error: {printable(message)} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="corrmax", description=(corrmax.__doc__ or "").partition("\n")[0])
+    parser.add_argument("--version", action="version", version=f"corrmax {corrmax.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in _COMMANDS:
+        module.register(commands)
+    return parser
+
+
+def _in_flags(message: str, arguments: argparse.Namespace) -> str:
+    """Turn the library's nan_policy="omit" into --nan-policy omit."""
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = match[1], match[2] or match[3]
+        if not hasattr(arguments, name):
+            return match[0]
+        return f"--{name.replace('_', '-')} {repr(value) if ' ' in value else value}"
+
+    message = re.sub(r'\b([a-z_]+)=(?:"([^"]+)"|(\d+(?:\.\d+)?))', flag, message)
+    if hasattr(arguments, "exclude"):
+        message = message.replace("leave that column out.", "leave that column out with --exclude.")
+    return printable(message.replace("with header_row", "with --header-row"))
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer resamples, variables or workers."
+    return str(error)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+
+    def say(kind: str, message: object) -> None:
+        print(f"corrmax: {kind}: {_in_flags(str(message), arguments)}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings(), counting_from_one():
+            warnings.simplefilter("default", corrmax.CorrmaxWarning)
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+            check_destinations(arguments)
+            emit(arguments.run(arguments), arguments)
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        say("error", _describe(error))
+        return 1
+    except KeyboardInterrupt:
+        say("error", "Interrupted.")
+        return 130
+    return 0

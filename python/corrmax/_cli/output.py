@@ -1,0 +1,117 @@
+"""Results as text, CSV, JSON and pictures, written whole or not at all."""
+
+import argparse
+import csv
+import io
+import json
+import os
+import re
+import secrets
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+from corrmax._cli.arguments import InputPath
+from corrmax._input.table import Table
+from corrmax._messages import import_extra, listing
+from corrmax._results.base import Result, plain
+from corrmax._types import Row
+
+_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
+
+
+def _same_file(a: str | Path, b: str | Path) -> bool:
+    if os.path.exists(a) and os.path.exists(b):
+        return os.path.samefile(a, b)
+    return os.path.realpath(a) == os.path.realpath(b)
+
+
+def check_destinations(arguments: argparse.Namespace) -> None:
+    """Refuse a bad destination before the work, not after it."""
+    taken: list[str | Path] = [
+        value for value in vars(arguments).values() if isinstance(value, InputPath)
+    ]
+    for flag in ("output", "plot"):
+        if (path := getattr(arguments, flag, None)) is None:
+            continue
+        if any(_same_file(path, other) for other in taken):
+            raise ValueError(
+                f"--{flag} would replace {path}, which is in use. Choose another name."
+            )
+        if path.is_dir() or not path.parent.is_dir():
+            raise ValueError(f"--{flag} must be a file in a folder that exists, not {path}.")
+        if flag == "output" and path.suffix.lower() in (".xlsx", ".xls"):
+            raise ValueError("--output writes text. Use a .csv file, which spreadsheets open.")
+        if flag == "plot":
+            if path.suffix.lower() not in _PICTURES:
+                raise ValueError(f"--plot must end in {listing(_PICTURES, 'or')}, not {path.name}.")
+            import_extra("matplotlib", "--plot")
+        taken.append(path)
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
+        path.write_bytes(content)
+        return
+    target = path.resolve()
+    scratch = target.with_name(f".corrmax-{secrets.token_hex(6)}.part")
+    try:
+        with open(scratch, "xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        os.replace(scratch, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def to_csv(rows: list[Row]) -> str:
+    def inert(cell: Any) -> Any:  # a spreadsheet would run such text as a formula
+        runs = isinstance(cell, str) and cell.lstrip(" \t\r\n").startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if runs else cell
+
+    text = io.StringIO()
+    lines = [rows[0], *(row.values() for row in rows)] if rows else []
+    csv.writer(text, lineterminator="\n").writerows(map(inert, line) for line in lines)
+    return text.getvalue()
+
+
+def to_json(value: Any) -> str:
+    """JSON has no infinity, but every reader of doubles takes 1e999 for it."""
+    text = json.dumps(value, indent=2)
+    return re.sub(r"(?m)(?<=[ -])Infinity(?=,?$)", "1e999", text) + "\n"
+
+
+def _picture(result: Result, suffix: str) -> bytes:
+    import_extra("matplotlib", "--plot").use("agg")
+    figure: Any = result.plot().figure
+    content = io.BytesIO()
+    figure.savefig(content, format=suffix[1:].lower(), dpi=150)
+    import_extra("matplotlib.pyplot", "--plot").close(figure)
+    return content.getvalue()
+
+
+def emit(result: Result | Table | str, arguments: argparse.Namespace) -> None:
+    output = arguments.output
+    by_suffix = {".csv": "csv", ".json": "json"}.get(output.suffix.lower() if output else "")
+    form = getattr(arguments, "format", None) or by_suffix
+    if isinstance(result, str):
+        text = result
+    elif isinstance(result, Table):
+        labels = [{"id": label} for label in result.labels or ()] or [{}] * len(result)
+        text = to_csv(plain([label | row for label, row in zip(labels, result, strict=True)]))
+    elif form == "json":
+        text = to_json(result.to_dict())
+    else:
+        text = to_csv(result.rows()) if form == "csv" else result._text(None) + "\n"
+    if output:
+        write_atomically(output, text.encode(errors="backslashreplace"))
+    else:
+        sys.stdout.write(text)
+    if isinstance(result, Result) and getattr(arguments, "plot", None):
+        write_atomically(arguments.plot, _picture(result, arguments.plot.suffix))

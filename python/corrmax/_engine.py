@@ -1,0 +1,168 @@
+"""The Python side of the C++ resampling engine."""
+
+import functools
+import os
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrmax import _core, _limits, _options
+from corrmax._messages import DegenerateResampleWarning, warn
+from corrmax._progress import Report
+from corrmax._stored import Stored, freeze
+from corrmax._types import Floats, Integers, Rng
+
+ONES = -1  # in a feature, the column of ones
+_COMMON = 0.05  # the part of all attempts from which degenerate resamples deserve a warning
+
+
+@dataclass(frozen=True)
+class Plan(Stored, tag="plan"):
+    """Which resamples to draw, and how to run. Equal plans give equal draws."""
+
+    scheme: str = "whole"  # or "rows", "normal" or "jackknife"
+    n_resamples: int = 0
+    n_inner: int = 0
+    seed: int = 0
+    simulated_sample: int = 0
+    workers: int | None = None
+    progress: bool | None = None
+
+
+def make_plan(
+    scheme: str, n_resamples: Any, n_inner: Any, rng: Rng, workers: Any, progress: Any
+) -> Plan:
+    thread_count = _options.workers(workers)
+    return Plan(
+        scheme,
+        _options.integer("n_resamples", n_resamples, 0, _limits.RESAMPLES),
+        _options.integer("n_inner", n_inner, 0, _limits.INNER_RESAMPLES),
+        _options.seed(rng),
+        workers=None if workers is None else thread_count,
+        progress=None if progress is None else _options.flag("progress", progress),
+    )
+
+
+def require_resamples(plan: Plan, method: str, nested: bool) -> None:
+    if plan.n_resamples == 0:
+        raise ValueError(
+            "There is no interval, because n_resamples is 0. Call again with n_resamples=9999."
+        )
+    if nested and plan.n_inner < 2:
+        raise ValueError(
+            f"Method {method!r} needs a second level of resamples, but n_inner is "
+            f"{plan.n_inner}. Use n_inner=25 or more."
+        )
+
+
+class Sample(NamedTuple):
+    columns: Floats  # (size, q); for the normal scheme, F with F F' the covariance
+    size: int
+    features: Integers  # pairs of columns whose products are summed
+
+
+class Degenerate(NamedTuple):
+    """How many attempts were thrown away, at each level."""
+
+    first: int = 0
+    second: int = 0
+
+
+class Output(NamedTuple):
+    values: Floats  # (outputs, resamples); NaN where every attempt was degenerate
+    inner: Floats
+    degenerate: Degenerate
+
+
+@functools.lru_cache(maxsize=16)
+def moment_features(p: int) -> Integers:
+    """Each column, then the products (0, 0), (0, 1) ... (0, p - 1), (1, 1) ..."""
+    first = np.column_stack([np.arange(p), np.full(p, ONES)])
+    features: Integers = freeze(np.vstack([first, np.column_stack(np.triu_indices(p))]))
+    return features
+
+
+def target() -> str:
+    supported = _core.supported_targets()
+    forced = os.environ.get("CORRMAX_TARGET")
+    if not forced:
+        return supported[0]
+    return _options.choice("The environment variable CORRMAX_TARGET", forced, supported)
+
+
+def run(
+    routine: str,
+    samples: Sequence[Sample],
+    arguments: Mapping[str, ArrayLike],
+    plan: Plan,
+    report: Report | None = None,
+) -> Output:
+    values, inner, *degenerate = _core.run(
+        routine,
+        target(),
+        samples,
+        arguments,
+        plan.scheme,
+        plan.n_resamples,
+        plan.n_inner,
+        plan.seed,
+        plan.simulated_sample,
+        _options.workers(plan.workers),
+        report,
+    )
+    return Output(values, inner, Degenerate(*degenerate))
+
+
+def draw_positions(
+    plan: Plan,
+    n: int,
+    group: int,
+    resample: ArrayLike,
+    inner: ArrayLike = 0,
+    attempt: ArrayLike = 0,
+) -> Integers:
+    """The engine's own draws below n, a row for each key. `inner` is 0 for the first level."""
+    keys = np.column_stack(np.broadcast_arrays(resample, inner, attempt))
+    return _core.draw_positions(n, plan.seed, plan.simulated_sample, group, keys)
+
+
+def warn_of_degenerate(degenerate: Degenerate, plan: Plan, why: str, remedy: str) -> list[str]:
+    notes = []
+    wanted = (plan.n_resamples, plan.n_resamples * plan.n_inner)
+    for count, kept, level in zip(degenerate, wanted, ("", "second-level "), strict=True):
+        if count > _COMMON * (count + kept):
+            message = (
+                f"{count / (count + kept):.0%} of the {level}resamples were degenerate ({why}) "
+                f"and were drawn again, so the intervals may be unreliable. {remedy}"
+            )
+            notes.append(warn(message, DegenerateResampleWarning))
+    return notes
+
+
+def build_info() -> dict[str, Any]:
+    """Describe this installation, for a bug report or a methods section.
+
+    Returns
+    -------
+    dict
+        ``target`` is the instruction set in use and ``targets`` those that this processor
+        runs; the environment variable ``CORRMAX_TARGET`` forces one. ``workers`` is the
+        default number of threads. The other entries are versions.
+    """
+    from importlib.metadata import version
+
+    return {
+        "version": version("corrmax"),
+        "target": target(),
+        "targets": _core.supported_targets(),
+        "workers": _options.workers(None),
+        "compiler": _core.compiler.strip(),
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "scipy": version("scipy"),
+        "platform": platform.platform(),
+    }

@@ -1,0 +1,81 @@
+"""Numbers and tables as text and as HTML."""
+
+import html
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Cells = Mapping[str, Sequence[Any]]  # a heading for each column of values
+
+
+class Percent(float):
+    """A fraction that prints as a percentage."""
+
+
+def number(value: float, digits: int = 4) -> str:
+    if math.isfinite(value) and 10**digits <= abs(value) < 1e9:
+        return f"{value:.0f}"
+    return f"{value:.{digits}g}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.10g}%"
+
+
+def pvalue(value: float) -> str:
+    return "< 1e-300" if value < 1e-300 else f"= {value:.3g}"
+
+
+def printable(text: str) -> str:
+    """Text that cannot break a line or steer a terminal."""
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
+
+
+def _column(values: Sequence[Any]) -> list[str]:
+    """One number of decimals for the whole column, giving its largest value four digits."""
+    floats = [v for v in values if isinstance(v, float) and math.isfinite(v)]
+    largest = max(map(abs, floats), default=0.0)
+    if all(v.is_integer() for v in floats) and largest < 1e15:
+        layout = ".0f"
+    elif 1e-3 <= largest < 1e9:
+        layout = f".{max(3 - math.floor(math.log10(largest)), 0)}f"
+    else:
+        layout = ".3e"
+
+    def cell(value: Any) -> str:
+        if value is None or value != value:
+            return "-"
+        if isinstance(value, Percent):
+            return f"{value:.1%}"
+        if not isinstance(value, float):
+            return printable(str(value))
+        text = format(value, layout)
+        # Beside much larger values, a small one must not pass for zero.
+        return f"{value:.1g}" if value != 0 and float(text) == 0 else text
+
+    return [cell(value) for value in values]
+
+
+def _width(text: str) -> int:
+    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
+
+
+def text_table(cells: Cells) -> str:
+    columns = []
+    for heading, values in cells.items():
+        texts = [printable(heading), *_column(values)]
+        width = max(map(_width, texts))
+        padding = [" " * (width - _width(text)) for text in texts]
+        left = any(type(value) is str for value in values)
+        columns.append([t + p if left else p + t for t, p in zip(texts, padding, strict=True)])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def html_table(cells: Cells) -> str:
+    def row(tag: str, texts: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(t)}</{tag}>" for t in texts) + "</tr>"
+
+    body = "".join(row("td", texts) for texts in zip(*map(_column, cells.values()), strict=True))
+    return f"<table><thead>{row('th', list(cells))}</thead><tbody>{body}</tbody></table>"

@@ -1,0 +1,1 @@
+"""The one path from what users hand in to checked numbers."""

@@ -1,0 +1,143 @@
+"""The forms of Mahalanobis distance: which difference is measured, against which samples."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from corrmax import _options
+from corrmax._input.numeric import Variables, read_cases, read_point
+from corrmax._input.standardise import (
+    EPSILON,
+    Group,
+    Standardised,
+    degrees_of_freedom,
+    read_samples,
+    require_full_rank,
+    standardise,
+)
+from corrmax._messages import counted
+from corrmax._stored import Stored
+from corrmax._types import Floats, TableLike
+
+_FARTHEST = 1e100  # in standard deviations; fourth powers of more would overflow
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(Stored, tag="comparison"):
+    form: str  # "case", "pair", "one_sample", "two_sample" or "discriminant"
+    names: tuple[str, ...]
+    groups: tuple[Group, ...]
+    # (cases, contrasts, p + groups): a fixed vector, then the multiple of each group's mean.
+    contrasts: Floats
+    differences: Floats  # (cases, contrasts, p): their values in the sample
+    labels: tuple[str | int, ...] | None  # None for a single case
+    n_omitted: int
+
+    @property
+    def multiplier(self) -> float:
+        """c, of T² = c D²."""
+        n = self.groups[0].n
+        if len(self.groups) == 2:
+            return n * self.groups[1].n / (n + self.groups[1].n)
+        return {"case": n / (n + 1), "pair": 0.5, "one_sample": n}[self.form]
+
+    @property
+    def degrees(self) -> int:
+        return degrees_of_freedom(self.groups)
+
+    def pvalue(self, squared_distance: Floats) -> Floats:
+        from scipy.special import fdtrc
+
+        p, nu = len(self.names), self.degrees
+        ratio = self.multiplier * squared_distance * (nu - p + 1) / (p * nu)
+        return np.asarray(fdtrc(p, nu - p + 1, ratio))
+
+    def per_case(self, values: Floats) -> Any:
+        """Drop the axis of cases where the user gave none."""
+        if self.labels is not None:
+            return values
+        return float(values[0]) if values.ndim == 1 else values[0]
+
+    def describe(self) -> str:
+        n = [f"{group.n:,}" for group in self.groups]
+        cases = "a case" if self.labels is None else counted(len(self.labels), "case")
+        return {
+            "case": f"{cases} against a reference of {n[0]}",
+            "pair": f"a pair of individuals, with a reference of {n[0]}",
+            "one_sample": f"the mean of {n[0]} rows against a given mean",
+            "two_sample": f"two samples, of {n[0]} and {n[-1]} rows",
+            "discriminant": f"{cases} between samples of {n[0]} and {n[-1]} rows",
+        }[self.form]
+
+
+class _Builder:
+    def __init__(self, nan_policy: Any, **samples: TableLike) -> None:
+        self.omit = _options.omits_missing(nan_policy)
+        read, variables, self.n_omitted = read_samples(samples, self.omit)
+        self.variables: Variables = variables
+        self.data: Standardised = standardise(read)
+        require_full_rank(self.data, variables.names, " and ".join(samples))
+        self.labels: tuple[str | int, ...] | None = None
+
+    def cases(self, data: TableLike, argument: str) -> Floats:
+        cases = read_cases(data, self.variables, argument, self.omit)
+        self.labels = cases.labels
+        self.n_omitted += cases.n_omitted
+        return cases.values
+
+    def point(self, data: TableLike, argument: str) -> Floats:
+        return read_point(data, self.variables, argument)
+
+    def contrast(self, a: Floats, b: Floats, *mean_weights: float) -> Floats:
+        fixed = np.atleast_2d(self.data.difference(a, b))
+        if not (near := np.abs(fixed) < _FARTHEST).all():
+            name = self.variables.names[int(near.all(axis=0).argmin())]
+            raise ValueError(
+                f"The difference in {name!r} exceeds {_FARTHEST:g} standard deviations. "
+                "Check that the units agree."
+            )
+        return np.hstack([fixed, np.tile(mean_weights, (len(fixed), 1))])
+
+    def between_means(self) -> Floats:
+        return self.contrast(self.data.centre(0), self.data.centre(1), 1, -1)
+
+    def finish(self, form: str, *contrasts: Floats) -> Comparison:
+        stacked = np.stack(np.broadcast_arrays(*contrasts), axis=1)
+        p, groups = len(self.variables.names), self.data.groups
+        differences = stacked[..., :p] + stacked[..., p:] @ np.array([g.mean for g in groups])
+        # A case that is the mean, however that was rounded, is exactly the mean.
+        differences[(np.abs(differences) <= 8 * EPSILON / self.data.scale).all(axis=-1)] = 0
+        return Comparison(
+            form, self.variables.names, groups, stacked, differences, self.labels, self.n_omitted
+        )
+
+
+def compare_case(reference: TableLike, case: TableLike, nan_policy: Any) -> Comparison:
+    build = _Builder(nan_policy, reference=reference)
+    return build.finish("case", build.contrast(build.cases(case, "case"), build.data.centre(), -1))
+
+
+def compare_pair(reference: TableLike, a: TableLike, b: TableLike, nan_policy: Any) -> Comparison:
+    build = _Builder(nan_policy, reference=reference)
+    return build.finish("pair", build.contrast(build.point(a, "a"), build.point(b, "b"), 0))
+
+
+def compare_one_sample(x: TableLike, mean: TableLike, nan_policy: Any) -> Comparison:
+    build = _Builder(nan_policy, x=x)
+    contrast = build.contrast(build.data.centre(), build.point(mean, "mean"), 1)
+    return build.finish("one_sample", contrast)
+
+
+def compare_two_samples(x: TableLike, y: TableLike, nan_policy: Any) -> Comparison:
+    build = _Builder(nan_policy, x=x, y=y)
+    return build.finish("two_sample", build.between_means())
+
+
+def compare_discriminant(
+    x: TableLike, y: TableLike, case: TableLike, nan_policy: Any
+) -> Comparison:
+    build = _Builder(nan_policy, x=x, y=y)
+    cases = build.cases(case, "case")
+    from_each = [build.contrast(cases, build.data.centre(g), -0.5, -0.5) for g in (0, 1)]
+    return build.finish("discriminant", build.between_means(), (from_each[0] + from_each[1]) / 2)

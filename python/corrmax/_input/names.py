@@ -1,0 +1,69 @@
+"""Finding things by the names that people type."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from corrmax import _options
+from corrmax._messages import first_position, listing
+
+
+def fold(name: str) -> str:
+    """A name without its letter case and stray spaces."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def default_names(count: int) -> tuple[str, ...]:
+    return tuple(f"x{j + 1}" for j in range(count))
+
+
+def checked_names(names: Any, count: int, argument: str) -> tuple[str, ...]:
+    checked = tuple(str(name) for name in _options.one_or_many(names))
+    if len(checked) != count:
+        raise ValueError(f"{argument} has {count} columns but {len(checked)} names.")
+    if len(set(checked)) < count:
+        repeated = [name for name, times in Counter(checked).items() if times > 1]
+        raise ValueError(
+            f"{argument} has more than one column named {listing(repeated)}. Rename or drop one."
+        )
+    return checked
+
+
+def find(name: str, names: Sequence[str]) -> int | None:
+    """The exact name, or else the only one that differs in letter case or spaces alone."""
+    if name in names:
+        return names.index(name)
+    close = [j for j, other in enumerate(names) if fold(other) == fold(name)]
+    return close[0] if len(close) == 1 else None
+
+
+def match(wanted: Sequence[str], names: Sequence[str], argument: str) -> list[int]:
+    """Where each wanted name stands in `names`."""
+    found = [find(name, names) for name in wanted]
+    missing = [
+        name
+        for name, j in zip(wanted, found, strict=True)
+        if j is None or (names[j] != name and found.count(j) > 1)
+    ]
+    if missing:
+        raise ValueError(
+            f"{argument} has no column named {listing(missing, 'or')}. "
+            f"Its columns are {listing(names)}."
+        )
+    return [j for j in found if j is not None]
+
+
+def locate(keys: Any, names: Sequence[str], argument: str) -> list[int]:
+    """Columns given by name or by position."""
+    first = first_position()
+    found = []
+    for key in _options.one_or_many(keys):
+        if not isinstance(key, str):
+            last = len(names) - 1 + first
+            found.append(_options.integer(f"A position in {argument}", key, first, last) - first)
+        elif (j := find(key, names)) is not None:
+            found.append(j)
+        else:
+            raise ValueError(f"{argument} names {key!r}, which is not among {listing(names)}.")
+    return found

@@ -1,0 +1,150 @@
+"""From tables to matrices of finite numbers, with columns and rows lined up."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax import _limits
+from corrmax._input import names as naming
+from corrmax._input.columns import is_text
+from corrmax._input.sources import is_flat, row_parts
+from corrmax._input.table import Table, as_table, from_parts
+from corrmax._messages import counted, first_position, listing
+from corrmax._stored import Stored
+from corrmax._types import Booleans, Floats, TableLike
+
+OMIT_REMEDY = 'Fill it in, or use nan_policy="omit" to drop incomplete rows.'
+
+
+class Variables(NamedTuple):
+    """The columns that other arguments must supply too."""
+
+    names: tuple[str, ...]
+    named: bool
+    argument: str
+
+
+def float_column(table: Table, j: int, argument: str) -> Floats:
+    """Column j, with NaN for missing values. Text is refused unless it spells a number."""
+    column = table._columns[j]
+    if not is_text(column):
+        return column
+    values = np.empty(len(column))
+    for row, cell in enumerate(column):
+        try:
+            if isinstance(cell, str) and "_" in cell:  # Python alone reads 1_2 as 12
+                raise ValueError
+            values[row] = math.nan if cell is None else float(cell)
+        except ValueError:
+            raise ValueError(
+                f"{argument} has the text {cell[:60]!r} where a number belongs, in column "
+                f"{table.names[j]!r}, {table._where(row)}. Correct it, or leave that column out."
+            ) from None
+    return values
+
+
+def complete_rows(
+    values: Floats, table: Table, argument: str, omit: bool, remedy: str = OMIT_REMEDY
+) -> Booleans | None:
+    """Which rows of `values` to keep, or None for all. Its columns are those of the table."""
+    finite = np.isfinite(values)
+    if finite.all():
+        return None
+    refused = np.isinf(values) if omit else ~finite
+    if refused.any():
+        row, j = (int(index) for index in np.argwhere(refused)[0])
+        infinite = np.isinf(values[row, j])
+        others = int(refused.sum()) - 1
+        raise ValueError(
+            f"{argument} has {'an infinite' if infinite else 'a missing'} value in column "
+            f"{table.names[j]!r}, {table._where(row)}{f', and {others:,} more' if others else ''}. "
+            + ("Correct it or remove the row." if infinite else remedy)
+        )
+    kept: Booleans = np.all(finite, axis=1)
+    if not kept.any():
+        empty = [name for j, name in enumerate(table.names) if not finite[:, j].any()]
+        raise ValueError(
+            f"No row of {argument} is complete. "
+            + (f"Leave out the empty column {listing(empty)}." if empty else "Use fewer columns.")
+        )
+    return kept
+
+
+def require_size(table: Table, argument: str) -> None:
+    n, p = table.shape
+    if n == 0 or p == 0:
+        raise ValueError(f"{argument} is empty: it has {n} rows and {p} columns.")
+    if p > _limits.VARIABLES:
+        raise ValueError(
+            f"{argument} has {p:,} columns, and corrmax takes at most {_limits.VARIABLES:,}. "
+            "Rows must be the observations: transpose the table, or choose fewer columns."
+        )
+
+
+def to_matrix(
+    table: Table, argument: str, omit: bool = False, remedy: str = OMIT_REMEDY
+) -> tuple[Floats, Booleans | None]:
+    """A new column-major matrix of the complete rows, and which rows those are."""
+    require_size(table, argument)
+    values = np.empty(table.shape, order="F")
+    for j in range(table.shape[1]):
+        values[:, j] = float_column(table, j, argument)
+    kept = complete_rows(values, table, argument, omit, remedy)
+    return (values if kept is None else values.T.compress(kept, axis=1).T), kept
+
+
+def align(names: Sequence[str], named: bool, variables: Variables, argument: str) -> list[int]:
+    """Where each of the variables stands among `names`: by name if both sides have names."""
+    if named and variables.named:
+        return naming.match(variables.names, names, argument)
+    if len(names) != len(variables.names):
+        raise ValueError(
+            f"{argument} has {counted(len(names), 'variable')}, but {variables.argument} has "
+            f"{len(variables.names)} ({listing(variables.names)}). Give one value for each."
+        )
+    return list(range(len(names)))
+
+
+def aligned(table: Table, variables: Variables, argument: str) -> Table:
+    picked = table._pick(align(table.names, table._named, variables, argument))
+    return picked if table._named else picked._changed(names=variables.names)
+
+
+class Cases(NamedTuple):
+    values: Floats  # (cases, p)
+    labels: tuple[str | int, ...] | None  # None for a single case given as a flat run
+    n_omitted: int
+
+
+def read_cases(data: TableLike, variables: Variables, argument: str, omit: bool = False) -> Cases:
+    single = not isinstance(data, Stored) and is_flat(data)
+    if single:
+        table = from_parts(row_parts(data, argument), argument)
+        if len(variables.names) == 1 and not table._named and len(table.names) > 1:
+            single, table = False, as_table(data, argument)
+    else:
+        table = as_table(data, argument)
+    table = aligned(table, variables, argument)
+    if len(table) == 1:
+        remedy = f"Fill it in, or leave that column out of {variables.argument}."
+        values, kept = to_matrix(table, argument, remedy=remedy)
+    else:
+        values, kept = to_matrix(table, argument, omit)
+    if single:
+        return Cases(values, None, 0)
+    labels = table.labels or range(first_position(), len(table) + first_position())
+    rows = range(len(table)) if kept is None else np.flatnonzero(kept).tolist()
+    return Cases(values, tuple(labels[row] for row in rows), len(table) - len(values))
+
+
+def read_point(data: TableLike, variables: Variables, argument: str) -> Floats:
+    values = read_cases(data, variables, argument).values
+    if len(values) != 1:
+        raise ValueError(f"{argument} must be one row, but it has {len(values)}.")
+    return values
+
+
+def omitted_note(count: int) -> list[str]:
+    return [f"Omitted {counted(count, 'incomplete row')}."] if count else []

@@ -1,0 +1,183 @@
+"""A sample known only by its moments."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from corrmax import _options
+from corrmax._format import text_table
+from corrmax._input import names as naming
+from corrmax._input.numeric import Variables, aligned, read_point, to_matrix
+from corrmax._input.sources import is_flat, row_parts
+from corrmax._input.table import Table, as_table, from_parts
+from corrmax._linalg import SINGULAR
+from corrmax._messages import counted, warn
+from corrmax._stored import Stored
+from corrmax._types import Floats, NanPolicy, TableLike
+
+_ROUNDING = 1e-6  # an asymmetry that single precision can cause
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Summary(Stored, tag="summary"):
+    """The mean, covariance and size of a sample, such as published norms.
+
+    It stands for the sample wherever its moments suffice. Intervals then assume normality.
+
+    Parameters
+    ----------
+    mean : (p,) array_like, or dict by name
+    cov : (p, p) table
+        The sample covariance matrix, with divisor n - 1.
+    n : int
+        The number of observations behind it.
+    names : sequence of str, optional
+        By default the names of `mean` or of the columns of `cov`.
+    """
+
+    mean: Floats
+    cov: Floats
+    n: int
+    names: tuple[str, ...]
+    _named: bool
+
+    def __init__(
+        self, mean: Any, cov: TableLike, n: int, names: Sequence[str] | None = None
+    ) -> None:
+        variables = _variables(names, mean=mean, cov=cov)
+        self._fill(
+            mean=read_point(mean, variables, "mean")[0],
+            cov=read_square(cov, "cov", variables)[0],
+            n=_options.integer("n", n, 2, 2**53),
+            names=variables.names,
+            _named=variables.named,
+        )
+
+    @classmethod
+    def from_correlation(
+        cls, mean: Any, sd: Any, corr: TableLike, n: int, names: Sequence[str] | None = None
+    ) -> Summary:
+        """Build one from means, standard deviations and a correlation matrix."""
+        variables = _variables(names, mean=mean, sd=sd, corr=corr)
+        scale = read_point(sd, variables, "sd")[0]
+        if not ((scale > 1e-150) & (scale < 1e150)).all():
+            j = int(np.argmin((scale > 1e-150) & (scale < 1e150)))
+            raise ValueError(
+                f"sd must be positive and within 1e-150 to 1e150, but it is {scale[j]:g} "
+                f"for {variables.names[j]!r}."
+            )
+        matrix = read_correlation(corr, "corr", variables)[0]
+        return cls(
+            read_point(mean, variables, "mean")[0],
+            matrix * scale * scale[:, None],
+            n,
+            variables.names if variables.named else None,
+        )
+
+    @classmethod
+    def of(cls, table: TableLike, *, nan_policy: NanPolicy = "raise") -> Summary:
+        """Summarise a table. Rows dropped by ``nan_policy="omit"`` are counted in a warning."""
+        data = as_table(table, "table")
+        values, _ = to_matrix(data, "table", _options.omits_missing(nan_policy))
+        if len(values) < 2:
+            raise ValueError(f"table needs at least 2 rows, but it has {len(values)}.")
+        if len(values) < len(data):
+            warn(f"Omitted {counted(len(data) - len(values), 'incomplete row')} of table.")
+        # Taking the first row off makes the variance of a constant column exactly 0.
+        with np.errstate(over="ignore", invalid="ignore"):
+            shifted = values - values[0]
+            cov = np.atleast_2d(np.cov(shifted, rowvar=False))
+        lost = ~np.isfinite(np.diag(cov)) | ((np.diag(cov) < 1e-300) & shifted.any(axis=0))
+        if lost.any():
+            raise ValueError(
+                f"The variance of column {data.names[int(lost.argmax())]!r} of table is beyond "
+                "the range of floating point. Change its units."
+            )
+        names = data.names if data._named else None
+        return cls(values[0] + shifted.mean(axis=0), cov, len(values), names)
+
+    def __repr__(self) -> str:
+        sd = np.sqrt(np.diag(self.cov))
+        cells = {"variable": list(self.names), "mean": self.mean.tolist(), "sd": sd.tolist()}
+        return f"Summary of {counted(self.n, 'row')}\n{text_table(cells)}"
+
+
+def _variables(names: Sequence[str] | None, **arguments: Any) -> Variables:
+    """The names given, or else those of the first argument that has any."""
+    tables = {
+        argument: from_parts(row_parts(data, argument), argument)
+        if not isinstance(data, Stored) and is_flat(data)
+        else as_table(data, argument)
+        for argument, data in arguments.items()
+    }
+    if names is not None:
+        return Variables(
+            naming.checked_names(names, tables["mean"].shape[1], "mean"), True, "names"
+        )
+    argument = next((argument for argument, table in tables.items() if table._named), "mean")
+    return Variables(tables[argument].names, tables[argument]._named, argument)
+
+
+def _rows_in_column_order(table: Table) -> Table:
+    """Where the row labels are the column names in another order, follow the labels."""
+    if table._named and table.labels:
+        order = [naming.find(name, table.labels) for name in table.names]
+        if None not in order:
+            return table._take(order)
+    return table
+
+
+def read_square(
+    data: TableLike, argument: str, variables: Variables | None = None
+) -> tuple[Floats, Variables]:
+    """A symmetric positive semi-definite matrix."""
+    table = as_table(data, argument)
+    if table.shape[0] != table.shape[1]:
+        raise ValueError(
+            f"{argument} must be a square matrix, but it has {counted(table.shape[0], 'row')} "
+            f"and {counted(table.shape[1], 'column')}."
+        )
+    table = _rows_in_column_order(table)
+    variables = variables or Variables(table.names, table._named, argument)
+    columns = aligned(table, variables, argument)
+    if table._named:
+        columns = columns._take([table.names.index(name) for name in columns.names])
+    matrix, _ = to_matrix(columns, argument, remedy="Fill in both triangles of the matrix.")
+
+    names, variance = variables.names, np.diag(matrix)
+    if variance.min() < 0:
+        j = int(variance.argmin())
+        raise ValueError(f"{argument} has the negative variance {variance[j]:g} for {names[j]!r}.")
+    sd = np.sqrt(np.where(variance > 0, variance, 1))
+    with np.errstate(over="ignore"):
+        correlation = np.clip(matrix / sd / sd[:, None], -1e6, 1e6)
+    asymmetry = np.abs(correlation - correlation.T)
+    if asymmetry.max() > _ROUNDING:
+        i, j = divmod(int(asymmetry.argmax()), len(names))
+        raise ValueError(
+            f"{argument} is not symmetric: for {names[i]!r} and {names[j]!r} it has both "
+            f"{matrix[i, j]:g} and {matrix[j, i]:g}. Correct one of them."
+        )
+    if (least := np.linalg.eigvalsh(correlation)[0]) < -SINGULAR:
+        raise ValueError(
+            f"{argument} is not positive semi-definite (its correlations have the eigenvalue "
+            f"{least:.3g}), so no sample has it. Look for a misprint, or use more decimals."
+        )
+    return matrix / 2 + matrix.T / 2, variables
+
+
+def read_correlation(
+    data: TableLike, argument: str, variables: Variables | None = None
+) -> tuple[Floats, Variables]:
+    matrix, variables = read_square(data, argument, variables)
+    j = int(np.abs(np.diag(matrix) - 1).argmax())
+    if abs(matrix[j, j] - 1) > _ROUNDING:
+        raise ValueError(
+            f"{argument} must be a correlation matrix, with ones on its diagonal, but it has "
+            f"{matrix[j, j]:g} for {variables.names[j]!r}."
+        )
+    return matrix, variables

@@ -1,0 +1,107 @@
+"""From a method's draws to limits: equal-tailed, shortest, folded or with given tails."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._intervals.methods import Distribution, distribution
+from corrmax._intervals.quantiles import count_valid
+from corrmax._intervals.quantity import PARAMETER, Draws, Quantity
+from corrmax._intervals.request import Request
+from corrmax._types import Floats
+
+_SPLITS = np.linspace(0, 1, 11)  # the part of the total tail area that lies on the left
+
+
+class Limits(NamedTuple):
+    low: Floats
+    high: Floats
+    n_draws: int  # the fewest usable draws behind any of them
+
+
+class Needs(NamedTuple):
+    """What Draws must hold beyond the first level."""
+
+    inner: frozenset[str] = frozenset()
+    jackknife: bool = False
+
+    def covers(self, other: "Needs") -> bool:
+        return self.inner >= other.inner and self.jackknife >= other.jackknife
+
+
+def _subject(request: Request, quantity: Quantity) -> Quantity:
+    """The quantity whose draws give the limits."""
+    if request.interval != "folded":
+        return quantity
+    if quantity.root is None:
+        raise ValueError(
+            f'interval="folded" squares the limits of a signed root, and the {quantity.name} has '
+            'none. Use interval="equal" or interval="shortest".'
+        )
+    return quantity.root
+
+
+def needs(requests: Iterable[Request], quantities: Sequence[Quantity]) -> Needs:
+    inner, jackknife = set(), False
+    for request in requests:
+        jackknife |= request.method == "bca"
+        for quantity in quantities:
+            key = _subject(request, quantity).key
+            if request.method in ("b", "studentized"):
+                inner.add(PARAMETER if request.method == "b" else key)
+    return Needs(frozenset(inner), jackknife)
+
+
+def require_pivot(request: Request, quantity: Quantity, estimate: Floats) -> None:
+    scale = _subject(request, quantity).scale
+    if request.method not in ("basic", "studentized"):
+        return
+    for edge in scale.edges:
+        if (quantity.of(estimate) == edge).any():
+            raise ValueError(
+                f"Method {request.method!r} pivots the {quantity.name} on the {scale.name} scale, "
+                f'which has no value at an estimate of exactly {edge}. Use method="a" or '
+                'method="percentile".'
+            )
+
+
+def _between(source: Distribution, left: Floats, right: Floats, from_zero: bool) -> Floats:
+    """Limits of shape (2, ..., splits)."""
+    both = source.at(np.concatenate([left, 1 - right]))
+    low, high = both[..., : len(left)], both[..., len(left) :]
+    if from_zero:
+        low = np.where((left == 0) & ~np.isnan(high), 0.0, low)
+    return np.array([low, high])
+
+
+def limits_from(source: Distribution, request: Request, quantity: Quantity) -> Limits:
+    kind, from_zero = request.interval, quantity.non_negative and request.interval != "folded"
+    if kind == "shortest" or (kind == "auto" and from_zero):
+        left = (1 - request.level) * _SPLITS
+        candidates = _between(source, left, left[::-1], from_zero)
+        with np.errstate(invalid="ignore"):
+            best = np.argmin(candidates[1] - candidates[0], axis=-1)
+        if kind == "auto":
+            best = np.where(best == 0, 0, len(_SPLITS) // 2)
+        low, high = np.take_along_axis(candidates, best[None, ..., None], axis=-1)[..., 0]
+    else:
+        left, right = np.array(request.tails)[:, None]
+        low, high = _between(source, left, right, from_zero)[..., 0]
+    if kind == "folded":
+        nearest = np.maximum(np.maximum(low, -high), 0)
+        low, high = nearest**2, np.maximum(low**2, high**2)
+        if 1 in quantity.scale.edges:
+            low, high = np.minimum(low, 1), np.minimum(high, 1)
+    return Limits(low, high, int(count_valid(source.ordered).min()))
+
+
+def find_limits(requests: Sequence[Request], quantity: Quantity, draws: Draws) -> list[Limits]:
+    """The limits for each request. Neighbours with one method share its sorted draws."""
+    found, latest, source = [], None, None
+    for request in requests:
+        subject = _subject(request, quantity)
+        if source is None or latest != (request.method, subject):
+            latest, source = (request.method, subject), distribution(request.method, subject, draws)
+        found.append(limits_from(source, request, quantity))
+    return found

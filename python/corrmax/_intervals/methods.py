@@ -1,0 +1,102 @@
+"""Each bootstrap method, as one vector of draws whose quantiles are the limits."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._intervals.quantiles import count_valid, quantiles
+from corrmax._intervals.quantity import PARAMETER, Draws, Function, Quantity, identity
+from corrmax._types import Floats
+
+
+class Distribution(NamedTuple):
+    ordered: Floats
+    back: Function = identity
+    bias: Floats | None = None  # z0
+    acceleration: Floats | float = 0.0
+
+    def at(self, probabilities: Floats) -> Floats:
+        if self.bias is not None:
+            from scipy.special import ndtr, ndtri
+
+            z = self.bias + np.clip(ndtri(probabilities), -1e3, 1e3)
+            # Past its pole the BCa map would turn back; the limit stays at the extreme draw.
+            probabilities = ndtr(self.bias + z / np.maximum(1 - self.acceleration * z, 1e-9))
+        return self.back(quantiles(self.ordered, probabilities))
+
+
+def _ordered(values: Floats, draws: Draws) -> Floats:
+    if np.may_share_memory(values, draws.resampled) or not values.flags.writeable:
+        values = values.copy()
+    values = np.ascontiguousarray(values)
+    values.sort(axis=-1)
+    return values
+
+
+def standard_error(values: Floats) -> Floats:
+    """The standard deviation of the draws that are not NaN, keeping the axis."""
+    valid = ~np.isnan(values)
+    count = valid.sum(axis=-1, keepdims=True)
+    if count.min() < values.shape[-1]:
+        values = np.where(valid, values, 0)
+    deviation = (values - values.sum(axis=-1, keepdims=True) / np.maximum(count, 1)) * valid
+    squares = np.einsum("...i,...i", deviation, deviation)[..., None]
+    return np.asarray(np.sqrt(squares / np.where(count > 1, count - 1, np.nan)))
+
+
+def pivot(
+    estimate: Floats,
+    resampled: Floats,
+    inner_sd: Floats | None = None,
+    sd: Floats | None = None,
+) -> Floats:
+    """The estimate less each resample's error, studentized if `inner_sd` is given."""
+    error = resampled - estimate
+    if inner_sd is not None:
+        sd = standard_error(resampled) if sd is None else sd
+        # Without any spread at the second level there is no pivot, unless there is none at all.
+        error *= sd / np.where(inner_sd > 0, inner_sd, np.where(sd == 0, 1, np.nan))
+    return np.subtract(estimate, error, out=error)
+
+
+def _bias(estimate: Floats, ordered: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    count = np.maximum(count_valid(ordered), 1)
+    # Ties count a half, so that a statistic with few values is not taken for biased.
+    below = ((ordered < estimate).sum(axis=-1) + (ordered <= estimate).sum(axis=-1))[..., None] / 2
+    return np.asarray(ndtri(np.clip(below, 0.5, count - 0.5) / count))
+
+
+def _acceleration(jackknife: Sequence[Floats]) -> Floats:
+    influence = np.concatenate(
+        [(v.mean(axis=-1, keepdims=True) - v) * (1 - 1 / v.shape[-1]) for v in jackknife], axis=-1
+    )
+    largest = np.abs(influence).max(axis=-1, keepdims=True)
+    influence /= np.where(largest > 0, largest, 1)
+    squares = influence * influence
+    cubes = (squares * influence).sum(axis=-1, keepdims=True)
+    return np.asarray(cubes / (6 * np.maximum(squares.sum(axis=-1, keepdims=True), 1) ** 1.5))
+
+
+def distribution(method: str, quantity: Quantity, draws: Draws) -> Distribution:
+    if method in ("a", "b"):
+        inner_sd = draws.inner_sd[PARAMETER] if method == "b" else None
+        return Distribution(
+            _ordered(quantity.of(pivot(draws.estimate, draws.resampled, inner_sd)), draws)
+        )
+
+    estimate, resampled = quantity.of(draws.estimate), quantity.of(draws.resampled)
+    if method in ("basic", "studentized"):
+        scale = quantity.scale
+        inner_sd = draws.inner_sd[quantity.key] if method == "studentized" else None
+        pivoted = pivot(scale.forward(estimate), scale.forward(resampled), inner_sd)
+        return Distribution(_ordered(pivoted, draws), scale.back)
+
+    ordered = _ordered(resampled, draws)
+    if method == "percentile":
+        return Distribution(ordered)
+    jackknife = [quantity.of(values) for values in draws.jackknife] if method == "bca" else []
+    acceleration = _acceleration(jackknife) if jackknife else 0.0
+    return Distribution(ordered, identity, _bias(estimate, ordered), acceleration)

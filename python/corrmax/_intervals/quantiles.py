@@ -1,0 +1,44 @@
+"""The one quantile rule."""
+
+import math
+
+import numpy as np
+
+from corrmax._messages import TooFewResamplesWarning, warn
+from corrmax._types import Floats, Integers
+
+
+def count_valid(ordered: Floats) -> Integers:
+    """How many of each run of sorted draws are not NaN, keeping the axis."""
+    if np.isnan(ordered[..., -1]).any():
+        return np.asarray(np.sum(~np.isnan(ordered), axis=-1, keepdims=True))
+    return np.full((*ordered.shape[:-1], 1), ordered.shape[-1])
+
+
+def quantiles(ordered: Floats, probabilities: Floats) -> Floats:
+    """Rank (N + 1) q of sorted draws, interpolated, and clamped to the extremes.
+
+    Draws and probabilities both run along the last axis. NaN draws are left out.
+    """
+    count = count_valid(ordered)
+    last = np.maximum(count - 1, 0)
+    rank = np.minimum(np.maximum((count + 1) * np.nan_to_num(probabilities) - 1, 0), last)
+    below = (rank + 1e-9).astype(np.int64)  # a whole rank must not slip down by rounding
+    start = np.arange(0, ordered.size, ordered.shape[-1]).reshape(count.shape)
+    low = ordered.take(start + below)
+    high = ordered.take(start + np.minimum(below + 1, last))
+    weight = rank - below
+    with np.errstate(invalid="ignore"):
+        between = low + weight * (high - low)
+    return np.where((weight < 1e-9) | np.isinf(low), low, between)
+
+
+def warn_of_few_draws(count: int, tail: float) -> list[str]:
+    needed = math.ceil(1 / tail - 1 - 1e-6)
+    if count >= needed:
+        return []
+    message = (
+        f"{count:,} usable resamples are too few for a tail of {100 * tail:.3g}%: the limits are "
+        f"the extreme draws, and cover less than stated. Use at least n_resamples={needed}."
+    )
+    return [warn(message, TooFewResamplesWarning)]

@@ -1,0 +1,84 @@
+"""Which interval is asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from corrmax import _options
+from corrmax._format import percent
+from corrmax._stored import Stored
+from corrmax._types import IntervalKind
+
+METHODS = ("percentile", "bc", "bca", "basic", "studentized", "a", "b")
+KINDS = ("auto", "equal", "shortest", "folded")
+DEFAULT_LEVEL = 0.95
+
+_TITLES = {"a": "Method A", "b": "Method B", "bc": "bias-corrected", "bca": "BCa"}
+
+
+class ConfidenceInterval(NamedTuple):
+    """The limits, each shaped like the estimate."""
+
+    low: Any
+    high: Any
+
+
+@dataclass(frozen=True)
+class Request(Stored, tag="request"):
+    method: str
+    interval: IntervalKind
+    level: float
+
+    @property
+    def tails(self) -> tuple[float, float]:
+        if isinstance(self.interval, str):
+            return (1 - self.level) / 2, (1 - self.level) / 2
+        return self.interval
+
+    @property
+    def least_tail(self) -> float:
+        return min(tail for tail in self.tails if tail > 0)
+
+    def changed(
+        self, level: Any, method: Any, interval: Any, methods: Sequence[str] = METHODS
+    ) -> "Request":
+        """This request, with the parts that are not None replaced."""
+        if interval is None:
+            interval = self.interval
+            if level is not None and not isinstance(interval, str):
+                ratio = (1 - _options.confidence_level(level)) / (1 - self.level)
+                interval = (interval[0] * ratio, interval[1] * ratio)
+        if level is None:
+            level = self.level if isinstance(interval, str) else DEFAULT_LEVEL
+        return make_request(self.method if method is None else method, interval, level, methods)
+
+    def describe(self) -> str:
+        kind = self.interval
+        if isinstance(kind, str):
+            shape = {"auto": "", "equal": ", equal-tailed"}.get(kind, f", {kind}")
+        else:
+            shape = f", tails of {percent(kind[0])} and {percent(kind[1])}"
+        return f"{percent(self.level)} intervals: {_TITLES.get(self.method, self.method)}{shape}"
+
+
+def make_request(
+    method: Any, interval: Any, level: Any, methods: Sequence[str] = METHODS
+) -> Request:
+    method = _options.choice("method", method, methods)
+    level = _options.confidence_level(level)
+    if isinstance(interval, str):
+        return Request(method, _options.choice("interval", interval, KINDS), level)
+
+    tails = [_options.number("Each tail in interval", t) for t in _options.one_or_many(interval)]
+    if len(tails) != 2 or min(tails) < 0 or not 1e-15 < sum(tails) < 1:
+        raise ValueError(
+            "interval must be a name, or two tail areas that are not negative and sum to between "
+            f"0 and 1, such as (0.01, 0.04), not {interval!r}."
+        )
+    implied = round(1 - sum(tails), 15)
+    if level != DEFAULT_LEVEL and abs(level - implied) > 1e-9:
+        raise ValueError(
+            f"The tails in interval give a level of {implied:g}, but confidence_level is "
+            f"{level:g}. Give only one of them."
+        )
+    return Request(method, (tails[0], tails[1]), implied)

@@ -1,0 +1,75 @@
+"""Warning classes, and the pieces that messages are made of."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType, ModuleType
+
+_first_position: ContextVar[int] = ContextVar("first_position", default=0)
+
+
+class CorrmaxWarning(UserWarning):
+    """The base of every warning that corrmax gives."""
+
+
+class DegenerateResampleWarning(CorrmaxWarning):
+    """Many resamples had no defined statistic, so the interval may be unreliable."""
+
+
+class TooFewResamplesWarning(CorrmaxWarning):
+    """There are too few resamples to reach the confidence level."""
+
+
+def warn(message: str, category: type[CorrmaxWarning] = CorrmaxWarning) -> str:
+    """Warn at the user's own line, and return the message so that a result can keep it."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("corrmax", "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+    return message
+
+
+@contextmanager
+def counting_from_one() -> Iterator[None]:
+    """Number rows and columns as R and spreadsheets do."""
+    token = _first_position.set(1)
+    try:
+        yield
+    finally:
+        _first_position.reset(token)
+
+
+def first_position() -> int:
+    return _first_position.get()
+
+
+def position(noun: str, index: int) -> str:
+    return f"{noun} {index + 1}" if first_position() else f"{noun} {index} (counting from 0)"
+
+
+def listing(items: Iterable[object], last: str = "and", most: int = 20) -> str:
+    """Quote and join: 'a', 'b' and 'c'."""
+    quoted = [repr(item) for item in items]
+    if len(quoted) > most:
+        quoted[most:] = [f"{len(quoted) - most} more"]
+    if len(quoted) < 2:
+        return "".join(quoted) or "none"
+    return f"{', '.join(quoted[:-1])} {last} {quoted[-1]}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def import_extra(module: str, purpose: str, package: str | None = None) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = package or module.split(".")[0]
+        raise ImportError(
+            f'{purpose} needs {package}. Install it with: pip install "{package}"'
+        ) from error

@@ -1,0 +1,91 @@
+"""Checks of the options that the analyses share."""
+
+import math
+import numbers
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from corrmax import _limits
+from corrmax._messages import listing
+from corrmax._types import Rng
+
+_SEED_BOUND = 2**31  # so that R can hold a seed as an integer
+
+
+def number(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        try:
+            if math.isfinite(value):
+                return float(value)
+        except OverflowError:
+            pass
+    raise ValueError(f"{name} must be a finite number, not {value!r}.")
+
+
+def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
+    """A whole number. Whole-valued floats pass, since R sends those."""
+    whole = isinstance(value, numbers.Integral) or (
+        isinstance(value, float | np.floating) and float(value).is_integer()
+    )
+    if not whole or isinstance(value, bool) or value < low or (high is not None and value > high):
+        bounds = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+        raise ValueError(f"{name} must be a whole number {bounds}, not {value!r}.")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
+    if isinstance(value, str) and value.lower() in allowed:
+        return value.lower()
+    raise ValueError(f"{name} must be {listing(allowed, 'or')}, not {value!r}.")
+
+
+def one_or_many(value: Any) -> list[Any]:
+    """A list, also from the bare value that R sends for a vector of length one."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def confidence_level(value: Any) -> float:
+    level = number("confidence_level", value)
+    if not 0 < level < 1:
+        hint = f" For {level:g}%, use confidence_level={level / 100:g}." if 1 < level < 100 else ""
+        raise ValueError(f"confidence_level must lie between 0 and 1, not {level:g}.{hint}")
+    return level
+
+
+def omits_missing(nan_policy: Any) -> bool:
+    return choice("nan_policy", nan_policy, ("raise", "omit")) == "omit"
+
+
+def seed(rng: Rng) -> int:
+    if rng is None or isinstance(rng, np.random.Generator):
+        return int(np.random.default_rng(rng).integers(_SEED_BOUND))
+    try:
+        value = integer("rng", rng)
+    except ValueError:
+        raise ValueError(
+            f"rng (the seed) must be a whole number of at least 0 or a NumPy Generator, "
+            f"not {rng!r}."
+        ) from None
+    return value if value < _SEED_BOUND else seed(np.random.default_rng(value))
+
+
+def workers(value: Any) -> int:
+    if value is not None:
+        return integer("workers", value, 1, _limits.WORKERS)
+    if setting := os.environ.get("CORRMAX_WORKERS", "").strip():
+        parsed = int(setting) if setting.isdecimal() else setting
+        return integer("The environment variable CORRMAX_WORKERS", parsed, 1, _limits.WORKERS)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

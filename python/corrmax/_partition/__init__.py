@@ -1,0 +1,1 @@
+"""The corr-max partition of a Mahalanobis distance."""

@@ -1,0 +1,72 @@
+"""The limits of one quantity, with the checks and warnings that go with them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax import _engine
+from corrmax._engine import Plan
+from corrmax._intervals.limits import find_limits, needs, require_pivot
+from corrmax._intervals.quantiles import warn_of_few_draws
+from corrmax._intervals.quantity import Quantity
+from corrmax._intervals.request import Request
+from corrmax._partition.bootstrap import REMEDY, Bootstrap
+from corrmax._partition.quantities import SHARE
+from corrmax._progress import progress_bar
+from corrmax._types import Floats
+
+
+class Found(NamedTuple):
+    low: Floats  # (cases, p)
+    high: Floats
+    n_degenerate: int
+    notes: list[str]
+
+
+def require_meaning(request: Request, plan: Plan, bootstrap: Bootstrap) -> None:
+    comparison = bootstrap.comparison
+    if request.method == "bca" and plan.scheme == "normal":
+        raise ValueError(
+            'BCa leaves out each row in turn, so it cannot go with resampling="normal". '
+            'Use method="bc" or method="a".'
+        )
+    if plan.scheme == "rows" and comparison.degrees == len(comparison.names):
+        raise ValueError(
+            f"With {sum(group.n for group in comparison.groups)} rows for {len(comparison.names)} "
+            f"variables, every resample that repeats a row is singular. {REMEDY}"
+        )
+
+
+def find_intervals(
+    bootstrap: Bootstrap, plan: Plan, request: Request, quantity: Quantity, quiet: bool = False
+) -> Found:
+    wanted = needs([request], [quantity])
+    _engine.require_resamples(plan, request.method, bool(wanted.inner))
+    require_meaning(request, plan, bootstrap)
+    estimate = quantity.of(bootstrap.estimate)[..., 0]
+    if quantity is SHARE and estimate.shape[1] == 1:  # a lone variable has it all, for certain
+        return Found(estimate, estimate, 0, [])
+    require_pivot(request, quantity, bootstrap.estimate)
+
+    found = []
+    with progress_bar(plan.progress, "Resampling") as report:
+        for block in bootstrap.blocks(plan, wanted, report):
+            found += find_limits([request], quantity, block.draws)
+    low, high = (np.concatenate([limits[side] for limits in found]) for side in (0, 1))
+    undefined = np.isnan(estimate)
+    if (np.isnan(high) & ~undefined).any():
+        fewer = " With few resamples, use more." if plan.n_resamples < 40 else ""
+        raise ValueError(
+            f"Too few resamples had a covariance matrix with an inverse. {REMEDY}{fewer}"
+        )
+    low[undefined] = high[undefined] = np.nan
+
+    notes = []
+    if not quiet and not undefined.all():
+        degenerate = block.degenerate if wanted.inner else block.degenerate._replace(second=0)
+        drawn = plan if wanted.inner else replace(plan, n_inner=0)
+        notes += _engine.warn_of_degenerate(degenerate, drawn, "singular covariance", REMEDY)
+        if not undefined.any():
+            notes += warn_of_few_draws(min(limits.n_draws for limits in found), request.least_tail)
+    return Found(low, high, sum(block.degenerate), notes)

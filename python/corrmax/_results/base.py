@@ -1,0 +1,176 @@
+"""The base of every result."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from corrmax._engine import Plan
+from corrmax._format import Cells, html_table, printable, text_table
+from corrmax._intervals.request import Request
+from corrmax._messages import counted, import_extra
+from corrmax._stored import Stored
+from corrmax._types import Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DICT_VERSION = 1
+_PRINTED_ROWS = 60
+
+
+class Page(NamedTuple):
+    """What a result prints."""
+
+    title: str
+    lines: Sequence[str]
+    cells: Cells
+    footer: Sequence[str] = ()
+
+
+def plain(value: Any) -> Any:
+    """Built-in types only, with None for NaN."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return None if math.isnan(value) else float(value)
+    return value
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Stored, ABC):
+    """An immutable result that prints as a table, and can be pickled with its data."""
+
+    notes: tuple[str, ...] = ()
+
+    @abstractmethod
+    def _cells(self) -> dict[str, Any]:
+        """The columns of `rows`."""
+
+    @abstractmethod
+    def _facts(self) -> dict[str, Any]:
+        """The entries of `to_dict` that are this analysis' own."""
+
+    @abstractmethod
+    def _page(self) -> Page: ...
+
+    @abstractmethod
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the result with Matplotlib, and return the axes."""
+
+    def rows(self) -> list[Row]:
+        """The result as a tidy list of dicts. A value that is undefined is None."""
+        cells = plain(self._cells())
+        return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in built-in types, without the data."""
+        head = {"analysis": self._tag, "format_version": _DICT_VERSION}
+        facts: dict[str, Any] = plain(self._facts())
+        return head | facts | {"notes": list(self.notes), "rows": self.rows()}
+
+    def to_frame(self) -> Any:
+        """`rows` as a pandas DataFrame."""
+        return import_extra("pandas", "to_frame").DataFrame(self._cells())
+
+    def _shortened(self, most_rows: int | None) -> Page:
+        page = self._page()
+        count = len(next(iter(page.cells.values())))
+        footer = [*page.footer, *(f"Note: {note}" for note in self.notes)]
+        if most_rows is None or count <= most_rows:
+            return page._replace(footer=footer)
+        return page._replace(
+            cells={heading: values[:most_rows] for heading, values in page.cells.items()},
+            footer=[f"... and {counted(count - most_rows, 'more row')}.", *footer],
+        )
+
+    def _text(self, most_rows: int | None) -> str:
+        page = self._shortened(most_rows)
+
+        def wrapped(lines: Sequence[str]) -> str:
+            return "\n".join(textwrap.fill(printable(x), 96, subsequent_indent="  ") for x in lines)
+
+        parts = [wrapped([page.title, *page.lines]), text_table(page.cells), wrapped(page.footer)]
+        return "\n\n".join(filter(None, parts))
+
+    def __repr__(self) -> str:
+        return self._text(_PRINTED_ROWS)
+
+    def _repr_html_(self) -> str:
+        page = self._shortened(_PRINTED_ROWS)
+        lines, footer = ("<br>".join(map(html.escape, part)) for part in (page.lines, page.footer))
+        # The two classes keep MathJax from reading users' dollar signs as mathematics.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><b>{html.escape(page.title)}</b><br>{lines}</p>"
+            f"{html_table(page.cells)}<p>{footer}</p></div>"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class IntervalResult(Result):
+    """A result with confidence intervals."""
+
+    _request: Request
+    n_omitted: int = 0
+
+    @property
+    def method(self) -> str:
+        """The interval method; after ``"auto"``, the one that was chosen."""
+        return self._request.method
+
+    @property
+    def confidence_level(self) -> float:
+        """The level of the intervals that are printed."""
+        return self._request.level
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "confidence_level": self.confidence_level,
+            "n_omitted": self.n_omitted,
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ResampledResult(IntervalResult):
+    """A result whose intervals may come from resamples."""
+
+    _plan: Plan
+    n_degenerate: int = 0
+
+    @property
+    def seed(self) -> int:
+        """Pass it as `rng` to repeat the run."""
+        return self._plan.seed
+
+    @property
+    def n_resamples(self) -> int:
+        """The number of first-level resamples."""
+        return self._plan.n_resamples
+
+    @property
+    def n_inner(self) -> int:
+        """The number of second-level resamples of each, for the methods that draw them."""
+        return self._plan.n_inner
+
+    def _facts(self) -> dict[str, Any]:
+        names = ("n_resamples", "n_inner", "seed", "n_degenerate")
+        return super()._facts() | {name: getattr(self, name) for name in names}
+
+    def _describe_resamples(self, nested: bool) -> str:
+        inner = f" x {self.n_inner:,}" if nested else ""
+        kind = "normal-theory resamples" if self._plan.scheme == "normal" else "resamples"
+        redrawn = f", {self.n_degenerate:,} degenerate ones redrawn" if self.n_degenerate else ""
+        return f"{self.n_resamples:,}{inner} {kind}, seed {self.seed}{redrawn}"

@@ -1,0 +1,67 @@
+"""Immutable objects whose pickles outlive changes to the package's private layout.
+
+A pickle names only ``corrmax._stored.restore``, a tag, a version and the object's fields. To
+change the fields of a stored class, raise its version, give it an ``_upgrade`` and add a fixture.
+"""
+
+import dataclasses
+import importlib
+from typing import Any, ClassVar
+
+import numpy as np
+
+_CLASSES: dict[str, type["Stored"]] = {}
+
+
+class Stored:
+    """The base of a frozen dataclass: ``class Name(Stored, tag="name")``."""
+
+    _tag: ClassVar[str]
+    _version: ClassVar[int]
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls, tag: str | None = None, version: int = 1) -> None:
+        if tag is not None:
+            cls._tag, cls._version = tag, version
+            _CLASSES[tag] = cls
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            freeze(value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return restore, (self._tag, self._version, fields)
+
+    def _fill(self, **fields: Any) -> None:
+        """Set the fields of a class that has a constructor of its own."""
+        vars(self).update(fields)
+        Stored.__post_init__(self)
+
+    @classmethod
+    def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
+        """The current fields, from those of an earlier version."""
+        return fields
+
+
+def freeze(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    elif isinstance(value, tuple) and not (value and isinstance(value[0], str)):
+        for item in value:
+            freeze(item)
+    return value
+
+
+def restore(tag: str, version: int, fields: dict[str, Any]) -> Stored:
+    if tag not in _CLASSES:
+        importlib.import_module("corrmax.simulation")  # the one part that loads on first use
+    cls = _CLASSES.get(tag)
+    if cls is None or version > cls._version:
+        raise ValueError(
+            f"This {tag} (format version {version}) was saved by a newer corrmax. "
+            "Upgrade corrmax to open it."
+        )
+    restored = object.__new__(cls)
+    restored._fill(**cls._upgrade(version, fields))
+    return restored

@@ -1,0 +1,73 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import corrmax as cm
+
+matplotlib.use("agg")
+settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(params=cm.build_info()["targets"])
+def target(request, monkeypatch):
+    """Runs a test once on each instruction set that this processor has."""
+    monkeypatch.setenv("CORRMAX_TARGET", request.param)
+    assert cm.build_info()["target"] == request.param
+
+
+@pytest.fixture(scope="session")
+def genuine():
+    return cm.datasets.load("banknotes", "genuine")
+
+
+@pytest.fixture(scope="session")
+def forged():
+    return cm.datasets.load("banknotes", "forged")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20260)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture(scope="session")
+def r_environment():
+    if shutil.which("Rscript") is None:
+        if os.environ.get("CORRMAX_REQUIRE_R"):
+            pytest.fail("R is required here, and Rscript was not found")
+        pytest.skip("R is not installed, so the tests that need it were left out")
+    return os.environ | {"RETICULATE_PYTHON": sys.executable, "LC_ALL": "C.UTF-8"}
+
+
+@pytest.fixture(scope="session")
+def rscript(r_environment):
+    """Runs R code and returns what it printed."""
+
+    def run(code, cwd=None):
+        done = subprocess.run(
+            ["Rscript", "-"],
+            input=code,
+            env=r_environment,
+            cwd=cwd,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run
