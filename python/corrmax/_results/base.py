@@ -33,6 +33,7 @@ class Page(NamedTuple):
     lines: Sequence[str]
     cells: Cells
     footer: Sequence[str] = ()
+    users_headings: bool = False  # which must be printed as they are
 
 
 def plain(value: Any) -> Any:
@@ -86,6 +87,13 @@ class Result(Stored, ABC):
 
     def _shortened(self, most_rows: int | None) -> Page:
         page = self._page()
+        # Limits that were not asked for would be columns of dashes.
+        cells = {
+            heading.replace("_", " "): values
+            for heading, values in page.cells.items()
+            if not heading.endswith(("low", "high", "error")) or any(v == v for v in values)
+        }
+        page = page if page.users_headings else page._replace(cells=cells)
         count = len(next(iter(page.cells.values())))
         footer = [*page.footer, *(f"Note: {note}" for note in self.notes)]
         if most_rows is None or count <= most_rows:
@@ -168,6 +176,10 @@ class ResampledResult(IntervalResult):
     def _facts(self) -> dict[str, Any]:
         names = ("n_resamples", "n_inner", "seed", "n_degenerate")
         return super()._facts() | {name: getattr(self, name) for name in names}
+
+    def _describe_run(self) -> str:
+        nested = self.method in ("b", "studentized")
+        return f"{self._request.describe()}; {self._describe_resamples(nested)}."
 
     def _describe_resamples(self, nested: bool) -> str:
         inner = f" x {self.n_inner:,}" if nested else ""

@@ -1,0 +1,1 @@
+"""Every interval method, for a statistic written in Python."""

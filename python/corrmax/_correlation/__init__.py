@@ -1,0 +1,1 @@
+"""Intervals for a correlation coefficient."""

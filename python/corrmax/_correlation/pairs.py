@@ -1,0 +1,93 @@
+"""The limits for every pair of a sample's columns, with their warnings."""
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax import _engine
+from corrmax._correlation.limits import Pair
+from corrmax._engine import Degenerate, Plan
+from corrmax._input.standardise import Group
+from corrmax._intervals.quantiles import warn_of_few_draws
+from corrmax._intervals.request import Request
+from corrmax._linalg import to_correlation
+from corrmax._messages import CalibrationWarning, listing, warn
+from corrmax._progress import progress_bar, step_of
+from corrmax._stored import Stored
+from corrmax._types import Floats
+
+
+class AllFound(NamedTuple):
+    limits: Floats  # (2, p, p)
+    n_degenerate: int
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs(Stored, tag="correlation_pairs"):
+    names: tuple[str, ...]
+    group: Group
+
+    @cached_property
+    def matrix(self) -> Floats:
+        matrix = np.clip(to_correlation(self.group.cov)[0], -1, 1)
+        return np.asarray(np.triu(matrix, 1) + np.triu(matrix, 1).T + np.eye(len(matrix)))
+
+    @cached_property
+    def _only(self) -> dict[Plan, Pair]:
+        return {}
+
+    def _pair(self, i: int, j: int, plan: Plan) -> Pair:
+        rows = self.group.rows
+        if len(self.names) > 2:
+            columns = None if rows is None else np.asfortranarray(rows[:, [i, j]])
+            return Pair(columns, self.group.n, float(self.matrix[i, j]), plan)
+        return self._only.setdefault(plan, Pair(rows, self.group.n, float(self.matrix[i, j]), plan))
+
+    def find(self, plan: Plan, request: Request, variance: str, adjust: str) -> AllFound:
+        method, notes = request.method, []
+        if method != "fisher":
+            if self.group.rows is None:
+                raise ValueError('A Summary has no rows to resample. Use method="fisher".')
+            _engine.require_resamples(plan, method, method == "iterated", 999)
+            notes += warn_of_few_draws(plan.n_resamples, request.least_tail)
+        pairs = list(itertools.combinations(range(len(self.names)), 2))
+        limits, counts, unreached, perfect = np.ones((2, *self.matrix.shape)), [], [], []
+        with progress_bar(plan.progress, "Resampling") as report:
+            for index, (i, j) in enumerate(pairs):
+                label = f"{self.names[i]} with {self.names[j]}"
+                step = step_of(report, index, len(pairs))
+                step(0)
+                try:
+                    found = self._pair(i, j, plan).limits(
+                        method, variance, adjust, request.level, step
+                    )
+                except ValueError as error:
+                    raise ValueError(f"For {label!r}, {error}") from None
+                limits[:, i, j] = limits[:, j, i] = found[:2]
+                counts.append(found.degenerate)
+                unreached += [] if found.reached else [label]
+                perfect += [label] if found.low == found.high else []
+
+        worst = Degenerate(*np.max(counts, axis=0).tolist())
+        drawn = plan if method == "iterated" else replace(plan, n_inner=0)
+        why = "a constant column, or no standard error"
+        notes += _engine.warn_of_degenerate(worst, drawn, why, 'Use more rows, or method="fisher".')
+        if unreached:
+            message = (
+                f"For {listing(unreached)}, calibration cannot reach the confidence level: even "
+                "the whole range of the resamples, which is shown, covers less. Use more rows, a "
+                "larger n_inner or a lower level."
+            )
+            notes.append(warn(message, CalibrationWarning))
+        if perfect:
+            message = (
+                f"For {listing(perfect)}, the interval has no width, as when the "
+                "points lie exactly "
+                "on a line. It says nothing of the uncertainty."
+            )
+            notes.append(warn(message))
+        return AllFound(limits, int(np.sum(counts)), notes)

@@ -1,0 +1,1 @@
+"""Intervals for the Mahalanobis distance itself."""

@@ -1,0 +1,45 @@
+"""A user's function inside a result, which must pickle even if the function does not."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from corrmax._stored import Stored, restore
+
+
+@dataclass(frozen=True, eq=False)
+class KeptFunction(Stored, tag="function"):
+    name: str
+    pickled: bytes | None  # opened only on use, so that a missing module spoils nothing else
+
+    @classmethod
+    def of(cls, name: str, function: Any) -> "KeptFunction":
+        if not callable(function):
+            raise ValueError(f"{name} must be a function, not {function!r}.")
+        kept = cls(name, None)
+        vars(kept)["call"] = function
+        return kept
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        try:
+            pickled = self.pickled or pickle.dumps(self.call)
+        except Exception:  # a lambda, a closure, or an object with objections of its own
+            pickled = None
+        return restore, (self._tag, self._version, {"name": self.name, "pickled": pickled})
+
+    def __deepcopy__(self, memo: Any) -> "KeptFunction":
+        return self
+
+    @cached_property
+    def call(self) -> Callable[..., Any]:
+        try:
+            function: Callable[..., Any] = pickle.loads(self.pickled or b"")
+        except Exception as error:
+            raise ValueError(
+                f"This needs {self.name} again, which was not saved with the result: a lambda "
+                "cannot be, and a named function must be importable. Repeat the call with the "
+                "result's seed."
+            ) from error
+        return function
