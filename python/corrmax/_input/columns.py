@@ -59,6 +59,11 @@ def _is_categorical(values: Any) -> bool:
     return str(getattr(values, "dtype", "")).lower().startswith(("categor", "enum"))
 
 
+def as_categories(values: Any) -> Column:
+    cells = map(_cell, values)
+    return np.array([None if cell is None else as_text(cell) for cell in cells], dtype=object)
+
+
 def to_column(values: Any) -> Column:
     """Convert a one-dimensional collection. A float64 array may come back as it is."""
     if isinstance(values, np.ma.MaskedArray):
@@ -78,7 +83,7 @@ def to_column(values: Any) -> Column:
         missing = column == R_INTEGER_NA
         return np.where(missing, np.nan, column) if missing.any() else column
 
-    cells = [_cell(value) for value in values]
     if categorical:
-        cells = [None if cell is None else as_text(cell) for cell in cells]
+        return as_categories(values)
+    cells = [_cell(value) for value in values]
     return np.array(cells, dtype=object if any(isinstance(c, str) for c in cells) else np.float64)

@@ -43,21 +43,35 @@ class Comparison(Stored, tag="comparison"):
         return {"case": n / (n + 1), "pair": 0.5, "one_sample": n}[self.form]
 
     @property
+    def precision(self) -> float:
+        """The c that holds when a case is fixed, not drawn from the population."""
+        return self.groups[0].n if self.form == "case" else self.multiplier
+
+    @property
     def degrees(self) -> int:
         return degrees_of_freedom(self.groups)
+
+    def f_ratio(self, squared_distance: Floats, case_is_fixed: bool = True) -> Floats:
+        """Distributed as F(p, nu - p + 1) at a true distance of 0, or for a random case."""
+        p, nu = len(self.names), self.degrees
+        c = self.precision if case_is_fixed else self.multiplier
+        return c * squared_distance * (nu - p + 1) / (p * nu)
 
     def pvalue(self, squared_distance: Floats) -> Floats:
         from scipy.special import fdtrc
 
-        p, nu = len(self.names), self.degrees
-        ratio = self.multiplier * squared_distance * (nu - p + 1) / (p * nu)
-        return np.asarray(fdtrc(p, nu - p + 1, ratio))
+        p = len(self.names)
+        return np.asarray(fdtrc(p, self.degrees - p + 1, self.f_ratio(squared_distance, False)))
 
     def per_case(self, values: Floats) -> Any:
         """Drop the axis of cases where the user gave none."""
         if self.labels is not None:
             return values
         return float(values[0]) if values.ndim == 1 else values[0]
+
+    def facts(self) -> dict[str, Any]:
+        sizes = [group.n for group in self.groups]
+        return {"form": self.form, "n": sizes, "names": self.names, "cases": self.labels}
 
     def describe(self) -> str:
         n = [f"{group.n:,}" for group in self.groups]

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from corrmax import _limits
 from corrmax._input import names as naming
-from corrmax._input.columns import is_text
-from corrmax._input.sources import is_flat, row_parts
+from corrmax._input.columns import is_text, to_column
+from corrmax._input.sources import Parts, is_flat, row_parts
 from corrmax._input.table import Table, as_table, from_parts
-from corrmax._messages import counted, first_position, listing
+from corrmax._messages import counted, first_position, listing, position
 from corrmax._stored import Stored
 from corrmax._types import Booleans, Floats, TableLike
 
@@ -83,14 +83,20 @@ def require_size(table: Table, argument: str) -> None:
         )
 
 
-def to_matrix(
-    table: Table, argument: str, omit: bool = False, remedy: str = OMIT_REMEDY
-) -> tuple[Floats, Booleans | None]:
-    """A new column-major matrix of the complete rows, and which rows those are."""
+def float_matrix(table: Table, argument: str) -> Floats:
+    """A new column-major matrix, with NaN for missing values."""
     require_size(table, argument)
     values = np.empty(table.shape, order="F")
     for j in range(table.shape[1]):
         values[:, j] = float_column(table, j, argument)
+    return values
+
+
+def to_matrix(
+    table: Table, argument: str, omit: bool = False, remedy: str = OMIT_REMEDY
+) -> tuple[Floats, Booleans | None]:
+    """A new column-major matrix of the complete rows, and which rows those are."""
+    values = float_matrix(table, argument)
     kept = complete_rows(values, table, argument, omit, remedy)
     return (values if kept is None else values.T.compress(kept, axis=1).T), kept
 
@@ -144,6 +150,27 @@ def read_point(data: TableLike, variables: Variables, argument: str) -> Floats:
     if len(values) != 1:
         raise ValueError(f"{argument} must be one row, but it has {len(values)}.")
     return values
+
+
+def read_array(
+    data: Any, argument: str, low: float = -np.inf, high: float = np.inf, whole: bool = False
+) -> Floats:
+    """Finite numbers of any shape."""
+    try:
+        array = data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
+    except ValueError:
+        raise ValueError(f"{argument} must be a number or a regular array of them.") from None
+    if array.size == 0:
+        return np.zeros(array.shape)
+    table = from_parts(Parts([to_column(array.ravel())], [argument]), argument)
+    values = to_matrix(table, argument, remedy="Fill it in.")[0][:, 0]
+    if (wrong := (values < low) | (values > high) | (whole & (values % 1 != 0))).any():
+        where = f", at {position('position', int(wrong.argmax()))}" if array.ndim else ""
+        raise ValueError(
+            f"{argument} must be a {'whole ' if whole else ''}number from {low:g} to {high:g}, "
+            f"not {values[wrong][0]:g}{where}."
+        )
+    return values.reshape(array.shape)
 
 
 def omitted_note(count: int) -> list[str]:

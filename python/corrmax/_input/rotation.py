@@ -10,6 +10,7 @@ from corrmax._input.columns import is_scalar
 from corrmax._input.names import locate
 from corrmax._input.numeric import to_matrix
 from corrmax._input.table import as_table
+from corrmax._linalg import polar
 from corrmax._messages import listing
 from corrmax._types import Floats
 
@@ -35,8 +36,7 @@ def _given(data: Any, names: Sequence[str]) -> tuple[Floats, list[str]]:
             f"The matrix in rotate for {listing(names)} must be {d} by {d} and orthogonal: its "
             "columns must have length 1 and be at right angles."
         )
-    left, _, right = np.linalg.svd(matrix)
-    return left @ right, [f"{name}*" for name in names]
+    return polar(matrix), [f"{name}*" for name in names]
 
 
 def read_rotation(rotate: Any, names: Sequence[str]) -> tuple[Floats | None, tuple[str, ...]]:

@@ -1,0 +1,1 @@
+"""Which predictors are collinear, and with which."""

@@ -1,0 +1,1 @@
+"""The relative importance of a regression's predictors."""

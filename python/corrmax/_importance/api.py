@@ -1,0 +1,156 @@
+"""importance."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from corrmax import _limits, _options
+from corrmax._engine import make_plan
+from corrmax._importance.estimator import Estimator
+from corrmax._importance.intervals import METHODS, find_intervals, resolve
+from corrmax._importance.measures import MEASURES, MOST_EXACT_TERMS
+from corrmax._importance.model import Model, make_model
+from corrmax._importance.result import ImportanceResult
+from corrmax._input.predictors import read_predictors
+from corrmax._intervals.request import make_request
+from corrmax._messages import listing
+from corrmax._progress import progress_bar, step_of
+from corrmax._types import IntervalKind, NanPolicy, Rng, TableLike
+
+
+def make_estimator(
+    model: Model, measure: Any, exponent: Any, n_orderings: Any, seed: int
+) -> Estimator:
+    measures = _options.choices("measure", measure, list(MEASURES))
+    for name in measures:
+        if MEASURES[name].fourth_moments and model.group.rows is None:
+            raise ValueError(
+                f"Measure {name!r} needs fourth moments, which a Summary or a correlation matrix "
+                'lacks. Pass the rows, or use measure="oc" or measure="rw".'
+            )
+        if model.categorical and not MEASURES[name].takes_categories:
+            fitting = [key for key, kind in MEASURES.items() if kind.takes_categories]
+            raise ValueError(
+                f"Measure {name!r} would depend on the baseline level of the categorical "
+                f"{listing(model.categorical)}. Use {listing(fitting, 'or')}."
+            )
+    exponent = _options.number("exponent", exponent)
+    if exponent < 0:
+        raise ValueError(f"exponent must not be negative, but it is {exponent:g}.")
+
+    t, orderings = len(model.names), None
+    if n_orderings is None and t > MOST_EXACT_TERMS:
+        n_orderings = int(np.clip(4e9 / sum(model.sizes) ** 3, 100, 2000))
+    if n_orderings is not None:
+        count = _options.integer("n_orderings", n_orderings, 4, _limits.DRAWS // (8 * t))
+        if "lmg" in measures:
+            orderings = np.random.default_rng(seed).random((-(-count // 2), t)).argsort(axis=1)
+    return Estimator(model, measures, exponent, orderings)
+
+
+def importance(
+    X: TableLike,
+    y: Any,
+    *,
+    measure: str | Sequence[str] = "lmg",
+    method: str = "auto",
+    interval: IntervalKind = "auto",
+    confidence_level: float = 0.95,
+    groups: Any = None,
+    always: Any = None,
+    weights: Any = None,
+    rotate: Any = None,
+    exponent: float = 1,
+    n_orderings: int | None = None,
+    n_resamples: int = 0,
+    n_inner: int = 25,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
+) -> ImportanceResult:
+    """Divide a linear regression's R² among its predictors.
+
+    Parameters
+    ----------
+    X : table, Summary or correlation matrix
+        Text columns are categorical, and a column of ones is the intercept, which is always
+        fitted. The NM measures need rows.
+    y : array_like, or the name of a column of X
+    measure : str or sequence of str
+        These sum to R²: ``"lmg"`` (the average gain over all orderings), ``"oc"`` (orthogonal
+        counterparts), ``"green"``, ``"rw"`` (relative weights), ``"nm1"``, ``"nm2"``,
+        ``"nm3"``, ``"pratt"`` (coefficient times correlation) and ``"engelhart"`` (with joint
+        terms). These do not: ``"first"`` (the squared correlation), ``"last"`` (usefulness)
+        and ``"beta_squared"``.
+    method : {"auto", "percentile", "bc", "bca", "basic", "a", "b"}
+        A and B are for squares of a signed component: oc, nm1, nm3, first, last, beta_squared.
+    groups : dict of lists of names, or list of lists, optional
+        Predictors that count as one.
+    always : name or list of names, optional
+        Terms that are in every model. The others then share the gain in R² over them.
+    weights : array_like, or the name of a column of X, optional
+        Weigh the rows in the fit. Rows are resampled with equal chance, and keep their weights.
+    exponent : float
+        NM3 weighs each predictor by the size of its coefficient to this power; 0 gives NM1.
+    n_orderings : int, optional
+        Sample so many orderings for LMG. By default it is exact up to 25 terms.
+    n_resamples : int
+        By default there are no intervals. A Summary is resampled under normality.
+    interval, confidence_level, rotate, n_inner, rng, workers, nan_policy, progress
+        As for `partition`.
+
+    Returns
+    -------
+    ImportanceResult
+
+    References
+    ----------
+    Lindeman, Merenda and Gold (1980); Gibson (1962); Green et al. (1978); Johnson (2000); and
+    for NM1 to NM3, the thesis behind the contributions paper.
+
+    Examples
+    --------
+    >>> import corrmax as cm
+    >>> cm.importance(cm.datasets.load("octane"), "octane").value.round(3).tolist()
+    [0.518, 0.064, 0.15, 0.173]
+    """
+    request = make_request(method, interval, confidence_level, METHODS)
+    plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
+    predictors = read_predictors(X, y, _options.omits_missing(nan_policy), weights)
+    model = make_model(predictors, groups, always, rotate)
+    if model.group.rows is None:
+        plan = replace(plan, scheme="normal")
+    estimator = make_estimator(model, measure, exponent, n_orderings, plan.seed)
+    for name in estimator.measures:
+        resolve(request, name, "value")
+
+    notes, limits, n_degenerate = predictors.notes(), [], 0
+    with progress_bar(plan.progress, "Measuring") as report:
+        r_squared, parameters, mc_error = estimator.estimate(plan, report)
+        for index, gamma in enumerate(parameters if plan.n_resamples else ()):
+            step = step_of(report, index, len(parameters))
+            found = [
+                find_intervals(estimator, index, gamma, plan, request, name, step, quiet)
+                for name, quiet in (("value", index > 0), ("share", True))
+            ]
+            limits.append(np.array([each[:2] for each in found]))
+            n_degenerate = max(n_degenerate, found[0].n_degenerate)
+            notes += found[0].notes
+    if np.isnan(estimator.quantity(estimator.measures[0], "share").of(parameters[0])).any():
+        notes.append("The predictors explain nothing, so the shares are undefined.")
+    return ImportanceResult(
+        r_squared=r_squared,
+        mc_error=mc_error,
+        _estimator=estimator,
+        _is_list=not isinstance(measure, str),
+        _parameters=tuple(parameters),
+        _limits=tuple(limits) or None,
+        _request=request,
+        _plan=plan,
+        n_degenerate=n_degenerate,
+        n_omitted=predictors.n_omitted,
+        notes=tuple(notes),
+    )

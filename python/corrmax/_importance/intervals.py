@@ -1,0 +1,98 @@
+"""The limits of one measure, and the choice of a method for it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax import _engine, _limits
+from corrmax._engine import Plan
+from corrmax._importance.estimator import Estimator
+from corrmax._importance.measures import MEASURES
+from corrmax._intervals.limits import find_limits, needs
+from corrmax._intervals.quantiles import warn_of_few_draws
+from corrmax._intervals.quantity import Draws, Quantity
+from corrmax._intervals.request import Request
+from corrmax._messages import listing
+from corrmax._progress import Report
+from corrmax._types import Floats
+
+METHODS = ("auto", "percentile", "bc", "bca", "basic", "a", "b")
+
+_REMEDY = "Use more rows or fewer predictors, or merge rare categories."
+
+
+class Found(NamedTuple):
+    low: Floats
+    high: Floats
+    n_degenerate: int
+    notes: list[str]
+
+
+def resolve(request: Request, measure: str, quantity: str) -> Request:
+    """The request with a definite method. The defaults are those that covered best."""
+    if quantity == "rank":  # a step function has no pivot, and no meaningful bias
+        kind = "equal" if isinstance(request.interval, str) else request.interval
+        return replace(request, method="percentile", interval=kind)
+    if request.method == "auto":
+        return replace(request, method="percentile")
+    if request.method in ("a", "b") and not MEASURES[measure].signed_roots:
+        squares = [name for name, kind in MEASURES.items() if kind.signed_roots]
+        raise ValueError(
+            f"Methods A and B pivot a signed component, which {measure!r} lacks; they serve "
+            f'{listing(squares)}. Use method="percentile".'
+        )
+    return request
+
+
+def check(request: Request, estimator: Estimator, plan: Plan) -> None:
+    _engine.require_resamples(plan, request.method, request.method == "b")
+    if estimator.model.n is None:
+        raise ValueError(
+            "Intervals need the sample size, which a bare matrix lacks. Pass a Summary, or use "
+            "n_resamples=0."
+        )
+    if request.method == "bca" and plan.scheme == "normal":
+        raise ValueError(
+            'BCa leaves out each row in turn, and a Summary has none. Use method="bc".'
+        )
+
+
+def bounded_limits(
+    request: Request, quantity: Quantity, draws: Draws
+) -> tuple[Floats, Floats, int]:
+    low, high, n_draws = find_limits([request], quantity, draws)[0]
+    if quantity.name == "rank":
+        low, high = np.floor(low), np.ceil(high)
+    elif quantity.name == "share" and quantity.non_negative:
+        low, high = np.minimum(low, 1), np.minimum(high, 1)
+    return low, high, n_draws
+
+
+def find_intervals(
+    estimator: Estimator,
+    index: int,
+    estimate: Floats,
+    plan: Plan,
+    request: Request,
+    name: str,
+    report: Report,
+    quiet: bool = False,
+) -> Found:
+    measure = estimator.measures[index]
+    request, quantity = resolve(request, measure, name), estimator.quantity(measure, name)
+    check(request, estimator, plan)
+    point = quantity.of(estimate)[:, 0]
+    if point.size == 0 or np.isnan(point).all():
+        return Found(point, point, 0, [])
+    _limits.require_draws(point.size, plan.n_resamples)
+    wanted = needs([request], [quantity])
+    draws, degenerate = estimator.draws(measure, estimate, plan, wanted, report)
+    low, high, n_draws = bounded_limits(request, quantity, draws)
+    if n_draws == 0:
+        raise ValueError(f"Every resample had constant or collinear predictors. {_REMEDY}")
+    notes = []
+    if not quiet:
+        notes += _engine.warn_of_degenerate(degenerate, plan, "collinear predictors", _REMEDY)
+        notes += warn_of_few_draws(n_draws, request.least_tail)
+    return Found(low, high, sum(degenerate), notes)

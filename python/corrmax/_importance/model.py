@@ -1,0 +1,162 @@
+"""A regression laid out for the importance kernel."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from corrmax import _engine
+from corrmax._engine import ONES, Plan
+from corrmax._importance.measures import MATRIX
+from corrmax._input.predictors import Predictors, Term, find_terms, group_terms
+from corrmax._input.rotation import read_rotation
+from corrmax._input.standardise import (
+    Group,
+    Moments,
+    require_full_rank,
+    require_rows,
+    require_varying,
+    standardise,
+)
+from corrmax._linalg import symmetric_power
+from corrmax._progress import Report
+from corrmax._stored import Stored
+from corrmax._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Model(Stored, tag="importance_model"):
+    names: tuple[str, ...]  # of the terms
+    sizes: tuple[int, ...]  # their numbers of columns
+    categorical: tuple[str, ...]
+    always: tuple[str, ...]
+    response: str
+    n: int | None
+    group: Group  # the always-included columns, each term's, then the response
+    weights: Floats | None
+    rotation: Floats | None
+
+    def _sample(self, normal: bool, fourth_moments: bool) -> _engine.Sample:
+        columns, size, q = self.group.rows, self.group.n, len(self.group.cov)
+        if columns is None:
+            columns = symmetric_power(self.group.cov, 0.5)
+            if not normal:  # rows with exactly these moments
+                columns, size = np.vstack([columns, -columns]), 2 * q
+        y, v = columns[:, -1:], [ONES, *range(q)]
+        if self.weights is not None:
+            columns = np.column_stack([columns, np.ones(size)]) * np.sqrt(self.weights)[:, None]
+            v[0] = q
+        features = list(itertools.combinations_with_replacement(v, 2))
+        if fourth_moments:
+            times_y = [q - 1, *range(columns.shape[1], columns.shape[1] + q - 1)]
+            columns = np.hstack([columns, columns[:, : q - 1] * y])
+            pairs = list(itertools.combinations_with_replacement(range(q), 2))
+            features += [(v[j], times_y[i]) for j, i in pairs]
+            features += [(times_y[j], times_y[i]) for j, i in pairs]
+        return _engine.Sample(np.asfortranarray(columns), size, np.array(features))
+
+    def run(
+        self,
+        codes: Sequence[int],
+        plan: Plan,
+        report: Report,
+        fourth_moments: bool = False,
+        exponent: float = 1,
+        orderings: Any = (),
+    ) -> _engine.Output:
+        arguments = {
+            "measures": codes,
+            "term_sizes": self.sizes,
+            "n_always": len(self.group.cov) - sum(self.sizes) - 1,
+            "rotation": () if self.rotation is None else self.rotation,
+            "exponent": exponent,
+            "orderings": orderings,
+        }
+        sample = self._sample(plan.scheme == "normal", fourth_moments)
+        output = _engine.run("importance", [sample], arguments, plan, report)
+        if plan.scheme == "whole" and np.isnan(output.values[0, 0]):
+            raise ValueError(
+                "The predictors are collinear once they are weighted, rotated or multiplied by y. "
+                "Leave one out, or use more rows."
+            )
+        return output
+
+    def walk(self, routine: str, plan: Plan, report: Report) -> tuple[float, Floats]:
+        """R², and what each task of a walk over all subsets found."""
+        plan = replace(plan, scheme="whole", n_inner=0)
+        values = self.run([MATRIX], plan, report).values[:, 0]
+        arguments: dict[str, Any] = {"term_sizes": self.sizes, "matrix": values[1:]}
+        return float(values[0]), _engine.run(routine, [], arguments, plan, report).values
+
+
+def _rotated(rotate: Any, predictors: Predictors) -> tuple[Floats | None, list[Term]]:
+    """Over the columns that the user gave, so that positions count as they do in X."""
+    rotation, names = read_rotation(rotate, predictors.given)
+    if rotation is None:
+        return None, predictors.terms
+    single = {t.name: t.columns[0] for t in predictors.terms if not t.categorical}
+    moved = [j for j, name in enumerate(predictors.given) if names[j] != name]
+    if outside := [predictors.given[j] for j in moved if predictors.given[j] not in single]:
+        raise ValueError(f"rotate takes numeric predictors, and {outside[0]!r} is not one.")
+    columns = [single[predictors.given[j]] for j in moved]
+    full = np.eye(len(predictors.columns))
+    full[np.ix_(columns, columns)] = rotation[np.ix_(moved, moved)]
+    renamed = dict(zip(predictors.given, names, strict=True))
+    return full, [term._replace(name=renamed[term.name]) for term in predictors.terms]
+
+
+def make_model(predictors: Predictors, groups: Any, always: Any, rotate: Any) -> Model:
+    if predictors.response is None:
+        raise ValueError("y must be the response: its values, or the name of a column of X.")
+    rotation, rotated = _rotated(rotate, predictors)
+    terms = group_terms(groups, predictors.terms, predictors.given)
+    fixed = set() if always is None else set(find_terms(always, terms, predictors.given, "always"))
+    kept = [term for k, term in enumerate(terms) if k not in fixed]
+    if not kept:
+        raise ValueError("always holds every predictor, so none is left to measure.")
+    first = [j for k in sorted(fixed) for j in terms[k].columns]
+    rest = [j for term in kept for j in term.columns]
+    if rotation is not None:
+        if (rotation[first, first] != 1).any():
+            raise ValueError("A predictor cannot be both in always and in rotate.")
+        rotation = rotation[np.ix_(rest, rest)]
+
+    order, data = [*first, *rest, len(predictors.columns)], predictors.data
+    names = [*(predictors.columns[j] for j in order[:-1]), predictors.response]
+    if isinstance(data, Moments):
+        data = Moments(data.mean[order], data.cov[np.ix_(order, order)], data.n)
+    else:
+        data = np.asfortranarray(data[:, order])
+    standard = standardise([data])
+    (group,) = standard.groups
+    require_rows(group.n, len(names) - 1, len(names), "X")
+    require_varying(standard, names, "X and y")
+    without_y = (replace(group, cov=group.cov[:-1, :-1], rows=None),)
+    require_full_rank(
+        standard._replace(groups=without_y, constant=standard.constant[:-1]), names[:-1], "X"
+    )
+
+    new_names = {old.columns: new.name for old, new in zip(predictors.terms, rotated, strict=True)}
+    return Model(
+        tuple(
+            new_names.get(term.columns, term.name) if rotation is not None else term.name
+            for term in kept
+        ),
+        tuple(len(term.columns) for term in kept),
+        tuple(term.name for term in kept if term.categorical),
+        tuple(terms[k].name for k in sorted(fixed)),
+        predictors.response,
+        predictors.n,
+        group,
+        predictors.weights,
+        rotation,
+    )
+
+
+def describe(model: Model) -> str:
+    size = "" if model.n is None else f" in {model.n:,} rows"
+    return f"{model.response}{size}" + (
+        f", given {', '.join(model.always)}" if model.always else ""
+    )

@@ -1,0 +1,151 @@
+"""The transformations, and two uses of the cos-square weights."""
+
+from typing import Any
+
+import numpy as np
+
+from corrmax import _options
+from corrmax._cos_square import cos_square_weights
+from corrmax._input.columns import is_scalar
+from corrmax._input.numeric import Variables, read_point, to_matrix
+from corrmax._input.standardise import (
+    EPSILON,
+    dependent_sets,
+    describe_dependency,
+    require_rows,
+    require_varying,
+    standardise,
+)
+from corrmax._input.summary import read_correlation, read_square
+from corrmax._input.table import as_table
+from corrmax._linalg import polar, root_with_zeros, symmetric_power, to_correlation
+from corrmax._types import Floats, TableLike
+
+
+def _rounding(order: int) -> float:
+    """An eigenvalue of a correlation matrix that rounding alone can make."""
+    return 8 * order * EPSILON
+
+
+def _scaled(data: TableLike, argument: str) -> tuple[Floats, Floats, Variables]:
+    matrix, variables = read_square(data, argument)
+    if (np.diag(matrix) == 0).any():
+        name = variables.names[int(np.diag(matrix).argmin())]
+        raise ValueError(f"In {argument}, {name!r} has a variance of 0. Leave it out.")
+    return *to_correlation(matrix), variables
+
+
+def _refuse_singular(correlation: Floats, names: tuple[str, ...], argument: str) -> None:
+    causes = "; ".join(describe_dependency(c, names) for c in dependent_sets(correlation)[:5])
+    raise ValueError(f"{argument} is singular: {causes}. Leave out a variable of each such set.")
+
+
+def _invertible(data: TableLike, argument: str) -> tuple[Floats, Floats]:
+    correlation, sd, variables = _scaled(data, argument)
+    if np.linalg.eigvalsh(correlation)[0] <= _rounding(len(sd)):
+        _refuse_singular(correlation, variables.names, argument)
+    return correlation, sd
+
+
+def _whitening(correlation: Floats, sd: Floats, weights: Floats) -> Floats:
+    """C (C M C)^(-1/2), given C times sd. In this form, units of any size cost no accuracy."""
+    turn = polar(symmetric_power(correlation, 0.5) * (weights / weights.max()))
+    return symmetric_power(correlation, -0.5) @ turn / sd[:, None]
+
+
+def inv_sqrt(matrix: TableLike) -> Floats:
+    """The symmetric inverse square root of a positive definite matrix."""
+    correlation, sd = _invertible(matrix, "matrix")
+    return _whitening(correlation, sd, sd)
+
+
+def cos_max(matrix: TableLike) -> Floats:
+    """The A that makes Z = X @ A orthonormal and maximises Σ x_j'z_j, given X'X.
+
+    For a correlation matrix, the squares in row j of A sum to variable j's VIF.
+    """
+    return inv_sqrt(matrix)
+
+
+def cos_square(matrix: TableLike) -> Floats:
+    """The A that makes Z = X @ A orthonormal and maximises Σ (x_j'z_j)², given X'X.
+
+    Adding near copies of one variable hardly moves the others' surrogates.
+    """
+    correlation, sd = _invertible(matrix, "matrix")
+    relative = np.maximum(sd / sd.max(), 1e-60)  # keeps their fourth powers in range
+    weights = cos_square_weights(symmetric_power(correlation, 0.5) * relative)
+    return _whitening(correlation, sd, relative * weights)
+
+
+def corr_max(cov: TableLike) -> Floats:
+    """The A for which W = X @ A is uncorrelated, of variance 1, and maximises Σ corr(X_j, W_j).
+
+    ``(case - mean) @ A`` gives the components of `corrmax.partition`.
+    """
+    correlation, sd = _invertible(cov, "cov")
+    return symmetric_power(correlation, -0.5) / sd[:, None]
+
+
+def surrogates(X: TableLike, *, method: str = "cos_max") -> Floats:
+    """The orthogonal stand-ins for the columns of a table, after centring and standardising.
+
+    Parameters
+    ----------
+    X : table
+    method : {"cos_max", "cos_square", "corr_max"}
+        The first two give columns of length 1. Corr-max is cos-max scaled to variance 1.
+    """
+    method = _options.choice("method", method, ("cos_max", "cos_square", "corr_max"))
+    table = as_table(X, "X")
+    rows, _ = to_matrix(table, "X", remedy="Fill it in or remove the row.")
+    n, p = rows.shape
+    require_rows(n, p, p + 1, "X")
+    data = standardise([rows])
+    require_varying(data, table.names, "X")
+    basis, factor = np.linalg.qr((rows - data.groups[0].mean) / np.sqrt(n - 1))
+    if np.linalg.svd(factor, compute_uv=False)[-1] <= 1e-10:
+        _refuse_singular(factor.T @ factor, table.names, "X")
+    if method == "cos_square":
+        factor = factor * cos_square_weights(factor)
+    return np.asarray(basis @ polar(factor) * (np.sqrt(n - 1) if method == "corr_max" else 1))
+
+
+def dilution_weights(correlation: TableLike) -> Floats:
+    """Prior weights for model averaging, under which similar models share their weight.
+
+    `correlation` holds the correlations of the models' predictions. It may be singular.
+
+    Examples
+    --------
+    >>> import corrmax as cm
+    >>> cm.transforms.dilution_weights([[1, 1, 0], [1, 1, 0], [0, 0, 1]]).round(6).tolist()
+    [0.25, 0.25, 0.5]
+    """
+    matrix, _ = read_correlation(correlation, "correlation")
+    squares = cos_square_weights(root_with_zeros(matrix, _rounding(len(matrix)))) ** 2
+    return np.asarray(squares / squares.sum())
+
+
+def chebyshev_bound(cov: TableLike, limits: Any) -> float:
+    """Olkin and Pratt's bound on the chance that some variable strays past its limit.
+
+    Parameters
+    ----------
+    cov : (p, p) table
+    limits : float or (p,) array_like
+        Distances from the mean, in standard deviations.
+
+    Returns
+    -------
+    float
+        It holds for any distribution, and can exceed 1.
+    """
+    correlation, sd, variables = _scaled(cov, "cov")
+    if np.linalg.eigvalsh(correlation)[0] <= _rounding(len(sd)):
+        _refuse_singular(correlation, variables.names, "cov")
+    reach = read_point([limits] * len(sd) if is_scalar(limits) else limits, variables, "limits")[0]
+    if reach.min() < 1e-150:
+        raise ValueError(f"limits must be positive, but one is {reach.min():g}.")
+    factor = symmetric_power(correlation, 0.5) * np.maximum(reach.min() / reach, 1e-20)
+    return float(np.square(cos_square_weights(factor) / reach.min()).sum())
