@@ -1,0 +1,1 @@
+"""Intervals for ratios and other functions of regression coefficients."""

@@ -1,0 +1,110 @@
+"""From a fitted problem and the call's options to a result."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from corrmax import _options
+from corrmax._engine import make_plan
+from corrmax._input.numeric import omitted_note, read_array
+from corrmax._intervals.request import Request
+from corrmax._ratio.least_squares import Geometry
+from corrmax._ratio.limits import BOOTSTRAPS, METHODS
+from corrmax._ratio.picture import Picture
+from corrmax._ratio.problem import Problem, Response, coefficient_map
+from corrmax._ratio.result import RatioResult
+from corrmax._ratio.targets import Affine, Ratio, length
+from corrmax._types import Floats, Rng
+
+
+class Options(NamedTuple):
+    method: str
+    confidence_level: float
+    error_moments: Any
+    rescale: bool
+    n_resamples: int
+    rng: Rng
+    workers: int | None
+    progress: bool | None
+
+
+class Subject(NamedTuple):
+    """What the result shows beside its numbers."""
+
+    target: str
+    names: Sequence[str]
+    coefficients: Floats
+    n_omitted: int
+    picture: Picture | None = None
+
+
+def ratio_problem(
+    geometry: Geometry,
+    response: Response,
+    numerator: Any,
+    denominator: Any,
+    offset: Sequence[float] = (0, 0),
+) -> Problem:
+    """(numerator·β + offset[0]) / (denominator·β + offset[1])."""
+    origin, matrix = coefficient_map(geometry, response)
+    parts, sizes = [], []
+    for name, weights, constant in zip(
+        ("numerator", "denominator"), (numerator, denominator), offset, strict=True
+    ):
+        both = np.append(weights @ matrix, weights @ origin + constant)
+        sizes.append(float(length(both[:-1])) or abs(float(both[-1])))
+        if sizes[-1] == 0:
+            raise ValueError(f"The {name} is always 0. Give it a coefficient or an offset.")
+        parts.append(Affine(both[:-1] / sizes[-1], float(both[-1]) / sizes[-1]))
+    if not (np.any(numerator) or np.any(denominator)):
+        raise ValueError("The ratio involves no coefficient. Give the numerator one.")
+    target, at = Ratio(*parts), geometry.intercept
+    uses_intercept = at is not None and bool(numerator[at] or denominator[at])
+    expansion = tuple(target.expand(response.alpha))
+    return Problem(geometry, response, target, expansion, uses_intercept, scale=sizes[0] / sizes[1])
+
+
+def _known(error_moments: Any, unit: float) -> tuple[float, float] | None:
+    if error_moments is None:
+        return None
+    moments = read_array(error_moments, "error_moments")
+    if moments.shape != (2,) or moments[0] <= 0:
+        raise ValueError(
+            "error_moments must be the errors' variance, which is positive, and their third "
+            f"moment, not {error_moments!r}."
+        )
+    sd = float(np.sqrt(moments[0]))
+    return sd / unit, float(moments[1]) / sd / sd / sd
+
+
+def analyse(problem: Problem, subject: Subject, options: Options) -> RatioResult:
+    method = _options.choice("method", options.method, METHODS)
+    level = _options.confidence_level(options.confidence_level)
+    plan = make_plan("rows", options.n_resamples, 0, options.rng, options.workers, options.progress)
+    problem = replace(
+        problem,
+        known=_known(options.error_moments, problem.response.unit),
+        rescale=_options.flag("rescale", options.rescale),
+    )
+    problem.check(method)
+    chosen, ends, n_degenerate, notes = method, None, 0, omitted_note(subject.n_omitted)
+    if plan.n_resamples or method not in BOOTSTRAPS:
+        found = problem.find(method, level, plan)
+        chosen, ends, n_degenerate = found.method, (found.low, found.high), found.n_degenerate
+        notes += found.notes
+    return RatioResult(
+        target=subject.target,
+        names=tuple(subject.names),
+        coefficients=subject.coefficients,
+        _problem=problem,
+        _asked=method,
+        _ends=ends,
+        _picture=subject.picture,
+        _request=Request(chosen, "equal", level),
+        _plan=plan,
+        n_degenerate=n_degenerate,
+        n_omitted=subject.n_omitted,
+        notes=tuple(notes),
+    )
