@@ -22,6 +22,10 @@ find_package(Threads REQUIRED)
 
 include_directories(cpp)
 add_compile_options(-Wall -Wextra -Wshadow -ffp-contract=fast -fno-math-errno)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # Lets GCC unroll the triangular loops of the fixed-size kernels.
+  add_compile_options(--param=max-completely-peeled-insns=1200)
+endif()
 if(CORRMAX_WERROR)
   add_compile_options(-Werror)
 endif()

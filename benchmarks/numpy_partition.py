@@ -1,4 +1,4 @@
-"""The partition's bootstrap in batched NumPy: take, matmul and stacked eigh, in cache-sized runs."""
+"""The partition's bootstrap in batched NumPy: take, matmul and stacked eigh."""
 
 from collections.abc import Callable
 

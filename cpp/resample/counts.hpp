@@ -18,7 +18,7 @@ class Counts {
       : words_(rows <= kMostWordRows ? rows * kLanes : 0, 1),
         bytes_(rows <= kMostWordRows ? 0 : rows * kLanes, 1) {}
 
-  // Exactly one of these is not null.
+  // At most one of these is not null.
   uint32_t* words() { return words_.empty() ? nullptr : words_.data(); }
   uint8_t* bytes() { return bytes_.empty() ? nullptr : bytes_.data(); }
 

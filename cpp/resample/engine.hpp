@@ -34,8 +34,8 @@ class Kernel {
   // By default, the standard deviation of each value.
   virtual std::unique_ptr<Reducer> make_reducer() const;
   // A resample with fewer different rows, over all groups, is redrawn without being evaluated.
-  virtual Index min_distinct_rows(bool /*second_level*/) const { return 0; }
-  // Whether the kernel reads Resample::slots.
+  virtual Index min_distinct_rows() const { return 0; }
+  // Whether the kernel reads Resample::slots. If it has no features either, it gets no counts.
   virtual bool needs_order() const { return false; }
 };
 

@@ -119,7 +119,7 @@ class BatchWorker final : public Worker {
     while (true) {
       run_.control.check();
       for (auto& resampler : resamplers_) resampler->draw(first_, keys, second_level);
-      LaneSet degenerate = too_few_rows(second_level) & live;
+      LaneSet degenerate = too_few_rows() & live;
       if (!degenerate) degenerate = run_kernel(second_level) & live;
       if (!degenerate) return live;
       for (int lane = 0; lane < kLanes; ++lane) {
@@ -132,9 +132,9 @@ class BatchWorker final : public Worker {
     }
   }
 
-  LaneSet too_few_rows(bool second_level) const {
-    const Index needed = kernel_->min_distinct_rows(second_level);
-    if (n_rows_ > 8 * needed) return 0;  // too rare to look for; the kernel still notices
+  LaneSet too_few_rows() const {
+    const Index needed = kernel_->min_distinct_rows();
+    if (n_rows_ > 8 * needed) return 0;  // too rare to look for
     Pack distinct = 0.0;
     for (const auto& resampler : resamplers_) distinct += resampler->distinct_rows();
     return lanes_where(distinct < double(needed));

@@ -1,6 +1,7 @@
 // The sums of a normal sample, drawn without its rows by Bartlett's decomposition.
 #include <algorithm>
 
+#include "linalg/square.hpp"
 #include "resample/resampler.hpp"
 
 CORRMAX_TARGET_BEGIN
@@ -57,12 +58,6 @@ class NormalResampler final : public Resampler {
   struct Normal {
     std::vector<Pack> mean, factor;  // the covariance is factor * factor'; row-major
   };
-
-  static CORRMAX_INLINE Pack dot(const Pack* a, const Pack* b, int size) {
-    Pack total = 0.0;
-    for (int k = 0; k < size; ++k) total += a[k] * b[k];
-    return total;
-  }
 
   void draw_standard(Stream stream, int lane) {
     for (int i = 0; i < p_; ++i) noise_[i].set(lane, stream.normal());

@@ -23,4 +23,4 @@ bool add_routine(const char* name, const char* target, Routine routine);
 // Goes after CORRMAX_TARGET_END, since it runs at import on every processor.
 #define CORRMAX_ROUTINE(name)                       \
   [[maybe_unused]] static const bool added_##name = \
-      corrmax::add_routine(#name, CORRMAX_TARGET_NAME, &corrmax::CORRMAX_TARGET::name)
+      corrmax::add_routine(#name, CORRMAX_TARGET_NAME, corrmax::CORRMAX_TARGET::name)

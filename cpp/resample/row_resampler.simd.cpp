@@ -16,7 +16,7 @@ class RowResampler final : public Resampler {
         n_(job.samples[group].size),
         whole_(job.scheme == Scheme::kWhole),
         sums_(job.samples[group], control),
-        counts_(n_),
+        counts_(job.samples[group].features.empty() && keep_order ? 0 : n_),
         first_slots_(keep_order || job.n_inner > 0 ? n_ * kLanes : 0),
         second_slots_(keep_order && job.n_inner > 0 ? n_ * kLanes : 0) {
     for (size_t slot = 0; slot < first_slots_.size(); ++slot) first_slots_[slot] = uint32_t(slot);
@@ -60,7 +60,9 @@ class RowResampler final : public Resampler {
       } else {
         for (Index i = 0; i < size; i += kLanes) streams.next_slots<1>(n, slots + i);
       }
-      if (parent) {
+      if (!counts) {
+        // A kernel that reads only the order needs no counts.
+      } else if (parent) {
 #pragma GCC unroll 8
         for (Index i = 0; i < size; ++i) ++counts[parent[slots[i]]];
       } else {

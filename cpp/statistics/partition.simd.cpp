@@ -5,8 +5,8 @@
 //   contrasts          p + groups numbers each: z is the first p plus these multiples of the means
 //   rotation           empty, or a p x p matrix G, row-major, which turns W into G'W
 //   views              what the second level reports for each contrast, as View numbers
-//   eigenvalue_floor   by level: a resample whose R reaches it is degenerate
-//   min_distinct_rows  by level
+//   eigenvalue_floor   a resample whose R reaches it is degenerate
+//   min_distinct_rows  and so is one with fewer different rows
 #include <limits>
 
 #include "linalg/inverse_sqrt.hpp"
@@ -27,8 +27,8 @@ class PartitionKernel final : public Kernel {
         contrasts_(arguments.array("contrasts")),
         rotation_(arguments.array("rotation")),
         views_(arguments.array("views")),
-        floors_(arguments.array("eigenvalue_floor")),
-        min_rows_(arguments.array("min_distinct_rows")),
+        floor_(arguments.number("eigenvalue_floor")),
+        min_rows_(Index(arguments.number("min_distinct_rows"))),
         n_contrasts_(Index(contrasts_.size()) / (p() + n_groups_)),
         means_(n_groups_ * p()),
         scales_(p()),
@@ -39,7 +39,6 @@ class PartitionKernel final : public Kernel {
       require(Index(sample.features.size()) == p() * (p() + 3) / 2, "wrong number of features");
     }
     require(rotation_.empty() || Index(rotation_.size()) == p() * p(), "rotation is not p x p");
-    require(floors_.size() == 2 && min_rows_.size() == 2, "give a rule for each level");
     for (const double view : views_) {
       require(view >= 0 && view < int(kViews), "unknown view");
       require(int(view) != kProductWithPartner || n_contrasts_ % 2 == 0, "unpaired contrast");
@@ -50,12 +49,10 @@ class PartitionKernel final : public Kernel {
     return n_contrasts_ * p() * (second_level ? Index(views_.size()) : 1);
   }
 
-  Index min_distinct_rows(bool second_level) const override {
-    return Index(min_rows_[second_level]);
-  }
+  Index min_distinct_rows() const override { return min_rows_; }
 
   LaneSet evaluate(const Resample* groups, bool second_level, Pack* values) override {
-    const LaneSet degenerate = root_.factor(floors_[second_level], set_correlation(groups));
+    const LaneSet degenerate = root_.factor(floor_, set_correlation(groups));
     if (!matrix_.empty()) root_.form(matrix_.data());
     Pack* components = second_level ? components_.data() : values;
     for (Index c = 0; c < n_contrasts_; ++c) {
@@ -166,8 +163,9 @@ class PartitionKernel final : public Kernel {
   const Control& control_;
   int n_groups_;
   InverseSqrt<Fixed> root_;
-  const std::vector<double>&contrasts_, &rotation_, &views_, &floors_, &min_rows_;
-  Index n_contrasts_;
+  const std::vector<double>&contrasts_, &rotation_, &views_;
+  double floor_;
+  Index min_rows_, n_contrasts_;
   std::vector<Pack> means_, scales_, scratch_, matrix_, components_;
 };
 

@@ -47,7 +47,7 @@ def make_plan(
     )
 
 
-def require_resamples(plan: Plan, method: str, nested: bool) -> None:
+def require_resamples(plan: Plan, method: str, nested: bool, n_inner: int = 25) -> None:
     if plan.n_resamples == 0:
         raise ValueError(
             "There is no interval, because n_resamples is 0. Call again with n_resamples=9999."
@@ -55,7 +55,7 @@ def require_resamples(plan: Plan, method: str, nested: bool) -> None:
     if nested and plan.n_inner < 2:
         raise ValueError(
             f"Method {method!r} needs a second level of resamples, but n_inner is "
-            f"{plan.n_inner}. Use n_inner=25 or more."
+            f"{plan.n_inner}. Use n_inner={n_inner} or more."
         )
 
 

@@ -23,6 +23,14 @@ class TooFewResamplesWarning(CorrmaxWarning):
     """There are too few resamples to reach the confidence level."""
 
 
+class CalibrationWarning(CorrmaxWarning):
+    """A second bootstrap found no interval that reaches the confidence level."""
+
+
+class WeakDenominatorWarning(CorrmaxWarning):
+    """A ratio's denominator is not clearly different from 0."""
+
+
 def warn(message: str, category: type[CorrmaxWarning] = CorrmaxWarning) -> str:
     """Warn at the user's own line, and return the message so that a result can keep it."""
     frame: FrameType | None = sys._getframe()

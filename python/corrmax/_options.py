@@ -55,6 +55,11 @@ def one_or_many(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
+def choices(name: str, values: Any, allowed: Sequence[str]) -> tuple[str, ...]:
+    chosen = [choice(name, value, allowed) for value in one_or_many(values) or [values]]
+    return tuple(dict.fromkeys(chosen))
+
+
 def confidence_level(value: Any) -> float:
     level = number("confidence_level", value)
     if not 0 < level < 1:

@@ -20,8 +20,8 @@ def run(groups, contrasts, plan, views=(), sizes=None):
         "contrasts": contrasts,
         "rotation": (),
         "views": views,
-        "eigenvalue_floor": (1e-10, 1e-10),
-        "min_distinct_rows": (p + len(groups),) * 2,
+        "eigenvalue_floor": 1e-10,
+        "min_distinct_rows": p + len(groups),
     }
     return _engine.run("partition", samples, arguments, plan)
 

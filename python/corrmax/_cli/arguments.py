@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from corrmax._intervals.request import KINDS
+
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 
 
@@ -73,9 +75,17 @@ def add_resampling_options(parser: argparse.ArgumentParser, nested: bool = True)
     add("--workers", type=int, metavar="N", help="threads; never changes a result")
 
 
+def numbers(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.split(",")))
+
+
 def interval_kind(text: str) -> Any:
     """A name, or two tail areas as LEFT,RIGHT."""
-    return tuple(map(float, text.split(","))) if "," in text else text
+    return numbers(text) if "," in text else text
+
+
+def add_tails_option(add: Callable[..., argparse.Action]) -> None:
+    add("--interval", type=interval_kind, help=f"{', '.join(KINDS)}, or tail areas LEFT,RIGHT")
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:

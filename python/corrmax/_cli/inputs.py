@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from corrmax._cli.arguments import InputPath, given
+from corrmax._input.columns import as_categories
 from corrmax._input.names import find
 from corrmax._input.numeric import to_matrix
 from corrmax._input.summary import Summary
@@ -28,14 +29,17 @@ def read(path: str, arguments: argparse.Namespace, **overrides: Any) -> Table:
     return read_table(path, **(options | overrides))
 
 
-def choose_columns(
-    table: Table, arguments: argparse.Namespace, keep: Sequence[str | None] = ()
-) -> Table:
-    """Apply --columns and --exclude. The columns in `keep` have a role of their own."""
-    if arguments.columns:
+def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) -> Table:
+    """The first file's chosen columns. Those in `keep` have a role of their own."""
+    table = read(arguments.file, arguments)
+    for j in table._find(split_names(getattr(arguments, "categorical", None), table.names)):
+        columns = list(table._columns)
+        columns[j] = as_categories(columns[j].tolist())
+        table = table._changed(_columns=tuple(columns))
+    if getattr(arguments, "columns", None):
         chosen = table.select(split_names(arguments.columns, table.names))
         table = table.select([*chosen.names, *(k for k in keep if k and k not in chosen)])
-    return table.drop(split_names(arguments.exclude, table.names))
+    return table.drop(split_names(getattr(arguments, "exclude", None), table.names))
 
 
 def pick_labels(table: Table, labels: Sequence[str], flag: str) -> list[int]:
@@ -57,10 +61,10 @@ def to_summary(table: Table, n: int) -> Summary:
     return Summary.from_correlation(values[0], values[1], values[2:], n, table.names)
 
 
-def add_comparison_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> None:
-    parser.add_argument(
-        "file", type=InputPath, nargs="?" if optional else None, help="the reference sample"
-    )
+def add_comparison_arguments(
+    parser: argparse.ArgumentParser, optional: bool = False, text: str = "the reference sample"
+) -> None:
+    parser.add_argument("file", type=InputPath, nargs="?" if optional else None, help=text)
     parser.add_argument("other", type=InputPath, nargs="?", help="a second sample")
     add = parser.add_argument_group("what to compare").add_argument
     add("--case", type=InputPath, metavar="FILE", help="one or more cases")
@@ -79,25 +83,29 @@ def add_comparison_arguments(parser: argparse.ArgumentParser, optional: bool = F
     )
 
 
-def _groups(table: Table, arguments: argparse.Namespace) -> tuple[list[Table], Table | None]:
+def select_groups(table: Table, arguments: argparse.Namespace) -> tuple[list[Table], Table | None]:
     """The samples that --group makes, and the rows that --reference leaves over."""
     groups = table.split(arguments.group)
-    names = list(groups)
-    wanted = [arguments.reference] if arguments.reference else split_names(arguments.groups, names)
+    names, reference = list(groups), getattr(arguments, "reference", None)
+    wanted = [reference] if reference else split_names(arguments.groups, names)
     found = [find(name, names) for name in wanted or names]
-    if None in found or len(set(found)) != (1 if arguments.reference else 2):
+    if None in found or len(set(found)) != (1 if reference else 2):
         raise ValueError(
             f"Column {arguments.group!r} has the groups {listing(names)}. Choose two of them with "
-            "--groups, or one with --reference."
+            + (
+                "--groups, or one with --reference."
+                if hasattr(arguments, "reference")
+                else "--groups."
+            )
         )
     samples = [groups[names[index]] for index in found if index is not None]
-    if not arguments.reference:
+    if not reference:
         return samples, None
     others = table._levels(arguments.group)[1] != found[0]
     return samples, table.drop(arguments.group)[others]
 
 
-def read_comparison(arguments: argparse.Namespace) -> tuple[str, list[Any]]:
+def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple[str, list[Any]]:
     """The form, as the ending of a function's name, and that function's data."""
     if not arguments.group and (arguments.groups or arguments.reference):
         raise ValueError("--groups and --reference need --group, the column that holds them.")
@@ -107,7 +115,7 @@ def read_comparison(arguments: argparse.Namespace) -> tuple[str, list[Any]]:
     def beside(path: str) -> Table:
         return read(path, arguments, sheet=arguments.case_sheet)
 
-    table = choose_columns(read(arguments.file, arguments), arguments, [arguments.group])
+    table = read_data(arguments, [arguments.group])
     cases = None
     if arguments.case or (arguments.case_sheet and not (arguments.mean or arguments.pair)):
         cases = beside(arguments.case or arguments.file)
@@ -120,7 +128,7 @@ def read_comparison(arguments: argparse.Namespace) -> tuple[str, list[Any]]:
 
     samples: list[Any] = [table]
     if arguments.group:
-        samples, others = _groups(table, arguments)
+        samples, others = select_groups(table, arguments)
         if cases is None and not (arguments.mean or arguments.pair):
             cases = others
     elif arguments.other:
@@ -129,8 +137,8 @@ def read_comparison(arguments: argparse.Namespace) -> tuple[str, list[Any]]:
         samples = [to_summary(table, arguments.norms)]
 
     targets = sum(target is not None for target in (cases, arguments.mean, arguments.pair))
-    if len(samples) == 2 and targets == 0:
-        return "_two_sample", samples
+    if targets == 0 and (alone or len(samples) == 2):
+        return "_two_sample" if len(samples) == 2 else "", samples
     if targets != 1 or (len(samples) == 2 and cases is None):
         raise ValueError(
             "Say what to compare: one sample with one of --case, --case-id, --case-sheet, --mean "

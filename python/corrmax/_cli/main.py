@@ -9,12 +9,32 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import corrmax
-from corrmax._cli.commands import datasets, partition
+from corrmax._cli.commands import (
+    bootstrap,
+    correlation,
+    datasets,
+    distance,
+    partition,
+    ratio,
+    regression,
+    simulate,
+    transform,
+)
 from corrmax._cli.output import check_destinations, emit
 from corrmax._format import printable
 from corrmax._messages import counting_from_one
 
-_COMMANDS = (partition, datasets)
+_COMMANDS = (
+    partition,
+    distance,
+    correlation,
+    bootstrap,
+    regression,
+    transform,
+    ratio,
+    simulate,
+    datasets,
+)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,12 +1,11 @@
 """From a method's draws to limits: equal-tailed, shortest, folded or with given tails."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._intervals.methods import Distribution, distribution
-from corrmax._intervals.quantiles import count_valid
+from corrmax._intervals.methods import Source, distribution
 from corrmax._intervals.quantity import PARAMETER, Draws, Quantity
 from corrmax._intervals.request import Request
 from corrmax._types import Floats
@@ -25,9 +24,14 @@ class Needs(NamedTuple):
 
     inner: frozenset[str] = frozenset()
     jackknife: bool = False
+    normal: bool = False
 
     def covers(self, other: "Needs") -> bool:
-        return self.inner >= other.inner and self.jackknife >= other.jackknife
+        return (
+            self.inner >= other.inner
+            and self.jackknife >= other.jackknife
+            and self.normal >= other.normal
+        )
 
 
 def _subject(request: Request, quantity: Quantity) -> Quantity:
@@ -43,14 +47,14 @@ def _subject(request: Request, quantity: Quantity) -> Quantity:
 
 
 def needs(requests: Iterable[Request], quantities: Sequence[Quantity]) -> Needs:
-    inner, jackknife = set(), False
+    inner, methods = set(), set()
     for request in requests:
-        jackknife |= request.method == "bca"
+        methods.add(request.method)
         for quantity in quantities:
             key = _subject(request, quantity).key
             if request.method in ("b", "studentized"):
                 inner.add(PARAMETER if request.method == "b" else key)
-    return Needs(frozenset(inner), jackknife)
+    return Needs(frozenset(inner), "bca" in methods, "calibrated" in methods)
 
 
 def require_pivot(request: Request, quantity: Quantity, estimate: Floats) -> None:
@@ -66,16 +70,17 @@ def require_pivot(request: Request, quantity: Quantity, estimate: Floats) -> Non
             )
 
 
-def _between(source: Distribution, left: Floats, right: Floats, from_zero: bool) -> Floats:
+def _between(source: Source, left: Floats, right: Floats, from_zero: bool) -> Floats:
     """Limits of shape (2, ..., splits)."""
     both = source.at(np.concatenate([left, 1 - right]))
     low, high = both[..., : len(left)], both[..., len(left) :]
     if from_zero:
-        low = np.where((left == 0) & ~np.isnan(high), 0.0, low)
+        low = np.where((left == 0) & ~np.isnan(high), 0.0, np.maximum(low, 0))
+        high = np.maximum(high, 0)
     return np.array([low, high])
 
 
-def limits_from(source: Distribution, request: Request, quantity: Quantity) -> Limits:
+def limits_from(source: Source, request: Request, quantity: Quantity) -> Limits:
     kind, from_zero = request.interval, quantity.non_negative and request.interval != "folded"
     if kind == "shortest" or (kind == "auto" and from_zero):
         left = (1 - request.level) * _SPLITS
@@ -93,15 +98,20 @@ def limits_from(source: Distribution, request: Request, quantity: Quantity) -> L
         low, high = nearest**2, np.maximum(low**2, high**2)
         if 1 in quantity.scale.edges:
             low, high = np.minimum(low, 1), np.minimum(high, 1)
-    return Limits(low, high, int(count_valid(source.ordered).min()))
+    return Limits(low, high, source.n_draws)
 
 
-def find_limits(requests: Sequence[Request], quantity: Quantity, draws: Draws) -> list[Limits]:
+def find_limits(
+    requests: Sequence[Request],
+    quantity: Quantity,
+    draws: Draws,
+    make_source: Callable[[str, Quantity, Draws], Source] = distribution,
+) -> list[Limits]:
     """The limits for each request. Neighbours with one method share its sorted draws."""
     found, latest, source = [], None, None
     for request in requests:
         subject = _subject(request, quantity)
         if source is None or latest != (request.method, subject):
-            latest, source = (request.method, subject), distribution(request.method, subject, draws)
+            latest, source = (request.method, subject), make_source(request.method, subject, draws)
         found.append(limits_from(source, request, quantity))
     return found

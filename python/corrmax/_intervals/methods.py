@@ -1,7 +1,7 @@
 """Each bootstrap method, as one vector of draws whose quantiles are the limits."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,11 +10,24 @@ from corrmax._intervals.quantity import PARAMETER, Draws, Function, Quantity, id
 from corrmax._types import Floats
 
 
+class Source(Protocol):
+    """What limits are read from."""
+
+    @property
+    def n_draws(self) -> int: ...
+
+    def at(self, probabilities: Floats) -> Floats: ...
+
+
 class Distribution(NamedTuple):
     ordered: Floats
     back: Function = identity
     bias: Floats | None = None  # z0
     acceleration: Floats | float = 0.0
+
+    @property
+    def n_draws(self) -> int:
+        return int(count_valid(self.ordered).min())
 
     def at(self, probabilities: Floats) -> Floats:
         if self.bias is not None:

@@ -64,3 +64,4 @@ class Draws:
     # that quantity's pivot scale.
     inner_sd: Mapping[str, Floats] = field(default_factory=dict)
     jackknife: Sequence[Floats] = ()  # γ without each row in turn, for each group
+    normal: Floats | None = None  # γ* from normal theory, beside that from rows

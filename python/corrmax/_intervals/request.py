@@ -39,9 +39,7 @@ class Request(Stored, tag="request"):
     def least_tail(self) -> float:
         return min(tail for tail in self.tails if tail > 0)
 
-    def changed(
-        self, level: Any, method: Any, interval: Any, methods: Sequence[str] = METHODS
-    ) -> "Request":
+    def changed(self, level: Any, method: Any, interval: Any, methods: Sequence[str]) -> "Request":
         """This request, with the parts that are not None replaced."""
         if interval is None:
             interval = self.interval
@@ -61,9 +59,7 @@ class Request(Stored, tag="request"):
         return f"{percent(self.level)} intervals: {_TITLES.get(self.method, self.method)}{shape}"
 
 
-def make_request(
-    method: Any, interval: Any, level: Any, methods: Sequence[str] = METHODS
-) -> Request:
+def make_request(method: Any, interval: Any, level: Any, methods: Sequence[str]) -> Request:
     method = _options.choice("method", method, methods)
     level = _options.confidence_level(level)
     if isinstance(interval, str):

@@ -8,8 +8,9 @@ from corrmax._engine import Plan, make_plan
 from corrmax._input import contrasts
 from corrmax._input.numeric import omitted_note
 from corrmax._input.rotation import read_rotation
-from corrmax._intervals.request import Request, make_request
+from corrmax._intervals.request import METHODS, Request, make_request
 from corrmax._partition.bootstrap import Bootstrap
+from corrmax._partition.calibrated import PARTITION_METHODS
 from corrmax._partition.intervals import find_intervals
 from corrmax._partition.quantities import CONTRIBUTION, TERM
 from corrmax._partition.result import UNDEFINED_SHARE, DiscriminantResult, PartitionResult
@@ -89,9 +90,10 @@ def partition(
         A row for each observation, with more rows than columns.
     case : (p,) array_like, dict by name, or table of cases
         Columns are matched by name when both sides have names, and extra ones are ignored.
-    method : {"a", "b", "percentile", "bc", "bca", "basic", "studentized"}
+    method : {"a", "b", "calibrated", "percentile", "bc", "bca", "basic", "studentized"}
         Methods A and B pivot W before squaring it; B also studentizes it, by a second level
-        of resamples. They cover best.
+        of resamples. ``"calibrated"`` pivots the length and the direction of W separately: with
+        few rows per variable it is shorter than A, and covers the worst variable better.
     interval : {"auto", "equal", "shortest", "folded"} or (left, right) tail areas
         ``"auto"`` is the shortest interval if that starts at 0, else the equal-tailed one.
         ``"folded"`` squares the equal-tailed interval for W. An equal-tailed interval cannot
@@ -135,7 +137,7 @@ def partition(
     [4.3, 1.4, 2.6, 16.3, 14.6, 11.0]
     >>> low, high = result.confidence_interval(0.9, quantity="share")
     """
-    request = make_request(method, interval, confidence_level)
+    request = make_request(method, interval, confidence_level, PARTITION_METHODS)
     plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
     comparison = contrasts.compare_case(reference, case, nan_policy)
     return _analyse(PartitionResult, comparison, request, plan, resampling, rotate)
@@ -162,7 +164,7 @@ def partition_pair(
 
     Components have the sign of a - b. The options are those of `partition`.
     """
-    request = make_request(method, interval, confidence_level)
+    request = make_request(method, interval, confidence_level, PARTITION_METHODS)
     plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
     comparison = contrasts.compare_pair(reference, a, b, nan_policy)
     return _analyse(PartitionResult, comparison, request, plan, resampling, rotate)
@@ -189,7 +191,7 @@ def partition_one_sample(
     Components have the sign of the sample mean less `mean`. Contributions sum to D², and
     T² = n D². The options are those of `partition`.
     """
-    request = make_request(method, interval, confidence_level)
+    request = make_request(method, interval, confidence_level, PARTITION_METHODS)
     plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
     comparison = contrasts.compare_one_sample(x, mean, nan_policy)
     return _analyse(PartitionResult, comparison, request, plan, resampling, rotate)
@@ -216,7 +218,7 @@ def partition_two_sample(
     Components have the sign of the mean of x less that of y. Each group is resampled on its
     own, and their covariances are pooled. The options are those of `partition`.
     """
-    request = make_request(method, interval, confidence_level)
+    request = make_request(method, interval, confidence_level, PARTITION_METHODS)
     plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
     comparison = contrasts.compare_two_samples(x, y, nan_policy)
     return _analyse(PartitionResult, comparison, request, plan, resampling, rotate)
@@ -243,9 +245,9 @@ def partition_discriminant(
 
     A contribution is the product of two components: that of the difference of the means, and
     that of the case less their midpoint. It is signed, and positive in favour of x. The options
-    are those of `partition`, with ``"auto"`` meaning equal tails.
+    are those of `partition`, with ``"auto"`` meaning equal tails and no calibrated method.
     """
-    request = make_request(method, interval, confidence_level)
+    request = make_request(method, interval, confidence_level, METHODS)
     plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
     comparison = contrasts.compare_discriminant(x, y, case, nan_policy)
     return _analyse(DiscriminantResult, comparison, request, plan, resampling, rotate)

@@ -24,6 +24,19 @@ REMEDY = 'Use more rows, fewer variables or resampling="normal".'
 _BLOCK_VALUES = 2**22  # draws that are worked on, or cached, at once
 _BASIS_VALUES = 2**25
 
+_EIGENVALUE_FLOOR = SINGULAR
+_SPARE_ROWS = 2
+
+
+def _fewest_rows(sizes: list[int], p: int) -> int:
+    """How many different rows a resample needs.
+
+    With only just enough for an inverse, W has no variance, and one such draw swamps a standard
+    deviation. So spare ones are asked for, as far as most resamples (63% distinct) have them.
+    """
+    enough = p + len(sizes)
+    return max(min(enough + _SPARE_ROWS, 3 * sum(sizes) // 5), enough)
+
 
 class Block(NamedTuple):
     draws: Draws  # of shape (cases, contrasts * p, resamples)
@@ -62,8 +75,9 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
     def blocks(self, plan: Plan, needs: Needs, report: Report) -> Iterator[Block]:
         n_cases, width = self.estimate.shape[:2]
         n_rows = sum(group.n for group in self.comparison.groups) if needs.jackknife else 0
-        _limits.require_draws(width * (1 + len(needs.inner)), plan.n_resamples)
-        per_case = width * (plan.n_resamples * (1 + len(needs.inner)) + n_rows)
+        per_resample = width * (1 + len(needs.inner) + needs.normal)
+        _limits.require_draws(per_resample, plan.n_resamples)
+        per_case = per_resample * plan.n_resamples + width * n_rows
         if n_cases * per_case <= _BLOCK_VALUES:
             cached = self._cache.get("block")
             if cached is None or cached[0] != plan or not cached[1].covers(needs):
@@ -98,7 +112,8 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
             return np.tensordot(contrasts, units, 1).reshape(*estimate.shape[:2], -1)
 
         jackknife = [combined(units) for units in basis.draws.jackknife]
-        draws = Draws(estimate, combined(basis.draws.resampled), {}, jackknife)
+        normal = None if basis.draws.normal is None else combined(basis.draws.normal)
+        draws = Draws(estimate, combined(basis.draws.resampled), {}, jackknife, normal)
         return Block(draws, basis.degenerate)
 
     def _run(self, contrasts: Floats, plan: Plan, needs: Needs, report: Report) -> Block:
@@ -116,8 +131,8 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
             "contrasts": contrasts,
             "rotation": () if self.rotation is None else self.rotation,
             "views": [VIEWS.index(view) for view in views],
-            "eigenvalue_floor": (SINGULAR, SINGULAR),
-            "min_distinct_rows": (p + len(groups), p + len(groups)),
+            "eigenvalue_floor": _EIGENVALUE_FLOOR,
+            "min_distinct_rows": _fewest_rows([group.n for group in groups], p),
         }
         plan = plan if views else replace(plan, n_inner=0)
         output = _engine.run("partition", samples, arguments, plan, report)
@@ -138,5 +153,10 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
                     'constant or collinear. Use method="a" or method="bc".'
                 )
             jackknife = np.split(values.reshape(shape), [groups[0].n], axis=-1)[: len(groups)]
-        draws = Draws(np.empty(0), output.values.reshape(shape), inner_sd, jackknife)
+        normal = None
+        if needs.normal and plan.scheme == "rows":
+            normal = self._run(
+                contrasts, replace(plan, scheme="normal"), Needs(), report
+            ).draws.resampled
+        draws = Draws(np.empty(0), output.values.reshape(shape), inner_sd, jackknife, normal)
         return Block(draws, output.degenerate)

@@ -7,11 +7,12 @@ import numpy as np
 
 from corrmax import _engine
 from corrmax._engine import Plan
-from corrmax._intervals.limits import find_limits, needs, require_pivot
+from corrmax._intervals.limits import needs, require_pivot
 from corrmax._intervals.quantiles import warn_of_few_draws
 from corrmax._intervals.quantity import Quantity
 from corrmax._intervals.request import Request
 from corrmax._partition.bootstrap import REMEDY, Bootstrap
+from corrmax._partition.calibrated import partition_limits
 from corrmax._partition.quantities import SHARE
 from corrmax._progress import progress_bar
 from corrmax._types import Floats
@@ -24,17 +25,16 @@ class Found(NamedTuple):
     notes: list[str]
 
 
-def require_meaning(request: Request, plan: Plan, bootstrap: Bootstrap) -> None:
-    comparison = bootstrap.comparison
-    if request.method == "bca" and plan.scheme == "normal":
+def require_meaning(request: Request, scheme: str, n_rows: int, n_groups: int, p: int) -> None:
+    if request.method == "bca" and scheme == "normal":
         raise ValueError(
             'BCa leaves out each row in turn, so it cannot go with resampling="normal". '
             'Use method="bc" or method="a".'
         )
-    if plan.scheme == "rows" and comparison.degrees == len(comparison.names):
+    if scheme == "rows" and n_rows == p + n_groups:
         raise ValueError(
-            f"With {sum(group.n for group in comparison.groups)} rows for {len(comparison.names)} "
-            f"variables, every resample that repeats a row is singular. {REMEDY}"
+            f"With {n_rows} rows for {p} variables, every resample that repeats a row is "
+            f"singular. {REMEDY}"
         )
 
 
@@ -43,7 +43,8 @@ def find_intervals(
 ) -> Found:
     wanted = needs([request], [quantity])
     _engine.require_resamples(plan, request.method, bool(wanted.inner))
-    require_meaning(request, plan, bootstrap)
+    sizes = [group.n for group in bootstrap.comparison.groups]
+    require_meaning(request, plan.scheme, sum(sizes), len(sizes), len(bootstrap.comparison.names))
     estimate = quantity.of(bootstrap.estimate)[..., 0]
     if quantity is SHARE and estimate.shape[1] == 1:  # a lone variable has it all, for certain
         return Found(estimate, estimate, 0, [])
@@ -52,7 +53,7 @@ def find_intervals(
     found = []
     with progress_bar(plan.progress, "Resampling") as report:
         for block in bootstrap.blocks(plan, wanted, report):
-            found += find_limits([request], quantity, block.draws)
+            found += partition_limits([request], quantity, block.draws, bootstrap.comparison)
     low, high = (np.concatenate([limits[side] for limits in found]) for side in (0, 1))
     undefined = np.isnan(estimate)
     if (np.isnan(high) & ~undefined).any():
@@ -66,7 +67,7 @@ def find_intervals(
     if not quiet and not undefined.all():
         degenerate = block.degenerate if wanted.inner else block.degenerate._replace(second=0)
         drawn = plan if wanted.inner else replace(plan, n_inner=0)
-        notes += _engine.warn_of_degenerate(degenerate, drawn, "singular covariance", REMEDY)
+        notes += _engine.warn_of_degenerate(degenerate, drawn, "singular or nearly so", REMEDY)
         if not undefined.any():
             notes += warn_of_few_draws(min(limits.n_draws for limits in found), request.least_tail)
     return Found(low, high, sum(block.degenerate), notes)

@@ -27,10 +27,11 @@ def _term(both: Floats) -> Floats:
 
 COMPONENT = Quantity("component", inner_key=PARAMETER)
 CONTRIBUTION = Quantity("contribution", np.square, LOG, non_negative=True, root=COMPONENT)
-SHARE = Quantity("share", _share, LOGIT, non_negative=True, root=Quantity("direction", _direction))
+DIRECTION = Quantity("direction", _direction)
+SHARE = Quantity("share", _share, LOGIT, non_negative=True, root=DIRECTION)
 TERM = Quantity("discriminant's contribution", _term, inner_key="term")
 
 QUANTITIES = {quantity.name: quantity for quantity in (CONTRIBUTION, SHARE, COMPONENT)}
 
 # In the order of the kernel's View.
-VIEWS = (PARAMETER, CONTRIBUTION.key, SHARE.key, "direction", TERM.key)
+VIEWS = (PARAMETER, CONTRIBUTION.key, SHARE.key, DIRECTION.key, TERM.key)

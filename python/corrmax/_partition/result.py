@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from corrmax import _format, _options
-from corrmax._format import Percent, number
+from corrmax._distance.limits import default_method, limits_for
+from corrmax._format import Percent, number, percent
 from corrmax._input.contrasts import Comparison
 from corrmax._intervals.quantity import Quantity
-from corrmax._intervals.request import ConfidenceInterval, Request
+from corrmax._intervals.request import METHODS, ConfidenceInterval, Request
 from corrmax._messages import listing, warn
 from corrmax._partition.bootstrap import Bootstrap
+from corrmax._partition.calibrated import CALIBRATED, PARTITION_METHODS
 from corrmax._partition.intervals import find_intervals
 from corrmax._partition.quantities import COMPONENT, CONTRIBUTION, QUANTITIES, SHARE, TERM
 from corrmax._results import plots
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 UNDEFINED_SHARE = "At a distance of 0 the shares are undefined."
 
 _WEAK_PAIRING = 0.8
+_FAINT = 3.0  # an F ratio
 _MOST_SERIES = 5
 
 
@@ -93,13 +96,17 @@ class _Partitioned(ResampledResult):
             A discriminant has only contributions.
         """
         chosen = self._quantities[_options.choice("quantity", quantity, list(self._quantities))]
-        request = self._request.changed(confidence_level, method, interval)
-        if chosen is COMPONENT and interval is None and request.interval == "folded":
-            request = request.changed(None, None, "equal")  # the interval that was folded
+        methods = METHODS if chosen is TERM else PARTITION_METHODS
+        request = self._own_request(chosen).changed(confidence_level, method, interval, methods)
         low, high = self._find(request, chosen)
         if np.isnan(low).any():
             warn(UNDEFINED_SHARE)
         return ConfidenceInterval(*map(self._comparison.per_case, (low, high)))
+
+    def _own_request(self, quantity: Quantity) -> Request:
+        if quantity is COMPONENT and self.interval == "folded":
+            return replace(self._request, interval="equal")  # the interval that was folded
+        return self._request
 
     def _find(self, request: Request, quantity: Quantity) -> tuple[Floats, Floats]:
         as_called = request == self._request
@@ -112,10 +119,7 @@ class _Partitioned(ResampledResult):
         if self._limits is None:
             blank = np.full_like(self._estimate(quantity), np.nan)
             return blank, blank
-        request = self._request
-        if quantity is COMPONENT and request.interval == "folded":
-            request = request.changed(None, None, "equal")
-        return self._find(request, quantity)
+        return self._find(self._own_request(quantity), quantity)
 
     def _cells(self) -> dict[str, Any]:
         contribution = self._quantities["contribution"]
@@ -130,23 +134,19 @@ class _Partitioned(ResampledResult):
         }
 
     def _facts(self) -> dict[str, Any]:
-        return super()._facts() | {
-            "form": self._comparison.form,
-            "n": [group.n for group in self._comparison.groups],
-            "names": self.names,
-            "cases": self.cases,
-            "interval": self.interval,
-            "resampling": self.resampling,
-            "correlation": self.correlation,
-        }
+        return (
+            super()._facts()
+            | self._comparison.facts()
+            | {
+                "names": self.names,
+                "interval": self.interval,
+                "resampling": self.resampling,
+                "correlation": self.correlation,
+            }
+        )
 
     def _make_page(self, title: str, lines: list[str], cells: dict[str, Any]) -> Page:
-        footer = []
-        if self._limits is None:
-            cells = {key: v for key, v in cells.items() if not key.endswith(("low", "high"))}
-        else:
-            nested = self.method in ("b", "studentized")
-            footer.append(f"{self._request.describe()}; {self._describe_resamples(nested)}.")
+        footer = [] if self._limits is None else [self._describe_run()]
         weak = [n for n, r in zip(self.names, self.correlation, strict=True) if r < _WEAK_PAIRING]
         if weak:
             footer.append(
@@ -154,7 +154,6 @@ class _Partitioned(ResampledResult):
                 f"{listing(weak)}, so such a contribution also reflects other variables. Rotating "
                 "the collinear variables separates them."
             )
-        cells = {key.replace("_", " "): list(values) for key, values in cells.items()}
         return Page(f"{title}: {self._comparison.describe()}", lines, cells, footer)
 
     def plot(self, ax: Axes | None = None, *, quantity: str = "contribution") -> Axes:
@@ -231,7 +230,16 @@ class PartitionResult(_Partitioned, tag="partition"):
 
     def _facts(self) -> dict[str, Any]:
         names = ("squared_distance", "statistic", "pvalue")
-        return {name: getattr(self, name) for name in names} | super()._facts()
+        facts = {name: getattr(self, name) for name in names}
+        facts["squared_distance_low"], facts["squared_distance_high"] = map(
+            self._comparison.per_case, self._total_limits(self._total)
+        )
+        return facts | super()._facts()
+
+    def _total_limits(self, total: Floats) -> tuple[Floats, Floats]:
+        method = default_method(self._comparison)
+        low, high = limits_for(self._comparison, np.sqrt(total), self.confidence_level, method)
+        return low**2, high**2
 
     def _page(self) -> Page:
         cells = self._cells()
@@ -239,14 +247,26 @@ class PartitionResult(_Partitioned, tag="partition"):
             cells[key] = [Percent(value) for value in cells[key]]
         total, shown = self._total, self.cases or ("",)
         pvalues = self._comparison.pvalue(total)
+        low, high = self._total_limits(total[:10])
+        interval = f"{percent(self.confidence_level)} {default_method(self._comparison)} interval"
         lines = [
-            f"{'' if self.cases is None else f'{case}: '}D² = {number(total[i])}, "
+            f"{'' if self.cases is None else f'{case}: '}D² = {number(total[i])} "
+            f"({interval} {number(low[i])} to {number(high[i])}), "
             f"T² = {number(self._comparison.multiplier * total[i])}, p {_format.pvalue(pvalues[i])}"
             for i, case in enumerate(shown[:10])
         ]
         if len(shown) > len(lines):
             lines.append("...")
-        return self._make_page("Corr-max partition", lines, cells)
+        page = self._make_page("Corr-max partition", lines, cells)
+        # Simulation shows that a dominant share is then often missed (see docs/coverage.md).
+        faint = (self._comparison.f_ratio(total) < _FAINT) & (self._comparison.form != "pair")
+        if faint.any() and self._limits is not None and self.method != CALIBRATED:
+            caution = (
+                "Caution: where a distance is hardly above its sampling noise, the intervals for "
+                'shares can be too narrow. Use method="calibrated" for them.'
+            )
+            return page._replace(footer=[*page.footer, caution])
+        return page
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -5,7 +5,7 @@ import argparse
 import corrmax
 from corrmax._cli import arguments as flags
 from corrmax._cli.inputs import add_comparison_arguments, read_comparison, split_names
-from corrmax._intervals.request import KINDS, METHODS
+from corrmax._partition.calibrated import PARTITION_METHODS
 
 _EXAMPLES = """
     corrmax partition controls.csv --case patient.csv --seed 1 --plot patient.png
@@ -21,8 +21,8 @@ def register(commands: flags.Commands) -> None:
     summary = "which variables make a Mahalanobis distance large"
     parser = flags.add_command(commands, "partition", _run, summary, _EXAMPLES)
     add_comparison_arguments(parser)
-    add = flags.add_interval_options(parser, METHODS, "a")
-    add("--interval", type=flags.interval_kind, help=f"{', '.join(KINDS)}, or tails LEFT,RIGHT")
+    add = flags.add_interval_options(parser, PARTITION_METHODS, "a")
+    flags.add_tails_option(add)
     add("--resampling", choices=("rows", "normal"), help="default: rows; normal for --norms")
     add("--rotate", action="append", metavar="A,B", help="replace these by sum and contrasts")
     flags.add_resampling_options(parser)

@@ -1,0 +1,30 @@
+"""corrmax correlation"""
+
+import argparse
+
+import corrmax
+from corrmax._cli import arguments as flags
+from corrmax._cli.inputs import read_data
+from corrmax._correlation.limits import ADJUSTMENTS, METHODS, VARIANCES
+
+_EXAMPLES = """
+    corrmax correlation schools.csv                     # all pairs
+    corrmax correlation schools.csv --columns lsat,gpa --method fisher_t
+"""
+
+
+def register(commands: flags.Commands) -> None:
+    summary = "correlations, with intervals that hold in small samples"
+    parser = flags.add_command(commands, "correlation", _run, summary, _EXAMPLES)
+    parser.add_argument("file", type=flags.InputPath)
+    add = flags.add_interval_options(parser, ("auto", *METHODS), "auto")
+    add("--variance", choices=VARIANCES, help="for percentile-t (default: jackknife)")
+    add("--adjust", choices=ADJUSTMENTS, help="for the iterated method (default: level)")
+    flags.add_resampling_options(parser)
+    flags.add_file_options(parser)
+    flags.add_output_options(parser)
+
+
+def _run(arguments: argparse.Namespace) -> object:
+    options = flags.shared_options(arguments, "variance", "adjust")
+    return corrmax.correlation(read_data(arguments), **options)

@@ -1,0 +1,105 @@
+"""What an analysis supplies in order to be simulated."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from corrmax._engine import Plan
+from corrmax._intervals.request import Request
+from corrmax._progress import Report
+from corrmax._stored import Stored
+from corrmax._types import Floats
+
+
+class Target(NamedTuple):
+    """A true value that intervals should cover."""
+
+    quantity: str
+    case: str | int | None
+    variable: str | None
+    truth: float
+
+
+class Trial(NamedTuple):
+    """One simulated sample. All methods see the same data and the same resamples."""
+
+    n: int
+    rng: np.random.Generator
+    plan: Plan
+    requests: Sequence[Request]
+    report: Report  # raises when the run is being stopped
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design(Stored, ABC):
+    """A population with known true values, and an analysis to try on samples from it.
+
+    Make one with a function such as `partition_design`.
+    """
+
+    _methods: ClassVar[tuple[str, ...]]
+    _default_methods: ClassVar[tuple[str, ...]]
+    _intervals: ClassVar[tuple[str, ...]] = ("equal",)  # the first is the default
+    _takes_tails: ClassVar[bool] = False
+    _n_resamples: ClassVar[int] = 999
+    _n_inner: ClassVar[int] = 0
+    _task_size: ClassVar[int] = 10  # samples
+
+    _title: str
+    _own_size: int | None = None  # the rows of the user's table
+
+    @abstractmethod
+    def _targets(self, n: int) -> list[Target]: ...
+
+    @abstractmethod
+    def _check(self, n: int, plan: Plan, requests: Sequence[Request]) -> None:
+        """Raise for settings with which no sample could succeed."""
+
+    @abstractmethod
+    def _run(self, trials: Sequence[Trial]) -> Floats:
+        """Low and high, of shape (trials, requests, targets, 2).
+
+        NaN is a failure. Low above high stands for the two rays outside them.
+        """
+
+    def __repr__(self) -> str:
+        return f"<Design: {self._title}>"
+
+
+class SampleDesign(Design):
+    """A design that takes its samples one at a time."""
+
+    @abstractmethod
+    def _limits(self, trial: Trial) -> Floats: ...
+
+    def _run(self, trials: Sequence[Trial]) -> Floats:
+        limits = []
+        for trial in trials:
+            trial.report(0)
+            limits.append(self._limits(trial))
+        return np.array(limits)
+
+
+def run_samples(
+    design: Design,
+    n: int,
+    samples: range,
+    plan: Plan,
+    requests: Sequence[Request],
+    report: Report | None = None,
+) -> Floats:
+    """One task. A sample depends only on the seed, n and its own number."""
+    trials = [
+        Trial(
+            n,
+            np.random.default_rng([plan.seed, n, sample]),
+            replace(plan, simulated_sample=(n << 32) + sample, workers=1, progress=False),
+            requests,
+            report or (lambda _: None),
+        )
+        for sample in samples
+    ]
+    return design._run(trials)

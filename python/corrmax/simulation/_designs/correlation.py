@@ -1,0 +1,116 @@
+"""The bivariate populations of the correlation paper, or the user's own pairs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrmax import _engine, _options
+from corrmax._correlation.api import read_pairs
+from corrmax._correlation.limits import ADJUSTMENTS, METHODS, VARIANCES, Pair
+from corrmax._engine import Plan
+from corrmax._input.standardise import require_rows, standardise
+from corrmax._input.table import as_table
+from corrmax._intervals.request import Request
+from corrmax._types import Floats, NanPolicy, TableLike
+from corrmax.simulation._design import Design, SampleDesign, Target, Trial
+
+PARENTS = ("normal", "lognormal", "folded", "folded_sum")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CorrelationDesign(SampleDesign, tag="correlation_design"):
+    _methods = METHODS
+    _default_methods = ("iterated",)
+    _n_inner = 299
+
+    _parent: str | Floats  # a name, or the rows of a finite population
+    _rho: float  # of the underlying normal pair
+    _truth: float
+    _variance: str
+    _adjust: str
+    _as_printed: bool = False
+
+    def _targets(self, n: int) -> list[Target]:
+        return [Target("correlation", None, None, self._truth)]
+
+    def _check(self, n: int, plan: Plan, requests: Sequence[Request]) -> None:
+        require_rows(n, 2, 3, "the simulated samples (n)")
+        for request in requests:
+            if request.method != "fisher":
+                _engine.require_resamples(plan, request.method, request.method == "iterated", 299)
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Floats:
+        if not isinstance(self._parent, str):
+            return rng.choice(self._parent, n)
+        x, y, shared = rng.standard_normal((3, n))
+        if self._parent.startswith("folded"):
+            return np.asarray((np.abs([x, y]) + (self._parent == "folded_sum") * np.abs(shared)).T)
+        pairs = np.array([x, self._rho * x + math.sqrt(1 - self._rho**2) * y]).T
+        return np.exp(pairs) if self._parent == "lognormal" else pairs
+
+    def _limits(self, trial: Trial) -> Floats:
+        limits = np.full((len(trial.requests), 1, 2), np.nan)
+        data = standardise([np.asfortranarray(self._draw(trial.n, trial.rng))])
+        if data.constant.any():
+            return limits
+        (group,) = data.groups
+        pair = Pair(group.rows, trial.n, float(group.cov[0, 1]), trial.plan, self._as_printed)
+        for index, request in enumerate(trial.requests):
+            try:
+                found = pair.limits(
+                    request.method, self._variance, self._adjust, request.level, trial.report
+                )
+            except ValueError:  # as the user's own call would fail on this sample
+                continue
+            limits[index] = found[:2]
+        return limits
+
+
+def correlation_design(
+    population: str | TableLike = "normal",
+    *,
+    rho: float | None = None,
+    variance: str = "jackknife",
+    adjust: str = "level",
+    nan_policy: NanPolicy = "raise",
+) -> Design:
+    """A bivariate population on which to test the intervals of `corrmax.correlation`.
+
+    Parameters
+    ----------
+    population : {"normal", "lognormal", "folded", "folded_sum"} or table of two columns
+        The last two names are independent half-normal variables, without and with a third one
+        added to both. A table's rows are taken for the whole population.
+    rho : float, optional
+        The correlation of the normal pair: by default 0, or under a lognormal one 0.5.
+    variance, adjust, nan_policy
+        As for `corrmax.correlation`.
+    """
+    parent: str | Floats
+    if isinstance(population, str):
+        parent = name = _options.choice("population", population, PARENTS)
+    else:
+        pairs, _ = read_pairs(
+            as_table(population, "population"), None, _options.omits_missing(nan_policy)
+        )
+        if len(pairs.names) != 2 or pairs.group.rows is None:
+            raise ValueError(f"population must have two columns, but it has {len(pairs.names)}.")
+        parent, name = pairs.group.rows, "your table"
+    if rho is not None and name not in PARENTS[:2]:
+        raise ValueError(f"rho is fixed for {name}. Leave it out.")
+    rho = _options.number("rho", 0.5 * (name == "lognormal") if rho is None else rho)
+    if not -1 < rho < 1:
+        raise ValueError(f"rho must lie between -1 and 1, not {rho:g}.")
+    truths = {"lognormal": math.expm1(rho) / math.expm1(1), "folded_sum": 0.5}
+    truth = truths.get(name, rho) if isinstance(parent, str) else float(pairs.matrix[0, 1])
+    return CorrelationDesign(
+        _title=f"correlation of {truth:.3g}, {name}",
+        _own_size=None if isinstance(parent, str) else len(parent),
+        _parent=parent,
+        _rho=rho,
+        _truth=truth,
+        _variance=_options.choice("variance", variance, VARIANCES),
+        _adjust=_options.choice("adjust", adjust, ADJUSTMENTS),
+    )

@@ -1,0 +1,175 @@
+"""Regression populations with the correlations of a table, and predictors that do nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from corrmax import _engine, _options, datasets
+from corrmax._engine import Plan
+from corrmax._importance.api import make_estimator
+from corrmax._importance.estimator import QUANTITIES, Estimator
+from corrmax._importance.intervals import METHODS, bounded_limits, resolve
+from corrmax._importance.measures import MEASURES, MOST_EXACT_TERMS
+from corrmax._importance.model import Model, make_model
+from corrmax._input.predictors import read_predictors
+from corrmax._input.standardise import require_rows, standardise
+from corrmax._intervals.limits import needs
+from corrmax._intervals.request import KINDS, Request
+from corrmax._linalg import symmetric_power
+from corrmax._types import Floats, NanPolicy, TableLike
+from corrmax.simulation._design import Design, SampleDesign, Target, Trial
+from corrmax.simulation._designs.skew import Skew, read_skew, sinh_arcsinh
+
+REGRESSIONS = ("bodyfat", "longley", "octane", "sales", "us_crime")
+_MEMBERS = 50_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ImportanceDesign(SampleDesign, tag="importance_design"):
+    _methods = METHODS
+    _default_methods = ("auto",)
+    _intervals = KINDS
+    _takes_tails = True
+    _n_inner = 25
+
+    _names: tuple[str, ...]  # the real predictors, then the null ones
+    _correlation: Floats  # of the real predictors and y
+    _skew: Skew | None
+    _measure: str
+    _quantities: tuple[str, ...]
+
+    @cached_property
+    def _members(self) -> Floats:
+        """A finite population, drawn from with replacement: its own values are the truth."""
+        real = len(self._correlation)
+        noise = np.random.default_rng(0).standard_normal((_MEMBERS, len(self._names) + 1))
+        members = _orthonormal(noise)
+        members[:, :real] = members[:, :real] @ symmetric_power(self._correlation, 0.5)
+        if self._skew is not None:
+            members = sinh_arcsinh(members, self._skew)
+            members[:, real:] = _orthonormal(members)[:, real:]  # exactly uncorrelated again
+        return members[:, [*range(real - 1), *range(real, members.shape[1]), real - 1]]
+
+    def _estimator(self, rows: Floats) -> Estimator:
+        (group,) = standardise([np.array(rows, order="F")]).groups
+        model = Model(
+            self._names, (1,) * len(self._names), (), (), "y", len(rows), group, None, None
+        )
+        return make_estimator(model, self._measure, 1, None, 0)
+
+    @cached_property
+    def _truths(self) -> list[Target]:
+        estimator = self._estimator(self._members)
+        (gamma,) = estimator.estimate(Plan(), lambda _: None)[1]
+        pairs = [f"{a} - {b}" for i, a in enumerate(self._names) for b in self._names[i + 1 :]]
+        labels = {"difference": pairs, "rank": list(self._names)}
+        return [
+            Target(name, None, label, 0.0 if abs(value) < 1e-12 else value)
+            for name in self._quantities
+            for label, value in zip(
+                labels.get(name, estimator.names(self._measure)),
+                estimator.quantity(self._measure, name).of(gamma)[:, 0].tolist(),
+                strict=True,
+            )
+        ]
+
+    def _targets(self, n: int) -> list[Target]:
+        return self._truths
+
+    def _check(self, n: int, plan: Plan, requests: Sequence[Request]) -> None:
+        require_rows(n, len(self._names), len(self._names) + 2, "the simulated samples (n)")
+        estimator = self._estimator(self._members[:n])
+        for request in requests:
+            _engine.require_resamples(plan, request.method, request.method == "b")
+            for name in self._quantities:
+                needs(
+                    [resolve(request, self._measure, name)],
+                    [estimator.quantity(self._measure, name)],
+                )
+
+    def _limits(self, trial: Trial) -> Floats:
+        estimator, measure = (
+            self._estimator(trial.rng.choice(self._members, trial.n)),
+            self._measure,
+        )
+        quantities = [estimator.quantity(measure, name) for name in self._quantities]
+        resolved = [[resolve(r, measure, q.name) for q in quantities] for r in trial.requests]
+        wanted = needs([replace(r, interval="equal") for row in resolved for r in row], quantities)
+        try:
+            (gamma,) = estimator.estimate(trial.plan, trial.report)[1]
+            draws, _ = estimator.draws(measure, gamma, trial.plan, wanted, trial.report)
+        except ValueError:  # as the user's own call would fail on this sample
+            return np.full((len(resolved), len(self._truths), 2), np.nan)
+        limits = [
+            np.hstack(
+                [bounded_limits(r, q, draws)[:2] for r, q in zip(row, quantities, strict=True)]
+            )
+            for row in resolved
+        ]
+        return np.transpose(limits, (0, 2, 1))
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    """Of mean 0 and variance 1, each made uncorrelated with those before it."""
+    q, r = np.linalg.qr(columns - columns.mean(axis=0))
+    return np.asarray(q * np.sign(np.diag(r)) * np.sqrt(len(columns)))
+
+
+def importance_design(
+    dataset: str | TableLike,
+    population: str = "normal",
+    *,
+    y: Any = None,
+    measure: str = "lmg",
+    n_null: int = 0,
+    epsilon: float | None = None,
+    delta: float | None = None,
+    quantities: str | Sequence[str] = ("value", "share"),
+    nan_policy: NanPolicy = "raise",
+) -> Design:
+    """A population on which to test the intervals of `corrmax.importance`.
+
+    Parameters
+    ----------
+    dataset : str, table, Summary or correlation matrix
+        One of the regression data sets, or your own numeric predictors. The population has
+        their correlations, and 50,000 members.
+    population, epsilon, delta
+        As for `partition_design`.
+    y : array_like, or the name of a column
+        By default the last column.
+    measure : str
+    n_null : int
+        Further predictors, uncorrelated with everything.
+    quantities : str or sequence of {"value", "share", "difference", "rank"}
+    nan_policy : {"raise", "omit"}
+    """
+    name = "your table"
+    if isinstance(dataset, str):
+        name = _options.choice("dataset", dataset, REGRESSIONS)
+        dataset = datasets.load(name)
+    omit = _options.omits_missing(nan_policy)
+    if y is None:
+        y = read_predictors(dataset, None, omit).given[-1]
+    model = make_model(read_predictors(dataset, y, omit), None, None, None)
+    if model.categorical or len(model.names) > MOST_EXACT_TERMS:
+        raise ValueError(
+            f"This design takes up to {MOST_EXACT_TERMS} numeric or two-level predictors."
+        )
+    n_null = _options.integer("n_null", n_null, 0, MOST_EXACT_TERMS - len(model.names))
+    skew, measure = (
+        read_skew(population, epsilon, delta),
+        _options.choice("measure", measure, list(MEASURES)),
+    )
+    return ImportanceDesign(
+        _title=f"{measure}, {'skew' if skew else 'normal'} population like {name}",
+        _own_size=model.n,
+        _names=(*model.names, *(f"null{j + 1}" for j in range(n_null))),
+        _correlation=model.group.cov,
+        _skew=skew,
+        _measure=measure,
+        _quantities=_options.choices("quantities", quantities, QUANTITIES),
+    )

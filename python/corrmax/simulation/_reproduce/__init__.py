@@ -1,0 +1,1 @@
+"""The papers' tables, computed again and set beside the printed figures."""

@@ -1,0 +1,152 @@
+"""Tables 2 to 10 of the contributions paper."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from corrmax._intervals.request import METHODS, Request, make_request
+from corrmax._progress import Report, step_of
+from corrmax._types import Floats
+from corrmax.simulation._designs.partition import PartitionDesign, partition_design
+from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
+from corrmax.simulation._reproduce.result import Figure
+from corrmax.simulation._result import rates
+
+SOURCE = (
+    '"Bootstrap confidence intervals for the contributions of individual variables to a '
+    'Mahalanobis distance", Tables 2 to 10'
+)
+
+_RESAMPLES = (1000, 25)
+_QUANTITIES = ("contribution", "share")
+_RATIO_EDGES = (1.05, 1.1, 1.25, 1.5, 1.75, 2)
+_QUICK_CELLS = {
+    ("normal", "banknotes", 50),
+    ("normal", "skulls", 100),
+    ("normal", "psychological_tests", 50),
+    ("normal", "flea_beetles", 20),
+    ("normal", "flea_beetles", 500),
+    ("skew", "banknotes", 50),
+    ("skew", "flea_beetles", 50),
+}
+
+
+def _n_samples(context: Context) -> int:
+    return 100 if context.quick else 1000
+
+
+def _points(context: Context) -> float:
+    """Two points at the paper's size, and in proportion to Monte Carlo error at a smaller one."""
+    return float(round(2 * (1000 / _n_samples(context)) ** 0.5, 1))
+
+
+def _table_2(context: Context, report: Report) -> Iterator[Figure]:
+    design = partition_design("banknotes", quantities="contribution")
+    assert isinstance(design, PartitionDesign)
+    assert design._cases is not None
+    design = replace(design, _cases=design._cases[:1], _labels=(1,))
+    rows = printed("contributions_table2")
+    kinds = list(dict.fromkeys((row["left_tail"], row["right_tail"]) for row in rows))
+    requests = [
+        make_request(
+            "studentized", (float(a) / 100, float(b) / 100) if a[0].isdigit() else a, 0.95, METHODS
+        )
+        for a, b in kinds
+    ]
+    size = _n_samples(context)
+    limits = context.simulate("table2", design, 20, requests, size, _RESAMPLES, report)
+    ours = rates(limits, design._targets(20))._asdict()
+    for row in rows:
+        kind = row["left_tail"], row["right_tail"]
+        at = kinds.index(kind), design._names.index(row["variable"])
+        cell = (
+            f"{row['variable']}, {' '.join(dict.fromkeys(kind) if kind[0] == 'shortest' else kind)}"
+        )
+        for key in ("coverage", "left_miss", "right_miss"):
+            rate = (float(row[key]) / 100 + ours[key][at]) / 2
+            tolerance = 100 * rate_tolerance(rate, size, 1000)
+            name = key.replace("_", " ")
+            yield Figure("Table 2", cell, name, float(row[key]), 100 * ours[key][at], tolerance)
+        yield Figure(
+            "Table 2", cell, "median width", float(row["median_width"]), ours["median_width"][at]
+        )
+
+
+def _tables_6_and_7(dataset: str, n: int, equal: Floats, shortest: Floats) -> Iterator[Figure]:
+    """From Method A's limits, of shape (samples, quantities, targets, 2)."""
+    for row in printed("contributions_tables6_7"):
+        if (row["dataset"], int(row["n"])) != (dataset, n):
+            continue
+        quantity = _QUANTITIES.index(row["quantity"])
+        chosen = (shortest[:, quantity, :, 0] == 0) == (row["shortest_is"] == "one-sided")
+        ratio = np.diff(equal[:, quantity][chosen]) / np.diff(shortest[:, quantity][chosen])
+        counts = np.bincount(np.digitize(ratio.ravel(), _RATIO_EDGES), minlength=7)
+        for key, count in zip(list(row)[5:], counts, strict=True):
+            if row[key] and counts.any():
+                cell = (
+                    f"{dataset}, n = {n}, {row['quantity']}, ratio {key[1:].replace('_', ' to ')}"
+                )
+                ours = 100 * count / counts.sum()
+                yield Figure(f"Table {row['table']}", cell, "frequency", float(row[key]), ours)
+
+
+def _cell(
+    context: Context, key: tuple[str, str, int], rows: list[dict[str, str]], report: Report
+) -> Iterator[Figure]:
+    population, dataset, n = key
+    design = partition_design(dataset, population)
+    methods = dict.fromkeys(row["method"] for row in rows)
+    requests = [Request(*pair, 0.95) for pair in itertools.product(methods, ("equal", "shortest"))]
+    name = f"{population}-{dataset}-{n}"
+    limits = context.simulate(name, design, n, requests, _n_samples(context), _RESAMPLES, report)
+    ours = rates(limits, design._targets(n))
+    coverage, width = (v.reshape(len(requests), 2, -1) for v in (ours.coverage, ours.median_width))
+
+    def index(method: str, interval: str) -> int:
+        return requests.index(Request(method, interval, 0.95))
+
+    for row in rows:
+        at, quantity = index(row["method"], row["interval"]), _QUANTITIES.index(row["quantity"])
+        table = f"Table {row['table']}"
+        cell = f"{dataset}, n = {n}, {row['quantity']}, {row['interval']}, {row['method']}"
+        mean, worst = 100 * coverage[at, quantity].mean(), 100 * coverage[at, quantity].min()
+        figure = "coverage" if n >= 50 else "coverage at n = 20"
+        note = f"worst variable {worst:.1f}"
+        yield Figure(table, cell, figure, float(row["coverage"]), mean, _points(context), note)
+        if row["width_ratio"] and row["method"] != "a":
+            ratio = np.mean(width[at, quantity] / width[index("a", row["interval"]), quantity])
+            yield Figure(table, cell, "width ratio", float(row["width_ratio"]), float(ratio))
+    if population == "normal":
+        by_quantity = limits.reshape(*limits.shape[:2], 2, -1, 2)
+        equal, shortest = (by_quantity[:, index("a", kind)] for kind in ("equal", "shortest"))
+        yield from _tables_6_and_7(dataset, n, equal, shortest)
+
+
+def _table_8() -> Iterator[Figure]:
+    for row in printed("contributions_table8"):
+        design = partition_design(row["dataset"], "skew")
+        assert isinstance(design, PartitionDesign)
+        assert design._population.rows is not None
+        members = design._population.rows[0]
+        power = {"skewness": 3, "kurtosis": 4}[row["figure"]]
+        powers = ((members - members.mean(axis=0)) / members.std(axis=0)) ** power
+        for j, name in enumerate(design._names):
+            # Three standard errors of a difference (an upper bound on them), and the rounding.
+            tolerance = round(3 * float(powers[:, j].std()) * (2 / len(members)) ** 0.5 + 0.005, 2)
+            cell, theirs = f"{row['dataset']}, {name}", float(row[f"x{j + 1}"])
+            yield Figure("Table 8", cell, row["figure"], theirs, powers[:, j].mean(), tolerance)
+
+
+def figures(context: Context) -> list[Figure]:
+    cells: dict[tuple[str, str, int], list[dict[str, str]]] = {}
+    for row in printed("contributions_coverage"):
+        key = row["population"], row["dataset"], int(row["n"])
+        if not context.quick or key in _QUICK_CELLS:
+            cells.setdefault(key, []).append(row)
+    steps = [step_of(context.report, index, len(cells) + 1) for index in range(len(cells) + 1)]
+    found = [*_table_2(context, steps[0]), *_table_8()]
+    for (key, rows), step in zip(cells.items(), steps[1:], strict=True):
+        found += _cell(context, key, rows, step)
+    return sorted(found, key=lambda figure: int(figure.table.split()[1]))

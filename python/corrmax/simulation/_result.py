@@ -1,0 +1,169 @@
+"""Coverage, from the limits of many samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from corrmax._format import Percent, percent
+from corrmax._intervals.quantiles import quantiles
+from corrmax._intervals.request import Request
+from corrmax._results import plots
+from corrmax._results.base import Page, Result
+from corrmax._types import Floats, Row
+from corrmax.simulation._design import Target
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_KEYS = ("n", "quantity", "method", "interval")
+
+
+class Rates(NamedTuple):
+    """Each of shape (requests, targets)."""
+
+    coverage: Floats
+    left_miss: Floats
+    right_miss: Floats
+    median_width: Floats
+    mean_width: Floats
+    failures: Floats
+    mc_error: Floats
+
+
+def rates(limits: Floats, targets: Sequence[Target]) -> Rates:
+    truth = np.array([target.truth for target in targets])
+    low, high = np.moveaxis(limits, (-1, 0), (0, -1))
+    under, over, rays = truth[:, None] < low, truth[:, None] > high, low > high
+    failed = np.isnan(low) | np.isnan(high)
+    covered = (~failed & np.where(rays, ~(under & over), ~(under | over))).mean(axis=-1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        width = np.ascontiguousarray(np.sort(np.where(rays, np.inf, high - low), axis=-1))
+        mean_width = np.nansum(width, axis=-1) / np.sum(~failed, axis=-1)
+    return Rates(
+        covered,
+        (under & ~rays & ~failed).mean(axis=-1),
+        (over & ~rays & ~failed).mean(axis=-1),
+        quantiles(width, np.array([0.5]))[..., 0],
+        mean_width,
+        failed.sum(axis=-1),
+        np.sqrt(covered * (1 - covered) / len(limits)),
+    )
+
+
+def tabulate(
+    limits: Floats, n: int, requests: Sequence[Request], targets: Sequence[Target]
+) -> dict[str, list[Any]]:
+    kinds = [
+        r.interval if isinstance(r.interval, str) else "{:g},{:g}".format(*r.interval)
+        for r in requests
+    ]
+    table: dict[str, list[Any]] = {
+        "method": [request.method for request in requests for _ in targets],
+        "interval": [kind for kind in kinds for _ in targets],
+        **{key: [getattr(t, key) for t in targets] * len(requests) for key in Target._fields},
+        "n": [n] * (len(requests) * len(targets)),
+    }
+    return table | {key: v.ravel().tolist() for key, v in rates(limits, targets)._asdict().items()}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CoverageResult(Result, tag="coverage"):
+    """How often intervals covered the truth. See `coverage`.
+
+    `rows` has an entry for each method, interval, quantity, case, variable and n. A left miss
+    has the truth below the interval. A sample that gave no interval counts in ``failures`` and
+    against the coverage. ``mc_error`` is the standard error of the coverage.
+    """
+
+    _title: str
+    _table: dict[str, tuple[Any, ...]]
+    confidence_level: float
+    n_samples: int
+    n_resamples: int
+    n_inner: int
+    seed: int
+
+    def _cells(self) -> dict[str, Any]:
+        return dict(self._table)
+
+    def _groups(self) -> dict[tuple[Any, ...], list[Row]]:
+        groups: dict[tuple[Any, ...], list[Row]] = {}
+        for row in self.rows():
+            groups.setdefault(tuple(row[key] for key in _KEYS), []).append(row)
+        return dict(sorted(groups.items(), key=lambda item: item[0][:2]))
+
+    def summary(self) -> list[Row]:
+        """For each n, quantity, method and interval: the mean over variables, and the worst."""
+        summary = []
+        for key, rows in self._groups().items():
+            worst = min(rows, key=lambda row: row["coverage"])
+            means = {}
+            for name in ("coverage", "left_miss", "right_miss", "median_width"):
+                values = [row[name] for row in rows if row[name] is not None]
+                means[name] = sum(values) / len(values) if values else None
+            summary.append(
+                dict(zip(_KEYS, key, strict=True))
+                | means
+                | {f"worst_{name}": worst[name] for name in ("coverage", "variable", "case")}
+                | {"failures": max(row["failures"] for row in rows)}
+            )
+        return summary
+
+    def _facts(self) -> dict[str, Any]:
+        names = ("confidence_level", "n_samples", "n_resamples", "n_inner", "seed")
+        facts = {name: getattr(self, name) for name in names}
+        return {"design": self._title} | facts | {"summary": self.summary()}
+
+    def _page(self) -> Page:
+        summary = self.summary()
+        cells = {key: [row[key] for row in summary] for key in _KEYS}
+        for key in ("coverage", "left_miss", "right_miss"):
+            cells[key.replace("_", " ")] = [Percent(row[key]) for row in summary]
+        cells["width"] = [row["median_width"] for row in summary]
+        if len(summary) < len(self._table["n"]):
+            cells["worst"] = [Percent(row["worst_coverage"]) for row in summary]
+            cells["at"] = [
+                ", ".join(
+                    f"{prefix}{row[key]}"
+                    for prefix, key in (("", "worst_variable"), ("case ", "worst_case"))
+                    if row[key] is not None
+                )
+                for row in summary
+            ]
+        if any(row["failures"] for row in summary):
+            cells["failures"] = [row["failures"] for row in summary]
+        level = self.confidence_level
+        error = 100 * (level * (1 - level) / self.n_samples) ** 0.5
+        footer = (
+            f"{self.n_samples:,} samples, seed {self.seed}. One coverage has a Monte "
+            "Carlo error of "
+            f"about {error:.1f} points. Widths are medians."
+        )
+        return Page(f"Coverage of {percent(level)} intervals: {self._title}", [], cells, [footer])
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot each variable's coverage as a small dot, with the mean and the worst marked."""
+        groups = self._groups()
+        varying = [i for i in range(len(_KEYS)) if len({key[i] for key in groups}) > 1] or [0, 2]
+        labels = [", ".join(f"n = {k[i]}" if i == 0 else k[i] for i in varying) for k in groups]
+        ax = plots.axes(ax, self._title, 1.6 + 0.32 * len(groups), 8.5)
+        level = 100 * self.confidence_level
+        error = 2 * (level * (100 - level) / self.n_samples) ** 0.5
+        band = ax.axvspan(level - error, min(level + error, 100), color="0.92", zorder=0)
+        ax.axvline(level, color="0.5", linewidth=0.8, zorder=1)
+        for y, rows in enumerate(groups.values()):
+            values = np.array([100 * row["coverage"] for row in rows])
+            spread = np.linspace(-0.25, 0.25, len(values) + 2)[1:-1]
+            (each,) = ax.plot(values, y + spread, ".", color=plots.COLOURS[5], ms=4, alpha=0.7)
+            (worst,) = ax.plot(values.min(), y, "x", color=plots.COLOURS[1], mew=1.5)
+            (mean,) = ax.plot(values.mean(), y, "o", color=plots.COLOURS[0], mec="white", ms=8)
+        plots.label_axis(ax.yaxis, labels)
+        ax.set_ylim(len(groups) - 0.5, -0.5)
+        ax.set_xlabel("Coverage (%)")
+        names = ["one variable", "mean", "worst", "nominal ± 2 s.e."]
+        plots.legend(ax, [each, mean, worst, band], names)
+        return ax

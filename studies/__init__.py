@@ -1,0 +1,1 @@
+"""Long simulations behind the figures in the docs: python -m studies.NAME"""

@@ -1,0 +1,59 @@
+"""A real cluster of worker processes, on loopback."""
+
+import json
+import logging
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from distributed import Client, LocalCluster
+
+from corrmax._cli.main import main
+from corrmax.simulation import coverage, partition_design
+
+# Dask leaves sockets to the garbage collector when a worker dies.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as connected,
+    ):
+        yield connected
+
+
+def test_the_command_line_on_a_scheduler(client, capsys):
+    line = [
+        "simulate",
+        "skulls",
+        "--n",
+        "20",
+        "--n-samples",
+        "30",
+        "--seed",
+        "1",
+        "--format",
+        "json",
+    ]
+    assert main([*line, "--scheduler", client.scheduler.address]) == 0
+    expected = coverage(partition_design("skulls"), 20, n_samples=30, rng=1)
+    assert json.loads(capsys.readouterr().out) == expected.to_dict()
+
+
+def test_a_worker_that_dies_changes_nothing(client):
+    design, options = partition_design("flea_beetles"), {"methods": "b", "n_samples": 200, "rng": 2}
+    victim, pid = next(iter(client.run(os.getpid).items()))
+    with ThreadPoolExecutor(1) as background:
+        run = background.submit(coverage, design, 30, executor=client.get_executor(), **options)
+        while not client.processing()[victim]:
+            assert not run.done(), run.result()
+            time.sleep(0.005)
+        os.kill(pid, signal.SIGKILL)
+        assert run.result(timeout=200).to_dict() == coverage(design, 30, **options).to_dict()
