@@ -1,4 +1,4 @@
-"""Coverage of each interval method for importance, null predictors included. About 15 minutes.
+"""Coverage of each interval method for importance, null predictors included. About ten minutes.
 
 Each cell is the mean coverage, [the worst predictor's], and the median width over the percentile
 method's, over two data sets, normal and skew populations, and n = 30 and 100.
@@ -12,7 +12,7 @@ import pandas as pd
 import corrmax as cm
 from corrmax._importance.measures import MEASURES
 
-METHODS = ["percentile", "bc", "bca", "basic", "a", "b"]
+METHODS = ["percentile", "envelope", "bca", "basic", "a", "b"]
 QUANTITIES = ["value", "share", "difference", "rank"]
 
 print("| Measure | Quantity |", " | ".join(METHODS), "|\n|" + " --- |" * 8)
@@ -32,7 +32,7 @@ for measure in sys.argv[1:] or MEASURES:
         cells = []
         for method in methods[: 1 if quantity == "rank" else None]:
             rows = by_method[method]
-            ratio = pd.Series(rows.median_width.array / by_method["percentile"].median_width.array)
+            ratio = rows.median_width / by_method["percentile"].median_width.to_numpy()
             coverage = 100 * rows.coverage
             cells.append(f"{coverage.mean():.1f} [{coverage.min():.0f}] {ratio.median():.2f}")
         print(

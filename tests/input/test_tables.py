@@ -133,7 +133,14 @@ def test_the_users_array_is_neither_changed_nor_kept():
 def test_table_access():
     table = cm.Table({"g": ["x", " X", "y"], "v": [1, 2, 3]}, labels=["p", "q", "r"])
     assert (table.shape, table[2], table[1:].labels) == ((3, 2), {"g": "y", "v": 3}, ("q", "r"))
-    assert {k: t.to_dict() for k, t in table.split("g").items()} == {
+    with pytest.warns(cm.CorrmaxWarning, match="'X' was taken for 'x'"):
+        groups = table.split("g")
+    assert list(cm.Table({"g": ["AA", "Aa", "aa"], "v": [1, 2, 3]}).split("g")) == [
+        "AA",
+        "Aa",
+        "aa",
+    ]
+    assert {k: t.to_dict() for k, t in groups.items()} == {
         "x": {"v": [1, 2]},
         "y": {"v": [3]},
     }

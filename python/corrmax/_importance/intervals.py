@@ -10,6 +10,7 @@ from corrmax._engine import Plan
 from corrmax._importance.estimator import Estimator
 from corrmax._importance.measures import MEASURES
 from corrmax._intervals.limits import find_limits, needs
+from corrmax._intervals.methods import Envelope, Source, distribution
 from corrmax._intervals.quantiles import warn_of_few_draws
 from corrmax._intervals.quantity import Draws, Quantity
 from corrmax._intervals.request import Request
@@ -17,7 +18,7 @@ from corrmax._messages import listing
 from corrmax._progress import Report
 from corrmax._types import Floats
 
-METHODS = ("auto", "percentile", "bc", "bca", "basic", "a", "b")
+METHODS = ("auto", "envelope", "percentile", "bc", "bca", "basic", "a", "b")
 
 _REMEDY = "Use more rows or fewer predictors, or merge rare categories."
 
@@ -58,10 +59,17 @@ def check(request: Request, estimator: Estimator, plan: Plan) -> None:
         )
 
 
+def _source(method: str, quantity: Quantity, draws: Draws) -> Source:
+    """Percentile limits miss below a biased estimate, and basic ones above a skew one."""
+    if method == "envelope":
+        return Envelope([distribution(part, quantity, draws) for part in ("percentile", "basic")])
+    return distribution(method, quantity, draws)
+
+
 def bounded_limits(
     request: Request, quantity: Quantity, draws: Draws
 ) -> tuple[Floats, Floats, int]:
-    low, high, n_draws = find_limits([request], quantity, draws)[0]
+    low, high, n_draws = find_limits([request], quantity, draws, _source)[0]
     if quantity.name == "rank":
         low, high = np.floor(low), np.ceil(high)
     elif quantity.name == "share" and quantity.non_negative:

@@ -69,8 +69,8 @@ def _is_categorical(table: Table, j: int) -> bool:
 
 
 def _indicators(name: str, levels: Sequence[str], codes: Floats) -> tuple[list[str], list[Column]]:
-    """One for each level that occurs, but the first."""
-    present = np.unique(codes).astype(int)
+    """One for each level that occurs, but the first in alphabetical order."""
+    present = sorted(np.unique(codes).astype(int), key=levels.__getitem__)
     if len(present) < 2 or len(present) > min(len(codes) - 1, _limits.VARIABLES):
         raise ValueError(
             f"Column {name!r} of X is text, so it is taken for categories, but it has "
@@ -90,7 +90,7 @@ def _from_rows(table: Table, y: Any, weights: Any, omit: bool, keep_ones: bool) 
     levels, coded = {}, list(table._columns)
     for j, name in enumerate(table.names):
         if _is_categorical(table, j):
-            levels[j], codes = table._levels(name)
+            levels[j], codes = table._levels(name, any_case=table._source is not None)
             coded[j] = np.where(codes < 0, np.nan, codes)
     paired = pair_up({"X": table._changed(_columns=tuple(coded))} | others, omit)
     matrices = dict(zip(("X", *others), paired.matrices, strict=True))

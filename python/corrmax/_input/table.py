@@ -14,7 +14,7 @@ from corrmax._format import text_table
 from corrmax._input import names as naming
 from corrmax._input.columns import Column, as_text, is_text
 from corrmax._input.sources import Parts, table_parts
-from corrmax._messages import counted, import_extra, listing, position
+from corrmax._messages import counted, import_extra, listing, position, warn
 from corrmax._stored import Stored
 from corrmax._types import Floats, Integers, Row, TableLike
 
@@ -104,7 +104,7 @@ class Table(Stored, tag="table"):
     def split(self, name: str) -> dict[str, Table]:
         """A table for each label in a column, in order of first appearance, without that column.
 
-        Labels that differ only in letter case or stray spaces are one group.
+        Stray spaces are ignored. So is letter case, with a warning, unless nothing else differs.
         """
         levels, codes = self._levels(name)
         if (codes < 0).any():
@@ -160,18 +160,24 @@ class Table(Stored, tag="table"):
             _lines=None if self._lines is None else self._lines[rows],
         )
 
-    def _levels(self, name: str) -> tuple[list[str], Integers]:
+    def _levels(self, name: str, any_case: bool = True) -> tuple[list[str], Integers]:
         """The distinct labels of a column, and each row's place among them (-1 if missing)."""
-        seen: dict[str, int] = {}
-        levels: list[str] = []
-        codes = np.full(len(self), -1)
-        for row, cell in enumerate(self[name].tolist()):
-            if cell is not None and cell == cell and (key := naming.fold(as_text(cell))):
-                if key not in seen:
-                    seen[key] = len(levels)
-                    levels.append(as_text(cell).strip())
-                codes[row] = seen[key]
-        return levels, codes
+        cells = [
+            as_text(c).strip() if c is not None and c == c else "" for c in self[name].tolist()
+        ]
+        spellings = [cell for cell in dict.fromkeys(cells) if cell]
+        first = {naming.fold(cell): cell for cell in reversed(spellings)}
+        # Labels that differ in nothing but case, such as the genotypes AA and Aa, mean to.
+        merges = any_case and len(first) > 1
+        level_of = {cell: first[naming.fold(cell)] if merges else cell for cell in spellings}
+        if merged := [cell for cell in spellings if level_of[cell] != cell]:
+            warn(
+                f"In column {name!r}, {listing(merged)} was taken for "
+                f"{listing(dict.fromkeys(level_of[cell] for cell in merged))}. If they are "
+                "different groups, give them labels that differ in more than letter case."
+            )
+        places = {level: code for code, level in enumerate(dict.fromkeys(level_of.values()))}
+        return list(places), np.array([places[level_of[c]] if c else -1 for c in cells], dtype=int)
 
     def _where(self, row: int) -> str:
         """A row, as a message names it."""

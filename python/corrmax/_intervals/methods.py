@@ -39,6 +39,20 @@ class Distribution(NamedTuple):
         return self.back(quantiles(self.ordered, probabilities))
 
 
+class Envelope(NamedTuple):
+    """The outermost of several distributions' limits."""
+
+    parts: Sequence[Distribution]
+
+    @property
+    def n_draws(self) -> int:
+        return min(part.n_draws for part in self.parts)
+
+    def at(self, probabilities: Floats) -> Floats:
+        limits = [part.at(probabilities) for part in self.parts]
+        return np.where(probabilities < 0.5, np.min(limits, axis=0), np.max(limits, axis=0))
+
+
 def _ordered(values: Floats, draws: Draws) -> Floats:
     if np.may_share_memory(values, draws.resampled) or not values.flags.writeable:
         values = values.copy()

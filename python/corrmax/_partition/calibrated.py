@@ -13,7 +13,7 @@ import numpy as np
 
 from corrmax._input.contrasts import Comparison
 from corrmax._intervals.limits import Limits, find_limits
-from corrmax._intervals.methods import Distribution, Source, distribution
+from corrmax._intervals.methods import Distribution, Envelope, Source, distribution
 from corrmax._intervals.quantity import Draws, Quantity
 from corrmax._intervals.request import METHODS, Request
 from corrmax._partition.quantities import DIRECTION, SHARE
@@ -28,27 +28,22 @@ _HALF_TRUST = 2.0  # the F ratio at which the direction of W is half trusted
 _LENGTH_PENALTY, _DIRECTION_PENALTY = 1.5, 6.0
 
 
-class _Hull(NamedTuple):
-    """The outermost of several distributions' limits, at widened tails."""
-
-    parts: Sequence[Distribution]
+class _Widened(NamedTuple):
+    envelope: Envelope
     degrees: Floats
     trust: Floats | float  # the limits move by the rest of the way to `bounds`
     bounds: tuple[float, float]
 
     @property
     def n_draws(self) -> int:
-        return min(part.n_draws for part in self.parts)
+        return self.envelope.n_draws
 
     def at(self, probabilities: Floats) -> Floats:
         from scipy.special import ndtr, stdtrit
 
-        tails = np.clip(probabilities, 1e-12, 1 - 1e-12)
-        limits = [part.at(ndtr(stdtrit(self.degrees, tails))) for part in self.parts]
-        lower = probabilities < 0.5
-        outermost = np.where(lower, np.min(limits, axis=0), np.max(limits, axis=0))
-        bound = np.where(lower, *self.bounds)
-        return np.asarray(self.trust * outermost + (1 - self.trust) * bound)
+        tails = ndtr(stdtrit(self.degrees, np.clip(probabilities, 1e-12, 1 - 1e-12)))
+        bound = np.where(probabilities < 0.5, *self.bounds)
+        return np.asarray(self.trust * self.envelope.at(tails) + (1 - self.trust) * bound)
 
 
 def _polar(components: Floats) -> tuple[Floats, Floats]:
@@ -91,7 +86,7 @@ def _calibrated(quantity: Quantity, draws: Draws, comparison: Comparison) -> Sou
     penalty = _DIRECTION_PENALTY if of_direction else _LENGTH_PENALTY
     degrees = comparison.degrees / np.maximum(penalty * direction**2, 1e-6)
     bounds = (0 if quantity.non_negative else -1, 1)
-    return _Hull(parts, degrees, trust if of_direction else 1.0, bounds)
+    return _Widened(Envelope(parts), degrees, trust if of_direction else 1.0, bounds)
 
 
 def partition_limits(

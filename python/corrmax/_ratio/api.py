@@ -53,7 +53,7 @@ def ratio(
     ----------
     X : table, or a statsmodels OLS result
         With a fit, leave `y` out: ``ratio(fit, numerator, denominator)``. A text column
-        becomes indicators, named ``column[level]``.
+        becomes indicators, named ``column[level]``, against its alphabetically first level.
     y : array_like, or the name of a column of X
     numerator, denominator : array_like, dict by name, or one name
         A weight for each coefficient. The intercept is β[0], named ``"intercept"``.

@@ -75,7 +75,7 @@ def _longley() -> Iterator[Figure]:
     again = _six(np.column_stack([z[:, 0] + z[:, 1], z[:, 0] - z[:, 1], z[:, 2:4]]), z[:, 4])
     for name, values in {
         "oc": [0.853, 0.013, 0.054, 0.066],
-        "nm1": [0.822, 0.006, 0.076, 0.083],
+        "nm1": [0.822, 0.006, 0.076, 0.082],
         "nm2": [0.663, 0.009, 0.194, 0.120],
     }.items():
         note = "not printed: rotated, then standardised again"

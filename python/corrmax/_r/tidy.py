@@ -1,0 +1,56 @@
+"""Each result's rows under broom's names, and its limits in the order of those rows."""
+
+from typing import Any
+
+import numpy as np
+
+from corrmax._correlation.result import CorrelationResult
+from corrmax._importance.result import ImportanceResult
+from corrmax._results.base import Result
+
+_TERMS = ("variable", "name", "target")
+_ESTIMATES = ("estimate", "contribution", "value", "distance", "vif", "general", "coverage", "ours")
+_RENAMED = {
+    "low": "conf.low",
+    "high": "conf.high",
+    "standard_error": "std.error",
+    "pvalue": "p.value",
+}
+
+
+def tidy(result: Result) -> dict[str, Any]:
+    cells = result._cells()
+    estimate = cells.pop(next(key for key in _ESTIMATES if key in cells))
+    if isinstance(result, CorrelationResult):
+        terms = [f"{x}:{y}" for x, y in zip(cells["x"], cells["y"], strict=True)]
+    elif key := next((key for key in (*_TERMS, "cell") if key in cells), None):
+        terms = [term or cells["quantity"][row] for row, term in enumerate(cells.pop(key))]
+    else:
+        terms = ["distance"] * len(estimate)
+    others = {_RENAMED.get(key, key.replace("_", ".")): values for key, values in cells.items()}
+    return {"term": terms, "estimate": estimate} | others
+
+
+def limits(result: Any, **options: Any) -> dict[str, Any]:
+    """Low and high for each row of `tidy`, or else for each of the `labels` that come with them."""
+    ends = np.array(result.confidence_interval(**options))
+    found: dict[str, Any] = {}
+    if isinstance(result, CorrelationResult) and ends.ndim == 3:
+        ends = ends[(slice(None), *np.triu_indices(ends.shape[1], 1))]
+    elif isinstance(result, ImportanceResult):
+        estimator, quantity = result._estimator, str(options.get("quantity", "value")).lower()
+        names, several = estimator.model.names, len(estimator.measures) > 1
+        first, second = np.triu_indices(len(names), 1)
+        parts, labels = [], []
+        for index, measure in enumerate(estimator.measures):
+            own = ends[:, index] if result._is_list else ends
+            terms = names if quantity == "rank" else estimator.names(measure)
+            if quantity == "difference":
+                own = own[:, first, second]
+                terms = tuple(
+                    f"{names[i]} - {names[j]}" for i, j in zip(first, second, strict=True)
+                )
+            parts.append(own[:, : len(terms)])
+            labels += [f"{measure}: {term}" if several else term for term in terms]
+        ends, found = np.hstack(parts), {"labels": labels}
+    return found | {"limits": ends.reshape(2, -1).T}

@@ -1,0 +1,116 @@
+# R values to and from the bridge's forms. Numbers travel as bytes, in which every NA is a NaN.
+
+encoded <- function(kind, ...) structure(list(kind = kind, ...), class = "corrmax_encoded")
+
+as_strings <- function(x) {
+  lapply(enc2utf8(as.character(x)), function(text) if (!is.na(text)) text)
+}
+
+encode_column <- function(x) {
+  if (!is.null(dim(x)) && length(dim(x)) > 1) {
+    if (ncol(x) != 1) fail("A column of a table must be a vector, not a matrix.")
+    x <- x[, 1]
+  }
+  if (inherits(x, "integer64")) x <- as.numeric(as.character(x))
+  if (is.numeric(x) || is.logical(x)) {
+    encode_numbers(x, length(x))
+  } else {
+    list(kind = "list", items = as_strings(x))
+  }
+}
+
+encode_numbers <- function(x, shape) {
+  list(kind = "numbers", bytes = writeBin(as.double(x), raw(), endian = "little"), shape = as.list(shape))
+}
+
+encode_table <- function(x) {
+  if (is.matrix(x)) {
+    columns <- lapply(seq_len(ncol(x)), function(j) x[, j])
+    labels <- rownames(x)
+  } else {
+    columns <- as.list(x)
+    labels <- if (.row_names_info(x) > 0) rownames(x)
+  }
+  list(
+    kind = "table", items = lapply(unname(columns), encode_column),
+    names = if (!is.null(colnames(x))) as_strings(colnames(x)),
+    labels = if (!is.null(labels)) as_strings(labels)
+  )
+}
+
+encode <- function(x) {
+  if (is.null(x)) {
+    return(NULL)
+  }
+  if (inherits(x, "corrmax_encoded")) {
+    return(unclass(x))
+  }
+  if (inherits(x, "corrmax_summary")) {
+    return(list(kind = "summary", items = list(encode(row_of(x$mean)), encode(x$cov), encode(x$n))))
+  }
+  if (is.data.frame(x) || is.matrix(x)) {
+    return(encode_table(x))
+  }
+  if (is.function(x) || is.environment(x) || is.language(x) || length(dim(x)) > 2) {
+    fail("A ", class(x)[1], " cannot be used here. Give a vector, a matrix or a data frame.")
+  }
+  if (is.list(x)) {
+    names <- if (!is.null(names(x))) as_strings(names(x))
+    if (anyDuplicated(names(x))) fail("The name '", names(x)[anyDuplicated(names(x))], "' is used twice.")
+    return(list(kind = "list", items = lapply(unname(x), encode), names = names))
+  }
+  if (length(x) != 1) {
+    return(encode_column(x))
+  }
+  if (is.na(x) || is.numeric(x)) {
+    return(encode_numbers(if (is.na(x)) NA else x, integer()))
+  }
+  if (is.logical(x)) unname(x) else as_strings(x)[[1]]
+}
+
+# A vector with names is one row, to be matched by them.
+row_of <- function(x) {
+  if (is.atomic(x) && length(dim(x)) < 2 && !is.null(names(x))) as.list(x) else x
+}
+
+decode <- function(x) {
+  if (!is.list(x)) {
+    return(x)
+  }
+  switch(x$kind,
+    state = x$bytes,
+    text = vapply(as.list(x$items), function(text) if (is.null(text)) NA_character_ else text, ""),
+    numbers = decode_numbers(x),
+    list = stats::setNames(lapply(as.list(x$items), decode), unlist(x$names)),
+    table = {
+      frame <- list2DF(stats::setNames(lapply(x$items, decode), unlist(x$names)))
+      if (length(x$labels)) rownames(frame) <- make.unique(unlist(x$labels))
+      frame
+    }
+  )
+}
+
+from_bytes <- function(bytes) readBin(bytes, "double", length(bytes) / 8, endian = "little")
+
+decode_numbers <- function(x) {
+  values <- from_bytes(x$bytes)
+  values[is.na(values)] <- NA
+  if (x$logical) values <- as.logical(values)
+  shape <- unlist(x$shape)
+  if (length(shape) > 1) array(values, shape) else values
+}
+
+# `shapes` turn each argument's numbers back into what `f` expects.
+as_callback <- function(f, argument, shapes = list(identity)) {
+  if (!is.function(f)) fail(argument, " must be a function.")
+  force(shapes)
+  function(...) {
+    value <- do.call(f, Map(function(shape, bytes) shape(from_bytes(bytes)), shapes, list(...)))
+    if (!is.numeric(value) && !is.logical(value)) fail(argument, " must return numbers.")
+    encode_numbers(value, if (length(dim(value)) == 2 && min(dim(value)) > 1) dim(value) else length(value)[length(value) != 1])
+  }
+}
+
+callback_at <- function(place, f) {
+  encoded("function", place = place - 1, source = paste(deparse(f), collapse = "\n"))
+}

@@ -1,0 +1,128 @@
+# Base graphics, drawn from the stored figures, so that plotting needs no Python.
+
+colours <- c("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+
+heading <- function(x) sub("\n.*", "", x$text)
+
+# The caller's `...` win over the defaults.
+draw <- function(f, defaults, ...) do.call(f, utils::modifyList(defaults, list(...)))
+
+margin_for <- function(labels) {
+  inches <- max(graphics::strwidth(labels, "inches"))
+  min(inches, graphics::par("fin")[1] / 2) / graphics::par("csi") + 1.5
+}
+
+labelled_frame <- function(x, labels, range, xlab, ...) {
+  frame <- list(
+    x = NA, xlim = range, ylim = c(length(labels) + 0.5, 0.5), yaxt = "n", xlab = xlab, ylab = "",
+    main = heading(x), cex.main = 0.9, bty = "l"
+  )
+  draw(graphics::plot.default, frame, ...)
+  graphics::axis(2, seq_along(labels), labels, las = 1, tick = FALSE)
+}
+
+plot.corrmax_result <- function(x, ...) {
+  terms <- x$terms
+  labels <- term_labels(x)
+  old <- graphics::par(mar = c(4.5, margin_for(labels), 3, 1))
+  on.exit(graphics::par(old))
+  from_zero <- !x$analysis %in% c("bootstrap", "ratio")
+  span <- range(0[from_zero], terms$estimate, terms$conf.low, terms$conf.high, finite = TRUE)
+  quantity <- c(
+    partition = "Contribution to the squared distance", discriminant = "Contribution to the score",
+    distance = "Mahalanobis distance", correlation = "Correlation", importance = "Importance"
+  )[x$analysis]
+  labelled_frame(x, labels, span, if (is.na(quantity)) "Estimate" else quantity, ...)
+  graphics::abline(v = 0, col = "grey70")
+  edges <- graphics::par("usr")
+  rows <- seq_along(labels)
+  graphics::segments(pmax(terms$conf.low, edges[1]), rows, pmin(terms$conf.high, edges[2]), lwd = 2, col = colours[1])
+  graphics::points(terms$estimate, rows, pch = 19, col = colours[1])
+  invisible(x)
+}
+
+plot.corrmax_ratio <- function(x, ...) {
+  picture <- x$picture
+  if (is.null(picture)) {
+    return(NextMethod())
+  }
+  ends <- if (is.null(x$gap)) cbind(x$rows$low, x$rows$high) else rbind(c(-Inf, x$gap$low), c(x$gap$high, Inf))
+  points <- do.call(rbind, picture$points)
+  data <- range(points[, 1])
+  reach <- if (identical(picture$axis, "x")) c(x$estimate, ends)
+  span <- pmin(pmax(range(data, reach, finite = TRUE), data[1] - 2 * diff(data)), data[2] + 2 * diff(data))
+  heights <- range(points[, 2], picture$level, if (identical(picture$axis, "y")) ends, finite = TRUE)
+  frame <- list(
+    x = NA, xlim = span, ylim = heights, xlab = picture$labels[1], ylab = picture$labels[2],
+    main = heading(x), cex.main = 0.9, bty = "l"
+  )
+  draw(graphics::plot.default, frame, ...)
+  edges <- graphics::par("usr")
+  shade <- "#D1EDE5"
+  if (identical(picture$axis, "x")) {
+    graphics::rect(pmax(ends[, 1], edges[1]), edges[3], pmin(ends[, 2], edges[2]), edges[4], col = shade, border = NA)
+    graphics::abline(v = x$estimate, h = picture$level, lty = 2, col = colours[3])
+  } else if (identical(picture$axis, "y")) {
+    graphics::rect(edges[1], ends[, 1], edges[2], ends[, 2], col = shade, border = NA)
+    graphics::abline(h = x$estimate, lty = 2, col = colours[3])
+  }
+  grid <- data.frame(u = seq(edges[1], edges[2], length.out = 200))
+  for (line in seq_along(picture$points)) {
+    own <- data.frame(u = picture$points[[line]][, 1], v = picture$points[[line]][, 2])
+    graphics::points(own, pch = 20, col = colours[line])
+    curve <- stats::lm(v ~ stats::poly(u, picture$degree), own)
+    graphics::lines(grid$u, stats::predict(curve, grid), col = colours[line])
+  }
+  invisible(x)
+}
+
+plot.corrmax_collinearity <- function(x, ...) {
+  values <- x$cos_max
+  reach <- max(abs(values[is.finite(values)]), 1)
+  at <- seq_len(ncol(values))
+  margin <- margin_for(x$columns)
+  old <- graphics::par(mar = c(margin, margin, 3, 1))
+  on.exit(graphics::par(old))
+  draw(graphics::image, list(
+    x = at, y = at, z = t(pmin(pmax(values, -reach), reach)), zlim = c(-reach, reach),
+    ylim = c(max(at) + 0.5, 0.5), col = grDevices::hcl.colors(51, "Blue-Red 3"), axes = FALSE, xlab = "", ylab = "",
+    main = "The cos-max matrix (red is positive): a row's squares sum to its VIF", cex.main = 0.9
+  ), ...)
+  for (side in 1:2) graphics::axis(side, at, x$columns, las = 2, tick = FALSE)
+  invisible(x)
+}
+
+plot.corrmax_dominance <- function(x, ...) {
+  at <- seq_along(x$names)
+  draw(graphics::matplot, list(
+    x = at - 1, y = t(x$conditional), type = "o", lty = 1, pch = at, col = colours, bty = "l",
+    xlab = "Other predictors in the model", ylab = "Mean gain in R-squared", main = heading(x), cex.main = 0.9
+  ), ...)
+  graphics::legend("topright", x$names, pch = at, col = colours, lty = 1, bty = "n")
+  invisible(x)
+}
+
+plot.corrmax_coverage <- function(x, ...) {
+  keys <- do.call(paste, c(x$rows[c("n", "quantity", "method", "interval")], sep = ", "))
+  labels <- unique(keys)
+  old <- graphics::par(mar = c(4.5, margin_for(labels), 3, 1))
+  on.exit(graphics::par(old))
+  coverage <- 100 * x$rows$coverage
+  level <- 100 * x$confidence_level
+  labelled_frame(x, labels, range(coverage, level), "Coverage (%): each variable, and the mean", ...)
+  graphics::abline(v = level, col = "grey70")
+  graphics::points(coverage, match(keys, labels), pch = 20, col = colours[6])
+  graphics::points(tapply(coverage, match(keys, labels), mean), seq_along(labels), pch = 19, cex = 1.4, col = colours[1])
+  invisible(x)
+}
+
+plot.corrmax_reproduction <- function(x, ...) {
+  rows <- x$rows[!is.na(x$rows$agrees), ]
+  rows <- rows[rows$figure == names(which.max(table(rows$figure))), ]
+  draw(graphics::plot.default, list(
+    x = rows$printed, y = rows$ours, pch = 20, col = colours[2 - rows$agrees], bty = "l",
+    xlab = "Printed", ylab = "Computed", main = paste("Reproduction of", x$target), cex.main = 0.9
+  ), ...)
+  graphics::abline(0, 1, col = "grey70")
+  invisible(x)
+}

@@ -1,0 +1,124 @@
+# Results are plain lists. They keep the Python object as bytes, to recompute from on demand.
+
+format_version <- 1
+
+analyse <- function(name, arguments, functions = list()) {
+  if ("seed" %in% names(arguments)) {
+    arguments$rng <- choose_seed(arguments[["seed"]])
+    arguments[["seed"]] <- NULL
+  }
+  fields <- add_names(call_python(name, arguments, functions))
+  structure(
+    c(fields, list(functions = functions, format_version = format_version)),
+    class = c(paste0("corrmax_", fields$analysis), if (is.null(fields$rows)) "corrmax_design" else "corrmax_result")
+  )
+}
+
+add_names <- function(fields) {
+  own <- fields[["names"]]
+  columns <- if (is.null(fields[["columns"]])) own else fields[["columns"]]
+  series <- if (length(fields[["measure"]])) fields[["measure"]] else fields[["cases"]]
+  by_term <- c(
+    "contribution", "component", "share", "correlation", "value", "rank", "general", "vif",
+    "coefficients", "estimate", "standard_error", "difference", "complete", "cos_max", "cos_square",
+    "partial_correlations"
+  )
+  for (key in intersect(by_term, names(fields))) {
+    value <- fields[[key]]
+    if (is.matrix(value)) {
+      labels <- columns[seq_len(ncol(value))]
+      per_series <- key %in% c("contribution", "component", "share", "value", "rank")
+      dimnames(fields[[key]]) <- list(if (per_series) series else labels, labels)
+    } else if (is.null(dim(value)) && length(value) == length(own) && key != "standard_error") {
+      names(fields[[key]]) <- own
+    }
+  }
+  if (!is.null(fields$conditional)) dimnames(fields$conditional) <- list(own, seq_along(own) - 1)
+  if (!is.null(fields$variance_proportions)) colnames(fields$variance_proportions) <- columns
+  if (!is.null(fields$eigenvectors)) rownames(fields$eigenvectors) <- columns
+  fields
+}
+
+state_of <- function(object) {
+  if (object$format_version > format_version) fail("This was saved by a newer corrmax. Upgrade it.")
+  encoded("state", bytes = object$state)
+}
+
+print.corrmax_result <- function(x, ...) {
+  cat(x$text, "\n", sep = "")
+  invisible(x)
+}
+
+print.corrmax_design <- print.corrmax_result
+
+as.data.frame.corrmax_result <- function(x, row.names = NULL, optional = FALSE, ...) x$rows
+
+as_tidy <- function(frame) {
+  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(frame) else frame
+}
+
+term_labels <- function(object) {
+  terms <- object$terms
+  for (key in c("case", "measure")) {
+    if (length(unique(terms[[key]])) > 1) {
+      return(paste0(terms[[key]], ": ", terms$term))
+    }
+  }
+  terms$term
+}
+
+confint.corrmax_result <- function(object, parm, level = NULL, ...) {
+  if (is.null(object$terms[["conf.low"]])) fail("A ", object$analysis, " result has no intervals.")
+  options <- list(...)
+  found <- list(limits = cbind(object$terms$conf.low, object$terms$conf.high))
+  if (length(options) || anyNA(found$limits) || !(is.null(level) || identical(level, object$confidence_level))) {
+    arguments <- c(list(result = state_of(object), confidence_level = level), options)
+    found <- call_python("limits", arguments, object$functions)
+  }
+  tails <- if (is.null(options[["interval"]]) && is.null(level)) object[["interval"]] else options[["interval"]]
+  if (!is.numeric(tails)) tails <- rep(1 - if (is.null(level)) object$confidence_level else level, 2) / 2
+  percents <- format(100 * c(tails[1], 1 - tails[2]), trim = TRUE, scientific = FALSE, digits = 3)
+  labels <- if (is.null(found$labels)) term_labels(object) else found$labels
+  limits <- matrix(found$limits, ncol = 2, dimnames = list(labels, paste(percents, "%")))
+  if (missing(parm)) {
+    return(limits)
+  }
+  known <- if (is.character(parm)) parm %in% labels else abs(parm) %in% seq_along(labels)
+  if (!all(known)) fail("parm must be among: ", paste(labels, collapse = ", "), ".")
+  limits[parm, , drop = FALSE]
+}
+
+tidy.corrmax_result <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
+  terms <- x$terms
+  if ("quantity" %in% ...names()) fail("tidy gives the main quantity. For another, use confint.")
+  changed <- ...length() > 0 || !(is.null(conf.level) || identical(conf.level, x$confidence_level))
+  if (!conf.int || changed) terms <- terms[!grepl("\\.(low|high)$", names(terms))]
+  if (conf.int && changed) terms[c("conf.low", "conf.high")] <- unname(confint(x, level = conf.level, ...))
+  as_tidy(terms)
+}
+
+glance.corrmax_result <- function(x, ...) {
+  columns <- c(
+    distance = "distance", squared.distance = "squared_distance", statistic = "statistic",
+    p.value = "pvalue", score = "score", r.squared = "r_squared", conf.level = "confidence_level",
+    conf.method = "method", n.resamples = "n_resamples", n.samples = "n_samples", seed = "seed",
+    n.degenerate = "n_degenerate", n.omitted = "n_omitted"
+  )
+  columns <- columns[columns %in% names(x)]
+  values <- lapply(columns, function(key) if (length(x[[key]]) == 1) x[[key]] else NA_real_)
+  as_tidy(list2DF(c(values, nobs = if (is.null(x[["n"]])) NA_real_ else sum(x[["n"]]))))
+}
+
+summary.corrmax_result <- function(object, ...) {
+  table <- if (is.data.frame(object[["summary"]])) object[["summary"]] else object$rows
+  structure(
+    list(text = object$full_text, table = table, overall = as.data.frame(glance(object))),
+    class = "corrmax_result_summary"
+  )
+}
+
+print.corrmax_result_summary <- function(x, ...) {
+  cat(x$text, "\n\n", sep = "")
+  print(x$overall, row.names = FALSE, digits = 4)
+  invisible(x)
+}

@@ -1,0 +1,29 @@
+\name{cm_correlation}
+\alias{cm_correlation}
+\title{Intervals for a Correlation}
+\description{
+Pearson's correlation, with the bootstrap intervals of Hall, Martin and Schucany.
+}
+\usage{
+cm_correlation(x, y = NULL, seed = NULL, method = "auto",
+  confidence_level = 0.95, ...)
+}
+\arguments{
+\item{x, y}{Paired vectors; or, without \code{y}, a table whose pairs are all analysed.}
+\item{seed}{A whole number that repeats the run, and gives the numbers that Python gives for that
+\code{rng}. By default it is drawn from R's generator, so \code{set.seed()} governs it.}
+\item{method}{\code{"iterated"}, \code{"fisher_t"}, \code{"t"}, \code{"percentile"}, \code{"bca"} or \code{"fisher"}. \code{"auto"} is the
+first up to 1000 rows, then the second.}
+\item{confidence_level}{Between 0 and 1.}
+\item{...}{\code{variance} (\code{"jackknife"} or \code{"delta"}), \code{adjust} (\code{"level"} or \code{"quantile"}),
+\code{n_resamples}, \code{n_inner}, \code{workers} (threads; it never changes a result), \code{nan_policy}
+(\code{"raise"} or \code{"omit"}) and \code{progress}.}
+}
+\value{
+A plain list with the methods of \link{corrmax_result}. It holds \code{estimate}, which for a
+table is a matrix.
+}
+\examples{
+schools <- cm_dataset("law_school")
+cm_correlation(schools$lsat, schools$gpa, seed = 1)
+}

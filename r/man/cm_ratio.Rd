@@ -1,0 +1,52 @@
+\name{cm_ratio}
+\alias{cm_ratio}
+\alias{cm_coefficient_function}
+\alias{cm_turning_point}
+\alias{cm_x_intercept}
+\alias{cm_calibrate}
+\alias{cm_change_over}
+\alias{cm_slope_ratio}
+\title{Intervals for Ratios of Regression Coefficients}
+\description{
+Small-sample intervals for a ratio, or any smooth function, of a linear model's
+coefficients. With a weak denominator every method warns, and the default gives Fieller's
+unbounded set.
+}
+\usage{
+cm_ratio(x, y = NULL, numerator = NULL, denominator = NULL, data = NULL,
+  method = "auto", seed = NULL, ...)
+cm_coefficient_function(x, y = NULL, f = NULL, data = NULL, gradient = NULL,
+  hessian = NULL, seed = NULL, ...)
+cm_turning_point(x, y = NULL, data = NULL, coordinate = "x", seed = NULL, ...)
+cm_x_intercept(x, y = NULL, data = NULL, seed = NULL, ...)
+cm_calibrate(x, y = NULL, y0 = NULL, data = NULL, y0_known = FALSE, seed = NULL,
+  ...)
+cm_change_over(x1, y1, x2 = NULL, y2 = NULL, seed = NULL, ...)
+cm_slope_ratio(x1, y1, x2 = NULL, y2 = NULL, seed = NULL, ...)
+}
+\arguments{
+\item{x, x1, x2}{The predictors, a formula or an \code{lm} fit. After a fit, \code{y} is left out.}
+\item{y, y1, y2}{The response; after a formula, its data.}
+\item{numerator, denominator}{A weight for each coefficient, the intercept first; or a named vector; or one name.}
+\item{data}{The data of a formula.}
+\item{method}{\code{"auto"}, \code{"edgeworth"}, \code{"delta"}, \code{"fieller"}, \code{"holm"} or \code{"residual"}; and for
+reproduction only, \code{"edgeworth_thesis"} or \code{"edgeworth_appendix"}.}
+\item{f, gradient, hessian}{Functions of the coefficients. The derivatives are found if they are left out.}
+\item{coordinate}{\code{"x"} for the place of the turning point, \code{"y"} for its height.}
+\item{y0, y0_known}{One or more new readings of one unknown; or, if known, one exact height.}
+\item{seed}{A whole number that repeats the run, and gives the numbers that Python gives for that
+\code{rng}. By default it is drawn from R's generator, so \code{set.seed()} governs it.}
+\item{...}{\code{method}, \code{confidence_level}, \code{offset} (added to numerator and denominator), \code{intercept},
+\code{error_moments}, \code{rescale}, \code{n_resamples}, \code{workers}, \code{nan_policy} and \code{progress}.}
+}
+\value{
+A plain list with the methods of \link{corrmax_result}. It holds \code{estimate},
+\code{standard_error}, \code{coefficients}, \code{k_statistics} and \code{kind} (\code{"bounded"}, \code{"two_rays"} or
+\code{"all"}). For two rays, \code{gap} holds the excluded values.
+}
+\examples{
+fit <- lm(dist ~ speed, cars)
+cm_calibrate(fit, y0 = 50)
+cm_ratio(fit, c("(Intercept)" = -1), "speed")
+plot(cm_turning_point(mpg ~ hp, mtcars))
+}

@@ -1,0 +1,48 @@
+\name{corrmax_result}
+\alias{corrmax_result}
+\alias{print.corrmax_result}
+\alias{summary.corrmax_result}
+\alias{confint.corrmax_result}
+\alias{as.data.frame.corrmax_result}
+\alias{plot.corrmax_result}
+\alias{tidy.corrmax_result}
+\alias{glance.corrmax_result}
+\alias{tidy}
+\alias{glance}
+\title{Methods for Results}
+\description{
+A result is a plain list that survives \code{saveRDS}. It holds the data, so that \code{confint} can
+recompute from the same resamples; as with any saved R object, load one only from a source
+that you trust.
+}
+\usage{
+\method{print}{corrmax_result}(x, ...)
+\method{summary}{corrmax_result}(object, ...)
+\method{confint}{corrmax_result}(object, parm, level = NULL, ...)
+\method{as.data.frame}{corrmax_result}(x, row.names = NULL, optional = FALSE,
+  ...)
+\method{plot}{corrmax_result}(x, ...)
+\method{tidy}{corrmax_result}(x, conf.int = TRUE, conf.level = NULL, ...)
+\method{glance}{corrmax_result}(x, ...)
+}
+\arguments{
+\item{x, object}{A result.}
+\item{parm}{Names or positions of terms.}
+\item{level, conf.level}{By default that of the call.}
+\item{conf.int}{Whether to include the limits.}
+\item{row.names, optional}{Ignored.}
+\item{...}{For \code{confint}: \code{quantity}, \code{method} or \code{interval}. For \code{tidy}: \code{method} or \code{interval}. For
+\code{plot}: graphical parameters.}
+}
+\value{
+\code{confint} gives a matrix. Its columns are headed as for equal tails, also where an
+interval is the shortest or starts at 0. \code{as.data.frame} and \code{tidy} give a row for each
+term, and \code{glance} one row.
+}
+\examples{
+genuine <- cm_dataset("banknotes", "genuine")
+forged <- cm_dataset("banknotes", "forged")
+result <- cm_partition(genuine, forged[1, ], seed = 1)
+tidy(result, conf.level = 0.9)
+glance(result)
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(corrmax)
+
+test_check("corrmax")

@@ -1,0 +1,40 @@
+test_that("every form of table gives R's own distance", {
+  expected <- mahalanobis(unlist(forged[1, ]), colMeans(genuine), cov(genuine))
+  references <- list(genuine, as.matrix(genuine), unname(as.matrix(genuine)), tibble::as_tibble(genuine), as.list(genuine), cm_summary_of(genuine))
+  for (reference in references) {
+    expect_equal(sum(cm_partition(reference, unlist(forged[1, ]), n_resamples = 0)$contribution), expected)
+  }
+  expect_equal(cm_distance(genuine, rev(unlist(forged[1, ])))$squared_distance, expected)
+  expect_equal(cm_distance(cm_summary(colMeans(genuine), cov(genuine), 100), forged[1, 6:1])$squared_distance, expected)
+})
+
+test_that("every kind of NA is missing, and rows count from one", {
+  for (column in list(c(NA, 1:99), c(NA, rep(c(TRUE, FALSE, TRUE), 33)), c(NA, 1:99 / 2), c(NaN, 1:99))) {
+    table <- cbind(genuine, extra = column)
+    expect_error(cm_distance(table, table[2, ]), "column 'extra', row 1\\.", class = "corrmax_error")
+    expect_equal(cm_distance(table, table[2, ], nan_policy = "omit")$n_omitted, 1)
+  }
+  expect_error(cm_distance(genuine, c(1, 2, NA, 4, 5, 6)), "missing value in column 'right'")
+  expect_error(cm_importance(data.frame(g = c("a", NA, "b", "a"), y = 1:4), "y"), "column 'g', row 2")
+  expect_equal(cm_partition(genuine, forged[1, ], rotate = c(2, 3))$names[2], "left + right")
+  expect_equal(cm_distance(genuine, unname(as.matrix(forged[1:2, ])))$cases, c(1, 2))
+})
+
+test_that("names survive in any alphabet", {
+  table <- stats::setNames(genuine[1:2], c("gr\u00f6\u00dfe", "\u5e45"))
+  expect_named(cm_partition(table, unlist(table[1, ]) + 1)$contribution, names(table))
+})
+
+test_that("mistakes are ordinary conditions", {
+  expect_error(cm_partition(genuine, forged[1, ], confidence_level = 95), "0.95", class = "corrmax_error")
+  expect_error(cm_partition(genuine, forged[1, ], colour = 1), "no argument 'colour'")
+  expect_error(cm_partition(genuine, mean), "function cannot be used")
+  expect_error(cm_partition(cm_dataset("banknotes"), forged[1, ]), "text 'genuine'")
+  expect_warning(cm_partition(genuine, forged[1, ], n_resamples = 10), class = "TooFewResamplesWarning")
+})
+
+test_that("a file is read as a data frame", {
+  path <- tempfile(fileext = ".csv")
+  utils::write.csv2(mtcars, path)
+  expect_equal(cm_read_table(path), mtcars)
+})

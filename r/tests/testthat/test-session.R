@@ -1,0 +1,40 @@
+test_that("mclapply works, whether or not Python has started", {
+  run <- function(seed) cm_partition(genuine, forged[1, ], seed = seed, workers = 2)$rows
+  expect_identical(parallel::mclapply(1:2, run, mc.cores = 2), lapply(1:2, run))
+  printed <- in_fresh_r("cat(unlist(parallel::mclapply(1:2, function(i) cm_distance(1:3, 2 + i)$distance, mc.cores = 2)))")
+  expect_equal(printed, "1 2")
+})
+
+test_that("Ctrl-C is an ordinary interrupt, and the next call works", {
+  printed <- in_fresh_r('
+    x <- cm_dataset("banknotes", "genuine")
+    interrupted <- function(call) {
+      system(sprintf("(sleep 1; kill -INT %d)", Sys.getpid()), wait = FALSE)
+      cat(tryCatch(call, interrupt = function(condition) "stopped"), "")
+    }
+    interrupted(cm_partition(x, x[1, ], method = "b", n_resamples = 5e5, n_inner = 1e5))
+    interrupted(cm_coverage(cm_partition_design(x), methods = "b", n_inner = 1e5))
+    interrupted(cm_bootstrap(x$top, function(x) { Sys.sleep(0.1); mean(x) }))
+    cat(cm_partition(x, x[1, ])$n_resamples)
+  ')
+  expect_equal(trimws(paste(printed, collapse = "")), "stopped stopped stopped 9999")
+})
+
+test_that("a missing wheel is explained, and a saved result still prints", {
+  empty <- tempfile()
+  system2(reticulate::py_config()$python, c("-m", "venv", "--without-pip", empty))
+  path <- tempfile()
+  saveRDS(cm_partition(genuine, forged[1, ], seed = 1), path)
+  printed <- in_fresh_r(
+    sprintf("cat(nrow(confint(readRDS(%s))), tryCatch(cm_datasets(), error = conditionMessage))", deparse(path)),
+    c(paste0("RETICULATE_PYTHON=", empty, "/bin/python"), "PYTHONPATH=")
+  )
+  expect_match(printed[1], "^6 .*cm_install\\(path\\)")
+})
+
+test_that("nothing is installed by a bare name", {
+  old <- setwd(tempdir())
+  on.exit(setwd(old))
+  expect_error(cm_install("corrmax"), "no package index")
+  expect_error(cm_install(), "path must be")
+})
