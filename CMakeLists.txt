@@ -31,6 +31,7 @@ if(CORRMAX_WERROR)
 endif()
 if(CORRMAX_SANITIZE)
   add_compile_options(-fsanitize=${CORRMAX_SANITIZE} -fno-sanitize-recover=all -g1)
+  string(REPLACE "-O3" "-O1" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
   add_link_options(-fsanitize=${CORRMAX_SANITIZE})
 endif()
 

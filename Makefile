@@ -8,7 +8,7 @@ CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 PACKAGE_FOLDERS := $(shell find python -type d ! -name __pycache__)
 WERROR ?= OFF
 
-.PHONY: build demo test lint format wheel-check clean
+.PHONY: build demo test lint format wheel-check r-check asan tsan fuzz benchmark clean
 
 build: $(VENV)/.built
 
@@ -49,7 +49,27 @@ format: $(VENV)/.lint-tools
 	$(BIN)/clang-format -i $(CPP)
 
 wheel-check: $(VENV)/.lint-tools
-	PYTHON=$(abspath $(BIN))/python .ci/check-wheel
+	.ci/check-wheel
+
+# Under NumPy 1.26; `make test` runs the R package's tests under the newest NumPy.
+r-check:
+	test -x build/oldest/bin/python || $(MAKE) wheel-check
+	.ci/check-r $(abspath build/oldest/bin/python)
+
+asan: build $(VENV)/.test-tools
+	.ci/sanitize address,undefined
+
+tsan: build $(VENV)/.test-tools
+	.ci/sanitize thread
+
+fuzz: build
+	$(BIN)/pip install -q atheris
+	$(BIN)/python fuzz/run.py reader -max_total_time=180 -max_len=300 -artifact_prefix=build/
+	$(BIN)/python fuzz/run.py expression -max_total_time=120 -artifact_prefix=build/
+
+benchmark: build $(VENV)/.test-tools
+	$(BIN)/pip install -q -r requirements/benchmark.txt
+	$(BIN)/python -m benchmarks $(SUITES)
 
 clean:
 	rm -rf build dist $(VENV)

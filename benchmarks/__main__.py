@@ -5,7 +5,16 @@ import importlib
 
 import corrmax as cm
 
-SUITES = ("partition",)
+SUITES = (
+    "partition",
+    "grid",
+    "simulation",
+    "distance",
+    "correlation",
+    "importance",
+    "ratio",
+    "startup",
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"default: all of {SUITES}")

@@ -15,3 +15,11 @@ def require_draws(per_resample: int, n_resamples: int) -> None:
             f"{DRAWS:,} that corrmax holds at once. Use n_resamples={DRAWS // per_resample} "
             "or fewer."
         )
+
+
+def require_variables(count: int, argument: str) -> None:
+    if count > VARIABLES:
+        raise ValueError(
+            f"{argument} has {count:,} columns, and corrmax takes at most {VARIABLES:,}. "
+            "Rows must be the observations: transpose the table, or choose fewer columns."
+        )

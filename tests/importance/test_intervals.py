@@ -76,3 +76,12 @@ def test_a_summary_is_resampled_under_normality():
     z = np.arctanh(np.sqrt(result.confidence_interval())[:, 0])
     quantile_error = (0.025 * 0.975 / 20_000) ** 0.5 / stats.norm.pdf(1.96) * error
     assert_allclose(z, np.arctanh(0.6) + np.array([-1.96, 1.96]) * error, atol=4 * quantile_error)
+
+
+def test_the_default_is_the_envelope_of_two_intervals():
+    result = cm.importance(X, Y, **OPTIONS)
+    low, high = np.swapaxes(
+        [result.confidence_interval(method=m) for m in ("percentile", "basic")], 0, 1
+    )
+    assert result.method == "envelope"
+    assert_array_equal(result.confidence_interval(), [low.min(axis=0), high.max(axis=0)])

@@ -70,12 +70,12 @@ def collinearity(
     return CollinearityResult(
         names=tuple(term.name for term in terms),
         columns=columns,
-        correlation=correlation[:p, :p],
+        correlation=correlation[:p, :p].copy(),
         n=size,
         threshold=_options.number("threshold", threshold),
         n_omitted=predictors.n_omitted,
         _terms=tuple(term.columns for term in terms),
         _owners=tuple(term.name for term in predictors.terms for _ in term.columns),
-        _with_y=None if predictors.response is None else correlation[:p, p],
+        _with_y=None if predictors.response is None else correlation[:p, p].copy(),
         notes=(*predictors.notes(), *notes),
     )

@@ -85,7 +85,8 @@ def importance(
         ``"nm3"``, ``"pratt"`` (coefficient times correlation) and ``"engelhart"`` (with joint
         terms). These do not: ``"first"`` (the squared correlation), ``"last"`` (usefulness)
         and ``"beta_squared"``.
-    method : {"auto", "percentile", "bc", "bca", "basic", "a", "b"}
+    method : {"auto", "envelope", "percentile", "bc", "bca", "basic", "a", "b"}
+        ``"auto"`` is the envelope: the outer limits of the percentile and basic intervals.
         A and B are for squares of a signed component: oc, nm1, nm3, first, last, beta_squared.
     groups : dict of lists of names, or list of lists, optional
         Predictors that count as one.

@@ -31,17 +31,17 @@ class Found(NamedTuple):
 
 
 def resolve(request: Request, measure: str, quantity: str) -> Request:
-    """The request with a definite method. The defaults are those that covered best."""
+    """The request with a definite method. The envelope covered best, for every measure."""
     if quantity == "rank":  # a step function has no pivot, and no meaningful bias
         kind = "equal" if isinstance(request.interval, str) else request.interval
         return replace(request, method="percentile", interval=kind)
     if request.method == "auto":
-        return replace(request, method="percentile")
+        return replace(request, method="envelope")
     if request.method in ("a", "b") and not MEASURES[measure].signed_roots:
         squares = [name for name, kind in MEASURES.items() if kind.signed_roots]
         raise ValueError(
             f"Methods A and B pivot a signed component, which {measure!r} lacks; they serve "
-            f'{listing(squares)}. Use method="percentile".'
+            f'{listing(squares)}. Use method="envelope".'
         )
     return request
 

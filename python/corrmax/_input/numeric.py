@@ -76,11 +76,7 @@ def require_size(table: Table, argument: str) -> None:
     n, p = table.shape
     if n == 0 or p == 0:
         raise ValueError(f"{argument} is empty: it has {n} rows and {p} columns.")
-    if p > _limits.VARIABLES:
-        raise ValueError(
-            f"{argument} has {p:,} columns, and corrmax takes at most {_limits.VARIABLES:,}. "
-            "Rows must be the observations: transpose the table, or choose fewer columns."
-        )
+    _limits.require_variables(p, argument)
 
 
 def float_matrix(table: Table, argument: str) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from corrmax import _limits
 from corrmax._input.columns import Column, is_scalar, library_of, to_column
 from corrmax._messages import counted, position
 
@@ -98,6 +99,7 @@ def table_parts(data: Any, argument: str) -> Parts:
                 f"{argument} must be a dense table of rows and columns, but it is a "
                 f"{type(data).__name__} of shape {tuple(data.shape)}."
             )
+        _limits.require_variables(array.shape[1], argument)
         return Parts([to_column(array[:, j]) for j in range(array.shape[1])])
     return _from_rows(list(data), argument)
 

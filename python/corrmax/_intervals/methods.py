@@ -50,7 +50,8 @@ class Envelope(NamedTuple):
 
     def at(self, probabilities: Floats) -> Floats:
         limits = [part.at(probabilities) for part in self.parts]
-        return np.where(probabilities < 0.5, np.min(limits, axis=0), np.max(limits, axis=0))
+        lowest, highest = np.min(limits, axis=0), np.max(limits, axis=0)
+        return np.asarray(np.where(probabilities < 0.5, lowest, highest))
 
 
 def _ordered(values: Floats, draws: Draws) -> Floats:

@@ -1,0 +1,59 @@
+"""The double bootstrap of a correlation."""
+
+import numpy as np
+from arch.bootstrap import IIDBootstrap
+
+import corrmax as cm
+from benchmarks.harness import best_times, report
+from benchmarks.numpy_partition import Positions, random_positions
+from benchmarks.partition import engine_positions
+from corrmax._engine import Plan
+from corrmax._types import Floats, Integers
+
+N, RESAMPLES = 20, 999
+
+
+def _correlations(x: Floats, y: Floats, rows: Integers) -> Floats:
+    u, v, ones = x.take(rows), y.take(rows), np.ones(N)
+    su, sv = u @ ones, v @ ones
+    uu, uv, vv = (np.einsum("ij,ij->i", a, b) for a, b in ((u, u), (u, v), (v, v)))
+    return (N * uv - su * sv) / np.sqrt((N * uu - su * su) * (N * vv - sv * sv))
+
+
+def _iterated(x: Floats, y: Floats, positions: Positions) -> Floats:
+    r, numbers = np.corrcoef(x, y)[0, 1], np.arange(RESAMPLES)
+    outer, areas = positions(numbers, 0 * numbers), []
+    for b, rows in enumerate(outer):
+        inner = _correlations(x[rows], y[rows], positions(np.full(RESAMPLES, b), numbers + 1))
+        areas.append(min((inner <= r).sum(), (inner >= r).sum()) / (RESAMPLES + 1))
+    a = np.sort(areas)[int(RESAMPLES * 0.05)]
+    return np.quantile(_correlations(x, y, outer), [a, 1 - a], method="weibull")
+
+
+def run() -> None:
+    x, noise = np.random.default_rng(0).normal(size=(2, N))
+    y = x / 2 + noise
+
+    def ours() -> cm.CorrelationResult:
+        return cm.correlation(x, y, n_resamples=RESAMPLES, n_inner=RESAMPLES, rng=1, workers=1)
+
+    def r(x: Floats, y: Floats) -> Floats:
+        return np.corrcoef(x, y)[0, 1:]
+
+    np.testing.assert_allclose(
+        ours().confidence_interval(), _iterated(x, y, engine_positions(N, Plan(seed=1)))
+    )
+    our_time, numpy_time, arch_time = best_times(
+        ours,
+        lambda: _iterated(x, y, random_positions(N)),
+        lambda: IIDBootstrap(x, y).conf_int(r, 10, method="studentized", studentize_reps=RESAMPLES),
+    )
+    job = "Iterated interval for a correlation, n = 20, 999 x 999"
+    report(job, our_time, "batched NumPy", numpy_time / our_time, 10)
+    report(
+        job,
+        our_time,
+        "arch's nested bootstrap, per resample",
+        arch_time * RESAMPLES / 10 / our_time,
+        500,
+    )

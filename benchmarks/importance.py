@@ -1,0 +1,94 @@
+"""Exact LMG, and its bootstrap."""
+
+import math
+import time
+
+import numpy as np
+import pingouin
+from ls_spa import ls_spa
+
+import corrmax as cm
+from benchmarks.harness import best_times, compare, extra_memory, report
+from benchmarks.numpy_partition import Positions, random_positions
+from benchmarks.partition import engine_positions
+from corrmax._engine import Plan
+from corrmax._types import Floats
+
+N = 200
+
+
+def _data(p: int) -> tuple[Floats, Floats]:
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(N, p)) + rng.normal(size=(N, 1))
+    return x, x @ rng.normal(size=p) + 2 * rng.normal(size=N)
+
+
+def _numpy_bootstrap(x: Floats, y: Floats, positions: Positions) -> Floats:
+    """One batched solve for each subset."""
+    p, numbers = x.shape[1], np.arange(1000)
+    drawn = np.column_stack([x, y]).take(positions(numbers, 0 * numbers), axis=0)
+    drawn -= drawn.mean(axis=1, keepdims=True)
+    scatter, subsets = drawn.swapaxes(1, 2) @ drawn, np.arange(2**p)
+    member = (subsets[:, None] >> np.arange(p)) & 1 == 1
+    fit = np.zeros((2**p, len(numbers)))
+    for subset in subsets[1:]:
+        own = np.flatnonzero(member[subset])
+        with_y = scatter[:, own, p]
+        solved = np.linalg.solve(scatter[:, own[:, None], own], with_y[..., None])[..., 0]
+        fit[subset] = (solved * with_y).sum(axis=1) / scatter[:, p, p]
+    weights = np.array(
+        [1 / (p * math.comb(p - 1, min(size, p - 1))) for size in member.sum(axis=1)]
+    )
+    without = [subsets[~member[:, j]] for j in range(p)]
+    lmg = [weights[s] @ (fit[s + 2**j] - fit[s]) for j, s in enumerate(without)]
+    return np.quantile(lmg, [0.025, 0.975], axis=1, method="weibull")
+
+
+def run() -> None:
+    x, y = _data(14)
+    start = time.perf_counter()
+    theirs = pingouin.linear_regression(x, y, relimp=True)["relimp"][1:]
+    their_time = time.perf_counter() - start
+    np.testing.assert_allclose(cm.importance(x, y).value, theirs, atol=1e-10)
+    wide = _data(25)
+    at_14, at_25, threaded = best_times(
+        lambda: cm.importance(x, y, workers=1),
+        lambda: cm.importance(*wide, workers=1),
+        lambda: cm.importance(*wide, workers=2),
+    )
+    report("Exact LMG, 14 predictors", at_14, "pingouin", their_time / at_14, 1000)
+    report("Exact LMG, 25 predictors", at_25, "pingouin at 14", their_time / at_25, 1)
+    report("Exact LMG, 25 predictors, two threads", threaded, "one thread", at_25 / threaded, 1.8)
+    setup = "x = np.random.default_rng(0).normal(size=(200, 26)); cm.importance(x[:, :15], 'x1')"
+    extra = extra_memory(setup, "cm.importance(x, 'x1')")
+    job = "Exact LMG, 25 predictors: extra memory"
+    report(job, f"{extra / 1e6:.1f} MB", "a table of all subsets", extra / 2**28, at_most=0.05)
+
+    x, y = (part - part.mean(axis=0) for part in _data(50))
+    sampled = cm.importance(x, y, rng=1)
+    options = {
+        "max_samples": 1000,
+        "batch_size": 250,
+        "tolerance": 0.0,
+    }  # in antithetic pairs, as ours
+    theirs = ls_spa(x, x, y, y, **options).attribution
+    assert (np.abs(theirs - sampled.value) < 6 * sampled.mc_error).all()
+    compare(
+        "LMG of 50 predictors, 2000 orderings",
+        lambda: cm.importance(x, y, workers=1),
+        "ls-spa",
+        lambda: ls_spa(x, x, y, y, **options),
+        1,
+    )
+
+    x, y = _data(10)
+
+    def ours() -> cm.ImportanceResult:
+        return cm.importance(
+            x, y, method="percentile", interval="equal", n_resamples=1000, rng=1, workers=1
+        )
+
+    expected = _numpy_bootstrap(x, y, engine_positions(N, Plan(seed=1)))
+    np.testing.assert_allclose(ours().confidence_interval(), expected, atol=1e-10)
+    job = "Bootstrap of LMG, 10 predictors, 1000 resamples"
+    compare(job, ours, "batched NumPy", lambda: _numpy_bootstrap(x, y, random_positions(N)), 20)

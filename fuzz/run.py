@@ -1,0 +1,57 @@
+"""Fuzz the table reader or the expression parser: python fuzz/run.py reader|expression [flags]
+
+Any outcome but a result or one of our own ValueErrors is a finding. Flags go to libFuzzer.
+"""
+
+import sys
+import tempfile
+import traceback
+import warnings
+from pathlib import Path
+
+import atheris
+import numpy as np
+
+with atheris.instrument_imports(include=["corrmax"]):
+    from corrmax._cli.expression import parse
+    from corrmax._reader.read import parse_table
+
+SEEDS = {
+    "reader": [
+        b"a,b\n1.5,2\n3,NA\n",
+        b'Title\n\nid;a;b\np;1,5;"1.200,5"\nq;2;3\nTotal;3,5;4\n',
+        b'sep=\t\n"a"\t"b"\n"1"\t1e3\tTRUE\n"2"\t-inf\tfalse\n',
+        b"# x y\n1 2\n3 4\n",
+        "a,b\r\n1,2\r\n".encode("utf-16"),
+    ],
+    "expression": [b"-a^2 + exp(`b c`) / (1e3 - sqrt(a))"],
+}
+
+
+def reader(data: bytes) -> None:
+    table = parse_table(data, "fuzz.csv")
+    assert {len(column) for column in table.to_dict().values()} <= {len(table)}
+    repr(table)
+
+
+def expression(data: bytes) -> None:
+    float(parse(data.decode(errors="surrogateescape"), ["a", "b c"])(np.array([2.0, -3.0])))
+
+
+def attempt(data: bytes) -> None:
+    try:
+        {"reader": reader, "expression": expression}[TARGET](data)
+    except ValueError as error:
+        last = traceback.extract_tb(error.__traceback__)[-1]
+        if "corrmax" not in last.filename or not (last.line or "").startswith("raise"):
+            raise
+
+
+TARGET = sys.argv[1]
+warnings.simplefilter("error")
+warnings.simplefilter("ignore", UserWarning)
+with tempfile.TemporaryDirectory() as corpus:
+    for index, seed in enumerate(SEEDS[TARGET]):
+        Path(corpus, str(index)).write_bytes(seed)
+    atheris.Setup([sys.argv[0], corpus, *sys.argv[2:]], attempt)
+    atheris.Fuzz()

@@ -1,0 +1,68 @@
+"""What users saved must keep opening. The fixtures are never made again: add new ones."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from tests.examples import later_limits
+
+import corrmax as cm
+from corrmax import _stored
+from corrmax.simulation import _driver
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def assert_holds(ours, saved):
+    """Everything saved is still there; more may have been added."""
+    if isinstance(saved, dict):
+        for key, value in saved.items():
+            assert_holds(ours[key], value)
+    elif isinstance(saved, list):
+        for pair in zip(ours, saved, strict=True):
+            assert_holds(*pair)
+    else:
+        assert ours == (
+            pytest.approx(saved, rel=1e-7, abs=1e-10) if isinstance(saved, float) else saved
+        )
+
+
+def test_results_of_format_1():
+    results = pickle.loads((FIXTURES / "results-1.pickle").read_bytes())
+    for name, saved in json.loads((FIXTURES / "results-1.json").read_text()).items():
+        assert_holds(results[name].to_dict(), saved["dict"])
+        assert_holds(later_limits(results[name]), saved["later"])
+
+
+def test_tables_summaries_and_designs_of_format_1():
+    others = pickle.loads((FIXTURES / "others-1.pickle").read_bytes())
+    table = others.pop("table")
+    assert (table.to_dict(), table.labels) == ({"g": ["a", None], "v": [1, 2]}, ("p", "q"))
+    assert_allclose(others.pop("summary").cov, np.cov(np.asarray(cm.datasets.load("law_school")).T))
+    for design in others.values():
+        rows = cm.simulation.coverage(design, 20, n_samples=3, n_resamples=39, rng=1).rows()
+        assert not any(row["failures"] for row in rows)
+
+
+def test_a_checkpoint_of_format_1(tmp_path, monkeypatch):
+    path = shutil.copy(FIXTURES / "checkpoint-1.sqlite", tmp_path)
+    monkeypatch.delattr(_driver, "run_samples")  # so all of it must come from the file
+    design = cm.simulation.partition_design("flea_beetles")
+    result = cm.simulation.coverage(design, 20, n_samples=10, n_resamples=99, checkpoint=path)
+    saved = json.loads((FIXTURES / "results-1.json").read_text())["coverage"]["dict"]
+    assert_holds(result.to_dict(), saved)
+
+
+def test_every_stored_class_is_in_a_fixture():
+    saved = b"".join(path.read_bytes() for path in FIXTURES.glob("*.pickle"))
+    internal = {"transform", "r_function"}  # the command line's own, and R's (in its own fixture)
+    assert [tag for tag in set(_stored._CLASSES) - internal if tag.encode() not in saved] == []
+
+
+def test_a_newer_format_is_refused():
+    with pytest.raises(ValueError, match="newer corrmax"):
+        _stored.restore("partition", 99, {})
