@@ -63,6 +63,6 @@ def run() -> None:
             partial(numpy_partition.limits, x, cases, resamples, 0, positions),
             rounds=3 if n * p < 5000 and n_cases < 1000 else 1,
         )
-        job = f"n = {n:,}, p = {p}, {n_cases:,} x {resamples} (two threads: {one / two:.1f} times one)"
+        job = f"n = {n:,}, p = {p}, {n_cases:,} x {resamples} (2 threads: {one / two:.1f}x)"
         report(job, one, "batched NumPy", theirs / one, target)
     _growth()

@@ -82,7 +82,7 @@ def test_norms(cli, genuine, forged):
         (". --case note.csv", "directory"),
         ("genuine.csv", "Say what to compare"),
         (
-            "notes.csv --case note.csv",
+            "notes.csv --case note.csv --columns group,top",
             "line 2 of notes.csv. Correct it, or leave that column out with",
         ),
         ("genuine.csv --group top", "Choose two of them"),
@@ -101,6 +101,16 @@ def test_an_error_is_one_line(cli, line, message):
     assert (done.out, done.err.count("\n")) == ("", 1)
     assert message in done.err
     assert Path("note.csv").read_text() == before
+
+
+def test_a_column_of_remarks_is_left_out_but_one_of_measurements_is_not(cli, genuine):
+    frame, line = genuine.to_frame(), "--case note.csv --seed 1 --format csv"
+    frame.assign(seen="2024-05-01", remark=["torn"] + [None] * 99, blank=None).to_csv("more.csv")
+    done = cli(f"partition more.csv {line}")
+    assert done.out == cli(f"partition genuine.csv {line}").out
+    assert "Left out column 'seen', 'remark' and 'blank'" in done.err
+    frame.assign(top=[f"{value} mm" for value in frame.top]).to_csv("units.csv")
+    assert "where a number belongs, in column 'top'" in cli(f"partition units.csv {line}").err
 
 
 def test_users_text_stays_text(cli):
@@ -128,11 +138,11 @@ def test_a_failed_write_leaves_the_old_file(cli, monkeypatch):
 
 
 @pytest.mark.usefixtures("cli")
-def test_as_a_module_on_an_ascii_terminal():
+def test_as_a_module_a_pipe_gets_utf8_in_any_locale():
     done = subprocess.run(
         [sys.executable, "-m", "corrmax", "partition", "genuine.csv", "--case", "note.csv"],
         env=os.environ | {"PYTHONIOENCODING": "ascii"},
         capture_output=True,
         check=True,
     )
-    assert b"= 50.27" in done.stdout
+    assert "D² = 50.27" in done.stdout.decode()

@@ -11,6 +11,7 @@ import corrmax as cm
 
 
 @pytest.mark.usefixtures("target")
+@pytest.mark.filterwarnings("ignore::corrmax.DegenerateResampleWarning")  # redraws must agree too
 @pytest.mark.parametrize("method", ["a", "b", "studentized", "bc"])
 @pytest.mark.parametrize("resampling", ["rows", "normal"])
 def test_workers_never_change_a_bit(genuine, forged, method, resampling):
@@ -20,6 +21,7 @@ def test_workers_never_change_a_bit(genuine, forged, method, resampling):
         for workers in (1, 2, 5)
     )
     assert one == two == five
+    assert one["n_degenerate"] > 0 or (method, resampling) != ("b", "rows")
 
 
 def test_instruction_sets_agree(genuine, forged, monkeypatch):

@@ -40,6 +40,8 @@ SAME = {
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "empty first column": "," + CLEAN.replace("\n", "\n,"),
     "minus sign": CLEAN.replace("-", "−"),
+    "full-width digits": CLEAN.replace("1.5", "１．５"),
+    "NUL padding": CLEAN + "\0\0",
     "repeated header": CLEAN.replace("\n4", "\ngröße,b\n4"),
     "write.csv": '"","größe","b"\n"1",1.5,2\n"2",-3,1200.25\n"3",4,0.5\n',
     "write.table": '"größe" "b"\n"1" 1.5 2\n"2" -3 1200.25\n"3" 4 0.5\n',
@@ -59,6 +61,7 @@ def test_the_same_table(read, form):
     ("content", "message"),
     [
         (CLEAN.encode("cp1252"), "cp1252"),
+        (CLEAN.replace("\n", "\nmm,1/s\n", 1), "line 2 .* units"),
         (CLEAN + "Total,1202.75\n", "line 5 .*'Total'"),
         (CLEAN + "\nMeasured in spring\n", "line 6"),
         (CLEAN.partition("\n")[2], "header_row=1"),
@@ -67,6 +70,15 @@ def test_the_same_table(read, form):
 def test_a_guess_is_never_silent(read, content, message):
     with pytest.warns(cm.CorrmaxWarning, match=message):
         assert_array_equal(read(content), VALUES)
+
+
+def test_a_stray_byte_spoils_no_other_letter(read):
+    with pytest.warns(cm.CorrmaxWarning, match="cp1252"):
+        assert read(CLEAN.encode().replace(b",b", b",\xb5")).names == ("größe", "µ")
+
+
+def test_a_first_row_of_bounds_is_no_row_of_units(read):
+    assert read("a,b\n<5,12 mm\n1,2\n3,4\n").shape == (3, 2)
 
 
 def test_labels(read):

@@ -4,13 +4,16 @@ import argparse
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from corrmax._cli.arguments import InputPath, given
-from corrmax._input.columns import as_categories
+from corrmax._input.columns import Column, as_categories, is_text
 from corrmax._input.names import find
 from corrmax._input.numeric import to_matrix
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table
-from corrmax._messages import listing
+from corrmax._messages import listing, warn
+from corrmax._reader.cells import is_measurement
 from corrmax._reader.read import read_table
 
 
@@ -29,6 +32,16 @@ def read(path: str, arguments: argparse.Namespace, **overrides: Any) -> Table:
     return read_table(path, **(options | overrides))
 
 
+def _is_remark(column: Column, takes_categories: bool) -> bool:
+    if not is_text(column):
+        return bool(np.isnan(column).all())
+    filled = [cell for cell in column if cell is not None]
+    levels = set(filled)
+    if takes_categories and 2 * len(filled) > len(column) and 1 < len(levels) < len(filled):
+        return False
+    return not any(map(is_measurement, levels))
+
+
 def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) -> Table:
     """The first file's chosen columns. Those in `keep` have a role of their own."""
     table = read(arguments.file, arguments)
@@ -39,7 +52,21 @@ def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) ->
     if getattr(arguments, "columns", None):
         chosen = table.select(split_names(arguments.columns, table.names))
         table = table.select([*chosen.names, *(k for k in keep if k and k not in chosen)])
-    return table.drop(split_names(getattr(arguments, "exclude", None), table.names))
+    table = table.drop(split_names(getattr(arguments, "exclude", None), table.names))
+    takes_every_column = getattr(arguments, "columns", ()) is None
+    if not takes_every_column:
+        return table
+    roles = {find(name, table.names) for name in keep if name}
+    remarks = [
+        name
+        for j, name in enumerate(table.names)
+        if j not in roles and _is_remark(table[name], hasattr(arguments, "categorical"))
+    ]
+    if not remarks or len(remarks) == len(table.names):
+        return table
+    splits = " To compare its groups, use --group." * (getattr(arguments, "group", "") is None)
+    warn(f"Left out column {listing(remarks)} of {table._source}, which has no numbers.{splits}")
+    return table.drop(remarks)
 
 
 def pick_labels(table: Table, labels: Sequence[str], flag: str) -> list[int]:

@@ -83,7 +83,8 @@ def _describe(error: BaseException) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")
+        # A terminal knows its own encoding; a file or a pipe gets the same bytes as --output.
+        reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
 
     def say(kind: str, message: object) -> None:
         print(f"corrmax: {kind}: {_in_flags(str(message), arguments)}", file=sys.stderr)

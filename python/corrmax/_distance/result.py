@@ -33,6 +33,11 @@ def check_method(method: Any, form: str) -> str:
     return str(method)
 
 
+def _rarity(share: float) -> str:
+    """So far out, further digits would describe the normal curve and not the population."""
+    return "<0.001%" if share < 1e-5 else f"{number(100 * share, 3)}%"
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DistanceResult(IntervalResult, tag="distance"):
     """A Mahalanobis distance with its interval. See `distance`.
@@ -141,8 +146,7 @@ class DistanceResult(IntervalResult, tag="distance"):
         if "abnormality" in cells:
             parts = (cells[f"abnormality{end}"] for end in ("", "_low", "_high"))
             shown["abnormality"] = [
-                "{}% ({}% to {}%)".format(*(number(100 * value, 3) for value in values))
-                for values in zip(*parts, strict=True)
+                "{} ({} to {})".format(*map(_rarity, values)) for values in zip(*parts, strict=True)
             ]
             footer.append("Abnormality is the share of the population that lies further out.")
         shown["p"] = [_format.pvalue(value).removeprefix("= ") for value in cells["pvalue"]]

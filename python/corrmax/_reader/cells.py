@@ -14,7 +14,11 @@ _MISSING = _ALWAYS_MISSING | {
     *("none", "missing", "nil", "n.a.", "n.a", "nd", "n.d.", ".", "..", "-", "--", "–", "—", "?"),
     *("#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#nv"),
 }
-_SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SIGNS: dict[int, Any] = str.maketrans(
+    {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
+)
+_SIGNS |= str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
+_WITH_UNIT = re.compile(r"[^\w]*\d[\d.,]*(?:[^\d.,/:-]\D*\d?)?")
 _PLAIN = re.compile(r"[-+0-9.eE]*", re.ASCII)
 
 
@@ -40,6 +44,11 @@ def parse(cell: Any, decimal: str) -> float | None:
 
 def is_number(cell: Any) -> bool:
     return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def is_measurement(cell: Any) -> bool:
+    """A number, or one with a unit or a bound, as in 12 mm or <5. A date is neither."""
+    return is_number(cell) or bool(_WITH_UNIT.fullmatch(cell))
 
 
 def is_missing(cell: Any) -> bool:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from corrmax._input.columns import as_text
 from corrmax._input.names import fold
-from corrmax._messages import counted, warn
-from corrmax._reader.cells import is_missing, is_number
+from corrmax._messages import counted, listing, warn
+from corrmax._reader.cells import is_measurement, is_missing, is_number
 from corrmax._reader.records import Record
 
 _SUMMARY_ROW = re.compile(
@@ -74,6 +74,17 @@ def _holds_names(records: Sequence[Record], index: int, source: str) -> bool:
     return True
 
 
+def _without_units(body: list[Record], source: str) -> list[Record]:
+    """A first row with words or nothing over every number of the second gives their units."""
+    pairs = zip(body[0].cells, body[1].cells, strict=False) if len(body) > 1 else ()
+    above = [as_text(cell) for cell, below in pairs if is_number(below)]
+    units = [cell for cell in above if not is_missing(cell)]
+    if not units or any(map(is_measurement, units)):
+        return body
+    warn(f"Left out line {body[0].line} of {source} ({listing(units)}) as a row of units.")
+    return body[1:]
+
+
 def _without_footer(body: list[Record], width: int, source: str) -> list[Record]:
     def is_footer(record: Record) -> bool:
         first = next(cell for cell in record.cells if cell != "")
@@ -118,6 +129,7 @@ def find_layout(records: list[Record], header_row: int | None, source: str) -> L
     body = [r for r in records[index + named :] if not (named and r.cells == header)]
     body = [r for r in body if not (_filled(r) == 1 and as_text(r.cells[0]).startswith("# "))]
     body = _without_footer(body, _filled(records[index]), source)
+    body = _without_units(body, source) if named else body
     if not body:
         raise ValueError(f"{source} has a header but no rows of data.")
 

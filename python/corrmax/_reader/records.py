@@ -24,6 +24,7 @@ _MARKS = (
 )
 _DELIMITERS = "\t;|,"  # the less likely inside a value, the earlier
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
 _MOST_CELLS = 2**26
 
 
@@ -51,14 +52,19 @@ def decode(data: bytes, encoding: str | None, source: str) -> str:
             raise ValueError(
                 f'{source} is not valid {encoding}. Name its code page, as in encoding="cp1252".'
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, since a UTF-8 file may have had a piece of another pasted in.
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WESTERN)
         if "\0" not in text:
             warn(
-                f"{source} is not UTF-8, so it was read as Western European (cp1252). Numbers are "
-                'not affected; if names look wrong, name the code page, as in encoding="cp1250".'
+                f"{source} has text that is not UTF-8, and that was read as Western European "
+                "(cp1252). Numbers are not affected; if names look wrong, name the code page, as "
+                'in encoding="cp1250".'
             )
-    if "\0" in text:
-        raise ValueError(f"{source} is not a text table. Save it as CSV or xlsx.")
+    if "\0" in (text := text.rstrip("\0")):
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"{source} is not a text table: line {line} holds a NUL byte. Save it as CSV or xlsx."
+        )
     return text.translate(_INVISIBLE).rstrip("\x1a")
 
 
