@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -71,3 +72,12 @@ def rscript(r_environment):
         return done.stdout
 
     return run
+
+
+@pytest.fixture(scope="session")
+def r_library(r_environment, tmp_path_factory):
+    """A folder with the R package installed in it."""
+    folder = tmp_path_factory.mktemp("library")
+    install = ["R", "CMD", "INSTALL", f"--library={folder}", Path(__file__).parents[1] / "r"]
+    subprocess.run(install, env=r_environment, check=True, capture_output=True)
+    return folder

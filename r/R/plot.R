@@ -21,7 +21,27 @@ labelled_frame <- function(x, labels, range, xlab, ...) {
   graphics::axis(2, seq_along(labels), labels, las = 1, tick = FALSE)
 }
 
+heat_map <- function(values, title, ...) {
+  reach <- max(abs(values[is.finite(values)]), 1)
+  old <- graphics::par(mar = c(margin_for(colnames(values)), margin_for(rownames(values)), 4, 1))
+  on.exit(graphics::par(old))
+  draw(graphics::image, list(
+    x = seq_len(ncol(values)), y = seq_len(nrow(values)), z = t(pmin(pmax(values, -reach), reach)),
+    zlim = c(-reach, reach), ylim = c(nrow(values) + 0.5, 0.5), col = grDevices::hcl.colors(51, "Blue-Red 3"),
+    axes = FALSE, xlab = "", ylab = "", main = title, cex.main = 0.9
+  ), ...)
+  graphics::mtext(paste("White is 0, the darkest red", signif(reach, 3), "and blue negative"), cex = 0.8)
+  for (side in 1:2) {
+    labels <- dimnames(values)[[3 - side]]
+    graphics::axis(side, seq_along(labels), labels, las = 2, tick = FALSE)
+  }
+}
+
 plot.corrmax_result <- function(x, ...) {
+  if (is.matrix(x[["contribution"]]) && nrow(x$contribution) > 5) {
+    heat_map(x$contribution, heading(x), ...)
+    return(invisible(x))
+  }
   terms <- x$terms
   labels <- term_labels(x)
   old <- graphics::par(mar = c(4.5, margin_for(labels), 3, 1))
@@ -77,18 +97,7 @@ plot.corrmax_ratio <- function(x, ...) {
 }
 
 plot.corrmax_collinearity <- function(x, ...) {
-  values <- x$cos_max
-  reach <- max(abs(values[is.finite(values)]), 1)
-  at <- seq_len(ncol(values))
-  margin <- margin_for(x$columns)
-  old <- graphics::par(mar = c(margin, margin, 3, 1))
-  on.exit(graphics::par(old))
-  draw(graphics::image, list(
-    x = at, y = at, z = t(pmin(pmax(values, -reach), reach)), zlim = c(-reach, reach),
-    ylim = c(max(at) + 0.5, 0.5), col = grDevices::hcl.colors(51, "Blue-Red 3"), axes = FALSE, xlab = "", ylab = "",
-    main = "The cos-max matrix (red is positive): a row's squares sum to its VIF", cex.main = 0.9
-  ), ...)
-  for (side in 1:2) graphics::axis(side, at, x$columns, las = 2, tick = FALSE)
+  heat_map(x$cos_max, "The cos-max matrix: a row's squares sum to its VIF", ...)
   invisible(x)
 }
 

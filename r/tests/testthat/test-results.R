@@ -1,6 +1,6 @@
 octane <- cm_dataset("octane")
 with_intervals <- list(
-  cm_partition(genuine, forged[1, ], seed = 1), cm_partition(genuine, forged[1:2, ], seed = 1),
+  cm_partition(genuine, forged[1, ], seed = 1), cm_partition(genuine, forged[1:6, ], seed = 1),
   cm_partition_pair(genuine, forged[1, ], forged[2, ], seed = 1), cm_partition_one_sample(genuine, colMeans(forged), seed = 1),
   cm_partition_discriminant(genuine, forged, forged[1, ], seed = 1), cm_distance(genuine, forged[1:3, ]),
   cm_distance_two_sample(genuine, forged), cm_correlation(octane[1:4], method = "bca", seed = 1),
