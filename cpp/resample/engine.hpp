@@ -35,7 +35,8 @@ class Kernel {
   virtual std::unique_ptr<Reducer> make_reducer() const;
   // A resample with fewer different rows, over all groups, is redrawn without being evaluated.
   virtual Index min_distinct_rows() const { return 0; }
-  // Whether the kernel reads Resample::slots. If it has no features either, it gets no counts.
+  // Whether the kernel reads Resample::counts, and Resample::slots.
+  virtual bool needs_counts() const { return false; }
   virtual bool needs_order() const { return false; }
 };
 

@@ -42,6 +42,12 @@ class Spread final : public Reducer {
   std::vector<Pack> mean_, squares_;
 };
 
+Index count_rows(const Job& job) {
+  Index rows = 0;
+  for (const Sample& sample : job.samples) rows += sample.size;
+  return rows;
+}
+
 struct Run {
   const Job& job;
   const Arguments& arguments;
@@ -66,9 +72,11 @@ class BatchWorker final : public Worker {
         values_(std::max({kernel_->width(false), reducer_ ? kernel_->width(true) : 0,
                           reducer_ ? reducer_->width() : 0})),
         root_(Key().then(job_.seed).then(job_.simulated_sample)) {
+    // With more rows, a resample of too few is six standard deviations away.
+    const Index needed = kernel_->min_distinct_rows();
+    counts_rows_ = needed > 0 && count_rows(job_) <= 4 * needed + 12;
     for (int group = 0; group < int(job_.samples.size()); ++group) {
       resamplers_.push_back(make_resampler(group));
-      n_rows_ += job_.samples[group].size;
     }
   }
 
@@ -96,6 +104,10 @@ class BatchWorker final : public Worker {
   static constexpr int kMaxAttempts = 100;
 
   std::unique_ptr<Resampler> make_resampler(int group) const {
+    const bool only_sums = !counts_rows_ && !kernel_->needs_counts() && !kernel_->needs_order();
+    if (only_sums && job_.scheme == Scheme::kRows) {
+      if (auto direct = make_direct_resampler(job_, group)) return direct;
+    }
     switch (job_.scheme) {
       case Scheme::kNormal:
         return make_normal_resampler(job_, group, run_.control);
@@ -133,11 +145,10 @@ class BatchWorker final : public Worker {
   }
 
   LaneSet too_few_rows() const {
-    const Index needed = kernel_->min_distinct_rows();
-    if (n_rows_ > 8 * needed) return 0;  // too rare to look for
+    if (!counts_rows_) return 0;
     Pack distinct = 0.0;
     for (const auto& resampler : resamplers_) distinct += resampler->distinct_rows();
-    return lanes_where(distinct < double(needed));
+    return lanes_where(distinct < double(kernel_->min_distinct_rows()));
   }
 
   LaneSet run_kernel(bool second_level) {
@@ -170,7 +181,8 @@ class BatchWorker final : public Worker {
   std::vector<Pack> values_;
   Key root_;
   LaneKeys resample_keys_;
-  Index n_rows_ = 0, first_ = 0;
+  bool counts_rows_ = false;
+  Index first_ = 0;
   int n_wanted_ = 0;
   int64_t n_degenerate_[2] = {};
 };
@@ -181,10 +193,7 @@ std::unique_ptr<Worker> Run::operator()() {
 
 Index count_resamples(const Job& job) {
   if (job.scheme == Scheme::kWhole) return 1;
-  if (job.scheme != Scheme::kJackknife) return job.n_resamples;
-  Index rows = 0;
-  for (const Sample& sample : job.samples) rows += sample.size;
-  return rows;
+  return job.scheme == Scheme::kJackknife ? count_rows(job) : job.n_resamples;
 }
 
 }  // namespace

@@ -30,6 +30,11 @@ struct Sample {
   Index size;
   int n_columns;
   std::vector<Feature> features;
+
+  double feature(size_t f, Index row) const {
+    const auto value = [&](int j) { return j == kOnes ? 1.0 : columns[j * size + row]; };
+    return value(features[f].first) * value(features[f].second);
+  }
 };
 
 enum class Scheme {

@@ -3,6 +3,7 @@
 
 #include <array>
 
+#include "resample/job.hpp"
 #include "resample/stream.hpp"
 #include "simd/pack.hpp"
 
@@ -21,8 +22,20 @@ class LaneStreams {
     std::memcpy(state_, words, sizeof words);
   }
 
-  // Draws `Digits` positions below n in each lane, as Stream::draw_positions does, and writes each
-  // as the slot position * kLanes + lane.
+  // Draws positions below n, as Stream::draw_positions does, and writes each as the slot
+  // position * kLanes + lane. There must be room for `size` rounded up to 2 * kLanes.
+  CORRMAX_INLINE void fill_slots(uint32_t n, Index size, uint32_t* slots) {
+    if (digits_per_word(n) == 2) {
+      for (Index i = 0; i < size; i += 2 * kLanes) next_slots<2>(n, slots + i);
+    } else {
+      for (Index i = 0; i < size; i += kLanes) next_slots<1>(n, slots + i);
+    }
+  }
+
+ private:
+  static constexpr int kWords = kRegisterBytes / 4, kRegisters = kLanes / kWords;
+  using Words = uint32_t __attribute__((vector_size(kRegisterBytes)));
+
   template <int Digits>
   CORRMAX_INLINE void next_slots(uint32_t n, uint32_t* slots) {
     for (int i = 0; i < kRegisters; ++i) {
@@ -35,10 +48,6 @@ class LaneStreams {
       }
     }
   }
-
- private:
-  static constexpr int kWords = kRegisterBytes / 4, kRegisters = kLanes / kWords;
-  using Words = uint32_t __attribute__((vector_size(kRegisterBytes)));
 
   static CORRMAX_INLINE Words high_product(Words a, uint32_t n) {
 #ifdef CORRMAX_TARGET_AVX2

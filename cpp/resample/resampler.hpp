@@ -15,9 +15,9 @@ CORRMAX_TARGET_BEGIN
 struct Resample {
   Pack size;         // rows
   const Pack* sums;  // of each feature over those rows
-  // Under Scheme::kRows and kWhole, else null.
+  // Under Scheme::kRows and kWhole, for a kernel that says it needs them.
   const Counts* counts = nullptr;
-  const uint32_t* slots = nullptr;  // of draw t at t * kLanes + lane; see Kernel::needs_order
+  const uint32_t* slots = nullptr;  // of draw t at t * kLanes + lane
 };
 
 class Resampler {
@@ -39,6 +39,8 @@ class Resampler {
 
 std::unique_ptr<Resampler> make_row_resampler(const Job& job, int group, bool keep_order,
                                               const Control& control);
+// Gives only sums, and is null where the row resampler would be quicker.
+std::unique_ptr<Resampler> make_direct_resampler(const Job& job, int group);
 std::unique_ptr<Resampler> make_normal_resampler(const Job& job, int group, const Control& control);
 std::unique_ptr<Resampler> make_jackknife(const Job& job, int group, const Control& control);
 

@@ -55,11 +55,7 @@ class RowResampler final : public Resampler {
     for (Index first = 0; first < n; first += kChunk) {
       control_.check();
       const Index size = std::min(kChunk, n - first) * kLanes;
-      if (digits_per_word(n) == 2) {
-        for (Index i = 0; i < size; i += 2 * kLanes) streams.next_slots<2>(n, slots + i);
-      } else {
-        for (Index i = 0; i < size; i += kLanes) streams.next_slots<1>(n, slots + i);
-      }
+      streams.fill_slots(n, size, slots);
       if (!counts) {
         // A kernel that reads only the order needs no counts.
       } else if (parent) {

@@ -162,6 +162,23 @@ CORRMAX_INLINE Pack log(const Pack& x) {
   return s * series + exponent * 0.6931471805599453;
 }
 
+// From a register for each lane to a Pack for each of a register's places.
+CORRMAX_INLINE void transpose(const Doubles* by_lane, Pack* packs) {
+  CORRMAX_EACH_PART {
+    const Doubles* a = by_lane + i * kRegisterLanes;
+#ifdef CORRMAX_TARGET_AVX2
+    const Doubles low[2] = {_mm256_unpacklo_pd(a[0], a[1]), _mm256_unpacklo_pd(a[2], a[3])};
+    const Doubles high[2] = {_mm256_unpackhi_pd(a[0], a[1]), _mm256_unpackhi_pd(a[2], a[3])};
+    packs[0].part[i] = _mm256_permute2f128_pd(low[0], low[1], 0x20);
+    packs[1].part[i] = _mm256_permute2f128_pd(high[0], high[1], 0x20);
+    packs[2].part[i] = _mm256_permute2f128_pd(low[0], low[1], 0x31);
+    packs[3].part[i] = _mm256_permute2f128_pd(high[0], high[1], 0x31);
+#else
+    for (int j = 0; j < 2; ++j) packs[j].part[i] = Doubles{a[0][j], a[1][j]};
+#endif
+  }
+}
+
 // Reads kLanes counts of one or four bytes.
 template <class Count>
 CORRMAX_INLINE Pack widen(const Count* counts) {

@@ -92,6 +92,7 @@ class CorrelationKernel final : public Kernel {
   }
 
   Index width(bool) const override { return variance_ == kNone ? 1 : 2; }
+  bool needs_counts() const override { return variance_ != kNone; }
 
   std::unique_ptr<Reducer> make_reducer() const override {
     if (tail_ > 0) return std::unique_ptr<Reducer>(new PercentileLimits(tail_));
