@@ -18,6 +18,7 @@ $(VENV)/.created:
 	touch $@
 
 $(VENV)/.built: $(VENV)/.created pyproject.toml CMakeLists.txt $(CPP) $(PACKAGE_FOLDERS)
+	@echo "Compiling the core, which takes a minute or two."
 	$(BIN)/pip install -q --no-build-isolation -e . \
 	    --config-settings=build-dir='build/$(notdir $(VENV))' \
 	    --config-settings=cmake.define.CORRMAX_WERROR=$(WERROR)

@@ -33,6 +33,7 @@ def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int
         isinstance(value, float | np.floating) and float(value).is_integer()
     )
     if not whole or isinstance(value, bool) or value < low or (high is not None and value > high):
+        value = value.item() if isinstance(value, np.generic) else value
         bounds = f"of at least {low}" if high is None else f"from {low} to {high:,}"
         raise ValueError(f"{name} must be a whole number {bounds}, not {value!r}.")
     return int(value)

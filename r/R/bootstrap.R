@@ -4,22 +4,39 @@ cm_correlation <- function(x, y = NULL, seed = NULL, method = "auto", confidence
   analyse("correlation", list(x = x, y = y, seed = seed, method = method, confidence_level = confidence_level, ...))
 }
 
-# A function that gives a resample's numbers the form of the sample.
-shape_like <- function(sample) {
-  if (is.null(dim(sample))) {
-    return(identity)
+# Only numbers cross to Python. Any other value goes as the place where it first occurs.
+as_numbers <- function(sample) {
+  if (is.data.frame(sample)) {
+    sample[] <- lapply(sample, as_numbers)
+  } else if (is.atomic(sample) && !is.numeric(sample)) {
+    places <- match(sample, sample, incomparables = NA)
+    sample <- structure(places, dim = dim(sample), dimnames = dimnames(sample))
   }
-  width <- ncol(sample)
-  columns <- list(NULL, colnames(sample))
-  finish <- if (is.data.frame(sample)) as.data.frame else identity
-  function(values) finish(matrix(values, ncol = width, dimnames = columns))
+  sample
+}
+
+# A function that gives a resample's numbers the form and the types of the sample.
+shape_like <- function(sample) {
+  restore <- function(original, values) if (is.numeric(original)) values else original[values]
+  if (is.null(dim(sample))) {
+    return(function(values) restore(sample, values))
+  }
+  as_matrix <- function(values) matrix(values, ncol = ncol(sample), dimnames = list(NULL, colnames(sample)))
+  if (!is.data.frame(sample)) {
+    return(function(values) as_matrix(restore(sample, values)))
+  }
+  function(values) list2DF(Map(restore, sample, as.data.frame(as_matrix(values))))
 }
 
 # The samples, and the callbacks, of a statistic. `call` is given the arguments and the functions.
 with_statistic <- function(data, statistic, transform, call) {
   samples <- if (is.list(data) && !is.data.frame(data)) unname(data) else list(data)
+  columns <- colnames(samples[[1]])
+  samples <- lapply(samples, function(sample) {
+    if (length(columns) && setequal(colnames(sample), columns)) sample[, columns, drop = FALSE] else sample
+  })
   functions <- list(as_callback(statistic, "statistic", lapply(samples, shape_like)))
-  arguments <- list(data = encoded("tuple", items = lapply(samples, encode)), statistic = callback_at(1, statistic))
+  arguments <- list(data = encoded("tuple", items = lapply(lapply(samples, as_numbers), encode)), statistic = callback_at(1, statistic))
   # The names that the functions give their values on the data name the results.
   value <- tryCatch(suppressWarnings(do.call(statistic, samples)), error = function(error) NULL)
   if (!is.null(transform)) {

@@ -13,10 +13,14 @@ encode_column <- function(x) {
   }
   if (inherits(x, "integer64")) x <- as.numeric(as.character(x))
   if (is.numeric(x) || is.logical(x)) {
-    encode_numbers(x, length(x))
-  } else {
-    list(kind = "list", items = as_strings(x))
+    return(encode_numbers(x, length(x)))
   }
+  if (is.factor(x)) {
+    return(list(kind = "factor", items = lapply(list(as.character(x), levels(x)), encode_column)))
+  }
+  # With its unit, so that it cannot pass for a plain number.
+  if (inherits(x, "difftime")) x <- ifelse(is.na(x), NA, paste(as.numeric(x, units = "secs"), "seconds"))
+  list(kind = "list", items = as_strings(x))
 }
 
 encode_numbers <- function(x, shape) {
@@ -61,6 +65,9 @@ encode <- function(x) {
   }
   if (length(x) != 1) {
     return(encode_column(x))
+  }
+  if (inherits(x, "difftime")) {
+    return(encode_column(x)$items[[1]])
   }
   if (is.na(x) || is.numeric(x)) {
     return(encode_numbers(if (is.na(x)) NA else x, integer()))

@@ -4,6 +4,9 @@ is_model <- function(x) inherits(x, c("formula", "lm"))
 
 # Incomplete rows are kept, so that they are reported, or counted, like any others.
 model_frame <- function(x, data) {
+  if (inherits(x, "lm") && !is.null(data)) {
+    fail("A fit holds its own data. Give neither y nor data, and give the other arguments by name.")
+  }
   if (inherits(x, "lm") && !identical(class(x), "lm") && !inherits(x, "aov")) {
     fail("A fit must come from lm(), not from ", class(x)[1], "().")
   }
@@ -45,8 +48,9 @@ as_predictors <- function(x, y, data, groups) {
   for (k in seq_along(labels)) {
     own <- design[, attr(design, "assign") == k, drop = FALSE]
     variable <- frame[[labels[k]]]
-    if (is.factor(variable) || is.character(variable)) {
-      predictors[[labels[k]]] <- variable
+    # Contrasts may leave out some of a factor's degrees of freedom.
+    if ((is.factor(variable) || is.character(variable)) && ncol(own) >= nlevels(factor(variable)) - 1) {
+      predictors[[labels[k]]] <- factor(variable)
     } else if (ncol(own) == 1) {
       predictors[[labels[k]]] <- own[, 1]
     } else {

@@ -37,22 +37,31 @@ heat_map <- function(values, title, ...) {
   }
 }
 
-plot.corrmax_result <- function(x, ...) {
-  if (is.matrix(x[["contribution"]]) && nrow(x$contribution) > 5) {
-    heat_map(x$contribution, heading(x), ...)
+plot.corrmax_result <- function(x, quantity = NULL, ...) {
+  if (!is.null(quantity) && !isTRUE(quantity %in% intersect(c("contribution", "share", "component"), names(x)))) {
+    fail("quantity must be a contribution, share or component that this result holds.")
+  }
+  values <- x[[if (is.null(quantity)) "contribution" else quantity]]
+  if (!is.null(x[["cases"]]) && NROW(values) > 5) {
+    heat_map(values, heading(x), ...)
     return(invisible(x))
   }
   terms <- x$terms
+  if (!is.null(quantity)) {
+    terms$estimate <- c(t(values))[seq_len(nrow(terms))]
+    if (x$n_resamples > 0) terms[c("conf.low", "conf.high")] <- unname(confint(x, quantity = quantity))
+  }
   labels <- term_labels(x)
   old <- graphics::par(mar = c(4.5, margin_for(labels), 3, 1))
   on.exit(graphics::par(old))
   from_zero <- !x$analysis %in% c("bootstrap", "ratio")
   span <- range(0[from_zero], terms$estimate, terms$conf.low, terms$conf.high, finite = TRUE)
-  quantity <- c(
+  xlab <- c(
     partition = "Contribution to the squared distance", discriminant = "Contribution to the score",
     distance = "Mahalanobis distance", correlation = "Correlation", importance = "Importance"
   )[x$analysis]
-  labelled_frame(x, labels, span, if (is.na(quantity)) "Estimate" else quantity, ...)
+  if (!is.null(quantity)) xlab <- tools::toTitleCase(quantity)
+  labelled_frame(x, labels, span, if (is.na(xlab)) "Estimate" else xlab, ...)
   graphics::abline(v = 0, col = "grey70")
   edges <- graphics::par("usr")
   rows <- seq_along(labels)

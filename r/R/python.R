@@ -48,9 +48,13 @@ cm_install <- function(path, python = Sys.which("python3"), folder = NULL) {
   if (!nzchar(python)) fail("No python3 was found. Install Python 3.10 or later, or give python.")
   if (is.null(folder)) folder <- own_environment()
   installed <- environment_python(folder)
+  # R's library path can hand Python another version's libpython, under which pip has no HTTPS.
+  bare <- "LD_LIBRARY_PATH="
+  env <- bare[system2(python, c("-c", "pass"), env = bare, stderr = FALSE) == 0]
   run <- function(command, ...) {
-    if (system2(command, shQuote(c(...))) != 0) fail("The installation failed; see its output above.")
+    if (system2(command, shQuote(c(...)), env = env) != 0) fail("The installation failed; see its output above.")
   }
+  if (!endsWith(path, ".whl")) message("Compiling corrmax, which takes a few minutes.")
   if (!file.exists(installed)) run(python, "-m", "venv", folder)
   run(installed, "-m", "pip", "install", "--quiet", path, "openpyxl")
   run(installed, "-c", "import corrmax")
@@ -89,7 +93,11 @@ call_python <- function(name, arguments = list(), functions = list()) {
 
 # R draws the default seed, so that set.seed() governs it.
 choose_seed <- function(seed) {
-  if (is.null(seed)) sample.int(.Machine$integer.max, 1) else seed
+  if (is.null(seed)) {
+    return(sample.int(.Machine$integer.max, 1))
+  }
+  if (!is.numeric(seed) || !isTRUE(seed >= 0 & seed %% 1 == 0)) fail("seed must be one whole number, 0 or more.")
+  seed
 }
 
 cm_build_info <- function() call_python("build_info")

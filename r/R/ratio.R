@@ -6,6 +6,7 @@ cm_ratio <- function(x, y = NULL, numerator = NULL, denominator = NULL, data = N
   if (inherits(x, "lm") && !is.null(y)) {
     if (is.null(denominator)) denominator <- numerator
     numerator <- y
+    y <- NULL
   }
   options <- list(numerator = row_of(numerator), denominator = row_of(denominator), method = method, seed = seed, ...)
   analyse("ratio", c(as_design(x, y, data), options))
@@ -13,7 +14,10 @@ cm_ratio <- function(x, y = NULL, numerator = NULL, denominator = NULL, data = N
 
 cm_coefficient_function <- function(x, y = NULL, f = NULL, data = NULL, gradient = NULL, hessian = NULL,
                                     seed = NULL, ...) {
-  if (inherits(x, "lm") && is.null(f)) f <- y
+  if (is.function(y) && is.null(f)) {
+    f <- y
+    y <- NULL
+  }
   if (is.null(f)) fail("f must be a function.")
   design <- as_design(x, y, data)
   labels <- if (is_model(x)) colnames(design$X)
@@ -34,12 +38,18 @@ cm_x_intercept <- function(x, y = NULL, data = NULL, seed = NULL, ...) {
 }
 
 cm_calibrate <- function(x, y = NULL, y0 = NULL, data = NULL, y0_known = FALSE, seed = NULL, ...) {
-  if (inherits(x, "lm") && is.null(y0)) y0 <- y
+  if (is_model(x) && is.null(y0) && is.atomic(y)) {
+    y0 <- y
+    y <- NULL
+  }
   analyse("calibrate", c(as_curve(x, y, data), list(y0 = y0, y0_known = y0_known, seed = seed, ...)))
 }
 
 two_lines <- function(name, x1, y1, x2, y2, ...) {
-  if (inherits(x1, "lm") && inherits(y1, "lm")) x2 <- y1
+  if (inherits(x1, "lm") && inherits(y1, "lm")) {
+    x2 <- y1
+    y1 <- NULL
+  }
   lines <- c(as_curve(x1, y1, NULL), as_curve(x2, y2, NULL))
   analyse(name, c(stats::setNames(lines, c("x1", "y1", "x2", "y2")), list(...)))
 }

@@ -4,6 +4,7 @@ format_version <- 1
 
 analyse <- function(name, arguments, functions = list()) {
   if ("seed" %in% names(arguments)) {
+    if (!is.null(arguments[["rng"]])) fail("In R, rng is called seed.")
     arguments$rng <- choose_seed(arguments[["seed"]])
     arguments[["seed"]] <- NULL
   }

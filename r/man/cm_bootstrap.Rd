@@ -10,7 +10,8 @@ cm_bootstrap(data, statistic, transform = NULL, seed = NULL, method = "a",
   names = NULL, ...)
 }
 \arguments{
-\item{data}{A numeric vector, matrix or data frame; or a list of them, which are resampled separately.}
+\item{data}{A vector, matrix or data frame; or a list of them, which are resampled separately.
+Factors, logicals and dates keep their types.}
 \item{statistic}{A function of each sample, which returns a number or a vector.}
 \item{transform}{A function of that value.}
 \item{seed}{A whole number that repeats the run, and gives the numbers that Python gives for that

@@ -21,7 +21,7 @@ that you trust.
 \method{confint}{corrmax_result}(object, parm, level = NULL, ...)
 \method{as.data.frame}{corrmax_result}(x, row.names = NULL, optional = FALSE,
   ...)
-\method{plot}{corrmax_result}(x, ...)
+\method{plot}{corrmax_result}(x, quantity = NULL, ...)
 \method{tidy}{corrmax_result}(x, conf.int = TRUE, conf.level = NULL, ...)
 \method{glance}{corrmax_result}(x, ...)
 }
@@ -29,6 +29,7 @@ that you trust.
 \item{x, object}{A result.}
 \item{parm}{Names or positions of terms.}
 \item{level, conf.level}{By default that of the call.}
+\item{quantity}{For a partition, \code{"share"} or \code{"component"} in place of the contributions.}
 \item{conf.int}{Whether to include the limits.}
 \item{row.names, optional}{Ignored.}
 \item{...}{For \code{confint}: \code{quantity}, \code{method} or \code{interval}. For \code{tidy}: \code{method} or \code{interval}. For

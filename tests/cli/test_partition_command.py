@@ -85,6 +85,7 @@ def test_norms(cli, genuine, forged):
             "notes.csv --case note.csv --columns group,top",
             "line 2 of notes.csv. Correct it, or leave that column out with",
         ),
+        ("genuine.csv note.csv", "Put --case before it"),
         ("genuine.csv --group top", "Choose two of them"),
         ("genuine.csv --case note.csv --level 95", "--confidence-level 0.95"),
         ("genuine.csv --case note.csv --method z", "invalid choice"),

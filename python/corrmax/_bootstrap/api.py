@@ -42,6 +42,10 @@ def read_statistic(
         )
     names = ["data"] if len(given) == 1 else [position("sample", i) for i in range(len(given))]
     tables = {name: as_table(sample, name) for name, sample in zip(names, given, strict=True)}
+    first = tables[names[0]]
+    for name, table in tables.items():  # the statistic sees only positions
+        if first._named and table._named and set(table.names) == set(first.names):
+            tables[name] = table.select(first.names)
     read = [
         pair_up(part, omit) for part in ([tables] if paired else [{k: tables[k]} for k in tables])
     ]

@@ -59,6 +59,13 @@ def resample(statistic: Statistic, plan: Plan, request: Request) -> Resampled:
         )
         notes.append(warn(message, DegenerateResampleWarning))
     notes += warn_of_few_draws(source.n_draws, request.least_tail)
+    low, high, _ = limits_from(source, request, quantity)
+    if (low == high).any() and source.n_draws > 1:
+        message = (
+            "An interval has no width, because most resamples give one value, as a median of "
+            "tied data does. It says nothing of the uncertainty."
+        )
+        notes.append(warn(message))
     with np.errstate(invalid="ignore", over="ignore"):
         error = standard_error(quantity.of(draws.resampled))[:, 0]
     return Resampled(source, error, sum(degenerate), notes)

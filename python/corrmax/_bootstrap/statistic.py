@@ -56,8 +56,19 @@ class Statistic(Stored, tag="statistic"):
     @cached_property
     def _on_the_data(self) -> tuple[Floats, bool]:
         """γ, and whether a vectorised statistic puts the resamples last, as SciPy's do."""
+        try:
+            if self.vectorized:
+                value = self._call_on_stacks([sample[None].copy() for sample in self.samples])
+            else:
+                value = _numbers(self.function.call(*(s.copy() for s in self.samples)), "statistic")
+        except (TypeError, LookupError, AttributeError) as error:
+            shapes = " and ".join(str(sample.shape) for sample in self.samples)
+            raise ValueError(
+                f"statistic failed on the data ({error}). It must take a NumPy array for each "
+                f"sample, here of shape {shapes}, and pick columns by position."
+            ) from error
+        last = False
         if self.vectorized:
-            value = self._call_on_stacks([sample[None].copy() for sample in self.samples])
             if value.ndim not in (1, 2) or 1 not in value.shape:
                 raise ValueError(
                     "A vectorized statistic must return a value or a vector for each resample, "
@@ -66,9 +77,6 @@ class Statistic(Stored, tag="statistic"):
                 )
             last = len(value) != 1
             value = value[:, 0] if last else value[0]
-        else:
-            value = _numbers(self.function.call(*(s.copy() for s in self.samples)), "statistic")
-            last = False
         if value.ndim > 1 or value.size == 0 or not np.isfinite(value).all():
             raise ValueError(
                 f"statistic must give a finite number or vector for the data, not {value.tolist()}."

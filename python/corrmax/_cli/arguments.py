@@ -39,7 +39,7 @@ def add_file_options(parser: argparse.ArgumentParser, columns: bool = True) -> N
         add("--columns", action="append", metavar="A,B", help="use only these variables")
         add("--exclude", action="append", metavar="A,B", help="leave these columns out")
     add("--nan-policy", choices=("raise", "omit"), help="omit drops incomplete rows")
-    add("--sheet", help="the workbook's sheet, by name")
+    add("--sheet", help="the workbook's sheet, by name or number")
     add("--id-column", metavar="NAME", help="labels the rows (default: detected; or 'none')")
     add("--header-row", type=int, metavar="LINE", help="the header's line; 0 if there is none")
     add("--delimiter", metavar="CHAR", help="a character, 'tab' or 'space' (default: detected)")

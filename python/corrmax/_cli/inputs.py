@@ -32,14 +32,17 @@ def read(path: str, arguments: argparse.Namespace, **overrides: Any) -> Table:
     return read_table(path, **(options | overrides))
 
 
+def _is_grouping(column: Column) -> bool:
+    filled = [cell for cell in column if cell is not None] if is_text(column) else []
+    return 2 * len(filled) > len(column) and 1 < len(set(filled)) < len(filled)
+
+
 def _is_remark(column: Column, takes_categories: bool) -> bool:
     if not is_text(column):
         return bool(np.isnan(column).all())
-    filled = [cell for cell in column if cell is not None]
-    levels = set(filled)
-    if takes_categories and 2 * len(filled) > len(column) and 1 < len(levels) < len(filled):
+    if takes_categories and _is_grouping(column):
         return False
-    return not any(map(is_measurement, levels))
+    return not any(map(is_measurement, set(column) - {None}))
 
 
 def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) -> Table:
@@ -64,8 +67,10 @@ def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) ->
     ]
     if not remarks or len(remarks) == len(table.names):
         return table
-    splits = " To compare its groups, use --group." * (getattr(arguments, "group", "") is None)
-    warn(f"Left out column {listing(remarks)} of {table._source}, which has no numbers.{splits}")
+    message = f"Left out column {listing(remarks)} of {table._source}, which has no numbers."
+    if getattr(arguments, "group", "") is None and any(_is_grouping(table[n]) for n in remarks):
+        message += " All rows count as one sample: to split them, use --group and --reference."
+    warn(message)
     return table.drop(remarks)
 
 
@@ -159,7 +164,14 @@ def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple
         if cases is None and not (arguments.mean or arguments.pair):
             cases = others
     elif arguments.other:
-        samples.append(read(arguments.other, arguments))
+        other = read(arguments.other, arguments)
+        if len(other) == 1:
+            raise ValueError(
+                f"{arguments.other} has one row, which is no sample. Put --case before it."
+            )
+        samples.append(
+            other.select(table.names) if arguments.columns or arguments.exclude else other
+        )
     elif arguments.norms is not None:
         samples = [to_summary(table, arguments.norms)]
 

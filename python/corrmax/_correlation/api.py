@@ -9,13 +9,21 @@ from corrmax._correlation.result import CorrelationResult, resolve_method
 from corrmax._engine import make_plan
 from corrmax._input.numeric import omitted_note
 from corrmax._input.paired import as_vector, pair_up
+from corrmax._input.predictors import as_matrix
 from corrmax._input.standardise import read_samples, require_rows, require_varying, standardise
+from corrmax._input.summary import Summary
+from corrmax._input.table import as_table
 from corrmax._intervals.request import Request
 from corrmax._types import NanPolicy, Rng, TableLike
 
 
 def read_pairs(x: TableLike, y: TableLike, omit: bool) -> tuple[Pairs, int]:
     if y is None:
+        if not isinstance(x, Summary) and as_matrix(x := as_table(x, "x")):
+            raise ValueError(
+                "x is itself a correlation or covariance matrix. Pass the rows of data, or a "
+                "Summary with their number."
+            )
         samples, variables, n_omitted = read_samples({"x": x}, omit)
         names = variables.names
         if len(names) < 2:

@@ -9,7 +9,7 @@ from corrmax import _options
 from corrmax._distance.limits import distance_limits
 from corrmax._distance.result import DistanceResult, check_method
 from corrmax._input import contrasts
-from corrmax._input.numeric import omitted_note, read_array
+from corrmax._input.numeric import read_array
 from corrmax._input.standardise import pooled_covariance
 from corrmax._intervals.request import ConfidenceInterval, Request
 from corrmax._types import NanPolicy, TableLike
@@ -25,7 +25,7 @@ def _analyse(comparison: contrasts.Comparison, method: Any, level: Any) -> Dista
             check_method(method, comparison.form), "equal", _options.confidence_level(level)
         ),
         n_omitted=comparison.n_omitted,
-        notes=tuple(omitted_note(comparison.n_omitted)),
+        notes=tuple(comparison.notes()),
     )
 
 

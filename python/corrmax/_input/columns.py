@@ -41,8 +41,8 @@ def _cell(value: Any) -> str | float | None:
         return None
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, np.timedelta64):  # an integer to NumPy, but of unknown unit
-        return str(value)
+    if isinstance(value, np.timedelta64 | np.datetime64):  # integers to NumPy, of unknown unit
+        return None if np.isnat(value) else str(value)
     if isinstance(value, numbers.Real | Decimal | np.bool_):
         try:
             number = float(value)
@@ -59,9 +59,16 @@ def _is_categorical(values: Any) -> bool:
     return str(getattr(values, "dtype", "")).lower().startswith(("categor", "enum"))
 
 
-def as_categories(values: Any) -> Column:
-    cells = map(_cell, values)
-    return np.array([None if cell is None else as_text(cell) for cell in cells], dtype=object)
+def as_categories(values: Any, levels: Any = ()) -> Column:
+    """Text that the user declared to be categories. Its dtype carries their order."""
+    cells, order = ([_cell(value) for value in part] for part in (values, levels))
+    dtype = np.dtype(object, metadata={"levels": tuple(as_text(level).strip() for level in order)})
+    return np.array([None if cell is None else as_text(cell) for cell in cells], dtype=dtype)
+
+
+def declared_levels(column: Column) -> tuple[str, ...] | None:
+    metadata = column.dtype.metadata
+    return None if metadata is None else metadata.get("levels")
 
 
 def to_column(values: Any) -> Column:
@@ -84,6 +91,8 @@ def to_column(values: Any) -> Column:
         return np.where(missing, np.nan, column) if missing.any() else column
 
     if categorical:
-        return as_categories(values)
+        return as_categories(values, getattr(values.dtype, "categories", ()))
+    if isinstance(values, np.ndarray) and declared_levels(values) is not None:
+        return values
     cells = [_cell(value) for value in values]
     return np.array(cells, dtype=object if any(isinstance(c, str) for c in cells) else np.float64)

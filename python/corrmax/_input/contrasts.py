@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from corrmax import _options
-from corrmax._input.numeric import Variables, read_cases, read_point
+from corrmax._input.names import suggests_id
+from corrmax._input.numeric import Variables, omitted_note, read_cases, read_point
 from corrmax._input.standardise import (
     EPSILON,
     Group,
@@ -16,7 +17,7 @@ from corrmax._input.standardise import (
     require_full_rank,
     standardise,
 )
-from corrmax._messages import counted
+from corrmax._messages import counted, listing, warn
 from corrmax._stored import Stored
 from corrmax._types import Floats, TableLike
 
@@ -33,6 +34,12 @@ class Comparison(Stored, tag="comparison"):
     differences: Floats  # (cases, contrasts, p): their values in the sample
     labels: tuple[str | int, ...] | None  # None for a single case
     n_omitted: int
+    omitted_cases: tuple[str | int, ...]
+
+    def notes(self) -> list[str]:
+        cases = f"Left out the incomplete case {listing(self.omitted_cases)}."
+        rows = omitted_note(self.n_omitted - len(self.omitted_cases))
+        return rows + ([cases] if self.omitted_cases else [])
 
     @property
     def multiplier(self) -> float:
@@ -85,19 +92,40 @@ class Comparison(Stored, tag="comparison"):
         }[self.form]
 
 
+def _warn_of_identifiers(rows: Floats, variables: Variables) -> None:
+    """A column that only numbers the rows would pass for a variable, and swamp the distance."""
+    if len(rows) < 6 or not variables.named:
+        return
+    found = []
+    for j, (first, second) in enumerate(rows[:2].T.tolist()):
+        name, column = variables.names[j], rows[:, j]
+        counts = second - first == 1 and (np.diff(column) == 1).all()
+        is_code = suggests_id(name) and not (column % 1).any()
+        if counts or (is_code and len(np.unique(column)) == len(column)):
+            found.append(name)
+    if found:
+        warn(
+            f"Column {listing(found)} of {variables.argument} seems to number the rows, but is "
+            "used as a variable. If it is no measurement, leave that column out."
+        )
+
+
 class _Builder:
     def __init__(self, nan_policy: Any, **samples: TableLike) -> None:
         self.omit = _options.omits_missing(nan_policy)
         read, variables, self.n_omitted = read_samples(samples, self.omit)
         self.variables: Variables = variables
+        if isinstance(read[0], np.ndarray):
+            _warn_of_identifiers(read[0], variables)
         self.data: Standardised = standardise(read)
         require_full_rank(self.data, variables.names, " and ".join(samples))
         self.labels: tuple[str | int, ...] | None = None
+        self.omitted_cases: tuple[str | int, ...] = ()
 
     def cases(self, data: TableLike, argument: str) -> Floats:
         cases = read_cases(data, self.variables, argument, self.omit)
-        self.labels = cases.labels
-        self.n_omitted += cases.n_omitted
+        self.labels, self.omitted_cases = cases.labels, cases.omitted
+        self.n_omitted += len(cases.omitted)
         return cases.values
 
     def point(self, data: TableLike, argument: str) -> Floats:
@@ -123,7 +151,14 @@ class _Builder:
         # A case that is the mean, however that was rounded, is exactly the mean.
         differences[(np.abs(differences) <= 8 * EPSILON / self.data.scale).all(axis=-1)] = 0
         return Comparison(
-            form, self.variables.names, groups, stacked, differences, self.labels, self.n_omitted
+            form,
+            self.variables.names,
+            groups,
+            stacked,
+            differences,
+            self.labels,
+            self.n_omitted,
+            self.omitted_cases,
         )
 
 

@@ -1,5 +1,6 @@
 """Finding things by the names that people type."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -8,10 +9,16 @@ from typing import Any
 from corrmax import _options
 from corrmax._messages import first_position, listing
 
+_ID = re.compile(r"(^|[ _.-])(p?id|mrn|code|no|nr|number|subject|patient|case)\.?$|^id[ _.-]")
+
 
 def fold(name: str) -> str:
     """A name without its letter case and stray spaces."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def suggests_id(name: str) -> bool:
+    return bool(_ID.search(fold(name)))
 
 
 def default_names(count: int) -> tuple[str, ...]:

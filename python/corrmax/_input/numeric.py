@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from corrmax import _limits
 from corrmax._input import names as naming
 from corrmax._input.columns import is_text, to_column
+from corrmax._input.labels import as_texts
 from corrmax._input.sources import Parts, is_flat, row_parts
 from corrmax._input.table import Table, as_table, from_parts
 from corrmax._messages import counted, first_position, listing, position
@@ -99,7 +101,7 @@ def to_matrix(
 
 def align(names: Sequence[str], named: bool, variables: Variables, argument: str) -> list[int]:
     """Where each of the variables stands among `names`: by name if both sides have names."""
-    if named and variables.named:
+    if named and (variables.named or set(names) == set(variables.names)):
         return naming.match(variables.names, names, argument)
     if len(names) != len(variables.names):
         raise ValueError(
@@ -117,7 +119,7 @@ def aligned(table: Table, variables: Variables, argument: str) -> Table:
 class Cases(NamedTuple):
     values: Floats  # (cases, p)
     labels: tuple[str | int, ...] | None  # None for a single case given as a flat run
-    n_omitted: int
+    omitted: tuple[str | int, ...]
 
 
 def read_cases(data: TableLike, variables: Variables, argument: str, omit: bool = False) -> Cases:
@@ -135,10 +137,14 @@ def read_cases(data: TableLike, variables: Variables, argument: str, omit: bool 
     else:
         values, kept = to_matrix(table, argument, omit)
     if single:
-        return Cases(values, None, 0)
-    labels = table.labels or range(first_position(), len(table) + first_position())
-    rows = range(len(table)) if kept is None else np.flatnonzero(kept).tolist()
-    return Cases(values, tuple(labels[row] for row in rows), len(table) - len(values))
+        return Cases(values, None, ())
+    labels: Sequence[str | int] = range(first_position(), len(table) + first_position())
+    if table._labels is not None:  # whole numbers stay so, to match the user's own index
+        whole = table._labels.dtype.kind in "iu"
+        labels = table._labels.tolist() if whole else as_texts(table._labels)
+    if kept is None:
+        return Cases(values, tuple(labels), ())
+    return Cases(values, tuple(compress(labels, kept)), tuple(compress(labels, ~kept)))
 
 
 def read_point(data: TableLike, variables: Variables, argument: str) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._input.labels import require_same_labels
 from corrmax._input.numeric import complete_rows, float_matrix
 from corrmax._input.table import Table, as_table
 from corrmax._messages import counted
@@ -33,14 +34,7 @@ def require_same_rows(tables: Mapping[str, Table]) -> None:
                 f"{first_name} has {counted(len(first), 'row')} but {name} has {len(table):,}. "
                 "They must describe the same observations."
             )
-        a, b = first._labels, table._labels
-        if a is None or b is None or np.array_equal(a, b):
-            continue
-        if first.labels != table.labels and set(first.labels or ()) == set(table.labels or ()):
-            raise ValueError(
-                f"{first_name} and {name} have the same row labels in different orders. Rows are "
-                "paired by position, so sort them alike."
-            )
+    require_same_labels({name: table._labels for name, table in tables.items()})
 
 
 def pair_up(tables: Mapping[str, Table], omit: bool) -> Paired:

@@ -1,5 +1,6 @@
 """The predictors and response of a regression: numbers, categories, groups and an intercept."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from corrmax import _limits, _options
 from corrmax._input import names as naming
-from corrmax._input.columns import Column, is_scalar, is_text
+from corrmax._input.columns import Column, declared_levels, is_scalar, is_text
 from corrmax._input.numeric import Variables, float_column, omitted_note
 from corrmax._input.paired import as_vector, pair_up
 from corrmax._input.standardise import Moments
@@ -16,6 +17,7 @@ from corrmax._input.table import Table, as_table
 from corrmax._messages import listing
 from corrmax._types import Floats, TableLike
 
+_TIME = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?([./])\d\d?\1\d{2,4}|-?[\d.e+]+ \w*seconds")
 UNKNOWN_SIZE = 2**53  # the n of a bare correlation matrix
 
 
@@ -34,6 +36,7 @@ class Predictors(NamedTuple):
     weights: Floats | None = None
     ones: str | None = None  # the column that was recognised as the intercept
     n_omitted: int = 0
+    remarks: tuple[str, ...] = ()
 
     @property
     def n(self) -> int | None:
@@ -42,7 +45,7 @@ class Predictors(NamedTuple):
 
     def notes(self) -> list[str]:
         ones = [f"Column {self.ones!r} is all ones, and was taken for the intercept."]
-        return omitted_note(self.n_omitted) + (ones if self.ones else [])
+        return [*omitted_note(self.n_omitted), *(ones if self.ones else []), *self.remarks]
 
 
 def _spells_number(cell: Any) -> bool:
@@ -54,29 +57,38 @@ def _spells_number(cell: Any) -> bool:
 
 
 def _is_categorical(table: Table, j: int) -> bool:
-    """Text is a category, unless it is a slip among numbers."""
+    """Text is a category, unless it is a slip among numbers, or holds quantities."""
     column = table._columns[j]
-    if not is_text(column):
-        return False
-    cells = [cell for cell in column if cell is not None]
-    distinct = set(cells)
-    spelt = sum(map(_spells_number, distinct))
-    is_slip = spelt < len(distinct) and spelt > max(len(distinct) / 2, 5)
-    if is_slip or any(isinstance(cell, float) for cell in distinct):
+    if not is_text(column) or declared_levels(column) is not None:
+        return is_text(column)
+    distinct = set(column) - {None}
+    if any(isinstance(cell, float) for cell in distinct):
         float_column(table, j, "X")  # raises, naming the cell
         return False
+    are_numbers = sum(map(_spells_number, distinct)) > max(len(distinct) / 2, 5)
+    if are_numbers:
+        float_column(table, j, "X")  # raises at a slip, naming the cell
+    if are_numbers or (distinct and all(map(_TIME.fullmatch, distinct))):
+        raise ValueError(
+            f"Column {table.names[j]!r} of X holds {'numbers as text' if are_numbers else 'times'}"
+            f", such as {min(distinct)!r}. Convert them to numbers, declare them categorical, or "
+            "leave that column out."
+        )
     return True
 
 
-def _indicators(name: str, levels: Sequence[str], codes: Floats) -> tuple[list[str], list[Column]]:
-    """One for each level that occurs, but the first in alphabetical order."""
-    present = sorted(np.unique(codes).astype(int), key=levels.__getitem__)
+def _present(name: str, levels: Sequence[str], codes: Floats, declared: Sequence[str]) -> list[int]:
+    """The levels that occur, in their declared order or else alphabetically."""
+    place = {level: k for k, level in enumerate(declared)}
+    present = sorted(
+        np.unique(codes).astype(int), key=lambda k: (place.get(levels[k], 0), levels[k])
+    )
     if len(present) < 2 or len(present) > min(len(codes) - 1, _limits.VARIABLES):
         raise ValueError(
             f"Column {name!r} of X is text, so it is taken for categories, but it has "
             f"{len(present):,} of them in {len(codes):,} rows. Leave it out."
         )
-    return [f"{name}[{levels[k]}]" for k in present[1:]], [1.0 * (codes == k) for k in present[1:]]
+    return present
 
 
 def _from_rows(table: Table, y: Any, weights: Any, omit: bool, keep_ones: bool) -> Predictors:
@@ -108,11 +120,15 @@ def _from_rows(table: Table, y: Any, weights: Any, omit: bool, keep_ones: bool) 
 
     columns: list[Column] = []
     names: list[str] = []
-    terms, ones = [], None
+    terms, remarks, ones = [], [], None
     for j, name in enumerate(table.names):
         own_names, own = [name], [matrices["X"][:, j]]
         if j in levels:
-            own_names, own = _indicators(name, levels[j], own[0])
+            present = _present(name, levels[j], own[0], declared_levels(table._columns[j]) or ())
+            found = [levels[j][k] for k in present]
+            own_names = [f"{name}[{level}]" for level in found[1:]]
+            own = [1.0 * (own[0] == k) for k in present[1:]]
+            remarks.append(f"Column {name!r} has {len(found):,} categories: {listing(found)}.")
         elif ones is None and (own[0] == 1).all():
             ones = name
             if not keep_ones:
@@ -125,7 +141,9 @@ def _from_rows(table: Table, y: Any, weights: Any, omit: bool, keep_ones: bool) 
         )
     response = others["y"].names[0] if "y" in others else None
     data = np.array(columns + ([matrices["y"][:, 0]] if response is not None else [])).T
-    return Predictors(data, tuple(names), terms, given, response, weight, ones, paired.n_omitted)
+    return Predictors(
+        data, tuple(names), terms, given, response, weight, ones, paired.n_omitted, tuple(remarks)
+    )
 
 
 def as_matrix(table: Table) -> tuple[Moments, Variables] | None:

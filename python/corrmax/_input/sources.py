@@ -8,6 +8,7 @@ import numpy as np
 
 from corrmax import _limits
 from corrmax._input.columns import Column, is_scalar, library_of, to_column
+from corrmax._input.labels import only_counts, require_same_labels
 from corrmax._messages import counted, position
 
 
@@ -17,11 +18,16 @@ class Parts(NamedTuple):
     labels: Column | None = None
 
 
-def index_labels(index: Any) -> Column | None:
-    """The entries of a pandas index, unless they only count from 0."""
-    labels: Column = index.to_numpy()
-    counts = labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(labels)))
-    return None if counts else labels
+def _index(data: Any) -> Column | None:
+    """The index of a pandas frame or series."""
+    return data.index.to_numpy() if library_of(data) == "pandas" and hasattr(data, "iloc") else None
+
+
+def _by_name(row: Any) -> Any:
+    """A named tuple as a dict."""
+    if isinstance(row, tuple) and hasattr(row, "_asdict"):
+        return row._asdict()
+    return row
 
 
 def is_flat(data: Any) -> bool:
@@ -58,10 +64,11 @@ def row_parts(data: Any, argument: str) -> Parts:
     """Flat data as a table of one row."""
     _refuse_unordered(data, argument)
     names = labels = None
+    data = _by_name(data)
     if isinstance(data, Mapping):
         names, data = [str(key) for key in data], list(data.values())
-    elif library_of(data) == "pandas" and hasattr(data, "index"):
-        if index_labels(data.index) is not None:
+    elif (index := _index(data)) is not None:
+        if not only_counts(index):
             names = [str(key) for key in data.index]
         if data.name is not None:
             labels = np.array([str(data.name)], dtype=object)
@@ -74,11 +81,11 @@ def table_parts(data: Any, argument: str) -> Parts:
     _refuse_unordered(data, argument)
     library = library_of(data)
     if library == "pandas" and hasattr(data, "columns"):
-        named = index_labels(data.columns) is not None
+        named = not only_counts(data.columns.to_numpy())
         return Parts(
             [to_column(data.iloc[:, j]) for j in range(data.shape[1])],
             [str(name) for name in data.columns] if named else None,
-            index_labels(data.index),
+            _index(data),
         )
     if library == "polars" and hasattr(data, "columns"):
         return Parts([to_column(series) for series in data.get_columns()], list(data.columns))
@@ -89,9 +96,8 @@ def table_parts(data: Any, argument: str) -> Parts:
     if is_flat(data):
         is_series = library in ("pandas", "polars") and hasattr(data, "name")
         name = data.name if is_series and isinstance(data.name, str) else None
-        labels = index_labels(data.index) if library == "pandas" and hasattr(data, "iloc") else None
         column = to_column([data] if is_scalar(data) else data)
-        return Parts([column], [name] if name else None, labels)
+        return Parts([column], [name] if name else None, _index(data))
     if hasattr(data, "shape"):
         array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
         if array.ndim != 2:
@@ -101,7 +107,7 @@ def table_parts(data: Any, argument: str) -> Parts:
             )
         _limits.require_variables(array.shape[1], argument)
         return Parts([to_column(array[:, j]) for j in range(array.shape[1])])
-    return _from_rows(list(data), argument)
+    return _from_rows(list(map(_by_name, data)), argument)
 
 
 def _from_columns(data: Mapping[Any, Any], argument: str) -> Parts:
@@ -116,15 +122,17 @@ def _from_columns(data: Mapping[Any, Any], argument: str) -> Parts:
                 f"column {next(iter(data))!r} has {len(columns[0])}. Give each column a value "
                 "for every row."
             )
-    return Parts(columns, [str(name) for name in data])
+    indexes = {f"Column {name!r}": _index(values) for name, values in data.items()}
+    require_same_labels(indexes)
+    labels = next((index for index in indexes.values() if index is not None), None)
+    return Parts(columns, [str(name) for name in data], labels)
 
 
 def _from_rows(rows: Sequence[Any], argument: str) -> Parts:
     if all(isinstance(row, Mapping) for row in rows):
         names = dict.fromkeys(name for row in rows for name in row)
         return _from_columns({name: [row.get(name) for row in rows] for name in names}, argument)
-    are_series = all(library_of(row) == "pandas" and hasattr(row, "index") for row in rows)
-    if are_series and all(index_labels(row.index) is not None for row in rows):
+    if all(index is not None and not only_counts(index) for index in map(_index, rows)):
         return _from_rows([row.to_dict() for row in rows], argument)
     for index, row in enumerate(rows):
         if is_scalar(row) or isinstance(row, Mapping) or not is_flat(row):

@@ -10,7 +10,7 @@ from corrmax._input.numeric import Variables, align, aligned, to_matrix
 from corrmax._input.summary import Summary
 from corrmax._input.table import as_table
 from corrmax._linalg import SINGULAR, to_correlation
-from corrmax._messages import counted, listing
+from corrmax._messages import counted, listing, warn
 from corrmax._stored import Stored
 from corrmax._types import Booleans, Floats, Integers, TableLike
 
@@ -124,6 +124,12 @@ def read_samples(
             values, _ = to_matrix(table, argument, omit)
             samples.append(values)
             n_omitted += len(source) - len(values)
+        if len(own.names) > len(variables.names):
+            used = align(own.names, own.named, variables, argument)
+            extra = [name for j, name in enumerate(own.names) if j not in used]
+            warn(
+                f"Left out column {listing(extra)} of {argument}, which {variables.argument} lacks."
+            )
         if own.named and not variables.named:
             variables = own
     assert variables is not None

@@ -13,6 +13,7 @@ from corrmax import _options
 from corrmax._format import text_table
 from corrmax._input import names as naming
 from corrmax._input.columns import Column, as_text, is_text
+from corrmax._input.labels import as_texts, only_counts
 from corrmax._input.sources import Parts, table_parts
 from corrmax._messages import counted, import_extra, listing, position, warn
 from corrmax._stored import Stored
@@ -69,7 +70,7 @@ class Table(Stored, tag="table"):
     @property
     def labels(self) -> tuple[str, ...] | None:
         """The label of each row, if the rows have any."""
-        return None if self._labels is None else tuple(map(as_text, self._labels.tolist()))
+        return None if self._labels is None or only_counts(self._labels) else as_texts(self._labels)
 
     def __len__(self) -> int:
         return len(self._columns[0]) if self._columns else 0
@@ -131,7 +132,7 @@ class Table(Stored, tag="table"):
 
     def to_frame(self) -> Any:
         """A pandas DataFrame, indexed by the row labels."""
-        return import_extra("pandas", "to_frame").DataFrame(self.to_dict(), index=self.labels)
+        return import_extra("pandas", "to_frame").DataFrame(self.to_dict(), index=self._labels)
 
     def __repr__(self) -> str:
         shown = self._take(slice(10))
@@ -184,9 +185,9 @@ class Table(Stored, tag="table"):
         place = position("row", row)
         if self._lines is not None:
             place = f"line {self._lines[row]} of {self._source}"
-        if self._labels is None:
+        if self._labels is None or only_counts(self._labels):
             return place
-        return f"{place}, labelled {as_text(self._labels[row : row + 1].tolist()[0])!r}"
+        return f"{place}, labelled {as_texts(self._labels[row : row + 1])[0]!r}"
 
 
 def from_parts(

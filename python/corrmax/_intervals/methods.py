@@ -69,8 +69,10 @@ def standard_error(values: Floats) -> Floats:
     if count.min() < values.shape[-1]:
         values = np.where(valid, values, 0)
     deviation = (values - values.sum(axis=-1, keepdims=True) / np.maximum(count, 1)) * valid
-    squares = np.einsum("...i,...i", deviation, deviation)[..., None]
-    return np.asarray(np.sqrt(squares / np.where(count > 1, count - 1, np.nan)))
+    lengths = np.sqrt(np.einsum("...i,...i", deviation, deviation))
+    if not ((lengths > 1e-140) & (lengths < 1e140)).all():  # squares may have left the range
+        lengths = np.hypot.reduce(deviation, axis=-1, initial=0)
+    return np.asarray(lengths[..., None] / np.sqrt(np.where(count > 1, count - 1, np.nan)))
 
 
 def pivot(

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 from corrmax import _options
 from corrmax._engine import Plan, make_plan
 from corrmax._input import contrasts
-from corrmax._input.numeric import omitted_note
 from corrmax._input.rotation import read_rotation
 from corrmax._intervals.request import METHODS, Request, make_request
 from corrmax._partition.bootstrap import Bootstrap
@@ -40,7 +39,7 @@ def _analyse(
     plan = replace(plan, scheme=_scheme(resampling, comparison))
     rotation, names = read_rotation(rotate, comparison.names)
     bootstrap = Bootstrap(comparison, rotation)
-    notes = omitted_note(comparison.n_omitted)
+    notes = comparison.notes()
     quantity = TERM if comparison.form == "discriminant" else CONTRIBUTION
     if quantity is CONTRIBUTION and not bootstrap.estimate.any(axis=1).all():
         notes.append(UNDEFINED_SHARE)

@@ -67,7 +67,8 @@ def find_intervals(
     if not quiet and not undefined.all():
         degenerate = block.degenerate if wanted.inner else block.degenerate._replace(second=0)
         drawn = plan if wanted.inner else replace(plan, n_inner=0)
-        notes += _engine.warn_of_degenerate(degenerate, drawn, "singular or nearly so", REMEDY)
+        why = "too few different rows for so many variables"
+        notes += _engine.warn_of_degenerate(degenerate, drawn, why, REMEDY)
         if not undefined.any():
             notes += warn_of_few_draws(min(limits.n_draws for limits in found), request.least_tail)
     return Found(low, high, sum(block.degenerate), notes)

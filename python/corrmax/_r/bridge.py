@@ -32,7 +32,14 @@ def _run(name: str, arguments: dict[str, Any]) -> Any:
         function = functools.reduce(getattr, name.split("."), corrmax)  # type: ignore[assignment]
         signature = inspect.signature(function)
     if unknown := [key for key in arguments if key not in (*signature.parameters, "result")]:
-        raise ValueError(f"There is no argument {listing(unknown, 'or')} here.")
+        known = [{"rng": "seed", "X": "x"}.get(key, key) for key in signature.parameters]
+        raise ValueError(
+            f"There is no argument {listing(unknown, 'or')} here. The arguments are "
+            f"{', '.join(known)}."
+        )
+    for key, parameter in signature.parameters.items():
+        if parameter.default is parameter.empty and key not in arguments:
+            raise ValueError(f"{key.lower()} is missing or NULL. Check its spelling.")
     if name == "simulation.coverage" and callbacks.get():
         arguments["executor"] = _OnThisThread()
     return function(**arguments)

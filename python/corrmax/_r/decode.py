@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from corrmax._input.columns import as_categories
 from corrmax._input.names import default_names
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table
@@ -54,6 +55,8 @@ def decode(value: Any) -> Any:
     if kind == "function":
         return RFunction(int(value["place"]), value["source"])
     items, names = [decode(item) for item in value["items"]], value.get("names")
+    if kind == "factor":
+        return as_categories(*items)
     if kind == "summary":
         return Summary(*items)
     if kind == "table":

@@ -37,6 +37,7 @@ class Subject(NamedTuple):
     names: Sequence[str]
     coefficients: Floats
     n_omitted: int
+    remarks: tuple[str, ...] = ()
     picture: Picture | None = None
 
 
@@ -54,6 +55,8 @@ def ratio_problem(
         ("numerator", "denominator"), (numerator, denominator), offset, strict=True
     ):
         both = np.append(weights @ matrix, weights @ origin + constant)
+        if not np.isfinite(both).all() or (np.any(weights) and not both[:-1].any()):
+            raise ValueError(f"The {name} is too large or too small to hold. Rescale X or y.")
         sizes.append(float(length(both[:-1])) or abs(float(both[-1])))
         if sizes[-1] == 0:
             raise ValueError(f"The {name} is always 0. Give it a coefficient or an offset.")
@@ -90,6 +93,7 @@ def analyse(problem: Problem, subject: Subject, options: Options) -> RatioResult
     )
     problem.check(method)
     chosen, ends, n_degenerate, notes = method, None, 0, omitted_note(subject.n_omitted)
+    notes += subject.remarks
     if plan.n_resamples or method not in BOOTSTRAPS:
         found = problem.find(method, level, plan)
         chosen, ends, n_degenerate = found.method, (found.low, found.high), found.n_degenerate

@@ -53,7 +53,8 @@ def ratio(
     ----------
     X : table, or a statsmodels OLS result
         With a fit, leave `y` out: ``ratio(fit, numerator, denominator)``. A text column
-        becomes indicators, named ``column[level]``, against its alphabetically first level.
+        becomes indicators, named ``column[level]``, against its first level: as declared, or
+        else in alphabetical order.
     y : array_like, or the name of a column of X
     numerator, denominator : array_like, dict by name, or one name
         A weight for each coefficient. The intercept is β[0], named ``"intercept"``.
@@ -106,7 +107,9 @@ def ratio(
     model = read_model(X, y, intercept, nan_policy)
     above, below = model.weights(numerator, "numerator"), model.weights(denominator, "denominator")
     problem = ratio_problem(model.geometry, model.response, above, below, offsets.tolist())
-    subject = Subject("ratio of coefficients", model.names, model.coefficients, model.n_omitted)
+    subject = Subject(
+        "ratio of coefficients", model.names, model.coefficients, model.n_omitted, model.remarks
+    )
     return analyse(problem, subject, options)
 
 
@@ -140,5 +143,7 @@ def coefficient_function(
     if is_fit(X) and f is None:
         y, f = None, y
     model = read_model(X, y, intercept, nan_policy)
-    subject = Subject("function of coefficients", model.names, model.coefficients, model.n_omitted)
+    subject = Subject(
+        "function of coefficients", model.names, model.coefficients, model.n_omitted, model.remarks
+    )
     return analyse(_smooth_problem(model, f, gradient, hessian), subject, options)

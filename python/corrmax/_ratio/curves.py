@@ -9,6 +9,7 @@ import numpy as np
 from corrmax import _options
 from corrmax._input.paired import as_vector, pair_up
 from corrmax._input.table import Table
+from corrmax._messages import counted, warn
 from corrmax._ratio.analyse import Subject, ratio_problem
 from corrmax._ratio.least_squares import make_geometry
 from corrmax._ratio.model import INTERCEPT, is_fit, unpack_fit
@@ -80,7 +81,9 @@ def _subject(
     picture = Picture(
         curves[0].labels, tuple(curve.points for curve in curves), degree, axis, level
     )
-    return Subject(target, names, np.array(coefficients), sum(c.n_omitted for c in curves), picture)
+    return Subject(
+        target, names, np.array(coefficients), sum(c.n_omitted for c in curves), (), picture
+    )
 
 
 def _ratio(
@@ -124,7 +127,29 @@ def inverse(curve: Curve, y0: Floats, known: bool, target: str) -> tuple[Problem
             [np.append(u, 0 * y0), new.astype(np.float64)], np.append(y, y0), [0, 0, 1], [0, 1, 0]
         )
     problem = replace(_in_units_of_x(problem, centre, half), uses_intercept=True)
-    return problem, _subject(target, [curve], 1, "x", float(y0.mean()))
+    subject = _subject(target, [curve], 1, "x", float(y0.mean()))
+    if known:
+        return problem, subject
+    rows = f"{counted(len(u), 'standard')} and {counted(len(y0), 'reading')} of one unknown"
+    remarks = (f"The rows are {rows}.", *_warn_of_scatter(problem.response.residuals, len(u)))
+    return problem, subject._replace(remarks=remarks)
+
+
+def _warn_of_scatter(residuals: Floats, n_standards: int) -> list[str]:
+    """Readings that disagree far more than the standards do are probably of several specimens."""
+    from scipy.special import fdtri
+
+    standards, readings = np.split(residuals**2, [n_standards])
+    degrees = (len(readings) - 1, n_standards - 2)
+    if min(degrees) < 1:
+        return []
+    if readings.sum() / degrees[0] <= fdtri(*degrees, 0.999) * standards.sum() / degrees[1] + 1e-20:
+        return []
+    message = (
+        "The readings in y0 differ far more than the standards do about their line, yet count as "
+        "readings of one unknown. For several specimens, calibrate each in turn."
+    )
+    return [warn(message)]
 
 
 def two_lines(curves: Sequence[Curve], crossing: bool) -> tuple[Problem, Subject]:

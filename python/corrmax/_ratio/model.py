@@ -32,6 +32,9 @@ def unpack_fit(fit: Any) -> tuple[Table, Table]:
             f"{type(model or fit).__name__}. Pass X and y instead."
         )
     assert model is not None
+    shift = model.exog @ (np.asarray(fit.params) - np.asarray(model.fit().params))
+    if np.abs(shift).max() > 1e-6 * np.abs(model.endog).max():
+        raise ValueError("This fit is penalised or constrained. Give the result of OLS(...).fit().")
     if getattr(fit, "cov_type", "nonrobust") != "nonrobust":
         warn(f"The fit's {fit.cov_type} covariance is ignored: the errors must have one variance.")
     return Table(model.exog, model.exog_names), Table(model.endog, [model.endog_names])
@@ -42,6 +45,7 @@ class LinearModel(NamedTuple):
     response: Response
     names: tuple[str, ...]
     n_omitted: int
+    remarks: tuple[str, ...]
 
     @property
     def coefficients(self) -> Floats:
@@ -73,7 +77,7 @@ class LinearModel(NamedTuple):
         if weights.shape != (len(self.names),):
             raise ValueError(
                 f"{argument} has {counted(weights.size, 'value')}, but the model has the "
-                f"coefficients {listing(self.names)}. Give a value for each, or a dict by name."
+                f"coefficients {listing(self.names)}. Give a value for each, or name them."
             )
         return weights
 
@@ -95,4 +99,6 @@ def read_model(X: TableLike, y: Any, intercept: Any, nan_policy: Any) -> LinearM
     elif adds_intercept:
         names, at = naming.checked_names([INTERCEPT, *names], len(names) + 1, "The model"), 0
     geometry = make_geometry(columns, names, at)
-    return LinearModel(geometry, fit_response(geometry, read.data[:, -1]), names, read.n_omitted)
+    return LinearModel(
+        geometry, fit_response(geometry, read.data[:, -1]), names, read.n_omitted, read.remarks
+    )

@@ -175,4 +175,4 @@ class RatioResult(ResampledResult, tag="ratio"):
         estimates = np.full(len(parts), np.nan)
         estimates[int(len(parts) > 1 and self.estimate >= low)] = self.estimate
         series = {"": plots.Series(estimates, *np.array(parts).T)}
-        return plots.plot_intervals(ax, title, "", [""] * len(parts), series, None)
+        return plots.plot_intervals(ax, title, "", [""], series, None)

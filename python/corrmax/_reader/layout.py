@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 from corrmax._input.columns import as_text
 from corrmax._input.names import fold
-from corrmax._messages import counted, listing, warn
-from corrmax._reader.cells import is_measurement, is_missing, is_number
+from corrmax._messages import counted, warn
+from corrmax._reader.cells import is_missing, is_number
+from corrmax._reader.margins import without_footer, without_units
 from corrmax._reader.records import Record
 
-_SUMMARY_ROW = re.compile(
-    r"((grand )?totals?|sum|means?|average|median|sd|std|st\.? ?dev\.?|standard deviation):?"
+_ID = re.compile(
+    r"(.*[ _.-])?id|id[ _.-].*|(p|patient|subject|case|sample|record)id|identifier|mrn"
 )
-_ID = re.compile(r"(.*[ _.-])?id|id[ _.-].*|(patient|subject|case|sample|record)id|identifier")
 _COUNTER = re.compile(
-    r"(case|subject|patient|participant|sample|specimen|name|label|row|index|obs|observation)"
+    r"(case|subject|patient|participant|sample|specimen|study|name|label|row|index|obs(ervation)?)"
     r"([ _.]?(no|nr|number|name|code)s?\.?)?|no\.?|nr\.?|#"
 )
 _ROW_NAMES = re.compile(r"|unnamed: 0|\.\.\.1|row\.?names")
@@ -28,27 +28,23 @@ class Layout(NamedTuple):
     lines: list[int]
 
 
-def _filled(record: Record) -> int:
-    return len(record.cells) - record.cells.count("")
-
-
 def _is_all_text(record: Record) -> bool:
     return not any(is_number(c) or (c != "" and is_missing(c)) for c in record.cells)
 
 
 def _find_header(records: Sequence[Record]) -> int:
     """The first row that is as full as the body; titles and notes above it are not."""
-    fills = Counter(_filled(record) for record in records[:200] if not _is_all_text(record))
-    width = max(fills, key=lambda fill: (fills[fill], fill), default=_filled(records[-1]))
+    fills = Counter(record.n_filled for record in records[:200] if not _is_all_text(record))
+    width = max(fills, key=lambda fill: (fills[fill], fill), default=records[-1].n_filled)
     for index, record in enumerate(records[:-1]):
         following = records[index + 1]
         if _is_all_text(following) and fills:
             is_comment = as_text(record.cells[0]).startswith("#") and len(record.cells[0]) > 1
-            if is_comment or _filled(record) < max(_filled(following), width, 2):
+            if is_comment or record.n_filled < max(following.n_filled, width, 2):
                 continue
             if len(record.cells) != len(following.cells) or not _is_all_text(record):
                 continue
-        if _filled(record) >= width - 1 or (_is_all_text(record) and _filled(record) > 1):
+        if record.n_filled >= width - 1 or (_is_all_text(record) and record.n_filled > 1):
             return index
     return len(records) - 1
 
@@ -74,40 +70,6 @@ def _holds_names(records: Sequence[Record], index: int, source: str) -> bool:
     return True
 
 
-def _without_units(body: list[Record], source: str) -> list[Record]:
-    """A first row with words or nothing over every number of the second gives their units."""
-    pairs = zip(body[0].cells, body[1].cells, strict=False) if len(body) > 1 else ()
-    above = [as_text(cell) for cell, below in pairs if is_number(below)]
-    units = [cell for cell in above if not is_missing(cell)]
-    if not units or any(map(is_measurement, units)):
-        return body
-    warn(f"Left out line {body[0].line} of {source} ({listing(units)}) as a row of units.")
-    return body[1:]
-
-
-def _without_footer(body: list[Record], width: int, source: str) -> list[Record]:
-    def is_footer(record: Record) -> bool:
-        first = next(cell for cell in record.cells if cell != "")
-        if is_number(first) or is_missing(first):
-            return False
-        is_note = _filled(record) == 1 and width > 1 and (len(record.cells) < width or " " in first)
-        return is_note or bool(_SUMMARY_ROW.fullmatch(fold(first)))
-
-    end = len(body)
-    while end > 0 and is_footer(body[end - 1]):
-        end -= 1
-    if end == 0:  # nothing but means and deviations: a file of norms
-        return body
-    starts = {fold(as_text(record.cells[0])) for record in body[:end]}
-    for record in body[end:]:
-        if fold(as_text(record.cells[0])) in starts - {""}:  # a group that is named "total"
-            return body
-    for record in body[end:]:
-        first = next(cell for cell in record.cells if cell != "")
-        warn(f"Left out line {record.line} of {source} ({first[:40]!r}) as a note or a summary.")
-    return body[:end]
-
-
 def find_layout(records: list[Record], header_row: int | None, source: str) -> Layout:
     if not records:
         raise ValueError(f"{source} is empty.")
@@ -127,9 +89,9 @@ def find_layout(records: list[Record], header_row: int | None, source: str) -> L
                 )
     header = records[index].cells
     body = [r for r in records[index + named :] if not (named and r.cells == header)]
-    body = [r for r in body if not (_filled(r) == 1 and as_text(r.cells[0]).startswith("# "))]
-    body = _without_footer(body, _filled(records[index]), source)
-    body = _without_units(body, source) if named else body
+    body = [r for r in body if not (r.n_filled == 1 and as_text(r.cells[0]).startswith("# "))]
+    body = without_footer(body, records[index].n_filled, source)
+    body = without_units(body, source) if named else body
     if not body:
         raise ValueError(f"{source} has a header but no rows of data.")
 

@@ -12,6 +12,7 @@ from corrmax._input.sources import Parts
 from corrmax._input.table import Table, from_parts
 from corrmax._reader.cells import decimal_marks, to_values
 from corrmax._reader.layout import find_layout, label_columns
+from corrmax._reader.margins import warn_of_summaries
 from corrmax._reader.records import decode, text_records, workbook_records
 
 
@@ -95,7 +96,11 @@ def parse_table(
         if names and names[0] == "" and labelling != [0]:
             labelling.insert(0, 0)
     else:
-        detects = _options.flag("id_column", id_column) and names is not None
+        if not isinstance(id_column, bool | np.bool_):
+            raise ValueError(
+                f"id_column must be a column's name, true or false, not {id_column!r}."
+            )
+        detects = id_column and names is not None
         labelling = label_columns(names or [], columns) if detects else []
     if labelling:
         labels = np.array([as_text(cell) for cell in columns[labelling[-1]]], dtype=object)
@@ -111,4 +116,5 @@ def parse_table(
     columns = [columns[j] for j in kept]
     marks = [decimal] * len(kept) if decimal else decimal_marks(columns, delimiter, lines, source)
     values = [to_values(cells, mark) for cells, mark in zip(columns, marks, strict=True)]
+    warn_of_summaries(values, lines, source)
     return from_parts(Parts(values, names, labels), source, source, np.array(lines))

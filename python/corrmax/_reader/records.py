@@ -32,6 +32,10 @@ class Record(NamedTuple):
     line: int
     cells: list[Any]  # stripped text, or a float from a workbook
 
+    @property
+    def n_filled(self) -> int:
+        return len(self.cells) - self.cells.count("")
+
 
 def decode(data: bytes, encoding: str | None, source: str) -> str:
     guessed = False
@@ -160,6 +164,8 @@ def _read_sheets(data: bytes, sheet: Any, source: str) -> dict[str, list[Record]
     sheets = [each for each in book.worksheets if each.sheet_state == "visible"]
     if sheet is not None:
         titles = [each.title for each in book.worksheets]
+        if isinstance(sheet, str) and sheet.isdecimal() and find(sheet, titles) is None:
+            sheet = int(sheet)
         if not isinstance(sheet, str):
             first = first_position()
             sheet = titles[_options.integer("sheet", sheet, first, len(titles) - 1 + first) - first]

@@ -67,11 +67,12 @@ def plot_intervals(
         [np.ravel(part) for s in series.values() for part in s if part is not None]
     )
     known = known[np.isfinite(known)]
-    edges = (known.min(), known.max()) if known.size else (0, 1)
+    edges = np.array([known.min(), known.max()] if known.size else [0.0, 1.0])
+    edges += np.array([-0.3, 0.3]) * (np.ptp(edges) or 1)  # where endless intervals are cut
     handles = []
     for index, (estimate, low, high) in enumerate(series.values()):
         y = np.arange(len(names)) + (index - (len(series) - 1) / 2) * 0.7 / len(series)
-        look = style(index)
+        y, look = np.resize(y, len(estimate)), style(index)  # two rays share one row
         if low is not None and high is not None:
             ax.hlines(y, np.clip(low, *edges), np.clip(high, *edges), look["color"], linewidth=2)
             for limit, edge, arrow in zip((low, high), edges, "<>", strict=True):

@@ -38,3 +38,36 @@ test_that("a file is read as a data frame", {
   utils::write.csv2(mtcars, path)
   expect_equal(cm_read_table(path), mtcars)
 })
+
+test_that("a statistic gets each column in its own type", {
+  data <- transform(mtcars, manual = am == 1, cyl = factor(cyl), day = as.Date("2020-01-01") + carb)
+  statistic <- function(d) {
+    stopifnot(is.logical(d$manual), is.factor(d$cyl), inherits(d$day, "Date"))
+    c(mean(d$mpg[d$manual]), mean(d$mpg[d$cyl == "8"]))
+  }
+  expect_equal(unname(cm_bootstrap(data, statistic, n_resamples = 39, seed = 1)$estimate), statistic(data))
+  expect_equal(unname(cm_bootstrap(iris$Species, function(s) mean(s == "setosa"), n_resamples = 0)$estimate), 1 / 3)
+  swapped <- cm_bootstrap(list(cars, cars[2:1]), function(x, y) mean(x$dist - y$dist), n_resamples = 0)
+  expect_equal(unname(swapped$estimate), 0)
+})
+
+test_that("factors keep their order and contrasts, and times are not categories", {
+  data <- transform(mtcars, cyl = factor(cyl, c(8, 4, 6)), carb = factor(carb))
+  expect_equal(cm_ratio(data[c("mpg", "wt", "cyl")], "mpg", "cyl[4]", "wt")$names[3:4], c("cyl[4]", "cyl[6]"))
+  for (fit in list(lm(mpg ~ wt + C(cyl, contr.poly, 1), data), lm(mpg ~ wt + carb, data))) {
+    expect_equal(cm_importance(fit)$r_squared, summary(fit)$r.squared)
+  }
+  expect_error(cm_importance(transform(cars, day = as.Date("2020-01-01") + speed), "dist"), "holds times")
+  timed <- transform(cars, speed = as.difftime(speed, units = "secs"))
+  expect_error(cm_distance(timed, timed[1, ]), "4 seconds")
+})
+
+test_that("no argument is ignored", {
+  fit <- lm(dist ~ speed, cars)
+  expect_error(cm_importance(fit, "rw"), "holds its own data")
+  expect_error(cm_importance(fit, data = cars[1:9, ]), "holds its own data")
+  expect_error(cm_partition(cars, cars[1, ], rng = 1), "called seed")
+  expect_error(cm_partition(cars, cars$typo), "case is missing", class = "corrmax_error")
+  expect_error(cm_distance(cars, cars[1, ], level = 0.9), "confidence_level")
+  expect_equal(cm_calibrate(dist ~ speed, data = cars, 50)$estimate, cm_calibrate(fit, 50)$estimate)
+})
