@@ -46,6 +46,11 @@ def test_names_of_any_kind_are_matched():
     assert cm.distance(X, list(X[["c", "b", "a"]][4:5].itertuples())).distance == [expected]
     by_default_names = dict(zip(("x3", "x2", "x1"), X.iloc[4, ::-1], strict=True))
     assert cm.distance(X.to_numpy(), by_default_names).distance == expected
+    spaced = X.set_axis(["left eye", "right eye", "c"], axis=1)
+    assert (
+        cm.distance(spaced, {"c": X.c[4], "Right_Eye": X.b[4], "left.eye": X.a[4]}).distance
+        == expected
+    )
     halves = (X[:15], X[15:][["c", "b", "a"]])
     result = cm.bootstrap(halves, lambda x, y: x.mean(0) - y.mean(0), n_resamples=0)
     assert_allclose(result.estimate, X[:15].mean() - X[15:].mean())

@@ -17,6 +17,11 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def _words(name: str) -> str:
+    """R's readers turn spaces into dots, and people into underscores. A decimal point stays."""
+    return re.sub(r"_|(?<=[^\W\d])\.(?=\w)", " ", fold(name))
+
+
 def suggests_id(name: str) -> bool:
     return bool(_ID.search(fold(name)))
 
@@ -38,10 +43,10 @@ def checked_names(names: Any, count: int, argument: str) -> tuple[str, ...]:
 
 
 def find(name: str, names: Sequence[str]) -> int | None:
-    """The exact name, or else the only one that differs in letter case or spaces alone."""
+    """The exact name, or else the only one that differs in letter case or separators alone."""
     if name in names:
         return names.index(name)
-    close = [j for j, other in enumerate(names) if fold(other) == fold(name)]
+    close = [j for j, other in enumerate(names) if _words(other) == _words(name)]
     return close[0] if len(close) == 1 else None
 
 
