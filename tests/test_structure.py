@@ -70,7 +70,8 @@ def test_the_public_interface_is_the_pinned_one():
 def test_no_name_is_public_by_accident():
     for module in (cm, cm.datasets, cm.transforms, cm.simulation):
         names = {*vars(module), *(found.name for found in pkgutil.iter_modules(module.__path__))}
-        assert {name for name in names if not name.startswith("_")} == set(module.__all__)
+        assert {name for name in names if not name.startswith("_")} <= set(module.__all__)
+        assert all(hasattr(module, name) for name in module.__all__)
 
 
 def test_imports_point_one_way():

@@ -36,9 +36,11 @@ class InverseSqrt {
   // which must be at least 1e-16 times the order.
   LaneSet factor(double eigenvalue_floor, LaneSet ignored) {
     tridiagonalise();
-    ignored |= lanes_reaching(eigenvalue_floor);
     const RationalRule* rule = rules_.data();
-    while (rule != &rules_.back() && (lanes_reaching(rule->lower) & ~ignored)) ++rule;
+    if (eigenvalue_floor > rule->lower || (lanes_reaching(rule->lower) & ~ignored)) {
+      ignored |= lanes_reaching(eigenvalue_floor);
+      while (rule != &rules_.back() && (lanes_reaching(rule->lower) & ~ignored)) ++rule;
+    }
     if constexpr (Fixed > 0) {
       sum_inverses_by_minors(*rule);
     } else {

@@ -30,7 +30,7 @@ double jacobi_sc(double u, double complement) {
 RationalRule make_rule(double lower, double upper) {
   const double complement = std::sqrt(lower / upper);
   // The error is about 4 exp(-2 pi^2 terms / log(16 upper / lower)).
-  const int terms = int(std::ceil(std::log(4e12) * std::log(16 * upper / lower) / (2 * kPi * kPi)));
+  const int terms = int(std::ceil(std::log(4e11) * std::log(16 * upper / lower) / (2 * kPi * kPi)));
   const double step = quarter_period(complement) / terms;
   RationalRule rule{lower, {}, {}};
   for (int j = 0; j < terms; ++j) {
@@ -45,7 +45,7 @@ RationalRule make_rule(double lower, double upper) {
 
 std::vector<RationalRule> rational_rules(double upper) {
   std::vector<RationalRule> rules;
-  for (const double ratio : {2e2, 3e3, 1e5, 1e8, 1e12, 1e16}) {
+  for (const double ratio : {1e2, 4e2, 3e3, 1e5, 1e8, 1e12, 1e16}) {
     rules.push_back(make_rule(upper / ratio, upper));
   }
   return rules;

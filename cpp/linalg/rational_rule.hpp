@@ -6,7 +6,7 @@
 
 namespace corrmax {
 
-// x^(-1/2) = sum of weights[j] / (x + shifts[j]), to a relative 1e-12, for x in [lower, upper].
+// x^(-1/2) = sum of weights[j] / (x + shifts[j]), to a relative 1e-11, for x in [lower, upper].
 struct RationalRule {
   double lower;
   std::vector<double> shifts, weights;

@@ -5,17 +5,23 @@
 CORRMAX_TARGET_BEGIN
 namespace {
 
-constexpr int kMostRegisters = 11;  // for one row; the totals must fit in registers too
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "pairs of draws are read as one word");
+
+constexpr int kMostRegisters = 7;        // for one row; two lanes' totals must fit in registers
+constexpr Index kCacheBytes = 24 << 10;  // what a table may take of the first cache
 
 template <int Registers>
 class DirectResampler final : public Resampler {
  public:
-  DirectResampler(const Sample& sample, int group)
+  DirectResampler(const Job& job, int group)
       : group_(group),
-        n_(uint32_t(sample.size)),
+        n_(uint32_t(job.samples[group].size)),
+        size_(size_t(n_) * kLanes),
         table_(n_),
-        slots_((n_ + 1) * kLanes),
-        first_level_(n_ * kLanes) {
+        copies_(job.n_inner > 0 && size_ * sizeof(Row) <= kCacheBytes ? size_ : 0),
+        slots_(size_ + kLanes),
+        offsets_(size_ + kLanes) {
+    const Sample& sample = job.samples[group];
     for (Index row = 0; row < sample.size; ++row) {
       for (size_t f = 0; f < sample.features.size(); ++f) {
         table_[row].part[f / kRegisterLanes][f % kRegisterLanes] = sample.feature(f, row);
@@ -25,43 +31,52 @@ class DirectResampler final : public Resampler {
   }
 
   void draw(Index, const LaneKeys& keys, bool second_level) override {
-    uint32_t* slots = slots_.data();
-    const size_t size = first_level_.size();
-    LaneStreams(keys, group_).fill_slots(n_, size, slots);
-    uint32_t* __restrict offsets = first_level_.data();
-    if (second_level) return add_rows<true>();
-    for (size_t i = 0; i < size; ++i) offsets[i] = slots[i] / kLanes * uint32_t(sizeof(Row));
-    add_rows<false>();
+    LaneStreams streams(keys, group_);
+    if (!second_level) {
+      streams.fill_slots(n_, size_, slots_.data(), sizeof(Row), 0);
+      for (size_t i = 0; i < copies_.size(); ++i) copies_[i] = table_[slots_[i] / sizeof(Row)];
+      offsets_.swap(slots_);
+      add_rows<false>(table_.data(), offsets_.data());
+    } else if (!copies_.empty()) {
+      streams.fill_slots(n_, size_, slots_.data(), kLanes * sizeof(Row), sizeof(Row));
+      add_rows<false>(copies_.data(), slots_.data());
+    } else {
+      streams.fill_slots(n_, size_, slots_.data());
+      add_rows<true>(table_.data(), slots_.data());
+    }
   }
 
  private:
-  struct Row {
+  struct alignas(kRegisterBytes) Row {
     Doubles part[Registers] = {};
   };
   // Enough lanes at once that no addition waits for another.
-  static constexpr int kTogether = Registers <= 3 ? 4 : Registers <= 6 ? 2 : 1;
+  static constexpr int kTogether = Registers <= 3 ? 4 : 2;
 
-  template <bool SecondLevel>
-  CORRMAX_INLINE void add_rows() {
-    const uint32_t *offsets = first_level_.data(), *slots = slots_.data();
-    const char* table = reinterpret_cast<const char*>(table_.data());
-    const size_t size = first_level_.size();
+  // `draws` are offsets in bytes into `rows` or, if `Indirect`, slots of the first level.
+  template <bool Indirect>
+  CORRMAX_INLINE void add_rows(const Row* rows, const uint32_t* draws) {
+    const char* bytes = reinterpret_cast<const char*>(rows);
+    const uint32_t* offsets = offsets_.data();
     Doubles totals[Registers][kLanes];
     for (int first = 0; first < kLanes; first += kTogether) {
       Doubles total[kTogether][Registers] = {};
 #pragma GCC unroll 2
-      for (size_t i = first; i < size; i += kLanes) {
+      for (size_t i = first; i < size_; i += kLanes) {
 #pragma GCC unroll 4
         for (int lane = 0; lane < kTogether; ++lane) {
-          const uint32_t offset = offsets[SecondLevel ? slots[i + lane] : i + lane];
-          const Row& row = *reinterpret_cast<const Row*>(table + offset);
-#pragma GCC unroll 12
+          uint64_t pair;  // loads are the bottleneck, so one serves two lanes
+          std::memcpy(&pair, draws + i + lane / 2 * 2, sizeof pair);
+          const uint32_t drawn = uint32_t(pair >> (lane % 2 * 32));
+          const Row& row =
+              *reinterpret_cast<const Row*>(bytes + (Indirect ? offsets[drawn] : drawn));
+#pragma GCC unroll 7
           for (int r = 0; r < Registers; ++r) total[lane][r] += row.part[r];
         }
       }
 #pragma GCC unroll 4
       for (int lane = 0; lane < kTogether; ++lane) {
-#pragma GCC unroll 12
+#pragma GCC unroll 7
         for (int r = 0; r < Registers; ++r) totals[r][first + lane] = total[lane][r];
       }
     }
@@ -70,17 +85,19 @@ class DirectResampler final : public Resampler {
 
   int group_;
   uint32_t n_;
+  size_t size_;  // draws in all lanes
   std::vector<Row> table_;
-  std::vector<uint32_t> slots_, first_level_;  // the latter as offsets into the table, in bytes
+  std::vector<Row> copies_;  // of the first level's rows, by slot, where they fit in cache
+  std::vector<uint32_t> slots_, offsets_;  // the latest draws, and those of the first level
   Pack sums_[Registers * kRegisterLanes];
 };
 
 template <int Registers = kMostRegisters>
-Resampler* with_width(Index registers, const Sample& sample, int group) {
+Resampler* with_width(Index registers, const Job& job, int group) {
   if constexpr (Registers > 1) {
-    if (registers < Registers) return with_width<Registers - 1>(registers, sample, group);
+    if (registers < Registers) return with_width<Registers - 1>(registers, job, group);
   }
-  return new DirectResampler<Registers>(sample, group);
+  return new DirectResampler<Registers>(job, group);
 }
 
 }  // namespace
@@ -89,10 +106,10 @@ std::unique_ptr<Resampler> make_direct_resampler(const Job& job, int group) {
   const Sample& sample = job.samples[group];
   const Index registers = (Index(sample.features.size()) + kRegisterLanes - 1) / kRegisterLanes;
   // Narrow rows are worth fetching from the second cache too.
-  const Index most_bytes = registers <= 3 ? 128 << 10 : 36 << 10;
+  const Index most_bytes = registers <= 3 ? 3 * kCacheBytes : kCacheBytes;
   if (registers < 1 || registers > kMostRegisters) return nullptr;
   if (sample.size * registers * kRegisterBytes > most_bytes) return nullptr;
-  return std::unique_ptr<Resampler>(with_width(registers, sample, group));
+  return std::unique_ptr<Resampler>(with_width(registers, job, group));
 }
 
 CORRMAX_TARGET_END

@@ -25,10 +25,12 @@ class Spread final : public Reducer {
     const Mask keep = mask_of(valid);
     count_ += select(keep, 1.0, 0.0);
     const Pack weight = 1.0 / max(count_, 1.0), rest = 1.0 - weight;
-    for (Index j = 0; j < width(); ++j) {
-      const Pack step = select(keep, values[j] - mean_[j], 0.0);
-      mean_[j] += step * weight;
-      squares_[j] += step * step * rest;
+    Pack *mean = mean_.data(), *squares = squares_.data();
+    for (Index j = 0, size = width(); j < size; ++j) {
+      Pack step = values[j] - mean[j];
+      if (valid != kAllLanes) step = select(keep, step, 0.0);
+      mean[j] += step * weight;
+      squares[j] += step * step * rest;
     }
   }
 

@@ -22,13 +22,15 @@ class LaneStreams {
     std::memcpy(state_, words, sizeof words);
   }
 
-  // Draws positions below n, as Stream::draw_positions does, and writes each as the slot
-  // position * kLanes + lane. There must be room for `size` rounded up to 2 * kLanes.
-  CORRMAX_INLINE void fill_slots(uint32_t n, Index size, uint32_t* slots) {
+  // Draws positions below n, as Stream::draw_positions does, and writes each as position * stride
+  // + lane * lane_stride: by default a slot. There must be room for `size` rounded up to 2 *
+  // kLanes.
+  CORRMAX_INLINE void fill_slots(uint32_t n, Index size, uint32_t* slots, uint32_t stride = kLanes,
+                                 uint32_t lane_stride = 1) {
     if (digits_per_word(n) == 2) {
-      for (Index i = 0; i < size; i += 2 * kLanes) next_slots<2>(n, slots + i);
+      for (Index i = 0; i < size; i += 2 * kLanes) next<2>(n, slots + i, stride, lane_stride);
     } else {
-      for (Index i = 0; i < size; i += kLanes) next_slots<1>(n, slots + i);
+      for (Index i = 0; i < size; i += kLanes) next<1>(n, slots + i, stride, lane_stride);
     }
   }
 
@@ -37,27 +39,36 @@ class LaneStreams {
   using Words = uint32_t __attribute__((vector_size(kRegisterBytes)));
 
   template <int Digits>
-  CORRMAX_INLINE void next_slots(uint32_t n, uint32_t* slots) {
+  CORRMAX_INLINE void next(uint32_t n, uint32_t* slots, uint32_t stride, uint32_t lane_stride) {
     for (int i = 0; i < kRegisters; ++i) {
-      Words fraction, lane{};
+      Words fraction, lane{}, positions[Digits];
       CORRMAX_XOSHIRO_STEP(fraction, state_[0][i], state_[1][i], state_[2][i], state_[3][i]);
-      for (int j = 0; j < kWords; ++j) lane[j] = i * kWords + j;
-      for (int digit = 0; digit < Digits; ++digit, fraction *= n) {
-        const Words slot = high_product(fraction, n) * kLanes + lane;
+      for (int j = 0; j < kWords; ++j) lane[j] = (i * kWords + j) * lane_stride;
+      leading_digits<Digits>(fraction, n, positions);
+      for (int digit = 0; digit < Digits; ++digit) {
+        const Words slot = positions[digit] * stride + lane;
         std::memcpy(slots + digit * kLanes + i * kWords, &slot, sizeof slot);
       }
     }
   }
 
-  static CORRMAX_INLINE Words high_product(Words a, uint32_t n) {
+  // In base n. The high half of a product is a digit, and the low half the fraction that is left.
+  template <int Digits>
+  static CORRMAX_INLINE void leading_digits(Words fraction, uint32_t n, Words* digits) {
 #ifdef CORRMAX_TARGET_AVX2
-    const __m256i factor = _mm256_set1_epi64x(n);
-    const __m256i even = _mm256_srli_epi64(_mm256_mul_epu32((__m256i)a, factor), 32);
-    const __m256i odd = _mm256_mul_epu32(_mm256_srli_epi64((__m256i)a, 32), factor);
-    return (Words)_mm256_blend_epi32(even, odd, 0xaa);
+    const __m256i base = _mm256_set1_epi64x(n);
+    __m256i even = (__m256i)fraction, odd = _mm256_shuffle_epi32(even, 0xf5);
+    for (int digit = 0; digit < Digits; ++digit) {
+      even = _mm256_mul_epu32(even, base);
+      odd = _mm256_mul_epu32(odd, base);
+      digits[digit] = (Words)_mm256_blend_epi32(_mm256_shuffle_epi32(even, 0xf5), odd, 0xaa);
+    }
 #else
-    for (int j = 0; j < kWords; ++j) a[j] = uint32_t((uint64_t(a[j]) * n) >> 32);
-    return a;
+    for (int digit = 0; digit < Digits; ++digit, fraction *= n) {
+      using Wide = uint64_t __attribute__((vector_size(2 * kRegisterBytes)));
+      const Wide products = __builtin_convertvector(fraction, Wide) * n;
+      digits[digit] = __builtin_convertvector(products >> 32, Words);
+    }
 #endif
   }
 

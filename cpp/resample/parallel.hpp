@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <functional>
 #include <memory>
 
@@ -21,12 +22,20 @@ class Control {
   // Workers call this at least every few milliseconds.
   void check() const {
     if (stopped_.load(std::memory_order_relaxed)) throw Cancelled{};
+    if (progress_ && ++n_checks_ % 32 == 0) poll_if_due();
   }
+  // While this is not null, the calling thread is the only worker, and `check` polls.
+  void poll_from_checks(const double* progress) { progress_ = progress; }
   void stop() { stopped_ = true; }
   void poll(double fraction) const { poll_(fraction); }
 
  private:
+  void poll_if_due() const;
+
   Poll poll_;
+  const double* progress_ = nullptr;
+  mutable unsigned n_checks_ = 0;
+  mutable std::chrono::steady_clock::time_point polled_ = std::chrono::steady_clock::now();
   std::atomic<bool> stopped_{false};
 };
 

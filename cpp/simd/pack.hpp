@@ -129,7 +129,15 @@ CORRMAX_INLINE Mask mask_of(LaneSet lanes) {
 }
 
 // Both give `b` where `a` is NaN.
+#ifdef CORRMAX_TARGET_AVX2
+CORRMAX_INLINE Pack max(const Pack& a, const Pack& b) {
+  Pack result;
+  CORRMAX_EACH_PART result.part[i] = _mm256_max_pd(a.part[i], b.part[i]);
+  return result;
+}
+#else
 CORRMAX_INLINE Pack max(const Pack& a, const Pack& b) { return select(a > b, a, b); }
+#endif
 CORRMAX_INLINE Pack min(const Pack& a, const Pack& b) { return select(a < b, a, b); }
 CORRMAX_INLINE Pack abs(const Pack& a) { return max(-a, a); }
 
@@ -156,10 +164,15 @@ CORRMAX_INLINE Pack log(const Pack& x) {
     mantissa.part[i] = (Doubles)((shifted & kFraction) + kSqrtHalf);
   }
   const Pack s = (mantissa - 1.0) / (mantissa + 1.0), square = s * s;
-  Pack series = 2.0 / 19;  // of 2 atanh(s) / s
-#pragma GCC unroll 9
-  for (int odd = 17; odd >= 1; odd -= 2) series = series * square + 2.0 / odd;
-  return s * series + exponent * 0.6931471805599453;
+  // The series of 2 atanh(s) / s, as two chains that need not wait for each other.
+  const Pack fourth = square * square;
+  Pack even = 2.0 / 17, odd = 2.0 / 19;
+#pragma GCC unroll 4
+  for (int k = 13; k >= 1; k -= 4) {
+    even = even * fourth + 2.0 / k;
+    odd = odd * fourth + 2.0 / (k + 2);
+  }
+  return s * (odd * square + even) + exponent * 0.6931471805599453;
 }
 
 // From a register for each lane to a Pack for each of a register's places.

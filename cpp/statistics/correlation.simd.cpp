@@ -101,14 +101,15 @@ class CorrelationKernel final : public Kernel {
 
   LaneSet evaluate(const Resample* groups, bool, Pack* values) override {
     const Pack* sums = groups[0].sums;
-    const Pack weight = 1.0 / groups[0].size, x = sums[0] * weight, y = sums[1] * weight;
-    const Moments moments{x, y, sums[2] - x * sums[0], sums[3] - x * sums[1],
-                          sums[4] - y * sums[1]};
-    Mask defined = (moments.xx > sums[2] * kRounding) & (moments.yy > sums[4] * kRounding);
-    const Pack r = moments.xy / sqrt(moments.xx * moments.yy);
+    // n times the sums of products about the means, so that r need not wait for a division by n.
+    const Pack n = groups[0].size, least = n * kRounding;
+    const Pack xx = n * sums[2] - sums[0] * sums[0], yy = n * sums[4] - sums[1] * sums[1];
+    const Pack xy = n * sums[3] - sums[0] * sums[1], r = xy / sqrt(xx * yy);
+    const Mask defined = (xx > sums[2] * least) & (yy > sums[4] * least);
     values[0] = r;
     if (variance_ == kNone) return lanes_where_not(defined);
 
+    const Moments moments{sums[0] / n, sums[1] / n, xx / n, xy / n, yy / n};
     values[0] = transformed(r);
     values[1] = variance_ == kDelta ? delta(groups[0], moments, r)
                                     : jackknife(groups[0], moments, values[0]);

@@ -149,8 +149,9 @@ class PartitionKernel final : public Kernel {
       const Pack total = squared_length(w), least = total * 0x1p-53;
       for (int j = 0; j < p(); ++j) {
         const Pack square = w[j] * w[j];
-        values[j] = log(max(square / max(total - square, least), kTiny));
+        values[j] = max(square / max(total - square, least), kTiny);
       }
+      for (int j = 0; j < p(); ++j) values[j] = log(values[j]);  // apart, so as not to wait
     } else if (view == kDirection) {
       const Pack weight = 1.0 / sqrt(squared_length(w));
       for (int j = 0; j < p(); ++j) values[j] = w[j] * weight;

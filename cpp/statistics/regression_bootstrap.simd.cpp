@@ -19,54 +19,65 @@ class RegressionKernel final : public Kernel {
         p_(sample_.n_columns - 1),
         holm_(arguments.number("holm") != 0),
         system_(holm_ ? p_ : 0),
-        gathered_(kBlockRows) {
+        panels_((system_.order() / kRegisterLanes + 1) * sample_.size) {
     require(p_ > 0 && job.scheme == Scheme::kRows, "this bootstrap draws rows of a design");
+    for (int j = 0; j <= system_.order(); ++j) {
+      const double* column = sample_.columns + (holm_ ? j : p_) * sample_.size;
+      Register* panel = &panels_[j / kRegisterLanes * sample_.size];
+      for (Index row = 0; row < sample_.size; ++row)
+        panel[row].values[j % kRegisterLanes] = column[row];
+    }
   }
 
   Index width(bool) const override { return p_; }
   bool needs_order() const override { return true; }
 
   LaneSet evaluate(const Resample* groups, bool, Pack* values) override {
-    for (int i = 0; i < p_; ++i) {
-      values[i] = 0.0;
-      for (int j = 0; j < system_.order(); ++j) system_(i, j) = i == j ? -1.0 : 0.0;
-    }
-    for (Index first = 0; first < sample_.size; first += kBlockRows) {
-      add_products(groups[0].slots, first, p_, values);
-      for (int j = 0; j < system_.order(); ++j) {
-        add_products(groups[0].slots, first, j, system_.column(j));
+    // The drawn columns: for Holm those of Q and then e, else e alone.
+    const int n_drawn = system_.order() + 1;
+    for (int first = 0; first < n_drawn; first += kRegisterLanes) {
+      for (int i = 0; i < p_; i += 2) {
+        Pack products[2][kRegisterLanes];
+        multiply(groups[0].slots, first / kRegisterLanes, i, products);
+        for (int k = 0; k < 2 && i + k < p_; ++k) {
+          for (int j = first; j < std::min(first + kRegisterLanes, n_drawn); ++j) {
+            const Pack& product = products[k][j - first];
+            (j == n_drawn - 1 ? values[i + k] : system_(i + k, j)) =
+                product - double(j == i + k && holm_);
+          }
+        }
       }
     }
     return holm_ ? solve(values) : 0;
   }
 
  private:
-  static constexpr Index kBlockRows = 256;
+  struct alignas(kRegisterBytes) Register {
+    Doubles values = {};
+  };
 
-  // totals += Q' times the drawn rows of a column, over one block.
-  void add_products(const uint32_t* slots, Index first, int column, Pack* totals) {
+  // Columns i and i + 1 of Q times the drawn rows of one panel.
+  void multiply(const uint32_t* slots, int panel, int i, Pack (*products)[kRegisterLanes]) const {
     control_.check();
-    const Index rows = std::min(kBlockRows, sample_.size - first);
-    const double* source = sample_.columns + column * sample_.size;
-    Pack* gathered = gathered_.data();
-    for (Index row = 0; row < rows; ++row) {
-      const uint32_t* drawn = slots + (first + row) * kLanes;
-      CORRMAX_EACH_PART {
-        Doubles part{};
-        for (int j = 0; j < kRegisterLanes; ++j)
-          part[j] = source[drawn[i * kRegisterLanes + j] / kLanes];
-        gathered[row].part[i] = part;
+    const Index n = sample_.size;
+    const Register* rows = &panels_[panel * n];
+    const double *q = sample_.columns + i * n, *next_q = q + n;  // after the last comes e
+    Doubles totals[2][kLanes];
+    for (int first = 0; first < kLanes; first += 4) {
+      Doubles total[2][4] = {};
+      for (Index t = 0; t < n; ++t) {
+#pragma GCC unroll 4
+        for (int lane = 0; lane < 4; ++lane) {
+          const Doubles row = rows[slots[t * kLanes + first + lane] / kLanes].values;
+          total[0][lane] += row * q[t];
+          total[1][lane] += row * next_q[t];
+        }
+      }
+      for (int k = 0; k < 2; ++k) {
+        for (int lane = 0; lane < 4; ++lane) totals[k][first + lane] = total[k][lane];
       }
     }
-    for (int i = 0; i < p_; ++i) {
-      const double* q = sample_.columns + i * sample_.size + first;
-      Pack even = 0.0, odd = 0.0;
-      for (Index row = 0; row + 1 < rows; row += 2) {
-        even += gathered[row] * q[row];
-        odd += gathered[row + 1] * q[row + 1];
-      }
-      totals[i] += rows % 2 ? even + odd + gathered[rows - 1] * q[rows - 1] : even + odd;
-    }
+    for (int k = 0; k < 2; ++k) transpose(totals[k], products[k]);
   }
 
   // Gaussian elimination, with each lane choosing its own pivots. Returns the singular lanes.
@@ -104,8 +115,8 @@ class RegressionKernel final : public Kernel {
   const Control& control_;
   int p_;
   bool holm_;
-  Square system_;  // Q' Q_a - I
-  std::vector<Pack> gathered_;
+  Square system_;                 // Q' Q_a - I
+  std::vector<Register> panels_;  // the drawn columns, a register's width at a time, row by row
 };
 
 Output regression_bootstrap(const Job& job, const Arguments& arguments, Control& control) {

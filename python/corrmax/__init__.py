@@ -6,13 +6,6 @@ Start with `partition`.
 import importlib as _importlib
 import typing as _typing
 
-from corrmax import datasets, transforms
-from corrmax._bootstrap.api import bootstrap
-from corrmax._bootstrap.result import BootstrapResult
-from corrmax._collinearity.api import collinearity
-from corrmax._collinearity.result import CollinearityResult
-from corrmax._correlation.api import correlation
-from corrmax._correlation.result import CorrelationResult
 from corrmax._distance.api import (
     distance,
     distance_interval,
@@ -21,9 +14,6 @@ from corrmax._distance.api import (
 )
 from corrmax._distance.result import DistanceResult
 from corrmax._engine import build_info
-from corrmax._importance.api import importance
-from corrmax._importance.dominance import DominanceResult, dominance
-from corrmax._importance.result import ImportanceResult
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table
 from corrmax._intervals.request import ConfidenceInterval
@@ -42,13 +32,40 @@ from corrmax._partition.api import (
     partition_two_sample,
 )
 from corrmax._partition.result import DiscriminantResult, PartitionResult
-from corrmax._ratio.api import coefficient_function, ratio
-from corrmax._ratio.named import calibrate, change_over, slope_ratio, turning_point, x_intercept
-from corrmax._ratio.result import RatioResult
-from corrmax._reader.read import read_table
 
 if _typing.TYPE_CHECKING:
-    from corrmax import simulation
+    from corrmax import datasets, simulation, transforms
+    from corrmax._bootstrap.api import bootstrap
+    from corrmax._bootstrap.result import BootstrapResult
+    from corrmax._collinearity.api import collinearity
+    from corrmax._collinearity.result import CollinearityResult
+    from corrmax._correlation.api import correlation
+    from corrmax._correlation.result import CorrelationResult
+    from corrmax._importance.api import importance
+    from corrmax._importance.dominance import DominanceResult, dominance
+    from corrmax._importance.result import ImportanceResult
+    from corrmax._ratio.api import coefficient_function, ratio
+    from corrmax._ratio.named import calibrate, change_over, slope_ratio, turning_point, x_intercept
+    from corrmax._ratio.result import RatioResult
+    from corrmax._reader.read import read_table
+
+# These load on first use, to keep the import quick.
+_SUBPACKAGES = ("datasets", "simulation", "transforms")
+_DEFERRED = {
+    "_bootstrap.api": ("bootstrap",),
+    "_bootstrap.result": ("BootstrapResult",),
+    "_collinearity.api": ("collinearity",),
+    "_collinearity.result": ("CollinearityResult",),
+    "_correlation.api": ("correlation",),
+    "_correlation.result": ("CorrelationResult",),
+    "_importance.api": ("importance",),
+    "_importance.dominance": ("DominanceResult", "dominance"),
+    "_importance.result": ("ImportanceResult",),
+    "_ratio.api": ("coefficient_function", "ratio"),
+    "_ratio.named": ("calibrate", "change_over", "slope_ratio", "turning_point", "x_intercept"),
+    "_ratio.result": ("RatioResult",),
+    "_reader.read": ("read_table",),
+}
 
 __version__ = "0.1.0"
 
@@ -100,8 +117,13 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    if name == "simulation":  # loaded on first use, to keep the import quick
-        return _importlib.import_module("corrmax.simulation")
+    if name in _SUBPACKAGES:
+        return _importlib.import_module(f"corrmax.{name}")
+    for module, names in _DEFERRED.items():
+        if name in names:
+            return globals().setdefault(
+                name, getattr(_importlib.import_module(f"corrmax.{module}"), name)
+            )
     raise AttributeError(f"module 'corrmax' has no attribute {name!r}")
 
 

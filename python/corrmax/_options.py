@@ -74,8 +74,10 @@ def omits_missing(nan_policy: Any) -> bool:
 
 
 def seed(rng: Rng) -> int:
-    if rng is None or isinstance(rng, np.random.Generator):
-        return int(np.random.default_rng(rng).integers(_SEED_BOUND))
+    if rng is None:
+        return int.from_bytes(os.urandom(4), "little") % _SEED_BOUND
+    if isinstance(rng, np.random.Generator):
+        return int(rng.integers(_SEED_BOUND))
     try:
         value = integer("rng", rng)
     except ValueError:

@@ -27,7 +27,8 @@ class Stored:
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
-            freeze(value)
+            if isinstance(value, (np.ndarray, tuple)):
+                freeze(value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -46,7 +47,7 @@ class Stored:
 
 def freeze(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        value.flags.writeable = False
+        value.setflags(write=False)
     elif isinstance(value, tuple) and not (value and isinstance(value[0], str)):
         for item in value:
             freeze(item)
@@ -55,7 +56,9 @@ def freeze(value: Any) -> Any:
 
 def restore(tag: str, version: int, fields: dict[str, Any]) -> Stored:
     if tag not in _CLASSES:
-        importlib.import_module("corrmax.simulation")  # the one part that loads on first use
+        package = importlib.import_module("corrmax")
+        for name in package.__all__:  # a class registers itself when its part is first used
+            getattr(package, name)
     cls = _CLASSES.get(tag)
     if cls is None or version > cls._version:
         raise ValueError(

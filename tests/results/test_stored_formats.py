@@ -3,6 +3,8 @@
 import json
 import pickle
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +63,13 @@ def test_every_stored_class_is_in_a_fixture():
     saved = b"".join(path.read_bytes() for path in FIXTURES.glob("*.pickle"))
     internal = {"transform", "r_function"}  # the command line's own, and R's (in its own fixture)
     assert [tag for tag in set(_stored._CLASSES) - internal if tag.encode() not in saved] == []
+
+
+def test_results_open_in_a_process_that_has_used_nothing_yet():
+    code = "import pickle, sys; print(len(pickle.load(open(sys.argv[1], 'rb'))))"
+    path = FIXTURES / "results-1.pickle"
+    printed = subprocess.check_output([sys.executable, "-c", code, path])
+    assert int(printed) == len(pickle.loads(path.read_bytes()))
 
 
 def test_a_newer_format_is_refused():

@@ -1,5 +1,6 @@
 """One column of any origin, as floats or, if it holds text, as objects."""
 
+import functools
 import numbers
 import sys
 from decimal import Decimal
@@ -25,7 +26,12 @@ def is_scalar(value: Any) -> bool:
 
 def library_of(value: Any) -> str:
     """The package of the value's class or of a base, found without importing it."""
-    packages = [cls.__module__.split(".")[0] for cls in type(value).__mro__]
+    return _library_of_class(value.__class__)
+
+
+@functools.lru_cache(maxsize=64)
+def _library_of_class(kind: type) -> str:
+    packages = [cls.__module__.split(".")[0] for cls in kind.__mro__]
     return next((name for name in packages if name in ("pandas", "polars")), packages[0])
 
 
@@ -72,7 +78,7 @@ def declared_levels(column: Column) -> tuple[str, ...] | None:
 
 
 def to_column(values: Any) -> Column:
-    """Convert a one-dimensional collection. A float64 array may come back as it is."""
+    """Convert a flat collection or any numeric array. A float64 array may come back as it is."""
     if isinstance(values, np.ma.MaskedArray):
         column = to_column(values.data).copy()
         column[np.ma.getmaskarray(values)] = None if is_text(column) else np.nan
@@ -85,8 +91,10 @@ def to_column(values: Any) -> Column:
         elif isinstance(values, list) and set(map(type, values)) == {float}:
             values = np.array(values)
     if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":
-        with np.errstate(over="ignore"):
-            column = np.asarray(values, dtype=np.float64)
+        column = np.asarray(values)
+        if column.dtype != np.float64:
+            with np.errstate(over="ignore"):
+                column = column.astype(np.float64)
         missing = column == R_INTEGER_NA
         return np.where(missing, np.nan, column) if missing.any() else column
 

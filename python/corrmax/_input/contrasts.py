@@ -139,13 +139,17 @@ class _Builder:
                 f"The difference in {name!r} exceeds {_FARTHEST:g} standard deviations. "
                 "Check that the units agree."
             )
-        return np.hstack([fixed, np.tile(mean_weights, (len(fixed), 1))])
+        contrast = np.empty((len(fixed), fixed.shape[1] + len(mean_weights)))
+        contrast[:, : fixed.shape[1]], contrast[:, fixed.shape[1] :] = fixed, mean_weights
+        return contrast
 
     def between_means(self) -> Floats:
         return self.contrast(self.data.centre(0), self.data.centre(1), 1, -1)
 
     def finish(self, form: str, *contrasts: Floats) -> Comparison:
-        stacked = np.stack(np.broadcast_arrays(*contrasts), axis=1)
+        stacked = np.empty((len(contrasts[-1]), len(contrasts), contrasts[0].shape[1]))
+        for index, contrast in enumerate(contrasts):
+            stacked[:, index] = contrast
         p, groups = len(self.variables.names), self.data.groups
         differences = stacked[..., :p] + stacked[..., p:] @ np.array([g.mean for g in groups])
         # A case that is the mean, however that was rounded, is exactly the mean.

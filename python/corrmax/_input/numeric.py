@@ -112,8 +112,10 @@ def align(names: Sequence[str], named: bool, variables: Variables, argument: str
 
 
 def aligned(table: Table, variables: Variables, argument: str) -> Table:
-    picked = table._pick(align(table.names, table._named, variables, argument))
-    return picked if table._named else picked._changed(names=variables.names)
+    order = align(table.names, table._named, variables, argument)
+    if table._named:
+        return table._pick(order)
+    return table if table.names == variables.names else table._changed(names=variables.names)
 
 
 class Cases(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from corrmax import _limits
-from corrmax._input.columns import Column, is_scalar, library_of, to_column
+from corrmax._input.columns import Column, is_scalar, is_text, library_of, to_column
 from corrmax._input.labels import only_counts, require_same_labels
 from corrmax._messages import counted, position
 
@@ -73,7 +73,8 @@ def row_parts(data: Any, argument: str) -> Parts:
         if data.name is not None:
             labels = np.array([str(data.name)], dtype=object)
     cells = to_column([data] if is_scalar(data) else data)
-    return Parts([to_column(cells[j : j + 1]) for j in range(len(cells))], names, labels)
+    columns = list(cells[:, None])
+    return Parts(list(map(to_column, columns)) if is_text(cells) else columns, names, labels)
 
 
 def table_parts(data: Any, argument: str) -> Parts:
@@ -106,6 +107,8 @@ def table_parts(data: Any, argument: str) -> Parts:
                 f"{type(data).__name__} of shape {tuple(data.shape)}."
             )
         _limits.require_variables(array.shape[1], argument)
+        if type(array) is np.ndarray and array.dtype.kind in "fiub":
+            return Parts(list(to_column(array).T))
         return Parts([to_column(array[:, j]) for j in range(array.shape[1])])
     return _from_rows(list(map(_by_name, data)), argument)
 

@@ -1,5 +1,6 @@
 """Samples centred and scaled once, so that nothing later depends on units or offsets."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -57,6 +58,8 @@ class Moments(NamedTuple):
 
 
 def pooled_covariance(groups: Sequence[Group]) -> Floats:
+    if len(groups) == 1:
+        return groups[0].cov
     scatter = np.sum([(group.n - 1) * group.cov for group in groups], axis=0)
     result: Floats = scatter / max(degrees_of_freedom(groups), 1)
     return result
@@ -74,7 +77,7 @@ def _magnitude(sample: Floats | Moments) -> Floats:
 
 def standardise(samples: Sequence[Floats | Moments]) -> Standardised:
     """Scale by the pooled standard deviations. Matrices of rows are overwritten."""
-    exponent = np.frexp(np.max([_magnitude(sample) for sample in samples], axis=0))[1]
+    exponent = np.frexp(functools.reduce(np.maximum, map(_magnitude, samples)))[1]
     exponent = np.maximum(exponent, -1021).astype(np.int64)
     factor = np.ldexp(1.0, -exponent)
     centres, moments = [], []
@@ -90,12 +93,12 @@ def standardise(samples: Sequence[Floats | Moments]) -> Standardised:
         some = np.sort(sample[:: n // _CENTRE_ROWS + 1], axis=0)
         centres.append(some[len(some) // 2].copy())
         sample -= centres[-1]
-        mean = sample.mean(axis=0)
+        mean = sample.sum(axis=0) / n
         scatter = sample.T @ sample - n * mean * mean[:, None]
         moments.append(Moments(mean, scatter / max(n - 1, 1), n))
 
     degrees = max(sum(m.n - 1 for m in moments), 1)
-    variance = np.sum([(m.n - 1) * np.diagonal(m.cov) for m in moments], axis=0) / degrees
+    variance = sum((m.n - 1) * m.cov.diagonal() for m in moments) / degrees
     constant = variance <= (2 * EPSILON) ** 2  # every value is now below 1
     scale = np.sqrt(np.where(constant, 1, variance))
     weight = np.where(constant, 0, 1 / scale)

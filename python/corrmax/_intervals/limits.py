@@ -89,7 +89,8 @@ def limits_from(source: Source, request: Request, quantity: Quantity) -> Limits:
             best = np.argmin(candidates[1] - candidates[0], axis=-1)
         if kind == "auto":
             best = np.where(best == 0, 0, len(_SPLITS) // 2)
-        low, high = np.take_along_axis(candidates, best[None, ..., None], axis=-1)[..., 0]
+        picks = np.arange(best.size).reshape(best.shape) * len(_SPLITS) + best
+        low, high = candidates.reshape(2, -1)[:, picks]
     else:
         left, right = np.array(request.tails)[:, None]
         low, high = _between(source, left, right, from_zero)[..., 0]

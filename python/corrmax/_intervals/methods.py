@@ -27,7 +27,8 @@ class Distribution(NamedTuple):
 
     @property
     def n_draws(self) -> int:
-        return int(count_valid(self.ordered).min())
+        complete = not np.isnan(self.ordered[..., -1]).any()
+        return int(self.ordered.shape[-1] if complete else count_valid(self.ordered).min())
 
     def at(self, probabilities: Floats) -> Floats:
         if self.bias is not None:
@@ -64,11 +65,13 @@ def _ordered(values: Floats, draws: Draws) -> Floats:
 
 def standard_error(values: Floats) -> Floats:
     """The standard deviation of the draws that are not NaN, keeping the axis."""
-    valid = ~np.isnan(values)
-    count = valid.sum(axis=-1, keepdims=True)
-    if count.min() < values.shape[-1]:
-        values = np.where(valid, values, 0)
-    deviation = (values - values.sum(axis=-1, keepdims=True) / np.maximum(count, 1)) * valid
+    count = np.asarray(values.shape[-1])
+    mean = values.sum(axis=-1, keepdims=True) / count
+    deviation = values - mean
+    if np.isnan(mean).any():
+        valid = ~np.isnan(values)
+        count, values = valid.sum(axis=-1, keepdims=True), np.where(valid, values, 0)
+        deviation = (values - values.sum(axis=-1, keepdims=True) / np.maximum(count, 1)) * valid
     lengths = np.sqrt(np.einsum("...i,...i", deviation, deviation))
     if not ((lengths > 1e-140) & (lengths < 1e140)).all():  # squares may have left the range
         lengths = np.hypot.reduce(deviation, axis=-1, initial=0)
@@ -85,8 +88,11 @@ def pivot(
     error = resampled - estimate
     if inner_sd is not None:
         sd = standard_error(resampled) if sd is None else sd
-        # Without any spread at the second level there is no pivot, unless there is none at all.
-        error *= sd / np.where(inner_sd > 0, inner_sd, np.where(sd == 0, 1, np.nan))
+        if not inner_sd.min() > 0:
+            # Without spread at the second level there is no pivot, unless there is none at all.
+            inner_sd = np.where(inner_sd > 0, inner_sd, np.where(sd == 0, 1, np.nan))
+        error /= inner_sd
+        error *= sd
     return np.subtract(estimate, error, out=error)
 
 
@@ -113,18 +119,21 @@ def _acceleration(jackknife: Sequence[Floats]) -> Floats:
 def distribution(method: str, quantity: Quantity, draws: Draws) -> Distribution:
     if method in ("a", "b"):
         inner_sd = draws.inner_sd[PARAMETER] if method == "b" else None
-        return Distribution(
-            _ordered(quantity.of(pivot(draws.estimate, draws.resampled, inner_sd)), draws)
+        pivoted = draws.shared(
+            (PARAMETER, method), lambda: pivot(draws.estimate, draws.resampled, inner_sd)
         )
+        return Distribution(_ordered(quantity.of(pivoted), draws))
 
-    estimate, resampled = quantity.of(draws.estimate), quantity.of(draws.resampled)
+    estimate = quantity.of(draws.estimate)
+    resampled = draws.shared((quantity.name, "values"), lambda: quantity.of(draws.resampled))
     if method in ("basic", "studentized"):
         scale = quantity.scale
         inner_sd = draws.inner_sd[quantity.key] if method == "studentized" else None
-        pivoted = pivot(scale.forward(estimate), scale.forward(resampled), inner_sd)
+        scaled = draws.shared((quantity.name, "scaled"), lambda: scale.forward(resampled))
+        pivoted = pivot(scale.forward(estimate), scaled, inner_sd)
         return Distribution(_ordered(pivoted, draws), scale.back)
 
-    ordered = _ordered(resampled, draws)
+    ordered = draws.shared((quantity.name, "ordered"), lambda: _ordered(resampled, draws))
     if method == "percentile":
         return Distribution(ordered)
     jackknife = [quantity.of(values) for values in draws.jackknife] if method == "bca" else []

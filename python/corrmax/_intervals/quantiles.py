@@ -20,13 +20,17 @@ def quantiles(ordered: Floats, probabilities: Floats) -> Floats:
 
     Draws and probabilities both run along the last axis. NaN draws are left out.
     """
-    count = count_valid(ordered)
+    same_ranks = probabilities.ndim == 1 and not np.isnan(ordered[..., -1]).any()
+    count = ordered.shape[-1] if same_ranks else count_valid(ordered)
     last = np.maximum(count - 1, 0)
-    rank = np.minimum(np.maximum((count + 1) * np.nan_to_num(probabilities) - 1, 0), last)
+    rank = np.minimum(np.fmax((count + 1) * probabilities - 1, 0), last)
     below = (rank + 1e-9).astype(np.int64)  # a whole rank must not slip down by rounding
-    start = np.arange(0, ordered.size, ordered.shape[-1]).reshape(count.shape)
-    low = ordered.take(start + below)
-    high = ordered.take(start + np.minimum(below + 1, last))
+    above = np.minimum(below + 1, last)
+    if same_ranks:
+        low, high = ordered.take(below, axis=-1), ordered.take(above, axis=-1)
+    else:
+        start = np.arange(0, ordered.size, ordered.shape[-1]).reshape(np.shape(count))
+        low, high = ordered.take(start + below), ordered.take(start + above)
     weight = rank - below
     with np.errstate(invalid="ignore"):
         between = low + weight * (high - low)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._stored import freeze
 from corrmax._types import Floats
 
 Function = Callable[[Floats], Floats]
@@ -65,3 +66,12 @@ class Draws:
     inner_sd: Mapping[str, Floats] = field(default_factory=dict)
     jackknife: Sequence[Floats] = ()  # γ without each row in turn, for each group
     normal: Floats | None = None  # γ* from normal theory, beside that from rows
+    memo: dict[tuple[str, str], Floats] | None = None  # for a caller that tries many methods
+
+    def shared(self, key: tuple[str, str], compute: Callable[[], Floats]) -> Floats:
+        """A step that several methods have in common. What is kept cannot be written to."""
+        if self.memo is None:
+            return compute()
+        if key not in self.memo:
+            self.memo[key] = freeze(compute())
+        return self.memo[key]

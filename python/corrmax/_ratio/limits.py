@@ -158,6 +158,7 @@ def resample(
         columns[:, -1] *= np.sqrt(n / geometry.degrees)
     sample = _engine.Sample(columns, n, np.empty((0, 2), dtype=np.int64))
     output = _engine.run("regression_bootstrap", [sample], {"holm": first}, plan, report)
-    alpha = np.tile(fit.alpha, (plan.n_resamples, 1))
-    alpha[:, first:] += output.values.T
-    return Resampled(np.sort(target.at(alpha)), output.degenerate)
+    alpha = np.empty((p, plan.n_resamples))
+    alpha[:first] = fit.alpha[:first, None]
+    np.add(fit.alpha[first:, None], output.values, out=alpha[first:])
+    return Resampled(np.sort(target.at(alpha.T)), output.degenerate)

@@ -144,20 +144,11 @@ class PartitionDesign(SampleDesign, tag="partition_design"):
                 comparison = compare_two_samples(samples[0], samples[1], "raise")
             else:
                 comparison = compare_case(samples[0], cases, "raise")
-            blocks = [
-                [
-                    [
-                        limits[:2]
-                        for limits in partition_limits(
-                            trial.requests, quantity, block.draws, comparison
-                        )
-                    ]
-                    for quantity in quantities
-                ]
-                for block in Bootstrap(comparison, None).blocks(
-                    plan, needs(trial.requests, quantities), trial.report
-                )
-            ]
+            wanted, blocks = needs(trial.requests, quantities), []
+            for block in Bootstrap(comparison, None).blocks(plan, wanted, trial.report):
+                draws = replace(block.draws, memo={})
+                found = (partition_limits(trial.requests, q, draws, comparison) for q in quantities)
+                blocks.append([[limits[:2] for limits in each] for each in found])
         except ValueError:  # a singular sample, on which the user's own call would fail too
             return np.full((len(trial.requests), len(self._targets(trial.n)), 2), np.nan)
         # From (quantity, request, side, case, variable).
