@@ -29,7 +29,7 @@ def _numpy_holm(x: Floats, y: Floats, positions: Positions) -> Floats:
 
 
 def run() -> None:
-    for n in (20, 100):
+    for n in (20, 100, 1000):
         x, y = _data(n)
         ours = partial(cm.turning_point, x, y, method="holm", rng=1, workers=1)
         np.testing.assert_allclose(
@@ -38,9 +38,11 @@ def run() -> None:
         theirs = partial(_numpy_holm, x, y, random_positions(n))
         compare(f"Holm's bootstrap, n = {n}, 9999 resamples", ours, "batched NumPy", theirs, 5)
 
-    small, large = best_times(*(partial(cm.turning_point, *_data(n)) for n in (10**5, 10**6)))
+    sizes = (10**5, 5 * 10**5, 10**6)
+    small, half, large = best_times(*(partial(cm.turning_point, *_data(n)) for n in sizes))
     setup = "import scipy.special; x = np.linspace(1, 20, {}); y = x * x + np.sin(x)"
     less, more = (extra_memory(setup.format(n), "cm.turning_point(x, y)") for n in (10**5, 10**6))
     job = "Edgeworth interval, a million rows"
-    report(f"{job}: time", large, "100,000 rows", large / small)
+    report(f"{job}: time", large, "500,000 rows", large / half)
+    report(f"{job}: time", large, "100,000 rows, which fit in cache", large / small)
     report(f"{job}: memory", f"{more / 1e6:.0f} MB", "100,000 rows", more / less)

@@ -53,6 +53,18 @@ class DirectResampler final : public Resampler {
   // Enough lanes at once that no addition waits for another.
   static constexpr int kTogether = Registers <= 3 ? 4 : 2;
 
+  template <bool Indirect>
+  static CORRMAX_INLINE void locate(const uint32_t* draws, const uint32_t* offsets,
+                                    uint32_t* found) {
+#pragma GCC unroll 4
+    for (int lane = 0; lane < kTogether; ++lane) {
+      uint64_t pair;  // loads are the bottleneck, so one serves two lanes
+      std::memcpy(&pair, draws + lane / 2 * 2, sizeof pair);
+      const uint32_t drawn = uint32_t(pair >> (lane % 2 * 32));
+      found[lane] = Indirect ? offsets[drawn] : drawn;
+    }
+  }
+
   // `draws` are offsets in bytes into `rows` or, if `Indirect`, slots of the first level.
   template <bool Indirect>
   CORRMAX_INLINE void add_rows(const Row* rows, const uint32_t* draws) {
@@ -61,15 +73,14 @@ class DirectResampler final : public Resampler {
     Doubles totals[Registers][kLanes];
     for (int first = 0; first < kLanes; first += kTogether) {
       Doubles total[kTogether][Registers] = {};
-#pragma GCC unroll 2
+      uint32_t now[kTogether], next[kTogether];  // found a step early, so that no addition waits
+      locate<Indirect>(draws + first, offsets, next);
       for (size_t i = first; i < size_; i += kLanes) {
+        for (int lane = 0; lane < kTogether; ++lane) now[lane] = next[lane];
+        locate<Indirect>(draws + i + kLanes, offsets, next);
 #pragma GCC unroll 4
         for (int lane = 0; lane < kTogether; ++lane) {
-          uint64_t pair;  // loads are the bottleneck, so one serves two lanes
-          std::memcpy(&pair, draws + i + lane / 2 * 2, sizeof pair);
-          const uint32_t drawn = uint32_t(pair >> (lane % 2 * 32));
-          const Row& row =
-              *reinterpret_cast<const Row*>(bytes + (Indirect ? offsets[drawn] : drawn));
+          const Row& row = *reinterpret_cast<const Row*>(bytes + now[lane]);
 #pragma GCC unroll 7
           for (int r = 0; r < Registers; ++r) total[lane][r] += row.part[r];
         }
@@ -88,7 +99,8 @@ class DirectResampler final : public Resampler {
   size_t size_;  // draws in all lanes
   std::vector<Row> table_;
   std::vector<Row> copies_;  // of the first level's rows, by slot, where they fit in cache
-  std::vector<uint32_t> slots_, offsets_;  // the latest draws, and those of the first level
+  // The latest draws, and those of the first level; each with a spare row that is safe to look up.
+  std::vector<uint32_t> slots_, offsets_;
   Pack sums_[Registers * kRegisterLanes];
 };
 

@@ -71,7 +71,8 @@ def test_ctrl_c_stops_a_run_of_hours_and_the_next_call_works(workers):
         signal.signal(signal.SIGINT, signal.default_int_handler)
         threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
         try:
-            cm.partition(x, x[0], method="b", n_resamples=500_000, n_inner=100_000, workers={workers})
+            cm.partition(x, x[0], method="b", n_resamples=500_000, n_inner=100_000,
+                         workers={workers})
         except KeyboardInterrupt:
             print(cm.partition(x, x[0]).n_resamples)
     """)

@@ -41,11 +41,12 @@ def test_every_order(p, many, rng):
     assert_close_as_vectors(output.values.T.reshape(expected.shape), expected)
 
 
-@pytest.mark.parametrize("n", [127, 128, 129, 513, 2049, 16_000])
-def test_every_way_of_counting_and_summing(n, rng):
-    rows = rng.normal(size=(n, 3))
-    output = run([rows], [1, 2, 3, -1], Plan("rows", 2, 2, seed=5), views=[0])
-    outer, inner, _ = twins.nested(twins.case_statistic(np.array([1, 2, 3])), [rows], 5, 2, 2)
+@pytest.mark.parametrize("n", [31, 32, 101, 127, 128, 129, 513, 2049, 16_000])
+@pytest.mark.parametrize("p", [2, 3, 6])
+def test_every_way_of_counting_and_summing(n, p, rng):
+    rows, case, count = rng.normal(size=(n, p)), np.arange(1.0, p + 1), 11 if n < 1000 else 2
+    output = run([rows], [*case, -1], Plan("rows", count, 2, seed=5), views=[0])
+    outer, inner, _ = twins.nested(twins.case_statistic(case), [rows], 5, count, 2)
     assert_close_as_vectors(output.values.T, outer)
     assert_allclose(output.inner.T, inner.std(axis=1, ddof=1), atol=1e-10)
 

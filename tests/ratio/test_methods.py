@@ -75,6 +75,23 @@ def test_closed_forms(method, known, coordinate, function):
 
 
 @pytest.mark.usefixtures("target")
+@pytest.mark.usefixtures("target")
+@pytest.mark.parametrize("p", [1, 3, 4, 9])
+def test_the_bootstraps_with_any_number_of_predictors(p, rng):
+    x, y = rng.normal(size=(41, p)), rng.normal(size=41)
+    x -= x.mean(axis=0)
+    slopes = np.linalg.pinv(x) @ y
+    statistics = {
+        "holm": lambda a: np.linalg.solve(x.T @ (x - x[a]), x.T @ (y - y[a])).sum(),
+        "residual": lambda a: (slopes + np.linalg.pinv(x) @ (y - x @ slopes)[a]).sum(),
+    }
+    for method, statistic in statistics.items():
+        draws = twins.nested(statistic, [np.arange(41)], 4, 39)[0]
+        options = {"offset": (0, 1), "method": method, "n_resamples": 39, "rng": 4}
+        result = cm.ratio(x, y, [0, *[1] * p], [0] * (p + 1), **options)
+        assert_allclose(result.confidence_interval(), twins.quantile(draws, [0.025, 0.975]), 1e-9)
+
+
 def test_the_bootstraps_on_the_engines_resamples():
     rows, C = np.arange(20), DESIGN[:, 1:] - DESIGN[:, 1:].mean(axis=0)
     fitted = DESIGN @ np.linalg.lstsq(DESIGN, Y, rcond=None)[0]
