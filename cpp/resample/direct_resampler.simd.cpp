@@ -5,8 +5,6 @@
 CORRMAX_TARGET_BEGIN
 namespace {
 
-static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "pairs of draws are read as one word");
-
 constexpr int kMostRegisters = 7;        // for one row; two lanes' totals must fit in registers
 constexpr Index kCacheBytes = 24 << 10;  // what a table may take of the first cache
 
@@ -53,18 +51,6 @@ class DirectResampler final : public Resampler {
   // Enough lanes at once that no addition waits for another.
   static constexpr int kTogether = Registers <= 3 ? 4 : 2;
 
-  template <bool Indirect>
-  static CORRMAX_INLINE void locate(const uint32_t* draws, const uint32_t* offsets,
-                                    uint32_t* found) {
-#pragma GCC unroll 4
-    for (int lane = 0; lane < kTogether; ++lane) {
-      uint64_t pair;  // loads are the bottleneck, so one serves two lanes
-      std::memcpy(&pair, draws + lane / 2 * 2, sizeof pair);
-      const uint32_t drawn = uint32_t(pair >> (lane % 2 * 32));
-      found[lane] = Indirect ? offsets[drawn] : drawn;
-    }
-  }
-
   // `draws` are offsets in bytes into `rows` or, if `Indirect`, slots of the first level.
   template <bool Indirect>
   CORRMAX_INLINE void add_rows(const Row* rows, const uint32_t* draws) {
@@ -73,16 +59,20 @@ class DirectResampler final : public Resampler {
     Doubles totals[Registers][kLanes];
     for (int first = 0; first < kLanes; first += kTogether) {
       Doubles total[kTogether][Registers] = {};
-      uint32_t now[kTogether], next[kTogether];  // found a step early, so that no addition waits
-      locate<Indirect>(draws + first, offsets, next);
-      for (size_t i = first; i < size_; i += kLanes) {
-        for (int lane = 0; lane < kTogether; ++lane) now[lane] = next[lane];
-        locate<Indirect>(draws + i + kLanes, offsets, next);
+      size_t next[kTogether];  // looked up a step early, so that no addition waits
+      for (int lane = 0; Indirect && lane < kTogether; ++lane)
+        next[lane] = offsets[draws[first + lane]];
+#pragma GCC unroll 2
+      for (const uint32_t *draw = draws + first, *end = draws + size_; draw < end; draw += kLanes) {
 #pragma GCC unroll 4
         for (int lane = 0; lane < kTogether; ++lane) {
-          const Row& row = *reinterpret_cast<const Row*>(bytes + now[lane]);
+          const size_t offset = Indirect ? next[lane] : draw[lane];
+          if (Indirect) next[lane] = offsets[draw[kLanes + lane]];
 #pragma GCC unroll 7
-          for (int r = 0; r < Registers; ++r) total[lane][r] += row.part[r];
+          for (int r = 0; r < Registers; ++r) {
+            total[lane][r] +=
+                *reinterpret_cast<const Doubles*>(bytes + r * kRegisterBytes + offset);
+          }
         }
       }
 #pragma GCC unroll 4

@@ -153,28 +153,6 @@ CORRMAX_INLINE Pack sqrt(const Pack& a) {
   return result;
 }
 
-// Natural logarithm of positive normal numbers, to about two units in the last place.
-CORRMAX_INLINE Pack log(const Pack& x) {
-  constexpr uint64_t kSqrtHalf = 0x3fe6a09e667f3bcd, kOne = 0x3ff0000000000000;
-  constexpr uint64_t kFraction = 0x000fffffffffffff, kTwoTo52 = 0x4330000000000000;
-  Pack exponent, mantissa;  // x = mantissa * 2^exponent, with mantissa in [sqrt(1/2), sqrt(2))
-  CORRMAX_EACH_PART {
-    const Bits shifted = (Bits)x.part[i] + (kOne - kSqrtHalf);
-    exponent.part[i] = (Doubles)((shifted >> 52) | kTwoTo52) - (0x1p52 + 1023);
-    mantissa.part[i] = (Doubles)((shifted & kFraction) + kSqrtHalf);
-  }
-  const Pack s = (mantissa - 1.0) / (mantissa + 1.0), square = s * s;
-  // The series of 2 atanh(s) / s, as two chains that need not wait for each other.
-  const Pack fourth = square * square;
-  Pack even = 2.0 / 17, odd = 2.0 / 19;
-#pragma GCC unroll 4
-  for (int k = 13; k >= 1; k -= 4) {
-    even = even * fourth + 2.0 / k;
-    odd = odd * fourth + 2.0 / (k + 2);
-  }
-  return s * (odd * square + even) + exponent * 0.6931471805599453;
-}
-
 // From a register for each lane to a Pack for each of a register's places.
 CORRMAX_INLINE void transpose(const Doubles* by_lane, Pack* packs) {
   CORRMAX_EACH_PART {

@@ -11,6 +11,7 @@
 #include <limits>
 
 #include "resample/engine.hpp"
+#include "simd/logarithm.hpp"
 
 CORRMAX_TARGET_BEGIN
 namespace {
@@ -123,7 +124,7 @@ class CorrelationKernel final : public Kernel {
   };
 
   CORRMAX_INLINE Pack transformed(const Pack& r) const {
-    return fisher_ ? log((1.0 + r) / (1.0 - r)) * 0.5 : r;
+    return fisher_ ? LogOfRatio(1.0 + r, 1.0 - r).value() * 0.5 : r;
   }
 
   Pack delta(const Resample& resample, const Moments& m, const Pack& r) const {

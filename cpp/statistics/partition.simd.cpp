@@ -11,6 +11,7 @@
 
 #include "linalg/inverse_sqrt.hpp"
 #include "resample/engine.hpp"
+#include "simd/logarithm.hpp"
 
 CORRMAX_TARGET_BEGIN
 namespace {
@@ -34,7 +35,8 @@ class PartitionKernel final : public Kernel {
         scales_(p()),
         scratch_(p()),
         matrix_(n_contrasts_ > p() ? p() * p() : 0),
-        components_(job.n_inner > 0 ? n_contrasts_ * p() : 0) {
+        components_(job.n_inner > 0 ? n_contrasts_ * p() : 0),
+        logs_(p()) {
     for (const Sample& sample : job.samples) {
       require(Index(sample.features.size()) == p() * (p() + 3) / 2, "wrong number of features");
     }
@@ -139,19 +141,21 @@ class PartitionKernel final : public Kernel {
     return total;
   }
 
-  void write_view(View view, Index contrast, Pack* values) const {
+  void write_view(View view, Index contrast, Pack* values) {
     const Pack* w = &components_[contrast * p()];
+    LogOfRatio* logs = logs_.data();
     if (view == kComponent) {
       for (int j = 0; j < p(); ++j) values[j] = w[j];
     } else if (view == kLogContribution) {
-      for (int j = 0; j < p(); ++j) values[j] = log(max(w[j] * w[j], kTiny));
+      for (int j = 0; j < p(); ++j) logs[j] = LogOfRatio(max(w[j] * w[j], kTiny), 1.0);
+      for (int j = 0; j < p(); ++j) values[j] = logs[j].value();
     } else if (view == kLogitShare) {
-      const Pack total = squared_length(w), least = total * 0x1p-53;
+      const Pack total = squared_length(w), least = max(total * 0x1p-53, 4 * kTiny);
       for (int j = 0; j < p(); ++j) {
         const Pack square = w[j] * w[j];
-        values[j] = max(square / max(total - square, least), kTiny);
+        logs[j] = LogOfRatio(max(square, kTiny), max(total - square, least));
       }
-      for (int j = 0; j < p(); ++j) values[j] = log(values[j]);  // apart, so as not to wait
+      for (int j = 0; j < p(); ++j) values[j] = logs[j].value();
     } else if (view == kDirection) {
       const Pack weight = 1.0 / sqrt(squared_length(w));
       for (int j = 0; j < p(); ++j) values[j] = w[j] * weight;
@@ -168,6 +172,7 @@ class PartitionKernel final : public Kernel {
   double floor_;
   Index min_rows_, n_contrasts_;
   std::vector<Pack> means_, scales_, scratch_, matrix_, components_;
+  std::vector<LogOfRatio> logs_;
 };
 
 // Past twelve variables the sums take most of the time.

@@ -98,7 +98,7 @@ def standardise(samples: Sequence[Floats | Moments]) -> Standardised:
         moments.append(Moments(mean, scatter / max(n - 1, 1), n))
 
     degrees = max(sum(m.n - 1 for m in moments), 1)
-    variance = sum((m.n - 1) * m.cov.diagonal() for m in moments) / degrees
+    variance = np.add.reduce([(m.n - 1) * m.cov.diagonal() for m in moments]) / degrees
     constant = variance <= (2 * EPSILON) ** 2  # every value is now below 1
     scale = np.sqrt(np.where(constant, 1, variance))
     weight = np.where(constant, 0, 1 / scale)
