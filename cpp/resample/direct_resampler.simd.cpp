@@ -1,5 +1,7 @@
 // The bootstrap of a small sample, by adding up the features of each drawn row. While the table
 // of features stays in cache, that is quicker than counting the rows and multiplying.
+#include <algorithm>
+
 #include "resample/resampler.hpp"
 
 CORRMAX_TARGET_BEGIN
@@ -29,18 +31,14 @@ class DirectResampler final : public Resampler {
   }
 
   void draw(Index, const LaneKeys& keys, bool second_level) override {
-    LaneStreams streams(keys, group_);
     if (!second_level) {
-      streams.fill_slots(n_, size_, slots_.data(), sizeof(Row), 0);
+      draw_and_add<false, sizeof(Row), 0>(keys, table_.data());
       for (size_t i = 0; i < copies_.size(); ++i) copies_[i] = table_[slots_[i] / sizeof(Row)];
       offsets_.swap(slots_);
-      add_rows<false>(table_.data(), offsets_.data());
     } else if (!copies_.empty()) {
-      streams.fill_slots(n_, size_, slots_.data(), kLanes * sizeof(Row), sizeof(Row));
-      add_rows<false>(copies_.data(), slots_.data());
+      draw_and_add<false, kLanes * sizeof(Row), sizeof(Row)>(keys, copies_.data());
     } else {
-      streams.fill_slots(n_, size_, slots_.data());
-      add_rows<true>(table_.data(), slots_.data());
+      draw_and_add<true, kLanes, 1>(keys, table_.data());
     }
   }
 
@@ -51,37 +49,61 @@ class DirectResampler final : public Resampler {
   // Enough lanes at once that no addition waits for another.
   static constexpr int kTogether = Registers <= 3 ? 4 : 2;
 
-  // `draws` are offsets in bytes into `rows` or, if `Indirect`, slots of the first level.
+  // The running sums of kTogether lanes. Their draws are offsets in bytes into `rows` or, if
+  // `Indirect`, slots of the first level.
   template <bool Indirect>
-  CORRMAX_INLINE void add_rows(const Row* rows, const uint32_t* draws) {
-    const char* bytes = reinterpret_cast<const char*>(rows);
-    const uint32_t* offsets = offsets_.data();
-    Doubles totals[Registers][kLanes];
-    for (int first = 0; first < kLanes; first += kTogether) {
-      Doubles total[kTogether][Registers] = {};
-      size_t next[kTogether];  // looked up a step early, so that no addition waits
-      for (int lane = 0; Indirect && lane < kTogether; ++lane)
-        next[lane] = offsets[draws[first + lane]];
-#pragma GCC unroll 2
-      for (const uint32_t *draw = draws + first, *end = draws + size_; draw < end; draw += kLanes) {
+  struct Totals {
+    const char* rows;
+    const uint32_t *offsets, *draw;
+    size_t next[kTogether] = {};  // looked up a step early, so that no addition waits
+    Doubles sums[kTogether][Registers] = {};
+
+    CORRMAX_INLINE Totals(const Row* table, const uint32_t* first_level, const uint32_t* draws)
+        : rows(reinterpret_cast<const char*>(table)), offsets(first_level), draw(draws) {
+      for (int lane = 0; Indirect && lane < kTogether; ++lane) next[lane] = offsets[draw[lane]];
+    }
+
+    CORRMAX_INLINE void add_next_row() {
 #pragma GCC unroll 4
-        for (int lane = 0; lane < kTogether; ++lane) {
-          const size_t offset = Indirect ? next[lane] : draw[lane];
-          if (Indirect) next[lane] = offsets[draw[kLanes + lane]];
+      for (int lane = 0; lane < kTogether; ++lane) {
+        const size_t offset = Indirect ? next[lane] : draw[lane];
+        if (Indirect) next[lane] = offsets[draw[kLanes + lane]];
 #pragma GCC unroll 7
-          for (int r = 0; r < Registers; ++r) {
-            total[lane][r] +=
-                *reinterpret_cast<const Doubles*>(bytes + r * kRegisterBytes + offset);
-          }
+        for (int r = 0; r < Registers; ++r) {
+          sums[lane][r] += *reinterpret_cast<const Doubles*>(rows + r * kRegisterBytes + offset);
         }
       }
+      draw += kLanes;
+    }
+  };
+
+  template <bool Indirect, uint32_t Stride, uint32_t LaneStride>
+  CORRMAX_INLINE void draw_and_add(const LaneKeys& keys, const Row* rows) {
+    LaneStreams streams(keys, group_);
+    const uint32_t n = n_;
+    uint32_t *drawn = slots_.data(), *const slots = drawn, *const end = slots + size_;
+    // Drawing needs arithmetic and adding needs loads, so with registers to spare they take turns.
+    const size_t lead = Registers <= 2 ? std::min<size_t>(4 * kLanes, size_) : size_;
+    streams.fill_slots(n, lead, drawn, Stride, LaneStride);
+    drawn += lead;
+    Doubles by_lane[Registers][kLanes];
+#pragma GCC unroll 2
+    for (int first = 0; first < kLanes; first += kTogether) {
+      Totals<Indirect> totals(rows, offsets_.data(), slots + first);
+      for (; Registers <= 2 && first == 0 && drawn < end; drawn += 2 * kLanes) {
+        streams.fill_slots(n, 2 * kLanes, drawn, Stride, LaneStride);
+        totals.add_next_row();
+        totals.add_next_row();
+      }
+#pragma GCC unroll 2
+      while (totals.draw < end) totals.add_next_row();
 #pragma GCC unroll 4
       for (int lane = 0; lane < kTogether; ++lane) {
 #pragma GCC unroll 7
-        for (int r = 0; r < Registers; ++r) totals[r][first + lane] = total[lane][r];
+        for (int r = 0; r < Registers; ++r) by_lane[r][first + lane] = totals.sums[lane][r];
       }
     }
-    for (int r = 0; r < Registers; ++r) transpose(totals[r], &sums_[r * kRegisterLanes]);
+    for (int r = 0; r < Registers; ++r) transpose(by_lane[r], &sums_[r * kRegisterLanes]);
   }
 
   int group_;
