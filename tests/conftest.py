@@ -47,11 +47,19 @@ def _close_figures():
 
 @pytest.fixture(scope="session")
 def r_environment():
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable, "LC_ALL": "C.UTF-8"}
+    packages = "boot", "car", "generics", "reticulate", "testthat", "tibble"
+    probe = f"find.package(c{packages}); reticulate::py_config()"
+    lacking = None
     if shutil.which("Rscript") is None:
-        if os.environ.get("CORRMAX_REQUIRE_R"):
-            pytest.fail("R is required here, and Rscript was not found")
-        pytest.skip("R is not installed, so the tests that need it were left out")
-    return os.environ | {"RETICULATE_PYTHON": sys.executable, "LC_ALL": "C.UTF-8"}
+        lacking = "R is not installed"
+    elif subprocess.run(["Rscript", "-e", probe], env=environment, capture_output=True).returncode:
+        lacking = f"R lacks one of {packages}, or its reticulate cannot start this Python"
+    if lacking and os.environ.get("CORRMAX_REQUIRE_R"):
+        pytest.fail(f"{lacking}, but R is required here")
+    if lacking:
+        pytest.skip(f"{lacking}, so the tests that need R were left out")
+    return environment
 
 
 @pytest.fixture(scope="session")

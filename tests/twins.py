@@ -82,4 +82,4 @@ def case_statistic(case):
 
 
 def quantile(draws, q):
-    return np.quantile(draws, q, axis=0, method="weibull")
+    return np.quantile(draws, np.asarray(q, float), axis=0, method="weibull")

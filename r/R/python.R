@@ -24,7 +24,8 @@ bridge <- function() {
     fail(
       "The corrmax Python package could not be loaded. Install it with cm_install(path), where ",
       "path is its wheel, its source folder or its git URL, and restart R. Or set ",
-      "RETICULATE_PYTHON to a Python that has it.\nPython said: ", conditionMessage(error)
+      "RETICULATE_PYTHON to a Python that has it. With reticulate 1.28, that must be Python 3.10 ",
+      "or 3.11.\nPython said: ", conditionMessage(error)
     )
   })
   if (module$PROTOCOL != protocol) {
