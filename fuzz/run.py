@@ -3,6 +3,8 @@
 Any outcome but a result or one of our own ValueErrors is a finding. Flags go to libFuzzer.
 """
 
+import gc
+import inspect
 import sys
 import tempfile
 import traceback
@@ -12,9 +14,8 @@ from pathlib import Path
 import atheris
 import numpy as np
 
-with atheris.instrument_imports(include=["corrmax"]):
-    from corrmax._cli.expression import parse
-    from corrmax._reader.read import parse_table
+from corrmax._cli.expression import parse
+from corrmax._reader.read import parse_table
 
 SEEDS = {
     "reader": [
@@ -46,6 +47,13 @@ def attempt(data: bytes) -> None:
         if "corrmax" not in last.filename or not (last.line or "").startswith("raise"):
             raise
 
+
+# One by one, since atheris' import hook does not reach an editable install.
+for function in filter(inspect.isfunction, gc.get_objects()):
+    if (function.__module__ or "").startswith(
+        ("corrmax._reader", "corrmax._input", "corrmax._cli")
+    ):
+        atheris.instrument_func(function)
 
 TARGET = sys.argv[1]
 warnings.simplefilter("error")
