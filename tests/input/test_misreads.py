@@ -91,6 +91,8 @@ def test_declared_categories_keep_their_order_and_are_listed():
         (lambda: cm.correlation(FRAME.corr()), "itself a correlation"),
         (lambda: cm.bootstrap((FRAME.a, FRAME.b), np.mean), "array for each sample"),
         (lambda: cm.bootstrap(FRAME, lambda d: d["a"].mean()), "columns by position"),
+        (lambda: cm.ratio(X / 1e300, FRAME.y * 1e300, "a", "b"), "Rescale"),
+        (lambda: cm.ratio(X * [1e300, 1e-300, 1], FRAME.y, "a", "b"), "Rescale"),
         (lambda: cm.ratio(X * 1e300, FRAME.y / 1e300, "a", "b"), "Rescale"),
     ],
 )

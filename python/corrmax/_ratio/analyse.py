@@ -55,14 +55,14 @@ def ratio_problem(
         ("numerator", "denominator"), (numerator, denominator), offset, strict=True
     ):
         both = np.append(weights @ matrix, weights @ origin + constant)
-        if not np.isfinite(both).all() or (np.any(weights) and not both[:-1].any()):
-            raise ValueError(f"The {name} is too large or too small to hold. Rescale X or y.")
         sizes.append(float(length(both[:-1])) or abs(float(both[-1])))
         if sizes[-1] == 0:
             raise ValueError(f"The {name} is always 0. Give it a coefficient or an offset.")
         parts.append(Affine(both[:-1] / sizes[-1], float(both[-1]) / sizes[-1]))
     if not (np.any(numerator) or np.any(denominator)):
         raise ValueError("The ratio involves no coefficient. Give the numerator one.")
+    if not 0 < sizes[0] / sizes[1] < np.inf:
+        raise ValueError("The ratio is too large or too small to hold. Rescale the columns of X.")
     target, at = Ratio(*parts), geometry.intercept
     uses_intercept = at is not None and bool(numerator[at] or denominator[at])
     expansion = tuple(target.expand(response.alpha))

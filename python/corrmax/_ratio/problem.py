@@ -47,7 +47,11 @@ def coefficient_map(geometry: Geometry, response: Response) -> tuple[Floats, Flo
     origin = np.zeros(len(geometry.t))
     if geometry.intercept is not None:
         origin[geometry.intercept] = response.centre
-    return origin, geometry.t * response.unit
+    with np.errstate(over="ignore"):
+        matrix = geometry.t * response.unit
+    if not (np.isfinite(matrix).all() and matrix.any(axis=1).all()):
+        raise ValueError("A coefficient is too large or too small to hold. Rescale X or y.")
+    return origin, matrix
 
 
 class Found(NamedTuple):
