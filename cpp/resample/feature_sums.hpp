@@ -36,6 +36,7 @@ class FeatureSums {
       for (Index feature = 0; feature < n_features_; feature += tile_width(feature)) {
         const Index width = tile_width(feature);
         if (cache_.empty()) {
+          control_.check();
           form_tile(first, rows, feature);
           accumulate<kTile, false>(width, tile_.data(), rows, first == 0, &sums_[feature]);
         } else {

@@ -52,25 +52,29 @@ class RegressionKernel final : public Kernel {
   }
 
  private:
+  static constexpr Index kBlockRows = 16384;  // between checks for an interrupt
+
   struct alignas(kRegisterBytes) Register {
     Doubles values = {};
   };
 
   // Columns i and i + 1 of Q times the drawn rows of one panel.
   void multiply(const uint32_t* slots, int panel, int i, Pack (*products)[kRegisterLanes]) const {
-    control_.check();
     const Index n = sample_.size;
     const Register* rows = &panels_[panel * n];
     const double *q = sample_.columns + i * n, *next_q = q + n;  // after the last comes e
     Doubles totals[2][kLanes];
     for (int first = 0; first < kLanes; first += 4) {
       Doubles total[2][4] = {};
-      for (Index t = 0; t < n; ++t) {
+      for (Index t = 0; t < n;) {
+        control_.check();
+        for (const Index end = std::min(t + kBlockRows, n); t < end; ++t) {
 #pragma GCC unroll 4
-        for (int lane = 0; lane < 4; ++lane) {
-          const Doubles row = rows[slots[t * kLanes + first + lane] / kLanes].values;
-          total[0][lane] += row * q[t];
-          total[1][lane] += row * next_q[t];
+          for (int lane = 0; lane < 4; ++lane) {
+            const Doubles row = rows[slots[t * kLanes + first + lane] / kLanes].values;
+            total[0][lane] += row * q[t];
+            total[1][lane] += row * next_q[t];
+          }
         }
       }
       for (int k = 0; k < 2; ++k) {

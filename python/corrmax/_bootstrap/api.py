@@ -154,7 +154,9 @@ def bootstrap(
         _statistic=model,
         _non_negative=bool(non_negative),
         _ordered=None if found is None else found.source.ordered,
-        _correction=(None, 0.0) if found is None else found.source[2:],
+        _correction=(None, 0.0)
+        if found is None
+        else (found.source.bias, found.source.acceleration),
         _request=request,
         _plan=plan,
         n_degenerate=0 if found is None else found.n_degenerate,

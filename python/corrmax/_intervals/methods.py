@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from corrmax._intervals.quantiles import count_valid, quantiles
-from corrmax._intervals.quantity import PARAMETER, Draws, Function, Quantity, identity
+from corrmax._intervals.quantity import LINEAR, PARAMETER, Draws, Function, Quantity, identity
 from corrmax._types import Floats
 
 
@@ -24,6 +24,7 @@ class Distribution(NamedTuple):
     back: Function = identity
     bias: Floats | None = None  # z0
     acceleration: Floats | float = 0.0
+    mirror: Function | None = None  # a falling map of the draws, taken only of those that are read
 
     @property
     def n_draws(self) -> int:
@@ -37,6 +38,8 @@ class Distribution(NamedTuple):
             z = self.bias + np.clip(ndtri(probabilities), -1e3, 1e3)
             # Past its pole the BCa map would turn back; the limit stays at the extreme draw.
             probabilities = ndtr(self.bias + z / np.maximum(1 - self.acceleration * z, 1e-9))
+        if self.mirror is not None:
+            return self.back(quantiles(self.ordered, 1 - probabilities, self.mirror))
         return self.back(quantiles(self.ordered, probabilities))
 
 
@@ -126,16 +129,18 @@ def distribution(method: str, quantity: Quantity, draws: Draws) -> Distribution:
 
     estimate = quantity.of(draws.estimate)
     resampled = draws.shared((quantity.name, "values"), lambda: quantity.of(draws.resampled))
-    if method in ("basic", "studentized"):
-        scale = quantity.scale
+    scale = quantity.scale
+    if method == "studentized" or (method == "basic" and scale is LINEAR):
         inner_sd = draws.inner_sd[quantity.key] if method == "studentized" else None
-        scaled = draws.shared((quantity.name, "scaled"), lambda: scale.forward(resampled))
-        pivoted = pivot(scale.forward(estimate), scaled, inner_sd)
+        pivoted = pivot(scale.forward(estimate), scale.forward(resampled), inner_sd)
         return Distribution(_ordered(pivoted, draws), scale.back)
 
     ordered = draws.shared((quantity.name, "ordered"), lambda: _ordered(resampled, draws))
     if method == "percentile":
         return Distribution(ordered)
+    if method == "basic":
+        centre = scale.forward(estimate)
+        return Distribution(ordered, scale.back, mirror=lambda x: pivot(centre, scale.forward(x)))
     jackknife = [quantity.of(values) for values in draws.jackknife] if method == "bca" else []
     acceleration = _acceleration(jackknife) if jackknife else 0.0
     return Distribution(ordered, identity, _bias(estimate, ordered), acceleration)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from corrmax._intervals.quantity import Function, identity
 from corrmax._messages import TooFewResamplesWarning, warn
 from corrmax._types import Floats, Integers
 
@@ -15,10 +16,11 @@ def count_valid(ordered: Floats) -> Integers:
     return np.full((*ordered.shape[:-1], 1), ordered.shape[-1])
 
 
-def quantiles(ordered: Floats, probabilities: Floats) -> Floats:
+def quantiles(ordered: Floats, probabilities: Floats, through: Function = identity) -> Floats:
     """Rank (N + 1) q of sorted draws, interpolated, and clamped to the extremes.
 
-    Draws and probabilities both run along the last axis. NaN draws are left out.
+    Draws and probabilities both run along the last axis. NaN draws are left out. The two
+    neighbours are interpolated after going `through` a function.
     """
     same_ranks = probabilities.ndim == 1 and not np.isnan(ordered[..., -1]).any()
     count = ordered.shape[-1] if same_ranks else count_valid(ordered)
@@ -31,7 +33,7 @@ def quantiles(ordered: Floats, probabilities: Floats) -> Floats:
     else:
         start = np.arange(0, ordered.size, ordered.shape[-1]).reshape(np.shape(count))
         low, high = ordered.take(start + below), ordered.take(start + above)
-    weight = rank - below
+    low, high, weight = through(low), through(high), rank - below
     with np.errstate(invalid="ignore"):
         between = low + weight * (high - low)
     return np.where((weight < 1e-9) | np.isinf(low), low, between)
