@@ -42,8 +42,11 @@ class RegressionKernel final : public Kernel {
         for (int k = 0; k < 2 && i + k < p_; ++k) {
           for (int j = first; j < std::min(first + kRegisterLanes, n_drawn); ++j) {
             const Pack& product = products[k][j - first];
-            (j == n_drawn - 1 ? values[i + k] : system_(i + k, j)) =
-                product - double(j == i + k && holm_);
+            if (j == n_drawn - 1) {
+              values[i + k] = product;
+            } else {
+              system_(i + k, j) = product - double(j == i + k);
+            }
           }
         }
       }

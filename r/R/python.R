@@ -11,6 +11,13 @@ environment_python <- function(folder) {
 
 own_environment <- function() file.path(tools::R_user_dir("corrmax"), "python")
 
+# Reticulate 1.28 takes any folder with a pyproject.toml, ours too, for a Poetry project.
+without_poetry <- function(code) {
+  withCallingHandlers(code, warning = function(caught) {
+    if (grepl("Poetry", conditionMessage(caught), fixed = TRUE)) invokeRestart("muffleWarning")
+  })
+}
+
 # Python starts at first use, so that the package loads without it.
 bridge <- function() {
   if (!is.null(session$bridge)) {
@@ -18,9 +25,9 @@ bridge <- function() {
   }
   own <- environment_python(own_environment())
   if (!nzchar(Sys.getenv("RETICULATE_PYTHON")) && file.exists(own) && !reticulate::py_available()) {
-    reticulate::use_python(own, required = TRUE)
+    without_poetry(reticulate::use_python(own, required = TRUE))
   }
-  module <- tryCatch(reticulate::import("corrmax._r"), error = function(error) {
+  module <- tryCatch(without_poetry(reticulate::import("corrmax._r")), error = function(error) {
     fail(
       "The corrmax Python package could not be loaded. Install it with cm_install(path), where ",
       "path is its wheel, its source folder or its git URL, and restart R. Or set ",

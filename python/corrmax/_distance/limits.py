@@ -14,7 +14,7 @@ from corrmax._types import Floats
 METHODS = ("modified", "exact")
 
 _BATCH = 2000
-_HUGE = 1e15  # a noncentrality past which the error of the means no longer shows in a limit
+_HUGE = 1e15  # a noncentrality past which the error of the means does not show in a limit
 
 
 def sampling(distance: Floats, c: Any, degrees: Any, k: Any) -> Mixture:

@@ -9,7 +9,7 @@ test_that("every form of table gives R's own distance", {
 })
 
 test_that("every kind of NA is missing, and rows count from one", {
-  for (column in list(c(NA, 1:99), c(NA, rep(c(TRUE, FALSE, TRUE), 33)), c(NA, 1:99 / 2), c(NaN, 1:99))) {
+  for (column in list(c(NA, 99:1), c(NA, rep(c(TRUE, FALSE, TRUE), 33)), c(NA, 1:99 / 2), c(NaN, 99:1))) {
     table <- cbind(genuine, extra = column)
     expect_error(cm_distance(table, table[2, ]), "column 'extra', row 1\\.", class = "corrmax_error")
     expect_equal(cm_distance(table, table[2, ], nan_policy = "omit")$n_omitted, 1)
