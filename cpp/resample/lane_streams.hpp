@@ -22,9 +22,9 @@ class LaneStreams {
     std::memcpy(state_, words, sizeof words);
   }
 
-  // Draws positions below n, as Stream::draw_positions does, and writes each as position * stride
-  // + lane * lane_stride: by default a slot. There must be room for `size` rounded up to 2 *
-  // kLanes.
+  // Draws positions below n, as Stream::draw_positions does, and writes each as
+  // position * stride + lane * lane_stride, which by default is a slot.
+  // There must be room for `size` rounded up to 2 * kLanes.
   CORRMAX_INLINE void fill_slots(uint32_t n, Index size, uint32_t* slots, uint32_t stride = kLanes,
                                  uint32_t lane_stride = 1) {
     if (digits_per_word(n) == 2) {

@@ -37,9 +37,10 @@ class Comparison(Stored, tag="comparison"):
     omitted_cases: tuple[str | int, ...]
 
     def notes(self) -> list[str]:
-        cases = f"Left out the incomplete case {listing(self.omitted_cases)}."
-        rows = omitted_note(self.n_omitted - len(self.omitted_cases))
-        return rows + ([cases] if self.omitted_cases else [])
+        notes = omitted_note(self.n_omitted - len(self.omitted_cases))
+        if self.omitted_cases:
+            notes.append(f"Left out the incomplete case {listing(self.omitted_cases)}.")
+        return notes
 
     @property
     def multiplier(self) -> float:

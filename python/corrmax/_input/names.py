@@ -23,6 +23,7 @@ def _words(name: str) -> str:
 
 
 def suggests_id(name: str) -> bool:
+    """Wider than the reader's rule for a column of labels, since this one only warns."""
     return bool(_ID.search(fold(name)))
 
 
@@ -46,7 +47,8 @@ def find(name: str, names: Sequence[str]) -> int | None:
     """The exact name, or else the only one that differs in letter case or separators alone."""
     if name in names:
         return names.index(name)
-    close = [j for j, other in enumerate(names) if _words(other) == _words(name)]
+    words = _words(name)
+    close = [j for j, other in enumerate(names) if _words(other) == words]
     return close[0] if len(close) == 1 else None
 
 

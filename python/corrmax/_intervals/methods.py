@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from corrmax._intervals.quantiles import count_valid, quantiles
+from corrmax._intervals.quantiles import count_valid, has_nan, quantiles
 from corrmax._intervals.quantity import LINEAR, PARAMETER, Draws, Function, Quantity, identity
 from corrmax._types import Floats
 
@@ -28,8 +28,8 @@ class Distribution(NamedTuple):
 
     @property
     def n_draws(self) -> int:
-        complete = not np.isnan(self.ordered[..., -1]).any()
-        return int(self.ordered.shape[-1] if complete else count_valid(self.ordered).min())
+        ordered = self.ordered
+        return int(count_valid(ordered).min() if has_nan(ordered) else ordered.shape[-1])
 
     def at(self, probabilities: Floats) -> Floats:
         if self.bias is not None:

@@ -9,9 +9,14 @@ from corrmax._messages import TooFewResamplesWarning, warn
 from corrmax._types import Floats, Integers
 
 
+def has_nan(ordered: Floats) -> bool:
+    """Whether any run of sorted draws has a NaN, which sorts last."""
+    return bool(np.isnan(ordered[..., -1]).any())
+
+
 def count_valid(ordered: Floats) -> Integers:
     """How many of each run of sorted draws are not NaN, keeping the axis."""
-    if np.isnan(ordered[..., -1]).any():
+    if has_nan(ordered):
         return np.asarray(np.sum(~np.isnan(ordered), axis=-1, keepdims=True))
     return np.full((*ordered.shape[:-1], 1), ordered.shape[-1])
 
@@ -22,7 +27,7 @@ def quantiles(ordered: Floats, probabilities: Floats, through: Function = identi
     Draws and probabilities both run along the last axis. NaN draws are left out. The two
     neighbours are interpolated after going `through` a function.
     """
-    same_ranks = probabilities.ndim == 1 and not np.isnan(ordered[..., -1]).any()
+    same_ranks = probabilities.ndim == 1 and not has_nan(ordered)
     count = ordered.shape[-1] if same_ranks else count_valid(ordered)
     last = np.maximum(count - 1, 0)
     rank = np.minimum(np.fmax((count + 1) * probabilities - 1, 0), last)

@@ -29,6 +29,10 @@ def _smooth_problem(model: LinearModel, f: Any, gradient: Any, hessian: Any) -> 
     return Problem(geometry, response, target, tuple(expansion), uses_intercept)
 
 
+def _subject(target: str, model: LinearModel) -> Subject:
+    return Subject(target, model.names, model.coefficients, model.n_omitted, model.remarks)
+
+
 def ratio(
     X: TableLike,
     y: Any = None,
@@ -107,10 +111,7 @@ def ratio(
     model = read_model(X, y, intercept, nan_policy)
     above, below = model.weights(numerator, "numerator"), model.weights(denominator, "denominator")
     problem = ratio_problem(model.geometry, model.response, above, below, offsets.tolist())
-    subject = Subject(
-        "ratio of coefficients", model.names, model.coefficients, model.n_omitted, model.remarks
-    )
-    return analyse(problem, subject, options)
+    return analyse(problem, _subject("ratio of coefficients", model), options)
 
 
 def coefficient_function(
@@ -143,7 +144,5 @@ def coefficient_function(
     if is_fit(X) and f is None:
         y, f = None, y
     model = read_model(X, y, intercept, nan_policy)
-    subject = Subject(
-        "function of coefficients", model.names, model.coefficients, model.n_omitted, model.remarks
-    )
+    subject = _subject("function of coefficients", model)
     return analyse(_smooth_problem(model, f, gradient, hessian), subject, options)

@@ -53,7 +53,7 @@ def without_footer(body: list[Record], width: int, source: str) -> list[Record]:
     end = tail(_SUMMARY, _MAYBE_SUMMARY)
     if not any(_SUMMARY.fullmatch(fold(_start(record))) for record in body[end:]):
         end = tail()
-    if end == 0:  # nothing but means and deviations: a file of norms
+    if end in (0, len(body)):  # at 0, nothing but means and deviations: a file of norms
         return body
     # A label that also occurs higher up is that of a group, such as "M" or "total".
     starts = {fold(as_text(record.cells[0])) for record in body[:end]} - {""}
