@@ -7,8 +7,8 @@ import corrmax as cm
 from benchmarks.harness import best_times, report
 from benchmarks.numpy_partition import Positions, random_positions
 from benchmarks.partition import engine_positions
-from corrmax._engine import Plan
-from corrmax._types import Floats, Integers
+from corrmax._base.types import Floats, Integers
+from corrmax._resampling.plan import Plan
 
 N, RESAMPLES = 20, 999
 

@@ -8,7 +8,7 @@ import corrmax as cm
 from benchmarks import numpy_partition
 from benchmarks.harness import best_times, extra_memory, report
 from benchmarks.partition import check
-from corrmax._types import Floats
+from corrmax._base.types import Floats
 
 # Rows, variables, cases, resamples, and the ratio to reach.
 GRID = [

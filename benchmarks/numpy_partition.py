@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from corrmax._types import Floats, Integers
+from corrmax._base.types import Floats, Integers
 
 # Given resample numbers and inner indices (0 for the first level), a row of positions for each.
 Positions = Callable[[Integers, Integers], Integers]

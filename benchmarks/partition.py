@@ -9,8 +9,9 @@ from scipy import stats
 import corrmax as cm
 from benchmarks import numpy_partition
 from benchmarks.harness import best_times, compare, extra_memory, report
-from corrmax import _engine
-from corrmax._types import Floats
+from corrmax._base.types import Floats
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 
 _R_BOOT = """
 data <- as.matrix(read.table(file("stdin"))); case <- data[1, ]; x <- data[-1, ]
@@ -23,15 +24,15 @@ cat(seconds / 5000, components(x, seq_len(nrow(x))))
 """
 
 
-def engine_positions(n: int, plan: _engine.Plan) -> numpy_partition.Positions:
-    return lambda resample, inner: _engine.draw_positions(plan, n, 0, resample, inner)
+def engine_positions(n: int, plan: Plan) -> numpy_partition.Positions:
+    return lambda resample, inner: engine.draw_positions(plan, n, 0, resample, inner)
 
 
 def check(x: Floats, cases: Floats, n_inner: int) -> None:
     """On the engine's own resamples, NumPy must give corrmax's limits."""
     method = "b" if n_inner else "a"
     ours = cm.partition(x, cases, method=method, n_resamples=39, n_inner=n_inner, rng=1)
-    positions = engine_positions(len(x), _engine.Plan(seed=1))
+    positions = engine_positions(len(x), Plan(seed=1))
     theirs = numpy_partition.limits(x, cases, 39, n_inner, positions)
     np.testing.assert_allclose(ours.confidence_interval(interval="equal"), theirs, 1e-7, 1e-9)
 
@@ -68,11 +69,11 @@ def run() -> None:
     check(x, cases, 0)
 
     job = "Bank notes, Method B, 1000 x 25"
-    sums = [_engine.Sample(x, 100, _engine.moment_features(6))]
+    sums = [engine.Sample(x, 100, engine.moment_features(6))]
     ours, theirs, floor = best_times(
         lambda: cm.partition(x, cases[0], method="b", n_resamples=1000, workers=1),
         lambda: numpy_partition.limits(x, cases, 1000, 25, positions),
-        lambda: _engine.run("sums", sums, {}, _engine.Plan("rows", 1000, 25, workers=1)),
+        lambda: engine.run("sums", sums, {}, Plan("rows", 1000, 25, workers=1)),
         rounds=8,
     )
     report(job, ours, "batched NumPy", theirs / ours, 30)

@@ -8,8 +8,8 @@ import corrmax as cm
 from benchmarks.harness import best_times, compare, extra_memory, report
 from benchmarks.numpy_partition import Positions, random_positions
 from benchmarks.partition import engine_positions
-from corrmax._engine import Plan
-from corrmax._types import Floats
+from corrmax._base.types import Floats
+from corrmax._resampling.plan import Plan
 
 
 def _data(n: int) -> tuple[Floats, Floats]:

@@ -7,8 +7,8 @@ import corrmax as cm
 from benchmarks import numpy_partition
 from benchmarks.harness import compare
 from benchmarks.partition import engine_positions
-from corrmax._engine import Plan
-from corrmax._types import Floats
+from corrmax._base.types import Floats
+from corrmax._resampling.plan import Plan
 
 METHODS = ["percentile", "bc", "basic", "studentized", "a", "b"]
 _SPLITS = np.linspace(0, 0.05, 11)

@@ -22,8 +22,8 @@ ANALYSES = {
     "transforms",
 }
 LAYERS = [
-    {"_input"},
-    {"_intervals", "_reader"},
+    {"_input", "_resampling"},
+    {"_intervals", "_reader", "_reference"},
     {"_results", "datasets"},
     ANALYSES,
     {"simulation"},

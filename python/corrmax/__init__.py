@@ -6,6 +6,13 @@ Start with `partition`.
 import importlib as _importlib
 import typing as _typing
 
+from corrmax._base.messages import (
+    CalibrationWarning,
+    CorrmaxWarning,
+    DegenerateResampleWarning,
+    TooFewResamplesWarning,
+    WeakDenominatorWarning,
+)
 from corrmax._distance.api import (
     distance,
     distance_interval,
@@ -13,17 +20,9 @@ from corrmax._distance.api import (
     distance_two_sample,
 )
 from corrmax._distance.result import DistanceResult
-from corrmax._engine import build_info
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table
 from corrmax._intervals.request import ConfidenceInterval
-from corrmax._messages import (
-    CalibrationWarning,
-    CorrmaxWarning,
-    DegenerateResampleWarning,
-    TooFewResamplesWarning,
-    WeakDenominatorWarning,
-)
 from corrmax._partition.api import (
     partition,
     partition_discriminant,
@@ -32,6 +31,7 @@ from corrmax._partition.api import (
     partition_two_sample,
 )
 from corrmax._partition.result import DiscriminantResult, PartitionResult
+from corrmax._resampling.engine import build_info
 
 if _typing.TYPE_CHECKING:
     from corrmax import datasets, simulation, transforms

@@ -6,8 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from tests import twins
 
-from corrmax import _core, _engine
-from corrmax._engine import Plan, Sample
+from corrmax import _core
+from corrmax._resampling import engine
+from corrmax._resampling.engine import Sample
+from corrmax._resampling.plan import Plan
 
 pytestmark = pytest.mark.usefixtures("target")
 
@@ -15,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("target")
 def run(groups, contrasts, plan, views=(), sizes=None):
     p = groups[0].shape[1]
     sizes = sizes or [len(rows) for rows in groups]
-    samples = [Sample(g, n, _engine.moment_features(p)) for g, n in zip(groups, sizes, strict=True)]
+    samples = [Sample(g, n, engine.moment_features(p)) for g, n in zip(groups, sizes, strict=True)]
     arguments = {
         "contrasts": contrasts,
         "rotation": (),
@@ -23,7 +25,7 @@ def run(groups, contrasts, plan, views=(), sizes=None):
         "eigenvalue_floor": 1e-10,
         "min_distinct_rows": p + len(groups),
     }
-    return _engine.run("partition", samples, arguments, plan)
+    return engine.run("partition", samples, arguments, plan)
 
 
 def assert_close_as_vectors(actual, expected):
@@ -160,8 +162,8 @@ def test_both_normal_levels_match_simulated_rows(rng):
 def test_the_core_checks_what_it_is_given(change, message):
     call = {
         "routine": "partition",
-        "target": _engine.target(),
-        "samples": [(np.ones((3, 1)), 3, _engine.moment_features(1))],
+        "target": engine.target(),
+        "samples": [(np.ones((3, 1)), 3, engine.moment_features(1))],
         "arguments": {},
         "scheme": "rows",
         "progress": None,

@@ -6,7 +6,8 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 from tests import twins
 
-from corrmax import _engine
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 
 
 def test_the_twin_is_xoshiro128_plus_plus():
@@ -16,8 +17,8 @@ def test_the_twin_is_xoshiro128_plus_plus():
 
 @pytest.mark.parametrize("n", [1, 2, 7, 512, 513])
 def test_positions_match_the_twin(n):
-    plan = _engine.Plan(seed=77, simulated_sample=3)
-    drawn = _engine.draw_positions(plan, n, 1, resample=[5, 6], inner=2, attempt=4)
+    plan = Plan(seed=77, simulated_sample=3)
+    drawn = engine.draw_positions(plan, n, 1, resample=[5, 6], inner=2, attempt=4)
     assert_array_equal(drawn, [twins.positions(n, 77, b, 2, 4, 1, 3) for b in (5, 6)])
 
 
@@ -31,7 +32,7 @@ def test_every_part_of_the_key_matters():
 @pytest.mark.parametrize("pair", ["within a word", "across words", "across resamples"])
 def test_neighbouring_draws_are_jointly_uniform(pair):
     n = 20
-    drawn = _engine.draw_positions(_engine.Plan(seed=1), n, 0, np.arange(40_000))
+    drawn = engine.draw_positions(Plan(seed=1), n, 0, np.arange(40_000))
     a, b = {
         "within a word": (drawn[:, 0], drawn[:, 1]),
         "across words": (drawn[:, 1], drawn[:, 2]),

@@ -9,8 +9,8 @@ import pytest
 from tests.examples import later_limits, make_results
 
 import corrmax as cm
+from corrmax._base.formatting import text_table
 from corrmax._cli.output import to_json
-from corrmax._format import text_table
 
 RESULTS = make_results()
 

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _options
+from corrmax._base import checks
+from corrmax._base.messages import counted, position
+from corrmax._base.types import IntervalKind, NanPolicy, Rng
 from corrmax._bootstrap.result import BootstrapResult, resample
 from corrmax._bootstrap.statistic import Statistic, accepts
-from corrmax._engine import make_plan
 from corrmax._input.columns import is_scalar
 from corrmax._input.names import checked_names
 from corrmax._input.numeric import omitted_note
 from corrmax._input.paired import pair_up
 from corrmax._input.sources import is_flat
-from corrmax._input.standardise import require_rows
 from corrmax._input.table import Table, as_table
 from corrmax._intervals.request import METHODS, make_request
-from corrmax._messages import counted, position
+from corrmax._reference.rank import require_rows
+from corrmax._resampling.plan import make_plan
 from corrmax._results.function import KeptFunction
-from corrmax._types import IntervalKind, NanPolicy, Rng
 
 
 def _split(data: Any, function: Callable[..., Any]) -> list[Any]:
@@ -34,7 +34,7 @@ def read_statistic(
     data: Any, function: Any, transform: Any, vectorized: Any, paired: Any, omit: bool
 ) -> tuple[Statistic, int]:
     kept = KeptFunction.of("statistic", function)
-    given, paired = _split(data, function), _options.flag("paired", paired)
+    given, paired = _split(data, function), checks.flag("paired", paired)
     if not (accepts(function, *given) or accepts(function, *given, axis=1)):
         raise ValueError(
             f"statistic must take an argument for each sample, and data holds "
@@ -59,7 +59,7 @@ def read_statistic(
     statistic = Statistic(
         kept,
         None if transform is None else KeptFunction.of("transform", transform),
-        _options.flag("vectorized", vectorized),
+        checks.flag("vectorized", vectorized),
         samples,
         paired,
     )
@@ -140,9 +140,9 @@ def bootstrap(
     """
     request = make_request(method, interval, confidence_level, METHODS)
     plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
-    omit = _options.omits_missing(nan_policy)
+    omit = checks.omits_missing(nan_policy)
     model, n_omitted = read_statistic(data, statistic, transform, vectorized, paired, omit)
-    if _options.flag("non_negative", non_negative) and (model.estimate < 0).any():
+    if checks.flag("non_negative", non_negative) and (model.estimate < 0).any():
         raise ValueError(f"non_negative is set, but the estimate is {model.estimate.tolist()}.")
     labels = output_names(names, model.estimate.size)
     found = resample(model, plan, request) if plan.n_resamples else None

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax import _engine, _limits
+from corrmax._base import caps
+from corrmax._base.progress import Report
+from corrmax._base.types import Floats, Integers
 from corrmax._bootstrap.statistic import Statistic
-from corrmax._engine import Degenerate, Plan
 from corrmax._intervals.limits import Needs
 from corrmax._intervals.methods import standard_error
 from corrmax._intervals.quantity import PARAMETER, Draws
-from corrmax._progress import Report
-from corrmax._types import Floats, Integers
+from corrmax._resampling import engine
+from corrmax._resampling.engine import Degenerate
+from corrmax._resampling.plan import Plan
 
 ESTIMATE = "estimate"  # the name of θ, and so the key of its second-level standard deviation
 
@@ -55,7 +57,7 @@ def _draw(
         if not pending.size:
             break
         for group, n in enumerate(sizes):
-            drawn = _engine.draw_positions(plan, n, group, resamples[pending], inner, attempt)
+            drawn = engine.draw_positions(plan, n, group, resamples[pending], inner, attempt)
             rows[group][pending] = parents[group][pending[:, None], drawn] if parents else drawn
         values[pending] = _evaluate(statistic, [each[pending] for each in rows])
         pending = pending[~np.isfinite(values[pending]).all(axis=1)]
@@ -89,7 +91,7 @@ def draw(
     statistic: Statistic, plan: Plan, needs: Needs, report: Report
 ) -> tuple[Draws, Degenerate]:
     r = statistic.parameter.size
-    _limits.require_draws(2 * max(r, statistic.estimate.size), plan.n_resamples)
+    caps.require_draws(2 * max(r, statistic.estimate.size), plan.n_resamples)
     n_inner = plan.n_inner if needs.inner else 0
     per_resample = max(sum(sample.size for sample in statistic.samples), r * n_inner)
     batch = min(max(_BATCH_VALUES // per_resample, 1), 1000)

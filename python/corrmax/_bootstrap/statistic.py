@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._results.function import KeptFunction
 from corrmax._stored import Stored
-from corrmax._types import Floats
 
 
 def accepts(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bool:

@@ -5,10 +5,11 @@ import os
 from typing import TYPE_CHECKING, Any
 
 import corrmax
+from corrmax._base.messages import listing
 from corrmax._cli import arguments as flags
-from corrmax._cli.inputs import add_comparison_arguments, read_comparison, read_data, split_names
+from corrmax._cli.comparison import add_comparison_arguments, read_comparison
+from corrmax._cli.inputs import read_data, split_names
 from corrmax._cli.statistic import add_statistic_arguments, read_statistic
-from corrmax._messages import listing
 
 if TYPE_CHECKING:
     from corrmax.simulation import Design

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from corrmax._base.messages import listing
 from corrmax._input.names import locate
-from corrmax._messages import listing
 
 MOST_CHARACTERS = 1000
 MOST_DEPTH = 100

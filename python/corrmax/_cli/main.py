@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import corrmax
+from corrmax._base.formatting import printable
+from corrmax._base.messages import counting_from_one
 from corrmax._cli.commands import (
     bootstrap,
     correlation,
@@ -21,8 +23,6 @@ from corrmax._cli.commands import (
     transform,
 )
 from corrmax._cli.output import check_destinations, emit
-from corrmax._format import printable
-from corrmax._messages import counting_from_one
 
 _COMMANDS = (
     partition,

@@ -12,11 +12,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from corrmax._base.messages import import_extra, listing
+from corrmax._base.types import Row
 from corrmax._cli.arguments import InputPath
 from corrmax._input.table import Table
-from corrmax._messages import import_extra, listing
 from corrmax._results.base import Result, plain
-from corrmax._types import Row
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 

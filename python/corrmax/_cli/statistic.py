@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._cli.expression import ARITHMETIC, Function, parse
 from corrmax._cli.inputs import read_data
 from corrmax._input.names import locate
 from corrmax._input.table import Table
-from corrmax._types import Floats
 
 HELP = "in columns, with mean, median, sd, var, sum, min, max, cov(a,b), corr(a,b); may be repeated"
 

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from corrmax import _options
+from corrmax._base import checks
+from corrmax._base.types import NanPolicy, TableLike
 from corrmax._collinearity.result import CollinearityResult
 from corrmax._collinearity.spectrum import Spectrum
 from corrmax._input.predictors import group_terms, read_predictors
-from corrmax._input.standardise import describe_dependency, require_rows, standardise
-from corrmax._types import NanPolicy, TableLike
+from corrmax._reference.rank import describe_dependency, require_rows
+from corrmax._reference.scaling import standardise
 
 
 def collinearity(
@@ -48,9 +49,9 @@ def collinearity(
     >>> cm.collinearity(cm.datasets.load("pitprops_correlation")).sets[0]
     ('top_diameter', 'length')
     """
-    predictors = read_predictors(X, y, _options.omits_missing(nan_policy))
+    predictors = read_predictors(X, y, checks.omits_missing(nan_policy))
     terms, columns = group_terms(groups, predictors.terms, predictors.given), predictors.columns
-    size = predictors.n if n is None else _options.integer("n", n, 2)
+    size = predictors.n if n is None else checks.integer("n", n, 2)
     if predictors.n not in (None, size):
         raise ValueError(f"n is {size}, but X has {predictors.n} rows. Leave n out.")
     data, p = standardise([predictors.data]), len(columns)
@@ -72,7 +73,7 @@ def collinearity(
         columns=columns,
         correlation=correlation[:p, :p].copy(),
         n=size,
-        threshold=_options.number("threshold", threshold),
+        threshold=checks.number("threshold", threshold),
         n_omitted=predictors.n_omitted,
         _terms=tuple(term.columns for term in terms),
         _owners=tuple(term.name for term in predictors.terms for _ in term.columns),

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._collinearity.spectrum import Spectrum
-from corrmax._types import Floats
 
 
 def indices(spectrum: Spectrum) -> dict[str, Any]:

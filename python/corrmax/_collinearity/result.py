@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corrmax import _options
+from corrmax._base import checks
+from corrmax._base.formatting import number
+from corrmax._base.types import Floats
 from corrmax._collinearity import classical
 from corrmax._collinearity.spectrum import Spectrum
-from corrmax._format import number
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
-from corrmax._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -146,7 +146,7 @@ class CollinearityResult(Result, tag="collinearity"):
 
     def plot(self, ax: Axes | None = None, *, matrix: str = "cos_max") -> Axes:
         """A heat map of "cos_max", "cos_square" or "variance_proportions"."""
-        matrix = _options.choice("matrix", matrix, _MATRICES)
+        matrix = checks.choice("matrix", matrix, _MATRICES)
         values, label = getattr(self, matrix), matrix.replace("_", "-")
         if matrix == "variance_proportions":
             rows = [f"index {number(index, 3)}" for index in self.condition_indices]

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from corrmax._cos_square import cos_square_weights
-from corrmax._input.standardise import dependent_sets
-from corrmax._linalg import SINGULAR, root_with_zeros
-from corrmax._types import Floats
+from corrmax._base.types import Floats
+from corrmax._linalg.cos_square import cos_square_weights
+from corrmax._linalg.symmetric import SINGULAR, root_with_zeros
+from corrmax._reference.rank import dependent_sets
 
 _ACCOUNTED = 0.9  # the part of a VIF that a collinear set must explain
 

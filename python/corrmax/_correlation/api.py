@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from corrmax import _limits, _options
+from corrmax._base import caps, checks
+from corrmax._base.types import NanPolicy, Rng, TableLike
 from corrmax._correlation.limits import ADJUSTMENTS, VARIANCES
 from corrmax._correlation.pairs import Pairs
 from corrmax._correlation.result import CorrelationResult, resolve_method
-from corrmax._engine import make_plan
 from corrmax._input.numeric import omitted_note
 from corrmax._input.paired import as_vector, pair_up
 from corrmax._input.predictors import as_matrix
-from corrmax._input.standardise import read_samples, require_rows, require_varying, standardise
+from corrmax._input.samples import read_samples
 from corrmax._input.summary import Summary
 from corrmax._input.table import as_table
 from corrmax._intervals.request import Request
-from corrmax._types import NanPolicy, Rng, TableLike
+from corrmax._reference.rank import require_rows, require_varying
+from corrmax._reference.scaling import standardise
+from corrmax._resampling.plan import make_plan
 
 
 def read_pairs(x: TableLike, y: TableLike, omit: bool) -> tuple[Pairs, int]:
@@ -89,12 +91,12 @@ def correlation(
     >>> round(cm.correlation(schools["lsat"], schools["gpa"], rng=1).estimate, 3)
     0.776
     """
-    variance = _options.choice("variance", variance, VARIANCES)
-    adjust = _options.choice("adjust", adjust, ADJUSTMENTS)
+    variance = checks.choice("variance", variance, VARIANCES)
+    adjust = checks.choice("adjust", adjust, ADJUSTMENTS)
     plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
-    _limits.require_draws(3, plan.n_resamples)
-    pairs, n_omitted = read_pairs(x, y, _options.omits_missing(nan_policy))
-    level = _options.confidence_level(confidence_level)
+    caps.require_draws(3, plan.n_resamples)
+    pairs, n_omitted = read_pairs(x, y, checks.omits_missing(nan_policy))
+    level = checks.confidence_level(confidence_level)
     request = Request(resolve_method(method, pairs), "equal", level)
     limits, n_degenerate, notes = None, 0, omitted_note(n_omitted)
     if plan.n_resamples or request.method == "fisher":

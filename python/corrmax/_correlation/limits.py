@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax import _engine
-from corrmax._engine import Degenerate, Plan
+from corrmax._base.progress import Report
+from corrmax._base.types import Floats
 from corrmax._intervals.methods import Distribution, distribution, pivot
 from corrmax._intervals.quantity import Draws, Quantity, identity
-from corrmax._progress import Report
-from corrmax._types import Floats
+from corrmax._resampling import engine
+from corrmax._resampling.engine import Degenerate
+from corrmax._resampling.plan import Plan
 
 METHODS = ("iterated", "fisher_t", "t", "percentile", "bca", "fisher")
 VARIANCES = ("delta", "jackknife")
@@ -42,18 +43,18 @@ class Pair:
     plan: Plan
     # As the paper tabulates them: whole ranks, rounded outwards, and limits that may pass ±1.
     as_printed: bool = False
-    _latest: tuple[object, _engine.Output] | None = None
+    _latest: tuple[object, engine.Output] | None = None
 
     def _run(
         self, plan: Plan, report: Report, variance: int = 0, fisher: bool = False, tail: float = 0
-    ) -> _engine.Output:
+    ) -> engine.Output:
         assert self.columns is not None
         key = (plan, variance, fisher, tail)
         if (latest := self._latest) and latest[0] == key:
             return latest[1]
-        sample = _engine.Sample(self.columns, self.n, _engine.moment_features(2))
+        sample = engine.Sample(self.columns, self.n, engine.moment_features(2))
         arguments = {"variance": variance, "fisher": fisher, "estimate": self.r, "tail": tail}
-        output = _engine.run("correlation", [sample], arguments, plan, report)
+        output = engine.run("correlation", [sample], arguments, plan, report)
         if plan.scheme == "rows":
             self._latest = key, output
         return output

@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax import _engine
+from corrmax._base.messages import CalibrationWarning, listing, warn
+from corrmax._base.progress import progress_bar, step_of
+from corrmax._base.types import Floats
 from corrmax._correlation.limits import Pair
-from corrmax._engine import Degenerate, Plan
-from corrmax._input.standardise import Group
 from corrmax._intervals.quantiles import warn_of_few_draws
 from corrmax._intervals.request import Request
-from corrmax._linalg import to_correlation
-from corrmax._messages import CalibrationWarning, listing, warn
-from corrmax._progress import progress_bar, step_of
+from corrmax._linalg.symmetric import to_correlation
+from corrmax._reference.scaling import Group
+from corrmax._resampling import engine
+from corrmax._resampling.engine import Degenerate
+from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
-from corrmax._types import Floats
 
 
 class AllFound(NamedTuple):
@@ -52,7 +53,7 @@ class Pairs(Stored, tag="correlation_pairs"):
         if method != "fisher":
             if self.group.rows is None:
                 raise ValueError('A Summary has no rows to resample. Use method="fisher".')
-            _engine.require_resamples(plan, method, method == "iterated", 999)
+            engine.require_resamples(plan, method, method == "iterated", 999)
             notes += warn_of_few_draws(plan.n_resamples, request.least_tail)
         pairs = list(itertools.combinations(range(len(self.names)), 2))
         limits, counts, unreached, perfect = np.ones((2, *self.matrix.shape)), [], [], []
@@ -75,7 +76,7 @@ class Pairs(Stored, tag="correlation_pairs"):
         worst = Degenerate(*np.max(counts, axis=0).tolist())
         drawn = plan if method == "iterated" else replace(plan, n_inner=0)
         why = "a constant column, or no standard error"
-        notes += _engine.warn_of_degenerate(worst, drawn, why, 'Use more rows, or method="fisher".')
+        notes += engine.warn_of_degenerate(worst, drawn, why, 'Use more rows, or method="fisher".')
         if unreached:
             message = (
                 f"For {listing(unreached)}, calibration cannot reach the confidence level: even "

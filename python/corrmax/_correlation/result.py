@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corrmax import _options
+from corrmax._base import checks
+from corrmax._base.formatting import percent
+from corrmax._base.types import Floats
 from corrmax._correlation.limits import ADJUSTMENTS, METHODS, VARIANCES, choose_method
 from corrmax._correlation.pairs import Pairs
-from corrmax._format import percent
 from corrmax._intervals.request import ConfidenceInterval
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
 from corrmax._stored import freeze
-from corrmax._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,7 @@ _MOST_PLOTTED_PAIRS = 36
 
 
 def resolve_method(method: Any, pairs: Pairs) -> str:
-    method = _options.choice("method", method, ("auto", *METHODS))
+    method = checks.choice("method", method, ("auto", *METHODS))
     if method != "auto":
         return str(method)
     return "fisher" if pairs.group.rows is None else choose_method(pairs.group.n)
@@ -68,8 +68,8 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         method = None if method is None else resolve_method(method, self._pairs)
         asked = (
             self._request.changed(confidence_level, method, None, METHODS),
-            _options.choice("variance", self.variance if variance is None else variance, VARIANCES),
-            _options.choice("adjust", self.adjust if adjust is None else adjust, ADJUSTMENTS),
+            checks.choice("variance", self.variance if variance is None else variance, VARIANCES),
+            checks.choice("adjust", self.adjust if adjust is None else adjust, ADJUSTMENTS),
         )
         limits = self._limits
         if limits is None or asked != (self._request, self.variance, self.adjust):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from corrmax._types import Floats
+from corrmax._base.types import Floats
 
 _DEGREE = 20
 _TOLERANCE = 1e-11

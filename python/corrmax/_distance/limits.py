@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._distance.interpolate import FEW, evaluate_many
 from corrmax._distance.mixtures import Mixture
-from corrmax._input.contrasts import Comparison
-from corrmax._types import Floats
+from corrmax._reference.contrasts import Comparison
 
 METHODS = ("modified", "exact")
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._types import Floats
+from corrmax._base.types import Floats
 
 _REACH = 8.5  # standard deviations, beyond which a term is under 1e-16
 _MOST_STEPS = 200

@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corrmax import _format, _options
+from corrmax._base import checks, formatting
+from corrmax._base.formatting import number, percent
+from corrmax._base.messages import counted
+from corrmax._base.types import Floats
 from corrmax._distance.limits import METHODS, limits_for
-from corrmax._format import number, percent
-from corrmax._input.contrasts import Comparison
 from corrmax._intervals.request import ConfidenceInterval
-from corrmax._messages import counted
+from corrmax._reference.contrasts import Comparison
 from corrmax._results import plots
 from corrmax._results.base import IntervalResult, Page
 from corrmax._stored import freeze
-from corrmax._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def check_method(method: Any, form: str) -> str:
-    method = _options.choice("method", method, METHODS)
+    method = checks.choice("method", method, METHODS)
     if method == "modified" and form != "case":
         raise ValueError(
             "The modified interval is for an individual, not for a distance between means, which "
@@ -107,7 +107,7 @@ class DistanceResult(IntervalResult, tag="distance"):
         quantity : {"distance", "squared_distance", "abnormality"}
         """
         allowed = ("distance", "squared_distance", "abnormality")
-        quantity = _options.choice("quantity", quantity, allowed)
+        quantity = checks.choice("quantity", quantity, allowed)
         request = self._request.changed(confidence_level, method, None, METHODS)
         low, high = self._limits(request.level, check_method(request.method, self._comparison.form))
         if quantity == "squared_distance":
@@ -149,7 +149,7 @@ class DistanceResult(IntervalResult, tag="distance"):
                 "{} ({} to {})".format(*map(_rarity, values)) for values in zip(*parts, strict=True)
             ]
             footer.append("Abnormality is the share of the population that lies further out.")
-        shown["p"] = [_format.pvalue(value).removeprefix("= ") for value in cells["pvalue"]]
+        shown["p"] = [formatting.pvalue(value).removeprefix("= ") for value in cells["pvalue"]]
         variables = counted(len(self._comparison.names), "variable")
         title = f"Mahalanobis distance on {variables}: {self._comparison.describe()}"
         return Page(title, [], shown, footer)

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _limits, _options
-from corrmax._engine import make_plan
+from corrmax._base import caps, checks
+from corrmax._base.messages import listing
+from corrmax._base.progress import progress_bar, step_of
+from corrmax._base.types import IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._importance.estimator import Estimator
 from corrmax._importance.intervals import METHODS, find_intervals, resolve
 from corrmax._importance.measures import MEASURES, MOST_EXACT_TERMS
@@ -15,15 +17,13 @@ from corrmax._importance.model import Model, make_model
 from corrmax._importance.result import ImportanceResult
 from corrmax._input.predictors import read_predictors
 from corrmax._intervals.request import make_request
-from corrmax._messages import listing
-from corrmax._progress import progress_bar, step_of
-from corrmax._types import IntervalKind, NanPolicy, Rng, TableLike
+from corrmax._resampling.plan import make_plan
 
 
 def make_estimator(
     model: Model, measure: Any, exponent: Any, n_orderings: Any, seed: int
 ) -> Estimator:
-    measures = _options.choices("measure", measure, list(MEASURES))
+    measures = checks.choices("measure", measure, list(MEASURES))
     for name in measures:
         if MEASURES[name].fourth_moments and model.group.rows is None:
             raise ValueError(
@@ -36,7 +36,7 @@ def make_estimator(
                 f"Measure {name!r} would depend on the baseline level of the categorical "
                 f"{listing(model.categorical)}. Use {listing(fitting, 'or')}."
             )
-    exponent = _options.number("exponent", exponent)
+    exponent = checks.number("exponent", exponent)
     if exponent < 0:
         raise ValueError(f"exponent must not be negative, but it is {exponent:g}.")
 
@@ -44,7 +44,7 @@ def make_estimator(
     if n_orderings is None and t > MOST_EXACT_TERMS:
         n_orderings = int(np.clip(4e9 / sum(model.sizes) ** 3, 100, 2000))
     if n_orderings is not None:
-        count = _options.integer("n_orderings", n_orderings, 4, _limits.DRAWS // (8 * t))
+        count = checks.integer("n_orderings", n_orderings, 4, caps.DRAWS // (8 * t))
         if "lmg" in measures:
             orderings = np.random.default_rng(seed).random((-(-count // 2), t)).argsort(axis=1)
     return Estimator(model, measures, exponent, orderings)
@@ -120,7 +120,7 @@ def importance(
     """
     request = make_request(method, interval, confidence_level, METHODS)
     plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
-    predictors = read_predictors(X, y, _options.omits_missing(nan_policy), weights)
+    predictors = read_predictors(X, y, checks.omits_missing(nan_policy), weights)
     model = make_model(predictors, groups, always, rotate)
     if model.group.rows is None:
         plan = replace(plan, scheme="normal")

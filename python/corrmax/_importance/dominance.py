@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corrmax import _options
-from corrmax._engine import make_plan
-from corrmax._format import number
+from corrmax._base import checks
+from corrmax._base.formatting import number
+from corrmax._base.progress import progress_bar
+from corrmax._base.types import Booleans, Floats, NanPolicy, TableLike
 from corrmax._importance.measures import MOST_EXACT_TERMS
 from corrmax._importance.model import describe, make_model
 from corrmax._input.predictors import read_predictors
-from corrmax._progress import progress_bar
+from corrmax._resampling.plan import make_plan
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
 from corrmax._stored import freeze
-from corrmax._types import Booleans, Floats, NanPolicy, TableLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +53,7 @@ class DominanceResult(Result, tag="dominance"):
 
     def dominates(self, level: str = "complete") -> Booleans:
         """At [j, k], whether j dominates k at the "complete", "conditional" or "general" level."""
-        level = _options.choice("level", level, ("complete", "conditional", "general"))
+        level = checks.choice("level", level, ("complete", "conditional", "general"))
         if level == "complete":
             return self.complete
         values = self.conditional if level == "conditional" else self.general[:, None]
@@ -116,7 +116,7 @@ def dominance(
     The arguments are those of `importance`.
     """
     plan = make_plan("whole", 0, 0, 0, workers, progress)
-    predictors = read_predictors(X, y, _options.omits_missing(nan_policy), weights)
+    predictors = read_predictors(X, y, checks.omits_missing(nan_policy), weights)
     model = make_model(predictors, groups, always, None)
     t = len(model.names)
     if t > MOST_EXACT_TERMS:

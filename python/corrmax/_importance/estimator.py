@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _engine, _limits
-from corrmax._engine import Degenerate, Plan
+from corrmax._base import caps
+from corrmax._base.progress import Report
+from corrmax._base.types import Floats, Integers
 from corrmax._importance.measures import MEASURES, SAMPLED_LMG
 from corrmax._importance.model import Model
 from corrmax._intervals.limits import Needs
 from corrmax._intervals.quantity import PARAMETER, Draws, Quantity
-from corrmax._progress import Report
+from corrmax._resampling import engine
+from corrmax._resampling.engine import Degenerate
+from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
-from corrmax._types import Floats, Integers
 
 QUANTITIES = ("value", "share", "difference", "rank")
 _TIE = 1e-12
@@ -42,7 +44,7 @@ class Estimator(Stored, tag="importance_estimator"):
     def _width(self, measure: str) -> int:
         return sum(self.model.sizes) if MEASURES[measure].by_column else len(self.names(measure))
 
-    def _run(self, measures: tuple[str, ...], plan: Plan, report: Report) -> _engine.Output:
+    def _run(self, measures: tuple[str, ...], plan: Plan, report: Report) -> engine.Output:
         return self.model.run(
             [SAMPLED_LMG if self._is_sampled(m) else MEASURES[m].code for m in measures],
             plan,
@@ -73,7 +75,7 @@ class Estimator(Stored, tag="importance_estimator"):
         if cached and cached[0] == (measure, plan, needs):
             return cached[1]  # type: ignore[no-any-return]
         own = slice(1, 1 + self._width(measure))
-        _limits.require_draws(2 * own.stop, plan.n_resamples)
+        caps.require_draws(2 * own.stop, plan.n_resamples)
         output = self._run((measure,), plan if needs.inner else replace(plan, n_inner=0), report)
         jackknife = []
         if needs.jackknife:

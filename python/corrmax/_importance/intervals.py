@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax import _engine, _limits
-from corrmax._engine import Plan
+from corrmax._base import caps
+from corrmax._base.messages import listing
+from corrmax._base.progress import Report
+from corrmax._base.types import Floats
 from corrmax._importance.estimator import Estimator
 from corrmax._importance.measures import MEASURES
 from corrmax._intervals.limits import find_limits, needs
@@ -14,9 +16,8 @@ from corrmax._intervals.methods import Envelope, Source, distribution
 from corrmax._intervals.quantiles import warn_of_few_draws
 from corrmax._intervals.quantity import Draws, Quantity
 from corrmax._intervals.request import Request
-from corrmax._messages import listing
-from corrmax._progress import Report
-from corrmax._types import Floats
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 
 METHODS = ("auto", "envelope", "percentile", "bc", "bca", "basic", "a", "b")
 
@@ -47,7 +48,7 @@ def resolve(request: Request, measure: str, quantity: str) -> Request:
 
 
 def check(request: Request, estimator: Estimator, plan: Plan) -> None:
-    _engine.require_resamples(plan, request.method, request.method == "b")
+    engine.require_resamples(plan, request.method, request.method == "b")
     if estimator.model.n is None:
         raise ValueError(
             "Intervals need the sample size, which a bare matrix lacks. Pass a Summary, or use "
@@ -93,7 +94,7 @@ def find_intervals(
     point = quantity.of(estimate)[:, 0]
     if point.size == 0 or np.isnan(point).all():
         return Found(point, point, 0, [])
-    _limits.require_draws(point.size, plan.n_resamples)
+    caps.require_draws(point.size, plan.n_resamples)
     wanted = needs([request], [quantity])
     draws, degenerate = estimator.draws(measure, estimate, plan, wanted, report)
     low, high, n_draws = bounded_limits(request, quantity, draws)
@@ -101,6 +102,6 @@ def find_intervals(
         raise ValueError(f"Every resample had constant or collinear predictors. {_REMEDY}")
     notes = []
     if not quiet:
-        notes += _engine.warn_of_degenerate(degenerate, plan, "collinear predictors", _REMEDY)
+        notes += engine.warn_of_degenerate(degenerate, plan, "collinear predictors", _REMEDY)
         notes += warn_of_few_draws(n_draws, request.least_tail)
     return Found(low, high, sum(degenerate), notes)

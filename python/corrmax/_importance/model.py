@@ -7,23 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _engine
-from corrmax._engine import ONES, Plan
+from corrmax._base.progress import Report
+from corrmax._base.types import Floats
 from corrmax._importance.measures import MATRIX
 from corrmax._input.predictors import Predictors, Term, find_terms, group_terms
 from corrmax._input.rotation import read_rotation
-from corrmax._input.standardise import (
-    Group,
-    Moments,
-    require_full_rank,
-    require_rows,
-    require_varying,
-    standardise,
-)
-from corrmax._linalg import symmetric_power
-from corrmax._progress import Report
+from corrmax._input.samples import Moments
+from corrmax._linalg.symmetric import symmetric_power
+from corrmax._reference.rank import require_full_rank, require_rows, require_varying
+from corrmax._reference.scaling import Group, standardise
+from corrmax._resampling import engine
+from corrmax._resampling.engine import ONES
+from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
-from corrmax._types import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +34,7 @@ class Model(Stored, tag="importance_model"):
     weights: Floats | None
     rotation: Floats | None
 
-    def _sample(self, normal: bool, fourth_moments: bool) -> _engine.Sample:
+    def _sample(self, normal: bool, fourth_moments: bool) -> engine.Sample:
         columns, size, q = self.group.rows, self.group.n, len(self.group.cov)
         if columns is None:
             columns = symmetric_power(self.group.cov, 0.5)
@@ -55,7 +51,7 @@ class Model(Stored, tag="importance_model"):
             pairs = list(itertools.combinations_with_replacement(range(q), 2))
             features += [(v[j], times_y[i]) for j, i in pairs]
             features += [(times_y[j], times_y[i]) for j, i in pairs]
-        return _engine.Sample(np.asfortranarray(columns), size, np.array(features))
+        return engine.Sample(np.asfortranarray(columns), size, np.array(features))
 
     def run(
         self,
@@ -65,7 +61,7 @@ class Model(Stored, tag="importance_model"):
         fourth_moments: bool = False,
         exponent: float = 1,
         orderings: Any = (),
-    ) -> _engine.Output:
+    ) -> engine.Output:
         arguments = {
             "measures": codes,
             "term_sizes": self.sizes,
@@ -75,7 +71,7 @@ class Model(Stored, tag="importance_model"):
             "orderings": orderings,
         }
         sample = self._sample(plan.scheme == "normal", fourth_moments)
-        output = _engine.run("importance", [sample], arguments, plan, report)
+        output = engine.run("importance", [sample], arguments, plan, report)
         if plan.scheme == "whole" and np.isnan(output.values[0, 0]):
             raise ValueError(
                 "The predictors are collinear once they are weighted, rotated or multiplied by y. "
@@ -88,7 +84,7 @@ class Model(Stored, tag="importance_model"):
         plan = replace(plan, scheme="whole", n_inner=0)
         values = self.run([MATRIX], plan, report).values[:, 0]
         arguments: dict[str, Any] = {"term_sizes": self.sizes, "matrix": values[1:]}
-        return float(values[0]), _engine.run(routine, [], arguments, plan, report).values
+        return float(values[0]), engine.run(routine, [], arguments, plan, report).values
 
 
 def _rotated(rotate: Any, predictors: Predictors) -> tuple[Floats | None, list[Term]]:

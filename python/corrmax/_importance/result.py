@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corrmax import _options
-from corrmax._format import Percent, number
+from corrmax._base import checks
+from corrmax._base.formatting import Percent, number
+from corrmax._base.progress import progress_bar, step_of
+from corrmax._base.types import Floats, IntervalKind, Row
 from corrmax._importance.estimator import QUANTITIES, Estimator
 from corrmax._importance.intervals import METHODS, find_intervals, resolve
 from corrmax._importance.model import describe
 from corrmax._intervals.request import ConfidenceInterval, Request
-from corrmax._progress import progress_bar, step_of
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
 from corrmax._stored import freeze
-from corrmax._types import Floats, IntervalKind, Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -154,7 +154,7 @@ class ImportanceResult(ResampledResult, tag="importance"):
         quantity : {"value", "share", "difference", "rank"}
             Ranks always have percentile intervals, rounded outwards.
         """
-        quantity = _options.choice("quantity", quantity, QUANTITIES)
+        quantity = checks.choice("quantity", quantity, QUANTITIES)
         if quantity == "rank" and method not in (None, "auto", "percentile"):
             raise ValueError('A rank has no pivot. Use method="percentile".')
         request = self._own_request(quantity).changed(confidence_level, method, interval, METHODS)
@@ -232,7 +232,7 @@ class ImportanceResult(ResampledResult, tag="importance"):
 
     def plot(self, ax: Axes | None = None, *, quantity: str = "value") -> Axes:
         """Plot each predictor's value or share by each measure, with its interval."""
-        quantity = _options.choice("quantity", quantity, QUANTITIES[:2])
+        quantity = checks.choice("quantity", quantity, QUANTITIES[:2])
         series = {}
         for index, estimate in enumerate(self._estimates(quantity)):
             limits = () if self._limits is None else self._limits[index][QUANTITIES.index(quantity)]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from corrmax._base.messages import position
 from corrmax._input.columns import Column, as_text
-from corrmax._messages import position
 
 
 def only_counts(labels: Column) -> bool:

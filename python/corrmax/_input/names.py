@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from corrmax import _options
-from corrmax._messages import first_position, listing
+from corrmax._base import checks
+from corrmax._base.messages import first_position, listing
 
 _ID = re.compile(r"(^|[ _.-])(p?id|mrn|code|no|nr|number|subject|patient|case)\.?$|^id[ _.-]")
 
@@ -32,7 +32,7 @@ def default_names(count: int) -> tuple[str, ...]:
 
 
 def checked_names(names: Any, count: int, argument: str) -> tuple[str, ...]:
-    checked = tuple(str(name) for name in _options.one_or_many(names))
+    checked = tuple(str(name) for name in checks.one_or_many(names))
     if len(checked) != count:
         raise ValueError(f"{argument} has {count} columns but {len(checked)} names.")
     if len(set(checked)) < count:
@@ -72,10 +72,10 @@ def locate(keys: Any, names: Sequence[str], argument: str) -> list[int]:
     """Columns given by name or by position."""
     first = first_position()
     found = []
-    for key in _options.one_or_many(keys):
+    for key in checks.one_or_many(keys):
         if not isinstance(key, str):
             last = len(names) - 1 + first
-            found.append(_options.integer(f"A position in {argument}", key, first, last) - first)
+            found.append(checks.integer(f"A position in {argument}", key, first, last) - first)
         elif (j := find(key, names)) is not None:
             found.append(j)
         else:

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax import _limits
+from corrmax._base import caps
+from corrmax._base.messages import counted, first_position, listing, position
+from corrmax._base.types import Booleans, Floats, TableLike
 from corrmax._input import names as naming
 from corrmax._input.columns import is_text, to_column
 from corrmax._input.labels import as_texts
 from corrmax._input.sources import Parts, is_flat, row_parts
 from corrmax._input.table import Table, as_table, from_parts
-from corrmax._messages import counted, first_position, listing, position
 from corrmax._stored import Stored
-from corrmax._types import Booleans, Floats, TableLike
 
 OMIT_REMEDY = 'Fill it in, or use nan_policy="omit" to drop incomplete rows.'
 
@@ -78,7 +78,7 @@ def require_size(table: Table, argument: str) -> None:
     n, p = table.shape
     if n == 0 or p == 0:
         raise ValueError(f"{argument} is empty: it has {n} rows and {p} columns.")
-    _limits.require_variables(p, argument)
+    caps.require_variables(p, argument)
 
 
 def float_matrix(table: Table, argument: str) -> Floats:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.messages import counted
+from corrmax._base.types import Booleans, Floats, TableLike
 from corrmax._input.labels import require_same_labels
 from corrmax._input.numeric import complete_rows, float_matrix
 from corrmax._input.table import Table, as_table
-from corrmax._messages import counted
-from corrmax._types import Booleans, Floats, TableLike
 
 
 class Paired(NamedTuple):

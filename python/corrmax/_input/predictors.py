@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax import _limits, _options
+from corrmax._base import caps, checks
+from corrmax._base.messages import listing
+from corrmax._base.types import Floats, TableLike
 from corrmax._input import names as naming
 from corrmax._input.columns import Column, declared_levels, is_scalar, is_text
 from corrmax._input.numeric import Variables, float_column, omitted_note
 from corrmax._input.paired import as_vector, pair_up
-from corrmax._input.standardise import Moments
+from corrmax._input.samples import Moments
 from corrmax._input.summary import Summary, read_square
 from corrmax._input.table import Table, as_table
-from corrmax._messages import listing
-from corrmax._types import Floats, TableLike
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?([./])\d\d?\1\d{2,4}|-?[\d.e+]+ \w*seconds")
 UNKNOWN_SIZE = 2**53  # the n of a bare correlation matrix
@@ -83,7 +83,7 @@ def _present(name: str, levels: Sequence[str], codes: Floats, declared: Sequence
     present = sorted(
         np.unique(codes).astype(int), key=lambda k: (place.get(levels[k], 0), levels[k])
     )
-    if len(present) < 2 or len(present) > min(len(codes) - 1, _limits.VARIABLES):
+    if len(present) < 2 or len(present) > min(len(codes) - 1, caps.VARIABLES):
         raise ValueError(
             f"Column {name!r} of X is text, so it is taken for categories, but it has "
             f"{len(present):,} of them in {len(codes):,} rows. Leave it out."
@@ -135,9 +135,9 @@ def _from_rows(table: Table, y: Any, weights: Any, omit: bool, keep_ones: bool) 
                 continue
         terms.append(Term(name, tuple(range(len(names), len(names) + len(own))), len(own) > 1))
         columns, names = columns + own, names + own_names
-    if not terms or len(names) > _limits.VARIABLES:
+    if not terms or len(names) > caps.VARIABLES:
         raise ValueError(
-            f"X must hold from 1 to {_limits.VARIABLES:,} predictors, but it has {len(names):,}."
+            f"X must hold from 1 to {caps.VARIABLES:,} predictors, but it has {len(names):,}."
         )
     response = others["y"].names[0] if "y" in others else None
     data = np.array(columns + ([matrices["y"][:, 0]] if response is not None else [])).T
@@ -198,7 +198,7 @@ def find_terms(keys: Any, terms: Sequence[Term], given: Sequence[str], argument:
     names = [term.name for term in terms]
     wanted = [
         key if isinstance(key, str) else given[naming.locate(key, given, argument)[0]]
-        for key in _options.one_or_many(keys)
+        for key in checks.one_or_many(keys)
     ]
     return naming.locate(wanted, names, argument)
 
@@ -210,7 +210,7 @@ def group_terms(groups: Any, terms: Sequence[Term], given: Sequence[str]) -> lis
     if isinstance(groups, Mapping):
         sets = [(str(name), keys) for name, keys in groups.items()]
     else:
-        items = _options.one_or_many(groups)
+        items = checks.one_or_many(groups)
         sets = [("", keys) for keys in ([items] if items and all(map(is_scalar, items)) else items)]
     merged: list[Term | None] = list(terms)
     used: list[int] = []

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _options
+from corrmax._base import checks
+from corrmax._base.messages import listing
+from corrmax._base.types import Floats
 from corrmax._input.columns import is_scalar
 from corrmax._input.names import locate
 from corrmax._input.numeric import to_matrix
 from corrmax._input.table import as_table
-from corrmax._linalg import polar
-from corrmax._messages import listing
-from corrmax._types import Floats
+from corrmax._linalg.symmetric import polar
 
 _ORTHOGONAL = 1e-3  # lets a matrix typed to four decimals pass
 
@@ -46,7 +46,7 @@ def read_rotation(rotate: Any, names: Sequence[str]) -> tuple[Floats | None, tup
     if isinstance(rotate, Mapping):
         sets = list(rotate.items())
     else:
-        items = _options.one_or_many(rotate)
+        items = checks.one_or_many(rotate)
         flat = bool(items) and all(map(is_scalar, items))
         sets = [(keys, None) for keys in ([items] if flat else items)]
 

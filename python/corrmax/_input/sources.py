@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax import _limits
+from corrmax._base import caps
+from corrmax._base.messages import counted, position
 from corrmax._input.columns import Column, is_scalar, is_text, library_of, to_column
 from corrmax._input.labels import only_counts, require_same_labels
-from corrmax._messages import counted, position
 
 
 class Parts(NamedTuple):
@@ -106,7 +106,7 @@ def table_parts(data: Any, argument: str) -> Parts:
                 f"{argument} must be a dense table of rows and columns, but it is a "
                 f"{type(data).__name__} of shape {tuple(data.shape)}."
             )
-        _limits.require_variables(array.shape[1], argument)
+        caps.require_variables(array.shape[1], argument)
         if type(array) is np.ndarray and array.dtype.kind in "fiub":
             return Parts(list(to_column(array).T))
         return Parts([to_column(array[:, j]) for j in range(array.shape[1])])

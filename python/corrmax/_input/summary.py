@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _options
-from corrmax._format import text_table
+from corrmax._base import checks
+from corrmax._base.formatting import text_table
+from corrmax._base.messages import counted, warn
+from corrmax._base.types import Floats, NanPolicy, TableLike
 from corrmax._input import names as naming
 from corrmax._input.numeric import Variables, aligned, read_point, to_matrix
 from corrmax._input.sources import is_flat, row_parts
 from corrmax._input.table import Table, as_table, from_parts
-from corrmax._linalg import SINGULAR
-from corrmax._messages import counted, warn
+from corrmax._linalg.symmetric import SINGULAR
 from corrmax._stored import Stored
-from corrmax._types import Floats, NanPolicy, TableLike
 
 _ROUNDING = 1e-6  # an asymmetry that single precision can cause
 
@@ -52,7 +52,7 @@ class Summary(Stored, tag="summary"):
         self._fill(
             mean=read_point(mean, variables, "mean")[0],
             cov=read_square(cov, "cov", variables)[0],
-            n=_options.integer("n", n, 2, 2**53),
+            n=checks.integer("n", n, 2, 2**53),
             names=variables.names,
             _named=variables.named,
         )
@@ -82,7 +82,7 @@ class Summary(Stored, tag="summary"):
     def of(cls, table: TableLike, *, nan_policy: NanPolicy = "raise") -> Summary:
         """Summarise a table. Rows dropped by ``nan_policy="omit"`` are counted in a warning."""
         data = as_table(table, "table")
-        values, _ = to_matrix(data, "table", _options.omits_missing(nan_policy))
+        values, _ = to_matrix(data, "table", checks.omits_missing(nan_policy))
         if len(values) < 2:
             raise ValueError(f"table needs at least 2 rows, but it has {len(values)}.")
         if len(values) < len(data):

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _options
-from corrmax._format import text_table
+from corrmax._base import checks
+from corrmax._base.formatting import text_table
+from corrmax._base.messages import counted, import_extra, listing, position, warn
+from corrmax._base.types import Floats, Integers, Row, TableLike
 from corrmax._input import names as naming
 from corrmax._input.columns import Column, as_text, is_text
 from corrmax._input.labels import as_texts, only_counts
 from corrmax._input.sources import Parts, table_parts
-from corrmax._messages import counted, import_extra, listing, position, warn
 from corrmax._stored import Stored
-from corrmax._types import Floats, Integers, Row, TableLike
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -53,13 +53,13 @@ class Table(Stored, tag="table"):
         labels: Sequence[Any] | None = None,
     ) -> None:
         table = as_table(data, "data")
-        own_labels = table._labels if labels is None else np.array(_options.one_or_many(labels))
+        own_labels = table._labels if labels is None else np.array(checks.one_or_many(labels))
         if own_labels is not None and len(own_labels) != len(table):
             raise ValueError(f"data has {len(table)} rows but there are {len(own_labels)} labels.")
         if names is None and table._named:
             names = table.names
         columns = [column.copy() for column in table._columns]
-        parts = Parts(columns, None if names is None else _options.one_or_many(names), own_labels)
+        parts = Parts(columns, None if names is None else checks.one_or_many(names), own_labels)
         self._fill(**vars(from_parts(parts, "data")))
 
     @property
@@ -85,7 +85,7 @@ class Table(Stored, tag="table"):
         if isinstance(key, str):
             return self._columns[self._find([key])[0]]
         if isinstance(key, numbers.Real):
-            row = _options.integer("A row number", key, -len(self), len(self) - 1)
+            row = checks.integer("A row number", key, -len(self), len(self) - 1)
             return {n: c.item(row) for n, c in zip(self.names, self._columns, strict=True)}
         if isinstance(key, list | tuple) and key and all(isinstance(k, str) for k in key):
             return self.select(key)
@@ -142,7 +142,7 @@ class Table(Stored, tag="table"):
         return f"{title}\n{text_table(cells | shown.to_dict())}{more}"
 
     def _find(self, names: str | Sequence[str]) -> list[int]:
-        wanted = [str(name) for name in _options.one_or_many(names)]
+        wanted = [str(name) for name in checks.one_or_many(names)]
         return naming.match(wanted, self.names, self._source or "The table")
 
     def _changed(self, **fields: Any) -> Table:

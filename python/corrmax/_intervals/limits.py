@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._intervals.methods import Source, distribution
 from corrmax._intervals.quantity import PARAMETER, Draws, Quantity
 from corrmax._intervals.request import Request
-from corrmax._types import Floats
 
 _SPLITS = np.linspace(0, 1, 11)  # the part of the total tail area that lies on the left
 

@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._intervals.quantiles import count_valid, has_nan, quantiles
 from corrmax._intervals.quantity import LINEAR, PARAMETER, Draws, Function, Quantity, identity
-from corrmax._types import Floats
 
 
 class Source(Protocol):

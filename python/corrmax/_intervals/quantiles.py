@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from corrmax._base.messages import TooFewResamplesWarning, warn
+from corrmax._base.types import Floats, Integers
 from corrmax._intervals.quantity import Function, identity
-from corrmax._messages import TooFewResamplesWarning, warn
-from corrmax._types import Floats, Integers
 
 
 def has_nan(ordered: Floats) -> bool:

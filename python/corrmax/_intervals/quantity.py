@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._stored import freeze
-from corrmax._types import Floats
 
 Function = Callable[[Floats], Floats]
 

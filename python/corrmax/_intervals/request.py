@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from corrmax import _options
-from corrmax._format import percent
+from corrmax._base import checks
+from corrmax._base.formatting import percent
+from corrmax._base.types import IntervalKind
 from corrmax._stored import Stored
-from corrmax._types import IntervalKind
 
 METHODS = ("percentile", "bc", "bca", "basic", "studentized", "a", "b")
 KINDS = ("auto", "equal", "shortest", "folded")
@@ -44,7 +44,7 @@ class Request(Stored, tag="request"):
         if interval is None:
             interval = self.interval
             if level is not None and not isinstance(interval, str):
-                ratio = (1 - _options.confidence_level(level)) / (1 - self.level)
+                ratio = (1 - checks.confidence_level(level)) / (1 - self.level)
                 interval = (interval[0] * ratio, interval[1] * ratio)
         if level is None:
             level = self.level if isinstance(interval, str) else DEFAULT_LEVEL
@@ -60,12 +60,12 @@ class Request(Stored, tag="request"):
 
 
 def make_request(method: Any, interval: Any, level: Any, methods: Sequence[str]) -> Request:
-    method = _options.choice("method", method, methods)
-    level = _options.confidence_level(level)
+    method = checks.choice("method", method, methods)
+    level = checks.confidence_level(level)
     if isinstance(interval, str):
-        return Request(method, _options.choice("interval", interval, KINDS), level)
+        return Request(method, checks.choice("interval", interval, KINDS), level)
 
-    tails = [_options.number("Each tail in interval", t) for t in _options.one_or_many(interval)]
+    tails = [checks.number("Each tail in interval", t) for t in checks.one_or_many(interval)]
     if len(tails) != 2 or min(tails) < 0 or not 1e-15 < sum(tails) < 1:
         raise ValueError(
             "interval must be a name, or two tail areas that are not negative and sum to between "

@@ -3,9 +3,8 @@
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from corrmax import _options
-from corrmax._engine import Plan, make_plan
-from corrmax._input import contrasts
+from corrmax._base import checks
+from corrmax._base.types import IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._input.rotation import read_rotation
 from corrmax._intervals.request import METHODS, Request, make_request
 from corrmax._partition.bootstrap import Bootstrap
@@ -13,7 +12,8 @@ from corrmax._partition.calibrated import PARTITION_METHODS
 from corrmax._partition.intervals import find_intervals
 from corrmax._partition.quantities import CONTRIBUTION, TERM
 from corrmax._partition.result import UNDEFINED_SHARE, DiscriminantResult, PartitionResult
-from corrmax._types import IntervalKind, NanPolicy, Rng, TableLike
+from corrmax._reference import contrasts
+from corrmax._resampling.plan import Plan, make_plan
 
 _Result = TypeVar("_Result", PartitionResult, DiscriminantResult)
 
@@ -22,7 +22,7 @@ def _scheme(resampling: Any, comparison: contrasts.Comparison) -> str:
     has_rows = all(group.rows is not None for group in comparison.groups)
     if resampling is None:
         return "rows" if has_rows else "normal"
-    scheme = _options.choice("resampling", resampling, ("rows", "normal"))
+    scheme = checks.choice("resampling", resampling, ("rows", "normal"))
     if scheme == "rows" and not has_rows:
         raise ValueError('A Summary has no rows to resample. Use resampling="normal".')
     return scheme

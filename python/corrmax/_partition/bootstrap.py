@@ -7,17 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax import _engine, _limits
-from corrmax._engine import Degenerate, Plan
-from corrmax._input.contrasts import Comparison
-from corrmax._input.standardise import pooled_covariance
+from corrmax._base import caps
+from corrmax._base.progress import Report, step_of
+from corrmax._base.types import Floats
 from corrmax._intervals.limits import Needs
 from corrmax._intervals.quantity import Draws
-from corrmax._linalg import SINGULAR, symmetric_power, to_correlation
+from corrmax._linalg.symmetric import SINGULAR, symmetric_power, to_correlation
 from corrmax._partition.quantities import TERM, VIEWS
-from corrmax._progress import Report, step_of
+from corrmax._reference.contrasts import Comparison
+from corrmax._reference.scaling import pooled_covariance
+from corrmax._resampling import engine
+from corrmax._resampling.engine import Degenerate
+from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
-from corrmax._types import Floats
 
 REMEDY = 'Use more rows, fewer variables or resampling="normal".'
 
@@ -76,7 +78,7 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         n_cases, width = self.estimate.shape[:2]
         n_rows = sum(group.n for group in self.comparison.groups) if needs.jackknife else 0
         per_resample = width * (1 + len(needs.inner) + needs.normal)
-        _limits.require_draws(per_resample, plan.n_resamples)
+        caps.require_draws(per_resample, plan.n_resamples)
         per_case = per_resample * plan.n_resamples + width * n_rows
         if n_cases * per_case <= _BLOCK_VALUES:
             cached = self._cache.get("block")
@@ -122,7 +124,7 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         for group in groups:
             columns = symmetric_power(group.cov, 0.5) if plan.scheme == "normal" else group.rows
             assert columns is not None
-            samples.append(_engine.Sample(columns, group.n, _engine.moment_features(p)))
+            samples.append(engine.Sample(columns, group.n, engine.moment_features(p)))
         if plan.scheme == "normal":  # the engine draws around a mean of 0
             contrasts = contrasts.copy()
             contrasts[..., :p] += contrasts[..., p:] @ np.array([group.mean for group in groups])
@@ -135,7 +137,7 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
             "min_distinct_rows": _fewest_rows([group.n for group in groups], p),
         }
         plan = plan if views else replace(plan, n_inner=0)
-        output = _engine.run("partition", samples, arguments, plan, report)
+        output = engine.run("partition", samples, arguments, plan, report)
 
         shape = (len(contrasts), contrasts.shape[1] * p, -1)
         parts = np.split(output.inner, len(views)) if views else []
@@ -146,7 +148,7 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         jackknife = []
         if needs.jackknife:
             leaving_out = replace(plan, scheme="jackknife", n_inner=0)
-            values = _engine.run("partition", samples, arguments, leaving_out, report).values
+            values = engine.run("partition", samples, arguments, leaving_out, report).values
             if np.isnan(values[0]).any():
                 raise ValueError(
                     "BCa leaves out each row in turn, and without one of them the columns are "

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._input.contrasts import Comparison
+from corrmax._base.types import Floats
 from corrmax._intervals.limits import Limits, find_limits
 from corrmax._intervals.methods import Distribution, Envelope, Source, distribution
 from corrmax._intervals.quantity import Draws, Quantity
 from corrmax._intervals.request import METHODS, Request
 from corrmax._partition.quantities import DIRECTION, SHARE
-from corrmax._types import Floats
+from corrmax._reference.contrasts import Comparison
 
 CALIBRATED = "calibrated"
 PARTITION_METHODS = (*METHODS, CALIBRATED)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax import _engine
-from corrmax._engine import Plan
+from corrmax._base.progress import progress_bar
+from corrmax._base.types import Floats
 from corrmax._intervals.limits import needs, require_pivot
 from corrmax._intervals.quantiles import warn_of_few_draws
 from corrmax._intervals.quantity import Quantity
@@ -14,8 +14,8 @@ from corrmax._intervals.request import Request
 from corrmax._partition.bootstrap import REMEDY, Bootstrap
 from corrmax._partition.calibrated import partition_limits
 from corrmax._partition.quantities import SHARE
-from corrmax._progress import progress_bar
-from corrmax._types import Floats
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 
 
 class Found(NamedTuple):
@@ -42,7 +42,7 @@ def find_intervals(
     bootstrap: Bootstrap, plan: Plan, request: Request, quantity: Quantity, quiet: bool = False
 ) -> Found:
     wanted = needs([request], [quantity])
-    _engine.require_resamples(plan, request.method, bool(wanted.inner))
+    engine.require_resamples(plan, request.method, bool(wanted.inner))
     sizes = [group.n for group in bootstrap.comparison.groups]
     require_meaning(request, plan.scheme, sum(sizes), len(sizes), len(bootstrap.comparison.names))
     estimate = quantity.of(bootstrap.estimate)[..., 0]
@@ -68,7 +68,7 @@ def find_intervals(
         degenerate = block.degenerate if wanted.inner else block.degenerate._replace(second=0)
         drawn = plan if wanted.inner else replace(plan, n_inner=0)
         why = "too few different rows for so many variables"
-        notes += _engine.warn_of_degenerate(degenerate, drawn, why, REMEDY)
+        notes += engine.warn_of_degenerate(degenerate, drawn, why, REMEDY)
         if not undefined.any():
             notes += warn_of_few_draws(min(limits.n_draws for limits in found), request.least_tail)
     return Found(low, high, sum(block.degenerate), notes)

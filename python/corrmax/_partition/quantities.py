@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._intervals.quantity import LOG, LOGIT, PARAMETER, Quantity
-from corrmax._types import Floats
 
 
 def _total(squares: Floats) -> Floats:

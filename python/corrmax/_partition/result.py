@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corrmax import _format, _options
+from corrmax._base import checks, formatting
+from corrmax._base.formatting import Percent, number, percent
+from corrmax._base.messages import listing, warn
+from corrmax._base.types import Floats, IntervalKind
 from corrmax._distance.limits import default_method, limits_for
-from corrmax._format import Percent, number, percent
-from corrmax._input.contrasts import Comparison
 from corrmax._intervals.quantity import Quantity
 from corrmax._intervals.request import METHODS, ConfidenceInterval, Request
-from corrmax._messages import listing, warn
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._partition.calibrated import CALIBRATED, PARTITION_METHODS
 from corrmax._partition.intervals import find_intervals
 from corrmax._partition.quantities import COMPONENT, CONTRIBUTION, QUANTITIES, SHARE, TERM
+from corrmax._reference.contrasts import Comparison
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
 from corrmax._stored import freeze
-from corrmax._types import Floats, IntervalKind
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,7 +95,7 @@ class _Partitioned(ResampledResult):
         quantity : {"contribution", "share", "component"}
             A discriminant has only contributions.
         """
-        chosen = self._quantities[_options.choice("quantity", quantity, list(self._quantities))]
+        chosen = self._quantities[checks.choice("quantity", quantity, list(self._quantities))]
         methods = METHODS if chosen is TERM else PARTITION_METHODS
         request = self._own_request(chosen).changed(confidence_level, method, interval, methods)
         low, high = self._find(request, chosen)
@@ -161,7 +161,7 @@ class _Partitioned(ResampledResult):
 
         More than five cases are drawn as a heat map of the estimates.
         """
-        chosen = self._quantities[_options.choice("quantity", quantity, list(self._quantities))]
+        chosen = self._quantities[checks.choice("quantity", quantity, list(self._quantities))]
         values, labels = self._estimate(chosen), self.cases or ("",)
         label = {
             CONTRIBUTION: "Contribution to the squared distance",
@@ -252,7 +252,8 @@ class PartitionResult(_Partitioned, tag="partition"):
         lines = [
             f"{'' if self.cases is None else f'{case}: '}D² = {number(total[i])} "
             f"({interval} {number(low[i])} to {number(high[i])}), "
-            f"T² = {number(self._comparison.multiplier * total[i])}, p {_format.pvalue(pvalues[i])}"
+            f"T² = {number(self._comparison.multiplier * total[i])}, "
+            f"p {formatting.pvalue(pvalues[i])}"
             for i, case in enumerate(shown[:10])
         ]
         if len(shown) > len(lines):

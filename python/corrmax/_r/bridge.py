@@ -8,7 +8,7 @@ from concurrent.futures import Executor, Future
 from typing import Any
 
 import corrmax
-from corrmax._messages import counting_from_one, listing
+from corrmax._base.messages import counting_from_one, listing
 from corrmax._r.decode import CallbackFailed, callbacks, decode
 from corrmax._r.encode import encode
 from corrmax._r.tidy import limits

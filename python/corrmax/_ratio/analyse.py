@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax import _options
-from corrmax._engine import make_plan
+from corrmax._base import checks
+from corrmax._base.types import Floats, Rng
 from corrmax._input.numeric import omitted_note, read_array
 from corrmax._intervals.request import Request
 from corrmax._ratio.least_squares import Geometry
@@ -16,7 +16,7 @@ from corrmax._ratio.picture import Picture
 from corrmax._ratio.problem import Problem, Response, coefficient_map
 from corrmax._ratio.result import RatioResult
 from corrmax._ratio.targets import Affine, Ratio, length
-from corrmax._types import Floats, Rng
+from corrmax._resampling.plan import make_plan
 
 
 class Options(NamedTuple):
@@ -83,13 +83,13 @@ def _known(error_moments: Any, unit: float) -> tuple[float, float] | None:
 
 
 def analyse(problem: Problem, subject: Subject, options: Options) -> RatioResult:
-    method = _options.choice("method", options.method, METHODS)
-    level = _options.confidence_level(options.confidence_level)
+    method = checks.choice("method", options.method, METHODS)
+    level = checks.confidence_level(options.confidence_level)
     plan = make_plan("rows", options.n_resamples, 0, options.rng, options.workers, options.progress)
     problem = replace(
         problem,
         known=_known(options.error_moments, problem.response.unit),
-        rescale=_options.flag("rescale", options.rescale),
+        rescale=checks.flag("rescale", options.rescale),
     )
     problem.check(method)
     chosen, ends, n_degenerate, notes = method, None, 0, omitted_note(subject.n_omitted)

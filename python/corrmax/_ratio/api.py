@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from corrmax._base.types import Floats, NanPolicy, Rng, TableLike
 from corrmax._input.numeric import read_array
 from corrmax._ratio.analyse import Options, Subject, analyse, ratio_problem
 from corrmax._ratio.model import LinearModel, is_fit, read_model
@@ -12,7 +13,6 @@ from corrmax._ratio.problem import Problem, coefficient_map
 from corrmax._ratio.result import RatioResult
 from corrmax._ratio.targets import Smooth
 from corrmax._results.function import KeptFunction
-from corrmax._types import Floats, NanPolicy, Rng, TableLike
 
 
 def _smooth_problem(model: LinearModel, f: Any, gradient: Any, hessian: Any) -> Problem:

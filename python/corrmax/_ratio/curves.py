@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax import _options
+from corrmax._base import checks
+from corrmax._base.messages import counted, warn
+from corrmax._base.types import Floats
 from corrmax._input.paired import as_vector, pair_up
 from corrmax._input.table import Table
-from corrmax._messages import counted, warn
 from corrmax._ratio.analyse import Subject, ratio_problem
 from corrmax._ratio.least_squares import make_geometry
 from corrmax._ratio.model import INTERCEPT, is_fit, unpack_fit
 from corrmax._ratio.picture import Picture
 from corrmax._ratio.problem import Problem, fit_response
 from corrmax._ratio.targets import Ordinate
-from corrmax._types import Floats
 
 
 class Curve(NamedTuple):
@@ -46,7 +46,7 @@ def read_curve(x: Any, y: Any, degree: int, nan_policy: Any, suffix: str = "") -
         design, y = unpack_fit(x)
         x = _x_of_fit(design, degree)
     tables = {name + suffix: as_vector(data, name + suffix) for name, data in (("x", x), ("y", y))}
-    matrices, _, n_omitted = pair_up(tables, _options.omits_missing(nan_policy))
+    matrices, _, n_omitted = pair_up(tables, checks.omits_missing(nan_policy))
     points = np.hstack(matrices)
     values = points[:, 0]
     if not ((values > values.min()) & ((values < values.max()) | (degree < 2))).any():

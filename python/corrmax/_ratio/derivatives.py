@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from corrmax._types import Floats
+from corrmax._base.types import Floats
 
 _STEPS = 14
 _ORDERS = 5

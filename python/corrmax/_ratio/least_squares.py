@@ -7,14 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._input.standardise import (
-    describe_dependency,
-    require_rows,
-    require_varying,
-    standardise,
-)
+from corrmax._base.types import Floats
+from corrmax._reference.rank import describe_dependency, require_rows, require_varying
+from corrmax._reference.scaling import standardise
 from corrmax._stored import Stored
-from corrmax._types import Floats
 
 # Of a unit column, the least part outside the span of the earlier ones. QR resolves far more than
 # a correlation matrix does, which cubics in calendar years need.

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax import _engine
-from corrmax._engine import Plan
+from corrmax._base.progress import Report
+from corrmax._base.types import Booleans, Floats
 from corrmax._intervals.quantiles import count_valid, quantiles
-from corrmax._progress import Report
 from corrmax._ratio.least_squares import Fit, Geometry
 from corrmax._ratio.targets import Expansion, Ratio, Smooth, Target, length
-from corrmax._types import Booleans, Floats
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 
 METHODS = (
     "auto",
@@ -129,7 +129,7 @@ def closed_form_limits(
 
 class Resampled(NamedTuple):
     ordered: Floats
-    degenerate: _engine.Degenerate
+    degenerate: engine.Degenerate
 
     @property
     def n_draws(self) -> int:
@@ -156,8 +156,8 @@ def resample(
     columns[:, :-1], columns[:, -1] = geometry.q[:, first:], fit.residuals - fit.residuals.mean()
     if rescale and method == "residual":
         columns[:, -1] *= np.sqrt(n / geometry.degrees)
-    sample = _engine.Sample(columns, n, np.empty((0, 2), dtype=np.int64))
-    output = _engine.run("regression_bootstrap", [sample], {"holm": first}, plan, report)
+    sample = engine.Sample(columns, n, np.empty((0, 2), dtype=np.int64))
+    output = engine.run("regression_bootstrap", [sample], {"holm": first}, plan, report)
     alpha = np.empty((p, plan.n_resamples))
     alpha[:first] = fit.alpha[:first, None]
     np.add(fit.alpha[first:, None], output.values, out=alpha[first:])

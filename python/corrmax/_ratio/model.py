@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax import _options
+from corrmax._base import checks
+from corrmax._base.messages import counted, listing, warn
+from corrmax._base.types import Floats, TableLike
 from corrmax._input import names as naming
 from corrmax._input.numeric import read_array
 from corrmax._input.predictors import read_predictors
 from corrmax._input.table import Table
-from corrmax._messages import counted, listing, warn
 from corrmax._ratio.least_squares import Geometry, make_geometry
 from corrmax._ratio.problem import Response, coefficient_map, fit_response
-from corrmax._types import Floats, TableLike
 
 INTERCEPT = "intercept"
 _INTERCEPT_NAMES = (INTERCEPT, "const", "(intercept)")
@@ -71,7 +71,7 @@ class LinearModel(NamedTuple):
         if isinstance(value, Mapping):
             weights = np.zeros(len(self.names))
             for name, weight in value.items():
-                weights[self.locate(str(name), argument)] += _options.number(argument, weight)
+                weights[self.locate(str(name), argument)] += checks.number(argument, weight)
             return weights
         weights = np.atleast_1d(read_array(value, argument))
         if weights.shape != (len(self.names),):
@@ -83,14 +83,14 @@ class LinearModel(NamedTuple):
 
 
 def read_model(X: TableLike, y: Any, intercept: Any, nan_policy: Any) -> LinearModel:
-    adds_intercept = _options.flag("intercept", intercept)
+    adds_intercept = checks.flag("intercept", intercept)
     if is_fit(X):
         if y is not None:
             raise ValueError("A fitted model holds its own response. Leave y out.")
         (X, y), adds_intercept = unpack_fit(X), False
     if y is None:
         raise ValueError("y must be the response: its values, or the name of a column of X.")
-    read = read_predictors(X, y, _options.omits_missing(nan_policy), rows_only=True)
+    read = read_predictors(X, y, checks.omits_missing(nan_policy), rows_only=True)
     assert isinstance(read.data, np.ndarray)
     names, columns, at = read.columns, read.data[:, :-1], None
     if read.ones is not None:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _options
+from corrmax._base import checks
+from corrmax._base.types import NanPolicy, Rng
 from corrmax._input.numeric import read_array
 from corrmax._ratio import curves
 from corrmax._ratio.analyse import Options, analyse
 from corrmax._ratio.model import is_fit
 from corrmax._ratio.result import RatioResult
-from corrmax._types import NanPolicy, Rng
 
 
 def _two_curves(x1: Any, y1: Any, x2: Any, y2: Any, nan_policy: Any) -> list[curves.Curve]:
@@ -43,7 +43,7 @@ def turning_point(
     options = Options(
         method, confidence_level, error_moments, rescale, n_resamples, rng, workers, progress
     )
-    coordinate = _options.choice("coordinate", coordinate, ("x", "y"))
+    coordinate = checks.choice("coordinate", coordinate, ("x", "y"))
     curve = curves.read_curve(x, y, 2, nan_policy)
     return analyse(*curves.turning_point(curve, coordinate), options)
 
@@ -101,7 +101,7 @@ def calibrate(
     )
     if is_fit(x) and y0 is None:
         y, y0 = None, y
-    readings, known = read_array(y0, "y0").ravel(), _options.flag("y0_known", y0_known)
+    readings, known = read_array(y0, "y0").ravel(), checks.flag("y0_known", y0_known)
     if readings.size == 0 or (known and readings.size > 1):
         raise ValueError(
             f"y0 has {readings.size} values. Give one known height, or one or more readings."

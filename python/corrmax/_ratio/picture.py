@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._results import plots
 from corrmax._stored import Stored
-from corrmax._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

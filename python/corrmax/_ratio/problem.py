@@ -6,17 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax import _engine, _limits
-from corrmax._engine import Plan
-from corrmax._format import percent
+from corrmax._base import caps
+from corrmax._base.formatting import percent
+from corrmax._base.messages import WeakDenominatorWarning, warn
+from corrmax._base.progress import progress_bar
+from corrmax._base.types import Floats
 from corrmax._intervals.quantiles import warn_of_few_draws
-from corrmax._messages import WeakDenominatorWarning, warn
-from corrmax._progress import progress_bar
 from corrmax._ratio import limits
 from corrmax._ratio.least_squares import Fit, Geometry
 from corrmax._ratio.targets import Expansion, Ratio, Target
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
-from corrmax._types import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +113,8 @@ class Problem(Stored, tag="ratio_problem"):
             )
 
     def _resampled(self, method: str, plan: Plan) -> limits.Resampled:
-        _engine.require_resamples(plan, method, False)
-        _limits.require_draws(2 * len(self.geometry.t), plan.n_resamples)
+        engine.require_resamples(plan, method, False)
+        caps.require_draws(2 * len(self.geometry.t), plan.n_resamples)
         if (method, plan) not in self._draws:
             with progress_bar(plan.progress, "Resampling") as report:
                 self._draws[method, plan] = limits.resample(
@@ -155,9 +156,7 @@ class Problem(Stored, tag="ratio_problem"):
                 notes.append(
                     warn(f"The function is undefined in {lost:,} resamples, which were left out.")
                 )
-            notes += _engine.warn_of_degenerate(
-                draws.degenerate, plan, "singular", "Use more rows."
-            )
+            notes += engine.warn_of_degenerate(draws.degenerate, plan, "singular", "Use more rows.")
             notes += warn_of_few_draws(draws.n_draws, (1 - level) / 2)
             ends, n_degenerate = draws.limits(level), draws.degenerate.first
         else:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corrmax._format import number, percent
+from corrmax._base.formatting import number, percent
+from corrmax._base.types import Floats
 from corrmax._input.numeric import read_array
 from corrmax._intervals.request import ConfidenceInterval
 from corrmax._ratio.least_squares import Cumulants
@@ -17,7 +18,6 @@ from corrmax._ratio.picture import Picture
 from corrmax._ratio.problem import Problem
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
-from corrmax._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

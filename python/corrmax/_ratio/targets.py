@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._ratio.derivatives import along
 from corrmax._results.function import KeptFunction
 from corrmax._stored import Stored
-from corrmax._types import Floats
 
 
 class Expansion(NamedTuple):

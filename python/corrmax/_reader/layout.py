@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from corrmax._base.messages import counted, warn
 from corrmax._input.columns import as_text
 from corrmax._input.names import fold
-from corrmax._messages import counted, warn
 from corrmax._reader.cells import is_missing, is_number
 from corrmax._reader.margins import without_footer, without_units
 from corrmax._reader.records import Record

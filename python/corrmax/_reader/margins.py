@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from corrmax._base.messages import listing, warn
 from corrmax._input.columns import Column, as_text, is_text
 from corrmax._input.names import fold
-from corrmax._messages import listing, warn
 from corrmax._reader.cells import is_measurement, is_missing, is_number
 from corrmax._reader.records import Record
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _limits, _options
+from corrmax._base import caps, checks
 from corrmax._input import names as naming
 from corrmax._input.columns import as_text
 from corrmax._input.sources import Parts
@@ -49,16 +49,16 @@ def read_table(
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be the name of a file, not {path!r}.")
     source = os.path.basename(path)
-    too_large = os.path.getsize(path) > _limits.FILE_BYTES
+    too_large = os.path.getsize(path) > caps.FILE_BYTES
     with open(path, "rb") as file:
         # In pieces, since a pipe has no size.
         data = bytearray()
         while not too_large and (piece := file.read(2**20)):
             data += piece
-            too_large = len(data) > _limits.FILE_BYTES
+            too_large = len(data) > caps.FILE_BYTES
     if too_large:
         raise ValueError(
-            f"{source} is larger than the {_limits.FILE_BYTES >> 20} MiB that corrmax reads. Load "
+            f"{source} is larger than the {caps.FILE_BYTES >> 20} MiB that corrmax reads. Load "
             "it with pandas, polars or R, and pass the frame."
         )
     return parse_table(
@@ -77,9 +77,9 @@ def parse_table(
     id_column: str | bool = True,
 ) -> Table:
     if decimal is not None:
-        decimal = _options.choice("decimal", decimal, (".", ","))
+        decimal = checks.choice("decimal", decimal, (".", ","))
     if header_row is not None:
-        header_row = _options.integer("header_row", header_row)
+        header_row = checks.integer("header_row", header_row)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(
             f"{source} is an old (.xls) or password-protected workbook. Save it as xlsx or CSV."

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-from corrmax import _limits, _options
+from corrmax._base import caps, checks
+from corrmax._base.messages import first_position, import_extra, listing, warn
 from corrmax._input.names import find
-from corrmax._messages import first_position, import_extra, listing, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -156,7 +156,7 @@ def _sheet_records(sheet: Any, source: str) -> list[Record]:
 
 def _read_sheets(data: bytes, sheet: Any, source: str) -> dict[str, list[Record]]:
     if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist()) > (
-        most := 4 * _limits.FILE_BYTES
+        most := 4 * caps.FILE_BYTES
     ):
         raise ValueError(f"{source} unpacks to more than {most >> 20} MiB. Save it as CSV.")
     openpyxl = import_extra("openpyxl", "Reading xlsx files")
@@ -168,7 +168,7 @@ def _read_sheets(data: bytes, sheet: Any, source: str) -> dict[str, list[Record]
             sheet = int(sheet)
         if not isinstance(sheet, str):
             first = first_position()
-            sheet = titles[_options.integer("sheet", sheet, first, len(titles) - 1 + first) - first]
+            sheet = titles[checks.integer("sheet", sheet, first, len(titles) - 1 + first) - first]
         if (index := find(sheet, titles)) is None:
             raise ValueError(f"{source} has no sheet {sheet!r}. Its sheets are {listing(titles)}.")
         sheets = [book.worksheets[index]]

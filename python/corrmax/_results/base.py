@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from corrmax._engine import Plan
-from corrmax._format import Cells, html_table, printable, text_table
+from corrmax._base.formatting import Cells, html_table, printable, text_table
+from corrmax._base.messages import counted, import_extra
+from corrmax._base.types import Row
 from corrmax._intervals.request import Request
-from corrmax._messages import counted, import_extra
+from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
-from corrmax._types import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from corrmax._messages import import_extra
-from corrmax._types import Floats
+from corrmax._base.messages import import_extra
+from corrmax._base.types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from corrmax import _options
+from corrmax._base import checks
 from corrmax._input.table import Table
 from corrmax._reader.read import read_table
 
@@ -46,7 +46,7 @@ def names() -> list[str]:
 
 def credit(name: str) -> str:
     """What a data set holds and who published it."""
-    return _CREDITS[_options.choice("name", name, names())]
+    return _CREDITS[checks.choice("name", name, names())]
 
 
 def load(name: str, group: str | None = None) -> Table:
@@ -59,7 +59,7 @@ def load(name: str, group: str | None = None) -> Table:
     group : str, optional
         Keep only this group's rows, and drop the ``group`` column.
     """
-    name = _options.choice("name", name, names())
+    name = checks.choice("name", name, names())
     table = read_table(Path(__file__).parent / "data" / f"{name}.csv")
     table = table._changed(_source=None, _lines=None)
     if group is None:
@@ -67,4 +67,4 @@ def load(name: str, group: str | None = None) -> Table:
     if "group" not in table:
         raise ValueError(f"The data set {name!r} has no groups. Leave group out.")
     groups = table.split("group")
-    return groups[_options.choice("group", group, list(groups))]
+    return groups[checks.choice("group", group, list(groups))]

@@ -18,9 +18,9 @@ from typing import Any
 
 import numpy as np
 
-from corrmax._messages import listing, warn
+from corrmax._base.messages import listing, warn
+from corrmax._base.types import Floats
 from corrmax._stored import Stored
-from corrmax._types import Floats
 
 _APPLICATION = int.from_bytes(b"CMAX", "big")
 _VERSION = 1

@@ -7,11 +7,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from corrmax._engine import Plan
+from corrmax._base.progress import Report
+from corrmax._base.types import Floats
 from corrmax._intervals.request import Request
-from corrmax._progress import Report
+from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
-from corrmax._types import Floats
 
 
 class Target(NamedTuple):

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax import _limits, _options
-from corrmax._engine import Plan, make_plan
+from corrmax._base import caps, checks
+from corrmax._base.progress import Report, progress_bar, step_of
+from corrmax._base.types import Floats, IntervalKind, Rng
 from corrmax._input.columns import is_scalar
 from corrmax._intervals.request import Request, make_request
-from corrmax._progress import Report, progress_bar, step_of
-from corrmax._types import Floats, IntervalKind, Rng
+from corrmax._resampling.plan import Plan, make_plan
 from corrmax.simulation._checkpoint import Checkpoint, fingerprint, open_checkpoint
 from corrmax.simulation._design import Design, run_samples
 from corrmax.simulation._result import CoverageResult, tabulate
@@ -44,15 +44,15 @@ class Study(NamedTuple):
 
 
 def make_requests(design: Design, methods: Any, intervals: Any, level: Any) -> tuple[Request, ...]:
-    kinds = _options.one_or_many(design._intervals[0] if intervals is None else intervals)
+    kinds = checks.one_or_many(design._intervals[0] if intervals is None else intervals)
     if kinds and all(is_scalar(kind) and not isinstance(kind, str) for kind in kinds):
         kinds = [kinds]  # one pair of tails
     for kind in kinds:
         if isinstance(kind, str) or not design._takes_tails:
-            _options.choice("Each of intervals", kind, design._intervals)
+            checks.choice("Each of intervals", kind, design._intervals)
     requests = [
         make_request(method, kind, level, design._methods)
-        for method in _options.one_or_many(design._default_methods if methods is None else methods)
+        for method in checks.one_or_many(design._default_methods if methods is None else methods)
         for kind in kinds
     ]
     if not requests:
@@ -69,7 +69,7 @@ def _finished(
         if stopping.is_set():
             raise CancelledError
 
-    pool = executor or ThreadPoolExecutor(_options.workers(study.plan.workers))
+    pool = executor or ThreadPoolExecutor(checks.workers(study.plan.workers))
     report = stop_if_asked if executor is None else None  # a closure cannot leave the process
     pending = {}
     try:
@@ -119,10 +119,10 @@ def run_study(
     for n in study.sizes:
         study.design._check(n, study.plan, study.requests)
         per_sample = 2 * len(study.requests) * len(study.design._targets(n))
-        if per_sample * study.n_samples > _limits.DRAWS:
+        if per_sample * study.n_samples > caps.DRAWS:
             raise ValueError(
                 f"The limits of {study.n_samples:,} samples are more than corrmax holds at once. "
-                f"Use n_samples={_limits.DRAWS // per_sample} or fewer, or fewer methods or cases."
+                f"Use n_samples={caps.DRAWS // per_sample} or fewer, or fewer methods or cases."
             )
     with open_checkpoint(checkpoint) as saved:
         if saved:
@@ -191,7 +191,7 @@ def coverage(
             "design must come from a function such as cm.simulation.partition_design, not be a "
             f"{type(design).__name__}."
         )
-    sizes = _options.one_or_many(design._own_size if n is None else n) or [None]
+    sizes = checks.one_or_many(design._own_size if n is None else n) or [None]
     plan = make_plan(
         "rows",
         design._n_resamples if n_resamples is None else n_resamples,
@@ -202,9 +202,9 @@ def coverage(
     )
     study = Study(
         design,
-        tuple(dict.fromkeys(_options.integer("n", size, 2, 10**7) for size in sizes)),
+        tuple(dict.fromkeys(checks.integer("n", size, 2, 10**7) for size in sizes)),
         make_requests(design, methods, intervals, confidence_level),
-        _options.integer("n_samples", n_samples, 1),
+        checks.integer("n_samples", n_samples, 1),
         plan,
     )
     tables, seed = [], plan.seed

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from corrmax._format import Percent, percent
+from corrmax._base.formatting import Percent, percent
+from corrmax._base.types import Floats, Row
 from corrmax._intervals.quantiles import quantiles
 from corrmax._intervals.request import Request
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
-from corrmax._types import Floats, Row
 from corrmax.simulation._design import Target
 
 if TYPE_CHECKING:

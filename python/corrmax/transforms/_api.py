@@ -4,22 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _options
-from corrmax._cos_square import cos_square_weights
+from corrmax._base import checks
+from corrmax._base.types import Floats, TableLike
 from corrmax._input.columns import is_scalar
 from corrmax._input.numeric import Variables, read_point, to_matrix
-from corrmax._input.standardise import (
-    EPSILON,
+from corrmax._input.summary import read_correlation, read_square
+from corrmax._input.table import as_table
+from corrmax._linalg.cos_square import cos_square_weights
+from corrmax._linalg.symmetric import polar, root_with_zeros, symmetric_power, to_correlation
+from corrmax._reference.rank import (
     dependent_sets,
     describe_dependency,
     require_rows,
     require_varying,
-    standardise,
 )
-from corrmax._input.summary import read_correlation, read_square
-from corrmax._input.table import as_table
-from corrmax._linalg import polar, root_with_zeros, symmetric_power, to_correlation
-from corrmax._types import Floats, TableLike
+from corrmax._reference.scaling import EPSILON, standardise
 
 
 def _rounding(order: int) -> float:
@@ -96,7 +95,7 @@ def surrogates(X: TableLike, *, method: str = "cos_max") -> Floats:
     method : {"cos_max", "cos_square", "corr_max"}
         The first two give columns of length 1. Corr-max is cos-max scaled to variance 1.
     """
-    method = _options.choice("method", method, ("cos_max", "cos_square", "corr_max"))
+    method = checks.choice("method", method, ("cos_max", "cos_square", "corr_max"))
     table = as_table(X, "X")
     rows, _ = to_matrix(table, "X", remedy="Fill it in or remove the row.")
     n, p = rows.shape

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from corrmax import _options
+from corrmax._base import checks
+from corrmax._base.messages import position, warn
+from corrmax._base.types import Floats, Rng, TableLike
 from corrmax._input.columns import is_scalar
 from corrmax._input.summary import read_square
-from corrmax._linalg import polar
-from corrmax._messages import position, warn
-from corrmax._types import Floats, Rng, TableLike
+from corrmax._linalg.symmetric import polar
 
 _MOST_STEPS = 20_000
 _TOLERANCE = 1e-12
@@ -52,8 +52,8 @@ def bolla(matrices: Sequence[TableLike], *, n_starts: int = 20, rng: Rng = 0) ->
     forms = np.array(read) / (np.abs(read).max() or 1)
     # A shift moves no maximum, and keeps the polar factor unique where a form is singular.
     forms += 1e-3 * np.eye(orders[0])
-    generator, shape = np.random.default_rng(_options.seed(rng)), (orders[0], len(read))
-    starts = range(_options.integer("n_starts", n_starts, 1))
+    generator, shape = np.random.default_rng(checks.seed(rng)), (orders[0], len(read))
+    starts = range(checks.integer("n_starts", n_starts, 1))
     climbs = (_climb(forms, polar(generator.standard_normal(shape))) for _ in starts)
     _, converged, vectors = max(climbs, key=lambda climb: climb[0])
     if not converged:

@@ -7,7 +7,7 @@ import numpy as np
 
 import corrmax
 from corrmax._cli import arguments as flags
-from corrmax._cli.inputs import add_comparison_arguments, read_comparison
+from corrmax._cli.comparison import add_comparison_arguments, read_comparison
 from corrmax._distance.limits import METHODS
 from corrmax._input.numeric import read_array
 

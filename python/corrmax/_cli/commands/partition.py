@@ -4,7 +4,8 @@ import argparse
 
 import corrmax
 from corrmax._cli import arguments as flags
-from corrmax._cli.inputs import add_comparison_arguments, read_comparison, split_names
+from corrmax._cli.comparison import add_comparison_arguments, read_comparison
+from corrmax._cli.inputs import split_names
 from corrmax._partition.calibrated import PARTITION_METHODS
 
 _EXAMPLES = """

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 import corrmax
+from corrmax._base.types import Floats
 from corrmax._cli import arguments as flags
 from corrmax._cli.expression import parse
 from corrmax._cli.inputs import read_data, select_groups
 from corrmax._input.table import Table
 from corrmax._ratio.limits import METHODS
 from corrmax._ratio.model import LinearModel, read_model
-from corrmax._types import Floats
 
 _RATIO = """
     corrmax ratio data.csv --y yield --numerator nitrogen --denominator phosphate

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import corrmax
+from corrmax._base.messages import import_extra
+from corrmax._base.reproductions import REPRODUCTIONS
 from corrmax._cli import arguments as flags
 from corrmax._cli.designs import add_design_arguments, read_design
 from corrmax._cli.inputs import split_names
-from corrmax._messages import import_extra
-from corrmax._reproductions import REPRODUCTIONS
 
 _SIMULATE = """
     corrmax simulate controls.csv --case patient.csv       # can I trust these intervals at my n?

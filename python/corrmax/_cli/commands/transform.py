@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from corrmax import transforms
+from corrmax._base.types import Floats
 from corrmax._cli import arguments as flags
 from corrmax._cli.inputs import read_data, split_names
 from corrmax._input.predictors import as_matrix
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table
-from corrmax._linalg import to_correlation
+from corrmax._linalg.symmetric import to_correlation
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
-from corrmax._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _engine, _options
+from corrmax._base import checks
+from corrmax._base.types import Floats
 from corrmax._bootstrap.api import output_names, read_statistic
 from corrmax._bootstrap.resample import draw
 from corrmax._bootstrap.result import quantity_of
-from corrmax._engine import Plan
 from corrmax._input.numeric import read_array
 from corrmax._intervals.limits import find_limits, needs
 from corrmax._intervals.request import METHODS, Request
-from corrmax._types import Floats
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 
 
@@ -42,7 +43,7 @@ class BootstrapDesign(SampleDesign, tag="bootstrap_design"):
 
     def _check(self, n: int, plan: Plan, requests: Sequence[Request]) -> None:
         for request in requests:
-            _engine.require_resamples(plan, request.method, request.method in ("b", "studentized"))
+            engine.require_resamples(plan, request.method, request.method in ("b", "studentized"))
         size = self._read(
             np.random.default_rng(0), n
         ).estimate.size  # a mistake shows here, at once
@@ -103,7 +104,7 @@ def bootstrap_design(
         _population=population,
         _statistic=statistic,
         _transform=transform,
-        _vectorized=_options.flag("vectorized", vectorized),
-        _non_negative=_options.flag("non_negative", non_negative),
+        _vectorized=checks.flag("vectorized", vectorized),
+        _non_negative=checks.flag("non_negative", non_negative),
         _truth=read_array(truth, "truth").ravel(),
     )

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corrmax import _engine, _options
+from corrmax._base import checks
+from corrmax._base.types import Floats, NanPolicy, TableLike
 from corrmax._correlation.api import read_pairs
 from corrmax._correlation.limits import ADJUSTMENTS, METHODS, VARIANCES, Pair
-from corrmax._engine import Plan
-from corrmax._input.standardise import require_rows, standardise
 from corrmax._input.table import as_table
 from corrmax._intervals.request import Request
-from corrmax._types import Floats, NanPolicy, TableLike
+from corrmax._reference.rank import require_rows
+from corrmax._reference.scaling import standardise
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 
 PARENTS = ("normal", "lognormal", "folded", "folded_sum")
@@ -39,7 +41,7 @@ class CorrelationDesign(SampleDesign, tag="correlation_design"):
         require_rows(n, 2, 3, "the simulated samples (n)")
         for request in requests:
             if request.method != "fisher":
-                _engine.require_resamples(plan, request.method, request.method == "iterated", 299)
+                engine.require_resamples(plan, request.method, request.method == "iterated", 299)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Floats:
         if not isinstance(self._parent, str):
@@ -90,17 +92,17 @@ def correlation_design(
     """
     parent: str | Floats
     if isinstance(population, str):
-        parent = name = _options.choice("population", population, PARENTS)
+        parent = name = checks.choice("population", population, PARENTS)
     else:
         pairs, _ = read_pairs(
-            as_table(population, "population"), None, _options.omits_missing(nan_policy)
+            as_table(population, "population"), None, checks.omits_missing(nan_policy)
         )
         if len(pairs.names) != 2 or pairs.group.rows is None:
             raise ValueError(f"population must have two columns, but it has {len(pairs.names)}.")
         parent, name = pairs.group.rows, "your table"
     if rho is not None and name not in PARENTS[:2]:
         raise ValueError(f"rho is fixed for {name}. Leave it out.")
-    rho = _options.number("rho", 0.5 * (name == "lognormal") if rho is None else rho)
+    rho = checks.number("rho", 0.5 * (name == "lognormal") if rho is None else rho)
     if not -1 < rho < 1:
         raise ValueError(f"rho must lie between -1 and 1, not {rho:g}.")
     truths = {"lognormal": math.expm1(rho) / math.expm1(1), "folded_sum": 0.5}
@@ -111,6 +113,6 @@ def correlation_design(
         _parent=parent,
         _rho=rho,
         _truth=truth,
-        _variance=_options.choice("variance", variance, VARIANCES),
-        _adjust=_options.choice("adjust", adjust, ADJUSTMENTS),
+        _variance=checks.choice("variance", variance, VARIANCES),
+        _adjust=checks.choice("adjust", adjust, ADJUSTMENTS),
     )

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _limits, _options
+from corrmax._base import caps, checks
+from corrmax._base.types import Floats
 from corrmax._distance.limits import METHODS, distance_limits
-from corrmax._engine import Plan
 from corrmax._input.numeric import read_array
-from corrmax._input.standardise import require_rows
 from corrmax._intervals.request import Request
-from corrmax._types import Floats
+from corrmax._reference.rank import require_rows
+from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, Target, Trial
 
 
@@ -46,7 +46,7 @@ def distance_design(n_variables: int, distances: Any = (0.5, 1, 2, 3, 5)) -> Des
 
     Nothing else about the population matters to the intervals of `corrmax.distance`.
     """
-    k = _options.integer("n_variables", n_variables, 1, _limits.VARIABLES)
+    k = checks.integer("n_variables", n_variables, 1, caps.VARIABLES)
     true = read_array(distances, "distances", 0, 1e4).ravel()
     if true.size == 0:
         raise ValueError("distances must hold at least one.")

@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _engine, _options, datasets
-from corrmax._engine import Plan
+from corrmax import datasets
+from corrmax._base import checks
+from corrmax._base.types import Floats, NanPolicy, TableLike
 from corrmax._importance.api import make_estimator
 from corrmax._importance.estimator import QUANTITIES, Estimator
 from corrmax._importance.intervals import METHODS, bounded_limits, resolve
 from corrmax._importance.measures import MEASURES, MOST_EXACT_TERMS
 from corrmax._importance.model import Model, make_model
 from corrmax._input.predictors import read_predictors
-from corrmax._input.standardise import require_rows, standardise
 from corrmax._intervals.limits import needs
 from corrmax._intervals.request import KINDS, Request
-from corrmax._linalg import symmetric_power
-from corrmax._types import Floats, NanPolicy, TableLike
+from corrmax._linalg.symmetric import symmetric_power
+from corrmax._reference.rank import require_rows
+from corrmax._reference.scaling import standardise
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 from corrmax.simulation._designs.skew import Skew, read_skew, sinh_arcsinh
 
@@ -83,7 +86,7 @@ class ImportanceDesign(SampleDesign, tag="importance_design"):
         require_rows(n, len(self._names), len(self._names) + 2, "the simulated samples (n)")
         estimator = self._estimator(self._members[:n])
         for request in requests:
-            _engine.require_resamples(plan, request.method, request.method == "b")
+            engine.require_resamples(plan, request.method, request.method == "b")
             for name in self._quantities:
                 needs(
                     [resolve(request, self._measure, name)],
@@ -149,9 +152,9 @@ def importance_design(
     """
     name = "your table"
     if isinstance(dataset, str):
-        name = _options.choice("dataset", dataset, REGRESSIONS)
+        name = checks.choice("dataset", dataset, REGRESSIONS)
         dataset = datasets.load(name)
-    omit = _options.omits_missing(nan_policy)
+    omit = checks.omits_missing(nan_policy)
     if y is None:
         y = read_predictors(dataset, None, omit).given[-1]
     model = make_model(read_predictors(dataset, y, omit), None, None, None)
@@ -159,10 +162,10 @@ def importance_design(
         raise ValueError(
             f"This design takes up to {MOST_EXACT_TERMS} numeric or two-level predictors."
         )
-    n_null = _options.integer("n_null", n_null, 0, MOST_EXACT_TERMS - len(model.names))
+    n_null = checks.integer("n_null", n_null, 0, MOST_EXACT_TERMS - len(model.names))
     skew, measure = (
         read_skew(population, epsilon, delta),
-        _options.choice("measure", measure, list(MEASURES)),
+        checks.choice("measure", measure, list(MEASURES)),
     )
     return ImportanceDesign(
         _title=f"{measure}, {'skew' if skew else 'normal'} population like {name}",
@@ -171,5 +174,5 @@ def importance_design(
         _correlation=model.group.cov,
         _skew=skew,
         _measure=measure,
-        _quantities=_options.choices("quantities", quantities, QUANTITIES),
+        _quantities=checks.choices("quantities", quantities, QUANTITIES),
     )

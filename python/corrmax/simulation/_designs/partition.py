@@ -7,20 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax import _engine, _limits, _options, datasets
-from corrmax._engine import Plan
-from corrmax._input.contrasts import Comparison, compare_case, compare_two_samples
-from corrmax._input.standardise import pooled_covariance, require_rows
+from corrmax import datasets
+from corrmax._base import caps, checks
+from corrmax._base.types import Floats, NanPolicy, TableLike
 from corrmax._input.summary import Summary
 from corrmax._input.table import as_table
 from corrmax._intervals.limits import needs
 from corrmax._intervals.request import KINDS, Request
-from corrmax._linalg import symmetric_power, to_correlation
+from corrmax._linalg.symmetric import symmetric_power, to_correlation
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._partition.calibrated import PARTITION_METHODS, partition_limits
 from corrmax._partition.intervals import require_meaning
 from corrmax._partition.quantities import QUANTITIES
-from corrmax._types import Floats, NanPolicy, TableLike
+from corrmax._reference.contrasts import Comparison, compare_case, compare_two_samples
+from corrmax._reference.rank import require_rows
+from corrmax._reference.scaling import pooled_covariance
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 from corrmax.simulation._designs.skew import STANDARD, read_skew, sinh_arcsinh
 
@@ -120,10 +123,10 @@ class PartitionDesign(SampleDesign, tag="partition_design"):
             )
         if np.isnan([target.truth for target in self._targets(n)]).any():
             raise ValueError('A case at the mean has no shares. Use quantities="contribution".')
-        _limits.require_draws(4 * p, plan.n_resamples)
+        caps.require_draws(4 * p, plan.n_resamples)
         for request in requests:
             nested = needs([request], [QUANTITIES[name] for name in self._quantities]).inner
-            _engine.require_resamples(plan, request.method, bool(nested))
+            engine.require_resamples(plan, request.method, bool(nested))
             require_meaning(request, self._resampling, sum(sizes), len(sizes), p)
 
     def _draw(self, n: int, rng: np.random.Generator) -> list[Floats]:
@@ -237,9 +240,9 @@ def partition_design(
     quantities : str or sequence of {"contribution", "share", "component"}
     nan_policy : {"raise", "omit"}
     """
-    population = _options.choice("population", population, ("normal", "skew"))
+    population = checks.choice("population", population, ("normal", "skew"))
     if isinstance(dataset, str):
-        name = _options.choice("dataset", dataset, list(PUBLISHED))
+        name = checks.choice("dataset", dataset, list(PUBLISHED))
         if case is not None or other is not None:
             raise ValueError(f"{name!r} comes with its cases. Pass a table as dataset to set them.")
         fields, skew = _published(name), PUBLISHED[name].skew
@@ -260,7 +263,7 @@ def partition_design(
     return PartitionDesign(
         _title=f"partition, {population} population like {name}",
         _skew=read_skew(population, epsilon, delta, skew),
-        _resampling=_options.choice("resampling", resampling, ("rows", "normal")),
-        _quantities=_options.choices("quantities", quantities, list(QUANTITIES)),
+        _resampling=checks.choice("resampling", resampling, ("rows", "normal")),
+        _quantities=checks.choices("quantities", quantities, list(QUANTITIES)),
         **fields,
     )

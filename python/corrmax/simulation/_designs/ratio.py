@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corrmax import _engine, _options
-from corrmax._engine import Plan
-from corrmax._input.standardise import require_rows
+from corrmax._base import checks
+from corrmax._base.types import Floats
 from corrmax._intervals.request import Request
 from corrmax._ratio import limits
 from corrmax._ratio.least_squares import Fit, Geometry, make_geometry
 from corrmax._ratio.targets import Affine, Ratio
-from corrmax._types import Floats
+from corrmax._reference.rank import require_rows
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, Target, Trial
 
 PROBLEMS = ("turning_point", "calibration")
@@ -53,7 +54,7 @@ class RatioDesign(Design, tag="ratio_design"):
         require_rows(n, 3, 4, "the simulated samples (n)")
         for request in requests:
             if request.method in limits.BOOTSTRAPS:
-                _engine.require_resamples(plan, request.method, False)
+                engine.require_resamples(plan, request.method, False)
             if request.method == "holm" and self._problem == "calibration":
                 raise ValueError("Holm's method cannot calibrate: that involves the intercept.")
 
@@ -129,18 +130,18 @@ def ratio_design(
     n_readings : int
         For calibration, how many new readings there are. With 0, y0 is known.
     """
-    problem = _options.choice("problem", problem, PROBLEMS)
-    errors = _options.choice("errors", errors, list(ERRORS))
+    problem = checks.choice("problem", problem, PROBLEMS)
+    errors = checks.choice("errors", errors, list(ERRORS))
     variance = ERRORS[errors][0] if error_variance is None else error_variance
-    if not 0 < _options.number("error_variance", variance) < 1e100:
+    if not 0 < checks.number("error_variance", variance) < 1e100:
         raise ValueError(f"error_variance must be positive and below 1e100, not {variance:g}.")
-    readings = _options.integer("n_readings", n_readings, 0, 10**6 * (problem == "calibration"))
+    readings = checks.integer("n_readings", n_readings, 0, 10**6 * (problem == "calibration"))
     return RatioDesign(
         _title=f"{problem.replace('_', ' ')}, {errors} errors of variance {variance:g}",
         _problem=problem,
         _errors=errors,
-        _spacing=_options.choice("spacing", spacing, ("equal", "unequal")),
+        _spacing=checks.choice("spacing", spacing, ("equal", "unequal")),
         _sd=math.sqrt(variance),
-        _known_sd=math.sqrt(variance) if _options.flag("known_moments", known_moments) else None,
+        _known_sd=math.sqrt(variance) if checks.flag("known_moments", known_moments) else None,
         _n_readings=readings,
     )

@@ -5,11 +5,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from corrmax import _options
-from corrmax._engine import make_plan
-from corrmax._progress import progress_bar
-from corrmax._reproductions import REPRODUCTIONS
-from corrmax._types import Rng
+from corrmax._base import checks
+from corrmax._base.progress import progress_bar
+from corrmax._base.reproductions import REPRODUCTIONS
+from corrmax._base.types import Rng
+from corrmax._resampling.plan import make_plan
 from corrmax.simulation._reproduce.context import Context
 from corrmax.simulation._reproduce.result import ReproductionResult
 
@@ -38,13 +38,13 @@ def reproduce(
     rng, workers, executor, progress
         As for `coverage`, but the seed is 0 by default.
     """
-    target = _options.choice("target", target, REPRODUCTIONS)
+    target = checks.choice("target", target, REPRODUCTIONS)
     module = importlib.import_module(f"{__package__}.{target}")
     plan = make_plan("rows", 0, 0, rng, workers, progress)
     folder = None if checkpoint is None else Path(checkpoint)
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
     with progress_bar(plan.progress, "Reproducing") as report:
-        context = Context(_options.flag("quick", quick), plan, executor, folder, report)
+        context = Context(checks.flag("quick", quick), plan, executor, folder, report)
         table = ReproductionResult._tabulate(module.figures(context))
     return ReproductionResult(target=target, source=module.SOURCE, seed=plan.seed, _table=table)

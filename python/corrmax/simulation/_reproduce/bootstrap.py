@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._intervals.request import Request
-from corrmax._linalg import symmetric_power
-from corrmax._types import Floats
+from corrmax._linalg.symmetric import symmetric_power
 from corrmax.simulation._designs.bootstrap import bootstrap_design
 from corrmax.simulation._designs.partition import PartitionDesign, partition_design
 from corrmax.simulation._reproduce import contributions

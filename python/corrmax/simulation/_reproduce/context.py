@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from corrmax._engine import Plan
+from corrmax._base.progress import Report
+from corrmax._base.types import Floats
 from corrmax._intervals.request import Request
-from corrmax._progress import Report
-from corrmax._types import Floats
+from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design
 from corrmax.simulation._driver import Study, run_study
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from corrmax._base.progress import Report, step_of
+from corrmax._base.types import Floats
 from corrmax._intervals.request import Request
-from corrmax._progress import Report, step_of
-from corrmax._types import Floats
 from corrmax.simulation._designs.correlation import CorrelationDesign, correlation_design
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
 from corrmax.simulation._reproduce.result import Figure

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import optimize, stats
 
+from corrmax._base.progress import Report, step_of
+from corrmax._base.types import Floats
 from corrmax._distance.limits import distance_limits, posterior, sampling
 from corrmax._intervals.request import Request
-from corrmax._progress import Report, step_of
-from corrmax._types import Floats
 from corrmax.simulation._designs.distance import distance_design
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
 from corrmax.simulation._reproduce.result import Figure

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
+from corrmax._base.progress import Report, step_of
 from corrmax._intervals.request import Request
-from corrmax._progress import Report, step_of
 from corrmax._ratio.limits import BOOTSTRAPS
 from corrmax.simulation._designs.ratio import RatioDesign, ratio_design
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance

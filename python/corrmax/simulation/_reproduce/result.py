@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from corrmax._format import number
+from corrmax._base.formatting import number
+from corrmax._base.types import Row
 from corrmax._results import plots
 from corrmax._results.base import Page, Result, plain
-from corrmax._types import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

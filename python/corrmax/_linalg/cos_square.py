@@ -6,8 +6,8 @@ stops early with the wrong answer.
 
 import numpy as np
 
-from corrmax._linalg import graded_svd
-from corrmax._types import Floats
+from corrmax._base.types import Floats
+from corrmax._linalg.symmetric import graded_svd
 
 _MOST_STEPS = 200
 _TOLERANCE = 1e-12

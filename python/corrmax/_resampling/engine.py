@@ -4,47 +4,21 @@ import functools
 import os
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from corrmax import _core, _limits, _options
-from corrmax._messages import DegenerateResampleWarning, warn
-from corrmax._progress import Report
-from corrmax._stored import Stored, freeze
-from corrmax._types import Floats, Integers, Rng
+from corrmax import _core
+from corrmax._base import checks
+from corrmax._base.messages import DegenerateResampleWarning, warn
+from corrmax._base.progress import Report
+from corrmax._base.types import Floats, Integers
+from corrmax._resampling.plan import Plan
+from corrmax._stored import freeze
 
 ONES = -1  # in a feature, the column of ones
 _COMMON = 0.05  # the part of all attempts from which degenerate resamples deserve a warning
-
-
-@dataclass(frozen=True)
-class Plan(Stored, tag="plan"):
-    """Which resamples to draw, and how to run. Equal plans give equal draws."""
-
-    scheme: str = "whole"  # or "rows", "normal" or "jackknife"
-    n_resamples: int = 0
-    n_inner: int = 0
-    seed: int = 0
-    simulated_sample: int = 0
-    workers: int | None = None
-    progress: bool | None = None
-
-
-def make_plan(
-    scheme: str, n_resamples: Any, n_inner: Any, rng: Rng, workers: Any, progress: Any
-) -> Plan:
-    thread_count = _options.workers(workers)
-    return Plan(
-        scheme,
-        _options.integer("n_resamples", n_resamples, 0, _limits.RESAMPLES),
-        _options.integer("n_inner", n_inner, 0, _limits.INNER_RESAMPLES),
-        _options.seed(rng),
-        workers=None if workers is None else thread_count,
-        progress=None if progress is None else _options.flag("progress", progress),
-    )
 
 
 def require_resamples(plan: Plan, method: str, nested: bool, n_inner: int = 25) -> None:
@@ -91,7 +65,7 @@ def target() -> str:
     forced = os.environ.get("CORRMAX_TARGET")
     if not forced:
         return supported[0]
-    return _options.choice("The environment variable CORRMAX_TARGET", forced, supported)
+    return checks.choice("The environment variable CORRMAX_TARGET", forced, supported)
 
 
 def run(
@@ -111,7 +85,7 @@ def run(
         plan.n_inner,
         plan.seed,
         plan.simulated_sample,
-        _options.workers(plan.workers),
+        checks.workers(plan.workers),
         report,
     )
     return Output(values, inner, Degenerate(*degenerate))
@@ -159,7 +133,7 @@ def build_info() -> dict[str, Any]:
         "version": version("corrmax"),
         "target": target(),
         "targets": _core.supported_targets(),
-        "workers": _options.workers(None),
+        "workers": checks.workers(None),
         "compiler": _core.compiler.strip(),
         "python": platform.python_version(),
         "numpy": np.__version__,

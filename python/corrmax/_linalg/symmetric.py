@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from corrmax._types import Floats
+from corrmax._base.types import Floats
 
 # At or below this eigenvalue, a correlation matrix counts as singular.
 SINGULAR = 1e-10

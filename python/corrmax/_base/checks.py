@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _limits
-from corrmax._messages import listing
-from corrmax._types import Rng
+from corrmax._base import caps
+from corrmax._base.messages import listing
+from corrmax._base.types import Rng
 
 _SEED_BOUND = 2**31  # so that R can hold a seed as an integer
 
@@ -90,10 +90,10 @@ def seed(rng: Rng) -> int:
 
 def workers(value: Any) -> int:
     if value is not None:
-        return integer("workers", value, 1, _limits.WORKERS)
+        return integer("workers", value, 1, caps.WORKERS)
     if setting := os.environ.get("CORRMAX_WORKERS", "").strip():
         parsed = int(setting) if setting.isdecimal() else setting
-        return integer("The environment variable CORRMAX_WORKERS", parsed, 1, _limits.WORKERS)
+        return integer("The environment variable CORRMAX_WORKERS", parsed, 1, caps.WORKERS)
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

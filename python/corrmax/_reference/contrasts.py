@@ -5,21 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from corrmax import _options
+from corrmax._base import checks
+from corrmax._base.messages import counted, listing, warn
+from corrmax._base.types import Floats, TableLike
 from corrmax._input.names import suggests_id
 from corrmax._input.numeric import Variables, omitted_note, read_cases, read_point
-from corrmax._input.standardise import (
-    EPSILON,
-    Group,
-    Standardised,
-    degrees_of_freedom,
-    read_samples,
-    require_full_rank,
-    standardise,
-)
-from corrmax._messages import counted, listing, warn
+from corrmax._input.samples import read_samples
+from corrmax._reference.rank import require_full_rank
+from corrmax._reference.scaling import EPSILON, Group, Standardised, degrees_of_freedom, standardise
 from corrmax._stored import Stored
-from corrmax._types import Floats, TableLike
 
 _FARTHEST = 1e100  # in standard deviations; fourth powers of more would overflow
 
@@ -113,7 +107,7 @@ def _warn_of_identifiers(rows: Floats, variables: Variables) -> None:
 
 class _Builder:
     def __init__(self, nan_policy: Any, **samples: TableLike) -> None:
-        self.omit = _options.omits_missing(nan_policy)
+        self.omit = checks.omits_missing(nan_policy)
         read, variables, self.n_omitted = read_samples(samples, self.omit)
         self.variables: Variables = variables
         if isinstance(read[0], np.ndarray):

@@ -1,0 +1,1 @@
+"""What every layer uses: checks of options, messages, formatting and types."""

@@ -1,0 +1,1 @@
+"""Matrix functions that know no statistics."""

@@ -1,0 +1,1 @@
+"""Plans, the call into the C++ engine, and the one driver around it."""
