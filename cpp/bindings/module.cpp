@@ -105,6 +105,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("draw_positions", corrmax::draw_positions, arg("n"), arg("seed"),
              arg("simulated_sample"), arg("group"), arg("keys"));
   module.def("supported_targets", corrmax::supported_targets);
+  module.attr("choices") = corrmax::choices();
 #ifdef __clang__
   module.attr("compiler") = "Clang " __clang_version__;
 #else

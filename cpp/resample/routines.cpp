@@ -1,6 +1,7 @@
 #include "resample/routines.hpp"
 
 #include <algorithm>
+#include <sstream>
 
 namespace corrmax {
 namespace {
@@ -29,6 +30,18 @@ Routine find_routine(const std::string& name, const std::string& target) {
 
 bool add_routine(const char* name, const char* target, Routine routine) {
   return routines().insert({{name, target}, routine}).second;
+}
+
+std::map<std::string, std::vector<std::string>>& choices() {
+  static std::map<std::string, std::vector<std::string>> table;
+  return table;
+}
+
+bool add_choices(const char* name, const char* members) {
+  std::vector<std::string> names;
+  std::istringstream text(members);
+  for (std::string member; std::getline(text >> std::ws, member, ',');) names.push_back(member);
+  return choices().insert({name, names}).second;
 }
 
 }  // namespace corrmax

@@ -13,6 +13,8 @@
 #include "resample/engine.hpp"
 #include "simd/logarithm.hpp"
 
+CORRMAX_CHOICES(Variance, kNoVariance, kDelta, kJackknife)
+
 CORRMAX_TARGET_BEGIN
 namespace {
 
@@ -87,13 +89,13 @@ class CorrelationKernel final : public Kernel {
         estimate_(arguments.number("estimate")),
         tail_(arguments.number("tail")) {
     require(sample_.n_columns == 2 && sample_.features.size() == 5, "not a sample of pairs");
-    require(variance_ == kNone || job.scheme == Scheme::kRows || job.scheme == Scheme::kWhole,
+    require(variance_ == kNoVariance || job.scheme == Scheme::kRows || job.scheme == Scheme::kWhole,
             "a standard error needs rows");
     require(tail_ >= 0 && tail_ < 1, "the tail is out of range");
   }
 
-  Index width(bool) const override { return variance_ == kNone ? 1 : 2; }
-  bool needs_counts() const override { return variance_ != kNone; }
+  Index width(bool) const override { return variance_ == kNoVariance ? 1 : 2; }
+  bool needs_counts() const override { return variance_ != kNoVariance; }
 
   std::unique_ptr<Reducer> make_reducer() const override {
     if (tail_ > 0) return std::unique_ptr<Reducer>(new PercentileLimits(tail_));
@@ -108,7 +110,7 @@ class CorrelationKernel final : public Kernel {
     const Pack xy = n * sums[3] - sums[0] * sums[1], r = xy / sqrt(xx * yy);
     const Mask defined = (xx > sums[2] * least) & (yy > sums[4] * least);
     values[0] = r;
-    if (variance_ == kNone) return lanes_where_not(defined);
+    if (variance_ == kNoVariance) return lanes_where_not(defined);
 
     const Moments moments{sums[0] / n, sums[1] / n, xx / n, xy / n, yy / n};
     values[0] = transformed(r);
@@ -118,7 +120,6 @@ class CorrelationKernel final : public Kernel {
   }
 
  private:
-  enum { kNone, kDelta, kJackknife };
   struct Moments {
     Pack x, y, xx, xy, yy;  // means, and sums of products about them
   };

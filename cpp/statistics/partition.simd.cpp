@@ -13,10 +13,11 @@
 #include "resample/engine.hpp"
 #include "simd/logarithm.hpp"
 
+CORRMAX_CHOICES(View, kComponent, kLogContribution, kLogitShare, kDirection, kProductWithPartner,
+                kViews)
+
 CORRMAX_TARGET_BEGIN
 namespace {
-
-enum View { kComponent, kLogContribution, kLogitShare, kDirection, kProductWithPartner, kViews };
 
 template <int Fixed>
 class PartitionKernel final : public Kernel {

@@ -3,6 +3,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+choices: dict[str, list[str]]
 compiler: str
 
 def run(

@@ -9,28 +9,17 @@
 #include "statistics/importance/counterparts.hpp"
 #include "statistics/importance/subset_walk.hpp"
 
+CORRMAX_CHOICES(Measure, kLmg,
+                kSampledLmg,  // the means, then their Monte Carlo errors
+                kEngelhart,   // the terms, then their pairs
+                kMatrix,      // Regression::matrix, for the walks over subsets
+                // The rest have a value for each column. These are signed roots:
+                kFirst, kLast, kBeta, kOc, kNm1, kNm3,
+                // and these are not.
+                kGreen, kRelativeWeights, kNm2, kPratt, kMeasures)
+
 CORRMAX_TARGET_BEGIN
 namespace {
-
-enum Measure {
-  kLmg,
-  kSampledLmg,  // the means, then their Monte Carlo errors
-  kEngelhart,   // the terms, then their pairs
-  kMatrix,      // Regression::matrix, for the walks over subsets
-  // The rest have a value for each column. These are signed roots:
-  kFirst,
-  kLast,
-  kBeta,
-  kOc,
-  kNm1,
-  kNm3,
-  // and these are not.
-  kGreen,
-  kRelativeWeights,
-  kNm2,
-  kPratt,
-  kMeasures
-};
 
 class ImportanceKernel final : public Kernel {
  public:

@@ -1,18 +1,18 @@
 """The engine's loop and streams, for a statistic that must be called from Python."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._base import caps
 from corrmax._base.progress import Report
 from corrmax._base.types import Floats, Integers
 from corrmax._bootstrap.statistic import Statistic
-from corrmax._intervals.limits import Needs
 from corrmax._intervals.methods import standard_error
 from corrmax._intervals.quantity import PARAMETER, Draws
-from corrmax._resampling import engine
+from corrmax._resampling import driver, engine
+from corrmax._resampling.driver import Advice, Job, Needs
 from corrmax._resampling.engine import Degenerate
 from corrmax._resampling.plan import Plan
 
@@ -20,6 +20,13 @@ ESTIMATE = "estimate"  # the name of θ, and so the key of its second-level stan
 
 _BATCH_VALUES = 2**19
 _ATTEMPTS = 100
+
+ADVICE = Advice(
+    "an undefined statistic",
+    "Use more rows, or a statistic that tolerates repeated ones.",
+    "BCa leaves out each row in turn, and without one of them the statistic is undefined. "
+    'Use method="bc" or method="a".',
+)
 
 
 class _Level(NamedTuple):
@@ -68,7 +75,7 @@ def _draw(
     return _Level(values, rows, n_degenerate)
 
 
-def _jackknife(statistic: Statistic, batch: int, report: Report) -> list[Floats]:
+def _jackknife(statistic: Statistic, batch: int, report: Report) -> Floats:
     sizes, found = _sizes(statistic), []
     for group, n in enumerate(sizes):
         parts = []
@@ -79,24 +86,18 @@ def _jackknife(statistic: Statistic, batch: int, report: Report) -> list[Floats]
             rows[group] = np.arange(n - 1) + (np.arange(n - 1) >= left_out)
             parts.append(_evaluate(statistic, rows))
         found.append(np.vstack(parts).T)
-        if not np.isfinite(statistic.transformed(found[-1])).all():
-            raise ValueError(
-                "BCa leaves out each row in turn, and without one of them the statistic is "
-                'undefined. Use method="bc" or method="a".'
-            )
-    return found
+    values = np.hstack(found)
+    return np.where(np.isfinite(statistic.transformed(values)).all(axis=0), values, np.nan)
 
 
-def draw(
-    statistic: Statistic, plan: Plan, needs: Needs, report: Report
-) -> tuple[Draws, Degenerate]:
-    r = statistic.parameter.size
-    caps.require_draws(2 * max(r, statistic.estimate.size), plan.n_resamples)
-    n_inner = plan.n_inner if needs.inner else 0
+def _run(statistic: Statistic, keys: Sequence[str], plan: Plan, report: Report) -> engine.Output:
+    """What `engine.run` does for a kernel. `keys` name the second level's standard deviations."""
+    r, n_inner = statistic.parameter.size, plan.n_inner
     per_resample = max(sum(sample.size for sample in statistic.samples), r * n_inner)
     batch = min(max(_BATCH_VALUES // per_resample, 1), 1000)
-    outer, counts = [], [0, 0]
-    inner_sd: dict[str, list[Floats]] = {key: [] for key in needs.inner}
+    if plan.scheme == "jackknife":
+        return engine.Output(_jackknife(statistic, batch, report), np.empty((0, 0)), Degenerate())
+    outer, inner, counts = [], [], [0, 0]
     for first in range(0, plan.n_resamples, batch):
         resamples = np.arange(first, min(first + batch, plan.n_resamples))
         level = _draw(statistic, plan, resamples)
@@ -111,14 +112,27 @@ def draw(
             )
             second[:, live, index] = again.values.T
             counts[1] += again.n_degenerate
-        for key, parts in inner_sd.items():
+        spreads = [np.empty((0, len(resamples)))]
+        for key in keys:
             values = second if key == PARAMETER else statistic.transformed(second.reshape(r, -1))
-            parts.append(standard_error(values.reshape(-1, len(resamples), n_inner))[..., 0])
+            spreads.append(standard_error(values.reshape(-1, len(resamples), n_inner))[..., 0])
+        inner.append(np.vstack(spreads))
         report((first + len(resamples)) / plan.n_resamples)
+    return engine.Output(np.vstack(outer).T, np.hstack(inner), Degenerate(*counts))
+
+
+def draw(
+    statistic: Statistic, plan: Plan, needs: Needs, report: Report
+) -> tuple[Draws, Degenerate]:
+    widths = {PARAMETER: statistic.parameter.size, ESTIMATE: statistic.estimate.size}
+    keys = [key for key in widths if key in needs.inner]
+    job = Job(partial(_run, statistic, keys), 2 * max(widths.values()), ADVICE, needs)
+    drawn = driver.draw(job, plan, report)
+    spreads = np.split(drawn.inner, np.cumsum([widths[key] for key in keys], dtype=int))
     draws = Draws(
-        statistic.parameter.reshape(r, 1),
-        np.vstack(outer).T,
-        {key: np.hstack(parts) for key, parts in inner_sd.items()},
-        _jackknife(statistic, batch, report) if needs.jackknife else (),
+        statistic.parameter.reshape(-1, 1),
+        drawn.values,
+        dict(zip(keys, spreads, strict=False)),
+        drawn.jackknife_by_group(_sizes(statistic)),
     )
-    return draws, Degenerate(*counts)
+    return draws, drawn.degenerate

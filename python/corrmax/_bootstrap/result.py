@@ -11,14 +11,14 @@ import numpy as np
 from corrmax._base.messages import DegenerateResampleWarning, warn
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats, IntervalKind
-from corrmax._bootstrap.resample import ESTIMATE, draw
+from corrmax._bootstrap.resample import ADVICE, ESTIMATE, draw
 from corrmax._bootstrap.statistic import Statistic
 from corrmax._intervals.limits import limits_from, needs
 from corrmax._intervals.methods import Distribution, distribution, standard_error
-from corrmax._intervals.quantiles import warn_of_few_draws
 from corrmax._intervals.quantity import Quantity
 from corrmax._intervals.request import METHODS, ConfidenceInterval, Request
-from corrmax._resampling import engine
+from corrmax._resampling import driver
+from corrmax._resampling.driver import warn_of_few_draws
 from corrmax._resampling.plan import Plan
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
@@ -41,7 +41,7 @@ def quantity_of(statistic: Statistic, non_negative: bool) -> Quantity:
 def resample(statistic: Statistic, plan: Plan, request: Request) -> Resampled:
     quantity = quantity_of(statistic, False)
     wanted = needs([request], [quantity])
-    engine.require_resamples(plan, request.method, bool(wanted.inner))
+    driver.require_resamples(plan, request.method, bool(wanted.inner))
     with progress_bar(plan.progress, "Resampling") as report:
         draws, degenerate = draw(statistic, plan, wanted, report)
     source = distribution(request.method, quantity, draws)
@@ -50,8 +50,7 @@ def resample(statistic: Statistic, plan: Plan, request: Request) -> Resampled:
             "The statistic, its transform or its second-level spread was undefined in every "
             'resample. Check that it tolerates repeated rows, or use method="percentile".'
         )
-    remedy = "Use more rows, or a statistic that tolerates repeated ones."
-    notes = engine.warn_of_degenerate(degenerate, plan, "an undefined statistic", remedy)
+    notes = driver.warn_of_degenerate(degenerate, plan, ADVICE)
     if (lost := 1 - source.n_draws / plan.n_resamples) > request.least_tail / 10:
         message = (
             f"{lost:.1%} of the draws were left out, because the transform or the pivot is "

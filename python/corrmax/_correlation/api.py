@@ -100,8 +100,9 @@ def correlation(
     request = Request(resolve_method(method, pairs), "equal", level)
     limits, n_degenerate, notes = None, 0, omitted_note(n_omitted)
     if plan.n_resamples or request.method == "fisher":
-        limits, n_degenerate, warned = pairs.find(plan, request, variance, adjust)
-        notes += warned
+        found = pairs.find(plan, request, variance, adjust)
+        limits, n_degenerate = np.array([found.low, found.high]), found.n_degenerate
+        notes += found.notes
     return CorrelationResult(
         variance=variance,
         adjust=adjust,

@@ -1,30 +1,23 @@
 """The limits for every pair of a sample's columns, with their warnings."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from corrmax._base.messages import CalibrationWarning, listing, warn
 from corrmax._base.progress import progress_bar, step_of
 from corrmax._base.types import Floats
-from corrmax._correlation.limits import Pair
-from corrmax._intervals.quantiles import warn_of_few_draws
+from corrmax._correlation.limits import ADVICE, Pair
 from corrmax._intervals.request import Request
 from corrmax._linalg.symmetric import to_correlation
 from corrmax._reference.scaling import Group
-from corrmax._resampling import engine
+from corrmax._resampling import driver
+from corrmax._resampling.driver import Found, warn_of_few_draws
 from corrmax._resampling.engine import Degenerate
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
-
-
-class AllFound(NamedTuple):
-    limits: Floats  # (2, p, p)
-    n_degenerate: int
-    notes: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +41,12 @@ class Pairs(Stored, tag="correlation_pairs"):
             return Pair(columns, self.group.n, float(self.matrix[i, j]), plan)
         return self._only.setdefault(plan, Pair(rows, self.group.n, float(self.matrix[i, j]), plan))
 
-    def find(self, plan: Plan, request: Request, variance: str, adjust: str) -> AllFound:
+    def find(self, plan: Plan, request: Request, variance: str, adjust: str) -> Found:
         method, notes = request.method, []
         if method != "fisher":
             if self.group.rows is None:
                 raise ValueError('A Summary has no rows to resample. Use method="fisher".')
-            engine.require_resamples(plan, method, method == "iterated", 999)
+            driver.require_resamples(plan, method, method == "iterated", 999)
             notes += warn_of_few_draws(plan.n_resamples, request.least_tail)
         pairs = list(itertools.combinations(range(len(self.names)), 2))
         limits, counts, unreached, perfect = np.ones((2, *self.matrix.shape)), [], [], []
@@ -74,9 +67,7 @@ class Pairs(Stored, tag="correlation_pairs"):
                 perfect += [label] if found.low == found.high else []
 
         worst = Degenerate(*np.max(counts, axis=0).tolist())
-        drawn = plan if method == "iterated" else replace(plan, n_inner=0)
-        why = "a constant column, or no standard error"
-        notes += engine.warn_of_degenerate(worst, drawn, why, 'Use more rows, or method="fisher".')
+        notes += driver.warn_of_degenerate(worst, plan, ADVICE)
         if unreached:
             message = (
                 f"For {listing(unreached)}, calibration cannot reach the confidence level: even "
@@ -91,4 +82,4 @@ class Pairs(Stored, tag="correlation_pairs"):
                 "on a line. It says nothing of the uncertainty."
             )
             notes.append(warn(message))
-        return AllFound(limits, int(np.sum(counts)), notes)
+        return Found(limits[0], limits[1], int(np.sum(counts)), notes)

@@ -73,7 +73,7 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         )
         limits = self._limits
         if limits is None or asked != (self._request, self.variance, self.adjust):
-            limits = self._pairs.find(self._plan, *asked).limits
+            limits = np.array(self._pairs.find(self._plan, *asked)[:2])
         return ConfidenceInterval(*map(self._shaped, limits))
 
     def _cells(self) -> dict[str, Any]:

@@ -2,25 +2,30 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 
-from corrmax._base import caps
 from corrmax._base.progress import Report
 from corrmax._base.types import Floats, Integers
 from corrmax._importance.measures import MEASURES, SAMPLED_LMG
 from corrmax._importance.model import Model
-from corrmax._intervals.limits import Needs
 from corrmax._intervals.quantity import PARAMETER, Draws, Quantity
-from corrmax._resampling import engine
+from corrmax._resampling import driver, engine
+from corrmax._resampling.driver import Advice, Cache, Job, Needs
 from corrmax._resampling.engine import Degenerate
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
 QUANTITIES = ("value", "share", "difference", "rank")
 _TIE = 1e-12
+
+ADVICE = Advice(
+    "collinear predictors",
+    "Use more rows or fewer predictors, or merge rare categories.",
+    "BCa leaves out each row in turn, and without one of them the predictors are constant or "
+    'collinear. Use method="bc".',
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +36,8 @@ class Estimator(Stored, tag="importance_estimator"):
     orderings: Integers | None  # for a sampled LMG; each also serves in reverse
 
     @cached_property
-    def _cache(self) -> dict[str, Any]:
-        return {}
+    def _cache(self) -> Cache:
+        return Cache()
 
     def names(self, measure: str) -> tuple[str, ...]:
         pairs = itertools.combinations(self.model.names, 2) if measure == "engelhart" else ()
@@ -71,25 +76,12 @@ class Estimator(Stored, tag="importance_estimator"):
     def draws(
         self, measure: str, estimate: Floats, plan: Plan, needs: Needs, report: Report
     ) -> tuple[Draws, Degenerate]:
-        cached = self._cache.get("draws")
-        if cached and cached[0] == (measure, plan, needs):
-            return cached[1]  # type: ignore[no-any-return]
         own = slice(1, 1 + self._width(measure))
-        caps.require_draws(2 * own.stop, plan.n_resamples)
-        output = self._run((measure,), plan if needs.inner else replace(plan, n_inner=0), report)
-        jackknife = []
-        if needs.jackknife:
-            leaving_out = replace(plan, scheme="jackknife", n_inner=0)
-            jackknife.append(self._run((measure,), leaving_out, report).values[own])
-            if np.isnan(jackknife[0]).any():
-                raise ValueError(
-                    "BCa leaves out each row in turn, and without one of them the predictors are "
-                    'constant or collinear. Use method="bc".'
-                )
-        draws = Draws(estimate, output.values[own], {PARAMETER: output.inner[own]}, jackknife)
-        if draws.resampled.size <= 2**22:
-            self._cache["draws"] = (measure, plan, needs), (draws, output.degenerate)
-        return draws, output.degenerate
+        job = Job(partial(self._run, (measure,)), 2 * own.stop, ADVICE, needs, measure)
+        drawn = driver.draw(job, plan, report, self._cache)
+        jackknife = [] if drawn.jackknife is None else [drawn.jackknife[own]]
+        draws = Draws(estimate, drawn.values[own], {PARAMETER: drawn.inner[own]}, jackknife)
+        return draws, drawn.degenerate if needs.inner else drawn.degenerate._replace(second=0)
 
     def quantity(self, measure: str, name: str) -> Quantity:
         """Terms run along the first axis. Differences are those of the pairs i < j."""

@@ -1,7 +1,6 @@
 """The limits of one measure, and the choice of a method for it."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,26 +8,17 @@ from corrmax._base import caps
 from corrmax._base.messages import listing
 from corrmax._base.progress import Report
 from corrmax._base.types import Floats
-from corrmax._importance.estimator import Estimator
+from corrmax._importance.estimator import ADVICE, Estimator
 from corrmax._importance.measures import MEASURES
 from corrmax._intervals.limits import find_limits, needs
 from corrmax._intervals.methods import Envelope, Source, distribution
-from corrmax._intervals.quantiles import warn_of_few_draws
 from corrmax._intervals.quantity import Draws, Quantity
 from corrmax._intervals.request import Request
-from corrmax._resampling import engine
+from corrmax._resampling import driver
+from corrmax._resampling.driver import Found, warn_of_few_draws
 from corrmax._resampling.plan import Plan
 
 METHODS = ("auto", "envelope", "percentile", "bc", "bca", "basic", "a", "b")
-
-_REMEDY = "Use more rows or fewer predictors, or merge rare categories."
-
-
-class Found(NamedTuple):
-    low: Floats
-    high: Floats
-    n_degenerate: int
-    notes: list[str]
 
 
 def resolve(request: Request, measure: str, quantity: str) -> Request:
@@ -48,7 +38,7 @@ def resolve(request: Request, measure: str, quantity: str) -> Request:
 
 
 def check(request: Request, estimator: Estimator, plan: Plan) -> None:
-    engine.require_resamples(plan, request.method, request.method == "b")
+    driver.require_resamples(plan, request.method, request.method == "b")
     if estimator.model.n is None:
         raise ValueError(
             "Intervals need the sample size, which a bare matrix lacks. Pass a Summary, or use "
@@ -99,9 +89,9 @@ def find_intervals(
     draws, degenerate = estimator.draws(measure, estimate, plan, wanted, report)
     low, high, n_draws = bounded_limits(request, quantity, draws)
     if n_draws == 0:
-        raise ValueError(f"Every resample had constant or collinear predictors. {_REMEDY}")
+        raise ValueError(f"Every resample had constant or collinear predictors. {ADVICE.remedy}")
     notes = []
     if not quiet:
-        notes += engine.warn_of_degenerate(degenerate, plan, "collinear predictors", _REMEDY)
+        notes += driver.warn_of_degenerate(degenerate, plan, ADVICE)
         notes += warn_of_few_draws(n_draws, request.least_tail)
     return Found(low, high, sum(degenerate), notes)

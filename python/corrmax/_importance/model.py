@@ -55,7 +55,7 @@ class Model(Stored, tag="importance_model"):
 
     def run(
         self,
-        codes: Sequence[int],
+        codes: Sequence[str],
         plan: Plan,
         report: Report,
         fourth_moments: bool = False,
@@ -63,7 +63,7 @@ class Model(Stored, tag="importance_model"):
         orderings: Any = (),
     ) -> engine.Output:
         arguments = {
-            "measures": codes,
+            "measures": [engine.code("Measure", code) for code in codes],
             "term_sizes": self.sizes,
             "n_always": len(self.group.cov) - sum(self.sizes) - 1,
             "rotation": () if self.rotation is None else self.rotation,

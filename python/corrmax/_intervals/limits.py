@@ -9,6 +9,7 @@ from corrmax._base.types import Floats
 from corrmax._intervals.methods import Source, distribution
 from corrmax._intervals.quantity import PARAMETER, Draws, Quantity
 from corrmax._intervals.request import Request
+from corrmax._resampling.driver import Needs
 
 _SPLITS = np.linspace(0, 1, 11)  # the part of the total tail area that lies on the left
 
@@ -17,21 +18,6 @@ class Limits(NamedTuple):
     low: Floats
     high: Floats
     n_draws: int  # the fewest usable draws behind any of them
-
-
-class Needs(NamedTuple):
-    """What Draws must hold beyond the first level."""
-
-    inner: frozenset[str] = frozenset()
-    jackknife: bool = False
-    normal: bool = False
-
-    def covers(self, other: "Needs") -> bool:
-        return (
-            self.inner >= other.inner
-            and self.jackknife >= other.jackknife
-            and self.normal >= other.normal
-        )
 
 
 def _subject(request: Request, quantity: Quantity) -> Quantity:

@@ -1,10 +1,7 @@
 """The one quantile rule."""
 
-import math
-
 import numpy as np
 
-from corrmax._base.messages import TooFewResamplesWarning, warn
 from corrmax._base.types import Floats, Integers
 from corrmax._intervals.quantity import Function, identity
 
@@ -42,14 +39,3 @@ def quantiles(ordered: Floats, probabilities: Floats, through: Function = identi
     with np.errstate(invalid="ignore"):
         between = low + weight * (high - low)
     return np.where((weight < 1e-9) | np.isinf(low), low, between)
-
-
-def warn_of_few_draws(count: int, tail: float) -> list[str]:
-    needed = math.ceil(1 / tail - 1 - 1e-6)
-    if count >= needed:
-        return []
-    message = (
-        f"{count:,} usable resamples are too few for a tail of {100 * tail:.3g}%: the limits are "
-        f"the extreme draws, and cover less than stated. Use at least n_resamples={needed}."
-    )
-    return [warn(message, TooFewResamplesWarning)]

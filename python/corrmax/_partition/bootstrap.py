@@ -1,29 +1,35 @@
 """Draws of the components, from the engine, a block of cases at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from corrmax._base import caps
 from corrmax._base.progress import Report, step_of
 from corrmax._base.types import Floats
-from corrmax._intervals.limits import Needs
 from corrmax._intervals.quantity import Draws
 from corrmax._linalg.symmetric import SINGULAR, symmetric_power, to_correlation
 from corrmax._partition.quantities import TERM, VIEWS
 from corrmax._reference.contrasts import Comparison
 from corrmax._reference.scaling import pooled_covariance
-from corrmax._resampling import engine
+from corrmax._resampling import driver, engine
+from corrmax._resampling.driver import Advice, Cache, Job, Needs, Resamples
 from corrmax._resampling.engine import Degenerate
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
-REMEDY = 'Use more rows, fewer variables or resampling="normal".'
+ADVICE = Advice(
+    "too few different rows for so many variables",
+    'Use more rows, fewer variables or resampling="normal".',
+    "BCa leaves out each row in turn, and without one of them the columns are constant or "
+    'collinear. Use method="a" or method="bc".',
+)
 
-_BLOCK_VALUES = 2**22  # draws that are worked on, or cached, at once
+_BLOCK_VALUES = driver.CACHED_VALUES  # draws that are worked on at once
 _BASIS_VALUES = 2**25
 
 _EIGENVALUE_FLOOR = SINGULAR
@@ -38,6 +44,20 @@ def _fewest_rows(sizes: list[int], p: int) -> int:
     """
     enough = p + len(sizes)
     return max(min(enough + _SPARE_ROWS, 3 * sum(sizes) // 5), enough)
+
+
+def _combined(contrasts: Floats, basis: Resamples) -> Resamples:
+    """The draws of these contrasts, from those of the unit contrasts."""
+
+    def combine(units: Floats) -> Floats:
+        by_unit = units.reshape(contrasts.shape[-1], -1)
+        return (contrasts.reshape(-1, len(by_unit)) @ by_unit).reshape(-1, units.shape[-1])
+
+    return basis._replace(
+        values=combine(basis.values),
+        jackknife=None if basis.jackknife is None else combine(basis.jackknife),
+        normal=None if basis.normal is None else combine(basis.normal),
+    )
 
 
 class Block(NamedTuple):
@@ -55,8 +75,8 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         return to_correlation(pooled_covariance(self.comparison.groups))
 
     @cached_property
-    def _cache(self) -> dict[str, Any]:
-        return {}
+    def _cache(self) -> Cache:
+        return Cache()
 
     @cached_property
     def estimate(self) -> Floats:
@@ -80,45 +100,51 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         per_resample = width * (1 + len(needs.inner) + needs.normal)
         caps.require_draws(per_resample, plan.n_resamples)
         per_case = per_resample * plan.n_resamples + width * n_rows
+        contrasts = self.comparison.contrasts
         if n_cases * per_case <= _BLOCK_VALUES:
-            cached = self._cache.get("block")
-            if cached is None or cached[0] != plan or not cached[1].covers(needs):
-                cached = plan, needs, self._block(slice(None), plan, needs, report)
-                self._cache["block"] = cached
-            yield cached[2]
+            job = self._job(contrasts, needs)
+            yield self._block(slice(None), driver.draw(job, plan, report, self._cache))
             return
 
         size = max(_BLOCK_VALUES // per_case, 1)
         n_blocks = -(-n_cases // size)
         # Components are linear in the contrast, so one run on the unit contrasts serves any
         # number of cases. Second-level standard deviations are not.
-        n_units = self.comparison.contrasts.shape[-1]
+        n_units = contrasts.shape[-1]
         fits = n_units * per_case <= _BASIS_VALUES
         basis = None
         if n_cases > n_units and fits and not needs.inner:
-            basis = self._run(np.eye(n_units)[:, None], plan, needs, report)
+            basis = driver.draw(self._job(np.eye(n_units)[:, None], needs), plan, report)
         for index in range(n_blocks):
             cases, step = slice(index * size, (index + 1) * size), step_of(report, index, n_blocks)
             step(0)
-            yield self._block(cases, plan, needs, step, basis)
+            if basis is None:
+                drawn = driver.draw(self._job(contrasts[cases], needs), plan, step)
+            else:
+                drawn = _combined(contrasts[cases], basis)
+            yield self._block(cases, drawn)
 
-    def _block(
-        self, cases: slice, plan: Plan, needs: Needs, report: Report, basis: Block | None = None
-    ) -> Block:
-        contrasts, estimate = self.comparison.contrasts[cases], self.estimate[cases]
-        if basis is None:
-            draws, degenerate = self._run(contrasts, plan, needs, report)
-            return Block(replace(draws, estimate=estimate), degenerate)
+    def _block(self, cases: slice, drawn: Resamples) -> Block:
+        estimate, p = self.estimate[cases], len(self.comparison.names)
+        shape = (*estimate.shape[:2], -1)
+        views = [view for view in VIEWS if view in drawn.needs.inner]
+        parts = np.split(drawn.inner, len(views)) if views else []
+        inner_sd = {view: part.reshape(shape) for view, part in zip(views, parts, strict=True)}
+        if TERM.key in inner_sd:  # the kernel writes each product for both of its factors
+            inner_sd[TERM.key] = inner_sd[TERM.key][:, :p]
+        sizes = [group.n for group in self.comparison.groups]
+        jackknife = [values.reshape(shape) for values in drawn.jackknife_by_group(sizes)]
+        normal = None if drawn.normal is None else drawn.normal.reshape(shape)
+        draws = Draws(estimate, drawn.values.reshape(shape), inner_sd, jackknife, normal)
+        return Block(draws, drawn.degenerate)
 
-        def combined(units: Floats) -> Floats:
-            return np.tensordot(contrasts, units, 1).reshape(*estimate.shape[:2], -1)
+    def _job(self, contrasts: Floats, needs: Needs) -> Job:
+        views = [engine.code("View", name) for view, name in VIEWS.items() if view in needs.inner]
+        return Job(partial(self._run, contrasts, views), 0, ADVICE, needs)
 
-        jackknife = [combined(units) for units in basis.draws.jackknife]
-        normal = None if basis.draws.normal is None else combined(basis.draws.normal)
-        draws = Draws(estimate, combined(basis.draws.resampled), {}, jackknife, normal)
-        return Block(draws, basis.degenerate)
-
-    def _run(self, contrasts: Floats, plan: Plan, needs: Needs, report: Report) -> Block:
+    def _run(
+        self, contrasts: Floats, views: list[int], plan: Plan, report: Report
+    ) -> engine.Output:
         groups, p = self.comparison.groups, len(self.comparison.names)
         samples = []
         for group in groups:
@@ -128,37 +154,11 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         if plan.scheme == "normal":  # the engine draws around a mean of 0
             contrasts = contrasts.copy()
             contrasts[..., :p] += contrasts[..., p:] @ np.array([group.mean for group in groups])
-        views = [view for view in VIEWS if view in needs.inner]
-        arguments: dict[str, Any] = {
+        arguments: dict[str, ArrayLike] = {
             "contrasts": contrasts,
             "rotation": () if self.rotation is None else self.rotation,
-            "views": [VIEWS.index(view) for view in views],
+            "views": views,
             "eigenvalue_floor": _EIGENVALUE_FLOOR,
             "min_distinct_rows": _fewest_rows([group.n for group in groups], p),
         }
-        plan = plan if views else replace(plan, n_inner=0)
-        output = engine.run("partition", samples, arguments, plan, report)
-
-        shape = (len(contrasts), contrasts.shape[1] * p, -1)
-        parts = np.split(output.inner, len(views)) if views else []
-        inner_sd = {view: part.reshape(shape) for view, part in zip(views, parts, strict=True)}
-        if TERM.key in inner_sd:  # the kernel writes each product for both of its factors
-            inner_sd[TERM.key] = inner_sd[TERM.key][:, :p]
-
-        jackknife = []
-        if needs.jackknife:
-            leaving_out = replace(plan, scheme="jackknife", n_inner=0)
-            values = engine.run("partition", samples, arguments, leaving_out, report).values
-            if np.isnan(values[0]).any():
-                raise ValueError(
-                    "BCa leaves out each row in turn, and without one of them the columns are "
-                    'constant or collinear. Use method="a" or method="bc".'
-                )
-            jackknife = np.split(values.reshape(shape), [groups[0].n], axis=-1)[: len(groups)]
-        normal = None
-        if needs.normal and plan.scheme == "rows":
-            normal = self._run(
-                contrasts, replace(plan, scheme="normal"), Needs(), report
-            ).draws.resampled
-        draws = Draws(np.empty(0), output.values.reshape(shape), inner_sd, jackknife, normal)
-        return Block(draws, output.degenerate)
+        return engine.run("partition", samples, arguments, plan, report)

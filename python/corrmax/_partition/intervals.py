@@ -1,28 +1,17 @@
 """The limits of one quantity, with the checks and warnings that go with them."""
 
-from dataclasses import replace
-from typing import NamedTuple
-
 import numpy as np
 
 from corrmax._base.progress import progress_bar
-from corrmax._base.types import Floats
 from corrmax._intervals.limits import needs, require_pivot
-from corrmax._intervals.quantiles import warn_of_few_draws
 from corrmax._intervals.quantity import Quantity
 from corrmax._intervals.request import Request
-from corrmax._partition.bootstrap import REMEDY, Bootstrap
+from corrmax._partition.bootstrap import ADVICE, Bootstrap
 from corrmax._partition.calibrated import partition_limits
 from corrmax._partition.quantities import SHARE
-from corrmax._resampling import engine
+from corrmax._resampling import driver
+from corrmax._resampling.driver import Found, warn_of_few_draws
 from corrmax._resampling.plan import Plan
-
-
-class Found(NamedTuple):
-    low: Floats  # (cases, p)
-    high: Floats
-    n_degenerate: int
-    notes: list[str]
 
 
 def require_meaning(request: Request, scheme: str, n_rows: int, n_groups: int, p: int) -> None:
@@ -34,7 +23,7 @@ def require_meaning(request: Request, scheme: str, n_rows: int, n_groups: int, p
     if scheme == "rows" and n_rows == p + n_groups:
         raise ValueError(
             f"With {n_rows} rows for {p} variables, every resample that repeats a row is "
-            f"singular. {REMEDY}"
+            f"singular. {ADVICE.remedy}"
         )
 
 
@@ -42,7 +31,7 @@ def find_intervals(
     bootstrap: Bootstrap, plan: Plan, request: Request, quantity: Quantity, quiet: bool = False
 ) -> Found:
     wanted = needs([request], [quantity])
-    engine.require_resamples(plan, request.method, bool(wanted.inner))
+    driver.require_resamples(plan, request.method, bool(wanted.inner))
     sizes = [group.n for group in bootstrap.comparison.groups]
     require_meaning(request, plan.scheme, sum(sizes), len(sizes), len(bootstrap.comparison.names))
     estimate = quantity.of(bootstrap.estimate)[..., 0]
@@ -59,16 +48,14 @@ def find_intervals(
     if (np.isnan(high) & ~undefined).any():
         fewer = " With few resamples, use more." if plan.n_resamples < 40 else ""
         raise ValueError(
-            f"Too few resamples had a covariance matrix with an inverse. {REMEDY}{fewer}"
+            f"Too few resamples had a covariance matrix with an inverse. {ADVICE.remedy}{fewer}"
         )
     low[undefined] = high[undefined] = np.nan
 
     notes = []
     if not quiet and not undefined.all():
         degenerate = block.degenerate if wanted.inner else block.degenerate._replace(second=0)
-        drawn = plan if wanted.inner else replace(plan, n_inner=0)
-        why = "too few different rows for so many variables"
-        notes += engine.warn_of_degenerate(degenerate, drawn, why, REMEDY)
+        notes += driver.warn_of_degenerate(degenerate, plan, ADVICE)
         if not undefined.any():
             notes += warn_of_few_draws(min(limits.n_draws for limits in found), request.least_tail)
     return Found(low, high, sum(block.degenerate), notes)

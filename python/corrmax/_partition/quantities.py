@@ -33,5 +33,11 @@ TERM = Quantity("discriminant's contribution", _term, inner_key="term")
 
 QUANTITIES = {quantity.name: quantity for quantity in (CONTRIBUTION, SHARE, COMPONENT)}
 
-# In the order of the kernel's View.
-VIEWS = (PARAMETER, CONTRIBUTION.key, SHARE.key, DIRECTION.key, TERM.key)
+# What the second level can report, and its member of the kernel's View.
+VIEWS = {
+    PARAMETER: "kComponent",
+    CONTRIBUTION.key: "kLogContribution",
+    SHARE.key: "kLogitShare",
+    DIRECTION.key: "kDirection",
+    TERM.key: "kProductWithPartner",
+}

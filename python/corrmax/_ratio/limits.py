@@ -9,7 +9,8 @@ from corrmax._base.types import Booleans, Floats
 from corrmax._intervals.quantiles import count_valid, quantiles
 from corrmax._ratio.least_squares import Fit, Geometry
 from corrmax._ratio.targets import Expansion, Ratio, Smooth, Target, length
-from corrmax._resampling import engine
+from corrmax._resampling import driver, engine
+from corrmax._resampling.driver import Advice, Cache, Job
 from corrmax._resampling.plan import Plan
 
 METHODS = (
@@ -23,6 +24,7 @@ METHODS = (
     "edgeworth_appendix",
 )
 BOOTSTRAPS = ("holm", "residual")
+ADVICE = Advice("singular", "Use more rows.")
 
 Ends = tuple[Floats, Floats]
 
@@ -148,17 +150,24 @@ def resample(
     rescale: bool,
     plan: Plan,
     report: Report,
+    cache: Cache | None = None,
 ) -> Resampled:
     """For one fit."""
     n, p = geometry.q.shape
     first = 1 if method == "holm" else 0  # Holm's method leaves the intercept alone
-    columns = np.empty((n, p - first + 1), order="F")
-    columns[:, :-1], columns[:, -1] = geometry.q[:, first:], fit.residuals - fit.residuals.mean()
-    if rescale and method == "residual":
-        columns[:, -1] *= np.sqrt(n / geometry.degrees)
-    sample = engine.Sample(columns, n, np.empty((0, 2), dtype=np.int64))
-    output = engine.run("regression_bootstrap", [sample], {"holm": first}, plan, report)
-    alpha = np.empty((p, plan.n_resamples))
-    alpha[:first] = fit.alpha[:first, None]
-    np.add(fit.alpha[first:, None], output.values, out=alpha[first:])
-    return Resampled(np.sort(target.at(alpha.T)), output.degenerate)
+
+    def run(plan: Plan, report: Report) -> engine.Output:
+        columns = np.empty((n, p - first + 1), order="F")
+        columns[:, :-1] = geometry.q[:, first:]
+        columns[:, -1] = fit.residuals - fit.residuals.mean()
+        if rescale and method == "residual":
+            columns[:, -1] *= np.sqrt(n / geometry.degrees)
+        sample = engine.Sample(columns, n, np.empty((0, 2), dtype=np.int64))
+        output = engine.run("regression_bootstrap", [sample], {"holm": first}, plan, report)
+        alpha = np.empty((p, plan.n_resamples))
+        alpha[:first] = fit.alpha[:first, None]
+        np.add(fit.alpha[first:, None], output.values, out=alpha[first:])
+        return output._replace(values=target.at(alpha.T)[None])
+
+    drawn = driver.draw(Job(run, 2 * p, ADVICE, key=method), plan, report, cache)
+    return Resampled(np.sort(drawn.values[0]), drawn.degenerate)

@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax._base import caps
 from corrmax._base.formatting import percent
 from corrmax._base.messages import WeakDenominatorWarning, warn
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats
-from corrmax._intervals.quantiles import warn_of_few_draws
 from corrmax._ratio import limits
 from corrmax._ratio.least_squares import Fit, Geometry
 from corrmax._ratio.targets import Expansion, Ratio, Target
-from corrmax._resampling import engine
+from corrmax._resampling import driver
+from corrmax._resampling.driver import Cache, warn_of_few_draws
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
@@ -55,7 +54,7 @@ def coefficient_map(geometry: Geometry, response: Response) -> tuple[Floats, Flo
     return origin, matrix
 
 
-class Found(NamedTuple):
+class Solution(NamedTuple):
     method: str
     low: float  # above high, for two rays
     high: float
@@ -81,8 +80,8 @@ class Problem(Stored, tag="ratio_problem"):
         return limits.describe_errors(self.geometry, self.response.fit, self.known)
 
     @cached_property
-    def _draws(self) -> dict[tuple[str, Plan], limits.Resampled]:
-        return {}
+    def _cache(self) -> Cache:
+        return Cache()
 
     @property
     def estimate(self) -> float:
@@ -113,22 +112,12 @@ class Problem(Stored, tag="ratio_problem"):
             )
 
     def _resampled(self, method: str, plan: Plan) -> limits.Resampled:
-        engine.require_resamples(plan, method, False)
-        caps.require_draws(2 * len(self.geometry.t), plan.n_resamples)
-        if (method, plan) not in self._draws:
-            with progress_bar(plan.progress, "Resampling") as report:
-                self._draws[method, plan] = limits.resample(
-                    method,
-                    self.geometry,
-                    self.target,
-                    self.response.fit,
-                    self.rescale,
-                    plan,
-                    report,
-                )
-        return self._draws[method, plan]
+        driver.require_resamples(plan, method, False)
+        with progress_bar(plan.progress, "Resampling") as report:
+            model = self.geometry, self.target, self.response.fit
+            return limits.resample(method, *model, self.rescale, plan, report, self._cache)
 
-    def find(self, method: str, level: float, plan: Plan) -> Found:
+    def find(self, method: str, level: float, plan: Plan) -> Solution:
         self.check(method)
         fit, is_ratio = self.response.fit, isinstance(self.target, Ratio)
         weak = bool(limits.is_weak(self.target, fit, self.errors, level))
@@ -156,7 +145,7 @@ class Problem(Stored, tag="ratio_problem"):
                 notes.append(
                     warn(f"The function is undefined in {lost:,} resamples, which were left out.")
                 )
-            notes += engine.warn_of_degenerate(draws.degenerate, plan, "singular", "Use more rows.")
+            notes += driver.warn_of_degenerate(draws.degenerate, plan, limits.ADVICE)
             notes += warn_of_few_draws(draws.n_draws, (1 - level) / 2)
             ends, n_degenerate = draws.limits(level), draws.degenerate.first
         else:
@@ -165,4 +154,4 @@ class Problem(Stored, tag="ratio_problem"):
                 method, self.geometry, self.target, fit, theta, self.errors, level
             )
         low, high = (self.shift + self.scale * float(end) for end in ends)
-        return Found(method, low, high, n_degenerate, notes)
+        return Solution(method, low, high, n_degenerate, notes)

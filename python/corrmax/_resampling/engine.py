@@ -4,33 +4,19 @@ import functools
 import os
 import platform
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax import _core
 from corrmax._base import checks
-from corrmax._base.messages import DegenerateResampleWarning, warn
 from corrmax._base.progress import Report
 from corrmax._base.types import Floats, Integers
 from corrmax._resampling.plan import Plan
 from corrmax._stored import freeze
 
 ONES = -1  # in a feature, the column of ones
-_COMMON = 0.05  # the part of all attempts from which degenerate resamples deserve a warning
-
-
-def require_resamples(plan: Plan, method: str, nested: bool, n_inner: int = 25) -> None:
-    if plan.n_resamples == 0:
-        raise ValueError(
-            "There is no interval, because n_resamples is 0. Call again with n_resamples=9999."
-        )
-    if nested and plan.n_inner < 2:
-        raise ValueError(
-            f"Method {method!r} needs a second level of resamples, but n_inner is "
-            f"{plan.n_inner}. Use n_inner={n_inner} or more."
-        )
 
 
 class Sample(NamedTuple):
@@ -58,6 +44,11 @@ def moment_features(p: int) -> Integers:
     first = np.column_stack([np.arange(p), np.full(p, ONES)])
     features: Integers = freeze(np.vstack([first, np.column_stack(np.triu_indices(p))]))
     return features
+
+
+def code(choice: str, name: str) -> int:
+    """The number of a member of one of the kernels' enums, such as ("View", "kDirection")."""
+    return _core.choices[choice].index(name)
 
 
 def target() -> str:
@@ -104,20 +95,7 @@ def draw_positions(
     return _core.draw_positions(n, plan.seed, plan.simulated_sample, group, keys)
 
 
-def warn_of_degenerate(degenerate: Degenerate, plan: Plan, why: str, remedy: str) -> list[str]:
-    notes = []
-    wanted = (plan.n_resamples, plan.n_resamples * plan.n_inner)
-    for count, kept, level in zip(degenerate, wanted, ("", "second-level "), strict=True):
-        if count > _COMMON * (count + kept):
-            message = (
-                f"{count / (count + kept):.0%} of the {level}resamples were degenerate ({why}) "
-                f"and were drawn again, so the intervals may be unreliable. {remedy}"
-            )
-            notes.append(warn(message, DegenerateResampleWarning))
-    return notes
-
-
-def build_info() -> dict[str, Any]:
+def build_info() -> dict[str, object]:
     """Describe this installation, for a bug report or a methods section.
 
     Returns

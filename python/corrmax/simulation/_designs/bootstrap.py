@@ -14,7 +14,7 @@ from corrmax._bootstrap.result import quantity_of
 from corrmax._input.numeric import read_array
 from corrmax._intervals.limits import find_limits, needs
 from corrmax._intervals.request import METHODS, Request
-from corrmax._resampling import engine
+from corrmax._resampling import driver
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 
@@ -43,7 +43,7 @@ class BootstrapDesign(SampleDesign, tag="bootstrap_design"):
 
     def _check(self, n: int, plan: Plan, requests: Sequence[Request]) -> None:
         for request in requests:
-            engine.require_resamples(plan, request.method, request.method in ("b", "studentized"))
+            driver.require_resamples(plan, request.method, request.method in ("b", "studentized"))
         size = self._read(
             np.random.default_rng(0), n
         ).estimate.size  # a mistake shows here, at once

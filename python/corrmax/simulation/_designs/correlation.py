@@ -14,7 +14,7 @@ from corrmax._input.table import as_table
 from corrmax._intervals.request import Request
 from corrmax._reference.rank import require_rows
 from corrmax._reference.scaling import standardise
-from corrmax._resampling import engine
+from corrmax._resampling import driver
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 
@@ -41,7 +41,7 @@ class CorrelationDesign(SampleDesign, tag="correlation_design"):
         require_rows(n, 2, 3, "the simulated samples (n)")
         for request in requests:
             if request.method != "fisher":
-                engine.require_resamples(plan, request.method, request.method == "iterated", 299)
+                driver.require_resamples(plan, request.method, request.method == "iterated", 299)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Floats:
         if not isinstance(self._parent, str):

@@ -21,7 +21,7 @@ from corrmax._intervals.request import KINDS, Request
 from corrmax._linalg.symmetric import symmetric_power
 from corrmax._reference.rank import require_rows
 from corrmax._reference.scaling import standardise
-from corrmax._resampling import engine
+from corrmax._resampling import driver
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 from corrmax.simulation._designs.skew import Skew, read_skew, sinh_arcsinh
@@ -86,7 +86,7 @@ class ImportanceDesign(SampleDesign, tag="importance_design"):
         require_rows(n, len(self._names), len(self._names) + 2, "the simulated samples (n)")
         estimator = self._estimator(self._members[:n])
         for request in requests:
-            engine.require_resamples(plan, request.method, request.method == "b")
+            driver.require_resamples(plan, request.method, request.method == "b")
             for name in self._quantities:
                 needs(
                     [resolve(request, self._measure, name)],

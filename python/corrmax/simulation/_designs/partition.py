@@ -22,7 +22,7 @@ from corrmax._partition.quantities import QUANTITIES
 from corrmax._reference.contrasts import Comparison, compare_case, compare_two_samples
 from corrmax._reference.rank import require_rows
 from corrmax._reference.scaling import pooled_covariance
-from corrmax._resampling import engine
+from corrmax._resampling import driver
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 from corrmax.simulation._designs.skew import STANDARD, read_skew, sinh_arcsinh
@@ -126,7 +126,7 @@ class PartitionDesign(SampleDesign, tag="partition_design"):
         caps.require_draws(4 * p, plan.n_resamples)
         for request in requests:
             nested = needs([request], [QUANTITIES[name] for name in self._quantities]).inner
-            engine.require_resamples(plan, request.method, bool(nested))
+            driver.require_resamples(plan, request.method, bool(nested))
             require_meaning(request, self._resampling, sum(sizes), len(sizes), p)
 
     def _draw(self, n: int, rng: np.random.Generator) -> list[Floats]:

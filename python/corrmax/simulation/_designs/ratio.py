@@ -13,7 +13,7 @@ from corrmax._ratio import limits
 from corrmax._ratio.least_squares import Fit, Geometry, make_geometry
 from corrmax._ratio.targets import Affine, Ratio
 from corrmax._reference.rank import require_rows
-from corrmax._resampling import engine
+from corrmax._resampling import driver
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, Target, Trial
 
@@ -54,7 +54,7 @@ class RatioDesign(Design, tag="ratio_design"):
         require_rows(n, 3, 4, "the simulated samples (n)")
         for request in requests:
             if request.method in limits.BOOTSTRAPS:
-                engine.require_resamples(plan, request.method, False)
+                driver.require_resamples(plan, request.method, False)
             if request.method == "holm" and self._problem == "calibration":
                 raise ValueError("Holm's method cannot calibrate: that involves the intercept.")
 
