@@ -36,7 +36,7 @@ demo: build
 	$(BIN)/python examples/forged_note.py build/forged_note.png
 
 test: build $(VENV)/.test-tools
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: build $(VENV)/.lint-tools
 	$(BIN)/ruff check .
