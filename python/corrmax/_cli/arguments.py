@@ -33,12 +33,18 @@ def add_command(
     return parser
 
 
-def add_file_options(parser: argparse.ArgumentParser, columns: bool = True) -> None:
+def add_file_options(
+    parser: argparse.ArgumentParser, columns: bool = True, available: bool = False
+) -> None:
     add = parser.add_argument_group("reading CSV, TSV and xlsx files").add_argument
     if columns:
         add("--columns", action="append", metavar="A,B", help="use only these variables")
         add("--exclude", action="append", metavar="A,B", help="leave these columns out")
-    add("--nan-policy", choices=("raise", "omit"), help="omit drops incomplete rows")
+    policies, text = ["raise", "omit"], "omit drops incomplete rows"
+    if available:
+        policies.append("available")
+        text += "; available judges each row on the values it has"
+    add("--nan-policy", choices=policies, help=text)
     add("--sheet", help="the workbook's sheet, by name or number")
     add("--id-column", metavar="NAME", help="labels the rows (default: detected; or 'none')")
     add("--header-row", type=int, metavar="LINE", help="the header's line; 0 if there is none")

@@ -67,6 +67,7 @@ def _in_flags(message: str, arguments: argparse.Namespace) -> str:
         return f"--{name.replace('_', '-')} {repr(value) if ' ' in value else value}"
 
     message = re.sub(r'\b([a-z_]+)=(?:"([^"]+)"|(\d+(?:\.\d+)?))', flag, message)
+    message = message.replace("equal_cov=False", "--unequal-cov")
     if hasattr(arguments, "exclude"):
         message = message.replace("leave that column out.", "leave that column out with --exclude.")
     return printable(message.replace("with header_row", "with --header-row"))
