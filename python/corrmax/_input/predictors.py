@@ -1,6 +1,5 @@
 """The predictors and response of a regression: numbers, categories, groups and an intercept."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,14 +9,14 @@ from corrmax._base import caps, checks
 from corrmax._base.messages import listing
 from corrmax._base.types import Floats, TableLike
 from corrmax._input import names as naming
-from corrmax._input.columns import Column, declared_levels, is_scalar, is_text
-from corrmax._input.numeric import Variables, float_column, omitted_note
+from corrmax._input.categories import is_categorical, level_codes, present_levels
+from corrmax._input.columns import Column, is_scalar, is_text
+from corrmax._input.numeric import Variables, omitted_note
 from corrmax._input.paired import as_vector, pair_up
 from corrmax._input.samples import Moments
 from corrmax._input.summary import Summary, read_square
 from corrmax._input.table import Table, as_table
 
-_TIME = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?([./])\d\d?\1\d{2,4}|-?[\d.e+]+ \w*seconds")
 UNKNOWN_SIZE = 2**53  # the n of a bare correlation matrix
 
 
@@ -48,49 +47,6 @@ class Predictors(NamedTuple):
         return [*omitted_note(self.n_omitted), *(ones if self.ones else []), *self.remarks]
 
 
-def _spells_number(cell: Any) -> bool:
-    try:
-        float(cell)
-    except ValueError:
-        return False
-    return True
-
-
-def _is_categorical(table: Table, j: int) -> bool:
-    """Text is a category, unless it is a slip among numbers, or holds quantities."""
-    column = table._columns[j]
-    if not is_text(column) or declared_levels(column) is not None:
-        return is_text(column)
-    distinct = set(column) - {None}
-    if any(isinstance(cell, float) for cell in distinct):
-        float_column(table, j, "X")  # raises, naming the cell
-        return False
-    are_numbers = sum(map(_spells_number, distinct)) > max(len(distinct) / 2, 5)
-    if are_numbers:
-        float_column(table, j, "X")  # raises at a slip, naming the cell
-    if are_numbers or (distinct and all(map(_TIME.fullmatch, distinct))):
-        raise ValueError(
-            f"Column {table.names[j]!r} of X holds {'numbers as text' if are_numbers else 'times'}"
-            f", such as {min(distinct)!r}. Convert them to numbers, declare them categorical, or "
-            "leave that column out."
-        )
-    return True
-
-
-def _present(name: str, levels: Sequence[str], codes: Floats, declared: Sequence[str]) -> list[int]:
-    """The levels that occur, in their declared order or else alphabetically."""
-    place = {level: k for k, level in enumerate(declared)}
-    present = sorted(
-        np.unique(codes).astype(int), key=lambda k: (place.get(levels[k], 0), levels[k])
-    )
-    if len(present) < 2 or len(present) > min(len(codes) - 1, caps.VARIABLES):
-        raise ValueError(
-            f"Column {name!r} of X is text, so it is taken for categories, but it has "
-            f"{len(present):,} of them in {len(codes):,} rows. Leave it out."
-        )
-    return present
-
-
 def _from_rows(table: Table, y: Any, weights: Any, omit: bool, keep_ones: bool) -> Predictors:
     given, others = table.names, {}
     for argument, value in (("y", y), ("weights", weights)):
@@ -100,10 +56,9 @@ def _from_rows(table: Table, y: Any, weights: Any, omit: bool, keep_ones: bool) 
         elif value is not None:
             others[argument] = as_vector(value, argument)
     levels, coded = {}, list(table._columns)
-    for j, name in enumerate(table.names):
-        if _is_categorical(table, j):
-            levels[j], codes = table._levels(name, any_case=table._source is not None)
-            coded[j] = np.where(codes < 0, np.nan, codes)
+    for j in range(len(table.names)):
+        if is_categorical(table, j, "X"):
+            levels[j], coded[j] = level_codes(table, j)
     paired = pair_up({"X": table._changed(_columns=tuple(coded))} | others, omit)
     matrices = dict(zip(("X", *others), paired.matrices, strict=True))
 
@@ -124,7 +79,7 @@ def _from_rows(table: Table, y: Any, weights: Any, omit: bool, keep_ones: bool) 
     for j, name in enumerate(table.names):
         own_names, own = [name], [matrices["X"][:, j]]
         if j in levels:
-            present = _present(name, levels[j], own[0], declared_levels(table._columns[j]) or ())
+            present = present_levels(table, j, levels[j], own[0], "X")
             found = [levels[j][k] for k in present]
             own_names = [f"{name}[{level}]" for level in found[1:]]
             own = [1.0 * (own[0] == k) for k in present[1:]]
