@@ -1,7 +1,7 @@
 """From tables to matrices of finite numbers, with columns and rows lined up."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -124,7 +124,8 @@ class Cases(NamedTuple):
     omitted: tuple[str | int, ...]
 
 
-def read_cases(data: TableLike, variables: Variables, argument: str, omit: bool = False) -> Cases:
+def case_table(data: TableLike, variables: Variables, argument: str) -> tuple[Table, bool]:
+    """The cases with the columns of `variables`, and whether they were one flat run."""
     single = not isinstance(data, Stored) and is_flat(data)
     if single:
         table = from_parts(row_parts(data, argument), argument)
@@ -132,7 +133,11 @@ def read_cases(data: TableLike, variables: Variables, argument: str, omit: bool 
             single, table = False, as_table(data, argument)
     else:
         table = as_table(data, argument)
-    table = aligned(table, variables, argument)
+    return aligned(table, variables, argument), single
+
+
+def read_cases(data: TableLike, variables: Variables, argument: str, omit: bool = False) -> Cases:
+    table, single = case_table(data, variables, argument)
     if len(table) == 1:
         remedy = f"Fill it in, or leave that column out of {variables.argument}."
         values, kept = to_matrix(table, argument, remedy=remedy)
@@ -154,6 +159,17 @@ def read_point(data: TableLike, variables: Variables, argument: str) -> Floats:
     if len(values) != 1:
         raise ValueError(f"{argument} must be one row, but it has {len(values)}.")
     return values
+
+
+def read_points(points: Mapping[str, TableLike], variables: Variables) -> list[Floats]:
+    """One row for each argument. If `variables` has no names, the first to have any sets them."""
+    rows = []
+    for argument, data in points.items():
+        table, _ = case_table(data, variables, argument)
+        if table._named and not variables.named:
+            variables = Variables(table.names, True, argument)
+        rows.append(read_point(table, variables, argument))
+    return rows
 
 
 def read_array(
