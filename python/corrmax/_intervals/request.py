@@ -11,9 +11,16 @@ from corrmax._stored import Stored
 
 METHODS = ("percentile", "bc", "bca", "basic", "studentized", "a", "b")
 KINDS = ("auto", "equal", "shortest", "folded")
-DEFAULT_LEVEL = 0.95
 
 _TITLES = {"a": "Method A", "b": "Method B", "bc": "bias-corrected", "bca": "BCa"}
+
+
+class _LeftOut(float):
+    """A default that can be told from the same number given by the caller."""
+
+
+# The default of confidence_level wherever tails may be given instead. Pass it on unconverted.
+DEFAULT_LEVEL: float = _LeftOut(0.95)
 
 
 class ConfidenceInterval(NamedTuple):
