@@ -24,32 +24,45 @@ from corrmax._stored import Stored
 
 _APPLICATION = int.from_bytes(b"CMAX", "big")
 _VERSION = 1
+_ALWAYS_DIGESTED = ("_own_size", "_as_printed")  # format 1 holds them even at their defaults
+
+
+def _telling_fields(stored: Stored) -> list[str]:
+    """Those not at a declared default, so that a class can gain a field and keep its digests."""
+    names = []
+    for field in dataclasses.fields(stored):
+        value = getattr(stored, field.name)
+        default = field.default_factory() if callable(field.default_factory) else field.default
+        at_default = default is not dataclasses.MISSING and _canonical(value) == _canonical(default)
+        if not at_default or field.name in _ALWAYS_DIGESTED:
+            names.append(field.name)
+    return sorted(names)
+
+
+def _canonical(value: Any) -> Any:
+    if isinstance(value, Stored):
+        names = _telling_fields(value)
+        return [value._tag, {name: _canonical(getattr(value, name)) for name in names}]
+    if isinstance(value, np.ndarray):
+        return _canonical(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_canonical(item) for item in value]
+    if isinstance(value, functools.partial):
+        return _canonical([value.func, value.args, sorted(value.keywords.items())])
+    if isinstance(value, types.CodeType):
+        return _canonical([value.co_code.hex(), value.co_names, value.co_consts])
+    if isinstance(value, types.FunctionType):  # by its code and the values that it captured
+        captured = [cell.cell_contents for cell in value.__closure__ or ()]
+        plain = [item for item in captured if item is not value]
+        return _canonical([value.__qualname__, value.__code__, value.__defaults__, plain])
+    if not isinstance(value, str | int | float | None):
+        return getattr(value, "__name__", type(value).__name__)
+    return f"{value:.8e}" if isinstance(value, float) else value
 
 
 def fingerprint(design: Stored) -> str:
     """A digest of the design's fields, blind to the last bits, which vary between machines."""
-
-    def canonical(value: Any) -> Any:
-        if isinstance(value, Stored):
-            names = sorted(field.name for field in dataclasses.fields(value))
-            return [value._tag, {name: canonical(getattr(value, name)) for name in names}]
-        if isinstance(value, np.ndarray):
-            return canonical(value.tolist())
-        if isinstance(value, list | tuple):
-            return [canonical(item) for item in value]
-        if isinstance(value, functools.partial):
-            return canonical([value.func, value.args, sorted(value.keywords.items())])
-        if isinstance(value, types.CodeType):
-            return canonical([value.co_code.hex(), value.co_names, value.co_consts])
-        if isinstance(value, types.FunctionType):  # by its code and the values that it captured
-            captured = [cell.cell_contents for cell in value.__closure__ or ()]
-            plain = [item for item in captured if item is not value]
-            return canonical([value.__qualname__, value.__code__, value.__defaults__, plain])
-        if not isinstance(value, str | int | float | None):
-            return getattr(value, "__name__", type(value).__name__)
-        return f"{value:.8e}" if isinstance(value, float) else value
-
-    return hashlib.sha256(json.dumps(canonical(design)).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(_canonical(design)).encode()).hexdigest()
 
 
 class Checkpoint:
