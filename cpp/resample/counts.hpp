@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstring>
 #include <vector>
 
 #include "resample/job.hpp"
@@ -29,6 +30,31 @@ class Counts {
 
   CORRMAX_INLINE Pack at(Index row) const {
     return words_.empty() ? widen(&bytes_[row * kLanes]) : widen(&words_[row * kLanes]);
+  }
+
+  CORRMAX_INLINE void set(Index row, const Pack& counts) {
+    for (int lane = 0; lane < kLanes; ++lane) {
+      if (words_.empty()) {
+        bytes_[row * kLanes + lane] = uint8_t(counts[lane]);
+      } else {
+        words_[row * kLanes + lane] = uint32_t(counts[lane]);
+      }
+    }
+  }
+
+  CORRMAX_INLINE void repeat_previous(Index row) {
+    if (words_.empty()) {
+      std::memcpy(&bytes_[row * kLanes], &bytes_[(row - 1) * kLanes], kLanes);
+    } else {
+      std::memcpy(&words_[row * kLanes], &words_[(row - 1) * kLanes], kLanes * sizeof(uint32_t));
+    }
+  }
+
+  // How many of the rows were drawn at all.
+  Pack distinct(Index rows) const {
+    Pack total = 0.0;
+    for (Index row = 0; row < rows; ++row) total += min(at(row), 1.0);
+    return total;
   }
 
  private:

@@ -44,10 +44,24 @@ class Spread final : public Reducer {
   std::vector<Pack> mean_, squares_;
 };
 
-Index count_rows(const Job& job) {
-  Index rows = 0;
-  for (const Sample& sample : job.samples) rows += sample.size;
-  return rows;
+Index count_units(const Job& job) {
+  Index units = 0;
+  for (const Sample& sample : job.samples) units += sample.n_units();
+  return units;
+}
+
+Job with_clusters(Job job, const Arguments& arguments) {
+  if (!arguments.has("clusters")) return job;
+  require(job.samples.size() == 1 && job.scheme != Scheme::kNormal,
+          "clusters need one sample of rows");
+  Sample& sample = job.samples[0];
+  require(Index(arguments.array("clusters").size()) == sample.size, "each row needs a cluster");
+  for (const double cluster : arguments.array("clusters")) {
+    require(cluster >= 0 && cluster < double(sample.size), "a cluster is out of range");
+    sample.clusters.push_back(Index(cluster));
+    sample.n_clusters = std::max(sample.n_clusters, Index(cluster) + 1);
+  }
+  return job;
 }
 
 struct Run {
@@ -76,7 +90,7 @@ class BatchWorker final : public Worker {
         root_(Key().then(job_.seed).then(job_.simulated_sample)) {
     // With more rows, a resample of too few is six standard deviations away.
     const Index needed = kernel_->min_distinct_rows();
-    counts_rows_ = needed > 0 && count_rows(job_) <= 4 * needed + 12;
+    counts_rows_ = needed > 0 && count_units(job_) <= 4 * needed + 12;
     for (int group = 0; group < int(job_.samples.size()); ++group) {
       resamplers_.push_back(make_resampler(group));
     }
@@ -106,6 +120,10 @@ class BatchWorker final : public Worker {
   static constexpr int kMaxAttempts = 100;
 
   std::unique_ptr<Resampler> make_resampler(int group) const {
+    if (job_.samples[group].n_clusters > 0) {
+      require(!kernel_->needs_order(), "this statistic cannot resample clusters");
+      return make_cluster_resampler(job_, run_.control);
+    }
     const bool only_sums = !counts_rows_ && !kernel_->needs_counts() && !kernel_->needs_order();
     if (only_sums && job_.scheme == Scheme::kRows) {
       if (auto direct = make_direct_resampler(job_, group)) return direct;
@@ -195,7 +213,7 @@ std::unique_ptr<Worker> Run::operator()() {
 
 Index count_resamples(const Job& job) {
   if (job.scheme == Scheme::kWhole) return 1;
-  return job.scheme == Scheme::kJackknife ? count_rows(job) : job.n_resamples;
+  return job.scheme == Scheme::kJackknife ? count_units(job) : job.n_resamples;
 }
 
 }  // namespace
@@ -204,8 +222,9 @@ std::unique_ptr<Reducer> Kernel::make_reducer() const {
   return std::unique_ptr<Reducer>(new Spread(width(true)));
 }
 
-Output resample(const Job& job, const Arguments& arguments, Control& control,
+Output resample(const Job& given, const Arguments& arguments, Control& control,
                 KernelFactory make_kernel) {
+  const Job job = with_clusters(given, arguments);
   const Index n_resamples = count_resamples(job);
   Output output;
   {

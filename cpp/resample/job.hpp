@@ -30,6 +30,13 @@ struct Sample {
   Index size;
   int n_columns;
   std::vector<Feature> features;
+  // Each row's cluster, from 0, if whole clusters are resampled. The engine reads them from the
+  // argument "clusters".
+  std::vector<Index> clusters = {};
+  Index n_clusters = 0;
+
+  // How many things are drawn, or left out in turn.
+  Index n_units() const { return n_clusters > 0 ? n_clusters : size; }
 
   double feature(size_t f, Index row) const {
     const auto value = [&](int j) { return j == kOnes ? 1.0 : columns[j * size + row]; };
@@ -39,9 +46,9 @@ struct Sample {
 
 enum class Scheme {
   kWhole,      // the sample itself
-  kRows,       // rows drawn with replacement
+  kRows,       // rows, or clusters of them, drawn with replacement
   kNormal,     // samples from a normal population
-  kJackknife,  // each row left out in turn, group after group
+  kJackknife,  // each row or cluster left out in turn, group after group
 };
 
 struct Job {
@@ -60,6 +67,7 @@ class Arguments {
   void set(const std::string& name, std::vector<double> values) {
     values_[name] = std::move(values);
   }
+  bool has(const std::string& name) const { return values_.count(name) > 0; }
   const std::vector<double>& array(const std::string& name) const {
     const auto found = values_.find(name);
     if (found == values_.end()) throw std::invalid_argument("missing argument " + name);

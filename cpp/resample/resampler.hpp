@@ -15,7 +15,8 @@ CORRMAX_TARGET_BEGIN
 struct Resample {
   Pack size;         // rows
   const Pack* sums;  // of each feature over those rows
-  // Under Scheme::kRows and kWhole, for a kernel that says it needs them.
+  // Under Scheme::kRows and kWhole, for a kernel that says it needs them. A sample in clusters
+  // has counts under kJackknife too, and never slots.
   const Counts* counts = nullptr;
   const uint32_t* slots = nullptr;  // of draw t at t * kLanes + lane
 };
@@ -42,6 +43,7 @@ std::unique_ptr<Resampler> make_row_resampler(const Job& job, int group, bool ke
 // Gives only sums, and is null where the row resampler would be quicker.
 std::unique_ptr<Resampler> make_direct_resampler(const Job& job, int group);
 std::unique_ptr<Resampler> make_normal_resampler(const Job& job, int group, const Control& control);
+std::unique_ptr<Resampler> make_cluster_resampler(const Job& job, const Control& control);
 std::unique_ptr<Resampler> make_jackknife(const Job& job, int group, const Control& control);
 
 CORRMAX_TARGET_END

@@ -37,11 +37,7 @@ class RowResampler final : public Resampler {
     }
   }
 
-  Pack distinct_rows() const override {
-    Pack distinct = 0.0;
-    for (Index row = 0; row < n_; ++row) distinct += min(counts_.at(row), 1.0);
-    return distinct;
-  }
+  Pack distinct_rows() const override { return counts_.distinct(n_); }
 
   void sum() override { sums_.compute(counts_); }
 

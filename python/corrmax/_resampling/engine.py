@@ -23,6 +23,8 @@ class Sample(NamedTuple):
     columns: Floats  # (size, q); for the normal scheme, F with F F' the covariance
     size: int
     features: Integers  # pairs of columns whose products are summed
+    # Each row's cluster, from 0, to draw or leave out whole clusters. Only for a lone sample.
+    clusters: Integers | None = None
 
 
 class Degenerate(NamedTuple):
@@ -66,10 +68,13 @@ def run(
     plan: Plan,
     report: Report | None = None,
 ) -> Output:
+    for sample in samples:
+        if sample.clusters is not None:
+            arguments = {**arguments, "clusters": sample.clusters}
     values, inner, *degenerate = _core.run(
         routine,
         target(),
-        samples,
+        [(sample.columns, sample.size, sample.features) for sample in samples],
         arguments,
         plan.scheme,
         plan.n_resamples,
@@ -93,6 +98,12 @@ def draw_positions(
     """The engine's own draws below n, a row for each key. `inner` is 0 for the first level."""
     keys = np.column_stack(np.broadcast_arrays(resample, inner, attempt))
     return _core.draw_positions(n, plan.seed, plan.simulated_sample, group, keys)
+
+
+def cluster_members(clusters: Integers) -> list[Integers]:
+    """The rows of each cluster."""
+    order = np.argsort(clusters, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(clusters))[:-1])
 
 
 def build_info() -> dict[str, object]:
