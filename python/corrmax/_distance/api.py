@@ -12,6 +12,7 @@ from corrmax._distance.result import DistanceResult, check_method
 from corrmax._input.numeric import read_array
 from corrmax._intervals.request import ConfidenceInterval, Request
 from corrmax._reference import contrasts
+from corrmax._reference.forms import CASE
 from corrmax._reference.scaling import pooled_covariance
 
 
@@ -22,7 +23,7 @@ def _analyse(comparison: contrasts.Comparison, method: Any, level: Any) -> Dista
         _comparison=replace(comparison, groups=moments),
         _squared=np.square(np.linalg.solve(factor, comparison.differences[:, 0].T)).sum(axis=0),
         _request=Request(
-            check_method(method, comparison.form), "equal", checks.confidence_level(level)
+            check_method(method, comparison.kind), "equal", checks.confidence_level(level)
         ),
         n_omitted=comparison.n_omitted,
         notes=tuple(comparison.notes()),
@@ -119,7 +120,7 @@ def distance_interval(
     >>> [round(limit, 2) for limit in cm.distance_interval(0, 25, 5)]
     [0.18, 0.7]
     """
-    method, level = check_method(method, "case"), checks.confidence_level(confidence_level)
+    method, level = check_method(method, CASE), checks.confidence_level(confidence_level)
     d = read_array(distance, "distance", 0, 1e100)
     size = read_array(n, "n", 2, 1e9, whole=True)
     k = read_array(n_variables, "n_variables", 1, 1e5, whole=True)

@@ -83,14 +83,14 @@ def distance_limits(
 
 
 def default_method(comparison: Comparison) -> str:
-    return "modified" if comparison.form == "case" else "exact"
+    return "modified" if comparison.kind.is_individual else "exact"
 
 
 def limits_for(
     comparison: Comparison, distance: Floats, level: float, method: str
 ) -> tuple[Floats, Floats]:
     degrees, k = comparison.degrees, len(comparison.names)
-    if comparison.form == "pair":
+    if not comparison.kind.estimates_mean:
         low, high = (_between_points((1 + s * level) / 2, distance, degrees, k) for s in (-1, 1))
         return low, high
     return distance_limits(distance, comparison.precision, degrees, k, level, method)

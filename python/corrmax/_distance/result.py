@@ -15,6 +15,7 @@ from corrmax._base.types import Floats
 from corrmax._distance.limits import METHODS, limits_for
 from corrmax._intervals.request import ConfidenceInterval
 from corrmax._reference.contrasts import Comparison
+from corrmax._reference.forms import Form
 from corrmax._results import plots
 from corrmax._results.base import IntervalResult, Page
 from corrmax._stored import freeze
@@ -23,9 +24,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def check_method(method: Any, form: str) -> str:
+def check_method(method: Any, form: Form) -> str:
     method = checks.choice("method", method, METHODS)
-    if method == "modified" and form != "case":
+    if method == "modified" and not form.is_individual:
         raise ValueError(
             "The modified interval is for an individual, not for a distance between means, which "
             'may truly be 0. Use method="exact".'
@@ -109,7 +110,7 @@ class DistanceResult(IntervalResult, tag="distance"):
         allowed = ("distance", "squared_distance", "abnormality")
         quantity = checks.choice("quantity", quantity, allowed)
         request = self._request.changed(confidence_level, method, None, METHODS)
-        low, high = self._limits(request.level, check_method(request.method, self._comparison.form))
+        low, high = self._limits(request.level, check_method(request.method, self._comparison.kind))
         if quantity == "squared_distance":
             low, high = low**2, high**2
         elif quantity == "abnormality":
@@ -120,7 +121,7 @@ class DistanceResult(IntervalResult, tag="distance"):
         low, high = self._own_limits[self.method]
         cells: dict[str, Any] = {} if self.cases is None else {"case": self.cases}
         cells |= {"distance": np.sqrt(self._squared), "low": low, "high": high}
-        if self._comparison.form == "case":
+        if self._comparison.kind.is_individual:
             cells |= dict(zip(("exact_low", "exact_high"), self._own_limits["exact"], strict=True))
             cells |= {
                 "abnormality": self._beyond(self._squared),
@@ -163,7 +164,7 @@ class DistanceResult(IntervalResult, tag="distance"):
         level = percent(self.confidence_level)
         title = f"{self._comparison.describe().capitalize()}, {level} intervals"
         ax = plots.plot_intervals(ax, title, "Mahalanobis distance", self.cases or [""], series)
-        if self._comparison.form == "case":
+        if self._comparison.kind.is_individual:
             ax.axvline(np.sqrt(chdtri(len(self._comparison.names), 0.05)), color="0.4", ls="--")
             ax.set_xlabel("Mahalanobis distance (5% of the population lies past the dashes)")
         return ax

@@ -40,7 +40,7 @@ def _analyse(
     rotation, names = read_rotation(rotate, comparison.names)
     bootstrap = Bootstrap(comparison, rotation)
     notes = comparison.notes()
-    quantity = TERM if comparison.form == "discriminant" else CONTRIBUTION
+    quantity = TERM if result is DiscriminantResult else CONTRIBUTION
     if quantity is CONTRIBUTION and not bootstrap.estimate.any(axis=1).all():
         notes.append(UNDEFINED_SHARE)
     limits, n_degenerate = None, 0

@@ -69,7 +69,7 @@ def _calibrated(quantity: Quantity, draws: Draws, comparison: Comparison) -> Sou
     length, direction = _polar(draws.estimate)
     with np.errstate(divide="ignore", over="ignore"):
         trust = 1 / (1 + (_HALF_TRUST / comparison.f_ratio(length**2)) ** 2)
-    if comparison.form == "pair":  # no mean is estimated, so no error is additive
+    if not comparison.kind.estimates_mean:  # no mean is estimated, so no error is additive
         trust = np.ones_like(trust)
     of_direction = quantity in (SHARE, DIRECTION)
     normal = draws.resampled if draws.normal is None else draws.normal

@@ -260,7 +260,7 @@ class PartitionResult(_Partitioned, tag="partition"):
             lines.append("...")
         page = self._make_page("Corr-max partition", lines, cells)
         # Simulation shows that a dominant share is then often missed (see docs/coverage.md).
-        faint = (self._comparison.f_ratio(total) < _FAINT) & (self._comparison.form != "pair")
+        faint = (self._comparison.f_ratio(total) < _FAINT) & self._comparison.kind.estimates_mean
         if faint.any() and self._limits is not None and self.method != CALIBRATED:
             caution = (
                 "Caution: where a distance is hardly above its sampling noise, the intervals for "

@@ -1,4 +1,4 @@
-"""The forms of Mahalanobis distance: which difference is measured, against which samples."""
+"""The differences that a distance measures."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +11,7 @@ from corrmax._base.types import Floats, TableLike
 from corrmax._input.names import suggests_id
 from corrmax._input.numeric import Variables, omitted_note, read_cases, read_point
 from corrmax._input.samples import read_samples
+from corrmax._reference import forms
 from corrmax._reference.rank import require_full_rank
 from corrmax._reference.scaling import EPSILON, Group, Standardised, degrees_of_freedom, standardise
 from corrmax._stored import Stored
@@ -20,7 +21,7 @@ _FARTHEST = 1e100  # in standard deviations; fourth powers of more would overflo
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Stored, tag="comparison"):
-    form: str  # "case", "pair", "one_sample", "two_sample" or "discriminant"
+    form: str  # a key of FORMS
     names: tuple[str, ...]
     groups: tuple[Group, ...]
     # (cases, contrasts, p + groups): a fixed vector, then the multiple of each group's mean.
@@ -29,6 +30,10 @@ class Comparison(Stored, tag="comparison"):
     labels: tuple[str | int, ...] | None  # None for a single case
     n_omitted: int
     omitted_cases: tuple[str | int, ...]
+
+    @property
+    def kind(self) -> forms.Form:
+        return forms.FORMS[self.form]
 
     def notes(self) -> list[str]:
         notes = omitted_note(self.n_omitted - len(self.omitted_cases))
@@ -39,15 +44,13 @@ class Comparison(Stored, tag="comparison"):
     @property
     def multiplier(self) -> float:
         """c, of T² = c D²."""
-        n = self.groups[0].n
-        if len(self.groups) == 2:
-            return n * self.groups[1].n / (n + self.groups[1].n)
-        return {"case": n / (n + 1), "pair": 0.5, "one_sample": n}[self.form]
+        of_means = sum(1 / group.n for group in self.groups) if self.kind.estimates_mean else 0
+        return 1 / (self.kind.n_individuals + of_means)
 
     @property
     def precision(self) -> float:
         """The c that holds when a case is fixed, not drawn from the population."""
-        return self.groups[0].n if self.form == "case" else self.multiplier
+        return self.groups[0].n if self.kind.is_individual else self.multiplier
 
     @property
     def degrees(self) -> int:
@@ -78,13 +81,7 @@ class Comparison(Stored, tag="comparison"):
     def describe(self) -> str:
         n = [f"{group.n:,}" for group in self.groups]
         cases = "a case" if self.labels is None else counted(len(self.labels), "case")
-        return {
-            "case": f"{cases} against a reference of {n[0]}",
-            "pair": f"a pair of individuals, with a reference of {n[0]}",
-            "one_sample": f"the mean of {n[0]} rows against a given mean",
-            "two_sample": f"two samples, of {n[0]} and {n[-1]} rows",
-            "discriminant": f"{cases} between samples of {n[0]} and {n[-1]} rows",
-        }[self.form]
+        return self.kind.description.format(cases=cases, sizes=" and ".join(n))
 
 
 def _warn_of_identifiers(rows: Floats, variables: Variables) -> None:
@@ -141,7 +138,7 @@ class _Builder:
     def between_means(self) -> Floats:
         return self.contrast(self.data.centre(0), self.data.centre(1), 1, -1)
 
-    def finish(self, form: str, *contrasts: Floats) -> Comparison:
+    def finish(self, form: forms.Form, *contrasts: Floats) -> Comparison:
         stacked = np.empty((len(contrasts[-1]), len(contrasts), contrasts[0].shape[1]))
         for index, contrast in enumerate(contrasts):
             stacked[:, index] = contrast
@@ -150,7 +147,7 @@ class _Builder:
         # A case that is the mean, however that was rounded, is exactly the mean.
         differences[(np.abs(differences) <= 8 * EPSILON / self.data.scale).all(axis=-1)] = 0
         return Comparison(
-            form,
+            form.name,
             self.variables.names,
             groups,
             stacked,
@@ -163,23 +160,25 @@ class _Builder:
 
 def compare_case(reference: TableLike, case: TableLike, nan_policy: Any) -> Comparison:
     build = _Builder(nan_policy, reference=reference)
-    return build.finish("case", build.contrast(build.cases(case, "case"), build.data.centre(), -1))
+    return build.finish(
+        forms.CASE, build.contrast(build.cases(case, "case"), build.data.centre(), -1)
+    )
 
 
 def compare_pair(reference: TableLike, a: TableLike, b: TableLike, nan_policy: Any) -> Comparison:
     build = _Builder(nan_policy, reference=reference)
-    return build.finish("pair", build.contrast(build.point(a, "a"), build.point(b, "b"), 0))
+    return build.finish(forms.PAIR, build.contrast(build.point(a, "a"), build.point(b, "b"), 0))
 
 
 def compare_one_sample(x: TableLike, mean: TableLike, nan_policy: Any) -> Comparison:
     build = _Builder(nan_policy, x=x)
     contrast = build.contrast(build.data.centre(), build.point(mean, "mean"), 1)
-    return build.finish("one_sample", contrast)
+    return build.finish(forms.ONE_SAMPLE, contrast)
 
 
 def compare_two_samples(x: TableLike, y: TableLike, nan_policy: Any) -> Comparison:
     build = _Builder(nan_policy, x=x, y=y)
-    return build.finish("two_sample", build.between_means())
+    return build.finish(forms.TWO_SAMPLE, build.between_means())
 
 
 def compare_discriminant(
@@ -188,4 +187,6 @@ def compare_discriminant(
     build = _Builder(nan_policy, x=x, y=y)
     cases = build.cases(case, "case")
     from_each = [build.contrast(cases, build.data.centre(g), -0.5, -0.5) for g in (0, 1)]
-    return build.finish("discriminant", build.between_means(), (from_each[0] + from_each[1]) / 2)
+    return build.finish(
+        forms.DISCRIMINANT, build.between_means(), (from_each[0] + from_each[1]) / 2
+    )
