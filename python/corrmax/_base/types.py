@@ -9,8 +9,10 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Booleans: TypeAlias = NDArray[np.bool_]
 
-# An array, nested lists, a dict of columns, a pandas or polars frame, or a Table.
+# An array, nested lists, a dict of columns, a data frame that narwhals reads, or a Table.
 TableLike: TypeAlias = Any
+# Whether columns have names of the user's own. None is no, but with the labels 0, 1, 2 ...
+Naming: TypeAlias = bool | None
 Row: TypeAlias = dict[str, Any]
 Rng: TypeAlias = "int | np.random.Generator | None"
 NanPolicy: TypeAlias = Literal["raise", "omit"]

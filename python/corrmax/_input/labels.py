@@ -1,5 +1,7 @@
 """The labels of rows, and whether two sets of them line up."""
 
+import datetime
+
 import numpy as np
 
 from corrmax._base.messages import position
@@ -11,8 +13,37 @@ def only_counts(labels: Column) -> bool:
     return labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(labels)))
 
 
+def _time_as_text(time: np.datetime64 | np.timedelta64) -> str:
+    """The same text in whatever unit it is held: a date, if it has no time of day."""
+    if np.isnat(time) or np.datetime_data(time.dtype)[0] in ("Y", "M", "generic"):
+        return str(time)
+    if isinstance(time, np.timedelta64):
+        return f"{as_text(float(time / np.timedelta64(1, 's')))} seconds"
+    text = str(np.datetime_as_string(time, unit="auto")).replace("T", " ")
+    return f"{text}:00" if text.count(":") == 1 else text
+
+
 def as_texts(labels: Column) -> tuple[str, ...]:
+    if labels.dtype.kind in "mM":
+        return tuple(map(_time_as_text, labels))
     return tuple(map(as_text, labels.tolist()))
+
+
+def _identity(label: object) -> object:
+    """What two labels share if they mean the same, as one moment in two time zones does."""
+    if isinstance(label, tuple):
+        return tuple(map(_identity, label))
+    if isinstance(label, datetime.datetime) and label == label:
+        if label.tzinfo is not None:
+            label = label.astimezone(datetime.timezone.utc).replace(tzinfo=None)
+        return _time_as_text(np.datetime64(label.isoformat()))
+    if isinstance(label, datetime.timedelta):
+        return _time_as_text(np.timedelta64(label))
+    return as_text(label)
+
+
+def _identities(labels: Column) -> tuple[object, ...]:
+    return tuple(map(_identity, labels)) if labels.dtype == object else as_texts(labels)
 
 
 def require_same_labels(labels: dict[str, Column | None]) -> None:
@@ -22,11 +53,12 @@ def require_same_labels(labels: dict[str, Column | None]) -> None:
         first_name, first = known[0]
         if first.dtype == own.dtype != object and np.array_equal(first, own):
             continue
-        a, b = as_texts(first), as_texts(own)
+        a, b = _identities(first), _identities(own)
         if a != b and not set(a).isdisjoint(b):
             row = next(row for row in range(len(a)) if a[row] != b[row])
+            one, other = (as_texts(side[row : row + 1])[0] for side in (first, own))
             raise ValueError(
                 f"{first_name} and {name} have row labels in different orders: "
-                f"{position('row', row)} is {a[row]!r} in one and {b[row]!r} in the other. Rows "
+                f"{position('row', row)} is {one!r} in one and {other!r} in the other. Rows "
                 "are paired by position, so line them up, or pass the values without labels."
             )

@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 from corrmax._base import checks
 from corrmax._base.messages import first_position, listing
+from corrmax._base.types import Naming
 
 _ID = re.compile(r"(^|[ _.-])(p?id|mrn|code|no|nr|number|subject|patient|case)\.?$|^id[ _.-]")
 
@@ -31,7 +31,14 @@ def default_names(count: int) -> tuple[str, ...]:
     return tuple(f"x{j + 1}" for j in range(count))
 
 
-def checked_names(names: Any, count: int, argument: str) -> tuple[str, ...]:
+def as_labels(names: Sequence[str], named: Naming) -> list[str]:
+    """What the user's own table calls these columns: x1 stands for the label 0."""
+    if named is not None:
+        return [name.removesuffix(".0") for name in names]
+    return [str(int(name[1:]) - 1) if re.fullmatch(r"x\d+", name) else name for name in names]
+
+
+def checked_names(names: object, count: int, argument: str) -> tuple[str, ...]:
     checked = tuple(str(name) for name in checks.one_or_many(names))
     if len(checked) != count:
         raise ValueError(f"{argument} has {count} columns but {len(checked)} names.")
@@ -68,7 +75,7 @@ def match(wanted: Sequence[str], names: Sequence[str], argument: str) -> list[in
     return [j for j in found if j is not None]
 
 
-def locate(keys: Any, names: Sequence[str], argument: str) -> list[int]:
+def locate(keys: object, names: Sequence[str], argument: str) -> list[int]:
     """Columns given by name or by position."""
     first = first_position()
     found = []

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from corrmax._base import caps
-from corrmax._base.messages import counted, first_position, listing, position
-from corrmax._base.types import Booleans, Floats, TableLike
+from corrmax._base.messages import counted, first_position, listing, position, warn
+from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._input import names as naming
 from corrmax._input.columns import is_text, to_column
 from corrmax._input.labels import as_texts
@@ -24,7 +24,7 @@ class Variables(NamedTuple):
     """The columns that other arguments must supply too."""
 
     names: tuple[str, ...]
-    named: bool
+    named: Naming
     argument: str
 
 
@@ -99,15 +99,35 @@ def to_matrix(
     return (values if kept is None else values.T.compress(kept, axis=1).T), kept
 
 
-def align(names: Sequence[str], named: bool, variables: Variables, argument: str) -> list[int]:
-    """Where each of the variables stands among `names`: by name if both sides have names."""
+def order_by_label(names: Sequence[str], named: Naming, variables: Variables) -> list[int] | None:
+    """Where each of the variables stands among `names`, if their labels are all there."""
+    if named is False or variables.named is False:
+        return None
+    own, wanted = naming.as_labels(names, named), naming.as_labels(*variables[:2])
+    # Between two sides that only count their columns, a spare one could be any of them.
+    if not set(wanted) <= set(own) or (len(own) > len(wanted) and not (named or variables.named)):
+        return None
+    return [own.index(label) for label in wanted]
+
+
+def align(names: Sequence[str], named: Naming, variables: Variables, argument: str) -> list[int]:
+    """Where each of the variables stands among `names`: by label if both sides have labels."""
     if named and (variables.named or set(names) == set(variables.names)):
         return naming.match(variables.names, names, argument)
+    if (order := order_by_label(names, named, variables)) is not None:
+        return order
     if len(names) != len(variables.names):
         raise ValueError(
             f"{argument} has {counted(len(names), 'variable')}, but {variables.argument} has "
             f"{len(variables.names)} ({listing(variables.names)}). Give one value for each."
         )
+    if named is not False and variables.named is not False:
+        own, wanted = naming.as_labels(names, named), naming.as_labels(*variables[:2])
+        if any(label in wanted for label, same in zip(own, wanted, strict=True) if label != same):
+            warn(
+                f"{argument} has the labels {listing(own)}, and {variables.argument} has "
+                f"{listing(wanted)}, so they were paired by position. Give both the same labels."
+            )
     return list(range(len(names)))
 
 
@@ -115,7 +135,9 @@ def aligned(table: Table, variables: Variables, argument: str) -> Table:
     order = align(table.names, table._named, variables, argument)
     if table._named:
         return table._pick(order)
-    return table if table.names == variables.names else table._changed(names=variables.names)
+    if table.names == variables.names and order == list(range(len(order))):
+        return table
+    return table._pick(order)._changed(names=variables.names, _named=False)
 
 
 class Cases(NamedTuple):
@@ -126,7 +148,7 @@ class Cases(NamedTuple):
 
 def case_table(data: TableLike, variables: Variables, argument: str) -> tuple[Table, bool]:
     """The cases with the columns of `variables`, and whether they were one flat run."""
-    single = not isinstance(data, Stored) and is_flat(data)
+    single = not isinstance(data, Stored) and is_flat(data, argument)
     if single:
         table = from_parts(row_parts(data, argument), argument)
         if len(variables.names) == 1 and not table._named and len(table.names) > 1:
@@ -166,14 +188,14 @@ def read_points(points: Mapping[str, TableLike], variables: Variables) -> list[F
     rows = []
     for argument, data in points.items():
         table, _ = case_table(data, variables, argument)
-        if table._named and not variables.named:
-            variables = Variables(table.names, True, argument)
+        if table._named is not False and not variables.named:
+            variables = Variables(table.names, table._named, argument)
         rows.append(read_point(table, variables, argument))
     return rows
 
 
 def read_array(
-    data: Any, argument: str, low: float = -np.inf, high: float = np.inf, whole: bool = False
+    data: object, argument: str, low: float = -np.inf, high: float = np.inf, whole: bool = False
 ) -> Floats:
     """Finite numbers of any shape."""
     try:
