@@ -16,7 +16,7 @@ from corrmax._input.numeric import omitted_note
 from corrmax._input.paired import pair_up
 from corrmax._input.sources import is_flat
 from corrmax._input.table import Table, as_table
-from corrmax._intervals.request import METHODS, make_request
+from corrmax._intervals.request import DEFAULT_LEVEL, METHODS, make_request
 from corrmax._reference.rank import require_rows
 from corrmax._resampling.plan import make_plan
 from corrmax._results.function import KeptFunction
@@ -79,7 +79,7 @@ def bootstrap(
     transform: Callable[[Any], Any] | None = None,
     method: str = "a",
     interval: IntervalKind = "auto",
-    confidence_level: float = 0.95,
+    confidence_level: float = DEFAULT_LEVEL,
     non_negative: bool = False,
     vectorized: bool = False,
     paired: bool = False,

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,10 @@ from corrmax._results.function import KeptFunction
 from corrmax._stored import Stored
 
 
-def accepts(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bool:
+UserFunction: TypeAlias = Callable[..., object]
+
+
+def accepts(function: UserFunction, *arguments: object, **keywords: object) -> bool:
     try:
         inspect.signature(function).bind(*arguments, **keywords)
     except TypeError:
@@ -23,7 +26,7 @@ def accepts(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> b
     return True
 
 
-def _numbers(values: Any, name: str) -> Floats:
+def _numbers(values: object, name: str) -> Floats:
     try:
         array = np.asarray(values)
         if array.dtype.kind in "fiub":
@@ -33,7 +36,7 @@ def _numbers(values: Any, name: str) -> Floats:
     raise ValueError(f"{name} must return a real number, or a vector of them of one length.")
 
 
-def _guarded(function: Callable[..., Any], shape: tuple[int, ...], *arguments: Any) -> Any:
+def _guarded(function: UserFunction, shape: tuple[int, ...], *arguments: Floats) -> object:
     try:
         return function(*arguments)
     except (ArithmeticError, np.linalg.LinAlgError):

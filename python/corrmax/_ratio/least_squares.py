@@ -79,6 +79,7 @@ class Geometry(Stored, tag="regression_geometry"):
         return np.asarray(np.square(fit.residuals).sum(axis=-1) / self.degrees)
 
     def third_cumulant(self, fit: Fit) -> Floats:
+        """Σe³ / Σ_ij M_ij³: Kamanzi-wa-Binyavanga (2002), equations 4.61 and 4.62."""
         cubes = (np.square(fit.residuals) * fit.residuals).sum(axis=-1)
         # A symmetric design with few spare rows says nothing of skewness.
         return np.asarray(
@@ -86,12 +87,12 @@ class Geometry(Stored, tag="regression_geometry"):
         )
 
     def cumulants(self, fit: Fit) -> Cumulants:
-        squares, m2, m22 = (
-            np.square(fit.residuals),
-            self.degrees,
-            np.square(1 - self.leverage).sum(),
-        )
-        determinant = m2 * (m2 + 2) * self._sum_of_powers(4) - 3 * m22**2
+        """k4 solves the two linear equations for the means of Σe⁴ and (Σe²)²."""
+        squares = np.square(fit.residuals)
+        m2 = self.degrees  # Σ_ij M_ij²
+        m22 = np.square(1 - self.leverage).sum()  # Σ_i M_ii²
+        m4 = self._sum_of_powers(4)
+        determinant = m2 * (m2 + 2) * m4 - 3 * m22**2
         fourth = m2 * (m2 + 2) * np.square(squares).sum() - 3 * m22 * squares.sum() ** 2
         k4 = fourth / determinant if abs(determinant) > 1e-9 else np.nan
         return Cumulants(float(self.variance(fit)), float(self.third_cumulant(fit)), float(k4))

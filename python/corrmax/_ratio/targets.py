@@ -1,7 +1,7 @@
 """The function θ of the coefficients, seen from the orthonormal coordinates α."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,7 @@ class Ratio(Stored, tag="ratio_target"):
             gradient = self.numerator.weights - estimate[..., None] * self.denominator.weights
             size = length(gradient)
             direction = gradient * (np.sign(below) / np.where(size > 0, size, 1))[..., None]
+            # H = -(g d' + d g') / below, for the denominator's weights d, so both measures agree.
             bend = -2 * (direction @ self.denominator.weights) / below
             return Expansion(estimate, size / np.abs(below), direction, bend, bend)
 
@@ -73,13 +74,14 @@ class Ordinate(Stored, tag="ordinate_target"):
         with np.errstate(divide="ignore", invalid="ignore"):
             x = (-b1 / (2 * b2))[..., None]
             gradient = self.t[0] + x * self.t[1] + x * x * self.t[2]
-            tilt, slope = (
-                self.t[1] + 2 * x * self.t[2],
-                length(gradient),
-            )  # H = -tilt tilt' / (2 β2)
-            direction, factor = gradient / slope[..., None], -1 / (2 * b2 * slope)
-            trace, curvature = np.square(tilt).sum(axis=-1), (tilt * direction).sum(axis=-1) ** 2
-            return Expansion(self.at(alpha), slope, direction, trace * factor, curvature * factor)
+            slope = length(gradient)
+            direction = gradient / slope[..., None]
+            # The Hessian has rank one: H = -tilt tilt' / (2 β2).
+            tilt = self.t[1] + 2 * x * self.t[2]
+            factor = -1 / (2 * b2 * slope)
+            trace = factor * np.square(tilt).sum(axis=-1)
+            curvature = factor * (tilt * direction).sum(axis=-1) ** 2
+            return Expansion(self.at(alpha), slope, direction, trace, curvature)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +113,7 @@ class Smooth(Stored, tag="smooth_target"):
     def at(self, alpha: Floats) -> Floats:
         return self.at_coefficients(self.origin + alpha @ self.t.T)
 
-    def expand(self, alpha: Floats, reach: float, gradient: Any, hessian: Any) -> Expansion:
+    def expand(self, alpha: Floats, reach: float, gradient: object, hessian: object) -> Expansion:
         """`reach` is about the errors' standard deviation, the distance over which f matters."""
         beta = self.origin + self.t @ alpha
         estimate, p = self.value(beta.copy()), len(beta)
@@ -126,7 +128,7 @@ class Smooth(Stored, tag="smooth_target"):
             firsts, seconds, errors = np.array([derivatives(axis) for axis in np.eye(p)]).T
         if gradient is not None:
             firsts, errors = _supplied(gradient, "gradient", beta, (p,)) @ self.t, np.zeros(p)
-        slope: Any = length(firsts)
+        slope = length(firsts)
         if not (np.isfinite([slope, *seconds]).all() and length(errors) < 1e-3 * slope):
             raise ValueError(
                 "f is flat or not smooth at the fitted coefficients, so it has no standard error. "
@@ -141,7 +143,7 @@ class Smooth(Stored, tag="smooth_target"):
         return Expansion(np.asarray(estimate), slope, direction, trace / slope, curvature / slope)
 
 
-def _supplied(function: Any, name: str, beta: Floats, shape: tuple[int, ...]) -> Floats:
+def _supplied(function: object, name: str, beta: Floats, shape: tuple[int, ...]) -> Floats:
     values = np.asarray(KeptFunction.of(name, function).call(beta.copy()), dtype=np.float64)
     if values.shape != shape or not np.isfinite(values).all():
         raise ValueError(f"{name} must return finite numbers of shape {shape}, not {values.shape}.")
