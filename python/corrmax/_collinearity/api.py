@@ -1,21 +1,19 @@
 """collinearity."""
 
-from typing import Any
-
 from corrmax._base import checks
 from corrmax._base.types import NanPolicy, TableLike
 from corrmax._collinearity.result import CollinearityResult
 from corrmax._collinearity.spectrum import Spectrum
-from corrmax._input.predictors import group_terms, read_predictors
+from corrmax._input.predictors import Groups, group_terms, read_predictors
 from corrmax._reference.rank import describe_dependency, require_rows
 from corrmax._reference.scaling import standardise
 
 
 def collinearity(
     X: TableLike,
-    y: Any = None,
+    y: TableLike = None,
     *,
-    groups: Any = None,
+    groups: Groups | None = None,
     n: int | None = None,
     threshold: float = 10,
     nan_policy: NanPolicy = "raise",

@@ -28,6 +28,18 @@ class CollinearityResult(Result, tag="collinearity"):
 
     `vif` has an entry for each of `names`. Matrices are by `columns`, which differ from `names`
     only with groups or categories. Components are in order of falling eigenvalue.
+
+    Attributes
+    ----------
+    names, columns : tuple of str
+    vif : ndarray
+    sets : list of tuple of str
+    correlation, partial_correlations, cos_max, cos_square : ndarray
+    eigenvalues, eigenvectors, condition_indices, variance_proportions : ndarray
+    tests : dict
+    n : int or None
+    n_omitted : int
+    threshold : float
     """
 
     names: tuple[str, ...]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,13 +14,14 @@ from corrmax._importance.intervals import METHODS, find_intervals, resolve
 from corrmax._importance.measures import MEASURES, MOST_EXACT_TERMS
 from corrmax._importance.model import Model, make_model
 from corrmax._importance.result import ImportanceResult
-from corrmax._input.predictors import read_predictors
-from corrmax._intervals.request import make_request
+from corrmax._input.predictors import Groups, read_predictors
+from corrmax._input.rotation import Keys, Rotate
+from corrmax._intervals.request import DEFAULT_LEVEL, make_request
 from corrmax._resampling.plan import make_plan
 
 
 def make_estimator(
-    model: Model, measure: Any, exponent: Any, n_orderings: Any, seed: int
+    model: Model, measure: object, exponent: object, n_orderings: object, seed: int
 ) -> Estimator:
     measures = checks.choices("measure", measure, list(MEASURES))
     for name in measures:
@@ -52,16 +52,16 @@ def make_estimator(
 
 def importance(
     X: TableLike,
-    y: Any,
+    y: TableLike,
     *,
     measure: str | Sequence[str] = "lmg",
     method: str = "auto",
     interval: IntervalKind = "auto",
-    confidence_level: float = 0.95,
-    groups: Any = None,
-    always: Any = None,
-    weights: Any = None,
-    rotate: Any = None,
+    confidence_level: float = DEFAULT_LEVEL,
+    groups: Groups | None = None,
+    always: Keys | None = None,
+    weights: TableLike = None,
+    rotate: Rotate | None = None,
     exponent: float = 1,
     n_orderings: int | None = None,
     n_resamples: int = 0,

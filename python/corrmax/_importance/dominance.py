@@ -14,7 +14,8 @@ from corrmax._base.progress import progress_bar
 from corrmax._base.types import Booleans, Floats, NanPolicy, TableLike
 from corrmax._importance.measures import MOST_EXACT_TERMS
 from corrmax._importance.model import describe, make_model
-from corrmax._input.predictors import read_predictors
+from corrmax._input.predictors import Groups, read_predictors
+from corrmax._input.rotation import Keys
 from corrmax._resampling.plan import make_plan
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
@@ -32,10 +33,15 @@ class DominanceResult(Result, tag="dominance"):
 
     Attributes
     ----------
+    names : tuple of str
+    r_squared : float
+    general : (p,) ndarray
+        Each predictor's LMG.
     conditional : (p, p) ndarray
         At [j, s], predictor j's mean gain over the models of s other predictors.
     complete : (p, p) ndarray of bool
         At [j, k], whether j gains more than k in every model that holds neither.
+    n_omitted : int
     """
 
     names: tuple[str, ...]
@@ -102,18 +108,25 @@ class DominanceResult(Result, tag="dominance"):
 
 def dominance(
     X: TableLike,
-    y: Any,
+    y: TableLike,
     *,
-    groups: Any = None,
-    always: Any = None,
-    weights: Any = None,
+    groups: Groups | None = None,
+    always: Keys | None = None,
+    weights: TableLike = None,
     workers: int | None = None,
     nan_policy: NanPolicy = "raise",
     progress: bool | None = None,
 ) -> DominanceResult:
     """Complete, conditional and general dominance (Azen and Budescu, 2003), up to 25 terms.
 
-    The arguments are those of `importance`.
+    Parameters
+    ----------
+    X, y, groups, always, weights, workers, nan_policy, progress
+        As for `importance`.
+
+    Returns
+    -------
+    DominanceResult
     """
     plan = make_plan("whole", 0, 0, 0, workers, progress)
     predictors = read_predictors(X, y, checks.omits_missing(nan_policy), weights)

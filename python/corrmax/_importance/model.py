@@ -3,15 +3,15 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from corrmax._base.progress import Report
 from corrmax._base.types import Floats
 from corrmax._importance.measures import MATRIX
-from corrmax._input.predictors import Predictors, Term, find_terms, group_terms
-from corrmax._input.rotation import read_rotation
+from corrmax._input.predictors import Groups, Predictors, Term, find_terms, group_terms
+from corrmax._input.rotation import Keys, Rotate, read_rotation
 from corrmax._input.samples import Moments
 from corrmax._linalg.symmetric import symmetric_power
 from corrmax._reference.rank import require_full_rank, require_rows, require_varying
@@ -35,21 +35,24 @@ class Model(Stored, tag="importance_model"):
     rotation: Floats | None
 
     def _sample(self, normal: bool, fourth_moments: bool) -> engine.Sample:
-        columns, size, q = self.group.rows, self.group.n, len(self.group.cov)
+        """The columns and features that cpp/statistics/importance/regression.hpp reads."""
+        columns, size, n_variables = self.group.rows, self.group.n, len(self.group.cov)
         if columns is None:
             columns = symmetric_power(self.group.cov, 0.5)
             if not normal:  # rows with exactly these moments
-                columns, size = np.vstack([columns, -columns]), 2 * q
-        y, v = columns[:, -1:], [ONES, *range(q)]
-        if self.weights is not None:
+                columns, size = np.vstack([columns, -columns]), 2 * n_variables
+        response = columns[:, -1:]
+        variables = [ONES, *range(n_variables)]
+        if self.weights is not None:  # least squares on √w (1, x, y)
             columns = np.column_stack([columns, np.ones(size)]) * np.sqrt(self.weights)[:, None]
-            v[0] = q
-        features = list(itertools.combinations_with_replacement(v, 2))
-        if fourth_moments:
-            times_y = [q - 1, *range(columns.shape[1], columns.shape[1] + q - 1)]
-            columns = np.hstack([columns, columns[:, : q - 1] * y])
-            pairs = list(itertools.combinations_with_replacement(range(q), 2))
-            features += [(v[j], times_y[i]) for j, i in pairs]
+            variables[0] = n_variables
+        features = list(itertools.combinations_with_replacement(variables, 2))
+        if fourth_moments:  # the same products again, times y and then times y²
+            p, first_new = n_variables - 1, columns.shape[1]
+            times_y = [p, *range(first_new, first_new + p)]
+            columns = np.hstack([columns, columns[:, :p] * response])
+            pairs = list(itertools.combinations_with_replacement(range(n_variables), 2))
+            features += [(variables[j], times_y[i]) for j, i in pairs]
             features += [(times_y[j], times_y[i]) for j, i in pairs]
         return engine.Sample(np.asfortranarray(columns), size, np.array(features))
 
@@ -60,9 +63,9 @@ class Model(Stored, tag="importance_model"):
         report: Report,
         fourth_moments: bool = False,
         exponent: float = 1,
-        orderings: Any = (),
+        orderings: ArrayLike = (),
     ) -> engine.Output:
-        arguments = {
+        arguments: dict[str, ArrayLike] = {
             "measures": [engine.code("Measure", code) for code in codes],
             "term_sizes": self.sizes,
             "n_always": len(self.group.cov) - sum(self.sizes) - 1,
@@ -83,11 +86,11 @@ class Model(Stored, tag="importance_model"):
         """R², and what each task of a walk over all subsets found."""
         plan = replace(plan, scheme="whole", n_inner=0)
         values = self.run([MATRIX], plan, report).values[:, 0]
-        arguments: dict[str, Any] = {"term_sizes": self.sizes, "matrix": values[1:]}
+        arguments: dict[str, ArrayLike] = {"term_sizes": self.sizes, "matrix": values[1:]}
         return float(values[0]), engine.run(routine, [], arguments, plan, report).values
 
 
-def _rotated(rotate: Any, predictors: Predictors) -> tuple[Floats | None, list[Term]]:
+def _rotated(rotate: Rotate | None, predictors: Predictors) -> tuple[Floats | None, list[Term]]:
     """Over the columns that the user gave, so that positions count as they do in X."""
     rotation, names = read_rotation(rotate, predictors.given)
     if rotation is None:
@@ -103,7 +106,9 @@ def _rotated(rotate: Any, predictors: Predictors) -> tuple[Floats | None, list[T
     return full, [term._replace(name=renamed[term.name]) for term in predictors.terms]
 
 
-def make_model(predictors: Predictors, groups: Any, always: Any, rotate: Any) -> Model:
+def make_model(
+    predictors: Predictors, groups: Groups | None, always: Keys | None, rotate: Rotate | None
+) -> Model:
     if predictors.response is None:
         raise ValueError("y must be the response: its values, or the name of a column of X.")
     rotation, rotated = _rotated(rotate, predictors)

@@ -31,6 +31,19 @@ class ImportanceResult(ResampledResult, tag="importance"):
 
     Arrays have an entry for each of `names`, and for a list of measures a row for each measure.
     Engelhart's joint terms follow the predictors, named ``a:b``; other measures give them 0.
+
+    Attributes
+    ----------
+    names : tuple of str
+    value, share, rank : ndarray
+        The importance on the scale of R², its part of their sum, and its place from 1.
+    difference : ndarray
+        At [j, k], predictor j's value less predictor k's.
+    r_squared : float
+    exact : bool
+    n_orderings : int or None
+    mc_error : ndarray or None
+        The Monte Carlo error of an LMG from sampled orderings.
     """
 
     r_squared: float
@@ -41,7 +54,7 @@ class ImportanceResult(ResampledResult, tag="importance"):
     _limits: tuple[Floats, ...] | None  # for each measure: (value or share, low or high, terms)
 
     @property
-    def measure(self) -> Any:
+    def measure(self) -> str | tuple[str, ...]:
         """The measure, or the tuple of them."""
         return self._estimator.measures if self._is_list else self._estimator.measures[0]
 
@@ -72,22 +85,22 @@ class ImportanceResult(ResampledResult, tag="importance"):
         return self.n_orderings is None
 
     @property
-    def value(self) -> Any:
+    def value(self) -> Floats:
         """The importance, on the scale of R²."""
         return self._shaped(self._estimates("value"), "value")
 
     @property
-    def share(self) -> Any:
+    def share(self) -> Floats:
         """Each value over the sum of them."""
         return self._shaped(self._estimates("share"), "share")
 
     @property
-    def rank(self) -> Any:
+    def rank(self) -> Floats:
         """Of each predictor, with 1 for the most important."""
         return self._shaped(self._estimates("rank"), "rank")
 
     @property
-    def difference(self) -> Any:
+    def difference(self) -> Floats:
         """The matrix of each predictor's value less each other's."""
         return self._shaped(self._estimates("difference"), "difference")
 
@@ -100,7 +113,7 @@ class ImportanceResult(ResampledResult, tag="importance"):
 
     def _shaped(
         self, parts: Sequence[Floats], quantity: str, opposite: Sequence[Floats] | None = None
-    ) -> Any:
+    ) -> Floats:
         t = len(self._estimator.model.names)
         if quantity == "difference":
             shaped = np.zeros((len(parts), t, t))
@@ -109,7 +122,8 @@ class ImportanceResult(ResampledResult, tag="importance"):
         else:
             width = t if quantity == "rank" else len(self.names)
             shaped = np.array([np.pad(part, (0, width - len(part))) for part in parts])
-        return freeze(shaped if self._is_list else shaped[0])
+        result: Floats = freeze(shaped if self._is_list else shaped[0])
+        return result
 
     def _find(self, request: Request, quantity: str) -> tuple[list[Floats], list[Floats]]:
         as_called = request == self._request

@@ -1,7 +1,7 @@
 """The predictors and response of a regression: numbers, categories, groups and an intercept."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from corrmax._input.categories import is_categorical, level_codes, present_level
 from corrmax._input.columns import Column, is_scalar, is_text
 from corrmax._input.numeric import Variables, omitted_note
 from corrmax._input.paired import as_vector, pair_up
+from corrmax._input.rotation import Keys
 from corrmax._input.samples import Moments
 from corrmax._input.summary import Summary, read_square
 from corrmax._input.table import Table, as_table
+
+Groups: TypeAlias = Mapping[str, Keys] | Sequence[Keys]
 
 UNKNOWN_SIZE = 2**53  # the n of a bare correlation matrix
 
@@ -47,7 +50,9 @@ class Predictors(NamedTuple):
         return [*omitted_note(self.n_omitted), *(ones if self.ones else []), *self.remarks]
 
 
-def _from_rows(table: Table, y: Any, weights: Any, omit: bool, keep_ones: bool) -> Predictors:
+def _from_rows(
+    table: Table, y: TableLike, weights: TableLike, omit: bool, keep_ones: bool
+) -> Predictors:
     given, others = table.names, {}
     for argument, value in (("y", y), ("weights", weights)):
         if isinstance(value, str):
@@ -113,7 +118,9 @@ def as_matrix(table: Table) -> tuple[Moments, Variables] | None:
     return Moments(np.zeros(len(matrix)), matrix, UNKNOWN_SIZE), variables
 
 
-def _from_moments(moments: Moments, given: tuple[str, ...], y: Any, weights: Any) -> Predictors:
+def _from_moments(
+    moments: Moments, given: tuple[str, ...], y: TableLike, weights: TableLike
+) -> Predictors:
     if weights is not None:
         raise ValueError("weights need the rows of X, not a Summary or a correlation matrix.")
     if y is not None and not isinstance(y, str):
@@ -137,7 +144,7 @@ def _from_moments(moments: Moments, given: tuple[str, ...], y: Any, weights: Any
 
 
 def read_predictors(
-    X: TableLike, y: Any, omit: bool, weights: Any = None, rows_only: bool = False
+    X: TableLike, y: TableLike, omit: bool, weights: TableLike = None, rows_only: bool = False
 ) -> Predictors:
     """With `rows_only`, a column of ones stays among the predictors."""
     if isinstance(X, Summary) and not rows_only:
@@ -148,7 +155,7 @@ def read_predictors(
     return _from_rows(table, y, weights, omit, rows_only)
 
 
-def find_terms(keys: Any, terms: Sequence[Term], given: Sequence[str], argument: str) -> list[int]:
+def find_terms(keys: Keys, terms: Sequence[Term], given: Sequence[str], argument: str) -> list[int]:
     """Terms by name, or by the position of their column in X."""
     names = [term.name for term in terms]
     wanted = [
@@ -158,7 +165,7 @@ def find_terms(keys: Any, terms: Sequence[Term], given: Sequence[str], argument:
     return naming.locate(wanted, names, argument)
 
 
-def group_terms(groups: Any, terms: Sequence[Term], given: Sequence[str]) -> list[Term]:
+def group_terms(groups: Groups | None, terms: Sequence[Term], given: Sequence[str]) -> list[Term]:
     """Merge each group's terms, at the place of the first of them."""
     if groups is None:
         return list(terms)

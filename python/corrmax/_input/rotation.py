@@ -1,18 +1,21 @@
 """The `rotate` option: collinear variables replaced by their sum and contrasts."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.messages import listing
-from corrmax._base.types import Floats
+from corrmax._base.types import Floats, TableLike
 from corrmax._input.columns import is_scalar
 from corrmax._input.names import locate
 from corrmax._input.numeric import to_matrix
 from corrmax._input.table import as_table
 from corrmax._linalg.symmetric import polar
+
+Keys: TypeAlias = str | int | Sequence[str | int]  # columns, by name or by position
+Rotate: TypeAlias = Sequence[Keys] | Mapping[tuple[str | int, ...], TableLike]
 
 _ORTHOGONAL = 1e-3  # lets a matrix typed to four decimals pass
 
@@ -27,7 +30,7 @@ def _helmert(names: Sequence[str]) -> tuple[Floats, list[str]]:
     return matrix / np.linalg.norm(matrix, axis=0), labels
 
 
-def _given(data: Any, names: Sequence[str]) -> tuple[Floats, list[str]]:
+def _given(data: TableLike, names: Sequence[str]) -> tuple[Floats, list[str]]:
     matrix, _ = to_matrix(as_table(data, "rotate"), "rotate", remedy="Fill it in.")
     d = len(names)
     bounded = matrix.shape == (d, d) and np.abs(matrix).max() < 2
@@ -39,10 +42,13 @@ def _given(data: Any, names: Sequence[str]) -> tuple[Floats, list[str]]:
     return polar(matrix), [f"{name}*" for name in names]
 
 
-def read_rotation(rotate: Any, names: Sequence[str]) -> tuple[Floats | None, tuple[str, ...]]:
+def read_rotation(
+    rotate: Rotate | None, names: Sequence[str]
+) -> tuple[Floats | None, tuple[str, ...]]:
     """The G of X* = X G for standardised X, and the names of the columns of X*."""
     if rotate is None:
         return None, tuple(names)
+    sets: list[tuple[Keys, TableLike]]
     if isinstance(rotate, Mapping):
         sets = list(rotate.items())
     else:

@@ -1,7 +1,5 @@
 """The transformations, and two uses of the cos-square weights."""
 
-from typing import Any
-
 import numpy as np
 
 from corrmax._base import checks
@@ -53,7 +51,17 @@ def _whitening(correlation: Floats, sd: Floats, weights: Floats) -> Floats:
 
 
 def inv_sqrt(matrix: TableLike) -> Floats:
-    """The symmetric inverse square root of a positive definite matrix."""
+    """The symmetric inverse square root of a positive definite matrix.
+
+    Parameters
+    ----------
+    matrix : (p, p) table
+        Symmetric, and of full rank.
+
+    Returns
+    -------
+    (p, p) ndarray
+    """
     correlation, sd = _invertible(matrix, "matrix")
     return _whitening(correlation, sd, sd)
 
@@ -62,6 +70,15 @@ def cos_max(matrix: TableLike) -> Floats:
     """The A that makes Z = X @ A orthonormal and maximises Σ x_j'z_j, given X'X.
 
     For a correlation matrix, the squares in row j of A sum to variable j's VIF.
+
+    Parameters
+    ----------
+    matrix : (p, p) table
+        X'X, or a covariance or correlation matrix.
+
+    Returns
+    -------
+    (p, p) ndarray
     """
     return inv_sqrt(matrix)
 
@@ -70,6 +87,15 @@ def cos_square(matrix: TableLike) -> Floats:
     """The A that makes Z = X @ A orthonormal and maximises Σ (x_j'z_j)², given X'X.
 
     Adding near copies of one variable hardly moves the others' surrogates.
+
+    Parameters
+    ----------
+    matrix : (p, p) table
+        X'X, or a covariance or correlation matrix.
+
+    Returns
+    -------
+    (p, p) ndarray
     """
     correlation, sd = _invertible(matrix, "matrix")
     relative = np.maximum(sd / sd.max(), 1e-60)  # keeps their fourth powers in range
@@ -81,6 +107,15 @@ def corr_max(cov: TableLike) -> Floats:
     """The A for which W = X @ A is uncorrelated, of variance 1, and maximises Σ corr(X_j, W_j).
 
     ``(case - mean) @ A`` gives the components of `corrmax.partition`.
+
+    Parameters
+    ----------
+    cov : (p, p) table
+        The covariance of X.
+
+    Returns
+    -------
+    (p, p) ndarray
     """
     correlation, sd = _invertible(cov, "cov")
     return symmetric_power(correlation, -0.5) / sd[:, None]
@@ -113,7 +148,14 @@ def surrogates(X: TableLike, *, method: str = "cos_max") -> Floats:
 def dilution_weights(correlation: TableLike) -> Floats:
     """Prior weights for model averaging, under which similar models share their weight.
 
-    `correlation` holds the correlations of the models' predictions. It may be singular.
+    Parameters
+    ----------
+    correlation : (p, p) table
+        Of the models' predictions. It may be singular.
+
+    Returns
+    -------
+    (p,) ndarray
 
     Examples
     --------
@@ -126,7 +168,7 @@ def dilution_weights(correlation: TableLike) -> Floats:
     return np.asarray(squares / squares.sum())
 
 
-def chebyshev_bound(cov: TableLike, limits: Any) -> float:
+def chebyshev_bound(cov: TableLike, limits: TableLike) -> float:
     """Olkin and Pratt's bound on the chance that some variable strays past its limit.
 
     Parameters

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -125,7 +124,7 @@ def importance_design(
     dataset: str | TableLike,
     population: str = "normal",
     *,
-    y: Any = None,
+    y: TableLike = None,
     measure: str = "lmg",
     n_null: int = 0,
     epsilon: float | None = None,
