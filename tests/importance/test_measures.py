@@ -212,3 +212,13 @@ def test_bad_input(change, options, message):
     table |= {name: new(table) if callable(new) else new for name, new in change.items()}
     with pytest.raises(ValueError, match=message):
         cm.importance(table, "y", **options)
+
+
+def test_overlapping_sets_are_rotated_as_one():
+    x, y = sample(6)
+    chained = cm.importance(x, y, measure="oc", rotate=[[0, 1], [3, 4], [2, 5], [1, 3]])
+    merged = cm.importance(x, y, measure="oc", rotate=[[0, 1, 3, 4], [2, 5]])
+    assert chained.names == merged.names
+    assert_array_equal(chained.value, merged.value)
+    with pytest.raises(ValueError, match="'x2' is in two sets"):
+        cm.importance(x, y, rotate={(0, 1): np.eye(2), (1, 2): None})

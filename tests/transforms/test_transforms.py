@@ -8,6 +8,7 @@ from tests.importance.twin import unit
 
 import corrmax as cm
 from corrmax import transforms
+from corrmax._linalg import cos_square
 
 PITPROPS = np.asarray(cm.datasets.load("pitprops_correlation"))
 seeds = st.integers(0, 2**31)
@@ -117,3 +118,16 @@ def test_bad_matrices():
         transforms.chebyshev_bound(np.eye(2), [1, 0])
     with pytest.raises(ValueError, match="one order"):
         transforms.bolla([np.eye(2)] * 3)
+
+
+@pytest.mark.parametrize("spread", [1, 30])
+def test_the_factored_jacobian_of_cos_square_is_its_definition(rng, spread):
+    singular = np.append(10 ** rng.uniform(-spread, 0, 38), [0, 0])
+    v = np.linalg.qr(rng.normal(size=(40, 40)))[0]
+    harmonic = np.outer(singular, singular) / np.maximum(singular + singular[:, None], 1e-300)
+    expected = np.einsum("ik,il,jk,jl,kl->ij", v, v, v, v, harmonic)
+    assert_allclose(cos_square._jacobian(singular, v), expected, atol=1e-13)
+
+
+def test_the_factors_of_that_jacobian_do_not_grow_with_its_order():
+    assert len(list(cos_square._harmonic_factors(np.geomspace(1e-2, 1, 1000)))) < 30

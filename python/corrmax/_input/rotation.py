@@ -42,31 +42,49 @@ def _given(data: TableLike, names: Sequence[str]) -> tuple[Floats, list[str]]:
     return polar(matrix), [f"{name}*" for name in names]
 
 
+def _locate_set(keys: Keys, names: Sequence[str]) -> list[int]:
+    columns = locate(keys, names, "rotate")
+    if len(set(columns)) < max(len(columns), 2):
+        raise ValueError(
+            "Each set in rotate needs two or more variables, each named once, but one set is "
+            f"{listing(names[j] for j in columns)}."
+        )
+    return columns
+
+
+def _read_sets(rotate: Rotate, names: Sequence[str]) -> list[tuple[list[int], TableLike]]:
+    """Sets that share no column, each with its matrix if it has one. Others are merged."""
+    if isinstance(rotate, Mapping):
+        given = [(_locate_set(keys, names), matrix) for keys, matrix in rotate.items()]
+    else:
+        items = checks.one_or_many(rotate)
+        flat = bool(items) and all(map(is_scalar, items))
+        given = [(_locate_set(keys, names), None) for keys in ([items] if flat else items)]
+
+    sets: list[tuple[list[int], TableLike]] = []
+    for columns, matrix in given:
+        touched = [each for each in sets if set(each[0]) & set(columns)]
+        if touched and (matrix is not None or any(own is not None for _, own in touched)):
+            shared = [names[j] for j in columns if any(j in own for own, _ in touched)]
+            raise ValueError(
+                f"A set in rotate that has a matrix must stand alone, but {listing(shared)} is in "
+                "two sets. Give one matrix for all their variables."
+            )
+        merged = [j for own, _ in touched for j in own] + columns
+        sets = [each for each in sets if not set(each[0]) & set(columns)]
+        sets.append((list(dict.fromkeys(merged)), matrix))
+    return sets
+
+
 def read_rotation(
     rotate: Rotate | None, names: Sequence[str]
 ) -> tuple[Floats | None, tuple[str, ...]]:
     """The G of X* = X G for standardised X, and the names of the columns of X*."""
     if rotate is None:
         return None, tuple(names)
-    sets: list[tuple[Keys, TableLike]]
-    if isinstance(rotate, Mapping):
-        sets = list(rotate.items())
-    else:
-        items = checks.one_or_many(rotate)
-        flat = bool(items) and all(map(is_scalar, items))
-        sets = [(keys, None) for keys in ([items] if flat else items)]
-
     rotation, rotated_names = np.eye(len(names)), list(names)
-    used: list[int] = []
-    for keys, matrix in sets:
-        columns = locate(keys, names, "rotate")
+    for columns, matrix in _read_sets(rotate, names):
         own = [names[j] for j in columns]
-        used += columns
-        if len(columns) < 2 or len(set(used)) < len(used):
-            raise ValueError(
-                "Each set in rotate needs two or more variables, and a variable may appear only "
-                f"once, but one set is {listing(own)}."
-            )
         block, labels = _helmert(own) if matrix is None else _given(matrix, own)
         rotation[np.ix_(columns, columns)] = block
         for j, label in zip(columns, labels, strict=True):

@@ -4,6 +4,8 @@ The published fixed-point iteration needs tens of thousands of steps on near dup
 stops early with the wrong answer.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from corrmax._base.types import Floats
@@ -11,13 +13,34 @@ from corrmax._linalg.symmetric import graded_svd
 
 _MOST_STEPS = 200
 _TOLERANCE = 1e-12
+_NEGLIGIBLE = 1e-13
+
+
+def _harmonic_factors(singular: Floats) -> Iterator[Floats]:
+    """A few vectors f whose products f_k f_l sum to s_k s_l / (s_k + s_l).
+
+    That is √(s_k s_l) times a Cauchy matrix with 1/2 on its diagonal, whose numerical rank grows
+    only with the logarithm of the spread of s. These are the columns of its Cholesky factor, with
+    pivoting; a Cauchy matrix less one pivot is another, with generators scaled as below.
+    """
+    values = np.where(singular > 0, singular, 1)
+    generators = np.sqrt(singular)  # the rest is g_k g_l / (s_k + s_l)
+    for _ in singular:
+        diagonal = generators**2 / (2 * values)
+        pivot = diagonal.argmax()
+        if diagonal[pivot] < _NEGLIGIBLE:
+            return
+        column = generators * generators[pivot] / (values + values[pivot])
+        yield np.sqrt(singular) * column / np.sqrt(diagonal[pivot])
+        generators = generators * (values - values[pivot]) / (values + values[pivot])
 
 
 def _jacobian(singular: Floats, vectors: Floats) -> Floats:
-    """K_ij = Σ_kl V_ik V_il V_jk V_jl s_k s_l / (s_k + s_l)."""
-    sums = singular + singular[:, None]
-    harmonic = singular * singular[:, None] / np.where(sums > 0, sums, 1)
-    return np.array([((pair := vectors * row) @ harmonic * pair).sum(axis=1) for row in vectors])
+    """K_ij = Σ_kl V_ik V_il V_jk V_jl s_k s_l / (s_k + s_l), at one product for each factor."""
+    jacobian = np.zeros((len(vectors), len(vectors)))
+    for factor in _harmonic_factors(singular):
+        jacobian += np.square(vectors * factor @ vectors.T)
+    return jacobian
 
 
 def cos_square_weights(factor: Floats) -> Floats:
