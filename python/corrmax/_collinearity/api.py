@@ -4,7 +4,8 @@ from corrmax._base import checks
 from corrmax._base.types import NanPolicy, TableLike
 from corrmax._collinearity.result import CollinearityResult
 from corrmax._collinearity.spectrum import Spectrum
-from corrmax._input.predictors import Groups, group_terms, read_predictors
+from corrmax._input.predictors import read_predictors
+from corrmax._input.terms import Groups, group_terms
 from corrmax._reference.rank import describe_dependency, require_rows
 from corrmax._reference.scaling import standardise
 

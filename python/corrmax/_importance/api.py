@@ -14,8 +14,9 @@ from corrmax._importance.intervals import METHODS, find_intervals, resolve
 from corrmax._importance.measures import MEASURES, MOST_EXACT_TERMS
 from corrmax._importance.model import Model, make_model
 from corrmax._importance.result import ImportanceResult
-from corrmax._input.predictors import Groups, read_predictors
+from corrmax._input.predictors import read_predictors
 from corrmax._input.rotation import Keys, Rotate
+from corrmax._input.terms import Groups
 from corrmax._intervals.request import DEFAULT_LEVEL, make_request
 from corrmax._resampling.plan import make_plan
 

@@ -14,8 +14,9 @@ from corrmax._base.progress import progress_bar
 from corrmax._base.types import Booleans, Floats, NanPolicy, TableLike
 from corrmax._importance.measures import MOST_EXACT_TERMS
 from corrmax._importance.model import describe, make_model
-from corrmax._input.predictors import Groups, read_predictors
+from corrmax._input.predictors import read_predictors
 from corrmax._input.rotation import Keys
+from corrmax._input.terms import Groups
 from corrmax._resampling.plan import make_plan
 from corrmax._results import plots
 from corrmax._results.base import Page, Result

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from corrmax._base.progress import Report
 from corrmax._base.types import Floats
 from corrmax._importance.measures import MATRIX
-from corrmax._input.predictors import Groups, Predictors, Term, find_terms, group_terms
+from corrmax._input.predictors import Predictors
 from corrmax._input.rotation import Keys, Rotate, read_rotation
 from corrmax._input.samples import Moments
+from corrmax._input.terms import Groups, Term, find_terms, group_terms
 from corrmax._linalg.symmetric import symmetric_power
 from corrmax._reference.rank import require_full_rank, require_rows, require_varying
 from corrmax._reference.scaling import Group, standardise

@@ -1,32 +1,24 @@
 """The predictors and response of a regression: numbers, categories, groups and an intercept."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._base import caps, checks
+from corrmax._base import caps
 from corrmax._base.messages import listing
-from corrmax._base.types import Floats, TableLike
+from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._input import names as naming
 from corrmax._input.categories import is_categorical, level_codes, present_levels
-from corrmax._input.columns import Column, is_scalar, is_text
+from corrmax._input.clusters import number_clusters, split_clusters
+from corrmax._input.columns import Column, declared_levels, is_text
 from corrmax._input.numeric import Variables, omitted_note
 from corrmax._input.paired import as_vector, pair_up
-from corrmax._input.rotation import Keys
 from corrmax._input.samples import Moments
 from corrmax._input.summary import Summary, read_square
 from corrmax._input.table import Table, as_table
-
-Groups: TypeAlias = Mapping[str, Keys] | Sequence[Keys]
+from corrmax._input.terms import Term
 
 UNKNOWN_SIZE = 2**53  # the n of a bare correlation matrix
-
-
-class Term(NamedTuple):
-    name: str
-    columns: tuple[int, ...]
-    categorical: bool = False  # whether it holds indicators of three or more levels
 
 
 class Predictors(NamedTuple):
@@ -39,6 +31,8 @@ class Predictors(NamedTuple):
     ones: str | None = None  # the column that was recognised as the intercept
     n_omitted: int = 0
     remarks: tuple[str, ...] = ()
+    clusters: Integers | None = None
+    family: str = "gaussian"
 
     @property
     def n(self) -> int | None:
@@ -50,16 +44,52 @@ class Predictors(NamedTuple):
         return [*omitted_note(self.n_omitted), *(ones if self.ones else []), *self.remarks]
 
 
+def _numeric_response(y: Table, family: str | None) -> tuple[Table, list[str]]:
+    """Two categories as 0 and 1, for a logistic model. No other categories are numbers."""
+    name, declared = y.names[0], declared_levels(y._columns[0])
+    if family == "binomial" and is_categorical(y, 0, "y"):
+        levels, codes = level_codes(y, 0)
+        if len(levels) != 2:
+            raise ValueError(
+                f'For family="binomial", {name!r} must have two categories, not {listing(levels)}.'
+            )
+        # Twice over, since present_levels takes a label for each row for a mistake.
+        baseline, event = present_levels(y, 0, levels, np.tile([0.0, 1.0], 2), "y")
+        coded = np.where(np.isnan(codes), np.nan, codes == event)
+        remark = f"The event is {levels[event]!r} in {name!r}, against {levels[baseline]!r}."
+        return y._changed(_columns=(coded,)), [remark]
+    levels = level_codes(y, 0)[0] if is_text(y._columns[0]) else []
+    if declared is not None or (family and len(levels) == 2 and is_categorical(y, 0, "y")):
+        logistic = 'Use family="binomial". ' if family and len(levels) == 2 else ""
+        raise ValueError(
+            f"The response {name!r} holds categories ({listing(levels, most=5)}), not numbers. "
+            f"{logistic}If its labels are quantities, convert them to numbers."
+        )
+    return y, []
+
+
 def _from_rows(
-    table: Table, y: TableLike, weights: TableLike, omit: bool, keep_ones: bool
+    table: Table,
+    y: TableLike,
+    weights: TableLike,
+    cluster: TableLike,
+    family: str | None,
+    omit: bool,
+    keep_ones: bool,
 ) -> Predictors:
-    given, others = table.names, {}
+    given = table.names
+    table, others = split_clusters(table, cluster)
     for argument, value in (("y", y), ("weights", weights)):
         if isinstance(value, str):
             name = given[naming.locate(value, given, argument)[0]]
             others[argument], table = table.select(name), table.drop(name)
         elif value is not None:
             others[argument] = as_vector(value, argument)
+    remarks: list[str] = []
+    if "y" in others:
+        others["y"], remarks = _numeric_response(others["y"], family)
+    if "weights" in others and declared_levels(others["weights"]._columns[0]) is not None:
+        raise ValueError("weights holds categories, not numbers. Convert them to numbers.")
     levels, coded = {}, list(table._columns)
     for j in range(len(table.names)):
         if is_categorical(table, j, "X"):
@@ -80,7 +110,7 @@ def _from_rows(
 
     columns: list[Column] = []
     names: list[str] = []
-    terms, remarks, ones = [], [], None
+    terms, ones = [], None
     for j, name in enumerate(table.names):
         own_names, own = [name], [matrices["X"][:, j]]
         if j in levels:
@@ -102,7 +132,16 @@ def _from_rows(
     response = others["y"].names[0] if "y" in others else None
     data = np.array(columns + ([matrices["y"][:, 0]] if response is not None else [])).T
     return Predictors(
-        data, tuple(names), terms, given, response, weight, ones, paired.n_omitted, tuple(remarks)
+        data,
+        tuple(names),
+        terms,
+        given,
+        response,
+        weight,
+        ones,
+        paired.n_omitted,
+        tuple(remarks),
+        number_clusters(matrices["cluster"]) if "cluster" in matrices else None,
     )
 
 
@@ -118,11 +157,7 @@ def as_matrix(table: Table) -> tuple[Moments, Variables] | None:
     return Moments(np.zeros(len(matrix)), matrix, UNKNOWN_SIZE), variables
 
 
-def _from_moments(
-    moments: Moments, given: tuple[str, ...], y: TableLike, weights: TableLike
-) -> Predictors:
-    if weights is not None:
-        raise ValueError("weights need the rows of X, not a Summary or a correlation matrix.")
+def _from_moments(moments: Moments, given: tuple[str, ...], y: TableLike) -> Predictors:
     if y is not None and not isinstance(y, str):
         raise ValueError(
             f"With a Summary or a correlation matrix, y must name one of its columns: "
@@ -144,53 +179,24 @@ def _from_moments(
 
 
 def read_predictors(
-    X: TableLike, y: TableLike, omit: bool, weights: TableLike = None, rows_only: bool = False
+    X: TableLike,
+    y: TableLike,
+    omit: bool,
+    weights: TableLike = None,
+    rows_only: bool = False,
+    cluster: TableLike = None,
+    family: str | None = None,
 ) -> Predictors:
-    """With `rows_only`, a column of ones stays among the predictors."""
+    """With `rows_only`, a column of ones stays. `family` is None where there is no choice."""
     if isinstance(X, Summary) and not rows_only:
-        return _from_moments(Moments(X.mean, X.cov, X.n), X.names, y, weights)
-    table = as_table(X, "X")
-    if not rows_only and (y is None or isinstance(y, str)) and (matrix := as_matrix(table)):
-        return _from_moments(matrix[0], matrix[1].names, y, weights)
-    return _from_rows(table, y, weights, omit, rows_only)
-
-
-def find_terms(keys: Keys, terms: Sequence[Term], given: Sequence[str], argument: str) -> list[int]:
-    """Terms by name, or by the position of their column in X."""
-    names = [term.name for term in terms]
-    wanted = [
-        key if isinstance(key, str) else given[naming.locate(key, given, argument)[0]]
-        for key in checks.one_or_many(keys)
-    ]
-    return naming.locate(wanted, names, argument)
-
-
-def group_terms(groups: Groups | None, terms: Sequence[Term], given: Sequence[str]) -> list[Term]:
-    """Merge each group's terms, at the place of the first of them."""
-    if groups is None:
-        return list(terms)
-    if isinstance(groups, Mapping):
-        sets = [(str(name), keys) for name, keys in groups.items()]
+        read = _from_moments(Moments(X.mean, X.cov, X.n), X.names, y)
     else:
-        items = checks.one_or_many(groups)
-        sets = [("", keys) for keys in ([items] if items and all(map(is_scalar, items)) else items)]
-    merged: list[Term | None] = list(terms)
-    used: list[int] = []
-    for name, keys in sets:
-        members = find_terms(keys, terms, given, "groups")
-        used += members
-        if not members or len(set(used)) < len(used):
-            raise ValueError(
-                "Each of groups needs a predictor, and a predictor may be in only one, but one "
-                f"is {listing(terms[k].name for k in members)}."
-            )
-        for k in members:
-            merged[k] = None
-        merged[min(members)] = Term(
-            name or " + ".join(terms[k].name for k in members),
-            tuple(j for k in members for j in terms[k].columns),
-            any(terms[k].categorical for k in members),
-        )
-    result = [term for term in merged if term is not None]
-    naming.checked_names([term.name for term in result], len(result), "X, with its groups,")
-    return result
+        table = as_table(X, "X")
+        if not rows_only and (y is None or isinstance(y, str)) and (matrix := as_matrix(table)):
+            read = _from_moments(matrix[0], matrix[1].names, y)
+        else:
+            read = _from_rows(table, y, weights, cluster, family, omit, rows_only)
+    if isinstance(read.data, Moments) and (weights is not None or cluster is not None):
+        needs = "weights need" if weights is not None else "cluster needs"
+        raise ValueError(f"{needs} the rows of X, not a Summary or a correlation matrix.")
+    return read._replace(family=family or "gaussian")
