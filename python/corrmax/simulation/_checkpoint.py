@@ -2,136 +2,147 @@
 
 Format 1. ``study`` has one row: the settings as JSON. ``tasks`` has a row for each run of
 samples: their limits as little-endian doubles, with a CRC-32.
+
+Format 2 is for designs that hold functions. Its ``probes`` has a row for each n, with the limits
+of a brief run. The setting "design" leaves the functions out, and "code" is what "design" is in
+format 1.
 """
 
-import dataclasses
-import functools
-import hashlib
 import json
 import os
 import sqlite3
-import types
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from corrmax._base.messages import listing, warn
 from corrmax._base.types import Floats
 from corrmax._stored import Stored
+from corrmax.simulation._fingerprint import fingerprints
 
 _APPLICATION = int.from_bytes(b"CMAX", "big")
-_VERSION = 1
-_ALWAYS_DIGESTED = ("_own_size", "_as_printed")  # format 1 holds them even at their defaults
+_VERSION = 2
+_PATIENCE_SECONDS = 5.0  # with another program's lock
 
 
-def _telling_fields(stored: Stored) -> list[str]:
-    """Those not at a declared default, so that a class can gain a field and keep its digests."""
-    names = []
-    for field in dataclasses.fields(stored):
-        value = getattr(stored, field.name)
-        default = field.default_factory() if callable(field.default_factory) else field.default
-        at_default = default is not dataclasses.MISSING and _canonical(value) == _canonical(default)
-        if not at_default or field.name in _ALWAYS_DIGESTED:
-            names.append(field.name)
-    return sorted(names)
+def _packed(limits: Floats) -> tuple[int, bytes]:
+    blob = limits.astype("<f8").tobytes()
+    return zlib.crc32(blob), blob
 
 
-def _canonical(value: Any) -> Any:
-    if isinstance(value, Stored):
-        names = _telling_fields(value)
-        return [value._tag, {name: _canonical(getattr(value, name)) for name in names}]
-    if isinstance(value, np.ndarray):
-        return _canonical(value.tolist())
-    if isinstance(value, list | tuple):
-        return [_canonical(item) for item in value]
-    if isinstance(value, functools.partial):
-        return _canonical([value.func, value.args, sorted(value.keywords.items())])
-    if isinstance(value, types.CodeType):
-        return _canonical([value.co_code.hex(), value.co_names, value.co_consts])
-    if isinstance(value, types.FunctionType):  # by its code and the values that it captured
-        captured = [cell.cell_contents for cell in value.__closure__ or ()]
-        plain = [item for item in captured if item is not value]
-        return _canonical([value.__qualname__, value.__code__, value.__defaults__, plain])
-    if not isinstance(value, str | int | float | None):
-        return getattr(value, "__name__", type(value).__name__)
-    return f"{value:.8e}" if isinstance(value, float) else value
+def _unpacked(crc: int, blob: bytes) -> Floats | None:
+    return np.frombuffer(blob, "<f8") if zlib.crc32(blob) == crc else None
 
 
-def fingerprint(design: Stored) -> str:
-    """A digest of the design's fields, blind to the last bits, which vary between machines."""
-    return hashlib.sha256(json.dumps(_canonical(design)).encode()).hexdigest()
+def _remedy(error: sqlite3.OperationalError) -> str:
+    if "locked" in str(error):
+        return "Another program holds it: close that one, or wait until it ends."
+    if "readonly" in str(error) or "unable to open" in str(error):
+        return "Check that its folder exists, and that you may write there."
+    return "Check the disk and its free space."
 
 
 class Checkpoint:
     def __init__(self, connection: sqlite3.Connection, path: str) -> None:
-        self._connection, self._path = connection, path
+        self._execute, self._path = connection.execute, path
         self._warned = False
+        self.has_functions = self.has_same_code = self.keeps_probes = False
 
-    def adopt(self, settings: dict[str, Any], any_seed: bool) -> int:
-        """Start this study, or check that the file holds it. Returns the seed to use."""
-        execute = self._connection.execute
-        execute("BEGIN IMMEDIATE")
-        application, version = (
-            execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+    def _create(self, settings: Mapping[str, object]) -> None:
+        self._execute(f"PRAGMA application_id = {_APPLICATION}")
+        self._execute(f"PRAGMA user_version = {2 if self.has_functions else 1}")
+        self._execute("CREATE TABLE study (settings TEXT)")
+        self._execute(
+            "CREATE TABLE tasks (n, start, stop, crc, limits, PRIMARY KEY (n, start, stop))"
         )
-        if application == 0 and execute("SELECT 1 FROM sqlite_master").fetchone() is None:
-            execute(f"PRAGMA application_id = {_APPLICATION}")
-            execute(f"PRAGMA user_version = {_VERSION}")
-            execute("CREATE TABLE study (settings TEXT)")
-            execute(
-                "CREATE TABLE tasks (n, start, stop, crc, limits, PRIMARY KEY (n, start, stop))"
-            )
-            execute("INSERT INTO study VALUES (?)", [json.dumps(settings)])
-        elif application != _APPLICATION:
+        if self.has_functions:
+            self._execute("CREATE TABLE probes (n PRIMARY KEY, crc, limits)")
+        self._execute("INSERT INTO study VALUES (?)", [json.dumps(settings)])
+
+    def _pragma(self, name: str) -> int:
+        return int(self._execute(f"PRAGMA {name}").fetchone()[0])
+
+    def _read_settings(self) -> dict[str, Any]:
+        if self._pragma("application_id") != _APPLICATION:
             raise sqlite3.DatabaseError("it belongs to another program")
-        elif version > _VERSION:
+        if (version := self._pragma("user_version")) > _VERSION:
             raise ValueError(
                 f"The checkpoint {self._path} has format version {version}, from a newer corrmax. "
                 "Upgrade corrmax to resume it."
             )
-        saved = json.loads(execute("SELECT settings FROM study").fetchone()[0])
-        execute("COMMIT")
+        self.keeps_probes = version >= 2
+        return dict(json.loads(self._execute("SELECT settings FROM study").fetchone()[0]))
+
+    def adopt(self, settings: Mapping[str, object], any_seed: bool) -> int:
+        """Start this study, or check that the file holds it. Returns the seed to use.
+
+        A design's functions are left to `require_same_functions`.
+        """
+        self.has_functions = "code" in settings
+        self._execute("BEGIN IMMEDIATE")
+        is_empty = self._execute("SELECT 1 FROM sqlite_master").fetchone() is None
+        if is_empty and self._pragma("application_id") == 0:
+            self._create(settings)
+        saved = self._read_settings()
+        self._execute("COMMIT")
 
         wanted = json.loads(json.dumps(settings)) | ({"seed": saved["seed"]} if any_seed else {})
+        if self.has_functions and not self.keeps_probes:
+            saved |= {"design": wanted["design"], "code": saved["design"]}
+        self.has_same_code = saved.pop("code", None) == wanted.get("code")
         if different := [key for key in saved if saved[key] != wanted[key]]:
-            raise ValueError(
-                f"The checkpoint {self._path} holds a different study (it differs in "
-                f"{listing(different)}), and was left as it is. Repeat that study's call to "
-                "resume it, or name another file."
-            )
+            self.refuse(f"it differs in {listing(different)}")
         return int(saved["seed"])
 
+    def refuse(self, reason: str) -> NoReturn:
+        raise ValueError(
+            f"The checkpoint {self._path} holds a different study ({reason}), and was left as it "
+            "is. Repeat that study's call to resume it, or name another file."
+        )
+
+    def tasks(self, n: int) -> Iterator[tuple[range, Floats]]:
+        """The samples that are done, and their limits. A damaged task is left to redo."""
+        query = "SELECT start, stop, crc, limits FROM tasks WHERE n = ? ORDER BY start"
+        for start, stop, *packed in self._execute(query, [n]):
+            if (limits := _unpacked(*packed)) is not None:
+                yield range(start, stop), limits
+
     def load(self, n: int, limits: Floats) -> list[range]:
-        """Fill in the samples that are done, and return them. A damaged task is left to redo."""
+        """Fill in the samples that are done, and return them."""
         done = []
-        query = "SELECT start, stop, crc, limits FROM tasks WHERE n = ?"
-        for start, stop, crc, blob in self._connection.execute(query, [n]):
-            if zlib.crc32(blob) == crc and len(blob) == limits[start:stop].nbytes:
-                limits[start:stop] = np.frombuffer(blob, "<f8").reshape(limits[start:stop].shape)
-                done.append(range(start, stop))
+        for samples, values in self.tasks(n):
+            part = limits[samples.start : samples.stop]
+            if values.size == part.size:
+                part[:] = values.reshape(part.shape)
+                done.append(samples)
         return done
 
     def save(self, n: int, samples: range, limits: Floats) -> None:
-        blob = limits.astype("<f8").tobytes()
+        row = [n, samples.start, samples.stop, *_packed(limits)]
         try:
-            self._connection.execute(
-                "INSERT OR REPLACE INTO tasks VALUES (?, ?, ?, ?, ?)",
-                [n, samples.start, samples.stop, zlib.crc32(blob), blob],
-            )
+            self._execute("INSERT OR REPLACE INTO tasks VALUES (?, ?, ?, ?, ?)", row)
         except sqlite3.OperationalError as error:
             if not self._warned:
                 self._warned = True
                 warn(
                     f"Could not add to the checkpoint {self._path} ({error}). What it holds is "
-                    "safe, and the run goes on. Free some disk space to have the rest saved."
+                    f"safe, and the run goes on. {_remedy(error)}"
                 )
+
+    def load_probe(self, n: int) -> Floats | None:
+        query = "SELECT crc, limits FROM probes WHERE n = ?"
+        row = self._execute(query, [n]).fetchone() if self.keeps_probes else None
+        return None if row is None else _unpacked(*row)
+
+    def save_probe(self, n: int, limits: Floats) -> None:
+        self._execute("INSERT OR REPLACE INTO probes VALUES (?, ?, ?)", [n, *_packed(limits)])
 
 
 @contextmanager
-def open_checkpoint(path: Any) -> Iterator[Checkpoint | None]:
+def open_checkpoint(path: object) -> Iterator[Checkpoint | None]:
     if path is None:
         yield None
         return
@@ -142,14 +153,21 @@ def open_checkpoint(path: Any) -> Iterator[Checkpoint | None]:
         # SQLite would take a file of one byte for an empty database.
         if os.path.isfile(name) and os.path.getsize(name) == 1:
             raise sqlite3.DatabaseError("file is not a database")
-        with closing(sqlite3.connect(os.path.abspath(name), isolation_level=None)) as connection:
+        connection = sqlite3.connect(
+            os.path.abspath(name), timeout=_PATIENCE_SECONDS, isolation_level=None
+        )
+        with closing(connection):
             yield Checkpoint(connection, name)
     except sqlite3.OperationalError as error:
-        raise OSError(
-            f"Cannot use the checkpoint {name} ({error}). Check its folder and the free space."
-        ) from None
+        raise OSError(f"Cannot use the checkpoint {name} ({error}). {_remedy(error)}") from None
     except sqlite3.DatabaseError as error:
         raise ValueError(
             f"{name} is not a readable corrmax checkpoint ({error}), and was left as it is. "
             "Name another file."
         ) from None
+
+
+def fingerprint(design: Stored) -> str:
+    """The setting "design" of format 1."""
+    digests = fingerprints(design)
+    return digests.get("code", digests["design"])
