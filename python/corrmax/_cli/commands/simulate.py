@@ -1,9 +1,9 @@
 """corrmax simulate and corrmax reproduce"""
 
 import argparse
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 
 import corrmax
 from corrmax._base.messages import import_extra
@@ -59,14 +59,31 @@ def register(commands: flags.Commands) -> None:
     flags.add_output_options(parser)
 
 
+def _connect(
+    client: Callable[..., AbstractContextManager[object]], address: str
+) -> AbstractContextManager[object]:
+    try:
+        return client(address, set_as_default=False)
+    except (OSError, RuntimeError) as error:
+        raise ConnectionError(
+            f"No Dask scheduler answers at {address}. Check that it is running, and its address."
+        ) from error
+
+
 @contextmanager
-def _executor(address: str | None) -> Iterator[Any]:
+def _executor(address: str | None) -> Iterator[object]:
     if address is None:
         yield None
         return
     distributed = import_extra("distributed", "--scheduler", "dask[distributed]")
-    with distributed.Client(address, set_as_default=False) as client:
-        yield client
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL + 1)  # Dask logs a traceback for what is told here in a line
+    try:
+        with _connect(distributed.Client, address) as client:
+            yield client
+    finally:
+        log.setLevel(level)
 
 
 def _simulate(arguments: argparse.Namespace) -> object:
