@@ -8,14 +8,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from corrmax._base import checks
 from corrmax._base.formatting import text_table
-from corrmax._base.messages import counted, import_extra, listing, position, warn
-from corrmax._base.types import Floats, Integers, Row, TableLike
+from corrmax._base.messages import counted, import_extra, listing, position
+from corrmax._base.types import Floats, Integers, Naming, Row, TableLike
 from corrmax._input import names as naming
-from corrmax._input.columns import Column, as_text, is_text
+from corrmax._input.columns import Column, is_text, to_column
 from corrmax._input.labels import as_texts, only_counts
+from corrmax._input.levels import find_levels
 from corrmax._input.sources import Parts, table_parts
 from corrmax._stored import Stored
 
@@ -41,7 +43,7 @@ class Table(Stored, tag="table"):
 
     names: tuple[str, ...]
     _columns: tuple[Column, ...]
-    _named: bool  # whether the names are the user's own
+    _named: Naming  # whether the names are the user's own
     _labels: Column | None
     _source: str | None  # the file it was read from,
     _lines: Integers | None  # and each row's line there
@@ -50,17 +52,19 @@ class Table(Stored, tag="table"):
         self,
         data: TableLike,
         names: Sequence[str] | None = None,
-        labels: Sequence[Any] | None = None,
+        labels: Sequence[object] | None = None,
     ) -> None:
         table = as_table(data, "data")
-        own_labels = table._labels if labels is None else np.array(checks.one_or_many(labels))
+        own_labels = None if table._labels is None else table._labels.copy()
+        if labels is not None:
+            own_labels = np.array(checks.one_or_many(labels))
         if own_labels is not None and len(own_labels) != len(table):
             raise ValueError(f"data has {len(table)} rows but there are {len(own_labels)} labels.")
         if names is None and table._named:
             names = table.names
         columns = [column.copy() for column in table._columns]
         parts = Parts(columns, None if names is None else checks.one_or_many(names), own_labels)
-        self._fill(**vars(from_parts(parts, "data")))
+        self._fill(**vars(from_parts(parts._replace(numbered=table._named is None), "data")))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -91,7 +95,13 @@ class Table(Stored, tag="table"):
             return self.select(key)
         if isinstance(key, tuple):
             raise ValueError("Take a column and its rows in two steps, as in table['a'][:10].")
-        return self._take(key)
+        try:
+            return self._take(key)
+        except IndexError as error:
+            raise ValueError(
+                f"The table has {counted(len(self), 'row')}. Choose among them by a slice, by "
+                f"positions from 0 to {len(self) - 1}, or by a true or false for each ({error})."
+            ) from None
 
     def select(self, names: str | Sequence[str]) -> Table:
         """The table of these columns, in this order."""
@@ -123,7 +133,7 @@ class Table(Stored, tag="table"):
             raise ValueError(f"There is text in column {listing(text)}. Drop it first.")
         return np.array(self._columns, dtype=np.float64).reshape(self.shape[::-1]).T
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Column:
         return np.asarray(self.to_numpy(), dtype=dtype)
 
     def to_dict(self) -> dict[str, list[Any]]:
@@ -145,7 +155,7 @@ class Table(Stored, tag="table"):
         wanted = [str(name) for name in checks.one_or_many(names)]
         return naming.match(wanted, self.names, self._source or "The table")
 
-    def _changed(self, **fields: Any) -> Table:
+    def _changed(self, **fields: object) -> Table:
         table = object.__new__(Table)
         table._fill(**(vars(self) | fields))
         return table
@@ -163,22 +173,30 @@ class Table(Stored, tag="table"):
 
     def _levels(self, name: str, any_case: bool = True) -> tuple[list[str], Integers]:
         """The distinct labels of a column, and each row's place among them (-1 if missing)."""
-        cells = [
-            as_text(c).strip() if c is not None and c == c else "" for c in self[name].tolist()
-        ]
-        spellings = [cell for cell in dict.fromkeys(cells) if cell]
-        first = {naming.fold(cell): cell for cell in reversed(spellings)}
-        # Labels that differ in nothing but case, such as the genotypes AA and Aa, mean to.
-        merges = any_case and len(first) > 1
-        level_of = {cell: first[naming.fold(cell)] if merges else cell for cell in spellings}
-        if merged := [cell for cell in spellings if level_of[cell] != cell]:
-            warn(
-                f"In column {name!r}, {listing(merged)} was taken for "
-                f"{listing(dict.fromkeys(level_of[cell] for cell in merged))}. If they are "
-                "different groups, give them labels that differ in more than letter case."
-            )
-        places = {level: code for code, level in enumerate(dict.fromkeys(level_of.values()))}
-        return list(places), np.array([places[level_of[c]] if c else -1 for c in cells], dtype=int)
+        return find_levels(self[name], name, any_case)
+
+    def _facing(self, names: Sequence[str]) -> Table:
+        """This table, or its transpose if the variables `names` run down its rows."""
+        if all(name in self for name in names):
+            return self
+        texts = [column for column in self._columns if is_text(column)]
+        for down in ([] if self._labels is None else [self._labels]) + texts:
+            found = [naming.find(name, as_texts(down)) for name in names]
+            rows = [row for row in found if row is not None]
+            if len(rows) < len(names) or len(set(as_texts(down))) < len(down):
+                continue
+            # A column of units or remarks is no case, but one with a slip among numbers is.
+            cases = [
+                j
+                for j, column in enumerate(self._columns)
+                if any(isinstance(cell, float) and cell == cell for cell in column[rows].tolist())
+            ]
+            if cases:
+                columns = [to_column([self._columns[j][row] for j in cases]) for row in rows]
+                labels = np.array([self.names[j] for j in cases], dtype=object)
+                parts = Parts(columns, list(names), labels if self._named else None)
+                return from_parts(parts, "data", self._source)
+        return self
 
     def _where(self, row: int) -> str:
         """A row, as a message names it."""
@@ -201,7 +219,7 @@ def from_parts(
         else naming.checked_names(parts.names, count, argument),
         # Views, so that freezing them leaves the user's own arrays writable.
         _columns=tuple(column.view() for column in parts.columns),
-        _named=parts.names is not None,
+        _named=parts.named,
         _labels=None if parts.labels is None else parts.labels.view(),
         _source=source,
         _lines=lines,
