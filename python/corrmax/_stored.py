@@ -6,10 +6,11 @@ change the fields of a stored class, raise its version, give it an ``_upgrade`` 
 
 import dataclasses
 import importlib
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+_Value = TypeVar("_Value")
 _CLASSES: dict[str, type["Stored"]] = {}
 
 
@@ -30,11 +31,11 @@ class Stored:
             if isinstance(value, (np.ndarray, tuple)):
                 freeze(value)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return restore, (self._tag, self._version, fields)
 
-    def _fill(self, **fields: Any) -> None:
+    def _fill(self, **fields: object) -> None:
         """Set the fields of a class that has a constructor of its own."""
         vars(self).update(fields)
         Stored.__post_init__(self)
@@ -45,7 +46,7 @@ class Stored:
         return fields
 
 
-def freeze(value: Any) -> Any:
+def freeze(value: _Value) -> _Value:
     if isinstance(value, np.ndarray):
         value.setflags(write=False)
     elif isinstance(value, tuple) and not (value and isinstance(value[0], str)):

@@ -15,7 +15,7 @@ from corrmax._base.types import Rng
 _SEED_BOUND = 2**31  # so that R can hold a seed as an integer
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: object) -> float:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -27,41 +27,47 @@ def number(name: str, value: Any) -> float:
     raise ValueError(f"{name} must be a finite number, not {value!r}.")
 
 
-def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
+def _as_integer(value: object) -> int | None:
+    if isinstance(value, float | np.floating):
+        return int(value) if float(value).is_integer() else None
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    return None
+
+
+def integer(name: str, value: object, low: int = 0, high: int | None = None) -> int:
     """A whole number. Whole-valued floats pass, since R sends those."""
-    whole = isinstance(value, numbers.Integral) or (
-        isinstance(value, float | np.floating) and float(value).is_integer()
-    )
-    if not whole or isinstance(value, bool) or value < low or (high is not None and value > high):
+    whole = _as_integer(value)
+    if whole is None or whole < low or (high is not None and whole > high):
         value = value.item() if isinstance(value, np.generic) else value
         bounds = f"of at least {low}" if high is None else f"from {low} to {high:,}"
         raise ValueError(f"{name} must be a whole number {bounds}, not {value!r}.")
-    return int(value)
+    return whole
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be true or false, not {value!r}.")
     return bool(value)
 
 
-def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
+def choice(name: str, value: object, allowed: Sequence[str]) -> str:
     if isinstance(value, str) and value.lower() in allowed:
         return value.lower()
     raise ValueError(f"{name} must be {listing(allowed, 'or')}, not {value!r}.")
 
 
-def one_or_many(value: Any) -> list[Any]:
+def one_or_many(value: object) -> list[Any]:
     """A list, also from the bare value that R sends for a vector of length one."""
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def choices(name: str, values: Any, allowed: Sequence[str]) -> tuple[str, ...]:
+def choices(name: str, values: object, allowed: Sequence[str]) -> tuple[str, ...]:
     chosen = [choice(name, value, allowed) for value in one_or_many(values) or [values]]
     return tuple(dict.fromkeys(chosen))
 
 
-def confidence_level(value: Any) -> float:
+def confidence_level(value: object) -> float:
     level = number("confidence_level", value)
     if not 0 < level < 1:
         hint = f" For {level:g}%, use confidence_level={level / 100:g}." if 1 < level < 100 else ""
@@ -69,7 +75,7 @@ def confidence_level(value: Any) -> float:
     return level
 
 
-def omits_missing(nan_policy: Any) -> bool:
+def omits_missing(nan_policy: object) -> bool:
     return choice("nan_policy", nan_policy, ("raise", "omit")) == "omit"
 
 
@@ -88,7 +94,7 @@ def seed(rng: Rng) -> int:
     return value if value < _SEED_BOUND else seed(np.random.default_rng(value))
 
 
-def workers(value: Any) -> int:
+def workers(value: object) -> int:
     if value is not None:
         return integer("workers", value, 1, caps.WORKERS)
     if setting := os.environ.get("CORRMAX_WORKERS", "").strip():

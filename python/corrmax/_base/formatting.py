@@ -32,7 +32,7 @@ def printable(text: str) -> str:
     return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
 
 
-def _column(values: Sequence[Any]) -> list[str]:
+def _column(values: Sequence[object]) -> list[str]:
     """One number of decimals for the whole column, giving its largest value four digits."""
     floats = [v for v in values if isinstance(v, float) and math.isfinite(v)]
     largest = max(map(abs, floats), default=0.0)
@@ -43,7 +43,7 @@ def _column(values: Sequence[Any]) -> list[str]:
     else:
         layout = ".3e"
 
-    def cell(value: Any) -> str:
+    def cell(value: object) -> str:
         if value is None or value != value:
             return "-"
         if isinstance(value, Percent):

@@ -19,6 +19,17 @@ class Source(Protocol):
     def at(self, probabilities: Floats) -> Floats: ...
 
 
+def _corrected(probabilities: Floats, bias: Floats, acceleration: Floats | float) -> Floats:
+    """Where BC and BCa read the draws: Efron and Tibshirani (1993), section 14.3."""
+    from scipy.special import ndtr, ndtri
+
+    nominal = np.clip(ndtri(probabilities), -1e3, 1e3)
+    shifted = bias + nominal
+    # Past its pole the map would turn back; the limit stays at the extreme draw.
+    stretch = np.maximum(1 - acceleration * shifted, 1e-9)
+    return np.asarray(ndtr(bias + shifted / stretch))
+
+
 class Distribution(NamedTuple):
     ordered: Floats
     back: Function = identity
@@ -33,11 +44,7 @@ class Distribution(NamedTuple):
 
     def at(self, probabilities: Floats) -> Floats:
         if self.bias is not None:
-            from scipy.special import ndtr, ndtri
-
-            z = self.bias + np.clip(ndtri(probabilities), -1e3, 1e3)
-            # Past its pole the BCa map would turn back; the limit stays at the extreme draw.
-            probabilities = ndtr(self.bias + z / np.maximum(1 - self.acceleration * z, 1e-9))
+            probabilities = _corrected(probabilities, self.bias, self.acceleration)
         if self.mirror is not None:
             return self.back(quantiles(self.ordered, 1 - probabilities, self.mirror))
         return self.back(quantiles(self.ordered, probabilities))
@@ -100,23 +107,30 @@ def pivot(
 
 
 def _bias(estimate: Floats, ordered: Floats) -> Floats:
+    """z0: Efron and Tibshirani (1993), section 14.3."""
     from scipy.special import ndtri
 
     count = np.maximum(count_valid(ordered), 1)
+    below = (ordered < estimate).sum(axis=-1, keepdims=True)
+    tied = (ordered == estimate).sum(axis=-1, keepdims=True)
     # Ties count a half, so that a statistic with few values is not taken for biased.
-    below = ((ordered < estimate).sum(axis=-1) + (ordered <= estimate).sum(axis=-1))[..., None] / 2
-    return np.asarray(ndtri(np.clip(below, 0.5, count - 0.5) / count))
+    rank = np.clip(below + tied / 2, 0.5, count - 0.5)
+    return np.asarray(ndtri(rank / count))
 
 
 def _acceleration(jackknife: Sequence[Floats]) -> Floats:
-    influence = np.concatenate(
-        [(v.mean(axis=-1, keepdims=True) - v) * (1 - 1 / v.shape[-1]) for v in jackknife], axis=-1
-    )
+    """a, for one group or several: Efron and Tibshirani (1993), equation 15.36."""
+    by_group = []
+    for values in jackknife:
+        n = values.shape[-1]
+        by_group.append((values.mean(axis=-1, keepdims=True) - values) * (1 - 1 / n))
+    influence = np.concatenate(by_group, axis=-1)
     largest = np.abs(influence).max(axis=-1, keepdims=True)
-    influence /= np.where(largest > 0, largest, 1)
+    influence /= np.where(largest > 0, largest, 1)  # so that cubes stay in range
     squares = influence * influence
-    cubes = (squares * influence).sum(axis=-1, keepdims=True)
-    return np.asarray(cubes / (6 * np.maximum(squares.sum(axis=-1, keepdims=True), 1) ** 1.5))
+    sum_of_cubes = (squares * influence).sum(axis=-1, keepdims=True)
+    sum_of_squares = np.maximum(squares.sum(axis=-1, keepdims=True), 1)  # 0 or at least 1
+    return np.asarray(sum_of_cubes / (6 * sum_of_squares**1.5))
 
 
 def distribution(method: str, quantity: Quantity, draws: Draws) -> Distribution:

@@ -24,7 +24,13 @@ DEFAULT_LEVEL: float = _LeftOut(0.95)
 
 
 class ConfidenceInterval(NamedTuple):
-    """The limits, each shaped like the estimate."""
+    """The limits of an interval.
+
+    Attributes
+    ----------
+    low, high : float or ndarray
+        Each is shaped like the estimate. A tail of 0 gives the quantity's bound, or infinity.
+    """
 
     low: Any
     high: Any
@@ -46,13 +52,15 @@ class Request(Stored, tag="request"):
     def least_tail(self) -> float:
         return min(tail for tail in self.tails if tail > 0)
 
-    def changed(self, level: Any, method: Any, interval: Any, methods: Sequence[str]) -> "Request":
+    def changed(
+        self, level: object, method: object, interval: object, methods: Sequence[str]
+    ) -> "Request":
         """This request, with the parts that are not None replaced."""
         if interval is None:
             interval = self.interval
-            if level is not None and not isinstance(interval, str):
+            if level is not None and not isinstance(self.interval, str):
                 ratio = (1 - checks.confidence_level(level)) / (1 - self.level)
-                interval = (interval[0] * ratio, interval[1] * ratio)
+                interval = tuple(tail * ratio for tail in self.interval)
         if level is None:
             level = self.level if isinstance(interval, str) else DEFAULT_LEVEL
         return make_request(self.method if method is None else method, interval, level, methods)
@@ -66,7 +74,9 @@ class Request(Stored, tag="request"):
         return f"{percent(self.level)} intervals: {_TITLES.get(self.method, self.method)}{shape}"
 
 
-def make_request(method: Any, interval: Any, level: Any, methods: Sequence[str]) -> Request:
+def make_request(
+    method: object, interval: object, level: object, methods: Sequence[str]
+) -> Request:
     method = checks.choice("method", method, methods)
     level = checks.confidence_level(level)
     if isinstance(interval, str):

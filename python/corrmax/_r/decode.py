@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from corrmax._base.types import Floats
 from corrmax._input.columns import as_categories
 from corrmax._input.names import default_names
 from corrmax._input.summary import Summary
@@ -27,7 +28,7 @@ class RFunction(Stored, tag="r_function"):
     place: int
     source: str  # which tells one function from another in a checkpoint
 
-    def __call__(self, *arrays: Any) -> Any:
+    def __call__(self, *arrays: Floats) -> object:
         sent = [bytearray(np.asarray(array, "<f8").tobytes("F")) for array in arrays]
         returned = callbacks.get()[self.place](*sent)
         if returned is None:
@@ -35,7 +36,7 @@ class RFunction(Stored, tag="r_function"):
         return decode(returned)
 
 
-def _numbers(value: dict[str, Any]) -> Any:
+def _numbers(value: dict[str, Any]) -> Floats:
     numbers = np.frombuffer(value["bytes"], "<f8") + 0 if len(value["bytes"]) else np.empty(0)
     return numbers.reshape([int(size) for size in value["shape"]], order="F")
 

@@ -15,21 +15,21 @@ class KeptFunction(Stored, tag="function"):
     pickled: bytes | None  # opened only on use, so that a missing module spoils nothing else
 
     @classmethod
-    def of(cls, name: str, function: Any) -> "KeptFunction":
+    def of(cls, name: str, function: object) -> "KeptFunction":
         if not callable(function):
             raise ValueError(f"{name} must be a function, not {function!r}.")
         kept = cls(name, None)
         vars(kept)["call"] = function
         return kept
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         try:
             pickled = self.pickled or pickle.dumps(self.call)
         except Exception:  # a lambda, a closure, or an object with objections of its own
             pickled = None
         return restore, (self._tag, self._version, {"name": self.name, "pickled": pickled})
 
-    def __deepcopy__(self, memo: Any) -> "KeptFunction":
+    def __deepcopy__(self, memo: object) -> "KeptFunction":
         return self
 
     @cached_property
