@@ -2,8 +2,13 @@
 
 import subprocess
 import sys
+import tracemalloc
 
+import numpy as np
 import pytest
+
+import corrmax as cm
+from corrmax._base import caps
 
 SCRIPT = """
 import resource, sys, numpy as np, corrmax as cm, scipy.special
@@ -45,3 +50,18 @@ def test_refusals_under_a_memory_cap(tmp_path):
     assert done.returncode == 0, done.stderr
     for expected, message in zip(CALLS.values(), done.stdout.splitlines(), strict=True):
         assert expected in message
+
+
+@pytest.mark.parametrize("method", ["a", "bca", "calibrated"])
+def test_the_stated_memory_per_draw_is_true(method):
+    x = np.random.default_rng(0).normal(size=(20, 4))
+    cm.partition(x, x[0] + 1, method=method, n_resamples=99)  # so that imports are not counted
+    n_resamples = 100_000
+    draws = 4 * n_resamples * (2 if method == "calibrated" else 1)
+    tracemalloc.start()
+    try:
+        cm.partition(x, x[0] + 1, method=method, n_resamples=n_resamples)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 8 * draws < peak < caps.BYTES_PER_DRAW * draws

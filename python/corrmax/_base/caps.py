@@ -1,19 +1,25 @@
 """Sizes past which corrmax refuses at once, rather than exhaust the machine."""
 
+from corrmax._base import machine
+
 VARIABLES = 1_000
 RESAMPLES = 100_000_000
 INNER_RESAMPLES = 100_000
-DRAWS = 2**27  # numbers held at once: 1 GiB
+DRAWS = 2**27  # numbers held at once
+BYTES_PER_DRAW = 40  # at the peak, with the copies that the hungriest method pivots and sorts
 WORKERS = 1_024
 FILE_BYTES = 2**28
 
 
 def require_draws(per_resample: int, n_resamples: int) -> None:
-    if per_resample * n_resamples > DRAWS:
+    most = int(min(DRAWS, machine.memory() / BYTES_PER_DRAW))
+    if per_resample * n_resamples > most:
+        needed = per_resample * n_resamples * BYTES_PER_DRAW / 2**30
+        where = "" if most == DRAWS else f" in the {machine.memory() / 2**30:,.1f} GiB here"
         raise ValueError(
-            f"{n_resamples:,} resamples of {per_resample:,} values each are more than the "
-            f"{DRAWS:,} that corrmax holds at once. Use n_resamples={DRAWS // per_resample} "
-            "or fewer."
+            f"{n_resamples:,} resamples of {per_resample:,} values each, which take up to "
+            f"{needed:,.1f} GiB, are more than the {most:,} that corrmax holds at once{where}. "
+            f"Use n_resamples={most // per_resample} or fewer."
         )
 
 

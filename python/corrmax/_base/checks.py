@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from corrmax._base import caps
+from corrmax._base import caps, machine
 from corrmax._base.messages import listing
 from corrmax._base.types import Rng
 
@@ -100,6 +100,4 @@ def workers(value: object) -> int:
     if setting := os.environ.get("CORRMAX_WORKERS", "").strip():
         parsed = int(setting) if setting.isdecimal() else setting
         return integer("The environment variable CORRMAX_WORKERS", parsed, 1, caps.WORKERS)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return min(machine.processors(), caps.WORKERS)
