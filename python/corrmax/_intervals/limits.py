@@ -85,6 +85,8 @@ def limits_from(source: Source, request: Request, quantity: Quantity) -> Limits:
         low, high = nearest**2, np.maximum(low**2, high**2)
         if 1 in quantity.scale.edges:
             low, high = np.minimum(low, 1), np.minimum(high, 1)
+    if np.isfinite(quantity.bounds).any():
+        low, high = np.clip(low, *quantity.bounds), np.clip(high, *quantity.bounds)
     return Limits(low, high, source.n_draws)
 
 

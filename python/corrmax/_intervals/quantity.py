@@ -51,6 +51,13 @@ class Quantity:
     non_negative: bool = False  # so that a left tail of 0 gives a lower limit of 0
     root: "Quantity | None" = None  # the signed quantity of which this is the square
     inner_key: str = ""  # of its second-level standard deviation; by default the name
+    bounds: tuple[float, float] = (-np.inf, np.inf)  # no limit lies outside them
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The limits that leave a tail of 0: the least and the most that it can be."""
+        low, high = self.bounds
+        return max(low, 0) if self.non_negative else low, 1 if self.scale is LOGIT else high
 
     @property
     def key(self) -> str:

@@ -148,3 +148,15 @@ def warn_of_few_draws(count: int, tail: float) -> list[str]:
         f"the extreme draws, and cover less than stated. Use at least n_resamples={needed}."
     )
     return [warn(message, TooFewResamplesWarning)]
+
+
+def warn_of_no_width(method: str, estimate: Floats, low: Floats, high: Floats) -> list[str]:
+    """A bias correction can push both limits onto the one draw that is nearest the estimate."""
+    if method not in ("bc", "bca") or not ((low == high) & (low != estimate)).any():
+        return []
+    message = (
+        "An interval has no width, and says nothing of the uncertainty: nearly every resample "
+        "lies on one side of the estimate, as when that is at its least possible value, so no "
+        f"bias correction can be made. Use a method other than {method!r}."
+    )
+    return [warn(message)]
