@@ -6,17 +6,45 @@ as_strings <- function(x) {
   lapply(enc2utf8(as.character(x)), function(text) if (!is.na(text)) text)
 }
 
+# SPSS's own codes for missing values. is.na knows them only while haven is loaded.
+is_declared_missing <- function(x) {
+  values <- as.vector(unclass(x))
+  range <- attr(x, "na_range")
+  values %in% attr(x, "na_values") | if (is.null(range)) FALSE else values >= range[1] & values <= range[2]
+}
+
+# Numbers or text without their class, but with what it means.
+plain_values <- function(x) {
+  if (!is.object(x) || !(is.numeric(x) || is.character(x))) {
+    return(x)
+  }
+  if (inherits(x, "integer64") && !requireNamespace("bit64", quietly = TRUE)) {
+    fail("Reading 64-bit integers needs the package bit64. Install it.")
+  }
+  missing <- if (inherits(x, "haven_labelled")) is_declared_missing(x) else is.na(x)
+  values <- if (is.numeric(x)) as.double(x) else as.character(unclass(x))
+  replace(values, which(missing), NA)
+}
+
+# Every level counts, as in lm: an NA that is one, and those that differ only in their spaces.
+encode_factor <- function(x) {
+  labels <- replace(levels(x), is.na(levels(x)), "<NA>")
+  alike <- trimws(labels) %in% trimws(labels)[duplicated(trimws(labels))]
+  labels[alike] <- encodeString(labels[alike], quote = '"')
+  list(kind = "factor", items = lapply(list(labels[as.integer(x)], labels), encode_column))
+}
+
 encode_column <- function(x) {
   if (!is.null(dim(x)) && length(dim(x)) > 1) {
     if (ncol(x) != 1) fail("A column of a table must be a vector, not a matrix.")
     x <- x[, 1]
   }
-  if (inherits(x, "integer64")) x <- as.numeric(as.character(x))
+  x <- plain_values(x)
   if (is.numeric(x) || is.logical(x)) {
     return(encode_numbers(x, length(x)))
   }
   if (is.factor(x)) {
-    return(list(kind = "factor", items = lapply(list(as.character(x), levels(x)), encode_column)))
+    return(encode_factor(x))
   }
   # With its unit, so that it cannot pass for a plain number.
   if (inherits(x, "difftime")) x <- ifelse(is.na(x), NA, paste(as.numeric(x, units = "secs"), "seconds"))
@@ -24,7 +52,7 @@ encode_column <- function(x) {
 }
 
 encode_numbers <- function(x, shape) {
-  list(kind = "numbers", bytes = writeBin(as.double(x), raw(), endian = "little"), shape = as.list(shape))
+  list(kind = "numbers", bytes = writeBin(as.double(plain_values(x)), raw(), endian = "little"), shape = as.list(shape))
 }
 
 encode_table <- function(x) {
@@ -58,7 +86,7 @@ encode <- function(x) {
   if (is.function(x) || is.environment(x) || is.language(x) || length(dim(x)) > 2) {
     fail("A ", class(x)[1], " cannot be used here. Give a vector, a matrix or a data frame.")
   }
-  if (is.list(x)) {
+  if (is.list(x) && !inherits(x, "POSIXlt")) {
     names <- if (!is.null(names(x))) as_strings(names(x))
     if (anyDuplicated(names(x))) fail("The name '", names(x)[anyDuplicated(names(x))], "' is used twice.")
     return(list(kind = "list", items = lapply(unname(x), encode), names = names))
@@ -69,6 +97,7 @@ encode <- function(x) {
   if (inherits(x, "difftime")) {
     return(encode_column(x)$items[[1]])
   }
+  x <- plain_values(x)
   if (is.na(x) || is.numeric(x)) {
     return(encode_numbers(if (is.na(x)) NA else x, integer()))
   }
@@ -77,7 +106,20 @@ encode <- function(x) {
 
 # A vector with names is one row, to be matched by them.
 row_of <- function(x) {
-  if (is.atomic(x) && length(dim(x)) < 2 && !is.null(names(x))) as.list(x) else x
+  if (is.atomic(x) && length(dim(x)) < 2 && !is.null(names(x))) {
+    return(stats::setNames(as.list(plain_values(x)), names(x)))
+  }
+  x
+}
+
+# As one of these arguments, a vector is a column, and its names label the rows.
+column_arguments <- c("x", "y", "X", "x1", "y1", "x2", "y2", "weights")
+
+column_of <- function(x) {
+  if (!is.atomic(x) || length(x) < 2 || length(dim(x)) > 1 || is.null(names(x))) {
+    return(x)
+  }
+  encoded("table", items = list(encode_column(x)), labels = as_strings(names(x)))
 }
 
 decode <- function(x) {

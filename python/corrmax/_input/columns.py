@@ -57,8 +57,16 @@ def _cell(value: object) -> str | float | None:
 def as_categories(values: Iterable[object], levels: Iterable[object] = ()) -> Column:
     """Text that the user declared to be categories. Its dtype carries their order."""
     cells, order = ([_cell(value) for value in part] for part in (values, levels))
-    dtype = np.dtype(object, metadata={"levels": tuple(as_text(level).strip() for level in order)})
-    return np.array([None if cell is None else as_text(cell) for cell in cells], dtype=dtype)
+    # Elsewhere a blank is missing. One that is declared a level needs a name that shows.
+    blanks = {
+        level: f'"{level}"' for level in order if isinstance(level, str) and not level.strip()
+    }
+
+    def label(cell: str | float | None) -> str:
+        return blanks.get(text := as_text(cell), text)
+
+    dtype = np.dtype(object, metadata={"levels": tuple(label(level).strip() for level in order)})
+    return np.array([None if cell is None else label(cell) for cell in cells], dtype=dtype)
 
 
 def declared_levels(column: Column) -> tuple[str, ...] | None:

@@ -71,3 +71,42 @@ test_that("no argument is ignored", {
   expect_error(cm_distance(cars, cars[1, ], level = 0.9), "confidence_level")
   expect_equal(cm_calibrate(dist ~ speed, data = cars, 50)$estimate, cm_calibrate(fit, 50)$estimate)
 })
+
+test_that("values that SPSS declares missing are missing", {
+  skip_if_not_installed("haven")
+  values <- c(rep(1:5, 4), 99, 99)
+  expected <- (9 - 3) / sd(values[1:20])
+  for (column in list(haven::labelled_spss(values, na_values = 99), haven::labelled_spss(values, na_range = c(90, Inf)))) {
+    expect_error(cm_distance(column, 9), "missing value")
+    expect_equal(cm_distance(column, 9, nan_policy = "omit")$distance, expected)
+    expect_equal(cm_distance(tibble::tibble(a = column), c(a = 9), nan_policy = "omit")$distance, expected)
+    expect_error(cm_distance(1:5, column[21]), "missing value")
+    expect_error(cm_distance(data.frame(a = 1:5), stats::setNames(column[21], "a")), "missing value")
+  }
+  expect_equal(cm_distance(haven::labelled(values, c(top = 99)), 9)$distance, abs(9 - mean(values)) / sd(values))
+})
+
+test_that("a saved column keeps its meaning before its package is loaded", {
+  skip_if_not_installed("haven")
+  skip_if_not_installed("bit64")
+  path <- tempfile()
+  saveRDS(list(haven::labelled_spss(c(1:3, 99), na_values = 99), bit64::as.integer64(c(1:3, NA))), path)
+  code <- "for (x in readRDS(%s)) cat(cm_distance(x, 4, nan_policy = 'omit')$distance, '')"
+  expect_equal(in_fresh_r(sprintf(code, deparse(path))), "2 2 ")
+})
+
+test_that("every level of a factor counts, as in lm", {
+  for (labels in list(c("a", "b", NA), c("a", "b", ""), c("a", "a ", "b"))) {
+    data <- data.frame(g = factor(labels[mtcars$gear - 2], exclude = NULL), wt = mtcars$wt, y = mtcars$mpg)
+    expect_equal(cm_importance(data, "y", n_resamples = 0)$r_squared, summary(lm(y ~ ., data))$r.squared)
+  }
+})
+
+test_that("named vectors are paired only if their names line up", {
+  x <- stats::setNames(mtcars$wt, rownames(mtcars))
+  y <- stats::setNames(mtcars$mpg, rownames(mtcars))
+  expect_equal(unname(cm_correlation(x, y, method = "fisher")$estimate), cor(x, y))
+  expect_error(cm_correlation(x, rev(y)), "different orders")
+  expect_error(cm_importance(mtcars[c("wt", "hp")], sort(y)), "different orders")
+  expect_equal(cm_distance_two_sample(x, rev(y))$distance, cm_distance_two_sample(unname(x), unname(y))$distance)
+})
