@@ -12,9 +12,9 @@ test_that("Ctrl-C is an ordinary interrupt, and the next call works", {
       system(sprintf("(sleep 1; kill -INT %d)", Sys.getpid()), wait = FALSE)
       cat(tryCatch(call, interrupt = function(condition) "stopped"), "")
     }
-    interrupted(cm_partition(x, x[1, ], method = "b", n_resamples = 5e5, n_inner = 1e5))
-    interrupted(cm_coverage(cm_partition_design(x), methods = "b", n_inner = 1e5))
-    interrupted(cm_bootstrap(x$top, function(x) { Sys.sleep(0.1); mean(x) }))
+    interrupted(cm_partition(x, x[1, ], method = "b", n_resamples = 5e5, n_inner = 1e5, progress = FALSE))
+    interrupted(cm_coverage(cm_partition_design(x), methods = "b", n_inner = 1e5, progress = FALSE))
+    interrupted(cm_bootstrap(x$top, function(x) { Sys.sleep(0.1); mean(x) }, progress = FALSE))
     cat(cm_partition(x, x[1, ])$n_resamples)
   ')
   expect_equal(trimws(paste(printed, collapse = "")), "stopped stopped stopped 9999")
@@ -37,4 +37,51 @@ test_that("nothing is installed by a bare name", {
   on.exit(setwd(old))
   expect_error(cm_install("corrmax"), "no package index")
   expect_error(cm_install(), "path must be")
+})
+
+test_that("loading starts no Python, and the first use allows no download", {
+  printed <- in_fresh_r('
+    cat(reticulate::py_available(), "")
+    options(reticulate.python.beforeInitialized = function() cat(Sys.getenv("RETICULATE_USE_MANAGED_VENV"), ""))
+    invisible(cm_build_info())
+    cat(Sys.getenv("RETICULATE_USE_MANAGED_VENV", "unset"))
+  ')
+  expect_equal(printed, "FALSE no unset")
+})
+
+test_that("an environment that cannot start is explained", {
+  skip_on_os("windows")
+  home <- tempfile()
+  python <- file.path(home, "R", "corrmax", "python", "bin", "python")
+  dir.create(dirname(python), recursive = TRUE)
+  writeLines(c("#!/bin/sh", "exit 1"), python)
+  Sys.chmod(python)
+  printed <- in_fresh_r(
+    "cat(suppressWarnings(tryCatch(cm_datasets(), corrmax_error = conditionMessage)))",
+    c("RETICULATE_PYTHON=", paste0("R_USER_DATA_DIR=", home))
+  )
+  expect_match(printed, "cm_install\\(path\\)", all = FALSE)
+})
+
+test_that("a function's conditions reach the caller only after Python has returned", {
+  calls <- 0
+  signalling <- function(signal) {
+    calls <<- 0
+    cm_bootstrap(cars$dist, function(x) {
+      calls <<- calls + 1
+      if (calls > 5) signal()
+      mean(x)
+    }, n_resamples = 99, seed = 1, method = "percentile")
+  }
+  expected <- signalling(function() NULL)$rows
+  all_calls <- calls
+  expect_equal(tryCatch(signalling(function() warning("w")), warning = conditionMessage), "w")
+  expect_equal(calls, all_calls)
+  expect_equal(tryCatch(signalling(function() message("m")), message = conditionMessage), "m\n")
+  expect_equal(tryCatch(signalling(function() stop("e")), error = conditionMessage), "e")
+  own <- structure(list(message = "own"), class = c("own", "condition"))
+  expect_equal(tryCatch(signalling(function() signalCondition(own)), own = conditionMessage), "own")
+  expect_error(callCC(function(leave) signalling(function() leave(1))), "left by a jump")
+  expect_equal(capture_warnings(result <- signalling(function() warning("once"))), "once")
+  expect_equal(result$rows, expected)
 })
