@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -95,7 +95,22 @@ def test_memory_layouts(analysis):
         assert analysis(cm.Table(array, NAMES)).rows() == expected
 
 
+def unexplained(result, x):
+    """The keys of `rows` that are undefined, but for a cause that both data and notes show."""
+    undefined = {key for row in result.rows() for key, v in row.items() if v is None}
+    notes = " ".join(result.notes)
+    if isinstance(result, cm.RatioResult):
+        if not any(row["gap_low"] or row["gap_high"] for row in result.rows()):
+            undefined -= {"gap_low", "gap_high"}  # the set is in one piece
+        if len(set(x[15:, 3])) == 1 and "denominator" in notes:
+            undefined -= {"estimate"}  # the second line is flat
+    return undefined
+
+
 @each_analysis
+@example(30, 1, 3)
+@example(29, 0, 0)
+@example(15, 1e308, 3)
 @given(
     st.integers(0, 30),
     st.sampled_from([0, 1, 1e308, -1e308, 1e-308, 5e-324, np.nan, np.inf]),
@@ -110,8 +125,7 @@ def test_wild_values_give_numbers_or_a_message(analysis, count, value, seed):
         assert type(error) is ValueError  # noqa: PT017
         assert str(error).endswith(".")  # noqa: PT017
     else:
-        undefined = {key for row in result.rows() for key, v in row.items() if v is None}
-        assert result.notes or undefined <= {"gap_low", "gap_high"}
+        assert unexplained(result, x) == set()
 
 
 @pytest.mark.parametrize("name", [n for n in ANALYSES if n not in ("dominance", "collinearity")])

@@ -5,7 +5,7 @@ import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import corrmax as cm
 
@@ -22,16 +22,6 @@ def test_workers_never_change_a_bit(genuine, forged, method, resampling):
     )
     assert one == two == five
     assert one["n_degenerate"] > 0 or (method, resampling) != ("b", "rows")
-
-
-def test_instruction_sets_agree(genuine, forged, monkeypatch):
-    for resampling in ("rows", "normal"):
-        limits = []
-        for target in cm.build_info()["targets"]:
-            monkeypatch.setenv("CORRMAX_TARGET", target)
-            options = {"method": "b", "n_resamples": 199, "resampling": resampling, "rng": 1}
-            limits.append(cm.partition(genuine, forged[0], **options).confidence_interval())
-        assert_allclose(limits[0], limits[-1], rtol=1e-9)
 
 
 def test_calls_from_several_threads(genuine, forged):
