@@ -201,3 +201,19 @@ def test_nulls_are_missing_in_every_library(kind):
     table = pa.table({"a": pa.array([1, None, 0]).cast(kind)})
     for frame in (table, pl.from_arrow(table), table.to_pandas(types_mapper=pd.ArrowDtype)):
         assert_array_equal(cm.Table(frame)["a"], [1, np.nan, 0])
+
+
+def test_the_fields_of_a_record_array_may_have_any_name():
+    assert cm.Table(np.rec.fromarrays(X.T[:2], names="index,columns")).names == ("index", "columns")
+
+
+@pytest.mark.parametrize(
+    "waits",
+    [
+        np.array([1, 2, 3, 4] * 10, "timedelta64[D]"),
+        [datetime.timedelta(hours=hours) for hours in [1, 2, 3, 40] * 10],
+    ],
+)
+def test_durations_in_any_unit_are_no_categories(waits):
+    with pytest.raises(ValueError, match="'wait' of X holds times"):
+        cm.importance({"wait": waits, "x": X[:, 0]}, X[:, 1], n_resamples=0)

@@ -1,5 +1,6 @@
 """One column of any origin, as floats or, if it holds text, as objects."""
 
+import datetime
 import numbers
 import sys
 from collections.abc import Iterable
@@ -33,6 +34,16 @@ def as_text(cell: object) -> str:
     return str(cell)
 
 
+def time_as_text(time: np.datetime64 | np.timedelta64) -> str:
+    """The same text in whatever unit it is held: a date, if it has no time of day."""
+    if np.isnat(time) or np.datetime_data(time.dtype)[0] in ("Y", "M", "generic"):
+        return str(time)
+    if isinstance(time, np.timedelta64):
+        return f"{as_text(float(time / np.timedelta64(1, 's')))} seconds"
+    text = str(np.datetime_as_string(time, unit="auto")).replace("T", " ")
+    return f"{text}:00" if text.count(":") == 1 else text
+
+
 def _cell(value: object) -> str | float | None:
     if type(value) is str:
         return value
@@ -40,8 +51,10 @@ def _cell(value: object) -> str | float | None:
         value = np.asanyarray(value)[()]  # one cell of an array, of NumPy or of xarray
     if value is None or value is np.ma.masked:
         return None
+    if isinstance(value, datetime.timedelta):
+        value = np.timedelta64(value)
     if isinstance(value, np.timedelta64 | np.datetime64):  # integers to NumPy, of unknown unit
-        return None if np.isnat(value) else str(value)
+        return None if np.isnat(value) else time_as_text(value)
     if isinstance(value, numbers.Real | Decimal | np.bool_):
         try:
             number = float(value)
@@ -77,7 +90,8 @@ def declared_levels(column: Column) -> tuple[str, ...] | None:
 def _from_series(series: frames.Series) -> Column:
     if (levels := frames.declared_order(series)) is not None:
         return as_categories(series.to_list(), levels)
-    return to_column(series.to_list() if series.dtype.is_nested() else series.to_numpy())
+    is_beyond_numpy = series.dtype.is_nested() or str(series.dtype).endswith("Int128")
+    return to_column(series.to_list() if is_beyond_numpy else series.to_numpy())
 
 
 def _from_numbers(values: NDArray[np.generic]) -> Column:

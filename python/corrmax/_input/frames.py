@@ -52,6 +52,11 @@ def _known_to_narwhals(data: Any, argument: str) -> object:
     return data
 
 
+def field_names(data: object) -> tuple[str, ...]:
+    """Those of a structured array, or of anything with such a dtype."""
+    return tuple(getattr(getattr(data, "dtype", None), "names", None) or ())
+
+
 def _has_labels(data: object) -> bool:
     found = (getattr(data, name, None) for name in _LABEL_ATTRIBUTES)
     return hasattr(data, "__dataframe__") or any(x is not None and not callable(x) for x in found)
@@ -90,7 +95,7 @@ def unwrap(data: Any, argument: str) -> Any:
         return wrapped
     if (mapping := _as_mapping(data)) is not None:
         return mapping
-    if _has_labels(data):
+    if _has_labels(data) and not field_names(data):
         raise ValueError(
             f"{argument} is a {type(data).__name__}, whose labels corrmax cannot read. Convert "
             "it to a pandas, polars or pyarrow table, or to a dict of columns."

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 
 from corrmax._base.messages import position
-from corrmax._input.columns import Column, as_text
+from corrmax._input.columns import Column, as_text, time_as_text
 
 
 def only_counts(labels: Column) -> bool:
@@ -13,19 +13,9 @@ def only_counts(labels: Column) -> bool:
     return labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(labels)))
 
 
-def _time_as_text(time: np.datetime64 | np.timedelta64) -> str:
-    """The same text in whatever unit it is held: a date, if it has no time of day."""
-    if np.isnat(time) or np.datetime_data(time.dtype)[0] in ("Y", "M", "generic"):
-        return str(time)
-    if isinstance(time, np.timedelta64):
-        return f"{as_text(float(time / np.timedelta64(1, 's')))} seconds"
-    text = str(np.datetime_as_string(time, unit="auto")).replace("T", " ")
-    return f"{text}:00" if text.count(":") == 1 else text
-
-
 def as_texts(labels: Column) -> tuple[str, ...]:
     if labels.dtype.kind in "mM":
-        return tuple(map(_time_as_text, labels))
+        return tuple(map(time_as_text, labels))
     return tuple(map(as_text, labels.tolist()))
 
 
@@ -36,9 +26,9 @@ def _identity(label: object) -> object:
     if isinstance(label, datetime.datetime) and label == label:
         if label.tzinfo is not None:
             label = label.astimezone(datetime.timezone.utc).replace(tzinfo=None)
-        return _time_as_text(np.datetime64(label.isoformat()))
+        return time_as_text(np.datetime64(label.isoformat()))
     if isinstance(label, datetime.timedelta):
-        return _time_as_text(np.timedelta64(label))
+        return time_as_text(np.timedelta64(label))
     return as_text(label)
 
 
@@ -51,6 +41,8 @@ def require_same_labels(labels: dict[str, Column | None]) -> None:
     known = [(name, own) for name, own in labels.items() if own is not None]
     for name, own in known[1:]:
         first_name, first = known[0]
+        if len(first) != len(own):  # so they are not paired row by row
+            continue
         if first.dtype == own.dtype != object and np.array_equal(first, own):
             continue
         a, b = _identities(first), _identities(own)

@@ -28,8 +28,8 @@ class Parts(NamedTuple):
         return None if self.numbered and self.names is None else self.names is not None
 
 
-def _row_labels(data: object) -> Column | None:
-    index = frames.index_of(data)
+def row_labels(data: TableLike, argument: str = "The data") -> Column | None:
+    index = frames.index_of(frames.unwrap(data, argument))
     return None if index is None else np.array(index.to_numpy())  # a copy: it outlives the call
 
 
@@ -49,7 +49,7 @@ def is_flat(data: TableLike, argument: str = "The data") -> bool:
     if isinstance(data, Mapping):
         return all(is_scalar(value) for value in data.values())
     if hasattr(data, "shape"):
-        return len(data.shape) < 2 and not getattr(getattr(data, "dtype", None), "names", None)
+        return len(data.shape) < 2 and not frames.field_names(data)
     return is_scalar(data) or all(is_scalar(value) for value in data)
 
 
@@ -108,19 +108,19 @@ def table_parts(data: TableLike, argument: str) -> Parts:
         return _from_frame(data)
     if isinstance(data, Mapping):
         return _from_columns(data, argument)
-    if fields := getattr(getattr(data, "dtype", None), "names", None):
+    if fields := frames.field_names(data):
         return _from_columns({name: data[name] for name in fields}, argument)
     if is_flat(data):
         name = data.name if frames.is_series(data) and isinstance(data.name, str) else None
         column = to_column([data] if is_scalar(data) else data)
-        return Parts([column], [name] if name else None, _row_labels(data))
+        return Parts([column], [name] if name else None, row_labels(data))
     if hasattr(data, "shape"):
         return _from_array(data, argument)
     return _from_rows([frames.unwrap(row, f"A row of {argument}") for row in data], argument)
 
 
 def _from_frame(frame: frames.Frame) -> Parts:
-    labels = _row_labels(frame)
+    labels = row_labels(frame)
     if labels is None and _ARROW_INDEX in frame.columns:
         labels, frame = np.array(frame[_ARROW_INDEX].to_numpy()), frame.drop(_ARROW_INDEX)
     return _with_headings(list(map(to_column, frame.iter_columns())), frame.columns, labels)
@@ -146,7 +146,7 @@ def _from_columns(data: Mapping[Any, Any], argument: str) -> Parts:
         if isinstance(values, Mapping) or not is_flat(values):
             raise ValueError(f"Column {name!r} of {argument} must be one flat run of values.")
         columns.append(to_column([values] if is_scalar(values) else values))
-        indexes[f"Column {name!r}"] = _row_labels(values)
+        indexes[f"Column {name!r}"] = row_labels(values)
         if len(columns[-1]) != len(columns[0]):
             raise ValueError(
                 f"Column {name!r} of {argument} has {counted(len(columns[-1]), 'value')}, but "
