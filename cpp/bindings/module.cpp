@@ -1,4 +1,4 @@
-// corrmax._core: the only file that knows of Python.
+// corrmax._core: only this folder knows of Python.
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
@@ -6,6 +6,7 @@
 #include <optional>
 #include <tuple>
 
+#include "bindings/reader.hpp"
 #include "resample/routines.hpp"
 #include "resample/stream.hpp"
 
@@ -105,6 +106,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("draw_positions", corrmax::draw_positions, arg("n"), arg("seed"),
              arg("simulated_sample"), arg("group"), arg("keys"));
   module.def("supported_targets", corrmax::supported_targets);
+  corrmax::bind_reader(module);
   module.attr("choices") = corrmax::choices();
 #ifdef __clang__
   module.attr("compiler") = "Clang " __clang_version__;
