@@ -11,3 +11,9 @@ cm_dataset <- function(name, group = NULL) call_python("datasets.load", list(nam
 cm_read_table <- function(path, sheet = NULL, ...) {
   call_python("read_table", list(path = expanded(path), sheet = sheet, ...))
 }
+
+cm_inspect <- function(path, sheet = NULL, ...) {
+  reading <- call_python("inspect_table", list(path = expanded(path), sheet = sheet, ...))
+  cat(reading$text, "\n", sep = "")
+  invisible(reading[setdiff(names(reading), c("analysis", "state"))])
+}

@@ -18,8 +18,8 @@ class Done(NamedTuple):
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    """Runs a command line in a scratch folder that holds the bank notes."""
+def shell(tmp_path, monkeypatch, capsys):
+    """Runs a command line in a scratch folder."""
     monkeypatch.chdir(tmp_path)
 
     def run(line, *more):
@@ -29,9 +29,15 @@ def cli(tmp_path, monkeypatch, capsys):
             status = stop.code
         return Done(status, *capsys.readouterr())
 
-    run("datasets banknotes -o notes.csv")
-    run("datasets banknotes --group genuine -o genuine.csv")
-    lines = run("datasets banknotes --group forged").out.splitlines(keepends=True)
+    return run
+
+
+@pytest.fixture
+def cli(shell, tmp_path):
+    """The same, with the bank notes in the folder."""
+    shell("datasets banknotes -o notes.csv")
+    shell("datasets banknotes --group genuine -o genuine.csv")
+    lines = shell("datasets banknotes --group forged").out.splitlines(keepends=True)
     for name, count in (("forged", 100), ("note", 1), ("two", 2)):
         (tmp_path / f"{name}.csv").write_text("".join(lines[: count + 1]))
-    return run
+    return shell

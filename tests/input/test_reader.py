@@ -8,17 +8,6 @@ import corrmax as cm
 CLEAN = "größe,b\n1.5,2\n-3,1200.25\n4,0.5\n"
 VALUES = [[1.5, 2], [-3, 1200.25], [4, 0.5]]
 
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return cm.read_table(path, **options)
-
-    return read
-
-
 SAME = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},

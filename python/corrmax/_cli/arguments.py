@@ -36,7 +36,7 @@ def add_command(
 def add_file_options(
     parser: argparse.ArgumentParser, columns: bool = True, available: bool = False
 ) -> None:
-    add = parser.add_argument_group("reading CSV, TSV and xlsx files").add_argument
+    add = parser.add_argument_group("reading files (- is the standard input)").add_argument
     if columns:
         add("--columns", action="append", metavar="A,B", help="use only these variables")
         add("--exclude", action="append", metavar="A,B", help="leave these columns out")
@@ -45,9 +45,23 @@ def add_file_options(
         policies.append("available")
         text += "; available judges each row on the values it has"
     add("--nan-policy", choices=policies, help=text)
+    add_reading_options(add)
+
+
+def add_reading_options(add: Callable[..., argparse.Action]) -> None:
     add("--sheet", help="the workbook's sheet, by name or number")
     add("--id-column", metavar="NAME", help="labels the rows (default: detected; or 'none')")
     add("--header-row", type=int, metavar="LINE", help="the header's line; 0 if there is none")
+    add(
+        "--missing",
+        action="append",
+        metavar="[COLUMN=]A,B",
+        help="more codes for a missing value, such as -99",
+    )
+    add("--skip-rows", action="append", metavar="LINES", help="leave these out, as in 2,3,10-12")
+    add("--keep-rows", action="append", metavar="LINES", help="these are data, not summaries")
+    add("--transpose", action="store_true", help="the variables run down the rows")
+    add("--long", metavar="NAMES,VALUES", help="one value to a row: its two columns")
     add("--delimiter", metavar="CHAR", help="a character, 'tab' or 'space' (default: detected)")
     add("--decimal", metavar="MARK", help="'.' or ',' (default: detected)")
     add("--encoding", help="such as cp1250 (default: detected)")

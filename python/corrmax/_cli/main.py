@@ -1,4 +1,4 @@
-"""The corrmax command: one line for each warning or error, and an exit status."""
+"""The corrmax command: one line for each file read, warning or error, and an exit status."""
 
 import argparse
 import os
@@ -16,12 +16,14 @@ from corrmax._cli.commands import (
     correlation,
     datasets,
     distance,
+    inspect,
     partition,
     ratio,
     regression,
     simulate,
     transform,
 )
+from corrmax._cli.inputs import what_was_read
 from corrmax._cli.output import check_destinations, emit
 
 _COMMANDS = (
@@ -33,8 +35,17 @@ _COMMANDS = (
     transform,
     ratio,
     simulate,
+    inspect,
     datasets,
 )
+_IN_FLAGS = {
+    "equal_cov=False": "--unequal-cov",
+    "id_column=False": "--id-column none",
+    "with id_column": "with --id-column",
+    "with header_row": "with --header-row",
+    "as the column of groups": "in --group",
+    "among the columns": "in --columns",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,6 +54,8 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(
             allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
         )
+        # So that -99,-999 and -1e3 are values, as -99 is. No flag starts with a digit.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"corrmax: error: {printable(message)} (see {self.prog} --help)\n")
@@ -64,13 +77,15 @@ def _in_flags(message: str, arguments: argparse.Namespace) -> str:
         name, value = match[1], match[2] or match[3]
         if not hasattr(arguments, name):
             return match[0]
-        return f"--{name.replace('_', '-')} {repr(value) if ' ' in value else value}"
+        is_plain = re.fullmatch(r"[\w,.+=-]*\w", value)
+        return f"--{name.replace('_', '-')} {value if is_plain else repr(value)}"
 
-    message = re.sub(r'\b([a-z_]+)=(?:"([^"]+)"|(\d+(?:\.\d+)?))', flag, message)
-    message = message.replace("equal_cov=False", "--unequal-cov")
+    message = re.sub(r'\b([a-z_]+)=(?:"([^"]+)"|(-?\d+(?:\.\d+)?(?:e\+\d+)?))', flag, message)
+    for words, in_flags in _IN_FLAGS.items():
+        message = message.replace(words, in_flags)
     if hasattr(arguments, "exclude"):
         message = message.replace("leave that column out.", "leave that column out with --exclude.")
-    return printable(message.replace("with header_row", "with --header-row"))
+    return printable(message)
 
 
 def _describe(error: BaseException) -> str:
@@ -95,7 +110,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", corrmax.CorrmaxWarning)
             warnings.showwarning = lambda message, *_, **__: say("warning", message)
             check_destinations(arguments)
-            emit(arguments.run(arguments), arguments)
+            result = arguments.run(arguments)
+            for line in what_was_read(arguments):
+                print(f"corrmax: read: {printable(line)}", file=sys.stderr)
+            emit(result, arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -15,16 +15,33 @@ from typing import Any
 from corrmax._base.messages import import_extra, listing
 from corrmax._base.types import Row
 from corrmax._cli.arguments import InputPath
+from corrmax._input.reading import Reading
 from corrmax._input.table import Table
 from corrmax._results.base import Result, plain
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
+_FORMATS = {".csv": "csv", ".tsv": "csv", ".json": "json"}
+# Under these names, plain text would be a file that nothing opens. Any other name gets text.
+_NOT_TEXT = (
+    *_PICTURES,
+    *(".gif", ".bmp", ".webp", ".ps", ".html", ".htm", ".xml", ".tex", ".rtf", ".doc", ".docx"),
+    *(".odt", ".ppt", ".pptx", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".sav", ".dta", ".xpt"),
+    *(".sas7bdat", ".rds", ".rdata", ".rda", ".parquet", ".feather", ".arrow", ".h5", ".mat"),
+    *(".npy", ".npz", ".pkl", ".pickle", ".sqlite", ".gz", ".zip", ".bz2", ".xz"),
+)
 
 
 def _same_file(a: str | Path, b: str | Path) -> bool:
     if os.path.exists(a) and os.path.exists(b):
         return os.path.samefile(a, b)
     return os.path.realpath(a) == os.path.realpath(b)
+
+
+def _refusal_of_suffix(suffix: str, arguments: argparse.Namespace) -> str:
+    message = f"--output writes text, not {suffix}. Use .txt, .json, or .csv for spreadsheets."
+    if suffix in _PICTURES and hasattr(arguments, "plot"):
+        return f"{message} For a picture, use --plot."
+    return message + " For a web page, use --report." * hasattr(arguments, "report")
 
 
 def check_destinations(arguments: argparse.Namespace) -> None:
@@ -41,8 +58,8 @@ def check_destinations(arguments: argparse.Namespace) -> None:
             )
         if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"--{flag} must be a file in a folder that exists, not {path}.")
-        if flag == "output" and path.suffix.lower() in (".xlsx", ".xls"):
-            raise ValueError("--output writes text. Use a .csv file, which spreadsheets open.")
+        if flag == "output" and path.suffix.lower() in _NOT_TEXT:
+            raise ValueError(_refusal_of_suffix(path.suffix.lower(), arguments))
         if flag == "plot":
             if path.suffix.lower() not in _PICTURES:
                 raise ValueError(f"--plot must end in {listing(_PICTURES, 'or')}, not {path.name}.")
@@ -70,18 +87,19 @@ def write_atomically(path: Path, content: bytes) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def to_csv(rows: list[Row]) -> str:
-    def inert(cell: Any) -> Any:  # a spreadsheet would run such text as a formula
+def to_csv(rows: list[Row], delimiter: str = ",") -> str:
+    def inert(cell: object) -> object:  # a spreadsheet would run such text as a formula
         runs = isinstance(cell, str) and cell.lstrip(" \t\r\n").startswith(("=", "+", "-", "@"))
         return f"'{cell}" if runs else cell
 
     text = io.StringIO()
     lines = [rows[0], *(row.values() for row in rows)] if rows else []
-    csv.writer(text, lineterminator="\n").writerows(map(inert, line) for line in lines)
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    writer.writerows(map(inert, line) for line in lines)
     return text.getvalue()
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     """JSON has no infinity, but every reader of doubles takes 1e999 for it."""
     text = json.dumps(value, indent=2)
     return re.sub(r"(?m)(?<=[ -])Infinity(?=,?$)", "1e999", text) + "\n"
@@ -96,19 +114,24 @@ def _picture(result: Result, suffix: str) -> bytes:
     return content.getvalue()
 
 
-def emit(result: Result | Table | str, arguments: argparse.Namespace) -> None:
-    output = arguments.output
-    by_suffix = {".csv": "csv", ".json": "json"}.get(output.suffix.lower() if output else "")
-    form = getattr(arguments, "format", None) or by_suffix
-    if isinstance(result, str):
-        text = result
-    elif isinstance(result, Table):
+def _render(result: Result | Reading | Table, form: str | None, delimiter: str) -> str:
+    if isinstance(result, Table):
         labels = [{"id": label} for label in result.labels or ()] or [{}] * len(result)
-        text = to_csv(plain([label | row for label, row in zip(labels, result, strict=True)]))
-    elif form == "json":
-        text = to_json(result.to_dict())
-    else:
-        text = to_csv(result.rows()) if form == "csv" else result._text(None) + "\n"
+        rows = plain([label | row for label, row in zip(labels, result, strict=True)])
+        return to_json(rows) if form == "json" else to_csv(rows, delimiter)
+    if form == "json":
+        return to_json(result.to_dict())
+    if form == "csv":
+        return to_csv(result.rows(), delimiter)
+    return (repr(result) if isinstance(result, Reading) else result._text(None)) + "\n"
+
+
+def emit(result: Result | Reading | Table | str, arguments: argparse.Namespace) -> None:
+    output = arguments.output
+    suffix, asked = output.suffix.lower() if output else "", getattr(arguments, "format", None)
+    delimiter = "\t" if suffix == ".tsv" and not asked else ","
+    form = asked or _FORMATS.get(suffix)
+    text = result if isinstance(result, str) else _render(result, form, delimiter)
     if output:
         write_atomically(output, text.encode(errors="backslashreplace"))
     else:

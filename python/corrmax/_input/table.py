@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from corrmax._base import checks
 from corrmax._base.formatting import text_table
@@ -18,12 +18,13 @@ from corrmax._input import names as naming
 from corrmax._input.columns import Column, is_text, to_column
 from corrmax._input.labels import as_texts, only_counts
 from corrmax._input.levels import find_levels
+from corrmax._input.reading import Reading
 from corrmax._input.sources import Parts, table_parts
 from corrmax._stored import Stored
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Table(Stored, tag="table"):
+class Table(Stored, tag="table", version=2):
     """Named columns of numbers or text. It cannot be changed.
 
     Parameters
@@ -33,6 +34,12 @@ class Table(Stored, tag="table"):
         Replaces the data's own column names. Without either, they are x1, x2, ...
     labels : sequence, optional
         A label for each row, which then names that case in results and messages.
+
+    Attributes
+    ----------
+    names : tuple of str
+    reading : Reading or None
+        For a table from `read_table`, or a part of one: how the file was read.
 
     Notes
     -----
@@ -46,7 +53,8 @@ class Table(Stored, tag="table"):
     _named: Naming  # whether the names are the user's own
     _labels: Column | None
     _source: str | None  # the file it was read from,
-    _lines: Integers | None  # and each row's line there
+    _lines: NDArray[np.integer[Any]] | None  # and each row's line there
+    reading: Reading | None = None
 
     def __init__(
         self,
@@ -151,6 +159,10 @@ class Table(Stored, tag="table"):
         title = f"Table of {counted(len(self), 'row')} and {counted(len(self.names), 'column')}"
         return f"{title}\n{text_table(cells | shown.to_dict())}{more}"
 
+    @classmethod
+    def _upgrade(cls, version: int, fields: dict[str, object]) -> dict[str, object]:
+        return {"reading": None, **fields}
+
     def _find(self, names: str | Sequence[str]) -> list[int]:
         wanted = [str(name) for name in checks.one_or_many(names)]
         return naming.match(wanted, self.names, self._source or "The table")
@@ -209,7 +221,10 @@ class Table(Stored, tag="table"):
 
 
 def from_parts(
-    parts: Parts, argument: str, source: str | None = None, lines: Integers | None = None
+    parts: Parts,
+    argument: str,
+    source: str | None = None,
+    lines: NDArray[np.integer[Any]] | None = None,
 ) -> Table:
     count = len(parts.columns)
     table = object.__new__(Table)
@@ -223,6 +238,7 @@ def from_parts(
         _labels=None if parts.labels is None else parts.labels.view(),
         _source=source,
         _lines=lines,
+        reading=None,
     )
     return table
 

@@ -1,25 +1,52 @@
-"""Cells as numbers, under either decimal mark."""
+"""What one cell's text is: a number under either decimal mark, a missing value, or a word."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
+from corrmax import _core
 
-from corrmax._input.columns import Column, as_text, to_column
+# The kinds of cell, as cpp/reader/number.hpp describes them. Those from NUMBER on are numbers.
+EMPTY, WORD, MISSING, NUMBER, POINT, COMMA, POINT_OR_THOUSANDS, COMMA_OR_THOUSANDS = map(
+    _core.cell_kinds.index,
+    (
+        "EMPTY",
+        "WORD",
+        "MISSING",
+        "NUMBER",
+        "POINT",
+        "COMMA",
+        "POINT_OR_THOUSANDS",
+        "COMMA_OR_THOUSANDS",
+    ),
+)
 
-_ALWAYS_MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "<na>", "\\n"}
+UNCALCULATED = "=?"  # stands for a formula with no stored value
+ALWAYS_MISSING = {"", "na", "n/a", "nan", "null", "#n/a", "<na>", "\\n", UNCALCULATED}
 # These could be real labels, so they are missing only among numbers.
-_MISSING = _ALWAYS_MISSING | {
+_MISSING = ALWAYS_MISSING | {
     *("none", "missing", "nil", "n.a.", "n.a", "nd", "n.d.", ".", "..", "-", "--", "–", "—", "?"),
     *("#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#nv"),
+    "*",  # Minitab's
+    *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"),  # Stata's and SAS's
 }
-_SIGNS: dict[int, Any] = str.maketrans(
-    {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
+INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+_PLAIN_FORMS = str.maketrans(
+    "−–\u00a0\u202f\u2009’０１２３４５６７８９．，＋－％", "--   '0123456789.,+-%"
 )
-_SIGNS |= str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
+_UNIT_SIGNS = "%‰$€£¥₹₩₽"
+_SIGNED = re.compile(
+    rf"(?P<minus>[-+]?)(?P<before>[{_UNIT_SIGNS}]?) ?(?P<digits>[^{_UNIT_SIGNS}]+?) ?"
+    rf"(?P<after>[{_UNIT_SIGNS}]?)"
+)
 _WITH_UNIT = re.compile(r"[^\w]*\d[\d.,]*(?:[^\d.,/:-]\D*\d?)?")
-_PLAIN = re.compile(r"[-+0-9.eE]*", re.ASCII)
+_ORDINAL = re.compile(r"\d+(st|nd|rd|th)\b", re.IGNORECASE)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
+_DATE = re.compile(
+    rf"(\d{{4}}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{{2,4}}"
+    rf"|\d\d?[- /]?{_MONTH}[- /]?\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})([ T:,].*)?|{_CLOCK}",
+    re.IGNORECASE,
+)
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -33,91 +60,62 @@ def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def parse(cell: Any, decimal: str) -> float | None:
-    if isinstance(cell, float):
-        return cell
-    text = cell.translate(_SIGNS).removeprefix("'")
+class Cell(NamedTuple):
+    kind: int
+    value: float = 0.0
+    sign: str = ""  # of a percentage or a currency
+
+
+_EMPTY, _WORD, _MISSING_CELL = Cell(EMPTY), Cell(WORD), Cell(MISSING)
+
+
+def _parse(text: str, decimal: str) -> float | None:
     if not (match := _NUMBER[decimal].fullmatch(text)):
         return None
     return float(text.replace(match["by"] or " ", "").replace(",", "."))
 
 
-def is_number(cell: Any) -> bool:
-    return parse(cell, ".") is not None or parse(cell, ",") is not None
+def _number(text: str) -> Cell:
+    point, comma = _parse(text, "."), _parse(text, ",")
+    if point is None:
+        return _WORD if comma is None else Cell(COMMA, comma)
+    if comma is None or ("." in text and "e" in text.lower()):
+        return Cell(POINT, point)
+    if "," in text:
+        return Cell(COMMA if "e" in text.lower() else COMMA_OR_THOUSANDS, comma)
+    return Cell(POINT_OR_THOUSANDS if "." in text else NUMBER, point)
 
 
-def is_measurement(cell: Any) -> bool:
+def classify(text: str) -> Cell:
+    """The twin of the compiled parser, which also knows the rarer spellings of numbers."""
+    if text.lower() in _MISSING:
+        return _MISSING_CELL if text else _EMPTY
+    if text[0].isalpha() and text[:3].lower() != "inf":
+        return _WORD
+    text = text.translate(_PLAIN_FORMS).removeprefix("'")
+    is_debit = text.startswith("(") and text.endswith(")")  # as accounts write ($5.00)
+    match = _SIGNED.fullmatch(text[1:-1] if is_debit else text)
+    if not match or len(sign := match["before"] + match["after"]) != 1:
+        return _number(text)
+    cell = _number(("-" if is_debit else "") + match["minus"] + match["digits"])
+    return cell if cell.kind == WORD else cell._replace(sign=sign)
+
+
+def is_number(text: str) -> bool:
+    return classify(text).kind >= NUMBER
+
+
+def is_measurement(text: str) -> bool:
     """A number, or one with a unit or a bound, as in 12 mm or <5. A date is neither."""
-    return is_number(cell) or bool(_WITH_UNIT.fullmatch(cell))
+    return is_number(text) or bool(_WITH_UNIT.fullmatch(text) and not _ORDINAL.match(text))
 
 
-def is_missing(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.lower() in _MISSING
+def is_date(text: str) -> bool:
+    """A date, a time of day, or both."""
+    return bool(_DATE.fullmatch(text))
 
 
-def _evidence(cells: Sequence[Any]) -> tuple[set[str], int | None]:
-    """The marks that some cell must have, and the first cell that reads both ways."""
-    marks, ambiguous = set(), None
-    with_comma = any(isinstance(cell, str) and "," in cell for cell in cells)
-    for row, cell in enumerate(cells):
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            point, comma = parse(cell, "."), parse(cell, ",")
-            if (point is None) != (comma is None):
-                marks.add("," if point is None else ".")
-                if len(marks) == 2 or not with_comma:
-                    break
-            elif point != comma and ambiguous is None:
-                ambiguous = row
-    return marks, ambiguous
-
-
-def decimal_marks(
-    columns: Sequence[Sequence[Any]], delimiter: str, lines: Sequence[int], source: str
-) -> list[str]:
-    """Each column's mark: by its own cells, else by the file's, else by the delimiter's custom."""
-    evidence = [_evidence(cells) for cells in columns]
-    seen = set().union(*(marks for marks, _ in evidence))
-    chosen: list[str] = []
-    for cells, (marks, ambiguous) in zip(columns, evidence, strict=True):
-        marks = marks or seen
-        if len(marks) == 1:
-            chosen += marks
-            continue
-        custom = "," if delimiter == ";" else "."
-        if ambiguous is not None and (marks or custom not in cells[ambiguous]):
-            raise ValueError(
-                f"In line {lines[ambiguous]} of {source}, {cells[ambiguous]!r} could have a "
-                'decimal mark or a thousands mark. Say which is meant with decimal="." or '
-                'decimal=",".'
-            )
-        chosen.append(custom)
-    return chosen
-
-
-def to_values(cells: Sequence[Any], decimal: str) -> Column:
-    """Numbers where any cell is one; the cells that are not stay text, for messages to name."""
-    try:
-        if decimal == "." and _PLAIN.fullmatch("".join(cells)):
-            return to_column(np.array(cells, dtype=np.float64))
-    except (TypeError, ValueError):
-        pass
-    numbers = [parse(cell, decimal) for cell in cells]
-    text = [
-        c for c, number in zip(cells, numbers, strict=True) if number is None and not is_missing(c)
-    ]
-    if text and all(number is None for number in numbers):
-        if {cell.lower() for cell in text} <= {"true", "false"}:
-            return to_column([None if is_missing(c) else c.lower() == "true" for c in cells])
-        return to_column([None if cell.lower() in _ALWAYS_MISSING else cell for cell in cells])
-    if decimal == ",":
-        # Left as it is, "1.5" among decimal commas would later pass for a number.
-        cells = [
-            f"{c} (not a decimal comma)" if n is None and is_number(c) else c
-            for c, n in zip(cells, numbers, strict=True)
-        ]
-    return to_column(
-        [
-            number if number is not None else None if is_missing(cell) else as_text(cell)
-            for cell, number in zip(cells, numbers, strict=True)
-        ]
-    )
+def is_unsplit_row(text: str) -> bool:
+    """Whether this is mostly numbers, with delimiters between them that are not the file's."""
+    parts = re.split(r"[\s;|,]+", text)
+    return 2 * sum(map(is_number, parts)) > len(parts)

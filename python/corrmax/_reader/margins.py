@@ -1,87 +1,122 @@
-"""Rows above and below a table's body that are no observations."""
+"""Rows at the head and the foot of a table that are limits, summaries or notes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
-from corrmax._base.messages import listing, warn
-from corrmax._input.columns import Column, as_text, is_text
+from corrmax._base.types import Floats
 from corrmax._input.names import fold
-from corrmax._reader.cells import is_measurement, is_missing, is_number
-from corrmax._reader.records import Record
+from corrmax._reader.cells import NUMBER, WORD, is_unsplit_row
+from corrmax._reader.grid import Grid
+from corrmax._reader.tally import Tally
+from corrmax._reader.vocabulary import LIMIT, MAYBE_LIMIT, SUMMARY
 
-_SUMMARY = re.compile(
-    r"((grand )?totals?|sum|means?|average|avg|median|s\.?d\.?|std?\.? ?(dev)?\.?"
-    r"|standard deviation):?"
-)
-# These could also be labels of rows, so they count only beside one of the above.
-_MAYBE_SUMMARY = re.compile(r"(m|n|count|min(imum)?|max(imum)?|range|sem?|var(iance)?|iqr|cv):?")
-_FOOT_ROWS = 8
-
-
-def without_units(body: list[Record], source: str) -> list[Record]:
-    """A first row with words or nothing over every number of the second gives their units."""
-    pairs = zip(body[0].cells, body[1].cells, strict=False) if len(body) > 1 else ()
-    above = [as_text(cell) for cell, below in pairs if is_number(below)]
-    units = [cell for cell in above if not is_missing(cell)]
-    if not units or any(map(is_measurement, units)):
-        return body
-    warn(f"Left out line {body[0].line} of {source} ({listing(units)}) as a row of units.")
-    return body[1:]
+_BOUND = re.compile(r"(min|max)(imum|\.)?:?")
+_MOST_ROWS = 200
+_ROUNDING = 0.06  # the share by which a printed figure may differ from ours
+_FAR = 5  # standard deviations
 
 
-def _start(record: Record) -> str:
-    return as_text(next(cell for cell in record.cells if cell != ""))
+def _sd(x: Floats) -> float:
+    return float(x.std(ddof=1))
 
 
-def without_footer(body: list[Record], width: int, source: str) -> list[Record]:
-    def is_note(record: Record) -> bool:
-        start = _start(record)
-        stands_alone = record.n_filled == 1 < width and (len(record.cells) < width or " " in start)
-        return stands_alone and not (is_number(start) or is_missing(start))
-
-    def tail(*patterns: re.Pattern[str]) -> int:
-        end = len(body)
-        while end > 0 and (
-            is_note(body[end - 1])
-            or any(p.fullmatch(fold(_start(body[end - 1]))) for p in patterns)
-        ):
-            end -= 1
-        return end
-
-    end = tail(_SUMMARY, _MAYBE_SUMMARY)
-    if not any(_SUMMARY.fullmatch(fold(_start(record))) for record in body[end:]):
-        end = tail()
-    if end in (0, len(body)):  # at 0, nothing but means and deviations: a file of norms
-        return body
-    # A label that also occurs higher up is that of a group, such as "M" or "total".
-    starts = {fold(as_text(record.cells[0])) for record in body[:end]} - {""}
-    for index in range(end, len(body)):
-        if fold(as_text(body[index].cells[0])) in starts:
-            end = index + 1
-    for record in body[end:]:
-        warn(
-            f"Left out line {record.line} of {source} ({_start(record)[:40]!r}) as a note or a "
-            "summary."
-        )
-    return body[:end]
+# Labels that could also be those of observations (South Dakota, Max), so the values must agree.
+_STATISTICS: dict[str, Callable[[Floats], float]] = {
+    "m": lambda x: float(x.mean()),
+    "n|count": len,
+    r"min(imum|\.)?": lambda x: float(x.min()),
+    r"max(imum|\.)?": lambda x: float(x.max()),
+    "range": lambda x: float(np.ptp(x)),
+    "sd": _sd,
+    r"s\.?e\.?(m\.?)?": lambda x: _sd(x) / len(x) ** 0.5,
+    "var(iance)?": lambda x: _sd(x) ** 2,
+    "iqr": lambda x: float(np.ptp(np.percentile(x, [25, 75]))),
+    "(% ?)?(cv|rsd)( ?%)?": lambda x: float(100 * _sd(x) / x.mean()),
+    "25%|q1": lambda x: float(np.percentile(x, 25)),
+    "50%": lambda x: float(np.median(x)),
+    "75%|q3": lambda x: float(np.percentile(x, 75)),
+}
 
 
-def warn_of_summaries(columns: Sequence[Column], lines: Sequence[int], source: str) -> None:
-    """A row near the foot, whatever its label, that holds the means or sums of those above."""
-    numeric = [column for column in columns if not is_text(column)]
-    for row in range(max(len(lines) - _FOOT_ROWS, 5), len(lines)):
-        gaps = []
-        with np.errstate(all="ignore"):
-            for column in numeric:
-                above = column[:row][np.isfinite(column[:row])]
-                if np.isfinite(column[row]) and len(above) > 1 and (sd := above.std()) > 0:
-                    gaps.append(np.abs(column[row] - [above.mean(), above.sum()]) / sd)
-        # Room for rounding, yet so little that chance fits every column once in 10,000 rows.
-        if len(gaps) > 1 and (np.max(gaps, axis=0) < min(1e-4 ** (1 / len(gaps)), 0.1)).any():
-            warn(
-                f"Line {lines[row]} of {source} equals the means or the sums of the rows above it, "
-                "but was read as data. If it is a summary, remove it and any that follow."
-            )
-            return
+def _statistic(label: str) -> Callable[[Floats], float] | None:
+    return next((f for name, f in _STATISTICS.items() if re.fullmatch(f"({name}):?", label)), None)
+
+
+def _is_limit(label: str) -> bool:
+    return bool(LIMIT.fullmatch(label) or MAYBE_LIMIT.fullmatch(label))
+
+
+class Margins:
+    def __init__(self, grid: Grid, tally: Tally, rows: NDArray[np.intp], width: int) -> None:
+        self.grid, self.tally, self.rows, self.width = grid, tally, rows, width
+
+    def label(self, row: int) -> str:
+        return self.grid.record(row).filled[0]
+
+    def limits_at_head(self) -> list[int]:
+        labels = {}
+        for row in self.rows[: min(_MOST_ROWS, len(self.rows) - 1)].tolist():
+            label = fold(self.label(row))
+            if not _is_limit(label) and not _BOUND.fullmatch(label):
+                break
+            labels[row] = label
+        bounds = {label[:3] for label in labels.values() if _BOUND.fullmatch(label)}
+        certain = len(bounds) == 2 or any(map(LIMIT.fullmatch, labels.values()))
+        return list(labels) if certain and self._are_unique(list(labels)) else []
+
+    def foot(self) -> list[int]:
+        labels: dict[int, str] = {}
+        for row in self.rows[: -_MOST_ROWS - 1 : -1].tolist():
+            label = fold(self.label(row))
+            known = SUMMARY.fullmatch(label) or _statistic(label) or _is_limit(label)
+            # A label that also occurs higher up is that of a group, such as "M" or "total".
+            if not self._is_note(row) and not (known and self._are_unique([row])):
+                break
+            labels = {row: label} | labels
+        above = self.rows[: len(self.rows) - len(labels)]
+        if not len(above):  # nothing but means and deviations: a file of norms
+            return []
+        tail = [row for row in labels if not self._is_note(row)]
+        limited = any(LIMIT.fullmatch(label) for label in labels.values())
+        apa_style = {"m", "sd"} <= set(labels.values())
+        while tail:
+            label = labels[tail[0]]
+            certain = SUMMARY.fullmatch(label) or (label in ("m", "sd") and apa_style)
+            if certain or (limited and _is_limit(label)) or self._agrees(tail[0], label, above):
+                break
+            del labels[tail.pop(0)]
+        return list(labels)
+
+    def _is_note(self, row: int) -> bool:
+        if not self.tally.filled[row] == self.tally.all_words[row] == 1 < self.width:
+            return False
+        label = self.label(row)
+        return (self.grid.widths[row] < self.width or " " in label) and not is_unsplit_row(label)
+
+    def _are_unique(self, rows: list[int]) -> bool:
+        """Whether these labels are absent from the other rows of data."""
+        grid = self.grid
+        others = self.rows[:: max(len(self.rows) // 1_000, 1)]
+        for row in rows:
+            record = grid.record(row)
+            j = record.cells.index(record.filled[0])
+            worded = others[(grid.columns[j].kinds[others] == WORD) & (others != row)]
+            if fold(record.cells[j]) in map(fold, grid.texts(j, worded)):
+                return False
+        return True
+
+    def _agrees(self, row: int, label: str, above: NDArray[np.intp]) -> bool:
+        """Whether most of a row's numbers are the statistic that it names, or unlike any datum."""
+        statistic, votes = _statistic(label), []
+        for kinds, values, _ in (self.grid.columns[j] for j in self.tally.numeric):
+            x = values[above][kinds[above] >= NUMBER]
+            if statistic is None or kinds[row] < NUMBER or len(x) < 2:
+                continue
+            with np.errstate(all="ignore"):
+                expected, spread = statistic(x), _sd(x)
+                near = abs(values[row] - expected) <= _ROUNDING * min(abs(expected), 2 * spread)
+                votes.append(near or abs(values[row] - x.mean()) > _FAR * spread)
+        return bool(2 * sum(votes) > len(votes))

@@ -1,19 +1,21 @@
-"""read_table."""
+"""read_table: the cells as they stand, then a role for each row and column."""
 
 import os
-from typing import Any
+import warnings
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from corrmax._base import caps, checks
-from corrmax._input import names as naming
-from corrmax._input.columns import as_text
-from corrmax._input.sources import Parts
+from corrmax._base import checks
+from corrmax._base.messages import CorrmaxWarning
+from corrmax._input.reading import Reading
 from corrmax._input.table import Table, from_parts
-from corrmax._reader.cells import decimal_marks, to_values
-from corrmax._reader.layout import find_layout, label_columns
-from corrmax._reader.margins import warn_of_summaries
-from corrmax._reader.records import decode, text_records, workbook_records
+from corrmax._reader.body import BodyFinder
+from corrmax._reader.formats import load, read_grid
+from corrmax._reader.header import HeaderFinder
+from corrmax._reader.journal import Journal
+from corrmax._reader.options import Codes, Lines, Needs, Options, check_options, covers
+from corrmax._reader.reshape import transposed
+from corrmax._reader.roles import RoleFinder, n_missing
+from corrmax._reader.tally import count_cells
 
 
 def read_table(
@@ -25,16 +27,23 @@ def read_table(
     encoding: str | None = None,
     header_row: int | None = None,
     id_column: str | bool = True,
+    columns: str | Sequence[str] | None = None,
+    missing: Codes | Mapping[str, Codes] | None = None,
+    skip_rows: Lines | None = None,
+    keep_rows: Lines | None = None,
+    transpose: bool = False,
+    long: str | Sequence[str] | None = None,
 ) -> Table:
-    """Read a CSV, TSV or xlsx file.
+    """Read a table from a text file, a workbook, or a file of SPSS, Stata, SAS or Parquet.
 
-    The encoding, delimiter, decimal mark, header and ID column are detected. Titles and blank
-    rows are skipped, and the usual spellings of NA are missing values. Where a file is
-    ambiguous, the error names the line and the option that settles it.
+    The format, encoding, delimiter, decimal mark, header and ID column are detected. Titles and
+    blank rows are skipped, and the usual spellings of NA are missing values. A suspect value gets
+    a warning. Where a file is ambiguous, the error names the line and the option that settles it.
 
     Parameters
     ----------
     path : str or path
+        It may be compressed (gzip, zip, bzip2 or xz). ``"-"`` is standard input.
     sheet : str or int, optional
         Needed when more than one sheet of a workbook holds numbers.
     delimiter : str, optional
@@ -45,76 +54,96 @@ def read_table(
         The line of the column names as an editor numbers it, or 0 if there are none.
     id_column : str or bool
         The column that labels the rows. True detects it, and False keeps every column as data.
+    columns : str or sequence of str, optional
+        Only these columns. None of them is taken for labels, and faults in others stop nothing.
+    missing : number, str, sequence of them, or dict, optional
+        More codes for a missing value, such as ``[-99, "Bad Input"]``. A dict has them by column.
+    skip_rows : int, str or sequence, optional
+        Lines to leave out, as an editor numbers them: ``4`` is the fourth alone, and
+        ``"2,3,10-12"`` is five lines.
+    keep_rows : int, str or sequence, optional
+        Lines that are data, though they look like units, limits or summaries.
+    transpose : bool
+        The variables run down the rows, and each column is an observation.
+    long : pair of str, optional
+        For a file with one value to a row: the column of the variables' names, and that of their
+        values. The result has a row for each label of the ID column.
+
+    Returns
+    -------
+    Table
+        Its ``reading`` says what each column was taken for, and what was left out.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"path must be the name of a file, not {path!r}.")
-    source = os.path.basename(path)
-    too_large = os.path.getsize(path) > caps.FILE_BYTES
-    with open(path, "rb") as file:
-        # In pieces, since a pipe has no size.
-        data = bytearray()
-        while not too_large and (piece := file.read(2**20)):
-            data += piece
-            too_large = len(data) > caps.FILE_BYTES
-    if too_large:
-        raise ValueError(
-            f"{source} is larger than the {caps.FILE_BYTES >> 20} MiB that corrmax reads. Load "
-            "it with pandas, polars or R, and pass the frame."
-        )
-    return parse_table(
-        bytes(data), source, sheet, delimiter, decimal, encoding, header_row, id_column
-    )
+    options = check_options(locals())
+    if columns is None:
+        return parse_table(*load(path), options, Needs())
+    names = [str(name) for name in checks.one_or_many(columns)]
+    return parse_table(*load(path), options, Needs(names, only_named=True)).select(names)
 
 
-def parse_table(
-    data: bytes,
-    source: str,
-    sheet: Any = None,
+def inspect_table(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     header_row: int | None = None,
     id_column: str | bool = True,
-) -> Table:
-    if decimal is not None:
-        decimal = checks.choice("decimal", decimal, (".", ","))
-    if header_row is not None:
-        header_row = checks.integer("header_row", header_row)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(
-            f"{source} is an old (.xls) or password-protected workbook. Save it as xlsx or CSV."
-        )
-    if data.startswith(b"PK\x03\x04"):
-        records, delimiter = workbook_records(data, sheet, source), ""
-    else:
-        records, delimiter = text_records(decode(data, encoding, source), delimiter, source)
-    names, columns, lines = find_layout(records, header_row, source)
+    missing: Codes | Mapping[str, Codes] | None = None,
+    skip_rows: Lines | None = None,
+    keep_rows: Lines | None = None,
+    transpose: bool = False,
+    long: str | Sequence[str] | None = None,
+) -> Reading:
+    """Show how a file is read: each column's role, and what is left out or suspect.
 
-    labels = None
-    if isinstance(id_column, str):
-        labelling = naming.match([id_column], names or naming.default_names(len(columns)), source)
-        if names and names[0] == "" and labelling != [0]:
-            labelling.insert(0, 0)
-    else:
-        if not isinstance(id_column, bool | np.bool_):
-            raise ValueError(
-                f"id_column must be a column's name, true or false, not {id_column!r}."
-            )
-        detects = id_column and names is not None
-        labelling = label_columns(names or [], columns) if detects else []
-    if labelling:
-        labels = np.array([as_text(cell) for cell in columns[labelling[-1]]], dtype=object)
-    kept = [j for j in range(len(columns)) if j not in labelling]
-    if names is not None:
-        if unnamed := [j for j in kept if names[j] == "" and j > 0]:
-            row = next(i for i, cell in enumerate(columns[unnamed[0]]) if cell != "")
-            raise ValueError(
-                f"In line {lines[row]} of {source}, {as_text(columns[unnamed[0]][row])[:40]!r} "
-                "stands in a column with no name. Name the column, or clear it."
-            )
-        names = [names[j] or "row" for j in kept]
-    columns = [columns[j] for j in kept]
-    marks = [decimal] * len(kept) if decimal else decimal_marks(columns, delimiter, lines, source)
-    values = [to_values(cells, mark) for cells, mark in zip(columns, marks, strict=True)]
-    warn_of_summaries(values, lines, source)
-    return from_parts(Parts(values, names, labels), source, source, np.array(lines))
+    It takes the options of `read_table`. A faulty column, which would stop that function, is left
+    out with the reason, and warnings appear only as the reading's notes.
+
+    Returns
+    -------
+    Reading
+    """
+    options = check_options(locals())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CorrmaxWarning)
+        reading = parse_table(*load(path), options, Needs(lenient=True)).reading
+    assert reading is not None
+    return reading
+
+
+def parse_table(data: bytes, source: str, options: Options, needs: Needs) -> Table:
+    journal = Journal(source)
+    grid = read_grid(data, options, needs, journal)
+    skipped = covers(options.skip_rows, grid.lines)
+    journal.leave_out(grid.lines[skipped], "as asked")
+    tally = count_cells(grid, skipped)
+    if not tally.live.any():
+        raise ValueError(f"{source} is empty{' but for skip_rows' * bool(skipped.any())}.")
+    if options.transpose:
+        grid = transposed(grid, tally, options.header_row, journal)
+        tally = count_cells(grid, covers((), grid.lines))
+
+    header = HeaderFinder(grid, tally, options, needs, journal).find()
+    body = BodyFinder(grid, tally, header, options, journal).find(needs)
+    roles = RoleFinder(grid, body, options, needs, journal)
+    parts = roles.find()
+
+    has_lines, is_long = grid.unit == "line", bool(roles.options.long)
+    lines = grid.lines[body.rows] if has_lines and not is_long else None
+    table = from_parts(parts, source, source, lines)
+    reading = Reading(
+        source=source,
+        format=grid.form + ", in long format" * is_long,
+        header_row=int(grid.lines[header.rows[0]]) if header.rows and has_lines else None,
+        n_rows=len(table),
+        label_column=None if roles.label is None else roles.label.name,
+        columns=tuple(field.name for field in roles.fields),
+        roles=tuple(field.role for field in roles.fields),
+        n_missing=tuple(n_missing(field.column) for field in roles.fields),
+        remarks=tuple("; ".join(field.remarks) for field in roles.fields),
+        lines_left_out=tuple((why, tuple(at)) for why, at in journal.lines_left_out.items()),
+        notes=tuple(journal.notes),
+    )
+    return table._changed(reading=reading)

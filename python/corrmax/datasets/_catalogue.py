@@ -61,7 +61,7 @@ def load(name: str, group: str | None = None) -> Table:
     """
     name = checks.choice("name", name, names())
     table = read_table(Path(__file__).parent / "data" / f"{name}.csv")
-    table = table._changed(_source=None, _lines=None)
+    table = table._changed(_source=None, _lines=None, reading=None)
     if group is None:
         return table
     if "group" not in table:

@@ -1,0 +1,309 @@
+"""Which row names the columns, and which rows above and below it belong with it."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.messages import listing
+from corrmax._input.names import find, fold
+from corrmax._reader import vocabulary
+from corrmax._reader.cells import EMPTY, NUMBER, WORD, is_date, is_measurement
+from corrmax._reader.grid import Grid, Record
+from corrmax._reader.journal import Journal
+from corrmax._reader.options import Needs, Options, covers
+from corrmax._reader.tally import Tally
+
+_ROWS_COMPARED = 200
+_MOST_HEADINGS = 1_000
+
+
+class Header(NamedTuple):
+    names: list[str] | None
+    rows: list[int]  # the row of the names, then those of units and descriptions
+    start: int  # the first row that may be data
+
+
+class HeaderFinder:
+    def __init__(
+        self, grid: Grid, tally: Tally, options: Options, needs: Needs, journal: Journal
+    ) -> None:
+        self.grid, self.tally, self.options, self.needs = grid, tally, options, needs
+        self.journal = journal
+        self.is_data = tally.is_data()
+        self.sample = np.flatnonzero(self.is_data)[:_ROWS_COMPARED]
+
+    def find(self) -> Header:
+        grid, line = self.grid, self.options.header_row
+        if grid.has_names:
+            return Header(grid.record(0).cells, [0], 1)
+        if line == 0:
+            return Header(None, [], 0)
+        if line is None:
+            row = self._best_heading()
+            if row is None:
+                row = self._first_full_row()
+                if not self._holds_names(row):
+                    return Header(None, [], row)
+        elif (found := np.flatnonzero(self.tally.live & (grid.lines == line))).size:
+            row = int(found[0])
+        else:
+            raise ValueError(f"header_row is {line}, but that line of {grid.source} is empty.")
+        below = self._rows_of_units(row)
+        names, joined = self._names(row, below)
+        for other in below[joined:]:
+            if (cells := grid.record(other).cells) != grid.record(row).cells:
+                shown = listing(filter(None, (cells[j][:20] for j in self.tally.numeric)), most=5)
+                self.journal.leave_out([grid.lines[other]], "units or descriptions")
+                self.journal.warn(
+                    f"Left out {grid.place(other)} ({shown}) as a row of units or descriptions. "
+                    f"If it holds the names, use header_row={grid.lines[other]}."
+                )
+        return Header(names, [row, *below], [row, *below][-1] + 1)
+
+    def _over_numbers(self, record: Record) -> list[str]:
+        return [record.cells[j] for j in self.tally.numeric]
+
+    def _is_units(self, record: Record) -> bool:
+        cells = [fold(cell) for cell in self._over_numbers(record) if cell]
+        return 2 * sum(bool(vocabulary.UNIT.fullmatch(cell)) for cell in cells) > len(cells)
+
+    def _is_observation(self, row: int) -> bool:
+        """Whether a row of words is a sample that gave no numbers, such as P0, BDL, BDL."""
+        grid, record = self.grid, self.grid.record(row)
+        words = [record.cells[j] for j in self.tally.numeric if record.kinds[j] == WORD]
+        codes = {fold(code) for _, code in self.options.missing}
+        if covers(self.options.keep_rows, grid.lines[row : row + 1])[0] or any(
+            is_measurement(word) or fold(word) in codes for word in words
+        ):
+            return True
+        if 2 * sum(bool(vocabulary.NON_DETECT.fullmatch(fold(w))) for w in words) > len(words):
+            return True
+        if self._is_units(record):
+            return False
+        has_name = False  # a label in a column whose labels have no one form
+        for j, cell in enumerate(record.cells):
+            if cell and j not in self.tally.numeric:
+                forms = set(map(_form, grid.texts(j, self.sample)))
+                if _form(cell) in forms:
+                    return True
+                has_name |= len(forms) > 2 and not _heads_column(fold(cell))
+        return has_name and len(words) > 1 and len(set(words)) == 1
+
+    def _supersedes(self, row: int, earlier: int) -> bool:
+        """Whether a heading is a better row of names than one above it."""
+        grid, tally = self.grid, self.tally
+        above, record = grid.record(earlier), grid.record(row)
+        if _is_remark(above):
+            return not self._is_units(record)
+        if self._is_observation(row):
+            return False
+        body_width = grid.widths[self.sample[0]]
+        if grid.widths[earlier] != body_width == grid.widths[row]:
+            return grid.widths[earlier] + 1 != body_width or not self._is_units(record)
+        names_all = all(self._over_numbers(above)[tally.numeric[0] == 0 :])
+        if self._is_units(record) and names_all:
+            return False
+        if tally.filled[row] > tally.filled[earlier]:
+            return True
+        if not names_all and all(self._over_numbers(record)):
+            return not self._is_units(record)
+        # Settings, or a blank line, stand between the two, and none between it and the data.
+        settings_between = tally.all_numbers[earlier + 1 : row].any()
+        stands_apart = settings_between or tally.is_set_off(row)
+        return bool(tally.filled[row] == tally.filled[earlier] and stands_apart)
+
+    def _best_heading(self) -> int | None:
+        """The row of names among the rows of words above the data, if there are any."""
+        grid, tally = self.grid, self.tally
+        headings = np.flatnonzero(tally.is_heading())[:_MOST_HEADINGS].tolist()
+        rows = (row for row in self.sample.tolist() if not _is_comment(grid.record(row)))
+        first_data = next(rows, 0)
+        above = [row for row in headings if row < first_data]
+        later = headings[len(above) :]
+        if later and self._follows_settings(later[0]):
+            above = later[:1]
+        if not above:
+            return None
+        best: int = above[0]
+        for row in above[1:]:
+            if self._supersedes(row, best):
+                best = row
+        record = grid.record(best)
+        is_second = best and tally.live[best - 1] and tally.filled[best - 1] >= tally.filled[best]
+        if is_second and tally.numbers[best - 1] and self._is_units(record):
+            return best - 1  # names of which some are numbers
+        self._refuse_numbers_above(best, most_rows=1)
+        if best - 1 in above and (over := self._row_over(best)):
+            names = self._over_numbers(over)
+            if all(names) and len(set(names)) == len(names) > 1:
+                self.journal.warn(
+                    f"The names were taken from {grid.place(best)}. If they are in the line "
+                    f"above, use header_row={grid.lines[best - 1]}."
+                )
+        return best
+
+    def _follows_settings(self, row: int) -> bool:
+        """Whether all above are lines such as "Run, 12", which pass for data in a narrow table."""
+        tally, live = self.tally, self.tally.live[:row]
+        if (tally.filled[:row][live] > 2).any() or not self.is_data[row:].any():
+            return False
+        first = self.grid.record(int(live.argmax()))
+        mostly_words = 2 * np.count_nonzero(self.is_data[:row]) <= np.count_nonzero(live)
+        stands_apart = tally.filled[row] > 2 or (tally.after_gap[row] and mostly_words)
+        is_new = self.grid.record(row).cells != first.cells
+        pairs = (tally.all_numbers[:row][live] < 2).all()
+        return bool(stands_apart and is_new and pairs and not self._is_observation(row))
+
+    def _first_full_row(self) -> int:
+        """The first row that is as full as the body; titles and notes above it are not."""
+        tally = self.tally
+        rows: list[int] = np.flatnonzero(tally.live)[:_MOST_HEADINGS].tolist()
+        fills = Counter(tally.filled[self.sample if self.sample.size else rows].tolist())
+        width = max(fills, key=lambda fill: (fills[fill], fill))
+        for row, following in pairwise(rows):
+            filled = int(tally.filled[row])
+            if not tally.all_numbers[following] and filled < min(tally.filled[following], width):
+                continue
+            if _is_comment(self.grid.record(row)) and filled != width:
+                continue
+            if filled >= width - 1 or (filled > 1 and not tally.all_numbers[row]):
+                break
+        else:
+            row = rows[-1]
+        self._refuse_numbers_above(row, most_rows=0)
+        return row
+
+    def _refuse_numbers_above(self, row: int, most_rows: int) -> None:
+        grid = self.grid
+        rows = np.flatnonzero(self.tally.live[:row] & (self.tally.all_numbers[:row] > 1))
+        above = [
+            other for other in rows[:_MOST_HEADINGS].tolist() if not _is_comment(grid.record(other))
+        ]
+        if len(above) > most_rows:
+            raise ValueError(
+                f"{grid.place(above[0], capital=True)} holds numbers above what looks like the "
+                f"header, in line {grid.lines[row]}. Give its line with header_row."
+            )
+
+    def _holds_names(self, row: int) -> bool:
+        """Whether a first row with numbers in it is a header, as of years or wavelengths."""
+        grid, tally, record = self.grid, self.tally, self.grid.record(row)
+        if not tally.all_numbers[row] or tally.words[row]:
+            return True
+        corner = next(j for j, cells in enumerate(grid.columns) if cells.kinds[row:].any())
+        if record.kinds[corner] == EMPTY:  # above row names, unless that column is measured
+            below = grid.columns[corner].values[self.sample]
+            if corner not in tally.numeric or (np.floor(below) == below).all():
+                return True
+        if WORD not in record.kinds:
+            self.journal.warn(
+                f"{grid.place(row, capital=True)} holds only numbers, so it was read as data and "
+                f"the columns have no names. If it is the header, use header_row={record.line}."
+            )
+            return False
+        first = record.cells[corner]
+        if vocabulary.hints_at_labels(fold(first)):
+            return True
+        steps = np.diff([cells.values[row] for cells in grid.columns if cells.kinds[row] >= NUMBER])
+        if len(steps) > 3 and steps[0] and np.allclose(steps, steps[0], atol=0):
+            return True
+        if self.needs.named and self._lists_variables(corner):
+            return False
+        if not tally.live[row + 1 :].any() or not any(
+            record.kinds[j] >= NUMBER for j in tally.numeric
+        ):
+            return True
+        raise ValueError(
+            f"{grid.place(row, capital=True)} looks like data, not like column "
+            f"names. Use header_row={record.line} if it is the header, or header_row=0 if there "
+            "is none."
+        )
+
+    def _lists_variables(self, j: int) -> bool:
+        """Whether this is a case typed down the rows."""
+        down = self.grid.texts(j, self.sample)
+        return all(find(name, down) is not None for name in self.needs.named)
+
+    def _rows_of_units(self, header: int) -> list[int]:
+        rows, wordy = [], self.tally.is_wordy()
+        for row in range(header + 1, min(header + _ROWS_COMPARED, len(self.grid))):
+            if not self.tally.live[row]:
+                continue
+            record = self.grid.record(row)
+            is_title = len(record.filled) == 1 and record.cells[0] and len(self.tally.numeric) > 1
+            if (
+                not wordy[row]
+                or (is_title and not self._is_units(record))
+                or self._is_observation(row)
+            ):
+                break
+            rows.append(row)
+        return rows
+
+    def _row_over(self, row: int) -> Record | None:
+        """The row just above the names, if it could be a part of the header."""
+        grid, tally = self.grid, self.tally
+        if not row or not tally.live[row - 1] or tally.after_gap[row] or tally.filled[row - 1] < 2:
+            return None
+        record = grid.record(row - 1)
+        fits = grid.widths[row - 1] == grid.widths[row] and not tally.all_numbers[row - 1]
+        return record if fits and not _is_remark(record) else None
+
+    def _names(self, row: int, below: list[int]) -> tuple[list[str], int]:
+        """The names, completed from the rows beside them, and how many of `below` that took."""
+        grid, tally = self.grid, self.tally
+        names = _tidy(grid.record(row))
+        over = _tidy(record) if (record := self._row_over(row)) else None
+        under = _tidy(grid.record(below[0])) if below else None
+
+        taken = [names[j] for j in tally.numeric if names[j]]
+        if len(set(taken)) < len(taken):
+            if over:
+                return _joined(over, names), 0
+            if under:
+                return _joined(names, under), 1
+        for j, name in enumerate(names):
+            if not name and not (j in tally.numeric and self._counts_rows(j)):
+                names[j] = (over[j] if over else "") or (under[j] if under else "")
+        return names, 0
+
+    def _counts_rows(self, j: int) -> bool:
+        return bool((np.diff(self.grid.columns[j].values[self.sample]) == 1).all())
+
+
+def _form(cell: str) -> str:
+    """What the labels of one column have in common."""
+    return "a date" if is_date(cell) else re.sub(r"\d+", "0", cell)
+
+
+def _heads_column(cell: str) -> bool:
+    return vocabulary.hints_at_labels(cell) or bool(vocabulary.UNIT.fullmatch(cell))
+
+
+def _is_comment(record: Record) -> bool:
+    return record.cells[0].startswith("#") and len(record.cells[0]) > 1
+
+
+def _is_remark(record: Record) -> bool:
+    """A comment, or settings such as "Site:", "Leeds"."""
+    return _is_comment(record) or all(cell.endswith((":", "=")) for cell in record.filled[::2])
+
+
+def _tidy(record: Record) -> list[str]:
+    return [" ".join(cell.split()) for cell in record.cells]
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    """Names in two rows. One in the upper row reaches over the blanks to its right."""
+    names, group = [], ""
+    for above, below in zip(upper, lower, strict=True):
+        group = above or group
+        if below and above != below:
+            names.append(f"{group} {below}".strip())
+        else:
+            names.append(above)
+            group = ""
+    return names

@@ -1,0 +1,110 @@
+"""What the user said about a file, and what the command will need from it."""
+
+import numbers
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corrmax._base import checks
+from corrmax._base.types import Booleans
+
+Codes: TypeAlias = str | float | Sequence[str | float]
+Lines: TypeAlias = int | str | Sequence[int | str]
+Spans: TypeAlias = tuple[tuple[int, int], ...]  # first and last lines
+
+_LAST_LINE = 2**31 - 1
+
+
+class Options(NamedTuple):
+    sheet: str | int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header_row: int | None = None
+    id_column: str | bool = True
+    missing: tuple[tuple[str | None, str], ...] = ()  # a column, or None for all, and a code
+    skip_rows: Spans = ()
+    keep_rows: Spans = ()
+    transpose: bool = False
+    long: tuple[str, ...] = ()
+
+
+class Needs(NamedTuple):
+    """The columns that the user named. Names that the file lacks do no harm."""
+
+    named: Sequence[str] = ()  # never taken for labels
+    only_named: bool = False  # whether the others go unused, so that their faults stop nothing
+    excluded: Sequence[str] = ()
+    categories: Sequence[str] = ()  # those that hold groups
+    lenient: bool = False  # whether a faulty column is left out even when it is used
+    is_second_file: bool = False  # whether options may name columns that only the first has
+
+
+def covers(spans: Spans, lines: NDArray[np.int32]) -> Booleans:
+    covered = np.zeros(len(lines), dtype=bool)
+    for first, last in spans:
+        covered |= (lines >= first) & (lines <= last)
+    return covered
+
+
+def _spans(name: str, lines: object) -> Spans:
+    spans = []
+    for item in [] if lines is None else checks.one_or_many(lines):
+        if not isinstance(item, str):
+            spans.append((checks.integer(name, item, 1, _LAST_LINE),) * 2)
+            continue
+        for part in item.split(","):
+            match = re.fullmatch(r" *([1-9]\d{0,8})(?: *[-:] *(\d{1,9}))? *", part)
+            if not match or int(match[2] or match[1]) < int(match[1]):
+                raise ValueError(
+                    f'{name} must list lines, counting from 1, as in {name}="2,3,10-12", '
+                    f"not {item!r}."
+                )
+            spans.append((int(match[1]), int(match[2] or match[1])))
+    return tuple((first, last) for first, last in spans)
+
+
+def _codes(missing: object) -> tuple[tuple[str | None, str], ...]:
+    by_column = missing if isinstance(missing, Mapping) else {None: missing}
+    pairs = []
+    for column, codes in by_column.items():
+        for code in [] if codes is None else checks.one_or_many(codes):
+            if isinstance(code, bool) or not isinstance(code, str | numbers.Real):
+                raise ValueError(f"missing must hold numbers or words, not {code!r}.")
+            pairs.append((None if column is None else str(column), str(code)))
+    return tuple(pairs)
+
+
+def _long(names: object) -> tuple[str, ...]:
+    if names is None:
+        return ()
+    pair = names.split(",") if isinstance(names, str) else checks.one_or_many(names)
+    if len(pair) != 2 or not all(isinstance(name, str) for name in pair):
+        raise ValueError(
+            "long must name the column of the variables' names and that of their values, as in "
+            f'long="test,score", not {names!r}.'
+        )
+    return tuple(name.strip() for name in pair)
+
+
+def check_options(given: Mapping[str, Any]) -> Options:
+    """From the keywords of `read_table`. Any other entries are passed over."""
+    raw = Options(**{name: given[name] for name in Options._fields if name in given})
+    if not isinstance(raw.id_column, str | bool | np.bool_):
+        raise ValueError(
+            f"id_column must be a column's name, true or false, not {raw.id_column!r}."
+        )
+    if raw.decimal is not None:
+        raw = raw._replace(decimal=checks.choice("decimal", raw.decimal, (".", ",")))
+    if raw.header_row is not None:
+        raw = raw._replace(header_row=checks.integer("header_row", raw.header_row, 0, _LAST_LINE))
+    return raw._replace(
+        missing=_codes(raw.missing),
+        skip_rows=_spans("skip_rows", raw.skip_rows),
+        keep_rows=_spans("keep_rows", raw.keep_rows),
+        transpose=checks.flag("transpose", raw.transpose),
+        long=_long(given.get("long")),
+    )

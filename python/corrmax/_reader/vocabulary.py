@@ -1,0 +1,46 @@
+"""Words that hint at a role. Each is matched against a whole cell, in small letters."""
+
+import re
+
+# Names of columns.
+ID = re.compile(
+    r"(.*[ _.-])?id|id[ _.-].*|identifier|mrn"
+    r"|(p|patient|subject|case|sample|record|response|participant|animal|usubj|subj)id"
+)
+INDIVIDUAL = (
+    "case|subject|patient|participant|respondent|sample|specimen|study|name|label|row|index"
+    "|obs(ervation)?|animal|mouse|rat"
+)
+COUNTER = re.compile(rf"({INDIVIDUAL})([ _.]?(no|nr|number|name|code)s?\.?)?|no\.?|nr\.?|#")
+# These also stand for an inner diameter, nitric oxide and a measured index.
+ALSO_MEASURED = re.compile(r"id|no|index")
+ROW_NAMES = re.compile(r"|unnamed: 0|\.\.\.1|row\.?names")
+DATE_NAME = re.compile(
+    r"(.*[\W_])?(date|datum|fecha|dob|day|time|timestamp|visit)([\W_].*)?|.*date"
+)
+
+# Cells under the header.
+UNIT = re.compile(
+    r"[(\[{].*[)\]}]|.*[/%°‰].*|units?|deg\.? ?[cfk]?|[kcdmµμun]?(m[23]?|g|l|s|mol|pa|v|w|j|hz)"
+    r"|m?bar[ag]?|psi[ag]?|mmhg|pp[mbt]|rpm|bpm|k?cal|kwh?|kn|m[am]|i?u|k|h|hrs?|hours?"
+    r"|secs?|seconds|mins?|minutes|days?|weeks?|months?|y|yrs?|years?|in|ft|lbs?|oz|points|counts?"
+)
+NON_DETECT = re.compile(
+    r"[<>].*|b\.?d\.?l\.?|b?l?l?o[dq]|blq|n\.?[dtmr]\.?|not .*|below .*|no data|trace|bad.*"
+    r"|error|err|fail(ed)?|i/o timeout|timeout|refused|absent|unknown|pending|tbd"
+)
+
+# Labels of rows.
+SUMMARY = re.compile(
+    r"((grand |sub-?)?totals?|sum|means?|average|avg|median|std?\.? ?dev\.?|std\.?|s\.d\.?"
+    r"|standard (deviation|error)):?"
+)
+LIMIT = re.compile(
+    r"([lu][sc]l|(lower|upper|low|high|lo|hi|min|max)\.?[ _]((spec\w*|control|alarm)\.?[ _])?"
+    r"(limit|spec|tol(erance)?)\.?|(detection|reporting) limit):?"
+)
+MAYBE_LIMIT = re.compile(r"(target|nominal|spec(ification)?|limits?|tolerance|set ?point|lo[dq]):?")
+
+
+def hints_at_labels(name: str) -> bool:
+    return bool(ID.fullmatch(name) or COUNTER.fullmatch(name))
