@@ -131,3 +131,11 @@ def test_the_factored_jacobian_of_cos_square_is_its_definition(rng, spread):
 
 def test_the_factors_of_that_jacobian_do_not_grow_with_its_order():
     assert len(list(cos_square._harmonic_factors(np.geomspace(1e-2, 1, 1000)))) < 30
+
+
+def test_labelled_matrices_are_matched_by_name():
+    def labelled(diagonal, names):
+        return cm.Table(np.diag(diagonal), list(names), list(names))
+
+    turned = transforms.bolla([labelled([2, 1], "ab"), labelled([2, 1], "ba")])
+    assert_allclose(turned, np.eye(2), atol=1e-9)

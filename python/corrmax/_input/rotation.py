@@ -31,7 +31,10 @@ def _helmert(names: Sequence[str]) -> tuple[Floats, list[str]]:
 
 
 def _given(data: TableLike, names: Sequence[str]) -> tuple[Floats, list[str]]:
-    matrix, _ = to_matrix(as_table(data, "rotate"), "rotate", remedy="Fill it in.")
+    table = as_table(data, "rotate")
+    if table.labels is not None and sorted(table.labels) == sorted(names):
+        table = table[[table.labels.index(name) for name in names]]
+    matrix, _ = to_matrix(table, "rotate", remedy="Fill it in.")
     d = len(names)
     bounded = matrix.shape == (d, d) and np.abs(matrix).max() < 2
     if not bounded or np.abs(matrix.T @ matrix - np.eye(d)).max() > _ORTHOGONAL:

@@ -42,7 +42,11 @@ def bolla(matrices: Sequence[TableLike], *, n_starts: int = 20, rng: Rng = 0) ->
     """
     if is_scalar(matrices) or len(matrices) == 0:
         raise ValueError("matrices must be a sequence of square matrices.")
-    read = [read_square(matrix, position("matrix", j))[0] for j, matrix in enumerate(matrices)]
+    read, named = [], None
+    for j, given in enumerate(matrices):
+        matrix, variables = read_square(given, position("matrix", j), named)
+        read.append(matrix)
+        named = variables if variables.named else None
     orders = sorted({len(matrix) for matrix in read})
     if len(orders) > 1 or orders[0] < len(read):
         raise ValueError(
