@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 import corrmax as cm
@@ -68,3 +69,62 @@ def test_a_misprinted_correlation_matrix_is_not_taken_for_data():
     matrix[0, 3] += 0.045
     with pytest.raises(ValueError, match="not symmetric: for 'x1' and 'x4'"):
         cm.collinearity(matrix)
+
+
+def test_farrar_and_glaubers_tests_are_those_of_the_auxiliary_regressions(rng):
+    x = rng.normal(size=(15, 4)) + 0.5 * rng.normal(size=(15, 1))
+    y = x[:, 0] + 2 * rng.normal(size=15)
+    tests = cm.collinearity(x, y).tests
+    for j in range(4):
+        fit = sm.OLS(x[:, j], sm.add_constant(np.delete(x, j, axis=1))).fit()
+        assert_allclose(
+            [tests["auxiliary_f"][j], tests["auxiliary_pvalue"][j]], [fit.fvalue, fit.f_pvalue]
+        )
+        assert_allclose(np.delete(tests["partial_t"][j], j), fit.tvalues[1:])
+        assert_allclose(np.delete(tests["partial_pvalue"][j], j), fit.pvalues[1:])
+    assert tests["f_pvalue"] == pytest.approx(sm.OLS(y, sm.add_constant(x)).fit().f_pvalue)
+    chi_square = -(14 - 13 / 6) * np.log(np.linalg.det(np.corrcoef(x.T)))
+    assert_allclose(
+        [tests["chi_square"], tests["chi_square_pvalue"]],
+        [chi_square, stats.chi2.sf(chi_square, 6)],
+    )
+
+
+def test_the_p_value_of_the_determinant_is_uniform_for_unrelated_columns(rng):
+    pvalues = [cm.collinearity(x).tests["chi_square_pvalue"] for x in rng.normal(size=(400, 25, 3))]
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.001
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_belsleys_uncentred_table(weighted):
+    x = np.asarray(cm.datasets.load("longley"))[:, :-1]
+    weights = np.arange(1.0, len(x) + 1) ** weighted
+    design = sm.add_constant(x) * np.sqrt(weights)[:, None]
+    _, singular, right = np.linalg.svd(design / np.linalg.norm(design, axis=0))
+    parts = (right / singular[:, None]) ** 2
+    result = cm.collinearity(x, weights=weights) if weighted else cm.collinearity(cm.Summary.of(x))
+    assert_allclose(result.uncentred_condition_indices, singular[0] / singular, rtol=1e-8)
+    assert_allclose(result.uncentred_variance_proportions, parts / parts.sum(axis=0), atol=1e-9)
+    assert "over half the variance of the intercept" in str(result)
+    assert result.plot(matrix="uncentred_variance_proportions").images
+    assert cm.collinearity(np.corrcoef(x.T)).uncentred_condition_indices is None
+
+
+def test_two_factors_that_mostly_agree_are_a_set(rng):
+    first, other, unrelated = rng.choice(list("abcdef"), (3, 300))
+    table = {"x": rng.normal(size=300), "f": first, "h": unrelated}
+    result = cm.collinearity(table | {"g": np.where(rng.random(300) < 0.75, first, other)})
+    assert result.vif[1] > 100
+    assert np.diag(np.linalg.inv(result.correlation)).max() < 10
+    assert result.sets == [("f", "g")]
+
+
+def test_unrelated_factors_of_many_levels_seldom_make_a_set(rng):
+    tables = rng.choice(list("abcdefghij"), (200, 3, 50))
+    results = [
+        cm.collinearity(dict(zip("fgh", table, strict=True)), threshold=10) for table in tables
+    ]
+    high = [r for r in results if np.diag(np.linalg.pinv(r.correlation)).max() < 10 <= r.vif.max()]
+    assert len(high) > 100
+    assert sum(bool(r.sets) for r in high) <= stats.binom.isf(0.001, len(high), 0.02)
+    assert any("chance can give the VIF" in str(r) for r in high)

@@ -22,6 +22,14 @@ def indices(spectrum: Spectrum) -> Figures:
     }
 
 
+def beyond_chance(vif: float, width: int, p: int, n: int, level: float) -> bool:
+    """Whether a term's generalised VIF is significant, by Bartlett's test of Wilks' Λ = 1 / VIF."""
+    from scipy.special import chdtrc
+
+    chi_square = (n - 1 - (p + 1) / 2) * np.log(vif)
+    return bool(chdtrc(width * (p - width), max(chi_square, 0)) < level)
+
+
 def farrar_glauber(spectrum: Spectrum, n: int) -> Figures:
     """The three tests of Farrar and Glauber (1967)."""
     from scipy.special import chdtrc, fdtrc, stdtr

@@ -12,7 +12,8 @@ from corrmax._base import checks
 from corrmax._base.formatting import number
 from corrmax._base.types import Floats
 from corrmax._collinearity import classical
-from corrmax._collinearity.spectrum import Spectrum
+from corrmax._collinearity.spectrum import Spectrum, variance_proportions
+from corrmax._collinearity.uncentred import Uncentred, uncentred
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
 
@@ -20,10 +21,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MATRICES = ("cos_max", "cos_square", "variance_proportions")
+_UNCENTRED = ("uncentred_condition_indices", "uncentred_variance_proportions")
+_CHANCE = 0.01  # that unrelated terms of many columns make a set
+_HIGH_INDEX = 30
+
+
+def _largest(indices: Floats) -> str:
+    return ", ".join(number(index, 3) for index in indices[::-1][:4])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CollinearityResult(Result, tag="collinearity"):
+class CollinearityResult(Result, tag="collinearity", version=2):
     """Collinearity diagnostics. See `collinearity`.
 
     `vif` has an entry for each of `names`. Matrices are by `columns`, which differ from `names`
@@ -36,6 +44,7 @@ class CollinearityResult(Result, tag="collinearity"):
     sets : list of tuple of str
     correlation, partial_correlations, cos_max, cos_square : ndarray
     eigenvalues, eigenvectors, condition_indices, variance_proportions : ndarray
+    uncentred_condition_indices, uncentred_variance_proportions : ndarray or None
     tests : dict
     n : int or None
     n_omitted : int
@@ -51,6 +60,7 @@ class CollinearityResult(Result, tag="collinearity"):
     _terms: tuple[tuple[int, ...], ...]
     _owners: tuple[str, ...]  # the column of X behind each of `columns`
     _with_y: Floats | None
+    _means: Floats | None = None  # in root mean squares; unknown in version 1, or from a matrix
 
     @cached_property
     def _spectrum(self) -> Spectrum:
@@ -79,7 +89,21 @@ class CollinearityResult(Result, tag="collinearity"):
     @property
     def variance_proportions(self) -> Floats:
         """Belsley's proportions, for centred data: a row for each component. Columns sum to 1."""
-        return self._spectrum.variance_proportions
+        return variance_proportions(self._spectrum.values, self._spectrum.vectors)
+
+    @cached_property
+    def _uncentred(self) -> Uncentred | None:
+        return None if self._means is None else uncentred(self._spectrum, self._means)
+
+    @property
+    def uncentred_condition_indices(self) -> Floats | None:
+        """Belsley's, of the intercept and the columns at unit length; None without the means."""
+        return None if self._uncentred is None else self._uncentred.condition_indices.copy()
+
+    @property
+    def uncentred_variance_proportions(self) -> Floats | None:
+        """A row for each of those indices; a column for the intercept, then each of `columns`."""
+        return None if self._uncentred is None else self._uncentred.variance_proportions.copy()
 
     @property
     def cos_max(self) -> Floats:
@@ -102,15 +126,38 @@ class CollinearityResult(Result, tag="collinearity"):
 
         Each exact dependency is one. So is each column whose VIF reaches `threshold`, with the
         fewest others (at least one) that account for 90% of that VIF in its row of the cos-max
-        matrix. A set inside another is left out, and so are one category's own indicators.
+        matrix. A category or group that is in none of those starts one if its generalised VIF
+        reaches `threshold` and is beyond chance. A set inside another is left out, and so are one
+        category's own indicators.
         """
+        return list(self._sets)
+
+    @cached_property
+    def _sets(self) -> list[tuple[str, ...]]:
         exact = [set(columns) for columns in self._spectrum.exact_sets()]
-        named = [
-            tuple(dict.fromkeys(self._owners[j] for j in sorted(columns)))
-            for columns in exact + self._spectrum.near_sets(self.threshold)
-        ]
+        by_column = exact + self._spectrum.near_sets(self.threshold)
+        named = [tuple(dict.fromkeys(self._owners[j] for j in sorted(own))) for own in by_column]
         real = [names for k, names in enumerate(named) if k < len(exact) or len(names) > 1]
+        for k in self._high_groups():
+            own = set(self._terms[k])
+            linked = any(found & own and found - own for found in by_column)
+            if not linked and self._beyond_chance(k):
+                members = sorted([k, *self._spectrum.partners(self._terms, k)])
+                real += [tuple(self.names[m] for m in members)] if members[1:] else []
         return [a for a in dict.fromkeys(real) if not any(set(a) < set(b) for b in real)]
+
+    def _high_groups(self) -> list[int]:
+        vif = self.vif
+        return [
+            k for k, own in enumerate(self._terms) if own[1:] and self.threshold <= vif[k] < np.inf
+        ]
+
+    def _beyond_chance(self, term: int) -> bool:
+        """A generalised VIF grows with its number of columns, even for unrelated terms."""
+        own, level = self._terms[term], _CHANCE / len(self._terms)
+        return self.n is None or classical.beyond_chance(
+            self._spectrum.vif(own), len(own), len(self.columns), self.n, level
+        )
 
     @property
     def tests(self) -> dict[str, Any]:
@@ -140,29 +187,50 @@ class CollinearityResult(Result, tag="collinearity"):
     def _facts(self) -> dict[str, Any]:
         names = ("names", "columns", "n", "n_omitted", "threshold", "sets", "tests", "eigenvalues")
         more = ("eigenvectors", "condition_indices", "partial_correlations", *_MATRICES)
-        return {name: getattr(self, name) for name in (*names, *more)}
+        return {name: getattr(self, name) for name in (*names, *more, *_UNCENTRED)}
+
+    def _belsley(self) -> list[str]:
+        """His rule: an index above 30 that holds over half the variance of two coefficients."""
+        if self._uncentred is None:
+            return []
+        indices, proportions = self._uncentred
+        lines = [f"Uncentred, with the intercept: {_largest(indices)}"]
+        for index, row in zip(indices[::-1][:4], proportions[::-1], strict=False):
+            held = np.compress(row > 0.5, ["the intercept", *self.columns]).tolist()
+            if index > _HIGH_INDEX and held[1:]:
+                shown = ", ".join(held[:10]) + (f" and {len(held) - 10} more" if held[10:] else "")
+                lines.append(f"Index {number(index, 3)} holds over half the variance of {shown}.")
+        return lines
 
     def _page(self) -> Page:
         size = "" if self.n is None else f" in {self.n:,} rows"
-        largest = ", ".join(number(index, 3) for index in self.condition_indices[::-1][:4])
         cells = {key: np.asarray(values).tolist() for key, values in self._cells().items()}
         if len(self.names) == len(self.columns):
             del cells["df"]
         footer = [f"Collinear set: {', '.join(names)}." for names in self.sets]
         footer = footer or [f"No collinear set at a VIF of {self.threshold:g}."]
+        if by_chance := [self.names[k] for k in self._high_groups() if not self._beyond_chance(k)]:
+            footer.append(
+                f"With so many columns, chance can give the VIF of {', '.join(by_chance)}."
+            )
         footer.append(
             "The se factor is how many times collinearity widens a coefficient's interval."
         )
-        lines = [f"Largest condition indices: {largest}"]
+        lines = [f"Largest condition indices: {_largest(self.condition_indices)}", *self._belsley()]
         return Page(f"Collinearity of {len(self.columns)} columns{size}", lines, cells, footer)
 
     def plot(self, ax: Axes | None = None, *, matrix: str = "cos_max") -> Axes:
-        """A heat map of "cos_max", "cos_square" or "variance_proportions"."""
-        matrix = checks.choice("matrix", matrix, _MATRICES)
+        """A heat map of "cos_max", "cos_square", "variance_proportions" or its uncentred form."""
+        matrix = checks.choice("matrix", matrix, (*_MATRICES, _UNCENTRED[1]))
         values, label = getattr(self, matrix), matrix.replace("_", "-")
-        if matrix == "variance_proportions":
-            rows = [f"index {number(index, 3)}" for index in self.condition_indices]
-            return plots.plot_heat_map(ax, "Variance proportions", "", values, rows, self.columns)
+        if values is None:
+            raise ValueError("The uncentred table needs the means. Pass the rows, or a Summary.")
+        if matrix.endswith("variance_proportions"):
+            indices = getattr(self, matrix.replace("variance_proportions", "condition_indices"))
+            rows = [f"index {number(index, 3)}" for index in indices]
+            columns = ("intercept", *self.columns)[-len(rows) :]
+            title = matrix.replace("_", " ").capitalize()
+            return plots.plot_heat_map(ax, title, "", values, rows, columns)
         reach = 1.5 * np.abs(values[np.isfinite(values)]).max(initial=1)
         rows = [
             f"{c} (VIF {number(self._spectrum.vif([j]), 3)})" for j, c in enumerate(self.columns)

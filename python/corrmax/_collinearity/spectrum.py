@@ -13,6 +13,14 @@ from corrmax._reference.rank import dependent_sets
 _ACCOUNTED = 0.9  # the part of a VIF that a collinear set must explain
 
 
+def variance_proportions(values: Floats, vectors: Floats) -> Floats:
+    """Each component's part of each coefficient's variance, which is Σ_k V_jk² / λ_k."""
+    squares, null = vectors**2, values == 0
+    dependent = squares[:, null].sum(axis=1, keepdims=True) > SINGULAR
+    parts = squares * np.where(dependent, null, 1 / np.where(null, np.inf, values))
+    return np.asarray((parts / parts.sum(axis=1, keepdims=True)).T)
+
+
 class Spectrum:
     """A constant column has a row and column of zeros: it is collinear with the intercept."""
 
@@ -40,12 +48,6 @@ class Spectrum:
     def condition_indices(self) -> Floats:
         with np.errstate(divide="ignore"):
             return np.asarray(np.sqrt(max(self.values[0], SINGULAR) / self.values))
-
-    @property
-    def variance_proportions(self) -> Floats:
-        weights = np.where(self.dependent[:, None], self.values == 0, self._reciprocals)
-        parts = self.vectors**2 * weights
-        return np.asarray((parts / parts.sum(axis=1, keepdims=True)).T)
 
     def _with_infinities(self, finite: Floats) -> Floats:
         unbounded = (np.abs(self._null) > SINGULAR) & self.dependent & self.dependent[:, None]
@@ -78,6 +80,35 @@ class Spectrum:
         found = dependent_sets(self.correlation[np.ix_(varying, varying)]) if varying.size else []
         constant = [[int(j)] for j in np.flatnonzero(np.diag(self.correlation) == 0)]
         return constant + [varying[columns].tolist() for columns in found]
+
+    def partners(self, terms: Sequence[Sequence[int]], own: int) -> list[int]:
+        """Other terms, the most telling first, until they give 90% of the log of a term's VIF.
+
+        That VIF is 1 / Λ, with Wilks' Λ the part of the term's generalised variance that the
+        others leave. Each chosen term is taken out of the rest, as a Schur complement.
+        """
+        left, columns = self.correlation.copy(), list(terms[own])
+        block = np.ix_(columns, columns)
+
+        def part_of(term: int, rows: list[int] | slice) -> Floats:
+            links = left[rows][:, terms[term]]
+            among = left[np.ix_(terms[term], terms[term])]
+            values, vectors = np.linalg.eigh(among)
+            kept = values > SINGULAR
+            root = links @ vectors[:, kept] / np.sqrt(values[kept])
+            return np.asarray(root @ root.T)
+
+        def log_variance(matrix: Floats) -> float:
+            return float(np.linalg.slogdet(matrix)[1])
+
+        goal = log_variance(left[block]) - _ACCOUNTED * np.log(self.vif(columns))
+        others, chosen = [k for k in range(len(terms)) if k != own], []
+        while others and log_variance(left[block]) > goal:
+            best = min(others, key=lambda k: log_variance(left[block] - part_of(k, columns)))
+            left -= part_of(best, slice(None))
+            others.remove(best)
+            chosen.append(best)
+        return chosen
 
     def near_sets(self, threshold: float) -> list[set[int]]:
         """Each high VIF is a row of squares of the cos-max matrix: name its largest parts."""
