@@ -1,26 +1,39 @@
-"""Exact LMG, and its bootstrap."""
+"""Exact LMG, its bootstrap, and logistic LMG."""
 
 import math
 import time
 
 import numpy as np
 import pingouin
+import statsmodels.api as sm
 from ls_spa import ls_spa
 
 import corrmax as cm
 from benchmarks.harness import best_times, compare, extra_memory, report
 from benchmarks.numpy_partition import Positions, random_positions
 from benchmarks.partition import engine_positions
-from corrmax._base.types import Floats
+from corrmax._base.types import Booleans, Floats
 from corrmax._resampling.plan import Plan
 
 N = 200
 
 
-def _data(p: int) -> tuple[Floats, Floats]:
+def _data(p: int, n: int = N) -> tuple[Floats, Floats]:
     rng = np.random.default_rng(0)
-    x = rng.normal(size=(N, p)) + rng.normal(size=(N, 1))
-    return x, x @ rng.normal(size=p) + 2 * rng.normal(size=N)
+    x = rng.normal(size=(n, p)) + rng.normal(size=(n, 1))
+    return x, x @ rng.normal(size=p) + 2 * rng.normal(size=n)
+
+
+def _members(p: int) -> Booleans:
+    return (np.arange(2**p)[:, None] >> np.arange(p)) & 1 == 1
+
+
+def _lmg(fit: Floats, member: Booleans) -> Floats:
+    """From the R² of each subset."""
+    p, sizes = member.shape[1], member.sum(axis=1)
+    weights = np.array([1 / (p * math.comb(p - 1, min(size, p - 1))) for size in sizes])
+    without = [np.flatnonzero(~member[:, j]) for j in range(p)]
+    return np.array([weights[s] @ (fit[s + 2**j] - fit[s]) for j, s in enumerate(without)])
 
 
 def _numpy_bootstrap(x: Floats, y: Floats, positions: Positions) -> Floats:
@@ -28,20 +41,35 @@ def _numpy_bootstrap(x: Floats, y: Floats, positions: Positions) -> Floats:
     p, numbers = x.shape[1], np.arange(1000)
     drawn = np.column_stack([x, y]).take(positions(numbers, 0 * numbers), axis=0)
     drawn -= drawn.mean(axis=1, keepdims=True)
-    scatter, subsets = drawn.swapaxes(1, 2) @ drawn, np.arange(2**p)
-    member = (subsets[:, None] >> np.arange(p)) & 1 == 1
+    scatter, member = drawn.swapaxes(1, 2) @ drawn, _members(p)
     fit = np.zeros((2**p, len(numbers)))
-    for subset in subsets[1:]:
+    for subset in range(1, 2**p):
         own = np.flatnonzero(member[subset])
         with_y = scatter[:, own, p]
         solved = np.linalg.solve(scatter[:, own[:, None], own], with_y[..., None])[..., 0]
         fit[subset] = (solved * with_y).sum(axis=1) / scatter[:, p, p]
-    weights = np.array(
-        [1 / (p * math.comb(p - 1, min(size, p - 1))) for size in member.sum(axis=1)]
+    return np.quantile(_lmg(fit, member), [0.025, 0.975], axis=1, method="weibull")
+
+
+def _statsmodels_lmg(x: Floats, y: Floats) -> Floats:
+    """A Logit for each subset, which is quicker than a GLM."""
+    member, design = _members(x.shape[1]), sm.add_constant(x)
+    fits = np.array(
+        [sm.Logit(y, design[:, np.append(True, own)]).fit(disp=0).llf for own in member]
     )
-    without = [subsets[~member[:, j]] for j in range(p)]
-    lmg = [weights[s] @ (fit[s + 2**j] - fit[s]) for j, s in enumerate(without)]
-    return np.quantile(lmg, [0.025, 0.975], axis=1, method="weibull")
+    return _lmg(1 - fits / fits[0], member)
+
+
+def _logistic() -> None:
+    x, latent = _data(10, 500)
+    y = 1.0 * (latent > 0)
+
+    def ours() -> Floats:
+        return cm.importance(x, y, family="binomial", workers=1).value
+
+    np.testing.assert_allclose(ours(), _statsmodels_lmg(x, y), atol=1e-9)
+    job = "Logistic LMG, 10 predictors, 500 rows"
+    compare(job, ours, "a loop of statsmodels fits", lambda: _statsmodels_lmg(x, y), 30)
 
 
 def run() -> None:
@@ -92,3 +120,5 @@ def run() -> None:
     np.testing.assert_allclose(ours().confidence_interval(), expected, atol=1e-10)
     job = "Bootstrap of LMG, 10 predictors, 1000 resamples"
     compare(job, ours, "batched NumPy", lambda: _numpy_bootstrap(x, y, random_positions(N)), 20)
+
+    _logistic()

@@ -222,3 +222,32 @@ def test_overlapping_sets_are_rotated_as_one():
     assert_array_equal(chained.value, merged.value)
     with pytest.raises(ValueError, match="'x2' is in two sets"):
         cm.importance(x, y, rotate={(0, 1): np.eye(2), (1, 2): None})
+
+
+def test_relaimpos_names():
+    x, y = sample(3)
+    assert cm.importance(x, y, measure=["betasq", "genizi", "car", "oc"]).measure == (
+        "beta_squared",
+        "rw",
+        "oc",
+    )
+
+
+def test_signs_are_those_of_the_coefficients(rng):
+    x, y = sample(6, 3)
+    weights = rng.exponential(size=40) ** 4
+    design = np.column_stack([x, np.ones(40), y]) * np.sqrt(weights)[:, None]
+    expected = np.sign(np.linalg.lstsq(design[:, :-1], design[:, -1], rcond=None)[0])
+    options = {"weights": weights, "always": 0, "groups": [[4, 5]]}
+    for result in (cm.importance(x, y, **options), cm.dominance(x, y, **options)):
+        assert_array_equal(result.sign, [*expected[1:4], np.nan])
+        assert [row["sign"] for row in result.rows()] == [*expected[1:4], None]
+    rotated = cm.importance(x[:, :2], 3 * x[:, 0] - x[:, 1], rotate=[0, 1])
+    assert (rotated.names[1], *rotated.sign) == ("x2 - x1", 1, -1)
+
+
+def test_a_labelled_rotation_is_matched_by_name():
+    x, y = sample(3)
+    turn = pd.DataFrame([[0.6, -0.8], [0.8, 0.6]], index=["x1", "x2"])
+    values = [cm.importance(x, y, rotate={("x1", "x2"): m}).value for m in (turn, turn[::-1])]
+    assert_array_equal(*values)

@@ -1,5 +1,6 @@
 """Each measure from its definition, on the rows themselves."""
 
+import functools
 import itertools
 import math
 
@@ -68,3 +69,20 @@ def measures(x, y):
         "pratt": b * roots["first"],
         "engelhart": np.array([*b**2, *joint]),
     }
+
+
+def orderings(t, after):
+    return [
+        order
+        for order in itertools.permutations(range(t))
+        if all(order.index(j) < order.index(k) for k, earlier in after.items() for j in earlier)
+    ]
+
+
+def gains_by_ordering(fit, terms, after, always=()):
+    """Each term's gain and place, a row for each ordering allowed. `fit` gives columns' R²."""
+    fit_of = functools.cache(lambda own: fit([*always, *(j for k in own for j in terms[k])]))
+    allowed = orderings(len(terms), after)
+    places = np.argsort(allowed, axis=1)
+    fits = [[fit_of(frozenset(order[:n])) for n in range(len(terms) + 1)] for order in allowed]
+    return np.take_along_axis(np.diff(fits), places, axis=1), places

@@ -12,7 +12,6 @@ from corrmax._base.types import Floats
 from corrmax._results.function import KeptFunction
 from corrmax._stored import Stored
 
-
 UserFunction: TypeAlias = Callable[..., object]
 
 

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.formatting import number
-from corrmax._base.progress import progress_bar
+from corrmax._base.progress import Report, progress_bar
 from corrmax._base.types import Booleans, Floats, NanPolicy, TableLike
+from corrmax._importance.layout import check_separation, make_model
 from corrmax._importance.measures import MOST_EXACT_TERMS
-from corrmax._importance.model import describe, make_model
-from corrmax._input.predictors import read_predictors
+from corrmax._importance.model import Model, whole
+from corrmax._importance.submodels import MOST_FOR_DOMINANCE, Lattice
+from corrmax._importance.wording import describe, describe_fit, describe_order, sign_marks
+from corrmax._input.regression import Family, read_regression
 from corrmax._input.rotation import Keys
-from corrmax._input.terms import Groups
-from corrmax._resampling.plan import make_plan
+from corrmax._input.terms import After, Groups
+from corrmax._resampling.plan import Plan, make_plan
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
 from corrmax._stored import freeze
@@ -26,22 +28,28 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TIE = 1e-12
+_QUICKER = "Each term fewer, as by groups, halves the time."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DominanceResult(Result, tag="dominance"):
+class DominanceResult(Result, tag="dominance", version=2):
     """Which predictors add more to R² than which. See `dominance`.
 
     Attributes
     ----------
     names : tuple of str
+    family : str
     r_squared : float
+        For a binomial or Poisson `family`, the share of deviance explained.
+    sign : (p,) ndarray or None
+        As for `ImportanceResult`. A result of format 1 has none.
     general : (p,) ndarray
         Each predictor's LMG.
     conditional : (p, p) ndarray
-        At [j, s], predictor j's mean gain over the models of s other predictors.
+        At [j, s], predictor j's mean gain over the models of s other predictors; NaN if the order
+        of entry allows none.
     complete : (p, p) ndarray of bool
-        At [j, k], whether j gains more than k in every model that holds neither.
+        At [j, k], whether j gains more than k in every model that both may join.
     n_omitted : int
     """
 
@@ -51,11 +59,19 @@ class DominanceResult(Result, tag="dominance"):
     complete: Booleans
     n_omitted: int
     _subject: str
+    # Version 1 lacks these, and takes their defaults.
+    family: str = "gaussian"
+    sign: Floats | None = None
+    _chances: Floats | None = None  # that j enters at size s, where they are not all equal
+    _order: tuple[str, ...] = ()
 
     @property
     def general(self) -> Floats:
-        """The mean of each predictor's conditional values, which is its LMG."""
-        general: Floats = freeze(self.conditional.mean(axis=1))
+        """The mean of each predictor's conditional values over all orderings, which is its LMG."""
+        if self._chances is None:
+            general: Floats = freeze(self.conditional.mean(axis=1))
+        else:
+            general = freeze(np.nansum(self.conditional * self._chances, axis=1))
         return general
 
     def dominates(self, level: str = "complete") -> Booleans:
@@ -65,7 +81,7 @@ class DominanceResult(Result, tag="dominance"):
             return self.complete
         values = self.conditional if level == "conditional" else self.general[:, None]
         excess = values[:, None] - values
-        return np.asarray((excess.min(axis=-1) > -_TIE) & (excess.max(axis=-1) > _TIE))
+        return np.asarray(~(excess <= -_TIE).any(axis=-1) & (excess > _TIE).any(axis=-1))
 
     def _cells(self) -> dict[str, Any]:
         cells: dict[str, Any] = {"variable": self.names, "general": self.general}
@@ -75,24 +91,27 @@ class DominanceResult(Result, tag="dominance"):
             only = self.dominates(level) & ~stronger
             cells[f"{level}ly_over"] = [", ".join(np.compress(row, self.names)) for row in only]
             stronger = stronger | only
-        return cells
+        return cells if self.sign is None else cells | {"sign": self.sign}
 
     def _facts(self) -> dict[str, Any]:
         names = ("r_squared", "names", "general", "conditional", "complete", "n_omitted")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "family")}
 
     def _page(self) -> Page:
         cells = self._cells()
         shown = {key: cells[key] for key in ("variable", "general")}
-        shown |= {"alone": self.conditional[:, 0], "last": self.conditional[:, -1]}
+        first, last = np.transpose([row[~np.isnan(row)][[0, -1]] for row in self.conditional])
+        shown |= {"first" if self._order else "alone": first, "last": last}
+        if self.sign is not None:
+            shown["sign"] = sign_marks(self.sign)
         footer = [
             f"{name} dominates {row[key]} {key.removesuffix('_over')}."
             for name, row in zip(self.names, self.rows(), strict=True)
             for key in ("completely_over", "conditionally_over")
             if row[key]
         ]
-        lines = [f"R² = {number(self.r_squared)}"]
-        return Page(f"Dominance for {self._subject}", lines, shown, footer)
+        lines = [describe_fit(self.family, self.r_squared)]
+        return Page(f"Dominance for {self._subject}", lines, shown, [*footer, *self._order])
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot each predictor's mean gain against the size of the model that it joins."""
@@ -101,28 +120,64 @@ class DominanceResult(Result, tag="dominance"):
         )
         order = np.argsort(-self.general)
         lines = [ax.plot(self.conditional[j], **plots.style(i))[0] for i, j in enumerate(order)]
-        ax.set(xlabel="Other predictors in the model", ylabel="Mean gain in R²")
+        scale = "R²" if self.family == "gaussian" else "deviance explained"
+        ax.set(xlabel="Other predictors in the model", ylabel=f"Mean gain in {scale}")
         ax.locator_params(axis="x", integer=True)
         plots.legend(ax, lines, [self.names[j] for j in order])
         return ax
 
 
+class _Gains(NamedTuple):
+    conditional: Floats
+    least: Floats  # at [j, k], the least excess of j's gain over k's; infinite with no comparison
+    chances: Floats | None = None
+
+
+def _gains_of_all_subsets(model: Model, plan: Plan, report: Report) -> _Gains | None:
+    t = len(model.names)
+    if t > MOST_EXACT_TERMS:
+        return None
+    sums, least = model.walk("dominance", plan, report).reshape(2, t, t, -1)
+    counts = [math.comb(t - 1, size) for size in range(t)]
+    return _Gains(sums.sum(axis=-1) / counts, least.min(axis=-1))
+
+
+def _gains_of_submodels(model: Model, plan: Plan, report: Report) -> _Gains | None:
+    """A submodel weighs as many as the orderings that pass through it, as in LMG."""
+    t, lattice = len(model.names), Lattice.of(model.precedence, MOST_FOR_DOMINANCE)
+    if lattice is None:
+        return None
+    explained = np.append(0, model.run_submodels(lattice.full_walk(), whole(plan), report).values)
+    gains = np.full((t, len(explained)), np.nan)
+    chances, sums = np.zeros((2, t, t))
+    for j, ((before, to), own) in enumerate(zip(lattice.joins, lattice.chances, strict=True)):
+        gains[j, before] = explained[to] - explained[before]
+        chances[j] = np.bincount(lattice.sizes[before], own, t)
+        sums[j] = np.bincount(lattice.sizes[before], own * gains[j, before], t)
+    least = np.array([[np.fmin.reduce(a - b, initial=np.inf) for b in gains] for a in gains])
+    return _Gains(sums / np.where(chances > 0, chances, np.nan), least, chances)
+
+
 def dominance(
     X: TableLike,
-    y: TableLike,
+    y: TableLike = None,
     *,
+    family: Family | None = None,
     groups: Groups | None = None,
     always: Keys | None = None,
+    after: After | None = None,
     weights: TableLike = None,
     workers: int | None = None,
     nan_policy: NanPolicy = "raise",
     progress: bool | None = None,
 ) -> DominanceResult:
-    """Complete, conditional and general dominance (Azen and Budescu, 2003), up to 25 terms.
+    """Complete, conditional and general dominance (Azen and Budescu, 2003).
+
+    It takes up to 25 terms, or with `family` or `after` up to 1,048,576 submodels (20 terms).
 
     Parameters
     ----------
-    X, y, groups, always, weights, workers, nan_policy, progress
+    X, y, family, groups, always, after, weights, workers, nan_policy, progress
         As for `importance`.
 
     Returns
@@ -130,25 +185,31 @@ def dominance(
     DominanceResult
     """
     plan = make_plan("whole", 0, 0, 0, workers, progress)
-    predictors = read_predictors(X, y, checks.omits_missing(nan_policy), weights)
-    model = make_model(predictors, groups, always, None)
-    t = len(model.names)
-    if t > MOST_EXACT_TERMS:
-        raise ValueError(
-            f"Dominance compares every subset, for at most {MOST_EXACT_TERMS} terms, "
-            f"but X has {t}. "
-            "Use groups, or importance, which samples general dominance (LMG) at any size."
+    predictors = read_regression(X, y, family, checks.omits_missing(nan_policy), weights)
+    model = make_model(predictors, groups, always, None, after)
+    notes = predictors.notes() + check_separation(model)
+    find_gains = _gains_of_submodels if model.by_submodels else _gains_of_all_subsets
+    with progress_bar(plan.progress, "Walking subsets", _QUICKER) as report:
+        r_squared, gains = model.r_squared(plan, report), find_gains(model, plan, report)
+    if gains is None:
+        most = (
+            f"{MOST_FOR_DOMINANCE:,} subsets" if model.by_submodels else f"{MOST_EXACT_TERMS} terms"
         )
-    with progress_bar(plan.progress, "Walking subsets") as report:
-        r_squared, found = model.walk("dominance", plan, report)
-    sums, least = found.reshape(2, t, t, -1)
-    never_less = least.min(axis=-1) > -_TIE
+        raise ValueError(
+            f"Dominance compares every subset, for at most {most}, but X has {len(model.names)} "
+            "terms. Use groups, or importance, which samples general dominance (LMG) at any size."
+        )
+    never_less = gains.least > -_TIE
     return DominanceResult(
         names=model.names,
         r_squared=r_squared,
-        conditional=sums.sum(axis=-1) / [math.comb(t - 1, size) for size in range(t)],
+        conditional=gains.conditional,
         complete=never_less & ~never_less.T,
         n_omitted=predictors.n_omitted,
+        family=model.family,
+        sign=model.signs(),
         _subject=describe(model),
-        notes=tuple(predictors.notes()),
+        _chances=gains.chances,
+        _order=describe_order(model),
+        notes=tuple(notes),
     )

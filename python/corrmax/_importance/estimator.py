@@ -1,15 +1,17 @@
 """The chosen measures: their γ in the sample and in resamples, and the functions of γ."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from corrmax._base.progress import Report
 from corrmax._base.types import Floats, Integers
-from corrmax._importance.measures import MEASURES, SAMPLED_LMG
-from corrmax._importance.model import Model
+from corrmax._importance import submodels
+from corrmax._importance.measures import MEASURES, SAMPLED_LMG, Measure
+from corrmax._importance.model import Model, whole
+from corrmax._importance.submodels import Lattice, Walk
 from corrmax._intervals.quantity import PARAMETER, Draws, Quantity
 from corrmax._resampling import driver, engine
 from corrmax._resampling.driver import Advice, Cache, Job, Needs
@@ -21,19 +23,27 @@ QUANTITIES = ("value", "share", "difference", "rank")
 _TIE = 1e-12
 
 ADVICE = Advice(
-    "collinear predictors",
+    "collinear predictors, or a constant y",
     "Use more rows or fewer predictors, or merge rare categories.",
-    "BCa leaves out each row in turn, and without one of them the predictors are constant or "
-    'collinear. Use method="bc".',
+    "BCa leaves out each row or cluster in turn, and without one of them the predictors are "
+    'constant or collinear. Use method="bc".',
 )
 
 
+def _bounds(kind: Measure, quantity: str, n_terms: int) -> tuple[float, float]:
+    if quantity == "rank":
+        return 1, n_terms
+    most = 1 if (kind.non_negative if quantity == "share" else kind.part_of_one) else np.inf
+    return 0 if kind.non_negative and quantity != "difference" else -most, most
+
+
 @dataclass(frozen=True, eq=False)
-class Estimator(Stored, tag="importance_estimator"):
+class Estimator(Stored, tag="importance_estimator", version=2):
     model: Model
     measures: tuple[str, ...]
     exponent: float
-    orderings: Integers | None  # for a sampled LMG; each also serves in reverse
+    orderings: Integers | None  # for a sampled LMG; each has an antithetic partner,
+    partners: Integers | None = None  # which by default, as in version 1, is its reverse
 
     @cached_property
     def _cache(self) -> Cache:
@@ -46,46 +56,77 @@ class Estimator(Stored, tag="importance_estimator"):
     def _is_sampled(self, measure: str) -> bool:
         return measure == "lmg" and self.orderings is not None
 
-    def _width(self, measure: str) -> int:
-        return sum(self.model.sizes) if MEASURES[measure].by_column else len(self.names(measure))
+    def _is_walked(self, measure: str) -> bool:
+        return self.model.by_submodels and MEASURES[measure].from_gains
 
-    def _run(self, measures: tuple[str, ...], plan: Plan, report: Report) -> engine.Output:
+    def kind(self, measure: str) -> Measure:
+        kind = MEASURES[measure]
+        return (
+            kind._replace(by_column=False, signed_roots=False) if self._is_walked(measure) else kind
+        )
+
+    def _width(self, measure: str) -> int:
+        return sum(self.model.sizes) if self.kind(measure).by_column else len(self.names(measure))
+
+    def _walk(self, measure: str, by_pair: bool = False) -> Walk:
+        if measure != "lmg":
+            return submodels.extreme_walk(self.model.precedence, measure)
+        if self.orderings is not None:
+            partners = self.orderings[:, ::-1] if self.partners is None else self.partners
+            return submodels.orderings_walk(self.orderings, partners, by_pair)
+        lattice = Lattice.of(self.model.precedence, submodels.MOST_FOR_LMG)
+        assert lattice is not None
+        return lattice.lmg_walk()
+
+    def _run_linear(self, measure: str, plan: Plan, report: Report) -> engine.Output:
+        kind, sampled = MEASURES[measure], self._is_sampled(measure)
         return self.model.run(
-            [SAMPLED_LMG if self._is_sampled(m) else MEASURES[m].code for m in measures],
+            [SAMPLED_LMG if sampled else kind.code],
             plan,
             report,
-            any(MEASURES[measure].fourth_moments for measure in measures),
+            kind.fourth_moments,
             self.exponent,
             () if self.orderings is None else self.orderings,
         )
 
-    def estimate(self, plan: Plan, report: Report) -> tuple[float, list[Floats], Floats | None]:
-        """R², each measure's γ, and the Monte Carlo error of a sampled LMG."""
-        parameters, error = [], None
-        for measure in self.measures:
-            if measure == "lmg" and self.orderings is None:  # one fit, so the threads share a walk
-                r_squared, parts = self.model.walk("lmg", plan, report)
-                parameters.append(parts.sum(axis=1, keepdims=True))
-                continue
-            values = self._run((measure,), replace(plan, scheme="whole", n_inner=0), report).values
-            r_squared, end = float(values[0, 0]), 1 + self._width(measure)
-            parameters.append(values[1:end])
-            error = values[end:, 0] if self._is_sampled(measure) else error
-        return min(max(r_squared, 0.0), 1.0), parameters, error
+    def _run(self, measure: str, plan: Plan, report: Report) -> engine.Output:
+        """The measure's γ, and nothing else."""
+        if self._is_walked(measure):
+            return self.model.run_submodels(self._walk(measure), plan, report)
+        output, own = self._run_linear(measure, plan, report), slice(1, 1 + self._width(measure))
+        return output._replace(values=output.values[own], inner=output.inner[own])
+
+    def _estimate(self, measure: str, plan: Plan, report: Report) -> tuple[Floats, Floats | None]:
+        walked, sampled = self._is_walked(measure), self._is_sampled(measure)
+        if walked and sampled:
+            output = self.model.run_submodels(self._walk(measure, by_pair=True), plan, report)
+            pairs = output.values.reshape(-1, len(self.model.names))
+            return pairs.mean(axis=0)[:, None], pairs.std(axis=0, ddof=1) / len(pairs) ** 0.5
+        if sampled:
+            means, errors = np.split(self._run_linear(measure, plan, report).values[1:], 2)
+            return means, errors[:, 0]
+        if measure == "lmg" and not walked:  # one fit, so the threads share a walk
+            return self.model.walk("lmg", plan, report).sum(axis=1, keepdims=True), None
+        return self._run(measure, plan, report).values, None
+
+    def estimate(self, plan: Plan, report: Report) -> tuple[list[Floats], Floats | None]:
+        """Each measure's γ, and the Monte Carlo error of a sampled LMG."""
+        found = {measure: self._estimate(measure, whole(plan), report) for measure in self.measures}
+        return [gamma for gamma, _ in found.values()], found["lmg"][1] if "lmg" in found else None
 
     def draws(
         self, measure: str, estimate: Floats, plan: Plan, needs: Needs, report: Report
     ) -> tuple[Draws, Degenerate]:
-        own = slice(1, 1 + self._width(measure))
-        job = Job(partial(self._run, (measure,)), 2 * own.stop, ADVICE, needs, measure)
+        width = 2 * (1 + self._width(measure))
+        job = Job(partial(self._run, measure), width, ADVICE, needs, measure)
         drawn = driver.draw(job, plan, report, self._cache)
-        jackknife = [] if drawn.jackknife is None else [drawn.jackknife[own]]
-        draws = Draws(estimate, drawn.values[own], {PARAMETER: drawn.inner[own]}, jackknife)
+        jackknife = [] if drawn.jackknife is None else [drawn.jackknife]
+        draws = Draws(estimate, drawn.values, {PARAMETER: drawn.inner}, jackknife)
         return draws, drawn.degenerate if needs.inner else drawn.degenerate._replace(second=0)
 
     def quantity(self, measure: str, name: str) -> Quantity:
         """Terms run along the first axis. Differences are those of the pairs i < j."""
-        kind, t = MEASURES[measure], len(self.model.names)
+        kind, t = self.kind(measure), len(self.model.names)
         starts = np.cumsum([0, *self.model.sizes[:-1]])
 
         def value(gamma: Floats) -> Floats:
@@ -114,4 +155,6 @@ class Estimator(Stored, tag="importance_estimator"):
         root = None
         if is_square and kind.signed_roots and max(self.model.sizes) == 1:
             root = Quantity(f"root of the {name}", lambda g: np.sign(g) * np.sqrt(function(g)))
-        return Quantity(name, function, non_negative=is_square, root=root)
+        return Quantity(
+            name, function, non_negative=is_square, root=root, bounds=_bounds(kind, name, t)
+        )

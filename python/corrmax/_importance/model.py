@@ -1,30 +1,33 @@
 """A regression laid out for the importance kernel."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax._base.progress import Report
-from corrmax._base.types import Floats
+from corrmax._base.types import Floats, Integers
 from corrmax._importance.measures import MATRIX
-from corrmax._input.predictors import Predictors
-from corrmax._input.rotation import Keys, Rotate, read_rotation
-from corrmax._input.samples import Moments
-from corrmax._input.terms import Groups, Term, find_terms, group_terms
-from corrmax._linalg.symmetric import symmetric_power
-from corrmax._reference.rank import require_full_rank, require_rows, require_varying
-from corrmax._reference.scaling import Group, standardise
+from corrmax._importance.submodels import Precedence, Walk
+from corrmax._linalg.symmetric import symmetric_power, to_correlation
+from corrmax._reference.glm import Glm, family_code
+from corrmax._reference.scaling import Group
 from corrmax._resampling import engine
 from corrmax._resampling.engine import ONES
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
+_ZERO = 1e-12
+
+
+def whole(plan: Plan) -> Plan:
+    return replace(plan, scheme="whole", n_inner=0)
+
 
 @dataclass(frozen=True, eq=False)
-class Model(Stored, tag="importance_model"):
+class Model(Stored, tag="importance_model", version=2):
     names: tuple[str, ...]  # of the terms
     sizes: tuple[int, ...]  # their numbers of columns
     categorical: tuple[str, ...]
@@ -34,6 +37,34 @@ class Model(Stored, tag="importance_model"):
     group: Group  # the always-included columns, each term's, then the response
     weights: Floats | None
     rotation: Floats | None
+    # Version 1 lacks these, and takes their defaults.
+    after: tuple[tuple[int, ...], ...] = ()  # the terms before each; empty if any order will do
+    family: str = "gaussian"
+    outcome: Floats | None = None  # y in its own units, for another family
+    clusters: Integers | None = None
+
+    @property
+    def is_linear(self) -> bool:
+        return self.family == "gaussian"
+
+    @property
+    def by_submodels(self) -> bool:
+        """Whether gains in R² come from a list of submodels, rather than from one matrix."""
+        return bool(self.after) or not self.is_linear
+
+    @property
+    def precedence(self) -> Precedence:
+        return self.after or ((),) * len(self.names)
+
+    @property
+    def n_always(self) -> int:
+        return len(self.group.cov) - sum(self.sizes) - 1
+
+    @property
+    def glm(self) -> Glm:
+        assert self.group.rows is not None
+        assert self.outcome is not None
+        return Glm(self.family, self.group.rows[:, :-1], self.outcome, self.weights)
 
     def _sample(self, normal: bool, fourth_moments: bool) -> engine.Sample:
         """The columns and features that cpp/statistics/importance/regression.hpp reads."""
@@ -44,7 +75,9 @@ class Model(Stored, tag="importance_model"):
                 columns, size = np.vstack([columns, -columns]), 2 * n_variables
         response = columns[:, -1:]
         variables = [ONES, *range(n_variables)]
-        if self.weights is not None:  # least squares on √w (1, x, y)
+        if not self.is_linear:
+            columns = self.glm.columns
+        elif self.weights is not None:  # least squares on √w (1, x, y)
             columns = np.column_stack([columns, np.ones(size)]) * np.sqrt(self.weights)[:, None]
             variables[0] = n_variables
         features = list(itertools.combinations_with_replacement(variables, 2))
@@ -55,7 +88,31 @@ class Model(Stored, tag="importance_model"):
             pairs = list(itertools.combinations_with_replacement(range(n_variables), 2))
             features += [(variables[j], times_y[i]) for j, i in pairs]
             features += [(times_y[j], times_y[i]) for j, i in pairs]
-        return engine.Sample(np.asfortranarray(columns), size, np.array(features))
+        return engine.Sample(np.asfortranarray(columns), size, np.array(features), self.clusters)
+
+    def _call(
+        self,
+        routine: str,
+        own: Mapping[str, ArrayLike],
+        plan: Plan,
+        report: Report,
+        fourth_moments: bool = False,
+    ) -> engine.Output:
+        arguments: dict[str, ArrayLike] = {
+            "term_sizes": self.sizes,
+            "n_always": self.n_always,
+            "rotation": () if self.rotation is None else self.rotation,
+        }
+        sample = self._sample(plan.scheme == "normal", fourth_moments)
+        if plan.scheme == "jackknife" and not self.is_linear and self.clusters is None:
+            sample = sample._replace(clusters=np.arange(sample.size))  # which come with counts
+        output = engine.run(routine, [sample], {**arguments, **own}, plan, report)
+        if plan.scheme == "whole" and np.isnan(output.values[0, 0]):
+            raise ValueError(
+                "The predictors are collinear once they are weighted, rotated or multiplied by y. "
+                "Leave one out, or use more rows."
+            )
+        return output
 
     def run(
         self,
@@ -66,99 +123,59 @@ class Model(Stored, tag="importance_model"):
         exponent: float = 1,
         orderings: ArrayLike = (),
     ) -> engine.Output:
-        arguments: dict[str, ArrayLike] = {
-            "measures": [engine.code("Measure", code) for code in codes],
-            "term_sizes": self.sizes,
-            "n_always": len(self.group.cov) - sum(self.sizes) - 1,
-            "rotation": () if self.rotation is None else self.rotation,
+        """R², and then the measures of a linear model."""
+        measures = [engine.code("Measure", code) for code in codes]
+        own: dict[str, ArrayLike] = {
+            "measures": measures,
             "exponent": exponent,
             "orderings": orderings,
         }
-        sample = self._sample(plan.scheme == "normal", fourth_moments)
-        output = engine.run("importance", [sample], arguments, plan, report)
-        if plan.scheme == "whole" and np.isnan(output.values[0, 0]):
-            raise ValueError(
-                "The predictors are collinear once they are weighted, rotated or multiplied by y. "
-                "Leave one out, or use more rows."
-            )
-        return output
+        return self._call("importance", own, plan, report, fourth_moments)
 
-    def walk(self, routine: str, plan: Plan, report: Report) -> tuple[float, Floats]:
-        """R², and what each task of a walk over all subsets found."""
-        plan = replace(plan, scheme="whole", n_inner=0)
+    def run_submodels(self, walk: Walk, plan: Plan, report: Report) -> engine.Output:
+        own = walk._asdict() | {"family": family_code(self.family)}
+        return self._call("submodels", own, plan, report)
+
+    def r_squared(self, plan: Plan, report: Report) -> float:
+        if not self.is_linear:
+            return self.glm.solve().r_squared
+        return float(self.run([], whole(plan), report).values[0, 0].clip(0, 1))
+
+    def _coefficients(self, columns: list[int]) -> Floats:
+        """Of the standardised columns in the submodel that has these."""
+        if not self.is_linear:
+            return self.glm.on(columns).solve().coefficients[1:]
+        cov = self.group.cov
+        if self.weights is not None and self.group.rows is not None:
+            cov = np.cov(self.group.rows.T, aweights=self.weights, ddof=0)
+        correlation = to_correlation(cov)[0]
+        if self.rotation is not None:
+            turn = np.eye(len(cov))
+            turn[self.n_always : -1, self.n_always : -1] = self.rotation
+            correlation = turn.T @ correlation @ turn
+        among, with_y = correlation[np.ix_(columns, columns)], correlation[columns, -1]
+        return np.asarray(np.linalg.solve(among, with_y), dtype=np.float64)
+
+    def signs(self) -> Floats:
+        """Of each term's one coefficient, in the largest model in which no term waits for it.
+
+        Beside its interaction, a main effect's sign would depend on the origin of its partner.
+        """
+        starts = np.cumsum([self.n_always, *self.sizes])
+        owners = np.repeat(np.arange(-1, len(self.sizes)), [self.n_always, *self.sizes])
+        signs, fitted = np.full(len(self.sizes), np.nan), {}
+        for term in np.flatnonzero(np.equal(self.sizes, 1)):
+            waiting = tuple(k for k, earlier in enumerate(self.after) if term in earlier)
+            if waiting not in fitted:
+                columns = np.flatnonzero(~np.isin(owners, waiting)).tolist()
+                fitted[waiting] = dict(zip(columns, self._coefficients(columns), strict=True))
+            coefficient = fitted[waiting][starts[term]]
+            signs[term] = np.sign(coefficient) if abs(coefficient) > _ZERO else 0
+        return signs
+
+    def walk(self, routine: str, plan: Plan, report: Report) -> Floats:
+        """What each task of a walk over all subsets of a linear model found."""
+        plan = whole(plan)
         values = self.run([MATRIX], plan, report).values[:, 0]
         arguments: dict[str, ArrayLike] = {"term_sizes": self.sizes, "matrix": values[1:]}
-        return float(values[0]), engine.run(routine, [], arguments, plan, report).values
-
-
-def _rotated(rotate: Rotate | None, predictors: Predictors) -> tuple[Floats | None, list[Term]]:
-    """Over the columns that the user gave, so that positions count as they do in X."""
-    rotation, names = read_rotation(rotate, predictors.given)
-    if rotation is None:
-        return None, predictors.terms
-    single = {t.name: t.columns[0] for t in predictors.terms if not t.categorical}
-    moved = [j for j, name in enumerate(predictors.given) if names[j] != name]
-    if outside := [predictors.given[j] for j in moved if predictors.given[j] not in single]:
-        raise ValueError(f"rotate takes numeric predictors, and {outside[0]!r} is not one.")
-    columns = [single[predictors.given[j]] for j in moved]
-    full = np.eye(len(predictors.columns))
-    full[np.ix_(columns, columns)] = rotation[np.ix_(moved, moved)]
-    renamed = dict(zip(predictors.given, names, strict=True))
-    return full, [term._replace(name=renamed[term.name]) for term in predictors.terms]
-
-
-def make_model(
-    predictors: Predictors, groups: Groups | None, always: Keys | None, rotate: Rotate | None
-) -> Model:
-    if predictors.response is None:
-        raise ValueError("y must be the response: its values, or the name of a column of X.")
-    rotation, rotated = _rotated(rotate, predictors)
-    terms = group_terms(groups, predictors.terms, predictors.given)
-    fixed = set() if always is None else set(find_terms(always, terms, predictors.given, "always"))
-    kept = [term for k, term in enumerate(terms) if k not in fixed]
-    if not kept:
-        raise ValueError("always holds every predictor, so none is left to measure.")
-    first = [j for k in sorted(fixed) for j in terms[k].columns]
-    rest = [j for term in kept for j in term.columns]
-    if rotation is not None:
-        if (rotation[first, first] != 1).any():
-            raise ValueError("A predictor cannot be both in always and in rotate.")
-        rotation = rotation[np.ix_(rest, rest)]
-
-    order, data = [*first, *rest, len(predictors.columns)], predictors.data
-    names = [*(predictors.columns[j] for j in order[:-1]), predictors.response]
-    if isinstance(data, Moments):
-        data = Moments(data.mean[order], data.cov[np.ix_(order, order)], data.n)
-    else:
-        data = np.asfortranarray(data[:, order])
-    standard = standardise([data])
-    (group,) = standard.groups
-    require_rows(group.n, len(names) - 1, len(names), "X")
-    require_varying(standard, names, "X and y")
-    without_y = (replace(group, cov=group.cov[:-1, :-1], rows=None),)
-    require_full_rank(
-        standard._replace(groups=without_y, constant=standard.constant[:-1]), names[:-1], "X"
-    )
-
-    new_names = {old.columns: new.name for old, new in zip(predictors.terms, rotated, strict=True)}
-    return Model(
-        tuple(
-            new_names.get(term.columns, term.name) if rotation is not None else term.name
-            for term in kept
-        ),
-        tuple(len(term.columns) for term in kept),
-        tuple(term.name for term in kept if term.categorical),
-        tuple(terms[k].name for k in sorted(fixed)),
-        predictors.response,
-        predictors.n,
-        group,
-        predictors.weights,
-        rotation,
-    )
-
-
-def describe(model: Model) -> str:
-    size = "" if model.n is None else f" in {model.n:,} rows"
-    return f"{model.response}{size}" + (
-        f", given {', '.join(model.always)}" if model.always else ""
-    )
+        return engine.run(routine, [], arguments, plan, report).values

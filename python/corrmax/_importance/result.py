@@ -14,8 +14,9 @@ from corrmax._base.formatting import Percent, number
 from corrmax._base.progress import progress_bar, step_of
 from corrmax._base.types import Floats, IntervalKind, Row
 from corrmax._importance.estimator import QUANTITIES, Estimator
-from corrmax._importance.intervals import METHODS, find_intervals, resolve
-from corrmax._importance.model import describe
+from corrmax._importance.intervals import METHODS, find_intervals, resampled, resolve
+from corrmax._importance.wording import describe, describe_fit, describe_order, sign_marks
+from corrmax._input.clusters import count_clusters
 from corrmax._intervals.request import ConfidenceInterval, Request
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ImportanceResult(ResampledResult, tag="importance"):
+class ImportanceResult(ResampledResult, tag="importance", version=2):
     """The importance of each predictor. See `importance`.
 
     Arrays have an entry for each of `names`, and for a list of measures a row for each measure.
@@ -39,7 +40,11 @@ class ImportanceResult(ResampledResult, tag="importance"):
         The importance on the scale of R², its part of their sum, and its place from 1.
     difference : ndarray
         At [j, k], predictor j's value less predictor k's.
+    sign : ndarray
+        Of each predictor's coefficient; NaN for a term that has several.
     r_squared : float
+        For a binomial or Poisson `family`, the share of deviance explained.
+    family : str
     exact : bool
     n_orderings : int or None
     mc_error : ndarray or None
@@ -48,10 +53,28 @@ class ImportanceResult(ResampledResult, tag="importance"):
 
     r_squared: float
     mc_error: Floats | None  # of a sampled LMG
+    _signs: Floats
     _estimator: Estimator
     _is_list: bool
     _parameters: tuple[Floats, ...]
     _limits: tuple[Floats, ...] | None  # for each measure: (value or share, low or high, terms)
+
+    @classmethod
+    def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
+        return fields if version > 1 else fields | {"_signs": fields["_estimator"].model.signs()}
+
+    @property
+    def family(self) -> str:
+        """The kind of regression: "gaussian", "binomial" or "poisson"."""
+        return self._estimator.model.family
+
+    @property
+    def sign(self) -> Floats:
+        """Of each coefficient, in the model of all terms but those that enter after its own."""
+        return self._signs_of(self.names)
+
+    def _signs_of(self, names: Sequence[str]) -> Floats:
+        return np.append(self._signs, np.full(len(names) - len(self._signs), np.nan))
 
     @property
     def measure(self) -> str | tuple[str, ...]:
@@ -105,7 +128,8 @@ class ImportanceResult(ResampledResult, tag="importance"):
         return self._shaped(self._estimates("difference"), "difference")
 
     def _requests(self, quantity: str = "value") -> list[Request]:
-        return [resolve(self._request, measure, quantity) for measure in self._estimator.measures]
+        estimator = self._estimator
+        return [resolve(self._request, estimator, m, quantity) for m in estimator.measures]
 
     def _estimates(self, quantity: str) -> list[Floats]:
         pairs = zip(self._estimator.measures, self._parameters, strict=True)
@@ -114,14 +138,16 @@ class ImportanceResult(ResampledResult, tag="importance"):
     def _shaped(
         self, parts: Sequence[Floats], quantity: str, opposite: Sequence[Floats] | None = None
     ) -> Floats:
+        """Each measure's terms, laid out as the attributes are. Any further axis stays last."""
         t = len(self._estimator.model.names)
+        terms = {"difference": (t, t), "rank": (t,)}.get(quantity, (len(self.names),))
+        shaped = np.zeros((len(parts), *terms, *parts[0].shape[1:]))
         if quantity == "difference":
-            shaped = np.zeros((len(parts), t, t))
             i, j = np.triu_indices(t, 1)
             shaped[:, i, j], shaped[:, j, i] = parts, np.negative(opposite or parts)
         else:
-            width = t if quantity == "rank" else len(self.names)
-            shaped = np.array([np.pad(part, (0, width - len(part))) for part in parts])
+            for row, part in zip(shaped, parts, strict=True):
+                row[: len(part)] = part
         result: Floats = freeze(shaped if self._is_list else shaped[0])
         return result
 
@@ -172,10 +198,27 @@ class ImportanceResult(ResampledResult, tag="importance"):
         if quantity == "rank" and method not in (None, "auto", "percentile"):
             raise ValueError('A rank has no pivot. Use method="percentile".')
         request = self._own_request(quantity).changed(confidence_level, method, interval, METHODS)
-        low, high = self._find(request, quantity)
+        low, high = mirrored = self._find(request, quantity)
+        if quantity == "difference" and request.tails[0] != request.tails[1]:
+            # The left tail of b - a is the right tail of a - b.
+            mirrored = self._find(replace(request, interval=request.tails[::-1]), quantity)
         return ConfidenceInterval(
-            self._shaped(low, quantity, high), self._shaped(high, quantity, low)
+            self._shaped(low, quantity, mirrored[1]), self._shaped(high, quantity, mirrored[0])
         )
+
+    def bootstrap_distribution(self, *, quantity: str = "value") -> Floats:
+        """The value in each resample: shaped like the estimate, with resamples on a last axis.
+
+        Parameters
+        ----------
+        quantity : {"value", "share", "difference", "rank"}
+        """
+        quantity, parts = checks.choice("quantity", quantity, QUANTITIES), []
+        with progress_bar(self._plan.progress, "Resampling") as report:
+            for index, gamma in enumerate(self._parameters):
+                step = step_of(report, index, len(self._parameters))
+                parts.append(resampled(self._estimator, index, gamma, self._plan, quantity, step))
+        return self._shaped(parts, quantity)
 
     def differences(self) -> list[Row]:
         """A tidy list of each pair's difference, with its interval if there are resamples."""
@@ -211,25 +254,37 @@ class ImportanceResult(ResampledResult, tag="importance"):
             errors = np.full(len(values), np.nan)
             errors[[measure == "lmg" for measure, _ in labels]] = self.mc_error
             cells["mc_error"] = errors
-        return cells
+        names = map(self._estimator.names, self._estimator.measures)
+        return cells | {"sign": np.concatenate([self._signs_of(own) for own in names])}
 
     def _facts(self) -> dict[str, Any]:
         names = ("r_squared", "measure", "names", "exact", "n_orderings", "interval")
         model = self._estimator.model
         own = {"response": model.response, "always": model.always, "n": model.n}
-        return {name: getattr(self, name) for name in names} | own | super()._facts()
+        later = {
+            "family": model.family,
+            "after": {
+                name: [model.names[k] for k in earlier]
+                for name, earlier in zip(model.names, model.precedence, strict=True)
+                if earlier
+            },
+            "n_clusters": None if model.clusters is None else count_clusters(model.clusters),
+        }
+        return {name: getattr(self, name) for name in names} | own | super()._facts() | later
 
     def _page(self) -> Page:
-        cells, footer = self._cells(), []
+        cells, footer = self._cells(), list(describe_order(self._estimator.model))
         if self._is_list and self._limits is None:
             columns = zip(self.measure, self._estimates("value"), strict=True)
             blank = [None] * len(self.names)
             cells = {"variable": self.names} | {m: [*v, *blank[len(v) :]] for m, v in columns}
+            cells["sign"] = self.sign
         else:
             for key in ("share", "share_low", "share_high"):
                 cells[key] = [Percent(value) for value in cells[key]]
             if not self._is_list:
                 del cells["measure"]
+        cells["sign"] = sign_marks(cells["sign"])
         if "lmg" in self._estimator.measures:
             footer.append(
                 "LMG is exact."
@@ -242,7 +297,7 @@ class ImportanceResult(ResampledResult, tag="importance"):
             footer.append(f"{methods}; {self._describe_resamples(self._request.method == 'b')}.")
         by = "" if self._is_list else f" by {self.measure}"
         title = f"Relative importance{by} for {describe(self._estimator.model)}"
-        return Page(title, [f"R² = {number(self.r_squared)}"], cells, footer)
+        return Page(title, [describe_fit(self.family, self.r_squared)], cells, footer)
 
     def plot(self, ax: Axes | None = None, *, quantity: str = "value") -> Axes:
         """Plot each predictor's value or share by each measure, with its interval."""
@@ -253,9 +308,8 @@ class ImportanceResult(ResampledResult, tag="importance"):
             blank = np.full(len(self.names) - len(estimate), np.nan)
             parts = (np.concatenate([part, blank]) for part in (estimate, *limits))
             series[self._estimator.measures[index]] = plots.Series(*parts)
-        title = (
-            f"Importance for {describe(self._estimator.model)}; R² = {number(self.r_squared, 3)}"
-        )
+        fit = describe_fit(self.family, self.r_squared, 3)
+        title = f"Importance for {describe(self._estimator.model)}; {fit}"
         if self._limits is not None:
             title += f"\n{self._requests()[0].describe()}"
         label = quantity.capitalize() + ("" if self._is_list else f" ({self.measure})")

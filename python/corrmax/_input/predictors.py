@@ -33,6 +33,7 @@ class Predictors(NamedTuple):
     remarks: tuple[str, ...] = ()
     clusters: Integers | None = None
     family: str = "gaussian"
+    largest_weight: float = 1.0  # by which the weights were divided
 
     @property
     def n(self) -> int | None:
@@ -98,6 +99,7 @@ def _from_rows(
     matrices = dict(zip(("X", *others), paired.matrices, strict=True))
 
     weight = matrices["weights"][:, 0] if "weights" in matrices else None
+    largest_weight = 1.0 if weight is None else float(weight.max())
     if weight is not None:
         if weight.min() < 0 or not weight.any():
             rows = np.arange(len(table))[slice(None) if paired.kept is None else paired.kept]
@@ -106,7 +108,7 @@ def _from_rows(
                 f"{others['weights']._where(int(rows[weight.argmin()]))}."
             )
         matrices = {argument: matrix[weight > 0] for argument, matrix in matrices.items()}
-        weight = weight[weight > 0] / weight.max()
+        weight = weight[weight > 0] / largest_weight
 
     columns: list[Column] = []
     names: list[str] = []
@@ -142,6 +144,7 @@ def _from_rows(
         paired.n_omitted,
         tuple(remarks),
         number_clusters(matrices["cluster"]) if "cluster" in matrices else None,
+        largest_weight=largest_weight,
     )
 
 

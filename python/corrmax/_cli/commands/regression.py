@@ -8,6 +8,7 @@ from corrmax._cli import arguments as flags
 from corrmax._cli.inputs import read_data, split_names
 from corrmax._importance.intervals import METHODS
 from corrmax._importance.measures import MEASURES
+from corrmax._input.regression import FAMILIES
 from corrmax._input.table import Table
 
 _IMPORTANCE = """
@@ -29,9 +30,11 @@ def _add_model(parser: argparse.ArgumentParser, needs_y: bool) -> Any:
     add(
         "--categorical", action="append", metavar="A,B", help="numbers that are codes of categories"
     )
+    add("--family", type=str.lower, choices=FAMILIES, help="binomial is logistic regression")
+    add("--weights", metavar="COLUMN", help="weights of the rows")
     if needs_y:
         add("--always", action="append", metavar="A,B", help="terms that are in every model")
-        add("--weights", metavar="COLUMN", help="weights of the rows")
+        add("--after", action="append", metavar="AB=A,B", help="a term that enters after others")
     flags.add_file_options(parser)
     flags.add_output_options(parser)
     return add
@@ -43,6 +46,7 @@ def register(commands: flags.Commands) -> None:
     add = _add_model(parser, True)
     add("--measure", action="append", metavar="A,B", help=f"{', '.join(MEASURES)} (default: lmg)")
     add("--rotate", action="append", metavar="A,B", help="replace these by sum and contrasts")
+    add("--cluster", metavar="COLUMN", help="resample whole subjects, named in this column")
     add("--exponent", type=float, help="of nm3 (default: 1)")
     add("--n-orderings", type=int, metavar="N", help="sample so many orderings for lmg")
     flags.add_tails_option(flags.add_interval_options(parser, METHODS, "auto"))
@@ -62,12 +66,20 @@ def register(commands: flags.Commands) -> None:
 
 
 def _model(arguments: argparse.Namespace, *more: str) -> tuple[Table, dict[str, Any]]:
-    options = flags.shared_options(arguments, "y", "weights", *more)
-    table = read_data(arguments, [arguments.y, options.get("weights")])
+    options = flags.shared_options(arguments, "y", "weights", "family", "cluster", *more)
+    table = read_data(arguments, [arguments.y, options.get("weights"), options.get("cluster")])
     for text in arguments.groups or ():
         name, _, members = text.rpartition("=")
         names = split_names([members], table.names)
         options.setdefault("groups", {})[name or " + ".join(names)] = names
+    for text in getattr(arguments, "after", None) or ():
+        name, _, earlier = text.partition("=")
+        if not (name and earlier):
+            raise ValueError(
+                f"--after takes a term and those before it, as in ab=a,b, not {text!r}."
+            )
+        before = options.setdefault("after", {}).setdefault(name.strip(), [])
+        before += split_names([earlier], table.names)
     if getattr(arguments, "always", None):
         options["always"] = split_names(arguments.always, table.names)
     return table, options

@@ -11,10 +11,12 @@ from corrmax._base import checks
 from corrmax._base.types import Floats, NanPolicy, TableLike
 from corrmax._importance.api import make_estimator
 from corrmax._importance.estimator import QUANTITIES, Estimator
-from corrmax._importance.intervals import METHODS, bounded_limits, resolve
-from corrmax._importance.measures import MEASURES, MOST_EXACT_TERMS
-from corrmax._importance.model import Model, make_model
+from corrmax._importance.intervals import METHODS, limits_of, resolve
+from corrmax._importance.layout import make_model
+from corrmax._importance.measures import MOST_EXACT_TERMS, read_measures
+from corrmax._importance.model import Model
 from corrmax._input.predictors import read_predictors
+from corrmax._input.regression import FAMILIES, Family
 from corrmax._intervals.limits import needs
 from corrmax._intervals.request import KINDS, Request
 from corrmax._linalg.symmetric import symmetric_power
@@ -30,7 +32,7 @@ _MEMBERS = 50_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ImportanceDesign(SampleDesign, tag="importance_design"):
+class ImportanceDesign(SampleDesign, tag="importance_design", version=2):
     _methods = METHODS
     _default_methods = ("auto",)
     _intervals = KINDS
@@ -42,6 +44,7 @@ class ImportanceDesign(SampleDesign, tag="importance_design"):
     _skew: Skew | None
     _measure: str
     _quantities: tuple[str, ...]
+    _family: str = "gaussian"  # version 1 lacks it
 
     @cached_property
     def _members(self) -> Floats:
@@ -53,6 +56,7 @@ class ImportanceDesign(SampleDesign, tag="importance_design"):
         if self._skew is not None:
             members = sinh_arcsinh(members, self._skew)
             members[:, real:] = _orthonormal(members)[:, real:]  # exactly uncorrelated again
+        members[:, real - 1] = _outcome(members[:, real - 1], self._family)
         return members[:, [*range(real - 1), *range(real, members.shape[1]), real - 1]]
 
     def _estimator(self, rows: Floats) -> Estimator:
@@ -60,12 +64,14 @@ class ImportanceDesign(SampleDesign, tag="importance_design"):
         model = Model(
             self._names, (1,) * len(self._names), (), (), "y", len(rows), group, None, None
         )
+        if self._family != "gaussian":
+            model = replace(model, family=self._family, outcome=rows[:, -1].copy())
         return make_estimator(model, self._measure, 1, None, 0)
 
     @cached_property
     def _truths(self) -> list[Target]:
         estimator = self._estimator(self._members)
-        (gamma,) = estimator.estimate(Plan(), lambda _: None)[1]
+        (gamma,) = estimator.estimate(Plan(), lambda _: None)[0]
         pairs = [f"{a} - {b}" for i, a in enumerate(self._names) for b in self._names[i + 1 :]]
         labels = {"difference": pairs, "rank": list(self._names)}
         return [
@@ -88,7 +94,7 @@ class ImportanceDesign(SampleDesign, tag="importance_design"):
             driver.require_resamples(plan, request.method, request.method == "b")
             for name in self._quantities:
                 needs(
-                    [resolve(request, self._measure, name)],
+                    [resolve(request, estimator, self._measure, name)],
                     [estimator.quantity(self._measure, name)],
                 )
 
@@ -98,20 +104,32 @@ class ImportanceDesign(SampleDesign, tag="importance_design"):
             self._measure,
         )
         quantities = [estimator.quantity(measure, name) for name in self._quantities]
-        resolved = [[resolve(r, measure, q.name) for q in quantities] for r in trial.requests]
+        resolved = [
+            [resolve(r, estimator, measure, q.name) for q in quantities] for r in trial.requests
+        ]
         wanted = needs([replace(r, interval="equal") for row in resolved for r in row], quantities)
         try:
-            (gamma,) = estimator.estimate(trial.plan, trial.report)[1]
+            if not estimator.model.is_linear and estimator.model.glm.is_completely_separated():
+                raise ValueError
+            (gamma,) = estimator.estimate(trial.plan, trial.report)[0]
             draws, _ = estimator.draws(measure, gamma, trial.plan, wanted, trial.report)
         except ValueError:  # as the user's own call would fail on this sample
             return np.full((len(resolved), len(self._truths), 2), np.nan)
         limits = [
-            np.hstack(
-                [bounded_limits(r, q, draws)[:2] for r, q in zip(row, quantities, strict=True)]
-            )
+            np.hstack([limits_of(r, q, draws)[:2] for r, q in zip(row, quantities, strict=True)])
             for row in resolved
         ]
         return np.transpose(limits, (0, 2, 1))
+
+
+def _outcome(latent: Floats, family: str) -> Floats:
+    """An event for the highest 30%, or a count with mean 3 at the same quantile."""
+    if family == "gaussian":
+        return latent
+    from scipy.stats import poisson
+
+    quantile = (latent.argsort().argsort() + 0.5) / len(latent)
+    return np.asarray(1.0 * (quantile > 0.7) if family == "binomial" else poisson.ppf(quantile, 3))
 
 
 def _orthonormal(columns: Floats) -> Floats:
@@ -126,6 +144,7 @@ def importance_design(
     *,
     y: TableLike = None,
     measure: str = "lmg",
+    family: Family = "gaussian",
     n_null: int = 0,
     epsilon: float | None = None,
     delta: float | None = None,
@@ -144,6 +163,9 @@ def importance_design(
     y : array_like, or the name of a column
         By default the last column.
     measure : str
+    family : {"gaussian", "binomial", "poisson"}
+        The last two turn the population's y into an event for its highest 30%, or into counts
+        with mean 3.
     n_null : int
         Further predictors, uncorrelated with everything.
     quantities : str or sequence of {"value", "share", "difference", "rank"}
@@ -162,16 +184,18 @@ def importance_design(
             f"This design takes up to {MOST_EXACT_TERMS} numeric or two-level predictors."
         )
     n_null = checks.integer("n_null", n_null, 0, MOST_EXACT_TERMS - len(model.names))
-    skew, measure = (
-        read_skew(population, epsilon, delta),
-        checks.choice("measure", measure, list(MEASURES)),
-    )
+    skew, measures = read_skew(population, epsilon, delta), read_measures(measure)
+    if measures[1:]:
+        raise ValueError("measure must be one name here.")
+    kind = checks.choice("family", family, FAMILIES)
+    fitted = measures[0] if kind == "gaussian" else f"{kind} {measures[0]}"
     return ImportanceDesign(
-        _title=f"{measure}, {'skew' if skew else 'normal'} population like {name}",
+        _title=f"{fitted}, {'skew' if skew else 'normal'} population like {name}",
         _own_size=model.n,
         _names=(*model.names, *(f"null{j + 1}" for j in range(n_null))),
         _correlation=model.group.cov,
         _skew=skew,
-        _measure=measure,
+        _measure=measures[0],
+        _family=kind,
         _quantities=checks.choices("quantities", quantities, QUANTITIES),
     )
