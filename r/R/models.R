@@ -1,64 +1,58 @@
-# Formulas and lm fits, as the columns that Python takes.
+# A model of fits.R, as the columns that Python takes.
 
-is_model <- function(x) inherits(x, c("formula", "lm"))
-
-# Incomplete rows are kept, so that they are reported, or counted, like any others.
-model_frame <- function(x, data) {
-  if (inherits(x, "lm") && !is.null(data)) {
-    fail("A fit holds its own data. Give neither y nor data, and give the other arguments by name.")
-  }
-  if (inherits(x, "lm") && !identical(class(x), "lm") && !inherits(x, "aov")) {
-    fail("A fit must come from lm(), not from ", class(x)[1], "().")
-  }
-  frame <- if (inherits(x, "lm")) {
-    stats::model.frame(x)
-  } else {
-    stats::model.frame(x, data, na.action = stats::na.pass, drop.unused.levels = TRUE)
-  }
-  if (!is.null(stats::model.offset(frame))) fail("Offsets are not supported. Subtract it from the response.")
-  frame
+# For each term, the terms whose variables are some of its own.
+main_effects <- function(terms) {
+  uses <- attr(terms, "factors") > 0
+  lapply(seq_along(attr(terms, "term.labels")), function(k) {
+    setdiff(which(colSums(uses & !uses[, k]) == 0), k)
+  })
 }
 
-response_of <- function(frame) if (attr(stats::terms(frame), "response")) frame[1]
-
-design_of <- function(x, frame) {
-  design <- if (inherits(x, "lm")) stats::model.matrix(x) else stats::model.matrix(stats::terms(frame), frame)
-  if (.row_names_info(frame) < 0) rownames(design) <- NULL
-  design
+# An empty cell leaves an interaction with columns that add nothing, which lm drops too.
+without_aliased <- function(own, earlier) {
+  both <- stats::na.omit(cbind(earlier, own))
+  if (!nrow(both) || !all(is.finite(both))) {
+    return(own)
+  }
+  decomposition <- qr(scale(both, scale = FALSE))
+  kept <- decomposition$pivot[seq_len(decomposition$rank)] - ncol(earlier)
+  if (any(kept > 0)) own[, sort(kept[kept > 0]), drop = FALSE] else own
 }
 
-# For importance and collinearity: a factor stays one column, and a wider term becomes a group.
-as_predictors <- function(x, y, data, groups) {
-  if (!is_model(x)) {
-    return(list(X = x, y = y, groups = groups))
-  }
-  frame <- model_frame(x, if (is.null(data)) y else data)
-  terms <- stats::terms(frame)
-  if (!attr(terms, "intercept")) fail("This analysis always fits an intercept. Put it in the formula.")
-  if (any(attr(terms, "order") > 1)) {
-    warning(warningCondition(
-      "An interaction is treated as a predictor like any other, so the result depends on centring and contrasts.",
-      class = "corrmax_warning"
-    ))
-  }
-  design <- design_of(x, frame)
-  labels <- gsub("`", "", attr(terms, "term.labels"), fixed = TRUE)
-  predictors <- frame[0]
-  wide <- list()
-  for (k in seq_along(labels)) {
-    own <- design[, attr(design, "assign") == k, drop = FALSE]
-    variable <- frame[[labels[k]]]
+# Each term's columns: a factor stays one column.
+term_columns <- function(model, labels, earlier) {
+  assign <- attr(model$design, "assign")
+  lapply(seq_along(labels), function(k) {
+    own <- model$design[, assign == k, drop = FALSE]
+    variable <- model$frame[[labels[k]]]
+    if (is.character(variable)) variable <- factor(variable)
     # Contrasts may leave out some of a factor's degrees of freedom.
-    if ((is.factor(variable) || is.character(variable)) && ncol(own) >= nlevels(factor(variable)) - 1) {
-      predictors[[labels[k]]] <- factor(variable)
-    } else if (ncol(own) == 1) {
-      predictors[[labels[k]]] <- own[, 1]
-    } else {
-      predictors[colnames(own)] <- as.data.frame(own)
-      wide[[labels[k]]] <- colnames(own)
+    if (is.factor(variable) && ncol(own) >= nlevels(droplevels(variable)) - 1) {
+      return(stats::setNames(list(visible_levels(variable)), labels[k]))
     }
-  }
-  list(X = predictors, y = response_of(frame), groups = merge_groups(groups, wide), weights = stats::model.weights(frame))
+    if (attr(model$terms, "order")[k] > 1) own <- without_aliased(own, model$design[, assign %in% earlier[[k]], drop = FALSE])
+    stats::setNames(lapply(seq_len(ncol(own)), function(j) unname(own[, j])), if (ncol(own) == 1) labels[k] else colnames(own))
+  })
+}
+
+# For importance and collinearity. A term of several columns becomes a group.
+as_predictors <- function(model, groups) {
+  if (!attr(model$terms, "intercept")) fail("This analysis always fits an intercept. Put it in the formula.")
+  labels <- gsub("`", "", attr(model$terms, "term.labels"), fixed = TRUE)
+  if (!length(labels)) fail("The model has no predictors.")
+  earlier <- main_effects(model$terms)
+  columns <- term_columns(model, labels, earlier)
+  owner <- rep(seq_along(labels), lengths(columns))
+  predictors <- unlist(columns, recursive = FALSE)
+  # The columns of a matrix x are x1, x2 and so on, which other terms may be called too.
+  in_wide <- lengths(columns)[owner] > 1
+  names(predictors)[in_wide] <- make.unique(c(labels, names(predictors)[in_wide]))[-seq_along(labels)]
+  members <- stats::setNames(split(names(predictors), owner), labels)
+  firsts <- vapply(members, `[`, "", 1, USE.NAMES = FALSE)
+  after <- stats::setNames(lapply(earlier, function(own) as.list(firsts[own])), firsts)[lengths(earlier) > 0]
+  predictors <- list2DF(predictors)
+  rownames(predictors) <- rownames(model$design)
+  list(X = predictors, y = model$response, groups = merge_groups(groups, members[lengths(members) > 1]), after = if (length(after)) after)
 }
 
 # The user's groups name terms, some of which are themselves groups of columns.
@@ -73,20 +67,45 @@ merge_groups <- function(groups, wide) {
   c(lapply(groups, expand), wide[setdiff(names(wide), unlist(groups))])
 }
 
-unweighted_frame <- function(x, data) {
-  frame <- model_frame(x, data)
-  if (!is.null(stats::model.weights(frame))) fail("The errors must have one variance, so a weighted fit will not do.")
-  if (is.null(response_of(frame))) fail("The formula needs a response, as in y ~ x.")
-  frame
+# For the ratios, which are functions of least-squares coefficients.
+linear_model <- function(x, data) {
+  model <- model_of(x, data)
+  if (!is.null(model$family) && family_name(model$family) != "gaussian") {
+    fail(
+      "This is a ", model$family$family, " glm, and least squares on its data would give another answer. ",
+      "Take the ratio from its coef() and vcov()."
+    )
+  }
+  if (is.null(model$response)) fail("The formula needs a response, as in y ~ x.")
+  if (isTRUE(model$is_table)) fail("The response must be one column.")
+  if (any(model$offset != 0, na.rm = TRUE)) fail("Offsets are not supported. Subtract it from the response.")
+  if (!is.null(model$weights)) fail("The errors must have one variance, so a weighted fit will not do.")
+  model
 }
 
-# For ratios: the model matrix, whose columns are the coefficients that R itself would give.
+# The model matrix, whose columns are the coefficients that R itself would give.
 as_design <- function(x, y, data) {
   if (!is_model(x)) {
     return(list(X = x, y = y))
   }
-  frame <- unweighted_frame(x, if (is.null(data)) y else data)
-  list(X = design_of(x, frame), y = response_of(frame), intercept = FALSE)
+  model <- linear_model(x, if (is.null(data)) y else data)
+  list(X = model$design, y = model$response, intercept = FALSE)
+}
+
+# poly(), ns() and scale() choose their units from the data, which R records in predvars.
+check_units <- function(terms) {
+  written <- attr(terms, "variables")[[3]]
+  used <- attr(terms, "predvars")[[3]]
+  if (identical(written, used)) {
+    return(invisible())
+  }
+  if (!any(c("center", "scale") %in% names(used))) {
+    fail(
+      "The answer would be in the units of ", deparse1(written), ", not those of the variable. ",
+      "Write the model as y ~ x, or y ~ x + I(x^2)."
+    )
+  }
+  warning(warningCondition(paste0("Values of x are in the units of ", deparse1(written), "."), class = "corrmax_warning"))
 }
 
 # For the named problems: y ~ x, or for a parabola also y ~ x + I(x^2).
@@ -94,14 +113,15 @@ as_curve <- function(x, y, data, degree = 1) {
   if (!is_model(x)) {
     return(list(x = x, y = y))
   }
-  frame <- unweighted_frame(x, if (is.null(data)) y else data)
-  design <- design_of(x, frame)
-  slopes <- design[, attr(design, "assign") > 0, drop = FALSE]
+  model <- linear_model(x, if (is.null(data)) y else data)
+  slopes <- model$design[, attr(model$design, "assign") > 0, drop = FALSE]
   widths <- if (inherits(x, "lm")) degree else c(1, degree)
-  fits <- attr(stats::terms(frame), "intercept") && ncol(slopes) %in% widths && is.numeric(frame[[2]]) &&
+  categorical <- attr(model$terms, "dataClasses")[2] %in% c("factor", "ordered", "character", "logical")
+  fits <- attr(model$terms, "intercept") && ncol(slopes) %in% widths && !categorical &&
     isTRUE(all.equal(c(slopes), c(outer(slopes[, 1], seq_len(ncol(slopes)), `^`))))
   if (!fits) {
     fail("The model must be ", if (degree == 2) "y ~ x + I(x^2)" else "y ~ x", ". For another, use cm_ratio.")
   }
-  list(x = slopes[, 1, drop = FALSE], y = response_of(frame))
+  check_units(model$terms)
+  list(x = slopes[, 1, drop = FALSE], y = model$response)
 }

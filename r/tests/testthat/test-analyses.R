@@ -32,8 +32,6 @@ test_that("formulas, fits and tables agree", {
   expect_equal(cm_importance(weighted)$r_squared, summary(weighted)$r.squared)
   expect_equal(cm_importance(mpg ~ wt + hp, data, weights = "qsec")$value, cm_importance(weighted)$value)
   expect_equal(cm_collinearity(~ wt + hp + disp, data)$vif, diag(solve(cor(data[c("wt", "hp", "disp")]))))
-  expect_error(cm_importance(glm(am ~ wt, binomial, data)), "from lm")
-  expect_warning(cm_importance(mpg ~ wt * hp, data), "interaction")
 })
 
 test_that("a factor's levels may differ only in case", {
