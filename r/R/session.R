@@ -140,7 +140,7 @@ cm_install <- function(path, python = Sys.which("python3"), folder = NULL) {
     if (!is_current) run(python, "-m", "venv", folder)
     # Pip would pass over a wheel whose version number is that of the one installed.
     if (is_current && endsWith(path, ".whl")) pip_install("--force-reinstall", "--no-deps", path)
-    pip_install(path, "openpyxl")
+    pip_install(path)
     run(installed, "-c", "import corrmax")
   }
   is_taken <- file.exists(installed) || file.exists(file.path(folder, "pyvenv.cfg"))

@@ -184,3 +184,15 @@ def test_every_data_set_is_whole_and_credited():
     assert all("(19" in cm.datasets.credit(n) or "(20" in cm.datasets.credit(n) for n in shapes)
     with pytest.raises(ValueError, match="'genuine' or 'forged'"):
         cm.datasets.load("banknotes", "fake")
+
+
+def test_a_case_typed_down_the_rows(genuine, forged):
+    down = forged[:2].to_frame().set_axis(["p", "q"]).T[::-1].assign(unit="mm")
+    result = cm.distance(genuine, down)
+    assert result.cases == ("p", "q")
+    assert list(result.distance) == list(cm.distance(genuine, forged[:2]).distance)
+
+
+def test_a_word_in_a_file_may_be_a_missing_value(read):
+    with pytest.raises(ValueError, match='missing="Bad Input"'):
+        cm.collinearity(read("a,b\n1,2\n2,Bad Input\n3,5\n4,4\n"))

@@ -1,4 +1,4 @@
-"""cm_install, with no index: its packages are empty wheels that the test makes."""
+"""cm_install, with no index: its package is an empty wheel that the test makes."""
 
 import sys
 import zipfile
@@ -29,13 +29,12 @@ def test_another_python_remakes_the_environment(rscript, r_library, tmp_path):
     folder = tmp_path / "R" / "corrmax" / "python"
     make_python(folder / "bin" / "python", "3.99")
     (folder / "pyvenv.cfg").write_text("the old one\n")
-    make_wheel(tmp_path, "openpyxl")
     wheel = make_wheel(tmp_path, "corrmax", "print(7)")
     old, broken = make_python(tmp_path / "old", "3.9"), make_python(tmp_path / "broken", "3.11")
     printed = rscript(
         f"""
         library(corrmax, lib.loc = "{r_library}")
-        Sys.setenv(R_USER_DATA_DIR = "{tmp_path}", PIP_NO_INDEX = 1, PIP_FIND_LINKS = "{tmp_path}")
+        Sys.setenv(R_USER_DATA_DIR = "{tmp_path}", PIP_NO_INDEX = 1)
         install <- function(python) cm_install("{wheel}", python)
         writeLines(tryCatch(install("{old}"), error = conditionMessage))
         writeLines(tryCatch(install("{broken}"), error = conditionMessage))

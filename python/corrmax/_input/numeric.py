@@ -40,9 +40,12 @@ def float_column(table: Table, j: int, argument: str) -> Floats:
                 raise ValueError
             values[row] = math.nan if cell is None else float(cell)
         except ValueError:
+            code = f' If it stands for a missing value, read the file with missing="{cell[:60]}".'
+            is_bound = cell.startswith(("<", ">"))  # leaving those out would bias the rest
             raise ValueError(
                 f"{argument} has the text {cell[:60]!r} where a number belongs, in column "
                 f"{table.names[j]!r}, {table._where(row)}. Correct it, or leave that column out."
+                + (code if table.reading and not is_bound else "")
             ) from None
     return values
 
@@ -155,6 +158,8 @@ def case_table(data: TableLike, variables: Variables, argument: str) -> tuple[Ta
             single, table = False, as_table(data, argument)
     else:
         table = as_table(data, argument)
+        if variables.named:
+            table = table._facing(variables.names)
     return aligned(table, variables, argument), single
 
 
