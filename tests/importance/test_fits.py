@@ -106,3 +106,10 @@ def test_a_categorical_outcome_is_no_number(data):
         cm.ratio(coded, "stage", "a", "b")
     with pytest.raises(ValueError, match="must have two categories"):
         cm.importance(coded, "stage", family="binomial")
+
+
+def test_clusters_are_paired_with_a_fit_by_label(data):
+    fit = smf.ols("y ~ a + b", data).fit()
+    assert cm.importance(fit, cluster=data.n).to_dict()["n_clusters"] == 7
+    with pytest.raises(ValueError, match="label|index"):
+        cm.importance(fit, cluster=data.n[::-1])

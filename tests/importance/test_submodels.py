@@ -244,3 +244,14 @@ def test_a_far_row_on_the_right_side_is_no_separation():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         cm.importance(*sample("poisson"), **options)
+
+
+def test_a_product_or_a_binary_outcome_is_told_its_option():
+    x, y = sample("binomial")
+    assert not cm.importance(x, y, family="binomial").notes
+    with_product = np.column_stack([x, x[:, 1] * x[:, 3]])
+    for analysis in (cm.importance, cm.dominance):
+        binary, product = analysis(with_product, y).notes
+        assert 'family="binomial"' in binary
+        assert "'x5' is 'x2' times 'x4'" in product
+        assert not analysis(with_product, y, family="binomial", after={4: [1, 3]}).notes

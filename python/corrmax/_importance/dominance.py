@@ -11,6 +11,7 @@ import numpy as np
 from corrmax._base import checks
 from corrmax._base.progress import Report, progress_bar
 from corrmax._base.types import Booleans, Floats, NanPolicy, TableLike
+from corrmax._importance.hints import hints
 from corrmax._importance.layout import check_separation, make_model
 from corrmax._importance.measures import MOST_EXACT_TERMS
 from corrmax._importance.model import Model, whole
@@ -187,7 +188,7 @@ def dominance(
     plan = make_plan("whole", 0, 0, 0, workers, progress)
     predictors = read_regression(X, y, family, checks.omits_missing(nan_policy), weights)
     model = make_model(predictors, groups, always, None, after)
-    notes = predictors.notes() + check_separation(model)
+    notes = predictors.notes() + hints(predictors, model) + check_separation(model)
     find_gains = _gains_of_submodels if model.by_submodels else _gains_of_all_subsets
     with progress_bar(plan.progress, "Walking subsets", _QUICKER) as report:
         r_squared, gains = model.r_squared(plan, report), find_gains(model, plan, report)

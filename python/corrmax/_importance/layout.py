@@ -111,22 +111,28 @@ def make_model(
     )
 
 
-def check_separation(model: Model) -> list[str]:
-    """Refuses complete separation. With less, the deviance has a limit that can be divided."""
-    if model.is_linear:
-        return []
+def _separation(model: Model) -> str | None:
     always = [Term(", ".join(model.always), tuple(range(model.n_always)))] if model.always else []
     ends = np.cumsum([model.n_always, *model.sizes]).tolist()
     spans = zip(model.names, itertools.pairwise(ends), strict=True)
     terms = always + [Term(name, tuple(range(*span))) for name, span in spans]
-    found = describe_separation(model.glm, terms, model.response)
-    if found is None:
-        return []
-    if model.glm.is_completely_separated():
-        raise ValueError(f"{found} Leave out a predictor that restates y, or use more rows.")
-    return [
-        warn(
-            f"{found} The values are limits as they grow, and may overstate those predictors. "
-            "Merge rare categories, or use more rows."
+    return describe_separation(model.glm, terms, model.response)
+
+
+def refuse_complete_separation(model: Model) -> None:
+    if not model.is_linear and model.glm.is_completely_separated():
+        raise ValueError(
+            f"{_separation(model)} Leave out a predictor that restates y, or use more rows."
         )
-    ]
+
+
+def check_separation(model: Model) -> list[str]:
+    """Short of complete separation, the deviance has a limit that can be divided."""
+    refuse_complete_separation(model)
+    if model.is_linear or (found := _separation(model)) is None:
+        return []
+    message = (
+        f"{found} The values are limits as they grow, and may overstate those predictors. Merge "
+        "rare categories, or use more rows."
+    )
+    return [warn(message)]

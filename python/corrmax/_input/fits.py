@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from corrmax._base.messages import import_extra
 from corrmax._base.types import Floats
 from corrmax._input.table import Table
 from corrmax._input.terms import Term
@@ -86,6 +87,13 @@ def _require_plain_maximum(design: Floats, residuals: Floats, y: Floats, toleran
         )
 
 
+def _table(values: Floats, names: list[str], model: Any) -> Table:
+    """With the index of the fitted rows, against which a further argument's is checked."""
+    if (index := getattr(model.data, "row_labels", None)) is None:
+        return Table(values, names)
+    return Table(import_extra("pandas", "A fit to a frame").DataFrame(values, index), names)
+
+
 def unpack_fit(fit: Any) -> Fit:
     model = _model_of(fit)
     kind, design, y = type(model).__name__, model.exog, np.asarray(model.endog, dtype=np.float64)
@@ -123,8 +131,8 @@ def unpack_fit(fit: Any) -> Fit:
         y, weights, offset = y / np.exp(offset), weights * np.exp(offset), 0 * offset
     response = model.endog_names if isinstance(model.endog_names, str) else model.endog_names[0]
     return Fit(
-        Table(design, model.exog_names),
-        Table(y, [response]),
+        _table(design, model.exog_names, model),
+        _table(y, [response], model),
         None if (weights == 1).all() else weights,
         family,
         bool(offset.any()),

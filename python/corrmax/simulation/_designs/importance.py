@@ -12,7 +12,7 @@ from corrmax._base.types import Floats, NanPolicy, TableLike
 from corrmax._importance.api import make_estimator
 from corrmax._importance.estimator import QUANTITIES, Estimator
 from corrmax._importance.intervals import METHODS, limits_of, resolve
-from corrmax._importance.layout import make_model
+from corrmax._importance.layout import make_model, refuse_complete_separation
 from corrmax._importance.measures import MOST_EXACT_TERMS, read_measures
 from corrmax._importance.model import Model
 from corrmax._input.predictors import read_predictors
@@ -109,8 +109,7 @@ class ImportanceDesign(SampleDesign, tag="importance_design", version=2):
         ]
         wanted = needs([replace(r, interval="equal") for row in resolved for r in row], quantities)
         try:
-            if not estimator.model.is_linear and estimator.model.glm.is_completely_separated():
-                raise ValueError
+            refuse_complete_separation(estimator.model)
             (gamma,) = estimator.estimate(trial.plan, trial.report)[0]
             draws, _ = estimator.draws(measure, gamma, trial.plan, wanted, trial.report)
         except ValueError:  # as the user's own call would fail on this sample
