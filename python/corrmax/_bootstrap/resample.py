@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base import caps
 from corrmax._base.progress import Report
 from corrmax._base.types import Floats, Integers
+from corrmax._bootstrap.expanded import Influence
 from corrmax._bootstrap.statistic import Statistic
+from corrmax._bootstrap.units import evaluate
 from corrmax._intervals.methods import standard_error
 from corrmax._intervals.quantity import PARAMETER, Draws
 from corrmax._resampling import driver, engine
@@ -24,29 +27,21 @@ _ATTEMPTS = 100
 ADVICE = Advice(
     "an undefined statistic",
     "Use more rows, or a statistic that tolerates repeated ones.",
-    "BCa leaves out each row in turn, and without one of them the statistic is undefined. "
-    'Use method="bc" or method="a".',
+    "BCa leaves out each row or cluster in turn, and without one the statistic is undefined. "
+    'Use method="expanded" or method="bc".',
 )
+
+
+class Drawn(NamedTuple):
+    draws: Draws
+    degenerate: Degenerate
+    influence: list[Floats]  # in the form of a jackknife; empty unless it was measured
 
 
 class _Level(NamedTuple):
     values: Floats  # (resamples, r)
-    rows: list[Integers]  # of each group
+    rows: list[Integers]  # or clusters, of each group
     n_degenerate: int
-
-
-def _groups(statistic: Statistic) -> list[int]:
-    """The stream that each sample follows."""
-    return [0 if statistic.paired else index for index in range(len(statistic.samples))]
-
-
-def _sizes(statistic: Statistic) -> list[int]:
-    return [len(sample) for sample in statistic.samples[: 1 if statistic.paired else None]]
-
-
-def _evaluate(statistic: Statistic, rows: Sequence[Integers]) -> Floats:
-    pairs = zip(statistic.samples, _groups(statistic), strict=True)
-    return statistic.evaluate([sample.take(rows[group], axis=0) for sample, group in pairs])
 
 
 def _draw(
@@ -56,7 +51,7 @@ def _draw(
     inner: int = 0,
     parents: Sequence[Integers] | None = None,
 ) -> _Level:
-    sizes = _sizes(statistic)
+    sizes = statistic.sizes
     rows = [np.empty((len(resamples), n), dtype=np.int64) for n in sizes]
     values = np.empty((len(resamples), statistic.parameter.size))
     pending, n_degenerate = np.arange(len(resamples)), 0
@@ -66,7 +61,7 @@ def _draw(
         for group, n in enumerate(sizes):
             drawn = engine.draw_positions(plan, n, group, resamples[pending], inner, attempt)
             rows[group][pending] = parents[group][pending[:, None], drawn] if parents else drawn
-        values[pending] = _evaluate(statistic, [each[pending] for each in rows])
+        values[pending] = evaluate(statistic, [each[pending] for each in rows])
         pending = pending[~np.isfinite(values[pending]).all(axis=1)]
         n_degenerate += len(pending)
         if attempt == 9 and len(pending) == len(resamples) > 100 and not parents:
@@ -76,7 +71,7 @@ def _draw(
 
 
 def _jackknife(statistic: Statistic, batch: int, report: Report) -> Floats:
-    sizes, found = _sizes(statistic), []
+    sizes, found = statistic.sizes, []
     for group, n in enumerate(sizes):
         parts = []
         for first in range(0, n, batch):
@@ -84,13 +79,19 @@ def _jackknife(statistic: Statistic, batch: int, report: Report) -> Floats:
             left_out = np.arange(first, min(first + batch, n))[:, None]
             rows = [np.broadcast_to(np.arange(size), (len(left_out), size)) for size in sizes]
             rows[group] = np.arange(n - 1) + (np.arange(n - 1) >= left_out)
-            parts.append(_evaluate(statistic, rows))
+            parts.append(evaluate(statistic, rows))
         found.append(np.vstack(parts).T)
     values = np.hstack(found)
     return np.where(np.isfinite(statistic.transformed(values)).all(axis=0), values, np.nan)
 
 
-def _run(statistic: Statistic, keys: Sequence[str], plan: Plan, report: Report) -> engine.Output:
+def _run(
+    statistic: Statistic,
+    keys: Sequence[str],
+    influence: Influence | None,
+    plan: Plan,
+    report: Report,
+) -> engine.Output:
     """What `engine.run` does for a kernel. `keys` name the second level's standard deviations."""
     r, n_inner = statistic.parameter.size, plan.n_inner
     per_resample = max(sum(sample.size for sample in statistic.samples), r * n_inner)
@@ -102,6 +103,8 @@ def _run(statistic: Statistic, keys: Sequence[str], plan: Plan, report: Report) 
         resamples = np.arange(first, min(first + batch, plan.n_resamples))
         level = _draw(statistic, plan, resamples)
         outer.append(level.values)
+        if influence is not None:
+            influence.add(level.rows, statistic.transformed(level.values.T))
         counts[0] += level.n_degenerate
         live = ~np.isnan(level.values[:, 0])
         second = np.full((r, len(resamples), n_inner), np.nan)
@@ -122,17 +125,21 @@ def _run(statistic: Statistic, keys: Sequence[str], plan: Plan, report: Report) 
 
 
 def draw(
-    statistic: Statistic, plan: Plan, needs: Needs, report: Report
-) -> tuple[Draws, Degenerate]:
+    statistic: Statistic, plan: Plan, needs: Needs, wants_influence: bool, report: Report
+) -> Drawn:
     widths = {PARAMETER: statistic.parameter.size, ESTIMATE: statistic.estimate.size}
     keys = [key for key in widths if key in needs.inner]
-    job = Job(partial(_run, statistic, keys), 2 * max(widths.values()), ADVICE, needs)
+    # With fewer resamples than rows, the rows' measured influence would be mostly noise.
+    measurable = wants_influence and sum(statistic.sizes) <= plan.n_resamples
+    caps.require_draws(width := 2 * max(widths.values()), plan.n_resamples)
+    influence = Influence(statistic.sizes, statistic.estimate) if measurable else None
+    job = Job(partial(_run, statistic, keys, influence), width, ADVICE, needs)
     drawn = driver.draw(job, plan, report)
     spreads = np.split(drawn.inner, np.cumsum([widths[key] for key in keys], dtype=int))
     draws = Draws(
         statistic.parameter.reshape(-1, 1),
         drawn.values,
         dict(zip(keys, spreads, strict=False)),
-        drawn.jackknife_by_group(_sizes(statistic)),
+        drawn.jackknife_by_group(statistic.sizes),
     )
-    return draws, drawn.degenerate
+    return Drawn(draws, drawn.degenerate, influence.as_jackknife() if influence else [])

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corrmax._base.messages import DegenerateResampleWarning, warn
-from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats, IntervalKind
-from corrmax._bootstrap.resample import ADVICE, ESTIMATE, draw
+from corrmax._bootstrap.methods import METHODS, Method, quantity_of, resolve, source_of
 from corrmax._bootstrap.statistic import Statistic
+from corrmax._bootstrap.summarise import Resampled, resample
 from corrmax._intervals.limits import limits_from, needs
-from corrmax._intervals.methods import Distribution, distribution, standard_error
-from corrmax._intervals.quantity import Quantity
-from corrmax._intervals.request import METHODS, ConfidenceInterval, Request
-from corrmax._resampling import driver
+from corrmax._intervals.methods import Distribution
+from corrmax._intervals.request import ConfidenceInterval, Request
 from corrmax._resampling.driver import warn_of_few_draws
-from corrmax._resampling.plan import Plan
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
 
@@ -27,55 +23,33 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Resampled(NamedTuple):
-    source: Distribution
-    standard_error: Floats
-    n_degenerate: int
-    notes: list[str]
-
-
-def quantity_of(statistic: Statistic, non_negative: bool) -> Quantity:
-    return Quantity(ESTIMATE, statistic.transformed, non_negative=non_negative)
-
-
-def resample(statistic: Statistic, plan: Plan, request: Request) -> Resampled:
-    quantity = quantity_of(statistic, False)
-    wanted = needs([request], [quantity])
-    driver.require_resamples(plan, request.method, bool(wanted.inner))
-    with progress_bar(plan.progress, "Resampling") as report:
-        draws, degenerate = draw(statistic, plan, wanted, report)
-    source = distribution(request.method, quantity, draws)
-    if source.n_draws == 0:
+def _require_same(now: Floats, then: Floats, noise: Floats | float) -> None:
+    if now.shape != then.shape or not np.allclose(now, then, 1e-7, noise, equal_nan=True):
         raise ValueError(
-            "The statistic, its transform or its second-level spread was undefined in every "
-            'resample. Check that it tolerates repeated rows, or use method="percentile".'
+            "statistic or transform does not give what it gave when this result was made. It may "
+            "be random, or read a variable that has since changed, such as a loop's. Call "
+            "bootstrap again with the method that you want."
         )
-    notes = driver.warn_of_degenerate(degenerate, plan, ADVICE)
-    if (lost := 1 - source.n_draws / plan.n_resamples) > request.least_tail / 10:
-        message = (
-            f"{lost:.1%} of the draws were left out, because the transform or the pivot is "
-            'undefined there, so the intervals may be unreliable. Try method="bca".'
-        )
-        notes.append(warn(message, DegenerateResampleWarning))
-    notes += warn_of_few_draws(source.n_draws, request.least_tail)
-    low, high, _ = limits_from(source, request, quantity)
-    if (low == high).any() and source.n_draws > 1:
-        message = (
-            "An interval has no width, because most resamples give one value, as a median of "
-            "tied data does. It says nothing of the uncertainty."
-        )
-        notes.append(warn(message))
-    with np.errstate(invalid="ignore", over="ignore"):
-        error = standard_error(quantity.of(draws.resampled))[:, 0]
-    return Resampled(source, error, sum(degenerate), notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BootstrapResult(ResampledResult, tag="bootstrap"):
+class BootstrapResult(ResampledResult, tag="bootstrap", version=2):
     """A statistic with its intervals. See `bootstrap`.
 
     After pickling, the call's own method works at any level. Another method needs the
     functions, which are saved only if they can be imported by name.
+
+    Attributes
+    ----------
+    names : tuple of str
+        Of the elements of θ.
+    estimate, standard_error : float or ndarray
+        θ, and its standard deviation over the resamples.
+    parameter : float or ndarray
+        γ, the statistic before any transform.
+    interval : str or pair of float
+    n_clusters : tuple of int or None
+        For each sample that was resampled separately.
     """
 
     names: tuple[str, ...]
@@ -87,22 +61,23 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
     # The call's own Distribution, kept since the functions may not be.
     _ordered: Floats | None
     _correction: tuple[Floats | None, Floats | float]
+    _values: Floats | None = None  # θ*, which version 1 did not keep
 
-    def _shaped(self, values: Floats) -> Any:
+    def _shaped(self, values: Floats) -> float | Floats:
         return values if self._estimate.ndim else float(values.item())
 
     @property
-    def estimate(self) -> Any:
+    def estimate(self) -> float | Floats:
         """θ: the transform of the statistic, or without one the statistic."""
         return self._shaped(self._estimate)
 
     @property
-    def parameter(self) -> Any:
+    def parameter(self) -> float | Floats:
         """γ: the statistic of the data."""
         return self._parameter if self._parameter.ndim else float(self._parameter)
 
     @property
-    def standard_error(self) -> Any:
+    def standard_error(self) -> float | Floats:
         """The standard deviation of θ over the resamples."""
         return self._shaped(self._standard_error)
 
@@ -110,6 +85,21 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
     def interval(self) -> IntervalKind:
         """How the tails of the printed intervals were chosen."""
         return self._request.interval
+
+    @property
+    def n_clusters(self) -> tuple[int, ...] | None:
+        """The clusters of each sample, if whole clusters were resampled."""
+        return tuple(self._statistic.sizes) if self._statistic.clusters else None
+
+    def _resample(self, request: Request) -> Resampled:
+        """The call's resamples again, provided that the user's functions are still the same."""
+        statistic = self._statistic.afresh()
+        noise = 1e-9 * float(np.nan_to_num(self._standard_error, posinf=0).min())
+        _require_same(statistic.estimate, self._estimate, noise)
+        found = resample(statistic, self._plan, request)
+        # Two functions, such as the medians of two columns, may agree on the data alone.
+        _require_same(found.standard_error, self._standard_error, 1e-12 * abs(self._estimate))
+        return found
 
     @cached_property
     def _sources(self) -> dict[str, Distribution]:
@@ -122,21 +112,30 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
         quantity = quantity_of(self._statistic, self._non_negative)
         needs([request], [quantity])  # refuses a folded interval
         if request.method not in self._sources:
-            self._sources[request.method] = resample(self._statistic, self._plan, request).source
+            self._sources[request.method] = self._resample(request).distribution
         elif request.least_tail < self._request.least_tail:
             warn_of_few_draws(self._sources[request.method].n_draws, request.least_tail)
-        return limits_from(self._sources[request.method], request, quantity)[:2]
+        source = source_of(request.method, self._sources[request.method], self._statistic)
+        return limits_from(source, request, quantity)[:2]
 
     def confidence_interval(
         self,
         confidence_level: float | None = None,
         *,
-        method: str | None = None,
+        method: Method | None = None,
         interval: IntervalKind | None = None,
     ) -> ConfidenceInterval:
         """Limits from the same resamples. Arguments left out are those of the call."""
         request = self._request.changed(confidence_level, method, interval, METHODS)
-        return ConfidenceInterval(*map(self._shaped, self._limits(request)))
+        limits = self._limits(resolve(request, self._statistic))
+        return ConfidenceInterval(*map(self._shaped, limits))
+
+    def bootstrap_distribution(self) -> Floats:
+        """θ in each resample, with the resamples along the last axis. NaN where it is undefined."""
+        values = self._values
+        if values is None:
+            values = self._resample(replace(self._request, method="percentile")).values
+        return values.reshape(*self._estimate.shape, -1).copy()
 
     def _cells(self) -> dict[str, Any]:
         blank = np.full(len(self.names), np.nan)
@@ -151,12 +150,15 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
 
     def _facts(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("estimate", "parameter", "interval")}
-        return own | {"n": [len(sample) for sample in self._statistic.samples]} | super()._facts()
+        own["n"] = [len(sample) for sample in self._statistic.samples]
+        return own | super()._facts() | {"n_clusters": self.n_clusters}
 
     def _page(self) -> Page:
         sizes = " and ".join(f"{len(sample):,}" for sample in self._statistic.samples)
         footer = [] if self._ordered is None else [self._describe_run()]
-        return Page(f"Bootstrap of {sizes} rows", [], self._cells(), footer)
+        clusters = " and ".join(f"{count:,}" for count in self.n_clusters or ())
+        title = f"Bootstrap of {sizes} rows" + (clusters and f" in {clusters} clusters")
+        return Page(title, [], self._cells(), footer)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot each estimate with its interval."""

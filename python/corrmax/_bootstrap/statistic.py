@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
-from corrmax._base.types import Floats
+from corrmax._base.types import Floats, Integers
+from corrmax._input.clusters import count_clusters
 from corrmax._results.function import KeptFunction
 from corrmax._stored import Stored
 
@@ -43,12 +44,23 @@ def _guarded(function: UserFunction, shape: tuple[int, ...], *arguments: Floats)
 
 
 @dataclass(frozen=True, eq=False)
-class Statistic(Stored, tag="statistic"):
+class Statistic(Stored, tag="statistic", version=2):
     function: KeptFunction
     transform: KeptFunction | None
     vectorized: bool
     samples: tuple[Floats, ...]
     paired: bool
+    clusters: tuple[Integers, ...] = ()  # of each row, for each group that is resampled apart
+
+    @property
+    def sizes(self) -> list[int]:
+        """How many rows, or clusters, are drawn from each group."""
+        rows = [len(sample) for sample in self.samples[: 1 if self.paired else None]]
+        return list(map(count_clusters, self.clusters)) or rows
+
+    def afresh(self) -> "Statistic":
+        """A copy that remembers nothing of what the functions returned."""
+        return replace(self)
 
     def _call_on_stacks(self, stacks: Sequence[Floats]) -> Floats:
         function = self.function.call

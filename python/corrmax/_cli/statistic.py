@@ -66,7 +66,8 @@ def read_statistic(arguments: argparse.Namespace) -> tuple[Table, dict[str, Any]
     steps = [parse(text, names) for text in arguments.transform or ()]
     if not used:
         raise ValueError("--statistic must use a column, as in mean(a).")
-    return table.select(used), {
+    cluster = getattr(arguments, "cluster", None)
+    return table.select(used), ({"cluster": table.select(cluster)} if cluster else {}) | {
         "statistic": statistic,
         "transform": (lambda gamma: [step(gamma) for step in steps]) if steps else None,
         "non_negative": arguments.non_negative,

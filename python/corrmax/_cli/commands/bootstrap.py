@@ -3,9 +3,9 @@
 import argparse
 
 import corrmax
+from corrmax._bootstrap.methods import METHODS
 from corrmax._cli import arguments as flags
 from corrmax._cli.statistic import add_statistic_arguments, read_statistic
-from corrmax._intervals.request import METHODS
 
 _EXAMPLES = """
     corrmax bootstrap data.csv --statistic "sd(weight) / mean(weight)" --method bca
@@ -18,7 +18,10 @@ def register(commands: flags.Commands) -> None:
     parser = flags.add_command(commands, "bootstrap", _run, summary, _EXAMPLES)
     parser.add_argument("file", type=flags.InputPath)
     add_statistic_arguments(parser.add_argument, required=True)
-    flags.add_tails_option(flags.add_interval_options(parser, METHODS, "a"))
+    parser.add_argument(
+        "--cluster", metavar="COLUMN", help="resample whole subjects, by this label"
+    )
+    flags.add_tails_option(flags.add_interval_options(parser, METHODS, "auto"))
     flags.add_resampling_options(parser)
     flags.add_file_options(parser, columns=False)
     flags.add_output_options(parser)

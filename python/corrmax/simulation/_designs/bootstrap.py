@@ -1,19 +1,23 @@
 """The user's own statistic, on the user's own population."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from corrmax._base import checks
-from corrmax._base.types import Floats
-from corrmax._bootstrap.api import output_names, read_statistic
+from corrmax._base.types import Floats, TableLike
+from corrmax._bootstrap.api import output_names
+from corrmax._bootstrap.methods import METHODS, distribution_of, quantity_of, resolve, source_of
 from corrmax._bootstrap.resample import draw
-from corrmax._bootstrap.result import quantity_of
+from corrmax._bootstrap.samples import read_statistic
+from corrmax._bootstrap.statistic import Statistic, UserFunction
 from corrmax._input.numeric import read_array
 from corrmax._intervals.limits import find_limits, needs
-from corrmax._intervals.request import METHODS, Request
+from corrmax._intervals.methods import Source
+from corrmax._intervals.quantity import Draws, Quantity
+from corrmax._intervals.request import Request
 from corrmax._resampling import driver
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
@@ -27,9 +31,9 @@ class BootstrapDesign(SampleDesign, tag="bootstrap_design"):
     _takes_tails = True
     _n_inner = 25
 
-    _population: Any  # a function, or a tuple of finite populations
-    _statistic: Any
-    _transform: Any
+    _population: TableLike  # a function, or a tuple of finite populations
+    _statistic: UserFunction
+    _transform: UserFunction | None
     _vectorized: bool
     _non_negative: bool
     _truth: Floats
@@ -44,42 +48,47 @@ class BootstrapDesign(SampleDesign, tag="bootstrap_design"):
     def _check(self, n: int, plan: Plan, requests: Sequence[Request]) -> None:
         for request in requests:
             driver.require_resamples(plan, request.method, request.method in ("b", "studentized"))
-        size = self._read(
-            np.random.default_rng(0), n
-        ).estimate.size  # a mistake shows here, at once
+        # A mistake in the functions shows here, at once.
+        size = self._read(np.random.default_rng(0), n).estimate.size
         if size != self._truth.size:
             raise ValueError(f"truth has {self._truth.size} values, but the estimate has {size}.")
 
-    def _read(self, rng: np.random.Generator, n: int) -> Any:
+    def _read(self, rng: np.random.Generator, n: int) -> Statistic:
         if callable(self._population):
             data = self._population(rng, n)
         else:
             data = tuple(rng.choice(members, n) for members in self._population)
-        return read_statistic(
-            data, self._statistic, self._transform, self._vectorized, False, False
-        )[0]
+        return read_statistic(data, self._statistic, self._transform, self._vectorized)[0]
 
     def _limits(self, trial: Trial) -> Floats:
         try:
             statistic = self._read(trial.rng, trial.n)
             quantity = quantity_of(statistic, self._non_negative)
-            draws, _ = draw(statistic, trial.plan, needs(trial.requests, [quantity]), trial.report)
-            found = find_limits(trial.requests, quantity, draws)
+            requests = [resolve(request, statistic) for request in trial.requests]
+            expands = any(request.method == "expanded" for request in requests)
+            drawn = draw(statistic, trial.plan, needs(requests, [quantity]), expands, trial.report)
+
+            def make_source(method: str, subject: Quantity, _: Draws) -> Source:
+                return source_of(method, distribution_of(method, subject, drawn), statistic)
+
+            found = find_limits(requests, quantity, drawn.draws, make_source)
         except ValueError:  # as the user's own call would fail on this sample
             return np.full((len(trial.requests), self._truth.size, 2), np.nan)
         return np.transpose([limits[:2] for limits in found], (0, 2, 1))
 
 
 def bootstrap_design(
-    population: Any,
-    statistic: Callable[..., Any],
+    population: TableLike,
+    statistic: UserFunction,
     *,
-    transform: Callable[[Any], Any] | None = None,
-    truth: Any = None,
+    transform: UserFunction | None = None,
+    truth: ArrayLike | None = None,
     non_negative: bool = False,
     vectorized: bool = False,
 ) -> Design:
     """A population on which to test `corrmax.bootstrap` with your own statistic.
+
+    A study tries Method A unless it names others; ``methods="auto"`` is `bootstrap`'s default.
 
     Parameters
     ----------
@@ -93,7 +102,7 @@ def bootstrap_design(
     """
     size = None
     if not callable(population):
-        whole, _ = read_statistic(population, statistic, transform, vectorized, False, False)
+        whole, _ = read_statistic(population, statistic, transform, vectorized)
         population, size = whole.samples, len(whole.samples[0])
         truth = whole.estimate if truth is None else truth
     elif truth is None:
