@@ -69,9 +69,56 @@ class ClusterResampler final : public Resampler {
   std::vector<double> sizes_;  // of the clusters
 };
 
+// For a kernel that reads only sums: each cluster's totals stand as one row, so that a resample
+// costs no more for having many rows in a cluster.
+class ClusterTotals final : public Resampler {
+ public:
+  ClusterTotals(const Job& job, const Control& control) : cluster_job_(of_clusters(job)) {
+    const Sample& sample = job.samples[0];
+    const Index n = sample.n_clusters;
+    n_features_ = int(sample.features.size());
+    totals_.resize((n_features_ + 1) * n);  // and last, the clusters' sizes
+    Sample& clusters = cluster_job_.samples[0];
+    for (int f = 0; f <= n_features_; ++f) {
+      control.check();
+      for (Index row = 0; row < sample.size; ++row) {
+        totals_[f * n + sample.clusters[row]] += f < n_features_ ? sample.feature(f, row) : 1.0;
+      }
+      clusters.features.emplace_back(f, kOnes);
+    }
+    clusters.columns = totals_.data();
+    clusters.n_columns = n_features_ + 1;
+    bootstrap_ = make_direct_resampler(cluster_job_, 0);
+    if (!bootstrap_) bootstrap_ = make_row_resampler(cluster_job_, 0, false, control);
+  }
+
+  void draw(Index first, const LaneKeys& keys, bool second_level) override {
+    bootstrap_->draw(first, keys, second_level);
+  }
+
+  void sum() override {
+    bootstrap_->sum();
+    resample_.sums = bootstrap_->resample().sums;
+    resample_.size = resample_.sums[n_features_];
+  }
+
+ private:
+  Job cluster_job_;
+  int n_features_;
+  std::vector<double> totals_;
+  std::unique_ptr<Resampler> bootstrap_;
+};
+
 }  // namespace
 
-std::unique_ptr<Resampler> make_cluster_resampler(const Job& job, const Control& control) {
+std::unique_ptr<Resampler> make_cluster_resampler(const Job& job, bool only_sums,
+                                                  const Control& control) {
+  constexpr Index kMostTotals = 1 << 20;  // for each thread
+  const Sample& sample = job.samples[0];
+  const bool fits = sample.n_clusters * Index(sample.features.size()) <= kMostTotals;
+  if (only_sums && fits && job.scheme == Scheme::kRows) {
+    return std::unique_ptr<Resampler>(new ClusterTotals(job, control));
+  }
   return std::unique_ptr<Resampler>(new ClusterResampler(job, control));
 }
 

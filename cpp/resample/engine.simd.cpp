@@ -120,11 +120,11 @@ class BatchWorker final : public Worker {
   static constexpr int kMaxAttempts = 100;
 
   std::unique_ptr<Resampler> make_resampler(int group) const {
+    const bool only_sums = !counts_rows_ && !kernel_->needs_counts() && !kernel_->needs_order();
     if (job_.samples[group].n_clusters > 0) {
       require(!kernel_->needs_order(), "this statistic cannot resample clusters");
-      return make_cluster_resampler(job_, run_.control);
+      return make_cluster_resampler(job_, only_sums, run_.control);
     }
-    const bool only_sums = !counts_rows_ && !kernel_->needs_counts() && !kernel_->needs_order();
     if (only_sums && job_.scheme == Scheme::kRows) {
       if (auto direct = make_direct_resampler(job_, group)) return direct;
     }

@@ -43,7 +43,8 @@ std::unique_ptr<Resampler> make_row_resampler(const Job& job, int group, bool ke
 // Gives only sums, and is null where the row resampler would be quicker.
 std::unique_ptr<Resampler> make_direct_resampler(const Job& job, int group);
 std::unique_ptr<Resampler> make_normal_resampler(const Job& job, int group, const Control& control);
-std::unique_ptr<Resampler> make_cluster_resampler(const Job& job, const Control& control);
+std::unique_ptr<Resampler> make_cluster_resampler(const Job& job, bool only_sums,
+                                                  const Control& control);
 std::unique_ptr<Resampler> make_jackknife(const Job& job, int group, const Control& control);
 
 CORRMAX_TARGET_END

@@ -38,7 +38,7 @@ def test_whole_clusters_are_drawn_and_left_out(target, n, n_clusters):
 
 def test_clusters_of_one_row_are_the_plain_bootstrap_at_both_levels(target):
     x = np.random.default_rng(1).normal(size=(14, 2))
-    arguments = {"variance": 0, "fisher": 0, "estimate": 0.1, "tail": 0.1}
+    arguments = {"variance": 0, "fisher": 0, "estimate": 0.1, "tails": (0.1, 0.1)}
     plain = engine.Sample(x, 14, engine.moment_features(2))
     rows, clusters = (
         engine.run("correlation", [sample], arguments, Plan("rows", 30, 40, seed=2))

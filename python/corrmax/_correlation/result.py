@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.formatting import percent
-from corrmax._base.types import Floats
-from corrmax._correlation.limits import ADJUSTMENTS, METHODS, VARIANCES, choose_method
+from corrmax._base.types import Floats, IntervalKind
+from corrmax._correlation.options import (
+    ADJUSTMENTS,
+    METHODS,
+    VARIANCES,
+    Adjustment,
+    Method,
+    Variance,
+)
 from corrmax._correlation.pairs import Pairs
 from corrmax._intervals.request import ConfidenceInterval
 from corrmax._results import plots
@@ -23,18 +29,18 @@ if TYPE_CHECKING:
 _MOST_PLOTTED_PAIRS = 36
 
 
-def resolve_method(method: Any, pairs: Pairs) -> str:
-    method = checks.choice("method", method, ("auto", *METHODS))
-    if method != "auto":
-        return str(method)
-    return "fisher" if pairs.group.rows is None else choose_method(pairs.group.n)
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CorrelationResult(ResampledResult, tag="correlation"):
     """Correlations with their intervals. See `correlation`.
 
-    For x and y, the estimate and limits are numbers; for a table, (p, p) matrices.
+    Attributes
+    ----------
+    estimate : float or ndarray
+        For x and y a number, and for a table a (p, p) matrix. So are the limits.
+    names : tuple of str
+    measure, variance, adjust : str
+    interval : str or pair of float
+    n_clusters : int or None
     """
 
     variance: str
@@ -49,25 +55,40 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         return self._pairs.names
 
     @property
-    def estimate(self) -> Any:
-        """Pearson's r."""
+    def estimate(self) -> float | Floats:
+        """The correlation."""
         return self._shaped(self._pairs.matrix)
 
-    def _shaped(self, matrix: Floats) -> Any:
+    @property
+    def measure(self) -> str:
+        """``"pearson"`` or ``"spearman"``."""
+        return self._pairs.measure
+
+    @property
+    def n_clusters(self) -> int | None:
+        """How many there are, if whole clusters were resampled."""
+        return self._pairs.n_clusters
+
+    @property
+    def interval(self) -> IntervalKind:
+        """How the tails of the printed intervals were chosen."""
+        return self._request.interval
+
+    def _shaped(self, matrix: Floats) -> float | Floats:
         return freeze(matrix) if self._is_table else float(matrix[0, 1])
 
     def confidence_interval(
         self,
         confidence_level: float | None = None,
         *,
-        method: str | None = None,
-        variance: str | None = None,
-        adjust: str | None = None,
+        method: Method | None = None,
+        interval: IntervalKind | None = None,
+        variance: Variance | None = None,
+        adjust: Adjustment | None = None,
     ) -> ConfidenceInterval:
         """Limits from the same resamples. Arguments left out are those of the call."""
-        method = None if method is None else resolve_method(method, self._pairs)
         asked = (
-            self._request.changed(confidence_level, method, None, METHODS),
+            self._pairs.resolve(self._request.changed(confidence_level, method, interval, METHODS)),
             checks.choice("variance", self.variance if variance is None else variance, VARIANCES),
             checks.choice("adjust", self.adjust if adjust is None else adjust, ADJUSTMENTS),
         )
@@ -75,6 +96,11 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         if limits is None or asked != (self._request, self.variance, self.adjust):
             limits = np.array(self._pairs.find(self._plan, *asked)[:2])
         return ConfidenceInterval(*map(self._shaped, limits))
+
+    def bootstrap_distribution(self) -> Floats:
+        """The correlation in each resample: (resamples,), or for a table (p, p, resamples)."""
+        values = self._pairs.resampled(self._plan)
+        return values if self._is_table else values[0, 1]
 
     def _cells(self) -> dict[str, Any]:
         i, j = np.triu_indices(len(self.names), 1)
@@ -89,7 +115,13 @@ class CorrelationResult(ResampledResult, tag="correlation"):
 
     def _facts(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("estimate", "names", "variance", "adjust")}
-        return own | {"n": self._pairs.group.n} | super()._facts()
+        more = {name: getattr(self, name) for name in ("measure", "n_clusters", "interval")}
+        return own | {"n": self._pairs.group.n} | super()._facts() | more
+
+    def _title(self) -> str:
+        name = "Spearman's correlation" if self.measure == "spearman" else "Correlation"
+        clusters = f" of {self.n_clusters:,} clusters" if self.n_clusters else ""
+        return f"{name} in {self._pairs.group.n:,} rows{clusters}"
 
     def _describe_method(self) -> str:
         title = {
@@ -99,18 +131,20 @@ class CorrelationResult(ResampledResult, tag="correlation"):
             "bca": "BCa",
             "fisher": "Fisher's z, under normality",
         }.get(self.method, self.method)
-        return f"{percent(self.confidence_level)} intervals: {title}"
+        shape = "auto" if self.interval == "equal" else self.interval
+        return replace(self._request, method=title, interval=shape).describe()
 
     def _page(self) -> Page:
         footer = self._describe_method()
         if self.method != "fisher":
             footer += f"; {self._describe_resamples(self.method == 'iterated')}"
-        title = f"Correlation in {self._pairs.group.n:,} rows"
-        return Page(title, [], self._cells(), [] if self._limits is None else [f"{footer}."])
+        return Page(
+            self._title(), [], self._cells(), [] if self._limits is None else [f"{footer}."]
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot each pair with its interval; for ten or more variables, a heat map."""
-        cells, title = self._cells(), f"Correlation in {self._pairs.group.n:,} rows"
+        cells, title = self._cells(), self._title()
         if len(cells["x"]) > _MOST_PLOTTED_PAIRS:
             return plots.plot_heat_map(ax, title, "r", self._pairs.matrix, self.names, self.names)
         if self._limits is not None:

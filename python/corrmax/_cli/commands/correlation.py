@@ -5,11 +5,12 @@ import argparse
 import corrmax
 from corrmax._cli import arguments as flags
 from corrmax._cli.inputs import read_data
-from corrmax._correlation.limits import ADJUSTMENTS, METHODS, VARIANCES
+from corrmax._correlation.options import ADJUSTMENTS, MEASURES, METHODS, VARIANCES
 
 _EXAMPLES = """
     corrmax correlation schools.csv                     # all pairs
     corrmax correlation schools.csv --columns lsat,gpa --method fisher_t
+    corrmax correlation visits.csv --measure spearman --cluster patient
 """
 
 
@@ -17,7 +18,12 @@ def register(commands: flags.Commands) -> None:
     summary = "correlations, with intervals that hold in small samples"
     parser = flags.add_command(commands, "correlation", _run, summary, _EXAMPLES)
     parser.add_argument("file", type=flags.InputPath)
-    add = flags.add_interval_options(parser, ("auto", *METHODS), "auto")
+    parser.add_argument("--measure", choices=MEASURES, help="default: pearson")
+    parser.add_argument(
+        "--cluster", metavar="COLUMN", help="resample whole subjects, by this label"
+    )
+    add = flags.add_interval_options(parser, METHODS, "auto")
+    flags.add_tails_option(add)
     add("--variance", choices=VARIANCES, help="for percentile-t (default: jackknife)")
     add("--adjust", choices=ADJUSTMENTS, help="for the iterated method (default: level)")
     flags.add_resampling_options(parser)
@@ -26,5 +32,7 @@ def register(commands: flags.Commands) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> object:
-    options = flags.shared_options(arguments, "variance", "adjust")
-    return corrmax.correlation(read_data(arguments), **options)
+    options = flags.shared_options(
+        arguments, "measure", "cluster", "interval", "variance", "adjust"
+    )
+    return corrmax.correlation(read_data(arguments, [arguments.cluster]), **options)

@@ -2,14 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.types import Floats, NanPolicy, TableLike
-from corrmax._correlation.api import read_pairs
-from corrmax._correlation.limits import ADJUSTMENTS, METHODS, VARIANCES, Pair
+from corrmax._correlation.api import midranks, read_pairs
+from corrmax._correlation.limits import Pair
+from corrmax._correlation.options import (
+    ADJUSTMENTS,
+    MEASURES,
+    METHODS,
+    VARIANCES,
+    Adjustment,
+    Measure,
+    Variance,
+    choose_method,
+)
 from corrmax._input.table import as_table
 from corrmax._intervals.request import Request
 from corrmax._reference.rank import require_rows
@@ -22,9 +32,11 @@ PARENTS = ("normal", "lognormal", "folded", "folded_sum")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CorrelationDesign(SampleDesign, tag="correlation_design"):
+class CorrelationDesign(SampleDesign, tag="correlation_design", version=2):
     _methods = METHODS
     _default_methods = ("iterated",)
+    _intervals = ("equal", "auto", "shortest")
+    _takes_tails = True
     _n_inner = 299
 
     _parent: str | Floats  # a name, or the rows of a finite population
@@ -33,13 +45,19 @@ class CorrelationDesign(SampleDesign, tag="correlation_design"):
     _variance: str
     _adjust: str
     _as_printed: bool = False
+    _measure: str = "pearson"
+
+    def _resolve(self, request: Request, n: int) -> Request:
+        if request.method != "auto":
+            return request
+        return replace(request, method=choose_method(n, None, self._measure))
 
     def _targets(self, n: int) -> list[Target]:
         return [Target("correlation", None, None, self._truth)]
 
     def _check(self, n: int, plan: Plan, requests: Sequence[Request]) -> None:
         require_rows(n, 2, 3, "the simulated samples (n)")
-        for request in requests:
+        for request in (self._resolve(request, n) for request in requests):
             if request.method != "fisher":
                 driver.require_resamples(plan, request.method, request.method == "iterated", 299)
 
@@ -54,15 +72,18 @@ class CorrelationDesign(SampleDesign, tag="correlation_design"):
 
     def _limits(self, trial: Trial) -> Floats:
         limits = np.full((len(trial.requests), 1, 2), np.nan)
-        data = standardise([np.asfortranarray(self._draw(trial.n, trial.rng))])
+        rows, ranked = self._draw(trial.n, trial.rng), self._measure == "spearman"
+        data = standardise([midranks(rows) if ranked else np.asfortranarray(rows)])
         if data.constant.any():
             return limits
         (group,) = data.groups
-        pair = Pair(group.rows, trial.n, float(group.cov[0, 1]), trial.plan, self._as_printed)
+        pair = Pair(
+            group.rows, trial.n, float(group.cov[0, 1]), trial.plan, self._as_printed, ranked
+        )
         for index, request in enumerate(trial.requests):
             try:
                 found = pair.limits(
-                    request.method, self._variance, self._adjust, request.level, trial.report
+                    self._resolve(request, trial.n), self._variance, self._adjust, trial.report
                 )
             except ValueError:  # as the user's own call would fail on this sample
                 continue
@@ -74,8 +95,9 @@ def correlation_design(
     population: str | TableLike = "normal",
     *,
     rho: float | None = None,
-    variance: str = "jackknife",
-    adjust: str = "level",
+    measure: Measure = "pearson",
+    variance: Variance = "jackknife",
+    adjust: Adjustment = "level",
     nan_policy: NanPolicy = "raise",
 ) -> Design:
     """A bivariate population on which to test the intervals of `corrmax.correlation`.
@@ -87,15 +109,16 @@ def correlation_design(
         added to both. A table's rows are taken for the whole population.
     rho : float, optional
         The correlation of the normal pair: by default 0, or under a lognormal one 0.5.
-    variance, adjust, nan_policy
+    measure, variance, adjust, nan_policy
         As for `corrmax.correlation`.
     """
     parent: str | Floats
+    kind = checks.choice("measure", measure, MEASURES)
     if isinstance(population, str):
         parent = name = checks.choice("population", population, PARENTS)
     else:
         pairs, _ = read_pairs(
-            as_table(population, "population"), None, checks.omits_missing(nan_policy)
+            as_table(population, "population"), None, checks.omits_missing(nan_policy), kind
         )
         if len(pairs.names) != 2 or pairs.group.rows is None:
             raise ValueError(f"population must have two columns, but it has {len(pairs.names)}.")
@@ -106,6 +129,12 @@ def correlation_design(
     if not -1 < rho < 1:
         raise ValueError(f"rho must lie between -1 and 1, not {rho:g}.")
     truths = {"lognormal": math.expm1(rho) / math.expm1(1), "folded_sum": 0.5}
+    if kind == "spearman":
+        if name == "folded_sum":
+            raise ValueError(
+                "The rank correlation of folded_sum is unknown. Use another population."
+            )
+        truths = dict.fromkeys(PARENTS, 6 / math.pi * math.asin(rho / 2))
     truth = truths.get(name, rho) if isinstance(parent, str) else float(pairs.matrix[0, 1])
     return CorrelationDesign(
         _title=f"correlation of {truth:.3g}, {name}",
@@ -115,4 +144,5 @@ def correlation_design(
         _truth=truth,
         _variance=checks.choice("variance", variance, VARIANCES),
         _adjust=checks.choice("adjust", adjust, ADJUSTMENTS),
+        _measure=kind,
     )
