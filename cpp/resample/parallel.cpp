@@ -37,17 +37,20 @@ void run_parallel(Index n_tasks, int workers, Control& control,
   if (n_threads <= 0) return;
   if (n_threads == 1) return run_here(n_tasks, control, *make_worker());
   // Runs of neighbouring tasks keep threads off each other's cache lines.
-  const Index stride = std::clamp<Index>(n_tasks / (64 * n_threads), 1, 32);
+  // The first runs are short, so that progress shows early even if each task is slow.
+  const Index longest = std::clamp<Index>(n_tasks / (64 * n_threads), 1, 32);
   std::atomic<Index> next{0}, done{0};
 
   const auto work = [&] {
     try {
       const auto worker = make_worker();
-      for (Index first; (first = next.fetch_add(stride)) < n_tasks; done += stride) {
+      for (Index first, stride = 1; (first = next.fetch_add(stride)) < n_tasks;) {
         for (Index task = first; task < std::min(first + stride, n_tasks); ++task) {
           control.check();
           worker->run(task);
         }
+        done += stride;
+        stride = std::min(stride + 1, longest);
       }
     } catch (const Control::Cancelled&) {
       // Whoever stopped the run holds the exception to report.
