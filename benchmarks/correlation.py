@@ -1,7 +1,10 @@
 """The double bootstrap of a correlation."""
 
+from functools import partial
+
 import numpy as np
 from arch.bootstrap import IIDBootstrap
+from scipy import stats
 
 import corrmax as cm
 from benchmarks.harness import best_times, report
@@ -28,6 +31,12 @@ def _iterated(x: Floats, y: Floats, positions: Positions) -> Floats:
         areas.append(min((inner <= r).sum(), (inner >= r).sum()) / (RESAMPLES + 1))
     a = np.sort(areas)[int(RESAMPLES * 0.05)]
     return np.quantile(_correlations(x, y, outer), [a, 1 - a], method="weibull")
+
+
+def _spearman(x: Floats, y: Floats, positions: Positions) -> Floats:
+    rows = positions(np.arange(1999), np.zeros(1999, dtype=np.int64))
+    u, v = (stats.zscore(stats.rankdata(each[rows], axis=1), axis=1) for each in (x, y))
+    return np.quantile((u * v).mean(axis=1), [0.025, 0.975], method="weibull")
 
 
 def run() -> None:
@@ -57,3 +66,12 @@ def run() -> None:
         arch_time * RESAMPLES / 10 / our_time,
         500,
     )
+
+    ranks = partial(cm.correlation, x, y, measure="spearman", method="percentile", rng=1, workers=1)
+    np.testing.assert_allclose(
+        ranks().confidence_interval(), _spearman(x, y, engine_positions(N, Plan(seed=1)))
+    )
+    theirs = partial(_spearman, x, y, random_positions(N))
+    job = "Percentile interval for Spearman's correlation, n = 20, 1999 resamples"
+    our_time, scipy_time = best_times(ranks, theirs)
+    report(job, our_time, "batched SciPy ranks", scipy_time / our_time)

@@ -4,32 +4,18 @@ Both of those are too short in a small sample, and they fail on different statis
 are always values that a resample gave, so none is impossible.
 """
 
-import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from corrmax._base.types import Floats, Integers
-from corrmax._intervals.methods import Distribution, Envelope
+from corrmax._intervals.methods import Distribution, Envelope, Source
+from corrmax._intervals.widened import Widened
 
 
-class Expanded(NamedTuple):
-    corrected: Distribution  # BCa's
-    n: int  # the rows, or clusters, of the smallest sample
-
-    @property
-    def n_draws(self) -> int:
-        return self.corrected.n_draws
-
-    def at(self, probabilities: Floats) -> Floats:
-        from scipy.special import ndtr, stdtrit
-
-        # The tails at which a normal mean's percentile interval is Student's: Hesterberg's
-        # expanded percentile interval.
-        t = stdtrit(self.n - 1, np.clip(probabilities, 1e-16, 1 - 1e-16))
-        widened = ndtr(t * math.sqrt(self.n / (self.n - 1)))
-        return Envelope([Distribution(self.corrected.ordered), self.corrected]).at(widened)
+def expanded(corrected: Distribution, n: int) -> Source:
+    """From BCa's distribution, and the rows or clusters of the smallest sample."""
+    return Widened(Envelope([Distribution(corrected.ordered), corrected]), n)
 
 
 class Influence:

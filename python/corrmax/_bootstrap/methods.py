@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Literal, TypeAlias
 
-from corrmax._bootstrap.expanded import Expanded
+from corrmax._bootstrap.expanded import expanded
 from corrmax._bootstrap.resample import ESTIMATE, Drawn
 from corrmax._bootstrap.statistic import Statistic
 from corrmax._intervals import request as shared
@@ -39,4 +39,4 @@ def distribution_of(method: str, quantity: Quantity, drawn: Drawn) -> Distributi
 
 
 def source_of(method: str, stored: Distribution, statistic: Statistic) -> Source:
-    return Expanded(stored, min(statistic.sizes)) if method == "expanded" else stored
+    return expanded(stored, min(statistic.sizes)) if method == "expanded" else stored

@@ -81,10 +81,13 @@ def resample(statistic: Statistic, plan: Plan, request: Request) -> Resampled:
         distant = _warn_of_distant_estimate(statistic, drawn.draws)
         values = quantity.of(drawn.draws.resampled)
         error = standard_error(values)[:, 0]
-    if (low == high).any() and distribution.n_draws > 1 and not distant:
+    collapsed = driver.warn_of_no_width(request.method, statistic.estimate.ravel(), low, high)
+    if (low == high).any() and distribution.n_draws > 1 and not (distant or collapsed):
         message = (
             "An interval has no width, because most resamples give one value, as a median of "
             "tied data does. It says nothing of the uncertainty."
         )
         notes.append(warn(message))
-    return Resampled(distribution, values, error, sum(drawn.degenerate), notes + distant)
+    return Resampled(
+        distribution, values, error, sum(drawn.degenerate), notes + distant + collapsed
+    )

@@ -43,7 +43,8 @@ def add_statistic_arguments(add: Callable[..., argparse.Action], required: bool)
 
 def read_statistic(arguments: argparse.Namespace) -> tuple[Table, dict[str, Any]]:
     """The columns that are used, and the arguments of `bootstrap` that describe the statistic."""
-    table = read_data(arguments)
+    cluster = getattr(arguments, "cluster", None)
+    table = read_data(arguments, [cluster])
     used: list[str] = []
 
     def find(name: str) -> int:
@@ -66,7 +67,6 @@ def read_statistic(arguments: argparse.Namespace) -> tuple[Table, dict[str, Any]
     steps = [parse(text, names) for text in arguments.transform or ()]
     if not used:
         raise ValueError("--statistic must use a column, as in mean(a).")
-    cluster = getattr(arguments, "cluster", None)
     return table.select(used), ({"cluster": table.select(cluster)} if cluster else {}) | {
         "statistic": statistic,
         "transform": (lambda gamma: [step(gamma) for step in steps]) if steps else None,

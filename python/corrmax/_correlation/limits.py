@@ -20,11 +20,11 @@ from corrmax._resampling.driver import Advice, Cache, Job, Needs, Resamples
 from corrmax._resampling.engine import Degenerate
 from corrmax._resampling.plan import Plan
 
-QUANTITY = Quantity("correlation")
+QUANTITY = Quantity("correlation", bounds=(-1, 1))
 ADVICE = Advice(
     "a constant column, or no standard error",
     'Use more rows, or method="fisher".',
-    'without one of its rows or clusters a column is constant, so BCa fails. '
+    "without one of its rows or clusters a column is constant, so BCa fails. "
     'Use method="iterated".',
 )
 
@@ -184,10 +184,9 @@ class Pair:
         else:
             by_tails = self._percentile_t(method == "fisher_t", variance, report)
         source = _ByTails(by_tails, [], self.plan.n_resamples)
-        low, high, _ = limits_from(source, request, QUANTITY)
+        quantity = Quantity("correlation") if self.as_printed else QUANTITY
+        low, high, _ = limits_from(source, request, quantity)
         if np.isnan([low, high]).any():
             raise ValueError('no resample had a defined statistic. Use method="fisher".')
-        bound = math.inf if self.as_printed else 1.0
-        low, high = np.clip([low, high], -bound, bound)
         reached = all(each.reached for each in source.found)
         return PairLimits(float(low), float(high), source.found[0].degenerate, reached)

@@ -23,6 +23,8 @@ from corrmax._resampling.engine import Degenerate
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
+_REMEDY = 'To shorten it, use fewer columns, or method="bca", or for normal data method="fisher".'
+
 
 @dataclass(frozen=True, eq=False)
 class Pairs(Stored, tag="correlation_pairs", version=2):
@@ -86,7 +88,7 @@ class Pairs(Stored, tag="correlation_pairs", version=2):
             )
         pairs = list(itertools.combinations(range(len(self.names)), 2))
         limits, counts, unreached, perfect = np.ones((2, *self.matrix.shape)), [], [], []
-        with progress_bar(plan.progress, "Resampling") as report:
+        with progress_bar(plan.progress, "Resampling", _REMEDY) as report:
             for index, (i, j) in enumerate(pairs):
                 label = f"{self.names[i]} with {self.names[j]}"
                 step = step_of(report, index, len(pairs))

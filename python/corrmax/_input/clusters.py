@@ -22,6 +22,8 @@ def split_clusters(table: Table, cluster: TableLike) -> tuple[Table, dict[str, T
         return table, {}
     if isinstance(cluster, str):
         name = table.names[naming.locate(cluster, table.names, "cluster")[0]]
+        if len(table.names) == 1:
+            raise ValueError(f"cluster names {name!r}, the only column, which leaves no data.")
         labels, table = table.select(name), table.drop(name)
     else:
         labels = as_vector(cluster, "cluster")

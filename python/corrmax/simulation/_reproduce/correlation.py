@@ -53,7 +53,7 @@ def _cell(
     context: Context, key: tuple[str, ...], rows: list[dict[str, str]], report: Report
 ) -> Iterator[Figure]:
     _, parent, n, variance = key
-    design = correlation_design(parent, variance=variance)
+    design = correlation_design(parent, variance="delta" if variance == "delta" else "jackknife")
     assert isinstance(design, CorrelationDesign)
     rows = sorted(rows, key=lambda row: row["method"])  # so that levels share their draws
     requests = [
