@@ -68,28 +68,32 @@ merge_groups <- function(groups, wide) {
 }
 
 # For the ratios, which are functions of least-squares coefficients.
-linear_model <- function(x, data) {
+linear_model <- function(x, data, weights) {
   model <- model_of(x, data)
-  if (!is.null(model$family) && family_name(model$family) != "gaussian") {
+  if (!is.null(model$family) && !is_least_squares(model)) {
     fail(
       "This is a ", model$family$family, " glm, and least squares on its data would give another answer. ",
-      "Take the ratio from its coef() and vcov()."
+      "Use cm_ratio, which takes its own coefficients and covariance. ",
+      'A logistic LD50 is cm_ratio(fit, c(intercept = -1), "dose").'
     )
   }
   if (is.null(model$response)) fail("The formula needs a response, as in y ~ x.")
   if (isTRUE(model$is_table)) fail("The response must be one column.")
   if (any(model$offset != 0, na.rm = TRUE)) fail("Offsets are not supported. Subtract it from the response.")
-  if (!is.null(model$weights)) fail("The errors must have one variance, so a weighted fit will not do.")
+  if (!is.null(weights)) {
+    if (!inherits(x, "formula")) fail("A fit holds its own weights. Leave weights out, or give its formula and data.")
+    model$weights <- if (is.character(weights) && isTRUE(weights %in% names(data))) data[[weights]] else weights
+  }
   model
 }
 
 # The model matrix, whose columns are the coefficients that R itself would give.
-as_design <- function(x, y, data) {
+as_design <- function(x, y, data, weights) {
   if (!is_model(x)) {
-    return(list(X = x, y = y))
+    return(list(X = x, y = y, weights = weights))
   }
-  model <- linear_model(x, if (is.null(data)) y else data)
-  list(X = model$design, y = model$response, intercept = FALSE)
+  model <- linear_model(x, if (is.null(data)) y else data, weights)
+  list(X = model$design, y = model$response, weights = model$weights, intercept = FALSE)
 }
 
 # poly(), ns() and scale() choose their units from the data, which R records in predvars.
@@ -109,11 +113,11 @@ check_units <- function(terms) {
 }
 
 # For the named problems: y ~ x, or for a parabola also y ~ x + I(x^2).
-as_curve <- function(x, y, data, degree = 1) {
+as_curve <- function(x, y, data, weights, degree = 1) {
   if (!is_model(x)) {
-    return(list(x = x, y = y))
+    return(list(x = x, y = y, weights = weights))
   }
-  model <- linear_model(x, if (is.null(data)) y else data)
+  model <- linear_model(x, if (is.null(data)) y else data, weights)
   slopes <- model$design[, attr(model$design, "assign") > 0, drop = FALSE]
   widths <- if (inherits(x, "lm")) degree else c(1, degree)
   categorical <- attr(model$terms, "dataClasses")[2] %in% c("factor", "ordered", "character", "logical")
@@ -123,5 +127,5 @@ as_curve <- function(x, y, data, degree = 1) {
     fail("The model must be ", if (degree == 2) "y ~ x + I(x^2)" else "y ~ x", ". For another, use cm_ratio.")
   }
   check_units(model$terms)
-  list(x = slopes[, 1, drop = FALSE], y = model$response)
+  list(x = slopes[, 1, drop = FALSE], y = model$response, weights = model$weights)
 }

@@ -2,24 +2,57 @@
 # may move up a place.
 
 cm_ratio <- function(x, y = NULL, numerator = NULL, denominator = NULL, data = NULL, method = "auto",
-                     seed = NULL, ...) {
-  if (inherits(x, "lm") && !is.null(y)) {
+                     seed = NULL, weights = NULL, ...) {
+  is_fit <- is_model(x) && !inherits(x, "formula")
+  if (is_fit && !is.null(y)) {
     if (is.null(denominator)) denominator <- numerator
     numerator <- y
     y <- NULL
   }
+  if (inherits(x, "glm") && !is_least_squares(x)) {
+    if (!is.null(weights) || !is.null(data)) fail("This fit holds its own covariance. Leave out data and weights.")
+    return(cm_ratio_of_estimates(x, numerator = numerator, denominator = denominator, method = method, ...))
+  }
   options <- list(numerator = row_of(numerator), denominator = row_of(denominator), method = method, seed = seed, ...)
-  analyse("ratio", c(as_design(x, y, data), options))
+  analyse("ratio", c(as_design(x, y, data, weights), options))
+}
+
+is_least_squares <- function(fit) family_name(fit$family) == "gaussian"
+
+# Those of the fit's own tests: Student's where it estimates the errors' scale.
+degrees_of <- function(fit) {
+  scale_known <- inherits(fit, "negbin") || (inherits(fit, "glm") && fit$family$family %in% c("binomial", "poisson"))
+  if (inherits(fit, c("lm", "nls")) && !scale_known) stats::df.residual(fit)
+}
+
+cm_ratio_of_estimates <- function(estimates, covariance = NULL, numerator = NULL, denominator = NULL,
+                                  df = NULL, method = "auto", ...) {
+  if (!is.atomic(estimates) && is.object(estimates) && !is.data.frame(estimates)) {
+    fit <- estimates
+    estimates <- stats::coef(fit)
+    if (!is.numeric(estimates) || !is.null(dim(estimates))) {
+      fail("coef() of this fit is not one vector. Give the estimates, such as fixef(fit), and vcov(fit).")
+    }
+    if (is.null(df)) df <- degrees_of(fit)
+    if (is.null(covariance)) covariance <- stats::vcov(fit)
+    estimates <- estimates[!is.na(estimates)] # an aliased coefficient has none
+    if (all(names(estimates) %in% rownames(covariance))) covariance <- covariance[names(estimates), names(estimates), drop = FALSE]
+  }
+  if (isS4(covariance)) covariance <- as.matrix(covariance)
+  analyse("ratio_of_estimates", list(
+    estimates = row_of(estimates), covariance = covariance, numerator = row_of(numerator),
+    denominator = row_of(denominator), df = df, method = method, ...
+  ))
 }
 
 cm_coefficient_function <- function(x, y = NULL, f = NULL, data = NULL, gradient = NULL, hessian = NULL,
-                                    seed = NULL, ...) {
+                                    seed = NULL, weights = NULL, ...) {
   if (is.function(y) && is.null(f)) {
     f <- y
     y <- NULL
   }
   if (is.null(f)) fail("f must be a function.")
-  design <- as_design(x, y, data)
+  design <- as_design(x, y, data, weights)
   labels <- if (is_model(x)) colnames(design$X)
   given <- Filter(Negate(is.null), list(f = f, gradient = gradient, hessian = hessian))
   # Differences probe outside the domain of f, where its warnings are of no interest.
@@ -29,29 +62,41 @@ cm_coefficient_function <- function(x, y = NULL, f = NULL, data = NULL, gradient
   analyse("coefficient_function", c(design, places, list(seed = seed, ...)), functions)
 }
 
-cm_turning_point <- function(x, y = NULL, data = NULL, coordinate = "x", seed = NULL, ...) {
-  analyse("turning_point", c(as_curve(x, y, data, 2), list(coordinate = coordinate, seed = seed, ...)))
+cm_turning_point <- function(x, y = NULL, data = NULL, coordinate = "x", seed = NULL, weights = NULL, ...) {
+  analyse("turning_point", c(as_curve(x, y, data, weights, 2), list(coordinate = coordinate, seed = seed, ...)))
 }
 
-cm_x_intercept <- function(x, y = NULL, data = NULL, seed = NULL, ...) {
-  analyse("x_intercept", c(as_curve(x, y, data), list(seed = seed, ...)))
+cm_x_intercept <- function(x, y = NULL, data = NULL, seed = NULL, weights = NULL, ...) {
+  analyse("x_intercept", c(as_curve(x, y, data, weights), list(seed = seed, ...)))
 }
 
-cm_calibrate <- function(x, y = NULL, y0 = NULL, data = NULL, y0_known = FALSE, seed = NULL, ...) {
+cm_calibrate <- function(x, y = NULL, y0 = NULL, data = NULL, y0_known = FALSE, seed = NULL,
+                         weights = NULL, specimen = NULL, ...) {
   if (is_model(x) && is.null(y0) && is.atomic(y)) {
     y0 <- y
     y <- NULL
   }
-  analyse("calibrate", c(as_curve(x, y, data), list(y0 = y0, y0_known = y0_known, seed = seed, ...)))
+  options <- list(y0 = y0, y0_known = y0_known, specimen = specimen, seed = seed, ...)
+  result <- analyse("calibrate", c(as_curve(x, y, data, weights), options))
+  if (!is.null(specimen)) {
+    for (key in c("estimate", "standard_error", "outside", "n_readings")) names(result[[key]]) <- result$specimens
+  }
+  result
 }
 
-two_lines <- function(name, x1, y1, x2, y2, ...) {
+two_lines <- function(name, x1, y1, x2, y2, ..., weights = NULL) {
   if (inherits(x1, "lm") && inherits(y1, "lm")) {
     x2 <- y1
     y1 <- NULL
   }
-  lines <- c(as_curve(x1, y1, NULL), as_curve(x2, y2, NULL))
-  analyse(name, c(stats::setNames(lines, c("x1", "y1", "x2", "y2")), list(...)))
+  if (!is.null(weights) && !is.character(weights) && !(is.list(weights) && length(weights) == 2)) {
+    fail('weights must be "1/x", "1/x^2" or a list of two vectors, one for each line.')
+  }
+  each <- if (is.list(weights)) weights else list(weights, weights)
+  first <- as_curve(x1, y1, NULL, each[[1]])
+  second <- as_curve(x2, y2, NULL, each[[2]])
+  if (!is.character(first$weights)) weights <- list(first$weights, second$weights)
+  analyse(name, list(x1 = first$x, y1 = first$y, x2 = second$x, y2 = second$y, weights = weights, ...))
 }
 
 cm_change_over <- function(x1, y1, x2 = NULL, y2 = NULL, seed = NULL, ...) {

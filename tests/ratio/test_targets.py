@@ -14,6 +14,7 @@ X = np.arange(1.0, 16)
 LINE, OTHER = 1 + 0.5 * X + RNG.normal(size=15) / 2, 12 - 0.8 * X + RNG.normal(size=15) / 2
 BEND = 10 - X + 0.1 * X**2 + RNG.normal(size=15) / 2
 METHODS = [
+    "fieller_edgeworth",
     "edgeworth",
     "delta",
     "fieller",
@@ -35,7 +36,7 @@ def test_delurys_lobsters():
     )
     assert result.estimate == pytest.approx(120.5, abs=0.05)
     assert_allclose(result.coefficients, [0.8877, -0.007365], rtol=1e-4)
-    assert (result.method, result.kind, result.gap) == ("edgeworth", "bounded", None)
+    assert (result.method, result.kind, result.gap) == ("fieller_edgeworth", "bounded", None)
 
 
 def test_calibration_has_the_textbook_standard_errors():
@@ -97,7 +98,11 @@ def test_statsmodels_fits():
         (cm.ratio(line, {"intercept": -1}, "x"), cm.x_intercept(X, LINE)),
         (cm.ratio(line, None, [-1, 0], [0, 1]), cm.x_intercept(X, LINE)),
         (cm.ratio(line, numerator=[-1, 0], denominator=[0, 1]), cm.x_intercept(X, LINE)),
-        (cm.coefficient_function(line, lambda b: -b[0] / b[1]), cm.x_intercept(X, LINE)),
+        (
+            cm.coefficient_function(line, lambda b: -b[0] / b[1]),
+            cm.x_intercept(X, LINE, method="edgeworth"),
+        ),
+        (cm.ratio(line, pd.Series([0, -1], [1, 0]), "x"), cm.x_intercept(X, LINE)),
         (cm.calibrate(line, 5), cm.calibrate(X, LINE, 5)),
         (cm.turning_point(bend), cm.turning_point(X, BEND)),
         (cm.change_over(line, other), cm.change_over(X, LINE, X, OTHER)),
@@ -109,8 +114,6 @@ def test_statsmodels_fits():
         cm.ratio(origin, "x", {}, offset=(0, 1), method="delta").confidence_interval(),
         origin.conf_int().iloc[0],
     )
-    with pytest.raises(ValueError, match="from WLS"):
-        cm.x_intercept(smf.wls("line ~ x", frame, weights=X).fit())
     with pytest.raises(ValueError, match="x and x squared"):
         cm.turning_point(line)
 
@@ -122,8 +125,9 @@ def test_every_method_warns_of_a_weak_denominator(method):
         result = cm.turning_point(X, X + noise, method=method, rng=1)
     low, high = result.confidence_interval()
     assert low < high
-    if method in ("auto", "fieller"):
-        assert (result.method, result.kind, low, high) == ("fieller", "two_rays", -np.inf, np.inf)
+    if method in ("auto", "fieller", "fieller_edgeworth"):
+        expected = method.replace("auto", "fieller")
+        assert (result.method, result.kind, low, high) == (expected, "two_rays", -np.inf, np.inf)
         assert not result.contains(np.mean(result.gap))
         assert "or above" in str(result)
     assert result.plot().patches

@@ -2,32 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.types import Floats, Rng
+from corrmax._base.types import Floats
 from corrmax._input.numeric import omitted_note, read_array
-from corrmax._intervals.request import Request
+from corrmax._intervals.limits import needs
+from corrmax._intervals.request import make_request
 from corrmax._ratio.least_squares import Geometry
-from corrmax._ratio.limits import BOOTSTRAPS, METHODS
+from corrmax._ratio.limits import QUANTITY, default_method
+from corrmax._ratio.options import BOOTSTRAPS, METHODS, Options
 from corrmax._ratio.picture import Picture
 from corrmax._ratio.problem import Problem, Response, coefficient_map
 from corrmax._ratio.result import RatioResult
 from corrmax._ratio.targets import Affine, Ratio, length
 from corrmax._resampling.plan import make_plan
-
-
-class Options(NamedTuple):
-    method: str
-    confidence_level: float
-    error_moments: Any
-    rescale: bool
-    n_resamples: int
-    rng: Rng
-    workers: int | None
-    progress: bool | None
 
 
 class Subject(NamedTuple):
@@ -44,12 +35,16 @@ class Subject(NamedTuple):
 def ratio_problem(
     geometry: Geometry,
     response: Response,
-    numerator: Any,
-    denominator: Any,
+    numerator: Floats,
+    denominator: Floats,
     offset: Sequence[float] = (0, 0),
+    to_beta: tuple[Floats, Floats] | None = None,
 ) -> Problem:
-    """(numerator·β + offset[0]) / (denominator·β + offset[1])."""
-    origin, matrix = coefficient_map(geometry, response)
+    """(numerator·β + offset[0]) / (denominator·β + offset[1]).
+
+    `to_beta` is the origin and matrix of β = origin + matrix @ α, by default the regression's.
+    """
+    origin, matrix = to_beta or coefficient_map(geometry, response)
     parts, sizes = [], []
     for name, weights, constant in zip(
         ("numerator", "denominator"), (numerator, denominator), offset, strict=True
@@ -66,10 +61,20 @@ def ratio_problem(
     target, at = Ratio(*parts), geometry.intercept
     uses_intercept = at is not None and bool(numerator[at] or denominator[at])
     expansion = tuple(target.expand(response.alpha))
-    return Problem(geometry, response, target, expansion, uses_intercept, scale=sizes[0] / sizes[1])
+    scale = sizes[0] / sizes[1]
+    return Problem(
+        geometry, response, target, expansion, uses_intercept, scale=scale, auto=default_method()
+    )
 
 
-def _known(error_moments: Any, unit: float) -> tuple[float, float] | None:
+def read_offset(offset: object) -> list[float]:
+    offsets = read_array(offset, "offset")
+    if offsets.shape != (2,):
+        raise ValueError(f"offset must be two numbers, not {offset!r}.")
+    return [float(value) for value in offsets]
+
+
+def _known(error_moments: object, unit: float) -> tuple[float, float] | None:
     if error_moments is None:
         return None
     moments = read_array(error_moments, "error_moments")
@@ -83,19 +88,20 @@ def _known(error_moments: Any, unit: float) -> tuple[float, float] | None:
 
 
 def analyse(problem: Problem, subject: Subject, options: Options) -> RatioResult:
-    method = checks.choice("method", options.method, METHODS)
-    level = checks.confidence_level(options.confidence_level)
+    request = make_request(options.method, options.interval, options.confidence_level, METHODS)
+    needs([request], [QUANTITY])  # refuses a folded interval
+    method = request.method
     plan = make_plan("rows", options.n_resamples, 0, options.rng, options.workers, options.progress)
     problem = replace(
         problem,
-        known=_known(options.error_moments, problem.response.unit),
+        known=_known(options.error_moments, problem.response.error_unit),
         rescale=checks.flag("rescale", options.rescale),
     )
     problem.check(method)
     chosen, ends, n_degenerate, notes = method, None, 0, omitted_note(subject.n_omitted)
     notes += subject.remarks
     if plan.n_resamples or method not in BOOTSTRAPS:
-        found = problem.find(method, level, plan)
+        found = problem.find(request, plan)
         chosen, ends, n_degenerate = found.method, (found.low, found.high), found.n_degenerate
         notes += found.notes
     return RatioResult(
@@ -106,7 +112,7 @@ def analyse(problem: Problem, subject: Subject, options: Options) -> RatioResult
         _asked=method,
         _ends=ends,
         _picture=subject.picture,
-        _request=Request(chosen, "equal", level),
+        _request=replace(request, method=chosen),
         _plan=plan,
         n_degenerate=n_degenerate,
         n_omitted=subject.n_omitted,

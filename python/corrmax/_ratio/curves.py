@@ -2,27 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.messages import counted, warn
-from corrmax._base.types import Floats
+from corrmax._base.types import Floats, TableLike
+from corrmax._input.fits import is_fit
+from corrmax._input.numeric import float_column
 from corrmax._input.paired import as_vector, pair_up
 from corrmax._input.table import Table
 from corrmax._ratio.analyse import Subject, ratio_problem
-from corrmax._ratio.least_squares import make_geometry
-from corrmax._ratio.model import INTERCEPT, is_fit, unpack_fit
+from corrmax._ratio.least_squares import make_geometry, row_scales
+from corrmax._ratio.limits import default_method
+from corrmax._ratio.model import INTERCEPT, least_squares_fit
 from corrmax._ratio.picture import Picture
 from corrmax._ratio.problem import Problem, fit_response
 from corrmax._ratio.targets import Ordinate
+from corrmax._ratio.weights import power_of
 
 
 class Curve(NamedTuple):
     points: Floats  # a column of x and one of y
     labels: tuple[str, str]
     n_omitted: int = 0
+    weights: Floats | None = None  # all positive
 
 
 def _x_of_fit(design: Table, degree: int) -> Table:
@@ -39,20 +43,60 @@ def _x_of_fit(design: Table, degree: int) -> Table:
     return design.select(design.names[varying[0]])
 
 
-def read_curve(x: Any, y: Any, degree: int, nan_policy: Any, suffix: str = "") -> Curve:
+def _weights_from_x(weights: str, x: Table, argument: str) -> Table:
+    if (power := power_of(weights)) is None:
+        raise ValueError(
+            f'weights must be "1/x", "1/x^2" or a value for each row, not {weights!r}.'
+        )
+    values = float_column(x, 0, argument)
+    if (values <= 0).any():
+        row = int((values <= 0).argmax())
+        raise ValueError(
+            f'weights="{weights}" needs a positive x, but {argument} is {values[row]:g} in '
+            f"{x._where(row)}. Leave that row out, or give the weights as values."
+        )
+    with np.errstate(over="ignore"):  # an infinite weight is refused with its row
+        return x._changed(_columns=(values**-power,))
+
+
+def _checked_weights(weights: Table) -> Table:
+    values = float_column(weights, 0, "weights")
+    if (values < 0).any():
+        row = int((values < 0).argmax())
+        raise ValueError(
+            f"weights must not be negative, but one is {values[row]:g}, in {weights._where(row)}."
+        )
+    return weights
+
+
+def read_curve(
+    x: TableLike,
+    y: TableLike,
+    weights: TableLike,
+    degree: int,
+    nan_policy: object,
+    suffix: str = "",
+) -> Curve:
     if is_fit(x):
-        if y is not None:
-            raise ValueError(f"A fitted model holds its own response. Leave y{suffix} out.")
-        design, y = unpack_fit(x)
-        x = _x_of_fit(design, degree)
+        fit = least_squares_fit(x, y, weights, suffix)
+        x, y, weights = _x_of_fit(fit.design, degree), fit.response, fit.weights
     tables = {name + suffix: as_vector(data, name + suffix) for name, data in (("x", x), ("y", y))}
-    matrices, _, n_omitted = pair_up(tables, checks.omits_missing(nan_policy))
-    points = np.hstack(matrices)
-    values = points[:, 0]
-    if not ((values > values.min()) & ((values < values.max()) | (degree < 2))).any():
-        raise ValueError(f"x{suffix} must take at least {degree + 1} different values.")
     first, second = (table.names[0] for table in tables.values())
-    return Curve(points, (first, second), n_omitted)
+    if isinstance(weights, str):
+        tables["weights"] = _weights_from_x(weights, tables[f"x{suffix}"], f"x{suffix}")
+    elif weights is not None:
+        tables["weights"] = _checked_weights(as_vector(weights, "weights"))
+    matrices, _, n_omitted = pair_up(tables, checks.omits_missing(nan_policy))
+    points, own = np.hstack(matrices[:2]), None
+    if weights is not None:  # a row of weight 0 is no row, as for lm in R
+        counts = matrices[2][:, 0] > 0
+        points, own = points[counts], matrices[2][counts, 0]
+    values = points[:, 0]
+    least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
+    if not ((values > least) & ((values < most) | (degree < 2))).any():
+        where = "" if weights is None else " in rows of positive weight"
+        raise ValueError(f"x{suffix} must take at least {degree + 1} different values{where}.")
+    return Curve(points, (first, second), n_omitted, own)
 
 
 def _scaling(curves: Sequence[Curve]) -> tuple[float, float]:
@@ -60,40 +104,52 @@ def _scaling(curves: Sequence[Curve]) -> tuple[float, float]:
     return float(x.min() / 2 + x.max() / 2), float(x.max() / 2 - x.min() / 2)
 
 
-def _subject(
+def _coefficients(curve: Curve, degree: int) -> list[float]:
+    """Of the powers of x itself, from a fit in u = (x - centre) / half."""
+    centre, half = _scaling([curve])
+    u = (curve.points[:, 0] - centre) / half
+    roots = None if curve.weights is None else row_scales(curve.weights)
+    fitted = np.polynomial.polynomial.polyfit(u, curve.points[:, 1], degree, w=roots)
+    constant, linear, square = np.pad(fitted, (0, 2 - degree))
+    origin = -centre / half  # the u at which x is 0
+    with np.errstate(over="ignore"):
+        height = constant + origin * (linear + origin * square)
+        slope = (linear + 2 * origin * square) / half
+        return [height, slope, square / half / half][: degree + 1]
+
+
+def _weights_of(curves: Sequence[Curve]) -> tuple[Floats, ...] | None:
+    """If either curve has weights, the other's rows have weights of 1."""
+    if all(curve.weights is None for curve in curves):
+        return None
+    return tuple(np.ones(len(c.points)) if c.weights is None else c.weights for c in curves)
+
+
+def describe(
     target: str, curves: Sequence[Curve], degree: int, axis: str | None, level: float | None = None
 ) -> Subject:
-    names = [INTERCEPT, curves[0].labels[0], f"{curves[0].labels[0]}^2"][: degree + 1]
+    labels = curves[0].labels
+    names = [INTERCEPT, labels[0], f"{labels[0]}^2"][: degree + 1]
     if len(curves) > 1:
         names = [f"{name}{line}" for line in (1, 2) for name in (INTERCEPT, "slope")]
-    coefficients = []
-    for curve in curves:
-        centre, half = _scaling([curve])
-        u = (curve.points[:, 0] - centre) / half
-        a, b, c = np.pad(
-            np.polynomial.polynomial.polyfit(u, curve.points[:, 1], degree), (0, 2 - degree)
-        )
-        k = centre / half
-        with np.errstate(over="ignore"):
-            coefficients += [a - k * (b - k * c), (b - 2 * k * c) / half, c / half / half][
-                : degree + 1
-            ]
-    picture = Picture(
-        curves[0].labels, tuple(curve.points for curve in curves), degree, axis, level
-    )
-    return Subject(
-        target, names, np.array(coefficients), sum(c.n_omitted for c in curves), (), picture
-    )
+    coefficients = np.concatenate([_coefficients(curve, degree) for curve in curves])
+    points = tuple(curve.points for curve in curves)
+    picture = Picture(labels, points, degree, axis, level, _weights_of(curves))
+    return Subject(target, names, coefficients, sum(c.n_omitted for c in curves), (), picture)
 
 
 def _ratio(
-    columns: Sequence[Floats], y: Floats, above: Any, below: Any, offset: float = 0
+    columns: Sequence[Floats],
+    y: Floats,
+    weights: Floats | None,
+    above: Sequence[float],
+    below: Sequence[float],
+    offset: float = 0,
 ) -> Problem:
     names = [INTERCEPT, *(f"term {j + 1}" for j in range(len(columns)))]
-    geometry = make_geometry(np.array(columns).T, names, 0)
-    return ratio_problem(
-        geometry, fit_response(geometry, y), np.array(above), np.array(below), (offset, 0)
-    )
+    geometry = make_geometry(np.array(columns).T, names, 0, weights)
+    response = fit_response(geometry, y, weights)
+    return ratio_problem(geometry, response, np.array(above), np.array(below), (offset, 0))
 
 
 def _in_units_of_x(problem: Problem, centre: float, half: float) -> Problem:
@@ -103,63 +159,48 @@ def _in_units_of_x(problem: Problem, centre: float, half: float) -> Problem:
 def turning_point(curve: Curve, coordinate: str) -> tuple[Problem, Subject]:
     centre, half = _scaling([curve])
     u = (curve.points[:, 0] - centre) / half
-    problem = _ratio([u, u * u], curve.points[:, 1], [0, -1, 0], [0, 0, 2])
-    subject = _subject(f"turning point ({coordinate})", [curve], 2, coordinate)
+    problem = _ratio([u, u * u], curve.points[:, 1], curve.weights, [0, -1, 0], [0, 0, 2])
+    subject = describe(f"turning point ({coordinate})", [curve], 2, coordinate)
     if coordinate == "x":
         return _in_units_of_x(problem, centre, half), subject
     geometry, response = problem.geometry, problem.response
     target = Ordinate(geometry.t)
     expansion = tuple(target.expand(response.alpha))
-    return Problem(
-        geometry, response, target, expansion, True, response.centre, response.unit
-    ), subject
+    height = Problem(geometry, response, target, expansion, True, response.centre, response.unit)
+    return height, subject
 
 
-def inverse(curve: Curve, y0: Floats, known: bool, target: str) -> tuple[Problem, Subject]:
-    """The x at which the line is y0."""
+def crossing(curve: Curve, height: float) -> Problem:
+    """The x at which the line has this height."""
     centre, half = _scaling([curve])
-    u, y = (curve.points[:, 0] - centre) / half, curve.points[:, 1]
-    if known:
-        problem = _ratio([u], y, [-1, 0], [0, 1], float(y0[0]))
-    else:  # the readings join as rows with a mean of their own, which lies θ slopes above β0
-        new = np.arange(len(u) + len(y0)) >= len(u)
-        problem = _ratio(
-            [np.append(u, 0 * y0), new.astype(np.float64)], np.append(y, y0), [0, 0, 1], [0, 1, 0]
-        )
-    problem = replace(_in_units_of_x(problem, centre, half), uses_intercept=True)
-    subject = _subject(target, [curve], 1, "x", float(y0.mean()))
-    if known:
-        return problem, subject
-    rows = f"{counted(len(u), 'standard')} and {counted(len(y0), 'reading')} of one unknown"
-    remarks = (f"The rows are {rows}.", *_warn_of_scatter(problem.response.residuals, len(u)))
-    return problem, subject._replace(remarks=remarks)
+    u = (curve.points[:, 0] - centre) / half
+    problem = _ratio([u], curve.points[:, 1], curve.weights, [-1, 0], [0, 1], height)
+    return _in_units_of_x(problem, centre, half)
 
 
-def _warn_of_scatter(residuals: Floats, n_standards: int) -> list[str]:
-    """Readings that disagree far more than the standards do are probably of several specimens."""
-    from scipy.special import fdtri
-
-    standards, readings = np.split(residuals**2, [n_standards])
-    degrees = (len(readings) - 1, n_standards - 2)
-    if min(degrees) < 1:
-        return []
-    if readings.sum() / degrees[0] <= fdtri(*degrees, 0.999) * standards.sum() / degrees[1] + 1e-20:
-        return []
-    message = (
-        "The readings in y0 differ far more than the standards do about their line, yet count as "
-        "readings of one unknown. For several specimens, calibrate each in turn."
+def unknown(curve: Curve, y0: Floats, y0_weights: Floats | None) -> Problem:
+    """The x of new readings. They join as rows with a mean of their own, θ slopes above β0."""
+    centre, half = _scaling([curve])
+    u = np.pad((curve.points[:, 0] - centre) / half, (0, len(y0)))
+    is_new = np.repeat([0.0, 1.0], [len(curve.points), len(y0)])
+    weights = None
+    if curve.weights is not None and y0_weights is not None:
+        weights = np.append(curve.weights, y0_weights)
+    problem = _ratio([u, is_new], np.append(curve.points[:, 1], y0), weights, [0, 0, 1], [0, 1, 0])
+    return replace(
+        _in_units_of_x(problem, centre, half), uses_intercept=True, auto=default_method(len(y0))
     )
-    return [warn(message)]
 
 
-def two_lines(curves: Sequence[Curve], crossing: bool) -> tuple[Problem, Subject]:
+def two_lines(curves: Sequence[Curve], where_they_cross: bool) -> tuple[Problem, Subject]:
     centre, half = _scaling(curves)
     x, y = np.vstack([curve.points for curve in curves]).T
     u, second = (x - centre) / half, 1.0 * (np.arange(len(x)) >= len(curves[0].points))
     columns = [u * (1 - second), second, u * second]
-    if not crossing:
-        return _ratio(columns, y, [0, 1, 0, 0], [0, 0, 0, 1]), _subject(
-            "ratio of slopes", curves, 1, None
-        )
-    problem = _in_units_of_x(_ratio(columns, y, [0, 0, 1, 0], [0, 1, 0, -1]), centre, half)
-    return problem, _subject("change-over value", curves, 1, "x")
+    each = _weights_of(curves)
+    weights = None if each is None else np.concatenate(each)
+    if not where_they_cross:
+        problem = _ratio(columns, y, weights, [0, 1, 0, 0], [0, 0, 0, 1])
+        return problem, describe("ratio of slopes", curves, 1, None)
+    problem = _ratio(columns, y, weights, [0, 0, 1, 0], [0, 1, 0, -1])
+    return _in_units_of_x(problem, centre, half), describe("change-over value", curves, 1, "x")

@@ -35,7 +35,7 @@ class Fit(NamedTuple):
 class Geometry(Stored, tag="regression_geometry"):
     """A design as X = Q T^-1, so that β = T α."""
 
-    q: Floats  # (n, p); with an intercept, the first column is constant
+    q: Floats  # (n, p); with an intercept and no weights, the first column is constant
     t: Floats
     intercept: int | None  # its place in β
 
@@ -98,7 +98,14 @@ class Geometry(Stored, tag="regression_geometry"):
         return Cumulants(float(self.variance(fit)), float(self.third_cumulant(fit)), float(k4))
 
 
-def make_geometry(columns: Floats, names: Sequence[str], intercept: int | None) -> Geometry:
+def row_scales(weights: Floats) -> Floats:
+    """What each row is multiplied by, so that all errors have the heaviest row's variance."""
+    return np.asarray(np.sqrt(weights / weights.max()))
+
+
+def make_geometry(
+    columns: Floats, names: Sequence[str], intercept: int | None, weights: Floats | None = None
+) -> Geometry:
     """`columns` leaves out the intercept, which `names` holds. It is overwritten."""
     n, p = len(columns), len(names)
     require_rows(n, p, p + 1, "X")
@@ -118,6 +125,8 @@ def make_geometry(columns: Floats, names: Sequence[str], intercept: int | None) 
             design[:, 1:] = columns
             to_beta[others, range(1, p)] = 1 / data.sd
             to_beta[intercept, 1:] = -data.centre() / data.sd
+    if weights is not None:
+        design *= row_scales(weights)[:, None]
     q, r = np.linalg.qr(design)
     dependent = np.abs(np.diag(r)) <= _INDEPENDENT * np.linalg.norm(r, axis=0)
     if dependent.any():

@@ -1,30 +1,23 @@
 """The limits of each method, for one fit or a stack. Low above high stands for two rays."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from corrmax._base.progress import Report
 from corrmax._base.types import Booleans, Floats
-from corrmax._intervals.quantiles import count_valid, quantiles
+from corrmax._intervals.quantity import Quantity
 from corrmax._ratio.least_squares import Fit, Geometry
+from corrmax._ratio.options import FIELLERS
 from corrmax._ratio.targets import Expansion, Ratio, Smooth, Target, length
 from corrmax._resampling import driver, engine
-from corrmax._resampling.driver import Advice, Cache, Job
+from corrmax._resampling.driver import Advice, Cache, Job, Resamples
 from corrmax._resampling.plan import Plan
 
-METHODS = (
-    "auto",
-    "edgeworth",
-    "delta",
-    "fieller",
-    "holm",
-    "residual",
-    "edgeworth_thesis",
-    "edgeworth_appendix",
-)
-BOOTSTRAPS = ("holm", "residual")
 ADVICE = Advice("singular", "Use more rows.")
+
+QUANTITY = Quantity("ratio")
 
 Ends = tuple[Floats, Floats]
 
@@ -51,6 +44,11 @@ def describe_errors(geometry: Geometry, fit: Fit, known: tuple[float, float] | N
     )
 
 
+def default_method(n_readings: int = 0) -> str:
+    """For a ratio. One new reading is no average, so no expansion describes its skewness."""
+    return "fieller" if n_readings == 1 else "fieller_edgeworth"
+
+
 def is_weak(target: Target, fit: Fit, errors: Errors, level: float) -> Booleans:
     """Whether the denominator is not significantly different from 0."""
     if isinstance(target, Smooth):
@@ -62,14 +60,17 @@ def is_weak(target: Target, fit: Fit, errors: Errors, level: float) -> Booleans:
 def fieller(target: Ratio, fit: Fit, errors: Errors, level: float) -> Ends:
     """The θ for which numerator - θ denominator is not significantly different from 0."""
     above, below = target.numerator.at(fit.alpha), target.denominator.at(fit.alpha)
-    weak, c = is_weak(target, fit, errors, level), (errors.quantile(level) * errors.sd) ** 2
+    weak = is_weak(target, fit, errors, level)
+    c = (errors.quantile(level) * errors.sd) ** 2
     # About the estimate, a narrow interval far from 0 loses nothing to cancellation.
     origin = np.where(weak, 0, target.at(fit.alpha))
     above = np.where(weak, above, 0)
     b = target.denominator.weights
     a = target.numerator.weights - origin[..., None] * b
+    # (above - θ below)² = c |a - θ b|², as square θ² - 2 linear θ + constant = 0.
     square = below * below - c * (b @ b)
-    linear, constant = above * below - c * (a @ b), above * above - c * np.square(a).sum(axis=-1)
+    linear = above * below - c * (a @ b)
+    constant = above * above - c * np.square(a).sum(axis=-1)
     discriminant = linear * linear - square * constant
     with np.errstate(divide="ignore", invalid="ignore"):
         larger = linear + np.copysign(np.sqrt(discriminant), linear)
@@ -87,26 +88,61 @@ def _undo_cubic(w: Floats, k: Floats) -> Floats:
     return np.asarray(3 * w / (u * u + u + 1))
 
 
+class Skewness(NamedTuple):
+    """What skew errors add to the distribution of θ's estimate, over its standard error."""
+
+    own: Floats  # the skewness of the estimate's linear part
+    shared: Floats  # its covariance with the estimated variance; 0 if that is known
+
+    @classmethod
+    def of(cls, geometry: Geometry, theta: Expansion, errors: Errors) -> "Skewness":
+        influence = theta.direction @ geometry.q.T  # of each row, with unit length
+        own = errors.skewness * (np.square(influence) * influence).sum(axis=-1)
+        shared = errors.skewness * (influence @ (1 - geometry.leverage)) / errors.degrees
+        return cls(own, shared)
+
+
 def expansion_limits(
     method: str, geometry: Geometry, theta: Expansion, errors: Errors, level: float
 ) -> Ends:
     signs = np.array([1.0, -1.0]).reshape(2, *[1] * np.ndim(theta.estimate))
     pivots = signs * errors.quantile(level)
     if method != "delta":
-        influence = theta.direction @ geometry.q.T
-        cubes = errors.skewness * (np.square(influence) * influence).sum(axis=-1)
-        b, c = errors.sd * theta.trace / 2, errors.sd * theta.curvature
+        skew = Skewness.of(geometry, theta, errors)
+        bias = errors.sd * theta.trace / 2
+        bend = errors.sd * theta.curvature
         if method == "edgeworth":
-            # The dependence of the estimated variance on the estimate; 0 if it is known.
-            shared = errors.skewness * (influence @ (1 - geometry.leverage)) / errors.degrees
-            k1, k3 = b - c - shared / 2, cubes - 3 * shared - 3 * c
-            pivots = _undo_cubic(pivots + k1 - k3 / 6, k3)
+            # The leading mean and third cumulant of (estimate - θ) / its estimated standard error.
+            mean = bias - bend - skew.shared / 2
+            third = skew.own - 3 * skew.shared - 3 * bend
+            pivots = _undo_cubic(pivots + mean - third / 6, third)
         else:
-            k = (cubes + 3 * c) * (6 if method == "edgeworth_appendix" else 1)
+            # Kamanzi-wa-Binyavanga (2002), equations 6.50 to 6.52, for a known standard error.
+            # The program in the appendix multiplies the third cumulant by 6.
+            third = (skew.own + 3 * bend) * (6 if method == "edgeworth_appendix" else 1)
             z = errors._replace(degrees=np.inf).quantile(level)
-            pivots = b + _undo_cubic(signs * z - k / 6, k)
+            pivots = bias + _undo_cubic(signs * z - third / 6, third)
     low, high = theta.estimate - errors.sd * theta.slope * pivots
     return low, high
+
+
+def skewness_shift(
+    geometry: Geometry, target: Ratio, fit: Fit, theta: Expansion, errors: Errors, level: float
+) -> Floats:
+    """How far skew errors move both of Fieller's limits, whose pivot has no curvature."""
+    t = max(errors.quantile(level), 1e-12)
+    z = errors._replace(degrees=np.inf).quantile(level)
+    skew = Skewness.of(geometry, theta, errors)
+    # Cornish and Fisher's first term, which is the same in both tails.
+    mean = -skew.shared / 2
+    third = skew.own - 3 * skew.shared
+    term = mean + third * (z * z - 1) / 6
+    # A few residuals give a noisy skewness, so the term levels off at a third of the quantile.
+    bounded = t / 3 * np.tanh(3 * term / t)
+    # It fades as Fieller's g nears 1, where the set becomes unbounded, so that sets stay nested.
+    margin = t * errors.sd * length(target.denominator.weights)
+    g = np.square(margin / target.denominator.at(fit.alpha))
+    return np.asarray(np.where(g < 1, -errors.sd * theta.slope * bounded * (1 - g) ** 2, 0))
 
 
 def closed_form_limits(
@@ -118,28 +154,33 @@ def closed_form_limits(
     errors: Errors,
     level: float,
 ) -> Ends:
-    if method not in ("auto", "fieller") or not isinstance(target, Ratio):
-        return expansion_limits(method.replace("auto", "edgeworth"), geometry, theta, errors, level)
-    ends = fieller(target, fit, errors, level)
+    if method not in FIELLERS:
+        return expansion_limits(method, geometry, theta, errors, level)
+    assert isinstance(target, Ratio)
+    low, high = fieller(target, fit, errors, level)
     if method == "fieller":
-        return ends
-    with np.errstate(invalid="ignore"):
-        bounded = expansion_limits("edgeworth", geometry, theta, errors, level)
-    low, high = np.where(is_weak(target, fit, errors, level), ends, bounded)
-    return low, high
-
-
-class Resampled(NamedTuple):
-    ordered: Floats
-    degenerate: engine.Degenerate
-
-    @property
-    def n_draws(self) -> int:
-        return int(count_valid(self.ordered)[0])
-
-    def limits(self, level: float) -> Ends:
-        low, high = quantiles(self.ordered, np.array([1 - level, 1 + level]) / 2)
         return low, high
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        shift = skewness_shift(geometry, target, fit, theta, errors, level)
+    return low + shift, high + shift
+
+
+class OneSided(NamedTuple):
+    """A closed form as a Source: a limit is an end of the equal-tailed interval with its tail."""
+
+    limits: Callable[[float], Ends]  # at a level
+    n_draws: int = 0
+
+    def _limit(self, probability: float) -> float:
+        upper = probability > 0.5
+        if 0 < probability < 1:
+            low, high = self.limits(abs(1 - 2 * probability))
+            if low <= high:
+                return float(high if upper else low)
+        return np.inf if upper else -np.inf
+
+    def at(self, probabilities: Floats) -> Floats:
+        return np.array([self._limit(probability) for probability in probabilities])
 
 
 def resample(
@@ -151,8 +192,8 @@ def resample(
     plan: Plan,
     report: Report,
     cache: Cache | None = None,
-) -> Resampled:
-    """For one fit."""
+) -> Resamples:
+    """θ in each resample of one fit, as the only row of values."""
     n, p = geometry.q.shape
     first = 1 if method == "holm" else 0  # Holm's method leaves the intercept alone
 
@@ -169,5 +210,4 @@ def resample(
         np.add(fit.alpha[first:, None], output.values, out=alpha[first:])
         return output._replace(values=target.at(alpha.T)[None])
 
-    drawn = driver.draw(Job(run, 2 * p, ADVICE, key=method), plan, report, cache)
-    return Resampled(np.sort(drawn.values[0]), drawn.degenerate)
+    return driver.draw(Job(run, 2 * p, ADVICE, key=method), plan, report, cache)

@@ -18,12 +18,13 @@ _MOST_POINTS = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class Picture(Stored, tag="ratio_picture"):
+class Picture(Stored, tag="ratio_picture", version=2):
     labels: tuple[str, str]
     points: tuple[Floats, ...]  # for each curve, a column of x and one of y
     degree: int
     axis: str | None  # on which θ lies: "x", "y" or neither
     level: float | None = None  # a height of interest
+    weights: tuple[Floats, ...] | None = None  # for each curve
 
     def draw(self, ax: Axes | None, title: str, estimate: float, low: float, high: float) -> Axes:
         ax = plots.axes(ax, title)
@@ -36,7 +37,8 @@ class Picture(Stored, tag="ratio_picture"):
         for index, points in enumerate(self.points):
             shown, look = points[:: len(points) // _MOST_POINTS + 1], plots.style(index)
             ax.plot(shown[:, 0], shown[:, 1], linestyle="", ms=4, **look)
-            curve = np.polynomial.Polynomial.fit(points[:, 0], points[:, 1], self.degree)
+            roots = None if self.weights is None else np.sqrt(self.weights[index])
+            curve = np.polynomial.Polynomial.fit(points[:, 0], points[:, 1], self.degree, w=roots)
             ax.plot(grid, curve(grid), color=look["color"], linewidth=1.2)
         if self.level is not None:
             ax.axhline(self.level, color="0.5", linewidth=0.8)
@@ -44,9 +46,13 @@ class Picture(Stored, tag="ratio_picture"):
         if self.axis is not None:
             on_x = self.axis == "x"
             shade, mark = (ax.axvspan, ax.axvline) if on_x else (ax.axhspan, ax.axhline)
+            bottom, top = ax.get_ylim()
             rays = [(-np.inf, high), (low, np.inf)]
             for part in [(low, high)] if low <= high else rays:
-                start, stop = np.clip(part, grid[0], grid[-1]) if on_x else part
+                if on_x:
+                    start, stop = np.clip(part, grid[0], grid[-1])
+                else:  # a ray runs to the edge
+                    start, stop = np.nan_to_num(part, neginf=bottom, posinf=top)
                 shade(start, stop, color=plots.COLOURS[2], alpha=0.18, linewidth=0)
             if np.isfinite(estimate):
                 mark(estimate, color=plots.COLOURS[2], linestyle="--")

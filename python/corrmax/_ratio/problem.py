@@ -1,8 +1,9 @@
 """A fitted regression with its target, and the interval of each method for it."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,36 +11,49 @@ from corrmax._base.formatting import percent
 from corrmax._base.messages import WeakDenominatorWarning, warn
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats
+from corrmax._intervals.limits import limits_from
+from corrmax._intervals.methods import Distribution
+from corrmax._intervals.request import Request
 from corrmax._ratio import limits
-from corrmax._ratio.least_squares import Fit, Geometry
+from corrmax._ratio.least_squares import Fit, Geometry, row_scales
+from corrmax._ratio.options import BOOTSTRAPS, FIELLERS, FROM_ESTIMATES
 from corrmax._ratio.targets import Expansion, Ratio, Target
 from corrmax._resampling import driver
-from corrmax._resampling.driver import Cache, warn_of_few_draws
+from corrmax._resampling.driver import Cache, Resamples, warn_of_few_draws
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
 
 @dataclass(frozen=True, eq=False)
-class Response(Stored, tag="regression_response"):
+class Response(Stored, tag="regression_response", version=2):
     """A fit to (y - centre) / unit."""
 
     alpha: Floats
     residuals: Floats
     centre: float
     unit: float
+    largest_weight: float | None = None  # each row is multiplied by its row_scales
+
+    @property
+    def error_unit(self) -> float:
+        """What turns the residuals' scale into that of an error of weight 1."""
+        return self.unit * math.sqrt(self.largest_weight or 1.0)
 
     @property
     def fit(self) -> Fit:
         return Fit(self.alpha, self.residuals)
 
 
-def fit_response(geometry: Geometry, y: Floats) -> Response:
+def fit_response(geometry: Geometry, y: Floats, weights: Floats | None = None) -> Response:
     centre = (
         0.0 if geometry.intercept is None else float(np.median(y[:: len(y) // 1001 + 1] / 2) * 2)
     )
     halves = y / 2 - centre / 2  # which cannot overflow
     unit = float(np.abs(halves).max()) or 1.0
-    return Response(*geometry.fit(halves / unit * 2), centre, unit)
+    scaled = halves / unit * 2
+    if weights is None:
+        return Response(*geometry.fit(scaled), centre, unit)
+    return Response(*geometry.fit(scaled * row_scales(weights)), centre, unit, float(weights.max()))
 
 
 def coefficient_map(geometry: Geometry, response: Response) -> tuple[Floats, Floats]:
@@ -63,20 +77,25 @@ class Solution(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem(Stored, tag="ratio_problem"):
+class Problem(Stored, tag="ratio_problem", version=2):
     geometry: Geometry
     response: Response
     target: Target
-    expansion: tuple[Any, ...]  # the fields of an Expansion
+    expansion: tuple[Floats, ...]  # the fields of an Expansion
     uses_intercept: bool
     # θ = shift + scale * target, with a positive scale. It keeps the target itself near 1.
     shift: float = 0.0
     scale: float = 1.0
     known: tuple[float, float] | None = None  # the errors' sd, in the response's unit, and skewness
     rescale: bool = False
+    # What "auto" is unless the denominator is weak. Results of version 1 keep this default.
+    auto: str = "edgeworth"
+    df: float | None = None  # for estimates that came with their covariance, and have no rows
 
     @cached_property
     def errors(self) -> limits.Errors:
+        if self.df is not None:
+            return limits.Errors(np.asarray(1.0), np.asarray(0.0), self.df)
         return limits.describe_errors(self.geometry, self.response.fit, self.known)
 
     @cached_property
@@ -94,7 +113,17 @@ class Problem(Stored, tag="ratio_problem"):
         return self.scale * float(self.errors.sd) * float(Expansion(*self.expansion).slope)
 
     def check(self, method: str) -> None:
-        if method == "fieller" and not isinstance(self.target, Ratio):
+        if self.df is not None and method not in FROM_ESTIMATES:
+            raise ValueError(
+                f"Method {method!r} needs a regression's residuals, which estimates and their "
+                'covariance lack. Use method="fieller" or method="delta".'
+            )
+        if method == "holm" and self.response.largest_weight is not None:
+            raise ValueError(
+                "Holm's method exchanges rows, which weighted rows do not allow. "
+                'Use method="auto" or method="residual".'
+            )
+        if method in FIELLERS and not isinstance(self.target, Ratio):
             raise ValueError(
                 "Fieller's method needs a ratio of two linear functions of the coefficients. "
                 'Use method="edgeworth".'
@@ -105,53 +134,65 @@ class Problem(Stored, tag="ratio_problem"):
                 "an intercept, and cannot estimate a function of that intercept. "
                 'Use method="edgeworth" or method="residual".'
             )
-        if method in limits.BOOTSTRAPS and self.known is not None:
+        if method in BOOTSTRAPS and self.known is not None:
             raise ValueError(
                 f"Method {method!r} resamples the residuals, so it cannot use error_moments. "
                 'Leave them out, or use method="edgeworth".'
             )
 
-    def _resampled(self, method: str, plan: Plan) -> limits.Resampled:
+    def resample(self, method: str, plan: Plan) -> Resamples:
+        """The target, and not yet θ, in each resample."""
+        self.check(method)
         driver.require_resamples(plan, method, False)
         with progress_bar(plan.progress, "Resampling") as report:
             model = self.geometry, self.target, self.response.fit
             return limits.resample(method, *model, self.rescale, plan, report, self._cache)
 
-    def find(self, method: str, level: float, plan: Plan) -> Solution:
-        self.check(method)
-        fit, is_ratio = self.response.fit, isinstance(self.target, Ratio)
-        weak = bool(limits.is_weak(self.target, fit, self.errors, level))
-        if method == "auto":
-            method = "fieller" if weak and is_ratio else "edgeworth"
-        if method != "fieller" and not np.isfinite(self.estimate):
+    def _bootstrap(self, request: Request, plan: Plan) -> tuple[limits.Ends, int, list[str]]:
+        drawn, notes = self.resample(request.method, plan), []
+        source = Distribution(np.sort(drawn.values[0]))
+        if source.n_draws == 0:
+            raise ValueError('No resample gave a value. Use more rows, or method="edgeworth".')
+        if (lost := plan.n_resamples - source.n_draws) > 0:
+            notes.append(
+                warn(f"The function is undefined in {lost:,} resamples, which were left out.")
+            )
+        notes += driver.warn_of_degenerate(drawn.degenerate, plan, limits.ADVICE)
+        notes += warn_of_few_draws(source.n_draws, request.least_tail)
+        return limits_from(source, request, limits.QUANTITY)[:2], drawn.degenerate.first, notes
+
+    def _closed_form(self, request: Request, weak: bool) -> limits.Ends:
+        model = self.geometry, self.target, self.response.fit, Expansion(*self.expansion)
+        at_level = partial(limits.closed_form_limits, request.method, *model, self.errors)
+        left, right = request.tails
+        if left == right and (weak or request.interval != "shortest"):
+            return at_level(request.level)  # which can be two rays
+        return limits_from(limits.OneSided(at_level), request, limits.QUANTITY)[:2]
+
+    def _warn_of_weakness(self, method: str, level: float) -> str:
+        outcome = "so the confidence set is unbounded (Fieller's)."
+        if method not in FIELLERS:
+            outcome = "so no bounded interval can be trusted."
+            if isinstance(self.target, Ratio):
+                outcome += ' Use method="fieller" for the valid set.'
+        message = f"The denominator is weak: its {percent(level)} interval holds 0, {outcome}"
+        return warn(message, WeakDenominatorWarning)
+
+    def find(self, request: Request, plan: Plan) -> Solution:
+        self.check(request.method)
+        is_ratio = isinstance(self.target, Ratio)
+        level = max(1 - 2 * request.least_tail, 0)  # at which the more distant limit is found
+        weak = bool(limits.is_weak(self.target, self.response.fit, self.errors, level))
+        if request.method == "auto":
+            request = replace(request, method="fieller" if weak and is_ratio else self.auto)
+        if request.method not in FIELLERS and not np.isfinite(self.estimate):
             remedy = 'Use method="fieller".' if is_ratio else "The data show no curvature."
             raise ValueError(f"The denominator is exactly 0, so there is no estimate. {remedy}")
 
-        notes, n_degenerate = [], 0
-        if weak:
-            outcome = (
-                "so the confidence set is unbounded (Fieller's)."
-                if method == "fieller"
-                else "so no bounded interval can be trusted."
-                + (' Use method="fieller" for the valid set.' if is_ratio else "")
-            )
-            message = f"The denominator is weak: its {percent(level)} interval holds 0, {outcome}"
-            notes.append(warn(message, WeakDenominatorWarning))
-        if method in limits.BOOTSTRAPS:
-            draws = self._resampled(method, plan)
-            if draws.n_draws == 0:
-                raise ValueError('No resample gave a value. Use more rows, or method="edgeworth".')
-            if (lost := plan.n_resamples - draws.n_draws) > 0:
-                notes.append(
-                    warn(f"The function is undefined in {lost:,} resamples, which were left out.")
-                )
-            notes += driver.warn_of_degenerate(draws.degenerate, plan, limits.ADVICE)
-            notes += warn_of_few_draws(draws.n_draws, (1 - level) / 2)
-            ends, n_degenerate = draws.limits(level), draws.degenerate.first
+        notes = [self._warn_of_weakness(request.method, level)] if weak else []
+        if request.method in BOOTSTRAPS:
+            ends, n_degenerate, more = self._bootstrap(request, plan)
         else:
-            theta = Expansion(*self.expansion)
-            ends = limits.closed_form_limits(
-                method, self.geometry, self.target, fit, theta, self.errors, level
-            )
+            ends, n_degenerate, more = self._closed_form(request, weak), 0, []
         low, high = (self.shift + self.scale * float(end) for end in ends)
-        return Solution(method, low, high, n_degenerate, notes)
+        return Solution(request.method, low, high, n_degenerate, notes + more)

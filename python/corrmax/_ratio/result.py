@@ -7,13 +7,17 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from corrmax._base import checks
 from corrmax._base.formatting import number, percent
-from corrmax._base.types import Floats
+from corrmax._base.types import Booleans, Floats, IntervalKind
 from corrmax._input.numeric import read_array
+from corrmax._intervals.limits import needs
 from corrmax._intervals.request import ConfidenceInterval
 from corrmax._ratio.least_squares import Cumulants
-from corrmax._ratio.limits import BOOTSTRAPS, METHODS
+from corrmax._ratio.limits import QUANTITY
+from corrmax._ratio.options import BOOTSTRAPS, METHODS, Method
 from corrmax._ratio.picture import Picture
 from corrmax._ratio.problem import Problem
 from corrmax._results import plots
@@ -26,6 +30,7 @@ _TITLES = {
     "edgeworth": "studentised Edgeworth",
     "delta": "delta method",
     "fieller": "Fieller",
+    "fieller_edgeworth": "Fieller, with Edgeworth's shift for skew errors",
     "holm": "Holm's abstract bootstrap",
     "residual": "residual percentile bootstrap",
     "edgeworth_thesis": "the thesis' text, for reproduction only",
@@ -43,8 +48,17 @@ class RatioResult(ResampledResult, tag="ratio"):
 
     Attributes
     ----------
-    names, coefficients
-        The fitted model's coefficients.
+    target : str
+        What was estimated.
+    estimate, standard_error : float
+    kind : {"bounded", "ray", "two_rays", "all"}
+        The shape of the confidence set.
+    gap : ConfidenceInterval or None
+    interval : str or pair of float
+    names : tuple of str
+    coefficients : ndarray
+        The fitted model's, in the order of `names`.
+    k_statistics : (k2, k3, k4)
     """
 
     target: str
@@ -67,11 +81,16 @@ class RatioResult(ResampledResult, tag="ratio"):
 
     @property
     def kind(self) -> str:
-        """``"bounded"``, or for Fieller's set also ``"two_rays"`` or ``"all"``."""
+        """``"bounded"``, ``"ray"`` if one-sided, or Fieller's ``"two_rays"`` or ``"all"``."""
         low, high = self._own_ends()
         if low > high:
             return "two_rays"
-        return "all" if (low, high) == (-math.inf, math.inf) else "bounded"
+        return ("bounded", "ray", "all")[math.isinf(low) + math.isinf(high)]
+
+    @property
+    def interval(self) -> IntervalKind:
+        """How the tails of the printed interval were chosen."""
+        return self._request.interval
 
     @property
     def gap(self) -> ConfidenceInterval | None:
@@ -83,20 +102,25 @@ class RatioResult(ResampledResult, tag="ratio"):
     def k_statistics(self) -> Cumulants:
         """Unbiased estimates (k2, k3, k4) of the errors' cumulants.
 
-        Where the design cannot estimate one, k3 is 0 and k4 is NaN.
+        Where the design cannot estimate one, k3 is 0 and k4 is NaN. With weights they are
+        those of an error of weight 1. Estimates without rows have none, and give NaN.
         """
+        if self._problem.df is not None:
+            return Cumulants(math.nan, math.nan, math.nan)
         response = self._problem.response
         scaled = self._problem.geometry.cumulants(response.fit)
         with np.errstate(over="ignore", invalid="ignore"):
-            return Cumulants(*np.multiply(scaled, response.unit ** np.arange(2.0, 5)).tolist())
+            return Cumulants(
+                *np.multiply(scaled, response.error_unit ** np.arange(2.0, 5)).tolist()
+            )
 
     def _own_ends(self) -> tuple[float, float]:
         if self._ends is None:  # so that the error says why there are none
-            self._problem.find(self.method, self.confidence_level, self._plan)
+            self._problem.find(self._request, self._plan)
         assert self._ends is not None
         return self._ends
 
-    def contains(self, value: Any) -> Any:
+    def contains(self, value: ArrayLike) -> bool | Booleans:
         """Whether the confidence set holds a value, or each of an array of them."""
         (low, high), values = self._own_ends(), read_array(value, "value")
         above, below = values >= low, values <= high
@@ -104,15 +128,30 @@ class RatioResult(ResampledResult, tag="ratio"):
         return inside if values.ndim else bool(inside)
 
     def confidence_interval(
-        self, confidence_level: float | None = None, *, method: str | None = None
+        self,
+        confidence_level: float | None = None,
+        *,
+        method: Method | None = None,
+        interval: IntervalKind | None = None,
     ) -> ConfidenceInterval:
         """The limits, which for two rays are (-inf, inf). Arguments left out are the call's."""
         called = replace(self._request, method=self._asked)
-        request = called.changed(confidence_level, method, None, METHODS)
+        request = called.changed(confidence_level, method, interval, METHODS)
+        needs([request], [QUANTITY])  # refuses a folded interval
         if request == called:
             return _interval(*self._own_ends())
-        found = self._problem.find(request.method, request.level, self._plan)
+        found = self._problem.find(request, self._plan)
         return _interval(found.low, found.high)
+
+    def bootstrap_distribution(self, *, method: Method | None = None) -> Floats:
+        """The function in each resample, by ``"residual"`` or ``"holm"``.
+
+        The default is the call's method if that is one of them, and otherwise ``"residual"``.
+        """
+        own = self.method if self.method in BOOTSTRAPS else "residual"
+        chosen = checks.choice("method", own if method is None else method, BOOTSTRAPS)
+        values = self._problem.resample(chosen, self._plan).values[0]
+        return np.asarray(self._problem.shift + self._problem.scale * values)
 
     def _cells(self) -> dict[str, Any]:
         blank = (math.nan, math.nan)
@@ -133,9 +172,9 @@ class RatioResult(ResampledResult, tag="ratio"):
     def _facts(self) -> dict[str, Any]:
         row = {key: values[0] for key, values in self._cells().items()}
         own = {key: row[key] for key in ("target", "estimate", "standard_error", "kind")}
-        model = {"n": len(self._problem.geometry.q), "names": self.names}
+        model = {"n": len(self._problem.geometry.q) or None, "names": self.names}
         more = {"gap": self._ends and self.gap, "coefficients": self.coefficients}
-        return own | model | more | super()._facts()
+        return own | model | more | super()._facts() | {"interval": self.interval}
 
     def _number(self, value: float) -> str:
         """With the digits that show the uncertainty, which for a calendar year are many."""
@@ -149,16 +188,29 @@ class RatioResult(ResampledResult, tag="ratio"):
         return {
             "bounded": f"{low} to {high}",
             "two_rays": f"below {high} or above {low}",
+            "ray": f"below {high}" if math.isinf(self._own_ends()[0]) else f"above {low}",
             "all": "any value",
         }[self.kind]
 
+    @property
+    def _title(self) -> str:
+        """The method, with any choice of tails."""
+        shape = "auto" if self.interval == "equal" else self.interval
+        request = replace(self._request, method=_TITLES[self.method], interval=shape)
+        return request.describe().partition(": ")[2]
+
     def _page(self) -> Page:
         cells = {"estimate": [self._number(self.estimate)], "se": [number(self.standard_error)]}
-        footer = f"Method: {_TITLES[self.method]}"
+        footer = f"Method: {self._title}"
         if self._ends is not None:
             cells[f"{percent(self.confidence_level)} interval"] = [self._describe_set()]
             footer += f"; {self._describe_resamples(False)}" if self.method in BOOTSTRAPS else ""
-        title = f"{self.target.capitalize()}, from {len(self._problem.geometry.q):,} rows"
+        title, problem = self.target.capitalize(), self._problem
+        if problem.df is None:
+            weighted = "" if problem.response.largest_weight is None else " weighted"
+            title += f", from {len(problem.geometry.q):,}{weighted} rows"
+        elif math.isfinite(problem.df):
+            title += f", on {problem.df:g} degrees of freedom"
         return Page(title, [], cells, [f"{footer}."])
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -166,7 +218,7 @@ class RatioResult(ResampledResult, tag="ratio"):
         low, high = self._own_ends()
         title = (
             f"{self.target.capitalize()}: {self._number(self.estimate)}\n"
-            f"{percent(self.confidence_level)} interval ({_TITLES[self.method]}): "
+            f"{percent(self.confidence_level)} interval ({self._title}): "
             f"{self._describe_set()}"
         )
         if self._picture is not None:

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.types import Floats
+from corrmax._intervals.limits import limits_from
+from corrmax._intervals.methods import Distribution
 from corrmax._intervals.request import Request
 from corrmax._ratio import limits
 from corrmax._ratio.least_squares import Fit, Geometry, make_geometry
+from corrmax._ratio.options import BOOTSTRAPS, METHODS
 from corrmax._ratio.targets import Affine, Ratio
 from corrmax._reference.rank import require_rows
 from corrmax._resampling import driver
@@ -35,8 +38,8 @@ def _standard_errors(law: str, size: int, rng: np.random.Generator) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RatioDesign(Design, tag="ratio_design"):
-    _methods = limits.METHODS
+class RatioDesign(Design, tag="ratio_design", version=2):
+    _methods = METHODS
     _default_methods = ("auto",)
     _task_size = 500
 
@@ -46,6 +49,10 @@ class RatioDesign(Design, tag="ratio_design"):
     _sd: float
     _known_sd: float | None
     _n_readings: int
+    _auto: str = "edgeworth"  # as in Problem
+
+    def _earlier(self) -> Design:
+        return replace(self, _auto=RatioDesign._auto)
 
     def _targets(self, n: int) -> list[Target]:
         return [Target(self._problem, None, None, 5.0 if self._problem == "turning_point" else 8.0)]
@@ -53,7 +60,7 @@ class RatioDesign(Design, tag="ratio_design"):
     def _check(self, n: int, plan: Plan, requests: Sequence[Request]) -> None:
         require_rows(n, 3, 4, "the simulated samples (n)")
         for request in requests:
-            if request.method in limits.BOOTSTRAPS:
+            if request.method in BOOTSTRAPS:
                 driver.require_resamples(plan, request.method, False)
             if request.method == "holm" and self._problem == "calibration":
                 raise ValueError("Holm's method cannot calibrate: that involves the intercept.")
@@ -89,10 +96,13 @@ class RatioDesign(Design, tag="ratio_design"):
         found = np.empty((len(trials), len(trials[0].requests), 1, 2))
         for index, request in enumerate(trials[0].requests):
             method, level = request.method, request.level
-            if method not in limits.BOOTSTRAPS:
-                ends = limits.closed_form_limits(
-                    method, geometry, target, fit, theta, errors, level
-                )
+            if method not in BOOTSTRAPS:
+                model = geometry, target, fit, theta, errors, level
+                with np.errstate(invalid="ignore"):
+                    ends = limits.closed_form_limits(method.replace("auto", self._auto), *model)
+                if method == "auto":
+                    weak = limits.is_weak(target, fit, errors, level)
+                    ends = tuple(np.where(weak, limits.fieller(target, fit, errors, level), ends))
                 found[:, index, 0] = np.transpose(ends)
                 continue
             for row, trial in enumerate(trials):
@@ -101,7 +111,8 @@ class RatioDesign(Design, tag="ratio_design"):
                 draws = limits.resample(
                     method, geometry, target, own, False, trial.plan, trial.report
                 )
-                found[row, index, 0] = draws.limits(level)
+                source = Distribution(np.sort(draws.values[0]))
+                found[row, index, 0] = limits_from(source, request, limits.QUANTITY)[:2]
         return found
 
 
@@ -144,4 +155,5 @@ def ratio_design(
         _sd=math.sqrt(variance),
         _known_sd=math.sqrt(variance) if checks.flag("known_moments", known_moments) else None,
         _n_readings=readings,
+        _auto=limits.default_method(readings),
     )

@@ -6,7 +6,7 @@ from functools import partial
 
 from corrmax._base.progress import Report, step_of
 from corrmax._intervals.request import Request
-from corrmax._ratio.limits import BOOTSTRAPS
+from corrmax._ratio.options import BOOTSTRAPS
 from corrmax.simulation._designs.ratio import RatioDesign, ratio_design
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
 from corrmax.simulation._reproduce.result import Figure
