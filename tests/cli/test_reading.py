@@ -120,6 +120,14 @@ def test_refusals(run, line, said):
     assert said in done.err
 
 
+@pytest.mark.parametrize("form", ["{}.03.2024", "{}-Mar-24 10:00", "3/{}/24", "March {} 2024"])
+def test_dates_are_left_out(run, form):
+    header, *rows = Path("clean.csv").read_text().split()
+    dated = [f"{row},{form.format(day // 2 + 1)}" for day, row in enumerate(rows)]
+    Path("dated.csv").write_text("\n".join([f"{header},seen", *dated]))
+    assert "R² = 0.3233" in run("importance dated.csv --y c").out
+
+
 def test_words_declared_missing(run):
     flags = ["--missing", "Bad Input,I/O Timeout"]
     assert "(2 incomplete)" in run("collinearity historian_bad.csv --nan-policy omit", *flags).err

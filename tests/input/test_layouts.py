@@ -41,6 +41,8 @@ SILENT = {
 }
 WARNED = {
     "logger": ('"TOA5","st","CR1000","1234"\n' + HEADER + "TS,degC,%,V\n,Avg,Smp,Avg\n" + BODY),
+    "numbered questions": HEADER + "Respondent,1. Calm?,2) Tired,3 or more meals in a day\n" + BODY,
+    "no units": HEADER + ",-,-,-\n" + BODY,
     "one unit": HEADER + ",mm,,\n" + BODY,
     "equal units": HEADER + "Units,NTU,NTU,NTU\n" + BODY,
     "limits above": HEADER + "LSL,1,2,3\nUSL,9,50,10\nTarget,5,30,7\n" + BODY,
@@ -171,6 +173,12 @@ def test_signs_that_differ_are_not_dropped(read):
         "b": ["$1", "€2"],
         "c": [-2.5, -3],
     }
+
+
+def test_times(read):
+    text = "id,took,at,elapsed\np,0:01:31,10:30:00,0:00:01\nq,0:00:02.5,09:00:00,0:00:02\n"
+    assert read(text)[1] == {"took": 2.5, "at": "09:00:00", "elapsed": "0:00:02"}
+    assert read(text, columns="at")["at"].tolist() == [37_800, 32_400]
 
 
 def test_transposing(read):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from corrmax._base.checks import one_or_many
 from corrmax._base.messages import counted, listing
 from corrmax._cli.arguments import given
 from corrmax._cli.columns import leave_out_remarks, warn_of_identifiers
@@ -18,7 +19,7 @@ from corrmax._reader.options import Needs, Options, check_options
 from corrmax._reader.read import parse_table
 
 # Flags that name columns, and flags with names in their arithmetic.
-_NAMING = ("columns", "x", "y", "group", "categorical", "always", "rotate")
+_NAMING = ("columns", "x", "y", "group", "categorical", "always", "rotate", "weights", "cluster")
 _COMPUTING = ("statistic", "numerator", "denominator", "function")
 
 
@@ -32,7 +33,7 @@ def split_names(texts: Sequence[str] | None, known: Sequence[str]) -> list[str]:
 
 def _texts(arguments: argparse.Namespace, *flags: str) -> list[str]:
     values = given(arguments, *flags).values()
-    return [text for value in values for text in ([value] if isinstance(value, str) else value)]
+    return [text for value in values for text in one_or_many(value) if isinstance(text, str)]
 
 
 def _possible_names(texts: Sequence[str]) -> list[str]:
@@ -49,7 +50,7 @@ def _needs(arguments: argparse.Namespace, keep: Sequence[str]) -> Needs:
         named,
         only_named=getattr(arguments, "columns", ()) is not None,
         excluded=_possible_names(_texts(arguments, "exclude")),
-        categories=_possible_names(_texts(arguments, "group", "categorical")),
+        categories=_possible_names(_texts(arguments, "group", "categorical", "cluster")),
     )
 
 
@@ -95,7 +96,7 @@ def _report(table: Table, roles: Sequence[str], arguments: argparse.Namespace) -
     said.append(f"{counted(len(variables), 'variable')}, {listing(variables, most=8)}")
     said += [f"split by {name!r}" for name in roles]
     columns = list(zip(reading.columns, reading.roles, reading.remarks, strict=True))
-    signed = [name for name, _, remark in columns if name in variables and " signs" in remark]
+    signed = [name for name, _, remark in columns if " signs" in remark and name in variables]
     said += [f"{listing(signed, most=8)} as written, without % or currency signs"] * bool(signed)
     used = {*table.names, *(file_options(arguments).long)}
     unused = [name for name, role, _ in columns if role != "labels" and name not in used]

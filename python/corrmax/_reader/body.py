@@ -46,8 +46,8 @@ class BodyFinder:
             repeats = self._leave_out_repeated_headers()
             self._leave_out_margins()
             titles = self._find_tables(repeats, find(TITLES, needs.named) is not None)
-            above = self.tally.live[: self.first]
-            self.journal.leave_out(grid.lines[: self.first][above], "above the table")
+            top = min(self.header.rows, default=self.first)
+            self.journal.leave_out(grid.lines[:top][self.tally.live[:top]], "above the table")
         if not self.kept.any():
             raise ValueError(f"{grid.source} has a header but no rows of data.")
         if names is not None:

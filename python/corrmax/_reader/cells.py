@@ -38,7 +38,7 @@ _SIGNED = re.compile(
     rf"(?P<minus>[-+]?)(?P<before>[{_UNIT_SIGNS}]?) ?(?P<digits>[^{_UNIT_SIGNS}]+?) ?"
     rf"(?P<after>[{_UNIT_SIGNS}]?)"
 )
-_WITH_UNIT = re.compile(r"[^\w]*\d[\d.,]*(?:[^\d.,/:-]\D*\d?)?")
+_WITH_UNIT = re.compile(r"[^\w]*\d[\d.,]*(?:(?<![.,])[^\d.,/:)-][^\d?]{0,15}\d?|\))?")
 _ORDINAL = re.compile(r"\d+(st|nd|rd|th)\b", re.IGNORECASE)
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
@@ -107,7 +107,8 @@ def is_number(text: str) -> bool:
 
 def is_measurement(text: str) -> bool:
     """A number, or one with a unit or a bound, as in 12 mm or <5. A date is neither."""
-    return is_number(text) or bool(_WITH_UNIT.fullmatch(text) and not _ORDINAL.match(text))
+    has_unit = _WITH_UNIT.fullmatch(text) and not _ORDINAL.match(text) and not is_date(text)
+    return is_number(text) or bool(has_unit)
 
 
 def is_date(text: str) -> bool:

@@ -15,6 +15,7 @@ from corrmax._reader.options import Options
 
 _DELIMITERS = "\t;|,"  # the less likely inside a value, the earlier
 _IN_WORDS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_UNUSABLE = re.compile('["\r\n\0\ud800-\udfff]')
 _SAMPLED_ROWS = 200
 _EXCELS_HINT = re.compile(rb'"?sep=([ -~\t])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _MARKUP = re.compile(
@@ -63,7 +64,7 @@ def _guess_delimiter(data: bytes, start: int) -> str:
 
 def _checked_delimiter(delimiter: object) -> str:
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(str(delimiter), delimiter)
-    if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n\0':
+    if not isinstance(delimiter, str) or len(delimiter) != 1 or _UNUSABLE.match(delimiter):
         raise ValueError(f"delimiter must be one character, 'tab' or 'space', not {delimiter!r}.")
     return delimiter
 

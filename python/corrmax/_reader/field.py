@@ -22,6 +22,7 @@ class Field:
     grid: Grid
     rows: Rows
     is_named: bool = False  # by the user
+    is_variable: bool = False  # named, and not as a column of groups
     is_used: bool = True
     role: str = ""
     remarks: list[str] = field(default_factory=list)

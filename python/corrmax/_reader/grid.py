@@ -40,6 +40,15 @@ class Record(NamedTuple):
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
 
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#") and len(self.cells[0]) > 1
+
+    @property
+    def is_remark(self) -> bool:
+        """A comment, or settings such as "Site:", "Leeds"."""
+        return self.is_comment or all(cell.endswith((":", "=")) for cell in self.filled[::2])
+
 
 @dataclass
 class Grid:

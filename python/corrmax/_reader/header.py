@@ -13,6 +13,7 @@ from corrmax._reader import vocabulary
 from corrmax._reader.cells import EMPTY, NUMBER, WORD, is_date, is_measurement
 from corrmax._reader.grid import Grid, Record
 from corrmax._reader.journal import Journal
+from corrmax._reader.names import column_names, row_over
 from corrmax._reader.options import Needs, Options, covers
 from corrmax._reader.tally import Tally
 
@@ -22,7 +23,7 @@ _MOST_HEADINGS = 1_000
 
 class Header(NamedTuple):
     names: list[str] | None
-    rows: list[int]  # the row of the names, then those of units and descriptions
+    rows: list[int]  # the row of the names, then its other rows
     start: int  # the first row that may be data
 
 
@@ -52,16 +53,17 @@ class HeaderFinder:
         else:
             raise ValueError(f"header_row is {line}, but that line of {grid.source} is empty.")
         below = self._rows_of_units(row)
-        names, joined = self._names(row, below)
-        for other in below[joined:]:
-            if (cells := grid.record(other).cells) != grid.record(row).cells:
+        names, joined = column_names(grid, self.tally, row, below)
+        for other in below:
+            cells = grid.record(other).cells
+            if other not in joined and cells != grid.record(row).cells:
                 shown = listing(filter(None, (cells[j][:20] for j in self.tally.numeric)), most=5)
                 self.journal.leave_out([grid.lines[other]], "units or descriptions")
                 self.journal.warn(
                     f"Left out {grid.place(other)} ({shown}) as a row of units or descriptions. "
                     f"If it holds the names, use header_row={grid.lines[other]}."
                 )
-        return Header(names, [row, *below], [row, *below][-1] + 1)
+        return Header(names, [row, *below, *joined], [row, *below][-1] + 1)
 
     def _over_numbers(self, record: Record) -> list[str]:
         return [record.cells[j] for j in self.tally.numeric]
@@ -75,11 +77,13 @@ class HeaderFinder:
         grid, record = self.grid, self.grid.record(row)
         words = [record.cells[j] for j in self.tally.numeric if record.kinds[j] == WORD]
         codes = {fold(code) for _, code in self.options.missing}
-        if covers(self.options.keep_rows, grid.lines[row : row + 1])[0] or any(
-            is_measurement(word) or fold(word) in codes for word in words
-        ):
+        is_kept = covers(self.options.keep_rows, grid.lines[row : row + 1])[0]
+        if is_kept or any(fold(word) in codes for word in words):
             return True
-        if 2 * sum(bool(vocabulary.NON_DETECT.fullmatch(fold(w))) for w in words) > len(words):
+        readings = [
+            w for w in words if is_measurement(w) or vocabulary.NON_DETECT.fullmatch(fold(w))
+        ]
+        if readings and 2 * len(readings) >= len(words):
             return True
         if self._is_units(record):
             return False
@@ -96,7 +100,7 @@ class HeaderFinder:
         """Whether a heading is a better row of names than one above it."""
         grid, tally = self.grid, self.tally
         above, record = grid.record(earlier), grid.record(row)
-        if _is_remark(above):
+        if above.is_remark:
             return not self._is_units(record)
         if self._is_observation(row):
             return False
@@ -119,7 +123,7 @@ class HeaderFinder:
         """The row of names among the rows of words above the data, if there are any."""
         grid, tally = self.grid, self.tally
         headings = np.flatnonzero(tally.is_heading())[:_MOST_HEADINGS].tolist()
-        rows = (row for row in self.sample.tolist() if not _is_comment(grid.record(row)))
+        rows = (row for row in self.sample.tolist() if not grid.record(row).is_comment)
         first_data = next(rows, 0)
         above = [row for row in headings if row < first_data]
         later = headings[len(above) :]
@@ -136,7 +140,7 @@ class HeaderFinder:
         if is_second and tally.numbers[best - 1] and self._is_units(record):
             return best - 1  # names of which some are numbers
         self._refuse_numbers_above(best, most_rows=1)
-        if best - 1 in above and (over := self._row_over(best)):
+        if best - 1 in above and (over := row_over(grid, tally, best)):
             names = self._over_numbers(over)
             if all(names) and len(set(names)) == len(names) > 1:
                 self.journal.warn(
@@ -167,7 +171,7 @@ class HeaderFinder:
             filled = int(tally.filled[row])
             if not tally.all_numbers[following] and filled < min(tally.filled[following], width):
                 continue
-            if _is_comment(self.grid.record(row)) and filled != width:
+            if self.grid.record(row).is_comment and filled != width:
                 continue
             if filled >= width - 1 or (filled > 1 and not tally.all_numbers[row]):
                 break
@@ -180,7 +184,7 @@ class HeaderFinder:
         grid = self.grid
         rows = np.flatnonzero(self.tally.live[:row] & (self.tally.all_numbers[:row] > 1))
         above = [
-            other for other in rows[:_MOST_HEADINGS].tolist() if not _is_comment(grid.record(other))
+            other for other in rows[:_MOST_HEADINGS].tolist() if not grid.record(other).is_comment
         ]
         if len(above) > most_rows:
             raise ValueError(
@@ -228,50 +232,20 @@ class HeaderFinder:
         return all(find(name, down) is not None for name in self.needs.named)
 
     def _rows_of_units(self, header: int) -> list[int]:
-        rows, wordy = [], self.tally.is_wordy()
+        tally, rows, wordy = self.tally, [], self.tally.is_wordy()
         for row in range(header + 1, min(header + _ROWS_COMPARED, len(self.grid))):
-            if not self.tally.live[row]:
+            if not tally.live[row]:
                 continue
             record = self.grid.record(row)
-            is_title = len(record.filled) == 1 and record.cells[0] and len(self.tally.numeric) > 1
-            if (
-                not wordy[row]
-                or (is_title and not self._is_units(record))
-                or self._is_observation(row)
-            ):
+            is_alone = len(record.filled) == 1 and record.cells[0] and len(tally.numeric) > 1
+            is_title = is_alone and not self._is_units(record)
+            # A dash under each numeric column, and no label: quantities without units.
+            only_dashes = record.filled == ["-"] * len(tally.numeric)
+            no_units = only_dashes and len(record.filled) < tally.filled[header]
+            if not (wordy[row] or no_units) or is_title or self._is_observation(row):
                 break
             rows.append(row)
         return rows
-
-    def _row_over(self, row: int) -> Record | None:
-        """The row just above the names, if it could be a part of the header."""
-        grid, tally = self.grid, self.tally
-        if not row or not tally.live[row - 1] or tally.after_gap[row] or tally.filled[row - 1] < 2:
-            return None
-        record = grid.record(row - 1)
-        fits = grid.widths[row - 1] == grid.widths[row] and not tally.all_numbers[row - 1]
-        return record if fits and not _is_remark(record) else None
-
-    def _names(self, row: int, below: list[int]) -> tuple[list[str], int]:
-        """The names, completed from the rows beside them, and how many of `below` that took."""
-        grid, tally = self.grid, self.tally
-        names = _tidy(grid.record(row))
-        over = _tidy(record) if (record := self._row_over(row)) else None
-        under = _tidy(grid.record(below[0])) if below else None
-
-        taken = [names[j] for j in tally.numeric if names[j]]
-        if len(set(taken)) < len(taken):
-            if over:
-                return _joined(over, names), 0
-            if under:
-                return _joined(names, under), 1
-        for j, name in enumerate(names):
-            if not name and not (j in tally.numeric and self._counts_rows(j)):
-                names[j] = (over[j] if over else "") or (under[j] if under else "")
-        return names, 0
-
-    def _counts_rows(self, j: int) -> bool:
-        return bool((np.diff(self.grid.columns[j].values[self.sample]) == 1).all())
 
 
 def _form(cell: str) -> str:
@@ -281,29 +255,3 @@ def _form(cell: str) -> str:
 
 def _heads_column(cell: str) -> bool:
     return vocabulary.hints_at_labels(cell) or bool(vocabulary.UNIT.fullmatch(cell))
-
-
-def _is_comment(record: Record) -> bool:
-    return record.cells[0].startswith("#") and len(record.cells[0]) > 1
-
-
-def _is_remark(record: Record) -> bool:
-    """A comment, or settings such as "Site:", "Leeds"."""
-    return _is_comment(record) or all(cell.endswith((":", "=")) for cell in record.filled[::2])
-
-
-def _tidy(record: Record) -> list[str]:
-    return [" ".join(cell.split()) for cell in record.cells]
-
-
-def _joined(upper: list[str], lower: list[str]) -> list[str]:
-    """Names in two rows. One in the upper row reaches over the blanks to its right."""
-    names, group = [], ""
-    for above, below in zip(upper, lower, strict=True):
-        group = above or group
-        if below and above != below:
-            names.append(f"{group} {below}".strip())
-        else:
-            names.append(above)
-            group = ""
-    return names

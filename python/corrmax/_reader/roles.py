@@ -77,6 +77,9 @@ class RoleFinder:
     def _mark_use(self) -> None:
         for field in self._called([*self.needs.named, *self.options.long]):
             field.is_named = True
+        groups = self._called([*self.needs.categories, *self.options.long[:1]])
+        for field in self.fields:
+            field.is_variable = field.is_named and field not in groups
         # A file that has none of the names is matched by position, or runs down its rows.
         if self.needs.only_named and any(field.is_named for field in self.fields):
             for field in self.fields:

@@ -1,5 +1,6 @@
 """A column's cells as numbers or text, once its decimal mark and missing codes are known."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,6 +26,7 @@ from corrmax._reader.field import ColumnFault, Field
 _CERTAIN = {".": POINT, ",": COMMA}
 _POSSIBLE = {".": POINT_OR_THOUSANDS, ",": COMMA_OR_THOUSANDS}
 _OTHER = {".": ",", ",": "."}
+_DURATION = re.compile(r"\d{1,6}:[0-5]\d:[0-5]\d([.,]\d+)?", re.ASCII)
 
 
 def certain_marks(field: Field) -> set[str]:
@@ -89,12 +91,27 @@ def _with_odd_sign(field: Field) -> Booleans:
     return odd
 
 
+def _as_numbers(field: Field, words: Column) -> Floats | None:
+    """Truth values as 1 and 0; times such as 0:01:31 as seconds, unless they may be a clock's."""
+    if all(word.lower() in ("true", "false") for word in words):
+        return np.array([word.lower() == "true" for word in words], dtype=np.float64)
+    if not all(map(_DURATION.fullmatch, words)):
+        return None
+    parts = np.array([word.replace(",", ".").split(":") for word in words], dtype=np.float64)
+    seconds: Floats = parts @ [3600, 60, 1]
+    unlike_a_clock = not 3600 <= seconds.max() <= 24 * 3600 and (np.diff(seconds) < 0).any()
+    if not field.is_variable and not unlike_a_clock:
+        return None
+    field.remarks.append("as seconds")
+    return seconds
+
+
 def _text_column(field: Field, declared: Booleans) -> Column:
     column = np.array(field.texts, dtype=object)
-    words = column[(field.cells.kinds == WORD) & ~declared]
-    if all(word.lower() in ("true", "false") for word in words):
+    are_words = (field.cells.kinds == WORD) & ~declared
+    if (numbers := _as_numbers(field, column[are_words])) is not None:
         values = np.full(len(column), np.nan)
-        values[(field.cells.kinds == WORD) & ~declared] = [w.lower() == "true" for w in words]
+        values[are_words] = numbers
         return values
     doubtful = np.flatnonzero(field.cells.kinds != WORD)
     column[doubtful[[text.lower() in ALWAYS_MISSING for text in column[doubtful]]]] = None

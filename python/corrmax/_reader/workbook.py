@@ -31,7 +31,8 @@ def raw_cell(value: object) -> str | float:
         return value.total_seconds()
     if type(value) is datetime.date:
         return str(datetime.datetime.combine(value, datetime.time()))
-    if isinstance(value, bool) or not hasattr(value, "__float__"):
+    is_long_code = isinstance(value, int) and abs(value) > 2**53  # a double would lose digits
+    if isinstance(value, bool) or is_long_code or not hasattr(value, "__float__"):
         return str(value)
     return float(value)
 
