@@ -1,6 +1,8 @@
 """The roles of rows and columns, over many layouts of one table."""
 
 import pickle
+import random
+import traceback
 import warnings
 from pathlib import Path
 
@@ -35,6 +37,7 @@ SILENT = {
     "savetxt": "# a b c\n" + "".join(f"{a} {b} {c}\n" for a, b, c in VALUES),
     "a person called Max": with_columns(name=NAMES),
     "IDs and names": with_columns(ID=SHUFFLED, Name=NAMES),
+    "labels with a hash": CLEAN.replace("P", "#"),
     "counted": with_columns(No=range(1, 11)),
     "a repeated label": CLEAN.replace("P2", "P1"),
     "currency": HEADER + "".join(f"P,{a}%,${b},{c} €\n" for a, b, c in VALUES),
@@ -201,3 +204,42 @@ def test_stored_tables():
     assert (old.reading, old[1:]["a"][0], old._where(1)[:6]) == (None, "*", "line 3")
     assert_array_equal(new, VALUES)
     assert new.reading.to_dict()["lines_left_out"] == {"a note or a summary": [12, 13]}
+
+
+CELLS = [
+    *("", "", "1", "2", "3", "-99", "2.5", "1,5", "1.250", "1,250", "5%", "inf", "1e308"),
+    *("NA", "-", "a", "b", "id", "NO", "P1", "mm", "BDL", "SD", "Max", "Total", "LSL", "# x"),
+    *("#", "k:", "0:01:31"),
+]
+OPTIONS = [
+    *[{}] * 4,
+    {"transpose": True},
+    {"long": ("a", "b")},
+    {"columns": "a"},
+    {"header_row": 0, "decimal": ","},
+    {"header_row": 2, "id_column": "a"},
+    {"missing": [-99, "BDL"], "skip_rows": 2, "keep_rows": 3},
+]
+
+
+def test_any_grid_gives_a_table_or_a_message_of_ours(read):
+    rng = random.Random(0)
+    for _ in range(500):
+        width = rng.randint(1, 4)
+        rows = [
+            rng.choices(
+                rng.choice([CELLS, CELLS[:9], CELLS[15:]]), k=width + rng.choice([0] * 12 + [-1, 1])
+            )
+            for _ in range(rng.randint(1, 9))
+        ]
+        text, options = "\n".join(map(rng.choice(";\t ").join, rows)), rng.choice(OPTIONS)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cm.CorrmaxWarning)
+            try:
+                table = read(text, **options)
+            except ValueError as error:
+                last = traceback.extract_tb(error.__traceback__)[-1]
+                is_ours = "corrmax" in last.filename and last.line.startswith("raise")
+            else:
+                is_ours = {len(column) for column in table.to_dict().values()} == {len(table)}
+        assert is_ours, (text, options)

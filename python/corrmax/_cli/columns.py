@@ -54,7 +54,9 @@ def leave_out_remarks(table: Table, named: Sequence[str], arguments: argparse.Na
 
 
 def _numbers_rows(name: str, column: Column, is_first: bool, beside_outer: bool) -> bool:
-    if is_text(column) or len(column) < _FEWEST_ROWS or not (np.floor(column) == column).all():
+    if is_text(column) or len(column) < _FEWEST_ROWS or not np.isfinite(column).all():
+        return False
+    if (column % 1).any():
         return False
     steps = np.diff(column)
     is_code = vocabulary.ID.fullmatch(fold(name)) and not beside_outer

@@ -42,7 +42,8 @@ class Record(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        return self.cells[0].startswith("#") and len(self.cells[0]) > 1
+        first = self.cells[0]
+        return first.startswith("#") and len(first) > 1 and not first[1].isdigit()  # #1 is a label
 
     @property
     def is_remark(self) -> bool:

@@ -124,7 +124,7 @@ class HeaderFinder:
         grid, tally = self.grid, self.tally
         headings = np.flatnonzero(tally.is_heading())[:_MOST_HEADINGS].tolist()
         rows = (row for row in self.sample.tolist() if not grid.record(row).is_comment)
-        first_data = next(rows, 0)
+        first_data = next(rows, int(self.is_data.argmax()))
         above = [row for row in headings if row < first_data]
         later = headings[len(above) :]
         if later and self._follows_settings(later[0]):
@@ -152,7 +152,7 @@ class HeaderFinder:
     def _follows_settings(self, row: int) -> bool:
         """Whether all above are lines such as "Run, 12", which pass for data in a narrow table."""
         tally, live = self.tally, self.tally.live[:row]
-        if (tally.filled[:row][live] > 2).any() or not self.is_data[row:].any():
+        if not live.any() or (tally.filled[:row][live] > 2).any() or not self.is_data[row:].any():
             return False
         first = self.grid.record(int(live.argmax()))
         mostly_words = 2 * np.count_nonzero(self.is_data[:row]) <= np.count_nonzero(live)

@@ -115,8 +115,7 @@ class Margins:
             x = values[above][kinds[above] >= NUMBER]
             if statistic is None or kinds[row] < NUMBER or len(x) < 2:
                 continue
-            with np.errstate(all="ignore"):
-                expected, spread = statistic(x), _sd(x)
-                near = abs(values[row] - expected) <= _ROUNDING * min(abs(expected), 2 * spread)
-                votes.append(near or abs(values[row] - x.mean()) > _FAR * spread)
+            expected, spread = statistic(x), _sd(x)
+            near = abs(values[row] - expected) <= _ROUNDING * min(abs(expected), 2 * spread)
+            votes.append(near or abs(values[row] - x.mean()) > _FAR * spread)
         return bool(2 * sum(votes) > len(votes))

@@ -4,6 +4,8 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from corrmax._base import checks
 from corrmax._base.messages import CorrmaxWarning
 from corrmax._input.reading import Reading
@@ -114,7 +116,12 @@ def inspect_table(
 
 
 def parse_table(data: bytes, source: str, options: Options, needs: Needs) -> Table:
-    journal = Journal(source)
+    with np.errstate(all="ignore"):  # a file may hold inf, and is judged by sums and differences
+        return _parse(data, Journal(source), options, needs)
+
+
+def _parse(data: bytes, journal: Journal, options: Options, needs: Needs) -> Table:
+    source = journal.source
     grid = read_grid(data, options, needs, journal)
     skipped = covers(options.skip_rows, grid.lines)
     journal.leave_out(grid.lines[skipped], "as asked")
@@ -137,7 +144,7 @@ def parse_table(data: bytes, source: str, options: Options, needs: Needs) -> Tab
         source=source,
         format=grid.form + ", in long format" * is_long,
         header_row=int(grid.lines[header.rows[0]]) if header.rows and has_lines else None,
-        n_rows=len(table),
+        n_rows=len(table) or len(roles.fields[0]),
         label_column=None if roles.label is None else roles.label.name,
         columns=tuple(field.name for field in roles.fields),
         roles=tuple(field.role for field in roles.fields),

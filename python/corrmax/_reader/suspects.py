@@ -199,14 +199,13 @@ def warn_of_swallowed_rows(fields: Sequence[Field], journal: Journal) -> None:
 
 def warn_of_values(fields: Sequence[Field], label: Field | None, journal: Journal) -> None:
     numeric = [field for field in fields if not is_text(field.column)]
-    with np.errstate(all="ignore"):
-        _warn_of_codes([field for field in numeric if field.is_used], journal)
-        if dates := [f.name for f in numeric if f.is_used and not f.is_named and _holds_dates(f)]:
-            journal.warn(
-                f"Column {listing(dates)} of {journal.source} seems to hold dates as numbers. If "
-                "it is no variable, leave that column out."
-            )
-        if numeric:
-            _warn_of_unlabelled_summaries(numeric, journal)
+    _warn_of_codes([field for field in numeric if field.is_used], journal)
+    if dates := [f.name for f in numeric if f.is_used and not f.is_named and _holds_dates(f)]:
+        journal.warn(
+            f"Column {listing(dates)} of {journal.source} seems to hold dates as numbers. If "
+            "it is no variable, leave that column out."
+        )
+    if numeric:
+        _warn_of_unlabelled_summaries(numeric, journal)
     if label is not None and label.n_words and len(label) <= _MOST_TYPED_ROWS:
         _warn_of_labelled_rows(label, journal)
