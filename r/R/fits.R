@@ -120,7 +120,7 @@ fit_model <- function(fit) {
   if (!all(class(fit) %in% c("lm", "aov", "glm"))) {
     fail("A fit must come from lm() or glm(), but this one has the class ", class(fit)[1], ".")
   }
-  if (identical(attr(stats::terms(fit), "dataClasses")[[1]], "factor") && !inherits(fit, "glm")) {
+  if (isTRUE(attr(stats::terms(fit), "dataClasses")[1] %in% c("factor", "ordered")) && !inherits(fit, "glm")) {
     fail("The response of this fit holds categories, not numbers. For two of them, use glm() with family = binomial.")
   }
   weights <- if (inherits(fit, "glm")) fit$prior.weights else fit$weights

@@ -27,6 +27,7 @@ times <- function(a, b) {
 
 regression_arguments <- function(x, y, data, groups, weights, family, after = NULL, cluster = NULL) {
   family <- family_name(family)
+  if (!is.null(after)) after <- as.list(after)
   if (!is_model(x)) {
     if (is.data.frame(x)) x[] <- lapply(x, function(column) if (anyNA(levels(column))) visible_levels(column) else column)
     return(list(X = x, y = y, groups = groups, weights = weights, family = family, after = after, cluster = cluster))
@@ -47,7 +48,7 @@ regression_arguments <- function(x, y, data, groups, weights, family, after = NU
     model$response[[1]] <- model$response[[1]] / exp(model$offset)
     weights <- times(weights, exp(model$offset))
   } else if (any(model$offset != 0, na.rm = TRUE)) {
-    fail("Only a Poisson model may have an offset. Make it a term, in always.")
+    fail("Only a Poisson model may have an offset. In a linear one, subtract it from the response.")
   }
   arguments <- as_predictors(model, groups)
   if (length(after) && is.null(names(after))) fail('after must be a named list, such as list(ab = c("a", "b")).')

@@ -255,3 +255,10 @@ def test_a_product_or_a_binary_outcome_is_told_its_option():
         assert 'family="binomial"' in binary
         assert "'x5' is 'x2' times 'x4'" in product
         assert not analysis(with_product, y, family="binomial", after={4: [1, 3]}).notes
+
+
+def test_few_events_get_a_note_beside_intervals():
+    x, y = sample("binomial")
+    options = {"family": "binomial", "n_resamples": 39, "rng": 1}
+    assert not cm.importance(x, y, **options).notes
+    assert "only 12 rows, for 4 coeff" in cm.importance(x, np.arange(80) < 12, **options).notes[0]

@@ -10,7 +10,7 @@ from corrmax._base.messages import listing, warn
 from corrmax._base.progress import progress_bar, step_of
 from corrmax._base.types import IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._importance.estimator import Estimator
-from corrmax._importance.hints import hints
+from corrmax._importance.hints import few_events_note, hints
 from corrmax._importance.intervals import METHODS, find_intervals, resolve
 from corrmax._importance.layout import check_separation, make_model
 from corrmax._importance.measures import MEASURES, MOST_EXACT_TERMS, read_measures
@@ -188,7 +188,7 @@ def importance(
 
     notes = predictors.notes() + hints(predictors, model) + check_separation(model)
     notes += _warn_of_ignored_order(model, estimator.measures)
-    notes += few_clusters_note(model.clusters) if plan.n_resamples else []
+    notes += few_clusters_note(model.clusters) + few_events_note(model) if plan.n_resamples else []
     limits, n_degenerate = [], 0
     with progress_bar(plan.progress, "Measuring", _QUICKER) as report:
         r_squared = model.r_squared(plan, report)

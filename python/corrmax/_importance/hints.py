@@ -1,13 +1,15 @@
-"""Notes for data that call for an option which was not given."""
+"""Notes for data that call for another option, or for care."""
 
 import numpy as np
 
+from corrmax._base.messages import counted
 from corrmax._base.types import Floats
 from corrmax._importance.model import Model
 from corrmax._input.predictors import Predictors
 
 _MOST_COLUMNS = 100  # the search for products is cubic in them
 _ROUNDING = 1e-5
+_FEW_EVENTS = 5  # for each column
 
 
 def _products(x: Floats) -> list[tuple[int, int, int]]:
@@ -21,6 +23,21 @@ def _products(x: Floats) -> list[tuple[int, int, int]]:
             for k, i, j in np.argwhere(near).tolist()
             if i < j and k not in (i, j) and np.allclose(x[:, i] * x[:, j], x[:, k], _ROUNDING, 0)
         ]
+
+
+def few_events_note(model: Model) -> list[str]:
+    """For intervals. A proportion counts as an event and as its opposite."""
+    if model.family != "binomial":
+        return []
+    y, n_columns = model.glm.y, model.glm.x.shape[1]
+    rarer = int(min((y > 0).sum(), (y < 1).sum()))
+    if rarer >= _FEW_EVENTS * n_columns:
+        return []
+    return [
+        f"The rarer outcome is in only {counted(rarer, 'row')}, for "
+        f"{counted(n_columns, 'coefficient')}. The intervals of shares may cover much less than "
+        "stated: use those of values and differences."
+    ]
 
 
 def hints(predictors: Predictors, model: Model) -> list[str]:

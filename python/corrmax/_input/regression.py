@@ -74,7 +74,9 @@ def read_regression(
             "log-linear Poisson models only."
         )
     elif fit.has_offset:
-        raise ValueError("Only a Poisson model may have an offset. Make it a term, in always.")
+        raise ValueError(
+            "Only a Poisson model may have an offset. In a linear one, subtract it from y."
+        )
     else:
         predictors = fit_predictors(fit, omit, cluster)
     if predictors.family != "gaussian":
