@@ -44,11 +44,12 @@ test_that("ratios take fits, formulas and functions", {
   expected <- cm_x_intercept(cars$speed, cars$dist)
   for (result in list(
     cm_x_intercept(fit), cm_x_intercept(dist ~ speed, cars), cm_ratio(fit, c("(Intercept)" = -1), "speed"),
-    cm_ratio(dist ~ speed, cars, c(-1, 0), c(0, 1)), cm_calibrate(fit, 0, y0_known = TRUE),
-    cm_coefficient_function(fit, function(b) -b[["(Intercept)"]] / b[["speed"]])
+    cm_ratio(dist ~ speed, cars, c(-1, 0), c(0, 1)), cm_calibrate(fit, 0, y0_known = TRUE)
   )) {
     expect_equal(c(confint(result)), c(confint(expected)))
   }
+  smooth <- cm_coefficient_function(fit, function(b) -b[["(Intercept)"]] / b[["speed"]])
+  expect_equal(c(confint(smooth)), c(confint(expected, method = "edgeworth")))
   slope <- cm_coefficient_function(fit, function(b) b[2], gradient = function(b) 0:1, hessian = function(b) diag(0, 2), method = "delta")
   expect_equal(c(confint(slope)), unname(confint(fit)[2, ]))
   bend <- lm(mpg ~ hp + I(hp^2), mtcars)
