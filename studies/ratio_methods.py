@@ -4,7 +4,7 @@ import itertools
 
 import corrmax as cm
 
-METHODS = ["auto", "edgeworth", "fieller", "delta", "residual"]
+METHODS = ["auto", "fieller", "edgeworth", "delta", "residual"]
 PROBLEMS = {
     "turning point": ("turning_point", 0),
     "calibration, y0 known": ("calibration", 0),
@@ -13,7 +13,7 @@ PROBLEMS = {
 }
 
 print("| Problem | Errors | n |", " | ".join(METHODS), "|\n|" + " --- |" * 8)
-for name, errors, n in itertools.product(PROBLEMS, ("normal", "exponential"), (10, 20)):
+for name, errors, n in itertools.product(PROBLEMS, ("normal", "exponential"), (10, 30)):
     problem, n_readings = PROBLEMS[name]
     design = cm.simulation.ratio_design(problem, errors, n_readings=n_readings)
     rows = cm.simulation.coverage(

@@ -5,7 +5,7 @@ import numpy as np
 from corrmax._base.types import Floats
 
 _POWERS = {"1/x": 1, "1/x^2": 2}
-# Of the likelihood ratio. Under one variance it passes this in under one table of thirty.
+# Of the likelihood ratio. Under one variance it passes this in at most about one table of thirty.
 _EVIDENCE = np.log(8)
 
 
