@@ -191,7 +191,6 @@ def importance(
     notes += few_clusters_note(model.clusters) + few_events_note(model) if plan.n_resamples else []
     limits, n_degenerate = [], 0
     with progress_bar(plan.progress, "Measuring", _QUICKER) as report:
-        r_squared = model.r_squared(plan, report)
         parameters, mc_error = estimator.estimate(plan, report)
         for index, gamma in enumerate(parameters if plan.n_resamples else ()):
             step = step_of(report, index, len(parameters))
@@ -205,7 +204,7 @@ def importance(
     if np.isnan(estimator.quantity(estimator.measures[0], "share").of(parameters[0])).any():
         notes.append("The predictors explain nothing, so the shares are undefined.")
     return ImportanceResult(
-        r_squared=r_squared,
+        r_squared=model.r_squared(),
         mc_error=mc_error,
         _signs=model.signs(),
         _estimator=estimator,

@@ -191,7 +191,7 @@ def dominance(
     notes = predictors.notes() + hints(predictors, model) + check_separation(model)
     find_gains = _gains_of_submodels if model.by_submodels else _gains_of_all_subsets
     with progress_bar(plan.progress, "Walking subsets", _QUICKER) as report:
-        r_squared, gains = model.r_squared(plan, report), find_gains(model, plan, report)
+        gains = find_gains(model, plan, report)
     if gains is None:
         most = (
             f"{MOST_FOR_DOMINANCE:,} subsets" if model.by_submodels else f"{MOST_EXACT_TERMS} terms"
@@ -203,7 +203,7 @@ def dominance(
     never_less = gains.least > -_TIE
     return DominanceResult(
         names=model.names,
-        r_squared=r_squared,
+        r_squared=model.r_squared(),
         conditional=gains.conditional,
         complete=never_less & ~never_less.T,
         n_omitted=predictors.n_omitted,

@@ -136,15 +136,11 @@ class Model(Stored, tag="importance_model", version=2):
         own = walk._asdict() | {"family": family_code(self.family)}
         return self._call("submodels", own, plan, report)
 
-    def r_squared(self, plan: Plan, report: Report) -> float:
+    def _fit(self, columns: list[int]) -> tuple[float, Floats]:
+        """R², and the standardised coefficients, of the submodel that has these columns."""
         if not self.is_linear:
-            return self.glm.solve().r_squared
-        return float(self.run([], whole(plan), report).values[0, 0].clip(0, 1))
-
-    def _coefficients(self, columns: list[int]) -> Floats:
-        """Of the standardised columns in the submodel that has these."""
-        if not self.is_linear:
-            return self.glm.on(columns).solve().coefficients[1:]
+            solution = self.glm.on(columns).solve()
+            return solution.r_squared, solution.coefficients[1:]
         cov = self.group.cov
         if self.weights is not None and self.group.rows is not None:
             cov = np.cov(self.group.rows.T, aweights=self.weights, ddof=0)
@@ -154,7 +150,11 @@ class Model(Stored, tag="importance_model", version=2):
             turn[self.n_always : -1, self.n_always : -1] = self.rotation
             correlation = turn.T @ correlation @ turn
         among, with_y = correlation[np.ix_(columns, columns)], correlation[columns, -1]
-        return np.asarray(np.linalg.solve(among, with_y), dtype=np.float64)
+        coefficients = np.asarray(np.linalg.solve(among, with_y), dtype=np.float64)
+        return min(max(float(coefficients @ with_y), 0.0), 1.0), coefficients
+
+    def r_squared(self) -> float:
+        return self._fit(list(range(len(self.group.cov) - 1)))[0]
 
     def signs(self) -> Floats:
         """Of each term's one coefficient, in the largest model in which no term waits for it.
@@ -168,7 +168,7 @@ class Model(Stored, tag="importance_model", version=2):
             waiting = tuple(k for k, earlier in enumerate(self.after) if term in earlier)
             if waiting not in fitted:
                 columns = np.flatnonzero(~np.isin(owners, waiting)).tolist()
-                fitted[waiting] = dict(zip(columns, self._coefficients(columns), strict=True))
+                fitted[waiting] = dict(zip(columns, self._fit(columns)[1], strict=True))
             coefficient = fitted[waiting][starts[term]]
             signs[term] = np.sign(coefficient) if abs(coefficient) > _ZERO else 0
         return signs
