@@ -7,11 +7,14 @@
 //   views              what the second level reports for each contrast, as View numbers
 //   eigenvalue_floor   a resample whose R reaches it is degenerate
 //   min_distinct_rows  and so is one with fewer different rows
+//   variables          optional, with the other arguments of reference/adjusted_fit.hpp. A contrast
+//                      then has a number for every column, and W one for each of these.
 #include <limits>
 
 #include "linalg/inverse_sqrt.hpp"
 #include "resample/engine.hpp"
 #include "simd/logarithm.hpp"
+#include "statistics/reference/adjusted_fit.hpp"
 
 CORRMAX_CHOICES(View, kComponent, kLogContribution, kLogitShare, kDirection, kProductWithPartner,
                 kViews)
@@ -19,33 +22,41 @@ CORRMAX_CHOICES(View, kComponent, kLogContribution, kLogitShare, kDirection, kPr
 CORRMAX_TARGET_BEGIN
 namespace {
 
+int count_variables(const Job& job, const Arguments& arguments) {
+  if (arguments.has("variables")) return int(arguments.array("variables").size());
+  return job.samples[0].n_columns;
+}
+
 template <int Fixed>
 class PartitionKernel final : public Kernel {
  public:
   PartitionKernel(const Job& job, const Arguments& arguments, const Control& control)
       : control_(control),
         n_groups_(int(job.samples.size())),
-        root_(job.samples[0].n_columns, control),
+        root_(count_variables(job, arguments), control),
         contrasts_(arguments.array("contrasts")),
         rotation_(arguments.array("rotation")),
         views_(arguments.array("views")),
         floor_(arguments.number("eigenvalue_floor")),
         min_rows_(Index(arguments.number("min_distinct_rows"))),
-        n_contrasts_(Index(contrasts_.size()) / (p() + n_groups_)),
+        contrast_size_(job.samples[0].n_columns + n_groups_),
+        n_contrasts_(Index(contrasts_.size()) / contrast_size_),
         means_(n_groups_ * p()),
         scales_(p()),
         scratch_(p()),
         matrix_(n_contrasts_ > p() ? p() * p() : 0),
         components_(job.n_inner > 0 ? n_contrasts_ * p() : 0),
         logs_(p()) {
+    const int m = job.samples[0].n_columns;
     for (const Sample& sample : job.samples) {
-      require(Index(sample.features.size()) == p() * (p() + 3) / 2, "wrong number of features");
+      require(Index(sample.features.size()) == m * (m + 3) / 2, "wrong number of features");
     }
     require(rotation_.empty() || Index(rotation_.size()) == p() * p(), "rotation is not p x p");
     for (const double view : views_) {
       require(view >= 0 && view < int(kViews), "unknown view");
       require(int(view) != kProductWithPartner || n_contrasts_ % 2 == 0, "unpaired contrast");
     }
+    if (arguments.has("variables")) adjusted_.reset(new AdjustedFit(job, arguments, control));
   }
 
   Index width(bool second_level) const override {
@@ -53,14 +64,16 @@ class PartitionKernel final : public Kernel {
   }
 
   Index min_distinct_rows() const override { return min_rows_; }
+  bool needs_counts() const override { return is_adjusted() && adjusted_->needs_counts(); }
 
   LaneSet evaluate(const Resample* groups, bool second_level, Pack* values) override {
-    const LaneSet degenerate = root_.factor(floor_, set_correlation(groups));
+    const LaneSet degenerate =
+        root_.factor(floor_, is_adjusted() ? set_adjusted(groups) : set_correlation(groups));
     if (!matrix_.empty()) root_.form(matrix_.data());
     Pack* components = second_level ? components_.data() : values;
     for (Index c = 0; c < n_contrasts_; ++c) {
       control_.check();
-      find_components(&contrasts_[c * (p() + n_groups_)], components + c * p());
+      find_components(&contrasts_[c * contrast_size_], components + c * p());
     }
     if (second_level) {
       for (const double view : views_) {
@@ -76,6 +89,18 @@ class PartitionKernel final : public Kernel {
   static constexpr double kTiny = std::numeric_limits<double>::min();
 
   CORRMAX_INLINE int p() const { return root_.order(); }
+  CORRMAX_INLINE bool is_adjusted() const { return !Fixed && adjusted_; }
+
+  LaneSet set_adjusted(const Resample* groups) {
+    const LaneSet degenerate = adjusted_->estimate(groups);
+    for (int j = 0; j < p(); ++j) scales_[j] = 1.0 / sqrt(adjusted_->covariance(j, j));
+    for (int j = 0; j < p(); ++j) {
+      for (int i = j; i < p(); ++i) {
+        root_.entry(i, j) = adjusted_->covariance(i, j) * scales_[i] * scales_[j];
+      }
+    }
+    return degenerate;
+  }
 
   // Returns the lanes in which a variable is constant.
   CORRMAX_INLINE LaneSet set_correlation(const Resample* groups) {
@@ -110,10 +135,15 @@ class PartitionKernel final : public Kernel {
 
   CORRMAX_INLINE void find_components(const double* contrast, Pack* w) {
     Pack* z = matrix_.empty() ? w : scratch_.data();
-    for (int j = 0; j < p(); ++j) {
-      Pack difference = contrast[j];
-      for (int g = 0; g < n_groups_; ++g) difference += means_[g * p() + j] * contrast[p() + g];
-      z[j] = difference * scales_[j];
+    if (is_adjusted()) {
+      const Pack* residual = adjusted_->residual(contrast);
+      for (int j = 0; j < p(); ++j) z[j] = residual[j] * scales_[j];
+    } else {
+      for (int j = 0; j < p(); ++j) {
+        Pack difference = contrast[j];
+        for (int g = 0; g < n_groups_; ++g) difference += means_[g * p() + j] * contrast[p() + g];
+        z[j] = difference * scales_[j];
+      }
     }
     if (matrix_.empty()) {
       root_.apply(w);
@@ -171,9 +201,10 @@ class PartitionKernel final : public Kernel {
   InverseSqrt<Fixed> root_;
   const std::vector<double>&contrasts_, &rotation_, &views_;
   double floor_;
-  Index min_rows_, n_contrasts_;
+  Index min_rows_, contrast_size_, n_contrasts_;
   std::vector<Pack> means_, scales_, scratch_, matrix_, components_;
   std::vector<LogOfRatio> logs_;
+  std::unique_ptr<AdjustedFit> adjusted_;
 };
 
 // Past twelve variables the sums take most of the time.
@@ -187,8 +218,9 @@ KernelFactory factory_for(int p) {
 }
 
 Output partition(const Job& job, const Arguments& arguments, Control& control) {
-  require(!job.samples.empty() && job.samples[0].n_columns > 0, "no variables");
-  return resample(job, arguments, control, factory_for(job.samples[0].n_columns));
+  require(!job.samples.empty() && count_variables(job, arguments) > 0, "no variables");
+  const int fixed_order = arguments.has("variables") ? 0 : job.samples[0].n_columns;
+  return resample(job, arguments, control, factory_for(fixed_order));
 }
 
 }  // namespace
