@@ -41,6 +41,31 @@ def make_results():
     }
 
 
+def make_verdicts():
+    """Results and references of format 2."""
+    genuine, forged = load("banknotes", "genuine")[:40], load("banknotes", "forged")[:6]
+    athletes = load("athletes")[70:130].select(["group", "weight", "height", "ferritin"])
+    gaps = athletes.to_dict() | {"height": np.where(np.arange(60) % 7, athletes["height"], np.nan)}
+    fitted = cm.Reference(gaps, covariates="group", covariance="robust", nan_policy="available")
+    patient = {"group": "male", "weight": 140, "height": None, "ferritin": 50}
+    run = {"n_resamples": 199, "confidence_level": 0.8, "rng": 1}
+    design = cm.simulation.partition_design("skulls", "t5", n_covariates=1)
+    ranked = cm.Reference(genuine, null="blocks")
+    return {
+        "adjusted": cm.partition(fitted, patient, simultaneous=True, **run),
+        "unequal": cm.partition_two_sample(
+            genuine, load("banknotes", "forged"), equal_cov=False, **run
+        ),
+        "groups": cm.partition_groups(genuine, np.arange(40) % 3, **run),
+        "shrunk": cm.partition(cm.Reference(genuine[:6], covariance="shrunk"), forged[0], **run),
+        "adjusted distance": cm.distance(fitted, patient),
+        "own rows": cm.screen(fitted, adjust="holm"),
+        "within groups": cm.screen(athletes, group="group"),
+        "chart": cm.screen(ranked, forged, alpha=0.05),
+        "error rates": cm.simulation.error_rates(design, 20, n_samples=3, rng=1),
+    }, {"reference": fitted, "design": design}
+
+
 def make_others():
     """Everything else that can be pickled."""
     simulation = cm.simulation
@@ -60,4 +85,4 @@ def later_limits(result):
     """Limits that the result must compute afresh, or None if it has no intervals."""
     if not hasattr(result, "confidence_interval") or getattr(result, "n_resamples", 1) == 0:
         return None
-    return np.array(result.confidence_interval(0.7)).tolist()
+    return np.nan_to_num(result.confidence_interval(0.7), nan=-1).tolist()

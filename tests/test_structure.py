@@ -14,6 +14,7 @@ PINNED = Path(__file__).parent / "fixtures" / "interface.txt"
 ANALYSES = {
     "_distance",
     "_partition",
+    "_screen",
     "_correlation",
     "_bootstrap",
     "_importance",
@@ -45,7 +46,7 @@ def interface():
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             yield path
-            if inspect.isfunction(value) or value in (cm.Table, cm.Summary):
+            if inspect.isfunction(value) or value in (cm.Table, cm.Summary, cm.Reference):
                 yield from describe_callable(path, value)
             if inspect.isclass(value) and not issubclass(value, Warning | tuple):
                 for member in {*dir(value), *value.__dataclass_fields__}:

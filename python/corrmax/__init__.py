@@ -1,6 +1,6 @@
 """Which variables make a distance large, and how sure are we?
 
-Start with `partition`.
+Start with `partition` for one case, or `screen` for many.
 """
 
 import importlib as _importlib
@@ -20,17 +20,20 @@ from corrmax._distance.api import (
     distance_two_sample,
 )
 from corrmax._distance.result import DistanceResult
+from corrmax._input.reading import Reading
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table
 from corrmax._intervals.request import ConfidenceInterval
 from corrmax._partition.api import (
     partition,
     partition_discriminant,
+    partition_groups,
     partition_one_sample,
     partition_pair,
     partition_two_sample,
 )
-from corrmax._partition.result import DiscriminantResult, PartitionResult
+from corrmax._partition.result import DiscriminantResult, GroupsResult, PartitionResult
+from corrmax._reference.reference import Reference
 from corrmax._resampling.engine import build_info
 
 if _typing.TYPE_CHECKING:
@@ -45,9 +48,14 @@ if _typing.TYPE_CHECKING:
     from corrmax._importance.dominance import DominanceResult, dominance
     from corrmax._importance.result import ImportanceResult
     from corrmax._ratio.api import coefficient_function, ratio
-    from corrmax._ratio.named import calibrate, change_over, slope_ratio, turning_point, x_intercept
+    from corrmax._ratio.calibration import calibrate
+    from corrmax._ratio.estimates import ratio_of_estimates
+    from corrmax._ratio.named import change_over, slope_ratio, turning_point, x_intercept
     from corrmax._ratio.result import RatioResult
-    from corrmax._reader.read import read_table
+    from corrmax._ratio.specimens import CalibrationResult
+    from corrmax._reader.read import inspect_table, read_table
+    from corrmax._screen.api import screen
+    from corrmax._screen.result import ScreenResult
 
 # These load on first use, to keep the import quick.
 _SUBPACKAGES = ("datasets", "simulation", "transforms")
@@ -62,15 +70,21 @@ _DEFERRED = {
     "_importance.dominance": ("DominanceResult", "dominance"),
     "_importance.result": ("ImportanceResult",),
     "_ratio.api": ("coefficient_function", "ratio"),
-    "_ratio.named": ("calibrate", "change_over", "slope_ratio", "turning_point", "x_intercept"),
+    "_ratio.calibration": ("calibrate",),
+    "_ratio.estimates": ("ratio_of_estimates",),
+    "_ratio.named": ("change_over", "slope_ratio", "turning_point", "x_intercept"),
     "_ratio.result": ("RatioResult",),
-    "_reader.read": ("read_table",),
+    "_ratio.specimens": ("CalibrationResult",),
+    "_reader.read": ("inspect_table", "read_table"),
+    "_screen.api": ("screen",),
+    "_screen.result": ("ScreenResult",),
 }
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BootstrapResult",
+    "CalibrationResult",
     "CalibrationWarning",
     "CollinearityResult",
     "ConfidenceInterval",
@@ -80,9 +94,13 @@ __all__ = [
     "DiscriminantResult",
     "DistanceResult",
     "DominanceResult",
+    "GroupsResult",
     "ImportanceResult",
     "PartitionResult",
     "RatioResult",
+    "Reading",
+    "Reference",
+    "ScreenResult",
     "Summary",
     "Table",
     "TooFewResamplesWarning",
@@ -101,13 +119,17 @@ __all__ = [
     "distance_two_sample",
     "dominance",
     "importance",
+    "inspect_table",
     "partition",
     "partition_discriminant",
+    "partition_groups",
     "partition_one_sample",
     "partition_pair",
     "partition_two_sample",
     "ratio",
+    "ratio_of_estimates",
     "read_table",
+    "screen",
     "simulation",
     "slope_ratio",
     "transforms",

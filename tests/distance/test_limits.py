@@ -50,7 +50,7 @@ def posterior_below(delta, d, n, k):
 @pytest.mark.parametrize(("d", "k"), [(0.003, 1), (0.5, 3), (3, 1), (40, 3), (1000, 1), (1000, 3)])
 def test_against_mpmath_to_1e_8(n, d, k):
     exact = cm.distance_interval(d, n, k, method="exact")
-    credible = [limits._credible(q, np.array([float(d)]), n, k)[0] for q in (0.025, 0.975)]
+    credible = [limits._credible(q, np.array([float(d)]), n, n - 1, k)[0] for q in (0.025, 0.975)]
     with mp.workdps(30):
         for chance, ends in ((chance_of_more, exact), (posterior_below, credible)):
             for end, probability in zip(ends, (0.025, 0.975), strict=True):
@@ -68,7 +68,7 @@ def test_against_scipy_and_the_papers_own_integral(d, n, k):
     for end, q in zip(cm.distance_interval(d, n, k, method="exact"), (0.975, 0.025), strict=True):
         at_end = stats.ncf.cdf(ratio, k, n - k, n * end**2) if end else stats.f.cdf(ratio, k, n - k)
         assert at_end == pytest.approx(q, abs=1e-8) if end else at_end <= q
-    ends = [limits._credible(q, np.array([float(d)]), n, k)[0] ** 2 for q in (0.025, 0.975)]
+    ends = [limits._credible(q, np.array([float(d)]), n, n - 1, k)[0] ** 2 for q in (0.025, 0.975)]
     edges = [max(ends[0] - 3 * np.ptp(ends), 0), *ends, ends[1] + 5 * np.ptp(ends)]
     areas = [
         integrate.quad(lambda s: stats.chi2.pdf(s, k) * likelihood(s), a, b, epsabs=0)[0]

@@ -17,6 +17,7 @@ def test_every_input_gives_one_answer(genuine, forged):
     assert f"{limits.low[0] ** 2:.4g} to {limits.high[0] ** 2:.4g}" in str(parts)
 
 
+@pytest.mark.filterwarnings("ignore:.* of the reference. A row pulls")
 def test_abnormality(genuine):
     result = cm.distance(genuine, genuine[5])
     low, high = result.confidence_interval(0.9)

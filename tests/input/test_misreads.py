@@ -34,12 +34,14 @@ def test_rows_without_common_labels_pair_by_position():
         assert_allclose(cm.correlation(x, y, method="fisher").estimate, np.corrcoef(x, y)[0, 1])
 
 
+@pytest.mark.filterwarnings("ignore:.* of the reference. A row pulls")
 def test_cases_keep_the_frames_own_index():
     assert cm.distance(X, X[1:4]).cases == (1, 2, 3)
     result = cm.distance(X, X[:3].assign(a=[1, None, 2]), nan_policy="omit")
     assert result.notes == ("Left out the incomplete case 1.",)
 
 
+@pytest.mark.filterwarnings("ignore:.* of the reference. A row pulls")
 def test_names_of_any_kind_are_matched():
     expected = cm.distance(X, X.iloc[4]).distance
     assert cm.distance(X, next(X[["c", "b", "a"]][4:].itertuples())).distance == expected

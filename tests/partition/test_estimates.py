@@ -29,6 +29,7 @@ def test_contributions_sum_to_scipys_squared_distance(p, seed):
     assert_allclose(result.share.sum(axis=1), 1)
 
 
+@pytest.mark.filterwarnings("ignore:.* of the reference. A row pulls")
 def test_correlation_is_that_of_each_variable_with_its_component(genuine):
     result, rows = cm.partition(genuine, genuine, n_resamples=0), np.asarray(genuine)
     assert_allclose(np.cov(result.component.T), np.eye(6), atol=1e-12)

@@ -103,7 +103,7 @@ def test_too_few_resamples(genuine, forged):
     [
         ({"confidence_level": 95}, "use confidence_level=0.95"),
         ({"confidence_level": np.nan}, "confidence_level must be a finite"),
-        ({"method": "c"}, "method must be 'percentile'"),
+        ({"method": "c"}, "method must be 'auto', 'percentile'"),
         ({"interval": "wide"}, "interval must be"),
         ({"interval": (0.6, 0.6)}, "two tail areas"),
         ({"interval": (0.01, 0.01), "confidence_level": 0.9}, "only one"),

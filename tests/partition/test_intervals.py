@@ -94,7 +94,10 @@ def test_tails(paper, result, method, quantity):
     equal = paper.limits(method, quantity, 0.05, 0.05)
     assert_allclose(ours("equal", 0.9), equal, rtol=1e-7)
     for tails in ((0.01, 0.07), (0, 0.05), (0.05, 0)):
-        assert_allclose(ours(tails), paper.limits(method, quantity, *tails), rtol=1e-7)
+        expected = paper.limits(method, quantity, *tails)
+        bounds = {"contribution": (0, np.inf), "share": (0, 1), "component": (-np.inf, np.inf)}
+        expected = np.where(np.c_[list(tails)] == 0, np.c_[list(bounds[quantity])], expected)
+        assert_allclose(ours(tails), expected, rtol=1e-7)
 
     splits = np.array([paper.limits(method, quantity, k / 100, (10 - k) / 100) for k in range(11)])
     shortest = splits[np.argmin(splits[:, 1] - splits[:, 0], axis=0), :, range(6)].T

@@ -6,13 +6,13 @@ import pickle
 
 import numpy as np
 import pytest
-from tests.examples import later_limits, make_results
+from tests.examples import later_limits, make_results, make_verdicts
 
 import corrmax as cm
 from corrmax._base.formatting import text_table
 from corrmax._cli.output import to_json
 
-RESULTS = make_results()
+RESULTS = make_results() | make_verdicts()[0]
 
 
 @pytest.fixture(params=RESULTS)
@@ -64,6 +64,7 @@ def test_prints_and_plots(result):
     assert result.plot(ax) is ax
 
 
+@pytest.mark.filterwarnings("ignore:.* of the reference. A row pulls")
 def test_users_text_stays_text(rng):
     names = ["<script>&", r"$\frac$", "_under", "new\nline"]
     table = cm.Table(rng.normal(size=(30, 4)), names, labels=[r"$\oops$", *range(29)])

@@ -33,11 +33,30 @@ def assert_holds(ours, saved):
         )
 
 
-def test_results_of_format_1():
-    results = pickle.loads((FIXTURES / "results-1.pickle").read_bytes())
-    for name, saved in json.loads((FIXTURES / "results-1.json").read_text()).items():
+@pytest.mark.parametrize("stem", ["results-1", "verdicts-2"])
+def test_saved_results(stem):
+    results = pickle.loads((FIXTURES / f"{stem}.pickle").read_bytes())
+    for name, saved in json.loads((FIXTURES / f"{stem}.json").read_text()).items():
         assert_holds(results[name].to_dict(), saved["dict"])
         assert_holds(later_limits(results[name]), saved["later"])
+
+
+def test_a_partition_of_format_1_gains_its_verdict(genuine, forged):
+    saved = pickle.loads((FIXTURES / "results-1.pickle").read_bytes())["partition"]
+    fresh = cm.partition(genuine[:30], forged[0], n_resamples=0)
+    assert_allclose(saved.variable_pvalue, fresh.variable_pvalue)
+    assert_allclose(saved.to_frame().z, fresh.to_frame().z)
+    assert saved.rows()[0]["value"] is None  # that format did not keep the units
+    assert "Abnormal at the 5% level" in str(saved)
+
+
+def test_a_saved_reference_and_design_still_serve():
+    saved = pickle.loads((FIXTURES / "verdicts-2.pickle").read_bytes())
+    assert_holds(
+        cm.screen(saved["reference"], adjust="holm").to_dict(), saved["own rows"].to_dict()
+    )
+    again = cm.simulation.error_rates(saved["design"], 20, n_samples=3, rng=1)
+    assert_holds(again.to_dict(), saved["error rates"].to_dict())
 
 
 def test_tables_summaries_and_designs_of_format_1():
@@ -62,6 +81,7 @@ def test_a_checkpoint_of_format_1(tmp_path, monkeypatch):
 def test_every_stored_class_is_in_a_fixture():
     saved = b"".join(path.read_bytes() for path in FIXTURES.glob("*.pickle"))
     internal = {"transform", "r_function"}  # the command line's own, and R's (in its own fixture)
+    internal.add("alarm_design")  # goes only to workers
     assert [tag for tag in set(_stored._CLASSES) - internal if tag.encode() not in saved] == []
 
 

@@ -94,6 +94,7 @@ def test_a_users_table_in_any_units(genuine, forged, population):
         assert_allclose(plain.truth[:6], cm.partition(x, case).contribution)
 
 
+@pytest.mark.filterwarnings("ignore:.* of the reference. A row pulls")
 def test_a_users_two_samples_and_default_cases(genuine, forged):
     two = coverage(partition_design(genuine[:40], other=forged[:20]), **SMALL).to_frame()
     assert_allclose(two.truth[:6], cm.partition_two_sample(genuine[:40], forged[:20]).contribution)

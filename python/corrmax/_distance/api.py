@@ -1,32 +1,37 @@
 """The public forms of the distance."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from corrmax._base import checks
-from corrmax._base.types import NanPolicy, TableLike
-from corrmax._distance.limits import distance_limits
-from corrmax._distance.result import DistanceResult, check_method
+from corrmax._base.types import IntervalKind, TableLike
+from corrmax._distance.limits import distance_limits, read_request
+from corrmax._distance.result import RANKS_ONLY, DistanceResult
+from corrmax._input.labels import require_same_labels
 from corrmax._input.numeric import read_array
-from corrmax._intervals.request import ConfidenceInterval, Request
-from corrmax._reference import contrasts
-from corrmax._reference.forms import CASE
-from corrmax._reference.scaling import pooled_covariance
+from corrmax._input.sources import row_labels
+from corrmax._intervals.request import DEFAULT_LEVEL, ConfidenceInterval, Request
+from corrmax._reference import contrasts, forms
+from corrmax._reference.comparison import Comparison
+from corrmax._reference.fit import sum_of_squares
+from corrmax._reference.layout import GapPolicy
+
+Method = Literal["auto", "modified", "exact"]
 
 
-def _analyse(comparison: contrasts.Comparison, method: Any, level: Any) -> DistanceResult:
-    factor = np.linalg.cholesky(pooled_covariance(comparison.groups))
-    moments = tuple(replace(group, rows=None) for group in comparison.groups)
+def _analyse(comparison: Comparison, request: Request) -> DistanceResult:
+    fit, notes = comparison.fit, comparison.notes()
+    moments = tuple(replace(group, rows=None) for group in fit.groups)
+    if comparison.ranks is not None:
+        notes.append(RANKS_ONLY)
     return DistanceResult(
-        _comparison=replace(comparison, groups=moments),
-        _squared=np.square(np.linalg.solve(factor, comparison.differences[:, 0].T)).sum(axis=0),
-        _request=Request(
-            check_method(method, comparison.kind), "equal", checks.confidence_level(level)
-        ),
-        n_omitted=comparison.n_omitted,
-        notes=tuple(comparison.notes()),
+        _comparison=replace(comparison, fit=replace(fit, groups=moments), sides=None),
+        _squared=sum_of_squares(comparison.components[:, 0]),
+        _request=request,
+        n_omitted=comparison.n_omitted - len(comparison.omitted_cases),
+        notes=tuple(notes),
     )
 
 
@@ -34,22 +39,26 @@ def distance(
     reference: TableLike,
     case: TableLike,
     *,
-    method: str = "modified",
-    confidence_level: float = 0.95,
-    nan_policy: NanPolicy = "raise",
+    method: Method = "modified",
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    nan_policy: GapPolicy = "raise",
 ) -> DistanceResult:
     """How far is a case from a normal reference population, and how rare is that?
 
     Parameters
     ----------
-    reference : table or Summary
+    reference : table, Summary or Reference
     case : (p,) array_like, dict by name, or table of cases
-    method : {"modified", "exact"}
+    method : {"modified", "exact", "auto"}
         Reiser's exact interval inverts the noncentral F distribution, and is (0, 0) for a case
         near the mean. The modified one raises each limit to that of a random control's credible
         interval, where that is higher. It undercovers true distances far below most controls'.
+    interval : {"auto", "equal"} or (left, right) tail areas
+        A tail of 0 gives a one-sided interval.
     confidence_level : float
-    nan_policy : {"raise", "omit"}
+    nan_policy : {"raise", "omit", "available"}
+        As for `partition`.
 
     Returns
     -------
@@ -68,40 +77,74 @@ def distance(
     >>> round(result.distance, 2)
     7.09
     """
-    return _analyse(contrasts.compare_case(reference, case, nan_policy), method, confidence_level)
+    request = read_request(method, interval, confidence_level, forms.CASE)
+    return _analyse(contrasts.compare_case(reference, case, nan_policy), request)
 
 
 def distance_one_sample(
     x: TableLike,
     mean: TableLike,
     *,
-    method: str = "exact",
-    confidence_level: float = 0.95,
-    nan_policy: NanPolicy = "raise",
+    method: Method = "exact",
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    nan_policy: GapPolicy = "raise",
 ) -> DistanceResult:
-    """The distance of a population's mean from a given one, with its exact interval."""
-    return _analyse(contrasts.compare_one_sample(x, mean, nan_policy), method, confidence_level)
+    """The distance of a population's mean from a given one, with its exact interval.
+
+    Parameters
+    ----------
+    x : table, Summary or Reference
+    mean : (p,) array_like, or dict by name
+    method : {"auto", "exact"}
+    interval, confidence_level, nan_policy
+        As for `distance`.
+
+    Returns
+    -------
+    DistanceResult
+    """
+    request = read_request(method, interval, confidence_level, forms.ONE_SAMPLE)
+    return _analyse(contrasts.compare_one_sample(x, mean, nan_policy), request)
 
 
 def distance_two_sample(
     x: TableLike,
     y: TableLike,
     *,
-    method: str = "exact",
-    confidence_level: float = 0.95,
-    nan_policy: NanPolicy = "raise",
+    equal_cov: bool = True,
+    method: Method = "exact",
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    nan_policy: GapPolicy = "raise",
 ) -> DistanceResult:
-    """The distance between two populations with one covariance, with its exact interval."""
-    return _analyse(contrasts.compare_two_samples(x, y, nan_policy), method, confidence_level)
+    """The distance between two populations, with its exact interval.
+
+    Parameters
+    ----------
+    x, y : table, Summary or Reference
+    equal_cov : bool
+        As for `partition_two_sample`. If false, the interval is approximate.
+    method : {"auto", "exact"}
+    interval, confidence_level, nan_policy
+        As for `distance`.
+
+    Returns
+    -------
+    DistanceResult
+    """
+    request = read_request(method, interval, confidence_level, forms.TWO_SAMPLE)
+    return _analyse(contrasts.compare_two_samples(x, y, nan_policy, equal_cov), request)
 
 
 def distance_interval(
-    distance: Any,
-    n: Any,
-    n_variables: Any,
+    distance: ArrayLike,
+    n: ArrayLike,
+    n_variables: ArrayLike,
     *,
-    method: str = "modified",
-    confidence_level: float = 0.95,
+    method: Method = "modified",
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
 ) -> ConfidenceInterval:
     """The interval for a case's distance, from that distance alone.
 
@@ -111,7 +154,7 @@ def distance_interval(
         The sample distance, not squared.
     n, n_variables : array_like of int
         The size of the reference sample. The three arguments broadcast together.
-    method, confidence_level
+    method, interval, confidence_level
         As for `distance`.
 
     Examples
@@ -120,7 +163,9 @@ def distance_interval(
     >>> [round(limit, 2) for limit in cm.distance_interval(0, 25, 5)]
     [0.18, 0.7]
     """
-    method, level = check_method(method, CASE), checks.confidence_level(confidence_level)
+    request = read_request(method, interval, confidence_level, forms.CASE)
+    given = {"distance": distance, "n": n, "n_variables": n_variables}
+    require_same_labels({name: row_labels(value, name) for name, value in given.items()})
     d = read_array(distance, "distance", 0, 1e100)
     size = read_array(n, "n", 2, 1e9, whole=True)
     k = read_array(n_variables, "n_variables", 1, 1e5, whole=True)
@@ -135,5 +180,5 @@ def distance_interval(
         raise ValueError(
             f"n must exceed n_variables, but they are {size[short][0]:g} and {k[short][0]:g}."
         )
-    low, high = distance_limits(d, size, size - 1, k, level, method)
+    low, high = distance_limits(d, size, size - 1, k, request.tails, request.method)
     return ConfidenceInterval(low, high) if d.ndim else ConfidenceInterval(float(low), float(high))

@@ -2,34 +2,41 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from corrmax._base.types import Floats
-from corrmax._distance.interpolate import FEW, evaluate_many
 from corrmax._distance.mixtures import Mixture
-from corrmax._reference.contrasts import Comparison
+from corrmax._intervals.request import Request, make_request
+from corrmax._reference.comparison import Comparison
+from corrmax._reference.forms import Form
+from corrmax._reference.interpolate import FEW, evaluate_many
 
 METHODS = ("modified", "exact")
+
+Size = Floats | float
 
 _BATCH = 2000
 _HUGE = 1e15  # a noncentrality past which the error of the means does not show in a limit
 
 
-def sampling(distance: Floats, c: Any, degrees: Any, k: Any) -> Mixture:
+def sampling(distance: Floats, c: Size, degrees: Size, k: Size) -> Mixture:
     """The chance of a larger distance, as a function of c δ² / 2."""
     odds = c * distance**2 / degrees
     return Mixture(*np.broadcast_arrays(0.0, (degrees - k + 1) / 2, k / 2, odds))
 
 
-def posterior(distance: Floats, n: Any, k: Any) -> Mixture:
-    """For a random control, the chance that the true distance is below δ, of (n + 1) δ² / 2."""
-    t = n * distance**2 / (n - 1)
-    return Mixture(*np.broadcast_arrays(k / 2, n / 2, 1.0, n * t / (n + 1 + t)))
+def posterior(distance: Floats, c: Size, k: Size, degrees: Size | None = None) -> Mixture:
+    """For a random control, the chance that the true distance is below δ, of (c + 1) δ² / 2.
+
+    Without covariates, c is the number of rows and there are c - 1 degrees of freedom.
+    """
+    degrees = c - 1 if degrees is None else degrees
+    t = c * distance**2 / degrees
+    return Mixture(*np.broadcast_arrays(k / 2, (degrees + 1) / 2, 1.0, c * t / (c + 1 + t)))
 
 
-def _between_points(probability: float, distance: Floats, degrees: Any, k: Any) -> Floats:
+def _between_points(probability: float, distance: Floats, degrees: Size, k: Size) -> Floats:
     """With no mean to estimate, degrees * δ² / d² is chi-square."""
     from scipy.special import gammaincinv
 
@@ -38,7 +45,7 @@ def _between_points(probability: float, distance: Floats, degrees: Any, k: Any) 
     )
 
 
-def _exact(probability: float, distance: Floats, c: Any, degrees: Any, k: Any) -> Floats:
+def _exact(probability: float, distance: Floats, c: Size, degrees: Size, k: Size) -> Floats:
     rough = _between_points(probability, distance, degrees, k)
     huge = rough > np.sqrt(_HUGE / c)
     distance, guess = np.where(huge, 0, distance), np.where(huge, 0, rough)
@@ -46,10 +53,10 @@ def _exact(probability: float, distance: Floats, c: Any, degrees: Any, k: Any) -
     return np.where(huge, rough, np.sqrt(2 * mean / c))
 
 
-def _credible(probability: float, distance: Floats, n: Any, k: Any) -> Floats:
-    mixture = posterior(np.minimum(distance, 1e100), n, k)
-    guess = k / 2 + n / 2 * mixture.odds
-    return np.asarray(np.sqrt(2 * mixture.solve(probability, guess) / (n + 1)))
+def _credible(probability: float, distance: Floats, c: Size, degrees: Size, k: Size) -> Floats:
+    mixture = posterior(np.minimum(distance, 1e100), c, k, degrees)
+    guess = k / 2 + mixture.a * mixture.odds
+    return np.asarray(np.sqrt(2 * mixture.solve(probability, guess) / (c + 1)))
 
 
 def _for_all(solve: Callable[..., Floats], distance: Floats, *settings: Floats) -> Floats:
@@ -59,38 +66,60 @@ def _for_all(solve: Callable[..., Floats], distance: Floats, *settings: Floats) 
     return _in_batches(solve, distance, *settings)
 
 
-def _in_batches(solve: Callable[..., Floats], *arguments: Any) -> Floats:
+def _in_batches(solve: Callable[..., Floats], *arguments: Size) -> Floats:
     arrays = np.broadcast_arrays(*arguments)
     starts = range(0, len(arrays[0]), _BATCH)
     return np.concatenate([[], *(solve(*(a[i : i + _BATCH] for a in arrays)) for i in starts)])
 
 
 def distance_limits(
-    distance: Any, c: Any, degrees: Any, k: Any, level: float, method: str
+    distance: Size, c: Size, degrees: Size, k: Size, tails: tuple[float, float], method: str
 ) -> tuple[Floats, Floats]:
     """Limits for δ, where c d² / degrees is a ratio of chi-squares. For a case, c is n."""
     shape = np.broadcast(distance, c, degrees, k).shape
-    distance, c, degrees, k = (
+    settings = [
         np.broadcast_to(x, shape).astype(np.float64).ravel() for x in (distance, c, degrees, k)
+    ]
+    solvers = (_exact, _credible) if method == "modified" else (_exact,)
+
+    def limit(probability: float) -> Floats:
+        if probability in (0, 1):
+            return np.full(shape, np.inf if probability else 0.0)
+        each = [_for_all(partial(solve, probability), *settings) for solve in solvers]
+        return np.asarray(np.max(each, axis=0).reshape(shape))
+
+    return limit(tails[0]), limit(1 - tails[1])
+
+
+def default_method(form: Form) -> str:
+    return "modified" if form.is_individual else "exact"
+
+
+def read_request(method: object, interval: object, level: object, form: Form) -> Request:
+    return resolve(make_request(method, interval, level, ("auto", *METHODS)), form)
+
+
+def resolve(request: Request, form: Form) -> Request:
+    if request.method == "modified" and not form.is_individual:
+        raise ValueError(
+            "The modified interval is for an individual, not for a distance between means, which "
+            'may truly be 0. Use method="exact".'
+        )
+    if request.interval in ("shortest", "folded"):
+        raise ValueError(
+            f'interval="{request.interval}" chooses among resamples, and a distance has none. Use '
+            'interval="equal", or two tail areas.'
+        )
+    method = default_method(form) if request.method == "auto" else request.method
+    return Request(
+        method, "equal" if request.interval == "auto" else request.interval, request.level
     )
-    limits = []
-    for probability in ((1 - level) / 2, (1 + level) / 2):
-        limit = _for_all(partial(_exact, probability), distance, c, degrees, k)
-        if method == "modified":
-            limit = np.maximum(limit, _for_all(partial(_credible, probability), distance, c, k))
-        limits.append(limit.reshape(shape))
-    return limits[0], limits[1]
 
 
-def default_method(comparison: Comparison) -> str:
-    return "modified" if comparison.kind.is_individual else "exact"
-
-
-def limits_for(
-    comparison: Comparison, distance: Floats, level: float, method: str
-) -> tuple[Floats, Floats]:
-    degrees, k = comparison.degrees, len(comparison.names)
-    if not comparison.kind.estimates_mean:
-        low, high = (_between_points((1 + s * level) / 2, distance, degrees, k) for s in (-1, 1))
-        return low, high
-    return distance_limits(distance, comparison.precision, degrees, k, level, method)
+def limits_of(comparison: Comparison, distance: Floats, request: Request) -> tuple[Floats, Floats]:
+    """NaN where the law of a normal population does not apply, or has no inverse."""
+    if comparison.ranks is not None or comparison.kind.spans_groups:
+        return distance * np.nan, distance * np.nan
+    law = comparison.law
+    settings = law.precision, law.degrees, law.n_variables
+    return distance_limits(distance, *settings, request.tails, request.method)

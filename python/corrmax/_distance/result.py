@@ -2,36 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from corrmax._base import checks, formatting
 from corrmax._base.formatting import number, percent
 from corrmax._base.messages import counted
-from corrmax._base.types import Floats
-from corrmax._distance.limits import METHODS, limits_for
-from corrmax._intervals.request import ConfidenceInterval
-from corrmax._reference.contrasts import Comparison
-from corrmax._reference.forms import Form
+from corrmax._base.types import Floats, IntervalKind
+from corrmax._distance.limits import METHODS, limits_of, resolve
+from corrmax._intervals.request import ConfidenceInterval, Request
+from corrmax._reference.comparison import Comparison, PerCase
 from corrmax._results import plots
-from corrmax._results.base import IntervalResult, Page
+from corrmax._results.base import Columns, IntervalResult, Page
 from corrmax._stored import freeze
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def check_method(method: Any, form: Form) -> str:
-    method = checks.choice("method", method, METHODS)
-    if method == "modified" and not form.is_individual:
-        raise ValueError(
-            "The modified interval is for an individual, not for a distance between means, which "
-            'may truly be 0. Use method="exact".'
-        )
-    return str(method)
+_PLOTTED_LEVEL = 0.05
+
+RANKS_ONLY = (
+    "There is no interval or abnormality, since those assume a normal population. The p-value is "
+    "the case's rank among the reference's rows."
+)
 
 
 def _rarity(share: float) -> str:
@@ -50,27 +47,27 @@ class DistanceResult(IntervalResult, tag="distance"):
     _squared: Floats
 
     @property
-    def distance(self) -> Any:
+    def distance(self) -> PerCase:
         """D."""
         return self._comparison.per_case(np.sqrt(self._squared))
 
     @property
-    def squared_distance(self) -> Any:
+    def squared_distance(self) -> PerCase:
         """D²."""
         return self._comparison.per_case(self._squared)
 
     @property
-    def statistic(self) -> Any:
+    def statistic(self) -> PerCase:
         """Hotelling's T²."""
-        return self._comparison.per_case(self._comparison.multiplier * self._squared)
+        return self._comparison.per_case(self._comparison.law.multiplier * self._squared)
 
     @property
-    def pvalue(self) -> Any:
+    def pvalue(self) -> PerCase:
         """Of T². For a case: the chance that a new member of the population lies further out."""
         return self._comparison.per_case(self._comparison.pvalue(self._squared))
 
     @property
-    def abnormality(self) -> Any:
+    def abnormality(self) -> PerCase:
         """The share of the population that lies further out, if D is the true distance."""
         return self._comparison.per_case(self._beyond(self._squared))
 
@@ -79,18 +76,29 @@ class DistanceResult(IntervalResult, tag="distance"):
         """The label or row number of each case, if a table of cases was given."""
         return self._comparison.labels
 
+    @property
+    def n_omitted_cases(self) -> int:
+        """The incomplete cases that were left out. `n_omitted` counts the samples' rows."""
+        return len(self._comparison.omitted_cases)
+
+    @property
+    def interval(self) -> IntervalKind:
+        """How the tails of the printed intervals were chosen."""
+        return self._request.interval
+
     def _beyond(self, squared: Floats) -> Floats:
         from scipy.special import chdtrc
 
-        return np.asarray(chdtrc(len(self._comparison.names), squared))
+        beyond = np.asarray(chdtrc(self._comparison.law.n_variables, squared))
+        return beyond if self._comparison.ranks is None else beyond * np.nan
 
-    def _limits(self, level: float, method: str) -> tuple[Floats, Floats]:
-        return limits_for(self._comparison, np.sqrt(self._squared), level, method)
+    def _limits(self, request: Request) -> tuple[Floats, Floats]:
+        return limits_of(self._comparison, np.sqrt(self._squared), request)
 
     @cached_property
     def _own_limits(self) -> dict[str, tuple[Floats, Floats]]:
         methods = dict.fromkeys((self.method, "exact"))
-        return {method: freeze(self._limits(self.confidence_level, method)) for method in methods}
+        return {name: freeze(self._limits(replace(self._request, method=name))) for name in methods}
 
     def confidence_interval(
         self,
@@ -98,28 +106,31 @@ class DistanceResult(IntervalResult, tag="distance"):
         *,
         quantity: str = "distance",
         method: str | None = None,
+        interval: IntervalKind | None = None,
     ) -> ConfidenceInterval:
         """Limits for the true value. Arguments left out are those of the call.
 
         Parameters
         ----------
-        confidence_level, method
+        confidence_level, method, interval
             As for `distance`.
         quantity : {"distance", "squared_distance", "abnormality"}
         """
         allowed = ("distance", "squared_distance", "abnormality")
         quantity = checks.choice("quantity", quantity, allowed)
-        request = self._request.changed(confidence_level, method, None, METHODS)
-        low, high = self._limits(request.level, check_method(request.method, self._comparison.kind))
+        if self._comparison.ranks is not None:
+            raise ValueError(RANKS_ONLY)
+        request = self._request.changed(confidence_level, method, interval, ("auto", *METHODS))
+        low, high = self._limits(resolve(request, self._comparison.kind))
         if quantity == "squared_distance":
             low, high = low**2, high**2
         elif quantity == "abnormality":
             low, high = self._beyond(high**2), self._beyond(low**2)
         return ConfidenceInterval(*map(self._comparison.per_case, (low, high)))
 
-    def _cells(self) -> dict[str, Any]:
+    def _cells(self) -> Columns:
         low, high = self._own_limits[self.method]
-        cells: dict[str, Any] = {} if self.cases is None else {"case": self.cases}
+        cells: Columns = {} if self.cases is None else {"case": self.cases}
         cells |= {"distance": np.sqrt(self._squared), "low": low, "high": high}
         if self._comparison.kind.is_individual:
             cells |= dict(zip(("exact_low", "exact_high"), self._own_limits["exact"], strict=True))
@@ -130,19 +141,19 @@ class DistanceResult(IntervalResult, tag="distance"):
             }
         return cells | {"pvalue": self._comparison.pvalue(self._squared)}
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> Columns:
         names = ("distance", "squared_distance", "statistic", "pvalue")
-        return {name: getattr(self, name) for name in names} | (
-            super()._facts() | self._comparison.facts()
-        )
+        facts = super()._facts() | self._comparison.facts() | {"interval": self.interval}
+        return {name: getattr(self, name) for name in names} | facts
 
     def _page(self) -> Page:
         cells = {key: np.asarray(values).tolist() for key, values in self._cells().items()}
-        shown: dict[str, Any] = {
-            k: cells[k] for k in ("case", "distance", "low", "high") if k in cells
-        }
-        footer = [f"{percent(self.confidence_level)} intervals: {self.method}, under normality."]
-        if self.method == "modified":
+        shown: Columns = {k: cells[k] for k in ("case", "distance", "low", "high") if k in cells}
+        tails = "auto" if self.interval == "equal" else self.interval
+        footer = [f"{replace(self._request, interval=tails).describe()}, under normality."]
+        if self._comparison.ranks is not None:
+            footer, cells = [], {"pvalue": cells["pvalue"]}
+        elif self.method == "modified":
             shown |= {"exact low": cells["exact_low"], "exact high": cells["exact_high"]}
         if "abnormality" in cells:
             parts = (cells[f"abnormality{end}"] for end in ("", "_low", "_high"))
@@ -156,15 +167,19 @@ class DistanceResult(IntervalResult, tag="distance"):
         return Page(title, [], shown, footer)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each distance with its interval, against the population's 95th percentile."""
-        from scipy.special import chdtri
-
+        """Plot each distance with its interval, and the distance at which p is 0.05."""
         distance = np.sqrt(self._squared)
         series = {name: plots.Series(distance, *ends) for name, ends in self._own_limits.items()}
         level = percent(self.confidence_level)
         title = f"{self._comparison.describe().capitalize()}, {level} intervals"
         ax = plots.plot_intervals(ax, title, "Mahalanobis distance", self.cases or [""], series)
-        if self._comparison.kind.is_individual:
-            ax.axvline(np.sqrt(chdtri(len(self._comparison.names), 0.05)), color="0.4", ls="--")
-            ax.set_xlabel("Mahalanobis distance (5% of the population lies past the dashes)")
+        comparison = self._comparison
+        squared = comparison.null.limit(_PLOTTED_LEVEL, comparison.law, comparison.observed)
+        if np.isfinite(limits := np.broadcast_to(np.sqrt(squared), distance.shape)).all():
+            if np.ptp(limits) == 0:
+                ax.axvline(limits[0], color="0.4", ls="--")
+            else:
+                rows = np.arange(len(limits))
+                ax.vlines(limits, rows - 0.5, rows + 0.5, "0.4", "--")
+            ax.set_xlabel(f"Mahalanobis distance (p is below {_PLOTTED_LEVEL} past the dashes)")
         return ax

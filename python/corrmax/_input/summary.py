@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.formatting import text_table
 from corrmax._base.messages import counted, warn
-from corrmax._base.types import Floats, NanPolicy, TableLike
+from corrmax._base.types import Floats, Naming, NanPolicy, TableLike
 from corrmax._input import names as naming
-from corrmax._input.numeric import Variables, aligned, read_point, to_matrix
+from corrmax._input.numeric import Variables, align, aligned, read_point, to_matrix
 from corrmax._input.sources import is_flat, row_parts
 from corrmax._input.table import Table, as_table, from_parts
 from corrmax._linalg.symmetric import SINGULAR
@@ -43,10 +42,10 @@ class Summary(Stored, tag="summary"):
     cov: Floats
     n: int
     names: tuple[str, ...]
-    _named: bool
+    _named: Naming
 
     def __init__(
-        self, mean: Any, cov: TableLike, n: int, names: Sequence[str] | None = None
+        self, mean: TableLike, cov: TableLike, n: int, names: Sequence[str] | None = None
     ) -> None:
         variables = _variables(names, mean=mean, cov=cov)
         self._fill(
@@ -59,7 +58,12 @@ class Summary(Stored, tag="summary"):
 
     @classmethod
     def from_correlation(
-        cls, mean: Any, sd: Any, corr: TableLike, n: int, names: Sequence[str] | None = None
+        cls,
+        mean: TableLike,
+        sd: TableLike,
+        corr: TableLike,
+        n: int,
+        names: Sequence[str] | None = None,
     ) -> Summary:
         """Build one from means, standard deviations and a correlation matrix."""
         variables = _variables(names, mean=mean, sd=sd, corr=corr)
@@ -71,12 +75,15 @@ class Summary(Stored, tag="summary"):
                 f"for {variables.names[j]!r}."
             )
         matrix = read_correlation(corr, "corr", variables)[0]
-        return cls(
-            read_point(mean, variables, "mean")[0],
-            matrix * scale * scale[:, None],
-            n,
-            variables.names if variables.named else None,
+        return cls._of(
+            read_point(mean, variables, "mean")[0], matrix * scale * scale[:, None], n, variables
         )
+
+    @classmethod
+    def _of(cls, mean: Floats, cov: Floats, n: int, variables: Variables) -> Summary:
+        summary = cls(mean, cov, n, variables.names)
+        summary._fill(_named=variables.named)
+        return summary
 
     @classmethod
     def of(cls, table: TableLike, *, nan_policy: NanPolicy = "raise") -> Summary:
@@ -97,8 +104,22 @@ class Summary(Stored, tag="summary"):
                 f"The variance of column {data.names[int(lost.argmax())]!r} of table is beyond "
                 "the range of floating point. Change its units."
             )
-        names = data.names if data._named else None
-        return cls(values[0] + shifted.mean(axis=0), cov, len(values), names)
+        variables = Variables(data.names, data._named, "table")
+        return cls._of(values[0] + shifted.mean(axis=0), cov, len(values), variables)
+
+    @classmethod
+    def combine(cls, parts: Iterable[Summary | TableLike]) -> Summary:
+        """The summary of all the rows behind several summaries, such as those of a file's parts.
+
+        Columns are matched as for any two samples. A part may also be a table, even one too
+        short to have a summary of its own.
+        """
+        from corrmax._input.samples import combined
+
+        if not isinstance(parts, Iterable) or isinstance(parts, Table | str | Mapping):
+            raise ValueError("parts must be a list of summaries or tables.")
+        (mean, cov, n), variables = combined(list(parts))
+        return cls._of(mean, cov, n, variables)
 
     def __repr__(self) -> str:
         sd = np.sqrt(np.diag(self.cov))
@@ -106,7 +127,7 @@ class Summary(Stored, tag="summary"):
         return f"Summary of {counted(self.n, 'row')}\n{text_table(cells)}"
 
 
-def _variables(names: Sequence[str] | None, **arguments: Any) -> Variables:
+def _variables(names: Sequence[str] | None, **arguments: TableLike) -> Variables:
     """The names given, or else those of the first argument that has any."""
     tables = {
         argument: from_parts(row_parts(data, argument), argument)
@@ -143,9 +164,8 @@ def read_square(
         )
     table = _rows_in_column_order(table)
     variables = variables or Variables(table.names, table._named, argument)
-    columns = aligned(table, variables, argument)
-    if table._named:
-        columns = columns._take([table.names.index(name) for name in columns.names])
+    order = align(table.names, table._named, variables, argument)
+    columns = aligned(table, variables, argument)._take(order)
     matrix, _ = to_matrix(columns, argument, remedy="Fill in both triangles of the matrix.")
 
     names, variance = variables.names, np.diag(matrix)

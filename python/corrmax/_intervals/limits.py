@@ -80,6 +80,11 @@ def limits_from(source: Source, request: Request, quantity: Quantity) -> Limits:
     else:
         left, right = np.array(request.tails)[:, None]
         low, high = _between(source, left, right, from_zero)[..., 0]
+    if not isinstance(kind, str):  # the extreme draw would only grow with the resamples
+        low, high = (
+            np.where((tail == 0) & ~np.isnan(limit), end, limit)
+            for tail, limit, end in zip(kind, (low, high), quantity.ends, strict=True)
+        )
     if kind == "folded":
         nearest = np.maximum(np.maximum(low, -high), 0)
         low, high = nearest**2, np.maximum(low**2, high**2)

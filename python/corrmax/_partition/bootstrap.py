@@ -1,49 +1,31 @@
-"""Draws of the components, from the engine, a block of cases at a time."""
+"""Draws of the components, a block of cases at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from corrmax._base import caps
 from corrmax._base.progress import Report, step_of
-from corrmax._base.types import Floats
-from corrmax._intervals.quantity import Draws
-from corrmax._linalg.symmetric import SINGULAR, symmetric_power, to_correlation
-from corrmax._partition.quantities import TERM, VIEWS
-from corrmax._reference.contrasts import Comparison
-from corrmax._reference.scaling import pooled_covariance
-from corrmax._resampling import driver, engine
-from corrmax._resampling.driver import Advice, Cache, Job, Needs, Resamples
+from corrmax._base.types import Floats, Integers
+from corrmax._intervals.quantity import Draws, Quantity
+from corrmax._linalg.symmetric import symmetric_power
+from corrmax._partition.kernel import Kernel
+from corrmax._partition.quantities import TERM, VIEWS, quantities_of
+from corrmax._reference.comparison import Comparison
+from corrmax._reference.fit import by_pattern
+from corrmax._reference.law import Law
+from corrmax._reference.nulls import rotated
+from corrmax._resampling import driver
+from corrmax._resampling.driver import Cache, Needs, Resamples
 from corrmax._resampling.engine import Degenerate
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
-ADVICE = Advice(
-    "too few different rows for so many variables",
-    'Use more rows, fewer variables or resampling="normal".',
-    "BCa leaves out each row in turn, and without one of them the columns are constant or "
-    'collinear. Use method="a" or method="bc".',
-)
-
 _BLOCK_VALUES = driver.CACHED_VALUES  # draws that are worked on at once
 _BASIS_VALUES = 2**25
-
-_EIGENVALUE_FLOOR = SINGULAR
-_SPARE_ROWS = 2
-
-
-def _fewest_rows(sizes: list[int], p: int) -> int:
-    """How many different rows a resample needs.
-
-    With only just enough for an inverse, W has no variance, and one such draw swamps a standard
-    deviation. So spare ones are asked for, as far as most resamples (63% distinct) have them.
-    """
-    enough = p + len(sizes)
-    return max(min(enough + _SPARE_ROWS, 3 * sum(sizes) // 5), enough)
 
 
 def _combined(contrasts: Floats, basis: Resamples) -> Resamples:
@@ -61,7 +43,12 @@ def _combined(contrasts: Floats, basis: Resamples) -> Resamples:
 
 
 class Block(NamedTuple):
-    draws: Draws  # of shape (cases, contrasts * p, resamples)
+    """Some cases that have the same variables."""
+
+    cases: Integers
+    used: Integers
+    draws: Draws  # of shape (cases, contrasts * variables used, resamples)
+    law: Law
     degenerate: Degenerate
 
 
@@ -71,94 +58,84 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
     rotation: Floats | None
 
     @cached_property
-    def _correlation(self) -> tuple[Floats, Floats]:
-        return to_correlation(pooled_covariance(self.comparison.groups))
-
-    @cached_property
     def _cache(self) -> Cache:
         return Cache()
 
     @cached_property
-    def estimate(self) -> Floats:
-        """γ: the components of each contrast in turn, of shape (cases, contrasts * p, 1)."""
-        correlation, sd = self._correlation
-        components = self.comparison.differences / sd @ symmetric_power(correlation, -0.5)
-        if self.rotation is not None:
-            components = components @ self.rotation
-        return components.reshape(len(components), -1, 1)
+    def quantities(self) -> dict[str, Quantity]:
+        return quantities_of(self.comparison.kind, self.comparison.contrasts.shape[1])
+
+    @cached_property
+    def components(self) -> Floats:
+        """Of shape (cases, contrasts, p), with NaN for a variable that a case lacks."""
+        return rotated(self.comparison.components, self.rotation)
+
+    def estimate(self, quantity: Quantity) -> Floats:
+        """Of shape (cases, p)."""
+        gaps = np.isnan(self.components)
+        gamma = np.where(gaps, 0, self.components).reshape(len(gaps), -1, 1)
+        return np.where(gaps[:, 0], np.nan, quantity.of(gamma)[..., 0])
+
+    def _rotated_correlation(self) -> Floats:
+        correlation = self.comparison.fit.correlation_and_sd[0]
+        return (
+            correlation if self.rotation is None else self.rotation.T @ correlation @ self.rotation
+        )
 
     def own_correlation(self) -> Floats:
         """Of each variable with its own component."""
-        correlation = self._correlation[0]
-        if self.rotation is not None:
-            correlation = self.rotation.T @ correlation @ self.rotation
+        correlation = self._rotated_correlation()
         return np.diag(symmetric_power(correlation, 0.5)) / np.sqrt(np.diag(correlation))
 
+    def z(self) -> Floats:
+        """The plain z-scores, shaped like the components."""
+        z = rotated(self.comparison.differences / self.comparison.fit.sd, self.rotation)
+        return np.asarray(z / np.sqrt(np.diag(self._rotated_correlation())))
+
     def blocks(self, plan: Plan, needs: Needs, report: Report) -> Iterator[Block]:
-        n_cases, width = self.estimate.shape[:2]
-        n_rows = sum(group.n for group in self.comparison.groups) if needs.jackknife else 0
+        patterns = list(by_pattern(self.comparison.observed))
+        for index, (cases, used) in enumerate(patterns):
+            step = step_of(report, index, len(patterns))
+            kernel = Kernel(self.comparison.fit, used, self.rotation, self.comparison.in_runs)
+            for some, drawn in self._resamples(kernel, cases, plan, needs, step):
+                yield self._block(kernel, some, drawn)
+
+    def _resamples(
+        self, kernel: Kernel, cases: Integers, plan: Plan, needs: Needs, report: Report
+    ) -> Iterator[tuple[Integers, Resamples]]:
+        contrasts = kernel.own_columns(self.comparison.contrasts[cases])
+        width = contrasts.shape[1] * len(kernel.used)
         per_resample = width * (1 + len(needs.inner) + needs.normal)
         caps.require_draws(per_resample, plan.n_resamples)
-        per_case = per_resample * plan.n_resamples + width * n_rows
-        contrasts = self.comparison.contrasts
-        if n_cases * per_case <= _BLOCK_VALUES:
-            job = self._job(contrasts, needs)
-            yield self._block(slice(None), driver.draw(job, plan, report, self._cache))
-            return
-
+        per_case = per_resample * plan.n_resamples + width * sum(kernel.sizes) * needs.jackknife
         size = max(_BLOCK_VALUES // per_case, 1)
-        n_blocks = -(-n_cases // size)
+        n_blocks, n_units = -(-len(cases) // size), contrasts.shape[-1]
         # Components are linear in the contrast, so one run on the unit contrasts serves any
         # number of cases. Second-level standard deviations are not.
-        n_units = contrasts.shape[-1]
-        fits = n_units * per_case <= _BASIS_VALUES
-        basis = None
-        if n_cases > n_units and fits and not needs.inner:
-            basis = driver.draw(self._job(np.eye(n_units)[:, None], needs), plan, report)
+        basis, fits = None, n_units * per_case <= _BASIS_VALUES
+        if n_blocks > 1 and len(cases) > n_units and fits and not needs.inner:
+            basis = driver.draw(kernel.job(np.eye(n_units)[:, None], needs), plan, report)
+        cache = self._cache if n_blocks == 1 else None
         for index in range(n_blocks):
-            cases, step = slice(index * size, (index + 1) * size), step_of(report, index, n_blocks)
+            some, step = slice(index * size, (index + 1) * size), step_of(report, index, n_blocks)
             step(0)
             if basis is None:
-                drawn = driver.draw(self._job(contrasts[cases], needs), plan, step)
+                yield (
+                    cases[some],
+                    driver.draw(kernel.job(contrasts[some], needs), plan, step, cache),
+                )
             else:
-                drawn = _combined(contrasts[cases], basis)
-            yield self._block(cases, drawn)
+                yield cases[some], _combined(contrasts[some], basis)
 
-    def _block(self, cases: slice, drawn: Resamples) -> Block:
-        estimate, p = self.estimate[cases], len(self.comparison.names)
+    def _block(self, kernel: Kernel, cases: Integers, drawn: Resamples) -> Block:
+        estimate = self.components[cases][..., kernel.used].reshape(len(cases), -1, 1)
         shape = (*estimate.shape[:2], -1)
         views = [view for view in VIEWS if view in drawn.needs.inner]
         parts = np.split(drawn.inner, len(views)) if views else []
         inner_sd = {view: part.reshape(shape) for view, part in zip(views, parts, strict=True)}
         if TERM.key in inner_sd:  # the kernel writes each product for both of its factors
-            inner_sd[TERM.key] = inner_sd[TERM.key][:, :p]
-        sizes = [group.n for group in self.comparison.groups]
-        jackknife = [values.reshape(shape) for values in drawn.jackknife_by_group(sizes)]
+            inner_sd[TERM.key] = inner_sd[TERM.key][:, : len(kernel.used)]
+        jackknife = [values.reshape(shape) for values in drawn.jackknife_by_group(kernel.sizes)]
         normal = None if drawn.normal is None else drawn.normal.reshape(shape)
         draws = Draws(estimate, drawn.values.reshape(shape), inner_sd, jackknife, normal)
-        return Block(draws, drawn.degenerate)
-
-    def _job(self, contrasts: Floats, needs: Needs) -> Job:
-        views = [engine.code("View", name) for view, name in VIEWS.items() if view in needs.inner]
-        return Job(partial(self._run, contrasts, views), 0, ADVICE, needs)
-
-    def _run(
-        self, contrasts: Floats, views: list[int], plan: Plan, report: Report
-    ) -> engine.Output:
-        groups, p = self.comparison.groups, len(self.comparison.names)
-        samples = []
-        for group in groups:
-            columns = symmetric_power(group.cov, 0.5) if plan.scheme == "normal" else group.rows
-            assert columns is not None
-            samples.append(engine.Sample(columns, group.n, engine.moment_features(p)))
-        if plan.scheme == "normal":  # the engine draws around a mean of 0
-            contrasts = contrasts.copy()
-            contrasts[..., :p] += contrasts[..., p:] @ np.array([group.mean for group in groups])
-        arguments: dict[str, ArrayLike] = {
-            "contrasts": contrasts,
-            "rotation": () if self.rotation is None else self.rotation,
-            "views": views,
-            "eigenvalue_floor": _EIGENVALUE_FLOOR,
-            "min_distinct_rows": _fewest_rows([group.n for group in groups], p),
-        }
-        return engine.run("partition", samples, arguments, plan, report)
+        return Block(cases, kernel.used, draws, self.comparison.law.take(cases), drawn.degenerate)

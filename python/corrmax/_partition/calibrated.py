@@ -5,22 +5,16 @@ of W; here it is divided out. The constants were tuned by simulation on the bank
 and flea beetles (see docs/coverage.md).
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from corrmax._base.types import Floats
-from corrmax._intervals.limits import Limits, find_limits
-from corrmax._intervals.methods import Distribution, Envelope, Source, distribution
+from corrmax._intervals.methods import Distribution, Envelope, Source
 from corrmax._intervals.quantity import Draws, Quantity
-from corrmax._intervals.request import METHODS, Request
 from corrmax._partition.quantities import DIRECTION, SHARE
-from corrmax._reference.contrasts import Comparison
-
-CALIBRATED = "calibrated"
-PARTITION_METHODS = (*METHODS, CALIBRATED)
+from corrmax._reference.forms import Form
+from corrmax._reference.law import Law
 
 _HALF_TRUST = 2.0  # the F ratio at which the direction of W is half trusted
 # A tail is widened as Student's t with nu / (share * this) degrees of freedom, since a dominant
@@ -65,11 +59,11 @@ def _pivot_on_z(direction: Floats, resampled: Floats) -> Floats:
     return np.asarray(np.tanh(2 * z - z_resampled))
 
 
-def _calibrated(quantity: Quantity, draws: Draws, comparison: Comparison) -> Source:
+def calibrated(quantity: Quantity, draws: Draws, law: Law, form: Form) -> Source:
     length, direction = _polar(draws.estimate)
     with np.errstate(divide="ignore", over="ignore"):
-        trust = 1 / (1 + (_HALF_TRUST / comparison.f_ratio(length**2)) ** 2)
-    if not comparison.kind.estimates_mean:  # no mean is estimated, so no error is additive
+        trust = 1 / (1 + (_HALF_TRUST / law.f_ratio(length.ravel() ** 2)[:, None, None]) ** 2)
+    if not form.estimates_mean:  # no mean is estimated, so no error is additive
         trust = np.ones_like(trust)
     of_direction = quantity in (SHARE, DIRECTION)
     normal = draws.resampled if draws.normal is None else draws.normal
@@ -84,25 +78,6 @@ def _calibrated(quantity: Quantity, draws: Draws, comparison: Comparison) -> Sou
         parts.append(Distribution(np.sort(values**2 if quantity.non_negative else values)))
 
     penalty = _DIRECTION_PENALTY if of_direction else _LENGTH_PENALTY
-    degrees = comparison.degrees / np.maximum(penalty * direction**2, 1e-6)
+    degrees = np.reshape(law.degrees, (-1, 1, 1)) / np.maximum(penalty * direction**2, 1e-6)
     bounds = (0 if quantity.non_negative else -1, 1)
     return _Widened(Envelope(parts), degrees, trust if of_direction else 1.0, bounds)
-
-
-def partition_limits(
-    requests: Sequence[Request], quantity: Quantity, draws: Draws, comparison: Comparison
-) -> list[Limits]:
-    """`find_limits`, with the calibrated method too. For it, "auto" folds where it can."""
-
-    def source(method: str, subject: Quantity, draws: Draws) -> Source:
-        if method == CALIBRATED:
-            return _calibrated(subject, draws, comparison)
-        return distribution(method, subject, draws)
-
-    requests = [
-        replace(request, interval="folded")
-        if (request.method, request.interval) == (CALIBRATED, "auto") and quantity.root
-        else request
-        for request in requests
-    ]
-    return find_limits(requests, quantity, draws, source)

@@ -1,17 +1,39 @@
-"""The limits of one quantity, with the checks and warnings that go with them."""
+"""The limits of a partition's quantities, with the checks and warnings that go with them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._base.progress import progress_bar
+from corrmax._base import caps
+from corrmax._base.progress import Report, progress_bar
+from corrmax._base.types import Floats
 from corrmax._intervals.limits import needs, require_pivot
 from corrmax._intervals.quantity import Quantity
 from corrmax._intervals.request import Request
-from corrmax._partition.bootstrap import ADVICE, Bootstrap
-from corrmax._partition.calibrated import partition_limits
-from corrmax._partition.quantities import SHARE
+from corrmax._partition.bootstrap import Bootstrap
+from corrmax._partition.kernel import ADVICE
+from corrmax._partition.methods import partition_limits
+from corrmax._reference.comparison import Comparison
+from corrmax._reference.left_out import N_RUNS
 from corrmax._resampling import driver
-from corrmax._resampling.driver import Found, warn_of_few_draws
+from corrmax._resampling.driver import Found, Needs
+from corrmax._resampling.engine import Degenerate
 from corrmax._resampling.plan import Plan
+
+NONE_WHEN_SHRUNK = (
+    "There are no intervals: the shrinkage depends on the number of rows, so a shrunk "
+    "contribution estimates no fixed value of the population for an interval to cover."
+)
+
+
+class AllLimits(NamedTuple):
+    ends: Floats  # (quantities, requests, 2, cases, p); NaN for a variable that a case lacks
+    n_draws: int
+    least_tail: float
+    degenerate: Degenerate
 
 
 def require_meaning(request: Request, scheme: str, n_rows: int, n_groups: int, p: int) -> None:
@@ -27,23 +49,70 @@ def require_meaning(request: Request, scheme: str, n_rows: int, n_groups: int, p
         )
 
 
-def find_intervals(
-    bootstrap: Bootstrap, plan: Plan, request: Request, quantity: Quantity, quiet: bool = False
-) -> Found:
-    wanted = needs([request], [quantity])
-    driver.require_resamples(plan, request.method, bool(wanted.inner))
-    sizes = [group.n for group in bootstrap.comparison.groups]
-    require_meaning(request, plan.scheme, sum(sizes), len(sizes), len(bootstrap.comparison.names))
-    estimate = quantity.of(bootstrap.estimate)[..., 0]
-    if quantity is SHARE and estimate.shape[1] == 1:  # a lone variable has it all, for certain
-        return Found(estimate, estimate, 0, [])
-    require_pivot(request, quantity, bootstrap.estimate)
+def _stricter(request: Request, n_at_once: int, in_runs: bool) -> Request:
+    """The request at the level to read the draws at, so that its own level holds."""
+    if n_at_once == 1 and not in_runs:
+        return request
+    from scipy.special import ndtr, stdtrit
 
-    found = []
+    miss = (1 - request.level) / n_at_once  # Bonferroni
+    if in_runs:  # so few runs give too small a spread, and an uncertain one
+        reach = stdtrit(N_RUNS - 1, miss / 2) * math.sqrt(N_RUNS / (N_RUNS - 1))
+        miss = max(2 * float(ndtr(reach)), 1e-12)
+    return request.changed(1 - miss, None, None, [request.method])
+
+
+def all_limits(
+    bootstrap: Bootstrap,
+    plan: Plan,
+    requests: Sequence[Request],
+    quantities: Sequence[Quantity],
+    simultaneous: bool,
+    report: Report,
+) -> AllLimits:
+    comparison = bootstrap.comparison
+    ends = np.full((len(quantities), len(requests), 2, *comparison.observed.shape), np.nan)
+    n_draws, least_tail, degenerate = plan.n_resamples, 1.0, Degenerate()
+    shares_work = len(requests) * len(quantities) > 1
+    for block in bootstrap.blocks(plan, needs(requests, quantities), report):
+        n_at_once = len(block.used) if simultaneous else 1
+        strict = [_stricter(request, n_at_once, comparison.in_runs) for request in requests]
+        draws = replace(block.draws, memo={}) if shares_work else block.draws
+        for own, quantity in zip(ends, quantities, strict=True):
+            if quantity.name == "share" and len(block.used) == 1:  # it has it all, for certain
+                own[..., block.cases[:, None], block.used] = quantity.of(draws.estimate)[..., 0]
+                continue
+            for request in requests:
+                require_pivot(request, quantity, draws.estimate)
+            found = partition_limits(strict, quantity, draws, block.law, comparison.kind)
+            own[..., block.cases[:, None], block.used] = [limits[:2] for limits in found]
+            n_draws = min(n_draws, *(limits.n_draws for limits in found))
+        least_tail = min(least_tail, *(request.least_tail for request in strict))
+        degenerate = max(degenerate, block.degenerate)
+    return AllLimits(ends, n_draws, least_tail, degenerate)
+
+
+def _check(comparison: Comparison, plan: Plan, request: Request, nested: bool) -> None:
+    fit = comparison.fit
+    if fit.shrinkage is not None:
+        raise ValueError(NONE_WHEN_SHRUNK)
+    driver.require_resamples(plan, request.method, nested)
+    require_meaning(request, plan.scheme, sum(fit.sizes), len(fit.sizes), fit.p + fit.n_covariates)
+
+
+def find_intervals(
+    bootstrap: Bootstrap,
+    plan: Plan,
+    request: Request,
+    quantity: Quantity,
+    simultaneous: bool,
+    quiet: bool = False,
+) -> Found:
+    nested = bool(needs([request], [quantity]).inner)
+    _check(bootstrap.comparison, plan, request, nested)
     with progress_bar(plan.progress, "Resampling") as report:
-        for block in bootstrap.blocks(plan, wanted, report):
-            found += partition_limits([request], quantity, block.draws, bootstrap.comparison)
-    low, high = (np.concatenate([limits[side] for limits in found]) for side in (0, 1))
+        found = all_limits(bootstrap, plan, [request], [quantity], simultaneous, report)
+    (low, high), estimate = found.ends[0, 0], bootstrap.estimate(quantity)
     undefined = np.isnan(estimate)
     if (np.isnan(high) & ~undefined).any():
         fewer = " With few resamples, use more." if plan.n_resamples < 40 else ""
@@ -54,8 +123,21 @@ def find_intervals(
 
     notes = []
     if not quiet and not undefined.all():
-        degenerate = block.degenerate if wanted.inner else block.degenerate._replace(second=0)
+        degenerate = found.degenerate if nested else found.degenerate._replace(second=0)
         notes += driver.warn_of_degenerate(degenerate, plan, ADVICE)
-        if not undefined.any():
-            notes += warn_of_few_draws(min(limits.n_draws for limits in found), request.least_tail)
-    return Found(low, high, sum(block.degenerate), notes)
+        notes += driver.warn_of_no_width(request.method, estimate, low, high)
+        if not undefined.all(axis=1).any():
+            notes += driver.warn_of_few_draws(found.n_draws, found.least_tail)
+    return Found(low, high, sum(found.degenerate), notes)
+
+
+def resampled_values(bootstrap: Bootstrap, plan: Plan, quantity: Quantity) -> Floats:
+    """Of shape (cases, p, resamples)."""
+    shape = bootstrap.comparison.observed.shape
+    _check(bootstrap.comparison, plan, Request("percentile", "equal", 0.5), nested=False)
+    caps.require_draws(math.prod(shape), plan.n_resamples)
+    values = np.full((*shape, plan.n_resamples), np.nan)
+    with progress_bar(plan.progress, "Resampling") as report:
+        for block in bootstrap.blocks(plan, Needs(), report):
+            values[block.cases[:, None], block.used] = quantity.of(block.draws.resampled)
+    return values

@@ -1,9 +1,12 @@
 """The functions of the components W that have intervals. Variables run along axis -2."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from corrmax._base.types import Floats
 from corrmax._intervals.quantity import LOG, LOGIT, PARAMETER, Quantity
+from corrmax._reference.forms import DISCRIMINANT, Form
 
 
 def _total(squares: Floats) -> Floats:
@@ -32,6 +35,26 @@ SHARE = Quantity("share", _share, LOGIT, non_negative=True, root=DIRECTION)
 TERM = Quantity("discriminant's contribution", _term, inner_key="term")
 
 QUANTITIES = {quantity.name: quantity for quantity in (CONTRIBUTION, SHARE, COMPONENT)}
+
+
+def quantities_of(form: Form, n_contrasts: int) -> dict[str, Quantity]:
+    if form is DISCRIMINANT:
+        return {"contribution": TERM}
+    if not form.spans_groups:
+        return QUANTITIES
+
+    def summed(stacked: Floats) -> Floats:
+        by_group = stacked.reshape(len(stacked), n_contrasts, -1, stacked.shape[-1])
+        return np.asarray(np.square(by_group).sum(axis=1))
+
+    def share(stacked: Floats) -> Floats:
+        return summed(stacked) / _total(np.square(stacked))
+
+    return {
+        "contribution": replace(CONTRIBUTION, of=summed, root=None),
+        "share": replace(SHARE, of=share, root=None),
+    }
+
 
 # What the second level can report, and its member of the kernel's View.
 VIEWS = {

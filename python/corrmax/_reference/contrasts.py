@@ -1,192 +1,274 @@
-"""The differences that a distance measures."""
+"""From the user's arguments to the Comparison of each form."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.messages import counted, listing, warn
 from corrmax._base.types import Floats, TableLike
-from corrmax._input.names import suggests_id
-from corrmax._input.numeric import Variables, omitted_note, read_cases, read_point
-from corrmax._input.samples import read_samples
-from corrmax._reference import forms
-from corrmax._reference.rank import require_full_rank
-from corrmax._reference.scaling import EPSILON, Group, Standardised, degrees_of_freedom, standardise
-from corrmax._stored import Stored
-
-_FARTHEST = 1e100  # in standard deviations; fourth powers of more would overflow
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison(Stored, tag="comparison"):
-    form: str  # a key of FORMS
-    names: tuple[str, ...]
-    groups: tuple[Group, ...]
-    # (cases, contrasts, p + groups): a fixed vector, then the multiple of each group's mean.
-    contrasts: Floats
-    differences: Floats  # (cases, contrasts, p): their values in the sample
-    labels: tuple[str | int, ...] | None  # None for a single case
-    n_omitted: int
-    omitted_cases: tuple[str | int, ...]
-
-    @property
-    def kind(self) -> forms.Form:
-        return forms.FORMS[self.form]
-
-    def notes(self) -> list[str]:
-        notes = omitted_note(self.n_omitted - len(self.omitted_cases))
-        if self.omitted_cases:
-            notes.append(f"Left out the incomplete case {listing(self.omitted_cases)}.")
-        return notes
-
-    @property
-    def multiplier(self) -> float:
-        """c, of T² = c D²."""
-        of_means = sum(1 / group.n for group in self.groups) if self.kind.estimates_mean else 0
-        return 1 / (self.kind.n_individuals + of_means)
-
-    @property
-    def precision(self) -> float:
-        """The c that holds when a case is fixed, not drawn from the population."""
-        return self.groups[0].n if self.kind.is_individual else self.multiplier
-
-    @property
-    def degrees(self) -> int:
-        return degrees_of_freedom(self.groups)
-
-    def f_ratio(self, squared_distance: Floats, case_is_fixed: bool = True) -> Floats:
-        """Distributed as F(p, nu - p + 1) at a true distance of 0, or for a random case."""
-        p, nu = len(self.names), self.degrees
-        c = self.precision if case_is_fixed else self.multiplier
-        return c * squared_distance * (nu - p + 1) / (p * nu)
-
-    def pvalue(self, squared_distance: Floats) -> Floats:
-        from scipy.special import fdtrc
-
-        p = len(self.names)
-        return np.asarray(fdtrc(p, self.degrees - p + 1, self.f_ratio(squared_distance, False)))
-
-    def per_case(self, values: Floats) -> Any:
-        """Drop the axis of cases where the user gave none."""
-        if self.labels is not None:
-            return values
-        return float(values[0]) if values.ndim == 1 else values[0]
-
-    def facts(self) -> dict[str, Any]:
-        sizes = [group.n for group in self.groups]
-        return {"form": self.form, "n": sizes, "names": self.names, "cases": self.labels}
-
-    def describe(self) -> str:
-        n = [f"{group.n:,}" for group in self.groups]
-        cases = "a case" if self.labels is None else counted(len(self.labels), "case")
-        return self.kind.description.format(cases=cases, sizes=" and ".join(n))
+from corrmax._input.numeric import case_table
+from corrmax._input.samples import read_samples, warn_of_identifiers
+from corrmax._input.summary import Summary
+from corrmax._reference import cautions, forms
+from corrmax._reference.cases import (
+    Cases,
+    Labels,
+    beyond_range,
+    of_extrapolation,
+    of_skipped,
+    policy_for_cases,
+    read_cases,
+    require_near,
+)
+from corrmax._reference.comparison import Comparison
+from corrmax._reference.estimate import Estimator
+from corrmax._reference.fit import Fit
+from corrmax._reference.layout import POLICIES, Layout
+from corrmax._reference.overlap import warn_of_overlap
+from corrmax._reference.rank import require_rows
+from corrmax._reference.reference import Reference, as_reference
+from corrmax._reference.scaling import EPSILON
 
 
-def _warn_of_identifiers(rows: Floats, variables: Variables) -> None:
-    """A column that only numbers the rows would pass for a variable, and swamp the distance."""
-    if len(rows) < 6 or not variables.named:
-        return
-    found = []
-    for j, (first, second) in enumerate(rows[:2].T.tolist()):
-        name, column = variables.names[j], rows[:, j]
-        counts = second - first == 1 and (np.diff(column) == 1).all()
-        is_code = suggests_id(name) and not (column % 1).any()
-        if counts or (is_code and len(np.unique(column)) == len(column)):
-            found.append(name)
-    if found:
-        warn(
-            f"Column {listing(found)} of {variables.argument} seems to number the rows, but is "
-            "used as a variable. If it is no measurement, leave that column out."
-        )
+def _contrast(fit: Fit, layout: Layout, a: Floats, b: Floats, *mean_weights: float) -> Floats:
+    assert fit.scaling is not None
+    fixed = np.atleast_2d(fit.scaling.difference(a, b))
+    require_near(fixed, layout.columns)
+    contrast = np.empty((len(fixed), fixed.shape[1] + len(mean_weights)))
+    contrast[:, : fixed.shape[1]], contrast[:, fixed.shape[1] :] = fixed, mean_weights
+    return contrast
 
 
-class _Builder:
-    def __init__(self, nan_policy: Any, **samples: TableLike) -> None:
-        self.omit = checks.omits_missing(nan_policy)
-        read, variables, self.n_omitted = read_samples(samples, self.omit)
-        self.variables: Variables = variables
-        if isinstance(read[0], np.ndarray):
-            _warn_of_identifiers(read[0], variables)
-        self.data: Standardised = standardise(read)
-        require_full_rank(self.data, variables.names, " and ".join(samples))
-        self.labels: tuple[str | int, ...] | None = None
-        self.omitted_cases: tuple[str | int, ...] = ()
-
-    def cases(self, data: TableLike, argument: str) -> Floats:
-        cases = read_cases(data, self.variables, argument, self.omit)
-        self.labels, self.omitted_cases = cases.labels, cases.omitted
-        self.n_omitted += len(cases.omitted)
-        return cases.values
-
-    def point(self, data: TableLike, argument: str) -> Floats:
-        return read_point(data, self.variables, argument)
-
-    def contrast(self, a: Floats, b: Floats, *mean_weights: float) -> Floats:
-        fixed = np.atleast_2d(self.data.difference(a, b))
-        if not (near := np.abs(fixed) < _FARTHEST).all():
-            name = self.variables.names[int(near.all(axis=0).argmin())]
-            raise ValueError(
-                f"The difference in {name!r} exceeds {_FARTHEST:g} standard deviations. "
-                "Check that the units agree."
-            )
-        contrast = np.empty((len(fixed), fixed.shape[1] + len(mean_weights)))
-        contrast[:, : fixed.shape[1]], contrast[:, fixed.shape[1] :] = fixed, mean_weights
-        return contrast
-
-    def between_means(self) -> Floats:
-        return self.contrast(self.data.centre(0), self.data.centre(1), 1, -1)
-
-    def finish(self, form: forms.Form, *contrasts: Floats) -> Comparison:
-        stacked = np.empty((len(contrasts[-1]), len(contrasts), contrasts[0].shape[1]))
-        for index, contrast in enumerate(contrasts):
-            stacked[:, index] = contrast
-        p, groups = len(self.variables.names), self.data.groups
-        differences = stacked[..., :p] + stacked[..., p:] @ np.array([g.mean for g in groups])
-        # A case that is the mean, however that was rounded, is exactly the mean.
-        differences[(np.abs(differences) <= 8 * EPSILON / self.data.scale).all(axis=-1)] = 0
-        return Comparison(
-            form.name,
-            self.variables.names,
-            groups,
-            stacked,
-            differences,
-            self.labels,
-            self.n_omitted,
-            self.omitted_cases,
-        )
+def _centre(fit: Fit, group: int = 0) -> Floats:
+    assert fit.scaling is not None
+    return np.asarray(fit.scaling.centres[group])
 
 
-def compare_case(reference: TableLike, case: TableLike, nan_policy: Any) -> Comparison:
-    build = _Builder(nan_policy, reference=reference)
-    return build.finish(
-        forms.CASE, build.contrast(build.cases(case, "case"), build.data.centre(), -1)
+def _finish(
+    form: forms.Form,
+    fit: Fit,
+    layout: Layout,
+    contrasts: Sequence[Floats],
+    sides: tuple[Floats, Floats],
+    cases: Cases | None = None,
+) -> Comparison:
+    assert fit.scaling is not None
+    p, m = fit.p, len(layout.columns)
+    stacked = np.empty((len(contrasts[-1]), len(contrasts), contrasts[0].shape[1]))
+    for index, contrast in enumerate(contrasts):
+        stacked[:, index] = contrast
+    differences = stacked[..., :m] + stacked[..., m:] @ np.array([g.mean for g in fit.groups])
+    residuals = fit.residuals(differences)
+    both = np.empty((2, len(stacked), p))
+    both[0], both[1] = sides[0][..., :p], sides[1][..., :p]
+    if fit.n_covariates:
+        both[1] += fit.scaling.in_units(differences[:, 0, p:] @ fit.slopes)
+    # A case that is the mean, however that was rounded, is exactly the mean.
+    residuals[~(np.abs(residuals) > 8 * EPSILON / fit.scaling.scale[:p]).any(axis=-1)] *= 0
+    labels, omitted = (None, ()) if cases is None else cases[1:]
+    leverage = fit.leverage(differences[:, 0])
+    return Comparison(
+        form.name,
+        layout.names,
+        fit,
+        stacked,
+        residuals + 0,
+        labels,
+        len(omitted),
+        omitted,
+        leverage,
+        both,
     )
 
 
-def compare_pair(reference: TableLike, a: TableLike, b: TableLike, nan_policy: Any) -> Comparison:
-    build = _Builder(nan_policy, reference=reference)
-    return build.finish(forms.PAIR, build.contrast(build.point(a, "a"), build.point(b, "b"), 0))
+def _labels_of(labels: tuple[str | int, ...] | None) -> Labels:
+    return None if labels is None else lambda rows: [labels[row] for row in rows]
 
 
-def compare_one_sample(x: TableLike, mean: TableLike, nan_policy: Any) -> Comparison:
-    build = _Builder(nan_policy, x=x)
-    contrast = build.contrast(build.data.centre(), build.point(mean, "mean"), 1)
-    return build.finish(forms.ONE_SAMPLE, contrast)
+def _with_reference(
+    comparison: Comparison, reference: Reference, values: Floats, remarks: Sequence[str] = ()
+) -> Comparison:
+    """`values` are the rows that were given beside the reference."""
+    labels = _labels_of(comparison.labels)
+    of_cases = of_skipped(reference.names, ~comparison.observed, labels)
+    of_cases += of_extrapolation(reference._layout, beyond_range(values, reference._fit), labels)
+    return replace(
+        comparison,
+        n_omitted=comparison.n_omitted + reference.n_omitted,
+        ranks=reference._ranks,
+        in_runs=reference.null == "blocks",
+        remarks=(*of_cases, *reference._findings, *remarks),
+    )
 
 
-def compare_two_samples(x: TableLike, y: TableLike, nan_policy: Any) -> Comparison:
-    build = _Builder(nan_policy, x=x, y=y)
-    return build.finish(forms.TWO_SAMPLE, build.between_means())
+def _require_normal_null(reference: Reference, subject: str) -> None:
+    if reference.null != "normal":
+        raise ValueError(
+            f"This Reference ranks one case among its rows ({reference.null} null), which says "
+            f'nothing of {subject}. Use covariance="classical" or covariance="robust", with '
+            'null="normal".'
+        )
+
+
+def compare_case(
+    reference: TableLike, case: TableLike, nan_policy: object, checked: bool = True
+) -> Comparison:
+    """Unless it is `checked`, nothing is said of assumptions that the data break."""
+    fitted = as_reference(reference, "reference", nan_policy)
+    fit, layout = fitted._fit, fitted._layout
+    table, single = case_table(case, layout.variables, "case")
+    cases = read_cases(table, single, layout, "case", policy_for_cases(fitted, nan_policy))
+    contrast = _contrast(fit, layout, cases.values, _centre(fit), -1)
+    sides = cases.values, fit.mean_in_units()
+    comparison = _finish(forms.CASE, fit, layout, [contrast], sides, cases)
+    remarks = [*warn_of_overlap(fitted, table), *fitted._cautions] if checked else []
+    return _with_reference(comparison, fitted, cases.values, remarks)
+
+
+def _read_points(points: Mapping[str, TableLike], reference: Reference, policy: str) -> Floats:
+    """One row for each argument. If the reference has no names, the first to have any sets them."""
+    layout, rows = reference._layout, []
+    variables = layout.variables
+    for argument, data in points.items():
+        table, _ = case_table(data, variables, argument)
+        if table._named and not variables.named:
+            variables = variables._replace(names=table.names, named=True, argument=argument)
+        if len(table) != 1:
+            raise ValueError(f"{argument} must be one row, but it has {len(table)}.")
+        if not layout.named:
+            table = table._changed(names=layout.given, _named=False)
+        rows.append(read_cases(table, True, layout, argument, policy).values[0])
+    if np.isnan(rows)[:, : len(layout.names)].any(axis=0).all():
+        raise ValueError(f"{' and '.join(points)} have no variable in common. Fill some in.")
+    return np.array(rows)
+
+
+def compare_pair(
+    reference: TableLike, a: TableLike, b: TableLike, nan_policy: object, checked: bool = True
+) -> Comparison:
+    fitted = as_reference(reference, "reference", nan_policy)
+    _require_normal_null(fitted, "a pair")
+    fit, layout = fitted._fit, fitted._layout
+    points = _read_points({"a": a, "b": b}, fitted, policy_for_cases(fitted, nan_policy))
+    contrast = _contrast(fit, layout, points[0], points[1], 0)
+    comparison = _finish(forms.PAIR, fit, layout, [contrast], (points[0], points[1]))
+    remarks = fitted._check_rows(new_cases=False) if checked else []
+    return _with_reference(comparison, fitted, points, remarks)
+
+
+def compare_one_sample(x: TableLike, mean: TableLike, nan_policy: object) -> Comparison:
+    fitted = as_reference(x, "x", nan_policy)
+    _require_normal_null(fitted, "a mean")
+    fit, layout = fitted._fit, fitted._layout
+    point = _read_points({"mean": mean}, fitted, policy_for_cases(fitted, nan_policy))
+    contrast = _contrast(fit, layout, _centre(fit), point, 1)
+    comparison = _finish(forms.ONE_SAMPLE, fit, layout, [contrast], (fit.mean_in_units(), point))
+    return _with_reference(comparison, fitted, point)
+
+
+def _as_sample(data: TableLike, argument: str) -> tuple[TableLike, int, list[str]]:
+    """The rows of a Reference's fit, how many it omitted, and its findings."""
+    if not isinstance(data, Reference):
+        return data, 0, []
+    _require_normal_null(data, "a difference between samples")
+    if data.covariates or data._fit.counts is not None:
+        raise ValueError(
+            f"{argument} was fitted with {'covariates' if data.covariates else 'gaps'}, and "
+            "samples are compared only on complete rows of plain variables, since their fits must "
+            "be pooled. Fit it without, or judge one sample's rows against the other with screen."
+        )
+    if isinstance(data._source, Summary):
+        return data._source, 0, []
+    rows = np.flatnonzero(data._usable)[data._kept]
+    return data._source._take(rows), data.n_omitted, [f"{argument}: {x}" for x in data._findings]
+
+
+class _Samples:
+    """Two or more samples with one scaling."""
+
+    def __init__(self, samples: Mapping[str, TableLike], nan_policy: object, argument: str) -> None:
+        self.policy = checks.choice("nan_policy", nan_policy, POLICIES)
+        tables, counts, findings = zip(*map(_as_sample, samples.values(), samples), strict=True)
+        read, variables, n_omitted = read_samples(
+            dict(zip(samples, tables, strict=True)), self.policy != "raise"
+        )
+        if n_omitted and self.policy == "available":
+            raise ValueError(
+                'nan_policy="available" estimates the gaps of one reference, and samples are '
+                "compared only on complete rows, since their fits must be pooled. "
+                'Use nan_policy="omit".'
+            )
+        if isinstance(read[0], np.ndarray):
+            warn_of_identifiers(read[0], variables)
+        self.n_omitted = n_omitted + sum(counts)
+        self.remarks = [note for notes in findings for note in notes]
+        self.layout = Layout(*variables)
+        self.fit = Estimator(variables.names, argument).fit(*read)
+
+    def contrast(self, a: Floats, b: Floats, *mean_weights: float) -> Floats:
+        return _contrast(self.fit, self.layout, a, b, *mean_weights)
+
+    def between_means(self) -> Floats:
+        return self.contrast(_centre(self.fit, 0), _centre(self.fit, 1), 1, -1)
+
+    def finish(
+        self,
+        form: forms.Form,
+        contrasts: Sequence[Floats],
+        sides: tuple[Floats, Floats],
+        cases: Cases | None = None,
+    ) -> Comparison:
+        comparison = _finish(form, self.fit, self.layout, contrasts, sides, cases)
+        n_omitted = comparison.n_omitted + self.n_omitted
+        return replace(comparison, n_omitted=n_omitted, remarks=tuple(self.remarks))
+
+
+def compare_two_samples(
+    x: TableLike, y: TableLike, nan_policy: object, equal_cov: object = True, checked: bool = True
+) -> Comparison:
+    samples = _Samples({"x": x, "y": y}, nan_policy, "x and y")
+    if not checks.flag("equal_cov", equal_cov):
+        p = samples.fit.p
+        for argument, n in zip("xy", samples.fit.sizes, strict=True):
+            require_rows(n, p, p + 1, f"{argument} for a covariance of its own")
+        samples.fit = replace(samples.fit, equal_cov=False)
+    samples.remarks += cautions.of_pooling(samples.fit) if checked else []
+    sides = samples.fit.mean_in_units(0), samples.fit.mean_in_units(1)
+    return samples.finish(forms.TWO_SAMPLE, [samples.between_means()], sides)
 
 
 def compare_discriminant(
-    x: TableLike, y: TableLike, case: TableLike, nan_policy: Any
+    x: TableLike, y: TableLike, case: TableLike, nan_policy: object
 ) -> Comparison:
-    build = _Builder(nan_policy, x=x, y=y)
-    cases = build.cases(case, "case")
-    from_each = [build.contrast(cases, build.data.centre(g), -0.5, -0.5) for g in (0, 1)]
-    return build.finish(
-        forms.DISCRIMINANT, build.between_means(), (from_each[0] + from_each[1]) / 2
+    samples = _Samples({"x": x, "y": y}, nan_policy, "x and y")
+    table, single = case_table(case, samples.layout.variables, "case")
+    fit, cases = samples.fit, read_cases(table, single, samples.layout, "case", samples.policy)
+    from_each = [samples.contrast(cases.values, _centre(fit, g), -0.5, -0.5) for g in (0, 1)]
+    from_midpoint = (from_each[0] + from_each[1]) / 2
+    between = np.where(np.isnan(from_midpoint), np.nan, samples.between_means())
+    samples.remarks += of_skipped(
+        samples.layout.names, np.isnan(cases.values), _labels_of(cases.labels)
     )
+    sides = cases.values, fit.mean_in_units(0) / 2 + fit.mean_in_units(1) / 2
+    return samples.finish(forms.DISCRIMINANT, [between, from_midpoint], sides, cases)
+
+
+def compare_groups(
+    groups: Mapping[str, TableLike], nan_policy: object, n_unlabelled: int = 0, checked: bool = True
+) -> Comparison:
+    """Each contrast is a group's mean less the grand mean, times the root of n_g / N."""
+    named = {f"group {name!r}": table for name, table in groups.items()}
+    samples = _Samples(named, nan_policy, "data")
+    fit, count = samples.fit, len(groups)
+    require_rows(sum(fit.sizes), fit.p, fit.p + count + (count > 2), "data")
+    samples.n_omitted += n_unlabelled
+    parts = np.array(fit.sizes) / sum(fit.sizes)
+    from_first = np.vstack(
+        [samples.contrast(_centre(fit, g), _centre(fit), *np.eye(count)[g]) for g in range(count)]
+    )
+    contrasts = np.sqrt(parts)[:, None] * (from_first - parts @ from_first)
+    samples.remarks += cautions.of_pooling(fit) if checked else []
+    sides = np.full(fit.p, np.nan), parts @ [fit.mean_in_units(g) for g in range(count)]
+    comparison = samples.finish(forms.GROUPS, list(contrasts[:, None]), sides)
+    return replace(comparison, group_names=tuple(groups))

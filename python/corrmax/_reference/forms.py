@@ -8,6 +8,10 @@ class Form(NamedTuple):
     description: str  # with places for the cases and the sizes of the samples
     # The individuals in the difference. Each adds the population's covariance to its own.
     n_individuals: int = 0
+    # How a verdict speaks of the variables that are flagged, and of their direction.
+    verdict: str = "Abnormal"
+    directions: tuple[str, str] = ("low", "high")
+    spans_groups: bool = False  # whether a variable has a component for each of several groups
 
     @property
     def is_individual(self) -> bool:
@@ -20,10 +24,25 @@ class Form(NamedTuple):
         return self.n_individuals < 2
 
 
-CASE = Form("case", "{cases} against a reference of {sizes}", 1)
-PAIR = Form("pair", "a pair of individuals, with a reference of {sizes}", 2)
-ONE_SAMPLE = Form("one_sample", "the mean of {sizes} rows against a given mean")
-TWO_SAMPLE = Form("two_sample", "two samples, of {sizes} rows")
-DISCRIMINANT = Form("discriminant", "{cases} between samples of {sizes} rows")
+_IN_FIRST = ("lower in the first", "higher in the first")
 
-FORMS = {form.name: form for form in (CASE, PAIR, ONE_SAMPLE, TWO_SAMPLE, DISCRIMINANT)}
+CASE = Form("case", "{cases} against a reference of {sizes}", 1)
+PAIR = Form(
+    "pair",
+    "a pair of individuals, with a reference of {sizes}",
+    2,
+    "Different",
+    ("lower in a", "higher in a"),
+)
+ONE_SAMPLE = Form("one_sample", "the mean of {sizes} rows against a given mean", 0, "Different")
+TWO_SAMPLE = Form("two_sample", "two samples, of {sizes} rows", 0, "Different", _IN_FIRST)
+DISCRIMINANT = Form(
+    "discriminant",
+    "{cases} between samples of {sizes} rows",
+    0,
+    "Separating the samples",
+    _IN_FIRST,
+)
+GROUPS = Form("groups", "groups of {sizes} rows", 0, "Different", spans_groups=True)
+
+FORMS = {form.name: form for form in (CASE, PAIR, ONE_SAMPLE, TWO_SAMPLE, DISCRIMINANT, GROUPS)}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from corrmax._base.messages import counted, listing
+from corrmax._base.messages import counted, listing, position
 from corrmax._base.types import Floats
 from corrmax._linalg.symmetric import SINGULAR, to_correlation
 from corrmax._reference.scaling import Standardised, pooled_covariance
@@ -41,12 +41,28 @@ def require_varying(data: Standardised, names: Sequence[str], argument: str) -> 
         )
 
 
-def require_rows(n: int, p: int, needed: int, argument: str) -> None:
+def require_rows(n: int, p: int, needed: int, argument: str, remedy: str = "") -> None:
     if n < needed:
         raise ValueError(
             f"Too few rows in {argument}: {counted(n, 'row')} for {counted(p, 'variable')}, where "
             f"at least {needed} are needed. Use more rows or fewer variables, and check that the "
-            "rows are the observations."
+            f"rows are the observations. {remedy}".strip()
+        )
+
+
+def _blame_an_outlier(data: Standardised, argument: str) -> None:
+    """A row that is far out in several columns makes them look collinear."""
+    rows = data.groups[0].rows
+    if len(data.groups) > 1 or rows is None or len(rows) < 2 * rows.shape[1] + 4:
+        return
+    sizes = np.abs(rows)
+    if (sizes.max(axis=0) > 1e4 * np.quantile(sizes, 0.75, axis=0)).sum() > 1 and np.median(
+        sizes
+    ) > 0:
+        raise ValueError(
+            f"In {argument}, {position('row', int(sizes.sum(axis=1).argmax()))} of those in use "
+            "is so far out that the columns look collinear. Check its units, or fit a Reference "
+            'with covariance="robust".'
         )
 
 
@@ -55,6 +71,7 @@ def require_full_rank(data: Standardised, names: Sequence[str], argument: str) -
     require_rows(sum(group.n for group in data.groups), p, p + len(data.groups), argument)
     require_varying(data, names, argument)
     if sets := dependent_sets(to_correlation(pooled_covariance(data.groups))[0]):
+        _blame_an_outlier(data, argument)
         causes = "; ".join(describe_dependency(columns, names) for columns in sets[:5])
         raise ValueError(
             f"The columns of {argument} are collinear: {causes}. "

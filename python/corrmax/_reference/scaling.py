@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._base.types import Booleans, Floats
 from corrmax._input.samples import Moments
 from corrmax._stored import Stored
 
@@ -25,19 +26,41 @@ class Group(Stored, tag="group"):
     rows: Floats | None  # None for a Summary
 
 
+@dataclass(frozen=True, eq=False)
+class Scaling(Stored, tag="scaling"):
+    """Between the data's own units and standard ones."""
+
+    factor: Floats  # a power of two
+    centres: Floats  # a row for each group, in the data's own units
+    scale: Floats
+
+    def difference(self, a: Floats, b: Floats) -> Floats:
+        """a - b in standard units."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            difference = a * self.factor - b * self.factor
+            difference /= self.scale
+        return difference
+
+    def in_units(self, difference: Floats) -> Floats:
+        """A difference in the leading columns, in the data's own units."""
+        width = difference.shape[-1]
+        with np.errstate(over="ignore"):
+            return difference * self.scale[:width] / self.factor[:width]
+
+
 class Standardised(NamedTuple):
     groups: tuple[Group, ...]
     # x stands for (x / 2**exponent - centre) / scale. The power of two is exact, and keeps the
     # squares of 1e300 and 1e-300 in range.
-    exponent: Integers
+    exponent: NDArray[np.intc]
     centres: tuple[Floats, ...]
     scale: Floats
     constant: Booleans  # such a column is left as zeros
 
-    def difference(self, a: Floats, b: Floats) -> Floats:
-        """a - b in standard units, for points in the data's own units."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return (np.ldexp(a, -self.exponent) - np.ldexp(b, -self.exponent)) / self.scale
+    @property
+    def scaling(self) -> Scaling:
+        centres = np.ldexp(np.array(self.centres), self.exponent)
+        return Scaling(np.ldexp(1.0, -self.exponent), centres, self.scale)
 
     def centre(self, group: int = 0) -> Floats:
         return np.ldexp(self.centres[group], self.exponent)
@@ -68,7 +91,9 @@ def _magnitude(sample: Floats | Moments) -> Floats:
 def standardise(samples: Sequence[Floats | Moments]) -> Standardised:
     """Scale by the pooled standard deviations. Matrices of rows are overwritten."""
     exponent = np.frexp(functools.reduce(np.maximum, map(_magnitude, samples)))[1]
-    exponent = np.maximum(exponent, -1021).astype(np.int64)
+    exponent = np.maximum(exponent, -1021).astype(
+        np.intc
+    )  # the one type that ldexp takes everywhere
     factor = np.ldexp(1.0, -exponent)
     centres, moments = [], []
     for sample in samples:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import html
 import math
-import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from corrmax._base.formatting import Cells, html_table, printable, text_table
+from corrmax._base.formatting import Cells, html_table, text_table
 from corrmax._base.messages import counted, import_extra
+from corrmax._base.paragraphs import wrapped
 from corrmax._base.types import Row
 from corrmax._intervals.request import Request
 from corrmax._resampling.plan import Plan
@@ -26,6 +26,9 @@ _DICT_VERSION = 1
 _PRINTED_ROWS = 60
 
 
+Columns: TypeAlias = dict[str, Any]  # a sequence or an array of values under each heading
+
+
 class Page(NamedTuple):
     """What a result prints."""
 
@@ -34,10 +37,13 @@ class Page(NamedTuple):
     cells: Cells
     footer: Sequence[str] = ()
     users_headings: bool = False  # which must be printed as they are
+    n_rows: int | None = None  # of the whole table, where `cells` holds only its start
 
 
 def plain(value: Any) -> Any:
     """Built-in types only, with None for NaN."""
+    if isinstance(value, np.ndarray) and value.dtype != object and (value == value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -56,7 +62,7 @@ class Result(Stored, ABC):
     notes: tuple[str, ...] = ()
 
     @abstractmethod
-    def _cells(self) -> dict[str, Any]:
+    def _cells(self) -> Columns:
         """The columns of `rows`."""
 
     @abstractmethod
@@ -85,8 +91,12 @@ class Result(Stored, ABC):
         """`rows` as a pandas DataFrame."""
         return import_extra("pandas", "to_frame").DataFrame(self._cells())
 
+    def _first_page(self, most_rows: int) -> Page:
+        """A page that need hold only so many rows, for a result whose rows are costly."""
+        return self._page()
+
     def _shortened(self, most_rows: int | None) -> Page:
-        page = self._page()
+        page = self._page() if most_rows is None else self._first_page(most_rows)
         # Limits that were not asked for would be columns of dashes.
         cells = {
             heading.replace("_", " "): values
@@ -94,7 +104,7 @@ class Result(Stored, ABC):
             if not heading.endswith(("low", "high", "error")) or any(v == v for v in values)
         }
         page = page if page.users_headings else page._replace(cells=cells)
-        count = len(next(iter(page.cells.values())))
+        count = page.n_rows or len(next(iter(page.cells.values())))
         footer = [*page.footer, *(f"Note: {note}" for note in self.notes)]
         if most_rows is None or count <= most_rows:
             return page._replace(footer=footer)
@@ -105,10 +115,6 @@ class Result(Stored, ABC):
 
     def _text(self, most_rows: int | None) -> str:
         page = self._shortened(most_rows)
-
-        def wrapped(lines: Sequence[str]) -> str:
-            return "\n".join(textwrap.fill(printable(x), 96, subsequent_indent="  ") for x in lines)
-
         parts = [wrapped([page.title, *page.lines]), text_table(page.cells), wrapped(page.footer)]
         return "\n\n".join(filter(None, parts))
 

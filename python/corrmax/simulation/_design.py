@@ -51,6 +51,15 @@ class Design(Stored, ABC):
     _title: str
     _own_size: int | None = None  # the rows of the user's table
 
+    @property
+    def _jointly(self) -> bool:
+        """Whether a case's intervals are meant to hold all at once."""
+        return False
+
+    def _named(self, request: Request) -> Request:
+        """With the method that "auto" stands for, where that is the same in every sample."""
+        return request
+
     @abstractmethod
     def _targets(self, n: int) -> list[Target]: ...
 
@@ -64,6 +73,10 @@ class Design(Stored, ABC):
 
         NaN is a failure. Low above high stands for the two rays outside them.
         """
+
+    def _earlier(self) -> "Design":
+        """This design as it was before a default changed, under which old checkpoints resume."""
+        return self
 
     def __repr__(self) -> str:
         return f"<Design: {self._title}>"

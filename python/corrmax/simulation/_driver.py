@@ -14,11 +14,16 @@ from corrmax._base import caps, checks
 from corrmax._base.progress import Report, progress_bar, step_of
 from corrmax._base.types import Floats, IntervalKind, Rng
 from corrmax._input.columns import is_scalar
-from corrmax._intervals.request import Request, make_request
+from corrmax._intervals.request import DEFAULT_LEVEL, Request, make_request
 from corrmax._resampling.plan import Plan, make_plan
-from corrmax.simulation._checkpoint import Checkpoint, fingerprint, open_checkpoint
+from corrmax.simulation._checkpoint import Checkpoint, open_checkpoint
 from corrmax.simulation._design import Design, run_samples
-from corrmax.simulation._result import CoverageResult, tabulate
+from corrmax.simulation._executor import as_executor, explaining_loss
+from corrmax.simulation._fingerprint import fingerprints
+from corrmax.simulation._probe import require_same_functions
+from corrmax.simulation._result import CoverageResult, tabulate, tabulate_jointly
+
+SHORTER = "To shorten it, lower n_samples; with a checkpoint it can be stopped and resumed."
 
 
 class Study(NamedTuple):
@@ -31,7 +36,7 @@ class Study(NamedTuple):
     def settings(self) -> dict[str, Any]:
         """All that decides the result."""
         return {
-            "design": fingerprint(self.design),
+            **fingerprints(self.design),
             "n": self.sizes,
             "methods": [request.method for request in self.requests],
             "intervals": [request.interval for request in self.requests],
@@ -43,7 +48,9 @@ class Study(NamedTuple):
         }
 
 
-def make_requests(design: Design, methods: Any, intervals: Any, level: Any) -> tuple[Request, ...]:
+def make_requests(
+    design: Design, methods: object, intervals: object, level: object
+) -> tuple[Request, ...]:
     kinds = checks.one_or_many(design._intervals[0] if intervals is None else intervals)
     if kinds and all(is_scalar(kind) and not isinstance(kind, str) for kind in kinds):
         kinds = [kinds]  # one pair of tails
@@ -51,13 +58,18 @@ def make_requests(design: Design, methods: Any, intervals: Any, level: Any) -> t
         if isinstance(kind, str) or not design._takes_tails:
             checks.choice("Each of intervals", kind, design._intervals)
     requests = [
-        make_request(method, kind, level, design._methods)
+        design._named(make_request(method, kind, level, design._methods))
         for method in checks.one_or_many(design._default_methods if methods is None else methods)
         for kind in kinds
     ]
     if not requests:
         raise ValueError("methods and intervals must each name at least one.")
     return tuple(dict.fromkeys(requests))
+
+
+def read_sizes(design: Design, n: object) -> tuple[int, ...]:
+    sizes = checks.one_or_many(design._own_size if n is None else n) or [None]
+    return tuple(dict.fromkeys(checks.integer("n", size, 2, 10**7) for size in sizes))
 
 
 def _finished(
@@ -96,7 +108,7 @@ def _limits_at(
     size, everything = study.design._task_size, range(study.n_samples)
     tasks = [everything[i : i + size] for i in everything[::size] if not done[i : i + size].all()]
     n_done = study.n_samples - sum(map(len, tasks))
-    with closing(_finished(study, n, tasks, executor)) as results:
+    with explaining_loss(), closing(_finished(study, n, tasks, executor)) as results:
         for task, values in results:
             limits[task.start : task.stop] = values
             if saved:
@@ -106,16 +118,24 @@ def _limits_at(
     return limits
 
 
+def _adopted(study: Study, saved: Checkpoint, any_seed: bool) -> Study:
+    """The study as the checkpoint holds it: with its seed, and any default since changed."""
+    try:
+        seed = saved.adopt(study.settings(), any_seed)
+    except ValueError as refusal:
+        study = study._replace(design=study.design._earlier())
+        try:
+            seed = saved.adopt(study.settings(), any_seed)
+        except ValueError:
+            raise refusal from None
+    return study._replace(plan=replace(study.plan, seed=seed))
+
+
 def run_study(
-    study: Study, executor: Any, checkpoint: Any, report: Report, any_seed: bool = False
+    study: Study, executor: object, checkpoint: object, report: Report, any_seed: bool = False
 ) -> Iterator[tuple[Study, int, Floats]]:
     """For each n, the limits of shape (samples, requests, targets, 2)."""
-    if hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor(pure=False)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ValueError(
-            f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}."
-        )
+    pool = as_executor(executor)
     for n in study.sizes:
         study.design._check(n, study.plan, study.requests)
         per_sample = 2 * len(study.requests) * len(study.design._targets(n))
@@ -126,11 +146,11 @@ def run_study(
             )
     with open_checkpoint(checkpoint) as saved:
         if saved:
-            seed = saved.adopt(study.settings(), any_seed)
-            study = study._replace(plan=replace(study.plan, seed=seed))
+            study = _adopted(study, saved, any_seed)
+            require_same_functions(saved, study)
         for index, n in enumerate(study.sizes):
             step = step_of(report, index, len(study.sizes))
-            yield study, n, _limits_at(study, n, executor, saved, step)
+            yield study, n, _limits_at(study, n, pool, saved, step)
 
 
 def coverage(
@@ -139,13 +159,13 @@ def coverage(
     *,
     methods: str | Sequence[str] | None = None,
     intervals: IntervalKind | Sequence[IntervalKind] | None = None,
-    confidence_level: float = 0.95,
+    confidence_level: float = DEFAULT_LEVEL,
     n_samples: int = 1000,
     n_resamples: int | None = None,
     n_inner: int | None = None,
     rng: Rng = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: object = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> CoverageResult:
@@ -191,7 +211,6 @@ def coverage(
             "design must come from a function such as cm.simulation.partition_design, not be a "
             f"{type(design).__name__}."
         )
-    sizes = checks.one_or_many(design._own_size if n is None else n) or [None]
     plan = make_plan(
         "rows",
         design._n_resamples if n_resamples is None else n_resamples,
@@ -202,15 +221,17 @@ def coverage(
     )
     study = Study(
         design,
-        tuple(dict.fromkeys(checks.integer("n", size, 2, 10**7) for size in sizes)),
+        read_sizes(design, n),
         make_requests(design, methods, intervals, confidence_level),
         checks.integer("n_samples", n_samples, 1),
         plan,
     )
     tables, seed = [], plan.seed
-    with progress_bar(plan.progress, "Simulating") as report:
+    with progress_bar(plan.progress, "Simulating", SHORTER) as report:
         for run, size, limits in run_study(study, executor, checkpoint, report, rng is None):
             tables.append(tabulate(limits, size, study.requests, design._targets(size)))
+            if design._jointly:
+                tables.append(tabulate_jointly(limits, size, study.requests, design._targets(size)))
             seed = run.plan.seed
     return CoverageResult(
         _title=design._title,

@@ -70,6 +70,26 @@ def tabulate(
     return table | {key: v.ravel().tolist() for key, v in rates(limits, targets)._asdict().items()}
 
 
+def tabulate_jointly(
+    limits: Floats, n: int, requests: Sequence[Request], targets: Sequence[Target]
+) -> dict[str, list[Any]]:
+    """How often all of a case's variables were covered at once.
+
+    They are when the highest of their lower limits and the lowest of their upper ones, each less
+    its own truth, lie on either side of 0.
+    """
+    keys = list(dict.fromkeys(target[:2] for target in targets))
+    errors = limits - np.array([target.truth for target in targets])[:, None]
+    errors = errors.reshape(*limits.shape[:2], len(keys), -1, 2)
+    low, high = errors[..., 0].max(axis=-1), errors[..., 1].min(axis=-1)
+    ends = np.stack([low, np.maximum(high, low)], axis=-1)  # so that two misses are no rays
+    joint = [Target(f"{quantity}, all at once", case, None, 0.0) for quantity, case in keys]
+    table = tabulate(ends, n, requests, joint)
+    return table | {
+        key: [np.nan] * len(table[key]) for key in ("truth", "median_width", "mean_width")
+    }
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CoverageResult(Result, tag="coverage"):
     """How often intervals covered the truth. See `coverage`.

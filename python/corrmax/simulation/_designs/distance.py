@@ -36,7 +36,7 @@ class DistanceDesign(Design, tag="distance_design"):
         ratios = [trial.rng.noncentral_f(k, n - k, n * self._distances**2) for trial in trials]
         distances = np.sqrt(np.array(ratios) * k * (n - 1) / (n * (n - k)))
         limits = [
-            distance_limits(distances, n, n - 1, k, r.level, r.method) for r in trials[0].requests
+            distance_limits(distances, n, n - 1, k, r.tails, r.method) for r in trials[0].requests
         ]
         return np.transpose(limits, (2, 0, 3, 1))
 

@@ -44,7 +44,7 @@ def reproduce(
     folder = None if checkpoint is None else Path(checkpoint)
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
-    with progress_bar(plan.progress, "Reproducing") as report:
+    with progress_bar(plan.progress, "Reproducing", "For a part of it, use quick=True.") as report:
         context = Context(checks.flag("quick", quick), plan, executor, folder, report)
         table = ReproductionResult._tabulate(module.figures(context))
     return ReproductionResult(target=target, source=module.SOURCE, seed=plan.seed, _table=table)

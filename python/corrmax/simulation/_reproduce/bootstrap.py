@@ -8,7 +8,8 @@ from corrmax._base.types import Floats
 from corrmax._intervals.request import Request
 from corrmax._linalg.symmetric import symmetric_power
 from corrmax.simulation._designs.bootstrap import bootstrap_design
-from corrmax.simulation._designs.partition import PartitionDesign, partition_design
+from corrmax.simulation._designs.partition import PartitionDesign
+from corrmax.simulation._designs.partition_sources import partition_design
 from corrmax.simulation._reproduce import contributions
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
 from corrmax.simulation._reproduce.result import Figure

@@ -9,7 +9,8 @@ import numpy as np
 from corrmax._base.progress import Report, step_of
 from corrmax._base.types import Floats
 from corrmax._intervals.request import METHODS, Request, make_request
-from corrmax.simulation._designs.partition import PartitionDesign, partition_design
+from corrmax.simulation._designs.partition import PartitionDesign
+from corrmax.simulation._designs.partition_sources import partition_design
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
 from corrmax.simulation._reproduce.result import Figure
 from corrmax.simulation._result import rates

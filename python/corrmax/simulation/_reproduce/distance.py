@@ -22,7 +22,7 @@ CELLS = ((3, 20), (10, 20), (3, 50), (10, 50))  # k and n
 
 
 def _limit(distance: float, n: int, k: int, method: str, side: int) -> float:
-    return float(distance_limits(distance, n, n - 1, k, 0.95, method)[side])
+    return float(distance_limits(distance, n, n - 1, k, (0.025, 0.025), method)[side])
 
 
 def _reaching(value: float, n: int, k: int, method: str, side: int) -> float:
@@ -51,7 +51,7 @@ def true_coverage(delta: float, n: int, k: int, method: str) -> float:
 
 def coverage_given_distance(distances: Floats, n: int, k: int, method: str) -> Floats:
     """Figure 4 without simulation: for a random control, the posterior chance of the interval."""
-    ends = distance_limits(distances, n, n - 1, k, 0.95, method)
+    ends = distance_limits(distances, n, n - 1, k, (0.025, 0.025), method)
     low, high = (posterior(distances, n, k).at((n + 1) * end**2 / 2)[0] for end in ends)
     return high - low
 
@@ -110,7 +110,7 @@ def _figure_4(context: Context, k: int, n: int) -> Iterator[Figure]:
     edges = np.quantile(sample, [0, 0.001, 0.01, 0.05, 0.25, 0.5, 0.9, 1])
     bands = np.digitize(sample, edges[1:-1])
     for method in ("exact", "modified"):
-        low, high = distance_limits(sample, n, n - 1, k, 0.95, method)
+        low, high = distance_limits(sample, n, n - 1, k, (0.025, 0.025), method)
         for band in range(len(edges) - 1):
             inside = bands == band
             typical = np.quantile(sample[inside], (np.arange(200) + 0.5) / 200)

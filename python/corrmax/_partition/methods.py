@@ -1,0 +1,96 @@
+"""Which interval methods each form of the partition has, and which one "auto" is."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from corrmax._intervals.limits import Limits, find_limits
+from corrmax._intervals.methods import Distribution, Envelope, Source, distribution
+from corrmax._intervals.quantity import Draws, Quantity
+from corrmax._intervals.request import METHODS, Request
+from corrmax._partition.calibrated import calibrated
+from corrmax._reference import forms
+from corrmax._reference.comparison import Comparison
+from corrmax._reference.forms import Form
+from corrmax._reference.law import Law
+
+CALIBRATED, INVERTED = "calibrated", "inverted"
+PARTITION_METHODS = ("auto", *METHODS, CALIBRATED)
+GROUP_METHODS = ("auto", INVERTED, "percentile", "bc", "bca", "a", "b")
+
+Method = Literal["auto", "a", "b", "calibrated", "percentile", "bc", "bca", "basic", "studentized"]
+GroupMethod = Literal["auto", "inverted", "percentile", "bc", "bca", "a", "b"]
+
+
+class _LeftOut(str):
+    """A default that can be told from the same name given by the caller."""
+
+
+DEFAULT_METHOD: Method = _LeftOut("a")  # type: ignore[assignment]
+
+
+def methods_of(form: Form) -> tuple[str, ...]:
+    if form.spans_groups:
+        return GROUP_METHODS
+    return ("auto", *METHODS) if form is forms.DISCRIMINANT else PARTITION_METHODS
+
+
+def choose_method(form: Form, is_plain: bool) -> str:
+    """Method A, except where it was measured to cover too little."""
+    if form.spans_groups:
+        return INVERTED
+    return "a" if is_plain or form is forms.DISCRIMINANT else CALIBRATED
+
+
+def resolve(request: Request, comparison: Comparison, simultaneous: bool) -> Request:
+    if request.method != "auto":
+        return request
+    fit = comparison.fit
+    is_plain = fit.equal_cov and fit.counts is None and not fit.n_covariates
+    return replace(request, method=choose_method(comparison.kind, is_plain and not simultaneous))
+
+
+def _inverted(quantity: Quantity, draws: Draws, n_groups: int) -> Source:
+    """For a sum of squares over groups, which noise alone keeps above 0.
+
+    A variable's components have the length L. For each resample's error e, the true length r
+    that would have given L solves |r u + e| = L, with u their direction; it is 0 if there is
+    none. That gives the lower limit. Method A gives the upper one, which must not shrink to 0.
+    """
+    shape = (len(draws.estimate), n_groups, -1, 1)
+    estimate = draws.estimate.reshape(shape)
+    error = draws.resampled.reshape(*estimate.shape[:-1], -1) - estimate
+    length = np.linalg.norm(estimate, axis=1, keepdims=True)
+    direction = estimate / np.maximum(length, 1e-300)
+    along = (error * direction).sum(axis=1, keepdims=True)
+    across = np.square(error).sum(axis=1, keepdims=True) - along**2
+    true_length = np.sqrt(np.maximum(length**2 - across, 0)) - along
+    true_length = np.where((across > length**2) | (true_length < 0), 0, true_length)
+    values = quantity.of((true_length * direction).reshape(draws.resampled.shape))
+    values = np.where(np.isnan(values) & ~np.isnan(along[:, 0]), 0, values)  # a share of nothing
+    return Envelope([Distribution(np.sort(values)), distribution("a", quantity, draws)])
+
+
+def partition_limits(
+    requests: Sequence[Request], quantity: Quantity, draws: Draws, law: Law, form: Form
+) -> list[Limits]:
+    """`find_limits`, with the partition's own methods too."""
+
+    def source(method: str, subject: Quantity, draws: Draws) -> Source:
+        if method == CALIBRATED:
+            return calibrated(subject, draws, law, form)
+        if method == INVERTED:
+            return _inverted(subject, draws, law.n_contrasts + 1)
+        return distribution(method, subject, draws)
+
+    # These reach 0 without being one-sided.
+    own_kinds = {INVERTED: "equal", CALIBRATED: "folded" if quantity.root else "auto"}
+    requests = [
+        replace(request, interval=own_kinds[request.method])
+        if request.interval == "auto" and request.method in own_kinds
+        else request
+        for request in requests
+    ]
+    return find_limits(requests, quantity, draws, source)

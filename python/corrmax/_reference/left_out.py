@@ -1,0 +1,156 @@
+"""A reference's own rows, each measured against a fit that leaves it out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._linalg.symmetric import symmetric_power
+from corrmax._reference.estimate import Estimator
+from corrmax._reference.fit import Fit, sum_of_squares
+from corrmax._reference.law import Law
+from corrmax._stored import Stored
+
+N_RUNS = 10
+_MOST_FOLDS = 500  # more rows than this, if each needs a fit of its own, are left out in batches
+_FRAGILE = 1e-3  # of the determinant: a row that leaves less would cancel the update's digits
+_BLOCK_VALUES = 2**20
+_CACHED_VALUES = 2**23
+
+
+def runs_of(n: int, count: int) -> Integers:
+    """The number of each row's run, for so many runs of consecutive rows."""
+    return np.arange(n) * min(count, n) // n
+
+
+class Distances(NamedTuple):
+    squared: Floats  # NaN where the other rows cannot be fitted
+    law: Law
+
+
+class _Update(NamedTuple):
+    """Leaving out a row of leverage h and residual e takes e e' / (1 - h) from the scatter."""
+
+    residuals: Floats
+    remaining: Floats  # 1 - h
+    distances: Distances
+    refitted: Integers  # the rows for which it does not serve
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut(Stored, tag="left_out_rows"):
+    values: Floats  # in the data's own units
+    kept: Booleans  # the rows of the fit; the others were set aside
+    fit: Fit
+    columns: tuple[str, ...]
+    in_runs: bool
+
+    @cached_property
+    def folds(self) -> Integers:
+        """Rows with the same number are left out together; -1 needs no leaving out."""
+        n = len(self.values)
+        if self.in_runs:
+            return runs_of(n, N_RUNS)
+        folds = np.arange(n)
+        if not self._can_update and n > _MOST_FOLDS:  # dealt in turn, whatever the rows' order
+            folds[np.lexsort(self.values.T)] = np.arange(n) % (_MOST_FOLDS // 10)
+        return np.where(self.kept, folds, -1)
+
+    @property
+    def _can_update(self) -> bool:
+        return not self.in_runs and self.fit.shrinkage is None and self.fit.counts is None
+
+    @cached_property
+    def _fits(self) -> dict[int, Fit | str]:
+        return {-1: self.fit}
+
+    def fit_without(self, row: int) -> Fit | str:
+        """The fit that judges this row, or why there is none."""
+        fold, shrunk = int(self.folds[row]), self.fit.shrinkage is not None
+        if fold in self._fits:
+            return self._fits[fold]
+        estimator = Estimator(self.columns, "the other rows", self.fit.n_covariates, shrunk)
+        found: Fit | str
+        try:
+            found = estimator.fit(np.asfortranarray(self.values[self.kept & (self.folds != fold)]))
+        except ValueError as error:
+            found = str(error)
+        if len(self._fits) * (self.values.size + 3 * len(self.columns) ** 2) < _CACHED_VALUES:
+            self._fits[fold] = found
+        return found
+
+    def _only(self, rows: Integers | slice, used: Integers | None) -> Floats:
+        if used is None:
+            return self.values[rows]
+        values = np.array(self.values[rows])
+        values[:, np.setdiff1d(np.arange(self.fit.p), used)] = np.nan
+        return values
+
+    def _refits(self, rows: Integers) -> Iterator[tuple[Integers, Fit]]:
+        """Places in `rows`, with the fit that judges them."""
+        folds = self.folds[rows] if len(rows) else rows
+        for fold in np.unique(folds):
+            places = np.flatnonzero(folds == fold)
+            if not isinstance(fit := self.fit_without(rows[places[0]]), str):
+                yield places, fit
+
+    def _update(self, rows: Integers | slice, used: Integers | None) -> _Update:
+        fit = self.fit
+        components, z, law = fit.measure(self._only(rows, used))
+        remaining = np.broadcast_to(1 - 1 / law.precision, len(z))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            taken = sum_of_squares(components) / law.degrees / remaining  # of the determinant
+            squared = (law.degrees - 1) * taken / (remaining * (1 - taken))
+            error = np.divide(1, 1 - 1 / law.precision) - 1
+            leverage = error - 1 / (fit.sizes[0] - 1) if fit.n_covariates else 0.0
+            own = Law(1 / (1 + error), 1 / error, law.degrees - 1, law.n_variables, leverage)
+        serves = self.kept[rows] & (remaining > _FRAGILE) & (1 - taken > _FRAGILE)
+        return _Update(z * fit.sd, remaining, Distances(squared, own), np.flatnonzero(~serves))
+
+    def distances(self, used: Integers | None = None) -> Distances:
+        """Of every row, on those of the `used` variables that it has."""
+        everything = np.arange(len(self.values))
+        squared, rest, laws = np.full(len(everything), np.nan), everything, []
+        if self._can_update:
+            update = self._update(slice(None), used)
+            if not len(rest := update.refitted):
+                return update.distances
+            squared, laws = update.distances.squared, [(everything, update.distances.law)]
+            squared[rest] = np.nan
+        for places, fit in self._refits(rest):
+            squared[rest[places]], law = fit.distances(self._only(rest[places], used))
+            laws.append((rest[places], law))
+        return Distances(squared, Law.gather(len(squared), laws))
+
+    def components(self, rows: Integers, used: Integers | None = None) -> tuple[Floats, Floats]:
+        """W and the z-scores of these rows."""
+        components, z = np.full((2, len(rows), self.fit.p), np.nan)
+        rest = np.arange(len(rows))
+        if self._can_update and len(rows):
+            update = self._update(rows, used)
+            rest, updated = update.refitted, np.setdiff1d(rest, update.refitted)
+            columns = np.arange(self.fit.p) if used is None else used
+            step = max(_BLOCK_VALUES // len(columns) ** 2, 1)
+            for places in np.split(updated, np.arange(step, len(updated), step)):
+                cells = np.ix_(places, columns)
+                components[cells], z[cells] = self._updated(update, places, columns)
+        for places, fit in self._refits(rows[rest]):
+            own = rest[places]
+            components[own], z[own], _ = fit.measure(self._only(rows[own], used))
+        return components, z
+
+    def _updated(
+        self, update: _Update, places: Integers, columns: Integers
+    ) -> tuple[Floats, Floats]:
+        degrees = self.fit.sizes[0] - 1 - self.fit.n_covariates
+        residuals = update.residuals[np.ix_(places, columns)]
+        deleted = residuals / update.remaining[places, None]
+        scatter = degrees * self.fit.cov[np.ix_(columns, columns)]
+        scatter = scatter - deleted[:, :, None] * residuals[:, None]
+        lengths = np.sqrt(np.einsum("kii->ki", scatter))
+        z = deleted / lengths * np.sqrt(degrees - 1)
+        inverse_root = symmetric_power(scatter / lengths[:, None] / lengths[:, :, None], -0.5)
+        return np.einsum("ki,kij->kj", z, inverse_root), z

@@ -1,0 +1,1 @@
+"""Screening: a verdict on each of many cases, with no resampling."""

@@ -1,0 +1,229 @@
+"""screen."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from corrmax._base import checks
+from corrmax._base.messages import counted, first_position, listing, warn
+from corrmax._base.types import Integers, TableLike
+from corrmax._input import names as naming
+from corrmax._input.grouping import group_codes
+from corrmax._input.numeric import Variables, case_table, omitted_note
+from corrmax._input.summary import Summary
+from corrmax._input.table import Table
+from corrmax._reference.cases import of_extrapolation, of_skipped, policy_for_cases
+from corrmax._reference.layout import GAP_REMEDY, POLICIES, GapPolicy, find_layout
+from corrmax._reference.overlap import warn_of_overlap
+from corrmax._reference.reference import Reference, as_reference, copied, labelled, own_table
+from corrmax._screen.adjust import ADJUSTMENTS, Adjustment
+from corrmax._screen.part import Part, of_new_cases, of_own_rows
+from corrmax._screen.result import ScreenResult
+from corrmax._screen.screening import Screening
+
+_COPIED_VALUES = 2**22
+_NO_TEST = (
+    "This is an order, not a test: ranked among themselves, a fixed share of any rows would be "
+    'flagged. To test a table\'s own rows use null="normal", if need be on logarithms.'
+)
+
+
+def read_alpha(alpha: object) -> float:
+    level = checks.number("alpha", alpha)
+    if not 0 < level < 1:
+        hint = f" For {level:g}%, use alpha={level / 100:g}." if 1 <= level < 100 else ""
+        raise ValueError(f"alpha must lie between 0 and 1, not {level:g}.{hint}")
+    return level
+
+
+def _rows_of(reference: TableLike) -> Table:
+    source = reference._source if isinstance(reference, Reference) else reference
+    if isinstance(source, Summary):
+        raise ValueError("A Summary has no rows to screen or to group. Give cases, and no group.")
+    return own_table(source, "reference")
+
+
+def _read_cases(cases: TableLike, variables: Variables) -> Table:
+    table, _ = case_table(cases, variables, "cases")
+    is_large = len(table) * table.shape[1] > _COPIED_VALUES
+    return table if is_large or isinstance(cases, Table) else copied(table)
+
+
+def _whole(reference: TableLike, cases: TableLike, nan_policy: str) -> Part:
+    if not isinstance(reference, Summary | Reference) or cases is None:
+        rows = _rows_of(reference)
+        reference = reference if isinstance(reference, Reference) else rows
+    fitted = as_reference(reference, "reference", nan_policy)
+    if cases is None:
+        return of_own_rows(fitted)
+    table = _read_cases(cases, fitted._layout.variables)
+    return of_new_cases(fitted, table, policy_for_cases(fitted, nan_policy))
+
+
+def _group_parts(
+    like: Reference | None,
+    table: Table,
+    members: dict[str, Integers | None],
+    cases: list[Table] | None,
+    policy: str,
+) -> Iterator[Part | str]:
+    """`members` are each group's rows of `table`, and `cases` its cases."""
+    covariates = [name for name in like.covariates if name in table.names] if like else []
+    options = (covariates or None, *((like.covariance, like.null) if like else ()))
+    layout = find_layout(table, options[0], "reference")
+    own_policy = like.nan_policy if like else policy
+    layout.read(table, "reference", GAP_REMEDY if own_policy == "raise" else None)
+    for index, (group, rows) in enumerate(members.items()):
+        if rows is None:
+            yield f"Not judged: the reference has no group {group!r}."
+            continue
+        fitted = object.__new__(Reference)
+        try:
+            fitted._set_up(table._take(rows), f"group {group!r}", own_policy, *options)
+            if cases is None:
+                yield of_own_rows(fitted)
+                continue
+        except ValueError as error:
+            yield f"Not judged. {error}"
+            continue
+        yield of_new_cases(fitted, cases[index], policy)
+
+
+def _in_groups(
+    reference: TableLike, cases: TableLike, group: TableLike, nan_policy: str
+) -> tuple[Table, list[Part | str], list[str], Integers]:
+    """The table of cases, the parts, their groups, and each case's."""
+    like = reference if isinstance(reference, Reference) else None
+    policy = policy_for_cases(like, nan_policy) if like else nan_policy
+    whole = labelled(_rows_of(reference), first_position())
+    table, levels, codes = group_codes(whole, group, "reference", policy != "raise")
+    members: dict[str, Integers | None] = {
+        level: np.flatnonzero(codes == code) for code, level in enumerate(levels)
+    }
+    judged, by_group = table, None
+    if cases is not None:
+        if not isinstance(group, str):
+            raise ValueError("With cases, group must name a column that both tables have.")
+        judged = _read_cases(cases, Variables(whole.names, whole._named, "reference"))
+        judged, own_levels, codes = group_codes(
+            labelled(judged, first_position()), group, "cases", policy != "raise"
+        )
+        places = [naming.find(level, levels) for level in own_levels]
+        members = {
+            level: None if place is None else members[levels[place]]
+            for level, place in zip(own_levels, places, strict=True)
+        }
+        by_group = [judged._take(np.flatnonzero(codes == code)) for code in range(len(members))]
+    parts = list(_group_parts(like, table, members, by_group, policy))
+    if not any(isinstance(part, Part) for part in parts):
+        raise ValueError(f"No group can be screened. {parts[0] if parts else ''}".strip())
+    return judged, parts, list(members), codes
+
+
+def _notes_of(part: Part, screening: Screening) -> list[str]:
+    reference = part.reference
+    if part.cases is None:
+        return reference._findings + reference._check_rows(new_cases=False)
+    notes = omitted_note(reference.n_omitted) + warn_of_overlap(reference, part.cases)
+    notes += map(warn, part.null.out_of_reach(screening.threshold) if part.null else [])
+    return notes + reference._findings + reference._cautions
+
+
+def _notes_on_cases(screening: Screening) -> list[str]:
+    """Those that were judged on fewer variables, or outside the range of a covariate."""
+    notes: list[str] = []
+    if all(part.observed is None and not part.beyond.any() for part in screening.judging):
+        return notes
+    skipped = np.zeros((screening.count, len(screening.names)), dtype=bool)
+    for part, own, _ in screening.by_part(np.arange(screening.count)):
+        rows, layout = np.arange(screening.count)[own], part.reference._layout
+        if part.observed is not None:
+            skipped[own] = ~part.observed & ~np.isnan(part.squared)[:, None]
+        notes += of_extrapolation(layout, part.beyond, partial(_labels, screening, rows))
+    return of_skipped(screening.names, skipped, screening.labels_of) + notes
+
+
+def _labels(screening: Screening, rows: Integers, places: Integers) -> tuple[str | int, ...]:
+    return screening.labels_of(rows[places])
+
+
+def _notes(screening: Screening) -> list[str]:
+    notes = [] if screening.is_test else [warn(_NO_TEST)]
+    if len(unjudged := np.flatnonzero(np.isnan(screening.squared))):
+        first = unjudged[:1]
+        notes.append(
+            f"{counted(len(unjudged), 'case')} could not be judged; the rows give the reasons. "
+            f"The first is {listing(screening.labels_of(first))}. {screening.reasons(first)[0]}"
+        )
+    notes += _notes_on_cases(screening)
+    if screening.codes is None:
+        return notes + _notes_of(screening.judging[0], screening)
+    groups: dict[str, list[str]] = {}
+    for group, part in zip(screening.groups, screening.parts, strict=True):
+        for note in _notes_of(part, screening) if isinstance(part, Part) else ():
+            groups.setdefault(note, []).append(group)
+    return notes + [f"In group {listing(names)}: {note}" for note, names in groups.items()]
+
+
+def screen(
+    reference: TableLike,
+    cases: TableLike = None,
+    *,
+    alpha: float = 0.01,
+    adjust: Adjustment = None,
+    group: TableLike = None,
+    nan_policy: GapPolicy = "raise",
+) -> ScreenResult:
+    """Say which cases are abnormal, and in which variables. Nothing is resampled.
+
+    Parameters
+    ----------
+    reference : table, Summary or Reference
+    cases : table of cases, or one case, optional
+        Left out, each row of the reference is judged against the others. A table of over four
+        million values is not copied, and must not change while the result is in use.
+    alpha : float
+        The chance that an ordinary case is flagged.
+    adjust : {"holm", "fdr"}, optional
+        With ``"holm"``, `alpha` is the chance of flagging any ordinary case at all. With
+        ``"fdr"``, it is the expected part of the flags that are false.
+    group : str or array_like, optional
+        A column of labels, or the labels themselves. Each case is judged against its own group.
+    nan_policy : {"raise", "omit", "available"}
+        Whether a missing value is an error, leaves its case unjudged, or has the case judged on
+        its other values. A `Reference` brings its own.
+
+    Returns
+    -------
+    ScreenResult
+
+    Examples
+    --------
+    >>> import corrmax as cm
+    >>> result = cm.screen(cm.datasets.load("banknotes", "genuine"), adjust="holm", alpha=0.05)
+    >>> [row["case"] for row in result.rows() if row["flagged"]]
+    [0, 39]
+    """
+    level, policy = read_alpha(alpha), checks.choice("nan_policy", nan_policy, POLICIES)
+    method = None if adjust is None else checks.choice("adjust", adjust, ADJUSTMENTS)
+    parts: list[Part | str]
+    groups: list[str]
+    if group is None:
+        part = _whole(reference, cases, policy)
+        table, parts, groups, codes = part.table, [part], [], None
+    else:
+        table, parts, groups, codes = _in_groups(reference, cases, group, policy)
+    names = next(part.reference.names for part in parts if isinstance(part, Part))
+    screening = Screening(
+        names,
+        level,
+        method,
+        len(table),
+        table._labels,
+        first_position(),
+        tuple(parts),
+        tuple(groups),
+        codes,
+    )
+    return ScreenResult(_screening=screening, notes=tuple(map(str, _notes(screening))))

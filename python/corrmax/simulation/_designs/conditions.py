@@ -1,0 +1,138 @@
+"""What a simulated reference is like beyond its covariance, and how it is analysed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrmax._base import checks
+from corrmax._base.types import Floats, TableLike
+from corrmax._input.table import Table
+from corrmax._reference.reference import COVARIANCES, NULLS, Reference
+from corrmax._stored import Stored
+
+SHAPES = ("lognormal", "t5")
+OUTLIER_SHIFT = 7.0  # in one component
+
+_SLOPE = 0.5  # of each variable on each covariate, in standard deviations
+
+
+@dataclass(frozen=True)
+class Conditions(Stored, tag="simulated_conditions"):
+    form: str | None = None  # None leaves it to the design: a case, or two samples
+    shape: str | None = None
+    autocorrelation: float = 0.0
+    missing: float = 0.0
+    outliers: float = 0.0
+    n_covariates: int = 0
+    sd_ratio: float = 1.0
+    covariance: str = "classical"
+    null: str = "auto"
+    equal_cov: bool = True
+    simultaneous: bool = False
+
+    def describe(self) -> str:
+        """Whatever is not the default."""
+        changed = {key: value for key, value in vars(self).items() if value != getattr(PLAIN, key)}
+        changed.pop("shape", None)
+        return "".join(f", {key}={value}" for key, value in changed.items())
+
+    def covariance_of(self, cov: Floats) -> Floats:
+        """Of a population whose underlying normal one has `cov`."""
+        if self.shape != "lognormal":
+            return cov
+        scale = np.sqrt(np.outer(np.diag(cov), np.diag(cov)))
+        return np.asarray(np.expm1(cov / scale) / math.expm1(1) * scale)
+
+    def noise(self, rng: np.random.Generator, n: int, root: Floats, in_order: bool) -> Floats:
+        """Rows of mean 0, with the variances of root @ root."""
+        standard = rng.standard_normal((n, len(root)))
+        if in_order and (phi := self.autocorrelation):
+            for row in range(1, n):
+                standard[row] = phi * standard[row - 1] + math.sqrt(1 - phi**2) * standard[row]
+        values = standard @ root
+        if self.shape == "t5":
+            values *= np.sqrt(3 / rng.chisquare(5, (n, 1)))
+        elif self.shape == "lognormal":
+            sd = np.linalg.norm(root, axis=0)
+            values = sd * (np.exp(values / sd - 0.5) - 1) / math.sqrt(math.expm1(1))
+        return values
+
+    def with_covariates(
+        self, values: Floats, sd: Floats, rng: np.random.Generator | None
+    ) -> Floats:
+        """Normal covariates and two-level ones by turns; without `rng`, each at 1 SD."""
+        if not self.n_covariates:
+            return values
+        covariates = np.ones((len(values), self.n_covariates))
+        if rng is not None:
+            covariates = rng.standard_normal(covariates.shape)
+            covariates[:, 1::2] = np.sign(covariates[:, 1::2])
+        return np.hstack([values + _SLOPE * covariates.sum(axis=1, keepdims=True) * sd, covariates])
+
+    def with_gaps(
+        self, values: Floats, rng: np.random.Generator, spared: int | None = None
+    ) -> Floats:
+        if not self.missing:
+            return values
+        gaps = rng.random(values.shape) < self.missing
+        gaps[gaps.all(axis=1), 0] = False
+        if spared is not None:
+            gaps[:, spared] = False
+        return np.where(gaps, np.nan, values)
+
+    def fitted(self, rows: Floats) -> TableLike:
+        """What a user would pass as the reference."""
+        if not (self.n_covariates or self.missing) and (self.covariance, self.null) == (
+            "classical",
+            "auto",
+        ):
+            return rows
+        names = Table(rows[:1]).names
+        reference = object.__new__(Reference)
+        covariates = names[len(names) - self.n_covariates :] or None
+        policy = "available" if self.missing else "raise"
+        reference._set_up(Table(rows), "reference", policy, covariates, self.covariance, self.null)
+        return reference
+
+
+PLAIN = Conditions()
+
+
+def _fraction(name: str, value: object, most: float) -> float:
+    fraction = checks.number(name, value)
+    if not 0 <= fraction <= most:
+        raise ValueError(f"{name} must lie from 0 to {most:g}, not {fraction:g}.")
+    return fraction
+
+
+def read_conditions(like: Reference | None, shape: str | None, **given: object) -> Conditions:
+    """Options that are None are those of `like`, or else the plain ones."""
+    chosen = dict(vars(PLAIN))
+    if like is not None:
+        counts = like._fit.counts
+        chosen |= {
+            "n_covariates": like._fit.n_covariates,
+            "missing": 0.0
+            if counts is None
+            else round(1 - float(np.diag(counts).mean()) / like.n, 3),
+            "covariance": like.covariance,
+            "null": "auto" if like.null == "normal" else like.null,
+        }
+    chosen |= {key: value for key, value in given.items() if value is not None}
+    sd_ratio = checks.number("sd_ratio", chosen["sd_ratio"])
+    if not 0.01 <= sd_ratio <= 100:
+        raise ValueError(f"sd_ratio must lie from 0.01 to 100, not {sd_ratio:g}.")
+    return Conditions(
+        chosen["form"],
+        shape,
+        _fraction("autocorrelation", chosen["autocorrelation"], 0.999),
+        _fraction("missing", chosen["missing"], 0.9),
+        _fraction("outliers", chosen["outliers"], 0.5),
+        checks.integer("n_covariates", chosen["n_covariates"], 0, 100),
+        sd_ratio,
+        checks.choice("covariance", chosen["covariance"], COVARIANCES),
+        checks.choice("null", chosen["null"], NULLS),
+        checks.flag("equal_cov", chosen["equal_cov"]),
+        checks.flag("simultaneous", chosen["simultaneous"]),
+    )
