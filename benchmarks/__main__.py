@@ -13,6 +13,7 @@ SUITES = (
     "correlation",
     "importance",
     "ratio",
+    "reader",
     "startup",
 )
 

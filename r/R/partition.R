@@ -2,10 +2,19 @@
 
 cm_partition <- function(reference, case, seed = NULL, method = "a", interval = "auto",
                          confidence_level = 0.95, n_resamples = 9999, ...) {
-  analyse("partition", list(
-    reference = reference, case = row_of(case), seed = seed, method = method, interval = interval,
-    confidence_level = confidence_level, n_resamples = n_resamples, ...
-  ))
+  # Left out, these two follow the other options.
+  options <- list(
+    method = if (!missing(method)) method, interval = interval,
+    confidence_level = if (!missing(confidence_level)) confidence_level, n_resamples = n_resamples, ...
+  )
+  if (inherits(reference, "corrmax_screen")) {
+    return(as_result(call_method(reference, "partition", c(list(case = case, rng = choose_seed(seed)), options))))
+  }
+  analyse("partition", c(list(reference = reference, case = row_of(case), seed = seed), options))
+}
+
+cm_partition_groups <- function(data, group, seed = NULL, ...) {
+  analyse("partition_groups", list(data = data, group = group, seed = seed, ...))
 }
 
 cm_partition_two_sample <- function(x, y, seed = NULL, ...) {
@@ -26,7 +35,8 @@ cm_partition_discriminant <- function(x, y, case, seed = NULL, ...) {
 
 cm_distance <- function(reference, case, method = "modified", confidence_level = 0.95, ...) {
   analyse("distance", list(
-    reference = reference, case = row_of(case), method = method, confidence_level = confidence_level, ...
+    reference = reference, case = row_of(case), method = method,
+    confidence_level = if (!missing(confidence_level)) confidence_level, ...
   ))
 }
 
@@ -55,6 +65,11 @@ cm_summary <- function(mean, cov, n, names = NULL) {
 cm_summary_from_correlation <- function(mean, sd, corr, n, names = NULL) {
   arguments <- list(mean = row_of(mean), sd = row_of(sd), corr = corr, n = n, names = names)
   make_summary("Summary.from_correlation", arguments)
+}
+
+cm_summary_combine <- function(parts) {
+  if (!is.list(parts) || is.object(parts)) fail("parts must be a list of summaries or tables.")
+  make_summary("Summary.combine", list(parts = unname(parts)))
 }
 
 cm_summary_of <- function(table, ...) make_summary("Summary.of", list(table = table, ...))

@@ -70,6 +70,32 @@ plot.corrmax_result <- function(x, quantity = NULL, ...) {
   invisible(x)
 }
 
+plot.corrmax_screen <- function(x, ...) {
+  rows <- x$rows
+  draw(graphics::plot.default, list(
+    x = seq_len(nrow(rows)), y = rows$squared_distance, log = "y", pch = 20, col = colours[1 + x$flagged],
+    ylim = range(rows$squared_distance[rows$squared_distance > 0], rows$limit, finite = TRUE),
+    xlab = "Row", ylab = "Squared distance", main = heading(x), cex.main = 0.9, bty = "l"
+  ), ...)
+  graphics::lines(rows$limit, lty = 2, col = "grey40")
+  invisible(x)
+}
+
+plot.corrmax_error_rates <- function(x, ...) {
+  rows <- x$rows[x$rows$event %in% c("case", "guilty variable", "innocent variable"), ]
+  series <- split(rows, paste0(rows$event, ", n = ", rows$n))
+  draw(graphics::plot.default, list(
+    x = NA, xlim = range(rows$component), ylim = c(0, 100), xlab = "True component of the guilty variable",
+    ylab = "Flagged (%)", main = heading(x), cex.main = 0.9, bty = "l"
+  ), ...)
+  shades <- rep_len(colours, length(series))
+  for (i in seq_along(series)) {
+    graphics::lines(series[[i]]$component, 100 * series[[i]]$rate, type = "o", pch = i, col = shades[i])
+  }
+  graphics::legend("topleft", names(series), pch = seq_along(series), col = shades, lty = 1, bty = "n")
+  invisible(x)
+}
+
 plot.corrmax_ratio <- function(x, ...) {
   picture <- x$picture
   if (is.null(picture)) {
@@ -112,9 +138,10 @@ plot.corrmax_collinearity <- function(x, ...) {
 
 plot.corrmax_dominance <- function(x, ...) {
   at <- seq_along(x$names)
+  gain <- if (is.null(x$family) || x$family == "gaussian") "R-squared" else "deviance explained"
   draw(graphics::matplot, list(
     x = at - 1, y = t(x$conditional), type = "o", lty = 1, pch = at, col = colours, bty = "l",
-    xlab = "Other predictors in the model", ylab = "Mean gain in R-squared", main = heading(x), cex.main = 0.9
+    xlab = "Other predictors in the model", ylab = paste("Mean gain in", gain), main = heading(x), cex.main = 0.9
   ), ...)
   graphics::legend("topright", x$names, pch = at, col = colours, lty = 1, bty = "n")
   invisible(x)

@@ -8,27 +8,34 @@ analyse <- function(name, arguments, functions = list()) {
     arguments$rng <- choose_seed(arguments[["seed"]])
     arguments[["seed"]] <- NULL
   }
-  fields <- add_names(call_python(name, arguments, functions))
+  fitted <- vapply(arguments, inherits, NA, "corrmax_reference")
+  arguments[fitted] <- lapply(arguments[fitted], state_of)
+  as_result(call_python(name, arguments, functions), functions)
+}
+
+as_result <- function(fields, functions = list()) {
+  fields <- add_names(fields)
+  kind <- if (!is.null(fields$rows)) "corrmax_result" else if (fields$analysis != "reference") "corrmax_design"
   structure(
     c(fields, list(functions = functions, format_version = format_version)),
-    class = c(paste0("corrmax_", fields$analysis), if (is.null(fields$rows)) "corrmax_design" else "corrmax_result")
+    class = c(paste0("corrmax_", fields$analysis), kind)
   )
 }
 
 add_names <- function(fields) {
   own <- fields[["names"]]
   columns <- if (is.null(fields[["columns"]])) own else fields[["columns"]]
-  series <- if (length(fields[["measure"]])) fields[["measure"]] else fields[["cases"]]
+  series <- if (length(fields[["measure"]])) fields[["measure"]] else c(fields[["cases"]], fields[["groups"]])
   by_term <- c(
     "contribution", "component", "share", "correlation", "value", "rank", "general", "vif",
     "coefficients", "estimate", "standard_error", "difference", "complete", "cos_max", "cos_square",
-    "partial_correlations"
+    "partial_correlations", "sign", "variable_pvalue", "variable_flagged", "z", "mean", "cov"
   )
   for (key in intersect(by_term, names(fields))) {
     value <- fields[[key]]
     if (is.matrix(value)) {
       labels <- columns[seq_len(ncol(value))]
-      per_series <- key %in% c("contribution", "component", "share", "value", "rank")
+      per_series <- key %in% c("contribution", "component", "share", "value", "rank", "sign", "variable_pvalue", "variable_flagged", "z")
       dimnames(fields[[key]]) <- list(if (per_series) series else labels, labels)
     } else if (is.null(dim(value)) && length(value) == length(own) && key != "standard_error") {
       names(fields[[key]]) <- own
@@ -36,6 +43,9 @@ add_names <- function(fields) {
   }
   if (!is.null(fields$conditional)) dimnames(fields$conditional) <- list(own, seq_along(own) - 1)
   if (!is.null(fields$variance_proportions)) colnames(fields$variance_proportions) <- columns
+  if (!is.null(fields$uncentred_variance_proportions)) {
+    colnames(fields$uncentred_variance_proportions) <- c("(Intercept)", columns)
+  }
   if (!is.null(fields$eigenvectors)) rownames(fields$eigenvectors) <- columns
   fields
 }
@@ -45,12 +55,24 @@ state_of <- function(object) {
   encoded("state", bytes = object$state)
 }
 
+# A method of the Python object that a result keeps.
+call_method <- function(object, name, options = list()) {
+  options <- options[!vapply(options, is.null, NA)]
+  arguments <- list(result = state_of(object), name = name, options = if (length(options)) options)
+  call_python("_r.tidy.call_method", arguments, object$functions)
+}
+
+cm_bootstrap_distribution <- function(result, ...) {
+  if (!inherits(result, "corrmax_result")) fail("result must come from one of corrmax's analyses.")
+  call_method(result, "bootstrap_distribution", list(...))
+}
+
 print.corrmax_result <- function(x, ...) {
   cat(x$text, "\n", sep = "")
   invisible(x)
 }
 
-print.corrmax_design <- print.corrmax_result
+print.corrmax_design <- print.corrmax_reference <- print.corrmax_result
 
 as.data.frame.corrmax_result <- function(x, row.names = NULL, optional = FALSE, ...) x$rows
 
@@ -106,8 +128,15 @@ glance.corrmax_result <- function(x, ...) {
     n.degenerate = "n_degenerate", n.omitted = "n_omitted"
   )
   columns <- columns[columns %in% names(x)]
-  values <- lapply(columns, function(key) if (length(x[[key]]) == 1) x[[key]] else NA_real_)
-  as_tidy(list2DF(c(values, nobs = if (is.null(x[["n"]])) NA_real_ else sum(x[["n"]]))))
+  # A partition or distance of several cases has a row for each.
+  cases <- if (x$analysis != "screen" && length(x[["cases"]]) > 1) list(case = x[["cases"]])
+  count <- max(length(cases$case), 1)
+  columns <- columns[x$analysis != "screen" | !columns %in% c("squared_distance", "pvalue")]
+  values <- lapply(columns, function(key) if (length(x[[key]]) %in% c(1, count)) unname(x[[key]]) else NA_real_)
+  values$nobs <- if (is.null(x[["n"]])) NA_real_ else sum(x[["n"]])
+  later <- c(n.omitted.cases = "n_omitted_cases", alpha = "alpha", n.cases = "n_cases", n.flagged = "n_flagged")
+  later <- lapply(later[later %in% names(x)], function(key) x[[key]])
+  as_tidy(list2DF(lapply(c(values, later, cases), rep_len, count)))
 }
 
 summary.corrmax_result <- function(object, ...) {

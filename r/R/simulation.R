@@ -32,16 +32,24 @@ cm_ratio_design <- function(problem = "turning_point", errors = "normal", ...) {
 
 expanded <- function(path) if (is.character(path)) path.expand(path) else path
 
-cm_coverage <- function(design, n = NULL, methods = NULL, intervals = NULL, n_samples = 1000,
-                        seed = NULL, checkpoint = NULL, ...) {
+run_study <- function(name, design, seed, checkpoint, options) {
   if (!inherits(design, "corrmax_design")) fail("design must come from a function such as cm_partition_design.")
   # A checkpoint that exists knows its own seed.
   resumes <- is.null(seed) && is.character(checkpoint) && file.exists(checkpoint)
-  arguments <- list(
-    design = state_of(design), n = n, methods = methods, intervals = intervals, n_samples = n_samples,
-    rng = if (!resumes) choose_seed(seed), checkpoint = expanded(checkpoint), ...
-  )
-  analyse("simulation.coverage", arguments, design$functions)
+  arguments <- list(design = state_of(design), rng = if (!resumes) choose_seed(seed), checkpoint = expanded(checkpoint))
+  analyse(name, c(arguments, options), design$functions)
+}
+
+cm_coverage <- function(design, n = NULL, methods = NULL, intervals = NULL, n_samples = 1000,
+                        seed = NULL, checkpoint = NULL, ...) {
+  options <- list(n = n, methods = methods, intervals = intervals, n_samples = n_samples, ...)
+  run_study("simulation.coverage", design, seed, checkpoint, options)
+}
+
+cm_error_rates <- function(design, n = NULL, alpha = 0.05, components = c(3, 5), n_samples = 1000,
+                           seed = NULL, checkpoint = NULL, ...) {
+  options <- list(n = n, alpha = alpha, components = components, n_samples = n_samples, ...)
+  run_study("simulation.error_rates", design, seed, checkpoint, options)
 }
 
 cm_reproduce <- function(target, quick = FALSE, seed = 0, checkpoint = NULL, ...) {

@@ -4,6 +4,7 @@
 \alias{cm_partition_one_sample}
 \alias{cm_partition_pair}
 \alias{cm_partition_discriminant}
+\alias{cm_partition_groups}
 \title{Which Variables Make a Mahalanobis Distance Large?}
 \description{
 Splits a squared Mahalanobis distance, Hotelling's T-squared or Fisher's discriminant
@@ -16,27 +17,33 @@ cm_partition_two_sample(x, y, seed = NULL, ...)
 cm_partition_one_sample(x, mean, seed = NULL, ...)
 cm_partition_pair(reference, a, b, seed = NULL, ...)
 cm_partition_discriminant(x, y, case, seed = NULL, ...)
+cm_partition_groups(data, group, seed = NULL, ...)
 }
 \arguments{
-\item{reference, x, y}{Samples: matrices or data frames with a row for each observation, or a \link{cm_summary}.}
-\item{case}{A vector, or a table of cases. Columns are matched by name when both sides have names.}
+\item{reference, x, y}{Samples: matrices or data frames with a row for each observation, a \link{cm_summary} or a
+\link{cm_reference}. As \code{reference}, the result of \link{cm_screen} shows one of its cases in full.}
+\item{data, group}{A table, and the name of its column of groups or a label for each row.}
+\item{case}{A vector, or a table of cases. Columns are matched by name when both sides have names.
+After a screen, a row name or number.}
 \item{mean}{The hypothesised mean.}
 \item{a, b}{Two individuals.}
 \item{seed}{A whole number that repeats the run, and gives the numbers that Python gives for that
 \code{rng}. By default it is drawn from R's generator, so \code{set.seed()} governs it.}
 \item{method}{\code{"a"}, \code{"b"}, \code{"calibrated"}, \code{"percentile"}, \code{"bc"}, \code{"bca"}, \code{"basic"} or
-\code{"studentized"}.}
+\code{"studentized"}. Left out, it is \code{"auto"}: Method A, but calibrated for simultaneous intervals and
+with covariates, gaps or unequal covariances, and \code{"inverted"} for groups.}
 \item{interval}{\code{"auto"} (the shortest interval if it starts at 0, else equal tails), \code{"equal"},
 \code{"shortest"}, \code{"folded"}, or two tail areas.}
-\item{confidence_level}{Between 0 and 1.}
+\item{confidence_level}{Between 0 and 1. Variables are flagged at 1 less this.}
 \item{n_resamples}{With 0, there are estimates only.}
-\item{...}{The options above, and \code{resampling} (\code{"rows"} or \code{"normal"}), \code{rotate} (names or positions
+\item{...}{The options above, and \code{simultaneous} (intervals for all variables at once), \code{equal_cov} (for two
+samples), \code{resampling} (\code{"rows"} or \code{"normal"}), \code{rotate} (names or positions
 of collinear variables to replace by their sum and contrasts), \code{n_inner}, \code{workers}
-(threads; it never changes a result), \code{nan_policy} (\code{"raise"} or \code{"omit"}) and \code{progress}.}
+(threads; it never changes a result), \code{nan_policy} (\code{"raise"}, \code{"omit"} or \code{"available"}) and \code{progress}.}
 }
 \value{
 A plain list with the methods of \link{corrmax_result}. It holds \code{contribution}, \code{share},
-\code{component}, \code{squared_distance}, \code{statistic}, \code{pvalue} and \code{correlation} (of each variable
+\code{component}, \code{squared_distance}, \code{statistic}, \code{pvalue}, \code{variable_pvalue}, \code{variable_flagged} and \code{correlation} (of each variable
 with its own component). A discriminant has \code{score} and \code{contribution}.
 }
 \examples{
@@ -47,4 +54,5 @@ result
 confint(result, level = 0.9, quantity = "share")
 plot(result)
 cm_partition_two_sample(genuine, forged, seed = 1)
+cm_partition_groups(iris, "Species", seed = 1)
 }

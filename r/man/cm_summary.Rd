@@ -2,6 +2,7 @@
 \alias{cm_summary}
 \alias{cm_summary_from_correlation}
 \alias{cm_summary_of}
+\alias{cm_summary_combine}
 \title{A Sample Known Only by Its Moments}
 \description{
 Stands for a sample, such as published norms, wherever its moments suffice. Intervals then
@@ -11,6 +12,7 @@ assume normality.
 cm_summary(mean, cov, n, names = NULL)
 cm_summary_from_correlation(mean, sd, corr, n, names = NULL)
 cm_summary_of(table, ...)
+cm_summary_combine(parts)
 }
 \arguments{
 \item{mean, sd}{Vectors, with or without names.}
@@ -18,6 +20,7 @@ cm_summary_of(table, ...)
 \item{n}{The sample size.}
 \item{names}{The variables, if the other arguments do not name them.}
 \item{table}{A matrix or data frame.}
+\item{parts}{A list of summaries or tables, whose rows are to be taken together.}
 \item{...}{\code{nan_policy}.}
 }
 \value{

@@ -7,6 +7,7 @@
 \alias{plot.corrmax_result}
 \alias{tidy.corrmax_result}
 \alias{glance.corrmax_result}
+\alias{cm_bootstrap_distribution}
 \alias{tidy}
 \alias{glance}
 \title{Methods for Results}
@@ -24,21 +25,25 @@ that you trust.
 \method{plot}{corrmax_result}(x, quantity = NULL, ...)
 \method{tidy}{corrmax_result}(x, conf.int = TRUE, conf.level = NULL, ...)
 \method{glance}{corrmax_result}(x, ...)
+cm_bootstrap_distribution(result, ...)
 }
 \arguments{
-\item{x, object}{A result.}
+\item{x, object, result}{A result.}
 \item{parm}{Names or positions of terms.}
 \item{level, conf.level}{By default that of the call.}
 \item{quantity}{For a partition, \code{"share"} or \code{"component"} in place of the contributions.}
 \item{conf.int}{Whether to include the limits.}
 \item{row.names, optional}{Ignored.}
-\item{...}{For \code{confint}: \code{quantity}, \code{method} or \code{interval}. For \code{tidy}: \code{method} or \code{interval}. For
+\item{...}{For \code{confint}: \code{quantity}, \code{method}, \code{interval} or \code{simultaneous}. For
+\code{cm_bootstrap_distribution}: \code{quantity}. For \code{tidy}: \code{method} or \code{interval}. For
 \code{plot}: graphical parameters.}
 }
 \value{
 \code{confint} gives a matrix. Its columns are headed as for equal tails, also where an
 interval is the shortest or starts at 0. \code{as.data.frame} and \code{tidy} give a row for each
-term, and \code{glance} one row.
+term, and \code{glance} one row, or one for each case of a partition or distance. In a partition's
+\code{tidy}, \code{p.value} is the variable's and \code{case.p.value} the case's.
+\code{cm_bootstrap_distribution} gives the resampled values, with the resamples along the last dimension.
 }
 \examples{
 genuine <- cm_dataset("banknotes", "genuine")

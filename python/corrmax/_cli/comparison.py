@@ -1,16 +1,18 @@
 """From the flags that say what to compare to samples and cases."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from corrmax._base.messages import listing
-from corrmax._cli.arguments import InputPath
+from corrmax._cli.arguments import InputPath, given
 from corrmax._cli.inputs import read, read_data, select_groups, split_names
+from corrmax._input.columns import as_categories
 from corrmax._input.names import find
 from corrmax._input.numeric import to_matrix
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table
+from corrmax._reference.reference import COVARIANCES, NULLS, Reference
 
 
 def pick_labels(table: Table, labels: Sequence[str], flag: str) -> list[int]:
@@ -32,26 +34,98 @@ def to_summary(table: Table, n: int) -> Summary:
     return Summary.from_correlation(values[0], values[1], values[2:], n, table.names)
 
 
-def add_comparison_arguments(
-    parser: argparse.ArgumentParser, optional: bool = False, text: str = "the reference sample"
-) -> None:
-    parser.add_argument("file", type=InputPath, nargs="?" if optional else None, help=text)
-    parser.add_argument("other", type=InputPath, nargs="?", help="a second sample")
-    add = parser.add_argument_group("what to compare").add_argument
+def add_case_arguments(add: Callable[..., argparse.Action], group_help: str) -> None:
     add("--case", type=InputPath, metavar="FILE", help="one or more cases")
     add("--case-sheet", metavar="SHEET", help="the cases' sheet, in --case or in the first file")
     add("--case-id", action="append", metavar="ID", help="the row with this label is a case")
-    add("--group", metavar="COLUMN", help="split the file by this column")
-    add("--groups", action="append", metavar="X,Y", help="which two groups, in order")
+    add("--group", metavar="COLUMN", help=group_help)
     add("--reference", metavar="GROUP", help="this group is the reference, the rest are cases")
-    add("--mean", type=InputPath, metavar="FILE", help="test the sample against this mean")
-    add("--pair", type=InputPath, metavar="FILE", help="two individuals, a row each")
     add(
         "--norms",
         type=int,
         metavar="N",
         help="the file summarises N observations: rows labelled mean and sd, then correlations",
     )
+
+
+def add_reference_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("fitting the reference").add_argument
+    add("--covariates", action="append", metavar="A,B", help="allow for these, such as age,sex")
+    add(
+        "--categorical",
+        action="append",
+        dest="coded_covariates",
+        metavar="A,B",
+        help="more covariates, whose numbers stand for categories",
+    )
+    add("--covariance", choices=COVARIANCES, help="robust for outliers; shrunk for few rows")
+    add("--null", choices=NULLS, help="empirical for skew data; blocks for rows in time order")
+
+
+def add_comparison_arguments(
+    parser: argparse.ArgumentParser, optional: bool = False, text: str = "the reference sample"
+) -> None:
+    parser.add_argument("file", type=InputPath, nargs="?" if optional else None, help=text)
+    parser.add_argument("other", type=InputPath, nargs="?", help="a second sample")
+    add = parser.add_argument_group("what to compare").add_argument
+    add_case_arguments(add, "split the file by this column")
+    add("--groups", action="append", metavar="X,Y", help="which two groups, in order")
+    add("--mean", type=InputPath, metavar="FILE", help="test the sample against this mean")
+    add("--pair", type=InputPath, metavar="FILE", help="two individuals, a row each")
+    add(
+        "--unequal-cov",
+        action="store_const",
+        const=False,
+        dest="equal_cov",
+        help="two samples do not share a covariance",
+    )
+    add_reference_options(parser)
+
+
+def _covariates(arguments: argparse.Namespace) -> list[str]:
+    return split_names([*(arguments.covariates or ()), *(arguments.coded_covariates or ())], ())
+
+
+def read_first(arguments: argparse.Namespace) -> Table:
+    table = read_data(arguments, [arguments.group, *_covariates(arguments)])
+    coded = table._find(split_names(arguments.coded_covariates, ()))
+    columns = [as_categories(c.tolist()) if j in coded else c for j, c in enumerate(table._columns)]
+    return table._changed(_columns=tuple(columns))
+
+
+def fitted(sample: Table | Summary, arguments: argparse.Namespace) -> Table | Summary | Reference:
+    """A Reference, where the flags ask for more than a plain one."""
+    options = given(arguments, "covariance", "null")
+    if covariates := _covariates(arguments):
+        options["covariates"] = covariates
+    return Reference(sample, **options, **given(arguments, "nan_policy")) if options else sample
+
+
+def split_cases(table: Table, arguments: argparse.Namespace) -> tuple[Table, Table | None]:
+    """The first file less any rows that are cases, and the cases that the flags name."""
+    cases = None
+    if arguments.case or (arguments.case_sheet and not given(arguments, "mean", "pair")):
+        cases = read(arguments.case or arguments.file, arguments, sheet=arguments.case_sheet)
+    if arguments.case_id:
+        source = table if cases is None else cases
+        rows = pick_labels(source, split_names(arguments.case_id, source.labels or ()), "--case-id")
+        if cases is None:
+            table = table[[row for row in range(len(table)) if row not in rows]]
+        cases = source[rows]
+    return table, cases
+
+
+def _has_several_groups(table: Table, arguments: argparse.Namespace) -> bool:
+    if not arguments.group or given(arguments, "groups", "reference", "mean", "pair"):
+        return False
+    sizes = [len(group) for group in table.split(arguments.group).values()]
+    return len(sizes) > 2 and min(sizes) > 1
+
+
+def form_options(form: str, arguments: argparse.Namespace) -> dict[str, Any]:
+    if arguments.equal_cov is not None and form != "_two_sample":
+        raise ValueError("--unequal-cov is for two samples, from --group or a second file.")
+    return given(arguments, "equal_cov")
 
 
 def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple[str, list[Any]]:
@@ -64,16 +138,14 @@ def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple
     def beside(path: str) -> Table:
         return read(path, arguments, sheet=arguments.case_sheet)
 
-    table = read_data(arguments, [arguments.group])
-    cases = None
-    if arguments.case or (arguments.case_sheet and not (arguments.mean or arguments.pair)):
-        cases = beside(arguments.case or arguments.file)
-    if arguments.case_id:
-        source = table if cases is None else cases
-        rows = pick_labels(source, split_names(arguments.case_id, source.labels or ()), "--case-id")
-        if cases is None:
-            table = table[[row for row in range(len(table)) if row not in rows]]
-        cases = source[rows]
+    table, cases = split_cases(read_first(arguments), arguments)
+    if cases is None and _has_several_groups(table, arguments):
+        if _covariates(arguments) or given(arguments, "covariance", "null"):
+            raise ValueError(
+                "--covariates, --covariance and --null fit one reference, and there are several "
+                "groups. Name it with --reference."
+            )
+        return "_groups", [table, arguments.group]
 
     samples: list[Any] = [table]
     if arguments.group:
@@ -91,6 +163,7 @@ def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple
         )
     elif arguments.norms is not None:
         samples = [to_summary(table, arguments.norms)]
+    samples = [fitted(sample, arguments) for sample in samples]
 
     targets = sum(target is not None for target in (cases, arguments.mean, arguments.pair))
     if targets == 0 and (alone or len(samples) == 2):

@@ -20,6 +20,7 @@ from corrmax._cli.commands import (
     partition,
     ratio,
     regression,
+    screen,
     simulate,
     transform,
 )
@@ -28,6 +29,7 @@ from corrmax._cli.output import check_destinations, emit
 
 _COMMANDS = (
     partition,
+    screen,
     distance,
     correlation,
     bootstrap,

@@ -2,17 +2,23 @@
 
 import contextlib
 import pickle
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from corrmax._input.reading import Reading
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table
 from corrmax._r.tidy import tidy
 from corrmax._ratio.result import RatioResult
+from corrmax._reference.reference import Reference
 from corrmax._results.base import Result
 from corrmax._stored import Stored
+
+# Columns that are text even when empty, so that the rows of several results can be bound.
+_TEXT = re.compile(r"reason|flagged[_.]variables|variable[_.]\d")
 
 
 def _array(array: Any) -> dict[str, Any]:
@@ -24,22 +30,24 @@ def _array(array: Any) -> dict[str, Any]:
     }
 
 
-def _column(values: Sequence[Any]) -> dict[str, Any]:
+def _column(values: Sequence[Any], name: str = "") -> dict[str, Any]:
     cells = values.tolist() if isinstance(values, np.ndarray) else list(values)
     known = [cell for cell in cells if cell is not None]
-    if any(isinstance(cell, str) for cell in known):
+    if any(isinstance(cell, str) for cell in known) or (not known and _TEXT.fullmatch(name)):
         return {"kind": "text", "items": [None if cell is None else str(cell) for cell in cells]}
-    logical = bool(known) and all(isinstance(cell, bool) for cell in known)
+    logical = (bool(known) or name.endswith("flagged")) and all(
+        isinstance(cell, bool) for cell in known
+    )
     return _array(np.array(cells, dtype=np.float64)) | {"logical": logical}
 
 
 def _frame(cells: Mapping[str, Any], labels: Any = None) -> dict[str, Any]:
-    columns = [_column(values) for values in cells.values()]
+    columns = [_column(values, name) for name, values in cells.items()]
     return {"kind": "table", "items": columns, "names": list(cells), "labels": labels}
 
 
-def _fields(result: Result) -> dict[str, Any]:
-    fields = result._facts()
+def _fields(result: Result | Reference) -> dict[str, Any]:
+    fields = result._facts() if isinstance(result, Result) else {}
     for name in dir(result):
         with contextlib.suppress(ValueError):  # such as the kind of a set that was not computed
             if not name.startswith("_") and not callable(value := getattr(result, name)):
@@ -66,8 +74,12 @@ def encode(value: Any) -> Any:
             }
         )
     if isinstance(value, Stored):
-        parts = {"analysis": value._tag, "text": repr(value)}
+        parts: dict[str, object] = {"analysis": value._tag, "text": repr(value)}
         saved = {"state": {"kind": "state", "bytes": bytearray(pickle.dumps(value, 4))}}
+        if isinstance(value, Reading):
+            parts = value.to_dict() | parts
+        if isinstance(value, Reference):
+            parts = _fields(value) | parts
         if isinstance(value, Result):
             parts = _fields(value) | parts | {"full_text": value._text(None)}
             saved |= {"rows": _frame(value._cells()), "terms": _frame(tidy(value))}

@@ -1,15 +1,30 @@
 """Each result's rows under broom's names, and its limits in the order of those rows."""
 
+import inspect
 from typing import Any
 
 import numpy as np
 
+from corrmax._base.messages import listing
 from corrmax._correlation.result import CorrelationResult
 from corrmax._importance.result import ImportanceResult
+from corrmax._partition.api import partition
 from corrmax._results.base import Result
+from corrmax._screen.result import ScreenResult
 
-_TERMS = ("variable", "name", "target")
-_ESTIMATES = ("estimate", "contribution", "value", "distance", "vif", "general", "coverage", "ours")
+_TERMS = ("variable", "name", "specimen", "target", "event")
+_ESTIMATES = (
+    "estimate",
+    "contribution",
+    "value",
+    "distance",
+    "vif",
+    "general",
+    "coverage",
+    "ours",
+    "rate",
+    "squared_distance",
+)
 _RENAMED = {
     "low": "conf.low",
     "high": "conf.high",
@@ -21,14 +36,33 @@ _RENAMED = {
 def tidy(result: Result) -> dict[str, Any]:
     cells = result._cells()
     estimate = cells.pop(next(key for key in _ESTIMATES if key in cells))
+    if "variable_pvalue" in cells:  # beside a term, p.value must be that term's
+        names = {"pvalue": "case.p.value", "variable_pvalue": "pvalue"}
+        cells = {names.get(key, key): values for key, values in cells.items()}
     if isinstance(result, CorrelationResult):
         terms = [f"{x}:{y}" for x, y in zip(cells["x"], cells["y"], strict=True)]
     elif key := next((key for key in (*_TERMS, "cell") if key in cells), None):
-        terms = [term or cells["quantity"][row] for row, term in enumerate(cells.pop(key))]
+        terms = [
+            str(term) if term or key == "specimen" else cells["quantity"][row]
+            for row, term in enumerate(cells.pop(key))
+        ]
+    elif isinstance(result, ScreenResult):
+        terms = list(map(str, cells.pop("case")))
     else:
         terms = ["distance"] * len(estimate)
     others = {_RENAMED.get(key, key.replace("_", ".")): values for key, values in cells.items()}
     return {"term": terms, "estimate": estimate} | others
+
+
+def call_method(result: object, name: str, options: dict[str, object] | None = None) -> object:
+    method = getattr(result, name, None)
+    if method is None:
+        raise ValueError(f"A {getattr(result, '_tag', 'plain')} result has no {name}.")
+    function = partition if name == "partition" else method
+    known = [*inspect.signature(method).parameters, *inspect.signature(function).parameters]
+    if unknown := [key for key in options or () if key not in known]:
+        raise ValueError(f"There is no argument {listing(unknown, 'or')} here.")
+    return method(**options or {})
 
 
 def limits(result: Any, **options: Any) -> dict[str, Any]:

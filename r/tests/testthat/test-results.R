@@ -25,7 +25,7 @@ test_that("every result has every method, after saving too", {
     expect_output(print(summary(restored)), "nobs")
     expect_identical(as.data.frame(restored), result$rows)
     expect_equal(names(tidy(restored))[1:2], c("term", "estimate"))
-    expect_equal(nrow(glance(restored)), 1)
+    expect_equal(nrow(glance(restored)), max(length(restored[["cases"]]), 1))
     expect_identical(plot(restored), restored)
   }
 })

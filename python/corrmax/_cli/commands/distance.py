@@ -7,7 +7,7 @@ import numpy as np
 
 import corrmax
 from corrmax._cli import arguments as flags
-from corrmax._cli.comparison import add_comparison_arguments, read_comparison
+from corrmax._cli.comparison import add_comparison_arguments, form_options, read_comparison
 from corrmax._distance.limits import METHODS
 from corrmax._input.numeric import read_array
 
@@ -26,8 +26,9 @@ def register(commands: flags.Commands) -> None:
     add("--distance", type=float, metavar="D", help="a case's distance, not squared")
     add("--n", type=int, help="the size of the reference sample")
     add("--n-variables", type=int, metavar="K")
-    flags.add_interval_options(parser, METHODS, "modified for a case, else exact")
-    flags.add_file_options(parser)
+    add = flags.add_interval_options(parser, ("auto", *METHODS), "modified for a case, else exact")
+    add("--interval", type=flags.interval_kind, help="equal, or tail areas LEFT,RIGHT")
+    flags.add_file_options(parser, available=True)
     flags.add_output_options(parser)
 
 
@@ -37,7 +38,7 @@ def _run(arguments: argparse.Namespace) -> object:
         raise ValueError("Give either a file, or all of --distance, --n and --n-variables.")
     if arguments.file:
         form, data = read_comparison(arguments)
-        if form in ("_pair", "_discriminant"):
+        if form in ("_pair", "_discriminant", "_groups"):
             raise ValueError(
                 "That comparison has no distance of its own here. Use corrmax partition."
             )
@@ -46,4 +47,5 @@ def _run(arguments: argparse.Namespace) -> object:
         k = int(read_array(arguments.n_variables, "--n-variables", 1, 1000))
         reference = corrmax.Summary(np.zeros(k), np.eye(k), arguments.n)
         form, data = "", [reference, np.full(k, arguments.distance / math.sqrt(k))]
-    return getattr(corrmax, f"distance{form}")(*data, **flags.shared_options(arguments))
+    options = flags.shared_options(arguments, "interval") | form_options(form, arguments)
+    return getattr(corrmax, f"distance{form}")(*data, **options)

@@ -1,0 +1,33 @@
+\name{cm_screen}
+\alias{cm_screen}
+\title{Which Cases Are Abnormal, and Where?}
+\description{
+Gives a verdict on each case and each of its variables, with a known rate of false alarms. Nothing is
+resampled.
+}
+\usage{
+cm_screen(reference, cases = NULL, alpha = 0.01, adjust = NULL,
+  group = NULL, nan_policy = "raise")
+}
+\arguments{
+\item{reference}{A matrix or data frame, a \link{cm_summary} or a \link{cm_reference}.}
+\item{cases}{A table of cases, or one. Left out, each row of the reference is judged against the others.}
+\item{alpha}{The chance that an ordinary case is flagged.}
+\item{adjust}{\code{"holm"} makes \code{alpha} the chance of flagging any ordinary case at all, and \code{"fdr"} the
+expected part of the flags that are false.}
+\item{group}{The name of a column, or a label for each row. Each case is judged against its own group.}
+\item{nan_policy}{\code{"raise"}; \code{"omit"}, which leaves an incomplete case unjudged; or \code{"available"}, which
+judges it on its other values.}
+}
+\value{
+A plain list with the methods of \link{corrmax_result}. \code{as.data.frame} has a row for each case, in
+the order given. It holds \code{squared_distance}, \code{pvalue}, \code{adjusted_pvalue}, \code{flagged}, \code{limit}
+and \code{first_alarm}, and the matrices \code{component}, \code{contribution}, \code{z}, \code{variable_pvalue} and
+\code{variable_flagged}. Pass it to \link{cm_partition} to see one case in full.
+}
+\examples{
+states <- cm_screen(state.x77)
+states
+cm_partition(states, "Alaska", seed = 1)
+cm_screen(airquality[1:5], group = "Month", nan_policy = "available")
+}

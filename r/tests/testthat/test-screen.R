@@ -1,0 +1,58 @@
+test_that("a table's own rows are judged as by R's mahalanobis without each", {
+  result <- cm_screen(state.x77)
+  left_out <- sapply(1:50, function(i) mahalanobis(state.x77[i, ], colMeans(state.x77[-i, ]), cov(state.x77[-i, ])))
+  expect_equal(result$squared_distance, left_out)
+  expect_equal(rownames(state.x77)[result$flagged], c("Alaska", "California", "Hawaii"))
+  expect_true(result$variable_flagged["Alaska", "Area"])
+  expect_equal(cm_screen(state.x77, adjust = "holm")$adjusted_pvalue, p.adjust(result$pvalue, "holm"))
+  expect_equal(cm_screen(state.x77, adjust = "fdr")$adjusted_pvalue, p.adjust(result$pvalue, "BH"))
+  expect_equal(glance(result)$n.flagged, 3)
+  expect_equal(tidy(result)$term, rownames(state.x77))
+  for (case in list("Alaska", 2)) {
+    expect_equal(cm_partition(result, case, seed = 1)$contribution, result$contribution["Alaska", ])
+  }
+})
+
+test_that("incomplete rows stay, with a reason", {
+  rows <- as.data.frame(cm_screen(airquality[1:4], nan_policy = "omit"))
+  expect_equal(rows$case, 1:153)
+  expect_equal(is.na(rows$flagged), !complete.cases(airquality))
+  expect_match(rows$reason[5], "Ozone")
+  expect_equal(rows$variable_1[117], "Ozone")
+  expect_type(as.data.frame(cm_screen(state.x77))$reason, "character")
+})
+
+test_that("covariates give lm's prediction test, and a reference survives saving", {
+  path <- tempfile()
+  saveRDS(cm_reference(iris[-1, c(1, 2, 5)], covariates = c("Sepal.Width", "Species")), path)
+  fit <- lm(Sepal.Length ~ Sepal.Width + Species + I(seq_len(150) == 1), iris)
+  expect_equal(cm_distance(readRDS(path), iris[1, ])$pvalue, coef(summary(fit))[5, 4])
+  expect_output(print(readRDS(path)), "given Sepal.Width, Species")
+})
+
+test_that("groups agree with manova", {
+  fit <- summary(manova(as.matrix(mtcars[c("mpg", "hp", "wt")]) ~ factor(gear), mtcars), test = "Hotelling-Lawley")
+  result <- cm_partition_groups(mtcars[c("mpg", "hp", "wt")], mtcars$gear, n_resamples = 0)
+  expect_equal(c(result$trace, result$pvalue), unname(fit$stats[1, c(2, 6)]))
+  expect_equal(rownames(result$component), c("4", "3", "5"))
+})
+
+test_that("several cases each have their distance and p-value", {
+  result <- cm_partition(iris[1:50, 1:4], iris[51:53, 1:4], seed = 1, n_resamples = 999)
+  expect_equal(glance(result)$p.value, result$pvalue)
+  expect_equal(tidy(result)$p.value, c(t(result$variable_pvalue)))
+  expect_equal(unique(tidy(result)$case.p.value), result$pvalue)
+  expect_equal(dim(cm_bootstrap_distribution(result, quantity = "share")), c(3, 4, 999))
+  expect_equal(nrow(confint(result, simultaneous = TRUE)), 12)
+})
+
+test_that("summaries combine, and error rates are simulated", {
+  parts <- lapply(split(iris[1:4], iris$Species), cm_summary_of)
+  expect_equal(cm_summary_combine(parts)$cov, cov(iris[1:4]))
+  rates <- cm_error_rates(cm_partition_design("skulls"), 20, n_samples = 5, seed = 1)
+  expect_equal(unique(rates$rows$component), c(0, 3, 5))
+  pdf(NULL)
+  on.exit(dev.off())
+  expect_invisible(plot(rates))
+  expect_invisible(plot(cm_screen(state.x77)))
+})
