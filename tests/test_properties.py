@@ -12,6 +12,7 @@ from corrmax._importance.measures import MEASURES
 pytestmark = pytest.mark.filterwarnings("ignore::corrmax.CorrmaxWarning")
 
 NAMES = list("abcy")
+IN_UNITS = ("reference_mean", "reference_sd")
 RUN = {"n_resamples": 199, "rng": 1}
 
 # Each takes a Table, and gives a result that depends on no column's units or origin.
@@ -47,11 +48,12 @@ def whole_numbers(seed):
 
 def numbers(result, keys=None):
     rows = sorted(result.rows(), key=lambda row: (row.get("measure", ""), row.get("variable", "")))
+    rows = [row | {"value": None} if "reference_sd" in row else row for row in rows]
     return [
         v
         for row in rows
         for k, v in row.items()
-        if isinstance(v, float) and (not keys or k in keys)
+        if isinstance(v, float) and (k in keys if keys else k not in IN_UNITS)
     ]
 
 

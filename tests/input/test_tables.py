@@ -84,6 +84,7 @@ def test_what_is_no_number_is_never_omitted(value, nan_policy):
         estimate(with_cell(value), nan_policy=nan_policy)
 
 
+@pytest.mark.filterwarnings("ignore:.* of the reference. A row pulls")
 def test_incomplete_cases_keep_the_others_labels():
     cases = pd.DataFrame(with_cell(None), index=[f"P{i}" for i in range(30)])[3:6]
     with pytest.raises(ValueError, match="labelled 'P4'"):

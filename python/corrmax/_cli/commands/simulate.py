@@ -9,11 +9,12 @@ import corrmax
 from corrmax._base.messages import import_extra
 from corrmax._base.reproductions import REPRODUCTIONS
 from corrmax._cli import arguments as flags
-from corrmax._cli.designs import add_design_arguments, read_design
+from corrmax._cli.designs import add_design_arguments, read_design, verdict_options
 from corrmax._cli.inputs import split_names
 
 _SIMULATE = """
     corrmax simulate controls.csv --case patient.csv       # can I trust these intervals at my n?
+    corrmax simulate controls.csv --error-rates            # and these flags?
     corrmax simulate controls.csv --population skew --n 30,60 --plot coverage.png
     corrmax simulate banknotes --n 20 --methods a,b --intervals equal,auto --checkpoint run.db
     corrmax simulate lognormal --analysis correlation --n 12 --methods iterated,fisher
@@ -36,7 +37,7 @@ def _add_running(parser: argparse.ArgumentParser, checkpoint: str) -> None:
 
 
 def register(commands: flags.Commands) -> None:
-    summary = "measure how often intervals cover the truth"
+    summary = "measure how often intervals cover the truth, and verdicts err"
     parser = flags.add_command(commands, "simulate", _simulate, summary, _SIMULATE)
     add_design_arguments(parser)
     add = flags.add_interval_options(parser, (), "")
@@ -46,7 +47,7 @@ def register(commands: flags.Commands) -> None:
     add("--intervals", "--interval", action="append", metavar="A,B", help="their kinds of tails")
     flags.add_resampling_options(parser)
     _add_running(parser, "FILE")
-    flags.add_file_options(parser)
+    flags.add_file_options(parser, available=True)
     flags.add_output_options(parser)
 
     summary = "compute a paper's tables again, beside the printed figures"
@@ -87,7 +88,7 @@ def _executor(address: str | None) -> Iterator[object]:
 
 
 def _simulate(arguments: argparse.Namespace) -> object:
-    design = read_design(arguments)
+    of_verdicts, design = verdict_options(arguments), read_design(arguments)
     if arguments.n is None and design._own_size is None:
         raise ValueError("Give the sample size to simulate, as in --n 20.")
     names = ("confidence_level", "n_samples", "n_resamples", "n_inner", "rng", "workers")
@@ -98,6 +99,10 @@ def _simulate(arguments: argparse.Namespace) -> object:
         kinds = split_names([text], ()) if text[:1].isalpha() else [flags.interval_kind(text)]
         options.setdefault("intervals", []).extend(kinds)
     with _executor(arguments.scheduler) as executor:
+        if of_verdicts is not None:
+            return corrmax.simulation.error_rates(
+                design, arguments.n, executor=executor, **of_verdicts
+            )
         return corrmax.simulation.coverage(design, arguments.n, executor=executor, **options)
 
 
