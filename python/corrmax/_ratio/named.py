@@ -9,7 +9,6 @@ from corrmax._input.fits import is_fit
 from corrmax._intervals.request import DEFAULT_LEVEL
 from corrmax._ratio import curves
 from corrmax._ratio.analyse import analyse
-from corrmax._ratio.calibration import calibrate as calibrate
 from corrmax._ratio.options import Method, Options
 from corrmax._ratio.result import RatioResult
 
