@@ -20,8 +20,6 @@ import numpy as np
 
 from corrmax._base.messages import listing, warn
 from corrmax._base.types import Floats
-from corrmax._stored import Stored
-from corrmax.simulation._fingerprint import fingerprints
 
 _APPLICATION = int.from_bytes(b"CMAX", "big")
 _VERSION = 2
@@ -47,7 +45,7 @@ def _remedy(error: sqlite3.OperationalError) -> str:
 
 class Checkpoint:
     def __init__(self, connection: sqlite3.Connection, path: str) -> None:
-        self._execute, self._path = connection.execute, path
+        self._connection, self._execute, self._path = connection, connection.execute, path
         self._warned = False
         self.has_functions = self.has_same_code = self.keeps_probes = False
 
@@ -82,12 +80,12 @@ class Checkpoint:
         A design's functions are left to `require_same_functions`.
         """
         self.has_functions = "code" in settings
-        self._execute("BEGIN IMMEDIATE")
-        is_empty = self._execute("SELECT 1 FROM sqlite_master").fetchone() is None
-        if is_empty and self._pragma("application_id") == 0:
-            self._create(settings)
-        saved = self._read_settings()
-        self._execute("COMMIT")
+        with self._connection:  # commits, or on a refusal rolls back
+            self._execute("BEGIN IMMEDIATE")
+            is_empty = self._execute("SELECT 1 FROM sqlite_master").fetchone() is None
+            if is_empty and self._pragma("application_id") == 0:
+                self._create(settings)
+            saved = self._read_settings()
 
         wanted = json.loads(json.dumps(settings)) | ({"seed": saved["seed"]} if any_seed else {})
         if self.has_functions and not self.keeps_probes:
@@ -165,9 +163,3 @@ def open_checkpoint(path: object) -> Iterator[Checkpoint | None]:
             f"{name} is not a readable corrmax checkpoint ({error}), and was left as it is. "
             "Name another file."
         ) from None
-
-
-def fingerprint(design: Stored) -> str:
-    """The setting "design" of format 1."""
-    digests = fingerprints(design)
-    return digests.get("code", digests["design"])
