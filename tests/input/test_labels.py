@@ -18,7 +18,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import corrmax as cm
 from corrmax._input.columns import declared_levels
-from corrmax._input.numeric import Variables, read_points
 
 X = np.random.default_rng(0).normal(size=(40, 4)) * [1, 2, 3, 4] + [0, 5, 10, 15]
 CASE = np.array([1.0, 2.0, 13.0, 9.0])
@@ -128,11 +127,20 @@ def test_integer_labels_that_only_overlap_are_mentioned():
         cm.distance(pd.DataFrame(X), pd.Series([7, *CASE]))
 
 
-@pytest.mark.parametrize("labels", ["abcd", range(4)])
+@pytest.mark.parametrize("labels", ["abcd", (3, 1, 2, 0)])
 def test_points_match_each_other_where_the_reference_has_no_names(labels):
-    point, bare = pd.Series(CASE, list(labels)), Variables(("x1", "x2", "x3", "x4"), False, "X")
-    assert_array_equal(read_points({"a": point, "b": point[::-1]}, bare), [[CASE], [CASE]])
-    assert_array_equal(read_points({"a": point, "b": CASE}, bare), [[CASE], [CASE]])
+    a, b = pd.Series(CASE, list(labels)), pd.Series(X.mean(axis=0), list(labels))
+    assert_allclose(cm.partition_pair(X, a, b[::-1], n_resamples=0).squared_distance, SQUARED)
+    assert cm.partition_pair(X, a, a[::-1], n_resamples=0).squared_distance == 0
+
+
+def test_summaries_and_samples_match_integer_labels():
+    frame, backwards = pd.DataFrame(X), pd.Series(CASE)[::-1]
+    for summary in (cm.Summary.of(frame), cm.Summary(frame.mean()[::-1], frame.cov(), 40)):
+        assert_allclose(cm.distance(summary, backwards).squared_distance, SQUARED)
+    assert_allclose(cm.screen(cm.Reference(frame), backwards).squared_distance, SQUARED)
+    samples = frame, frame.iloc[:, ::-1]
+    assert cm.bootstrap(samples, lambda x, y: (x - y)[:, 0].mean(), n_resamples=0).estimate == 0
 
 
 DAYS = pd.date_range("2024-01-01", periods=40)

@@ -1,18 +1,16 @@
 """From tables to matrices of finite numbers, with columns and rows lined up."""
 
 import math
-from collections.abc import Mapping, Sequence
-from itertools import compress
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from corrmax._base import caps
-from corrmax._base.messages import counted, first_position, listing, position, warn
+from corrmax._base.messages import counted, listing, position, warn
 from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._input import names as naming
 from corrmax._input.columns import is_text, to_column
-from corrmax._input.labels import as_texts
 from corrmax._input.sources import Parts, is_flat, row_parts
 from corrmax._input.table import Table, as_table, from_parts
 from corrmax._stored import Stored
@@ -143,12 +141,6 @@ def aligned(table: Table, variables: Variables, argument: str) -> Table:
     return table._pick(order)._changed(names=variables.names, _named=False)
 
 
-class Cases(NamedTuple):
-    values: Floats  # (cases, p)
-    labels: tuple[str | int, ...] | None  # None for a single case given as a flat run
-    omitted: tuple[str | int, ...]
-
-
 def case_table(data: TableLike, variables: Variables, argument: str) -> tuple[Table, bool]:
     """The cases with the columns of `variables`, and whether they were one flat run."""
     single = not isinstance(data, Stored) and is_flat(data, argument)
@@ -163,40 +155,13 @@ def case_table(data: TableLike, variables: Variables, argument: str) -> tuple[Ta
     return aligned(table, variables, argument), single
 
 
-def read_cases(data: TableLike, variables: Variables, argument: str, omit: bool = False) -> Cases:
-    table, single = case_table(data, variables, argument)
-    if len(table) == 1:
-        remedy = f"Fill it in, or leave that column out of {variables.argument}."
-        values, kept = to_matrix(table, argument, remedy=remedy)
-    else:
-        values, kept = to_matrix(table, argument, omit)
-    if single:
-        return Cases(values, None, ())
-    labels: Sequence[str | int] = range(first_position(), len(table) + first_position())
-    if table._labels is not None:  # whole numbers stay so, to match the user's own index
-        whole = table._labels.dtype.kind in "iu"
-        labels = table._labels.tolist() if whole else as_texts(table._labels)
-    if kept is None:
-        return Cases(values, tuple(labels), ())
-    return Cases(values, tuple(compress(labels, kept)), tuple(compress(labels, ~kept)))
-
-
 def read_point(data: TableLike, variables: Variables, argument: str) -> Floats:
-    values = read_cases(data, variables, argument).values
-    if len(values) != 1:
-        raise ValueError(f"{argument} must be one row, but it has {len(values)}.")
-    return values
-
-
-def read_points(points: Mapping[str, TableLike], variables: Variables) -> list[Floats]:
-    """One row for each argument. If `variables` has no names, the first to have any sets them."""
-    rows = []
-    for argument, data in points.items():
-        table, _ = case_table(data, variables, argument)
-        if table._named is not False and not variables.named:
-            variables = Variables(table.names, table._named, argument)
-        rows.append(read_point(table, variables, argument))
-    return rows
+    """A matrix of one row."""
+    table, _ = case_table(data, variables, argument)
+    if len(table) > 1:
+        raise ValueError(f"{argument} must be one row, but it has {len(table)}.")
+    remedy = f"Fill it in, or leave that column out of {variables.argument}."
+    return to_matrix(table, argument, remedy=remedy)[0]
 
 
 def read_array(
