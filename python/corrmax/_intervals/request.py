@@ -78,7 +78,7 @@ def make_request(
     method: object, interval: object, level: object, methods: Sequence[str]
 ) -> Request:
     method = checks.choice("method", method, methods)
-    level = checks.confidence_level(level)
+    is_given, level = not isinstance(level, _LeftOut), checks.confidence_level(level)
     if isinstance(interval, str):
         return Request(method, checks.choice("interval", interval, KINDS), level)
 
@@ -89,7 +89,7 @@ def make_request(
             f"0 and 1, such as (0.01, 0.04), not {interval!r}."
         )
     implied = round(1 - sum(tails), 15)
-    if level != DEFAULT_LEVEL and abs(level - implied) > 1e-9:
+    if is_given and abs(level - implied) > 1e-9:
         raise ValueError(
             f"The tails in interval give a level of {implied:g}, but confidence_level is "
             f"{level:g}. Give only one of them."

@@ -12,7 +12,7 @@ test_that("every kind of NA is missing, and rows count from one", {
   for (column in list(c(NA, 99:1), c(NA, rep(c(TRUE, FALSE, TRUE), 33)), c(NA, 1:99 / 2), c(NaN, 99:1))) {
     table <- cbind(genuine, extra = column)
     expect_error(cm_distance(table, table[2, ]), "column 'extra', row 1\\.", class = "corrmax_error")
-    expect_equal(cm_distance(table, table[2, ], nan_policy = "omit")$n_omitted, 1)
+    expect_equal(cm_distance(table, table[2, ] + 0.1, nan_policy = "omit")$n_omitted, 1)
   }
   expect_error(cm_distance(genuine, c(1, 2, NA, 4, 5, 6)), "missing value in column 'right'")
   expect_error(cm_importance(data.frame(g = c("a", NA, "b", "a"), y = 1:4), "y"), "column 'g', row 2")
@@ -109,4 +109,16 @@ test_that("named vectors are paired only if their names line up", {
   expect_error(cm_correlation(x, rev(y)), "different orders")
   expect_error(cm_importance(mtcars[c("wt", "hp")], sort(y)), "different orders")
   expect_equal(cm_distance_two_sample(x, rev(y))$distance, cm_distance_two_sample(unname(x), unname(y))$distance)
+})
+
+test_that("a level that contradicts the tails is refused, even the default one", {
+  calls <- list(
+    function(...) cm_partition(genuine, forged[1, ], n_resamples = 99, ...),
+    function(...) cm_distance(genuine, forged[1, ], ...),
+    function(...) cm_correlation(cars$speed, cars$dist, method = "fisher", ...)
+  )
+  for (call in calls) {
+    expect_equal(call(interval = c(0.05, 0.05))$confidence_level, 0.9)
+    expect_error(call(interval = c(0.05, 0.05), confidence_level = 0.95), "level of 0.9")
+  }
 })
