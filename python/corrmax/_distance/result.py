@@ -15,7 +15,7 @@ from corrmax._base.types import Floats, IntervalKind
 from corrmax._distance.limits import METHODS, limits_of, resolve
 from corrmax._intervals.request import ConfidenceInterval, Request
 from corrmax._reference.comparison import Comparison, PerCase
-from corrmax._results import plots
+from corrmax._results import plots, words
 from corrmax._results.base import Columns, IntervalResult, Page
 from corrmax._stored import freeze
 
@@ -164,7 +164,9 @@ class DistanceResult(IntervalResult, tag="distance"):
         shown["p"] = [formatting.pvalue(value).removeprefix("= ") for value in cells["pvalue"]]
         variables = counted(len(self._comparison.names), "variable")
         title = f"Mahalanobis distance on {variables}: {self._comparison.describe()}"
-        return Page(title, [], shown, footer)
+        alpha = round(1 - self.confidence_level, 15)
+        lines = [] if self.cases else [words.overall(self._comparison, self.pvalue, alpha)]
+        return Page(title, lines, shown, footer)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot each distance with its interval, and the distance at which p is 0.05."""

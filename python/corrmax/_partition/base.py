@@ -72,8 +72,12 @@ class Partitioned(ResampledResult):
         return values
 
     @property
+    def _alpha(self) -> float:
+        return verdict.alpha_of(self.confidence_level)
+
+    @property
     def _flagged(self) -> Booleans:
-        return self._variable_pvalues <= verdict.alpha_of(self.confidence_level)
+        return self._variable_pvalues <= self._alpha
 
     @property
     def variable_pvalue(self) -> PerCase:
@@ -214,27 +218,38 @@ class Partitioned(ResampledResult):
         return page._replace(title=self._title(), n_rows=count * p)
 
     def _title(self) -> str:
-        return f"Corr-max partition: {self._comparison.describe()}"
+        return f"Which variables stand out: {self._comparison.describe()}"
 
-    def _make_page(self, lines: list[str], cells: Columns, cautions: list[str]) -> Page:
+    def _make_page(self, lines: list[str], cells: Columns) -> Page:
         footer = []
-        if self._limits is not None:
-            at_once = " They hold for all variables at once." if self.simultaneous else ""
-            footer.append(self._describe_run() + at_once)
         if self._flagged.any():
-            level = percent(verdict.alpha_of(self.confidence_level))
+            level = percent(self._alpha)
             footer.append(f"* Flagged at the {level} level, allowing for the number of variables.")
-        weak = [n for n, r in zip(self.names, self.correlation, strict=True) if r < _WEAK_PAIRING]
-        if weak:
-            footer.append(
-                f"Caution: the correlation with its own component is below {_WEAK_PAIRING} for "
-                f"{listing(weak)}, so such a contribution also reflects other variables. Rotating "
-                "the collinear variables separates them."
-            )
+        footer.append(self._key())
+        if self._limits is not None and self.simultaneous:
+            footer.append("The intervals hold for all variables at once.")
+        method = "Corr-max partition." + f" {self._describe_run()}" * (self._limits is not None)
         cells = cells | verdict.printed_cells(
             self._bootstrap, self._variable_pvalues, self._flagged
         )
-        return Page(self._title(), lines, cells, footer + cautions)
+        return Page(self._title(), lines, cells, [*footer, method, *self._cautions()])
+
+    def _key(self) -> str:
+        """How to read the table."""
+        key = "A contribution is a variable's part of D², allowing for the others"
+        if self._comparison.kind.spans_groups:
+            return f"{key}."
+        return f"{key}; z takes it alone, in SDs."
+
+    def _cautions(self) -> list[str]:
+        weak = [n for n, r in zip(self.names, self.correlation, strict=True) if r < _WEAK_PAIRING]
+        if not weak:
+            return []
+        return [
+            f"Caution: the correlation with its own component is below {_WEAK_PAIRING} for "
+            f"{listing(weak)}, so such a contribution also reflects other variables. Rotating "
+            "the collinear variables separates them."
+        ]
 
     def plot(self, ax: Axes | None = None, *, quantity: str = "contribution") -> Axes:
         """Plot each variable's contribution, share or component, with its interval.

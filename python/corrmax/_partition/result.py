@@ -14,11 +14,14 @@ from corrmax._partition import verdict
 from corrmax._partition.base import Partitioned
 from corrmax._partition.methods import CALIBRATED
 from corrmax._reference.comparison import PerCase
+from corrmax._results import words
 from corrmax._results.base import Columns, Page
 from corrmax._stored import freeze
 
 _FAINT = 3.0  # an F ratio
-_FEW_ROWS = 5  # for each variable: with fewer, the calibrated method is far shorter
+# Past both, the calibrated method is far shorter (see studies/width_hint.py).
+_FEW_ROWS = 4  # for each variable
+_WIDE = 3.5  # the intervals' widths together, over D²
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -101,10 +104,10 @@ class PartitionResult(Partitioned, tag="partition", version=2):
         total, labels = self._total, self.cases or ("",)
         pvalues, t2 = self._comparison.pvalue(total), self._comparison.law.multiplier * total
         low, high = self._total_limits(slice(verdict.MOST_CASES))
-        level, alpha = percent(self.confidence_level), verdict.alpha_of(self.confidence_level)
+        level, alpha = percent(self.confidence_level), self._alpha
         lines = []
         for i, label in enumerate(labels[: verdict.MOST_CASES]):
-            words = verdict.sentence(
+            where = verdict.sentence(
                 self._bootstrap, self.names, i, self._variable_pvalues[i], alpha
             )
             interval = f" ({level} interval {number(low[i])} to {number(high[i])})"
@@ -115,27 +118,30 @@ class PartitionResult(Partitioned, tag="partition", version=2):
                 figures += (
                     f", p {formatting.pvalue(pvalues[i])} by its rank among the reference's rows"
                 )
-            lines += [words, figures] if self.cases is None else [f"{label}: {figures}. {words}"]
+            if self.cases is None:
+                overall = words.overall(self._comparison, pvalues[i], alpha)
+                lines += [overall, where, f"Squared distance {figures}"]
+            else:
+                standing = words.standing(self._comparison, pvalues[i], alpha)
+                lines.append(f"{label}: {standing} overall, with {figures}. {where}")
         return lines + ["..."] * (len(labels) >= verdict.MOST_CASES + 1)
 
     def _cautions(self) -> list[str]:
-        comparison, law = self._comparison, self._comparison.law
+        comparison, law, cautions = self._comparison, self._comparison.law, super()._cautions()
         if self._limits is None or self.method == CALIBRATED or comparison.kind.spans_groups:
-            return []
-        cautions = []
+            return cautions
         # Simulation shows that a dominant share is then often missed (see docs/coverage.md).
         if comparison.kind.estimates_mean and (law.f_ratio(self._total) < _FAINT).any():
             cautions.append(
                 "Caution: where a distance is hardly above its sampling noise, the intervals for "
                 'shares can be too narrow. Use method="calibrated" for them.'
             )
-        few_rows = (
-            np.min(law.degrees) < _FEW_ROWS * len(self.names) and len(comparison.fit.sizes) == 1
-        )
-        if few_rows and self.method == "a" and (self._limits[1] > self._total[:, None]).any():
+        few_rows = np.min(law.degrees) < _FEW_ROWS * len(self.names)
+        is_wide = np.nansum(self._limits[1] - self._limits[0]) > _WIDE * self._total.sum()
+        if few_rows and is_wide and self.method == "a" and len(comparison.fit.sizes) == 1:
             cautions.append(
-                "Caution: with so few rows for each variable, an interval reaches past the whole "
-                'distance. Use method="calibrated", whose intervals are then much shorter.'
+                "Caution: with so few rows for each variable, these intervals are too wide to be "
+                'of much use. Use method="calibrated", whose intervals are then far shorter.'
             )
         return cautions
 
@@ -143,7 +149,7 @@ class PartitionResult(Partitioned, tag="partition", version=2):
         cells = self._interval_cells() | self._component_cells()
         for key in ("share", "share_low", "share_high"):
             cells[key] = [Percent(value) for value in cells[key]]
-        return self._make_page(self._lines(), cells, self._cautions())
+        return self._make_page(self._lines(), cells)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -207,15 +213,19 @@ class DiscriminantResult(Partitioned, tag="discriminant", version=2):
     def _facts(self) -> dict[str, object]:
         return {"score": self.score} | super()._facts()
 
+    def _key(self) -> str:
+        return "A contribution is a variable's part of the score, allowing for the others."
+
     def _title(self) -> str:
         return f"Fisher's discriminant: {self._comparison.describe()}"
 
     def _page(self) -> Page:
         scores = ", ".join(map(number, self._scores[: verdict.MOST_CASES]))
         more = ", ..." if len(self._scores) > verdict.MOST_CASES else ""
-        alpha = verdict.alpha_of(self.confidence_level)
         lines = [
             f"Score = {scores}{more} (positive favours the first sample)",
-            verdict.sentence(self._bootstrap, self.names, 0, self._variable_pvalues[0], alpha),
+            verdict.sentence(
+                self._bootstrap, self.names, 0, self._variable_pvalues[0], self._alpha
+            ),
         ]
-        return self._make_page(lines, super()._cells(), [])
+        return self._make_page(lines, super()._cells())

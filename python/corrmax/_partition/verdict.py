@@ -11,6 +11,7 @@ from corrmax._base.types import Booleans, Floats
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._reference.forms import Form
 from corrmax._results.base import Columns
+from corrmax._results.words import joined
 
 MOST_CASES = 10  # that are described in sentences
 
@@ -53,7 +54,7 @@ def direction(form: Form, component: float, z: float) -> str:
     return form.directions[int(component > 0)] + ("" if agrees else ", given the others")
 
 
-def _directions(bootstrap: Bootstrap, case: int, columns: Sequence[int]) -> list[str]:
+def directions(bootstrap: Bootstrap, case: int, columns: Sequence[int]) -> list[str]:
     comparison, components = bootstrap.comparison, bootstrap.components[case]
     if not comparison.kind.spans_groups:
         z = bootstrap.z()[case, 0]
@@ -77,15 +78,9 @@ def sentence(
     level, word = f"at the {percent(alpha)} level", bootstrap.comparison.kind.verdict
     if not flagged:
         return f"No single variable is {word.lower()} {level}."
-    shown = flagged[:_MOST_NAMED]
-    parts = [
-        f"{names[j]} ({way})"
-        for j, way in zip(shown, _directions(bootstrap, case, shown), strict=True)
-    ]
-    if len(flagged) > len(shown):
-        parts.append(f"{len(flagged) - len(shown)} more")
-    listed = f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
-    return f"{word} {level}: {listed}."
+    ways = directions(bootstrap, case, flagged)
+    parts = [f"{names[j]} ({way})" for j, way in zip(flagged, ways, strict=True)]
+    return f"{word} {level}: {joined(parts, _MOST_NAMED)}."
 
 
 def printed_pvalues(pvalues: Floats) -> list[str | None]:
