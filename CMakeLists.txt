@@ -16,10 +16,6 @@ if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   message(FATAL_ERROR "corrmax uses vector extensions: build it with GCC or Clang.")
 endif()
 
-find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
-find_package(pybind11 CONFIG REQUIRED)
-find_package(Threads REQUIRED)
-
 include_directories(cpp)
 add_compile_options(-Wall -Wextra -Wshadow -ffp-contract=fast -fno-math-errno)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
@@ -35,19 +31,32 @@ if(CORRMAX_SANITIZE)
   add_link_options(-fsanitize=${CORRMAX_SANITIZE})
 endif()
 
-# A *.simd.cpp file is compiled once for each instruction set (see cpp/simd/target.hpp).
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
-set(simd_sources ${sources})
-list(FILTER simd_sources INCLUDE REGEX "\\.simd\\.cpp$")
+file(GLOB bindings cpp/bindings/*.cpp)
+list(REMOVE_ITEM sources ${bindings})
 
-pybind11_add_module(_core ${sources})
-target_link_libraries(_core PRIVATE Threads::Threads)
+# The core knows nothing of Python, so one compile of it serves every version.
+add_library(portable OBJECT ${sources})
+set(core portable)
 
+# A *.simd.cpp file is compiled once for each instruction set (see cpp/simd/target.hpp).
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  add_library(avx2 OBJECT ${simd_sources})
+  list(FILTER sources INCLUDE REGEX "\\.simd\\.cpp$")
+  add_library(avx2 OBJECT ${sources})
   target_compile_definitions(avx2 PRIVATE CORRMAX_TARGET_AVX2)
-  target_compile_definitions(_core PRIVATE CORRMAX_HAS_AVX2)
-  target_link_libraries(_core PRIVATE avx2)
+  target_compile_definitions(portable PRIVATE CORRMAX_FALLBACK)
+  list(APPEND core avx2)
 endif()
+
+if(CORRMAX_ZIG_TARGET)
+  include(wheels/module.cmake)
+else()
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  find_package(Threads REQUIRED)
+  pybind11_add_module(_core ${bindings})
+  target_link_libraries(_core PRIVATE Threads::Threads)
+endif()
+target_link_libraries(_core PRIVATE ${core})
 
 install(TARGETS _core LIBRARY DESTINATION corrmax)

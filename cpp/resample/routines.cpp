@@ -3,6 +3,10 @@
 #include <algorithm>
 #include <sstream>
 
+#ifdef CORRMAX_FALLBACK
+#include <cpuid.h>
+#endif
+
 namespace corrmax {
 namespace {
 
@@ -11,11 +15,26 @@ std::map<std::pair<std::string, std::string>, Routine>& routines() {
   return table;
 }
 
+#ifdef CORRMAX_FALLBACK
+// Intel's Software Developer's Manual, volume 1, chapter 14. Under Zig, __builtin_cpu_supports
+// always says no.
+bool runs_avx2_and_fma() {
+  constexpr unsigned kNeeded = bit_OSXSAVE | bit_AVX | bit_FMA;
+  constexpr unsigned kSavesXmmAndYmm = 0b110;
+  unsigned eax, ebx, ecx, edx;
+  if (!__get_cpuid(1, &eax, &ebx, &ecx, &edx) || (ecx & kNeeded) != kNeeded) return false;
+  __asm__ volatile("xgetbv" : "=a"(eax), "=d"(edx) : "c"(0));
+  if ((eax & kSavesXmmAndYmm) != kSavesXmmAndYmm) return false;
+  return __get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) && (ebx & bit_AVX2);
+}
+#endif
+
 }  // namespace
 
 std::vector<std::string> supported_targets() {
-#ifdef CORRMAX_HAS_AVX2
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return {"avx2", "portable"};
+#ifdef CORRMAX_FALLBACK
+  static const bool has_avx2 = runs_avx2_and_fma();  // cpuid is slow in a virtual machine
+  if (has_avx2) return {"avx2", "portable"};
 #endif
   return {"portable"};
 }

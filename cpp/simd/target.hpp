@@ -1,6 +1,8 @@
 // Code between CORRMAX_TARGET_BEGIN and CORRMAX_TARGET_END is compiled once per instruction set,
 // in a namespace of its own. No -m flag is used and every #include stays outside the region, so
 // the linker can never hand baseline code an AVX2 copy of a shared inline function.
+// CORRMAX_FALLBACK marks the portable compile of a build that has AVX2 too: only old processors
+// run that code, so it may trade speed for build time.
 #pragma once
 
 // clang-format off

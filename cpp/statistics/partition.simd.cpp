@@ -208,7 +208,13 @@ class PartitionKernel final : public Kernel {
 };
 
 // Past twelve variables the sums take most of the time.
-template <int Fixed = 12>
+#ifdef CORRMAX_FALLBACK
+constexpr int kLargestFixed = 0;
+#else
+constexpr int kLargestFixed = 12;
+#endif
+
+template <int Fixed = kLargestFixed>
 KernelFactory factory_for(int p) {
   if constexpr (Fixed < 2) {
     return construct<PartitionKernel<0>>;
