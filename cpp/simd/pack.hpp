@@ -153,6 +153,50 @@ CORRMAX_INLINE Pack sqrt(const Pack& a) {
   return result;
 }
 
+CORRMAX_INLINE Pack load(const double* values) {
+  Pack result;
+  CORRMAX_EACH_PART std::memcpy(&result.part[i], values + i * kRegisterLanes, kRegisterBytes);
+  return result;
+}
+
+// Writes the lanes of the mask one after another, and returns their end. Needs room for them all.
+CORRMAX_INLINE double* append(double* target, const Pack& values, const Mask& mask) {
+#ifdef CORRMAX_TARGET_AVX2
+  // For each mask, the 32-bit halves of its lanes, first to last.
+  alignas(32) static constexpr int32_t kHalves[16][8] = {{},
+                                                         {0, 1},
+                                                         {2, 3},
+                                                         {0, 1, 2, 3},
+                                                         {4, 5},
+                                                         {0, 1, 4, 5},
+                                                         {2, 3, 4, 5},
+                                                         {0, 1, 2, 3, 4, 5},
+                                                         {6, 7},
+                                                         {0, 1, 6, 7},
+                                                         {2, 3, 6, 7},
+                                                         {0, 1, 2, 3, 6, 7},
+                                                         {4, 5, 6, 7},
+                                                         {0, 1, 4, 5, 6, 7},
+                                                         {2, 3, 4, 5, 6, 7},
+                                                         {0, 1, 2, 3, 4, 5, 6, 7}};
+  static constexpr uint8_t kCounts[16] = {0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4};
+  CORRMAX_EACH_PART {
+    const unsigned lanes = unsigned(_mm256_movemask_pd((Doubles)mask.part[i]));
+    const __m256i order = _mm256_load_si256((const __m256i*)kHalves[lanes]);
+    _mm256_storeu_ps((float*)target, _mm256_permutevar8x32_ps((__m256)values.part[i], order));
+    target += kCounts[lanes];
+  }
+#else
+  CORRMAX_EACH_PART {
+    for (int j = 0; j < kRegisterLanes; ++j) {
+      *target = values.part[i][j];
+      target += mask.part[i][j] & 1u;
+    }
+  }
+#endif
+  return target;
+}
+
 // From a register for each lane to a Pack for each of a register's places.
 CORRMAX_INLINE void transpose(const Doubles* by_lane, Pack* packs) {
   CORRMAX_EACH_PART {

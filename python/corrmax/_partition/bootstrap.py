@@ -13,6 +13,7 @@ from corrmax._base.types import Floats, Integers
 from corrmax._intervals.quantity import Draws, Quantity
 from corrmax._linalg.symmetric import symmetric_power
 from corrmax._partition.kernel import Kernel
+from corrmax._partition.pivots import Reader
 from corrmax._partition.quantities import TERM, VIEWS, quantities_of
 from corrmax._reference.comparison import Comparison
 from corrmax._reference.fit import by_pattern
@@ -25,7 +26,8 @@ from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
 _BLOCK_VALUES = driver.CACHED_VALUES  # draws that are worked on at once
-_BASIS_VALUES = 2**25
+_BASIS_VALUES = 2**26
+_LIMITS = 2**16  # found at once from the draws of unit contrasts
 
 
 def _combined(contrasts: Floats, basis: Resamples) -> Resamples:
@@ -50,6 +52,7 @@ class Block(NamedTuple):
     draws: Draws  # of shape (cases, contrasts * variables used, resamples)
     law: Law
     degenerate: Degenerate
+    reader: Reader
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,44 +95,55 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         z = rotated(self.comparison.differences / self.comparison.fit.sd, self.rotation)
         return np.asarray(z / np.sqrt(np.diag(self._rotated_correlation())))
 
-    def blocks(self, plan: Plan, needs: Needs, report: Report) -> Iterator[Block]:
+    def blocks(
+        self, plan: Plan, needs: Needs, report: Report, as_units: bool = False
+    ) -> Iterator[Block]:
+        """With `as_units`, a block's draws may be those of the unit contrasts; see its reader."""
         patterns = list(by_pattern(self.comparison.observed))
         for index, (cases, used) in enumerate(patterns):
-            step = step_of(report, index, len(patterns))
             kernel = Kernel(self.comparison.fit, used, self.rotation, self.comparison.in_runs)
-            for some, drawn in self._resamples(kernel, cases, plan, needs, step):
-                yield self._block(kernel, some, drawn)
+            step = step_of(report, index, len(patterns))
+            yield from self._blocks(kernel, cases, plan, needs, step, as_units)
 
-    def _resamples(
-        self, kernel: Kernel, cases: Integers, plan: Plan, needs: Needs, report: Report
-    ) -> Iterator[tuple[Integers, Resamples]]:
+    def _blocks(
+        self,
+        kernel: Kernel,
+        cases: Integers,
+        plan: Plan,
+        needs: Needs,
+        report: Report,
+        as_units: bool,
+    ) -> Iterator[Block]:
         contrasts = kernel.own_columns(self.comparison.contrasts[cases])
-        width = contrasts.shape[1] * len(kernel.used)
+        width, n_units = contrasts.shape[1] * len(kernel.used), contrasts.shape[-1]
         per_resample = width * (1 + len(needs.inner) + needs.normal)
         caps.require_draws(per_resample, plan.n_resamples)
         per_case = per_resample * plan.n_resamples + width * sum(kernel.sizes) * needs.jackknife
-        size = max(_BLOCK_VALUES // per_case, 1)
-        n_blocks, n_units = -(-len(cases) // size), contrasts.shape[-1]
+        size, basis = max(_BLOCK_VALUES // per_case, 1), None
         # Components are linear in the contrast, so one run on the unit contrasts serves any
         # number of cases. Second-level standard deviations are not.
-        basis, fits = None, n_units * per_case <= _BASIS_VALUES
-        if n_blocks > 1 and len(cases) > n_units and fits and not needs.inner:
-            basis = driver.draw(kernel.job(np.eye(n_units)[:, None], needs), plan, report)
-        cache = self._cache if n_blocks == 1 else None
+        is_worth = len(cases) > n_units and (as_units or len(cases) > size)
+        if is_worth and n_units * per_case <= _BASIS_VALUES and not needs.inner:
+            job = kernel.job(np.eye(n_units)[:, None], needs, "units")
+            basis = driver.draw(job, plan, step_of(report, 0, 2), self._cache)
+            size, report = _LIMITS // width if as_units else size, step_of(report, 1, 2)
+        n_blocks = -(-len(cases) // size)
         for index in range(n_blocks):
             some, step = slice(index * size, (index + 1) * size), step_of(report, index, n_blocks)
             step(0)
+            reader = Reader(None, plan, lambda _: None)
             if basis is None:
-                yield (
-                    cases[some],
-                    driver.draw(kernel.job(contrasts[some], needs), plan, step, cache),
-                )
+                cache = self._cache if n_blocks == 1 else None
+                drawn = driver.draw(kernel.job(contrasts[some], needs, "cases"), plan, step, cache)
+            elif as_units:
+                drawn, reader = basis, Reader(contrasts[some, 0], plan, step)
             else:
-                yield cases[some], _combined(contrasts[some], basis)
+                drawn = _combined(contrasts[some], basis)
+            yield self._block(kernel, cases[some], drawn, reader)
 
-    def _block(self, kernel: Kernel, cases: Integers, drawn: Resamples) -> Block:
+    def _block(self, kernel: Kernel, cases: Integers, drawn: Resamples, reader: Reader) -> Block:
         estimate = self.components[cases][..., kernel.used].reshape(len(cases), -1, 1)
-        shape = (*estimate.shape[:2], -1)
+        shape = (len(drawn.values) // estimate.shape[1], estimate.shape[1], -1)
         views = [view for view in VIEWS if view in drawn.needs.inner]
         parts = np.split(drawn.inner, len(views)) if views else []
         inner_sd = {view: part.reshape(shape) for view, part in zip(views, parts, strict=True)}
@@ -138,4 +152,6 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         jackknife = [values.reshape(shape) for values in drawn.jackknife_by_group(kernel.sizes)]
         normal = None if drawn.normal is None else drawn.normal.reshape(shape)
         draws = Draws(estimate, drawn.values.reshape(shape), inner_sd, jackknife, normal)
-        return Block(cases, kernel.used, draws, self.comparison.law.take(cases), drawn.degenerate)
+        return Block(
+            cases, kernel.used, draws, self.comparison.law.take(cases), drawn.degenerate, reader
+        )

@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base.types import Floats
-from corrmax._intervals.methods import Distribution, Envelope, Source
+from corrmax._intervals.methods import Source
 from corrmax._intervals.quantity import Draws, Quantity
+from corrmax._partition.pivots import Pivots, Reader
 from corrmax._partition.quantities import DIRECTION, SHARE
 from corrmax._reference.forms import Form
+from corrmax._reference.interpolate import FEW, evaluate_many
 from corrmax._reference.law import Law
 
 _HALF_TRUST = 2.0  # the F ratio at which the direction of W is half trusted
@@ -23,61 +25,51 @@ _LENGTH_PENALTY, _DIRECTION_PENALTY = 1.5, 6.0
 
 
 class _Widened(NamedTuple):
-    envelope: Envelope
+    parts: tuple[Pivots, Pivots]  # whose outer limits are taken
     degrees: Floats
     trust: Floats | float  # the limits move by the rest of the way to `bounds`
     bounds: tuple[float, float]
 
     @property
     def n_draws(self) -> int:
-        return self.envelope.n_draws
+        return min(part.n_draws for part in self.parts)
 
     def at(self, probabilities: Floats) -> Floats:
-        from scipy.special import ndtr, stdtrit
-
-        tails = ndtr(stdtrit(self.degrees, np.clip(probabilities, 1e-12, 1 - 1e-12)))
-        bound = np.where(probabilities < 0.5, *self.bounds)
-        return np.asarray(self.trust * self.envelope.at(tails) + (1 - self.trust) * bound)
-
-
-def _polar(components: Floats) -> tuple[Floats, Floats]:
-    length = np.sqrt(np.square(components).sum(axis=-2, keepdims=True))
-    length = np.maximum(length, 1e-300)
-    return length, components / length
+        tails = np.stack([_widen(q, self.degrees) for q in probabilities.tolist()], axis=-1)
+        lower = probabilities < 0.5
+        one, other = (part.at(tails) for part in self.parts)
+        outer = np.where(lower, np.minimum(one, other), np.maximum(one, other))
+        return np.asarray(self.trust * outer + (1 - self.trust) * np.where(lower, *self.bounds))
 
 
-def _reflect(direction: Floats, resampled: Floats) -> Floats:
-    """Turn as far from the estimate as the resample did, but the other way."""
-    return np.asarray(
-        2 * (direction * resampled).sum(axis=-2, keepdims=True) * direction - resampled
-    )
+def _widen(probability: float, degrees: Floats) -> Floats:
+    """The normal tail at Student's quantile."""
+    from scipy.special import ndtr, stdtrit
+
+    clipped = min(max(probability, 1e-12), 1 - 1e-12)
+    if degrees.size <= FEW or clipped == 0.5:
+        return np.asarray(ndtr(stdtrit(degrees, clipped)))
+    quantiles = evaluate_many(lambda inverse: stdtrit(1 / inverse, clipped), 1 / degrees.ravel())
+    return np.asarray(ndtr(quantiles).reshape(degrees.shape))
 
 
-def _pivot_on_z(direction: Floats, resampled: Floats) -> Floats:
-    """Pivot each cosine on Fisher's scale, which lets it approach 1 as reflection cannot."""
-    z, z_resampled = (np.arctanh(np.clip(x, -1 + 1e-12, 1 - 1e-12)) for x in (direction, resampled))
-    return np.asarray(np.tanh(2 * z - z_resampled))
-
-
-def calibrated(quantity: Quantity, draws: Draws, law: Law, form: Form) -> Source:
-    length, direction = _polar(draws.estimate)
+def calibrated(quantity: Quantity, draws: Draws, law: Law, form: Form, reader: Reader) -> Source:
+    """The pivots themselves are in cpp/statistics/partition_limits.simd.cpp."""
+    squares = np.square(draws.estimate[..., 0])
+    squared_length = squares.sum(axis=1)
     with np.errstate(divide="ignore", over="ignore"):
-        trust = 1 / (1 + (_HALF_TRUST / law.f_ratio(length.ravel() ** 2)[:, None, None]) ** 2)
-    if not form.estimates_mean:  # no mean is estimated, so no error is additive
+        trust = 1 / (1 + (_HALF_TRUST / law.f_ratio(squared_length)) ** 2)
+    if not form.estimates_mean:  # then no error is additive
         trust = np.ones_like(trust)
-    of_direction = quantity in (SHARE, DIRECTION)
-    normal = draws.resampled if draws.normal is None else draws.normal
-    parts = []
     # Rows see heavy tails but understate the spread in small samples; normal draws do the reverse.
-    for resampled, pivot in ((draws.resampled, _reflect), (normal, _pivot_on_z)):
-        resampled_length, resampled_direction = _polar(resampled)
-        values = pivot(direction, resampled_direction)
-        if not of_direction:  # near a distance of 0 the errors are additive, as Method A has them
-            values *= trust * length**2 / resampled_length
-            values += (1 - trust) * (2 * draws.estimate - resampled)
-        parts.append(Distribution(np.sort(values**2 if quantity.non_negative else values)))
-
+    normal = draws.resampled if draws.normal is None else draws.normal
+    parts = (
+        Pivots("kReflection", quantity, draws.estimate, draws.resampled, reader, trust),
+        Pivots("kFisher", quantity, draws.estimate, normal, reader, trust),
+    )
+    of_direction = quantity in (SHARE, DIRECTION)
     penalty = _DIRECTION_PENALTY if of_direction else _LENGTH_PENALTY
-    degrees = np.reshape(law.degrees, (-1, 1, 1)) / np.maximum(penalty * direction**2, 1e-6)
+    shares = squares / np.maximum(squared_length, 1e-300)[:, None]
+    degrees = np.reshape(law.degrees, (-1, 1)) / np.maximum(penalty * shares, 1e-6)
     bounds = (0 if quantity.non_negative else -1, 1)
-    return _Widened(Envelope(parts), degrees, trust if of_direction else 1.0, bounds)
+    return _Widened(parts, degrees, trust[:, None, None] if of_direction else 1.0, bounds)

@@ -15,9 +15,8 @@ from corrmax._intervals.quantity import Quantity
 from corrmax._intervals.request import Request
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._partition.kernel import ADVICE
-from corrmax._partition.methods import partition_limits
+from corrmax._partition.methods import partition_limits, reads_units
 from corrmax._reference.comparison import Comparison
-from corrmax._reference.left_out import N_RUNS
 from corrmax._resampling import driver
 from corrmax._resampling.driver import Found, Needs
 from corrmax._resampling.engine import Degenerate
@@ -49,17 +48,8 @@ def require_meaning(request: Request, scheme: str, n_rows: int, n_groups: int, p
         )
 
 
-def _stricter(request: Request, n_at_once: int, in_runs: bool) -> Request:
-    """The request at the level to read the draws at, so that its own level holds."""
-    if n_at_once == 1 and not in_runs:
-        return request
-    from scipy.special import ndtr, stdtrit
-
-    miss = (1 - request.level) / n_at_once  # Bonferroni
-    if in_runs:  # so few runs give too small a spread, and an uncertain one
-        reach = stdtrit(N_RUNS - 1, miss / 2) * math.sqrt(N_RUNS / (N_RUNS - 1))
-        miss = max(2 * float(ndtr(reach)), 1e-12)
-    return request.changed(1 - miss, None, None, [request.method])
+def _bonferroni(request: Request, n_at_once: int) -> Request:
+    return request.changed(1 - (1 - request.level) / n_at_once, None, None, [request.method])
 
 
 def all_limits(
@@ -74,9 +64,9 @@ def all_limits(
     ends = np.full((len(quantities), len(requests), 2, *comparison.observed.shape), np.nan)
     n_draws, least_tail, degenerate = plan.n_resamples, 1.0, Degenerate()
     shares_work = len(requests) * len(quantities) > 1
-    for block in bootstrap.blocks(plan, needs(requests, quantities), report):
-        n_at_once = len(block.used) if simultaneous else 1
-        strict = [_stricter(request, n_at_once, comparison.in_runs) for request in requests]
+    wanted, as_units = needs(requests, quantities), reads_units(requests, quantities)
+    for block in bootstrap.blocks(plan, wanted, report, as_units):
+        strict = [_bonferroni(r, len(block.used)) for r in requests] if simultaneous else requests
         draws = replace(block.draws, memo={}) if shares_work else block.draws
         for own, quantity in zip(ends, quantities, strict=True):
             if quantity.name == "share" and len(block.used) == 1:  # it has it all, for certain
@@ -84,7 +74,7 @@ def all_limits(
                 continue
             for request in requests:
                 require_pivot(request, quantity, draws.estimate)
-            found = partition_limits(strict, quantity, draws, block.law, comparison.kind)
+            found = partition_limits(strict, quantity, block._replace(draws=draws), comparison)
             own[..., block.cases[:, None], block.used] = [limits[:2] for limits in found]
             n_draws = min(n_draws, *(limits.n_draws for limits in found))
         least_tail = min(least_tail, *(request.least_tail for request in strict))

@@ -60,10 +60,12 @@ class Kernel(NamedTuple):
             return contrasts if len(self.used) == self.fit.p else np.nan_to_num(contrasts)
         return contrasts[..., [*self._columns, *range(-len(self.sizes), 0)]]
 
-    def job(self, contrasts: Floats, needs: Needs) -> Job:
-        """For contrasts on its `own_columns`."""
+    def job(self, contrasts: Floats, needs: Needs, name: str) -> Job:
+        """For contrasts on its `own_columns`. Their `name` tells them from others in a cache."""
         views = [engine.code("View", name) for view, name in VIEWS.items() if view in needs.inner]
-        return Job(partial(self._run, contrasts, views), 0, ADVICE, needs, self.used.tobytes())
+        return Job(
+            partial(self._run, contrasts, views), 0, ADVICE, needs, (name, self.used.tobytes())
+        )
 
     def _groups(self) -> tuple[Group, ...]:
         if (columns := self._columns) is None:

@@ -10,11 +10,14 @@ from corrmax._intervals.limits import Limits, find_limits
 from corrmax._intervals.methods import Distribution, Envelope, Source, distribution
 from corrmax._intervals.quantity import Draws, Quantity
 from corrmax._intervals.request import METHODS, Request
+from corrmax._intervals.widened import Widened
+from corrmax._partition.bootstrap import Block
 from corrmax._partition.calibrated import calibrated
+from corrmax._partition.pivots import PIVOTED, Pivots
 from corrmax._reference import forms
 from corrmax._reference.comparison import Comparison
 from corrmax._reference.forms import Form
-from corrmax._reference.law import Law
+from corrmax._reference.left_out import N_RUNS
 
 CALIBRATED, INVERTED = "calibrated", "inverted"
 PARTITION_METHODS = ("auto", *METHODS, CALIBRATED)
@@ -73,17 +76,29 @@ def _inverted(quantity: Quantity, draws: Draws, n_groups: int) -> Source:
     return Envelope([Distribution(np.sort(values)), distribution("a", quantity, draws)])
 
 
+def reads_units(requests: Sequence[Request], quantities: Sequence[Quantity]) -> bool:
+    """Whether the draws of the unit contrasts serve as they are, with none for each case."""
+    is_pivoted = all(quantity in PIVOTED for quantity in quantities)
+    return is_pivoted and all(request.method in ("a", CALIBRATED) for request in requests)
+
+
 def partition_limits(
-    requests: Sequence[Request], quantity: Quantity, draws: Draws, law: Law, form: Form
+    requests: Sequence[Request], quantity: Quantity, block: Block, comparison: Comparison
 ) -> list[Limits]:
     """`find_limits`, with the partition's own methods too."""
 
-    def source(method: str, subject: Quantity, draws: Draws) -> Source:
+    def plain(method: str, subject: Quantity, draws: Draws) -> Source:
         if method == CALIBRATED:
-            return calibrated(subject, draws, law, form)
+            return calibrated(subject, draws, block.law, comparison.kind, block.reader)
         if method == INVERTED:
-            return _inverted(subject, draws, law.n_contrasts + 1)
+            return _inverted(subject, draws, block.law.n_contrasts + 1)
+        if method == "a" and subject in PIVOTED:
+            return Pivots("kAdditive", subject, draws.estimate, draws.resampled, block.reader)
         return distribution(method, subject, draws)
+
+    def source(method: str, subject: Quantity, draws: Draws) -> Source:
+        found = plain(method, subject, draws)
+        return Widened(found, N_RUNS) if comparison.in_runs else found
 
     # These reach 0 without being one-sided.
     own_kinds = {INVERTED: "equal", CALIBRATED: "folded" if quantity.root else "auto"}
@@ -93,4 +108,4 @@ def partition_limits(
         else request
         for request in requests
     ]
-    return find_limits(requests, quantity, draws, source)
+    return find_limits(requests, quantity, block.draws, source)

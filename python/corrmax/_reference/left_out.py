@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._linalg.symmetric import symmetric_power
 from corrmax._reference.estimate import Estimator
 from corrmax._reference.fit import Fit, sum_of_squares
 from corrmax._reference.law import Law
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
 N_RUNS = 10
 _MOST_FOLDS = 500  # more rows than this, if each needs a fit of its own, are left out in batches
 _FRAGILE = 1e-3  # of the determinant: a row that leaves less would cancel the update's digits
-_BLOCK_VALUES = 2**20
+_THREADED_VALUES = 2**13
 _CACHED_VALUES = 2**23
 
 
@@ -133,10 +134,9 @@ class LeftOut(Stored, tag="left_out_rows"):
             update = self._update(rows, used)
             rest, updated = update.refitted, np.setdiff1d(rest, update.refitted)
             columns = np.arange(self.fit.p) if used is None else used
-            step = max(_BLOCK_VALUES // len(columns) ** 2, 1)
-            for places in np.split(updated, np.arange(step, len(updated), step)):
-                cells = np.ix_(places, columns)
-                components[cells], z[cells] = self._updated(update, places, columns)
+            if len(updated):
+                cells = np.ix_(updated, columns)
+                components[cells], z[cells] = self._updated(update, updated, columns)
         for places, fit in self._refits(rows[rest]):
             own = rest[places]
             components[own], z[own], _ = fit.measure(self._only(rows[own], used))
@@ -146,11 +146,12 @@ class LeftOut(Stored, tag="left_out_rows"):
         self, update: _Update, places: Integers, columns: Integers
     ) -> tuple[Floats, Floats]:
         degrees = self.fit.sizes[0] - 1 - self.fit.n_covariates
-        residuals = update.residuals[np.ix_(places, columns)]
-        deleted = residuals / update.remaining[places, None]
+        rows = np.column_stack(
+            [update.residuals[np.ix_(places, columns)], update.remaining[places]]
+        )
         scatter = degrees * self.fit.cov[np.ix_(columns, columns)]
-        scatter = scatter - deleted[:, :, None] * residuals[:, None]
-        lengths = np.sqrt(np.einsum("kii->ki", scatter))
-        z = deleted / lengths * np.sqrt(degrees - 1)
-        inverse_root = symmetric_power(scatter / lengths[:, None] / lengths[:, :, None], -0.5)
-        return np.einsum("ki,kij->kj", z, inverse_root), z
+        sample = engine.Sample(rows, len(rows), np.empty((0, 2), dtype=np.int64))
+        plan = Plan(workers=None if rows.size > _THREADED_VALUES else 1)
+        found = engine.run("left_out", [sample], {"scatter": scatter, "degrees": degrees - 1}, plan)
+        components, z = np.split(found.values.T, 2, axis=1)
+        return components, z
