@@ -8,6 +8,8 @@ import corrmax as cm
 SUITES = (
     "partition",
     "grid",
+    "cases",
+    "screen",
     "simulation",
     "distance",
     "correlation",

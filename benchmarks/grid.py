@@ -17,16 +17,14 @@ GRID = [
     (20, 6, 1, 9999, 1),
     (1000, 6, 1, 9999, 1),
     (100, 30, 1, 9999, 5),
-    (1000, 200, 1, 199, 1),
+    (1000, 200, 1, 199, 4),
     (100_000, 10, 1, 199, 5),
     (1_000_000, 2, 1, 199, 1),
     (1_000_000, 10, 1, 199, 1),
-    (100, 6, 100, 9999, 1),
-    (100, 6, 10_000, 999, 1),
 ]
 
 
-def _data(n: int, p: int, cases: int) -> tuple[Floats, Floats]:
+def made_up(n: int, p: int, cases: int) -> tuple[Floats, Floats]:
     rng = np.random.default_rng(0)
     rows = rng.normal(size=(n + cases, p)) + 0.7 * rng.normal(size=(n + cases, 1))
     return rows[:n], 2 * rows[n:]
@@ -39,7 +37,7 @@ def _growth() -> None:
         "x, cases = np.split(np.random.default_rng(0).normal(size=({rows} + {cases}, 6)), [{rows}])"
     )
     for name, sizes in {"base": base, **{k: base | {k: 10 * v} for k, v in base.items()}}.items():
-        x, cases = _data(sizes["rows"], 6, sizes["cases"])
+        x, cases = made_up(sizes["rows"], 6, sizes["cases"])
         (seconds,) = best_times(
             partial(cm.partition, x, cases, n_resamples=sizes["resamples"], workers=1)
         )
@@ -54,7 +52,7 @@ def _growth() -> None:
 
 def run() -> None:
     for n, p, n_cases, resamples, target in GRID:
-        x, cases = _data(n, p, n_cases)
+        x, cases = made_up(n, p, n_cases)
         if n > 20:  # with fewer, some resamples are redrawn, which the baseline does not do
             check(x, cases[:100], 0)
         positions = numpy_partition.random_positions(n)

@@ -86,6 +86,6 @@ def run() -> None:
         lambda: cm.simulation.coverage(design, 50, **options),
         "batched NumPy, per sample",
         lambda: _one_sample(x, cases, positions),
-        10,
+        15,
         scale=30,
     )
