@@ -39,6 +39,8 @@ class Comparison(Stored, tag="comparison", version=2):
     remarks: tuple[str, ...] = ()
     subject: str = "a case"
     group_names: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    covariance: str = "classical"
 
     @classmethod
     def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
@@ -103,4 +105,5 @@ class Comparison(Stored, tag="comparison", version=2):
         *others, last = (f"{n:,}" for n in self.fit.sizes)
         cases = self.subject if self.labels is None else counted(len(self.labels), "case")
         sizes = f"{', '.join(others)} and {last}" if others else last
-        return self.kind.description.format(cases=cases, sizes=sizes)
+        given = f", given {', '.join(self.covariates)}" if self.covariates else ""
+        return self.kind.description.format(cases=cases, sizes=sizes) + given

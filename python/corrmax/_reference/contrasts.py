@@ -96,6 +96,8 @@ def _with_reference(
     return replace(
         comparison,
         n_omitted=comparison.n_omitted + reference.n_omitted,
+        covariates=reference.covariates,
+        covariance=reference.covariance,
         ranks=reference._ranks,
         in_runs=reference.null == "blocks",
         remarks=(*of_cases, *reference._findings, *remarks),
