@@ -69,7 +69,8 @@ def test_r_examples(page, rscript, r_library):
 
 def test_the_readme_gives_the_same_numbers_in_the_shell_and_in_r(rscript, r_library):
     code = dict(blocks(PAGES[0]))
-    assert rscript(f'.libPaths(c("{r_library}", .libPaths()))\n{code["r"]}') == shell(code["sh"])
+    in_r = rscript(f'.libPaths(c("{r_library}", .libPaths()))\n{code["r"]}')
+    assert in_r.partition("Note:")[0] == shell(code["sh"]).partition("Note:")[0] != ""
 
 
 def test_docstring_examples():

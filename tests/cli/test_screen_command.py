@@ -1,6 +1,8 @@
 """corrmax screen, and the reference's flags on the other commands."""
 
+import html
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -77,3 +79,13 @@ def test_error_rates(study, capsys):
 def test_refusals(study, capsys, command, message):
     assert main(command.split()) == 1
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", ["partition", "screen"])
+def test_a_report_says_what_was_read_and_names_flags(cli, command):
+    done = cli(f"{command} genuine.csv --case two.csv --exclude length --report page.html")
+    page = html.unescape(Path("page.html").read_text("utf-8"))
+    assert "Left out: column 'length'" in page
+    for text in (page, " ".join(done.out.split())):
+        assert "use --null empirical" in text
+    assert "must end in .html" in cli(f"{command} genuine.csv --case two.csv --report a.pdf").err

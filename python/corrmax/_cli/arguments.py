@@ -67,12 +67,16 @@ def add_reading_options(add: Callable[..., argparse.Action]) -> None:
     add("--encoding", help="such as cp1250 (default: detected)")
 
 
-def add_output_options(parser: argparse.ArgumentParser, plot: bool = True) -> None:
+def add_output_options(
+    parser: argparse.ArgumentParser, plot: bool = True, report: bool = False
+) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=("table", "csv", "json"), help="default: by --output, else table")
     add("--output", "-o", type=Path, metavar="FILE", help="write there, not to the screen")
     if plot:
         add("--plot", type=Path, metavar="FILE", help="also save a plot: .png, .pdf or .svg")
+    if report:
+        add("--report", type=Path, metavar="FILE", help="also save a page to print or send: .html")
 
 
 def add_interval_options(
@@ -99,7 +103,7 @@ def numbers(text: str) -> tuple[float, ...]:
     return tuple(map(float, text.split(",")))
 
 
-def interval_kind(text: str) -> Any:
+def interval_kind(text: str) -> str | tuple[float, ...]:
     """A name, or two tail areas as LEFT,RIGHT."""
     return numbers(text) if "," in text else text
 

@@ -26,6 +26,7 @@ from corrmax._cli.commands import (
 )
 from corrmax._cli.inputs import what_was_read
 from corrmax._cli.output import check_destinations, emit
+from corrmax._cli.wording import in_flags
 
 _COMMANDS = (
     partition,
@@ -40,14 +41,6 @@ _COMMANDS = (
     inspect,
     datasets,
 )
-_IN_FLAGS = {
-    "equal_cov=False": "--unequal-cov",
-    "id_column=False": "--id-column none",
-    "with id_column": "with --id-column",
-    "with header_row": "with --header-row",
-    "as the column of groups": "in --group",
-    "among the columns": "in --columns",
-}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -72,24 +65,6 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _in_flags(message: str, arguments: argparse.Namespace) -> str:
-    """Turn the library's nan_policy="omit" into --nan-policy omit."""
-
-    def flag(match: re.Match[str]) -> str:
-        name, value = match[1], match[2] or match[3]
-        if not hasattr(arguments, name):
-            return match[0]
-        is_plain = re.fullmatch(r"[\w,.+=-]*\w", value)
-        return f"--{name.replace('_', '-')} {value if is_plain else repr(value)}"
-
-    message = re.sub(r'\b([a-z_]+)=(?:"([^"]+)"|(-?\d+(?:\.\d+)?(?:e\+\d+)?))', flag, message)
-    for words, in_flags in _IN_FLAGS.items():
-        message = message.replace(words, in_flags)
-    if hasattr(arguments, "exclude"):
-        message = message.replace("leave that column out.", "leave that column out with --exclude.")
-    return printable(message)
-
-
 def _describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
@@ -105,7 +80,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
 
     def say(kind: str, message: object) -> None:
-        print(f"corrmax: {kind}: {_in_flags(str(message), arguments)}", file=sys.stderr)
+        print(f"corrmax: {kind}: {in_flags(str(message), arguments)}", file=sys.stderr)
 
     try:
         with warnings.catch_warnings(), counting_from_one():

@@ -6,18 +6,22 @@ import io
 import json
 import os
 import re
-import secrets
-import shutil
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from corrmax._base.messages import import_extra, listing
 from corrmax._base.types import Row
 from corrmax._cli.arguments import InputPath
+from corrmax._cli.inputs import what_was_read
+from corrmax._cli.wording import in_flags
 from corrmax._input.reading import Reading
 from corrmax._input.table import Table
 from corrmax._results.base import Result, plain
+from corrmax._results.files import write_atomically
+from corrmax._results.report import Reported, report_path
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 _FORMATS = {".csv": "csv", ".tsv": "csv", ".json": "json"}
@@ -49,7 +53,7 @@ def check_destinations(arguments: argparse.Namespace) -> None:
     taken: list[str | Path] = [
         value for value in vars(arguments).values() if isinstance(value, InputPath)
     ]
-    for flag in ("output", "plot"):
+    for flag in ("output", "plot", "report"):
         if (path := getattr(arguments, flag, None)) is None:
             continue
         if any(_same_file(path, other) for other in taken):
@@ -64,27 +68,9 @@ def check_destinations(arguments: argparse.Namespace) -> None:
             if path.suffix.lower() not in _PICTURES:
                 raise ValueError(f"--plot must end in {listing(_PICTURES, 'or')}, not {path.name}.")
             import_extra("matplotlib", "--plot")
+        if flag == "report":
+            report_path(path, "--report")
         taken.append(path)
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
-        path.write_bytes(content)
-        return
-    target = path.resolve()
-    scratch = target.with_name(f".corrmax-{secrets.token_hex(6)}.part")
-    try:
-        with open(scratch, "xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, scratch)
-        os.replace(scratch, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def to_csv(rows: list[Row], delimiter: str = ",") -> str:
@@ -114,7 +100,9 @@ def _picture(result: Result, suffix: str) -> bytes:
     return content.getvalue()
 
 
-def _render(result: Result | Reading | Table, form: str | None, delimiter: str) -> str:
+def _render(
+    result: Result | Reading | Table, form: str | None, delimiter: str, reword: Callable[[str], str]
+) -> str:
     if isinstance(result, Table):
         labels = [{"id": label} for label in result.labels or ()] or [{}] * len(result)
         rows = plain([label | row for label, row in zip(labels, result, strict=True)])
@@ -123,7 +111,7 @@ def _render(result: Result | Reading | Table, form: str | None, delimiter: str) 
         return to_json(result.to_dict())
     if form == "csv":
         return to_csv(result.rows(), delimiter)
-    return (repr(result) if isinstance(result, Reading) else result._text(None)) + "\n"
+    return (repr(result) if isinstance(result, Reading) else result._text(None, reword)) + "\n"
 
 
 def emit(result: Result | Reading | Table | str, arguments: argparse.Namespace) -> None:
@@ -131,10 +119,15 @@ def emit(result: Result | Reading | Table | str, arguments: argparse.Namespace) 
     suffix, asked = output.suffix.lower() if output else "", getattr(arguments, "format", None)
     delimiter = "\t" if suffix == ".tsv" and not asked else ","
     form = asked or _FORMATS.get(suffix)
-    text = result if isinstance(result, str) else _render(result, form, delimiter)
+    reword = partial(in_flags, arguments=arguments)
+    text = result if isinstance(result, str) else _render(result, form, delimiter, reword)
     if output:
         write_atomically(output, text.encode(errors="backslashreplace"))
     else:
         sys.stdout.write(text)
     if isinstance(result, Result) and getattr(arguments, "plot", None):
         write_atomically(arguments.plot, _picture(result, arguments.plot.suffix))
+    if isinstance(result, Reported) and getattr(arguments, "report", None):
+        report = result._report()
+        cautions = list(map(reword, report.cautions))
+        report._replace(cautions=cautions, files=what_was_read(arguments)).write(arguments.report)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 
 _PLOTTED_LEVEL = 0.05
+_MOST_PLOTTED = 30
 
 RANKS_ONLY = (
     "There is no interval or abnormality, since those assume a normal population. The p-value is "
@@ -169,15 +170,30 @@ class DistanceResult(IntervalResult, tag="distance"):
         return Page(title, lines, shown, footer)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each distance with its interval, and the distance at which p is 0.05."""
-        distance = np.sqrt(self._squared)
-        series = {name: plots.Series(distance, *ends) for name, ends in self._own_limits.items()}
+        """Plot each distance with its interval, and the distance at which p is 0.05.
+
+        Of more than 30 cases, the 30 furthest are shown.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        """
+        comparison, shown = self._comparison, np.arange(len(self._squared))
         level = percent(self.confidence_level)
-        title = f"{self._comparison.describe().capitalize()}, {level} intervals"
-        ax = plots.plot_intervals(ax, title, "Mahalanobis distance", self.cases or [""], series)
-        comparison = self._comparison
+        title = f"{words.capitalised(comparison.describe())}, {level} intervals"
+        if len(shown) > _MOST_PLOTTED:
+            shown = np.argsort(-self._squared, kind="stable")[:_MOST_PLOTTED]
+            title += f": the {_MOST_PLOTTED} furthest"
+        series = {
+            name: plots.Series(np.sqrt(self._squared[shown]), low[shown], high[shown])
+            for name, (low, high) in self._own_limits.items()
+        }
+        labels = [(self.cases or [""])[case] for case in shown]
+        ax = plots.plot_intervals(ax, title, "Mahalanobis distance", labels, series)
         squared = comparison.null.limit(_PLOTTED_LEVEL, comparison.law, comparison.observed)
-        if np.isfinite(limits := np.broadcast_to(np.sqrt(squared), distance.shape)).all():
+        limits = np.broadcast_to(np.sqrt(squared), len(self._squared))[shown]
+        if np.isfinite(limits).all():
             if np.ptp(limits) == 0:
                 ax.axvline(limits[0], color="0.4", ls="--")
             else:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -14,14 +15,16 @@ from corrmax._base.messages import listing, warn
 from corrmax._base.types import Booleans, Floats, IntervalKind
 from corrmax._intervals.quantity import Quantity
 from corrmax._intervals.request import ConfidenceInterval, Request
-from corrmax._partition import verdict
+from corrmax._partition import chart, report, verdict
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._partition.intervals import find_intervals, resampled_values
 from corrmax._partition.methods import methods_of, resolve
 from corrmax._partition.quantities import COMPONENT
 from corrmax._reference.comparison import Comparison, PerCase
-from corrmax._results import plots
+from corrmax._results.bars import Bars
 from corrmax._results.base import Columns, Page, ResampledResult
+from corrmax._results.report import Report, Reported
+from corrmax._results.timeline import Timeline
 from corrmax._stored import freeze
 
 if TYPE_CHECKING:
@@ -30,21 +33,16 @@ if TYPE_CHECKING:
 UNDEFINED_SHARE = "At a distance of 0 the shares are undefined."
 
 _WEAK_PAIRING = 0.8
-_MOST_SERIES = 5
-_AXIS_LABELS = {
-    "contribution": "Contribution to the squared distance",
-    "share": "Share of the squared distance",
-    "component": "Signed component",
-    "discriminant's contribution": "Contribution to the score (positive favours the first sample)",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Partitioned(ResampledResult):
+class Partitioned(Reported, ResampledResult):
     names: tuple[str, ...]
     simultaneous: bool = False
     _bootstrap: Bootstrap
     _limits: tuple[Floats, Floats] | None  # of the contributions, as the call asked for them
+
+    _whole: ClassVar[str]  # what the contributions sum to
 
     @property
     def _comparison(self) -> Comparison:
@@ -220,6 +218,18 @@ class Partitioned(ResampledResult):
     def _title(self) -> str:
         return f"Which variables stand out: {self._comparison.describe()}"
 
+    @abstractmethod
+    def _lines_of(self, case: int) -> list[str]:
+        """The verdict on one case."""
+
+    @abstractmethod
+    def _summary(self) -> str:
+        """The verdict on all of several cases."""
+
+    def _where(self, case: int) -> str:
+        pvalues = self._variable_pvalues[case]
+        return verdict.sentence(self._bootstrap, self.names, case, pvalues, self._alpha)
+
     def _make_page(self, lines: list[str], cells: Columns) -> Page:
         footer = []
         if self._flagged.any():
@@ -251,23 +261,22 @@ class Partitioned(ResampledResult):
             "the collinear variables separates them."
         ]
 
-    def plot(self, ax: Axes | None = None, *, quantity: str = "contribution") -> Axes:
-        """Plot each variable's contribution, share or component, with its interval.
+    def _chart(self, quantity: str = "contribution") -> Bars | Timeline:
+        return chart.chart(self, quantity)
 
-        More than five cases are drawn as a heat map of the estimates.
+    def plot(self, ax: Axes | None = None, *, quantity: str = "contribution") -> Axes:
+        """Plot the leading variables, largest first, with their intervals, flags and threshold.
+
+        More than five cases are drawn as `ScreenResult.plot` draws them.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        quantity : {"contribution", "share", "component"}
+            What the bars show.
         """
-        label = _AXIS_LABELS[self._quantity(quantity).name]
-        values, labels = self._estimate(quantity.lower()), self.cases or ("",)
-        title = self._comparison.describe()
-        title = title[0].upper() + title[1:]
-        if len(labels) > _MOST_SERIES:
-            return plots.plot_heat_map(ax, title, label, values, labels, self.names)
-        if self._limits is not None:
-            title += f"\n{self._request.describe()}"
-        low, high = self._own_limits(quantity)
-        repeated = len(set(labels)) < len(labels)
-        series = {
-            f"{case} ({i + 1})" if repeated else str(case): plots.Series(values[i], low[i], high[i])
-            for i, case in enumerate(labels)
-        }
-        return plots.plot_intervals(ax, title, label, self.names, series)
+        return self._chart(quantity).draw(ax)
+
+    def _report(self) -> Report:
+        return report.contents(self)

@@ -36,6 +36,8 @@ class PartitionResult(Partitioned, tag="partition", version=2):
         Whether the printed intervals hold for all variables at once.
     """
 
+    _whole = "squared Mahalanobis distance"
+
     @property
     def component(self) -> PerCase:
         """W, whose squares are the contributions. It has the sign of the difference."""
@@ -64,7 +66,7 @@ class PartitionResult(Partitioned, tag="partition", version=2):
     @property
     def pvalue(self) -> PerCase:
         """Of T², under the reference's null. For a case: is it a new member of the population?"""
-        return self._comparison.per_case(self._comparison.pvalue(self._total))
+        return self._comparison.per_case(self._pvalues)
 
     @cached_property
     def _share_limits(self) -> tuple[Floats, Floats]:
@@ -81,7 +83,7 @@ class PartitionResult(Partitioned, tag="partition", version=2):
         return {"component": self._estimate("component").ravel()}
 
     def _cells(self) -> Columns:
-        of_case = {"squared_distance": self._total, "pvalue": self._comparison.pvalue(self._total)}
+        of_case = {"squared_distance": self._total, "pvalue": self._pvalues}
         cells = self._interval_cells() | self._component_cells()
         cells |= self._score_cells() | self._verdict_cells()
         return cells | {key: np.repeat(values, len(self.names)) for key, values in of_case.items()}
@@ -100,31 +102,46 @@ class PartitionResult(Partitioned, tag="partition", version=2):
         low, high = limits_of(comparison, np.sqrt(self._total[cases]), request)
         return low**2, high**2
 
-    def _lines(self) -> list[str]:
-        total, labels = self._total, self.cases or ("",)
-        pvalues, t2 = self._comparison.pvalue(total), self._comparison.law.multiplier * total
-        low, high = self._total_limits(slice(verdict.MOST_CASES))
-        level, alpha = percent(self.confidence_level), self._alpha
-        lines = []
-        for i, label in enumerate(labels[: verdict.MOST_CASES]):
-            where = verdict.sentence(
-                self._bootstrap, self.names, i, self._variable_pvalues[i], alpha
+    @cached_property
+    def _pvalues(self) -> Floats:
+        pvalues: Floats = freeze(self._comparison.pvalue(self._total))
+        return pvalues
+
+    def _figures(self, case: int) -> str:
+        (low,), (high,) = self._total_limits(slice(case, case + 1))
+        figures, pvalue = (
+            f"D² = {number(self._total[case])}",
+            formatting.pvalue(self._pvalues[case]),
+        )
+        if low == low:
+            figures += (
+                f" ({percent(self.confidence_level)} interval {number(low)} to {number(high)})"
             )
-            interval = f" ({level} interval {number(low[i])} to {number(high[i])})"
-            figures = f"D² = {number(total[i])}{interval if low[i] == low[i] else ''}"
-            if self._comparison.ranks is None:
-                figures += f", T² = {number(t2[i])}, p {formatting.pvalue(pvalues[i])}"
-            else:
-                figures += (
-                    f", p {formatting.pvalue(pvalues[i])} by its rank among the reference's rows"
-                )
-            if self.cases is None:
-                overall = words.overall(self._comparison, pvalues[i], alpha)
-                lines += [overall, where, f"Squared distance {figures}"]
-            else:
-                standing = words.standing(self._comparison, pvalues[i], alpha)
-                lines.append(f"{label}: {standing} overall, with {figures}. {where}")
-        return lines + ["..."] * (len(labels) >= verdict.MOST_CASES + 1)
+        if self._comparison.ranks is not None:
+            return f"{figures}, p {pvalue} by its rank among the reference's rows"
+        return f"{figures}, T² = {number(np.ravel(self.statistic)[case])}, p {pvalue}"
+
+    def _lines_of(self, case: int) -> list[str]:
+        overall = words.overall(self._comparison, self._pvalues[case], self._alpha)
+        return [overall, self._where(case), f"Squared distance {self._figures(case)}"]
+
+    def _summary(self) -> str:
+        if self._comparison.null.out_of_reach(self._alpha):
+            return words.overall(self._comparison, 1.0, self._alpha)
+        pairs = zip(self.cases or (), self._pvalues, strict=True)
+        unusual = [str(label) for label, pvalue in pairs if pvalue <= self._alpha]
+        head = f"Unusual overall, at the {percent(self._alpha)} level: {len(unusual):,} of "
+        return f"{head}{len(self._pvalues):,} cases{f' ({words.joined(unusual)})' * bool(unusual)}."
+
+    def _lines(self) -> list[str]:
+        if self.cases is None:
+            return self._lines_of(0)
+        lines = [
+            f"{label}: {words.standing(self._comparison, self._pvalues[i], self._alpha)} overall, "
+            f"with {self._figures(i)}. {self._where(i)}"
+            for i, label in enumerate(self.cases[: verdict.MOST_CASES])
+        ]
+        return lines + ["..."] * (len(self.cases) > verdict.MOST_CASES)
 
     def _cautions(self) -> list[str]:
         comparison, law, cautions = self._comparison, self._comparison.law, super()._cautions()
@@ -197,6 +214,8 @@ class DiscriminantResult(Partitioned, tag="discriminant", version=2):
     noise.
     """
 
+    _whole = "score on Fisher's linear discriminant"
+
     @property
     def _scores(self) -> Floats:
         return np.asarray(np.nansum(self._estimate("contribution"), axis=-1))
@@ -212,6 +231,18 @@ class DiscriminantResult(Partitioned, tag="discriminant", version=2):
 
     def _facts(self) -> dict[str, object]:
         return {"score": self.score} | super()._facts()
+
+    def _lines_of(self, case: int) -> list[str]:
+        score = self._scores[case]
+        favoured = "neither" if score == 0 else "the first" if score > 0 else "the second"
+        return [
+            f"The score is {number(score)}, which favours {favoured} sample.",
+            self._where(case),
+        ]
+
+    def _summary(self) -> str:
+        count = int((self._scores > 0).sum())
+        return f"The score favours the first sample for {count:,} of {len(self._scores):,} cases."
 
     def _key(self) -> str:
         return "A contribution is a variable's part of the score, allowing for the others."

@@ -1,5 +1,6 @@
 """Which variables of a partition are abnormal, in numbers and in words."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,11 +11,13 @@ from corrmax._base.formatting import percent
 from corrmax._base.types import Booleans, Floats
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._reference.forms import Form
+from corrmax._reference.largest import discounted
 from corrmax._results.base import Columns
 from corrmax._results.words import joined
 
 MOST_CASES = 10  # that are described in sentences
 
+_GRID = 64
 _MOST_NAMED = 8
 _ORDINARY_Z = 1.0  # a flagged variable nearer its mean than this stands out only beside the others
 
@@ -32,11 +35,33 @@ def alpha_of(confidence_level: float) -> float:
     return round(1 - confidence_level, 15)
 
 
+def _squares(bootstrap: Bootstrap, cases: slice = slice(None)) -> Floats:
+    """What is judged. For a discriminant, it is the difference between the means."""
+    squares = np.square(bootstrap.components[cases])
+    return squares.sum(axis=1) if bootstrap.comparison.kind.spans_groups else squares[:, 0]
+
+
 def variable_pvalues(bootstrap: Bootstrap) -> Floats:
-    """For a discriminant, those of the difference between the means."""
-    comparison, squares = bootstrap.comparison, np.square(bootstrap.components)
-    squares = squares.sum(axis=1) if comparison.kind.spans_groups else squares[:, 0]
-    return comparison.null.variable_pvalue(squares, comparison.law, bootstrap.rotation)
+    comparison = bootstrap.comparison
+    return comparison.null.variable_pvalue(_squares(bootstrap), comparison.law, bootstrap.rotation)
+
+
+def thresholds(bootstrap: Bootstrap, case: int, alpha: float) -> Floats:
+    """The contribution past which each variable of a case is flagged, given the larger ones."""
+    comparison, squares = bootstrap.comparison, _squares(bootstrap, slice(case, case + 1))
+    law, first = comparison.law.take(np.full(_GRID, case)), np.nanargmax(squares)
+    # A lone contribution's threshold, by narrowing a grid: a null of ranks has no inverse.
+    alone, ends = np.repeat(squares * 0, _GRID, axis=0), (1e-12, 1e12)
+    for _ in range(3):
+        alone[:, first] = grid = np.geomspace(*ends, _GRID)
+        passes = comparison.null.variable_pvalue(alone, law, bootstrap.rotation)[:, first] <= alpha
+        if passes[0] or not passes[-1]:
+            return np.full(squares.shape[1], np.nan)
+        ends = grid[passes.argmax() - 1], grid[passes.argmax()]
+    own = comparison.law.take(slice(case, case + 1))
+    statistics = np.maximum(squares * own.multiplier, 1e-100)
+    inflation = statistics / discounted(statistics, own.degrees)
+    return np.asarray(ends[1] * inflation[0])
 
 
 def scores(bootstrap: Bootstrap) -> Scores:
@@ -71,10 +96,8 @@ def sentence(
     bootstrap: Bootstrap, names: Sequence[str], case: int, pvalues: Floats, alpha: float
 ) -> str:
     """`pvalues` are those of the case's variables."""
-    sizes = np.square(
-        bootstrap.components[case, : None if bootstrap.comparison.kind.spans_groups else 1]
-    )
-    flagged = [int(j) for j in np.argsort(-sizes.sum(axis=0), kind="stable") if pvalues[j] <= alpha]
+    (sizes,) = _squares(bootstrap, slice(case, case + 1))
+    flagged = [int(j) for j in np.argsort(-sizes, kind="stable") if pvalues[j] <= alpha]
     level, word = f"at the {percent(alpha)} level", bootstrap.comparison.kind.verdict
     if not flagged:
         return f"No single variable is {word.lower()} {level}."
@@ -88,6 +111,16 @@ def printed_pvalues(pvalues: Floats) -> list[str | None]:
         None if p != p else formatting.pvalue(float(f"{p:.2g}")).removeprefix("= ")
         for p in pvalues.ravel().tolist()
     ]
+
+
+def printed_scores(values: Floats, sds: Floats) -> list[str | None]:
+    """Variables have units of their own, so each takes the decimals that give its SD 3 digits."""
+
+    def text(value: float, sd: float) -> str:
+        decimals = max(2 - math.floor(math.log10(sd)), 0) if 0 < sd < math.inf else math.inf
+        return f"{value:.{decimals}f}" if decimals < 8 and abs(value) < 1e12 else f"{value:.6g}"
+
+    return [None if x != x else text(x, sd) for x, sd in zip(values, sds, strict=True)]
 
 
 def printed_cells(bootstrap: Bootstrap, pvalues: Floats, flagged: Booleans) -> Columns:

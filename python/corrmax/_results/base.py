@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -113,9 +113,10 @@ class Result(Stored, ABC):
             footer=[f"... and {counted(count - most_rows, 'more row')}.", *footer],
         )
 
-    def _text(self, most_rows: int | None) -> str:
+    def _text(self, most_rows: int | None, reword: Callable[[str], str] = str) -> str:
         page = self._shortened(most_rows)
-        parts = [wrapped([page.title, *page.lines]), text_table(page.cells), wrapped(page.footer)]
+        footer = wrapped(list(map(reword, page.footer)))
+        parts = [wrapped([page.title, *page.lines]), text_table(page.cells), footer]
         return "\n\n".join(filter(None, parts))
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,14 +10,21 @@ import numpy as np
 
 from corrmax._base.messages import import_extra
 from corrmax._base.types import Floats
+from corrmax._results.lettering import literal, shortened
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+LOW, HIGH, FLAG, QUIET = *COLOURS[:2], "#882255", "#BBBBBB"
+
+_MOST_TICKS = 80
 _MARKERS = "osD^v"
-_MOST_TICKS = 50
+_MANY_TICKS = 30  # past which they are lettered small
+_TITLE_WIDTH = 72
 
 
 class Series(NamedTuple):
@@ -30,27 +38,83 @@ def axes(ax: Axes | None, title: str, height: float = 4.2, width: float = 7.0) -
         pyplot = import_extra("matplotlib.pyplot", "Plotting")
         ax = pyplot.subplots(figsize=(width, min(height, 14)), layout="constrained")[1]
     assert ax is not None
-    ax.set_title(title, loc="left", fontsize="medium", parse_math=False)
+    title = "\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in title.splitlines())
+    ax.set_title(title, loc="left", fontsize="medium", **literal([title]))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def split(ax: Axes, upper: float, lower: float) -> Axes:
+    """Give the lower part of these axes' place to new ones, which share their x."""
+    if (place := ax.get_subplotspec()) is not None:
+        parts = place.subgridspec(2, 1, height_ratios=(upper, lower), hspace=0.04)
+        ax.set_subplotspec(parts[0])
+        below = ax.figure.add_subplot(parts[1], sharex=ax)
+    else:
+        top, bottom = ax.get_position().splity(lower / (upper + lower))[::-1]
+        ax.set_position(top)
+        below = ax.figure.add_axes(bottom.bounds, sharex=ax)
+    ax.tick_params(labelbottom=False)
+    return below
+
+
+def logarithmic_y(ax: Axes) -> None:
+    """With plain numbers, and enough of them where the span is short."""
+    from matplotlib import ticker
+
+    ax.set_yscale("log", nonpositive="mask")
+    decades = np.log10(ax.dataLim.y1 / ax.dataLim.minposy)
+    steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 0.7 else (1, 1.5, 2, 3, 5, 7)
+    ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
+    ax.yaxis.set_major_formatter("{x:,.10g}")
+    ax.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
-def label_axis(axis: Any, names: Sequence[object], **text: Any) -> None:
+def label_axis(axis: Axis, names: Sequence[object], **text: Any) -> None:
     shown = range(0, len(names), -(-len(names) // _MOST_TICKS))
-    axis.set_ticks(shown, [str(names[i]) for i in shown], parse_math=False, **text)
+    labels = shortened(names)[:: shown.step]
+    small = {"fontsize": "x-small"} if len(shown) > _MANY_TICKS else {}
+    axis.set_ticks(shown, labels, **literal(labels) | small | text)
 
 
-def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     # Labels are set afterwards, since Matplotlib drops any that start with an underscore.
     box = ax.legend(
         handles, ["x"] * len(labels), frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False)
+        text.set(text=label, **literal([label]))
+
+
+def legend_below(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+    from matplotlib.transforms import offset_copy
+
+    place = offset_copy(ax.transAxes, ax.figure, y=-32, units="points")  # type: ignore[arg-type]
+    look: dict[str, Any] = {
+        "frameon": False,
+        "fontsize": "small",
+        "ncols": len(labels),
+        "loc": "upper center",
+    }
+    ax.legend(handles, labels, bbox_to_anchor=(0.5, 0), bbox_transform=place, **look)
+
+
+def draw_limits(
+    ax: Axes, y: Floats, low: Floats, high: Floats, others: Floats, colour: str, width: float
+) -> Artist:
+    """An endless interval ends in an arrow, a little past all the limits and `others`."""
+    known = np.concatenate([low, high, others])
+    known = known[np.isfinite(known)]
+    edges = np.array([known.min(), known.max()] if known.size else [0.0, 1.0])
+    edges += np.array([-0.3, 0.3]) * (np.ptp(edges) or 1)
+    for limit, edge, arrow in zip((low, high), edges, "<>", strict=True):
+        endless = y[np.isinf(limit)]
+        ax.plot(np.full(len(endless), edge), endless, arrow, color=colour)
+    return ax.hlines(y, np.clip(low, *edges), np.clip(high, *edges), colour, linewidth=width)
 
 
 def plot_intervals(
@@ -66,24 +130,19 @@ def plot_intervals(
     known = np.concatenate(
         [np.ravel(part) for s in series.values() for part in s if part is not None]
     )
-    known = known[np.isfinite(known)]
-    edges = np.array([known.min(), known.max()] if known.size else [0.0, 1.0])
-    edges += np.array([-0.3, 0.3]) * (np.ptp(edges) or 1)  # where endless intervals are cut
     handles = []
     for index, (estimate, low, high) in enumerate(series.values()):
-        y = np.arange(len(names)) + (index - (len(series) - 1) / 2) * 0.7 / len(series)
-        y, look = np.resize(y, len(estimate)), style(index)  # two rays share one row
+        rows = np.arange(len(names)) + (index - (len(series) - 1) / 2) * 0.7 / len(series)
+        y: Floats = np.resize(rows, len(estimate)).astype(float)  # two rays share one row
+        look = style(index)
         if low is not None and high is not None:
-            ax.hlines(y, np.clip(low, *edges), np.clip(high, *edges), look["color"], linewidth=2)
-            for limit, edge, arrow in zip((low, high), edges, "<>", strict=True):
-                endless = y[np.isinf(limit)]
-                ax.plot(np.full(len(endless), edge), endless, arrow, color=look["color"])
+            draw_limits(ax, y, np.asarray(low), np.asarray(high), known, look["color"], 2)
         handles += ax.plot(estimate, y, linestyle="", markeredgecolor="white", ms=8, **look)
     if reference is not None:
         ax.axvline(reference, color="0.6", linewidth=0.8, zorder=0)
     label_axis(ax.yaxis, names)
     ax.set_ylim(len(names) - 0.5, -0.5)
-    ax.set_xlabel(quantity, parse_math=False)
+    ax.set_xlabel(quantity, **literal([quantity]))
     ax.grid(axis="x", color="0.92")
     ax.set_axisbelow(True)
     if len(series) > 1:
@@ -112,5 +171,5 @@ def plot_heat_map(
     )
     label_axis(ax.yaxis, rows)
     label_axis(ax.xaxis, columns, rotation=40, ha="right", rotation_mode="anchor")
-    ax.figure.colorbar(image, ax=ax).set_label(quantity, parse_math=False)
+    ax.figure.colorbar(image, ax=ax).set_label(quantity, **literal([quantity]))
     return ax

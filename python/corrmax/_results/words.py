@@ -19,9 +19,11 @@ def capitalised(text: str) -> str:
 
 
 def standing(comparison: Comparison, pvalue: float, alpha: float) -> str:
-    """Of one case, as a whole."""
+    """Of one case or difference, as a whole."""
     if comparison.null.out_of_reach(alpha):
         return "not judged"
+    if not comparison.kind.is_individual:
+        return "different" if pvalue <= alpha else "not clearly different"
     return "unusual" if pvalue <= alpha else "not unusual"
 
 

@@ -1,28 +1,38 @@
 """A screen as a control chart."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from corrmax._base.types import Integers
-from corrmax._results import plots
+from corrmax._base.formatting import percent
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._results.timeline import Cases, Timeline, timeline
 from corrmax._screen import page
 from corrmax._screen.screening import Screening
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
+def control_chart(screening: Screening, rows: Integers) -> Timeline:
+    def signed_parts(places: Integers) -> Floats:
+        components = screening.explain(rows[places]).components
+        return components * np.abs(components)
 
-def control_chart(ax: Axes | None, screening: Screening, rows: Integers) -> Axes:
-    ax = plots.axes(ax, page.title(screening, len(rows)), width=9)
-    x, squared, flagged = rows + screening.first, screening.squared[rows], screening.flagged[rows]
-    ax.plot(x, squared, ".", color=plots.COLOURS[0])
-    ax.plot(x[flagged], squared[flagged], ".", color=plots.COLOURS[1])
-    limit = np.broadcast_to(screening.limit, screening.count)[rows]
-    ax.step(x, np.where(np.isinf(limit), np.nan, limit), "--", where="mid", color="0.4")
-    if (start := page.first_run(flagged)) is not None:
-        ax.axvline(x[start], color=plots.COLOURS[1], linewidth=0.8)
-    ax.set(yscale="log", xlabel="Row", ylabel="D²")
-    return ax
+    def marked(places: Integers) -> Booleans:
+        components = screening.explain(rows[places]).components
+        return screening.variable_pvalue(rows[places], components) <= screening.threshold
+
+    if not len(rows):
+        raise ValueError("There are no cases to plot.")
+    cases = Cases(
+        screening.names,
+        screening.squared[rows],
+        np.broadcast_to(screening.limit, screening.count)[rows],
+        screening.flagged[rows],
+        signed_parts,
+        marked,
+        lambda places: screening.labels_of(rows[places]),
+    )
+    key = f"{percent(screening.alpha)} limit" + ", adjusted" * (screening.adjust is not None)
+    is_stretch = page.is_stretch(rows)
+    first = screening.first + (int(rows[0]) if is_stretch else 0)
+    chart = timeline(
+        page.title(screening, len(rows)), cases, key, first, page.alarm(screening, rows)
+    )
+    return chart if is_stretch else chart._replace(axis=chart.axis.replace("Row", "Case taken"))

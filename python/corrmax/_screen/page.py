@@ -4,8 +4,9 @@ import numpy as np
 
 from corrmax._base.formatting import number, percent
 from corrmax._base.messages import counted, listing
-from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._base.types import Booleans, Floats, Integers, Row
 from corrmax._partition.verdict import printed_pvalues
+from corrmax._reference.reference import Reference
 from corrmax._results.base import Columns, Page
 from corrmax._screen.screening import Explained, Screening
 
@@ -14,6 +15,7 @@ SUSTAINED = 5  # flags in a row
 _LEADING = 3
 _LEAST_SHARE = 0.15  # of a variable that is printed though it is neither first nor flagged
 _FEWEST_SHOWN = 5
+_SERIES = 30  # new cases, that may well be in time order
 _ADJUSTED = {
     "holm": "After Holm's adjustment, the chance that any ordinary case is flagged is {}.",
     "fdr": "After the false discovery adjustment, about {} of flags are expected to be false.",
@@ -24,6 +26,28 @@ def first_run(flagged: Booleans) -> int | None:
     totals = np.concatenate([[0], np.cumsum(flagged)])
     starts = np.flatnonzero(totals[SUSTAINED:] - totals[:-SUSTAINED] == SUSTAINED)
     return int(starts[0]) if len(starts) else None
+
+
+def is_stretch(rows: Integers) -> bool:
+    return bool((np.diff(rows) == 1).all())
+
+
+def in_time_order(screening: Screening) -> bool:
+    return screening.judging[0].reference.null == "blocks"
+
+
+def alarm(screening: Screening, rows: Integers) -> int | None:
+    """Where a run of flags starts, if the order of the cases may mean something."""
+    start = first_run(screening.flagged[rows]) if is_stretch(rows) else None
+    is_series = screening.judging[0].cases is not None and len(rows) >= _SERIES and start != 0
+    return start if in_time_order(screening) or is_series else None
+
+
+def judged(screening: Screening, row: Integers) -> tuple[Reference, Row, str]:
+    """For one case: the reference that judged it, its values, and the policy for gaps."""
+    part, place = next((p, int(at[0])) for p, _, at in screening.by_part(row) if len(at))
+    reference = part.reference if part.cases is not None else part.reference._without(place)
+    return reference, part.table[place], part.nan_policy
 
 
 def _leading(components: Floats) -> tuple[Integers, Floats]:
@@ -40,14 +64,12 @@ def _who(screening: Screening, rows: Integers) -> Columns:
 
 
 def cells(screening: Screening, rows: Integers, explained: Explained, marked: Booleans) -> Columns:
-    names, judged = np.array(screening.names, dtype=object), ~np.isnan(screening.pvalue[rows])
+    names, known = np.array(screening.names, dtype=object), ~np.isnan(screening.pvalue[rows])
     columns = _who(screening, rows) | {
         "squared_distance": screening.squared[rows],
         "pvalue": screening.pvalue[rows],
         "adjusted_pvalue": screening.adjusted_pvalue[rows],
-        "flagged": np.where(
-            judged, screening.flagged[rows].astype(object), np.array(None)
-        ).tolist(),
+        "flagged": np.where(known, screening.flagged[rows].astype(object), np.array(None)).tolist(),
         "limit": np.broadcast_to(screening.limit, screening.count)[rows],
     }
     order, shares = _leading(explained.components)
@@ -56,7 +78,7 @@ def cells(screening: Screening, rows: Integers, explained: Explained, marked: Bo
         columns[f"share_{k}"] = share
         columns[f"component_{k}"] = explained.components[np.arange(len(rows)), own]
         columns[f"z_{k}"] = explained.z[np.arange(len(rows)), own]
-    lists: list[str | None] = ["" if known else None for known in judged.tolist()]
+    lists: list[str | None] = ["" if is_known else None for is_known in known.tolist()]
     for row in np.flatnonzero(marked.any(axis=1)):
         lists[row] = ", ".join(names[marked[row]])
     return columns | {"flagged_variables": lists, "reason": screening.reasons(rows)}
@@ -103,24 +125,22 @@ def summary(screening: Screening, rows: Integers) -> list[str]:
         lines = [f"{head}; chance alone would give about {number(screening.alpha * n_judged, 2)}."]
     else:
         lines = [f"{head}, out of a screen of {screening.count:,}."]
-    if screening.judging[0].reference.null == "blocks" and len(rows) >= SUSTAINED:
-        start = first_run(flagged)
-        if start is None:
-            lines.append(f"There is no sustained alarm ({SUSTAINED} flags in a row).")
-        else:
-            label = listing(screening.labels_of(rows[start : start + 1]))
-            (why,) = _why(screening, rows[start : start + 1])
-            lines.append(
-                f"The first sustained alarm ({SUSTAINED} flags in a row) is at {label}: {why}."
-            )
+    sustained = f"sustained alarm ({SUSTAINED} flags in a row)"
+    if (start := alarm(screening, rows)) is not None:
+        label = listing(screening.labels_of(rows[start : start + 1]))
+        (why,) = _why(screening, rows[start : start + 1])
+        opening = "The" if in_time_order(screening) else "If the cases are in time order, the"
+        lines.append(f"{opening} first {sustained} is at {label}: {why}.")
+    elif in_time_order(screening) and len(rows) >= SUSTAINED and is_stretch(rows):
+        lines.append(f"There is no {sustained}.")
     return lines
 
 
-def page(screening: Screening, rows: Integers, most_rows: int | None) -> Page:
+def page(screening: Screening, rows: Integers, most_cases: int | None) -> Page:
     """The flagged cases, worst first, and the next few for comparison."""
     ordered = rows[screening.worst_first(rows)]
     wanted = max(int(screening.flagged[rows].sum()), _FEWEST_SHOWN * (2 - screening.is_test))
-    shown = ordered[: wanted if most_rows is None else min(wanted, most_rows // 3)]
+    shown = ordered[: wanted if most_cases is None else min(wanted, most_cases)]
     table = _who(screening, shown) | {"D²": screening.squared[shown]}
     footer = []
     if screening.is_test:

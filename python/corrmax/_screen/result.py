@@ -16,7 +16,9 @@ from corrmax._input import names as naming
 from corrmax._partition.api import partition
 from corrmax._partition.result import PartitionResult
 from corrmax._results.base import Columns, Page, Result
-from corrmax._screen import chart, page
+from corrmax._results.report import Report, Reported
+from corrmax._results.timeline import Timeline
+from corrmax._screen import chart, page, report
 from corrmax._screen.screening import Explained, Screening
 from corrmax._stored import freeze
 
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ScreenResult(Result, tag="screen"):
+class ScreenResult(Reported, Result, tag="screen"):
     """A verdict on each case. See `screen`.
 
     Arrays have a row for each case, in the order given. A case that could not be judged has NaN,
@@ -190,9 +192,8 @@ class ScreenResult(Result, tag="screen"):
         label = listing(self._screening.labels_of(rows))
         if np.isnan(self._screening.squared[rows[0]]):
             raise ValueError(f"Case {label}: {self._screening.reasons(rows)[0]}")
-        part, place = next((p, int(at[0])) for p, _, at in self._screening.by_part(rows) if len(at))
-        reference = part.reference if part.cases is not None else part.reference._without(place)
-        found = partition(reference, part.table[place], **{"nan_policy": part.nan_policy} | options)
+        reference, values, nan_policy = page.judged(self._screening, rows)
+        found = partition(reference, values, **{"nan_policy": nan_policy} | options)
         comparison = replace(found._comparison, subject=f"case {label}")
         return replace(found, _bootstrap=replace(found._bootstrap, comparison=comparison))
 
@@ -215,8 +216,23 @@ class ScreenResult(Result, tag="screen"):
         return page.page(self._screening, self._rows, None)
 
     def _first_page(self, most_rows: int) -> Page:
-        return page.page(self._screening, self._rows, most_rows)
+        return page.page(self._screening, self._rows, most_rows // 3)  # its lines are long
+
+    def _chart(self) -> Timeline:
+        return chart.control_chart(self._screening, self._rows)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each case's D² in order, with the limit: a control chart."""
-        return chart.control_chart(ax, self._screening, self._rows)
+        """Plot each case's D² in order, with the limit, above a map of which variables led.
+
+        The map gives a variable's share of D², or of the limit for a case below it. With many
+        cases, each of its columns shows the worst of a run.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. It is split in two, and its upper part is returned.
+        """
+        return self._chart().draw(ax)
+
+    def _report(self) -> Report:
+        return report.contents(self._screening, self._rows, self.notes)

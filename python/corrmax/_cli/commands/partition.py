@@ -9,7 +9,7 @@ from corrmax._cli.inputs import split_names
 from corrmax._partition.methods import INVERTED, PARTITION_METHODS
 
 _EXAMPLES = """
-    corrmax partition controls.csv --case patient.csv --seed 1 --plot patient.png
+    corrmax partition controls.csv --case patient.csv --seed 1 --report patient.html
     corrmax partition study.xlsx --case-id P17            # one row against the others
     corrmax partition study.xlsx --group status --reference control
     corrmax partition study.xlsx --case-id P17 --covariates age,sex --nan-policy available
@@ -30,7 +30,7 @@ def register(commands: flags.Commands) -> None:
     add("--rotate", action="append", metavar="A,B", help="replace these by sum and contrasts")
     flags.add_resampling_options(parser)
     flags.add_file_options(parser, available=True)
-    flags.add_output_options(parser)
+    flags.add_output_options(parser, report=True)
 
 
 def _run(arguments: argparse.Namespace) -> object:

@@ -33,7 +33,7 @@ def register(commands: flags.Commands) -> None:
     add("--adjust", choices=("holm", "fdr"), help="allow for the number of cases")
     add_reference_options(parser)
     flags.add_file_options(parser, available=True)
-    flags.add_output_options(parser)
+    flags.add_output_options(parser, report=True)
 
 
 def _run(arguments: argparse.Namespace) -> object:

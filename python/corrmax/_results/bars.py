@@ -1,0 +1,86 @@
+"""The leading variables of a few cases, as bars. R draws the same figures."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+
+from corrmax._results import plots
+from corrmax._results.lettering import literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Mark = Literal["heading", "rest", "plain", "low", "high", "flagged"]
+
+_FILLS = {"plain": plots.QUIET, "low": plots.LOW, "high": plots.HIGH, "flagged": plots.HIGH}
+_ARROWS = {"low": "▼ ", "high": "▲ "}
+
+
+class Bar(NamedTuple):
+    row: int  # from the top; the variables that are folded share one
+    label: str
+    mark: Mark
+    value: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
+    threshold: float = np.nan
+    remark: str = ""
+
+
+class Bars(NamedTuple):
+    title: str
+    quantity: str
+    bars: list[Bar]
+    interval_key: str
+    threshold_key: str
+    two_sided: bool  # whether the threshold holds below 0 too
+
+    @property
+    def size(self) -> tuple[float, float]:
+        longest = max(len(bar.label) + len(bar.remark) for bar in self.bars)
+        return 6.6 + 0.04 * longest, 1.7 + 0.27 * (self.bars[-1].row + 1)
+
+    def draw(self, ax: Axes | None) -> Axes:
+        ax = plots.axes(ax, self.title, *reversed(self.size))
+        own = [bar for bar in self.bars if bar.mark in _FILLS]
+        rows, values, low, high, threshold = np.reshape(
+            [(bar.row, bar.value, bar.low, bar.high, bar.threshold) for bar in own], (-1, 5)
+        ).T
+        ax.barh(rows, np.nan_to_num(values), 0.66, color=[_FILLS[bar.mark] for bar in own])
+        if rest := [(bar.value, bar.row) for bar in self.bars if bar.mark == "rest"]:
+            ax.plot(*np.transpose(rest), "o", color="0.5", markersize=4, alpha=0.5)
+        keys = {}
+        if not np.isnan(low).all():
+            keys[self.interval_key] = plots.draw_limits(ax, rows, low, high, values, "0.15", 1.2)
+        if np.isfinite(threshold).any():
+            for sign in (1, -1)[: 1 + self.two_sided]:
+                keys[self.threshold_key] = ax.vlines(
+                    sign * threshold, rows - 0.5, rows + 0.5, "0.1", ":", linewidth=1.5
+                )
+        ax.axvline(0, color="0.6", linewidth=0.8)
+        self._label(ax)
+        if keys:
+            plots.legend_below(ax, list(keys.values()), list(keys))
+        return ax
+
+    def _label(self, ax: Axes) -> None:
+        by_row = {bar.row: bar for bar in self.bars}
+        named = {row: bar for row, bar in by_row.items() if bar.mark != "heading"}
+        labels = [bar.label for bar in named.values()]
+        ax.set_yticks(list(named), labels, **literal(labels))
+        ax.tick_params(axis="y", length=0)
+        place = ax.get_yaxis_transform()
+        for row, bar in by_row.items():
+            if bar.mark == "heading":
+                ax.axhspan(row - 0.4, row + 0.4, color="0.94", linewidth=0, zorder=2.5)
+                ax.text(0.01, row, bar.label, transform=place, va="center", **literal([bar.label]))
+            elif bar.remark:
+                text = _ARROWS.get(bar.mark, "") + bar.remark
+                colour = _FILLS[bar.mark] if bar.mark in ("low", "high", "flagged") else "0.4"
+                look = {"color": colour, "fontsize": "small", **literal([text])}
+                ax.text(1.01, row, text, transform=place, va="center", **look)
+        ax.set_ylim(max(by_row) + 0.6, -0.6)
+        ax.set_xlabel(self.quantity)
+        ax.spines["left"].set_visible(False)

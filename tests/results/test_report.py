@@ -1,0 +1,123 @@
+import os
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from tests.examples import make_results, make_verdicts
+
+import corrmax as cm
+
+RESULTS = {k: v for k, v in (make_results() | make_verdicts()[0]).items() if hasattr(v, "report")}
+NAMES = ["<script>document.title='ran'</script>", "<img src=x> &amp;", r"$\frac$", "血圧"]
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.sources, self.rows, self.texts = [], [], [], []
+        self.feed(source)
+        self.text = " ".join(self.texts)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.sources += [value for name, value in attrs if name in ("src", "href")]
+        self.rows += [[]] * (tag == "tr")
+
+    def handle_data(self, data):
+        if self.tags and self.tags[-1] != "style" and data.strip():
+            self.texts.append(data)
+            if self.tags[-1] == "td":
+                self.rows[-1].append(data)
+
+
+@pytest.fixture
+def page_of(tmp_path):
+    def write(result, **options):
+        result.report(tmp_path / "page.html", **options)
+        return Page((tmp_path / "page.html").read_text("utf-8"))
+
+    return write
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    found = next(filter(shutil.which, ("chromium-headless-shell", "chromium")), None)
+    if found is None and os.environ.get("CORRMAX_REQUIRE_CHROMIUM"):
+        pytest.fail("Chromium is not installed, but is required here")
+    return found or pytest.skip("Chromium is not installed, so the report was not printed")
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_every_form_has_a_whole_page(page_of, name):
+    page = page_of(RESULTS[name])
+    assert {"Cautions", "What was left out", "Methods"} <= set(page.texts)
+    assert f"corrmax {cm.__version__}" in page.texts[-1]
+    assert [source[:18] for source in page.sources] == ["data:image/svg+xml"]
+    assert not re.search(r"\bnan\b|np\.", page.text)
+
+
+@pytest.mark.parametrize("analysis", [cm.partition, cm.screen])
+def test_scores_stand_beside_the_references_mean_and_sd(page_of, genuine, forged, analysis):
+    rows = {row[0]: row[1:4] for row in page_of(analysis(genuine, forged[0])).rows if row}
+    for name in genuine.names:
+        expected = forged[name][0], genuine[name].mean(), genuine[name].std(ddof=1)
+        assert_allclose(np.array(rows[name], float), expected, atol=5.1e-4)
+
+
+def test_a_screens_own_row_is_shown_beside_the_others(page_of, genuine):
+    rows = page_of(cm.screen(genuine).take([39])).rows
+    mean = next(row[2] for row in rows if row[:1] == ["right"])
+    assert float(mean) == pytest.approx(np.delete(genuine["right"], 39).mean(), abs=5.1e-4)
+
+
+def test_the_verdict_the_seed_and_what_was_left_out(page_of, genuine, forged):
+    rows, case = np.array(genuine), np.array(forged[:1])
+    rows[3, 0], rows[7], case[0, 1] = 300, np.nan, np.nan
+    fitted = cm.Reference(
+        cm.Table(rows, genuine.names), covariance="robust", nan_policy="available"
+    )
+    page = page_of(cm.partition(fitted, case[0], n_resamples=999, rng=417), title="Note 1")
+    assert page.texts[:2] == ["Note 1"] * 2
+    assert "bottom (high)" in page.text
+    assert "999 resamples, seed 417" in page.texts[-1]
+    left_out = page.texts[page.texts.index("What was left out") + 1 : -2]
+    assert left_out[:2] == [
+        "1 incomplete row of the sample.",
+        "left, which is missing for the case.",
+    ]
+    assert re.match(r"Set aside \d outlying rows?: .*\b3\b", left_out[2])
+    assert page.text.count("Set aside") == 1
+
+
+def test_a_bad_path_is_refused(tmp_path):
+    for path, message in (
+        (tmp_path / "page.pdf", "must end in .html"),
+        (tmp_path / "absent" / "page.html", "folder that exists"),
+        (None, "name of a file"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            RESULTS["partition"].report(path)
+    assert not os.listdir(tmp_path)
+
+
+@pytest.mark.parametrize("analysis", [cm.partition, cm.screen])
+def test_in_a_browser_text_stays_text_and_prints_on_a4(chromium, tmp_path, rng, analysis):
+    reference = cm.Table(rng.normal(size=(40, 4)), NAMES)
+    analysis(reference, cm.Table([[9, 8, 0, 0]], NAMES, labels=["</h1><i>"])).report(
+        path := tmp_path / "page.html"
+    )
+    pdf = tmp_path / "page.pdf"
+    flags = ["--headless", "--no-sandbox", "--disable-background-networking", "--dump-dom"]
+    flags += [f"--user-data-dir={tmp_path / 'profile'}", f"--print-to-pdf={pdf}"]
+    done = subprocess.run([chromium, *flags, path.as_uri()], capture_output=True, timeout=120)
+    page = Page(done.stdout.decode())
+    assert {*NAMES} <= set(page.texts)
+    assert "</h1><i>" in page.text
+    assert {"script", "i"}.isdisjoint(page.tags)
+    assert page.tags.count("img") == 1
+    (size,) = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", pdf.read_bytes())
+    assert_allclose(np.array(size, float) / 72 * 25.4, (210, 297), atol=0.5)
