@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import corrmax as cm
+import corrmax.sklearn
 from corrmax._cli.main import build_parser
 
 PINNED = Path(__file__).parent / "fixtures" / "interface.txt"
@@ -28,7 +29,7 @@ LAYERS = [
     {"_results", "datasets"},
     ANALYSES,
     {"simulation"},
-    {"_cli", "_r"},
+    {"_cli", "_r", "sklearn"},
 ]
 
 
@@ -54,6 +55,9 @@ def interface():
                         yield f"{path}.{member}"
                         if callable(method := getattr(value, member, None)):
                             yield from describe_callable(f"{path}.{member}", method)
+    detector = cm.sklearn.CorrMaxDetector
+    yield from describe_callable("corrmax.sklearn.CorrMaxDetector", detector)
+    yield from (f"corrmax.sklearn.CorrMaxDetector.{n}" for n in vars(detector) if n[0] != "_")
     for command, parser in build_parser()._subparsers._group_actions[0].choices.items():
         for action in parser._actions:
             for flag in action.option_strings or [action.dest]:
@@ -69,8 +73,9 @@ def test_the_public_interface_is_the_pinned_one():
 
 
 def test_no_name_is_public_by_accident():
-    for module in (cm, cm.datasets, cm.transforms, cm.simulation):
+    for module in (cm, cm.datasets, cm.transforms, cm.simulation, cm.sklearn):
         names = {*vars(module), *(found.name for found in pkgutil.iter_modules(module.__path__))}
+        names.discard("sklearn")  # `from corrmax import *` must not need an extra
         assert {name for name in names if not name.startswith("_")} <= set(module.__all__)
         assert all(hasattr(module, name) for name in module.__all__)
 
@@ -91,4 +96,4 @@ def test_imports_point_one_way():
 def test_the_import_loads_nothing_heavy():
     code = "import sys, corrmax; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert {"scipy", "pandas", "matplotlib", "tqdm", "sqlite3"}.isdisjoint(loaded)
+    assert {"scipy", "pandas", "matplotlib", "tqdm", "sqlite3", "sklearn"}.isdisjoint(loaded)

@@ -139,7 +139,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    if name in _SUBPACKAGES:
+    if name in (*_SUBPACKAGES, "sklearn"):  # which needs an extra, and so is not in __all__
         return _importlib.import_module(f"corrmax.{name}")
     for module, names in _DEFERRED.items():
         if name in names:

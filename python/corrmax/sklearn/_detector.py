@@ -1,0 +1,216 @@
+"""CorrMaxDetector."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, OutlierMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from corrmax._base import checks
+from corrmax._base.messages import position, warn
+from corrmax._base.types import Floats, Integers, TableLike
+from corrmax._input.table import Table, as_table
+from corrmax._reference.forms import CASE
+from corrmax._reference.nulls import NORMAL
+from corrmax._reference.reference import Reference
+from corrmax._screen.api import read_alpha, screen
+from corrmax._screen.part import Part, of_new_cases
+from corrmax._screen.result import ScreenResult
+
+
+class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """An outlier detector with a known rate of false alarms, and a transformer to components.
+
+    It judges new rows as `corrmax.screen` does. A training row pulls the fit towards itself, so
+    ``fit_predict`` flags too few: to judge a table's own rows, use ``corrmax.screen(X)``.
+
+    Parameters
+    ----------
+    alpha : float
+        The chance that an ordinary new row is called an outlier. The default is that of a
+        partition's flags, and less strict than `corrmax.screen`'s.
+    covariates : name or list of names, optional
+        Columns of a data frame, numeric or categorical, that set what to expect of a row. They
+        are not judged, and have no component.
+    covariance : {"classical", "robust", "shrunk"}
+        As for `corrmax.Reference`.
+    null : {"auto", "normal", "empirical", "blocks"}
+        As for `corrmax.Reference`.
+    nan_policy : {"raise", "available"}
+        Whether a missing value is an error, or has its row judged on the others.
+
+    Attributes
+    ----------
+    reference_ : Reference
+        The fit. Its ``notes`` say which assumptions the training rows visibly break.
+    offset_ : float
+        Minus the D² past which a row is an outlier.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any.
+
+    Examples
+    --------
+    >>> import corrmax as cm
+    >>> from corrmax.sklearn import CorrMaxDetector
+    >>> genuine = cm.datasets.load("banknotes", "genuine").to_frame()
+    >>> forged = cm.datasets.load("banknotes", "forged").to_frame()
+    >>> detector = CorrMaxDetector().set_output(transform="pandas").fit(genuine)
+    >>> detector.predict(forged[:3]).tolist()
+    [-1, -1, -1]
+    >>> detector.transform(forged[:3]).abs().idxmax(axis=1).tolist()
+    ['bottom', 'bottom', 'diagonal']
+    """
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        *,
+        covariates: str | Sequence[str] | None = None,
+        covariance: Literal["classical", "robust", "shrunk"] = "classical",
+        null: Literal["auto", "normal", "empirical", "blocks"] = "auto",
+        nan_policy: Literal["raise", "available"] = "raise",
+    ) -> None:
+        self.alpha = alpha
+        self.covariates = covariates
+        self.covariance = covariance
+        self.null = null
+        self.nan_policy = nan_policy
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.nan_policy == "available"
+        return tags
+
+    def _table(self, X: TableLike, reset: bool) -> Table:
+        if not reset:
+            check_is_fitted(self, "reference_")
+        if self.covariates is not None:  # which may be text
+            return as_table(validate_data(self, X, reset=reset, skip_check_array=True), "X")
+        values = validate_data(
+            self,
+            X,
+            reset=reset,
+            dtype=np.float64,
+            ensure_all_finite="allow-nan" if self.nan_policy == "available" else True,
+            ensure_min_samples=2 if reset else 1,
+        )
+        return Table(values, list(OneToOneFeatureMixin.get_feature_names_out(self)))
+
+    def fit(self, X: TableLike, y: object = None) -> CorrMaxDetector:
+        """Fit the reference.
+
+        Parameters
+        ----------
+        X : array_like or data frame of shape (rows, features)
+            Ordinary rows.
+        y : object
+            Ignored.
+        """
+        self._alpha = read_alpha(self.alpha)
+        checks.choice("nan_policy", self.nan_policy, ("raise", "available"))
+        reference = Reference(
+            self._table(X, reset=True).to_dict(),
+            covariates=self.covariates,
+            covariance=self.covariance,
+            null=self.null,
+            nan_policy=self.nan_policy,
+        )
+        null = reference._ranks or NORMAL
+        for note in null.out_of_reach(self._alpha):
+            warn(note)
+        law = reference._fit.law(CASE, np.zeros((1, len(reference.names))), 0.0)
+        self.reference_ = reference
+        self.offset_ = -float(np.ravel(null.limit(self._alpha, law, None))[0])
+        return self
+
+    def _judged(self, X: TableLike) -> Part:
+        table = self._table(X, reset=False)
+        part = of_new_cases(self.reference_, table, self.reference_.nan_policy)
+        if len(unjudged := np.flatnonzero(np.isnan(part.squared))):
+            row = position("row", int(unjudged[0]))
+            raise ValueError(
+                f"In X, {row}: {part.reasons(unjudged[:1])[0]} Drop it, or fill it in."
+            )
+        return part
+
+    def score_samples(self, X: TableLike) -> Floats:
+        """Minus each row's D², so that lower is more abnormal.
+
+        Where covariates or gaps give a row a limit of its own, its D² is scaled to the common one.
+
+        Parameters
+        ----------
+        X : array_like or data frame of shape (rows, features)
+            The rows to judge.
+        """
+        part = self._judged(X)
+        limit = part.limit(self._alpha)
+        if np.isinf(self.offset_):
+            return -part.squared
+        return np.asarray(part.squared * (self.offset_ / limit))
+
+    def decision_function(self, X: TableLike) -> Floats:
+        """`score_samples` less `offset_`: negative for an outlier.
+
+        Parameters
+        ----------
+        X : array_like or data frame of shape (rows, features)
+            The rows to judge.
+        """
+        return self.score_samples(X) - self.offset_
+
+    def predict(self, X: TableLike) -> Integers:
+        """-1 for an outlier, and 1 for an ordinary row.
+
+        Parameters
+        ----------
+        X : array_like or data frame of shape (rows, features)
+            The rows to judge.
+        """
+        return np.where(self.decision_function(X) < 0, -1, 1)
+
+    def transform(self, X: TableLike) -> Floats:
+        """Each variable's signed component, whose square is its contribution to D².
+
+        It is NaN for a variable that a row lacks.
+
+        Parameters
+        ----------
+        X : array_like or data frame of shape (rows, features)
+            The rows to transform.
+        """
+        part = self._judged(X)
+        return part.components(np.arange(len(part.squared)))[0]
+
+    def screen(self, X: TableLike) -> ScreenResult:
+        """The whole verdict on these rows, with p-values, a plot and a report.
+
+        Parameters
+        ----------
+        X : array_like or data frame of shape (rows, features)
+            The rows to judge.
+        """
+        table = self._table(X, reset=False)
+        cases = X if hasattr(X, "columns") and hasattr(self, "feature_names_in_") else table
+        return screen(self.reference_, cases, alpha=self._alpha)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
+        """The components' names, which are those of their variables.
+
+        Parameters
+        ----------
+        input_features : array_like of str, optional
+            The names of the columns seen in `fit`.
+        """
+        check_is_fitted(self, "reference_")
+        names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+        return np.asarray(
+            names[~np.isin(self.reference_._source.names, self.reference_.covariates)]
+        )
