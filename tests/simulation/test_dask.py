@@ -6,10 +6,14 @@ import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import dask
+import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 
+import corrmax as cm
 from corrmax._cli.main import main
 from corrmax.simulation import coverage, partition_design
 
@@ -57,3 +61,15 @@ def test_a_worker_that_dies_changes_nothing(client):
             time.sleep(0.005)
         os.kill(pid, signal.SIGKILL)
         assert run.result(timeout=200).to_dict() == coverage(design, 30, **options).to_dict()
+
+
+def test_the_manuals_fit_and_screen_by_partitions_equal_those_of_the_whole(client):
+    page = (Path(__file__).parents[2] / "docs" / "large-data.md").read_text("utf-8")
+    found = {}
+    with dask.config.set(scheduler=client), get_task_stream(client) as tasks:
+        exec(page.split("```python")[1].split("```")[0], found)
+        verdicts = found["verdicts"].compute()
+    whole = cm.screen(found["history"].compute(), found["today"].compute(), alpha=1e-6)
+    assert len(tasks.data) >= 12
+    np.testing.assert_allclose(verdicts.pvalue, whole.pvalue, rtol=1e-9)
+    assert list(verdicts.index[verdicts.flagged]) == [5000]
