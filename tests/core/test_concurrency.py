@@ -57,9 +57,9 @@ def test_a_call_after_fork():
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_a_run_of_hours_and_the_next_call_works(workers):
     printed = run_python(f"""
-        import os, signal, threading
+        import signal, threading
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+        threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
         try:
             cm.partition(x, x[0], method="b", n_resamples=500_000, n_inner=100_000,
                          workers={workers})

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 import corrmax as cm
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-HEADER, _, BODY = (FIXTURES / "files" / "clean.csv").read_text().partition("\n")
+HEADER, _, BODY = (FIXTURES / "files" / "clean.csv").read_text("utf-8").partition("\n")
 HEADER += "\n"
 CLEAN = HEADER + BODY
 VALUES = np.loadtxt(BODY.splitlines(), delimiter=",", usecols=(1, 2, 3))

@@ -17,7 +17,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 def test_results_of_version_2():
     results = pickle.loads((FIXTURES / "ratio-2.pickle").read_bytes())
-    for name, saved in json.loads((FIXTURES / "ratio-2.json").read_text()).items():
+    for name, saved in json.loads((FIXTURES / "ratio-2.json").read_text("utf-8")).items():
         result = results.pop(name)
         assert_holds(result.to_dict(), saved["dict"])
         assert_holds(later_limits(result), saved["later"])

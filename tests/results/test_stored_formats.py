@@ -36,7 +36,7 @@ def assert_holds(ours, saved):
 @pytest.mark.parametrize("stem", ["results-1", "verdicts-2"])
 def test_saved_results(stem):
     results = pickle.loads((FIXTURES / f"{stem}.pickle").read_bytes())
-    for name, saved in json.loads((FIXTURES / f"{stem}.json").read_text()).items():
+    for name, saved in json.loads((FIXTURES / f"{stem}.json").read_text("utf-8")).items():
         assert_holds(results[name].to_dict(), saved["dict"])
         assert_holds(later_limits(results[name]), saved["later"])
 
@@ -74,7 +74,7 @@ def test_a_checkpoint_of_format_1(tmp_path, monkeypatch):
     monkeypatch.delattr(_driver, "run_samples")  # so all of it must come from the file
     design = cm.simulation.partition_design("flea_beetles")
     result = cm.simulation.coverage(design, 20, n_samples=10, n_resamples=99, checkpoint=path)
-    saved = json.loads((FIXTURES / "results-1.json").read_text())["coverage"]["dict"]
+    saved = json.loads((FIXTURES / "results-1.json").read_text("utf-8"))["coverage"]["dict"]
     assert_holds(result.to_dict(), saved)
 
 

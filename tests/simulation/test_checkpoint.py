@@ -56,6 +56,7 @@ def test_kill_9(path, expected, monkeypatch):
     assert resume(path, monkeypatch, rng=None) == (expected.to_dict(), 20 - done)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot cap the size of a file")
 def test_a_full_disk(path, expected, monkeypatch):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))"
     command = [sys.executable, "-c", SCRIPT.replace("SETUP", full), path]

@@ -59,7 +59,7 @@ def test_a_worker_that_dies_changes_nothing(client):
         while not client.processing()[victim]:
             assert not run.done(), run.result()
             time.sleep(0.005)
-        os.kill(pid, signal.SIGKILL)
+        os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))  # as abrupt, on Windows
         assert run.result(timeout=200).to_dict() == coverage(design, 30, **options).to_dict()
 
 
