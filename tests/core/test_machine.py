@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import psutil
 import pytest
 
 import corrmax as cm
@@ -54,6 +55,10 @@ def test_the_default_workers_are_the_quota(container, memberships, files, worker
 
 def test_without_control_groups_every_processor_serves(container):
     assert cm.build_info()["workers"] == 64
+
+
+def test_without_control_groups_all_memory_serves(container):
+    assert machine.memory() == pytest.approx(psutil.virtual_memory().total, rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,9 @@
 """The processors and memory that this process may use, which a container limits."""
 
-import contextlib
 import functools
 import math
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -51,12 +51,24 @@ def processors() -> int:
     return min([present, *_processor_quotas()])
 
 
+def _physical_memory() -> int:
+    """In bytes; not positive if the system does not tell."""
+    if sys.platform == "win32":
+        import ctypes
+
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its own size, and then the total
+        ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
+        return int(status[1])
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (ValueError, OSError):
+        return 0
+
+
 @functools.cache
 def memory() -> float:
     """In bytes; infinite if the system does not tell."""
-    limits = []
+    limits = [_physical_memory()]
     for folder in _groups("memory"):
         limits += _numbers(folder, "memory.max", "memory.limit_in_bytes")
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     return min((limit for limit in limits if limit > 0), default=math.inf)
