@@ -28,7 +28,7 @@ LAYERS = [
     {"_intervals", "_reader", "_reference"},
     {"_results", "datasets"},
     ANALYSES,
-    {"simulation"},
+    {"simulation", "_selfcheck"},
     {"_cli", "_r", "sklearn"},
 ]
 
@@ -67,7 +67,7 @@ def interface():
 
 def test_the_public_interface_is_the_pinned_one():
     """A line that has gone is a break. A new one is a promise: add it to the file knowingly."""
-    ours, pinned = set(interface()), set(PINNED.read_text().splitlines())
+    ours, pinned = set(interface()), set(PINNED.read_text("utf-8").splitlines())
     assert sorted(pinned - ours) == []
     assert sorted(ours - pinned) == []
 
@@ -86,7 +86,7 @@ def test_imports_point_one_way():
     upward = []
     for path in set(root.rglob("*.py")) - set(root.glob("__*.py")):
         own = layer.get(path.relative_to(root).parts[0], -1)
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "corrmax":
                 parts = node.module.split(".")[1:2] or [alias.name for alias in node.names]
                 upward += [(path.name, part) for part in parts if layer.get(part, -1) > own]

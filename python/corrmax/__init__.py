@@ -56,6 +56,7 @@ if _typing.TYPE_CHECKING:
     from corrmax._reader.read import inspect_table, read_table
     from corrmax._screen.api import screen
     from corrmax._screen.result import ScreenResult
+    from corrmax._selfcheck.api import selfcheck
 
 # These load on first use, to keep the import quick.
 _SUBPACKAGES = ("datasets", "simulation", "transforms")
@@ -78,6 +79,7 @@ _DEFERRED = {
     "_reader.read": ("inspect_table", "read_table"),
     "_screen.api": ("screen",),
     "_screen.result": ("ScreenResult",),
+    "_selfcheck.api": ("selfcheck",),
 }
 
 __version__ = "0.1.0"
@@ -130,6 +132,7 @@ __all__ = [
     "ratio_of_estimates",
     "read_table",
     "screen",
+    "selfcheck",
     "simulation",
     "slope_ratio",
     "transforms",

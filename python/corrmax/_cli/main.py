@@ -21,12 +21,15 @@ from corrmax._cli.commands import (
     ratio,
     regression,
     screen,
+    selfcheck,
     simulate,
     transform,
 )
 from corrmax._cli.inputs import what_was_read
 from corrmax._cli.output import check_destinations, emit
+from corrmax._cli.streams import is_closed_pipe, prepare_streams
 from corrmax._cli.wording import in_flags
+from corrmax._results.files import reason_for
 
 _COMMANDS = (
     partition,
@@ -40,6 +43,7 @@ _COMMANDS = (
     simulate,
     inspect,
     datasets,
+    selfcheck,
 )
 
 
@@ -67,17 +71,15 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}."
+        return f"{error.filename}: {reason_for(error)}."
     if isinstance(error, MemoryError):
         return "Out of memory. Use fewer resamples, variables or workers."
     return str(error)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    prepare_streams()
     arguments = build_parser().parse_args(argv)
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        # A terminal knows its own encoding; a file or a pipe gets the same bytes as --output.
-        reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
 
     def say(kind: str, message: object) -> None:
         print(f"corrmax: {kind}: {in_flags(str(message), arguments)}", file=sys.stderr)
@@ -92,10 +94,10 @@ def main(argv: Sequence[str] | None = None) -> int:
                 print(f"corrmax: read: {printable(line)}", file=sys.stderr)
             emit(result, arguments)
             sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as head, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except (ValueError, OSError, ImportError, MemoryError) as error:
+        if is_closed_pipe(error):  # the reader, such as head, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         say("error", _describe(error))
         return 1
     except KeyboardInterrupt:

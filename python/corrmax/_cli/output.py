@@ -20,7 +20,7 @@ from corrmax._cli.wording import in_flags
 from corrmax._input.reading import Reading
 from corrmax._input.table import Table
 from corrmax._results.base import Result, plain
-from corrmax._results.files import write_atomically
+from corrmax._results.files import check_replaceable, write_atomically
 from corrmax._results.report import Reported, report_path
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
@@ -70,6 +70,7 @@ def check_destinations(arguments: argparse.Namespace) -> None:
             import_extra("matplotlib", "--plot")
         if flag == "report":
             report_path(path, "--report")
+        check_replaceable(path)
         taken.append(path)
 
 

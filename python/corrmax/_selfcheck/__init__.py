@@ -1,0 +1,1 @@
+"""Confirming an installation, on a machine that corrmax was never run on."""

@@ -1,0 +1,126 @@
+"""Seeded analyses that reach the core's kernels and resamplers, with their known values."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import corrmax as cm
+from corrmax.datasets import load
+
+
+def _one_case(method: Literal["a", "b", "bc"], resampling: Literal["rows", "normal"]) -> ArrayLike:
+    genuine, note = load("banknotes", "genuine"), load("banknotes", "forged")[0]
+    result = cm.partition(
+        genuine, note, method=method, resampling=resampling, n_resamples=199, workers=2, rng=1
+    )
+    return result.confidence_interval()
+
+
+def _missing_values() -> ArrayLike:
+    genuine = load("banknotes", "genuine")
+    gaps = genuine.to_dict() | {"top": np.where(np.arange(100) % 7, genuine["top"], np.nan)}
+    reference = cm.Reference(gaps, nan_policy="available")
+    note = load("banknotes", "forged")[0]
+    return cm.partition(reference, note, method="a", n_resamples=199, rng=1).confidence_interval()
+
+
+def _distance() -> ArrayLike:
+    genuine, note = load("banknotes", "genuine"), load("banknotes", "forged")[0]
+    return cm.distance(genuine, note, method="modified").confidence_interval()
+
+
+def _many_variables() -> ArrayLike:
+    states = load("us_crime")
+    result = cm.partition(states[1:], states[0], method="a", n_resamples=199, rng=1)
+    return result.confidence_interval(interval="equal")
+
+
+def _screening() -> ArrayLike:
+    reference = cm.Reference(load("banknotes", "genuine"), covariance="robust")
+    result = cm.screen(reference, load("banknotes", "forged"))
+    return [result.squared_distance, result.variable_pvalue.mean(axis=1)]
+
+
+def _ranks_in_clusters() -> ArrayLike:
+    result = cm.correlation(
+        load("octane"),
+        measure="spearman",
+        method="bca",
+        cluster=np.arange(82) // 2,
+        n_resamples=199,
+        rng=1,
+    )
+    return result.confidence_interval(0.8)
+
+
+def _iterated() -> ArrayLike:
+    law = load("law_school")
+    result = cm.correlation(
+        law["lsat"], law["gpa"], method="iterated", n_resamples=199, n_inner=99, rng=1
+    )
+    return result.confidence_interval(0.8)
+
+
+def _importance(measure: str) -> ArrayLike:
+    result = cm.importance(
+        load("octane"), "octane", measure=measure, method="percentile", n_resamples=199, rng=1
+    )
+    return result.confidence_interval()
+
+
+def _logistic() -> ArrayLike:
+    notes = load("banknotes")
+    is_forged = np.arange(200) // 100
+    result = cm.importance(
+        notes.select(["length", "left", "top"]),
+        is_forged,
+        family="binomial",
+        method="percentile",
+        n_resamples=199,
+        rng=1,
+    )
+    return result.confidence_interval()
+
+
+def _dominance() -> ArrayLike:
+    gains = cm.dominance(load("us_crime"), "crime_rate").conditional
+    return [gains.min(axis=0), gains.max(axis=0)]
+
+
+def _ratio() -> ArrayLike:
+    law = load("law_school")
+    result = cm.x_intercept(law["lsat"], law["gpa"], method="residual", n_resamples=199, rng=1)
+    return result.confidence_interval()
+
+
+def _reading() -> ArrayLike:
+    text = "Größe;μ\r\n1,5;0,1234567890123456789012\r\n2,25;7,0e-3\r\n3,5;12,5\r\n"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "größe.csv")
+        path.write_bytes(text.encode())
+        table = cm.read_table(path)
+    return np.array([table["Größe"], table["μ"]])
+
+
+# Each analysis gives lower and upper limits, or two columns. Beside it are their sums on Linux.
+CHECKS: dict[str, tuple[Callable[[], ArrayLike], tuple[float, float]]] = {
+    "partition": (lambda: _one_case("a", "rows"), (21.5085291648754, 75.9782838110221)),
+    "nested partition": (lambda: _one_case("b", "rows"), (19.5997289972439, 79.3697345615788)),
+    "normal partition": (lambda: _one_case("bc", "normal"), (26.6623352792756, 75.4541078908807)),
+    "missing values": (_missing_values, (28.8644530123815, 86.0321106111685)),
+    "distance": (_distance, (5.89774943679363, 7.90912862646246)),
+    "many variables": (_many_variables, (0.157721645129058, 40.8071620352177)),
+    "screening": (_screening, (6500.90473242106, 45.8389902759263)),
+    "ranks, clusters": (_ranks_in_clusters, (-1.65707015587433, 6.02328033836229)),
+    "correlation": (_iterated, (0.527217064215393, 0.94254697323339)),
+    "LMG": (lambda: _importance("lmg"), (0.623344285679333, 1.22868083901446)),
+    "relative weights": (lambda: _importance("rw"), (0.615726415683702, 1.23288477442063)),
+    "logistic": (_logistic, (0.307510172674878, 0.784615145417336)),
+    "dominance": (_dominance, (0.113359447558921, 2.65030768581018)),
+    "ratio": (_ratio, (-575.979301654767, 122.407590231246)),
+    "reading": (_reading, (7.25, 12.630456789012346)),
+}
