@@ -4,8 +4,10 @@
 protocol <- 1
 session <- new.env(parent = emptyenv())
 
+on_windows <- function() .Platform$OS.type == "windows"
+
 environment_python <- function(folder) {
-  file.path(folder, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
+  file.path(folder, if (on_windows()) "Scripts/python.exe" else "bin/python")
 }
 
 own_environment <- function() file.path(tools::R_user_dir("corrmax"), "python")
@@ -63,7 +65,7 @@ bridge <- function() {
   module <- tryCatch(without_poetry(import_bridge()), error = function(error) {
     fail(
       "The corrmax Python package could not be loaded. Install it with cm_install(path), where ",
-      "path is its wheel, its source folder or its git URL, and restart R. Or set ",
+      "path is a folder of its wheels, its source folder or its git URL, and restart R. Or set ",
       "RETICULATE_PYTHON to a Python that has it. ", reticulate_advice(),
       "\nPython said: ", conditionMessage(error)
     )
@@ -76,7 +78,10 @@ bridge <- function() {
 
 pip_source <- function(path) {
   if (!is.character(path) || length(path) != 1 || is.na(path)) {
-    fail("path must be corrmax's wheel, its source folder or its git URL.")
+    fail("path must be corrmax's wheel, a folder of its wheels, its source folder or its git URL.")
+  }
+  if (dir.exists(path) && !is_source_folder(path) && !length(wheels_in(path))) {
+    fail("The folder '", path, "' holds neither corrmax's wheels nor its source.")
   }
   if (file.exists(path)) {
     return(normalizePath(path))
@@ -91,7 +96,8 @@ pip_source <- function(path) {
 # R's library path can hand Python another version's libpython, under which pip has no HTTPS.
 run_python <- function(python, ..., output = "") {
   bare <- "LD_LIBRARY_PATH="
-  env <- bare[system2(python, c("-c", "pass"), env = bare, stdout = FALSE, stderr = FALSE) == 0]
+  runs_bare <- function() system2(python, c("-c", "pass"), env = bare, stdout = FALSE, stderr = FALSE) == 0
+  env <- bare[!on_windows() && runs_bare()] # on Windows, system2 would pass env as an argument
   system2(python, shQuote(c(...)), stdout = output, stderr = if (!isTRUE(output)) "" else FALSE, env = env)
 }
 
@@ -100,6 +106,38 @@ describe_python <- function(python, module = "sys") {
   code <- paste0("import sys, ", module, "; print('%d.%d' % sys.version_info[:2]); print(sys.base_prefix)")
   said <- tryCatch(suppressWarnings(run_python(python, "-c", code, output = TRUE)), error = function(error) NULL)
   if (length(said) == 2) list(version = said[1], home = normalizePath(said[2], mustWork = FALSE))
+}
+
+is_new_enough <- function(described) !is.null(described) && numeric_version(described$version) >= "3.10"
+
+# On Windows python3 is often only a link to the Store, and on a Mac it may be too old.
+default_python <- function(names = c("python3", "python", "py")) {
+  found <- Filter(nzchar, Sys.which(names))
+  Find(function(python) is_new_enough(describe_python(python)), found, nomatch = Sys.which(names[1]))
+}
+
+is_source_folder <- function(path) file.exists(file.path(path, "pyproject.toml"))
+
+wheels_in <- function(path) {
+  if (!is_source_folder(path)) list.files(path, "^corrmax-.*\\.whl$")
+}
+
+# Pip knows which wheels suit its Python. It looks in the folder alone, and never in an index.
+choose_wheel <- function(folder, python, version) {
+  chosen <- tempfile()
+  suppressWarnings(run_python(
+    python, "-m", "pip", "--isolated", "download", "--no-index", "--no-deps", "--only-binary", ":all:",
+    "--find-links", folder, "--dest", chosen, "corrmax",
+    output = TRUE
+  ))
+  on.exit(unlink(chosen, recursive = TRUE))
+  if (!length(name <- intersect(wheels_in(chosen), wheels_in(folder)))) {
+    fail(
+      "No wheel in '", folder, "' suits Python ", version, " on ", R.version$platform, ". It holds ",
+      toString(wheels_in(folder)), ". Name another Python as python, or install from the source folder."
+    )
+  }
+  file.path(folder, name)
 }
 
 # Runs `make`. If it fails, the environment that was in the folder is put back.
@@ -125,8 +163,9 @@ cm_install <- function(path, python = Sys.which("python3"), folder = NULL) {
   if (is.null(folder)) folder <- own_environment()
   installed <- environment_python(folder)
   present <- describe_python(installed, "pip")
-  chosen <- if (missing(python) && !is.null(present)) present else describe_python(python)
-  if (is.null(chosen) || numeric_version(chosen$version) < "3.10") {
+  if (missing(python)) python <- if (is.null(present)) default_python() else installed
+  chosen <- describe_python(python)
+  if (!is_new_enough(chosen)) {
     found <- if (is.null(chosen)) "none that runs" else chosen$version
     fail("corrmax needs Python 3.10 or later, and found ", found, ". Install one, or give it as python.")
   }
@@ -136,8 +175,9 @@ cm_install <- function(path, python = Sys.which("python3"), folder = NULL) {
   pip_install <- function(...) run(installed, "-m", "pip", "install", "--quiet", ...)
   is_current <- identical(present, chosen)
   install <- function() {
-    if (!endsWith(path, ".whl")) message("Compiling corrmax, which takes a few minutes.")
     if (!is_current) run(python, "-m", "venv", folder)
+    if (length(wheels_in(path))) path <- choose_wheel(path, installed, chosen$version)
+    if (!endsWith(path, ".whl")) message("Compiling corrmax, which takes a few minutes.")
     # Pip would pass over a wheel whose version number is that of the one installed.
     if (is_current && endsWith(path, ".whl")) pip_install("--force-reinstall", "--no-deps", path)
     pip_install(path)
@@ -150,3 +190,11 @@ cm_install <- function(path, python = Sys.which("python3"), folder = NULL) {
 }
 
 cm_build_info <- function() call_python("build_info")
+
+cm_selfcheck <- function() {
+  report <- call_python("selfcheck")
+  if (!report$passed) {
+    warning("Some results differ from their known values. Do not rely on this installation.", call. = FALSE)
+  }
+  report
+}

@@ -37,6 +37,8 @@ test_that("nothing is installed by a bare name", {
   on.exit(setwd(old))
   expect_error(cm_install("corrmax"), "no package index")
   expect_error(cm_install(), "path must be")
+  dir.create(empty <- tempfile())
+  expect_error(cm_install(empty), "neither corrmax's wheels nor its source")
 })
 
 test_that("loading starts no Python, and the first use allows no download", {
@@ -84,4 +86,10 @@ test_that("a function's conditions reach the caller only after Python has return
   expect_error(callCC(function(leave) signalling(function() leave(1))), "left by a jump")
   expect_equal(capture_warnings(result <- signalling(function() warning("once"))), "once")
   expect_equal(result$rows, expected)
+})
+
+test_that("selfcheck passes on every instruction set", {
+  report <- cm_selfcheck()
+  expect_true(report$passed)
+  expect_setequal(report$checks$target, report$targets)
 })
