@@ -12,10 +12,10 @@ test_that("Ctrl-C is an ordinary interrupt, and the next call works", {
       system(sprintf("(sleep 1; kill -INT %d)", Sys.getpid()), wait = FALSE)
       cat(tryCatch(call, interrupt = function(condition) "stopped"), "")
     }
-    interrupted(cm_partition(x, x[1, ], method = "b", n_resamples = 5e5, n_inner = 1e5, progress = FALSE))
+    interrupted(cm_partition(x[-1, ], x[1, ], method = "b", n_resamples = 5e5, n_inner = 1e5, progress = FALSE))
     interrupted(cm_coverage(cm_partition_design(x), methods = "b", n_inner = 1e5, progress = FALSE))
     interrupted(cm_bootstrap(x$top, function(x) { Sys.sleep(0.1); mean(x) }, progress = FALSE))
-    cat(cm_partition(x, x[1, ])$n_resamples)
+    cat(cm_partition(x[-1, ], x[1, ])$n_resamples)
   ')
   expect_equal(trimws(paste(printed, collapse = "")), "stopped stopped stopped 9999")
 })
