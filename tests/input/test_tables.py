@@ -180,7 +180,8 @@ def test_every_data_set_is_whole_and_credited():
         "athletes": (202, 10), "banknotes": (200, 7), "bodyfat": (20, 4), "flea_beetles": (39, 5),
         "law_school": (15, 2), "lobsters": (33, 3), "longley": (16, 7), "octane": (82, 5),
         "pitprops_correlation": (13, 13), "psychological_tests": (64, 5), "sales": (22, 6),
-        "skulls": (32, 6), "us_crime": (47, 14),
+        "skulls": (32, 6), "us_crime": (47, 14), "diabetes": (300, 6), "self_reports": (200, 5),
+        "road_casualties": (192, 5),
     }  # fmt: skip
     assert all("(19" in cm.datasets.credit(n) or "(20" in cm.datasets.credit(n) for n in shapes)
     with pytest.raises(ValueError, match="'genuine' or 'forged'"):

@@ -15,6 +15,11 @@ _CREDITS = {
     "mclust.",
     "bodyfat": "Body fat and three body measurements of 20 people. Neter, Wasserman and Kutner "
     "(1983), Applied Linear Regression Models.",
+    "diabetes": "Age, glucose in a tolerance test, diastolic blood pressure, triceps skin fold and "
+    "body mass index of 106 Pima women with diabetes and 194 without; some values are missing. US "
+    "National Institute of Diabetes and Digestive and Kidney Diseases; Smith et al. (1988), "
+    "Proceedings of the Symposium on Computer Applications in Medical Care; figures from Pima.tr2 "
+    "in the R package MASS.",
     "flea_beetles": "Four measurements of 19 Haltica oleracea and 20 Haltica carduorum. Lubischew "
     "(1962), Biometrics 18.",
     "law_school": "Mean LSAT score and grade point average at 15 law schools. Efron (1979), SIAM "
@@ -30,8 +35,15 @@ _CREDITS = {
     "(1967), Applied Statistics 16.",
     "psychological_tests": "Four test scores of 32 men and 32 women. Beall (1945), Psychometrika "
     "10; columns as in Rencher, Methods of Multivariate Analysis.",
+    "road_casualties": "Car drivers, front-seat and rear-seat passengers killed or seriously "
+    "injured, and van drivers killed, in Great Britain in each month of 1969 to 1984. Wearing "
+    "seat belts became law on 31 January 1983. Harvey and Durbin (1986), JRSS A 149; figures "
+    "from Seatbelts in R's datasets package.",
     "sales": "A firm's sales and five kinds of expenditure over 22 years. Chatterjee and Hadi "
     "(2006), Regression Analysis by Example.",
+    "self_reports": "Measured and self-reported weight (kg) and height (cm) of 112 women and 88 "
+    "men, with gaps and a slip in data entry. Davis (1990), Appetite 15; figures from the R "
+    "package carData.",
     "skulls": "Five measurements (mm) of 17 skulls from Sikkim and 15 from Lhasa. Morant (1923), "
     "Biometrika 14; reprinted in Hand et al. (1994), A Handbook of Small Data Sets.",
     "us_crime": "Crime rate and 13 predictors for 47 US states in 1960. Vandaele (1978), after "
@@ -45,7 +57,13 @@ def names() -> list[str]:
 
 
 def credit(name: str) -> str:
-    """What a data set holds and who published it."""
+    """What a data set holds and who published it.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+    """
     return _CREDITS[checks.choice("name", name, names())]
 
 
