@@ -64,6 +64,14 @@ def test_a_chart_says_when_a_fault_began_and_which_variable_led(rng):
     assert "in time order, the first sustained alarm (5 flags in a row) is at 160" in str(result)
 
 
+def test_a_long_series_is_labelled_as_its_rows_are(rng):
+    days = [f"day {i}" for i in range(80)]
+    result = cm.screen(rng.normal(size=(50, 2)), cm.Table(rng.normal(size=(80, 2)), labels=days))
+    for part in (result, result.take(range(0, 80, 2))):
+        ticks = part.plot().figure.axes[1].get_xticklabels()
+        assert [tick.get_text() for tick in ticks] == days[::10]
+
+
 def test_one_bad_row_among_many_is_not_lost(rng):
     cases = rng.normal(size=(100_000, 3))
     cases[54_321, 2] = 30

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMED = 30  # cases, that each have a label
+_SPARSE_TICKS = 8  # labels, of more cases
 _MOST_POINTS = 2000
 _MOST_COLUMNS = 240  # of the map, so that each is wider than a pixel
 _MOST_VARIABLES = 12
@@ -52,7 +53,8 @@ class Timeline(NamedTuple):
     edges: Floats  # of the map's columns
     shares: Floats  # (variables, columns), from -1 to 1
     variables: list[str]
-    labels: list[str]  # for each case, if there are few
+    ticks: Integers  # none where the axis counts rows
+    labels: list[str]
     figures: list[Callout]  # in the map
     callouts: list[Callout]
     alarm: Callout | None
@@ -126,7 +128,7 @@ class Timeline(NamedTuple):
             turn: dict[str, Any] = (
                 {"rotation": 50, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
             )
-            ax.set_xticks(self.x, self.labels, fontsize="small", **turn, **literal(self.labels))
+            ax.set_xticks(self.ticks, self.labels, fontsize="small", **turn, **literal(self.labels))
         for x, row, text in self.figures:
             ax.text(x, row, text, ha="center", va="center", fontsize="small")
         bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.022, 1)))
@@ -189,6 +191,14 @@ def _figures(cases: Cases, shown: list[int], x: Integers) -> list[Callout]:
     ]
 
 
+def _ticks(cases: Cases, x: Integers) -> Integers:
+    """The cases whose labels go on the axis."""
+    if len(x) <= _MOST_NAMED:
+        return np.arange(len(x))
+    ticks = np.arange(0, len(x), -(-len(x) // _SPARSE_TICKS))
+    return ticks[:0] if list(cases.labels(ticks)) == x[ticks].tolist() else ticks
+
+
 def timeline(
     title: str,
     cases: Cases,
@@ -218,9 +228,10 @@ def timeline(
         mapped = np.vstack([mapped, shares[np.arange(len(shares)), largest]])
 
     few = count <= _MOST_NAMED
+    ticks = _ticks(cases, x)
     figures = _figures(cases, shown, x) if count <= _MOST_FIGURES else []
     is_starred = any(figure.text.endswith("*") for figure in figures)
-    axis = "Case" + " (* marks a flagged variable)" * is_starred if few else "Row"
+    axis = "Case" + " (* marks a flagged variable)" * is_starred if len(ticks) else "Row"
     if length > 1:
         axis += f" (the map shows the worst of every {length:,})"
     return Timeline(
@@ -234,7 +245,8 @@ def timeline(
         np.append(x[::length], x[-1] + 1) - 0.5,
         mapped,
         variables,
-        shortened(cases.labels(np.arange(count))) if few else [],
+        x[ticks],
+        shortened(cases.labels(ticks)),
         figures,
         [] if few or at_alarm else _callouts(cases, severity, x),
         at_alarm,

@@ -30,9 +30,5 @@ def control_chart(screening: Screening, rows: Integers) -> Timeline:
         lambda places: screening.labels_of(rows[places]),
     )
     key = f"{percent(screening.alpha)} limit" + ", adjusted" * (screening.adjust is not None)
-    is_stretch = page.is_stretch(rows)
-    first = screening.first + (int(rows[0]) if is_stretch else 0)
-    chart = timeline(
-        page.title(screening, len(rows)), cases, key, first, page.alarm(screening, rows)
-    )
-    return chart if is_stretch else chart._replace(axis=chart.axis.replace("Row", "Case taken"))
+    first, title = screening.first + int(rows[0]), page.title(screening, len(rows))
+    return timeline(title, cases, key, first, page.alarm(screening, rows))
