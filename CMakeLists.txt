@@ -45,7 +45,17 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
   add_library(avx2 OBJECT ${sources})
   target_compile_definitions(avx2 PRIVATE CORRMAX_TARGET_AVX2)
   target_compile_definitions(portable PRIVATE CORRMAX_FALLBACK)
+  # Only old processors run this copy, so it is built for a short wait.
+  set_property(SOURCE ${sources} PROPERTY COMPILE_OPTIONS
+               $<$<STREQUAL:$<TARGET_PROPERTY:NAME>,portable>:-O1>)
   list(APPEND core avx2)
+endif()
+
+# Reading the standard headers and the intrinsics again for each file took a quarter of the build.
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND TARGET avx2)
+  set(headers <algorithm> <atomic> <chrono> <cmath> <functional> <map> <memory> <string> <vector>)
+  target_precompile_headers(avx2 PRIVATE ${headers} <immintrin.h>)
+  target_precompile_headers(portable PRIVATE ${headers})
 endif()
 
 if(CORRMAX_ZIG_TARGET)
@@ -58,5 +68,8 @@ else()
   target_link_libraries(_core PRIVATE Threads::Threads)
 endif()
 target_link_libraries(_core PRIVATE ${core})
+# The bindings do no work of their own, and as one file they read pybind11 once.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON)
+target_compile_options(_core PRIVATE -O1)
 
 install(TARGETS _core LIBRARY DESTINATION corrmax)

@@ -27,8 +27,8 @@ def _new_cases() -> None:
         peer = "scikit-learn's `mahalanobis`"
         compare(f"Screen {job} of 30", ours, peer, partial(theirs.mahalanobis, some), target)
     extra = extra_memory(
-        "x = np.random.default_rng(0).normal(size=(1_000_000, 30)); r = cm.Reference(x[:1000] + 0.1)",
-        "cm.screen(r, x).flagged",
+        "x = np.random.default_rng(0).normal(size=(1_000_000, 30))",
+        "cm.screen(cm.Reference(x[:1000] + 0.1), x).flagged",
     )
     job = "Screen a million rows of 30: extra memory"
     report(job, f"{extra / 1e6:.0f} MB", "the data", extra / cases.nbytes, at_most=1)

@@ -4,28 +4,24 @@
 // Nothing iterates, so the lanes never diverge, and no eigenvector is needed.
 #pragma once
 
+#include <cstring>
 #include <vector>
 
+#include "linalg/householder.hpp"
 #include "linalg/rational_rule.hpp"
-#include "resample/parallel.hpp"
-#include "simd/pack.hpp"
 
 CORRMAX_TARGET_BEGIN
 
 // `Fixed` is the order where it is known at compile time, else 0.
 template <int Fixed = 0>
-class InverseSqrt {
+class InverseSqrt : Householder {
  public:
   InverseSqrt(int order, const Control& control)
-      : order_(order),
-        control_(control),
+      : Householder(order, control),
         rules_(rational_rules(order)),  // the trace bounds the largest eigenvalue
-        matrix_(order * order),
-        off_diagonal_(order, 0.0),
-        reflector_scale_(order),
-        scratch_(order),
-        pivots_(order),
-        root_(order * order) {}
+        root_(Fixed ? order * order : 0),
+        pivots_(Fixed ? 0 : kMostTerms * order),
+        solved_(pivots_.size()) {}
 
   CORRMAX_INLINE int order() const { return Fixed ? Fixed : order_; }
 
@@ -35,16 +31,19 @@ class InverseSqrt {
   // Returns the lanes to ignore: those given, and those with an eigenvalue at or below the floor,
   // which must be at least 1e-16 times the order.
   LaneSet factor(double eigenvalue_floor, LaneSet ignored) {
-    tridiagonalise();
-    const RationalRule* rule = rules_.data();
-    if (eigenvalue_floor > rule->lower || (lanes_reaching(rule->lower) & ~ignored)) {
-      ignored |= lanes_reaching(eigenvalue_floor);
-      while (rule != &rules_.back() && (lanes_reaching(rule->lower) & ~ignored)) ++rule;
+    if (!Fixed && order() > 16) {
+      tridiagonalise_in_one_pass();
+    } else {
+      tridiagonalise(order());
+    }
+    rule_ = rules_.data();
+    if (eigenvalue_floor > rule_->lower || (lanes_reaching(rule_->lower) & ~ignored)) {
+      ignored = widen_rule(eigenvalue_floor, ignored);
     }
     if constexpr (Fixed > 0) {
-      sum_inverses_by_minors(*rule);
+      sum_inverses_by_minors(*rule_);
     } else {
-      sum_inverses_by_pivots(*rule);
+      find_pivots();
     }
     return ignored;
   }
@@ -52,28 +51,33 @@ class InverseSqrt {
   // Replaces x by R^(-1/2) x.
   CORRMAX_INLINE void apply(Pack* x) {
     const int p = order();
-    for (int k = 0; k < p - 2; ++k) reflect(k, x);
-    multiply_symmetric(root_.data(), 0, x, scratch_.data());
-    for (int i = 0; i < p; ++i) x[i] = scratch_[i];
-    for (int k = p - 3; k >= 0; --k) reflect(k, x);
+    for (int k = 0; k < p - 2; ++k) reflect(p, k, x);
+    if constexpr (Fixed > 0) {
+      multiply_symmetric(root_.data(), p, 0, x, scratch_.data());
+      for (int i = 0; i < p; ++i) x[i] = scratch_[i];
+    } else {
+      sum_solutions(x);
+    }
+    for (int k = p - 3; k >= 0; --k) reflect(p, k, x);
   }
 
-  // Writes all of R^(-1/2), which is cheaper than `apply` from about `order` vectors on.
+  // Writes all of R^(-1/2), which is cheaper than `apply` for many vectors.
   void form(Pack* root) {
-    const int p = order();
-    for (int j = 0; j < p; ++j) {
-      for (int i = j; i < p; ++i) root[j * p + i] = root_[j * p + i];
+    if constexpr (Fixed > 0) {
+      std::memcpy(static_cast<void*>(root), root_.data(), Fixed * Fixed * sizeof(Pack));
+    } else {
+      sum_inverses_by_pivots(root);
     }
-    for (int k = p - 3; k >= 0; --k) {
-      reflect_both_sides(k, root);
-      for (int column = 0; column <= k; ++column) reflect(k, root + column * p);
-    }
-    for (int j = 0; j < p; ++j) {
-      for (int i = j + 1; i < p; ++i) root[i * p + j] = root[j * p + i];
-    }
+    turn_back(root);
   }
 
  private:
+  __attribute__((noinline)) LaneSet widen_rule(double eigenvalue_floor, LaneSet ignored) {
+    ignored |= lanes_reaching(eigenvalue_floor);
+    while (rule_ != &rules_.back() && (lanes_reaching(rule_->lower) & ~ignored)) ++rule_;
+    return ignored;
+  }
+
   // Entry (i, j) of the inverse of a tridiagonal matrix is the minor before j, times the minor
   // after i, times the negated off-diagonals between them, over the determinant. That takes one
   // division, but the minors of a large matrix would overflow.
@@ -116,94 +120,65 @@ class InverseSqrt {
     }
   }
 
-  // The same sum from the LDL' of each shifted matrix, for any order.
-  void sum_inverses_by_pivots(const RationalRule& rule) {
-    const int p = order();
-    for (int j = 0; j < p; ++j) {
-      for (int i = j; i < p; ++i) root_[j * p + i] = 0.0;
-    }
-    for (size_t t = 0; t < rule.shifts.size(); ++t) {
-      control_.check();
-      Pack* pivots = pivots_.data();  // reciprocals
-      pivots[0] = 1.0 / (entry(0, 0) + rule.shifts[t]);
-      for (int i = 1; i < p; ++i) {
-        const Pack square = off_diagonal_[i - 1] * off_diagonal_[i - 1];
-        pivots[i] = 1.0 / (entry(i, i) + rule.shifts[t] - square * pivots[i - 1]);
+  CORRMAX_INLINE int n_terms() const { return int(rule_->shifts.size()); }
+
+  // The reciprocal pivots of the LDL' of each shifted matrix, by row and then term. Terms run in
+  // the inner loops, since their steps need not wait for each other.
+  void find_pivots() {
+    const int terms = n_terms();
+    Pack* pivots = pivots_.data();
+    for (int t = 0; t < terms; ++t) pivots[t] = 1.0 / (entry(0, 0) + rule_->shifts[t]);
+    for (int i = 1; i < order(); ++i, pivots += terms) {
+      const Pack diagonal = entry(i, i), square = off_diagonal_[i - 1] * off_diagonal_[i - 1];
+      for (int t = 0; t < terms; ++t) {
+        pivots[terms + t] = 1.0 / (diagonal + rule_->shifts[t] - square * pivots[t]);
       }
+    }
+  }
+
+  // Replaces x by the weighted sum of its solutions under the shifted matrices.
+  void sum_solutions(Pack* x) {
+    const int p = order(), terms = n_terms();
+    const Pack* pivots = pivots_.data();
+    Pack* solved = solved_.data();
+    for (int t = 0; t < terms; ++t) solved[t] = x[0] * pivots[t];
+    for (int i = 1; i < p; ++i) {
+      const Pack value = x[i], link = off_diagonal_[i - 1];
+      for (int at = i * terms; at < (i + 1) * terms; ++at) {
+        solved[at] = (value - link * solved[at - terms]) * pivots[at];
+      }
+    }
+    for (int i = p - 1; i >= 0; --i) {
+      const Pack link = off_diagonal_[i];
+      Pack total = 0.0;
+      for (int t = 0, at = i * terms; t < terms; ++t, ++at) {
+        if (i < p - 1) solved[at] -= link * pivots[at] * solved[at + terms];
+        total += solved[at] * rule_->weights[t];
+      }
+      x[i] = total;
+    }
+  }
+
+  // The lower triangle of the weighted sum of their inverses.
+  void sum_inverses_by_pivots(Pack* root) {
+    const int p = order(), terms = n_terms();
+    for (int j = 0; j < p; ++j) {
+      for (int i = j; i < p; ++i) root[j * p + i] = 0.0;
+    }
+    for (int t = 0; t < terms; ++t) {
+      control_.check();
       Pack* inverse = scratch_.data();  // column j of the weighted inverse, from row j down
       for (int j = p - 1; j >= 0; --j) {
-        Pack* column = &root_[j * p];
-        const Pack link = -off_diagonal_[j] * pivots[j];
+        Pack* column = root + j * p;
+        const Pack pivot = pivots_[j * terms + t], link = -off_diagonal_[j] * pivot;
         for (int i = j + 1; i < p; ++i) {
           inverse[i] *= link;
           column[i] += inverse[i];
         }
-        inverse[j] = pivots[j] * rule.weights[t];
+        inverse[j] = pivot * rule_->weights[t];
         if (j < p - 1) inverse[j] += link * inverse[j + 1];
         column[j] += inverse[j];
       }
-    }
-  }
-
-  // y = A x on the rows and columns from `first` on, from the lower triangle of A.
-  CORRMAX_INLINE void multiply_symmetric(const Pack* a, int first, const Pack* x, Pack* y) const {
-    const int p = order();
-    for (int i = first; i < p; ++i) y[i] = 0.0;
-    for (int j = first; j < p; ++j) {
-      const Pack* column = a + j * p;
-      const Pack xj = x[j];
-      Pack total = column[j] * xj;
-      for (int i = j + 1; i < p; ++i) {
-        total += column[i] * x[i];
-        y[i] += column[i] * xj;
-      }
-      y[j] += total;
-    }
-  }
-
-  // Leaves the vector of reflection k below the diagonal of column k.
-  CORRMAX_INLINE void tridiagonalise() {
-    const int p = order();
-    for (int k = 0; k < p - 2; ++k) {
-      Pack* v = &entry(0, k);
-      Pack squared_norm = 0.0;
-      for (int i = k + 1; i < p; ++i) squared_norm += v[i] * v[i];
-      const Pack norm = sqrt(squared_norm), image = select(v[k + 1] < 0.0, norm, -norm);
-      reflector_scale_[k] = 1.0 / max(squared_norm - v[k + 1] * image, 1e-280);
-      off_diagonal_[k] = image;
-      v[k + 1] -= image;
-      reflect_both_sides(k, matrix_.data());
-    }
-    if (p > 1) off_diagonal_[p - 2] = entry(p - 1, p - 2);
-  }
-
-  CORRMAX_INLINE void reflect(int k, Pack* x) {
-    const Pack* v = &entry(0, k);
-    Pack along = 0.0;
-    for (int i = k + 1; i < order(); ++i) along += v[i] * x[i];
-    along *= reflector_scale_[k];
-    for (int i = k + 1; i < order(); ++i) x[i] -= along * v[i];
-  }
-
-  // H A H on the lower triangle of the block of A past row and column k.
-  CORRMAX_INLINE void reflect_both_sides(int k, Pack* a) {
-    if (!Fixed) control_.check();
-    const int p = order();
-    const Pack* v = &entry(0, k);
-    const Pack scale = reflector_scale_[k];
-    Pack* y = scratch_.data();
-    multiply_symmetric(a, k + 1, v, y);
-    Pack along = 0.0;
-    for (int i = k + 1; i < p; ++i) {
-      y[i] *= scale;
-      along += y[i] * v[i];
-    }
-    along *= scale * 0.5;
-    for (int i = k + 1; i < p; ++i) y[i] -= along * v[i];
-    for (int j = k + 1; j < p; ++j) {
-      Pack* column = a + j * p;
-      const Pack vj = v[j], yj = y[j];
-      for (int i = j; i < p; ++i) column[i] = column[i] - v[i] * yj - y[i] * vj;
     }
   }
 
@@ -222,11 +197,10 @@ class InverseSqrt {
     return lanes_where_not(above);
   }
 
-  int order_;
-  const Control& control_;
   std::vector<RationalRule> rules_;
-  std::vector<Pack> matrix_, off_diagonal_, reflector_scale_, scratch_, pivots_;
-  std::vector<Pack> root_;  // T^(-1/2); like matrix_, the lower triangle, column-major
+  const RationalRule* rule_ = nullptr;
+  std::vector<Pack> root_;  // of a fixed order, the lower triangle of T^(-1/2)
+  std::vector<Pack> pivots_, solved_;
 };
 
 CORRMAX_TARGET_END

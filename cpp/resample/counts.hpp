@@ -32,6 +32,10 @@ class Counts {
     return words_.empty() ? widen(&bytes_[row * kLanes]) : widen(&words_[row * kLanes]);
   }
 
+  CORRMAX_INLINE double at(Index row, int lane) const {
+    return words_.empty() ? bytes_[row * kLanes + lane] : words_[row * kLanes + lane];
+  }
+
   CORRMAX_INLINE void set(Index row, const Pack& counts) {
     for (int lane = 0; lane < kLanes; ++lane) {
       if (words_.empty()) {

@@ -3,9 +3,11 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <vector>
 
 #include "resample/counts.hpp"
+#include "resample/gram_sums.hpp"
 #include "resample/job.hpp"
 #include "resample/parallel.hpp"
 
@@ -21,12 +23,17 @@ class FeatureSums {
         weights_(kBlockRows),
         ones_(kBlockRows, 1.0),
         tile_(kTile * kStride) {
-    if (sample.size * n_features_ <= kCachedValues) fill_cache();
+    if (sample.size * n_features_ <= kCachedValues) {
+      fill_cache();
+    } else if (GramSums::suits(sample)) {
+      by_lane_.reset(new GramSums(sample, control));
+    }
   }
 
   const Pack* sums() const { return sums_.data(); }
 
   void compute(const Counts& counts) {
+    if (by_lane_) return by_lane_->compute(counts, sums_.data());
     const double* cached = cache_.data();
     for (Index first = 0; first < sample_.size && n_features_ > 0; first += kBlockRows) {
       control_.check();
@@ -115,6 +122,7 @@ class FeatureSums {
   Index n_features_;
   std::vector<Pack> sums_, weights_;
   std::vector<double> ones_, tile_, cache_;
+  std::unique_ptr<GramSums> by_lane_;
 };
 
 CORRMAX_TARGET_END

@@ -85,8 +85,7 @@ class Arguments {
 
 // Row-major, with one column per resample. Not initialised.
 struct Matrix {
-  Matrix(Index n_rows = 0, Index n_columns = 0)
-      : rows(n_rows), columns(n_columns), data(new double[n_rows * n_columns]) {}
+  Matrix(Index n_rows = 0, Index n_columns = 0);
   Index rows, columns;
   std::unique_ptr<double[]> data;
 };

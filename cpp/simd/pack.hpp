@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstddef>
 #include <cstdint>
 #include <cstring>
 
@@ -95,6 +96,12 @@ CORRMAX_INLINE Mask operator&(const Mask& a, const Mask& b) {
   return result;
 }
 
+CORRMAX_INLINE Mask operator~(const Mask& a) {
+  Mask result;
+  CORRMAX_EACH_PART result.part[i] = ~a.part[i];
+  return result;
+}
+
 CORRMAX_INLINE Pack select(const Mask& mask, const Pack& yes, const Pack& no) {
   Pack result;
   CORRMAX_EACH_PART {
@@ -135,10 +142,15 @@ CORRMAX_INLINE Pack max(const Pack& a, const Pack& b) {
   CORRMAX_EACH_PART result.part[i] = _mm256_max_pd(a.part[i], b.part[i]);
   return result;
 }
+CORRMAX_INLINE Pack min(const Pack& a, const Pack& b) {
+  Pack result;
+  CORRMAX_EACH_PART result.part[i] = _mm256_min_pd(a.part[i], b.part[i]);
+  return result;
+}
 #else
 CORRMAX_INLINE Pack max(const Pack& a, const Pack& b) { return select(a > b, a, b); }
-#endif
 CORRMAX_INLINE Pack min(const Pack& a, const Pack& b) { return select(a < b, a, b); }
+#endif
 CORRMAX_INLINE Pack abs(const Pack& a) { return max(-a, a); }
 
 CORRMAX_INLINE Pack sqrt(const Pack& a) {
@@ -157,6 +169,14 @@ CORRMAX_INLINE Pack load(const double* values) {
   Pack result;
   CORRMAX_EACH_PART std::memcpy(&result.part[i], values + i * kRegisterLanes, kRegisterBytes);
   return result;
+}
+
+// With zeros past the first `count` lanes.
+CORRMAX_INLINE Pack load_first(const double* values, std::ptrdiff_t count) {
+  if (count >= kLanes) return load(values);
+  double padded[kLanes] = {};
+  std::memcpy(padded, values, size_t(count) * sizeof(double));
+  return load(padded);
 }
 
 // Writes the lanes of the mask one after another, and returns their end. Needs room for them all.

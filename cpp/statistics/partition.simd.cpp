@@ -9,15 +9,12 @@
 //   min_distinct_rows  and so is one with fewer different rows
 //   variables          optional, with the other arguments of reference/adjusted_fit.hpp. A contrast
 //                      then has a number for every column, and W one for each of these.
-#include <limits>
+#include <algorithm>
 
 #include "linalg/inverse_sqrt.hpp"
 #include "resample/engine.hpp"
-#include "simd/logarithm.hpp"
+#include "statistics/partition_views.hpp"
 #include "statistics/reference/adjusted_fit.hpp"
-
-CORRMAX_CHOICES(View, kComponent, kLogContribution, kLogitShare, kDirection, kProductWithPartner,
-                kViews)
 
 CORRMAX_TARGET_BEGIN
 namespace {
@@ -27,44 +24,87 @@ int count_variables(const Job& job, const Arguments& arguments) {
   return job.samples[0].n_columns;
 }
 
-template <int Fixed>
-class PartitionKernel final : public Kernel {
+template <class Entry>
+CORRMAX_INLINE void multiply_transposed(const Entry* matrix, const Pack* x, int p, Pack* result) {
+  int i = 0;
+  for (; i + 3 <= p; i += 3) {  // three sums at once, so that no addition waits
+    Pack first = 0.0, second = 0.0, third = 0.0;
+    for (int j = 0; j < p; ++j) {
+      first += x[j] * matrix[j * p + i];
+      second += x[j] * matrix[j * p + i + 1];
+      third += x[j] * matrix[j * p + i + 2];
+    }
+    result[i] = first;
+    result[i + 1] = second;
+    result[i + 2] = third;
+  }
+  for (; i < p; ++i) {
+    Pack total = 0.0;
+    for (int j = 0; j < p; ++j) total += x[j] * matrix[j * p + i];
+    result[i] = total;
+  }
+}
+
+// All that does not depend on the number of variables, so that it is compiled once.
+class PartitionState : public Kernel {
  public:
-  PartitionKernel(const Job& job, const Arguments& arguments, const Control& control)
+  Index width(bool second_level) const override {
+    return n_contrasts_ * p_ * (second_level ? views_.count() : 1);
+  }
+
+  Index min_distinct_rows() const override { return min_rows_; }
+  bool needs_counts() const override { return adjusted_ && adjusted_->needs_counts(); }
+
+ protected:
+  __attribute__((noinline)) PartitionState(const Job& job, const Arguments& arguments,
+                                           const Control& control, bool is_fixed)
       : control_(control),
+        p_(count_variables(job, arguments)),
         n_groups_(int(job.samples.size())),
-        root_(count_variables(job, arguments), control),
         contrasts_(arguments.array("contrasts")),
         rotation_(arguments.array("rotation")),
-        views_(arguments.array("views")),
         floor_(arguments.number("eigenvalue_floor")),
         min_rows_(Index(arguments.number("min_distinct_rows"))),
         contrast_size_(job.samples[0].n_columns + n_groups_),
         n_contrasts_(Index(contrasts_.size()) / contrast_size_),
-        means_(n_groups_ * p()),
-        scales_(p()),
-        scratch_(p()),
-        matrix_(n_contrasts_ > p() ? p() * p() : 0),
-        components_(job.n_inner > 0 ? n_contrasts_ * p() : 0),
-        logs_(p()) {
+        views_(arguments.array("views"), n_contrasts_, p_),
+        means_(n_groups_ * p_),
+        scales_(p_),
+        scratch_(p_),
+        matrix_(n_contrasts_ > (is_fixed ? p_ : std::max(p_ / 3, 2)) ? p_ * p_ : 0),
+        components_(job.n_inner > 0 ? n_contrasts_ * p_ : 0) {
     const int m = job.samples[0].n_columns;
     for (const Sample& sample : job.samples) {
       require(Index(sample.features.size()) == m * (m + 3) / 2, "wrong number of features");
     }
-    require(rotation_.empty() || Index(rotation_.size()) == p() * p(), "rotation is not p x p");
-    for (const double view : views_) {
-      require(view >= 0 && view < int(kViews), "unknown view");
-      require(int(view) != kProductWithPartner || n_contrasts_ % 2 == 0, "unpaired contrast");
-    }
+    require(rotation_.empty() || Index(rotation_.size()) == p_ * p_, "rotation is not p x p");
     if (arguments.has("variables")) adjusted_.reset(new AdjustedFit(job, arguments, control));
   }
 
-  Index width(bool second_level) const override {
-    return n_contrasts_ * p() * (second_level ? Index(views_.size()) : 1);
+  __attribute__((noinline)) ~PartitionState() override = default;
+
+  __attribute__((noinline)) void rotate(Pack* w) {
+    for (int j = 0; j < p_; ++j) scratch_[j] = w[j];
+    multiply_transposed(rotation_.data(), scratch_.data(), p_, w);
   }
 
-  Index min_distinct_rows() const override { return min_rows_; }
-  bool needs_counts() const override { return is_adjusted() && adjusted_->needs_counts(); }
+  const Control& control_;
+  int p_, n_groups_;
+  const std::vector<double>&contrasts_, &rotation_;
+  double floor_;
+  Index min_rows_, contrast_size_, n_contrasts_;
+  Views views_;
+  std::vector<Pack> means_, scales_, scratch_;
+  std::vector<Pack> matrix_;  // R^(-1/2), if there are enough contrasts to repay forming it
+  std::vector<Pack> components_;
+  std::unique_ptr<AdjustedFit> adjusted_;
+};
+
+template <int Fixed>
+class PartitionKernel final : public PartitionState {
+ public:
+  PartitionKernel(const Job& job, const Arguments& arguments, const Control& control)
+      : PartitionState(job, arguments, control, Fixed > 0), root_(p_, control) {}
 
   LaneSet evaluate(const Resample* groups, bool second_level, Pack* values) override {
     const LaneSet degenerate =
@@ -75,18 +115,13 @@ class PartitionKernel final : public Kernel {
       control_.check();
       find_components(&contrasts_[c * contrast_size_], components + c * p());
     }
-    if (second_level) {
-      for (const double view : views_) {
-        for (Index c = 0; c < n_contrasts_; ++c, values += p()) write_view(View(view), c, values);
-      }
-    }
+    if (second_level) views_.write(components, values);
     return degenerate;
   }
 
  private:
   // A scatter below this part of the raw sum of squares is rounding error.
   static constexpr double kConstant = 1e-12;
-  static constexpr double kTiny = std::numeric_limits<double>::min();
 
   CORRMAX_INLINE int p() const { return root_.order(); }
   CORRMAX_INLINE bool is_adjusted() const { return !Fixed && adjusted_; }
@@ -148,63 +183,12 @@ class PartitionKernel final : public Kernel {
     if (matrix_.empty()) {
       root_.apply(w);
     } else {
-      multiply(matrix_.data(), w);
+      multiply_transposed(matrix_.data(), z, p(), w);
     }
-    if (!rotation_.empty()) {
-      for (int j = 0; j < p(); ++j) scratch_[j] = w[j];
-      multiply(rotation_.data(), w);
-    }
+    if (!rotation_.empty()) rotate(w);
   }
 
-  // result = matrix' * scratch_
-  template <class Entry>
-  CORRMAX_INLINE void multiply(const Entry* matrix, Pack* result) const {
-    for (int i = 0; i < p(); ++i) {
-      Pack total = 0.0;
-      for (int j = 0; j < p(); ++j) total += scratch_[j] * matrix[j * p() + i];
-      result[i] = total;
-    }
-  }
-
-  CORRMAX_INLINE Pack squared_length(const Pack* w) const {
-    Pack total = 0.0;
-    for (int j = 0; j < p(); ++j) total += w[j] * w[j];
-    return total;
-  }
-
-  void write_view(View view, Index contrast, Pack* values) {
-    const Pack* w = &components_[contrast * p()];
-    LogOfRatio* logs = logs_.data();
-    if (view == kComponent) {
-      for (int j = 0; j < p(); ++j) values[j] = w[j];
-    } else if (view == kLogContribution) {
-      for (int j = 0; j < p(); ++j) logs[j] = LogOfRatio(max(w[j] * w[j], kTiny), 1.0);
-      for (int j = 0; j < p(); ++j) values[j] = logs[j].value();
-    } else if (view == kLogitShare) {
-      const Pack total = squared_length(w), least = max(total * 0x1p-53, 4 * kTiny);
-      for (int j = 0; j < p(); ++j) {
-        const Pack square = w[j] * w[j];
-        logs[j] = LogOfRatio(max(square, kTiny), max(total - square, least));
-      }
-      for (int j = 0; j < p(); ++j) values[j] = logs[j].value();
-    } else if (view == kDirection) {
-      const Pack weight = 1.0 / sqrt(squared_length(w));
-      for (int j = 0; j < p(); ++j) values[j] = w[j] * weight;
-    } else {
-      const Pack* partner = &components_[(contrast ^ 1) * p()];
-      for (int j = 0; j < p(); ++j) values[j] = w[j] * partner[j];
-    }
-  }
-
-  const Control& control_;
-  int n_groups_;
   InverseSqrt<Fixed> root_;
-  const std::vector<double>&contrasts_, &rotation_, &views_;
-  double floor_;
-  Index min_rows_, contrast_size_, n_contrasts_;
-  std::vector<Pack> means_, scales_, scratch_, matrix_, components_;
-  std::vector<LogOfRatio> logs_;
-  std::unique_ptr<AdjustedFit> adjusted_;
 };
 
 // Past twelve variables the sums take most of the time.

@@ -103,10 +103,7 @@ class LimitsWorker final : public Worker {
   Pack* row(Index c, Index j) const { return &rows_[(c * width_ + j) * n_packs_]; }
 
   CORRMAX_INLINE Pack read(const double* draws, Index k) const {
-    if ((k + 1) * kLanes <= at_.n_draws) return load(draws + k * kLanes);
-    double padded[kLanes] = {};
-    std::copy(draws + k * kLanes, draws + at_.n_draws, padded);
-    return load(padded);
+    return load_first(draws + k * kLanes, at_.n_draws - k * kLanes);
   }
 
   void copy(Index c, Index variable, Index j) {

@@ -14,13 +14,13 @@ CORRMAX_TARGET_BEGIN
 class Tail {
  public:
   explicit Tail(Index size)
-      : kept_(size + kLanes), sorted_(size), buckets_(size), ends_(size + 1) {}
+      : kept_(size + 2 * kLanes), sorted_(size), buckets_(size), ends_(size + 1) {}
 
   // Keeps the values of sign * row that are at most the bound. NaN never is.
-  CORRMAX_INLINE void keep(const Pack* row, Index n_packs, double sign, double bound) {
+  CORRMAX_INLINE void keep(const double* row, Index n_packs, double sign, double bound) {
     double* next = kept_.data();
     for (Index k = 0; k < n_packs; ++k) {
-      const Pack value = row[k] * sign;
+      const Pack value = load(row + k * kLanes) * sign;
       next = append(next, value, value <= bound);
     }
     count_ = next - kept_.data();
@@ -97,7 +97,10 @@ class Tail {
 class TailQuantiles {
  public:
   explicit TailQuantiles(Index n_draws)
-      : n_(n_draws), n_packs_((n_draws + kLanes - 1) / kLanes), tails_{Tail(n_), Tail(n_)} {}
+      : n_(n_draws),
+        n_packs_((n_draws + kLanes - 1) / kLanes),
+        outer_(n_ + 3 * kLanes),
+        tails_{Tail(n_), Tail(n_)} {}
 
   // Rank (N + 1) q, interpolated and clamped, as in _intervals/quantiles.py. NaN is left out, and
   // must fill the row's last pack.
@@ -108,15 +111,15 @@ class TailQuantiles {
       const int side = probabilities[k] >= 0.5;
       needed[side] = std::max(needed[side], side ? n - place.below : place.above + 1);
     }
-    const bool from_tails = !has_nan(row) && fill(row, 0, needed[0]) && fill(row, 1, needed[1]);
+    const bool from_tails = fill_tails(row, needed);
     if (!from_tails) {
-      tails_[0].keep(row, n_packs_, 1, std::numeric_limits<double>::infinity());
+      tails_[0].keep(reinterpret_cast<const double*>(row), n_packs_, 1, kInfinity);
       tails_[0].arrange();
       n = tails_[0].count();
     }
     for (Index k = 0; k < count; ++k) {
       if (n == 0) {
-        result[k] = std::numeric_limits<double>::quiet_NaN();
+        result[k] = kNaN;
         continue;
       }
       const Place place = locate(probabilities[k], n);
@@ -129,6 +132,9 @@ class TailQuantiles {
   }
 
  private:
+  static constexpr double kInfinity = std::numeric_limits<double>::infinity();
+  static constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+
   struct Place {
     Index below, above;
     double weight;
@@ -142,45 +148,51 @@ class TailQuantiles {
     return {below, weight < 1e-9 ? below : below + 1, weight};
   }
 
-  bool has_nan(const Pack* row) const {
-    Pack sums[2] = {0.0, 0.0};
-    const Index whole = n_ / kLanes;
-    for (Index k = 0; k + 1 < whole; k += 2) {
-      sums[0] += row[k];
-      sums[1] += row[k + 1];
+  // Whatever the distribution, the least of m draws has about 1 / (m + 1) of them below it. So
+  // the mean of some such minima is a bound that keeps about that part.
+  CORRMAX_INLINE double bound_of(const Pack* row, Index m, double sign) const {
+    const Index n_sets = std::min<Index>((n_ / kLanes) / m, 16);
+    Pack total = 0.0;
+    for (const Pack* set = row; set < row + n_sets * m; set += m) {
+      Pack least = set[0] * sign;
+      for (Index k = 1; k < m; ++k) least = min(set[k] * sign, least);
+      total += least;
     }
-    double total = 0;
-    for (Index i = whole / 2 * 2 * kLanes; i < n_; ++i) total += row[i / kLanes][int(i % kLanes)];
-    const Pack sum = sums[0] + sums[1] + total;
-    return lanes_where_not(sum <= sum) != 0;
+    double bound = 0;
+    for (int lane = 0; lane < kLanes; ++lane) bound += total[lane];
+    return bound / double(n_sets * kLanes);
   }
 
-  // Whatever the distribution, the least of m draws has about 1 / (m + 1) of them below it. So
-  // the mean of some such minima is a bound that keeps a little more than is needed.
-  bool fill(const Pack* row, int side, Index needed) {
-    if (needed == 0) return true;
-    const double sign = side ? -1 : 1, part = double(needed) / double(n_);
-    for (Index m = Index(1 / (1.35 * part + 0.015)) - 1; m >= 2; m /= 2) {
-      const Index n_sets = std::min<Index>((n_ / kLanes) / m, 16);
-      if (n_sets == 0) continue;
-      Pack total = 0.0;
-      for (const Pack* set = row; set < row + n_sets * m; set += m) {
-        Pack least = set[0] * sign;
-        for (Index k = 1; k < m; ++k) least = min(set[k] * sign, least);
-        total += least;
+  // Copies to outer_ all that is not strictly between the limits, NaN too. Returns how much.
+  CORRMAX_INLINE Index keep_outside(const Pack* row, double low, double high) {
+    double* next = outer_.data();
+    for (Index k = 0; k < n_packs_; ++k) {
+      next = append(next, row[k], ~((row[k] > low) & (row[k] < high)));
+    }
+    std::fill_n(next, kLanes, kNaN);
+    return next - outer_.data() - (n_packs_ * kLanes - n_);
+  }
+
+  // False if the row has NaN, or if no bounds keep enough.
+  bool fill_tails(const Pack* row, const Index* needed) {
+    const double part = double(std::max(needed[0], needed[1])) / double(n_);
+    for (Index m = std::min(Index(1 / (1.35 * part + 0.015)) - 1, n_ / kLanes); m >= 2; m /= 2) {
+      const double bounds[2] = {bound_of(row, m, 1), bound_of(row, m, -1)};
+      if (!(bounds[0] < -bounds[1])) return false;
+      const Index count = keep_outside(row, bounds[0], -bounds[1]);
+      for (int side = 0; side < 2; ++side) {
+        tails_[side].keep(outer_.data(), (count + kLanes - 1) / kLanes, 1 - 2 * side, bounds[side]);
       }
-      double bound = 0;
-      for (int lane = 0; lane < kLanes; ++lane) bound += total[lane] / double(n_sets * kLanes);
-      tails_[side].keep(row, n_packs_, sign, bound);
-      if (tails_[side].count() >= needed) {
-        tails_[side].arrange();
-        return true;
-      }
+      if (tails_[0].count() + tails_[1].count() < count) return false;
+      if (tails_[0].count() < needed[0] || tails_[1].count() < needed[1]) continue;
+      for (int side = 0; side < 2; ++side) tails_[side].arrange();
+      return true;
     }
     return false;
   }
 
   Index n_, n_packs_;
+  std::vector<double> outer_;  // both tails together
   Tail tails_[2];
 };
 

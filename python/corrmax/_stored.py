@@ -49,7 +49,7 @@ class Stored:
 def freeze(value: _Value) -> _Value:
     if isinstance(value, np.ndarray):
         value.setflags(write=False)
-    elif isinstance(value, tuple) and not (value and isinstance(value[0], str)):
+    elif isinstance(value, tuple) and not (value and isinstance(value[0], str | int)):
         for item in value:
             freeze(item)
     return value

@@ -16,6 +16,7 @@ from corrmax._input.table import Table, as_table, from_parts
 from corrmax._stored import Stored
 
 OMIT_REMEDY = 'Fill it in, or use nan_policy="omit" to drop incomplete rows.'
+_CACHED_VALUES = 2**16
 
 
 class Variables(NamedTuple):
@@ -82,13 +83,22 @@ def require_size(table: Table, argument: str) -> None:
     caps.require_variables(p, argument)
 
 
+def side_by_side(columns: Sequence[Floats]) -> Floats:
+    """A new column-major matrix."""
+    n, step = len(columns[0]), max(_CACHED_VALUES // len(columns), 512)
+    if n <= step or columns[0].flags.contiguous:
+        return np.array(columns, dtype=np.float64).T
+    values = np.empty((n, len(columns)), order="F")
+    for first in range(0, n, step):  # views of an array's rows share its cache lines
+        for j, column in enumerate(columns):
+            values[first : first + step, j] = column[first : first + step]
+    return values
+
+
 def float_matrix(table: Table, argument: str) -> Floats:
     """A new column-major matrix, with NaN for missing values."""
     require_size(table, argument)
-    values = np.empty(table.shape, order="F")
-    for j in range(table.shape[1]):
-        values[:, j] = float_column(table, j, argument)
-    return values
+    return side_by_side([float_column(table, j, argument) for j in range(table.shape[1])])
 
 
 def to_matrix(

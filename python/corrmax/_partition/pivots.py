@@ -15,7 +15,6 @@ from corrmax._resampling.plan import Plan
 PIVOTED = (COMPONENT, CONTRIBUTION, DIRECTION, SHARE)
 
 _THREADED_VALUES = 2**18  # fewer take less time than starting a thread
-_NO_FEATURES = np.empty((0, 2), dtype=np.int64)
 
 
 class Reader(NamedTuple):
@@ -54,7 +53,7 @@ class Pivots(NamedTuple):
             "trust": self.trust,
             "probabilities": probabilities,
         }
-        flat = engine.Sample(self.resampled.reshape(-1, 1), self.resampled.size, _NO_FEATURES)
+        flat = engine.Sample(self.resampled.reshape(-1, 1), self.resampled.size)
         is_large = n_cases * p * self.resampled.shape[-1] > _THREADED_VALUES
         threads = Plan(workers=plan.workers if is_large else 1)
         found = engine.run("partition_limits", [flat], arguments, threads, report)

@@ -13,7 +13,6 @@ import numpy as np
 from corrmax._base.messages import counted, listing
 from corrmax._base.types import Floats, Integers
 from corrmax._reference.fit import Fit
-from corrmax._reference.forms import CASE
 from corrmax._reference.law import Law
 
 _LEVEL = 0.01
@@ -25,7 +24,7 @@ _SERIAL = 0.1
 _UNEQUAL = 1.1  # times the mean of T², or its reciprocal
 _FEWEST_ROWS = 10
 _ALONE = 1e-6  # a row that alone sets a covariate's slope has no residual
-_BLOCK_VALUES = 2**16
+_ENOUGH_ROWS = 4000  # to measure a skewness or a serial correlation that matters
 
 
 class Caution(str):
@@ -40,30 +39,31 @@ class _Inside(NamedTuple):
 
     parts: Floats  # of the determinant, that each holds: Beta(k/2, (ν - k)/2) for normal rows
     law: Law
-    serial: float  # the components' correlation between neighbouring rows
-    cubes: Floats  # the sum of them for each component, and for each plain z-score
-    pull: Floats  # the sum of W times D²
+    # Of evenly spaced rows, with 0 in any gaps: W, the plain z-scores, and the next row's W.
+    components: Floats
+    z: Floats
+    following: Floats
 
 
 def _inside(fit: Fit) -> _Inside:
-    group = fit.groups[0]
+    group, step = fit.groups[0], -(-fit.sizes[0] // _ENOUGH_ROWS)
     assert group.rows is not None
-    step, parts, laws = max(_BLOCK_VALUES // fit.p, 2), [], []
-    lagged, total, cubes, pull = 0.0, 1e-300, np.zeros(2 * fit.p), np.zeros(fit.p)
-    for first in range(0, group.n, step):
-        differences = group.rows[first : first + step] - group.mean
-        residuals = fit.residuals(differences)
-        law, w = fit.law(CASE, residuals, fit.leverage(differences)), fit.components(residuals)
-        both = np.concatenate([w, residuals / fit.sd], axis=1)
-        both = both if fit.counts is None else np.nan_to_num(both)
-        w, squares = both[:, : fit.p], both * both
-        squared = squares[:, : fit.p].sum(axis=1)
-        parts.append(squared / (law.degrees * np.maximum(1 - 1 / law.precision, _ALONE)))
-        laws.append((slice(first, first + step), law))
-        lagged, total = lagged + np.einsum("ij,ij", w[1:], w[:-1]), total + squared.sum()
-        cubes, pull = cubes + np.einsum("ij,ij->j", squares, both), pull + squared @ w
-    law = laws[0][1] if fit.counts is None else Law.gather(group.n, laws)
-    return _Inside(np.concatenate(parts), law, float(lagged / total), cubes, pull)
+
+    def measure(rows: Floats) -> tuple[Floats, Floats]:
+        residuals = fit.residuals(rows - group.mean)
+        w, z = fit.components(residuals), residuals / fit.sd
+        return (w, z) if fit.counts is None else (np.nan_to_num(w), np.nan_to_num(z))
+
+    w, z = measure(group.rows[::step])
+    following = w[1:] if step == 1 else measure(group.rows[1::step])[0]
+    squared, law = fit.own_distances
+    parts = squared / (law.degrees * np.maximum(1 - 1 / law.precision, _ALONE))
+    return _Inside(parts, law, w, z, following)
+
+
+def _serial_correlation(inside: _Inside) -> float:
+    w, following = inside.components, inside.following
+    return float(np.vdot(w[: len(following)], following) / (np.vdot(w, w) + 1e-300))
 
 
 def _is_lopsided(inside: _Inside) -> bool:
@@ -73,10 +73,13 @@ def _is_lopsided(inside: _Inside) -> bool:
     """
     from scipy.special import chdtri
 
-    n, p = len(inside.parts), len(inside.pull)
-    skewness, pull = np.abs(inside.cubes).max() / n, inside.pull @ inside.pull / n**2
+    w, (n, p) = inside.components, inside.components.shape
+    both = np.concatenate([w, inside.z], axis=1)
+    squares = both * both
+    skewness = np.abs(np.einsum("ij,ij->j", squares, both)).max() / n
+    pull = squares[:, :p].sum(axis=1) @ w / n  # the mean of D² times W
     in_one = skewness > max(_SKEW, _VERY_SURE * math.sqrt(6 / n))
-    return bool(in_one or pull > max(_SKEW**2, chdtri(p, _LEVEL / 5) * 2 * (p + 2) / n))
+    return bool(in_one or pull @ pull > max(_SKEW**2, chdtri(p, _LEVEL / 5) * 2 * (p + 2) / n))
 
 
 def _outliers(parts: Floats, law: Law) -> Integers:
@@ -116,7 +119,7 @@ def of_rows(
     if null == "blocks" or fit.groups[0].rows is None or fit.sizes[0] < _FEWEST_ROWS:
         return []
     inside = _inside(fit)
-    parts, law, serial = inside[:3]
+    parts, law, serial = inside.parts, inside.law, _serial_correlation(inside)
     notes: list[str] = []
     if _is_serial(serial, fit):
         remedy = (

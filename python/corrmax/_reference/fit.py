@@ -12,9 +12,12 @@ from corrmax._linalg.symmetric import symmetric_power, to_correlation
 from corrmax._reference.forms import CASE, Form
 from corrmax._reference.law import Law
 from corrmax._reference.scaling import Group, Scaling, degrees_of_freedom, pooled_covariance
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
 _CERTAIN = 1e-100  # stands for the variance of a mean that is not estimated
+_HERE = Plan(workers=1)
 
 
 def by_pattern(observed: Booleans) -> Iterator[tuple[Integers, Integers]]:
@@ -197,16 +200,41 @@ class Fit(Stored, tag="reference_fit"):
         error = leverage + (of_means if form.estimates_mean else _CERTAIN)
         return Law(1 / (form.n_individuals + error), 1 / error, degrees, k, leverage)
 
-    def distances(self, values: Floats) -> tuple[Floats, Law]:
-        """D² of new cases, given in the data's own units."""
-        differences = self.differences(values)
+    def _complete_distances(self, rows: Floats, scaling: Scaling) -> Floats | None:
+        """D² in one pass over the rows, if they have no gaps and need no covariates."""
+        if self.n_covariates or not len(rows):
+            return None
+        arguments = {
+            "factor": scaling.factor,
+            "centre": scaling.centres[0] * scaling.factor,
+            "mean": self.groups[0].mean * scaling.scale,
+            "matrix": self.whitening.T / scaling.scale,
+        }
+        (squared,) = engine.run("distances", [engine.Sample(rows, len(rows))], arguments, _HERE)[0]
+        return None if np.isnan(squared).any() else squared
+
+    def distances(self, values: Floats, scaling: Scaling | None = None) -> tuple[Floats, Law]:
+        """D² of cases given in the data's own units, or in those of another `scaling`."""
+        scaling = scaling or self.scaling
+        assert scaling is not None
+        if (squared := self._complete_distances(values, scaling)) is not None:
+            return squared, self.law(CASE, values[:1])
+        differences = scaling.difference(values, scaling.centres[0]) - self.groups[0].mean
         residuals = self.residuals(differences)
         with np.errstate(over="ignore", invalid="ignore"):
             squared = sum_of_squares(self.components(residuals))
         return squared, self.law(CASE, residuals, self.leverage(differences))
 
+    @cached_property
+    def own_distances(self) -> tuple[Floats, Law]:
+        """Those of the rows that it was fitted to, as if they were new."""
+        rows = self.groups[0].rows
+        assert rows is not None
+        ones = np.ones(rows.shape[1])
+        return self.distances(rows, Scaling(ones, np.zeros((1, len(ones))), ones))
+
     def measure(self, values: Floats) -> Measured:
-        """The same, with their components."""
+        """Cases in the data's own units, with their components."""
         differences = self.differences(values)
         residuals = self.residuals(differences)
         law = self.law(CASE, residuals, self.leverage(differences))

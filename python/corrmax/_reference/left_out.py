@@ -35,7 +35,6 @@ class Distances(NamedTuple):
 class _Update(NamedTuple):
     """Leaving out a row of leverage h and residual e takes e e' / (1 - h) from the scatter."""
 
-    residuals: Floats
     remaining: Floats  # 1 - h
     distances: Distances
     refitted: Integers  # the rows for which it does not serve
@@ -98,25 +97,28 @@ class LeftOut(Stored, tag="left_out_rows"):
             if not isinstance(fit := self.fit_without(rows[places[0]]), str):
                 yield places, fit
 
-    def _update(self, rows: Integers | slice, used: Integers | None) -> _Update:
+    def _update(self, squared: Floats, law: Law, kept: Booleans) -> _Update:
+        """From the distances of rows under the fit that includes them."""
         fit = self.fit
-        components, z, law = fit.measure(self._only(rows, used))
-        remaining = np.broadcast_to(1 - 1 / law.precision, len(z))
+        remaining = np.broadcast_to(1 - 1 / law.precision, len(squared))
         with np.errstate(divide="ignore", invalid="ignore"):
-            taken = sum_of_squares(components) / law.degrees / remaining  # of the determinant
+            taken = squared / law.degrees / remaining  # of the determinant
             squared = (law.degrees - 1) * taken / (remaining * (1 - taken))
             error = np.divide(1, 1 - 1 / law.precision) - 1
             leverage = error - 1 / (fit.sizes[0] - 1) if fit.n_covariates else 0.0
             own = Law(1 / (1 + error), 1 / error, law.degrees - 1, law.n_variables, leverage)
-        serves = self.kept[rows] & (remaining > _FRAGILE) & (1 - taken > _FRAGILE)
-        return _Update(z * fit.sd, remaining, Distances(squared, own), np.flatnonzero(~serves))
+        serves = kept & (remaining > _FRAGILE) & (1 - taken > _FRAGILE)
+        return _Update(remaining, Distances(squared, own), np.flatnonzero(~serves))
 
     def distances(self, used: Integers | None = None) -> Distances:
         """Of every row, on those of the `used` variables that it has."""
         everything = np.arange(len(self.values))
         squared, rest, laws = np.full(len(everything), np.nan), everything, []
         if self._can_update:
-            update = self._update(slice(None), used)
+            if used is None and self.kept.all():
+                update = self._update(*self.fit.own_distances, self.kept)
+            else:
+                update = self._update(*self.fit.distances(self._only(slice(None), used)), self.kept)
             if not len(rest := update.refitted):
                 return update.distances
             squared, laws = update.distances.squared, [(everything, update.distances.law)]
@@ -131,26 +133,26 @@ class LeftOut(Stored, tag="left_out_rows"):
         components, z = np.full((2, len(rows), self.fit.p), np.nan)
         rest = np.arange(len(rows))
         if self._can_update and len(rows):
-            update = self._update(rows, used)
+            inside, inside_z, law = self.fit.measure(self._only(rows, used))
+            update = self._update(sum_of_squares(inside), law, self.kept[rows])
             rest, updated = update.refitted, np.setdiff1d(rest, update.refitted)
             columns = np.arange(self.fit.p) if used is None else used
             if len(updated):
                 cells = np.ix_(updated, columns)
-                components[cells], z[cells] = self._updated(update, updated, columns)
+                residuals, remaining = (inside_z * self.fit.sd)[cells], update.remaining[updated]
+                components[cells], z[cells] = self._updated(residuals, remaining, columns)
         for places, fit in self._refits(rows[rest]):
             own = rest[places]
             components[own], z[own], _ = fit.measure(self._only(rows[own], used))
         return components, z
 
     def _updated(
-        self, update: _Update, places: Integers, columns: Integers
+        self, residuals: Floats, remaining: Floats, columns: Integers
     ) -> tuple[Floats, Floats]:
         degrees = self.fit.sizes[0] - 1 - self.fit.n_covariates
-        rows = np.column_stack(
-            [update.residuals[np.ix_(places, columns)], update.remaining[places]]
-        )
+        rows = np.column_stack([residuals, remaining])
         scatter = degrees * self.fit.cov[np.ix_(columns, columns)]
-        sample = engine.Sample(rows, len(rows), np.empty((0, 2), dtype=np.int64))
+        sample = engine.Sample(rows, len(rows))
         plan = Plan(workers=None if rows.size > _THREADED_VALUES else 1)
         found = engine.run("left_out", [sample], {"scatter": scatter, "degrees": degrees - 1}, plan)
         components, z = np.split(found.values.T, 2, axis=1)

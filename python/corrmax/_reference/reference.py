@@ -14,7 +14,8 @@ from corrmax._base.formatting import text_table
 from corrmax._base.messages import counted, first_position, listing
 from corrmax._base.paragraphs import wrapped
 from corrmax._base.types import Booleans, Floats, Integers, Rng, TableLike
-from corrmax._input.numeric import omitted_note
+from corrmax._input.columns import is_text
+from corrmax._input.numeric import omitted_note, side_by_side
 from corrmax._input.samples import Moments, warn_of_identifiers
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table, as_table
@@ -316,9 +317,10 @@ def _usable_rows(table: Table, layout: Layout, nan_policy: str) -> tuple[Floats,
 def copied(table: Table) -> Table:
     """A table that shares no memory with the caller's data."""
     labels = None if table._labels is None else table._labels.copy()
-    return table._changed(
-        _columns=tuple(column.copy() for column in table._columns), _labels=labels
-    )
+    if table._columns and not any(map(is_text, table._columns)):
+        return table._changed(_columns=tuple(side_by_side(table._columns).T), _labels=labels)
+    columns = tuple(column.copy() for column in table._columns)
+    return table._changed(_columns=columns, _labels=labels)
 
 
 def own_table(data: TableLike, argument: str) -> Table:

@@ -17,12 +17,13 @@ from corrmax._resampling.plan import Plan
 from corrmax._stored import freeze
 
 ONES = -1  # in a feature, the column of ones
+_NO_FEATURES = np.empty((0, 2), dtype=np.int64)
 
 
 class Sample(NamedTuple):
     columns: Floats  # (size, q); for the normal scheme, F with F F' the covariance
     size: int
-    features: Integers  # pairs of columns whose products are summed
+    features: Integers = _NO_FEATURES  # pairs of columns whose products are summed
     # Each row's cluster, from 0, to draw or leave out whole clusters. Only for a lone sample.
     clusters: Integers | None = None
 
