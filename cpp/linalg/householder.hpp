@@ -4,8 +4,10 @@
 // gets them unrolled.
 #pragma once
 
+#include <memory>
 #include <vector>
 
+#include "linalg/one_tridiagonal.hpp"
 #include "resample/parallel.hpp"
 #include "simd/pack.hpp"
 
@@ -34,7 +36,7 @@ class Householder {
         matrix_(order * order),
         off_diagonal_(order, 0.0),
         reflector_scale_(order),
-        scratch_(2 * order) {}
+        scratch_(order) {}
 
  protected:
   // Leaves the vector of reflection k below the diagonal of column k.
@@ -46,37 +48,12 @@ class Householder {
     if (p > 1) off_diagonal_[p - 2] = matrix_[(p - 2) * p + p - 1];
   }
 
-  // The same for a matrix that outgrows the cache: one pass over it finishes a reflection and
-  // starts the next.
-  void tridiagonalise_in_one_pass() {
-    const int p = order_;
-    Pack *a = matrix_.data(), *y = scratch_.data(), *next_y = y + p;
-    make_reflector(p, 0);
-    multiply_symmetric(a, p, 1, a, y);
-    for (int k = 0; k < p - 3; ++k, std::swap(y, next_y)) {
-      control_.check();
-      const Pack *v = a + k * p, *next_v = v + p;
-      complete_image(p, k, y);
-      update_column(p, k + 1, v, y, a);
-      make_reflector(p, k + 1);
-      for (int i = k + 2; i < p; ++i) next_y[i] = 0.0;
-      for (int j = k + 2; j < p; ++j) {
-        Pack* column = a + j * p;
-        const Pack vj = v[j], yj = y[j], next_vj = next_v[j];
-        column[j] -= 2.0 * vj * yj;
-        Pack total = column[j] * next_vj;
-        for (int i = j + 1; i < p; ++i) {
-          const Pack entry = column[i] - v[i] * yj - y[i] * vj;
-          column[i] = entry;
-          total += entry * next_v[i];
-          next_y[i] += entry * next_vj;
-        }
-        next_y[j] += total;
-      }
+  __attribute__((noinline)) void tridiagonalise_any_order() {
+    if (order_ <= 64) return tridiagonalise(order_);
+    if (!by_lane_) by_lane_.reset(new OneTridiagonal(order_, control_));
+    for (int lane = 0; lane < kLanes; ++lane) {
+      by_lane_->reduce(lane, matrix_.data(), off_diagonal_.data(), reflector_scale_.data());
     }
-    complete_image(p, p - 3, y);
-    for (int j = p - 2; j < p; ++j) update_column(p, j, a + (p - 3) * p, y, a);
-    off_diagonal_[p - 2] = a[(p - 2) * p + p - 1];
   }
 
   CORRMAX_INLINE void reflect(int p, int k, Pack* x) const {
@@ -116,10 +93,13 @@ class Householder {
     v[k + 1] -= image;
   }
 
-  // From A v to the y of H A H = A - v y' - y v': Golub and Van Loan, section 8.3.1.
-  CORRMAX_INLINE void complete_image(int p, int k, Pack* y) const {
+  // H A H = A - v y' - y v' on the lower triangle of the block of A past row and column k: Golub
+  // and Van Loan, section 8.3.1.
+  CORRMAX_INLINE void reflect_both_sides(int p, int k, Pack* a) {
     const Pack* v = &matrix_[k * p];
     const Pack scale = reflector_scale_[k];
+    Pack* y = scratch_.data();
+    multiply_symmetric(a, p, k + 1, v, y);
     Pack along = 0.0;
     for (int i = k + 1; i < p; ++i) {
       y[i] *= scale;
@@ -127,22 +107,14 @@ class Householder {
     }
     along *= scale * 0.5;
     for (int i = k + 1; i < p; ++i) y[i] -= along * v[i];
+    for (int j = k + 1; j < p; ++j) {
+      Pack* column = a + j * p;
+      const Pack vj = v[j], yj = y[j];
+      for (int i = j; i < p; ++i) column[i] = column[i] - v[i] * yj - y[i] * vj;
+    }
   }
 
-  static CORRMAX_INLINE void update_column(int p, int j, const Pack* v, const Pack* y, Pack* a) {
-    Pack* column = a + j * p;
-    const Pack vj = v[j], yj = y[j];
-    for (int i = j; i < p; ++i) column[i] = column[i] - v[i] * yj - y[i] * vj;
-  }
-
-  // H A H on the lower triangle of the block of A past row and column k.
-  CORRMAX_INLINE void reflect_both_sides(int p, int k, Pack* a) {
-    const Pack* v = &matrix_[k * p];
-    Pack* y = scratch_.data();
-    multiply_symmetric(a, p, k + 1, v, y);
-    complete_image(p, k, y);
-    for (int j = k + 1; j < p; ++j) update_column(p, j, v, y, a);
-  }
+  std::unique_ptr<OneTridiagonal> by_lane_;
 };
 
 CORRMAX_TARGET_END

@@ -18,7 +18,6 @@ class InverseSqrt : Householder {
  public:
   InverseSqrt(int order, const Control& control)
       : Householder(order, control),
-        rules_(rational_rules(order)),  // the trace bounds the largest eigenvalue
         root_(Fixed ? order * order : 0),
         pivots_(Fixed ? 0 : kMostTerms * order),
         solved_(pivots_.size()) {}
@@ -31,12 +30,12 @@ class InverseSqrt : Householder {
   // Returns the lanes to ignore: those given, and those with an eigenvalue at or below the floor,
   // which must be at least 1e-16 times the order.
   LaneSet factor(double eigenvalue_floor, LaneSet ignored) {
-    if (!Fixed && order() > 16) {
-      tridiagonalise_in_one_pass();
+    if constexpr (Fixed > 0) {
+      tridiagonalise(Fixed);
     } else {
-      tridiagonalise(order());
+      tridiagonalise_any_order();
     }
-    rule_ = rules_.data();
+    choose_rule(0);
     if (eigenvalue_floor > rule_->lower || (lanes_reaching(rule_->lower) & ~ignored)) {
       ignored = widen_rule(eigenvalue_floor, ignored);
     }
@@ -72,9 +71,17 @@ class InverseSqrt : Householder {
   }
 
  private:
+  // Making them all would take a twentieth of a small job. The trace bounds the eigenvalues.
+  CORRMAX_INLINE void choose_rule(int rule) {
+    if (rules_[rule].shifts.empty()) rules_[rule] = rational_rule(order(), rule);
+    rule_ = &rules_[rule];
+  }
+
   __attribute__((noinline)) LaneSet widen_rule(double eigenvalue_floor, LaneSet ignored) {
     ignored |= lanes_reaching(eigenvalue_floor);
-    while (rule_ != &rules_.back() && (lanes_reaching(rule_->lower) & ~ignored)) ++rule_;
+    for (int next = 1; next < kRules && (lanes_reaching(rule_->lower) & ~ignored); ++next) {
+      choose_rule(next);
+    }
     return ignored;
   }
 
@@ -197,7 +204,7 @@ class InverseSqrt : Householder {
     return lanes_where_not(above);
   }
 
-  std::vector<RationalRule> rules_;
+  RationalRule rules_[kRules];
   const RationalRule* rule_ = nullptr;
   std::vector<Pack> root_;  // of a fixed order, the lower triangle of T^(-1/2)
   std::vector<Pack> pivots_, solved_;

@@ -43,12 +43,9 @@ RationalRule make_rule(double lower, double upper) {
 
 }  // namespace
 
-std::vector<RationalRule> rational_rules(double upper) {
-  std::vector<RationalRule> rules;
-  for (const double ratio : {1e2, 4e2, 3e3, 1e5, 1e8, 1e12, 1e16}) {
-    rules.push_back(make_rule(upper / ratio, upper));
-  }
-  return rules;
+RationalRule rational_rule(double upper, int rule) {
+  constexpr double kRatios[kRules] = {1e2, 4e2, 3e3, 1e5, 1e8, 1e12, 1e16};
+  return make_rule(upper / kRatios[rule], upper);
 }
 
 }  // namespace corrmax

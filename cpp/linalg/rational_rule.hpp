@@ -12,9 +12,9 @@ struct RationalRule {
   std::vector<double> shifts, weights;
 };
 
-constexpr int kMostTerms = 60;
+constexpr int kMostTerms = 60, kRules = 7;
 
-// Rules that reach ever further below `upper`, at the cost of more terms; the last to 1e-16 of it.
-std::vector<RationalRule> rational_rules(double upper);
+// Each rule reaches further below `upper`, at the cost of more terms; the last to 1e-16 of it.
+RationalRule rational_rule(double upper, int rule);
 
 }  // namespace corrmax

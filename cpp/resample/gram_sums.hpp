@@ -83,8 +83,7 @@ class GramSums {
 
   static CORRMAX_INLINE void add_tile(const Line* wide, const Line* narrow, int first, int size,
                                       Line* result) {
-    Doubles total[kRegisterLanes][kRegisters];
-    std::memcpy(total, result, sizeof total);
+    Doubles total[kRegisterLanes][kRegisters] = {};
 #pragma GCC unroll 2
     for (int k = 0; k < size; ++k) {
       const Doubles* row = reinterpret_cast<const Doubles*>(wide[k].value);
@@ -99,7 +98,7 @@ class GramSums {
     for (int j = 0; j < kRegisterLanes; ++j) {
 #pragma GCC unroll 6
       for (int r = 0; r < kRegisters; ++r) {
-        reinterpret_cast<Doubles*>(result[j].value)[r] = total[j][r];
+        reinterpret_cast<Doubles*>(result[j].value)[r] += total[j][r];
       }
     }
   }

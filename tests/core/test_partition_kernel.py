@@ -33,7 +33,7 @@ def assert_close_as_vectors(actual, expected):
     assert_allclose(actual / scale, expected / scale, rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("p", [*range(1, 15), 30, 70])
+@pytest.mark.parametrize("p", [*range(1, 15), 30, 47, 67, 72])
 @pytest.mark.parametrize("many", [False, True])
 def test_every_order(p, many, rng):
     rows = rng.normal(size=(3 * p + 20, p)) + rng.normal(size=(3 * p + 20, 1))
@@ -53,7 +53,16 @@ def test_every_way_of_counting_and_summing(n, p, rng):
     assert_allclose(output.inner.T, inner.std(axis=1, ddof=1), atol=1e-10)
 
 
-@pytest.mark.parametrize("p", [2, 6, 12, 16])
+def test_a_singular_resample_of_many_variables_spoils_no_other(rng):
+    rows, case = rng.normal(size=(200, 67)), rng.normal(size=67)
+    rows[1:, 0] = 0  # constant, in the third of the resamples that lack the first row
+    output = run([rows], [*case, -1], Plan("rows", 16, seed=3))
+    expected, _, _ = twins.nested(twins.case_statistic(case), [rows], 3, 16)
+    assert output.degenerate.first > 0
+    assert_close_as_vectors(output.values.T, expected)
+
+
+@pytest.mark.parametrize("p", [2, 6, 12, 16, 66])
 @pytest.mark.parametrize("condition", [1e2, 1e3, 1e4, 1e6, 1e9])
 def test_ill_conditioned(p, condition, rng):
     basis = stats.ortho_group.rvs(p, random_state=rng)
