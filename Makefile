@@ -8,7 +8,7 @@ CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 PACKAGE_FOLDERS := $(shell find python -type d ! -name __pycache__)
 WERROR ?= OFF
 
-.PHONY: build demo test lint format wheel-check r-check asan tsan fuzz benchmark clean
+.PHONY: build demo test test-slow lint format wheel-check r-check asan tsan fuzz benchmark clean
 
 build: $(VENV)/.built
 
@@ -36,7 +36,11 @@ demo: build
 	$(BIN)/python examples/forged_note.py build/forged_note.png
 
 test: build $(VENV)/.test-tools
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m compileall -q python  # for the many processes that tests start
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-slow: build $(VENV)/.test-tools
+	$(BIN)/pytest -q -m slow
 
 lint: build $(VENV)/.lint-tools
 	$(BIN)/ruff check .

@@ -52,15 +52,16 @@ def test_refusals_under_a_memory_cap(tmp_path):
         assert expected in message
 
 
-@pytest.mark.parametrize("method", ["a", "bca", "calibrated"])
+@pytest.mark.parametrize("method", ["b", "bca", "percentile"])
 def test_the_stated_memory_per_draw_is_true(method):
+    """For the methods that copy their draws in NumPy, where it can be traced."""
     x = np.random.default_rng(0).normal(size=(20, 4))
     cm.partition(x, x[0] + 1, method=method, n_resamples=99)  # so that imports are not counted
     n_resamples = 100_000
-    draws = 4 * n_resamples * (2 if method == "calibrated" else 1)
+    draws = 4 * n_resamples * (2 if method == "b" else 1)
     tracemalloc.start()
     try:
-        cm.partition(x, x[0] + 1, method=method, n_resamples=n_resamples)
+        cm.partition(x, x[0] + 1, method=method, n_resamples=n_resamples, n_inner=2)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -27,7 +27,8 @@ def test_an_address_where_nothing_listens(capsys):
 
 
 def test_a_scheduler_that_closes_during_a_study():
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    options["scheduler_kwargs"] = {"dashboard": False}
     design = partition_design("skulls")
     with (
         LocalCluster(n_workers=0, silence_logs=logging.CRITICAL, **options) as cluster,

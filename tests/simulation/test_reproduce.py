@@ -17,6 +17,7 @@ def test_the_thesis(target, count):
     assert len(rows) == count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "target", ["contributions", "distance", "correlation", "bootstrap", "ratio"]
 )

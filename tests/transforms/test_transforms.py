@@ -48,11 +48,8 @@ def test_corr_max_gives_the_partitions_components(genuine, forged):
     x, case = np.asarray(genuine), np.asarray(forged)[0]
     expected = cm.partition(x, case, n_resamples=0).component
     assert_allclose((case - x.mean(axis=0)) @ transforms.corr_max(np.cov(x.T)), expected)
-    assert_allclose(
-        transforms.surrogates(x, method="corr_max"),
-        cm.partition(x, x, n_resamples=0).component,
-        atol=1e-11,
-    )
+    own = cm.partition(cm.Summary.of(x), x, n_resamples=0).component
+    assert_allclose(transforms.surrogates(x, method="corr_max"), own, atol=1e-11)
 
 
 @pytest.mark.parametrize("function", ["inv_sqrt", "cos_square", "corr_max"])

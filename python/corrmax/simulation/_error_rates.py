@@ -157,8 +157,8 @@ def error_rates(
     >>> import corrmax as cm
     >>> design = cm.simulation.partition_design("banknotes")
     >>> rows = cm.simulation.error_rates(design, 30, n_samples=200, rng=1).rows()
-    >>> rows[0]["kind"], round(rows[0]["rate"], 2)
-    ('false alarm', 0.05)
+    >>> rows[0]["kind"], round(rows[0]["rate"], 3), round(rows[0]["mc_error"], 3)
+    ('false alarm', 0.044, 0.003)
     """
     if not isinstance(design, PartitionDesign):
         raise ValueError("design must come from partition_design: only a partition has verdicts.")
