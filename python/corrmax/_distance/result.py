@@ -116,6 +116,7 @@ class DistanceResult(IntervalResult, tag="distance"):
         confidence_level, method, interval
             As for `distance`.
         quantity : {"distance", "squared_distance", "abnormality"}
+            What the limits are for.
         """
         allowed = ("distance", "squared_distance", "abnormality")
         quantity = checks.choice("quantity", quantity, allowed)
@@ -166,7 +167,8 @@ class DistanceResult(IntervalResult, tag="distance"):
         variables = counted(len(self._comparison.names), "variable")
         title = f"Mahalanobis distance on {variables}: {self._comparison.describe()}"
         alpha = round(1 - self.confidence_level, 15)
-        lines = [] if self.cases else [words.overall(self._comparison, self.pvalue, alpha)]
+        first, *others = self._comparison.pvalue(self._squared)
+        lines = [] if others else [words.overall(self._comparison, first, alpha)]
         return Page(title, lines, shown, footer)
 
     def plot(self, ax: Axes | None = None) -> Axes:

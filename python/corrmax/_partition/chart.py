@@ -80,12 +80,13 @@ def _heading(result: Partitioned, case: int, label: str) -> str:
 
 def _bars(result: Partitioned, title: str, quantity: str) -> Bars:
     bars: list[Bar] = []
-    labels = [f"Case {case}" if isinstance(case, int) else case for case in result.cases or [""]]
+    is_several = len(result.cases or ()) > 1
+    labels = [f"Case {case}" if str(case).isdecimal() else case for case in result.cases or [""]]
     for case, label in enumerate(shortened(labels)):
         top = bars[-1].row + 1 if bars else 0
-        if result.cases:
+        if is_several:
             bars.append(Bar(top, _heading(result, case, label), "heading"))
-        bars += _bars_of_case(result, quantity, case, top + bool(result.cases))
+        bars += _bars_of_case(result, quantity, case, top + is_several)
     return Bars(
         title,
         _AXIS_LABELS[result._quantity(quantity).name],
@@ -123,6 +124,7 @@ def chart(result: Partitioned, quantity: str) -> Bars | Timeline:
     title = words.capitalised(result._comparison.describe())
     if len(result._comparison.observed) > _MOST_CASES:
         return _timeline(result, title)
-    if result.cases is None:
-        title = _heading(result, 0, title)
+    if len(result._comparison.observed) == 1:
+        label = "".join(f" ({label})" for label in shortened(result.cases or ()))
+        title = _heading(result, 0, title + label)
     return _bars(result, title, quantity.lower())

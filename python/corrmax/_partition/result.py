@@ -26,15 +26,7 @@ _WIDE = 3.5  # the intervals' widths together, over D²
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PartitionResult(Partitioned, tag="partition", version=2):
-    """A squared Mahalanobis distance, split among the variables. See `partition`.
-
-    Attributes
-    ----------
-    names : tuple of str
-        The variables, as rotated.
-    simultaneous : bool
-        Whether the printed intervals hold for all variables at once.
-    """
+    """A squared Mahalanobis distance, split among the variables. See `partition`."""
 
     _whole = "squared Mahalanobis distance"
 
@@ -134,7 +126,7 @@ class PartitionResult(Partitioned, tag="partition", version=2):
         return f"{head}{len(self._pvalues):,} cases{f' ({words.joined(unusual)})' * bool(unusual)}."
 
     def _lines(self) -> list[str]:
-        if self.cases is None:
+        if self.cases is None or len(self.cases) == 1:
             return self._lines_of(0)
         lines = [
             f"{label}: {words.standing(self._comparison, self._pvalues[i], self._alpha)} overall, "

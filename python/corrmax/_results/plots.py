@@ -24,7 +24,7 @@ LOW, HIGH, FLAG, QUIET = *COLOURS[:2], "#882255", "#BBBBBB"
 _MOST_TICKS = 80
 _MARKERS = "osD^v"
 _MANY_TICKS = 30  # past which they are lettered small
-_TITLE_WIDTH = 72
+_TITLE_WIDTH = 76
 
 
 class Series(NamedTuple):

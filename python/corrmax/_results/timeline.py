@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _MOST_NAMED = 30  # cases, that each have a label
 _SPARSE_TICKS = 8  # labels, of more cases
+_MOST_LARGE_DOTS = 100
 _MOST_POINTS = 2000
 _MOST_COLUMNS = 240  # of the map, so that each is wider than a pixel
 _MOST_VARIABLES = 12
@@ -79,8 +80,9 @@ class Timeline(NamedTuple):
         return ax
 
     def _draw_heights(self, ax: Axes) -> None:
-        size, keys = 7 if len(self.x) <= 100 else 3, {}
+        keys = {}
         for marked, colour in ((~self.flagged, "0.55"), (self.flagged, plots.FLAG)):
+            size = 6 if marked.sum() <= _MOST_LARGE_DOTS else 3
             (dots,) = ax.plot(
                 self.x[marked], self.height[marked], "o", color=colour, ms=size, mew=0
             )
@@ -102,7 +104,7 @@ class Timeline(NamedTuple):
             ax.annotate(
                 note.text,
                 (note.x, 0.91 if is_alarm else note.y),
-                (6 * side, 0),
+                (6 * side, 0 if is_alarm else 4),
                 xycoords=ax.get_xaxis_transform() if is_alarm else "data",
                 textcoords="offset points",
                 ha="left" if side > 0 else "right",

@@ -35,11 +35,14 @@ def overall(comparison: Comparison, pvalue: float, alpha: float) -> str:
     if not comparison.kind.is_individual:
         finding = "is more than chance would explain" if pvalue <= alpha else "could be chance"
         return f"Overall, the difference {finding}, {level}."
+    opening = f"Overall, the case is {standing(comparison, pvalue, alpha)}"
+    if (
+        comparison.ranks is not None
+        and round(pvalue * (len(comparison.ranks.rows.values) + 1)) == 1
+    ):
+        return f"{opening}: it lies further out than every row of the reference."
     if pvalue < _RAREST:
         share = f"under {percent(_RAREST)}"
     else:
         share = "nearly all" if pvalue >= 0.995 else f"about {percent(float(f'{pvalue:.2g}'))}"
-    return (
-        f"Overall, the case is {standing(comparison, pvalue, alpha)}: {share} of the reference "
-        "population would lie further out."
-    )
+    return f"{opening}: {share} of the reference population would lie further out."
