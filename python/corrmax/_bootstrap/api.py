@@ -63,6 +63,7 @@ def bootstrap(
         the percentile and BCa intervals, with tails that allow for a small sample. The last two
         pivot θ on its own scale.
     interval : {"auto", "equal", "shortest"} or (left, right) tail areas
+        How the tails are chosen, as for `partition`.
     non_negative : bool
         Whether θ is a square or the like, whose interval may start at 0. Without it,
         ``"auto"`` means equal tails.

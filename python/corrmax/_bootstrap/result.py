@@ -125,7 +125,13 @@ class BootstrapResult(ResampledResult, tag="bootstrap", version=2):
         method: Method | None = None,
         interval: IntervalKind | None = None,
     ) -> ConfidenceInterval:
-        """Limits from the same resamples. Arguments left out are those of the call."""
+        """Limits from the same resamples. Arguments left out are those of the call.
+
+        Parameters
+        ----------
+        confidence_level, method, interval
+            As for `bootstrap`.
+        """
         request = self._request.changed(confidence_level, method, interval, METHODS)
         limits = self._limits(resolve(request, self._statistic))
         return ConfidenceInterval(*map(self._shaped, limits))
@@ -161,7 +167,13 @@ class BootstrapResult(ResampledResult, tag="bootstrap", version=2):
         return Page(title, [], self._cells(), footer)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each estimate with its interval."""
+        """Plot each estimate with its interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        """
         cells = self._cells()
         series = {"": plots.Series(cells["estimate"], cells["low"], cells["high"])}
         return plots.plot_intervals(

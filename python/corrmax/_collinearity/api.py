@@ -83,6 +83,7 @@ def collinearity(
     threshold : float
         The VIF from which a predictor starts a collinear set.
     nan_policy : {"raise", "omit"}
+        Whether a missing value is an error, or drops its row.
 
     Returns
     -------

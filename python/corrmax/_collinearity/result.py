@@ -40,15 +40,20 @@ class CollinearityResult(Result, tag="collinearity", version=2):
     Attributes
     ----------
     names, columns : tuple of str
+        The predictors, and the columns that stand for them.
     vif : ndarray
     sets : list of tuple of str
     correlation, partial_correlations, cos_max, cos_square : ndarray
+        The predictors' correlations, those given all the others, and the two transformations.
     eigenvalues, eigenvectors, condition_indices, variance_proportions : ndarray
     uncentred_condition_indices, uncentred_variance_proportions : ndarray or None
     tests : dict
     n : int or None
+        The number of rows, if it is known.
     n_omitted : int
+        The incomplete rows that were left out.
     threshold : float
+        As in the call.
     """
 
     names: tuple[str, ...]
@@ -220,7 +225,16 @@ class CollinearityResult(Result, tag="collinearity", version=2):
         return Page(f"Collinearity of {len(self.columns)} columns{size}", lines, cells, footer)
 
     def plot(self, ax: Axes | None = None, *, matrix: str = "cos_max") -> Axes:
-        """A heat map of "cos_max", "cos_square", "variance_proportions" or its uncentred form."""
+        """A heat map of one of the matrices.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        matrix : str
+            ``"cos_max"``, ``"cos_square"``, ``"variance_proportions"`` or
+            ``"uncentred_variance_proportions"``.
+        """
         matrix = checks.choice("matrix", matrix, (*_MATRICES, _UNCENTRED[1]))
         values, label = getattr(self, matrix), matrix.replace("_", "-")
         if values is None:

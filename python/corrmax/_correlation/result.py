@@ -39,6 +39,7 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         For x and y a number, and for a table a (p, p) matrix. So are the limits.
     names : tuple of str
     measure, variance, adjust : str
+        As in the call.
     interval : str or pair of float
     n_clusters : int or None
     """
@@ -86,7 +87,13 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         variance: Variance | None = None,
         adjust: Adjustment | None = None,
     ) -> ConfidenceInterval:
-        """Limits from the same resamples. Arguments left out are those of the call."""
+        """Limits from the same resamples. Arguments left out are those of the call.
+
+        Parameters
+        ----------
+        confidence_level, method, interval, variance, adjust
+            As for `correlation`.
+        """
         asked = (
             self._pairs.resolve(self._request.changed(confidence_level, method, interval, METHODS)),
             checks.choice("variance", self.variance if variance is None else variance, VARIANCES),
@@ -143,7 +150,13 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         )
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each pair with its interval; for ten or more variables, a heat map."""
+        """Plot each pair with its interval; for ten or more variables, a heat map.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        """
         cells, title = self._cells(), self._title()
         if len(cells["x"]) > _MOST_PLOTTED_PAIRS:
             return plots.plot_heat_map(ax, title, "r", self._pairs.matrix, self.names, self.names)

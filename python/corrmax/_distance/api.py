@@ -49,7 +49,9 @@ def distance(
     Parameters
     ----------
     reference : table, Summary or Reference
+        A row for each member of the reference population, or what stands for them.
     case : (p,) array_like, dict by name, or table of cases
+        The values to judge, matched to the variables by name or else by position.
     method : {"modified", "exact", "auto"}
         Reiser's exact interval inverts the noncentral F distribution, and is (0, 0) for a case
         near the mean. The modified one raises each limit to that of a random control's credible
@@ -57,6 +59,7 @@ def distance(
     interval : {"auto", "equal"} or (left, right) tail areas
         A tail of 0 gives a one-sided interval.
     confidence_level : float
+        The level of the intervals, between 0 and 1.
     nan_policy : {"raise", "omit", "available"}
         As for `partition`.
 
@@ -95,8 +98,11 @@ def distance_one_sample(
     Parameters
     ----------
     x : table, Summary or Reference
+        The sample.
     mean : (p,) array_like, or dict by name
+        The mean to measure from.
     method : {"auto", "exact"}
+        Both are the exact interval.
     interval, confidence_level, nan_policy
         As for `distance`.
 
@@ -123,9 +129,11 @@ def distance_two_sample(
     Parameters
     ----------
     x, y : table, Summary or Reference
+        The two samples, with the same variables.
     equal_cov : bool
         As for `partition_two_sample`. If false, the interval is approximate.
     method : {"auto", "exact"}
+        Both are the exact interval.
     interval, confidence_level, nan_policy
         As for `distance`.
 

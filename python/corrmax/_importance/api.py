@@ -126,6 +126,7 @@ def importance(
         Text columns are categorical, and a column of ones is the intercept, which is always
         fitted. The NM measures need rows. A fit brings its own y, weights, family and terms.
     y : array_like, or the name of a column of X
+        The response.
     measure : str or sequence of str
         These sum to R²: ``"lmg"`` (the average gain over all orderings), ``"oc"`` (orthogonal
         counterparts), ``"green"``, ``"rw"`` (relative weights), ``"nm1"``, ``"nm2"``,

@@ -39,7 +39,9 @@ class DominanceResult(Result, tag="dominance", version=2):
     Attributes
     ----------
     names : tuple of str
+        The predictors.
     family : str
+        As in the call.
     r_squared : float
         For a binomial or Poisson `family`, the share of deviance explained.
     sign : (p,) ndarray or None
@@ -52,6 +54,7 @@ class DominanceResult(Result, tag="dominance", version=2):
     complete : (p, p) ndarray of bool
         At [j, k], whether j gains more than k in every model that both may join.
     n_omitted : int
+        The incomplete rows that were left out.
     """
 
     names: tuple[str, ...]
@@ -76,7 +79,14 @@ class DominanceResult(Result, tag="dominance", version=2):
         return general
 
     def dominates(self, level: str = "complete") -> Booleans:
-        """At [j, k], whether j dominates k at the "complete", "conditional" or "general" level."""
+        """At [j, k], whether predictor j dominates k.
+
+        Parameters
+        ----------
+        level : {"complete", "conditional", "general"}
+            Whether j must gain more in every model, on average at every size of model, or on
+            average over the sizes.
+        """
         level = checks.choice("level", level, ("complete", "conditional", "general"))
         if level == "complete":
             return self.complete
@@ -115,7 +125,13 @@ class DominanceResult(Result, tag="dominance", version=2):
         return Page(f"Dominance for {self._subject}", lines, shown, [*footer, *self._order])
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each predictor's mean gain against the size of the model that it joins."""
+        """Plot each predictor's mean gain against the size of the model that it joins.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        """
         ax = plots.axes(
             ax, f"Conditional dominance for {self._subject}", max(4.2, len(self.names) / 4)
         )

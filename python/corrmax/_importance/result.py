@@ -212,6 +212,7 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
         Parameters
         ----------
         quantity : {"value", "share", "difference", "rank"}
+            As for `confidence_interval`.
         """
         quantity, parts = checks.choice("quantity", quantity, QUANTITIES), []
         with progress_bar(self._plan.progress, "Resampling") as report:
@@ -300,7 +301,15 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
         return Page(title, [describe_fit(self.family, self.r_squared)], cells, footer)
 
     def plot(self, ax: Axes | None = None, *, quantity: str = "value") -> Axes:
-        """Plot each predictor's value or share by each measure, with its interval."""
+        """Plot each predictor's value or share by each measure, with its interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        quantity : {"value", "share"}
+            What to draw.
+        """
         quantity = checks.choice("quantity", quantity, QUANTITIES[:2])
         series = {}
         for index, estimate in enumerate(self._estimates(quantity)):

@@ -49,7 +49,9 @@ class Reading(Stored, tag="reading"):
     columns : tuple of str
         Every column of the file. The next three have an entry for each.
     roles : tuple of {"numbers", "text", "labels", "left out"}
+        What each was taken for.
     n_missing : tuple of int
+        How many of its values are missing.
     remarks : tuple of str
         Such as the decimal mark, or why the column was left out.
     lines_left_out : tuple of (str, tuple of int)

@@ -30,12 +30,24 @@ class Summary(Stored, tag="summary"):
     Parameters
     ----------
     mean : (p,) array_like, or dict by name
+        The sample's means.
     cov : (p, p) table
         The sample covariance matrix, with divisor n - 1.
     n : int
         The number of observations behind it.
     names : sequence of str, optional
         By default the names of `mean` or of the columns of `cov`.
+
+    Attributes
+    ----------
+    mean : (p,) ndarray
+        The means, in the order of `names`.
+    cov : (p, p) ndarray
+        The covariance matrix.
+    n : int
+        The number of observations.
+    names : tuple of str
+        The variables.
     """
 
     mean: Floats
@@ -65,7 +77,17 @@ class Summary(Stored, tag="summary"):
         n: int,
         names: Sequence[str] | None = None,
     ) -> Summary:
-        """Build one from means, standard deviations and a correlation matrix."""
+        """Build one from means, standard deviations and a correlation matrix.
+
+        Parameters
+        ----------
+        mean, sd : (p,) array_like, or dict by name
+            The means, and the standard deviations with divisor n - 1.
+        corr : (p, p) table
+            The correlation matrix.
+        n, names
+            As for `Summary`.
+        """
         variables = _variables(names, mean=mean, sd=sd, corr=corr)
         scale = read_point(sd, variables, "sd")[0]
         if not ((scale > 1e-150) & (scale < 1e150)).all():
@@ -87,7 +109,15 @@ class Summary(Stored, tag="summary"):
 
     @classmethod
     def of(cls, table: TableLike, *, nan_policy: NanPolicy = "raise") -> Summary:
-        """Summarise a table. Rows dropped by ``nan_policy="omit"`` are counted in a warning."""
+        """Summarise a table. Rows dropped by ``nan_policy="omit"`` are counted in a warning.
+
+        Parameters
+        ----------
+        table : table
+            A row for each observation.
+        nan_policy : {"raise", "omit"}
+            Whether a missing value is an error, or drops its row.
+        """
         data = as_table(table, "table")
         values, _ = to_matrix(data, "table", checks.omits_missing(nan_policy))
         if len(values) < 2:
@@ -113,6 +143,11 @@ class Summary(Stored, tag="summary"):
 
         Columns are matched as for any two samples. A part may also be a table, even one too
         short to have a summary of its own.
+
+        Parameters
+        ----------
+        parts : iterable of Summary or table
+            The parts, which share no rows.
         """
         from corrmax._input.samples import combined
 

@@ -30,6 +30,7 @@ class Table(Stored, tag="table", version=2):
     Parameters
     ----------
     data : array, nested lists, dict of columns, pandas or polars frame, or Table
+        A row for each observation.
     names : sequence of str, optional
         Replaces the data's own column names. Without either, they are x1, x2, ...
     labels : sequence, optional
@@ -38,6 +39,7 @@ class Table(Stored, tag="table", version=2):
     Attributes
     ----------
     names : tuple of str
+        The columns.
     reading : Reading or None
         For a table from `read_table`, or a part of one: how the file was read.
 
@@ -112,11 +114,23 @@ class Table(Stored, tag="table", version=2):
             ) from None
 
     def select(self, names: str | Sequence[str]) -> Table:
-        """The table of these columns, in this order."""
+        """The table of these columns, in this order.
+
+        Parameters
+        ----------
+        names : str or sequence of str
+            The columns to keep.
+        """
         return self._pick(self._find(names))
 
     def drop(self, names: str | Sequence[str]) -> Table:
-        """The table without these columns."""
+        """The table without these columns.
+
+        Parameters
+        ----------
+        names : str or sequence of str
+            The columns to leave out.
+        """
         dropped = self._find(names)
         return self._pick([j for j in range(len(self.names)) if j not in dropped])
 
@@ -124,6 +138,11 @@ class Table(Stored, tag="table", version=2):
         """A table for each label in a column, in order of first appearance, without that column.
 
         Stray spaces are ignored. So is letter case, with a warning, unless nothing else differs.
+
+        Parameters
+        ----------
+        name : str
+            The column of labels.
         """
         levels, codes = self._levels(name)
         if (codes < 0).any():

@@ -135,6 +135,7 @@ def partition_pair(
     Parameters
     ----------
     reference : table, Summary or Reference
+        A row for each member of the reference population, or what stands for them.
     a, b : (p,) array_like, or dict by name
         The two individuals.
     method, interval, confidence_level, simultaneous, resampling, rotate
@@ -178,6 +179,7 @@ def partition_one_sample(
     Parameters
     ----------
     x : table, Summary or Reference
+        The sample.
     mean : (p,) array_like, or dict by name
         The hypothesis. With covariates, it gives their values too.
     method, interval, confidence_level, simultaneous, resampling, rotate
@@ -222,6 +224,7 @@ def partition_two_sample(
     Parameters
     ----------
     x, y : table, Summary or Reference
+        The two samples, with the same variables.
     equal_cov : bool
         Whether to pool the covariances. If not, each is weighted by the other group's size, with
         the degrees of freedom of Krishnamoorthy and Yu (2004), as in Welch's test.
@@ -268,7 +271,9 @@ def partition_discriminant(
     Parameters
     ----------
     x, y : table, Summary or Reference
+        The two samples, with the same variables.
     case : (p,) array_like, dict by name, or table of cases
+        The values to judge, matched to the variables by name or else by position.
     method, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
@@ -311,6 +316,7 @@ def partition_groups(
     Parameters
     ----------
     data : table
+        A row for each member of every group.
     group : str, or array_like
         The column of `data` that holds each row's group, or those labels themselves.
     method : {"auto", "inverted", "percentile", "bc", "bca", "a", "b"}

@@ -38,7 +38,9 @@ _WEAK_PAIRING = 0.8
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Partitioned(Reported, ResampledResult):
     names: tuple[str, ...]
+    """The variables, as rotated."""
     simultaneous: bool = False
+    """Whether the printed intervals hold for all variables at once."""
     _bootstrap: Bootstrap
     _limits: tuple[Floats, Floats] | None  # of the contributions, as the call asked for them
 
@@ -154,6 +156,7 @@ class Partitioned(Reported, ResampledResult):
         Parameters
         ----------
         quantity : {"contribution", "share", "component"}
+            A discriminant has only contributions.
         """
         values = resampled_values(self._bootstrap, self._plan, self._quantity(quantity))
         return self._comparison.per_case(values)

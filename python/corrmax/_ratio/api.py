@@ -66,9 +66,11 @@ def ratio(
         becomes indicators, named ``column[level]``, against its first level: as declared, or
         else in alphabetical order.
     y : array_like, or the name of a column of X
+        The response.
     numerator, denominator : array_like, dict by name, or one name
         A weight for each coefficient. The intercept is β[0], named ``"intercept"``.
     offset : pair of float
+        Added to the numerator and the denominator.
     intercept : bool
         Whether to add one. A column of ones in X is taken for it, and keeps its place.
     weights : array_like, or the name of a column of X, optional

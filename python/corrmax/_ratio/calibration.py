@@ -211,9 +211,10 @@ def calibrate(
     y0_weight : float or array_like, optional
         The weight of each reading, on the scale of `weights`. By default it is the weight of a
         standard at the estimated x.
-    method, interval, confidence_level, error_moments, rescale, n_resamples, rng, workers, \\
-nan_policy, progress
+    method, interval, confidence_level, error_moments, rescale
         As for `ratio`. With a single new reading, ``"auto"`` is ``"fieller"``.
+    n_resamples, rng, workers, nan_policy, progress
+        As for `partition`.
 
     Returns
     -------

@@ -94,6 +94,7 @@ def ratio_of_estimates(
     Parameters
     ----------
     estimates : array_like, dict or series, or any statsmodels fit
+        Those that the ratio is made of.
     covariance : matrix or table
         Of the estimates, so with their squared standard errors on its diagonal. It is matched
         to them by name if both have names. A fit supplies its own unless this is given.

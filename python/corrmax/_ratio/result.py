@@ -56,6 +56,7 @@ class RatioResult(ResampledResult, tag="ratio"):
     gap : ConfidenceInterval or None
     interval : str or pair of float
     names : tuple of str
+        The coefficients' names.
     coefficients : ndarray
         The fitted model's, in the order of `names`.
     k_statistics : (k2, k3, k4)
@@ -121,7 +122,13 @@ class RatioResult(ResampledResult, tag="ratio"):
         return self._ends
 
     def contains(self, value: ArrayLike) -> bool | Booleans:
-        """Whether the confidence set holds a value, or each of an array of them."""
+        """Whether the confidence set holds a value, or each of an array of them.
+
+        Parameters
+        ----------
+        value : float or array_like
+            Possible values of the target.
+        """
         (low, high), values = self._own_ends(), read_array(value, "value")
         above, below = values >= low, values <= high
         inside = above | below if low > high else above & below
@@ -134,7 +141,13 @@ class RatioResult(ResampledResult, tag="ratio"):
         method: Method | None = None,
         interval: IntervalKind | None = None,
     ) -> ConfidenceInterval:
-        """The limits, which for two rays are (-inf, inf). Arguments left out are the call's."""
+        """The limits, which for two rays are (-inf, inf). Arguments left out are the call's.
+
+        Parameters
+        ----------
+        confidence_level, method, interval
+            As for `ratio`.
+        """
         called = replace(self._request, method=self._asked)
         request = called.changed(confidence_level, method, interval, METHODS)
         needs([request], [QUANTITY])  # refuses a folded interval
@@ -144,9 +157,12 @@ class RatioResult(ResampledResult, tag="ratio"):
         return _interval(found.low, found.high)
 
     def bootstrap_distribution(self, *, method: Method | None = None) -> Floats:
-        """The function in each resample, by ``"residual"`` or ``"holm"``.
+        """The function in each resample.
 
-        The default is the call's method if that is one of them, and otherwise ``"residual"``.
+        Parameters
+        ----------
+        method : {"residual", "holm"}, optional
+            By default the call's method if that is one of them, and otherwise ``"residual"``.
         """
         own = self.method if self.method in BOOTSTRAPS else "residual"
         chosen = checks.choice("method", own if method is None else method, BOOTSTRAPS)
@@ -214,7 +230,13 @@ class RatioResult(ResampledResult, tag="ratio"):
         return Page(title, [], cells, [f"{footer}."])
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the data and the fit with the interval shaded; for a general model, the interval."""
+        """Plot the data and the fit with the interval shaded; for a general model, the interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        """
         low, high = self._own_ends()
         title = (
             f"{self.target.capitalize()}: {self._number(self.estimate)}\n"

@@ -41,7 +41,9 @@ class CalibrationResult(ResampledResult, tag="calibration"):
     specimens : tuple
         The labels, in order of first appearance.
     estimate, standard_error : ndarray
+        Each specimen's x, and its standard error.
     n_readings : ndarray of int
+        The number of readings of each.
     outside : ndarray of bool
         Whether the estimate lies outside the standards.
     coefficients : ndarray
@@ -82,7 +84,13 @@ class CalibrationResult(ResampledResult, tag="calibration"):
         method: Method | None = None,
         interval: IntervalKind | None = None,
     ) -> ConfidenceInterval:
-        """Each specimen's limits. Arguments left out are those of the call."""
+        """Each specimen's limits. Arguments left out are those of the call.
+
+        Parameters
+        ----------
+        confidence_level, method, interval
+            As for `calibrate`.
+        """
         with each_warning_once():
             limits = [
                 result.confidence_interval(confidence_level, method=method, interval=interval)
@@ -91,7 +99,13 @@ class CalibrationResult(ResampledResult, tag="calibration"):
         return ConfidenceInterval(*np.transpose(limits))
 
     def bootstrap_distribution(self, *, method: Method | None = None) -> Floats:
-        """Each specimen's x in each resample of the residuals: (specimens, resamples)."""
+        """Each specimen's x in each resample of the residuals: (specimens, resamples).
+
+        Parameters
+        ----------
+        method : {"residual", "holm"}, optional
+            By default the call's method if that is one of them, and otherwise ``"residual"``.
+        """
         return np.array([result.bootstrap_distribution(method=method) for result in self._results])
 
     def _cells(self) -> dict[str, Any]:
@@ -133,7 +147,13 @@ class CalibrationResult(ResampledResult, tag="calibration"):
         return Page(title, [], cells, footer)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each specimen's x with its interval."""
+        """Plot each specimen's x with its interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        """
         cells = self._cells()
         series = {"": plots.Series(*(np.array(cells[key]) for key in ("estimate", "low", "high")))}
         labels = [

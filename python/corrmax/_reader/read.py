@@ -51,7 +51,9 @@ def read_table(
     delimiter : str, optional
         One character, ``"tab"`` or ``"space"``.
     decimal : {".", ","}, optional
+        The decimal mark.
     encoding : str, optional
+        Of a text file, such as ``"cp1250"``.
     header_row : int, optional
         The line of the column names as an editor numbers it, or 0 if there are none.
     id_column : str or bool
@@ -100,8 +102,15 @@ def inspect_table(
 ) -> Reading:
     """Show how a file is read: each column's role, and what is left out or suspect.
 
-    It takes the options of `read_table`. A faulty column, which would stop that function, is left
-    out with the reason, and warnings appear only as the reading's notes.
+    A faulty column, which would stop `read_table`, is left out with the reason, and warnings
+    appear only as the reading's notes.
+
+    Parameters
+    ----------
+    path, sheet, delimiter, decimal, encoding, header_row, id_column
+        As for `read_table`.
+    missing, skip_rows, keep_rows, transpose, long
+        Likewise.
 
     Returns
     -------

@@ -60,6 +60,7 @@ class Result(Stored, ABC):
     """An immutable result that prints as a table, and can be pickled with its data."""
 
     notes: tuple[str, ...] = ()
+    """What the printout adds: broken assumptions, and what was left out."""
 
     @abstractmethod
     def _cells(self) -> Columns:
@@ -139,6 +140,7 @@ class IntervalResult(Result):
 
     _request: Request
     n_omitted: int = 0
+    """The incomplete rows that were left out."""
 
     @property
     def method(self) -> str:
@@ -164,6 +166,7 @@ class ResampledResult(IntervalResult):
 
     _plan: Plan
     n_degenerate: int = 0
+    """The resamples that were unusable, and were drawn again."""
 
     @property
     def seed(self) -> int:

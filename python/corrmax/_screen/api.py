@@ -180,6 +180,7 @@ def screen(
     Parameters
     ----------
     reference : table, Summary or Reference
+        A row for each member of the reference population, or what stands for them.
     cases : table of cases, or one case, optional
         Left out, each row of the reference is judged against the others. A table of over four
         million values is not copied, and must not change while the result is in use.

@@ -1,4 +1,4 @@
-"""The published data sets that the methods were developed on."""
+"""The published data sets of the papers and the tutorials."""
 
 from corrmax.datasets._catalogue import credit, load, names
 

@@ -174,12 +174,14 @@ def coverage(
     Parameters
     ----------
     design : Design
+        The population and the analysis, as from `partition_design`.
     n : int or sequence of int, optional
         The sample sizes; for a design made from your own table, by default its size.
     methods, intervals : str or sequence, optional
         Every method is tried with every kind of interval, on the same samples and resamples.
         By default, those that the analysis itself uses.
     confidence_level : float
+        The level of the intervals, between 0 and 1.
     n_samples : int
         Simulated samples at each size.
     n_resamples, n_inner : int, optional
@@ -193,6 +195,7 @@ def coverage(
     checkpoint : path, optional
         A file that keeps finished work. Repeat the call to resume.
     progress : bool, optional
+        Whether to show a bar. By default a long run has one, on a terminal or in a notebook.
 
     Returns
     -------

@@ -64,7 +64,11 @@ class ErrorRateResult(Result, tag="error_rates"):
     Attributes
     ----------
     alpha : float
-    n_samples, seed : int
+        The level of the flags.
+    n_samples : int
+        The simulated references at each n.
+    seed : int
+        Pass it as `rng` to repeat the run.
     """
 
     _title: str
@@ -102,7 +106,13 @@ class ErrorRateResult(Result, tag="error_rates"):
         )
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot how often the case, and the guilty or an innocent variable, were flagged."""
+        """Plot how often the case, and the guilty or an innocent variable, were flagged.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        """
         ax, rows = plots.axes(ax, self._title, width=8.5), self.rows()
         handles, labels = [], []
         for index, n in enumerate(dict.fromkeys(row["n"] for row in rows)):

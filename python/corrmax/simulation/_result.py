@@ -97,6 +97,17 @@ class CoverageResult(Result, tag="coverage"):
     `rows` has an entry for each method, interval, quantity, case, variable and n. A left miss
     has the truth below the interval. A sample that gave no interval counts in ``failures`` and
     against the coverage. ``mc_error`` is the standard error of the coverage.
+
+    Attributes
+    ----------
+    confidence_level : float
+        The nominal level.
+    n_samples : int
+        The simulated samples at each n.
+    n_resamples, n_inner : int
+        The resamples of each, at the first and second level.
+    seed : int
+        Pass it as `rng` to repeat the run.
     """
 
     _title: str
@@ -166,7 +177,13 @@ class CoverageResult(Result, tag="coverage"):
         return Page(f"Coverage of {percent(level)} intervals: {self._title}", [], cells, [footer])
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each variable's coverage as a small dot, with the mean and the worst marked."""
+        """Plot each variable's coverage as a small dot, with the mean and the worst marked.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        """
         groups = self._groups()
         varying = [i for i in range(len(_KEYS)) if len({key[i] for key in groups}) > 1] or [0, 2]
         labels = [", ".join(f"n = {k[i]}" if i == 0 else k[i] for i in varying) for k in groups]

@@ -127,6 +127,7 @@ def surrogates(X: TableLike, *, method: str = "cos_max") -> Floats:
     Parameters
     ----------
     X : table
+        A column for each variable.
     method : {"cos_max", "cos_square", "corr_max"}
         The first two give columns of length 1. Corr-max is cos-max scaled to variance 1.
     """
@@ -174,6 +175,7 @@ def chebyshev_bound(cov: TableLike, limits: TableLike) -> float:
     Parameters
     ----------
     cov : (p, p) table
+        The variables' covariance matrix.
     limits : float or (p,) array_like
         Distances from the mean, in standard deviations.
 

@@ -32,8 +32,11 @@ def bolla(matrices: Sequence[TableLike], *, n_starts: int = 20, rng: Rng = 0) ->
     Parameters
     ----------
     matrices : sequence of p positive semi-definite (n, n) tables, with p <= n
+        The A_j.
     n_starts : int
+        The number of random starts.
     rng : int or numpy.random.Generator, optional
+        The seed of the starts.
 
     Returns
     -------

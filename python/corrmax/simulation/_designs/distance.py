@@ -45,6 +45,13 @@ def distance_design(n_variables: int, distances: Any = (0.5, 1, 2, 3, 5)) -> Des
     """Cases at these true distances from a normal population of so many variables.
 
     Nothing else about the population matters to the intervals of `corrmax.distance`.
+
+    Parameters
+    ----------
+    n_variables : int
+        The number of variables.
+    distances : float or sequence of float
+        The true distance of each case.
     """
     k = checks.integer("n_variables", n_variables, 1, caps.VARIABLES)
     true = read_array(distances, "distances", 0, 1e4).ravel()

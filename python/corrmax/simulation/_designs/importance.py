@@ -162,13 +162,16 @@ def importance_design(
     y : array_like, or the name of a column
         By default the last column.
     measure : str
+        As for `corrmax.importance`.
     family : {"gaussian", "binomial", "poisson"}
         The last two turn the population's y into an event for its highest 30%, or into counts
         with mean 3.
     n_null : int
         Further predictors, uncorrelated with everything.
     quantities : str or sequence of {"value", "share", "difference", "rank"}
+        Those whose coverage is counted.
     nan_policy : {"raise", "omit"}
+        For missing values in the data, as for `corrmax.importance`.
     """
     name = "your table"
     if isinstance(dataset, str):

@@ -166,7 +166,9 @@ def partition_design(
     resampling : {"rows", "normal"}, optional
         As for `corrmax.partition`.
     quantities : str or sequence of {"contribution", "share", "component"}
+        Those whose coverage is counted.
     nan_policy : {"raise", "omit", "available"}
+        How missing values are treated, as for `corrmax.Reference`.
     group : str or array_like, optional
         With your own table, its groups, as for `corrmax.partition_groups`.
     form : {"case", "pair", "one_sample"}, optional

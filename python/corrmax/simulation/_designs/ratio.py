@@ -133,7 +133,9 @@ def ratio_design(
         The turning point, 5, of y = 10 - x + 0.1 x² with x from 1 to n; or the x, 8, at which
         y = 1 + 0.5 x is 5, with x from 1 to 10.
     errors : {"normal", "exponential", "t3", "laplace"}
+        The distribution of the errors.
     spacing : {"equal", "unequal"}
+        Of the values of x.
     error_variance : float, optional
         By default 1; for t3 it is 3, and for Laplace 2.
     known_moments : bool

@@ -38,6 +38,15 @@ class ReproductionResult(Result, tag="reproduction"):
     """A paper's printed figures beside ours. See `reproduce`.
 
     In `rows`, ``agrees`` is None for a figure that has no tolerance; ``note`` may say why.
+
+    Attributes
+    ----------
+    target : str
+        As in the call.
+    source : str
+        The paper.
+    seed : int
+        Pass it as `rng` to repeat the run.
     """
 
     target: str
@@ -81,7 +90,13 @@ class ReproductionResult(Result, tag="reproduction"):
         return Page(self.source, [f"Seed {self.seed}"], cells, footer)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot ours against the printed values, for the commonest kind of figure."""
+        """Plot ours against the printed values, for the commonest kind of figure.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        """
         rows = [row for row in self.rows() if row["agrees"] is not None]
         kinds = [row["figure"] for row in rows]
         kind = max(dict.fromkeys(kinds), key=kinds.count)
