@@ -1,5 +1,6 @@
 """Draws the manual's pictures, but for the one that `corrmax reproduce contributions` makes."""
 
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -9,6 +10,7 @@ from scipy import stats
 import corrmax as cm
 from corrmax.simulation._reproduce.distance import coverage_given_distance, true_coverage
 
+DOCS = Path(__file__).parents[1] / "docs"
 load = cm.datasets.load
 
 
@@ -28,15 +30,46 @@ def distance_coverage() -> plt.Figure:
     return figure
 
 
-days = load("lobsters")[16:]
+def calibrated() -> plt.Figure:
+    """From the table in the manual, which `studies.calibrated` takes ten minutes to make."""
+    lines = (DOCS / "coverage.md").read_text("utf-8").partition("<details")[2].splitlines()
+    rows = [line.strip("| ").split(" | ") for line in lines if re.search(r"\d \|$", line)]
+    worst = np.array([re.findall(r"\[(.*?)\]", " ".join(row)) for row in rows], float)
+    figure, axes = plt.subplots(1, 3, figsize=(9, 5), layout="constrained", sharey=True)
+    labels = [f"{row[0]}, {row[1]}, n = {row[2]}" for row in rows]
+    for ax, pair, name in zip(axes, np.hsplit(worst, 2), ("contribution", "share"), strict=False):
+        ax.hlines(labels, *pair.T, "0.8")
+        ax.plot(pair[:, 0], labels, "o", color="0.5", label="Method A")
+        ax.plot(pair[:, 1], labels, "D", color="C0", markersize=5, label="Calibrated")
+        ax.axvline(95, color="0.3", linewidth=0.8)
+        ax.set_xlabel(f"Worst coverage of a {name} (%)", fontsize="small")
+    for column, name, marker in ((5, "Contribution", "s"), (8, "Share", "+")):
+        axes[2].plot([float(row[column]) for row in rows], labels, f"C1{marker}", label=name)
+    axes[2].axvline(1, color="0.3", linewidth=0.8)
+    axes[2].set_xlabel("Calibrated width over Method A's", fontsize="small")
+    axes[2].invert_yaxis()
+    for ax in axes[1:]:
+        ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
+    return figure
+
+
+days, months = load("lobsters")[16:], load("road_casualties")
 caught = np.cumsum(days["catch"]) - days["catch"]
+controls = cm.Reference(load("diabetes", "control"), covariates="age", nan_policy="available")
+usual = cm.Reference(months[72:144], covariates="month", null="blocks")
 results = {
     "forged_note": cm.partition(
         load("banknotes", "genuine"), load("banknotes", "forged")[0], rng=1
     ),
+    "patient": cm.partition(controls, load("diabetes", "diabetes")[96], rng=1),
+    "data_set": cm.screen(
+        load("self_reports"), group="group", nan_policy="available", adjust="holm", alpha=0.05
+    ),
+    "process": cm.screen(usual, months[144:], alpha=0.05),
     "pitprops": cm.collinearity(load("pitprops_correlation"), n=180),
     "lobsters": cm.x_intercept(caught, days["catch"] / days["effort"]),
 }
 figures = {name: result.plot().figure for name, result in results.items()}
-for name, figure in (figures | {"distance_coverage": distance_coverage()}).items():
-    figure.savefig(Path(__file__).parents[1] / "docs" / "images" / f"{name}.png", dpi=100)
+figures |= {draw.__name__: draw() for draw in (distance_coverage, calibrated)}
+for name, figure in figures.items():
+    figure.savefig(DOCS / "images" / f"{name}.png", dpi=100)
