@@ -48,7 +48,7 @@ def _close_figures():
 @pytest.fixture(scope="session")
 def r_environment():
     environment = os.environ | {"RETICULATE_PYTHON": sys.executable, "LC_ALL": "C.UTF-8"}
-    packages = "boot", "car", "generics", "reticulate", "testthat", "tibble"
+    packages = "boot", "car", "dplyr", "generics", "ggplot2", "reticulate", "testthat", "tibble"
     probe = f"find.package(c{packages}); reticulate::py_config()"
     lacking = None
     if shutil.which("Rscript") is None:

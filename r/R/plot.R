@@ -15,10 +15,11 @@ margin_for <- function(labels) {
 labelled_frame <- function(x, labels, range, xlab, ...) {
   frame <- list(
     x = NA, xlim = range, ylim = c(length(labels) + 0.5, 0.5), yaxt = "n", xlab = xlab, ylab = "",
-    main = heading(x), cex.main = 0.9, bty = "l"
+    bty = "l"
   )
   draw(graphics::plot.default, frame, ...)
-  graphics::axis(2, seq_along(labels), labels, las = 1, tick = FALSE)
+  chart_title(heading(x), ...)
+  graphics::axis(2, seq_along(labels), labels, las = 1, tick = FALSE, cex.axis = lettering(graphics::par("pin")[2], length(labels)), gap.axis = -1)
 }
 
 heat_map <- function(values, title, ...) {
@@ -33,51 +34,48 @@ heat_map <- function(values, title, ...) {
   graphics::mtext(paste("White is 0, the darkest red", signif(reach, 3), "and blue negative"), cex = 0.8)
   for (side in 1:2) {
     labels <- dimnames(values)[[3 - side]]
-    graphics::axis(side, seq_along(labels), labels, las = 2, tick = FALSE)
+    cex <- lettering(graphics::par("pin")[side], length(labels))
+    graphics::axis(side, seq_along(labels), labels, las = 2, tick = FALSE, cex.axis = cex, gap.axis = -1)
   }
+}
+
+check_quantity <- function(x, quantity) {
+  held <- if (x$analysis != "screen") intersect(c("contribution", "share", "component"), names(x))
+  if (!is.null(quantity) && !isTRUE(quantity %in% held)) {
+    fail("quantity must be a contribution, share or component that this partition holds.")
+  }
+}
+
+most_terms <- 30
+
+# With their labels; of too many to read, the largest.
+leading_terms <- function(x) {
+  terms <- cbind(x$terms, label = sub(": distance$", "", term_labels(x)))
+  if (nrow(terms) > most_terms) terms[order(-abs(terms$estimate))[seq_len(most_terms)], ] else terms
+}
+
+estimate_label <- function(x, shown) {
+  label <- c(distance = "Mahalanobis distance", correlation = "Correlation", importance = "Importance")[x$analysis]
+  paste0(if (is.na(label)) "Estimate" else label, if (shown < nrow(x$terms)) sprintf(" (the %d largest of %d)", shown, nrow(x$terms)))
 }
 
 plot.corrmax_result <- function(x, quantity = NULL, ...) {
-  if (!is.null(quantity) && !isTRUE(quantity %in% intersect(c("contribution", "share", "component"), names(x)))) {
-    fail("quantity must be a contribution, share or component that this result holds.")
-  }
-  values <- x[[if (is.null(quantity)) "contribution" else quantity]]
-  if (!is.null(x[["cases"]]) && NROW(values) > 5) {
-    heat_map(values, heading(x), ...)
+  check_quantity(x, quantity)
+  if (has_chart(x)) {
+    draw_chart(chart_of(x, quantity), ...)
     return(invisible(x))
   }
-  terms <- x$terms
-  if (!is.null(quantity)) {
-    terms$estimate <- c(t(values))[seq_len(nrow(terms))]
-    if (x$n_resamples > 0) terms[c("conf.low", "conf.high")] <- unname(confint(x, quantity = quantity))
-  }
-  labels <- term_labels(x)
-  old <- graphics::par(mar = c(4.5, margin_for(labels), 3, 1))
+  terms <- leading_terms(x)
+  old <- graphics::par(mar = c(4.5, margin_for(terms$label), 3, 1))
   on.exit(graphics::par(old))
   from_zero <- !x$analysis %in% c("bootstrap", "ratio")
   span <- range(0[from_zero], terms$estimate, terms$conf.low, terms$conf.high, finite = TRUE)
-  xlab <- c(
-    partition = "Contribution to the squared distance", discriminant = "Contribution to the score",
-    distance = "Mahalanobis distance", correlation = "Correlation", importance = "Importance"
-  )[x$analysis]
-  if (!is.null(quantity)) xlab <- tools::toTitleCase(quantity)
-  labelled_frame(x, labels, span, if (is.na(xlab)) "Estimate" else xlab, ...)
+  labelled_frame(x, terms$label, span, estimate_label(x, nrow(terms)), ...)
   graphics::abline(v = 0, col = "grey70")
   edges <- graphics::par("usr")
-  rows <- seq_along(labels)
+  rows <- seq_len(nrow(terms))
   graphics::segments(pmax(terms$conf.low, edges[1]), rows, pmin(terms$conf.high, edges[2]), lwd = 2, col = colours[1])
   graphics::points(terms$estimate, rows, pch = 19, col = colours[1])
-  invisible(x)
-}
-
-plot.corrmax_screen <- function(x, ...) {
-  rows <- x$rows
-  draw(graphics::plot.default, list(
-    x = seq_len(nrow(rows)), y = rows$squared_distance, log = "y", pch = 20, col = colours[1 + x$flagged],
-    ylim = range(rows$squared_distance[rows$squared_distance > 0], rows$limit, finite = TRUE),
-    xlab = "Row", ylab = "Squared distance", main = heading(x), cex.main = 0.9, bty = "l"
-  ), ...)
-  graphics::lines(rows$limit, lty = 2, col = "grey40")
   invisible(x)
 }
 

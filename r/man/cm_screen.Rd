@@ -10,7 +10,8 @@ cm_screen(reference, cases = NULL, alpha = 0.01, adjust = NULL,
   group = NULL, nan_policy = "raise")
 }
 \arguments{
-\item{reference}{A matrix or data frame, a \link{cm_summary} or a \link{cm_reference}.}
+\item{reference}{A matrix or data frame, a \link{cm_summary} or a \link{cm_reference}. The groups of dplyr's
+\code{group_by} stand for \code{group}.}
 \item{cases}{A table of cases, or one. Left out, each row of the reference is judged against the others.}
 \item{alpha}{The chance that an ordinary case is flagged.}
 \item{adjust}{\code{"holm"} makes \code{alpha} the chance of flagging any ordinary case at all, and \code{"fdr"} the
@@ -23,7 +24,8 @@ judges it on its other values.}
 A plain list with the methods of \link{corrmax_result}. \code{as.data.frame} has a row for each case, in
 the order given. It holds \code{squared_distance}, \code{pvalue}, \code{adjusted_pvalue}, \code{flagged}, \code{limit}
 and \code{first_alarm}, and the matrices \code{component}, \code{contribution}, \code{z}, \code{variable_pvalue} and
-\code{variable_flagged}. Pass it to \link{cm_partition} to see one case in full.
+\code{variable_flagged}. Pass it to \link{cm_partition} to see one case in full, to
+\link[=augment.corrmax_screen]{augment} for the verdicts beside the data, or to \link{cm_report}.
 }
 \examples{
 states <- cm_screen(state.x77)

@@ -5,6 +5,7 @@
 \alias{confint.corrmax_result}
 \alias{as.data.frame.corrmax_result}
 \alias{plot.corrmax_result}
+\alias{autoplot.corrmax_result}
 \alias{tidy.corrmax_result}
 \alias{glance.corrmax_result}
 \alias{cm_bootstrap_distribution}
@@ -23,6 +24,7 @@ that you trust.
 \method{as.data.frame}{corrmax_result}(x, row.names = NULL, optional = FALSE,
   ...)
 \method{plot}{corrmax_result}(x, quantity = NULL, ...)
+\method{autoplot}{corrmax_result}(object, quantity = NULL, ...)
 \method{tidy}{corrmax_result}(x, conf.int = TRUE, conf.level = NULL, ...)
 \method{glance}{corrmax_result}(x, ...)
 cm_bootstrap_distribution(result, ...)
@@ -39,6 +41,10 @@ cm_bootstrap_distribution(result, ...)
 \code{plot}: graphical parameters.}
 }
 \value{
+\code{plot} draws, and ggplot2's \code{autoplot} returns, the leading variables of up to five cases with their flags
+and threshold; for a screen or more cases, their distances above a map of which variable led. In that ggplot, y is
+the base 10 logarithm of the squared distance. Of other results' terms, the 30 largest are drawn.
+
 \code{confint} gives a matrix. Its columns are headed as for equal tails, also where an
 interval is the shortest or starts at 0. \code{as.data.frame} and \code{tidy} give a row for each
 term, and \code{glance} one row, or one for each case of a partition or distance. In a partition's

@@ -70,6 +70,7 @@ def check_destinations(arguments: argparse.Namespace) -> None:
             import_extra("matplotlib", "--plot")
         if flag == "report":
             report_path(path, "--report")
+            import_extra("matplotlib", "--report")
         check_replaceable(path)
         taken.append(path)
 

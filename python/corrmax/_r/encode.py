@@ -14,7 +14,10 @@ from corrmax._input.table import Table
 from corrmax._r.tidy import tidy
 from corrmax._ratio.result import RatioResult
 from corrmax._reference.reference import Reference
+from corrmax._results.bars import Bars
 from corrmax._results.base import Result
+from corrmax._results.report import Reported
+from corrmax._results.timeline import Timeline
 from corrmax._stored import Stored
 
 # Columns that are text even when empty, so that the rows of several results can be bound.
@@ -54,6 +57,17 @@ def _fields(result: Result | Reference) -> dict[str, Any]:
                 fields[name] = value
     if isinstance(result, RatioResult) and result._picture is not None:
         fields["picture"] = vars(result._picture)
+    if isinstance(result, Reported):
+        with contextlib.suppress(ValueError):  # a screen of no cases
+            fields["chart"] = result._chart()
+    return fields
+
+
+def _chart(chart: Bars | Timeline) -> dict[str, Any]:
+    """With its lists of records as data frames."""
+    fields = chart._asdict() | {"size": chart.size}
+    for name in fields.keys() & {"bars", "figures", "callouts"}:
+        fields[name] = [record._asdict() for record in fields[name]]
     return fields
 
 
@@ -85,6 +99,8 @@ def encode(value: Any) -> Any:
             saved |= {"rows": _frame(value._cells()), "terms": _frame(tidy(value))}
         items = [*map(encode, parts.values()), *saved.values()]
         return {"kind": "list", "items": items, "names": [*parts, *saved]}
+    if isinstance(value, Bars | Timeline):
+        value = _chart(value)
     if hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, Mapping):

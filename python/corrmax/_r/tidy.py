@@ -1,6 +1,7 @@
 """Each result's rows under broom's names, and its limits in the order of those rows."""
 
 import inspect
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from corrmax._correlation.result import CorrelationResult
 from corrmax._importance.result import ImportanceResult
 from corrmax._partition.api import partition
 from corrmax._results.base import Result
+from corrmax._results.report import Reported, report_path
 from corrmax._screen.result import ScreenResult
 
 _TERMS = ("variable", "name", "specimen", "target", "event")
@@ -63,6 +65,12 @@ def call_method(result: object, name: str, options: dict[str, object] | None = N
     if unknown := [key for key in options or () if key not in known]:
         raise ValueError(f"There is no argument {listing(unknown, 'or')} here.")
     return method(**options or {})
+
+
+def write_report(result: Reported, path: str, picture: str, title: str | None = None) -> None:
+    """`picture` is the PNG file in which R has drawn the chart."""
+    report = result._report().titled(title)._replace(picture=Path(picture).read_bytes())
+    report.write(report_path(path, "path"))
 
 
 def limits(result: Any, **options: Any) -> dict[str, Any]:

@@ -58,6 +58,12 @@ class Report(NamedTuple):
     left_out: Sequence[str]
     methods: str
     files: Sequence[str] = ()  # what was read from each, and what was not
+    picture: bytes | None = None  # the chart as a PNG file, if it has been drawn already
+
+    def titled(self, title: object) -> "Report":
+        if title is None:
+            return self
+        return self._replace(title=str(title), verdict=[f"{self.title}.", *self.verdict])
 
     def write(self, path: Path) -> None:
         write_atomically(path, _render(self).encode(errors="backslashreplace"))
@@ -76,8 +82,9 @@ def _list(heading: str, lines: Sequence[str], otherwise: str) -> str:
     return f"<h2>{heading}</h2>" + (f"<ul>{items}</ul>" if items else _paragraphs([otherwise]))
 
 
-def _image(chart: Bars | Timeline) -> str:
+def _svg(chart: Bars | Timeline) -> bytes:
     """Its lettering stays text, for the browser to find fonts for."""
+    import_extra("matplotlib", "A report")
     from matplotlib import style
     from matplotlib.figure import Figure
 
@@ -88,7 +95,12 @@ def _image(chart: Bars | Timeline) -> str:
         chart._replace(title="").draw(figure.add_subplot())
         blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         figure.savefig(content, format="svg", dpi=200, metadata=blank)
-    source = f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}"
+    return content.getvalue()
+
+
+def _image(chart: Bars | Timeline, picture: bytes | None) -> str:
+    kind, content = ("png", picture) if picture else ("svg+xml", _svg(chart))
+    source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
     width = f"{0.75 * chart.size[0]:.1f}in"
     return f'<img alt="Plot: {_text(chart.title)}" style="width: {width}" src="{source}">'
 
@@ -101,7 +113,7 @@ def _render(report: Report) -> str:
         f"<title>{_text(report.title)}</title><style>{_STYLE}</style></head><body>",
         f"<h1>{_text(report.title)}</h1>",
         f'<div class="verdict">{_paragraphs(report.verdict)}</div>',
-        _image(report.chart) if report.chart else "",
+        _image(report.chart, report.picture) if report.chart else "",
         *(
             f"<h2>{_text(heading)}</h2>{_paragraphs(lines)}{html_table(cells)}"
             for heading, cells, lines in report.sections
@@ -116,7 +128,6 @@ def _render(report: Report) -> str:
 
 
 def report_path(path: object, argument: str) -> Path:
-    """Checked, with all else that a report needs."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"{argument} must be the name of a file, not {path!r}.")
     target = Path(path).expanduser()
@@ -127,12 +138,14 @@ def report_path(path: object, argument: str) -> Path:
         )
     if target.is_dir() or not target.parent.is_dir():
         raise ValueError(f"{argument} must be a file in a folder that exists, not {target}.")
-    import_extra("matplotlib", "A report")
     return target
 
 
 class Reported(ABC):
     """A result that can be written as a page."""
+
+    @abstractmethod
+    def _chart(self) -> Bars | Timeline: ...
 
     @abstractmethod
     def _report(self) -> Report: ...
@@ -150,9 +163,5 @@ class Reported(ABC):
         title : str, optional
             The heading, such as a patient's code. By default it says what was compared.
         """
-        target, report = report_path(path, "path"), self._report()
-        if title is not None:
-            report = report._replace(
-                title=str(title), verdict=[f"{report.title}.", *report.verdict]
-            )
-        report.write(target)
+        target = report_path(path, "path")
+        self._report().titled(title).write(target)

@@ -51,8 +51,11 @@ test_that("recomputed limits line up with the stored rows", {
 
 test_that("results saved in format 1 open and recompute", {
   saved <- readRDS(test_path("results-1.rds"))
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
   for (entry in saved) {
     expect_output(print(entry$result), substr(entry$result$text, 1, 15), fixed = TRUE)
     expect_equal(confint(entry$result, level = 0.8), entry$limits)
+    expect_invisible(plot(entry$result))
   }
 })
