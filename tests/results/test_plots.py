@@ -113,3 +113,30 @@ def test_odd_screens_can_be_drawn(genuine, forged):
         ax.figure.savefig(io.BytesIO(), dpi=30)
     with pytest.raises(ValueError, match="no cases"):
         whole.take([]).plot()
+
+
+@pytest.mark.filterwarnings("ignore:Nothing can be flagged")
+def test_a_level_out_of_reach_never_reads_as_all_clear(genuine, forged):
+    reference = cm.Reference(genuine[:30], null="blocks")
+    screened = cm.screen(reference, forged)
+    one = cm.partition(reference, forged[0], confidence_level=0.99, n_resamples=0)
+    for result in (screened, one):
+        assert "too few rows for a verdict at the 1% level" in str(result).splitlines()[1]
+    assert "alarm" not in str(screened)
+    assert "No single variable" not in str(one)
+    assert "too few rows" in screened.plot().get_title("left").replace("\n", " ")
+
+
+def test_a_table_of_one_case_reads_as_that_case(genuine, forged):
+    table = cm.Table(forged[:1], labels=["P17"])
+    result, alone = (cm.partition(genuine, case, n_resamples=0) for case in (table, forged[0]))
+    assert str(result).splitlines()[1:4] == str(alone).splitlines()[1:4]
+    assert result.plot().get_title("left") == "Case P17 against a reference of 100: unusual overall"
+
+
+def test_a_rank_past_every_row_is_not_given_as_a_share(genuine, forged):
+    reference = cm.Reference(genuine, null="empirical")
+    assert "further out than every row" in str(cm.distance(reference, np.array(forged)[0] + 9))
+    assert "% of the reference population" in str(
+        cm.distance(reference, np.array(genuine)[1] + 0.2)
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -121,10 +122,11 @@ def _timeline(result: Partitioned, title: str) -> Timeline:
 
 def chart(result: Partitioned, quantity: str) -> Bars | Timeline:
     result._quantity(quantity)
-    title = words.capitalised(result._comparison.describe())
-    if len(result._comparison.observed) > _MOST_CASES:
+    comparison = result._comparison
+    count = len(comparison.observed)
+    if count == 1 and result.cases:
+        comparison = replace(comparison, labels=None, subject=f"case {shortened(result.cases)[0]}")
+    title = words.capitalised(comparison.describe())
+    if count > _MOST_CASES:
         return _timeline(result, title)
-    if len(result._comparison.observed) == 1:
-        label = "".join(f" ({label})" for label in shortened(result.cases or ()))
-        title = _heading(result, 0, title + label)
-    return _bars(result, title, quantity.lower())
+    return _bars(result, _heading(result, 0, title) if count == 1 else title, quantity.lower())

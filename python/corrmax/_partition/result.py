@@ -119,7 +119,7 @@ class PartitionResult(Partitioned, tag="partition", version=2):
 
     def _summary(self) -> str:
         if self._comparison.null.out_of_reach(self._alpha):
-            return words.overall(self._comparison, 1.0, self._alpha)
+            return words.too_few_rows(self._alpha)
         pairs = zip(self.cases or (), self._pvalues, strict=True)
         unusual = [str(label) for label, pvalue in pairs if pvalue <= self._alpha]
         head = f"Unusual overall, at the {percent(self._alpha)} level: {len(unusual):,} of "

@@ -99,6 +99,8 @@ def sentence(
     (sizes,) = _squares(bootstrap, slice(case, case + 1))
     flagged = [int(j) for j in np.argsort(-sizes, kind="stable") if pvalues[j] <= alpha]
     level, word = f"at the {percent(alpha)} level", bootstrap.comparison.kind.verdict
+    if bootstrap.comparison.null.out_of_reach(alpha):
+        return f"No variable can be flagged {level}."
     if not flagged:
         return f"No single variable is {word.lower()} {level}."
     ways = directions(bootstrap, case, flagged)

@@ -103,7 +103,7 @@ class Timeline(NamedTuple):
             side, is_alarm = 1 if note.x < middle else -1, note is self.alarm
             ax.annotate(
                 note.text,
-                (note.x, 0.91 if is_alarm else note.y),
+                (note.x - 0.5, 0.91) if is_alarm else (note.x, note.y),
                 (6 * side, 0 if is_alarm else 4),
                 xycoords=ax.get_xaxis_transform() if is_alarm else "data",
                 textcoords="offset points",

@@ -27,11 +27,15 @@ def standing(comparison: Comparison, pvalue: float, alpha: float) -> str:
     return "unusual" if pvalue <= alpha else "not unusual"
 
 
+def too_few_rows(alpha: float) -> str:
+    return f"The reference has too few rows for a verdict at the {percent(alpha)} level."
+
+
 def overall(comparison: Comparison, pvalue: float, alpha: float) -> str:
     """What the p-value of a whole distance says."""
     level = f"at the {percent(alpha)} level"
     if comparison.null.out_of_reach(alpha):
-        return f"The reference has too few rows for a verdict {level}."
+        return too_few_rows(alpha)
     if not comparison.kind.is_individual:
         finding = "is more than chance would explain" if pvalue <= alpha else "could be chance"
         return f"Overall, the difference {finding}, {level}."

@@ -31,4 +31,6 @@ def control_chart(screening: Screening, rows: Integers) -> Timeline:
     )
     key = f"{percent(screening.alpha)} limit" + ", adjusted" * (screening.adjust is not None)
     first, title = screening.first + int(rows[0]), page.title(screening, len(rows))
+    if screening.is_test and (reason := page.why_no_verdict(screening)):
+        title += f". {reason}"
     return timeline(title, cases, key, first, page.alarm(screening, rows))

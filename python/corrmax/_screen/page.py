@@ -8,6 +8,7 @@ from corrmax._base.types import Booleans, Floats, Integers, Row
 from corrmax._partition.verdict import printed_pvalues
 from corrmax._reference.reference import Reference
 from corrmax._results.base import Columns, Page
+from corrmax._results.words import too_few_rows
 from corrmax._screen.screening import Explained, Screening
 
 SUSTAINED = 5  # flags in a row
@@ -113,9 +114,17 @@ def title(screening: Screening, count: int) -> str:
     return f"Screen of {subject}, on {counted(len(screening.names), 'variable')}{given}"
 
 
-def summary(screening: Screening, rows: Integers) -> list[str]:
+def why_no_verdict(screening: Screening) -> str | None:
     if not screening.is_test:
-        return ["The rows in order of distance. This is no test, so none is flagged."]
+        return "The rows in order of distance. This is no test, so none is flagged."
+    if all(part.null and part.null.out_of_reach(screening.threshold) for part in screening.judging):
+        return too_few_rows(screening.alpha)
+    return None
+
+
+def summary(screening: Screening, rows: Integers) -> list[str]:
+    if reason := why_no_verdict(screening):
+        return [reason]
     flagged, level = screening.flagged[rows], percent(screening.alpha)
     n_judged = int((~np.isnan(screening.squared[rows])).sum())
     head = f"{flagged.sum():,} of {n_judged:,} flagged at the {level} level"
