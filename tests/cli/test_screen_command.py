@@ -89,3 +89,13 @@ def test_a_report_says_what_was_read_and_names_flags(cli, command):
     for text in (page, " ".join(done.out.split())):
         assert "use --null empirical" in text
     assert "must end in .html" in cli(f"{command} genuine.csv --case two.csv --report a.pdf").err
+
+
+def test_a_report_keeps_a_doubt_about_the_file(cli):
+    notes = pd.read_csv("genuine.csv")
+    notes.loc[4, "top"] = -99
+    notes.to_csv("coded.csv", index=False)
+    assert cli("screen coded.csv --report page.html").status == 0
+    page = Path("page.html").read_text("utf-8")
+    assert "--missing -99" in page.partition("<h2>Cautions")[2]
+    assert "Flagged, worst first: 5, " in page

@@ -81,7 +81,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     prepare_streams()
     arguments = build_parser().parse_args(argv)
 
+    warned: list[str] = []
+
     def say(kind: str, message: object) -> None:
+        if kind == "warning":
+            warned.append(str(message))
         print(f"corrmax: {kind}: {in_flags(str(message), arguments)}", file=sys.stderr)
 
     try:
@@ -92,7 +96,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             result = arguments.run(arguments)
             for line in what_was_read(arguments):
                 print(f"corrmax: read: {printable(line)}", file=sys.stderr)
-            emit(result, arguments)
+            emit(result, arguments, warned)
             sys.stdout.flush()
     except (ValueError, OSError, ImportError, MemoryError) as error:
         if is_closed_pipe(error):  # the reader, such as head, has had enough

@@ -21,6 +21,7 @@ from corrmax._input.reading import Reading
 from corrmax._input.table import Table
 from corrmax._results.base import Result, plain
 from corrmax._results.files import check_replaceable, write_atomically
+from corrmax._results.methods import cautions_among
 from corrmax._results.report import Reported, report_path
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
@@ -116,7 +117,9 @@ def _render(
     return (repr(result) if isinstance(result, Reading) else result._text(None, reword)) + "\n"
 
 
-def emit(result: Result | Reading | Table | str, arguments: argparse.Namespace) -> None:
+def emit(
+    result: Result | Reading | Table | str, arguments: argparse.Namespace, warned: list[str]
+) -> None:
     output = arguments.output
     suffix, asked = output.suffix.lower() if output else "", getattr(arguments, "format", None)
     delimiter = "\t" if suffix == ".tsv" and not asked else ","
@@ -131,5 +134,6 @@ def emit(result: Result | Reading | Table | str, arguments: argparse.Namespace) 
         write_atomically(arguments.plot, _picture(result, arguments.plot.suffix))
     if isinstance(result, Reported) and getattr(arguments, "report", None):
         report = result._report()
-        cautions = list(map(reword, report.cautions))
+        # A doubt about a file, such as a code for missing values, is no note of the result's.
+        cautions = list(map(reword, dict.fromkeys([*cautions_among(warned), *report.cautions])))
         report._replace(cautions=cautions, files=what_was_read(arguments)).write(arguments.report)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -74,7 +75,8 @@ def _left_out(result: Partitioned) -> list[str]:
         lines.append(f"{counted(len(omitted), 'incomplete case')}: {words.joined(omitted)}.")
     for name, observed in zip(comparison.names, comparison.observed.T, strict=True):
         if not observed.all():
-            labels = np.compress(~observed, np.array(result.cases or ["the case"], str)).tolist()
+            cases = [f"case {label}" for label in result.cases or ()] or ["the case"]
+            labels = list(compress(cases, ~observed))
             lines.append(f"{name}, which is missing for {words.joined(labels)}.")
     return lines + [note for note in result.notes if note.startswith(methods.SET_ASIDE)]
 

@@ -1,5 +1,7 @@
 """The sentences that reports' methods paragraphs share."""
 
+from collections.abc import Iterable
+
 import corrmax
 from corrmax._reference.fit import Fit
 from corrmax._results.words import joined
@@ -42,6 +44,6 @@ def of_software() -> str:
     return f"The analysis used corrmax {corrmax.__version__}."
 
 
-def cautions_among(notes: tuple[str, ...]) -> list[str]:
+def cautions_among(notes: Iterable[str]) -> list[str]:
     """Without those on what was left out, which a report lists in full."""
     return [note for note in notes if not note.startswith((SET_ASIDE, "Left out", "For want of"))]

@@ -18,6 +18,7 @@ from corrmax._results.timeline import Timeline
 
 # Nothing may be fetched or run, whatever the users' text holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_SHORT_TABLE = 12  # rows, that are kept on one page
 _NOTHING_LEFT_OUT = "No row or value that the analysis was given."
 _STYLE = """
 @page { size: A4; margin: 14mm 15mm }
@@ -37,7 +38,8 @@ th { border-bottom: 1pt solid #555; vertical-align: bottom }
 tr > :first-child, tr > :last-child { text-align: left; white-space: normal; min-width: 11mm }
 tr > :first-child { min-width: 26mm }
 td:first-child, td:last-child { overflow-wrap: anywhere }
-tr, img, .methods { break-inside: avoid }
+section > p { break-after: avoid }
+tr, img, .short, .methods { break-inside: avoid }
 @media print { body { margin: 0; padding: 0; max-width: none } }
 """
 
@@ -82,6 +84,13 @@ def _list(heading: str, lines: Sequence[str], otherwise: str) -> str:
     return f"<h2>{heading}</h2>" + (f"<ul>{items}</ul>" if items else _paragraphs([otherwise]))
 
 
+def _section(section: Section) -> str:
+    heading, cells, lines = section
+    kind = "short" if len(next(iter(cells.values()))) <= _SHORT_TABLE else "long"
+    content = f"<h2>{_text(heading)}</h2>{_paragraphs(lines)}{html_table(cells)}"
+    return f'<section class="{kind}">{content}</section>'
+
+
 def _svg(chart: Bars | Timeline) -> bytes:
     """Its lettering stays text, for the browser to find fonts for."""
     import_extra("matplotlib", "A report")
@@ -114,10 +123,7 @@ def _render(report: Report) -> str:
         f"<h1>{_text(report.title)}</h1>",
         f'<div class="verdict">{_paragraphs(report.verdict)}</div>',
         _image(report.chart, report.picture) if report.chart else "",
-        *(
-            f"<h2>{_text(heading)}</h2>{_paragraphs(lines)}{html_table(cells)}"
-            for heading, cells, lines in report.sections
-        ),
+        *map(_section, report.sections),
         f'<p class="key">{_text(report.key)}</p>',
         _list("Cautions", report.cautions, "None."),
         _list("What was left out", [*report.left_out, *report.files], _NOTHING_LEFT_OUT),

@@ -72,6 +72,15 @@ def _cases(screening: Screening, rows: Integers) -> list[Section]:
     return [first, *(sections[:1] if page.in_time_order(screening) else sections)]
 
 
+def _flagged(screening: Screening, rows: Integers) -> list[str]:
+    """By name, if they are few."""
+    flagged = rows[screening.flagged[rows]]
+    if not 0 < len(flagged) <= _MOST_LISTED // 2:
+        return []
+    labels = screening.labels_of(flagged[screening.worst_first(flagged)])
+    return [f"Flagged{', worst first' * (len(labels) > 1)}: {words.joined([*map(str, labels)])}."]
+
+
 def _left_out(screening: Screening, rows: Integers) -> list[str]:
     lines = []
     for part in screening.judging:
@@ -114,7 +123,7 @@ def contents(screening: Screening, rows: Integers, notes: tuple[str, ...]) -> Re
     listed = Section("The cases", printed.cells, lines)
     return Report(
         printed.title,
-        printed.lines,
+        [*printed.lines, *_flagged(screening, rows)],
         control_chart(screening, rows) if len(rows) else None,
         [listed, *_cases(screening, rows)],
         _KEY,
