@@ -76,5 +76,13 @@ benchmark: build $(VENV)/.test-tools
 	$(BIN)/pip install -q -r requirements/benchmark.txt
 	$(BIN)/python -m benchmarks $(SUITES)
 
+$(VENV)/.docs-tools: $(VENV)/.created requirements/docs.txt
+	$(BIN)/pip install -q -r requirements/docs.txt
+	touch $@
+
+.PHONY: docs
+docs: $(VENV)/.docs-tools
+	$(BIN)/mkdocs build
+
 clean:
 	rm -rf build dist $(VENV)
