@@ -1,5 +1,7 @@
 """False alarms, power, notes and coverage for each kind of reference. About five minutes."""
 
+import warnings
+
 import numpy as np
 
 import corrmax as cm
@@ -47,6 +49,7 @@ for data, option, n, options in ROWS:
     cells = [data, option, str(n), *(f"{found[key]:.1f}" for key in keys), covered]
     print("|", " | ".join(cells), "|", flush=True)
 
+warnings.simplefilter("ignore", cm.DegenerateResampleWarning)  # dropping rows leaves so few
 rng, ratios = np.random.default_rng(1), []
 for _ in range(200):
     rows = rng.multivariate_normal(np.zeros(6), correlation(6), 41)

@@ -4,12 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 from statsmodels.multivariate.manova import MANOVA
 from tests import twins
 from tests.reference import twin
 
 import corrmax as cm
+from corrmax._intervals.quantity import Draws
+from corrmax._partition.methods import _inverted
+from corrmax._partition.quantities import quantities_of
+from corrmax._reference.forms import GROUPS
 
 
 def test_unequal_covariances_follow_krishnamoorthy_and_yu(rng, target):
@@ -97,3 +101,17 @@ def test_groups_refuse_what_they_cannot_read(frame):
     with pytest.raises(ValueError, match="no group label in row 3"):
         cm.partition_groups(frame, "g")
     assert cm.partition_groups(frame, "g", nan_policy="omit", n_resamples=0).n_omitted == 1
+
+
+def test_the_inverted_lower_limit_is_the_length_that_an_error_would_have_stretched(rng):
+    estimate = np.array([2.0, -1.0, 1.5])  # one variable, in three groups
+    errors = rng.normal(0.2, 0.4, size=(199, 3))
+    length = np.linalg.norm(estimate)
+
+    def excess(true_length, error):
+        return np.linalg.norm(true_length * estimate / length + error) - length
+
+    lengths = [optimize.brentq(excess, 0, 10, args=(error,)) for error in errors]
+    draws = Draws(estimate.reshape(1, 3, 1), (estimate + errors).T[None])
+    source = _inverted(quantities_of(GROUPS, 3)["contribution"], draws, 3)
+    assert source.parts[0].ordered.ravel() == pytest.approx(np.sort(lengths) ** 2, rel=1e-9)
