@@ -64,6 +64,13 @@ def test_a_chart_says_when_a_fault_began_and_which_variable_led(rng):
     assert "in time order, the first sustained alarm (5 flags in a row) is at 160" in str(result)
 
 
+def test_cases_that_are_nearly_all_flagged_have_no_onset(genuine, forged):
+    result = cm.screen(genuine, forged)
+    assert result.first_alarm == 3
+    assert "alarm" not in str(result)
+    assert not result.plot().texts
+
+
 def test_a_long_series_is_labelled_as_its_rows_are(rng):
     days = [f"day {i}" for i in range(80)]
     result = cm.screen(rng.normal(size=(50, 2)), cm.Table(rng.normal(size=(80, 2)), labels=days))

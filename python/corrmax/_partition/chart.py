@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from corrmax._base.formatting import percent
+from corrmax._base.formatting import percent, printable
 from corrmax._base.messages import first_position
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._partition import verdict
@@ -64,7 +64,7 @@ def _bars_of_case(result: Partitioned, quantity: str, case: int, top: int) -> It
             mark = "flagged"
         elif flagged[j]:
             mark = "high" if result._bootstrap.components[case, 0, j] > 0 else "low"
-        remark = "missing" if np.isnan(values[j]) else way * bool(flagged[j])
+        remark = "missing" if np.isnan(values[j]) else printable(way) * bool(flagged[j])
         yield Bar(row, names[j], mark, values[j], low[j], high[j], thresholds[j], remark)
     remark = f"{flagged[rest].sum()} flagged" * bool(flagged[rest].any())
     for j in rest:

@@ -39,9 +39,13 @@ def in_time_order(screening: Screening) -> bool:
 
 def alarm(screening: Screening, rows: Integers) -> int | None:
     """Where a run of flags starts, if the order of the cases may mean something."""
-    start = first_run(screening.flagged[rows]) if is_stretch(rows) else None
-    is_series = screening.judging[0].cases is not None and len(rows) >= _SERIES and start != 0
-    return start if in_time_order(screening) or is_series else None
+    flagged = screening.flagged[rows]
+    start = first_run(flagged) if is_stretch(rows) else None
+    if start is None or in_time_order(screening):
+        return start
+    is_series = screening.judging[0].cases is not None and len(rows) >= _SERIES
+    began_well = start >= SUSTAINED and flagged[:start].mean() < 0.5
+    return start if is_series and began_well else None
 
 
 def judged(screening: Screening, row: Integers) -> tuple[Reference, Row, str]:
