@@ -9,6 +9,7 @@ from corrmax._reference.estimate import Estimator
 
 _CORE = 0.75  # the part of the rows that must be sound
 _LEVEL = 0.05  # about the chance that a clean reference loses any row
+_BULK_LEVEL = 0.01  # rows likelier than this widen the fit that judges the rest
 _GAPPY = 1 / 3  # of a column
 _RIDGE = 1e-10
 _TIE = 1e-9
@@ -80,10 +81,19 @@ def _core(values: Floats, q: int, size: int) -> Booleans:
     return np.asarray(subsets[np.argmax(best <= best.min() + _TIE)])
 
 
-def sound_rows(values: Floats, estimator: Estimator) -> Booleans:
-    """Start from the tightest three quarters, and admit each row that they could have produced."""
+def _consistency(part: float, p: int) -> float:
+    """By what factor this innermost part of a normal sample has too small a covariance."""
     from scipy.special import chdtr, chdtri
 
+    return float(part / chdtr(p + 2, chdtri(p, 1 - part)))
+
+
+def sound_rows(values: Floats, estimator: Estimator) -> Booleans:
+    """Grow the tightest three quarters into the bulk, and admit each row that it could produce.
+
+    Doubtful rows are admitted last, all at once. If each widened the fit, one at the edge of a
+    cluster of outliers would let in the next, and so on through them all.
+    """
     (n, m), q = values.shape, estimator.n_covariates
     gaps = np.isnan(values)
     # A column that is largely filled in would draw the core to the rows that lack it.
@@ -99,9 +109,7 @@ def sound_rows(values: Floats, estimator: Estimator) -> Booleans:
     for column in values.T[m - q :]:  # a small category cannot be judged by the others
         if np.ptp(column[kept]) == 0:
             kept = kept | (column != column[kept][0])
-    # The innermost rows of a normal sample have too small a covariance, by this factor.
-    part = kept[candidates].mean()
-    consistency = part / chdtr(m - q + 2, chdtri(m - q, 1 - part))
+    consistency = _consistency(kept[candidates].mean(), m - q)
     while not kept.all():
         try:
             fit = estimator.fit(np.asfortranarray(values[kept]))
@@ -112,8 +120,10 @@ def sound_rows(values: Floats, estimator: Estimator) -> Booleans:
             ) from None
         outside = np.flatnonzero(~kept)
         squared, law = fit.distances(values[outside])
-        admitted = law.pvalue(squared / consistency) >= _LEVEL / n
-        if not admitted.any():
+        pvalues = law.pvalue(squared / consistency)
+        if not (pvalues >= _BULK_LEVEL).any():
+            kept[outside[pvalues >= _LEVEL / n]] = True
             break
-        kept[outside[admitted]], consistency = True, 1.0
+        kept[outside[pvalues >= _BULK_LEVEL]] = True
+        consistency = _consistency(1 - _BULK_LEVEL, m - q)
     return kept
