@@ -1,5 +1,9 @@
-"""False alarms, power, notes and coverage for each kind of reference. About five minutes."""
+"""False alarms, power, notes and coverage for each kind of reference. About five minutes.
 
+Arguments choose the rows that have one of those words.
+"""
+
+import sys
 import warnings
 
 import numpy as np
@@ -34,6 +38,8 @@ ROWS = [
 headings = "Data", "Option", "n", "Case", "Variable", "Power", "Note", "Coverage"
 print("|", " | ".join(headings), "|\n|" + " --- |" * len(headings))
 for data, option, n, options in ROWS:
+    if sys.argv[1:] and not any(word in data + option for word in sys.argv[1:]):
+        continue
     population, of_means = design(**options, quantities="contribution"), "form" in options
     size = 1.5 if of_means else 5
     n_samples = 4000 if of_means else 300 if "p" in options else 1000

@@ -62,11 +62,13 @@ def test_python_and_shell_examples(page):
             assert re.fullmatch(pattern, printed) or printed == code
 
 
-@pages_with("r")
-def test_r_examples(page, rscript, r_library):
-    code = "".join(code for language, code in blocks(page) if language == "r")
-    printed = rscript(f'.libPaths(c("{r_library}", .libPaths())); options(warn = 2)\n{code}cat(1)')
-    assert printed.endswith("1")
+def test_r_examples(rscript, r_library):
+    """In one session, since R is slow to start, but each page with names of its own."""
+    script = f'.libPaths(c("{r_library}", .libPaths())); options(warn = 2)\n'
+    for page in PAGES:
+        if code := "".join(code for language, code in blocks(page) if language == "r"):
+            script += f'rm(list = ls()); message("In {page.name}")\n{code}'
+    assert rscript(f"{script}cat(1)").endswith("1")
 
 
 def test_the_readme_gives_the_same_numbers_in_the_shell_and_in_r(rscript, r_library):

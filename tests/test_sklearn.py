@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.covariance import EmpiricalCovariance
@@ -77,3 +78,9 @@ def test_only_this_module_needs_the_extra():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install "scikit-learn>=1.6"' in done.stderr.splitlines()[-1]
+
+
+def test_integer_labels_in_another_order_are_refused(rng):
+    frame = pd.DataFrame(rng.normal(size=(30, 3)))
+    with pytest.raises(ValueError, match="Put them in that order"):
+        CorrMaxDetector().fit(frame).predict(frame.iloc[:, ::-1])

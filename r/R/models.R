@@ -100,10 +100,10 @@ as_design <- function(x, y, data, weights) {
 check_units <- function(terms) {
   written <- attr(terms, "variables")[[3]]
   used <- attr(terms, "predvars")[[3]]
-  if (identical(written, used)) {
+  if (!is.call(written) || deparse1(written[[1]]) %in% c("$", "[[", "[")) {
     return(invisible())
   }
-  if (!any(c("center", "scale") %in% names(used))) {
+  if (!identical(written, used) && !any(c("center", "scale") %in% names(used))) {
     fail(
       "The answer would be in the units of ", deparse1(written), ", not those of the variable. ",
       "Write the model as y ~ x, or y ~ x + I(x^2)."

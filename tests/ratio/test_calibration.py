@@ -1,6 +1,7 @@
 """Weights, specimens and the notes of calibrate."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from hypothesis import given
@@ -143,3 +144,10 @@ def test_what_weights_cannot_do():
         cm.calibrate(FIT, 30, weights="1/x")
     with pytest.raises(ValueError, match="weighted rows"):
         cm.ratio(X, Y, "x1", {}, offset=(0, 1), weights=X, method="holm")
+
+
+def test_the_readings_weights_must_have_their_labels():
+    x, y = [1, 2, 5, 10], [2.1, 3.9, 10.3, 19.2]
+    y0, weights = pd.Series([4, 6], ["a", "b"]), pd.Series([1, 9], ["b", "a"])
+    with pytest.raises(ValueError, match="y0 and y0_weight have row labels in different orders"):
+        cm.calibrate(x, y, y0, weights="1/x", y0_weight=weights, specimen=["a", "b"])

@@ -148,7 +148,7 @@ def test_gaps_are_estimated_by_em_in_each_resample(rng, target, part, prior):
     # A resample's EM stops at steps of 1e-5, which a slow rate can leave a hundred of.
     assert_allclose(draws(result)[:3, [0, 2, 3]], twins.nested(statistic, [x], 3, 3)[0], 1e-3, 1e-3)
     observed = ~np.isnan(x[:, [0, 2, 3]]) * 1.0
-    n, pairs = observed.sum(axis=0).mean(), (observed.T @ observed).mean()
+    n, pairs = observed.sum(axis=0).min(), (observed.T @ observed).mean(axis=0).min()
     assert result.pvalue == pytest.approx(
         twin.f_tail(result.squared_distance, n / (n + 1), pairs - 1, 3)
     )
@@ -375,3 +375,12 @@ def test_summaries_of_parts_combine(cuts, offset):
     assert whole.n == 25
     assert_allclose(whole.mean - offset, x[names].mean(), atol=1e-6)
     assert_allclose(whole.cov, x[names].cov(), 1e-6)
+
+
+@pytest.mark.parametrize("count", [10, 20])
+def test_one_outlier_near_the_edge_does_not_let_in_its_cluster(genuine, forged, count):
+    notes = np.vstack([genuine, forged[:count]])
+    aside = np.array(cm.Reference(notes, covariance="robust").set_aside)
+    far = np.flatnonzero(cm.distance(genuine, forged[:count]).distance ** 2 > 40) + 100
+    assert set(far) <= set(aside)
+    assert (aside < 100).sum() <= 2

@@ -115,3 +115,11 @@ def test_the_inverted_lower_limit_is_the_length_that_an_error_would_have_stretch
     draws = Draws(estimate.reshape(1, 3, 1), (estimate + errors).T[None])
     source = _inverted(quantities_of(GROUPS, 3)["contribution"], draws, 3)
     assert source.parts[0].ordered.ravel() == pytest.approx(np.sort(lengths) ** 2, rel=1e-9)
+
+
+def test_groups_ordered_against_their_plain_means_say_so(rng):
+    shared, step = rng.normal(size=90), np.repeat([0, 1, 2], 30)
+    table = {"x": shared + 2 * step, "y": shared + 0.3 * rng.normal(size=90) + step / 2}
+    printed = " ".join(str(cm.partition_groups(table, step, n_resamples=0)).split())
+    assert "x (highest in 2, lowest in 0)" in printed
+    assert "y (highest in 0, lowest in 2, given the others)" in printed

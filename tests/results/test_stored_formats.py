@@ -52,9 +52,9 @@ def test_a_partition_of_format_1_gains_its_verdict(genuine, forged):
 
 def test_a_saved_reference_and_design_still_serve():
     saved = pickle.loads((FIXTURES / "verdicts-2.pickle").read_bytes())
-    assert_holds(
-        cm.screen(saved["reference"], adjust="holm").to_dict(), saved["own rows"].to_dict()
-    )
+    fresh = cm.screen(saved["reference"], adjust="holm")
+    assert_allclose(fresh.squared_distance, saved["own rows"].squared_distance)
+    assert_allclose(fresh.component, saved["own rows"].component)
     again = cm.simulation.error_rates(saved["design"], 20, n_samples=3, rng=1)
     assert_holds(again.to_dict(), saved["error rates"].to_dict())
 

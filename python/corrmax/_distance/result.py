@@ -162,7 +162,10 @@ class DistanceResult(IntervalResult, tag="distance"):
             shown["abnormality"] = [
                 "{} ({} to {})".format(*map(_rarity, values)) for values in zip(*parts, strict=True)
             ]
-            footer.append("Abnormality is the share of the population that lies further out.")
+            footer.append(
+                "Abnormality is the share of the population further out, if the distance is exact. "
+                "The p-value allows for the sample's error too, and is the one to test with."
+            )
         shown["p"] = [formatting.pvalue(value).removeprefix("= ") for value in cells["pvalue"]]
         variables = counted(len(self._comparison.names), "variable")
         title = f"Mahalanobis distance on {variables}: {self._comparison.describe()}"

@@ -41,10 +41,13 @@ def float_column(table: Table, j: int, argument: str) -> Floats:
         except ValueError:
             code = f' If it stands for a missing value, read the file with missing="{cell[:60]}".'
             is_bound = cell.startswith(("<", ">"))  # leaving those out would bias the rest
+            remedy = code if table.reading and not is_bound else ""
+            if argument == "reference" and not any(isinstance(each, float) for each in column):
+                remedy = " If it holds categories, name it among a Reference's covariates."
             raise ValueError(
                 f"{argument} has the text {cell[:60]!r} where a number belongs, in column "
                 f"{table.names[j]!r}, {table._where(row)}. Correct it, or leave that column out."
-                + (code if table.reading and not is_bound else "")
+                + remedy
             ) from None
     return values
 

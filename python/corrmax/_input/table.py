@@ -19,7 +19,7 @@ from corrmax._input.columns import Column, is_text, to_column
 from corrmax._input.labels import as_texts, only_counts
 from corrmax._input.levels import find_levels
 from corrmax._input.reading import Reading
-from corrmax._input.sources import Parts, table_parts
+from corrmax._input.sources import Parts, row_labels, table_parts
 from corrmax._stored import Stored
 
 
@@ -260,6 +260,11 @@ def from_parts(
         reading=None,
     )
     return table
+
+
+def labels_of(data: TableLike) -> Column | None:
+    """The labels of the rows of anything that has them."""
+    return data._labels if isinstance(data, Table) else row_labels(data)
 
 
 def as_table(data: TableLike, argument: str) -> Table:

@@ -18,6 +18,7 @@ from corrmax._results.words import joined
 MOST_CASES = 10  # that are described in sentences
 
 _GRID = 64
+_GIVEN = ", given the others"
 _MOST_NAMED = 8
 _ORDINARY_Z = 1.0  # a flagged variable nearer its mean than this stands out only beside the others
 
@@ -76,7 +77,7 @@ def scores(bootstrap: Bootstrap) -> Scores:
 
 def direction(form: Form, component: float, z: float) -> str:
     agrees = z * np.sign(component) >= _ORDINARY_Z or (not form.n_individuals and z * component > 0)
-    return form.directions[int(component > 0)] + ("" if agrees else ", given the others")
+    return form.directions[int(component > 0)] + ("" if agrees else _GIVEN)
 
 
 def directions(bootstrap: Bootstrap, case: int, columns: Sequence[int]) -> list[str]:
@@ -84,12 +85,15 @@ def directions(bootstrap: Bootstrap, case: int, columns: Sequence[int]) -> list[
     if not comparison.kind.spans_groups:
         z = bootstrap.z()[case, 0]
         return [direction(comparison.kind, components[0, j], z[j]) for j in columns]
-    means = components / np.sqrt(comparison.fit.sizes)[:, None]
-    names = comparison.group_names
-    return [
-        f"highest in {names[means[:, j].argmax()]}, lowest in {names[means[:, j].argmin()]}"
-        for j in columns
-    ]
+    roots, names = np.sqrt(comparison.fit.sizes)[:, None], comparison.group_names
+    means, plain = components / roots, bootstrap.z()[case] / roots
+
+    def extremes(j: int) -> str:
+        top, bottom = means[:, j].argmax(), means[:, j].argmin()
+        agrees = (top, bottom) == (plain[:, j].argmax(), plain[:, j].argmin())
+        return f"highest in {names[top]}, lowest in {names[bottom]}{_GIVEN * (not agrees)}"
+
+    return [extremes(j) for j in columns]
 
 
 def sentence(

@@ -12,8 +12,10 @@ from corrmax._base.messages import counted, listing, warn
 from corrmax._base.types import Floats, IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._input.columns import is_text
 from corrmax._input.fits import is_fit
+from corrmax._input.labels import require_same_labels
 from corrmax._input.numeric import omitted_note, read_array
 from corrmax._input.paired import as_vector, pair_up
+from corrmax._input.table import labels_of
 from corrmax._intervals.request import DEFAULT_LEVEL
 from corrmax._ratio import curves
 from corrmax._ratio.analyse import analyse
@@ -250,6 +252,9 @@ def calibrate(
             "y0_weight compares a new reading with weighted standards, so it needs weights, and "
             "has no meaning with y0_known."
         )
+    if y0_weight is not None:
+        per_reading = {"y0": y0, "y0_weight": y0_weight, "specimen": specimen}
+        require_same_labels({name: labels_of(given) for name, given in per_reading.items()})
     if specimen is not None:
         omit = checks.omits_missing(nan_policy)
         return _specimens(curve, *_read_specimens(y0, y0_weight, specimen, known, omit), options)

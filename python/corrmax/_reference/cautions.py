@@ -6,6 +6,7 @@ large table is not noted for a trifle. docs/references.md has the measured rates
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,10 @@ def _inside(fit: Fit) -> _Inside:
 
     w, z = measure(group.rows[::step])
     following = w[1:] if step == 1 else measure(group.rows[1::step])[0]
-    squared, law = fit.own_distances
+    even = fit
+    if fit.counts is not None:  # the sparsest variable's law would make these rows look extreme
+        even = replace(fit, counts=np.full_like(fit.counts, fit.counts.mean()))
+    squared, law = even.own_distances
     parts = squared / (law.degrees * np.maximum(1 - 1 / law.precision, _ALONE))
     return _Inside(parts, law, w, z, following)
 

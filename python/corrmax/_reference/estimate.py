@@ -10,7 +10,7 @@ from corrmax._base.types import Floats
 from corrmax._input.samples import Moments
 from corrmax._reference.fit import Fit
 from corrmax._reference.incomplete import count_pairs, estimate_with_gaps, prior_rows
-from corrmax._reference.rank import require_full_rank, require_rows, require_varying
+from corrmax._reference.rank import require_full_rank, require_rows, require_varying, vary_apart
 from corrmax._reference.scaling import Group, Standardised, standardise
 
 WIDE_REMEDY = 'With so many variables, fit a Reference with covariance="shrunk".'
@@ -63,8 +63,7 @@ class Estimator(NamedTuple):
             )
         gaps, p = np.isnan(rows), len(self.columns) - self.n_covariates
         counts = count_pairs(gaps, self.columns, self.argument)[:p, :p]
-        argument = f"{self.argument}, once its gaps are allowed for"
-        require_rows(int(counts.mean()), len(self.columns), len(self.columns) + 1, argument)
+        self._require_rows_for_each(rows, counts)
         middle = np.take_along_axis(np.sort(rows, axis=0), (~gaps).sum(axis=0)[None] // 2, axis=0)
         np.copyto(rows, middle, where=gaps)  # only to find a scale
         data = standardise([rows])
@@ -77,6 +76,21 @@ class Estimator(NamedTuple):
         groups = (estimate_with_gaps(rows.copy(order="F"), gaps, prior, self.argument),)
         require_full_rank(data._replace(groups=groups), self.columns, self.argument)
         return Fit(groups, data.scaling, self.n_covariates, counts=counts, prior_rows=prior)
+
+    def _require_rows_for_each(self, rows: Floats, counts: Floats) -> None:
+        m, p = len(self.columns), len(counts)
+        sparsest, covariates = int(counts.mean(axis=1).argmin()), rows[:, p:]
+        argument = f"{self.argument}, once the gaps in {self.columns[sparsest]!r} are allowed for"
+        require_rows(int(counts[sparsest].mean()), m, m + 1, argument)
+        if not self.n_covariates or not vary_apart(covariates):  # the whole fit will say so
+            return
+        for name, column in zip(self.columns, rows.T[:p], strict=False):
+            if not vary_apart(covariates[~np.isnan(column)]):
+                raise ValueError(
+                    f"In {self.argument}, the rows that have {name!r} do not span the covariates, "
+                    "as when a category has no value of it, so what to expect of it is unknown. "
+                    "Leave out that variable, or that category."
+                )
 
     def _shrunk(self, data: Standardised, fit: Fit) -> Fit:
         (group,), p, q = data.groups, fit.p, self.n_covariates

@@ -41,6 +41,10 @@ def sum_of_squares(components: Floats) -> Floats:
     return total
 
 
+def _quadratic(rows: Floats, scatter: Floats) -> Floats:
+    return np.asarray((rows @ np.linalg.inv(scatter) * rows).sum(axis=1))
+
+
 class Measured(NamedTuple):
     """Cases against a fit. A variable that a case lacks has NaN."""
 
@@ -133,11 +137,28 @@ class Fit(Stored, tag="reference_fit"):
         if not self.n_covariates:
             return 0.0
         p = self.p
-        scatter, covariates = (
-            degrees_of_freedom(self.groups) * self._joint[p:, p:],
-            differences[:, p:],
-        )
-        return np.asarray((covariates @ np.linalg.inv(scatter) * covariates).sum(axis=1))
+        if self.counts is None:
+            return _quadratic(
+                differences[:, p:], degrees_of_freedom(self.groups) * self._joint[p:, p:]
+            )
+        # A variable's slopes rest on the rows that have it, and a case takes the least sure.
+        errors = np.empty((len(differences), p))
+        for j, (count, shift, scatter) in enumerate(self._covariates_by_variable):
+            errors[:, j] = 1 / count + _quadratic(differences[:, p:] - shift, scatter)
+        observed = ~np.isnan(differences[:, :p])
+        largest = np.where(observed, errors, 0).max(axis=1)
+        return np.asarray(largest - 1 / self.effective_rows(observed)[0])
+
+    @cached_property
+    def _covariates_by_variable(self) -> list[tuple[int, Floats, Floats]]:
+        """Of the rows that have each variable: their number, mean less the whole's, and scatter."""
+        p, group, found = self.p, self.groups[0], []
+        assert group.rows is not None
+        for column in group.rows.T[:p]:
+            own = group.rows[~np.isnan(column), p:]
+            mean = own.mean(axis=0)
+            found.append((len(own), mean - group.mean[p:], (own - mean).T @ (own - mean)))
+        return found
 
     def _inverse_root(self, used: Integers) -> Floats:
         rows = self.groups[0].rows
@@ -177,12 +198,19 @@ class Fit(Stored, tag="reference_fit"):
         return float((self.p + self.p**2) / variability)
 
     def effective_rows(self, observed: Booleans | None = None) -> tuple[Floats, Floats]:
-        """With gaps, the mean number of rows behind a mean, and behind a covariance."""
+        """With gaps, the rows behind the mean and the covariances of a case's sparsest variable.
+
+        The average over its variables would take a sparse one for well known, and flag too often.
+        """
         assert self.counts is not None
-        used = np.ones(self.p) if observed is None else observed
+        used = np.ones(self.p, dtype=bool) if observed is None else observed
         with np.errstate(invalid="ignore"):
-            weights = used / used.sum(axis=-1, keepdims=True)
-        return weights @ np.diag(self.counts), (weights @ self.counts * weights).sum(axis=-1)
+            paired = used @ self.counts / used.sum(axis=-1, keepdims=True)
+        of_mean, of_cov = (
+            np.fmin.reduce(np.where(used, each, np.nan), axis=-1)
+            for each in (np.diag(self.counts), paired)
+        )
+        return of_mean, of_cov
 
     def law(self, form: Form, residuals: Floats, leverage: Floats | float = 0.0) -> Law:
         k: Floats | float = self.p

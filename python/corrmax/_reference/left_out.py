@@ -11,6 +11,7 @@ from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._reference.estimate import Estimator
 from corrmax._reference.fit import Fit, sum_of_squares
 from corrmax._reference.law import Law
+from corrmax._reference.rank import vary_apart
 from corrmax._resampling import engine
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
@@ -20,6 +21,7 @@ _MOST_FOLDS = 500  # more rows than this, if each needs a fit of its own, are le
 _FRAGILE = 1e-3  # of the determinant: a row that leaves less would cancel the update's digits
 _THREADED_VALUES = 2**13
 _CACHED_VALUES = 2**23
+_LONE_CATEGORY = "They lack a category of a covariate: merge it with another."
 
 
 def runs_of(n: int, count: int) -> Integers:
@@ -74,10 +76,12 @@ class LeftOut(Stored, tag="left_out_rows"):
             return self._fits[fold]
         estimator = Estimator(self.columns, "the other rows", self.fit.n_covariates, shrunk)
         found: Fit | str
+        others = self.values[self.kept & (self.folds != fold)]
         try:
-            found = estimator.fit(np.asfortranarray(self.values[self.kept & (self.folds != fold)]))
+            found = estimator.fit(np.array(others, order="F"))
         except ValueError as error:
-            found = str(error)
+            has_all = not self.fit.n_covariates or vary_apart(others[:, self.fit.p :])
+            found = str(error) if has_all else _LONE_CATEGORY
         if len(self._fits) * (self.values.size + 3 * len(self.columns) ** 2) < _CACHED_VALUES:
             self._fits[fold] = found
         return found
@@ -123,6 +127,7 @@ class LeftOut(Stored, tag="left_out_rows"):
                 return update.distances
             squared, laws = update.distances.squared, [(everything, update.distances.law)]
             squared[rest] = np.nan
+            laws.append((rest, Law(np.nan, np.nan, np.nan, np.nan, np.nan)))
         for places, fit in self._refits(rest):
             squared[rest[places]], law = fit.distances(self._only(rest[places], used))
             laws.append((rest[places], law))

@@ -42,6 +42,10 @@ def rotated(components: Floats, rotation: Floats | None) -> Floats:
     return np.where(gaps @ (rotation != 0), np.nan, np.where(gaps, 0, components) @ rotation)
 
 
+def _ordered(scores: Floats) -> Floats:
+    return np.sort(scores[~np.isnan(scores)])
+
+
 def _rank(scores: Floats, ordered: Floats) -> Floats:
     """(1 + the number as large or larger) / (n + 1)."""
     smaller = np.searchsorted(ordered, scores - _TIE * np.abs(scores))
@@ -71,10 +75,14 @@ class RankNull(Stored, tag="rank_null"):
             self._distances[key] = self.rows.distances(used)
         return self._distances[key]
 
-    def _ordered(self, scores: Floats, used: Integers | None) -> Floats:
-        """A row that the others cannot even judge is the most extreme of all."""
-        values = self.rows.values[:, slice(self.rows.fit.p) if used is None else used]
-        return np.sort(np.where(np.isnan(scores), np.inf, scores)[~np.isnan(values).all(axis=1)])
+    @property
+    def unranked(self) -> Integers:
+        """The rows that the others cannot be fitted without. They give no rank."""
+        return np.flatnonzero(np.isnan(self._own(None).squared))
+
+    @property
+    def n(self) -> int:
+        return len(self.rows.values) - len(self.unranked)
 
     def _patterns(
         self, observed: Booleans | None
@@ -98,14 +106,14 @@ class RankNull(Stored, tag="rank_null"):
     def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
         scores, pvalues = self.score(squared, law), np.full(len(squared), np.nan)
         for cases, used in self._patterns(observed):
-            pvalues[cases] = _rank(scores[cases], self._ordered(self.score(*self._own(used)), used))
+            pvalues[cases] = _rank(scores[cases], _ordered(self.score(*self._own(used))))
         return pvalues
 
     def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
         shape = np.shape(law.leverage) if observed is None else observed.shape[:1]
         limits = np.full(shape or 1, np.nan)
         for cases, used in self._patterns(observed):
-            ordered, own = self._ordered(self.score(*self._own(used)), used), law.take(cases)
+            ordered, own = _ordered(self.score(*self._own(used))), law.take(cases)
             place = min(math.floor(alpha * (len(ordered) + 1) + 1e-9), len(ordered))
             if place == 0 or np.isinf(ordered[-place]):
                 limits[cases] = np.inf
@@ -120,12 +128,12 @@ class RankNull(Stored, tag="rank_null"):
         for cases, used in self._patterns(~np.isnan(squares)):
             components = self.rows.components(np.arange(len(self.rows.values)), used)[0]
             own = self._variable_scores(rotated(components, rotation) ** 2, self._own(used).law)
-            pvalues[cases] = _rank(scores[cases], self._ordered(np.fmax.reduce(own, axis=1), used))
+            pvalues[cases] = _rank(scores[cases], _ordered(np.fmax.reduce(own, axis=1)))
         return pvalues
 
     def out_of_reach(self, alpha: float) -> list[str]:
         """A note, if no rank is rare enough."""
-        n = len(self.rows.values)
+        n = self.n
         if alpha * (n + 1) + 1e-9 >= 1:
             return []
         return [

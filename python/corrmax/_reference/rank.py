@@ -27,6 +27,15 @@ def dependent_sets(correlation: Floats) -> list[list[int]]:
     return sets
 
 
+def vary_apart(columns: Floats) -> bool:
+    """Whether none of these columns is constant, or a linear function of the others."""
+    centred = columns - columns[0]
+    if not centred.any(axis=0).all():
+        return False
+    correlation = np.atleast_2d(np.corrcoef((centred / np.abs(centred).max(axis=0)).T))
+    return not dependent_sets(correlation)
+
+
 def describe_dependency(columns: Sequence[int], names: Sequence[str]) -> str:
     *others, last = (names[j] for j in columns)
     return f"{last!r} is a linear function of {listing(others)}"

@@ -19,7 +19,7 @@ from corrmax._input.numeric import omitted_note, side_by_side
 from corrmax._input.samples import Moments, warn_of_identifiers
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table, as_table
-from corrmax._reference import cautions
+from corrmax._reference import cautions, findings
 from corrmax._reference.estimate import WIDE_REMEDY, Estimator
 from corrmax._reference.fit import Fit
 from corrmax._reference.layout import (
@@ -254,27 +254,14 @@ class Reference(Stored, tag="reference"):
         """What the fit found, and which assumptions the rows visibly break."""
         return (*omitted_note(self.n_omitted), *self._findings, *map(str, self._cautions))
 
-    @property
+    @cached_property
     def _findings(self) -> list[str]:
-        fit, notes = self._fit, []
-        if aside := self.set_aside:
-            note = f"Set aside {counted(len(aside), 'outlying row')}: {listing(aside)}."
-            doubt = " If the population has such members, p-values are too small."
-            notes.append(note + doubt * (self.null == "normal"))
-        if fit.counts is not None:
-            notes.append(
-                "The reference has gaps. Its fit, by EM, assumes that a value is not missing "
-                "because of what it would have been."
-            )
-        if fit.prior_rows:
-            notes.append(
-                "Few rows are complete, so the correlations were pulled slightly towards 0."
-            )
-        if fit.shrinkage is not None:
-            notes.append(
-                f"The correlations were shrunk {fit.shrinkage:.0%} of the way to 0, so these are "
-                "shrunk distances and contributions."
-            )
+        notes = findings.of_set_aside(self.set_aside, self.null)
+        notes += findings.of_fit(self._fit, self.names)
+        notes += findings.of_covariates(self._fit, self._layout)
+        if self._ranks is not None and len(unranked := self._ranks.unranked):
+            why = self._left_out.fit_without(int(unranked[0]))
+            notes.append(findings.of_unranked(self._labels(unranked), str(why)))
         return notes
 
     @cached_property

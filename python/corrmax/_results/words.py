@@ -40,10 +40,7 @@ def overall(comparison: Comparison, pvalue: float, alpha: float) -> str:
         finding = "is more than chance would explain" if pvalue <= alpha else "could be chance"
         return f"Overall, the difference {finding}, {level}."
     opening = f"Overall, the case is {standing(comparison, pvalue, alpha)}"
-    if (
-        comparison.ranks is not None
-        and round(pvalue * (len(comparison.ranks.rows.values) + 1)) == 1
-    ):
+    if comparison.ranks is not None and round(pvalue * (comparison.ranks.n + 1)) == 1:
         return f"{opening}: it lies further out than every row of the reference."
     if pvalue < _RAREST:
         share = f"under {percent(_RAREST)}"

@@ -25,6 +25,11 @@ from corrmax._stored import freeze
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_OWN_RANK = (
+    "These p-values are ranks among the case's own table, whose furthest rows get the smallest "
+    "whatever the data. If you chose the case for its distance, they are no test."
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ScreenResult(Reported, Result, tag="screen"):
@@ -195,7 +200,9 @@ class ScreenResult(Reported, Result, tag="screen"):
         reference, values, nan_policy = page.judged(self._screening, rows)
         found = partition(reference, values, **{"nan_policy": nan_policy} | options)
         comparison = replace(found._comparison, subject=f"case {label}")
-        return replace(found, _bootstrap=replace(found._bootstrap, comparison=comparison))
+        bootstrap = replace(found._bootstrap, comparison=comparison)
+        doubts = () if self._screening.is_test else (_OWN_RANK,)
+        return replace(found, _bootstrap=bootstrap, notes=(*doubts, *found.notes))
 
     def _cells(self) -> Columns:
         return page.cells(self._screening, self._rows, self._explained, self.variable_flagged)

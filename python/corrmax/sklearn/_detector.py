@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from corrmax._base import checks
-from corrmax._base.messages import position, warn
+from corrmax._base.messages import listing, position, warn
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._input.table import Table, as_table
 from corrmax._reference.forms import CASE
@@ -88,9 +88,22 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         tags.input_tags.allow_nan = self.nan_policy == "available"
         return tags
 
+    def _check_labels(self, X: TableLike, reset: bool) -> None:
+        """scikit-learn checks the order of columns only where their names are text."""
+        labels = list(getattr(X, "columns", ()))
+        if reset:
+            self._labels = labels
+        is_text = all(isinstance(label, str) for label in labels)
+        if not is_text and labels != self._labels and set(labels) == set(self._labels):
+            raise ValueError(
+                f"X has the columns {listing(labels, most=8)}, and fit had them in the order "
+                f"{listing(self._labels, most=8)}. Put them in that order."
+            )
+
     def _table(self, X: TableLike, reset: bool) -> Table:
         if not reset:
             check_is_fitted(self, "reference_")
+        self._check_labels(X, reset)
         if self.covariates is not None:  # which may be text
             return as_table(validate_data(self, X, reset=reset, skip_check_array=True), "X")
         values = validate_data(

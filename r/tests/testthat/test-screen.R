@@ -56,3 +56,23 @@ test_that("summaries combine, and error rates are simulated", {
   expect_invisible(plot(rates))
   expect_invisible(plot(cm_screen(state.x77)))
 })
+
+test_that("named labels are checked against the rows", {
+  cars <- mtcars[c("mpg", "hp", "wt")]
+  cylinders <- stats::setNames(mtcars$cyl, rownames(cars))
+  expect_equal(
+    cm_partition_groups(cars, cylinders, n_resamples = 0)$pvalue,
+    cm_partition_groups(cars, mtcars$cyl, n_resamples = 0)$pvalue
+  )
+  expect_error(cm_partition_groups(cars, sort(cylinders)), "different orders")
+  expect_error(cm_screen(cars, group = sort(cylinders)), "different orders")
+  expect_error(cm_importance(cars, "mpg", cluster = sort(cylinders)), "different orders")
+  expect_error(cm_bootstrap(cars, function(d) mean(d$mpg), cluster = sort(cylinders)), "different orders")
+  readings <- c(a = 100, b = 200)
+  expect_error(cm_calibrate(cars$wt, cars$hp, readings, specimen = c(b = "B", a = "A")), "different orders")
+  expect_equal(cm_calibrate(cars$wt, cars$hp, readings)$estimate, cm_calibrate(cars$wt, cars$hp, 150)$estimate)
+})
+
+test_that("a transformed x is named", {
+  expect_warning(cm_x_intercept(lm(mpg ~ I(hp - 100), mtcars)), "in the units of I\\(hp - 100\\)")
+})
