@@ -55,13 +55,17 @@ leading_terms <- function(x) {
 }
 
 estimate_label <- function(x, shown) {
-  label <- c(distance = "Mahalanobis distance", correlation = "Correlation", importance = "Importance")[x$analysis]
+  label <- c(
+    distance = "Mahalanobis distance", correlation = "Correlation", importance = "Importance",
+    partition = "Contribution to the squared distance", discriminant = "Contribution to the score"
+  )[x$analysis]
   paste0(if (is.na(label)) "Estimate" else label, if (shown < nrow(x$terms)) sprintf(" (the %d largest of %d)", shown, nrow(x$terms)))
 }
 
 plot.corrmax_result <- function(x, quantity = NULL, ...) {
   check_quantity(x, quantity)
-  if (has_chart(x)) {
+  # A partition saved without its chart gets the plain plot, which needs no Python.
+  if (!is.null(x[["chart"]]) || !is.null(quantity)) {
     draw_chart(chart_of(x, quantity), ...)
     return(invisible(x))
   }

@@ -49,6 +49,17 @@ test_that("recomputed limits line up with the stored rows", {
   expect_false("conf.low" %in% names(tidy(result, conf.int = FALSE)))
 })
 
+test_that("results saved in format 1 plot without Python", {
+  started <- bridge()
+  session$bridge <- list(call = function(...) stop("Python was called"))
+  grDevices::pdf(NULL)
+  on.exit({
+    session$bridge <- started
+    grDevices::dev.off()
+  })
+  for (entry in readRDS(test_path("results-1.rds"))) expect_invisible(plot(entry$result))
+})
+
 test_that("results saved in format 1 open and recompute", {
   saved <- readRDS(test_path("results-1.rds"))
   grDevices::pdf(NULL)
