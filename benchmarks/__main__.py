@@ -4,6 +4,7 @@ import argparse
 import importlib
 
 import corrmax as cm
+from benchmarks import grid, picture
 
 SUITES = (
     "partition",
@@ -21,11 +22,17 @@ SUITES = (
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"default: all of {SUITES}")
-suites = parser.parse_args().suites or SUITES
+parser.add_argument("--plot", metavar="FILE", help="save the plot of the suite grid")
+arguments = parser.parse_args()
+suites = arguments.suites or SUITES
 if unknown := set(suites) - set(SUITES):
     parser.error(f"no such suite: {', '.join(sorted(unknown))}")
+if arguments.plot and "grid" not in suites:
+    parser.error("--plot needs the suite grid")
 
 print(cm.build_info(), end="\n\n")
 print("| Job | corrmax | Compared with | Ratio | Target |\n| --- | --- | --- | --- | --- |")
 for suite in suites:
     importlib.import_module(f"benchmarks.{suite}").run()
+if arguments.plot:
+    picture.save(arguments.plot, grid.by_variables)

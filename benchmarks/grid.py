@@ -23,6 +23,8 @@ GRID = [
     (1_000_000, 10, 1, 199, 1),
 ]
 
+by_variables: list[tuple[int, float, float]] = []  # for the plot
+
 
 def made_up(n: int, p: int, cases: int) -> tuple[Floats, Floats]:
     rng = np.random.default_rng(0)
@@ -63,4 +65,6 @@ def run() -> None:
         )
         job = f"n = {n:,}, p = {p}, {n_cases:,} x {resamples} (2 threads: {one / two:.1f}x)"
         report(job, one, "batched NumPy", theirs / one, target)
+        if n == 100:
+            by_variables.append((p, one, theirs))
     _growth()
