@@ -17,7 +17,7 @@ bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
 // Written out again without a mark, so that the locale has no say.
 double round_long_number(std::string_view whole, std::string_view fraction, int64_t exponent) {
-#ifdef __cpp_lib_to_chars
+#if defined(__cpp_lib_to_chars) || _LIBCPP_AVAILABILITY_HAS_FROM_CHARS_FLOATING_POINT
   char text[64];
   if (whole.size() + fraction.size() < 40) {
     char* end = std::copy(whole.begin(), whole.end(), text);
