@@ -21,6 +21,9 @@ add_compile_options(-Wall -Wextra -Wshadow -ffp-contract=fast -fno-math-errno)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # Lets GCC unroll the triangular loops of the fixed-size kernels.
   add_compile_options(--param=max-completely-peeled-insns=1200)
+else()
+  # The kernels are vectorised by hand. Clang would pack their indices too, only to unpack them.
+  add_compile_options(-fno-slp-vectorize)
 endif()
 if(CORRMAX_WERROR)
   add_compile_options(-Werror)

@@ -61,7 +61,11 @@ class RowResampler final : public Resampler {
 #pragma GCC unroll 8
         for (Index i = 0; i < size; ++i) ++counts[slots[i]];
       }
-      for (Index i = 0; order && i < size; ++i) *order++ = parent ? parent[slots[i]] : slots[i];
+      if (order && parent) {
+        for (Index i = 0; i < size; ++i) *order++ = parent[slots[i]];
+      } else if (order) {
+        order = std::copy_n(slots, size, order);
+      }
     }
   }
 
