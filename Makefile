@@ -7,8 +7,12 @@ CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 # An editable install lists the package's files, so a new one (a changed folder) needs a rebuild.
 PACKAGE_FOLDERS := $(shell find python -type d ! -name __pycache__)
 WERROR ?= OFF
+# Arguments for pytest. The manual's examples need bash, and R's tests an R for that platform.
+WINDOWS_TESTS ?= -m "not slow" --ignore tests/interop --ignore tests/test_docs.py
+ARM_TESTS ?= tests/core tests/partition
 
 .PHONY: build demo test test-slow lint format wheel-check r-check asan tsan fuzz benchmark clean
+.PHONY: wheels windows-check arm-check
 
 build: $(VENV)/.built
 
@@ -32,6 +36,10 @@ $(VENV)/.lint-tools: $(VENV)/.test-tools requirements/lint.txt
 	$(BIN)/pip install -q -r requirements/lint.txt
 	touch $@
 
+$(VENV)/.wheel-tools: $(VENV)/.created requirements/wheels.txt
+	$(BIN)/pip install -q -r requirements/wheels.txt
+	touch $@
+
 demo: build
 	$(BIN)/python examples/forged_note.py build/forged_note.png
 
@@ -53,8 +61,19 @@ format: $(VENV)/.lint-tools
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CPP)
 
+# A release. ONLY="--platform macos-arm64 --python 3.12" builds a part of it.
+wheels: $(VENV)/.wheel-tools
+	$(BIN)/python -m build --sdist --no-isolation . >/dev/null
+	$(BIN)/python -m wheels.build $(ONLY)
+
 wheel-check: $(VENV)/.lint-tools
 	.ci/check-wheel
+
+windows-check: $(VENV)/.wheel-tools
+	.ci/check-windows $(WINDOWS_TESTS)
+
+arm-check: $(VENV)/.wheel-tools
+	.ci/check-arm $(ARM_TESTS)
 
 # Under NumPy 1.26; `make test` runs the R package's tests under the newest NumPy.
 r-check:

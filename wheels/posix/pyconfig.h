@@ -3,7 +3,6 @@
 #pragma once
 
 #define ALIGNOF_LONG 8
-#define ALIGNOF_MAX_ALIGN_T __alignof__(long double)
 #define ALIGNOF_SIZE_T 8
 #define SIZEOF_INT 4
 #define SIZEOF_LONG 8

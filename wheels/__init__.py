@@ -1,0 +1,1 @@
+"""Builds the wheels of every platform on Linux."""
