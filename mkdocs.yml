@@ -46,6 +46,7 @@ plugins:
 
 nav:
   - Start: index.md
+  - install.md
   - Tutorials:
       - tutorials/patient.md
       - tutorials/data-set.md
