@@ -65,7 +65,7 @@ estimate_label <- function(x, shown) {
 plot.corrmax_result <- function(x, quantity = NULL, ...) {
   check_quantity(x, quantity)
   # A partition saved without its chart gets the plain plot, which needs no Python.
-  if (!is.null(x[["chart"]]) || !is.null(quantity)) {
+  if (!is.null(x[["chart"]]) || !is.null(quantity) || x$analysis == "screen") {
     draw_chart(chart_of(x, quantity), ...)
     return(invisible(x))
   }
