@@ -60,7 +60,7 @@ def combined(parts: Sequence[Summary | TableLike]) -> tuple[Moments, Variables]:
     for sample in samples:
         if not isinstance(sample, Moments):
             shifted = sample - sample[0]
-            cov = np.atleast_2d(np.cov(shifted, rowvar=False, ddof=min(len(sample) - 1, 1)))
+            cov = np.atleast_2d(np.cov(shifted.T, ddof=min(len(sample) - 1, 1)))
             sample = Moments(sample[0] + shifted.mean(axis=0), cov, len(sample))
         moments.append(sample)
     sizes, origin = np.array([each.n for each in moments]), moments[0].mean
