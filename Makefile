@@ -8,7 +8,9 @@ CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 PACKAGE_FOLDERS := $(shell find python -type d ! -name __pycache__)
 WERROR ?= OFF
 # Arguments for pytest. The manual's examples need bash, and R's tests an R for that platform.
-WINDOWS_TESTS ?= -m "not slow" --ignore tests/interop --ignore tests/test_docs.py
+# A Dask cluster never starts under Wine: it waits for a clock as coarse as that of Windows.
+WINDOWS_TESTS ?= -m "not slow" --ignore tests/interop --ignore tests/test_docs.py \
+    --ignore tests/simulation/test_dask.py --ignore tests/simulation/test_lost_cluster.py
 ARM_TESTS ?= tests/core tests/partition
 
 .PHONY: build demo test test-slow lint format wheel-check r-check asan tsan fuzz benchmark clean
