@@ -68,8 +68,8 @@ wheels: $(VENV)/.wheel-tools
 	$(BIN)/python -m build --sdist --no-isolation . >/dev/null
 	$(BIN)/python -m wheels.build $(ONLY)
 
-wheel-check: $(VENV)/.lint-tools
-	.ci/check-wheel
+wheel-check: build $(VENV)/.lint-tools
+	.ci/check-wheel 'build/$(notdir $(VENV))'
 
 windows-check: $(VENV)/.wheel-tools
 	.ci/check-windows $(WINDOWS_TESTS)
