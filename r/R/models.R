@@ -100,7 +100,8 @@ as_design <- function(x, y, data, weights) {
 check_units <- function(terms) {
   written <- attr(terms, "variables")[[3]]
   used <- attr(terms, "predvars")[[3]]
-  if (!is.call(written) || deparse1(written[[1]]) %in% c("$", "[[", "[")) {
+  # A poly() that R had nothing to record for is a raw one.
+  if (identical(written, used) && (!is.call(written) || deparse1(written[[1]]) %in% c("$", "[[", "[", "poly"))) {
     return(invisible())
   }
   if (!identical(written, used) && !any(c("center", "scale") %in% names(used))) {
