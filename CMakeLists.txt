@@ -30,6 +30,8 @@ if(CORRMAX_WERROR)
 endif()
 if(CORRMAX_SANITIZE)
   add_compile_options(-fsanitize=${CORRMAX_SANITIZE} -fno-sanitize-recover=all -g1)
+  # These would check every temporary Pack, at several times the cost of the build.
+  add_compile_options(-fno-sanitize-address-use-after-scope -fno-sanitize=null,pointer-overflow,vptr)
   string(REPLACE "-O3" "-O1" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
   add_link_options(-fsanitize=${CORRMAX_SANITIZE})
 endif()

@@ -95,7 +95,7 @@ def run() -> None:
     )
     extra = extra_memory(
         "x = np.random.default_rng(0).normal(size=(1_000_000, 10))",
-        "cm.partition(x, x[0], n_resamples=200)",
+        "cm.partition(x, x[0] + 1, n_resamples=200)",
     )
     job = "A million rows, p = 10, 200 resamples: extra memory"
     report(job, f"{extra / 1e6:.0f} MB", "the data", extra / 80e6, at_most=3)

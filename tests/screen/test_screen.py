@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from scipy.spatial.distance import cdist
 from statsmodels.stats.multitest import multipletests
 from tests.reference import twin
 
@@ -206,3 +207,13 @@ def test_cases_that_change_afterwards_give_no_stale_answer(rng, monkeypatch):
 def test_bad_input(rng, call, message):
     with pytest.raises(ValueError, match=message):
         call(rng.normal(size=(20, 3)))
+
+
+@pytest.mark.usefixtures("target")
+@pytest.mark.parametrize("p", [5, 13, 31])
+def test_distances_of_complete_rows_are_scipys(rng, p):
+    rows = rng.normal(size=(3 * p + 11, p)) * 10.0 ** rng.integers(-3, 4, p) + 1e4
+    reference, cases = rows[11:], rows[:11]
+    inverse = np.linalg.inv(np.cov(reference.T))
+    expected = cdist(cases, reference.mean(axis=0)[None], "mahalanobis", VI=inverse)[:, 0] ** 2
+    assert_allclose(cm.screen(reference, cases).squared_distance, expected, rtol=1e-7)

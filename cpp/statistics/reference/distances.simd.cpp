@@ -12,22 +12,34 @@ namespace {
 
 constexpr int kTile = 12 / kParts;  // columns of M whose totals stay in registers
 
-// By tile, then row, then column.
-std::vector<double> tiled(const std::vector<double>& matrix, Index m) {
-  const Index width = Index(matrix.size()) / m;
-  std::vector<double> tiles((width + kTile - 1) / kTile * kTile * m);
-  for (Index k = 0; k < width; ++k) {
-    for (Index j = 0; j < m; ++j)
-      tiles[(k / kTile * m + j) * kTile + k % kTile] = matrix[k * m + j];
+// Some columns of M, row after row, from the first row that is not all zeros.
+struct Tile {
+  Index first;
+  std::vector<double> entries;
+};
+
+std::vector<Tile> tiled(const std::vector<double>& matrix, Index m) {
+  std::vector<Tile> tiles;
+  for (Index k = 0, width = Index(matrix.size()) / m; k < width; k += kTile) {
+    std::vector<double> entries(m * kTile);
+    for (Index t = 0; t < std::min<Index>(kTile, width - k); ++t) {
+      for (Index j = 0; j < m; ++j) entries[j * kTile + t] = matrix[(k + t) * m + j];
+    }
+    Index zeros = 0;
+    while (zeros < m * kTile && entries[zeros] == 0) ++zeros;
+    const Index first = zeros / kTile;
+    entries.erase(entries.begin(), entries.begin() + first * kTile);
+    tiles.push_back({first, std::move(entries)});
   }
   return tiles;
 }
 
-CORRMAX_INLINE Pack squared_length(const Pack* x, Index m, const std::vector<double>& tiles) {
+CORRMAX_INLINE Pack squared_length(const Pack* x, Index m, const std::vector<Tile>& tiles) {
   Pack length = 0.0;
-  for (const double* entry = tiles.data(); entry < tiles.data() + tiles.size();) {
+  for (const Tile& tile : tiles) {
     Doubles total[kTile][kParts] = {};
-    for (Index j = 0; j < m; ++j, entry += kTile) {
+    const double* entry = tile.entries.data();
+    for (Index j = tile.first; j < m; ++j, entry += kTile) {
 #pragma GCC unroll 6
       for (int t = 0; t < kTile; ++t) CORRMAX_EACH_PART total[t][i] += x[j].part[i] * entry[t];
     }
@@ -45,7 +57,7 @@ Output distances(const Job& job, const Arguments& arguments, Control& control) {
   require(m > 0 && Index(matrix.size()) % m == 0, "matrix has the wrong shape");
   for (const auto* each : {&factor, &centre, &mean})
     require(Index(each->size()) == m, "wrong size");
-  const std::vector<double> tiles = tiled(matrix, m);
+  const std::vector<Tile> tiles = tiled(matrix, m);
 
   Output output;
   output.values = Matrix(1, n);

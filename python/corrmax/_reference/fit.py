@@ -17,6 +17,7 @@ from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
 _CERTAIN = 1e-100  # stands for the variance of a mean that is not estimated
+_FEW = 12  # variables
 _HERE = Plan(workers=1)
 
 
@@ -228,6 +229,11 @@ class Fit(Stored, tag="reference_fit"):
         error = leverage + (of_means if form.estimates_mean else _CERTAIN)
         return Law(1 / (form.n_individuals + error), 1 / error, degrees, k, leverage)
 
+    @cached_property
+    def _cheapest_whitening(self) -> Floats:
+        """A matrix that gives a column of residuals its length. Many are quicker by a triangle."""
+        return np.linalg.qr(self.whitening.T, mode="r") if self.p > _FEW else self.whitening.T
+
     def _complete_distances(self, rows: Floats, scaling: Scaling) -> Floats | None:
         """D² in one pass over the rows, if they have no gaps and need no covariates."""
         if self.n_covariates or not len(rows):
@@ -236,7 +242,7 @@ class Fit(Stored, tag="reference_fit"):
             "factor": scaling.factor,
             "centre": scaling.centres[0] * scaling.factor,
             "mean": self.groups[0].mean * scaling.scale,
-            "matrix": self.whitening.T / scaling.scale,
+            "matrix": self._cheapest_whitening / scaling.scale,
         }
         (squared,) = engine.run("distances", [engine.Sample(rows, len(rows))], arguments, _HERE)[0]
         return None if np.isnan(squared).any() else squared

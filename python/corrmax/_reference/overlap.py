@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from corrmax._base.messages import counted, warn
-from corrmax._base.types import Floats
+from corrmax._base.types import Booleans, Floats
 from corrmax._input.columns import is_text
 from corrmax._input.table import Table
 from corrmax._reference.reference import Reference
@@ -14,8 +14,8 @@ _MOST_CASES = 20_000  # that are looked at
 _COINCIDENCE = 1e-3  # matches that chance gives less often than this are no coincidence
 
 
-def _could_match(table: Table, names: Sequence[str], cases: Table) -> bool:
-    """A column or two rule out nearly all tables, before any matrix is made."""
+def _could_match(table: Table, names: Sequence[str], cases: Table) -> Booleans:
+    """A column or two rule out nearly all rows, before any matrix is made."""
     alive = np.ones(len(table), dtype=bool)
     for name in names:
         j = table.names.index(name)
@@ -24,8 +24,8 @@ def _could_match(table: Table, names: Sequence[str], cases: Table) -> bool:
             same = column == theirs[0] if len(theirs) == 1 else np.isin(column, theirs)
             alive &= same | np.isnan(column)
         if not alive.any():
-            return False
-    return True
+            break
+    return alive
 
 
 def _matches(rows: Floats, cases: Floats) -> Floats:
@@ -51,24 +51,27 @@ def _chance_of_a_tie(column: Floats) -> float:
 def warn_of_overlap(reference: Reference, table: Table) -> list[str]:
     """`table` holds the cases, with the columns of the reference."""
     source, fit = reference._source, reference._fit
-    if not isinstance(source, Table) or not _could_match(source, reference.names, table):
+    if not isinstance(source, Table):
+        return []
+    if not (alive := _could_match(source, reference.names, table)).any():
         return []
     from scipy.special import bdtrc
 
-    rows = reference._left_out.values[reference._kept]
-    cases = reference._layout.read(table._take(slice(_MOST_CASES)), "cases")
-    if not len(matches := _matches(rows, cases)):
+    read, fitted = reference._layout.read, np.flatnonzero(reference._usable)[reference._kept]
+    cases, candidates = read(table._take(slice(_MOST_CASES)), "cases"), fitted[alive[fitted]]
+    if not len(candidates):
         return []
-    ties = np.array([_chance_of_a_tie(column) for column in rows.T])
-    ties = ties[~np.isnan(matches).any(axis=0)]
+    if not len(matches := _matches(read(source._take(candidates), "reference"), cases)):
+        return []
+    rows = read(source._take(fitted[:_MOST_CASES]), "reference")
+    usable = ~np.isnan(matches).any(axis=0) & (np.fmax.reduce(rows) > np.fmin.reduce(rows))
+    ties = np.array([_chance_of_a_tie(column) for column in rows.T[usable]])
     # Correlated columns agree together, but never more often than the finest of them alone.
     volume = np.exp(np.linalg.slogdet(fit.correlation_and_sd[0])[1] / 2)
     pair = min(ties.prod() / max(volume, 1e-300), ties.min(initial=1))
     repeated = 1 - len(np.unique(np.nan_to_num(rows), axis=0)) / len(rows)
-    chance = min(max(len(rows) * pair, 2 * repeated), 1)
-    same_table = len(matches) >= min(len(rows), _MOST_CASES) and np.array_equal(
-        rows[:_MOST_CASES], matches, equal_nan=True
-    )
+    chance = min(max(len(fitted) * pair, 2 * repeated), 1)
+    same_table = np.array_equal(rows, matches, equal_nan=True)
     if not same_table and bdtrc(len(matches) - 1, len(cases), chance) > _COINCIDENCE:
         return []
     which = "The case is a row"

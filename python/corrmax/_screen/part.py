@@ -17,7 +17,7 @@ from corrmax._reference.nulls import NORMAL, Null
 from corrmax._reference.reference import Reference
 from corrmax._stored import Stored
 
-_BLOCK_VALUES = 2**17  # so that a block's steps stay in cache
+_BLOCK_VALUES = 2**19  # few enough to stay in the last cache
 
 
 def _blocks(count: int, width: int) -> Iterator[slice]:
