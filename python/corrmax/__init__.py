@@ -13,27 +13,10 @@ from corrmax._base.messages import (
     TooFewResamplesWarning,
     WeakDenominatorWarning,
 )
-from corrmax._distance.api import (
-    distance,
-    distance_interval,
-    distance_one_sample,
-    distance_two_sample,
-)
-from corrmax._distance.result import DistanceResult
 from corrmax._input.reading import Reading
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table
 from corrmax._intervals.request import ConfidenceInterval
-from corrmax._partition.api import (
-    partition,
-    partition_discriminant,
-    partition_groups,
-    partition_one_sample,
-    partition_pair,
-    partition_two_sample,
-)
-from corrmax._partition.result import DiscriminantResult, GroupsResult, PartitionResult
-from corrmax._reference.reference import Reference
 from corrmax._resampling.engine import build_info
 
 if _typing.TYPE_CHECKING:
@@ -44,9 +27,25 @@ if _typing.TYPE_CHECKING:
     from corrmax._collinearity.result import CollinearityResult
     from corrmax._correlation.api import correlation
     from corrmax._correlation.result import CorrelationResult
+    from corrmax._distance.api import (
+        distance,
+        distance_interval,
+        distance_one_sample,
+        distance_two_sample,
+    )
+    from corrmax._distance.result import DistanceResult
     from corrmax._importance.api import importance
     from corrmax._importance.dominance import DominanceResult, dominance
     from corrmax._importance.result import ImportanceResult
+    from corrmax._partition.api import (
+        partition,
+        partition_discriminant,
+        partition_groups,
+        partition_one_sample,
+        partition_pair,
+        partition_two_sample,
+    )
+    from corrmax._partition.result import DiscriminantResult, GroupsResult, PartitionResult
     from corrmax._ratio.api import coefficient_function, ratio
     from corrmax._ratio.calibration import calibrate
     from corrmax._ratio.estimates import ratio_of_estimates
@@ -54,6 +53,7 @@ if _typing.TYPE_CHECKING:
     from corrmax._ratio.result import RatioResult
     from corrmax._ratio.specimens import CalibrationResult
     from corrmax._reader.read import inspect_table, read_table
+    from corrmax._reference.reference import Reference
     from corrmax._screen.api import screen
     from corrmax._screen.result import ScreenResult
     from corrmax._selfcheck.api import selfcheck
@@ -67,9 +67,25 @@ _DEFERRED = {
     "_collinearity.result": ("CollinearityResult",),
     "_correlation.api": ("correlation",),
     "_correlation.result": ("CorrelationResult",),
+    "_distance.api": (
+        "distance",
+        "distance_interval",
+        "distance_one_sample",
+        "distance_two_sample",
+    ),
+    "_distance.result": ("DistanceResult",),
     "_importance.api": ("importance",),
     "_importance.dominance": ("DominanceResult", "dominance"),
     "_importance.result": ("ImportanceResult",),
+    "_partition.api": (
+        "partition",
+        "partition_discriminant",
+        "partition_groups",
+        "partition_one_sample",
+        "partition_pair",
+        "partition_two_sample",
+    ),
+    "_partition.result": ("DiscriminantResult", "GroupsResult", "PartitionResult"),
     "_ratio.api": ("coefficient_function", "ratio"),
     "_ratio.calibration": ("calibrate",),
     "_ratio.estimates": ("ratio_of_estimates",),
@@ -77,6 +93,7 @@ _DEFERRED = {
     "_ratio.result": ("RatioResult",),
     "_ratio.specimens": ("CalibrationResult",),
     "_reader.read": ("inspect_table", "read_table"),
+    "_reference.reference": ("Reference",),
     "_screen.api": ("screen",),
     "_screen.result": ("ScreenResult",),
     "_selfcheck.api": ("selfcheck",),
