@@ -232,7 +232,8 @@ class Fit(Stored, tag="reference_fit"):
     @cached_property
     def _cheapest_whitening(self) -> Floats:
         """A matrix that gives a column of residuals its length. Many are quicker by a triangle."""
-        return np.linalg.qr(self.whitening.T, mode="r") if self.p > _FEW else self.whitening.T
+        matrix = self.whitening.T
+        return np.asarray(np.linalg.qr(matrix, mode="r") if self.p > _FEW else matrix)
 
     def _complete_distances(self, rows: Floats, scaling: Scaling) -> Floats | None:
         """D² in one pass over the rows, if they have no gaps and need no covariates."""
