@@ -50,7 +50,7 @@ test: build $(VENV)/.test-tools
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
 
 test-slow: build $(VENV)/.test-tools
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -n 2 -m slow $(SLOW_TESTS)
 
 lint: build $(VENV)/.lint-tools
 	$(BIN)/ruff check .
@@ -77,7 +77,7 @@ windows-check: $(VENV)/.wheel-tools
 arm-check: $(VENV)/.wheel-tools
 	.ci/check-arm $(ARM_TESTS)
 
-# Under NumPy 1.26; `make test` runs the R package's tests under the newest NumPy.
+# Under NumPy 1.26; `make test-slow` runs the R package's tests under the newest NumPy.
 r-check:
 	test -x build/oldest/bin/python || $(MAKE) wheel-check
 	.ci/check-r $(abspath build/oldest/bin/python)

@@ -46,7 +46,9 @@ def posterior_below(delta, d, n, k):
     return over_chi(lambda s: chi_square_cdf(radius, scale * s, k), n, (radius / scale, 1 / scale))
 
 
-@pytest.mark.parametrize("n", [4, 30, 10_000, 1_000_000])
+@pytest.mark.parametrize(
+    "n", [30, *(pytest.param(n, marks=pytest.mark.slow) for n in (4, 10_000, 1_000_000))]
+)
 @pytest.mark.parametrize(("d", "k"), [(0.003, 1), (0.5, 3), (3, 1), (40, 3), (1000, 1), (1000, 3)])
 def test_against_mpmath_to_1e_8(n, d, k):
     exact = cm.distance_interval(d, n, k, method="exact")

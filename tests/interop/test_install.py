@@ -27,6 +27,7 @@ def make_python(path, version):
     return path
 
 
+@pytest.mark.slow
 @needs_a_shell
 def test_another_python_remakes_the_environment(rscript, r_library, tmp_path):
     folder = tmp_path / "R" / "corrmax" / "python"
@@ -51,6 +52,7 @@ def test_another_python_remakes_the_environment(rscript, r_library, tmp_path):
     assert list(folder.parent.iterdir()) == [folder]
 
 
+@pytest.mark.slow
 def test_a_folder_of_wheels_gives_the_one_that_suits(rscript, r_library, tmp_path):
     wheels, unsuitable = tmp_path / "all wheels", tmp_path / "unsuitable"
     python = f"cp3{sys.version_info.minor}"

@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
+import pytest
+
 SOURCE = Path(__file__).parents[2] / "r"
 
 
+@pytest.mark.slow
 def test_the_r_package(rscript, r_library):
     printed = rscript(
         f"""
