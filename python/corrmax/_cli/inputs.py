@@ -84,7 +84,7 @@ def what_was_read(arguments: argparse.Namespace) -> list[str]:
 def _report(table: Table, roles: Sequence[str], arguments: argparse.Namespace) -> None:
     """`roles` are the columns that are used, but not as variables."""
     reading = table.reading
-    if reading is None:  # it was turned, and its columns are no longer the file's
+    if reading is None:  # a transposed table has other columns than its file
         cases = counted(len(table), "case")
         what_was_read(arguments).append(f"{table._source}: {cases}, typed down the rows.")
         return

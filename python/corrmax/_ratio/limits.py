@@ -203,7 +203,7 @@ def resample(
         columns[:, -1] = fit.residuals - fit.residuals.mean()
         if rescale and method == "residual":
             columns[:, -1] *= np.sqrt(n / geometry.degrees)
-        sample = engine.Sample(columns, n, np.empty((0, 2), dtype=np.int64))
+        sample = engine.Sample(columns, n)
         output = engine.run("regression_bootstrap", [sample], {"holm": first}, plan, report)
         alpha = np.empty((p, plan.n_resamples))
         alpha[:first] = fit.alpha[:first, None]

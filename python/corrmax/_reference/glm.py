@@ -41,7 +41,7 @@ class Glm(NamedTuple):
         return self._replace(x=self.x[:, list(columns)])
 
     def solve(self) -> Solution:
-        sample = engine.Sample(self.columns, len(self.y), np.empty((0, 2), dtype=np.int64))
+        sample = engine.Sample(self.columns, len(self.y))
         output = engine.run("glm", [sample], {"family": family_code(self.family)}, Plan())
         r_squared, (coefficients, step) = output.values[0, 0], output.values[1:].reshape(2, -1)
         if np.isnan(r_squared):
