@@ -4,6 +4,13 @@ project(corrmax LANGUAGES CXX)
 option(CORRMAX_WERROR "Treat compiler warnings as errors" OFF)
 set(CORRMAX_SANITIZE "" CACHE STRING "Value for -fsanitize, such as address,undefined")
 
+# A copy for AVX-512 lengthens the build by a quarter, so it is made where it will be used.
+if(EXISTS /proc/cpuinfo AND NOT CMAKE_CROSSCOMPILING)
+  file(STRINGS /proc/cpuinfo has_avx512 LIMIT_COUNT 1 REGEX "avx512vl")
+endif()
+string(COMPARE NOTEQUAL "${has_avx512}" "" has_avx512)
+option(CORRMAX_AVX512 "On x86, compile for AVX-512 as well as AVX2" ${has_avx512})
+
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
@@ -54,6 +61,12 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
   set_property(SOURCE ${sources} PROPERTY COMPILE_OPTIONS
                $<$<STREQUAL:$<TARGET_PROPERTY:NAME>,portable>:-O1>)
   list(APPEND core avx2)
+  if(CORRMAX_AVX512)
+    list(FILTER sources EXCLUDE REGEX "/cpp/statistics/(importance/|regression_)")  # no quicker
+    add_library(avx512 OBJECT ${sources})
+    target_compile_definitions(avx512 PRIVATE CORRMAX_TARGET_AVX512)
+    list(APPEND core avx512)
+  endif()
 endif()
 
 # Reading the standard headers and the intrinsics again for each file took a quarter of the build.
@@ -61,6 +74,9 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND TARGET avx2)
   set(headers <algorithm> <atomic> <chrono> <cmath> <functional> <map> <memory> <string> <vector>)
   target_precompile_headers(avx2 PRIVATE ${headers} <immintrin.h>)
   target_precompile_headers(portable PRIVATE ${headers})
+  if(TARGET avx512)
+    target_precompile_headers(avx512 PRIVATE ${headers} <immintrin.h>)
+  endif()
 endif()
 
 if(CORRMAX_ZIG_TARGET)

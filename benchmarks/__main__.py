@@ -2,9 +2,10 @@
 
 import argparse
 import importlib
+import os
 
 import corrmax as cm
-from benchmarks import grid, picture
+from benchmarks import earlier, grid, picture
 
 SUITES = (
     "partition",
@@ -23,16 +24,20 @@ SUITES = (
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"default: all of {SUITES}")
 parser.add_argument("--plot", metavar="FILE", help="save the plot of the suite grid")
+parser.add_argument("--earlier", metavar="PYTHON", help="compare with the corrmax of this Python")
 arguments = parser.parse_args()
-suites = arguments.suites or SUITES
+suites = arguments.suites or (() if arguments.earlier else SUITES)
 if unknown := set(suites) - set(SUITES):
     parser.error(f"no such suite: {', '.join(sorted(unknown))}")
 if arguments.plot and "grid" not in suites:
     parser.error("--plot needs the suite grid")
 
+os.environ["CORRMAX_WORKERS"] = "1"  # for the calls that have no `workers`
 print(cm.build_info(), end="\n\n")
 print("| Job | corrmax | Compared with | Ratio | Target |\n| --- | --- | --- | --- | --- |")
 for suite in suites:
     importlib.import_module(f"benchmarks.{suite}").run()
+if arguments.earlier:
+    earlier.run(arguments.earlier)
 if arguments.plot:
     picture.save(arguments.plot, grid.by_variables)

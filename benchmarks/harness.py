@@ -5,7 +5,12 @@ import sys
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 Call = Callable[[], object]
+
+_TURN_SECONDS = 0.03
+_LEAST_SECONDS = 0.75  # for each call
 
 
 def _once(call: Call) -> float:
@@ -14,16 +19,24 @@ def _once(call: Call) -> float:
     return time.perf_counter() - start
 
 
+def _turn(call: Call) -> float:
+    times = [_once(call)]
+    while sum(times) < _TURN_SECONDS:
+        times.append(_once(call))
+    return min(times)
+
+
 def best_times(*calls: Call, rounds: int = 3) -> list[float]:
-    """The least time of each. They take turns, so that a busy moment hurts all alike."""
-    best = [float("inf")] * len(calls)
-    for _ in range(rounds):
-        for index, call in enumerate(calls):
-            spent = 0.0
-            while spent < 0.25:
-                seconds = _once(call)
-                best[index], spent = min(best[index], seconds), spent + seconds
-    return best
+    """The first call's least time, and the others' by their median ratio to it over the rounds.
+
+    They take short turns, so that a busy moment hurts all alike.
+    """
+    turns: list[list[float]] = []
+    deadline = time.perf_counter() + _LEAST_SECONDS * len(calls)
+    while len(turns) < rounds or time.perf_counter() < deadline:
+        turns.append([_turn(call) for call in calls])
+    times = np.array(turns)
+    return list(times[:, 0].min() * np.median(times / times[:, :1], axis=0))
 
 
 def duration(seconds: float) -> str:

@@ -35,6 +35,7 @@ def _definitions(platform: Platform, version: str) -> dict[str, str | Path]:
     definitions: dict[str, str | Path] = {
         "CMAKE_TOOLCHAIN_FILE": ROOT / "wheels" / "zig.cmake",
         "CMAKE_CXX_COMPILER_LAUNCHER": "",  # ccache does not know Zig
+        "CORRMAX_AVX512": "ON" if platform is PLATFORMS["linux-x86_64"] else "OFF",
         "CORRMAX_ZIG_TARGET": platform.zig_target,
         "CORRMAX_PYTHON_HEADERS": home / "include" if is_windows else posix_headers(version),
         "CORRMAX_PYTHON_SUFFIX": platform.module_suffix.format(digits),

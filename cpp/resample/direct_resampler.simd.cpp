@@ -8,7 +8,7 @@ CORRMAX_TARGET_BEGIN
 namespace {
 
 constexpr int kMostRegisters = 7;        // for one row; two lanes' totals must fit in registers
-constexpr Index kCacheBytes = 24 << 10;  // what a table may take of the first cache
+constexpr Index kCacheBytes = 26 << 10;  // what a table may take of the first cache
 
 template <int Registers>
 class DirectResampler final : public Resampler {
@@ -47,7 +47,9 @@ class DirectResampler final : public Resampler {
     Doubles part[Registers] = {};
   };
   // Enough lanes at once that no addition waits for another.
-  static constexpr int kTogether = Registers <= 3 ? 4 : 2;
+  static constexpr int kTogether = kParts == 1 && Registers <= 2   ? 8
+                                   : kParts == 1 || Registers <= 3 ? 4
+                                                                   : 2;
 
   // The running sums of kTogether lanes. Their draws are offsets in bytes into `rows` or, if
   // `Indirect`, slots of the first level.
@@ -64,7 +66,7 @@ class DirectResampler final : public Resampler {
     }
 
     CORRMAX_INLINE void add_next_row() {
-#pragma GCC unroll 4
+#pragma GCC unroll 8
       for (int lane = 0; lane < kTogether; ++lane) {
         const size_t offset = Indirect ? next[lane] : draw[lane];
         if (Indirect) next[lane] = offsets[draw[kLanes + lane]];
@@ -97,7 +99,7 @@ class DirectResampler final : public Resampler {
       }
 #pragma GCC unroll 2
       while (totals.draw < end) totals.add_next_row();
-#pragma GCC unroll 4
+#pragma GCC unroll 8
       for (int lane = 0; lane < kTogether; ++lane) {
 #pragma GCC unroll 7
         for (int r = 0; r < Registers; ++r) by_lane[r][first + lane] = totals.sums[lane][r];
@@ -130,7 +132,7 @@ std::unique_ptr<Resampler> make_direct_resampler(const Job& job, int group) {
   const Sample& sample = job.samples[group];
   const Index registers = (Index(sample.features.size()) + kRegisterLanes - 1) / kRegisterLanes;
   // Narrow rows are worth fetching from the second cache too.
-  const Index most_bytes = registers <= 3 ? 3 * kCacheBytes : kCacheBytes;
+  const Index most_bytes = registers * kRegisterLanes <= 12 ? 3 * kCacheBytes : kCacheBytes;
   if (registers < 1 || registers > kMostRegisters) return nullptr;
   if (sample.size * registers * kRegisterBytes > most_bytes) return nullptr;
   return std::unique_ptr<Resampler>(with_width(registers, job, group));

@@ -182,13 +182,9 @@ class BatchWorker final : public Worker {
   void store(LaneSet valid, Matrix& matrix) const {
     const Mask keep = mask_of(valid);
     for (Index j = 0; j < matrix.rows; ++j) {
-      const Pack value = select(keep, values_[j], kNaN);
       double* target = &matrix.data[j * matrix.columns + first_];
-      if (n_wanted_ == kLanes) {
-        CORRMAX_EACH_PART std::memcpy(target + i * kRegisterLanes, &value.part[i], kRegisterBytes);
-      } else {
-        for (int lane = 0; lane < n_wanted_; ++lane) target[lane] = value[lane];
-      }
+      __builtin_prefetch(target + 2 * kLanes, 1);
+      store_first(target, select(keep, values_[j], kNaN), n_wanted_);
     }
   }
 

@@ -57,8 +57,8 @@ class FeatureSums {
  private:
   static constexpr Index kBlockRows = 128;          // a block's weights stay in the L1 cache
   static constexpr Index kStride = kBlockRows + 8;  // keeps a tile's features in different sets
-  static constexpr int kTile = 12 / kParts;         // totals fill 12 of 16 registers
-  static constexpr Index kCachedValues = 1 << 17;   // beyond this, forming beats fetching
+  static constexpr int kTile = kTilePacks;
+  static constexpr Index kCachedValues = 1 << 17;  // beyond this, forming beats fetching
 
   // A narrow last tile would wait on its own additions, so the last few share the shortfall.
   Index tile_width(Index feature) const {
@@ -105,13 +105,13 @@ class FeatureSums {
     const Pack* weights = weights_.data();
 #pragma GCC unroll 2
     for (Index row = 0; row < rows; ++row) {
-#pragma GCC unroll 6
+#pragma GCC unroll 12
       for (int j = 0; j < Width; ++j) {
         const double value = tile[ByRow ? row * Width + j : j * kStride + row];
         CORRMAX_EACH_PART total[j][i] += weights[row].part[i] * value;
       }
     }
-#pragma GCC unroll 6
+#pragma GCC unroll 12
     for (int j = 0; j < Width; ++j) {
       CORRMAX_EACH_PART sums[j].part[i] = restart ? total[j][i] : sums[j].part[i] + total[j][i];
     }

@@ -38,9 +38,10 @@ struct Sample {
   // How many things are drawn, or left out in turn.
   Index n_units() const { return n_clusters > 0 ? n_clusters : size; }
 
+  double value(Index row, int j) const { return j == kOnes ? 1.0 : columns[j * size + row]; }
+
   double feature(size_t f, Index row) const {
-    const auto value = [&](int j) { return j == kOnes ? 1.0 : columns[j * size + row]; };
-    return value(features[f].first) * value(features[f].second);
+    return value(row, features[f].first) * value(row, features[f].second);
   }
 };
 

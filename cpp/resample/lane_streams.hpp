@@ -35,8 +35,8 @@ class LaneStreams {
   }
 
  private:
-  static constexpr int kWords = kRegisterBytes / 4, kRegisters = kLanes / kWords;
-  using Words = uint32_t __attribute__((vector_size(kRegisterBytes)));
+  static constexpr int kWords = kRegisterBytes >= 32 ? 8 : 4, kRegisters = kLanes / kWords;
+  using Words = uint32_t __attribute__((vector_size(4 * kWords)));
 
   template <int Digits>
   CORRMAX_INLINE void next(uint32_t n, uint32_t* slots, uint32_t stride, uint32_t lane_stride) {
@@ -55,7 +55,7 @@ class LaneStreams {
   // In base n. The high half of a product is a digit, and the low half the fraction that is left.
   template <int Digits>
   static CORRMAX_INLINE void leading_digits(Words fraction, uint32_t n, Words* digits) {
-#ifdef CORRMAX_TARGET_AVX2
+#ifdef CORRMAX_FEATURES
     const __m256i base = _mm256_set1_epi64x(n);
     __m256i even = (__m256i)fraction, odd = _mm256_shuffle_epi32(even, 0xf5);
     for (int digit = 0; digit < Digits; ++digit) {
@@ -65,7 +65,7 @@ class LaneStreams {
     }
 #else
     for (int digit = 0; digit < Digits; ++digit, fraction *= n) {
-      using Wide = uint64_t __attribute__((vector_size(2 * kRegisterBytes)));
+      using Wide = uint64_t __attribute__((vector_size(8 * kWords)));
       const Wide products = __builtin_convertvector(fraction, Wide) * n;
       digits[digit] = __builtin_convertvector(products >> 32, Words);
     }

@@ -13,7 +13,7 @@ namespace corrmax {
 using Routine = Output (*)(const Job&, const Arguments&, Control&);
 
 // The instruction sets that this build has and this processor runs, fastest first.
-std::vector<std::string> supported_targets();
+const std::vector<std::string>& supported_targets();
 
 Routine find_routine(const std::string& name, const std::string& target);
 bool add_routine(const char* name, const char* target, Routine routine);

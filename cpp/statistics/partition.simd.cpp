@@ -79,6 +79,16 @@ class PartitionState : public Kernel {
     }
     require(rotation_.empty() || Index(rotation_.size()) == p_ * p_, "rotation is not p x p");
     if (arguments.has("variables")) adjusted_.reset(new AdjustedFit(job, arguments, control));
+    while (n_units_ < n_contrasts_ && is_unit(n_units_)) ++n_units_;
+  }
+
+  // Whether contrast c is 1 in variable c and otherwise 0, which makes W a row of the matrix.
+  __attribute__((noinline)) bool is_unit(Index c) const {
+    if (c >= p_ || adjusted_ || matrix_.empty()) return false;
+    for (Index j = 0; j < contrast_size_; ++j) {
+      if (contrasts_[c * contrast_size_ + j] != double(j == c)) return false;
+    }
+    return true;
   }
 
   __attribute__((noinline)) ~PartitionState() override = default;
@@ -88,11 +98,19 @@ class PartitionState : public Kernel {
     multiply_transposed(rotation_.data(), scratch_.data(), p_, w);
   }
 
+  __attribute__((noinline)) void write_units(Pack* w) {
+    for (Index c = 0; c < n_units_; ++c, w += p_) {
+      for (int j = 0; j < p_; ++j) w[j] = matrix_[c * p_ + j] * scales_[c];
+      if (!rotation_.empty()) rotate(w);
+    }
+  }
+
   const Control& control_;
   int p_, n_groups_;
   const std::vector<double>&contrasts_, &rotation_;
   double floor_;
   Index min_rows_, contrast_size_, n_contrasts_;
+  Index n_units_ = 0;  // how many of the first contrasts are units
   Views views_;
   std::vector<Pack> means_, scales_, scratch_;
   std::vector<Pack> matrix_;  // R^(-1/2), if there are enough contrasts to repay forming it
@@ -111,7 +129,8 @@ class PartitionKernel final : public PartitionState {
         root_.factor(floor_, is_adjusted() ? set_adjusted(groups) : set_correlation(groups));
     if (!matrix_.empty()) root_.form(matrix_.data());
     Pack* components = second_level ? components_.data() : values;
-    for (Index c = 0; c < n_contrasts_; ++c) {
+    if (n_units_) write_units(components);
+    for (Index c = n_units_; c < n_contrasts_; ++c) {
       control_.check();
       find_components(&contrasts_[c * contrast_size_], components + c * p());
     }

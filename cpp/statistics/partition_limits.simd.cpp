@@ -1,4 +1,4 @@
-// Quantiles of the partition's pivots, formed a few cases at a time and never stored whole.
+// Quantiles of the partition's pivots, formed a little at a time and never stored whole.
 //
 // The one sample is a flat array of the components' draws: (cases, p, n_draws) or, if there are
 // weights, (units, p, n_draws), of which each case is a weighted sum.
@@ -22,7 +22,10 @@ CORRMAX_CHOICES(Pivot, kAdditive, kReflection, kFisher)
 CORRMAX_TARGET_BEGIN
 namespace {
 
-constexpr int kTile = 12 / kParts;  // cases whose totals stay in registers
+constexpr int kTile = kTilePacks;            // cases
+constexpr int kDepth = kParts == 1 ? 2 : 1;  // packs of each, where there are registers to spare
+
+constexpr int kLargeGroup = 48;
 
 struct Problem {
   Problem(const Job& job, const Arguments& arguments, const Control& control_)
@@ -46,9 +49,9 @@ struct Problem {
     const Index given = Index(probabilities.size());
     require(given == n_quantiles || given == n_quantiles * n_cases * p, "wrong probabilities");
     is_coupled = of_direction || pivot != kAdditive;
-    // More cases at once read the units' draws less often, but their own must stay in cache.
-    const Index n_tiles = n_units <= 16 ? 1 : is_coupled ? 2 : 4;
-    group = n_units ? n_tiles * kTile : 1;
+    // More cases at once read the units' draws less often, but at worst each keeps all its own.
+    const bool has_room = kLargeGroup * (is_coupled ? p : 1) * n_draws <= Index(1) << 25;
+    group = n_units == 0 ? 1 : n_units > 16 && has_room ? kLargeGroup : kTile;
     n_groups = (n_cases + group - 1) / group;
     output.values = Matrix(n_cases * p, n_quantiles);
   }
@@ -72,78 +75,154 @@ class LimitsWorker final : public Worker {
       : at_(problem),
         n_packs_((at_.n_draws + kLanes - 1) / kLanes),
         width_(at_.is_coupled ? at_.p : 1),
-        rows_(new Pack[at_.group * width_ * n_packs_]),
-        shrink_(at_.is_coupled ? n_packs_ : 0),
-        along_(at_.is_coupled ? n_packs_ : 0),
+        chunk_(at_.group * width_ > 256 ? 16 : 32),
+        rows_(new Pack[at_.group * width_ * (chunk_ + 1)]),
+        shrink_(chunk_),
+        along_(chunk_),
+        units_(at_.n_units * kDepth),
         weights_(at_.group * at_.n_units),
-        quantiles_(at_.n_draws) {}
+        quantiles_(at_.n_draws, at_.n_quantiles) {
+    for (Index r = 0; r < at_.group * width_; ++r) sieves_.emplace_back(at_.n_draws);
+  }
 
   void run(Index task) override {
-    const Index first = task % at_.n_groups * at_.group, variable = task / at_.n_groups;
-    const Index count = std::min(at_.group, at_.n_cases - first);
-    for (Index j = 0; j < width_; ++j) {
-      at_.control.check();
-      at_.n_units ? combine(first, count, variable + j, j) : copy(first, variable + j, j);
-    }
-    for (Index c = 0; c < count; ++c) {
-      const double* estimate = &at_.estimates[(first + c) * at_.p];
-      const double length = at_.is_coupled ? measure(row(c, 0), estimate) : 0;
-      for (Index j = 0; j < width_; ++j) {
-        at_.control.check();
-        const double trust = at_.pivot == kAdditive ? 0 : at_.trust[first + c];
-        transform(row(c, j), estimate[variable + j], length, trust);
-        report(row(c, j), (first + c) * at_.p + variable + j);
+    first_ = task % at_.n_groups * at_.group;
+    count_ = std::min(at_.group, at_.n_cases - first_);
+    variable_ = task / at_.n_groups;
+    for (Index c = 0; c < at_.group; ++c) {  // by tile, then unit, then case
+      for (Index u = 0, n = at_.n_units; u < n; ++u) {
+        const double weight = c < count_ ? at_.weights[(first_ + c) * n + u] : 0;
+        weights_[(c / kTile * n + u) * kTile + c % kTile] = weight;
       }
     }
+    sift(true);
+    if (report()) return;
+    sift(false);
+    report();
   }
 
  private:
   static constexpr double kTiny = 1e-300, kEdge = 1 - 1e-12;
 
-  Pack* row(Index c, Index j) const { return &rows_[(c * width_ + j) * n_packs_]; }
+  // A spare pack keeps the rows in different sets of the cache.
+  Pack* row(Index c, Index j) const { return &rows_[(c * width_ + j) * (chunk_ + 1)]; }
 
-  CORRMAX_INLINE Pack read(const double* draws, Index k) const {
-    return load_first(draws + k * kLanes, at_.n_draws - k * kLanes);
+  // Of a row among those of all cases.
+  Index place(Index c, Index j) const { return (first_ + c) * at_.p + variable_ + j; }
+
+  const double* probabilities(Index c, Index j) const {
+    const bool alike = Index(at_.probabilities.size()) == at_.n_quantiles;
+    return &at_.probabilities[alike ? 0 : place(c, j) * at_.n_quantiles];
   }
 
-  void copy(Index c, Index variable, Index j) {
-    const double* draws = at_.draws + (c * at_.p + variable) * at_.n_draws;
-    for (Index k = 0; k < n_packs_; ++k) row(0, j)[k] = read(draws, k);
-  }
-
-  void combine(Index first, Index count, Index variable, Index j) {
-    const Index n_units = at_.n_units, stride = at_.p * at_.n_draws;
-    for (Index c = 0; c < at_.group; ++c) {  // by tile, then unit, then case
-      for (Index u = 0; u < n_units; ++u) {
-        const double weight = c < count ? at_.weights[(first + c) * n_units + u] : 0;
-        weights_[(c / kTile * n_units + u) * kTile + c % kTile] = weight;
+  // Passes all the pivots through the sieves, a chunk of draws at a time.
+  void sift(bool tails_only) {
+    for (Sieve& sieve : sieves_) sieve.start();
+    for (start_ = 0; start_ < n_packs_; start_ += chunk_) {
+      size_ = std::min(chunk_, n_packs_ - start_);
+      for (Index j = 0; j < width_; ++j) at_.n_units ? combine(j) : copy(j);
+      const bool narrows = tails_only && start_ + size_ == std::min(Sieve::kSamplePacks, n_packs_);
+      for (Index c = 0; c < count_; ++c) {
+        at_.control.check();
+        sift_case(c, narrows);
       }
     }
-    const double* draws = at_.draws + variable * at_.n_draws;
-    const Index whole = at_.n_draws / kLanes;
-    for (Index k = 0; k < whole; ++k) {
-      for (Index c = 0; c < count; c += kTile)
-        add_units(draws + k * kLanes, stride, c, row(c, j) + k);
-    }
-    if (whole == n_packs_) return;
-    std::vector<Pack> last(n_units);
-    for (Index u = 0; u < n_units; ++u) last[u] = read(draws + u * stride, whole);
-    const double* padded = reinterpret_cast<const double*>(last.data());
-    for (Index c = 0; c < count; c += kTile) add_units(padded, kLanes, c, row(c, j) + whole);
   }
 
-  CORRMAX_INLINE void add_units(const double* draws, Index stride, Index c, Pack* result) const {
-    Doubles total[kTile][kParts] = {};
-    const double* weight = &weights_[c * at_.n_units];
-    for (Index u = 0, n = at_.n_units; u < n; ++u, draws += stride, weight += kTile) {
-      __builtin_prefetch(draws + 2 * kLanes);
-      const Pack unit = load(draws);
-#pragma GCC unroll 6
-      for (int t = 0; t < kTile; ++t) CORRMAX_EACH_PART total[t][i] += unit.part[i] * weight[t];
+  void sift_case(Index c, bool narrows) {
+    const double* estimate = &at_.estimates[(first_ + c) * at_.p];
+    const double length = at_.is_coupled ? measure(row(c, 0), estimate) : 0;
+    const double trust = at_.pivot == kAdditive ? 0 : at_.trust[first_ + c];
+    for (Index j = 0; j < width_; ++j) {
+      Sieve& sieve = sieves_[c * width_ + j];
+      if (j + 2 < width_) (&sieve + 2)->prefetch();
+      Pack* values = row(c, j);
+      transform(values, estimate[variable_ + j], length, trust);
+      if (const Index spare = (start_ + size_) * kLanes - at_.n_draws; spare > 0) {
+        const Pack nothing = std::numeric_limits<double>::quiet_NaN();
+        values[size_ - 1] = select(mask_of(kAllLanes >> spare), values[size_ - 1], nothing);
+      }
+      sieve.add(values, size_);
+      if (narrows) sieve.narrow(quantiles_.needed(probabilities(c, j)));
     }
-#pragma GCC unroll 6
+  }
+
+  // False if any sieve kept too few.
+  bool report() {
+    for (Index c = 0; c < count_; ++c) {
+      for (Index j = 0; j < width_; ++j) {
+        at_.control.check();
+        double* result = &at_.output.values.data[place(c, j) * at_.n_quantiles];
+        if (!quantiles_.find(sieves_[c * width_ + j], probabilities(c, j), result)) return false;
+      }
+    }
+    return true;
+  }
+
+  void copy(Index j) {
+    const double* draws = at_.draws + place(0, j) * at_.n_draws;
+    Pack* target = row(0, j);
+    for (Index k = 0, first = start_ * kLanes; k < size_; ++k, first += kLanes) {
+      target[k] = load_first(draws + first, at_.n_draws - first);
+    }
+  }
+
+  void combine(Index j) {
+    at_.control.check();
+    const Index n_units = at_.n_units, stride = at_.p * at_.n_draws;
+    const Index per_tile = (n_units * kTile + count_ - 1) / count_;
+    const double* draws = at_.draws + (variable_ + j) * at_.n_draws + start_ * kLanes;
+    for (Index k = 0; k < size_; k += kDepth, draws += kDepth * kLanes) {
+      read_units(draws, stride, at_.n_draws - (start_ + k) * kLanes);
+      // The units lie too far apart for the processor to foresee, so each tile asks for some.
+      const bool ends = k + 2 >= size_ && width_ > 1;
+      const double* ahead = draws + 3 * kLanes - 1 + (ends ? at_.n_draws - size_ * kLanes : 0);
+      for (Index c = 0, u = 0; c < count_; c += kTile) {
+        const Index end = std::min(u + per_tile, n_units);
+        add_units(&weights_[c * n_units], row(c, j) + k, {ahead + u * stride, stride, end - u});
+        u = end;
+      }
+    }
+  }
+
+  CORRMAX_INLINE void read_units(const double* draws, Index stride, Index left) {
+    Pack *unit = units_.data(), *const end = unit + units_.size();
+    for (; left >= kDepth * kLanes && unit < end; draws += stride) {
+      for (int d = 0; d < kDepth; ++d) *unit++ = load(draws + d * kLanes);
+    }
+    for (; unit < end; draws += stride) {
+      for (int d = 0; d < kDepth; ++d) {
+        *unit++ = left > d * kLanes ? load_first(draws + d * kLanes, left - d * kLanes) : 0.0;
+      }
+    }
+  }
+
+  struct Wanted {
+    const double* next;
+    Index stride, count;
+  };
+
+  CORRMAX_INLINE void add_units(const double* weight, Pack* result, Wanted wanted) const {
+    Doubles sums[kTile][kDepth][kParts] = {};
+    const Pack *unit = units_.data(), *const end = unit + units_.size();
+    for (; unit < end; unit += kDepth, weight += kTile) {
+      if (wanted.count-- > 0) {
+        for (int d = 0; d < kDepth; ++d) __builtin_prefetch(wanted.next + d * kLanes, 0, 2);
+        wanted.next += wanted.stride;
+      }
+#pragma GCC unroll 12
+      for (int t = 0; t < kTile; ++t) {
+#pragma GCC unroll 2
+        for (int d = 0; d < kDepth; ++d)
+          CORRMAX_EACH_PART sums[t][d][i] += unit[d].part[i] * weight[t];
+      }
+    }
+    const Index stride = width_ * (chunk_ + 1);
+#pragma GCC unroll 12
     for (int t = 0; t < kTile; ++t) {
-      CORRMAX_EACH_PART result[t * width_ * n_packs_].part[i] = total[t][i];
+#pragma GCC unroll 2
+      for (int d = 0; d < kDepth; ++d)
+        CORRMAX_EACH_PART result[t * stride + d].part[i] = sums[t][d][i];
     }
   }
 
@@ -153,64 +232,66 @@ class LimitsWorker final : public Worker {
     for (Index j = 0; j < at_.p; ++j) squared_length += estimate[j] * estimate[j];
     const double length = std::max(std::sqrt(squared_length), kTiny);
     const double twice = at_.pivot == kAdditive ? 2 : 0;  // Method A's is that of 2 W - W*
-    for (Index k = 0; k < n_packs_; ++k) shrink_[k] = along_[k] = 0.0;
-    for (Index j = 0; j < at_.p; ++j, rows += n_packs_) {
-      const double centre = twice * estimate[j], direction = estimate[j] / length;
-      for (Index k = 0; k < n_packs_; ++k) {
-        shrink_[k] += (rows[k] - centre) * (rows[k] - centre);
-        along_[k] += rows[k] * direction;
+    const Index size = size_;
+    Pack *shrink = shrink_.data(), *along = along_.data();
+    for (Index k = 0; k < size; ++k) shrink[k] = along[k] = 0.0;
+    for (Index j = 0; j < at_.p; ++j, rows += chunk_ + 1) {
+      const double centre = twice * estimate[j], own = estimate[j];
+      for (Index k = 0; k < size; ++k) {
+        const Pack value = rows[k];
+        shrink[k] += (value - centre) * (value - centre);
+        along[k] += value * own;
       }
     }
-    for (Index k = 0; k < n_packs_; ++k) {
-      shrink_[k] = 1.0 / max(sqrt(shrink_[k]), twice ? 0 : kTiny);
-      along_[k] *= shrink_[k];
+    for (Index k = 0; k < size; ++k) {
+      shrink[k] = 1.0 / max(sqrt(shrink[k]), twice ? 0 : kTiny);
+      along[k] *= shrink[k] * (1 / length);
     }
     return length;
   }
 
   // Replaces a component's draws by those of the quantity.
   void transform(Pack* draws, double estimate, double length, double trust) const {
-    const double direction = estimate / length, twice = 2 * estimate;
-    const double cosine = std::clamp(direction, -kEdge, kEdge);
-    const double odds = (1 + cosine) * (1 + cosine) / ((1 - cosine) * (1 - cosine));
     const Pivot pivot = at_.pivot;
     const bool of_direction = at_.of_direction, squared = at_.squared;
-    for (Index k = 0; k < n_packs_; ++k) {
-      const Pack additive = twice - draws[k];
-      Pack value = additive;
-      if (pivot == kAdditive) {
-        if (of_direction) value *= shrink_[k];
-      } else {
-        const Pack turned = draws[k] * shrink_[k];
-        if (pivot == kReflection) {  // as far from the estimate as the draw, but the other way
-          value = along_[k] * (2 * direction) - turned;
-        } else {  // tanh(2 artanh(direction) - artanh(turned)), which can approach 1
-          const Pack bounded = min(max(turned, -kEdge), kEdge);
-          const Pack above = (1.0 - bounded) * odds, below = 1.0 + bounded;
-          value = (above - below) / (above + below);
-        }
-        // Near a distance of 0 the errors are additive, as Method A has them.
-        if (!of_direction)
-          value = value * shrink_[k] * (trust * length * length) + additive * (1 - trust);
+    const Pack *shrink = shrink_.data(), *along = along_.data();
+    const double twice = 2 * estimate;
+    const Index size = size_;
+    if (pivot == kAdditive) {
+      for (Index k = 0; k < size; ++k) {
+        Pack value = twice - draws[k];
+        if (of_direction) value *= shrink[k];
+        draws[k] = squared ? value * value : value;
+      }
+      return;
+    }
+    const double direction = estimate / length, cosine = std::clamp(direction, -kEdge, kEdge);
+    const double rise = (1 + cosine) * (1 + cosine), fall = (1 - cosine) * (1 - cosine);
+    for (Index k = 0; k < size; ++k) {
+      const Pack turned = draws[k] * shrink[k];
+      Pack value;
+      if (pivot == kReflection) {  // as far from the estimate as the draw, but the other way
+        value = along[k] * (2 * direction) - turned;
+      } else {  // tanh(2 artanh(direction) - artanh(turned)), which can approach 1
+        const Pack bounded = min(max(turned, -kEdge), kEdge);
+        const Pack above = (1.0 - bounded) * rise, below = (1.0 + bounded) * fall;
+        value = (above - below) / (above + below);
+      }
+      if (!of_direction) {  // near a distance of 0 the errors are additive, as Method A has them
+        value = value * shrink[k] * (trust * length * length) + (twice - draws[k]) * (1 - trust);
       }
       draws[k] = squared ? value * value : value;
     }
   }
 
-  void report(Pack* draws, Index index) {
-    for (Index i = at_.n_draws; i < n_packs_ * kLanes; ++i) {
-      draws[i / kLanes].set(int(i % kLanes), std::numeric_limits<double>::quiet_NaN());
-    }
-    const Index count = at_.n_quantiles;
-    const Index own = Index(at_.probabilities.size()) == count ? 0 : index * count;
-    quantiles_.find(draws, &at_.probabilities[own], count, &at_.output.values.data[index * count]);
-  }
-
   Problem& at_;
-  Index n_packs_, width_;
+  Index n_packs_, width_, chunk_;
+  Index first_ = 0, count_ = 0, variable_ = 0;  // the task's cases, and its first variable
+  Index start_ = 0, size_ = 0;                  // the chunk's packs
   std::unique_ptr<Pack[]> rows_;
-  std::vector<Pack> shrink_, along_;
+  std::vector<Pack> shrink_, along_, units_;
   std::vector<double> weights_;
+  std::vector<Sieve> sieves_;
   TailQuantiles quantiles_;
 };
 

@@ -2,11 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <limits>
 #include <vector>
 
-#include "resample/job.hpp"
-#include "simd/pack.hpp"
+#include "statistics/sieve.hpp"
 
 CORRMAX_TARGET_BEGIN
 
@@ -39,11 +39,7 @@ class Tail {
       lows = min(load(kept + i), lows);
       highs = max(load(kept + i), highs);
     }
-    double low = kept[0], high = kept[0];
-    for (int lane = 0; lane < kLanes; ++lane) {
-      low = std::min(low, lows[lane]);
-      high = std::max(high, highs[lane]);
-    }
+    const double low = least(lows), high = greatest(highs);
     low_ = low;
     scale_ = double(n - 1) / (high - low);
     int32_t *buckets = buckets_.data(), *ends = ends_.data();
@@ -94,105 +90,74 @@ class Tail {
   double low_ = 0, scale_ = 0;
 };
 
+// Rank (N + 1) q, interpolated and clamped, as in _intervals/quantiles.py. NaN is left out.
 class TailQuantiles {
  public:
-  explicit TailQuantiles(Index n_draws)
-      : n_(n_draws),
-        n_packs_((n_draws + kLanes - 1) / kLanes),
-        outer_(n_ + 3 * kLanes),
-        tails_{Tail(n_), Tail(n_)} {}
+  TailQuantiles(Index n_draws, Index n_quantiles)
+      : n_draws_(n_draws), places_(n_quantiles), tails_{Tail(n_draws), Tail(n_draws)} {}
 
-  // Rank (N + 1) q, interpolated and clamped, as in _intervals/quantiles.py. NaN is left out, and
-  // must fill the row's last pack.
-  void find(const Pack* row, const double* probabilities, Index count, double* result) {
-    Index n = n_, needed[2] = {};
-    for (Index k = 0; k < count; ++k) {
-      const Place place = locate(probabilities[k], n);
-      const int side = probabilities[k] >= 0.5;
-      needed[side] = std::max(needed[side], side ? n - place.below : place.above + 1);
+  // How many of its smallest values, and of its largest, a row must keep.
+  std::array<Index, 2> needed(const double* probabilities) {
+    locate(probabilities, n_draws_);
+    return needed_;
+  }
+
+  // False if the sieve kept too few.
+  bool find(Sieve& sieve, const double* probabilities, double* result) {
+    const Index n_packs = sieve.finish();
+    tails_[0].keep(sieve.kept(), n_packs, 1, sieve.low());
+    if (sieve.is_narrow()) tails_[1].keep(sieve.kept(), n_packs, -1, -sieve.high());
+    const Index n_numbers = tails_[0].count() + (sieve.is_narrow() ? tails_[1].count() : 0);
+    const Index n = n_numbers + sieve.n_dropped();
+    if (n == 0) {
+      std::fill_n(result, places_.size(), std::numeric_limits<double>::quiet_NaN());
+      return true;
     }
-    const bool from_tails = fill_tails(row, needed);
-    if (!from_tails) {
-      tails_[0].keep(reinterpret_cast<const double*>(row), n_packs_, 1, kInfinity);
-      tails_[0].arrange();
-      n = tails_[0].count();
+    locate(probabilities, n);
+    if (sieve.is_narrow()) {
+      if (tails_[0].count() < needed_[0] || tails_[1].count() < needed_[1]) return false;
+      tails_[1].arrange();
     }
-    for (Index k = 0; k < count; ++k) {
-      if (n == 0) {
-        result[k] = kNaN;
-        continue;
+    tails_[0].arrange();
+    for (const Place& place : places_) {
+      const bool upper = place.is_upper && sieve.is_narrow();
+      double value = upper ? -tails_[1].at(n - 1 - place.below) : tails_[0].at(place.below);
+      if (place.above != place.below) {
+        const double next = upper ? -tails_[1].at(n - 1 - place.above) : tails_[0].at(place.above);
+        value += place.weight * (next - value);
       }
-      const Place place = locate(probabilities[k], n);
-      const bool upper = from_tails && probabilities[k] >= 0.5;
-      result[k] = upper ? -tails_[1].at(n - 1 - place.below) : tails_[0].at(place.below);
-      if (place.above == place.below) continue;
-      const double next = upper ? -tails_[1].at(n - 1 - place.above) : tails_[0].at(place.above);
-      result[k] += place.weight * (next - result[k]);
+      *result++ = value;
     }
+    return true;
   }
 
  private:
-  static constexpr double kInfinity = std::numeric_limits<double>::infinity();
-  static constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
-
   struct Place {
     Index below, above;
     double weight;
+    bool is_upper;
   };
 
-  static CORRMAX_INLINE Place locate(double probability, Index n) {
-    const double wanted = double(n + 1) * probability - 1;
-    const double rank = wanted > 0 ? std::min(wanted, double(n - 1)) : 0;
-    const Index below = Index(rank + 1e-9);  // a whole rank must not slip down by rounding
-    const double weight = rank - double(below);
-    return {below, weight < 1e-9 ? below : below + 1, weight};
-  }
-
-  // Whatever the distribution, the least of m draws has about 1 / (m + 1) of them below it. So
-  // the mean of some such minima is a bound that keeps about that part.
-  CORRMAX_INLINE double bound_of(const Pack* row, Index m, double sign) const {
-    const Index n_sets = std::min<Index>((n_ / kLanes) / m, 16);
-    Pack total = 0.0;
-    for (const Pack* set = row; set < row + n_sets * m; set += m) {
-      Pack least = set[0] * sign;
-      for (Index k = 1; k < m; ++k) least = min(set[k] * sign, least);
-      total += least;
+  void locate(const double* probabilities, Index n) {
+    if (probabilities == located_ && n == n_located_) return;
+    located_ = probabilities;
+    n_located_ = n;
+    needed_ = {};
+    for (Place& place : places_) {
+      const double probability = *probabilities++, wanted = double(n + 1) * probability - 1;
+      const double rank = wanted > 0 ? std::min(wanted, double(n - 1)) : 0;
+      const Index below = Index(rank + 1e-9);  // a whole rank must not slip down by rounding
+      const double weight = rank - double(below);
+      place = {below, weight < 1e-9 ? below : below + 1, weight, probability >= 0.5};
+      Index& count = needed_[place.is_upper];
+      count = std::max(count, place.is_upper ? n - place.below : place.above + 1);
     }
-    double bound = 0;
-    for (int lane = 0; lane < kLanes; ++lane) bound += total[lane];
-    return bound / double(n_sets * kLanes);
   }
 
-  // Copies to outer_ all that is not strictly between the limits, NaN too. Returns how much.
-  CORRMAX_INLINE Index keep_outside(const Pack* row, double low, double high) {
-    double* next = outer_.data();
-    for (Index k = 0; k < n_packs_; ++k) {
-      next = append(next, row[k], ~((row[k] > low) & (row[k] < high)));
-    }
-    std::fill_n(next, kLanes, kNaN);
-    return next - outer_.data() - (n_packs_ * kLanes - n_);
-  }
-
-  // False if the row has NaN, or if no bounds keep enough.
-  bool fill_tails(const Pack* row, const Index* needed) {
-    const double part = double(std::max(needed[0], needed[1])) / double(n_);
-    for (Index m = std::min(Index(1 / (1.35 * part + 0.015)) - 1, n_ / kLanes); m >= 2; m /= 2) {
-      const double bounds[2] = {bound_of(row, m, 1), bound_of(row, m, -1)};
-      if (!(bounds[0] < -bounds[1])) return false;
-      const Index count = keep_outside(row, bounds[0], -bounds[1]);
-      for (int side = 0; side < 2; ++side) {
-        tails_[side].keep(outer_.data(), (count + kLanes - 1) / kLanes, 1 - 2 * side, bounds[side]);
-      }
-      if (tails_[0].count() + tails_[1].count() < count) return false;
-      if (tails_[0].count() < needed[0] || tails_[1].count() < needed[1]) continue;
-      for (int side = 0; side < 2; ++side) tails_[side].arrange();
-      return true;
-    }
-    return false;
-  }
-
-  Index n_, n_packs_;
-  std::vector<double> outer_;  // both tails together
+  Index n_draws_, n_located_ = 0;
+  const double* located_ = nullptr;
+  std::vector<Place> places_;
+  std::array<Index, 2> needed_ = {};
   Tail tails_[2];
 };
 

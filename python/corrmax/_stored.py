@@ -6,11 +6,14 @@ change the fields of a stored class, raise its version, give it an ``_upgrade`` 
 
 import dataclasses
 import importlib
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Callable
+from contextvars import copy_context
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
 _Value = TypeVar("_Value")
+_FREEZABLE = (np.ndarray, tuple)
 _CLASSES: dict[str, type["Stored"]] = {}
 
 
@@ -28,7 +31,7 @@ class Stored:
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
-            if isinstance(value, (np.ndarray, tuple)):
+            if isinstance(value, _FREEZABLE):
                 freeze(value)
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -49,10 +52,46 @@ class Stored:
 def freeze(value: _Value) -> _Value:
     if isinstance(value, np.ndarray):
         value.setflags(write=False)
-    elif isinstance(value, tuple) and not (value and isinstance(value[0], str | int)):
+    elif isinstance(value, tuple) and not (value and isinstance(value[0], (str, int))):
         for item in value:
             freeze(item)
     return value
+
+
+class _Later:
+    def __init__(self, make: Callable[[], object]) -> None:
+        self.make = make
+        self.context = copy_context()  # which says how the caller numbers rows
+
+
+def later(make: Callable[[], _Value]) -> _Value:
+    """For a `deferrable` field, a value that is made when it is first read, or pickled.
+
+    `make` must not warn, or read data that a user can still change.
+    """
+    return cast("_Value", _Later(make))
+
+
+class _Deferrable:
+    def __init__(self, default: object) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: Stored, value: object) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: Stored | None, owner: type | None = None) -> object:
+        value = self._default if instance is None else vars(instance).get(self._name, self._default)
+        if isinstance(value, _Later):
+            value = vars(instance)[self._name] = freeze(value.context.copy().run(value.make))
+        return value
+
+
+def deferrable(default: _Value) -> _Value:
+    """Declares a field that may be set to a `later` value."""
+    return cast("_Value", _Deferrable(default))
 
 
 def restore(tag: str, version: int, fields: dict[str, Any]) -> Stored:

@@ -1,16 +1,16 @@
 // The squared length of (x * factor - centre - mean) M for each row x, in one pass.
 //
-// The one sample holds the rows. Arguments: factor, centre and mean, with a number for each
+// The rows are a Grid. Further arguments: factor, centre and mean, with a number for each
 // column; and matrix, with a row for each column of M. Values: one row, with NaN for a gap.
 #include <algorithm>
 
 #include "resample/routines.hpp"
-#include "simd/pack.hpp"
+#include "statistics/reference/grid.hpp"
 
 CORRMAX_TARGET_BEGIN
 namespace {
 
-constexpr int kTile = 12 / kParts;  // columns of M whose totals stay in registers
+constexpr int kTile = kTilePacks;  // columns of M
 
 // Some columns of M, row after row, from the first row that is not all zeros.
 struct Tile {
@@ -40,23 +40,21 @@ CORRMAX_INLINE Pack squared_length(const Pack* x, Index m, const std::vector<Til
     Doubles total[kTile][kParts] = {};
     const double* entry = tile.entries.data();
     for (Index j = tile.first; j < m; ++j, entry += kTile) {
-#pragma GCC unroll 6
+#pragma GCC unroll 12
       for (int t = 0; t < kTile; ++t) CORRMAX_EACH_PART total[t][i] += x[j].part[i] * entry[t];
     }
-#pragma GCC unroll 6
+#pragma GCC unroll 12
     for (int t = 0; t < kTile; ++t) CORRMAX_EACH_PART length.part[i] += total[t][i] * total[t][i];
   }
   return length;
 }
 
 Output distances(const Job& job, const Arguments& arguments, Control& control) {
-  const Sample& sample = job.samples.at(0);
-  const Index n = sample.size, m = sample.n_columns;
-  const auto &factor = arguments.array("factor"), &centre = arguments.array("centre");
-  const auto &mean = arguments.array("mean"), &matrix = arguments.array("matrix");
-  require(m > 0 && Index(matrix.size()) % m == 0, "matrix has the wrong shape");
-  for (const auto* each : {&factor, &centre, &mean})
-    require(Index(each->size()) == m, "wrong size");
+  const Grid grid(job, arguments);
+  const Index n = grid.n, m = grid.m;
+  const auto &factor = grid.each(arguments, "factor"), &centre = grid.each(arguments, "centre");
+  const auto &mean = grid.each(arguments, "mean"), &matrix = arguments.array("matrix");
+  require(Index(matrix.size()) % m == 0, "matrix has the wrong shape");
   const std::vector<Tile> tiles = tiled(matrix, m);
 
   Output output;
@@ -64,14 +62,9 @@ Output distances(const Job& job, const Arguments& arguments, Control& control) {
   std::vector<Pack> x(m);
   for (Index first = 0; first < n; first += kLanes) {
     if (first % 8192 == 8184) control.poll(double(first) / double(n));
-    const Index count = std::min<Index>(kLanes, n - first);
-    for (Index j = 0; j < m; ++j) {
-      const double* values = sample.columns + j * n + first;
-      __builtin_prefetch(values + 4 * kLanes);
-      x[j] = load_first(values, count) * factor[j] - centre[j] - mean[j];
-    }
-    const Pack length = squared_length(x.data(), m, tiles);
-    for (int lane = 0; lane < count; ++lane) output.values.data[first + lane] = length[lane];
+    grid.read(first, x.data());
+    for (Index j = 0; j < m; ++j) x[j] = x[j] * factor[j] - centre[j] - mean[j];
+    store_first(&output.values.data[first], squared_length(x.data(), m, tiles), n - first);
   }
   return output;
 }

@@ -25,8 +25,7 @@ def _read(X: TableLike, y: TableLike, family: object, weights: TableLike, omit: 
         return predictors
     assert predictors.response is not None
     rows = np.asarray(predictors.data)
-    x = np.array(rows[:, :-1], order="F")
-    standardise([x])
+    x = standardise([rows[:, :-1]]).rows
     if np.ptp(rows[:, -1]) == 0:
         raise ValueError("y is constant. Leave it and family out.")
     glm = Glm(predictors.family, x, rows[:, -1], predictors.weights)

@@ -23,6 +23,7 @@ from corrmax._input.rotation import Keys, Rotate
 from corrmax._input.terms import After, Groups
 from corrmax._intervals.request import DEFAULT_LEVEL, make_request
 from corrmax._resampling.plan import make_plan
+from corrmax._stored import later
 
 _QUICKER = "To shorten it, lower n_resamples or n_orderings, or join terms by groups."
 
@@ -187,7 +188,7 @@ def importance(
     for name in estimator.measures:
         resolve(request, estimator, name, "value")
 
-    notes = predictors.notes() + hints(predictors, model) + check_separation(model)
+    notes = check_separation(model)
     notes += _warn_of_ignored_order(model, estimator.measures)
     notes += few_clusters_note(model.clusters) + few_events_note(model) if plan.n_resamples else []
     limits, n_degenerate = [], 0
@@ -207,7 +208,7 @@ def importance(
     return ImportanceResult(
         r_squared=model.r_squared(),
         mc_error=mc_error,
-        _signs=model.signs(),
+        _signs=later(model.signs),
         _estimator=estimator,
         _is_list=not isinstance(measure, str),
         _parameters=tuple(parameters),
@@ -216,5 +217,5 @@ def importance(
         _plan=plan,
         n_degenerate=n_degenerate,
         n_omitted=predictors.n_omitted,
-        notes=tuple(notes),
+        notes=later(lambda: (*predictors.notes(), *hints(predictors, model), *notes)),
     )

@@ -80,7 +80,7 @@ def make_model(
         data = Moments(data.mean[order], data.cov[np.ix_(order, order)], data.n)
     else:
         outcome = None if predictors.family == "gaussian" else data[:, -1].copy()
-        data = np.asfortranarray(data[:, order])
+        data = data[:, order]
     standard = standardise([data])
     (group,) = standard.groups
     require_rows(group.n, len(names) - 1, len(names), "X")

@@ -20,7 +20,7 @@ from corrmax._input.clusters import count_clusters
 from corrmax._intervals.request import ConfidenceInterval, Request
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
-from corrmax._stored import freeze
+from corrmax._stored import deferrable, freeze
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +53,7 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
 
     r_squared: float
     mc_error: Floats | None  # of a sampled LMG
-    _signs: Floats
+    _signs: Floats | tuple[()] = deferrable(())
     _estimator: Estimator
     _is_list: bool
     _parameters: tuple[Floats, ...]

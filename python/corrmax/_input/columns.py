@@ -15,6 +15,7 @@ from corrmax._input import frames
 Column = NDArray[Any]  # float64 with NaN for missing, or object (str or float) with None
 
 R_INTEGER_NA = -2147483648
+_MANY_VALUES = 2**16
 
 
 def is_text(column: Column) -> bool:
@@ -94,9 +95,20 @@ def _from_series(series: frames.Series) -> Column:
     return to_column(series.to_list() if is_beyond_numpy else series.to_numpy())
 
 
+def is_plainly_below(values: Column, size: float) -> bool:
+    """True only if every magnitude is less. One quick pass shows that of most large arrays."""
+    if values.size < _MANY_VALUES or not values.flags.forc:
+        return False
+    flat = values.ravel(order="K")
+    with np.errstate(all="ignore"):
+        return bool(np.sqrt(flat @ flat) < size / 2)
+
+
 def _from_numbers(values: NDArray[np.generic]) -> Column:
     with np.errstate(over="ignore"):
         column = np.asarray(values, dtype=np.float64)
+    if is_plainly_below(column, -R_INTEGER_NA):
+        return column
     missing = column == R_INTEGER_NA
     return np.where(missing, np.nan, column) if missing.any() else column
 

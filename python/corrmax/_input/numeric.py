@@ -10,7 +10,7 @@ from corrmax._base import caps
 from corrmax._base.messages import counted, listing, position, warn
 from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._input import names as naming
-from corrmax._input.columns import is_text, to_column
+from corrmax._input.columns import is_plainly_below, is_text, to_column
 from corrmax._input.sources import Parts, is_flat, row_parts
 from corrmax._input.table import Table, as_table, from_parts
 from corrmax._stored import Stored
@@ -56,8 +56,7 @@ def complete_rows(
     values: Floats, table: Table, argument: str, omit: bool, remedy: str = OMIT_REMEDY
 ) -> Booleans | None:
     """Which rows of `values` to keep, or None for all. Its columns are those of the table."""
-    finite = np.isfinite(values)
-    if finite.all():
+    if is_plainly_below(values, math.inf) or (finite := np.isfinite(values)).all():
         return None
     refused = np.isinf(values) if omit else ~finite
     if refused.any():
@@ -96,6 +95,26 @@ def side_by_side(columns: Sequence[Floats]) -> Floats:
         for j, column in enumerate(columns):
             values[first : first + step, j] = column[first : first + step]
     return values
+
+
+def shared_matrix(table: Table) -> Floats | None:
+    """A large table as a read-only view, if its columns are all of one matrix, in order."""
+    (n, p), columns = table.shape, table._columns
+    if n * p <= _CACHED_VALUES or p < 2 or any(map(is_text, columns)):
+        return None
+    first = columns[0]
+    if any(
+        c.base is None or c.base is not first.base or c.strides != first.strides for c in columns
+    ):
+        return None
+    steps = set(np.diff([column.ctypes.data for column in columns]).tolist())
+    strides = first.strides[0], steps.pop()
+    if steps or strides not in (
+        (p * first.itemsize, first.itemsize),
+        (first.itemsize, n * first.itemsize),
+    ):
+        return None
+    return np.lib.stride_tricks.as_strided(first, (n, p), strides, writeable=False)
 
 
 def float_matrix(table: Table, argument: str) -> Floats:

@@ -112,7 +112,7 @@ def _from_rows(
 
     columns: list[Column] = []
     names: list[str] = []
-    terms, ones = [], None
+    terms, ones, first_row = [], None, matrices["X"][0].tolist()
     for j, name in enumerate(table.names):
         own_names, own = [name], [matrices["X"][:, j]]
         if j in levels:
@@ -121,7 +121,7 @@ def _from_rows(
             own_names = [f"{name}[{level}]" for level in found[1:]]
             own = [1.0 * (own[0] == k) for k in present[1:]]
             remarks.append(f"Column {name!r} has {len(found):,} categories: {listing(found)}.")
-        elif ones is None and (own[0] == 1).all():
+        elif ones is None and first_row[j] == 1 and (own[0] == 1).all():
             ones = name
             if not keep_ones:
                 continue

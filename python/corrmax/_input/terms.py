@@ -75,6 +75,8 @@ def prerequisites(
             "after must give each term's name with those that enter before it, as in "
             f"{{'ab': ['a', 'b']}}, not {after!r}."
         )
+    if not after and not any(term.after for term in grouped):
+        return [set() for _ in grouped]
     owner = {j: k for k, term in enumerate(grouped) for j in term.columns}
     known = list(({term.name: term for term in terms} | {t.name: t for t in grouped}).values())
 

@@ -56,30 +56,31 @@ def require_pivot(request: Request, quantity: Quantity, estimate: Floats) -> Non
             )
 
 
-def _between(source: Source, left: Floats, right: Floats, from_zero: bool) -> Floats:
-    """Limits of shape (2, ..., splits)."""
+def _between(source: Source, left: Floats, right: Floats, from_zero: bool) -> tuple[Floats, Floats]:
+    """Lower and upper limits, with a last axis of splits. Only the first `left` may be 0."""
     both = source.at(np.concatenate([left, 1 - right]))
     low, high = both[..., : len(left)], both[..., len(left) :]
     if from_zero:
-        low = np.where((left == 0) & ~np.isnan(high), 0.0, np.maximum(low, 0))
-        high = np.maximum(high, 0)
-    return np.array([low, high])
+        np.maximum(both, 0, out=both)
+        if left[0] == 0:
+            np.copyto(low[..., 0], 0, where=~np.isnan(high[..., 0]))
+    return low, high
 
 
 def limits_from(source: Source, request: Request, quantity: Quantity) -> Limits:
     kind, from_zero = request.interval, quantity.non_negative and request.interval != "folded"
     if kind == "shortest" or (kind == "auto" and from_zero):
         left = (1 - request.level) * _SPLITS
-        candidates = _between(source, left, left[::-1], from_zero)
+        low, high = _between(source, left, left[::-1], from_zero)
         with np.errstate(invalid="ignore"):
-            best = np.argmin(candidates[1] - candidates[0], axis=-1)
+            best = (high - low).argmin(axis=-1)
         if kind == "auto":
-            best = np.where(best == 0, 0, len(_SPLITS) // 2)
-        picks = np.arange(best.size).reshape(best.shape) * len(_SPLITS) + best
-        low, high = candidates.reshape(2, -1)[:, picks]
+            best = (best > 0) * (len(_SPLITS) // 2)
+        picks = np.arange(best.size), best.ravel()
+        low, high = (end.reshape(-1, len(left))[picks].reshape(best.shape) for end in (low, high))
     else:
         left, right = np.array(request.tails)[:, None]
-        low, high = _between(source, left, right, from_zero)[..., 0]
+        low, high = (end[..., 0] for end in _between(source, left, right, from_zero))
     if not isinstance(kind, str):  # the extreme draw would only grow with the resamples
         low, high = (
             np.where((tail == 0) & ~np.isnan(limit), end, limit)
@@ -90,7 +91,7 @@ def limits_from(source: Source, request: Request, quantity: Quantity) -> Limits:
         low, high = nearest**2, np.maximum(low**2, high**2)
         if 1 in quantity.scale.edges:
             low, high = np.minimum(low, 1), np.minimum(high, 1)
-    if np.isfinite(quantity.bounds).any():
+    if quantity.bounds != (-np.inf, np.inf):
         low, high = np.clip(low, *quantity.bounds), np.clip(high, *quantity.bounds)
     return Limits(low, high, source.n_draws)
 

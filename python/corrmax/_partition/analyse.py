@@ -18,6 +18,7 @@ from corrmax._partition.verdict import alpha_of
 from corrmax._reference.comparison import Comparison
 from corrmax._reference.forms import Form
 from corrmax._resampling.plan import Plan, make_plan
+from corrmax._stored import later
 
 _Result = TypeVar("_Result", bound=Partitioned)
 
@@ -93,8 +94,7 @@ def analyse(result: type[_Result], comparison: Comparison, options: Options) -> 
     if rotation is not None:
         _require_whole_sets(rotation, comparison)
     bootstrap = Bootstrap(comparison, rotation)
-    notes = comparison.notes()
-    notes += map(warn, comparison.null.out_of_reach(alpha_of(request.level)))
+    notes = list(map(warn, comparison.null.out_of_reach(alpha_of(request.level))))
     if (
         "share" in bootstrap.quantities
         and not (np.abs(bootstrap.components) > 0).any(axis=(1, 2)).all()
@@ -118,5 +118,5 @@ def analyse(result: type[_Result], comparison: Comparison, options: Options) -> 
         _limits=limits,
         n_degenerate=n_degenerate,
         n_omitted=comparison.n_omitted - len(comparison.omitted_cases),
-        notes=tuple(notes),
+        notes=later(lambda: (*comparison.notes(), *notes)),
     )

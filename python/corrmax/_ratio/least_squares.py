@@ -106,7 +106,7 @@ def row_scales(weights: Floats) -> Floats:
 def make_geometry(
     columns: Floats, names: Sequence[str], intercept: int | None, weights: Floats | None = None
 ) -> Geometry:
-    """`columns` leaves out the intercept, which `names` holds. It is overwritten."""
+    """`columns` leaves out the intercept, which `names` holds."""
     n, p = len(columns), len(names)
     require_rows(n, p, p + 1, "X")
     others = [j for j in range(p) if j != intercept]
@@ -122,7 +122,7 @@ def make_geometry(
         if others:
             data = standardise([columns])
             require_varying(data, [names[j] for j in others], "X")
-            design[:, 1:] = columns
+            design[:, 1:] = data.rows
             to_beta[others, range(1, p)] = 1 / data.sd
             to_beta[intercept, 1:] = -data.centre() / data.sd
     if weights is not None:

@@ -60,8 +60,7 @@ def read_cases(table: Table, single: bool, layout: Layout, argument: str, nan_po
 
 def beyond_range(values: Floats, fit: Fit) -> Booleans:
     """Which covariates of which cases lie outside the reference's range of them."""
-    rows = fit.groups[0].rows
-    if rows is None or not fit.n_covariates:
+    if not fit.n_covariates or (rows := fit.groups[0].rows) is None:
         return np.zeros((len(values), fit.n_covariates), dtype=bool)
     own = fit.differences(values)[:, fit.p :] + fit.groups[0].mean[fit.p :]
     low, high = rows[:, fit.p :].min(axis=0), rows[:, fit.p :].max(axis=0)

@@ -60,7 +60,7 @@ def _inside(fit: Fit) -> _Inside:
     even = fit
     if fit.counts is not None:  # the sparsest variable's law would make these rows look extreme
         even = replace(fit, counts=np.full_like(fit.counts, fit.counts.mean()))
-    squared, law = even.own_distances
+    squared, law = even.own_distances()
     parts = squared / (law.degrees * np.maximum(1 - 1 / law.precision, _ALONE))
     return _Inside(parts, law, w, z, following)
 

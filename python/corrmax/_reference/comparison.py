@@ -13,7 +13,7 @@ from corrmax._reference.fit import Fit
 from corrmax._reference.forms import FORMS, Form
 from corrmax._reference.law import Law
 from corrmax._reference.nulls import NORMAL, Null, RankNull
-from corrmax._stored import Stored
+from corrmax._stored import Stored, deferrable
 
 # A number or a run of them for one case; with a further leading axis for a table of cases.
 PerCase = Any
@@ -36,7 +36,7 @@ class Comparison(Stored, tag="comparison", version=2):
     sides: Floats | None = None
     ranks: RankNull | None = None
     in_runs: bool = False  # whether the rows are in time order
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = deferrable(())
     subject: str = "a case"
     group_names: tuple[str, ...] = ()
     covariates: tuple[str, ...] = ()

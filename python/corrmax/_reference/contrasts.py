@@ -1,7 +1,8 @@
 """From the user's arguments to the Comparison of each form."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from corrmax._reference.overlap import warn_of_overlap
 from corrmax._reference.rank import require_rows
 from corrmax._reference.reference import Reference, as_reference
 from corrmax._reference.scaling import EPSILON
+from corrmax._stored import later
 
 
 def _contrast(fit: Fit, layout: Layout, a: Floats, b: Floats, *mean_weights: float) -> Floats:
@@ -87,12 +89,16 @@ def _labels_of(labels: tuple[str | int, ...] | None) -> Labels:
 
 
 def _with_reference(
-    comparison: Comparison, reference: Reference, values: Floats, remarks: Sequence[str] = ()
+    comparison: Comparison,
+    reference: Reference,
+    values: Floats,
+    remarks: Callable[[], list[str]] = list,
 ) -> Comparison:
     """`values` are the rows that were given beside the reference."""
     labels = _labels_of(comparison.labels)
     of_cases = of_skipped(reference.names, ~comparison.observed, labels)
     of_cases += of_extrapolation(reference._layout, beyond_range(values, reference._fit), labels)
+    findings = of_cases + reference._findings
     return replace(
         comparison,
         n_omitted=comparison.n_omitted + reference.n_omitted,
@@ -100,7 +106,7 @@ def _with_reference(
         covariance=reference.covariance,
         ranks=reference._ranks,
         in_runs=reference.null == "blocks",
-        remarks=(*of_cases, *reference._findings, *remarks),
+        remarks=later(lambda: (*findings, *remarks())),
     )
 
 
@@ -124,8 +130,10 @@ def compare_case(
     contrast = _contrast(fit, layout, cases.values, _centre(fit), -1)
     sides = cases.values, fit.mean_in_units()
     comparison = _finish(forms.CASE, fit, layout, [contrast], sides, cases)
-    remarks = [*warn_of_overlap(fitted, table), *fitted._cautions] if checked else []
-    return _with_reference(comparison, fitted, cases.values, remarks)
+    if not checked:
+        return _with_reference(comparison, fitted, cases.values)
+    overlap = warn_of_overlap(fitted, table)
+    return _with_reference(comparison, fitted, cases.values, lambda: overlap + fitted._cautions)
 
 
 def _read_points(points: Mapping[str, TableLike], reference: Reference, policy: str) -> Floats:
@@ -155,7 +163,7 @@ def compare_pair(
     points = _read_points({"a": a, "b": b}, fitted, policy_for_cases(fitted, nan_policy))
     contrast = _contrast(fit, layout, points[0], points[1], 0)
     comparison = _finish(forms.PAIR, fit, layout, [contrast], (points[0], points[1]))
-    remarks = fitted._check_rows(new_cases=False) if checked else []
+    remarks = partial(fitted._check_rows, new_cases=False) if checked else list
     return _with_reference(comparison, fitted, points, remarks)
 
 

@@ -11,7 +11,7 @@ from corrmax._input.samples import Moments
 from corrmax._reference.fit import Fit
 from corrmax._reference.incomplete import count_pairs, estimate_with_gaps, prior_rows
 from corrmax._reference.rank import require_full_rank, require_rows, require_varying, vary_apart
-from corrmax._reference.scaling import Group, Standardised, standardise
+from corrmax._reference.scaling import GapError, Group, Standardised, standardise
 
 WIDE_REMEDY = 'With so many variables, fit a Reference with covariance="shrunk".'
 _LEAST_SHRINKAGE = 1e-6  # keeps the inverse defined
@@ -40,12 +40,12 @@ class Estimator(NamedTuple):
     shrunk: bool = False
     wide_remedy: str = ""
 
-    def fit(self, *samples: Floats | Moments) -> Fit:
-        """Matrices of rows, with NaN in any gaps, are overwritten."""
-        first = samples[0]
-        if isinstance(first, np.ndarray) and np.isnan(first).any():
-            return self._with_gaps(first)
-        data = standardise(samples)
+    def fit(self, *samples: Floats | Moments, lasting: bool = False) -> Fit:
+        """One matrix of rows may have NaN in any gaps. `lasting` is as for `standardise`."""
+        try:
+            data = standardise(samples, lasting)
+        except GapError:
+            return self._with_gaps(np.array(samples[0], order="F"))
         fit = Fit(data.groups, data.scaling, self.n_covariates)
         if self.shrunk:
             return self._shrunk(data, fit)
@@ -70,10 +70,10 @@ class Estimator(NamedTuple):
         require_varying(data, self.columns, self.argument)
         prior = prior_rows(gaps)
         if prior == 0:  # then the complete rows can name a dependency
-            complete = standardise([np.asfortranarray(rows[~gaps.any(axis=1)])])
+            complete = standardise([data.rows[~gaps.any(axis=1)]])
             if not complete.constant.any():
                 require_full_rank(complete, self.columns, self.argument)
-        groups = (estimate_with_gaps(rows.copy(order="F"), gaps, prior, self.argument),)
+        groups = (estimate_with_gaps(data.rows.copy(order="F"), gaps, prior, self.argument),)
         require_full_rank(data._replace(groups=groups), self.columns, self.argument)
         return Fit(groups, data.scaling, self.n_covariates, counts=counts, prior_rows=prior)
 

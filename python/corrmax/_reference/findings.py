@@ -46,9 +46,9 @@ def of_fit(fit: Fit, names: Sequence[str]) -> list[str]:
 
 def of_covariates(fit: Fit, layout: Layout) -> list[str]:
     """Numbers that may be codes, and categories too rare to resample."""
-    rows, notes, first = fit.groups[0].rows, [], fit.p
-    if rows is None:
+    if not layout.covariates or (rows := fit.groups[0].rows) is None:
         return []
+    notes, first = [], fit.p
     for name, levels in zip(layout.covariates, layout.levels, strict=True):
         own = rows[:, first : first + max(len(levels) - 1, 1)]
         first += own.shape[1]

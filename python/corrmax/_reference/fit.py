@@ -13,12 +13,10 @@ from corrmax._reference.forms import CASE, Form
 from corrmax._reference.law import Law
 from corrmax._reference.scaling import Group, Scaling, degrees_of_freedom, pooled_covariance
 from corrmax._resampling import engine
-from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
 _CERTAIN = 1e-100  # stands for the variance of a mean that is not estimated
 _FEW = 12  # variables
-_HERE = Plan(workers=1)
 
 
 def by_pattern(observed: Booleans) -> Iterator[tuple[Integers, Integers]]:
@@ -162,7 +160,7 @@ class Fit(Stored, tag="reference_fit"):
         return found
 
     def _inverse_root(self, used: Integers) -> Floats:
-        rows = self.groups[0].rows
+        rows = None if self.shrinkage is None else self.groups[0].rows
         if self.shrinkage is None or rows is None or len(rows) >= len(used):
             return symmetric_power(self.correlation_and_sd[0][used][:, used], -0.5)
         # R differs from a multiple of the identity only within the span of the rows.
@@ -245,7 +243,7 @@ class Fit(Stored, tag="reference_fit"):
             "mean": self.groups[0].mean * scaling.scale,
             "matrix": self._cheapest_whitening / scaling.scale,
         }
-        (squared,) = engine.run("distances", [engine.Sample(rows, len(rows))], arguments, _HERE)[0]
+        (squared,) = engine.run_on_grid("distances", rows, arguments)
         return None if np.isnan(squared).any() else squared
 
     def distances(self, values: Floats, scaling: Scaling | None = None) -> tuple[Floats, Law]:
@@ -260,7 +258,6 @@ class Fit(Stored, tag="reference_fit"):
             squared = sum_of_squares(self.components(residuals))
         return squared, self.law(CASE, residuals, self.leverage(differences))
 
-    @cached_property
     def own_distances(self) -> tuple[Floats, Law]:
         """Those of the rows that it was fitted to, as if they were new."""
         rows = self.groups[0].rows

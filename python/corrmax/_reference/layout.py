@@ -12,7 +12,7 @@ from corrmax._input import names as naming
 from corrmax._input.categories import is_categorical, level_codes, present_levels
 from corrmax._input.columns import Column
 from corrmax._input.labels import as_texts
-from corrmax._input.numeric import Variables, complete_rows, float_matrix
+from corrmax._input.numeric import Variables, complete_rows, float_matrix, shared_matrix
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table
 from corrmax._stored import Stored
@@ -66,18 +66,24 @@ class Layout(Stored, tag="reference_layout"):
                 )
         return np.asarray(np.array([*places, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)])
 
-    def read(self, table: Table, argument: str, refusal: str | None = None) -> Floats:
-        """A new column-major matrix with NaN in its gaps, which a `refusal`'s remedy forbids."""
+    def read(
+        self, table: Table, argument: str, refusal: str | None = None, is_checked: bool = False
+    ) -> Floats:
+        """A matrix with NaN in its gaps, which a `refusal`'s remedy forbids.
+
+        It may be a view of the table, so it must not be written to.
+        """
         if self.covariates:
             columns = [table[name] for name in self.names] + [
                 self._codes(table, name, levels, argument) if levels else table[name]
                 for name, levels in zip(self.covariates, self.levels, strict=True)
             ]
             table = table._changed(names=self.names + self.covariates, _columns=tuple(columns))
-        values = float_matrix(table, argument)
+        if (values := shared_matrix(table)) is None:
+            values = float_matrix(table, argument)
         if refusal is not None:
             complete_rows(values, table, argument, False, refusal)
-        elif np.isinf(values).any():
+        elif not is_checked and np.isinf(values).any():
             complete_rows(values, table, argument, True)
         if not any(self.levels):
             return values

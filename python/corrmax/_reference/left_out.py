@@ -78,7 +78,7 @@ class LeftOut(Stored, tag="left_out_rows"):
         found: Fit | str
         others = self.values[self.kept & (self.folds != fold)]
         try:
-            found = estimator.fit(np.array(others, order="F"))
+            found = estimator.fit(others)
         except ValueError as error:
             has_all = not self.fit.n_covariates or vary_apart(others[:, self.fit.p :])
             found = str(error) if has_all else _LONE_CATEGORY
@@ -104,28 +104,28 @@ class LeftOut(Stored, tag="left_out_rows"):
     def _update(self, squared: Floats, law: Law, kept: Booleans) -> _Update:
         """From the distances of rows under the fit that includes them."""
         fit = self.fit
-        remaining = np.broadcast_to(1 - 1 / law.precision, len(squared))
+        remaining = np.asarray(1 - 1 / law.precision)
         with np.errstate(divide="ignore", invalid="ignore"):
-            taken = squared / law.degrees / remaining  # of the determinant
-            squared = (law.degrees - 1) * taken / (remaining * (1 - taken))
-            error = np.divide(1, 1 - 1 / law.precision) - 1
+            taken = squared * (1 / (law.degrees * remaining))  # of the determinant
+            left = 1 - taken
+            squared = (law.degrees - 1) / remaining * taken / left
+            error = 1 / remaining - 1
             leverage = error - 1 / (fit.sizes[0] - 1) if fit.n_covariates else 0.0
             own = Law(1 / (1 + error), 1 / error, law.degrees - 1, law.n_variables, leverage)
-        serves = kept & (remaining > _FRAGILE) & (1 - taken > _FRAGILE)
+        serves = kept & (remaining > _FRAGILE) & (left > _FRAGILE)
+        remaining = np.broadcast_to(remaining, len(squared))
         return _Update(remaining, Distances(squared, own), np.flatnonzero(~serves))
 
     def distances(self, used: Integers | None = None) -> Distances:
         """Of every row, on those of the `used` variables that it has."""
-        everything = np.arange(len(self.values))
-        squared, rest, laws = np.full(len(everything), np.nan), everything, []
-        if self._can_update:
-            if used is None and self.kept.all():
-                update = self._update(*self.fit.own_distances, self.kept)
-            else:
-                update = self._update(*self.fit.distances(self._only(slice(None), used)), self.kept)
+        n = len(self.values)
+        if not self._can_update:
+            squared, rest, laws = np.full(n, np.nan), np.arange(n), []
+        else:
+            update = self._update(*self.fit.distances(self._only(slice(None), used)), self.kept)
             if not len(rest := update.refitted):
                 return update.distances
-            squared, laws = update.distances.squared, [(everything, update.distances.law)]
+            squared, laws = update.distances.squared, [(np.arange(n), update.distances.law)]
             squared[rest] = np.nan
             laws.append((rest, Law(np.nan, np.nan, np.nan, np.nan, np.nan)))
         for places, fit in self._refits(rest):

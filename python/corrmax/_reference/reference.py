@@ -15,7 +15,7 @@ from corrmax._base.messages import counted, first_position, listing
 from corrmax._base.paragraphs import wrapped
 from corrmax._base.types import Booleans, Floats, Integers, Rng, TableLike
 from corrmax._input.columns import is_text
-from corrmax._input.numeric import omitted_note, side_by_side
+from corrmax._input.numeric import omitted_note, shared_matrix, side_by_side
 from corrmax._input.samples import Moments, warn_of_identifiers
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table, as_table
@@ -34,6 +34,7 @@ from corrmax._reference.left_out import N_RUNS, LeftOut
 from corrmax._reference.nulls import RankNull
 from corrmax._reference.rank import require_rows
 from corrmax._reference.robust import sound_rows
+from corrmax._reference.scaling import column_major
 from corrmax._stored import Stored, freeze
 
 COVARIANCES = ("classical", "robust", "shrunk")
@@ -116,7 +117,7 @@ class Reference(Stored, tag="reference"):
         if rng is not None:
             checks.seed(rng)
         source = data if isinstance(data, Summary) else own_table(data, "reference")
-        self._set_up(source, "reference", nan_policy, covariates, covariance, null)
+        self._set_up(source, "reference", nan_policy, covariates, covariance, null, lasting=True)
 
     def _set_up(
         self,
@@ -127,6 +128,7 @@ class Reference(Stored, tag="reference"):
         covariance: object = "classical",
         null: object = "auto",
         kept: Booleans | None = None,
+        lasting: bool = False,
     ) -> None:
         covariance, null = _read_options(covariance, null, isinstance(source, Table))
         policy = checks.choice("nan_policy", nan_policy, POLICIES)
@@ -145,7 +147,7 @@ class Reference(Stored, tag="reference"):
             if kept is None and covariance == "robust":
                 kept = sound_rows(values, estimator)
             kept = np.ones(len(values), dtype=bool) if kept is None else kept
-            fit = estimator.fit(values if kept.all() else np.asfortranarray(values[kept]))
+            fit = estimator.fit(values if kept.all() else values[kept], lasting=lasting)
         self._fill(
             covariance=covariance,
             null=null,
@@ -189,7 +191,8 @@ class Reference(Stored, tag="reference"):
     @cached_property
     def _left_out(self) -> LeftOut:
         assert isinstance(self._source, Table)
-        values = _usable_rows(self._source, self._layout, self.nan_policy)[0]
+        values = self._layout.read(self._source, self._layout.argument, is_checked=True)
+        values = values if self._usable.all() else values[self._usable]
         return LeftOut(values, self._kept, self._fit, self._layout.columns, self.null == "blocks")
 
     @cached_property
@@ -298,15 +301,18 @@ def _usable_rows(table: Table, layout: Layout, nan_policy: str) -> tuple[Floats,
         ]
         remedy = f"Leave out the empty column {listing(empty)}." if empty else "Use fewer columns."
         raise ValueError(f"No row of {layout.argument} is complete. {remedy}")
-    return (values if usable.all() else values.T.compress(usable, axis=1).T), usable
+    return (values if usable.all() else values[usable]), usable
 
 
 def copied(table: Table) -> Table:
     """A table that shares no memory with the caller's data."""
     labels = None if table._labels is None else table._labels.copy()
-    if table._columns and not any(map(is_text, table._columns)):
-        return table._changed(_columns=tuple(side_by_side(table._columns).T), _labels=labels)
-    columns = tuple(column.copy() for column in table._columns)
+    if (matrix := shared_matrix(table)) is not None:
+        columns = tuple(column_major(matrix).T)
+    elif table._columns and not any(map(is_text, table._columns)):
+        columns = tuple(side_by_side(table._columns).T)
+    else:
+        columns = tuple(column.copy() for column in table._columns)
     return table._changed(_columns=columns, _labels=labels)
 
 

@@ -112,7 +112,7 @@ def sound_rows(values: Floats, estimator: Estimator) -> Booleans:
     consistency = _consistency(kept[candidates].mean(), m - q)
     while not kept.all():
         try:
-            fit = estimator.fit(np.asfortranarray(values[kept]))
+            fit = estimator.fit(values[kept])
         except ValueError as error:
             raise ValueError(
                 'covariance="robust" starts from the most alike three quarters of the rows, and '

@@ -1,19 +1,19 @@
 """Samples centred and scaled once, so that nothing later depends on units or offsets."""
 
-import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from corrmax._base.types import Booleans, Floats
 from corrmax._input.samples import Moments
-from corrmax._stored import Stored
+from corrmax._resampling import engine
+from corrmax._stored import Stored, deferrable, later
 
 EPSILON = float(np.finfo(np.float64).eps)
-_CENTRE_ROWS = 1001
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Group(Stored, tag="group"):
     n: int
     mean: Floats
     cov: Floats
-    rows: Floats | None  # None for a Summary
+    rows: Floats | None = deferrable(None)  # None for a Summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,24 +50,33 @@ class Scaling(Stored, tag="scaling"):
 
 class Standardised(NamedTuple):
     groups: tuple[Group, ...]
-    # x stands for (x / 2**exponent - centre) / scale. The power of two is exact, and keeps the
-    # squares of 1e300 and 1e-300 in range.
-    exponent: NDArray[np.intc]
+    # x stands for (x * factor - centre) / scale. The factor is a power of two, so it is exact, and
+    # keeps the squares of 1e300 and 1e-300 in range.
+    factor: Floats
     centres: tuple[Floats, ...]
     scale: Floats
     constant: Booleans  # such a column is left as zeros
 
     @property
     def scaling(self) -> Scaling:
-        centres = np.ldexp(np.array(self.centres), self.exponent)
-        return Scaling(np.ldexp(1.0, -self.exponent), centres, self.scale)
+        return Scaling(self.factor, np.array(self.centres) / self.factor, self.scale)
+
+    @property
+    def rows(self) -> Floats:
+        """Those of the first group."""
+        assert self.groups[0].rows is not None
+        return self.groups[0].rows
 
     def centre(self, group: int = 0) -> Floats:
-        return np.ldexp(self.centres[group], self.exponent)
+        return self.centres[group] / self.factor
 
     @property
     def sd(self) -> Floats:
-        return np.ldexp(self.scale, self.exponent)
+        return self.scale / self.factor
+
+
+class GapError(ValueError):
+    """A matrix has a value that is not finite."""
 
 
 def pooled_covariance(groups: Sequence[Group]) -> Floats:
@@ -82,43 +91,74 @@ def degrees_of_freedom(groups: Sequence[Group]) -> int:
     return sum(group.n - 1 for group in groups)
 
 
-def _magnitude(sample: Floats | Moments) -> Floats:
+class _Measured(NamedTuple):
+    """One sample. The mean and covariance are those of (x - centre) * factor."""
+
+    magnitude: Floats
+    factor: Floats
+    centre: Floats
+    mean: Floats
+    cov: Floats
+    n: int
+
+    def under(self, factor: Floats) -> "_Measured":
+        ratio = factor / self.factor
+        return self._replace(
+            factor=factor, mean=self.mean * ratio, cov=self.cov * ratio * ratio[:, None]
+        )
+
+
+def _factor_for(magnitude: Floats) -> Floats:
+    exponent = np.maximum(np.frexp(magnitude)[1], np.finfo(np.float64).minexp + 1)
+    return np.asarray(
+        np.ldexp(1.0, -exponent.astype(np.intc))
+    )  # the one type that it takes everywhere
+
+
+def _measure(sample: Floats | Moments) -> _Measured:
     if isinstance(sample, Moments):
-        return np.asarray(np.maximum(np.abs(sample.mean), np.sqrt(np.diag(sample.cov))))
-    return np.asarray(np.maximum(sample.max(axis=0), -sample.min(axis=0)))
+        magnitude = np.maximum(np.abs(sample.mean), np.sqrt(np.diag(sample.cov)))
+        ones = np.ones(len(magnitude))
+        as_given = _Measured(magnitude, ones, sample.mean, 0 * ones, sample.cov, sample.n)
+        return as_given.under(_factor_for(magnitude))
+    found = engine.run_on_grid("moments", sample, {})
+    if math.isnan(found[0].max()):
+        raise GapError("A value is missing or infinite.")
+    return _Measured(found[0], found[1].copy(), found[2], found[3], found[4:], len(sample))
 
 
-def standardise(samples: Sequence[Floats | Moments]) -> Standardised:
-    """Scale by the pooled standard deviations. Matrices of rows are overwritten."""
-    exponent = np.frexp(functools.reduce(np.maximum, map(_magnitude, samples)))[1]
-    exponent = np.maximum(exponent, -1021).astype(
-        np.intc
-    )  # the one type that ldexp takes everywhere
-    factor = np.ldexp(1.0, -exponent)
-    centres, moments = [], []
-    for sample in samples:
-        if isinstance(sample, Moments):
-            centres.append(sample.mean * factor)
-            cov = sample.cov * factor * factor[:, None]
-            moments.append(Moments(np.zeros(len(cov)), cov, sample.n))
-            continue
-        n = len(sample)
-        sample *= factor
-        # A median, unlike the mean, stays near the resamples that miss a gross outlier.
-        some = np.sort(sample[:: n // _CENTRE_ROWS + 1], axis=0)
-        centres.append(some[len(some) // 2].copy())
-        sample -= centres[-1]
-        mean = sample.sum(axis=0) / n
-        scatter = sample.T @ sample - n * mean * mean[:, None]
-        moments.append(Moments(mean, scatter / max(n - 1, 1), n))
+def _rescaled(rows: Floats, factor: Floats, centre: Floats, weight: Floats) -> Floats:
+    arguments = {"factor": factor, "centre": centre, "weight": weight}
+    return engine.run_on_grid("rescaled", rows, arguments).T
 
-    degrees = max(sum(m.n - 1 for m in moments), 1)
-    variance = np.add.reduce([(m.n - 1) * m.cov.diagonal() for m in moments]) / degrees
+
+def column_major(rows: Floats) -> Floats:
+    """A copy, several times as quick as NumPy's if they lie by rows."""
+    ones = np.ones(rows.shape[1])
+    return _rescaled(rows, ones, 0 * ones, ones)
+
+
+def standardise(samples: Sequence[Floats | Moments], lasting: bool = False) -> Standardised:
+    """Scale by the pooled standard deviations. The groups' rows are new, and column-major.
+
+    Those of samples that are `lasting`, and so never change, are made only if they are read.
+    """
+    measured = list(map(_measure, samples))
+    factor, variance = measured[0].factor, measured[0].cov.diagonal()
+    if len(measured) > 1:
+        factor = _factor_for(np.max([each.magnitude for each in measured], axis=0))
+        measured = [each.under(factor) for each in measured]
+        degrees = max(sum(each.n - 1 for each in measured), 1)
+        variance = np.sum([(each.n - 1) * each.cov.diagonal() for each in measured], 0) / degrees
     constant = variance <= (2 * EPSILON) ** 2  # every value is now below 1
     scale = np.sqrt(np.where(constant, 1, variance))
-    weight = np.where(constant, 0, 1 / scale)
-    groups = []
-    for sample, (mean, cov, n) in zip(samples, moments, strict=True):
-        rows = None if isinstance(sample, Moments) else np.multiply(sample, weight, out=sample)
-        groups.append(Group(n, mean * weight, cov * weight * weight[:, None], rows))
-    return Standardised(tuple(groups), exponent, tuple(centres), scale, constant)
+    weight = ~constant / scale
+    centres, groups = tuple(each.centre * factor for each in measured), []
+    for sample, own, centre in zip(samples, measured, centres, strict=True):
+        mean, cov = own.mean * weight, own.cov * weight * weight[:, None]
+        if isinstance(sample, Moments):
+            groups.append(Group(own.n, mean, cov, None))
+        else:
+            rows = partial(_rescaled, sample, factor, centre, weight)
+            groups.append(Group(own.n, mean, cov, later(rows) if lasting else rows()))
+    return Standardised(tuple(groups), factor, centres, scale, constant)

@@ -16,8 +16,10 @@ from corrmax._base.types import Floats, Integers
 from corrmax._resampling.plan import Plan
 from corrmax._stored import freeze
 
+_TARGETS = _core.supported_targets()
 ONES = -1  # in a feature, the column of ones
 _NO_FEATURES = np.empty((0, 2), dtype=np.int64)
+_HERE = Plan(workers=1)
 
 
 class Sample(NamedTuple):
@@ -55,11 +57,10 @@ def code(choice: str, name: str) -> int:
 
 
 def target() -> str:
-    supported = _core.supported_targets()
     forced = os.environ.get("CORRMAX_TARGET")
     if not forced:
-        return supported[0]
-    return checks.choice("The environment variable CORRMAX_TARGET", forced, supported)
+        return _TARGETS[0]
+    return checks.choice("The environment variable CORRMAX_TARGET", forced, _TARGETS)
 
 
 def run(
@@ -82,10 +83,18 @@ def run(
         plan.n_inner,
         plan.seed,
         plan.simulated_sample,
-        checks.workers(plan.workers),
+        plan.workers or checks.workers(None),
         report,
     )
     return Output(values, inner, Degenerate(*degenerate))
+
+
+def run_on_grid(routine: str, matrix: Floats, arguments: Mapping[str, ArrayLike]) -> Floats:
+    """For a routine that reads a matrix where it lies, by rows or by columns, on this thread."""
+    by_rows = abs(matrix.strides[0]) > abs(matrix.strides[1])
+    flat = matrix.reshape(-1, 1, order="C" if by_rows else "F")
+    shape = {"n_columns": matrix.shape[1], "by_rows": by_rows}
+    return run(routine, [Sample(flat, len(flat))], {**arguments, **shape}, _HERE).values
 
 
 def draw_positions(

@@ -19,6 +19,9 @@ class Plan(Stored, tag="plan"):
     workers: int | None = None
     progress: bool | None = None
 
+    def __post_init__(self) -> None:
+        """It has no array to freeze, and is made often."""
+
 
 def make_plan(
     scheme: str, n_resamples: object, n_inner: object, rng: Rng, workers: object, progress: object

@@ -17,7 +17,7 @@ from corrmax._base.paragraphs import wrapped
 from corrmax._base.types import Row
 from corrmax._intervals.request import Request
 from corrmax._resampling.plan import Plan
-from corrmax._stored import Stored
+from corrmax._stored import Stored, deferrable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +59,7 @@ def plain(value: Any) -> Any:
 class Result(Stored, ABC):
     """An immutable result that prints as a table, and can be pickled with its data."""
 
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = deferrable(())
     """What the printout adds: broken assumptions, and what was left out."""
 
     @abstractmethod

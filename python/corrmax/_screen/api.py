@@ -1,32 +1,28 @@
 """screen."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.messages import counted, first_position, listing, warn
+from corrmax._base.messages import first_position
 from corrmax._base.types import Integers, TableLike
 from corrmax._input import names as naming
 from corrmax._input.grouping import group_codes
-from corrmax._input.numeric import Variables, case_table, omitted_note
+from corrmax._input.numeric import Variables, case_table
 from corrmax._input.summary import Summary
 from corrmax._input.table import Table
-from corrmax._reference.cases import of_extrapolation, of_skipped, policy_for_cases
+from corrmax._reference.cases import policy_for_cases
 from corrmax._reference.layout import GAP_REMEDY, POLICIES, GapPolicy, find_layout
-from corrmax._reference.overlap import warn_of_overlap
-from corrmax._reference.reference import Reference, as_reference, copied, labelled, own_table
+from corrmax._reference.reference import Reference, copied, labelled, own_table
 from corrmax._screen.adjust import ADJUSTMENTS, Adjustment
+from corrmax._screen.notes import notes_on
 from corrmax._screen.part import Part, of_new_cases, of_own_rows
 from corrmax._screen.result import ScreenResult
 from corrmax._screen.screening import Screening
+from corrmax._stored import later
 
 _COPIED_VALUES = 2**22
-_NO_TEST = (
-    "This is an order, not a test: ranked among themselves, a fixed share of any rows would be "
-    'flagged. To test a table\'s own rows use null="normal", if need be on logarithms.'
-)
 
 
 def read_alpha(alpha: object) -> float:
@@ -50,11 +46,10 @@ def _read_cases(cases: TableLike, variables: Variables) -> Table:
     return table if is_large or isinstance(cases, Table) else copied(table)
 
 
-def _whole(reference: TableLike, cases: TableLike, nan_policy: str) -> Part:
-    if not isinstance(reference, Summary | Reference) or cases is None:
-        rows = _rows_of(reference)
-        reference = reference if isinstance(reference, Reference) else rows
-    fitted = as_reference(reference, "reference", nan_policy)
+def _whole(reference: TableLike, cases: TableLike, nan_policy: GapPolicy) -> Part:
+    source = _rows_of(reference) if cases is None else reference
+    is_fitted = isinstance(reference, Reference)
+    fitted = reference if is_fitted else Reference(source, nan_policy=nan_policy)
     if cases is None:
         return of_own_rows(fitted)
     table = _read_cases(cases, fitted._layout.variables)
@@ -121,51 +116,6 @@ def _in_groups(
     return judged, parts, list(members), codes
 
 
-def _notes_of(part: Part, screening: Screening) -> list[str]:
-    reference = part.reference
-    if part.cases is None:
-        return reference._findings + reference._check_rows(new_cases=False)
-    notes = omitted_note(reference.n_omitted) + warn_of_overlap(reference, part.cases)
-    notes += map(warn, part.null.out_of_reach(screening.threshold) if part.null else [])
-    return notes + reference._findings + reference._cautions
-
-
-def _notes_on_cases(screening: Screening) -> list[str]:
-    """Those that were judged on fewer variables, or outside the range of a covariate."""
-    notes: list[str] = []
-    if all(part.observed is None and not part.beyond.any() for part in screening.judging):
-        return notes
-    skipped = np.zeros((screening.count, len(screening.names)), dtype=bool)
-    for part, own, _ in screening.by_part(np.arange(screening.count)):
-        rows, layout = np.arange(screening.count)[own], part.reference._layout
-        if part.observed is not None:
-            skipped[own] = ~part.observed & ~np.isnan(part.squared)[:, None]
-        notes += of_extrapolation(layout, part.beyond, partial(_labels, screening, rows))
-    return of_skipped(screening.names, skipped, screening.labels_of) + notes
-
-
-def _labels(screening: Screening, rows: Integers, places: Integers) -> tuple[str | int, ...]:
-    return screening.labels_of(rows[places])
-
-
-def _notes(screening: Screening) -> list[str]:
-    notes = [] if screening.is_test else [warn(_NO_TEST)]
-    if len(unjudged := np.flatnonzero(np.isnan(screening.squared))):
-        first = unjudged[:1]
-        notes.append(
-            f"{counted(len(unjudged), 'case')} could not be judged; the rows give the reasons. "
-            f"The first is {listing(screening.labels_of(first))}. {screening.reasons(first)[0]}"
-        )
-    notes += _notes_on_cases(screening)
-    if screening.codes is None:
-        return notes + _notes_of(screening.judging[0], screening)
-    groups: dict[str, list[str]] = {}
-    for group, part in zip(screening.groups, screening.parts, strict=True):
-        for note in _notes_of(part, screening) if isinstance(part, Part) else ():
-            groups.setdefault(note, []).append(group)
-    return notes + [f"In group {listing(names)}: {note}" for note, names in groups.items()]
-
-
 def screen(
     reference: TableLike,
     cases: TableLike = None,
@@ -211,7 +161,7 @@ def screen(
     parts: list[Part | str]
     groups: list[str]
     if group is None:
-        part = _whole(reference, cases, policy)
+        part = _whole(reference, cases, nan_policy)
         table, parts, groups, codes = part.table, [part], [], None
     else:
         table, parts, groups, codes = _in_groups(reference, cases, group, policy)
@@ -227,4 +177,4 @@ def screen(
         tuple(groups),
         codes,
     )
-    return ScreenResult(_screening=screening, notes=tuple(map(str, _notes(screening))))
+    return ScreenResult(_screening=screening, notes=later(notes_on(screening)))

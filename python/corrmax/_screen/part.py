@@ -30,8 +30,8 @@ def _read(reference: Reference, table: Table, nan_policy: str) -> Floats:
     if nan_policy == "raise":
         return reference._layout.read(table, "cases", GAP_REMEDY)
     values = reference._layout.read(table, "cases")
-    values[~reference._layout.usable(values, nan_policy)] = np.nan
-    return values
+    usable = reference._layout.usable(values, nan_policy)
+    return values if usable.all() else np.where(usable[:, None], values, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,9 @@ class Part(Stored, tag="screen_part"):
         components, z = np.full((2, len(rows), len(reference.names)), np.nan)
         if self.cases is None:
             usable = reference._usable[rows]
-            among_usable = (np.cumsum(reference._usable) - 1)[rows[usable]]
+            among_usable = rows[usable] - np.searchsorted(
+                np.flatnonzero(~reference._usable), rows[usable]
+            )
             components[usable], z[usable] = reference._left_out.components(among_usable)
             return components, z
         for block in _blocks(len(rows), self.cases.shape[1]):

@@ -20,7 +20,7 @@ from corrmax._results.report import Report, Reported
 from corrmax._results.timeline import Timeline
 from corrmax._screen import chart, page, report
 from corrmax._screen.screening import Explained, Screening
-from corrmax._stored import freeze
+from corrmax._stored import freeze, later
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -159,7 +159,7 @@ class ScreenResult(Reported, Result, tag="screen"):
             raise ValueError(
                 f"cases must be positions, or a mark for each of the {len(self._rows):,} cases."
             ) from None
-        return replace(self, _taken=rows)
+        return replace(self, _taken=rows, notes=later(lambda: self.notes))
 
     def _locate(self, case: object) -> int:
         labels, first = self.cases, first_position()

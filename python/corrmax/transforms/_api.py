@@ -138,7 +138,7 @@ def surrogates(X: TableLike, *, method: str = "cos_max") -> Floats:
     require_rows(n, p, p + 1, "X")
     data = standardise([rows])
     require_varying(data, table.names, "X")
-    basis, factor = np.linalg.qr((rows - data.groups[0].mean) / np.sqrt(n - 1))
+    basis, factor = np.linalg.qr((data.rows - data.groups[0].mean) / np.sqrt(n - 1))
     if np.linalg.svd(factor, compute_uv=False)[-1] <= 1e-10:
         _refuse_singular(factor.T @ factor, table.names, "X")
     if method == "cos_square":

@@ -73,7 +73,7 @@ class CorrelationDesign(SampleDesign, tag="correlation_design", version=2):
     def _limits(self, trial: Trial) -> Floats:
         limits = np.full((len(trial.requests), 1, 2), np.nan)
         rows, ranked = self._draw(trial.n, trial.rng), self._measure == "spearman"
-        data = standardise([midranks(rows) if ranked else np.asfortranarray(rows)])
+        data = standardise([midranks(rows) if ranked else rows])
         if data.constant.any():
             return limits
         (group,) = data.groups

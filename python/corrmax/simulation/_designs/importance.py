@@ -60,7 +60,7 @@ class ImportanceDesign(SampleDesign, tag="importance_design", version=2):
         return members[:, [*range(real - 1), *range(real, members.shape[1]), real - 1]]
 
     def _estimator(self, rows: Floats) -> Estimator:
-        (group,) = standardise([np.array(rows, order="F")]).groups
+        (group,) = standardise([rows]).groups
         model = Model(
             self._names, (1,) * len(self._names), (), (), "y", len(rows), group, None, None
         )
