@@ -107,7 +107,7 @@ class InverseSqrt : Householder {
           leading[k + 1] = shifted[k] * leading[k] - square[k - 1] * leading[k - 1];
           trailing[k + 1] = shifted[p - 1 - k] * trailing[k] - square[p - 1 - k] * trailing[k - 1];
         }
-        const Doubles weight = rule.weights[t] / leading[p];
+        const Doubles weight = quick_quotient(rule.weights[t] - Doubles{}, leading[p]);
         for (int k = 0; k < p; ++k) {
           before[t][k] = leading[k] * weight;
           after[t][k] = trailing[p - 1 - k];
@@ -138,7 +138,7 @@ class InverseSqrt : Householder {
     for (int i = 1; i < order(); ++i, pivots += terms) {
       const Pack diagonal = entry(i, i), square = off_diagonal_[i - 1] * off_diagonal_[i - 1];
       for (int t = 0; t < terms; ++t) {
-        pivots[terms + t] = 1.0 / (diagonal + rule_->shifts[t] - square * pivots[t]);
+        pivots[terms + t] = quick_quotient(1.0, diagonal + rule_->shifts[t] - square * pivots[t]);
       }
     }
   }

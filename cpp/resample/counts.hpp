@@ -24,8 +24,11 @@ class Counts {
   uint8_t* bytes() { return bytes_.empty() ? nullptr : bytes_.data(); }
 
   void clear() {
-    std::fill(words_.begin(), words_.end(), 0);
-    std::fill(bytes_.begin(), bytes_.end(), 0);
+    if (words_.empty()) {
+      std::fill(bytes_.begin(), bytes_.end(), 0);
+    } else {
+      std::fill(words_.begin(), words_.end(), 0);
+    }
   }
 
   CORRMAX_INLINE Pack at(Index row) const {

@@ -27,6 +27,8 @@ CORRMAX_INLINE Doubles choose(Truths truths, Doubles yes, Doubles no) {
 CORRMAX_INLINE Doubles larger(Doubles a, Doubles b) { return _mm256_max_pd(a, b); }
 CORRMAX_INLINE Doubles smaller(Doubles a, Doubles b) { return _mm256_min_pd(a, b); }
 CORRMAX_INLINE Doubles square_root(Doubles a) { return _mm256_sqrt_pd(a); }
+CORRMAX_INLINE Doubles quick_quotient(Doubles a, Doubles b) { return a / b; }
+CORRMAX_INLINE Doubles quick_inverse_root(Doubles a) { return 1.0 / square_root(a); }
 
 CORRMAX_INLINE double* append_register(double* target, Doubles values, Truths truths) {
   // For each mask, the 32-bit halves of its lanes, first to last.

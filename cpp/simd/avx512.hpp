@@ -30,6 +30,19 @@ CORRMAX_INLINE Doubles larger(Doubles a, Doubles b) { return _mm512_maskz_max_pd
 CORRMAX_INLINE Doubles smaller(Doubles a, Doubles b) { return _mm512_maskz_min_pd(kEvery, a, b); }
 CORRMAX_INLINE Doubles square_root(Doubles a) { return _mm512_maskz_sqrt_pd(kEvery, a); }
 
+// Two of Newton's steps from 14 bits take a quarter of the time of a division.
+CORRMAX_INLINE Doubles quick_quotient(Doubles a, Doubles b) {
+  const Doubles rough = _mm512_maskz_rcp14_pd(kEvery, b), error = 1.0 - b * rough;
+  const Doubles first = a * rough, second = first + first * error;
+  return second + second * (error * error);
+}
+
+CORRMAX_INLINE Doubles quick_inverse_root(Doubles a) {
+  Doubles root = _mm512_maskz_rsqrt14_pd(kEvery, a);
+  for (int step = 0; step < 2; ++step) root += (root * 0.5) * (1.0 - (a * root) * root);
+  return root;
+}
+
 CORRMAX_INLINE double* append_register(double* target, Doubles values, Truths truths) {
   _mm512_storeu_pd(target, _mm512_maskz_compress_pd(truths, values));
   return target + __builtin_popcount(truths);

@@ -21,7 +21,7 @@ struct LogOfRatio {
       exponent.part[i] = (Doubles)((gap >> 52) | kTwoTo52) - (0x1p52 + 2048);
       scaled.part[i] = (Doubles)((Bits)a.part[i] - (gap & kExponent) + kBias);
     }
-    s = (scaled - b) / (scaled + b);
+    s = quick_quotient(scaled - b, scaled + b);
   }
 
   CORRMAX_INLINE Pack value() const {

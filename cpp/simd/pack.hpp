@@ -141,6 +141,18 @@ CORRMAX_INLINE Pack sqrt(const Pack& a) {
   return result;
 }
 
+// a / b and 1 / sqrt(a), to a few units of the last place. A divisor of 0 or infinity may give NaN.
+CORRMAX_INLINE Pack quick_quotient(const Pack& a, const Pack& b) {
+  Pack result;
+  CORRMAX_EACH_PART result.part[i] = quick_quotient(a.part[i], b.part[i]);
+  return result;
+}
+CORRMAX_INLINE Pack quick_inverse_root(const Pack& a) {
+  Pack result;
+  CORRMAX_EACH_PART result.part[i] = quick_inverse_root(a.part[i]);
+  return result;
+}
+
 // Across the lanes.
 CORRMAX_INLINE double total(const Pack& a) {
   return ((a[0] + a[1]) + (a[2] + a[3])) + ((a[4] + a[5]) + (a[6] + a[7]));

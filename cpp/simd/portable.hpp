@@ -25,6 +25,8 @@ CORRMAX_INLINE Doubles choose(Truths truths, Doubles yes, Doubles no) {
 CORRMAX_INLINE Doubles larger(Doubles a, Doubles b) { return choose(is_less(b, a), a, b); }
 CORRMAX_INLINE Doubles smaller(Doubles a, Doubles b) { return choose(is_less(a, b), a, b); }
 CORRMAX_INLINE Doubles square_root(Doubles a) { return Doubles{std::sqrt(a[0]), std::sqrt(a[1])}; }
+CORRMAX_INLINE Doubles quick_quotient(Doubles a, Doubles b) { return a / b; }
+CORRMAX_INLINE Doubles quick_inverse_root(Doubles a) { return 1.0 / square_root(a); }
 
 CORRMAX_INLINE double* append_register(double* target, Doubles values, Truths truths) {
   for (int j = 0; j < 2; ++j) {

@@ -48,8 +48,10 @@ CORRMAX_INLINE void multiply_transposed(const Entry* matrix, const Pack* x, int 
 // All that does not depend on the number of variables, so that it is compiled once.
 class PartitionState : public Kernel {
  public:
-  Index width(bool second_level) const override {
-    return n_contrasts_ * p_ * (second_level ? views_.count() : 1);
+  Index width(bool) const override { return n_contrasts_ * p_; }
+
+  std::unique_ptr<Reducer> make_reducer() const override {
+    return std::unique_ptr<Reducer>(new ViewSpreads(views_, n_contrasts_, p_));
   }
 
   Index min_distinct_rows() const override { return min_rows_; }
@@ -67,12 +69,11 @@ class PartitionState : public Kernel {
         min_rows_(Index(arguments.number("min_distinct_rows"))),
         contrast_size_(job.samples[0].n_columns + n_groups_),
         n_contrasts_(Index(contrasts_.size()) / contrast_size_),
-        views_(arguments.array("views"), n_contrasts_, p_),
+        views_(arguments.array("views")),
         means_(n_groups_ * p_),
         scales_(p_),
         scratch_(p_),
-        matrix_(n_contrasts_ > (is_fixed ? p_ : std::max(p_ / 3, 2)) ? p_ * p_ : 0),
-        components_(job.n_inner > 0 ? n_contrasts_ * p_ : 0) {
+        matrix_(n_contrasts_ > (is_fixed ? p_ : std::max(p_ / 3, 2)) ? p_ * p_ : 0) {
     const int m = job.samples[0].n_columns;
     for (const Sample& sample : job.samples) {
       require(Index(sample.features.size()) == m * (m + 3) / 2, "wrong number of features");
@@ -111,10 +112,9 @@ class PartitionState : public Kernel {
   double floor_;
   Index min_rows_, contrast_size_, n_contrasts_;
   Index n_units_ = 0;  // how many of the first contrasts are units
-  Views views_;
+  const std::vector<double>& views_;
   std::vector<Pack> means_, scales_, scratch_;
   std::vector<Pack> matrix_;  // R^(-1/2), if there are enough contrasts to repay forming it
-  std::vector<Pack> components_;
   std::unique_ptr<AdjustedFit> adjusted_;
 };
 
@@ -124,17 +124,15 @@ class PartitionKernel final : public PartitionState {
   PartitionKernel(const Job& job, const Arguments& arguments, const Control& control)
       : PartitionState(job, arguments, control, Fixed > 0), root_(p_, control) {}
 
-  LaneSet evaluate(const Resample* groups, bool second_level, Pack* values) override {
+  LaneSet evaluate(const Resample* groups, bool, Pack* components) override {
     const LaneSet degenerate =
         root_.factor(floor_, is_adjusted() ? set_adjusted(groups) : set_correlation(groups));
     if (!matrix_.empty()) root_.form(matrix_.data());
-    Pack* components = second_level ? components_.data() : values;
     if (n_units_) write_units(components);
     for (Index c = n_units_; c < n_contrasts_; ++c) {
       control_.check();
       find_components(&contrasts_[c * contrast_size_], components + c * p());
     }
-    if (second_level) views_.write(components, values);
     return degenerate;
   }
 
@@ -176,7 +174,7 @@ class PartitionKernel final : public PartitionState {
     LaneSet constant = 0;
     for (int j = 0; j < p(); ++j) {
       constant |= lanes_where_not(root_.entry(j, j) > scratch_[j] * kConstant);
-      scales_[j] = 1.0 / sqrt(root_.entry(j, j));
+      scales_[j] = quick_inverse_root(root_.entry(j, j));
     }
     const Pack root_degrees = sqrt(degrees);
     for (int j = 0; j < p(); ++j) {

@@ -275,7 +275,7 @@ class LimitsWorker final : public Worker {
       } else {  // tanh(2 artanh(direction) - artanh(turned)), which can approach 1
         const Pack bounded = min(max(turned, -kEdge), kEdge);
         const Pack above = (1.0 - bounded) * rise, below = (1.0 + bounded) * fall;
-        value = (above - below) / (above + below);
+        value = quick_quotient(above - below, above + below);
       }
       if (!of_direction) {  // near a distance of 0 the errors are additive, as Method A has them
         value = value * shrink[k] * (trust * length * length) + (twice - draws[k]) * (1 - trust);

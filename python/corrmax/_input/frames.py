@@ -26,7 +26,8 @@ _LABEL_ATTRIBUTES = ("columns", "column_names", "colnames", "coords", "dims", "v
 
 def _is_a(data: object, module: str, *classes: str) -> bool:
     """`isinstance`, without importing a library that the user has not."""
-    loaded = sys.modules.get(module)
+    if type(data) in _PLAIN or (loaded := sys.modules.get(module)) is None:
+        return False
     return isinstance(data, tuple(getattr(loaded, name, ()) for name in classes))
 
 

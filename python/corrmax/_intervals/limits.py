@@ -1,6 +1,7 @@
 """From a method's draws to limits: equal-tailed, shortest, folded or with given tails."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -56,31 +57,42 @@ def require_pivot(request: Request, quantity: Quantity, estimate: Floats) -> Non
             )
 
 
-def _between(source: Source, left: Floats, right: Floats, from_zero: bool) -> tuple[Floats, Floats]:
-    """Lower and upper limits, with a last axis of splits. Only the first `left` may be 0."""
-    both = source.at(np.concatenate([left, 1 - right]))
-    low, high = both[..., : len(left)], both[..., len(left) :]
-    if from_zero:
-        np.maximum(both, 0, out=both)
-        if left[0] == 0:
-            np.copyto(low[..., 0], 0, where=~np.isnan(high[..., 0]))
+def _probabilities(request: Request, quantity: Quantity) -> Floats:
+    """Those of the candidates' lower limits, of which only the first may be 0, then the upper."""
+    kind = request.interval
+    if kind == "shortest" or (kind == "auto" and quantity.non_negative):
+        left = (1 - request.level) * _SPLITS
+        return np.concatenate([left, 1 - left[::-1]])
+    left_tail, right_tail = request.tails
+    return np.array([left_tail, 1 - right_tail])
+
+
+def _choose(low: Floats, high: Floats, kind: object) -> tuple[Floats, Floats]:
+    """Among the candidates, which run along the last axis."""
+    count = low.shape[-1]
+    if count == 1:
+        return low[..., 0], high[..., 0]
+    with np.errstate(invalid="ignore"):
+        best = (high - low).argmin(axis=-1)
+    if kind == "auto":  # one-sided if that is shortest, and otherwise equal-tailed
+        low, high = (np.where(best, end[..., count // 2], end[..., 0]) for end in (low, high))
+    else:
+        picks = np.arange(best.size), best.ravel()
+        low, high = (end.reshape(-1, count)[picks].reshape(best.shape) for end in (low, high))
     return low, high
 
 
-def limits_from(source: Source, request: Request, quantity: Quantity) -> Limits:
-    kind, from_zero = request.interval, quantity.non_negative and request.interval != "folded"
-    if kind == "shortest" or (kind == "auto" and from_zero):
-        left = (1 - request.level) * _SPLITS
-        low, high = _between(source, left, left[::-1], from_zero)
-        with np.errstate(invalid="ignore"):
-            best = (high - low).argmin(axis=-1)
-        if kind == "auto":
-            best = (best > 0) * (len(_SPLITS) // 2)
-        picks = np.arange(best.size), best.ravel()
-        low, high = (end.reshape(-1, len(left))[picks].reshape(best.shape) for end in (low, high))
-    else:
-        left, right = np.array(request.tails)[:, None]
-        low, high = (end[..., 0] for end in _between(source, left, right, from_zero))
+def _limits(
+    quantiles: Floats, probabilities: Floats, request: Request, quantity: Quantity
+) -> tuple[Floats, Floats]:
+    """`quantiles` are overwritten."""
+    kind, half = request.interval, len(probabilities) // 2
+    low, high = quantiles[..., :half], quantiles[..., half:]
+    if quantity.non_negative and kind != "folded":
+        np.maximum(quantiles, 0, out=quantiles)
+        if probabilities[0] == 0:
+            np.copyto(low[..., 0], 0, where=~np.isnan(high[..., 0]))
+    low, high = _choose(low, high, kind)
     if not isinstance(kind, str):  # the extreme draw would only grow with the resamples
         low, high = (
             np.where((tail == 0) & ~np.isnan(limit), end, limit)
@@ -93,7 +105,22 @@ def limits_from(source: Source, request: Request, quantity: Quantity) -> Limits:
             low, high = np.minimum(low, 1), np.minimum(high, 1)
     if quantity.bounds != (-np.inf, np.inf):
         low, high = np.clip(low, *quantity.bounds), np.clip(high, *quantity.bounds)
-    return Limits(low, high, source.n_draws)
+    return low, high
+
+
+def _all_from(source: Source, requests: Sequence[Request], quantity: Quantity) -> list[Limits]:
+    """By one reading of the source."""
+    wanted = [_probabilities(request, quantity) for request in requests]
+    quantiles, n_draws = source.at(np.concatenate(wanted)), source.n_draws
+    found = []
+    for request, probabilities in zip(requests, wanted, strict=True):
+        own, quantiles = quantiles[..., : len(probabilities)], quantiles[..., len(probabilities) :]
+        found.append(Limits(*_limits(own, probabilities, request, quantity), n_draws))
+    return found
+
+
+def limits_from(source: Source, request: Request, quantity: Quantity) -> Limits:
+    return _all_from(source, [request], quantity)[0]
 
 
 def find_limits(
@@ -102,11 +129,8 @@ def find_limits(
     draws: Draws,
     make_source: Callable[[str, Quantity, Draws], Source] = distribution,
 ) -> list[Limits]:
-    """The limits for each request. Neighbours with one method share its sorted draws."""
-    found, latest, source = [], None, None
-    for request in requests:
-        subject = _subject(request, quantity)
-        if source is None or latest != (request.method, subject):
-            latest, source = (request.method, subject), make_source(request.method, subject, draws)
-        found.append(limits_from(source, request, quantity))
+    """The limits for each request. Neighbours with one method share its draws."""
+    found = []
+    for (method, subject), alike in groupby(requests, lambda r: (r.method, _subject(r, quantity))):
+        found += _all_from(make_source(method, subject, draws), list(alike), quantity)
     return found

@@ -12,13 +12,13 @@ def symmetric_power(matrix: Floats, exponent: float) -> Floats:
     """The symmetric power of a positive semi-definite matrix, or of a stack of them."""
     values, vectors = np.linalg.eigh(matrix)
     scaled = vectors * np.maximum(values, 0)[..., None, :] ** exponent
-    result: Floats = scaled @ np.swapaxes(vectors, -1, -2)
+    result: Floats = scaled @ vectors.swapaxes(-1, -2)
     return result
 
 
 def to_correlation(covariance: Floats) -> tuple[Floats, Floats]:
     """The correlation matrix and the standard deviations."""
-    sd = np.sqrt(np.diagonal(covariance))
+    sd = np.sqrt(covariance.diagonal())
     return covariance / sd / sd[:, None], sd
 
 

@@ -17,7 +17,6 @@ from corrmax._partition.pivots import Reader
 from corrmax._partition.quantities import TERM, VIEWS, quantities_of
 from corrmax._reference.comparison import Comparison
 from corrmax._reference.fit import by_pattern
-from corrmax._reference.law import Law
 from corrmax._reference.nulls import rotated
 from corrmax._resampling import driver
 from corrmax._resampling.driver import Cache, Needs, Resamples
@@ -50,7 +49,6 @@ class Block(NamedTuple):
     cases: Integers
     used: Integers
     draws: Draws  # of shape (cases, contrasts * variables used, resamples)
-    law: Law
     degenerate: Degenerate
     reader: Reader
 
@@ -76,6 +74,8 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
     def estimate(self, quantity: Quantity) -> Floats:
         """Of shape (cases, p)."""
         gaps = np.isnan(self.components)
+        if not gaps.any():
+            return quantity.of(self.components.reshape(len(gaps), -1, 1).copy())[..., 0]
         gamma = np.where(gaps, 0, self.components).reshape(len(gaps), -1, 1)
         return np.where(gaps[:, 0], np.nan, quantity.of(gamma)[..., 0])
 
@@ -142,7 +142,7 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
             yield self._block(kernel, cases[some], drawn, reader)
 
     def _block(self, kernel: Kernel, cases: Integers, drawn: Resamples, reader: Reader) -> Block:
-        estimate = self.components[cases][..., kernel.used].reshape(len(cases), -1, 1)
+        estimate = self.components.take(cases, 0).take(kernel.used, 2).reshape(len(cases), -1, 1)
         shape = (len(drawn.values) // estimate.shape[1], estimate.shape[1], -1)
         views = [view for view in VIEWS if view in drawn.needs.inner]
         parts = np.split(drawn.inner, len(views)) if views else []
@@ -152,6 +152,4 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         jackknife = [values.reshape(shape) for values in drawn.jackknife_by_group(kernel.sizes)]
         normal = None if drawn.normal is None else drawn.normal.reshape(shape)
         draws = Draws(estimate, drawn.values.reshape(shape), inner_sd, jackknife, normal)
-        return Block(
-            cases, kernel.used, draws, self.comparison.law.take(cases), drawn.degenerate, reader
-        )
+        return Block(cases, kernel.used, draws, drawn.degenerate, reader)

@@ -89,9 +89,10 @@ def partition_limits(
 
     def plain(method: str, subject: Quantity, draws: Draws) -> Source:
         if method == CALIBRATED:
-            return calibrated(subject, draws, block.law, comparison.kind, block.reader)
+            law = comparison.law.take(block.cases)
+            return calibrated(subject, draws, law, comparison.kind, block.reader)
         if method == INVERTED:
-            return _inverted(subject, draws, block.law.n_contrasts + 1)
+            return _inverted(subject, draws, len(comparison.fit.groups))
         if method == "a" and subject in PIVOTED:
             return Pivots("kAdditive", subject, draws.estimate, draws.resampled, block.reader)
         return distribution(method, subject, draws)

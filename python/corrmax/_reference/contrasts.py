@@ -95,10 +95,13 @@ def _with_reference(
     remarks: Callable[[], list[str]] = list,
 ) -> Comparison:
     """`values` are the rows that were given beside the reference."""
-    labels = _labels_of(comparison.labels)
-    of_cases = of_skipped(reference.names, ~comparison.observed, labels)
-    of_cases += of_extrapolation(reference._layout, beyond_range(values, reference._fit), labels)
-    findings = of_cases + reference._findings
+    labels, beyond = _labels_of(comparison.labels), beyond_range(values, reference._fit)
+
+    def all_remarks() -> tuple[str, ...]:
+        of_cases = of_skipped(reference.names, ~comparison.observed, labels)
+        of_cases += of_extrapolation(reference._layout, beyond, labels)
+        return (*of_cases, *reference._findings, *remarks())
+
     return replace(
         comparison,
         n_omitted=comparison.n_omitted + reference.n_omitted,
@@ -106,7 +109,7 @@ def _with_reference(
         covariance=reference.covariance,
         ranks=reference._ranks,
         in_runs=reference.null == "blocks",
-        remarks=later(lambda: (*findings, *remarks())),
+        remarks=later(all_remarks),
     )
 
 

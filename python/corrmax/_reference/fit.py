@@ -162,7 +162,7 @@ class Fit(Stored, tag="reference_fit"):
     def _inverse_root(self, used: Integers) -> Floats:
         rows = None if self.shrinkage is None else self.groups[0].rows
         if self.shrinkage is None or rows is None or len(rows) >= len(used):
-            return symmetric_power(self.correlation_and_sd[0][used][:, used], -0.5)
+            return symmetric_power(self.correlation_and_sd[0].take(used, 0).take(used, 1), -0.5)
         # R differs from a multiple of the identity only within the span of the rows.
         z = (self.residuals(rows - self.groups[0].mean) / self.sd)[:, used]
         _, singular, span = np.linalg.svd(z / np.sqrt(self._degrees), full_matrices=False)
@@ -178,7 +178,7 @@ class Fit(Stored, tag="reference_fit"):
     def components(self, residuals: Floats) -> Floats:
         """W for residuals of shape (cases, p), each case on the variables that it has."""
         components = residuals @ self.whitening
-        incomplete = np.flatnonzero(np.isnan(components[:, 0]))
+        incomplete = np.isnan(components[:, 0]).nonzero()[0]
         if len(incomplete):
             for cases, used in by_pattern(~np.isnan(residuals[incomplete])):
                 cells = np.ix_(incomplete[cases], used)
