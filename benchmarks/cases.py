@@ -28,6 +28,9 @@ def run() -> None:
         )
         job = f"n = {n}, p = {p}, {n_cases:,} x {resamples}"
         report(job, one, "batched NumPy", theirs * resamples / held / one, target)
+        if target:
+            ratio = theirs * resamples / held / two
+            report(f"{job}, two threads", two, "batched NumPy", ratio, 1.8 * target)
         report(f"{job}, two threads", two, "one thread", one / two, 1.8)
         peer = "Method A, as its time over that"
         report(f"{job}, calibrated", calibrated, peer, calibrated / one, at_most=3)

@@ -47,6 +47,7 @@ def _folder_with_a_study(tmp_path, monkeypatch, genuine, forged):
             table.to_frame().to_excel(book, sheet_name=sheet, index=False)
 
 
+@pytest.mark.slow
 @pages_with("python", "sh")
 def test_python_and_shell_examples(page):
     names, printed = {}, None
@@ -62,6 +63,7 @@ def test_python_and_shell_examples(page):
             assert re.fullmatch(pattern, printed) or printed == code
 
 
+@pytest.mark.slow
 def test_r_examples(rscript, r_library):
     """In one session, since R is slow to start, but each page with names of its own."""
     script = f'.libPaths(c("{r_library}", .libPaths())); options(warn = 2)\n'

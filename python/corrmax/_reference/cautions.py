@@ -15,6 +15,7 @@ from corrmax._base.messages import counted, listing
 from corrmax._base.types import Floats, Integers
 from corrmax._reference.fit import Fit
 from corrmax._reference.law import Law
+from corrmax._reference.scaling import Scaling
 
 _LEVEL = 0.01
 _SURE = 2.6  # standard errors
@@ -57,10 +58,11 @@ def _inside(fit: Fit) -> _Inside:
 
     w, z = measure(group.rows[::step])
     following = w[1:] if step == 1 else measure(group.rows[1::step])[0]
-    even = fit
+    ones = np.ones(len(group.mean))
+    even = replace(fit, scaling=Scaling(ones, 0 * ones[None], ones))
     if fit.counts is not None:  # the sparsest variable's law would make these rows look extreme
-        even = replace(fit, counts=np.full_like(fit.counts, fit.counts.mean()))
-    squared, law = even.own_distances()
+        even = replace(even, counts=np.full_like(fit.counts, fit.counts.mean()))
+    squared, law = even.distances(group.rows)
     parts = squared / (law.degrees * np.maximum(1 - 1 / law.precision, _ALONE))
     return _Inside(parts, law, w, z, following)
 

@@ -233,10 +233,12 @@ class Fit(Stored, tag="reference_fit"):
         matrix = self.whitening.T
         return np.asarray(np.linalg.qr(matrix, mode="r") if self.p > _FEW else matrix)
 
-    def _complete_distances(self, rows: Floats, scaling: Scaling) -> Floats | None:
+    def _complete_distances(self, rows: Floats) -> Floats | None:
         """D² in one pass over the rows, if they have no gaps and need no covariates."""
         if self.n_covariates or not len(rows):
             return None
+        scaling = self.scaling
+        assert scaling is not None
         arguments = {
             "factor": scaling.factor,
             "centre": scaling.centres[0] * scaling.factor,
@@ -246,24 +248,13 @@ class Fit(Stored, tag="reference_fit"):
         (squared,) = engine.run_on_grid("distances", rows, arguments)
         return None if np.isnan(squared).any() else squared
 
-    def distances(self, values: Floats, scaling: Scaling | None = None) -> tuple[Floats, Law]:
-        """D² of cases given in the data's own units, or in those of another `scaling`."""
-        scaling = scaling or self.scaling
-        assert scaling is not None
-        if (squared := self._complete_distances(values, scaling)) is not None:
+    def distances(self, values: Floats) -> tuple[Floats, Law]:
+        """D² of cases in the data's own units."""
+        if (squared := self._complete_distances(values)) is not None:
             return squared, self.law(CASE, values[:1])
-        differences = scaling.difference(values, scaling.centres[0]) - self.groups[0].mean
-        residuals = self.residuals(differences)
         with np.errstate(over="ignore", invalid="ignore"):
-            squared = sum_of_squares(self.components(residuals))
-        return squared, self.law(CASE, residuals, self.leverage(differences))
-
-    def own_distances(self) -> tuple[Floats, Law]:
-        """Those of the rows that it was fitted to, as if they were new."""
-        rows = self.groups[0].rows
-        assert rows is not None
-        ones = np.ones(rows.shape[1])
-        return self.distances(rows, Scaling(ones, np.zeros((1, len(ones))), ones))
+            components, _, law = self.measure(values)
+            return sum_of_squares(components), law
 
     def measure(self, values: Floats) -> Measured:
         """Cases in the data's own units, with their components."""

@@ -48,12 +48,12 @@ def _read_cases(cases: TableLike, variables: Variables) -> Table:
 
 def _whole(reference: TableLike, cases: TableLike, nan_policy: GapPolicy) -> Part:
     source = _rows_of(reference) if cases is None else reference
-    is_fitted = isinstance(reference, Reference)
-    fitted = reference if is_fitted else Reference(source, nan_policy=nan_policy)
+    if not isinstance(reference, Reference):
+        reference = Reference(source, nan_policy=nan_policy)
     if cases is None:
-        return of_own_rows(fitted)
-    table = _read_cases(cases, fitted._layout.variables)
-    return of_new_cases(fitted, table, policy_for_cases(fitted, nan_policy))
+        return of_own_rows(reference)
+    table = _read_cases(cases, reference._layout.variables)
+    return of_new_cases(reference, table, policy_for_cases(reference, nan_policy))
 
 
 def _group_parts(
