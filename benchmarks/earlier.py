@@ -63,9 +63,9 @@ JOBS = [
     _partition(100, 6, 10_000, 999),
     _partition(500, 52, 960, 9999)._replace(at_most=1 / 3),
     Job(
-        "Coverage: bank notes, n = 50, six methods, 10 samples",
+        "Coverage: bank notes, n = 50, six methods, 30 samples",
         "design = cm.simulation.partition_design('banknotes')",
-        "cm.simulation.coverage(design, 50, n_samples=10, intervals=['equal', 'shortest'], "
+        "cm.simulation.coverage(design, 50, n_samples=30, intervals=['equal', 'shortest'], "
         "methods=['percentile', 'bc', 'basic', 'studentized', 'a', 'b'], workers=1)",
     ),
     Job(

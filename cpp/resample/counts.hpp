@@ -15,9 +15,12 @@ CORRMAX_TARGET_BEGIN
 class Counts {
  public:
   // Starts with every row drawn once.
-  explicit Counts(Index rows)
-      : words_(rows <= kMostWordRows ? rows * kLanes : 0, 1),
-        bytes_(rows <= kMostWordRows ? 0 : rows * kLanes, 1) {}
+  explicit Counts(Index rows) : words_(rows <= kMostWordRows ? rows * kLanes : 0, 1) {
+    if (rows <= kMostWordRows) return;
+    bytes_.reserve(rows * kLanes);
+    prefer_huge_pages(bytes_.data(), bytes_.capacity());
+    bytes_.assign(rows * kLanes, 1);
+  }
 
   // At most one of these is not null.
   uint32_t* words() { return words_.empty() ? nullptr : words_.data(); }

@@ -84,6 +84,9 @@ class Arguments {
   std::map<std::string, std::vector<double>> values_;
 };
 
+// As NumPy does, for large new memory that will be used out of order.
+void prefer_huge_pages(void* memory, size_t n_bytes);
+
 // Row-major, with one column per resample. Not initialised.
 struct Matrix {
   Matrix(Index n_rows = 0, Index n_columns = 0);
