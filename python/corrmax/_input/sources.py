@@ -103,8 +103,6 @@ def as_record(data: TableLike, argument: str) -> Mapping[Any, Any] | None:
 
 def table_parts(data: TableLike, argument: str) -> Parts:
     """Any table. Flat data without names is one column."""
-    if type(data) is np.ndarray and data.ndim == 2 and data.dtype.names is None:
-        return _from_array(data, argument)
     data = _opened(data, argument)
     if frames.is_frame(data):
         return _from_frame(data)

@@ -74,8 +74,6 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
     def estimate(self, quantity: Quantity) -> Floats:
         """Of shape (cases, p)."""
         gaps = np.isnan(self.components)
-        if not gaps.any():
-            return quantity.of(self.components.reshape(len(gaps), -1, 1).copy())[..., 0]
         gamma = np.where(gaps, 0, self.components).reshape(len(gaps), -1, 1)
         return np.where(gaps[:, 0], np.nan, quantity.of(gamma)[..., 0])
 

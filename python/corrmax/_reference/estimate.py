@@ -94,12 +94,11 @@ class Estimator(NamedTuple):
 
     def _shrunk(self, data: Standardised, fit: Fit) -> Fit:
         (group,), p, q = data.groups, fit.p, self.n_covariates
-        assert group.rows is not None
         require_rows(group.n, p, q + _FEWEST_SHRUNK_ROWS, self.argument)
         require_varying(data, self.columns, self.argument)
         if q:
             self._require_independent(data, list(range(p, p + q)))
-        residuals = fit.residuals(group.rows - group.mean)
+        residuals = fit.residuals(data.rows - group.mean)
         if q and (spread := residuals.std(axis=0)).min() < 1e-5:
             self._require_independent(data, [*range(p, p + q), int(spread.argmin())])
         return replace(fit, shrinkage=_shrinkage(residuals))

@@ -160,8 +160,11 @@ class Fit(Stored, tag="reference_fit"):
         return found
 
     def _inverse_root(self, used: Integers) -> Floats:
-        rows = None if self.shrinkage is None else self.groups[0].rows
-        if self.shrinkage is None or rows is None or len(rows) >= len(used):
+        if (
+            self.shrinkage is None
+            or (rows := self.groups[0].rows) is None
+            or len(rows) >= len(used)
+        ):
             return symmetric_power(self.correlation_and_sd[0].take(used, 0).take(used, 1), -0.5)
         # R differs from a multiple of the identity only within the span of the rows.
         z = (self.residuals(rows - self.groups[0].mean) / self.sd)[:, used]

@@ -110,9 +110,8 @@ class _Measured(NamedTuple):
 
 def _factor_for(magnitude: Floats) -> Floats:
     exponent = np.maximum(np.frexp(magnitude)[1], np.finfo(np.float64).minexp + 1)
-    return np.asarray(
-        np.ldexp(1.0, -exponent.astype(np.intc))
-    )  # the one type that it takes everywhere
+    power = -exponent.astype(np.intc)  # the one type that ldexp takes everywhere
+    return np.asarray(np.ldexp(1.0, power))
 
 
 def _measure(sample: Floats | Moments) -> _Measured:

@@ -83,7 +83,7 @@ def run(
         plan.n_inner,
         plan.seed,
         plan.simulated_sample,
-        plan.workers or checks.workers(None),
+        checks.workers(plan.workers),
         report,
     )
     return Output(values, inner, Degenerate(*degenerate))

@@ -82,9 +82,7 @@ class Part(Stored, tag="screen_part"):
         components, z = np.full((2, len(rows), len(reference.names)), np.nan)
         if self.cases is None:
             usable = reference._usable[rows]
-            among_usable = rows[usable] - np.searchsorted(
-                np.flatnonzero(~reference._usable), rows[usable]
-            )
+            among_usable = np.searchsorted(np.flatnonzero(reference._usable), rows[usable])
             components[usable], z[usable] = reference._left_out.components(among_usable)
             return components, z
         for block in _blocks(len(rows), self.cases.shape[1]):
