@@ -86,3 +86,46 @@ def later_limits(result):
     if not hasattr(result, "confidence_interval") or getattr(result, "n_resamples", 1) == 0:
         return None
     return np.nan_to_num(result.confidence_interval(0.7), nan=-1).tolist()
+
+
+def reference_inputs():
+    """For each kind of reference: its table, its options, and cases for it."""
+    genuine, forged = load("banknotes", "genuine")[:40], load("banknotes", "forged")[:4]
+    athletes = load("athletes")[70:134].select(["group", "weight", "height", "ferritin"])
+    gaps = athletes.to_dict() | {"height": np.where(np.arange(64) % 7, athletes["height"], np.nan)}
+    gaps = cm.Table(gaps)
+    patients = {"group": ["male", "female"], "weight": [140, 60], "height": [None, 170]}
+    patients["ferritin"] = [50, 400]
+    spoiled = np.vstack([genuine.to_numpy(), load("banknotes", "forged").to_numpy()[10:14]])
+    return {
+        "plain": (genuine, {}, forged),
+        "norms": (cm.Summary.of(genuine), {}, forged),
+        "robust": (spoiled, {"covariance": "robust"}, forged.to_numpy()),
+        "shrunk": (genuine[:20], {"covariance": "shrunk"}, forged),
+        "ranks": (genuine, {"null": "empirical"}, forged),
+        "blocks": (genuine, {"null": "blocks"}, forged),
+        "omit": (gaps, {"covariates": "group", "nan_policy": "omit"}, patients),
+        "gaps": (gaps, {"covariates": "group", "nan_policy": "available"}, patients),
+        "ranks with gaps": (
+            gaps,
+            {"covariates": "group", "nan_policy": "available", "null": "empirical"},
+            patients,
+        ),
+    }
+
+
+def make_references():
+    """References and screens of format 1, and the results that hold a reference's fit."""
+    made = {}
+    for name, (table, options, cases) in reference_inputs().items():
+        made[name] = reference = cm.Reference(table, **options)
+        made[f"{name}: screen"] = cm.screen(reference, cases, alpha=0.05)
+        made[f"{name}: distance"] = cm.distance(reference, cases)
+        made[f"{name}: partition"] = cm.partition(
+            reference, cases, confidence_level=0.8, n_resamples=99, rng=1
+        )
+        if name != "norms":
+            made[f"{name}: own rows"] = cm.screen(reference, adjust="fdr").take(np.arange(0, 20, 3))
+    _, _, patients = reference_inputs()["gaps"]
+    made["groups: screen"] = cm.screen(made["gaps"], patients, group="group")
+    return made

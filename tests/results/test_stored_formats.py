@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from tests.examples import later_limits
+from tests.examples import later_limits, reference_inputs
 
 import corrmax as cm
 from corrmax import _stored
@@ -39,6 +40,40 @@ def test_saved_results(stem):
     for name, saved in json.loads((FIXTURES / f"{stem}.json").read_text("utf-8")).items():
         assert_holds(results[name].to_dict(), saved["dict"])
         assert_holds(later_limits(results[name]), saved["later"])
+
+
+def test_saved_references_and_screens():
+    saved = pickle.loads((FIXTURES / "references-1.pickle").read_bytes())
+    again = pickle.loads(pickle.dumps(saved))
+    for name, then in json.loads((FIXTURES / "references-1.json").read_text("utf-8")).items():
+        for result in (saved[name], again[name]):
+            assert_holds(result.to_dict(), then["dict"])
+            if then["later"] is not None:
+                assert_holds(later_limits(result), then["later"])
+            assert result.plot(Figure().add_subplot()).has_data()
+
+
+@pytest.mark.parametrize("name", reference_inputs())
+def test_a_saved_reference_judges_as_it_did(name):
+    saved = pickle.loads((FIXTURES / "references-1.pickle").read_bytes())
+    then = json.loads((FIXTURES / "references-1.json").read_text("utf-8"))
+    table, options, cases = reference_inputs()[name]
+    assert repr(saved[name]) == repr(cm.Reference(table, **options))
+    fresh = cm.screen(saved[name], cases, alpha=0.05)
+    assert_holds(fresh.rows(), then[f"{name}: screen"]["dict"]["rows"])
+    run = {"confidence_level": 0.8, "n_resamples": 99, "rng": 1}
+    fresh = cm.partition(saved[name], cases, **run)
+    assert_holds(fresh.rows(), then[f"{name}: partition"]["dict"]["rows"])
+    case = saved[f"{name}: screen"].partition(1, n_resamples=0)
+    assert case.pvalue == pytest.approx(saved[f"{name}: screen"].pvalue[1])
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle")  # under another scikit-learn
+def test_a_saved_detector_still_predicts(genuine, forged):
+    detector = pickle.loads((FIXTURES / "detector-1.pickle").read_bytes())
+    fresh = cm.sklearn.CorrMaxDetector(null="empirical").fit(genuine.to_numpy())
+    assert detector.get_params() == fresh.get_params()
+    assert_allclose(*(each.decision_function(forged.to_numpy()) for each in (detector, fresh)))
 
 
 def test_a_partition_of_format_1_gains_its_verdict(genuine, forged):

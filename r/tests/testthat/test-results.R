@@ -70,3 +70,12 @@ test_that("results saved in format 1 open and recompute", {
     expect_invisible(plot(entry$result))
   }
 })
+
+test_that("references and screens saved in format 1 open and judge as they did", {
+  for (entry in readRDS(test_path("references-1.rds"))) {
+    again <- cm_screen(entry$reference, entry$cases, alpha = 0.05)
+    expect_equal(again$rows[names(entry$screen$rows)], entry$screen$rows)
+    expect_equal(cm_partition(entry$screen, 2, n_resamples = 0)$pvalue, entry$screen$pvalue[2])
+    expect_equal(cm_partition(entry$own, 2, n_resamples = 0)$pvalue, entry$own$pvalue[2])
+  }
+})
