@@ -15,9 +15,9 @@ from pathlib import Path
 import atheris
 import numpy as np
 
-from corrmax._cli.expression import parse
-from corrmax._reader.options import Needs, Options
-from corrmax._reader.read import parse_table
+from corrmax._frontends.shell.expression import parse
+from corrmax._tables.reader.options import Needs, Options
+from corrmax._tables.reader.read import parse_table
 
 SEEDS = {
     "reader": [
@@ -66,7 +66,7 @@ def attempt(data: bytes) -> None:
 # One by one, since atheris' import hook does not reach an editable install.
 for function in filter(inspect.isfunction, gc.get_objects()):
     if (function.__module__ or "").startswith(
-        ("corrmax._reader", "corrmax._input", "corrmax._cli")
+        ("corrmax._tables.reader", "corrmax._tables", "corrmax._frontends.shell")
     ):
         atheris.instrument_func(function)
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import corrmax as cm
-from corrmax._importance.measures import MEASURES
+from corrmax._regression.importance.measures import MEASURES
 
 pytestmark = pytest.mark.filterwarnings("ignore::corrmax.CorrmaxWarning")
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import corrmax as cm
 import corrmax.sklearn
-from corrmax._cli.main import build_parser
+from corrmax._frontends.shell.main import build_parser
 
 PINNED = Path(__file__).parent / "fixtures" / "interface.txt"
 ANALYSES = {

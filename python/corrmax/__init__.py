@@ -13,31 +13,28 @@ from corrmax._base.messages import (
     TooFewResamplesWarning,
     WeakDenominatorWarning,
 )
-from corrmax._input.reading import Reading
-from corrmax._input.summary import Summary
-from corrmax._input.table import Table
-from corrmax._intervals.request import ConfidenceInterval
+from corrmax._base.version import __version__ as __version__
 from corrmax._resampling.engine import build_info
+from corrmax._resampling.intervals.request import ConfidenceInterval
+from corrmax._tables.reading import Reading
+from corrmax._tables.summary import Summary
+from corrmax._tables.table import Table
 
 if _typing.TYPE_CHECKING:
     from corrmax import datasets, simulation, transforms
-    from corrmax._bootstrap.api import bootstrap
-    from corrmax._bootstrap.result import BootstrapResult
-    from corrmax._collinearity.api import collinearity
-    from corrmax._collinearity.result import CollinearityResult
-    from corrmax._correlation.api import correlation
-    from corrmax._correlation.result import CorrelationResult
-    from corrmax._distance.api import (
+    from corrmax._frontends.selfcheck.api import selfcheck
+    from corrmax._inference.bootstrap.api import bootstrap
+    from corrmax._inference.bootstrap.result import BootstrapResult
+    from corrmax._inference.correlation.api import correlation
+    from corrmax._inference.correlation.result import CorrelationResult
+    from corrmax._mahalanobis.distance.api import (
         distance,
         distance_interval,
         distance_one_sample,
         distance_two_sample,
     )
-    from corrmax._distance.result import DistanceResult
-    from corrmax._importance.api import importance
-    from corrmax._importance.dominance import DominanceResult, dominance
-    from corrmax._importance.result import ImportanceResult
-    from corrmax._partition.api import (
+    from corrmax._mahalanobis.distance.result import DistanceResult
+    from corrmax._mahalanobis.partition.api import (
         partition,
         partition_discriminant,
         partition_groups,
@@ -45,39 +42,47 @@ if _typing.TYPE_CHECKING:
         partition_pair,
         partition_two_sample,
     )
-    from corrmax._partition.result import DiscriminantResult, GroupsResult, PartitionResult
-    from corrmax._ratio.api import coefficient_function, ratio
-    from corrmax._ratio.calibration import calibrate
-    from corrmax._ratio.estimates import ratio_of_estimates
-    from corrmax._ratio.named import change_over, slope_ratio, turning_point, x_intercept
-    from corrmax._ratio.result import RatioResult
-    from corrmax._ratio.specimens import CalibrationResult
-    from corrmax._reader.read import inspect_table, read_table
-    from corrmax._reference.reference import Reference
-    from corrmax._screen.api import screen
-    from corrmax._screen.result import ScreenResult
-    from corrmax._selfcheck.api import selfcheck
+    from corrmax._mahalanobis.partition.result import (
+        DiscriminantResult,
+        GroupsResult,
+        PartitionResult,
+    )
+    from corrmax._mahalanobis.reference.reference import Reference
+    from corrmax._mahalanobis.screen.api import screen
+    from corrmax._mahalanobis.screen.result import ScreenResult
+    from corrmax._regression.collinearity.api import collinearity
+    from corrmax._regression.collinearity.result import CollinearityResult
+    from corrmax._regression.importance.api import importance
+    from corrmax._regression.importance.dominance import DominanceResult, dominance
+    from corrmax._regression.importance.result import ImportanceResult
+    from corrmax._regression.ratio.api import coefficient_function, ratio
+    from corrmax._regression.ratio.calibration import calibrate
+    from corrmax._regression.ratio.estimates import ratio_of_estimates
+    from corrmax._regression.ratio.named import change_over, slope_ratio, turning_point, x_intercept
+    from corrmax._regression.ratio.result import RatioResult
+    from corrmax._regression.ratio.specimens import CalibrationResult
+    from corrmax._tables.reader.read import inspect_table, read_table
 
 # These load on first use, to keep the import quick.
 _SUBPACKAGES = ("datasets", "simulation", "transforms")
 _DEFERRED = {
-    "_bootstrap.api": ("bootstrap",),
-    "_bootstrap.result": ("BootstrapResult",),
-    "_collinearity.api": ("collinearity",),
-    "_collinearity.result": ("CollinearityResult",),
-    "_correlation.api": ("correlation",),
-    "_correlation.result": ("CorrelationResult",),
-    "_distance.api": (
+    "_inference.bootstrap.api": ("bootstrap",),
+    "_inference.bootstrap.result": ("BootstrapResult",),
+    "_regression.collinearity.api": ("collinearity",),
+    "_regression.collinearity.result": ("CollinearityResult",),
+    "_inference.correlation.api": ("correlation",),
+    "_inference.correlation.result": ("CorrelationResult",),
+    "_mahalanobis.distance.api": (
         "distance",
         "distance_interval",
         "distance_one_sample",
         "distance_two_sample",
     ),
-    "_distance.result": ("DistanceResult",),
-    "_importance.api": ("importance",),
-    "_importance.dominance": ("DominanceResult", "dominance"),
-    "_importance.result": ("ImportanceResult",),
-    "_partition.api": (
+    "_mahalanobis.distance.result": ("DistanceResult",),
+    "_regression.importance.api": ("importance",),
+    "_regression.importance.dominance": ("DominanceResult", "dominance"),
+    "_regression.importance.result": ("ImportanceResult",),
+    "_mahalanobis.partition.api": (
         "partition",
         "partition_discriminant",
         "partition_groups",
@@ -85,21 +90,19 @@ _DEFERRED = {
         "partition_pair",
         "partition_two_sample",
     ),
-    "_partition.result": ("DiscriminantResult", "GroupsResult", "PartitionResult"),
-    "_ratio.api": ("coefficient_function", "ratio"),
-    "_ratio.calibration": ("calibrate",),
-    "_ratio.estimates": ("ratio_of_estimates",),
-    "_ratio.named": ("change_over", "slope_ratio", "turning_point", "x_intercept"),
-    "_ratio.result": ("RatioResult",),
-    "_ratio.specimens": ("CalibrationResult",),
-    "_reader.read": ("inspect_table", "read_table"),
-    "_reference.reference": ("Reference",),
-    "_screen.api": ("screen",),
-    "_screen.result": ("ScreenResult",),
-    "_selfcheck.api": ("selfcheck",),
+    "_mahalanobis.partition.result": ("DiscriminantResult", "GroupsResult", "PartitionResult"),
+    "_regression.ratio.api": ("coefficient_function", "ratio"),
+    "_regression.ratio.calibration": ("calibrate",),
+    "_regression.ratio.estimates": ("ratio_of_estimates",),
+    "_regression.ratio.named": ("change_over", "slope_ratio", "turning_point", "x_intercept"),
+    "_regression.ratio.result": ("RatioResult",),
+    "_regression.ratio.specimens": ("CalibrationResult",),
+    "_tables.reader.read": ("inspect_table", "read_table"),
+    "_mahalanobis.reference.reference": ("Reference",),
+    "_mahalanobis.screen.api": ("screen",),
+    "_mahalanobis.screen.result": ("ScreenResult",),
+    "_frontends.selfcheck.api": ("selfcheck",),
 }
-
-__version__ = "0.1.0"
 
 __all__ = [
     "BootstrapResult",

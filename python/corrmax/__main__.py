@@ -2,7 +2,7 @@
 
 import sys
 
-from corrmax._cli.main import main
+from corrmax._frontends.shell.main import main
 
 if __name__ == "__main__":
     sys.exit(main())

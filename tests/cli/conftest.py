@@ -3,7 +3,7 @@ from typing import NamedTuple
 
 import pytest
 
-from corrmax._cli.main import main
+from corrmax._frontends.shell.main import main
 
 
 class Done(NamedTuple):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from corrmax._cli.expression import parse
+from corrmax._frontends.shell.expression import parse
 
 NAMES, VALUES = ["a", "b c", "lambda"], np.array([2.0, 3.0, 5.0])
 

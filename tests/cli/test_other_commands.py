@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import corrmax as cm
 from corrmax._base.messages import counting_from_one
-from corrmax._cli.main import build_parser
+from corrmax._frontends.shell.main import build_parser
 
 load, simulation = cm.datasets.load, cm.simulation
 OCTANE, LAW = load("octane"), load("law_school")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from corrmax._selfcheck import api
+from corrmax._frontends.selfcheck import api
 
 COMMAND = [sys.executable, "-m", "corrmax"]
 only_windows_locks = pytest.mark.skipif(os.name != "nt", reason="only Windows locks an open file")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import corrmax as cm
-from corrmax._cli.main import main
+from corrmax._frontends.shell.main import main
 
 
 @pytest.fixture

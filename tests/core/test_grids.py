@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from corrmax._reference.scaling import GapError, column_major, standardise
+from corrmax._numerics.scaling import GapError, column_major, standardise
 
 pytestmark = pytest.mark.usefixtures("target")
 

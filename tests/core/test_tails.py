@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from corrmax._partition.pivots import Pivots, Reader
-from corrmax._partition.quantities import COMPONENT
+from corrmax._mahalanobis.partition.pivots import Pivots, Reader
+from corrmax._mahalanobis.partition.quantities import COMPONENT
 from corrmax._resampling.plan import Plan
 
 SHAPES = {

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import corrmax as cm
-from corrmax._distance import limits
+from corrmax._mahalanobis.distance import limits
 
 
 def chi_square_cdf(radius, shift, k):

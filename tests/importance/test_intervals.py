@@ -6,7 +6,7 @@ from tests import twins
 from tests.importance import twin
 
 import corrmax as cm
-from corrmax._importance.measures import MEASURES
+from corrmax._regression.importance.measures import MEASURES
 from corrmax._resampling import engine
 from corrmax._resampling.plan import Plan
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import corrmax as cm
-from corrmax._cli.main import main
+from corrmax._frontends.shell.main import main
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 OCTANE = cm.datasets.load("octane")

@@ -14,7 +14,7 @@ from tests import twins
 from tests.importance import twin
 
 import corrmax as cm
-from corrmax._importance.submodels import sample_orderings
+from corrmax._regression.importance.submodels import sample_orderings
 
 GAINS = ["lmg", "first", "last"]
 FAMILIES = {"binomial": sm.families.Binomial(), "poisson": sm.families.Poisson()}

@@ -22,7 +22,7 @@ from numpy.testing import assert_array_equal
 import corrmax as cm
 from corrmax import _core
 from corrmax._base import caps
-from corrmax._reader.cells import NUMBER, WORD, classify
+from corrmax._tables.reader.cells import NUMBER, WORD, classify
 
 FILES = Path(__file__).parents[1] / "fixtures" / "files"
 TEXT = b"a,b\n1.5,2\n3,4\n"

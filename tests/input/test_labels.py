@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import corrmax as cm
-from corrmax._input.columns import declared_levels
+from corrmax._tables.columns import declared_levels
 
 X = np.random.default_rng(0).normal(size=(40, 4)) * [1, 2, 3, 4] + [0, 5, 10, 15]
 CASE = np.array([1.0, 2.0, 13.0, 9.0])

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import corrmax as cm
-from corrmax._cli.main import main
-from corrmax._intervals.request import DEFAULT_LEVEL
+from corrmax._frontends.shell.main import main
+from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 
 X = np.random.default_rng(0).normal(size=(40, 4))
 CASE = [2, -1, 0.5, 3]

@@ -10,10 +10,10 @@ from tests import twins
 from tests.reference import twin
 
 import corrmax as cm
-from corrmax._intervals.quantity import Draws
-from corrmax._partition.methods import _inverted
-from corrmax._partition.quantities import quantities_of
-from corrmax._reference.forms import GROUPS
+from corrmax._mahalanobis.partition.methods import _inverted
+from corrmax._mahalanobis.partition.quantities import quantities_of
+from corrmax._mahalanobis.reference.forms import GROUPS
+from corrmax._resampling.intervals.quantity import Draws
 
 
 def test_unequal_covariances_follow_krishnamoorthy_and_yu(rng, target):

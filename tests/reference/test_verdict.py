@@ -7,7 +7,7 @@ from scipy import stats
 from tests.reference import twin
 
 import corrmax as cm
-from corrmax._reference.largest import tail_of_largest
+from corrmax._numerics.largest import tail_of_largest
 
 ESTIMATES = {"n_resamples": 0}
 
@@ -83,7 +83,7 @@ def test_simultaneous_intervals_are_calibrated_ones_at_a_bonferroni_level(genuin
 
 
 def test_printing_many_cases_resamples_only_those_shown(genuine, forged, monkeypatch):
-    from corrmax._partition.bootstrap import Bootstrap
+    from corrmax._mahalanobis.partition.bootstrap import Bootstrap
 
     result, counts, blocks = (
         cm.partition(genuine, forged, n_resamples=99, rng=1),

@@ -10,7 +10,7 @@ from tests.examples import later_limits, make_results, make_verdicts
 
 import corrmax as cm
 from corrmax._base.formatting import text_table
-from corrmax._cli.output import to_json
+from corrmax._frontends.shell.output import to_json
 
 RESULTS = make_results() | make_verdicts()[0]
 

@@ -12,7 +12,7 @@ from statsmodels.stats.multitest import multipletests
 from tests.reference import twin
 
 import corrmax as cm
-from corrmax._screen import api, part
+from corrmax._mahalanobis.screen import api, part
 
 
 def brute_force(x):

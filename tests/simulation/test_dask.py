@@ -14,7 +14,7 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
 import corrmax as cm
-from corrmax._cli.main import main
+from corrmax._frontends.shell.main import main
 from corrmax.simulation import coverage, partition_design
 
 # Dask leaves sockets to the garbage collector when a worker dies.

@@ -8,7 +8,7 @@ import dask
 import pytest
 from distributed import Client, LocalCluster
 
-from corrmax._cli.main import main
+from corrmax._frontends.shell.main import main
 from corrmax.simulation import coverage, partition_design
 
 # Dask leaves sockets to the garbage collector when a scheduler goes.

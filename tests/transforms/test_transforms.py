@@ -8,7 +8,7 @@ from tests.importance.twin import unit
 
 import corrmax as cm
 from corrmax import transforms
-from corrmax._linalg import cos_square
+from corrmax._numerics import cos_square
 
 PITPROPS = np.asarray(cm.datasets.load("pitprops_correlation"))
 seeds = st.integers(0, 2**31)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from corrmax._base.messages import counted
 
-Report: TypeAlias = Callable[[float], None]  # takes the fraction that is done
+Progress: TypeAlias = Callable[[float], None]  # takes the fraction that is done
 
 FEWER_RESAMPLES = "To shorten it, lower n_resamples, or use fewer variables or cases."
 
@@ -64,7 +64,7 @@ class _Forecast:
 @contextmanager
 def progress_bar(
     progress: bool | None, label: str, remedy: str = FEWER_RESAMPLES
-) -> Iterator[Report]:
+) -> Iterator[Progress]:
     """The bar appears, and tqdm is imported, only once work has lasted."""
     wanted = _someone_is_watching() if progress is None else progress
     appears_at = time.monotonic() + (0 if progress else _DELAY_SECONDS)
@@ -94,6 +94,6 @@ def progress_bar(
             bar.close()
 
 
-def step_of(report: Report, step: int, n_steps: int) -> Report:
+def step_of(report: Progress, step: int, n_steps: int) -> Progress:
     """The report for one of several equal steps."""
     return lambda fraction: report((step + fraction) / n_steps)

@@ -12,7 +12,7 @@ import numpy as np
 
 from corrmax._base import caps
 from corrmax._base.messages import DegenerateResampleWarning, TooFewResamplesWarning, warn
-from corrmax._base.progress import Report
+from corrmax._base.progress import Progress
 from corrmax._base.types import Floats
 from corrmax._resampling.engine import Degenerate, Output
 from corrmax._resampling.plan import Plan
@@ -45,7 +45,7 @@ class Advice(NamedTuple):
 
 
 class Job(NamedTuple):
-    run: Callable[[Plan, Report], Output]  # called for each scheme that is needed
+    run: Callable[[Plan, Progress], Output]  # called for each scheme that is needed
     width: int  # the values that are held for each resample
     advice: Advice
     needs: Needs = Needs()
@@ -106,7 +106,7 @@ def require_resamples(plan: Plan, method: str, nested: bool, n_inner: int = 25) 
         )
 
 
-def draw(job: Job, plan: Plan, report: Report, cache: Cache | None = None) -> Resamples:
+def draw(job: Job, plan: Plan, report: Progress, cache: Cache | None = None) -> Resamples:
     if cache is not None and (cached := cache.find(job, plan)) is not None:
         return cached
     caps.require_draws(job.width, plan.n_resamples)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from corrmax import _core
 from corrmax._base import checks
-from corrmax._base.progress import Report
+from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers
 from corrmax._resampling.plan import Plan
 from corrmax._stored import freeze
@@ -68,7 +68,7 @@ def run(
     samples: Sequence[Sample],
     arguments: Mapping[str, ArrayLike],
     plan: Plan,
-    report: Report | None = None,
+    report: Progress | None = None,
 ) -> Output:
     for sample in samples:
         if sample.clusters is not None:

@@ -15,7 +15,7 @@ from corrmax._base.formatting import Cells, html_table, text_table
 from corrmax._base.messages import counted, import_extra
 from corrmax._base.paragraphs import wrapped
 from corrmax._base.types import Row
-from corrmax._intervals.request import Request
+from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored, deferrable
 

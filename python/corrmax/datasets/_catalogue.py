@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from corrmax._base import checks
-from corrmax._input.table import Table
-from corrmax._reader.read import read_table
+from corrmax._tables.reader.read import read_table
+from corrmax._tables.table import Table
 
 _CREDITS = {
     "athletes": "Body and blood measurements of 100 female and 102 male athletes, from the "

@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from corrmax._base.progress import Report
+from corrmax._base.progress import Progress
 from corrmax._base.types import Floats
-from corrmax._intervals.request import Request
+from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
@@ -30,7 +30,7 @@ class Trial(NamedTuple):
     rng: np.random.Generator
     plan: Plan
     requests: Sequence[Request]
-    report: Report  # raises when the run is being stopped
+    report: Progress  # raises when the run is being stopped
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -102,7 +102,7 @@ def run_samples(
     samples: range,
     plan: Plan,
     requests: Sequence[Request],
-    report: Report | None = None,
+    report: Progress | None = None,
 ) -> Floats:
     """One task. A sample depends only on the seed, n and its own number."""
     # Freeing one large block makes glibc keep smaller ones for reuse, which saves a tenth of the

@@ -6,46 +6,23 @@ from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
 from contextlib import closing
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from corrmax._base import caps, checks
-from corrmax._base.progress import Report, progress_bar, step_of
+from corrmax._base.progress import Progress, progress_bar, step_of
 from corrmax._base.types import Floats, IntervalKind, Rng
-from corrmax._input.columns import is_scalar
-from corrmax._intervals.request import DEFAULT_LEVEL, Request, make_request
-from corrmax._resampling.plan import Plan, make_plan
+from corrmax._resampling.intervals.request import DEFAULT_LEVEL, Request, make_request
+from corrmax._resampling.plan import make_plan
+from corrmax._tables.columns import is_scalar
 from corrmax.simulation._checkpoint import Checkpoint, open_checkpoint
 from corrmax.simulation._design import Design, run_samples
 from corrmax.simulation._executor import as_executor, explaining_loss
-from corrmax.simulation._fingerprint import fingerprints
 from corrmax.simulation._probe import require_same_functions
 from corrmax.simulation._result import CoverageResult, tabulate, tabulate_jointly
+from corrmax.simulation._study import Study
 
 SHORTER = "To shorten it, lower n_samples; with a checkpoint it can be stopped and resumed."
-
-
-class Study(NamedTuple):
-    design: Design
-    sizes: tuple[int, ...]
-    requests: tuple[Request, ...]
-    n_samples: int
-    plan: Plan
-
-    def settings(self) -> dict[str, Any]:
-        """All that decides the result."""
-        return {
-            **fingerprints(self.design),
-            "n": self.sizes,
-            "methods": [request.method for request in self.requests],
-            "intervals": [request.interval for request in self.requests],
-            "confidence_level": [request.level for request in self.requests],
-            "n_samples": self.n_samples,
-            "n_resamples": self.plan.n_resamples,
-            "n_inner": self.plan.n_inner,
-            "seed": self.plan.seed,
-        }
 
 
 def make_requests(
@@ -99,7 +76,7 @@ def _finished(
 
 
 def _limits_at(
-    study: Study, n: int, executor: Executor | None, saved: Checkpoint | None, report: Report
+    study: Study, n: int, executor: Executor | None, saved: Checkpoint | None, report: Progress
 ) -> Floats:
     shape = (study.n_samples, len(study.requests), len(study.design._targets(n)), 2)
     limits, done = np.empty(shape), np.zeros(study.n_samples, dtype=bool)
@@ -132,7 +109,7 @@ def _adopted(study: Study, saved: Checkpoint, any_seed: bool) -> Study:
 
 
 def run_study(
-    study: Study, executor: object, checkpoint: object, report: Report, any_seed: bool = False
+    study: Study, executor: object, checkpoint: object, report: Progress, any_seed: bool = False
 ) -> Iterator[tuple[Study, int, Floats]]:
     """For each n, the limits of shape (samples, requests, targets, 2)."""
     pool = as_executor(executor)

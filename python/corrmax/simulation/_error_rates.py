@@ -13,16 +13,17 @@ from corrmax._base import checks
 from corrmax._base.formatting import Percent, percent
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats, Rng
-from corrmax._input.numeric import read_array
-from corrmax._intervals.request import Request
+from corrmax._mahalanobis.screen.api import read_alpha
+from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import make_plan
 from corrmax._results import plots
 from corrmax._results.base import Columns, Page, Result
-from corrmax._screen.api import read_alpha
+from corrmax._tables.numeric import read_array
 from corrmax.simulation._design import Design, Target
 from corrmax.simulation._designs.alarms import EVENTS, AlarmDesign
 from corrmax.simulation._designs.partition import PartitionDesign
-from corrmax.simulation._driver import SHORTER, Study, read_sizes, run_study
+from corrmax.simulation._driver import SHORTER, read_sizes, run_study
+from corrmax.simulation._study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

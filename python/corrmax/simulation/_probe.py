@@ -5,19 +5,17 @@ Their code cannot tell: it shows no global or captured object, and differs betwe
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from corrmax._base.messages import warn
 from corrmax._base.types import Floats
-from corrmax._intervals.request import Request
+from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._checkpoint import Checkpoint
 from corrmax.simulation._design import Design, run_samples
-
-if TYPE_CHECKING:
-    from corrmax.simulation._driver import Study
+from corrmax.simulation._study import Study
 
 # Many samples with few resamples, so that a change shows even if few samples meet it.
 _SAMPLES, _RESAMPLES, _INNER = 64, 4, 3
@@ -57,7 +55,7 @@ def _evidence(saved: Checkpoint, probe: _Run, plan: Plan) -> tuple[_Run, Floats]
     return None
 
 
-def require_same_functions(saved: Checkpoint, study: "Study") -> None:
+def require_same_functions(saved: Checkpoint, study: Study) -> None:
     """Refuse a file that other functions made. In a new one, keep what these return."""
     if not saved.has_functions:
         return

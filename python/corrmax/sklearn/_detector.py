@@ -14,13 +14,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from corrmax._base import checks
 from corrmax._base.messages import listing, position, warn
 from corrmax._base.types import Floats, Integers, TableLike
-from corrmax._input.table import Table, as_table
-from corrmax._reference.forms import CASE
-from corrmax._reference.nulls import NORMAL
-from corrmax._reference.reference import Reference
-from corrmax._screen.api import read_alpha, screen
-from corrmax._screen.part import Part, of_new_cases
-from corrmax._screen.result import ScreenResult
+from corrmax._mahalanobis.reference.forms import CASE
+from corrmax._mahalanobis.reference.nulls import NORMAL
+from corrmax._mahalanobis.reference.reference import Reference
+from corrmax._mahalanobis.screen.api import read_alpha, screen
+from corrmax._mahalanobis.screen.part import Part, of_new_cases
+from corrmax._mahalanobis.screen.result import ScreenResult
+from corrmax._tables.table import Table, as_table
 
 
 class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]

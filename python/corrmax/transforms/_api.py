@@ -4,19 +4,19 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.types import Floats, TableLike
-from corrmax._input.columns import is_scalar
-from corrmax._input.numeric import Variables, read_point, to_matrix
-from corrmax._input.summary import read_correlation, read_square
-from corrmax._input.table import as_table
-from corrmax._linalg.cos_square import cos_square_weights
-from corrmax._linalg.symmetric import polar, root_with_zeros, symmetric_power, to_correlation
-from corrmax._reference.rank import (
+from corrmax._numerics.cos_square import cos_square_weights
+from corrmax._numerics.rank import (
     dependent_sets,
     describe_dependency,
     require_rows,
     require_varying,
 )
-from corrmax._reference.scaling import EPSILON, standardise
+from corrmax._numerics.scaling import EPSILON, standardise
+from corrmax._numerics.symmetric import polar, root_with_zeros, symmetric_power, to_correlation
+from corrmax._tables.columns import is_scalar
+from corrmax._tables.numeric import Variables, read_point, to_matrix
+from corrmax._tables.summary import read_correlation, read_square
+from corrmax._tables.table import as_table
 
 
 def _rounding(order: int) -> float:

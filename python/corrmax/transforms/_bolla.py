@@ -7,9 +7,9 @@ import numpy as np
 from corrmax._base import checks
 from corrmax._base.messages import position, warn
 from corrmax._base.types import Floats, Rng, TableLike
-from corrmax._input.columns import is_scalar
-from corrmax._input.summary import read_square
-from corrmax._linalg.symmetric import polar
+from corrmax._numerics.symmetric import polar
+from corrmax._tables.columns import is_scalar
+from corrmax._tables.summary import read_square
 
 _MOST_STEPS = 20_000
 _TOLERANCE = 1e-12

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrmax._base.types import Floats
-from corrmax._intervals.request import Request
-from corrmax._partition.bootstrap import Bootstrap
-from corrmax._partition.verdict import alpha_of, variable_pvalues
+from corrmax._mahalanobis.partition.bootstrap import Bootstrap
+from corrmax._mahalanobis.partition.verdict import alpha_of, variable_pvalues
+from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import SampleDesign, Target, Trial
 from corrmax.simulation._designs.partition import PartitionDesign

@@ -8,18 +8,24 @@ from numpy.typing import ArrayLike
 
 from corrmax._base import checks
 from corrmax._base.types import Floats, TableLike
-from corrmax._bootstrap.api import output_names
-from corrmax._bootstrap.methods import METHODS, distribution_of, quantity_of, resolve, source_of
-from corrmax._bootstrap.resample import draw
-from corrmax._bootstrap.samples import read_statistic
-from corrmax._bootstrap.statistic import Statistic, UserFunction
-from corrmax._input.numeric import read_array
-from corrmax._intervals.limits import find_limits, needs
-from corrmax._intervals.methods import Source
-from corrmax._intervals.quantity import Draws, Quantity
-from corrmax._intervals.request import Request
+from corrmax._inference.bootstrap.api import output_names
+from corrmax._inference.bootstrap.methods import (
+    METHODS,
+    distribution_of,
+    quantity_of,
+    resolve,
+    source_of,
+)
+from corrmax._inference.bootstrap.resample import draw
+from corrmax._inference.bootstrap.samples import read_statistic
+from corrmax._inference.bootstrap.statistic import Statistic, UserFunction
 from corrmax._resampling import driver
+from corrmax._resampling.intervals.limits import find_limits, needs
+from corrmax._resampling.intervals.methods import Source
+from corrmax._resampling.intervals.quantity import Draws, Quantity
+from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
+from corrmax._tables.numeric import read_array
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 
 

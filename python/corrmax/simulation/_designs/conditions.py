@@ -7,9 +7,9 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.types import Floats, TableLike
-from corrmax._input.table import Table
-from corrmax._reference.reference import COVARIANCES, NULLS, Reference
+from corrmax._mahalanobis.reference.reference import COVARIANCES, NULLS, Reference
 from corrmax._stored import Stored
+from corrmax._tables.table import Table
 
 SHAPES = ("lognormal", "t5")
 OUTLIER_SHIFT = 7.0  # in one component

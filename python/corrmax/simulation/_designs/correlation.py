@@ -8,9 +8,9 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.types import Floats, NanPolicy, TableLike
-from corrmax._correlation.api import midranks, read_pairs
-from corrmax._correlation.limits import Pair
-from corrmax._correlation.options import (
+from corrmax._inference.correlation.api import midranks, read_pairs
+from corrmax._inference.correlation.limits import Pair
+from corrmax._inference.correlation.options import (
     ADJUSTMENTS,
     MEASURES,
     METHODS,
@@ -20,12 +20,12 @@ from corrmax._correlation.options import (
     Variance,
     choose_method,
 )
-from corrmax._input.table import as_table
-from corrmax._intervals.request import Request
-from corrmax._reference.rank import require_rows
-from corrmax._reference.scaling import standardise
+from corrmax._numerics.rank import require_rows
+from corrmax._numerics.scaling import standardise
 from corrmax._resampling import driver
+from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
+from corrmax._tables.table import as_table
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 
 PARENTS = ("normal", "lognormal", "folded", "folded_sum")

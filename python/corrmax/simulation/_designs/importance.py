@@ -9,21 +9,21 @@ import numpy as np
 from corrmax import datasets
 from corrmax._base import checks
 from corrmax._base.types import Floats, NanPolicy, TableLike
-from corrmax._importance.api import make_estimator
-from corrmax._importance.estimator import QUANTITIES, Estimator
-from corrmax._importance.intervals import METHODS, limits_of, resolve
-from corrmax._importance.layout import make_model, refuse_complete_separation
-from corrmax._importance.measures import MOST_EXACT_TERMS, read_measures
-from corrmax._importance.model import Model
-from corrmax._input.predictors import read_predictors
-from corrmax._input.regression import FAMILIES, Family
-from corrmax._intervals.limits import needs
-from corrmax._intervals.request import KINDS, Request
-from corrmax._linalg.symmetric import symmetric_power
-from corrmax._reference.rank import require_rows
-from corrmax._reference.scaling import standardise
+from corrmax._numerics.rank import require_rows
+from corrmax._numerics.scaling import standardise
+from corrmax._numerics.symmetric import symmetric_power
+from corrmax._regression.importance.api import make_estimator
+from corrmax._regression.importance.estimator import QUANTITIES, Estimator
+from corrmax._regression.importance.intervals import METHODS, limits_of, resolve
+from corrmax._regression.importance.layout import make_model, refuse_complete_separation
+from corrmax._regression.importance.measures import MOST_EXACT_TERMS, read_measures
+from corrmax._regression.importance.model import Model
 from corrmax._resampling import driver
+from corrmax._resampling.intervals.limits import needs
+from corrmax._resampling.intervals.request import KINDS, Request
 from corrmax._resampling.plan import Plan
+from corrmax._tables.predictors import read_predictors
+from corrmax._tables.regression import FAMILIES, Family
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 from corrmax.simulation._designs.skew import Skew, read_skew, sinh_arcsinh
 

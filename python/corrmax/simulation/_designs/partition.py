@@ -9,19 +9,24 @@ import numpy as np
 
 from corrmax._base import caps
 from corrmax._base.types import Floats
-from corrmax._intervals.limits import needs
-from corrmax._intervals.quantity import Quantity
-from corrmax._intervals.request import KINDS, Request
-from corrmax._linalg.symmetric import symmetric_power, to_correlation
-from corrmax._partition.bootstrap import Bootstrap
-from corrmax._partition.intervals import NONE_WHEN_SHRUNK, all_limits, require_meaning
-from corrmax._partition.methods import INVERTED, PARTITION_METHODS, choose_method, methods_of
-from corrmax._partition.quantities import quantities_of
-from corrmax._reference import cautions, contrasts
-from corrmax._reference.comparison import Comparison
-from corrmax._reference.forms import FORMS
-from corrmax._reference.rank import require_rows
+from corrmax._mahalanobis.partition.bootstrap import Bootstrap
+from corrmax._mahalanobis.partition.intervals import NONE_WHEN_SHRUNK, all_limits, require_meaning
+from corrmax._mahalanobis.partition.methods import (
+    INVERTED,
+    PARTITION_METHODS,
+    choose_method,
+    methods_of,
+)
+from corrmax._mahalanobis.partition.quantities import quantities_of
+from corrmax._mahalanobis.reference import cautions, contrasts
+from corrmax._mahalanobis.reference.comparison import Comparison
+from corrmax._mahalanobis.reference.forms import FORMS
+from corrmax._numerics.rank import require_rows
+from corrmax._numerics.symmetric import symmetric_power, to_correlation
 from corrmax._resampling import driver
+from corrmax._resampling.intervals.limits import needs
+from corrmax._resampling.intervals.quantity import Quantity
+from corrmax._resampling.intervals.request import KINDS, Request
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import SampleDesign, Target, Trial
 from corrmax.simulation._designs.conditions import OUTLIER_SHIFT, PLAIN, Conditions

@@ -9,16 +9,20 @@ from corrmax import datasets
 from corrmax._base import checks
 from corrmax._base.messages import listing
 from corrmax._base.types import TableLike
-from corrmax._input.grouping import split_groups
-from corrmax._input.summary import Summary
-from corrmax._input.table import as_table
-from corrmax._partition.quantities import quantities_of
-from corrmax._reference.comparison import Comparison
-from corrmax._reference.contrasts import compare_case, compare_groups, compare_two_samples
-from corrmax._reference.fit import sum_of_squares
-from corrmax._reference.forms import FORMS
-from corrmax._reference.layout import GapPolicy
-from corrmax._reference.reference import Reference
+from corrmax._mahalanobis.partition.quantities import quantities_of
+from corrmax._mahalanobis.reference.comparison import Comparison
+from corrmax._mahalanobis.reference.contrasts import (
+    compare_case,
+    compare_groups,
+    compare_two_samples,
+)
+from corrmax._mahalanobis.reference.fit import sum_of_squares
+from corrmax._mahalanobis.reference.forms import FORMS
+from corrmax._mahalanobis.reference.layout import GapPolicy
+from corrmax._mahalanobis.reference.reference import Reference
+from corrmax._tables.grouping import split_groups
+from corrmax._tables.summary import Summary
+from corrmax._tables.table import as_table
 from corrmax.simulation._design import Design
 from corrmax.simulation._designs.conditions import PLAIN, SHAPES, read_conditions
 from corrmax.simulation._designs.partition import PartitionDesign

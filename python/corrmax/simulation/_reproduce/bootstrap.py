@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from corrmax._base.types import Floats
-from corrmax._intervals.request import Request
-from corrmax._linalg.symmetric import symmetric_power
+from corrmax._numerics.symmetric import symmetric_power
+from corrmax._resampling.intervals.request import Request
 from corrmax.simulation._designs.bootstrap import bootstrap_design
 from corrmax.simulation._designs.partition import PartitionDesign
 from corrmax.simulation._designs.partition_sources import partition_design

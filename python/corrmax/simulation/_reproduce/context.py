@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from corrmax._base.progress import Report
+from corrmax._base.progress import Progress
 from corrmax._base.types import Floats
-from corrmax._intervals.request import Request
+from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design
-from corrmax.simulation._driver import Study, run_study
+from corrmax.simulation._driver import run_study
+from corrmax.simulation._study import Study
 
 
 def printed(name: str) -> list[dict[str, str]]:
@@ -34,7 +35,7 @@ class Context:
     plan: Plan
     executor: Any
     checkpoints: Path | None
-    report: Report
+    report: Progress
 
     def simulate(
         self,
@@ -44,7 +45,7 @@ class Context:
         requests: Sequence[Request],
         n_samples: int,
         resamples: tuple[int, int],
-        report: Report,
+        report: Progress,
     ) -> Floats:
         """One cell's limits. It has a seed and a checkpoint of its own, both by its name."""
         seed = zlib.crc32(name.encode(), self.plan.seed) >> 1

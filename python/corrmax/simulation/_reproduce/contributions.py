@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from corrmax._base.progress import Report, step_of
+from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats
-from corrmax._intervals.request import METHODS, Request, make_request
+from corrmax._resampling.intervals.request import METHODS, Request, make_request
 from corrmax.simulation._designs.partition import PartitionDesign
 from corrmax.simulation._designs.partition_sources import partition_design
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
@@ -43,7 +43,7 @@ def _points(context: Context) -> float:
     return float(round(2 * (1000 / _n_samples(context)) ** 0.5, 1))
 
 
-def _table_2(context: Context, report: Report) -> Iterator[Figure]:
+def _table_2(context: Context, report: Progress) -> Iterator[Figure]:
     design = partition_design("banknotes", quantities="contribution")
     assert isinstance(design, PartitionDesign)
     assert design._cases is not None
@@ -94,7 +94,7 @@ def _tables_6_and_7(dataset: str, n: int, equal: Floats, shortest: Floats) -> It
 
 
 def _cell(
-    context: Context, key: tuple[str, str, int], rows: list[dict[str, str]], report: Report
+    context: Context, key: tuple[str, str, int], rows: list[dict[str, str]], report: Progress
 ) -> Iterator[Figure]:
     population, dataset, n = key
     design = partition_design(dataset, population)

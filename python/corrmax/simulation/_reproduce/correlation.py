@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from corrmax._base.progress import Report, step_of
+from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats
-from corrmax._intervals.request import Request
+from corrmax._resampling.intervals.request import Request
 from corrmax.simulation._designs.correlation import CorrelationDesign, correlation_design
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
 from corrmax.simulation._reproduce.result import Figure
@@ -50,7 +50,7 @@ def _compare(row: dict[str, str], limits: Floats, truth: float) -> Iterator[Figu
 
 
 def _cell(
-    context: Context, key: tuple[str, ...], rows: list[dict[str, str]], report: Report
+    context: Context, key: tuple[str, ...], rows: list[dict[str, str]], report: Progress
 ) -> Iterator[Figure]:
     _, parent, n, variance = key
     design = correlation_design(parent, variance="delta" if variance == "delta" else "jackknife")

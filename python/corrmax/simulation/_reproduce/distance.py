@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import optimize, stats
 
-from corrmax._base.progress import Report, step_of
+from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats
-from corrmax._distance.limits import distance_limits, posterior, sampling
-from corrmax._intervals.request import Request
+from corrmax._mahalanobis.distance.limits import distance_limits, posterior, sampling
+from corrmax._resampling.intervals.request import Request
 from corrmax.simulation._designs.distance import distance_design
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
 from corrmax.simulation._reproduce.result import Figure
@@ -82,7 +82,7 @@ def _printed_figures() -> Iterator[Figure]:
         yield Figure("Text", cell, "value", theirs, ours, tolerance)
 
 
-def _figure_3(context: Context, k: int, n: int, report: Report) -> Iterator[Figure]:
+def _figure_3(context: Context, k: int, n: int, report: Progress) -> Iterator[Figure]:
     size = 2000 if context.quick else 10_000
     deltas = (0.25, 0.5, 0.75, 1, 2, 3) if k == 3 else (0.5, 1, 1.5, 2, 2.25, 2.5, 4)
     design = distance_design(k, deltas)

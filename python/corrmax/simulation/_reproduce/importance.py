@@ -8,9 +8,9 @@ import numpy as np
 
 from corrmax import datasets
 from corrmax._base.types import Floats
-from corrmax._importance.api import importance
-from corrmax._input.table import Table
-from corrmax._linalg.symmetric import symmetric_power
+from corrmax._numerics.symmetric import symmetric_power
+from corrmax._regression.importance.api import importance
+from corrmax._tables.table import Table
 from corrmax.simulation._reproduce import thesis
 from corrmax.simulation._reproduce.context import Context
 from corrmax.simulation._reproduce.result import Figure

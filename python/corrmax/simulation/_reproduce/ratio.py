@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from corrmax._base.progress import Report, step_of
-from corrmax._intervals.request import Request
-from corrmax._ratio.options import BOOTSTRAPS
+from corrmax._base.progress import Progress, step_of
+from corrmax._regression.ratio.options import BOOTSTRAPS
+from corrmax._resampling.intervals.request import Request
 from corrmax.simulation._designs.ratio import RatioDesign, ratio_design
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
 from corrmax.simulation._reproduce.result import Figure
@@ -33,7 +33,7 @@ def _tails(
 
 
 def _thesis_cell(
-    context: Context, key: tuple[str, ...], rows: Rows, report: Report
+    context: Context, key: tuple[str, ...], rows: Rows, report: Progress
 ) -> Iterator[Figure]:
     spacing, errors, variance, n, resampled = key
     design = ratio_design(
@@ -67,7 +67,7 @@ def _thesis_cell(
 
 
 def _comparison_cell(
-    context: Context, key: tuple[str, ...], rows: Rows, report: Report
+    context: Context, key: tuple[str, ...], rows: Rows, report: Progress
 ) -> Iterator[Figure]:
     problem, errors, n, resampled = key
     design, theirs = ratio_design(problem, errors), 4000 if resampled else 100_000
@@ -108,7 +108,7 @@ def figures(context: Context) -> list[Figure]:
             )
             comparison.setdefault(key, []).append(row)
 
-    jobs: list[Callable[[Report], Iterator[Figure]]] = [
+    jobs: list[Callable[[Progress], Iterator[Figure]]] = [
         partial(cell, context, key, rows)
         for cell, cells in ((_thesis_cell, tables), (_comparison_cell, comparison))
         for key, rows in cells.items()

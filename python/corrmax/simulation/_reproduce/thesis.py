@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from corrmax._base.types import Floats
-from corrmax._input.table import Table
+from corrmax._tables.table import Table
 from corrmax.simulation._reproduce.context import printed
 from corrmax.simulation._reproduce.result import Figure
 

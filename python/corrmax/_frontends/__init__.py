@@ -1,0 +1,1 @@
+"""The shell, the bridge to R, and the check of an installation."""

@@ -1,0 +1,114 @@
+"""Values for R, in the forms that decode.py reads."""
+
+import contextlib
+import pickle
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from corrmax._frontends.r.tidy import tidy
+from corrmax._mahalanobis.present.bars import Bars
+from corrmax._mahalanobis.present.html import Reported
+from corrmax._mahalanobis.present.timeline import Timeline
+from corrmax._mahalanobis.reference.reference import Reference
+from corrmax._regression.ratio.result import RatioResult
+from corrmax._results.base import Result
+from corrmax._stored import Stored
+from corrmax._tables.reading import Reading
+from corrmax._tables.summary import Summary
+from corrmax._tables.table import Table
+
+# Columns that are text even when empty, so that the rows of several results can be bound.
+_TEXT = re.compile(r"reason|flagged[_.]variables|variable[_.]\d")
+
+
+def _array(array: Any) -> dict[str, Any]:
+    return {
+        "kind": "numbers",
+        "bytes": bytearray(np.asarray(array, "<f8").tobytes("F")),
+        "shape": list(np.shape(array)),
+        "logical": bool(np.asarray(array).dtype == bool),
+    }
+
+
+def _column(values: Sequence[Any], name: str = "") -> dict[str, Any]:
+    cells = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    known = [cell for cell in cells if cell is not None]
+    if any(isinstance(cell, str) for cell in known) or (not known and _TEXT.fullmatch(name)):
+        return {"kind": "text", "items": [None if cell is None else str(cell) for cell in cells]}
+    logical = (bool(known) or name.endswith("flagged")) and all(
+        isinstance(cell, bool) for cell in known
+    )
+    return _array(np.array(cells, dtype=np.float64)) | {"logical": logical}
+
+
+def _frame(cells: Mapping[str, Any], labels: Any = None) -> dict[str, Any]:
+    columns = [_column(values, name) for name, values in cells.items()]
+    return {"kind": "table", "items": columns, "names": list(cells), "labels": labels}
+
+
+def _fields(result: Result | Reference) -> dict[str, Any]:
+    fields = result._facts() if isinstance(result, Result) else {}
+    for name in dir(result):
+        with contextlib.suppress(ValueError):  # such as the kind of a set that was not computed
+            if not name.startswith("_") and not callable(value := getattr(result, name)):
+                fields[name] = value
+    if isinstance(result, RatioResult) and result._picture is not None:
+        fields["picture"] = vars(result._picture)
+    if isinstance(result, Reported):
+        with contextlib.suppress(ValueError):  # a screen of no cases
+            fields["chart"] = result._chart()
+    return fields
+
+
+def _chart(chart: Bars | Timeline) -> dict[str, Any]:
+    """With its lists of records as data frames."""
+    fields = chart._asdict() | {"size": chart.size}
+    for name in fields.keys() & {"bars", "figures", "callouts"}:
+        fields[name] = [record._asdict() for record in fields[name]]
+    return fields
+
+
+def encode(value: Any) -> Any:
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, Table):
+        return _frame(
+            dict(zip(value.names, value._columns, strict=True)), value.labels and list(value.labels)
+        )
+    if isinstance(value, Summary):
+        return encode(
+            {
+                "mean": value.mean,
+                "cov": value.cov,
+                "n": value.n,
+                "names": value.names if value._named else None,
+            }
+        )
+    if isinstance(value, Stored):
+        parts: dict[str, object] = {"analysis": value._tag, "text": repr(value)}
+        saved = {"state": {"kind": "state", "bytes": bytearray(pickle.dumps(value, 4))}}
+        if isinstance(value, Reading):
+            parts = value.to_dict() | parts
+        if isinstance(value, Reference):
+            parts = _fields(value) | parts
+        if isinstance(value, Result):
+            parts = _fields(value) | parts | {"full_text": value._text(None)}
+            saved |= {"rows": _frame(value._cells()), "terms": _frame(tidy(value))}
+        items = [*map(encode, parts.values()), *saved.values()]
+        return {"kind": "list", "items": items, "names": [*parts, *saved]}
+    if isinstance(value, Bars | Timeline):
+        value = _chart(value)
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, Mapping):
+        return {"kind": "list", "items": list(map(encode, value.values())), "names": list(value)}
+    if not isinstance(value, list | tuple):
+        return _array(value)
+    if value and isinstance(value[0], dict):
+        return _frame({key: [row[key] for row in value] for key in value[0]})
+    if any(isinstance(item, list | tuple | np.ndarray) for item in value):
+        return {"kind": "list", "items": list(map(encode, value))}
+    return _column(value) if value else {"kind": "text", "items": []}

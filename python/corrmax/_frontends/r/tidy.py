@@ -1,0 +1,98 @@
+"""Each result's rows under broom's names, and its limits in the order of those rows."""
+
+import inspect
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from corrmax._base.messages import listing
+from corrmax._inference.correlation.result import CorrelationResult
+from corrmax._mahalanobis.partition.api import partition
+from corrmax._mahalanobis.present.html import Reported, report_path
+from corrmax._mahalanobis.screen.result import ScreenResult
+from corrmax._regression.importance.result import ImportanceResult
+from corrmax._results.base import Result
+
+_TERMS = ("variable", "name", "specimen", "target", "event")
+_ESTIMATES = (
+    "estimate",
+    "contribution",
+    "value",
+    "distance",
+    "vif",
+    "general",
+    "coverage",
+    "ours",
+    "rate",
+    "squared_distance",
+)
+_RENAMED = {
+    "low": "conf.low",
+    "high": "conf.high",
+    "standard_error": "std.error",
+    "pvalue": "p.value",
+}
+
+
+def tidy(result: Result) -> dict[str, Any]:
+    cells = result._cells()
+    estimate = cells.pop(next(key for key in _ESTIMATES if key in cells))
+    if "variable_pvalue" in cells:  # beside a term, p.value must be that term's
+        names = {"pvalue": "case.p.value", "variable_pvalue": "pvalue"}
+        cells = {names.get(key, key): values for key, values in cells.items()}
+    if isinstance(result, CorrelationResult):
+        terms = [f"{x}:{y}" for x, y in zip(cells["x"], cells["y"], strict=True)]
+    elif key := next((key for key in (*_TERMS, "cell") if key in cells), None):
+        terms = [
+            str(term) if term or key == "specimen" else cells["quantity"][row]
+            for row, term in enumerate(cells.pop(key))
+        ]
+    elif isinstance(result, ScreenResult):
+        terms = list(map(str, cells.pop("case")))
+    else:
+        terms = ["distance"] * len(estimate)
+    others = {_RENAMED.get(key, key.replace("_", ".")): values for key, values in cells.items()}
+    return {"term": terms, "estimate": estimate} | others
+
+
+def call_method(result: object, name: str, options: dict[str, object] | None = None) -> object:
+    method = getattr(result, name, None)
+    if method is None:
+        raise ValueError(f"A {getattr(result, '_tag', 'plain')} result has no {name}.")
+    function = partition if name == "partition" else method
+    known = [*inspect.signature(method).parameters, *inspect.signature(function).parameters]
+    if unknown := [key for key in options or () if key not in known]:
+        raise ValueError(f"There is no argument {listing(unknown, 'or')} here.")
+    return method(**options or {})
+
+
+def write_report(result: Reported, path: str, picture: str, title: str | None = None) -> None:
+    """`picture` is the PNG file in which R has drawn the chart."""
+    report = result._report().titled(title)._replace(picture=Path(picture).read_bytes())
+    report.write(report_path(path, "path"))
+
+
+def limits(result: Any, **options: Any) -> dict[str, Any]:
+    """Low and high for each row of `tidy`, or else for each of the `labels` that come with them."""
+    ends = np.array(result.confidence_interval(**options))
+    found: dict[str, Any] = {}
+    if isinstance(result, CorrelationResult) and ends.ndim == 3:
+        ends = ends[(slice(None), *np.triu_indices(ends.shape[1], 1))]
+    elif isinstance(result, ImportanceResult):
+        estimator, quantity = result._estimator, str(options.get("quantity", "value")).lower()
+        names, several = estimator.model.names, len(estimator.measures) > 1
+        first, second = np.triu_indices(len(names), 1)
+        parts, labels = [], []
+        for index, measure in enumerate(estimator.measures):
+            own = ends[:, index] if result._is_list else ends
+            terms = names if quantity == "rank" else estimator.names(measure)
+            if quantity == "difference":
+                own = own[:, first, second]
+                terms = tuple(
+                    f"{names[i]} - {names[j]}" for i, j in zip(first, second, strict=True)
+                )
+            parts.append(own[:, : len(terms)])
+            labels += [f"{measure}: {term}" if several else term for term in terms]
+        ends, found = np.hstack(parts), {"labels": labels}
+    return found | {"limits": ends.reshape(2, -1).T}

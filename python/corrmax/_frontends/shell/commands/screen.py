@@ -1,0 +1,58 @@
+"""corrmax screen"""
+
+import argparse
+
+import corrmax
+from corrmax._frontends.shell import arguments as flags
+from corrmax._frontends.shell.comparison import (
+    add_case_arguments,
+    add_reference_options,
+    fitted,
+    read_first,
+    split_cases,
+    to_summary,
+)
+from corrmax._frontends.shell.inputs import select_groups
+
+_EXAMPLES = """
+    corrmax screen survey.csv                              # each row against the others
+    corrmax screen survey.csv --group site --adjust fdr --output verdicts.csv
+    corrmax screen controls.csv --case patients.csv --covariates age,sex --nan-policy available
+    corrmax screen last_month.csv --case today.csv --null blocks --plot chart.png
+"""
+
+
+def register(commands: flags.Commands) -> None:
+    summary = "which cases are abnormal, and in which variables"
+    parser = flags.add_command(commands, "screen", _run, summary, _EXAMPLES)
+    parser.add_argument("file", type=flags.InputPath, help="the reference; alone, also the cases")
+    parser.add_argument("cases", type=flags.InputPath, nargs="?", help="the same as --case")
+    add = parser.add_argument_group("what to screen").add_argument
+    add_case_arguments(add, "judge each row within its group")
+    add("--alpha", type=float, help="the chance that an ordinary case is flagged (default: 0.01)")
+    add("--adjust", choices=("holm", "fdr"), help="allow for the number of cases")
+    add_reference_options(parser)
+    flags.add_file_options(parser, available=True)
+    flags.add_output_options(parser, report=True)
+
+
+def _run(arguments: argparse.Namespace) -> object:
+    if arguments.cases and arguments.case:
+        raise ValueError("Give the cases once: as a second file, or with --case.")
+    if arguments.reference and not arguments.group:
+        raise ValueError("--reference needs --group, the column that holds it.")
+    if arguments.group and arguments.norms is not None:
+        raise ValueError("Give only one of --group and --norms.")
+    arguments.case = arguments.case or arguments.cases
+    table, cases = split_cases(read_first(arguments), arguments)
+    options = flags.given(arguments, "alpha", "adjust", "nan_policy")
+    if arguments.reference:
+        (table,), others = select_groups(table, arguments)
+        cases = others if cases is None else cases
+    elif arguments.group:
+        options["group"] = arguments.group
+        # A Reference carries the column of groups as a covariate, until screen splits by it.
+        if flags.given(arguments, "covariates", "coded_covariates", "covariance", "null"):
+            arguments.covariates = [*(arguments.covariates or ()), arguments.group]
+    sample = table if arguments.norms is None else to_summary(table, arguments.norms)
+    return corrmax.screen(fitted(sample, arguments), cases, **options)

@@ -1,0 +1,183 @@
+"""From the flags that say what to compare to samples and cases."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from corrmax._base.messages import listing
+from corrmax._frontends.shell.arguments import InputPath, given
+from corrmax._frontends.shell.inputs import read, read_data, select_groups, split_names
+from corrmax._mahalanobis.reference.reference import COVARIANCES, NULLS, Reference
+from corrmax._tables.columns import as_categories
+from corrmax._tables.names import find
+from corrmax._tables.numeric import to_matrix
+from corrmax._tables.summary import Summary
+from corrmax._tables.table import Table
+
+
+def pick_labels(table: Table, labels: Sequence[str], flag: str) -> list[int]:
+    rows = [find(label, table.labels or ()) for label in labels]
+    for label, row in zip(labels, rows, strict=True):
+        if row is None or table.labels is None or table.labels.count(table.labels[row]) > 1:
+            known = f"Its labels are {listing(table.labels)}." if table.labels else ""
+            raise ValueError(
+                f"{flag} needs exactly one row labelled {label!r} in {table._source}. "
+                + (known or "Name the column of labels with --id-column.")
+            )
+    return [row for row in rows if row is not None]
+
+
+def to_summary(table: Table, n: int) -> Summary:
+    """Rows labelled mean and sd, then the correlations in a row for each variable."""
+    rows = pick_labels(table, ["mean", "sd", *table.names], "--norms")
+    values, _ = to_matrix(table[rows], table._source or "norms", remedy="Fill it in.")
+    return Summary.from_correlation(values[0], values[1], values[2:], n, table.names)
+
+
+def add_case_arguments(add: Callable[..., argparse.Action], group_help: str) -> None:
+    add("--case", type=InputPath, metavar="FILE", help="one or more cases")
+    add("--case-sheet", metavar="SHEET", help="the cases' sheet, in --case or in the first file")
+    add("--case-id", action="append", metavar="ID", help="the row with this label is a case")
+    add("--group", metavar="COLUMN", help=group_help)
+    add("--reference", metavar="GROUP", help="this group is the reference, the rest are cases")
+    add(
+        "--norms",
+        type=int,
+        metavar="N",
+        help="the file summarises N observations: rows labelled mean and sd, then correlations",
+    )
+
+
+def add_reference_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("fitting the reference").add_argument
+    add("--covariates", action="append", metavar="A,B", help="allow for these, such as age,sex")
+    add(
+        "--categorical",
+        action="append",
+        dest="coded_covariates",
+        metavar="A,B",
+        help="more covariates, whose numbers stand for categories",
+    )
+    add("--covariance", choices=COVARIANCES, help="robust for outliers; shrunk for few rows")
+    add("--null", choices=NULLS, help="empirical for skew data; blocks for rows in time order")
+
+
+def add_comparison_arguments(
+    parser: argparse.ArgumentParser, optional: bool = False, text: str = "the reference sample"
+) -> None:
+    parser.add_argument("file", type=InputPath, nargs="?" if optional else None, help=text)
+    parser.add_argument("other", type=InputPath, nargs="?", help="a second sample")
+    add = parser.add_argument_group("what to compare").add_argument
+    add_case_arguments(add, "split the file by this column")
+    add("--groups", action="append", metavar="X,Y", help="which two groups, in order")
+    add("--mean", type=InputPath, metavar="FILE", help="test the sample against this mean")
+    add("--pair", type=InputPath, metavar="FILE", help="two individuals, a row each")
+    add(
+        "--unequal-cov",
+        action="store_const",
+        const=False,
+        dest="equal_cov",
+        help="two samples do not share a covariance",
+    )
+    add_reference_options(parser)
+
+
+def _covariates(arguments: argparse.Namespace) -> list[str]:
+    return split_names([*(arguments.covariates or ()), *(arguments.coded_covariates or ())], ())
+
+
+def read_first(arguments: argparse.Namespace) -> Table:
+    table = read_data(arguments, [arguments.group, *_covariates(arguments)])
+    coded = table._find(split_names(arguments.coded_covariates, ()))
+    columns = [as_categories(c.tolist()) if j in coded else c for j, c in enumerate(table._columns)]
+    return table._changed(_columns=tuple(columns))
+
+
+def fitted(sample: Table | Summary, arguments: argparse.Namespace) -> Table | Summary | Reference:
+    """A Reference, where the flags ask for more than a plain one."""
+    options = given(arguments, "covariance", "null")
+    if covariates := _covariates(arguments):
+        options["covariates"] = covariates
+    return Reference(sample, **options, **given(arguments, "nan_policy")) if options else sample
+
+
+def split_cases(table: Table, arguments: argparse.Namespace) -> tuple[Table, Table | None]:
+    """The first file less any rows that are cases, and the cases that the flags name."""
+    cases = None
+    if arguments.case or (arguments.case_sheet and not given(arguments, "mean", "pair")):
+        cases = read(arguments.case or arguments.file, arguments, sheet=arguments.case_sheet)
+    if arguments.case_id:
+        source = table if cases is None else cases
+        rows = pick_labels(source, split_names(arguments.case_id, source.labels or ()), "--case-id")
+        if cases is None:
+            table = table[[row for row in range(len(table)) if row not in rows]]
+        cases = source[rows]
+    return table, cases
+
+
+def _has_several_groups(table: Table, arguments: argparse.Namespace) -> bool:
+    if not arguments.group or given(arguments, "groups", "reference", "mean", "pair"):
+        return False
+    sizes = [len(group) for group in table.split(arguments.group).values()]
+    return len(sizes) > 2 and min(sizes) > 1
+
+
+def form_options(form: str, arguments: argparse.Namespace) -> dict[str, Any]:
+    if arguments.equal_cov is not None and form != "_two_sample":
+        raise ValueError("--unequal-cov is for two samples, from --group or a second file.")
+    return given(arguments, "equal_cov")
+
+
+def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple[str, list[Any]]:
+    """The form, as the ending of a function's name, and that function's data."""
+    if not arguments.group and (arguments.groups or arguments.reference):
+        raise ValueError("--groups and --reference need --group, the column that holds them.")
+    if sum(map(bool, (arguments.other, arguments.group, arguments.norms))) > 1:
+        raise ValueError("Give only one of a second file, --group and --norms.")
+
+    def beside(path: str) -> Table:
+        return read(path, arguments, sheet=arguments.case_sheet)
+
+    table, cases = split_cases(read_first(arguments), arguments)
+    if cases is None and _has_several_groups(table, arguments):
+        if _covariates(arguments) or given(arguments, "covariance", "null"):
+            raise ValueError(
+                "--covariates, --covariance and --null fit one reference, and there are several "
+                "groups. Name it with --reference."
+            )
+        return "_groups", [table, arguments.group]
+
+    samples: list[Any] = [table]
+    if arguments.group:
+        samples, others = select_groups(table, arguments)
+        if cases is None and not (arguments.mean or arguments.pair):
+            cases = others
+    elif arguments.other:
+        other = read(arguments.other, arguments)
+        if len(other) == 1:
+            raise ValueError(
+                f"{arguments.other} has one row, which is no sample. Put --case before it."
+            )
+        samples.append(
+            other.select(table.names) if arguments.columns or arguments.exclude else other
+        )
+    elif arguments.norms is not None:
+        samples = [to_summary(table, arguments.norms)]
+    samples = [fitted(sample, arguments) for sample in samples]
+
+    targets = sum(target is not None for target in (cases, arguments.mean, arguments.pair))
+    if targets == 0 and (alone or len(samples) == 2):
+        return "_two_sample" if len(samples) == 2 else "", samples
+    if targets != 1 or (len(samples) == 2 and cases is None):
+        raise ValueError(
+            "Say what to compare: one sample with one of --case, --case-id, --case-sheet, --mean "
+            "and --pair, or two samples, from --group or a second file."
+        )
+    if cases is not None:
+        return "_discriminant" if len(samples) == 2 else "", [*samples, cases]
+    if arguments.mean:
+        return "_one_sample", [*samples, beside(arguments.mean)]
+    pair = beside(arguments.pair)
+    if len(pair) != 2:
+        raise ValueError(f"--pair needs a file of two rows, but it has {len(pair)}.")
+    return "_pair", [*samples, pair[:1], pair[1:]]

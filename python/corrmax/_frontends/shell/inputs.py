@@ -1,0 +1,208 @@
+"""From file arguments to tables, and the line that says what was read."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from corrmax._base.checks import one_or_many
+from corrmax._base.messages import counted, listing
+from corrmax._frontends.shell.arguments import given
+from corrmax._frontends.shell.columns import leave_out_remarks, warn_of_identifiers
+from corrmax._tables.columns import as_categories, is_text
+from corrmax._tables.names import find
+from corrmax._tables.reader.formats import load
+from corrmax._tables.reader.options import Needs, Options, check_options
+from corrmax._tables.reader.read import parse_table
+from corrmax._tables.table import Table
+
+# Flags that name columns, and flags with names in their arithmetic.
+_NAMING = ("columns", "x", "y", "group", "categorical", "always", "rotate", "weights", "cluster")
+_COMPUTING = ("statistic", "numerator", "denominator", "function")
+
+
+def split_names(texts: Sequence[str] | None, known: Sequence[str]) -> list[str]:
+    """Names from repeated flags or between commas. A name may itself hold a comma."""
+    names: list[str] = []
+    for text in texts or ():
+        names += [text] if find(text, known) is not None else filter(None, text.split(","))
+    return [name.strip() for name in names]
+
+
+def _texts(arguments: argparse.Namespace, *flags: str) -> list[str]:
+    values = given(arguments, *flags).values()
+    return [text for value in values for text in one_or_many(value) if isinstance(text, str)]
+
+
+def _possible_names(texts: Sequence[str]) -> list[str]:
+    """Before the file's names are known, a comma may part two of them or belong to one."""
+    return [*texts, *split_names(texts, ())]
+
+
+def _needs(arguments: argparse.Namespace, keep: Sequence[str]) -> Needs:
+    named = _possible_names([*keep, *_texts(arguments, *_NAMING)])
+    for expression in _texts(arguments, *_COMPUTING):
+        found = re.findall(r"`([^`]*)`|([^\W\d][\w.]*)(?![\w.]| *\()", expression)
+        named += [quoted or bare for quoted, bare in found]
+    return Needs(
+        named,
+        only_named=getattr(arguments, "columns", ()) is not None,
+        excluded=_possible_names(_texts(arguments, "exclude")),
+        categories=_possible_names(_texts(arguments, "group", "categorical", "cluster")),
+    )
+
+
+def file_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flags as the keywords of `read_table`."""
+    options = given(arguments, "sheet", "delimiter", "decimal", "encoding", "header_row")
+    options |= given(arguments, "skip_rows", "keep_rows", "transpose", "long")
+    if arguments.id_column is not None:
+        options["id_column"] = arguments.id_column.lower() != "none" and arguments.id_column
+    missing: dict[str | None, list[str]] = {}
+    for text in _texts(arguments, "missing"):
+        column, _, codes = text.rpartition("=")
+        missing.setdefault(column or None, []).extend(split_names([codes], ()))
+    return options | {"missing": missing}
+
+
+def file_options(arguments: argparse.Namespace) -> Options:
+    return check_options(file_keywords(arguments))
+
+
+def _state(arguments: argparse.Namespace, name: str) -> list[str]:
+    """What one run has learnt so far. It is kept with the run's arguments."""
+    state: list[str] = vars(arguments).setdefault(name, [])
+    return state
+
+
+def what_was_read(arguments: argparse.Namespace) -> list[str]:
+    return _state(arguments, "what_was_read")
+
+
+def _report(table: Table, roles: Sequence[str], arguments: argparse.Namespace) -> None:
+    """`roles` are the columns that are used, but not as variables."""
+    reading = table.reading
+    if reading is None:  # a transposed table has other columns than its file
+        cases = counted(len(table), "case")
+        what_was_read(arguments).append(f"{table._source}: {cases}, typed down the rows.")
+        return
+    variables = [name for name in table.names if name not in roles]
+    said = [reading._describe_rows(len(table))]
+    numbers = [column for column in table._columns if not is_text(column)]
+    if incomplete := np.count_nonzero(np.any([np.isnan(column) for column in numbers], axis=0)):
+        said[0] += f" ({incomplete:,} incomplete)"
+    said.append(f"{counted(len(variables), 'variable')}, {listing(variables, most=8)}")
+    said += [f"split by {name!r}" for name in roles]
+    columns = list(zip(reading.columns, reading.roles, reading.remarks, strict=True))
+    signed = [name for name, _, remark in columns if " signs" in remark and name in variables]
+    said += [f"{listing(signed, most=8)} as written, without % or currency signs"] * bool(signed)
+    used = {*table.names, *(file_options(arguments).long)}
+    unused = [name for name, role, _ in columns if role != "labels" and name not in used]
+    left_out = [f"column {listing(filter(None, unused), most=8)}"] * any(unused)
+    left_out += ["cells with no column name"] * ("" in unused) + reading._describe_lines()
+    text = f"{reading.source}: {'; '.join(said)}."
+    what_was_read(arguments).append(text + f" Left out: {'; '.join(left_out)}." * bool(left_out))
+
+
+def _parse(path: str, options: Options, needs: Needs, arguments: argparse.Namespace) -> Table:
+    if path != "-":
+        return parse_table(*load(path), options, needs)
+    if not hasattr(arguments, "standard_input"):  # it can be read only once, but for two sheets
+        arguments.standard_input = load(path)
+    elif options.sheet is None:
+        raise ValueError("Only one of the files can be -, the standard input.")
+    data, source = arguments.standard_input
+    return parse_table(data, source, options, needs)
+
+
+def read(path: str, arguments: argparse.Namespace, **overrides: str | None) -> Table:
+    """A further file, of cases or a second sample. It needs the variables of the first."""
+    # These options describe the first file's own lines.
+    options = file_options(arguments)._replace(skip_rows=(), keep_rows=(), transpose=False)
+    options = options._replace(sheet=overrides.get("sheet", options.sheet))
+    variables = _state(arguments, "variables")
+    needs = Needs(variables, only_named=True, is_second_file=True)
+    table = _parse(path, options, needs, arguments)._facing(variables)
+    used = [name for name in variables if name in table]
+    _report(table.select(used) if used else table, (), arguments)
+    return table
+
+
+def _refuse_case_in_header(table: Table, arguments: argparse.Namespace) -> None:
+    if getattr(arguments, "case", None) or getattr(arguments, "case_sheet", None):
+        return
+    for label in _possible_names(_texts(arguments, "case_id")):
+        if label in table and find(label, table.labels or ()) is None:
+            raise ValueError(
+                f"{label!r} is a column of {table._source}, not a row. If the variables run down "
+                "the rows, use --transpose."
+            )
+
+
+def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) -> Table:
+    """The first file's chosen columns. Those in `keep` have a role of their own."""
+    kept = [name for name in keep if name]
+    needs = _needs(arguments, kept)
+    table = _parse(arguments.file, file_options(arguments), needs, arguments)
+    _refuse_case_in_header(table, arguments)
+    for j in table._find(split_names(getattr(arguments, "categorical", None), table.names)):
+        columns = list(table._columns)
+        columns[j] = as_categories(columns[j].tolist())
+        table = table._changed(_columns=tuple(columns))
+    if getattr(arguments, "columns", None):
+        chosen = table.select(split_names(arguments.columns, table.names))
+        table = table.select([*chosen.names, *(name for name in kept if name not in chosen)])
+    in_file = table.reading.columns if table.reading else ()
+    excluded = split_names(getattr(arguments, "exclude", None), in_file)
+    table = table.drop([name for name in excluded if name in table or find(name, in_file) is None])
+
+    def among_columns(names: Sequence[str]) -> list[str]:
+        places = {find(name, table.names) for name in names}
+        return [name for j, name in enumerate(table.names) if j in places]
+
+    named = among_columns(needs.named)
+    if not needs.only_named:
+        table = leave_out_remarks(table, named, arguments)
+        warn_of_identifiers(table, named, arguments)
+    used = table.select(named) if needs.only_named and named else table
+    groups = among_columns(_texts(arguments, "group"))
+    _state(arguments, "variables")[:] = [name for name in used.names if name not in groups]
+    _report(used, groups, arguments)
+    return table
+
+
+def select_groups(table: Table, arguments: argparse.Namespace) -> tuple[list[Table], Table | None]:
+    """The samples that --group makes, and the rows that --reference leaves over."""
+    groups = table.split(arguments.group)
+    names, reference = list(groups), getattr(arguments, "reference", None)
+    wanted = [reference] if reference else split_names(arguments.groups, names)
+    found = [find(name, names) for name in wanted or names]
+    if None in found or len(set(found)) != (1 if reference else 2):
+        raise ValueError(
+            f"Column {arguments.group!r} has the groups {listing(names)}. Choose two of them with "
+            + (
+                "--groups, or one with --reference."
+                if hasattr(arguments, "reference")
+                else "--groups."
+            )
+        )
+    chosen = [names[index] for index in found if index is not None]
+
+    def sizes(labels: Sequence[str]) -> str:
+        shown = ", ".join(f"{label!r} ({len(groups[label]):,})" for label in labels[:8])
+        return shown + f" and {len(labels) - 8:,} more" * (len(labels) > 8)
+
+    rest = [name for name in names if name not in chosen]
+    has_own_cases = given(arguments, "case", "case_id", "case_sheet", "mean", "pair")
+    fate = "The cases are" if reference and not has_own_cases else "Left out:"
+    what_was_read(arguments).append(
+        f"The {'reference is' if reference else 'groups are'} {sizes(chosen)}."
+        + f" {fate} {sizes(rest)}." * bool(rest)
+    )
+    samples = [groups[name] for name in chosen]
+    if not reference:
+        return samples, None
+    others = table._levels(arguments.group)[1] != found[0]
+    return samples, table.drop(arguments.group)[others]

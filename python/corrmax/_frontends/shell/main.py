@@ -1,0 +1,110 @@
+"""The corrmax command: one line for each file read, warning or error, and an exit status."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import corrmax
+from corrmax._base.formatting import printable
+from corrmax._base.messages import counting_from_one
+from corrmax._frontends.shell.commands import (
+    bootstrap,
+    correlation,
+    datasets,
+    distance,
+    inspect,
+    partition,
+    ratio,
+    regression,
+    screen,
+    selfcheck,
+    simulate,
+    transform,
+)
+from corrmax._frontends.shell.inputs import what_was_read
+from corrmax._frontends.shell.output import check_destinations, emit
+from corrmax._frontends.shell.streams import is_closed_pipe, prepare_streams
+from corrmax._frontends.shell.wording import in_flags
+from corrmax._results.files import reason_for
+
+_COMMANDS = (
+    partition,
+    screen,
+    distance,
+    correlation,
+    bootstrap,
+    regression,
+    transform,
+    ratio,
+    simulate,
+    inspect,
+    datasets,
+    selfcheck,
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a similar flag is added.
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
+        )
+        # So that -99,-999 and -1e3 are values, as -99 is. No flag starts with a digit.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"corrmax: error: {printable(message)} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="corrmax", description=(corrmax.__doc__ or "").partition("\n")[0])
+    parser.add_argument("--version", action="version", version=f"corrmax {corrmax.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in _COMMANDS:
+        module.register(commands)
+    return parser
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {reason_for(error)}."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer resamples, variables or workers."
+    return str(error)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    prepare_streams()
+    arguments = build_parser().parse_args(argv)
+
+    warned: list[str] = []
+
+    def say(kind: str, message: object) -> None:
+        if kind == "warning":
+            warned.append(str(message))
+        print(f"corrmax: {kind}: {in_flags(str(message), arguments)}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings(), counting_from_one():
+            warnings.simplefilter("default", corrmax.CorrmaxWarning)
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+            check_destinations(arguments)
+            result = arguments.run(arguments)
+            for line in what_was_read(arguments):
+                print(f"corrmax: read: {printable(line)}", file=sys.stderr)
+            emit(result, arguments, warned)
+            sys.stdout.flush()
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        if is_closed_pipe(error):  # the reader, such as head, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        say("error", _describe(error))
+        return 1
+    except KeyboardInterrupt:
+        say("error", "Interrupted.")
+        return 130
+    return 0

@@ -1,0 +1,139 @@
+"""Results as text, CSV, JSON and pictures, written whole or not at all."""
+
+import argparse
+import csv
+import io
+import json
+import os
+import re
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from corrmax._base.messages import import_extra, listing
+from corrmax._base.types import Row
+from corrmax._frontends.shell.arguments import InputPath
+from corrmax._frontends.shell.inputs import what_was_read
+from corrmax._frontends.shell.wording import in_flags
+from corrmax._mahalanobis.present.html import Reported, report_path
+from corrmax._mahalanobis.present.methods import cautions_among
+from corrmax._results.base import Result, plain
+from corrmax._results.files import check_replaceable, write_atomically
+from corrmax._tables.reading import Reading
+from corrmax._tables.table import Table
+
+_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
+_FORMATS = {".csv": "csv", ".tsv": "csv", ".json": "json"}
+# Under these names, plain text would be a file that nothing opens. Any other name gets text.
+_NOT_TEXT = (
+    *_PICTURES,
+    *(".gif", ".bmp", ".webp", ".ps", ".html", ".htm", ".xml", ".tex", ".rtf", ".doc", ".docx"),
+    *(".odt", ".ppt", ".pptx", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".sav", ".dta", ".xpt"),
+    *(".sas7bdat", ".rds", ".rdata", ".rda", ".parquet", ".feather", ".arrow", ".h5", ".mat"),
+    *(".npy", ".npz", ".pkl", ".pickle", ".sqlite", ".gz", ".zip", ".bz2", ".xz"),
+)
+
+
+def _same_file(a: str | Path, b: str | Path) -> bool:
+    if os.path.exists(a) and os.path.exists(b):
+        return os.path.samefile(a, b)
+    return os.path.realpath(a) == os.path.realpath(b)
+
+
+def _refusal_of_suffix(suffix: str, arguments: argparse.Namespace) -> str:
+    message = f"--output writes text, not {suffix}. Use .txt, .json, or .csv for spreadsheets."
+    if suffix in _PICTURES and hasattr(arguments, "plot"):
+        return f"{message} For a picture, use --plot."
+    return message + " For a web page, use --report." * hasattr(arguments, "report")
+
+
+def check_destinations(arguments: argparse.Namespace) -> None:
+    """Refuse a bad destination before the work, not after it."""
+    taken: list[str | Path] = [
+        value for value in vars(arguments).values() if isinstance(value, InputPath)
+    ]
+    for flag in ("output", "plot", "report"):
+        if (path := getattr(arguments, flag, None)) is None:
+            continue
+        if any(_same_file(path, other) for other in taken):
+            raise ValueError(
+                f"--{flag} would replace {path}, which is in use. Choose another name."
+            )
+        if path.is_dir() or not path.parent.is_dir():
+            raise ValueError(f"--{flag} must be a file in a folder that exists, not {path}.")
+        if flag == "output" and path.suffix.lower() in _NOT_TEXT:
+            raise ValueError(_refusal_of_suffix(path.suffix.lower(), arguments))
+        if flag == "plot":
+            if path.suffix.lower() not in _PICTURES:
+                raise ValueError(f"--plot must end in {listing(_PICTURES, 'or')}, not {path.name}.")
+            import_extra("matplotlib", "--plot")
+        if flag == "report":
+            report_path(path, "--report")
+            import_extra("matplotlib", "--report")
+        check_replaceable(path)
+        taken.append(path)
+
+
+def to_csv(rows: list[Row], delimiter: str = ",") -> str:
+    def inert(cell: object) -> object:  # a spreadsheet would run such text as a formula
+        runs = isinstance(cell, str) and cell.lstrip(" \t\r\n").startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if runs else cell
+
+    text = io.StringIO()
+    lines = [rows[0], *(row.values() for row in rows)] if rows else []
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    writer.writerows(map(inert, line) for line in lines)
+    return text.getvalue()
+
+
+def to_json(value: object) -> str:
+    """JSON has no infinity, but every reader of doubles takes 1e999 for it."""
+    text = json.dumps(value, indent=2)
+    return re.sub(r"(?m)(?<=[ -])Infinity(?=,?$)", "1e999", text) + "\n"
+
+
+def _picture(result: Result, suffix: str) -> bytes:
+    import_extra("matplotlib", "--plot").use("agg")
+    figure: Any = result.plot().figure
+    content = io.BytesIO()
+    figure.savefig(content, format=suffix[1:].lower(), dpi=150)
+    import_extra("matplotlib.pyplot", "--plot").close(figure)
+    return content.getvalue()
+
+
+def _render(
+    result: Result | Reading | Table, form: str | None, delimiter: str, reword: Callable[[str], str]
+) -> str:
+    if isinstance(result, Table):
+        labels = [{"id": label} for label in result.labels or ()] or [{}] * len(result)
+        rows = plain([label | row for label, row in zip(labels, result, strict=True)])
+        return to_json(rows) if form == "json" else to_csv(rows, delimiter)
+    if form == "json":
+        return to_json(result.to_dict())
+    if form == "csv":
+        return to_csv(result.rows(), delimiter)
+    return (repr(result) if isinstance(result, Reading) else result._text(None, reword)) + "\n"
+
+
+def emit(
+    result: Result | Reading | Table | str, arguments: argparse.Namespace, warned: list[str]
+) -> None:
+    output = arguments.output
+    suffix, asked = output.suffix.lower() if output else "", getattr(arguments, "format", None)
+    delimiter = "\t" if suffix == ".tsv" and not asked else ","
+    form = asked or _FORMATS.get(suffix)
+    reword = partial(in_flags, arguments=arguments)
+    text = result if isinstance(result, str) else _render(result, form, delimiter, reword)
+    if output:
+        write_atomically(output, text.encode(errors="backslashreplace"))
+    else:
+        sys.stdout.write(text)
+    if isinstance(result, Result) and getattr(arguments, "plot", None):
+        write_atomically(arguments.plot, _picture(result, arguments.plot.suffix))
+    if isinstance(result, Reported) and getattr(arguments, "report", None):
+        report = result._report()
+        # A doubt about a file, such as a code for missing values, is no note of the result's.
+        cautions = list(map(reword, dict.fromkeys([*cautions_among(warned), *report.cautions])))
+        report._replace(cautions=cautions, files=what_was_read(arguments)).write(arguments.report)

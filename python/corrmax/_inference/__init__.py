@@ -1,0 +1,1 @@
+"""Intervals for a correlation, and for a statistic of the user's own."""

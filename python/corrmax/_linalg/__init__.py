@@ -1,1 +1,0 @@
-"""Matrix functions that know no statistics."""

@@ -1,0 +1,1 @@
+"""Is a case far from a reference, and in which variables?"""

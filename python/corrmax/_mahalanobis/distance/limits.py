@@ -1,0 +1,125 @@
+"""Reiser's exact limits for a distance, and their modification for an individual."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from corrmax._base.types import Floats
+from corrmax._mahalanobis.distance.mixtures import Mixture
+from corrmax._mahalanobis.reference.comparison import Comparison
+from corrmax._mahalanobis.reference.forms import Form
+from corrmax._numerics.interpolate import FEW, evaluate_many
+from corrmax._resampling.intervals.request import Request, make_request
+
+METHODS = ("modified", "exact")
+
+Size = Floats | float
+
+_BATCH = 2000
+_HUGE = 1e15  # a noncentrality past which the error of the means does not show in a limit
+
+
+def sampling(distance: Floats, c: Size, degrees: Size, k: Size) -> Mixture:
+    """The chance of a larger distance, as a function of c δ² / 2."""
+    odds = c * distance**2 / degrees
+    return Mixture(*np.broadcast_arrays(0.0, (degrees - k + 1) / 2, k / 2, odds))
+
+
+def posterior(distance: Floats, c: Size, k: Size, degrees: Size | None = None) -> Mixture:
+    """For a random control, the chance that the true distance is below δ, of (c + 1) δ² / 2.
+
+    Without covariates, c is the number of rows and there are c - 1 degrees of freedom.
+    """
+    degrees = c - 1 if degrees is None else degrees
+    t = c * distance**2 / degrees
+    return Mixture(*np.broadcast_arrays(k / 2, (degrees + 1) / 2, 1.0, c * t / (c + 1 + t)))
+
+
+def _between_points(probability: float, distance: Floats, degrees: Size, k: Size) -> Floats:
+    """With no mean to estimate, degrees * δ² / d² is chi-square."""
+    from scipy.special import gammaincinv
+
+    return np.asarray(
+        distance * np.sqrt(2 * gammaincinv((degrees - k + 1) / 2, probability) / degrees)
+    )
+
+
+def _exact(probability: float, distance: Floats, c: Size, degrees: Size, k: Size) -> Floats:
+    rough = _between_points(probability, distance, degrees, k)
+    huge = rough > np.sqrt(_HUGE / c)
+    distance, guess = np.where(huge, 0, distance), np.where(huge, 0, rough)
+    mean = sampling(distance, c, degrees, k).solve(probability, c * guess**2 / 2)
+    return np.where(huge, rough, np.sqrt(2 * mean / c))
+
+
+def _credible(probability: float, distance: Floats, c: Size, degrees: Size, k: Size) -> Floats:
+    mixture = posterior(np.minimum(distance, 1e100), c, k, degrees)
+    guess = k / 2 + mixture.a * mixture.odds
+    return np.asarray(np.sqrt(2 * mixture.solve(probability, guess) / (c + 1)))
+
+
+def _for_all(solve: Callable[..., Floats], distance: Floats, *settings: Floats) -> Floats:
+    if len(distance) > FEW and all(np.ptp(setting) == 0 for setting in settings):
+        shared = [setting[0] for setting in settings]
+        return evaluate_many(lambda d: _in_batches(solve, d, *shared), distance)
+    return _in_batches(solve, distance, *settings)
+
+
+def _in_batches(solve: Callable[..., Floats], *arguments: Size) -> Floats:
+    arrays = np.broadcast_arrays(*arguments)
+    starts = range(0, len(arrays[0]), _BATCH)
+    return np.concatenate([[], *(solve(*(a[i : i + _BATCH] for a in arrays)) for i in starts)])
+
+
+def distance_limits(
+    distance: Size, c: Size, degrees: Size, k: Size, tails: tuple[float, float], method: str
+) -> tuple[Floats, Floats]:
+    """Limits for δ, where c d² / degrees is a ratio of chi-squares. For a case, c is n."""
+    shape = np.broadcast(distance, c, degrees, k).shape
+    settings = [
+        np.broadcast_to(x, shape).astype(np.float64).ravel() for x in (distance, c, degrees, k)
+    ]
+    solvers = (_exact, _credible) if method == "modified" else (_exact,)
+
+    def limit(probability: float) -> Floats:
+        if probability in (0, 1):
+            return np.full(shape, np.inf if probability else 0.0)
+        each = [_for_all(partial(solve, probability), *settings) for solve in solvers]
+        return np.asarray(np.max(each, axis=0).reshape(shape))
+
+    return limit(tails[0]), limit(1 - tails[1])
+
+
+def default_method(form: Form) -> str:
+    return "modified" if form.is_individual else "exact"
+
+
+def read_request(method: object, interval: object, level: object, form: Form) -> Request:
+    return resolve(make_request(method, interval, level, ("auto", *METHODS)), form)
+
+
+def resolve(request: Request, form: Form) -> Request:
+    if request.method == "modified" and not form.is_individual:
+        raise ValueError(
+            "The modified interval is for an individual, not for a distance between means, which "
+            'may truly be 0. Use method="exact".'
+        )
+    if request.interval in ("shortest", "folded"):
+        raise ValueError(
+            f'interval="{request.interval}" chooses among resamples, and a distance has none. Use '
+            'interval="equal", or two tail areas.'
+        )
+    method = default_method(form) if request.method == "auto" else request.method
+    return Request(
+        method, "equal" if request.interval == "auto" else request.interval, request.level
+    )
+
+
+def limits_of(comparison: Comparison, distance: Floats, request: Request) -> tuple[Floats, Floats]:
+    """NaN where the law of a normal population does not apply, or has no inverse."""
+    if comparison.ranks is not None or comparison.kind.spans_groups:
+        return distance * np.nan, distance * np.nan
+    law = comparison.law
+    settings = law.precision, law.degrees, law.n_variables
+    return distance_limits(distance, *settings, request.tails, request.method)

@@ -1,0 +1,209 @@
+"""The result of a distance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from corrmax._base import checks, formatting
+from corrmax._base.formatting import number, percent
+from corrmax._base.messages import counted
+from corrmax._base.types import Floats, IntervalKind
+from corrmax._mahalanobis.distance.limits import METHODS, limits_of, resolve
+from corrmax._mahalanobis.present import words
+from corrmax._mahalanobis.reference.comparison import Comparison, PerCase
+from corrmax._resampling.intervals.request import ConfidenceInterval, Request
+from corrmax._results import plots
+from corrmax._results.base import Columns, IntervalResult, Page
+from corrmax._stored import freeze
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+_PLOTTED_LEVEL = 0.05
+_MOST_PLOTTED = 30
+
+RANKS_ONLY = (
+    "There is no interval or abnormality, since those assume a normal population. The p-value is "
+    "the case's rank among the reference's rows."
+)
+
+
+def _rarity(share: float) -> str:
+    """So far out, further digits would describe the normal curve and not the population."""
+    return "<0.001%" if share < 1e-5 else f"{number(100 * share, 3)}%"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DistanceResult(IntervalResult, tag="distance"):
+    """A Mahalanobis distance with its interval. See `distance`.
+
+    Values are numbers for one case, and arrays for a table of cases.
+    """
+
+    _comparison: Comparison
+    _squared: Floats
+
+    @property
+    def distance(self) -> PerCase:
+        """D."""
+        return self._comparison.per_case(np.sqrt(self._squared))
+
+    @property
+    def squared_distance(self) -> PerCase:
+        """D²."""
+        return self._comparison.per_case(self._squared)
+
+    @property
+    def statistic(self) -> PerCase:
+        """Hotelling's T²."""
+        return self._comparison.per_case(self._comparison.law.multiplier * self._squared)
+
+    @property
+    def pvalue(self) -> PerCase:
+        """Of T². For a case: the chance that a new member of the population lies further out."""
+        return self._comparison.per_case(self._comparison.pvalue(self._squared))
+
+    @property
+    def abnormality(self) -> PerCase:
+        """The share of the population that lies further out, if D is the true distance."""
+        return self._comparison.per_case(self._beyond(self._squared))
+
+    @property
+    def cases(self) -> tuple[str | int, ...] | None:
+        """The label or row number of each case, if a table of cases was given."""
+        return self._comparison.labels
+
+    @property
+    def n_omitted_cases(self) -> int:
+        """The incomplete cases that were left out. `n_omitted` counts the samples' rows."""
+        return len(self._comparison.omitted_cases)
+
+    @property
+    def interval(self) -> IntervalKind:
+        """How the tails of the printed intervals were chosen."""
+        return self._request.interval
+
+    def _beyond(self, squared: Floats) -> Floats:
+        from scipy.special import chdtrc
+
+        beyond = np.asarray(chdtrc(self._comparison.law.n_variables, squared))
+        return beyond if self._comparison.ranks is None else beyond * np.nan
+
+    def _limits(self, request: Request) -> tuple[Floats, Floats]:
+        return limits_of(self._comparison, np.sqrt(self._squared), request)
+
+    @cached_property
+    def _own_limits(self) -> dict[str, tuple[Floats, Floats]]:
+        methods = dict.fromkeys((self.method, "exact"))
+        return {name: freeze(self._limits(replace(self._request, method=name))) for name in methods}
+
+    def confidence_interval(
+        self,
+        confidence_level: float | None = None,
+        *,
+        quantity: str = "distance",
+        method: str | None = None,
+        interval: IntervalKind | None = None,
+    ) -> ConfidenceInterval:
+        """Limits for the true value. Arguments left out are those of the call.
+
+        Parameters
+        ----------
+        confidence_level, method, interval
+            As for `distance`.
+        quantity : {"distance", "squared_distance", "abnormality"}
+            What the limits are for.
+        """
+        allowed = ("distance", "squared_distance", "abnormality")
+        quantity = checks.choice("quantity", quantity, allowed)
+        if self._comparison.ranks is not None:
+            raise ValueError(RANKS_ONLY)
+        request = self._request.changed(confidence_level, method, interval, ("auto", *METHODS))
+        low, high = self._limits(resolve(request, self._comparison.kind))
+        if quantity == "squared_distance":
+            low, high = low**2, high**2
+        elif quantity == "abnormality":
+            low, high = self._beyond(high**2), self._beyond(low**2)
+        return ConfidenceInterval(*map(self._comparison.per_case, (low, high)))
+
+    def _cells(self) -> Columns:
+        low, high = self._own_limits[self.method]
+        cells: Columns = {} if self.cases is None else {"case": self.cases}
+        cells |= {"distance": np.sqrt(self._squared), "low": low, "high": high}
+        if self._comparison.kind.is_individual:
+            cells |= dict(zip(("exact_low", "exact_high"), self._own_limits["exact"], strict=True))
+            cells |= {
+                "abnormality": self._beyond(self._squared),
+                "abnormality_low": self._beyond(high**2),
+                "abnormality_high": self._beyond(low**2),
+            }
+        return cells | {"pvalue": self._comparison.pvalue(self._squared)}
+
+    def _facts(self) -> Columns:
+        names = ("distance", "squared_distance", "statistic", "pvalue")
+        facts = super()._facts() | self._comparison.facts() | {"interval": self.interval}
+        return {name: getattr(self, name) for name in names} | facts
+
+    def _page(self) -> Page:
+        cells = {key: np.asarray(values).tolist() for key, values in self._cells().items()}
+        shown: Columns = {k: cells[k] for k in ("case", "distance", "low", "high") if k in cells}
+        tails = "auto" if self.interval == "equal" else self.interval
+        footer = [f"{replace(self._request, interval=tails).describe()}, under normality."]
+        if self._comparison.ranks is not None:
+            footer, cells = [], {"pvalue": cells["pvalue"]}
+        elif self.method == "modified":
+            shown |= {"exact low": cells["exact_low"], "exact high": cells["exact_high"]}
+        if "abnormality" in cells:
+            parts = (cells[f"abnormality{end}"] for end in ("", "_low", "_high"))
+            shown["abnormality"] = [
+                "{} ({} to {})".format(*map(_rarity, values)) for values in zip(*parts, strict=True)
+            ]
+            footer.append(
+                "Abnormality is the share of the population further out, if the distance is exact. "
+                "The p-value allows for the sample's error too, and is the one to test with."
+            )
+        shown["p"] = [formatting.pvalue(value).removeprefix("= ") for value in cells["pvalue"]]
+        variables = counted(len(self._comparison.names), "variable")
+        title = f"Mahalanobis distance on {variables}: {self._comparison.describe()}"
+        alpha = round(1 - self.confidence_level, 15)
+        first, *others = self._comparison.pvalue(self._squared)
+        lines = [] if others else [words.overall(self._comparison, first, alpha)]
+        return Page(title, lines, shown, footer)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot each distance with its interval, and the distance at which p is 0.05.
+
+        Of more than 30 cases, the 30 furthest are shown.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        """
+        comparison, shown = self._comparison, np.arange(len(self._squared))
+        level = percent(self.confidence_level)
+        title = f"{words.capitalised(comparison.describe())}, {level} intervals"
+        if len(shown) > _MOST_PLOTTED:
+            shown = np.argsort(-self._squared, kind="stable")[:_MOST_PLOTTED]
+            title += f": the {_MOST_PLOTTED} furthest"
+        series = {
+            name: plots.Series(np.sqrt(self._squared[shown]), low[shown], high[shown])
+            for name, (low, high) in self._own_limits.items()
+        }
+        labels = [(self.cases or [""])[case] for case in shown]
+        ax = plots.plot_intervals(ax, title, "Mahalanobis distance", labels, series)
+        squared = comparison.null.limit(_PLOTTED_LEVEL, comparison.law, comparison.observed)
+        limits = np.broadcast_to(np.sqrt(squared), len(self._squared))[shown]
+        if np.isfinite(limits).all():
+            if np.ptp(limits) == 0:
+                ax.axvline(limits[0], color="0.4", ls="--")
+            else:
+                rows = np.arange(len(limits))
+                ax.vlines(limits, rows - 0.5, rows + 0.5, "0.4", "--")
+            ax.set_xlabel(f"Mahalanobis distance (p is below {_PLOTTED_LEVEL} past the dashes)")
+        return ax

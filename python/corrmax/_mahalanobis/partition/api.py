@@ -1,0 +1,339 @@
+"""The public forms of the partition."""
+
+from typing import Literal
+
+from corrmax._base.types import IntervalKind, Rng, TableLike
+from corrmax._mahalanobis.partition.analyse import analyse, read_options
+from corrmax._mahalanobis.partition.methods import DEFAULT_METHOD, GroupMethod, Method
+from corrmax._mahalanobis.partition.result import DiscriminantResult, GroupsResult, PartitionResult
+from corrmax._mahalanobis.reference import contrasts, forms
+from corrmax._mahalanobis.reference.layout import GapPolicy
+from corrmax._resampling.intervals.request import DEFAULT_LEVEL
+from corrmax._tables.grouping import split_groups
+from corrmax._tables.rotation import Rotate
+
+Resampling = Literal["rows", "normal"] | None
+
+
+def partition(
+    reference: TableLike,
+    case: TableLike,
+    *,
+    method: Method = DEFAULT_METHOD,
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    simultaneous: bool = False,
+    resampling: Resampling = None,
+    rotate: Rotate | None = None,
+    n_resamples: int = 9999,
+    n_inner: int = 25,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: GapPolicy = "raise",
+    progress: bool | None = None,
+) -> PartitionResult:
+    """Say which variables put a case far from a reference sample.
+
+    The squared Mahalanobis distance D² is split into one contribution per variable: the squares
+    of W = R^(-1/2) D (case - mean), with R the reference's correlation matrix and D its
+    reciprocal standard deviations. The case is fixed; the intervals show the uncertainty that
+    comes from having only a sample of the reference population.
+
+    Parameters
+    ----------
+    reference : table, Summary or Reference
+        A row for each observation, with more rows than columns. Fit a `Reference` for covariates,
+        outliers, skew, time order or more columns than rows.
+    case : (p,) array_like, dict by name, or table of cases
+        Columns are matched by name when both sides have names, and extra ones are ignored.
+    method : str
+        ``"auto"``, ``"a"``, ``"b"``, ``"calibrated"``, ``"percentile"``, ``"bc"``, ``"bca"``,
+        ``"basic"`` or ``"studentized"``.
+        Methods A and B pivot W before squaring it; B also studentizes it, by a second level
+        of resamples. ``"calibrated"`` pivots the length and the direction of W separately: with
+        few rows per variable it is shorter than A, and covers the worst variable better. Left out,
+        it is ``"auto"``: Method A, but calibrated for simultaneous intervals, and with covariates,
+        gaps or unequal covariances.
+    interval : {"auto", "equal", "shortest", "folded"} or (left, right) tail areas
+        ``"auto"`` is the shortest interval if that starts at 0, else the equal-tailed one.
+        ``"folded"`` squares the equal-tailed interval for W. An equal-tailed interval cannot
+        reach 0, so it misses a variable that contributes nothing.
+    confidence_level : float
+        Of the intervals. Variables are flagged at 1 less this.
+    simultaneous : bool
+        Whether the intervals are to hold for all of a case's variables at once.
+    resampling : {"rows", "normal"}, optional
+        Draw the reference's rows (the default for a table), or samples from the fitted normal
+        distribution (the default for a Summary).
+    rotate : list of names, list of such lists, or dict, optional
+        Sets of collinear variables to replace, once standardised, by their sum and contrasts.
+        A dict gives an orthogonal matrix for each tuple of names. The other variables'
+        contributions do not change.
+    n_resamples, n_inner : int
+        Resamples at the first and second level. ``n_resamples=0`` gives estimates only.
+    rng : int or numpy.random.Generator, optional
+        The result's `seed` repeats the run.
+    workers : int, optional
+        Threads: by default ``CORRMAX_WORKERS``, or the cores this process may use. It never
+        changes a result.
+    nan_policy : {"raise", "omit", "available"}
+        Whether a missing value is an error, drops its row, or leaves the row's other values in
+        use. A `Reference` brings its own.
+    progress : bool, optional
+        By default a bar appears on a terminal or in a notebook once work passes a second.
+
+    Returns
+    -------
+    PartitionResult
+
+    References
+    ----------
+    "Bootstrap confidence intervals for the contributions of individual variables to a
+    Mahalanobis distance". The partition is that of Garthwaite and Koch (2016).
+
+    Examples
+    --------
+    >>> import corrmax as cm
+    >>> genuine = cm.datasets.load("banknotes", "genuine")
+    >>> forged = cm.datasets.load("banknotes", "forged")
+    >>> result = cm.partition(genuine, forged[0], rng=1)
+    >>> result.contribution.round(1).tolist()
+    [4.3, 1.4, 2.6, 16.3, 14.6, 11.0]
+    >>> result.variable_flagged.tolist()
+    [False, False, False, True, True, True]
+    >>> low, high = result.confidence_interval(0.9, quantity="share")
+    """
+    asked = method, interval, confidence_level, simultaneous
+    run = n_resamples, n_inner, rng, workers, progress
+    options = read_options(forms.CASE, asked, run, resampling, rotate)
+    comparison = contrasts.compare_case(reference, case, nan_policy)
+    return analyse(PartitionResult, comparison, options)
+
+
+def partition_pair(
+    reference: TableLike,
+    a: TableLike,
+    b: TableLike,
+    *,
+    method: Method = DEFAULT_METHOD,
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    simultaneous: bool = False,
+    resampling: Resampling = None,
+    rotate: Rotate | None = None,
+    n_resamples: int = 9999,
+    n_inner: int = 25,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: GapPolicy = "raise",
+    progress: bool | None = None,
+) -> PartitionResult:
+    """Say which variables separate two individuals, given a reference's covariance.
+
+    Components have the sign of a - b.
+
+    Parameters
+    ----------
+    reference : table, Summary or Reference
+        A row for each member of the reference population, or what stands for them.
+    a, b : (p,) array_like, or dict by name
+        The two individuals.
+    method, interval, confidence_level, simultaneous, resampling, rotate
+        As for `partition`.
+    n_resamples, n_inner, rng, workers, nan_policy, progress
+        As for `partition`.
+
+    Returns
+    -------
+    PartitionResult
+    """
+    asked = method, interval, confidence_level, simultaneous
+    run = n_resamples, n_inner, rng, workers, progress
+    options = read_options(forms.PAIR, asked, run, resampling, rotate)
+    comparison = contrasts.compare_pair(reference, a, b, nan_policy)
+    return analyse(PartitionResult, comparison, options)
+
+
+def partition_one_sample(
+    x: TableLike,
+    mean: TableLike,
+    *,
+    method: Method = DEFAULT_METHOD,
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    simultaneous: bool = False,
+    resampling: Resampling = None,
+    rotate: Rotate | None = None,
+    n_resamples: int = 9999,
+    n_inner: int = 25,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: GapPolicy = "raise",
+    progress: bool | None = None,
+) -> PartitionResult:
+    """Partition Hotelling's one-sample T², for the hypothesis that x has the given mean.
+
+    Components have the sign of the sample mean less `mean`. Contributions sum to D², and
+    T² = n D².
+
+    Parameters
+    ----------
+    x : table, Summary or Reference
+        The sample.
+    mean : (p,) array_like, or dict by name
+        The hypothesis. With covariates, it gives their values too.
+    method, interval, confidence_level, simultaneous, resampling, rotate
+        As for `partition`.
+    n_resamples, n_inner, rng, workers, nan_policy, progress
+        As for `partition`.
+
+    Returns
+    -------
+    PartitionResult
+    """
+    asked = method, interval, confidence_level, simultaneous
+    run = n_resamples, n_inner, rng, workers, progress
+    options = read_options(forms.ONE_SAMPLE, asked, run, resampling, rotate)
+    comparison = contrasts.compare_one_sample(x, mean, nan_policy)
+    return analyse(PartitionResult, comparison, options)
+
+
+def partition_two_sample(
+    x: TableLike,
+    y: TableLike,
+    *,
+    equal_cov: bool = True,
+    method: Method = DEFAULT_METHOD,
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    simultaneous: bool = False,
+    resampling: Resampling = None,
+    rotate: Rotate | None = None,
+    n_resamples: int = 9999,
+    n_inner: int = 25,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: GapPolicy = "raise",
+    progress: bool | None = None,
+) -> PartitionResult:
+    """Partition Hotelling's two-sample T²: which variables separate two groups?
+
+    Components have the sign of the mean of x less that of y. Each group is resampled on its
+    own.
+
+    Parameters
+    ----------
+    x, y : table, Summary or Reference
+        The two samples, with the same variables.
+    equal_cov : bool
+        Whether to pool the covariances. If not, each is weighted by the other group's size, with
+        the degrees of freedom of Krishnamoorthy and Yu (2004), as in Welch's test.
+    method, interval, confidence_level, simultaneous, resampling, rotate
+        As for `partition`.
+    n_resamples, n_inner, rng, workers, nan_policy, progress
+        As for `partition`.
+
+    Returns
+    -------
+    PartitionResult
+    """
+    asked = method, interval, confidence_level, simultaneous
+    run = n_resamples, n_inner, rng, workers, progress
+    options = read_options(forms.TWO_SAMPLE, asked, run, resampling, rotate)
+    comparison = contrasts.compare_two_samples(x, y, nan_policy, equal_cov)
+    return analyse(PartitionResult, comparison, options)
+
+
+def partition_discriminant(
+    x: TableLike,
+    y: TableLike,
+    case: TableLike,
+    *,
+    method: Method = DEFAULT_METHOD,
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    simultaneous: bool = False,
+    resampling: Resampling = None,
+    rotate: Rotate | None = None,
+    n_resamples: int = 9999,
+    n_inner: int = 25,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: GapPolicy = "raise",
+    progress: bool | None = None,
+) -> DiscriminantResult:
+    """Say which variables assign a case to x or to y, under Fisher's linear discriminant.
+
+    A contribution is the product of two components: that of the difference of the means, and
+    that of the case less their midpoint. It is signed, and positive in favour of x.
+    Here ``interval="auto"`` means equal tails, and there is no calibrated method.
+
+    Parameters
+    ----------
+    x, y : table, Summary or Reference
+        The two samples, with the same variables.
+    case : (p,) array_like, dict by name, or table of cases
+        The values to judge, matched to the variables by name or else by position.
+    method, interval, confidence_level, simultaneous, resampling, rotate
+        As for `partition`.
+    n_resamples, n_inner, rng, workers, nan_policy, progress
+        As for `partition`.
+
+    Returns
+    -------
+    DiscriminantResult
+    """
+    asked = method, interval, confidence_level, simultaneous
+    run = n_resamples, n_inner, rng, workers, progress
+    options = read_options(forms.DISCRIMINANT, asked, run, resampling, rotate)
+    comparison = contrasts.compare_discriminant(x, y, case, nan_policy)
+    return analyse(DiscriminantResult, comparison, options)
+
+
+def partition_groups(
+    data: TableLike,
+    group: TableLike,
+    *,
+    method: GroupMethod = "auto",
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    simultaneous: bool = False,
+    resampling: Resampling = None,
+    rotate: Rotate | None = None,
+    n_resamples: int = 9999,
+    n_inner: int = 25,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: GapPolicy = "raise",
+    progress: bool | None = None,
+) -> GroupsResult:
+    """Partition a one-way MANOVA: which variables separate two or more groups?
+
+    With W_g the components of a group's mean less the grand mean, under the pooled covariance,
+    variable j contributes the sum of (n_g / N) W_gj² over the groups. The total is ν / N times
+    the Lawley-Hotelling trace.
+
+    Parameters
+    ----------
+    data : table
+        A row for each member of every group.
+    group : str, or array_like
+        The column of `data` that holds each row's group, or those labels themselves.
+    method : {"auto", "inverted", "percentile", "bc", "bca", "a", "b"}
+        ``"auto"`` is ``"inverted"``, which allows for the noise in a sum of squares over
+        groups. The others often miss a variable that hardly differs.
+    interval, confidence_level, simultaneous, resampling, rotate
+        As for `partition`.
+    n_resamples, n_inner, rng, workers, nan_policy, progress
+        As for `partition`.
+
+    Returns
+    -------
+    GroupsResult
+    """
+    asked = method, interval, confidence_level, simultaneous
+    run = n_resamples, n_inner, rng, workers, progress
+    options = read_options(forms.GROUPS, asked, run, resampling, rotate)
+    groups, n_unlabelled = split_groups(data, group, nan_policy != "raise")
+    comparison = contrasts.compare_groups(groups, nan_policy, n_unlabelled)
+    return analyse(GroupsResult, comparison, options)

@@ -1,0 +1,118 @@
+"""A fit laid out for the partition's kernel."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrmax._base.progress import Progress
+from corrmax._base.types import Floats, Integers
+from corrmax._mahalanobis.partition.quantities import VIEWS
+from corrmax._mahalanobis.reference import incomplete
+from corrmax._mahalanobis.reference.fit import Fit
+from corrmax._mahalanobis.reference.left_out import N_RUNS, runs_of
+from corrmax._numerics.scaling import Group
+from corrmax._numerics.symmetric import SINGULAR, symmetric_power
+from corrmax._resampling import engine
+from corrmax._resampling.driver import Advice, Job, Needs
+from corrmax._resampling.plan import Plan
+
+ADVICE = Advice(
+    "too few different rows for so many variables",
+    'Use more rows, fewer variables or resampling="normal".',
+    "BCa leaves out each row in turn, and without one of them the columns are constant or "
+    'collinear. Use method="a" or method="bc".',
+)
+
+_SPARE_ROWS = 2
+
+
+def _fewest_rows(sizes: list[int], p: int) -> int:
+    """How many different rows a resample needs.
+
+    With only just enough for an inverse, W has no variance, and one such draw swamps a standard
+    deviation. So spare ones are asked for, as far as most resamples (63% distinct) have them.
+    """
+    enough = p + len(sizes)
+    return max(min(enough + _SPARE_ROWS, 3 * sum(sizes) // 5), enough)
+
+
+class Kernel(NamedTuple):
+    fit: Fit
+    used: Integers  # the variables that are judged
+    rotation: Floats | None
+    in_runs: bool
+
+    @property
+    def sizes(self) -> list[int]:
+        return self.fit.sizes
+
+    @property
+    def _columns(self) -> Integers | None:
+        """Those that the kernel reads, or None for all. Any variable helps to fill gaps."""
+        if len(self.used) == self.fit.p or self.fit.counts is not None:
+            return None
+        return np.concatenate([self.used, self.fit.p + np.arange(self.fit.n_covariates)])
+
+    def own_columns(self, contrasts: Floats) -> Floats:
+        if self._columns is None:
+            return contrasts if len(self.used) == self.fit.p else np.nan_to_num(contrasts)
+        return contrasts[..., [*self._columns, *range(-len(self.sizes), 0)]]
+
+    def job(self, contrasts: Floats, needs: Needs, name: str) -> Job:
+        """For contrasts on its `own_columns`. Their `name` tells them from others in a cache."""
+        views = [engine.code("View", name) for view, name in VIEWS.items() if view in needs.inner]
+        return Job(
+            partial(self._run, contrasts, views), 0, ADVICE, needs, (name, self.used.tobytes())
+        )
+
+    def _groups(self) -> tuple[Group, ...]:
+        if (columns := self._columns) is None:
+            return self.fit.groups
+        block = np.ix_(columns, columns)
+        return tuple(
+            Group(
+                g.n, g.mean[columns], g.cov[block], None if g.rows is None else g.rows[:, columns]
+            )
+            for g in self.fit.groups
+        )
+
+    def _sample(self, group: Group, scheme: str) -> engine.Sample:
+        features, counts = engine.moment_features(len(group.mean)), self.fit.counts
+        if scheme == "normal":
+            n = group.n if counts is None else round(counts.mean())
+            return engine.Sample(symmetric_power(group.cov, 0.5), n, features)
+        assert group.rows is not None
+        clusters = runs_of(group.n, N_RUNS) if self.in_runs else None
+        if counts is None:
+            return engine.Sample(group.rows, group.n, features, clusters)
+        if clusters is None and scheme == "jackknife":  # only that of clusters counts the rows
+            clusters = np.arange(group.n)
+        return engine.Sample(np.nan_to_num(group.rows), group.n, features, clusters)
+
+    def _run(
+        self, contrasts: Floats, views: list[int], plan: Plan, report: Progress
+    ) -> engine.Output:
+        fit, groups = self.fit, self._groups()
+        m, q = len(groups[0].mean), fit.n_covariates
+        if plan.scheme == "normal":  # the engine draws around a mean of 0
+            contrasts = contrasts.copy()
+            contrasts[..., :m] += contrasts[..., m:] @ np.array([group.mean for group in groups])
+        arguments: dict[str, ArrayLike] = {
+            "contrasts": contrasts,
+            "rotation": () if self.rotation is None else self.rotation[self.used][:, self.used],
+            "views": views,
+            "eigenvalue_floor": SINGULAR,
+            "min_distinct_rows": _fewest_rows(self.sizes, m),
+        }
+        if q or fit.counts is not None or not fit.equal_cov:
+            arguments["variables"] = self.used if self._columns is None else np.arange(m - q)
+            arguments["covariates"] = np.arange(m - q, m)
+            arguments["group_weights"] = fit.group_weights
+        if fit.counts is not None and plan.scheme != "normal":
+            assert groups[0].rows is not None
+            gaps = np.isnan(groups[0].rows)
+            arguments |= incomplete.engine_arguments(gaps, fit.prior_rows, in_resample=True)
+        samples = [self._sample(group, plan.scheme) for group in groups]
+        return engine.run("partition", samples, arguments, plan, report)

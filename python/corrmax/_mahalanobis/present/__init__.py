@@ -1,0 +1,1 @@
+"""A judgement as words, tables, charts and a report. Nothing here judges."""

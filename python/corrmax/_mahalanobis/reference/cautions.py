@@ -1,0 +1,187 @@
+"""Notes on the assumptions that a reference visibly breaks.
+
+Each test has a level near 1%, and also asks for an effect large enough to matter, so that a very
+large table is not noted for a trifle. docs/references.md has the measured rates.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.messages import counted, listing
+from corrmax._base.types import Floats, Integers
+from corrmax._mahalanobis.reference.fit import Fit
+from corrmax._mahalanobis.reference.law import Law
+from corrmax._numerics.scaling import Scaling
+
+_LEVEL = 0.01
+_SURE = 2.6  # standard errors
+_HEAVY = 1.15  # times the variance of normal rows' distances
+_VERY_SURE = 3.8  # for the largest of several
+_SKEW = 0.6
+_SERIAL = 0.1
+_UNEQUAL = 1.1  # times the mean of T², or its reciprocal
+_FEWEST_ROWS = 10
+_ALONE = 1e-6  # a row that alone sets a covariate's slope has no residual
+_ENOUGH_ROWS = 4000  # to measure a skewness or a serial correlation that matters
+
+
+class Caution(str):
+    """A note of a broken assumption, as the simulation counts them."""
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)
+
+
+class _Inside(NamedTuple):
+    """A reference's rows under its own fit."""
+
+    parts: Floats  # of the determinant, that each holds: Beta(k/2, (ν - k)/2) for normal rows
+    law: Law
+    # Of evenly spaced rows, with 0 in any gaps: W, the plain z-scores, and the next row's W.
+    components: Floats
+    z: Floats
+    following: Floats
+
+
+def _inside(fit: Fit) -> _Inside:
+    group, step = fit.groups[0], -(-fit.sizes[0] // _ENOUGH_ROWS)
+    assert group.rows is not None
+
+    def measure(rows: Floats) -> tuple[Floats, Floats]:
+        residuals = fit.residuals(rows - group.mean)
+        w, z = fit.components(residuals), residuals / fit.sd
+        return (w, z) if fit.counts is None else (np.nan_to_num(w), np.nan_to_num(z))
+
+    w, z = measure(group.rows[::step])
+    following = w[1:] if step == 1 else measure(group.rows[1::step])[0]
+    ones = np.ones(len(group.mean))
+    even = replace(fit, scaling=Scaling(ones, 0 * ones[None], ones))
+    if fit.counts is not None:  # the sparsest variable's law would make these rows look extreme
+        even = replace(even, counts=np.full_like(fit.counts, fit.counts.mean()))
+    squared, law = even.distances(group.rows)
+    parts = squared / (law.degrees * np.maximum(1 - 1 / law.precision, _ALONE))
+    return _Inside(parts, law, w, z, following)
+
+
+def _serial_correlation(inside: _Inside) -> float:
+    w, following = inside.components, inside.following
+    return float(np.vdot(w[: len(following)], following) / (np.vdot(w, w) + 1e-300))
+
+
+def _is_lopsided(inside: _Inside) -> bool:
+    """Skewness, in one component or variable, or as Móri, Rohatgi and Székely (1993) measure it.
+
+    It also shows a cluster of outliers that hide each other.
+    """
+    from scipy.special import chdtri
+
+    w, (n, p) = inside.components, inside.components.shape
+    both = np.concatenate([w, inside.z], axis=1)
+    squares = both * both
+    skewness = np.abs(np.einsum("ij,ij->j", squares, both)).max() / n
+    pull = squares[:, :p].sum(axis=1) @ w / n  # the mean of D² times W
+    in_one = skewness > max(_SKEW, _VERY_SURE * math.sqrt(6 / n))
+    return bool(in_one or pull @ pull > max(_SKEW**2, chdtri(p, _LEVEL / 5) * 2 * (p + 2) / n))
+
+
+def _outliers(parts: Floats, law: Law) -> Integers:
+    """The rows too far out for a normal sample of this size, furthest first."""
+    from scipy.special import betaincinv
+
+    k = law.n_variables
+    far = np.flatnonzero(1 - parts < betaincinv((law.degrees - k) / 2, k / 2, _LEVEL / len(parts)))
+    return far[np.argsort(-parts[far], kind="stable")]
+
+
+def _has_heavy_tails(parts: Floats, law: Law, p: int) -> bool:
+    """Mardia's kurtosis, as the variance of the rows' distances over that of normal rows'."""
+    mean = law.n_variables / law.degrees
+    variance = 2 * mean * (1 - mean) / (law.degrees + 2)
+    ratio = (np.square(parts - mean) / variance).mean()
+    error = math.sqrt(2 * (p + 2) / (p * len(parts)))
+    return bool(ratio > _HEAVY and math.log(ratio) > _SURE * error / (1 + error))
+
+
+def _is_serial(r: float, fit: Fit) -> bool:
+    n, rows = fit.sizes[0], fit.groups[0].rows
+    if rows is None or r < _SERIAL or (r + 1 / n) * math.sqrt(n * fit.p) < _SURE:
+        return False
+    steps = np.diff(rows[:, : fit.p], axis=0)
+    return bool(((steps < 0).any(axis=0) & (steps > 0).any(axis=0)).all())  # or else just sorted
+
+
+def of_rows(
+    fit: Fit,
+    null: str,
+    labels: Callable[[Integers], Sequence[object]],
+    new_cases: bool,
+    robust: bool,
+) -> list[str]:
+    """Another null is a remedy only for `new_cases`. A `robust` fit has had its own."""
+    if null == "blocks" or fit.groups[0].rows is None or fit.sizes[0] < _FEWEST_ROWS:
+        return []
+    inside = _inside(fit)
+    parts, law, serial = inside.parts, inside.law, _serial_correlation(inside)
+    notes: list[str] = []
+    if _is_serial(serial, fit):
+        remedy = (
+            "fit the Reference" if new_cases else "screen later rows against a Reference fitted"
+        )
+        notes.append(
+            Caution(
+                f"Neighbouring rows of the reference are alike (serial correlation {serial:.2f}). "
+                f'If they are in time order, p-values are too small: {remedy} with null="blocks". '
+                "If they are sorted by group, treat the groups apart."
+            )
+        )
+    if null != "normal" or np.min(law.degrees - law.n_variables) < 2:
+        return notes
+    if len(far := _outliers(parts, law)):
+        named = listing(labels(far)) if len(far) <= 5 else f"such as {listing(labels(far[:3]))}"
+        finding = f"{counted(len(far), 'row')} too far out for a normal population ({named})"
+    elif _has_heavy_tails(parts, law, fit.p):
+        finding = "heavier tails than a normal population"
+    elif not fit.prior_rows and _is_lopsided(inside):
+        finding = "a longer tail on one side than a normal population"
+    else:
+        return notes
+    remedy = 'use null="empirical"' if new_cases else "take logarithms of skew variables"
+    if robust:
+        return [
+            *notes,
+            Caution(f"The rows kept have {finding}, so p-values are too small: {remedy}."),
+        ]
+    note = (
+        f"The reference has {finding}. If its extreme rows do not belong, they can hide others: "
+        'fit a Reference with covariance="robust". If they do belong, p-values are too small: '
+        f"{remedy}."
+    )
+    return [*notes, Caution(note)]
+
+
+def of_pooling(fit: Fit) -> list[str]:
+    """Whether the groups' spreads differ in the way that spoils a pooled test."""
+    sizes, p = np.array(fit.sizes), fit.p
+    own, degrees = sizes - 1, sizes.sum() - len(sizes)
+    if not fit.equal_cov or own.min() == 0 or degrees <= p:
+        return []
+    # Each group's mean variance in the pooled metric; own * p * spread / ν is Pillai's trace.
+    spreads: Floats = (
+        np.array([np.vdot(g.cov @ fit.whitening, fit.whitening) for g in fit.groups]) / p
+    )
+    variances = 2 * (degrees - own) * (degrees - p) / (own * p * (degrees - 1) * (degrees + 2))
+    surprise = np.abs(np.cbrt(spreads) - 1) / np.sqrt(variances / 9)
+    inflation = (1 - sizes / sizes.sum()) @ spreads / (len(sizes) - 1)  # of the mean of T²
+    if surprise.max() < _SURE or 1 / _UNEQUAL < inflation < _UNEQUAL:
+        return []
+    remedy = "Use" if len(sizes) == 2 else "Compare two groups at a time, with"
+    return [
+        Caution(
+            "The groups differ in size and in spread, so pooling them makes p-values too "
+            f"{'small' if inflation > 1 else 'large'}. {remedy} equal_cov=False."
+        )
+    ]

@@ -1,0 +1,111 @@
+"""From samples to a Fit: classical, with gaps, or shrunk."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.types import Floats
+from corrmax._mahalanobis.reference.fit import Fit
+from corrmax._mahalanobis.reference.incomplete import count_pairs, estimate_with_gaps, prior_rows
+from corrmax._numerics.rank import require_full_rank, require_rows, require_varying, vary_apart
+from corrmax._numerics.scaling import GapError, Group, Moments, Standardised, standardise
+
+WIDE_REMEDY = 'With so many variables, fit a Reference with covariance="shrunk".'
+_LEAST_SHRINKAGE = 1e-6  # keeps the inverse defined
+_FEWEST_SHRUNK_ROWS = 4
+
+
+def _shrinkage(z: Floats) -> float:
+    """Schäfer and Strimmer's (2005) weight, Σ Var(r_ij) / Σ r_ij² over i ≠ j, from residuals."""
+    n, p = z.shape
+    z = z / np.linalg.norm(z, axis=0)
+    squares = np.square(z)
+    correlations = np.square(z @ z.T if n < p else z.T @ z).sum() - p
+    products = np.square(squares.sum(axis=1)).sum() - np.square(squares).sum()
+    variances = (n * products - correlations) / (n - 1)
+    if correlations <= max(variances, 1e-12):
+        return 1.0
+    return float(max(variances / correlations, _LEAST_SHRINKAGE))
+
+
+class Estimator(NamedTuple):
+    """How to fit, so that it can be done again on fewer rows."""
+
+    columns: Sequence[str]  # the variables, then the covariates' columns
+    argument: str
+    n_covariates: int = 0
+    shrunk: bool = False
+    wide_remedy: str = ""
+
+    def fit(self, *samples: Floats | Moments, lasting: bool = False) -> Fit:
+        """One matrix of rows may have NaN in any gaps. `lasting` is as for `standardise`."""
+        try:
+            data = standardise(samples, lasting)
+        except GapError:
+            return self._with_gaps(np.array(samples[0], order="F"))
+        fit = Fit(data.groups, data.scaling, self.n_covariates)
+        if self.shrunk:
+            return self._shrunk(data, fit)
+        m = len(self.columns)
+        require_rows(sum(fit.sizes), m, m + len(samples), self.argument, self.wide_remedy)
+        require_full_rank(data, self.columns, self.argument)
+        return fit
+
+    def _with_gaps(self, rows: Floats) -> Fit:
+        if self.shrunk:
+            raise ValueError(
+                f'covariance="shrunk" needs complete rows, and {self.argument} has gaps: with so '
+                'few rows for each variable they cannot be estimated. Use nan_policy="omit", or '
+                "leave out the columns that have them."
+            )
+        gaps, p = np.isnan(rows), len(self.columns) - self.n_covariates
+        counts = count_pairs(gaps, self.columns, self.argument)[:p, :p]
+        self._require_rows_for_each(rows, counts)
+        middle = np.take_along_axis(np.sort(rows, axis=0), (~gaps).sum(axis=0)[None] // 2, axis=0)
+        np.copyto(rows, middle, where=gaps)  # only to find a scale
+        data = standardise([rows])
+        require_varying(data, self.columns, self.argument)
+        prior = prior_rows(gaps)
+        if prior == 0:  # then the complete rows can name a dependency
+            complete = standardise([data.rows[~gaps.any(axis=1)]])
+            if not complete.constant.any():
+                require_full_rank(complete, self.columns, self.argument)
+        groups = (estimate_with_gaps(data.rows.copy(order="F"), gaps, prior, self.argument),)
+        require_full_rank(data._replace(groups=groups), self.columns, self.argument)
+        return Fit(groups, data.scaling, self.n_covariates, counts=counts, prior_rows=prior)
+
+    def _require_rows_for_each(self, rows: Floats, counts: Floats) -> None:
+        m, p = len(self.columns), len(counts)
+        sparsest, covariates = int(counts.mean(axis=1).argmin()), rows[:, p:]
+        argument = f"{self.argument}, once the gaps in {self.columns[sparsest]!r} are allowed for"
+        require_rows(int(counts[sparsest].mean()), m, m + 1, argument)
+        if not self.n_covariates or not vary_apart(covariates):  # the whole fit will say so
+            return
+        for name, column in zip(self.columns, rows.T[:p], strict=False):
+            if not vary_apart(covariates[~np.isnan(column)]):
+                raise ValueError(
+                    f"In {self.argument}, the rows that have {name!r} do not span the covariates, "
+                    "as when a category has no value of it, so what to expect of it is unknown. "
+                    "Leave out that variable, or that category."
+                )
+
+    def _shrunk(self, data: Standardised, fit: Fit) -> Fit:
+        (group,), p, q = data.groups, fit.p, self.n_covariates
+        require_rows(group.n, p, q + _FEWEST_SHRUNK_ROWS, self.argument)
+        require_varying(data, self.columns, self.argument)
+        if q:
+            self._require_independent(data, list(range(p, p + q)))
+        residuals = fit.residuals(data.rows - group.mean)
+        if q and (spread := residuals.std(axis=0)).min() < 1e-5:
+            self._require_independent(data, [*range(p, p + q), int(spread.argmin())])
+        return replace(fit, shrinkage=_shrinkage(residuals))
+
+    def _require_independent(self, data: Standardised, columns: list[int]) -> None:
+        (group,) = data.groups
+        part = Group(group.n, group.mean[columns], group.cov[np.ix_(columns, columns)], None)
+        names = [self.columns[j] for j in columns]
+        require_full_rank(
+            data._replace(groups=(part,), constant=data.constant[columns]), names, self.argument
+        )

@@ -1,0 +1,78 @@
+"""The laws of a distance and of its components, for a normal population."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.types import Floats, Integers
+from corrmax._numerics.largest import discounted, tail_of_largest
+
+
+class Law(NamedTuple):
+    """Each field is one number, or has one for each case."""
+
+    multiplier: Floats | float  # c, of T² = c D²
+    precision: Floats | float  # the c that holds when the individuals are fixed
+    degrees: Floats | float  # ν, of the covariance matrix
+    n_variables: Floats | float
+    leverage: Floats | float = 0.0  # what the case's covariates add to 1 / c
+    n_contrasts: int = 1  # one less than the number of groups
+
+    def take(self, cases: Integers | slice) -> "Law":
+        own = (field[cases] if isinstance(field, np.ndarray) else field for field in self[:-1])
+        return Law._make([*own, self.n_contrasts])
+
+    @classmethod
+    def gather(cls, count: int, parts: Sequence[tuple[Integers | slice, "Law"]]) -> "Law":
+        """The law of `count` cases, from those of some of them. The rest have NaN."""
+        fields = np.full((5, count), np.nan)
+        for cases, law in parts:
+            for field, values in zip(fields, law[:-1], strict=True):
+                field[cases] = values
+        return cls._make([*fields, 1])
+
+    def _as_f(self) -> tuple[Floats | float, Floats | float, Floats | float]:
+        """The multiple of T² that has an F law, and its degrees of freedom.
+
+        It is exact for one contrast. For more it is Pillai and Samson's (1959), as in R's manova.
+        """
+        rank = np.minimum(self.n_variables, self.n_contrasts)
+        numerator = self.n_variables * self.n_contrasts
+        denominator = rank * (self.degrees - self.n_variables - 1) + 2
+        return denominator / (rank * numerator * self.degrees), numerator, denominator
+
+    def f_ratio(self, squared_distance: Floats) -> Floats:
+        """Of a distance to its sampling noise: F when the true distance is 0."""
+        return np.asarray(self._as_f()[0] * self.precision * squared_distance)
+
+    def pvalue(self, squared_distance: Floats) -> Floats:
+        from scipy.special import fdtrc
+
+        multiple, numerator, denominator = self._as_f()
+        statistic = multiple * self.multiplier * squared_distance
+        return np.asarray(fdtrc(numerator, denominator, statistic))
+
+    def limit(self, alpha: float) -> Floats:
+        """The D² whose p-value is alpha."""
+        from scipy.special import betaincinv
+
+        multiple, numerator, denominator = self._as_f()
+        beta = betaincinv(denominator / 2, numerator / 2, alpha)  # keeps a tiny alpha's digits
+        with np.errstate(divide="ignore"):
+            statistic = denominator / numerator * (1 - beta) / beta
+        return np.asarray(statistic / (multiple * self.multiplier))
+
+    def variable_pvalue(self, contributions: Floats) -> Floats:
+        """For contributions of shape (cases, p), allowing for the p chances to stand out."""
+        squares = discounted(contributions * np.reshape(self.multiplier, (-1, 1)), self.degrees)
+        d = self.degrees - self.n_variables + 1
+        squares *= np.reshape(d / self.degrees, (-1, 1))
+        if np.ndim(d) == 0:
+            return tail_of_largest(squares, float(d), int(self.n_variables), self.n_contrasts)
+        pvalues = np.full(squares.shape, np.nan)
+        kinds = np.nan_to_num(d + 1j * self.n_variables)  # two numbers as one, to find the pairs
+        for kind in np.unique(kinds[kinds.imag > 0]):
+            same = kinds == kind
+            pvalues[same] = tail_of_largest(squares[same], kind.real, int(kind.imag))
+        return pvalues

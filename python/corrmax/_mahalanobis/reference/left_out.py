@@ -1,0 +1,164 @@
+"""A reference's own rows, each measured against a fit that leaves it out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._mahalanobis.reference.estimate import Estimator
+from corrmax._mahalanobis.reference.fit import Fit, sum_of_squares
+from corrmax._mahalanobis.reference.law import Law
+from corrmax._numerics.rank import vary_apart
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
+from corrmax._stored import Stored
+
+N_RUNS = 10
+_MOST_FOLDS = 500  # more rows than this, if each needs a fit of its own, are left out in batches
+_FRAGILE = 1e-3  # of the determinant: a row that leaves less would cancel the update's digits
+_THREADED_VALUES = 2**13
+_CACHED_VALUES = 2**23
+_LONE_CATEGORY = "They lack a category of a covariate: merge it with another."
+
+
+def runs_of(n: int, count: int) -> Integers:
+    """The number of each row's run, for so many runs of consecutive rows."""
+    return np.arange(n) * min(count, n) // n
+
+
+class Distances(NamedTuple):
+    squared: Floats  # NaN where the other rows cannot be fitted
+    law: Law
+
+
+class _Update(NamedTuple):
+    """Leaving out a row of leverage h and residual e takes e e' / (1 - h) from the scatter."""
+
+    remaining: Floats  # 1 - h
+    distances: Distances
+    refitted: Integers  # the rows for which it does not serve
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut(Stored, tag="left_out_rows"):
+    values: Floats  # in the data's own units
+    kept: Booleans  # the rows of the fit; the others were set aside
+    fit: Fit
+    columns: tuple[str, ...]
+    in_runs: bool
+
+    @cached_property
+    def folds(self) -> Integers:
+        """Rows with the same number are left out together; -1 needs no leaving out."""
+        n = len(self.values)
+        if self.in_runs:
+            return runs_of(n, N_RUNS)
+        folds = np.arange(n)
+        if not self._can_update and n > _MOST_FOLDS:  # dealt in turn, whatever the rows' order
+            folds[np.lexsort(self.values.T)] = np.arange(n) % (_MOST_FOLDS // 10)
+        return np.where(self.kept, folds, -1)
+
+    @property
+    def _can_update(self) -> bool:
+        return not self.in_runs and self.fit.shrinkage is None and self.fit.counts is None
+
+    @cached_property
+    def _fits(self) -> dict[int, Fit | str]:
+        return {-1: self.fit}
+
+    def fit_without(self, row: int) -> Fit | str:
+        """The fit that judges this row, or why there is none."""
+        fold, shrunk = int(self.folds[row]), self.fit.shrinkage is not None
+        if fold in self._fits:
+            return self._fits[fold]
+        estimator = Estimator(self.columns, "the other rows", self.fit.n_covariates, shrunk)
+        found: Fit | str
+        others = self.values[self.kept & (self.folds != fold)]
+        try:
+            found = estimator.fit(others)
+        except ValueError as error:
+            has_all = not self.fit.n_covariates or vary_apart(others[:, self.fit.p :])
+            found = str(error) if has_all else _LONE_CATEGORY
+        if len(self._fits) * (self.values.size + 3 * len(self.columns) ** 2) < _CACHED_VALUES:
+            self._fits[fold] = found
+        return found
+
+    def _only(self, rows: Integers | slice, used: Integers | None) -> Floats:
+        if used is None:
+            return self.values[rows]
+        values = np.array(self.values[rows])
+        values[:, np.setdiff1d(np.arange(self.fit.p), used)] = np.nan
+        return values
+
+    def _refits(self, rows: Integers) -> Iterator[tuple[Integers, Fit]]:
+        """Places in `rows`, with the fit that judges them."""
+        folds = self.folds[rows] if len(rows) else rows
+        for fold in np.unique(folds):
+            places = np.flatnonzero(folds == fold)
+            if not isinstance(fit := self.fit_without(rows[places[0]]), str):
+                yield places, fit
+
+    def _update(self, squared: Floats, law: Law, kept: Booleans) -> _Update:
+        """From the distances of rows under the fit that includes them."""
+        fit = self.fit
+        remaining = np.asarray(1 - 1 / law.precision)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            taken = squared * (1 / (law.degrees * remaining))  # of the determinant
+            left = 1 - taken
+            squared = (law.degrees - 1) / remaining * taken / left
+            error = 1 / remaining - 1
+            leverage = error - 1 / (fit.sizes[0] - 1) if fit.n_covariates else 0.0
+            own = Law(1 / (1 + error), 1 / error, law.degrees - 1, law.n_variables, leverage)
+        serves = kept & (remaining > _FRAGILE) & (left > _FRAGILE)
+        remaining = np.broadcast_to(remaining, len(squared))
+        return _Update(remaining, Distances(squared, own), np.flatnonzero(~serves))
+
+    def distances(self, used: Integers | None = None) -> Distances:
+        """Of every row, on those of the `used` variables that it has."""
+        n = len(self.values)
+        if not self._can_update:
+            squared, rest, laws = np.full(n, np.nan), np.arange(n), []
+        else:
+            update = self._update(*self.fit.distances(self._only(slice(None), used)), self.kept)
+            if not len(rest := update.refitted):
+                return update.distances
+            squared, laws = update.distances.squared, [(np.arange(n), update.distances.law)]
+            squared[rest] = np.nan
+            laws.append((rest, Law(np.nan, np.nan, np.nan, np.nan, np.nan)))
+        for places, fit in self._refits(rest):
+            squared[rest[places]], law = fit.distances(self._only(rest[places], used))
+            laws.append((rest[places], law))
+        return Distances(squared, Law.gather(len(squared), laws))
+
+    def components(self, rows: Integers, used: Integers | None = None) -> tuple[Floats, Floats]:
+        """W and the z-scores of these rows."""
+        components, z = np.full((2, len(rows), self.fit.p), np.nan)
+        rest = np.arange(len(rows))
+        if self._can_update and len(rows):
+            inside, inside_z, law = self.fit.measure(self._only(rows, used))
+            update = self._update(sum_of_squares(inside), law, self.kept[rows])
+            rest, updated = update.refitted, np.setdiff1d(rest, update.refitted)
+            columns = np.arange(self.fit.p) if used is None else used
+            if len(updated):
+                cells = np.ix_(updated, columns)
+                residuals, remaining = (inside_z * self.fit.sd)[cells], update.remaining[updated]
+                components[cells], z[cells] = self._updated(residuals, remaining, columns)
+        for places, fit in self._refits(rows[rest]):
+            own = rest[places]
+            components[own], z[own], _ = fit.measure(self._only(rows[own], used))
+        return components, z
+
+    def _updated(
+        self, residuals: Floats, remaining: Floats, columns: Integers
+    ) -> tuple[Floats, Floats]:
+        degrees = self.fit.sizes[0] - 1 - self.fit.n_covariates
+        rows = np.column_stack([residuals, remaining])
+        scatter = degrees * self.fit.cov[np.ix_(columns, columns)]
+        sample = engine.Sample(rows, len(rows))
+        plan = Plan(workers=None if rows.size > _THREADED_VALUES else 1)
+        found = engine.run("left_out", [sample], {"scatter": scatter, "degrees": degrees - 1}, plan)
+        components, z = np.split(found.values.T, 2, axis=1)
+        return components, z

@@ -1,0 +1,148 @@
+"""What counts as ordinary: the normal law, or the reference's own rows."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from corrmax._base.formatting import percent
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._mahalanobis.reference.fit import by_pattern
+from corrmax._mahalanobis.reference.law import Law
+from corrmax._mahalanobis.reference.left_out import Distances, LeftOut
+from corrmax._numerics.largest import discounted
+from corrmax._stored import Stored
+
+_TIE = 1e-10
+
+
+class NormalNull:
+    """`observed` marks the variables that each case has; None stands for all."""
+
+    def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
+        return law.pvalue(squared)
+
+    def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
+        return law.limit(alpha)
+
+    def variable_pvalue(self, squares: Floats, law: Law, rotation: Floats | None = None) -> Floats:
+        return law.variable_pvalue(squares)
+
+    def out_of_reach(self, alpha: float) -> list[str]:
+        return []
+
+
+def rotated(components: Floats, rotation: Floats | None) -> Floats:
+    """A rotated component is missing where any of its variables is."""
+    if rotation is None:
+        return components
+    gaps = np.isnan(components)
+    return np.where(gaps @ (rotation != 0), np.nan, np.where(gaps, 0, components) @ rotation)
+
+
+def _ordered(scores: Floats) -> Floats:
+    return np.sort(scores[~np.isnan(scores)])
+
+
+def _rank(scores: Floats, ordered: Floats) -> Floats:
+    """(1 + the number as large or larger) / (n + 1)."""
+    smaller = np.searchsorted(ordered, scores - _TIE * np.abs(scores))
+    return np.where(np.isnan(scores), np.nan, (1 + len(ordered) - smaller) / (len(ordered) + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class RankNull(Stored, tag="rank_null"):
+    """Ranks a case among the left-out rows, on the variables that the case has."""
+
+    rows: LeftOut
+
+    @cached_property
+    def _distances(self) -> dict[bytes, Distances]:
+        return {}
+
+    @property
+    def _has_gaps(self) -> bool:
+        """Then rows have different variables, and only their normal p-values are comparable."""
+        return self.rows.fit.counts is not None
+
+    def _own(self, used: Integers | None) -> Distances:
+        key = b"" if used is None else used.tobytes()
+        if key not in self._distances:
+            if len(self._distances) > 100:
+                self._distances.clear()
+            self._distances[key] = self.rows.distances(used)
+        return self._distances[key]
+
+    @property
+    def unranked(self) -> Integers:
+        """The rows that the others cannot be fitted without. They give no rank."""
+        return np.flatnonzero(np.isnan(self._own(None).squared))
+
+    @property
+    def n(self) -> int:
+        return len(self.rows.values) - len(self.unranked)
+
+    def _patterns(
+        self, observed: Booleans | None
+    ) -> Iterator[tuple[Integers | slice, Integers | None]]:
+        if observed is None:
+            yield slice(None), None
+            return
+        for cases, used in by_pattern(observed):
+            yield cases, None if len(used) == observed.shape[1] else used
+
+    def score(self, squared: Floats, law: Law) -> Floats:
+        return -law.pvalue(squared) if self._has_gaps else squared / (1 + law.leverage)
+
+    def _variable_scores(self, squares: Floats, law: Law) -> Floats:
+        if self._has_gaps:
+            return -law.variable_pvalue(squares)
+        c = np.reshape(law.multiplier, (-1, 1))
+        inflation = c * np.reshape(1 + law.leverage, (-1, 1))
+        return np.asarray(discounted(c * squares, law.degrees) / inflation)
+
+    def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
+        scores, pvalues = self.score(squared, law), np.full(len(squared), np.nan)
+        for cases, used in self._patterns(observed):
+            pvalues[cases] = _rank(scores[cases], _ordered(self.score(*self._own(used))))
+        return pvalues
+
+    def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
+        shape = np.shape(law.leverage) if observed is None else observed.shape[:1]
+        limits = np.full(shape or 1, np.nan)
+        for cases, used in self._patterns(observed):
+            ordered, own = _ordered(self.score(*self._own(used))), law.take(cases)
+            place = min(math.floor(alpha * (len(ordered) + 1) + 1e-9), len(ordered))
+            if place == 0 or np.isinf(ordered[-place]):
+                limits[cases] = np.inf
+            elif self._has_gaps:
+                limits[cases] = own.limit(-ordered[-place])
+            else:
+                limits[cases] = ordered[-place] * (1 + own.leverage)
+        return limits.reshape(shape)
+
+    def variable_pvalue(self, squares: Floats, law: Law, rotation: Floats | None = None) -> Floats:
+        scores, pvalues = self._variable_scores(squares, law), np.full(squares.shape, np.nan)
+        for cases, used in self._patterns(~np.isnan(squares)):
+            components = self.rows.components(np.arange(len(self.rows.values)), used)[0]
+            own = self._variable_scores(rotated(components, rotation) ** 2, self._own(used).law)
+            pvalues[cases] = _rank(scores[cases], _ordered(np.fmax.reduce(own, axis=1)))
+        return pvalues
+
+    def out_of_reach(self, alpha: float) -> list[str]:
+        """A note, if no rank is rare enough."""
+        n = self.n
+        if alpha * (n + 1) + 1e-9 >= 1:
+            return []
+        return [
+            f"Nothing can be flagged at {percent(float(f'{alpha:.2g}'))}: a rank among {n:,} rows "
+            f"gives no p-value below 1/{n + 1} = {1 / (n + 1):.2g}. A case with that p-value lies "
+            f"beyond every row of the reference. Use a less strict level, or "
+            f"{math.ceil(1 / alpha - 1 - 1e-9):,} rows."
+        ]
+
+
+Null = NormalNull | RankNull
+NORMAL = NormalNull()

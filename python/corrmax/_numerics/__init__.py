@@ -1,0 +1,1 @@
+"""Matrix functions, scaling and tail areas, which know nothing of any analysis."""

@@ -1,0 +1,88 @@
+"""Whether a sample has enough rows, and columns that vary on their own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from corrmax._base.messages import counted, listing, position
+from corrmax._base.types import Floats
+from corrmax._numerics.scaling import Standardised, pooled_covariance
+from corrmax._numerics.symmetric import SINGULAR, to_correlation
+
+
+def dependent_sets(correlation: Floats) -> list[list[int]]:
+    """Each exact linear dependency, as a column after the earlier columns that determine it."""
+    if np.linalg.eigvalsh(correlation)[0] > SINGULAR:
+        return []
+    kept: list[int] = []
+    sets = []
+    for j in range(len(correlation)):
+        block = correlation[np.ix_([*kept, j], [*kept, j])]
+        try:
+            np.linalg.cholesky(block - SINGULAR * np.eye(len(block)))
+            kept.append(j)
+        except np.linalg.LinAlgError:
+            weights = np.abs(np.linalg.solve(block[:-1, :-1], block[:-1, -1]))
+            sets.append([*np.compress(weights > 1e-5 * weights.max(), kept).tolist(), j])
+    return sets
+
+
+def vary_apart(columns: Floats) -> bool:
+    """Whether none of these columns is constant, or a linear function of the others."""
+    centred = columns - columns[0]
+    if not centred.any(axis=0).all():
+        return False
+    correlation = np.atleast_2d(np.corrcoef((centred / np.abs(centred).max(axis=0)).T))
+    return not dependent_sets(correlation)
+
+
+def describe_dependency(columns: Sequence[int], names: Sequence[str]) -> str:
+    *others, last = (names[j] for j in columns)
+    return f"{last!r} is a linear function of {listing(others)}"
+
+
+def require_varying(data: Standardised, names: Sequence[str], argument: str) -> None:
+    if data.constant.any():
+        constant = [name for name, flat in zip(names, data.constant, strict=True) if flat]
+        within = " within each group" if len(data.groups) > 1 else ""
+        raise ValueError(
+            f"In {argument}, column {listing(constant)} is constant{within}. Leave it out."
+        )
+
+
+def require_rows(n: int, p: int, needed: int, argument: str, remedy: str = "") -> None:
+    if n < needed:
+        raise ValueError(
+            f"Too few rows in {argument}: {counted(n, 'row')} for {counted(p, 'variable')}, where "
+            f"at least {needed} are needed. Use more rows or fewer variables, and check that the "
+            f"rows are the observations. {remedy}".strip()
+        )
+
+
+def _blame_an_outlier(data: Standardised, argument: str) -> None:
+    """A row that is far out in several columns makes them look collinear."""
+    rows = data.groups[0].rows
+    if len(data.groups) > 1 or rows is None or len(rows) < 2 * rows.shape[1] + 4:
+        return
+    sizes = np.abs(rows)
+    if (sizes.max(axis=0) > 1e4 * np.quantile(sizes, 0.75, axis=0)).sum() > 1 and np.median(
+        sizes
+    ) > 0:
+        raise ValueError(
+            f"In {argument}, {position('row', int(sizes.sum(axis=1).argmax()))} of those in use "
+            "is so far out that the columns look collinear. Check its units, or fit a Reference "
+            'with covariance="robust".'
+        )
+
+
+def require_full_rank(data: Standardised, names: Sequence[str], argument: str) -> None:
+    p = len(names)
+    require_rows(sum(group.n for group in data.groups), p, p + len(data.groups), argument)
+    require_varying(data, names, argument)
+    if sets := dependent_sets(to_correlation(pooled_covariance(data.groups))[0]):
+        _blame_an_outlier(data, argument)
+        causes = "; ".join(describe_dependency(columns, names) for columns in sets[:5])
+        raise ValueError(
+            f"The columns of {argument} are collinear: {causes}. "
+            f"Leave out {listing(names[columns[-1]] for columns in sets)}."
+        )

@@ -1,0 +1,1 @@
+"""Importance, collinearity and ratios of coefficients, and the GLM that they share."""

@@ -1,0 +1,137 @@
+"""From predictors and their options to a checked `Model`."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from corrmax._base.messages import listing, warn
+from corrmax._base.types import Floats
+from corrmax._numerics.rank import require_full_rank, require_rows, require_varying
+from corrmax._numerics.scaling import Moments, standardise
+from corrmax._regression.glm import describe_separation
+from corrmax._regression.importance.model import Model
+from corrmax._tables.predictors import Predictors
+from corrmax._tables.rotation import Keys, Rotate, read_rotation
+from corrmax._tables.terms import After, Groups, Term, find_terms, group_terms, prerequisites
+
+
+def _rotated(rotate: Rotate | None, predictors: Predictors) -> tuple[Floats | None, list[Term]]:
+    """Over the columns that the user gave, so that positions count as they do in X."""
+    rotation, names = read_rotation(rotate, predictors.given)
+    if rotation is None:
+        return None, predictors.terms
+    if predictors.family != "gaussian":
+        raise ValueError("rotate serves linear models only. Use groups for collinear predictors.")
+    single = {t.name: t.columns[0] for t in predictors.terms if len(t.columns) == 1}
+    moved = [j for j, name in enumerate(predictors.given) if names[j] != name]
+    if outside := [predictors.given[j] for j in moved if predictors.given[j] not in single]:
+        raise ValueError(f"rotate takes numeric predictors, and {outside[0]!r} is not one.")
+    columns = [single[predictors.given[j]] for j in moved]
+    full = np.eye(len(predictors.columns))
+    full[np.ix_(columns, columns)] = rotation[np.ix_(moved, moved)]
+    renamed = dict(zip(predictors.given, names, strict=True))
+    return full, [term._replace(name=renamed[term.name]) for term in predictors.terms]
+
+
+def _precedence(
+    earlier: list[set[int]], terms: list[Term], fixed: set[int]
+) -> tuple[tuple[int, ...], ...]:
+    """Among the terms that are measured."""
+    for k in fixed:
+        if waiting := sorted(earlier[k] - fixed):
+            raise ValueError(
+                f"{terms[k].name!r} is in always, but it enters after "
+                f"{listing(terms[j].name for j in waiting)}. Put those in always too."
+            )
+    kept = [k for k in range(len(terms)) if k not in fixed]
+    after = tuple(tuple(kept.index(j) for j in sorted(earlier[k] - fixed)) for k in kept)
+    return after if any(after) else ()
+
+
+def make_model(
+    predictors: Predictors,
+    groups: Groups | None,
+    always: Keys | None,
+    rotate: Rotate | None,
+    after: After | None = None,
+) -> Model:
+    if predictors.response is None:
+        raise ValueError("y must be the response: its values, or the name of a column of X.")
+    rotation, rotated = _rotated(rotate, predictors)
+    terms = group_terms(groups, predictors.terms, predictors.given)
+    fixed = set() if always is None else set(find_terms(always, terms, predictors.given, "always"))
+    kept = [term for k, term in enumerate(terms) if k not in fixed]
+    if not kept:
+        raise ValueError("always holds every predictor, so none is left to measure.")
+    earlier = prerequisites(after, terms, predictors.terms, predictors.given)
+    first = [j for k in sorted(fixed) for j in terms[k].columns]
+    rest = [j for term in kept for j in term.columns]
+    if rotation is not None:
+        if (rotation[first, first] != 1).any():
+            raise ValueError("A predictor cannot be both in always and in rotate.")
+        rotation = rotation[np.ix_(rest, rest)]
+
+    order, data = [*first, *rest, len(predictors.columns)], predictors.data
+    names = [*(predictors.columns[j] for j in order[:-1]), predictors.response]
+    outcome = None
+    if isinstance(data, Moments):
+        data = Moments(data.mean[order], data.cov[np.ix_(order, order)], data.n)
+    else:
+        outcome = None if predictors.family == "gaussian" else data[:, -1].copy()
+        data = data[:, order]
+    standard = standardise([data])
+    (group,) = standard.groups
+    require_rows(group.n, len(names) - 1, len(names), "X")
+    require_varying(standard, names, "X and y")
+    without_y = (replace(group, cov=group.cov[:-1, :-1], rows=None),)
+    require_full_rank(
+        standard._replace(groups=without_y, constant=standard.constant[:-1]), names[:-1], "X"
+    )
+
+    new_names = {old.columns: new.name for old, new in zip(predictors.terms, rotated, strict=True)}
+    return Model(
+        tuple(
+            new_names.get(term.columns, term.name) if rotation is not None else term.name
+            for term in kept
+        ),
+        tuple(len(term.columns) for term in kept),
+        tuple(term.name for term in kept if term.categorical),
+        tuple(terms[k].name for k in sorted(fixed)),
+        predictors.response,
+        predictors.n,
+        group,
+        predictors.weights,
+        rotation,
+        _precedence(earlier, terms, fixed),
+        predictors.family,
+        outcome,
+        predictors.clusters,
+    )
+
+
+def _separation(model: Model) -> str | None:
+    always = [Term(", ".join(model.always), tuple(range(model.n_always)))] if model.always else []
+    ends = np.cumsum([model.n_always, *model.sizes]).tolist()
+    spans = zip(model.names, itertools.pairwise(ends), strict=True)
+    terms = always + [Term(name, tuple(range(*span))) for name, span in spans]
+    return describe_separation(model.glm, terms, model.response)
+
+
+def refuse_complete_separation(model: Model) -> None:
+    if not model.is_linear and model.glm.is_completely_separated():
+        raise ValueError(
+            f"{_separation(model)} Leave out a predictor that restates y, or use more rows."
+        )
+
+
+def check_separation(model: Model) -> list[str]:
+    """Short of complete separation, the deviance has a limit that can be divided."""
+    refuse_complete_separation(model)
+    if model.is_linear or (found := _separation(model)) is None:
+        return []
+    message = (
+        f"{found} The values are limits as they grow, and may overstate those predictors. Merge "
+        "rare categories, or use more rows."
+    )
+    return [warn(message)]

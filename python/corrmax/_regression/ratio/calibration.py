@@ -1,0 +1,263 @@
+"""calibrate: the x that gave a reading."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrmax._base import checks
+from corrmax._base.formatting import number
+from corrmax._base.messages import counted, listing, warn
+from corrmax._base.types import Floats, IntervalKind, NanPolicy, Rng, TableLike
+from corrmax._regression.ratio import curves
+from corrmax._regression.ratio.analyse import analyse
+from corrmax._regression.ratio.options import Method, Options
+from corrmax._regression.ratio.result import RatioResult
+from corrmax._regression.ratio.specimens import CalibrationResult, each_warning_once
+from corrmax._regression.ratio.weights import unequal_scatter_note, weight_at
+from corrmax._resampling.intervals.request import DEFAULT_LEVEL
+from corrmax._tables.columns import is_text
+from corrmax._tables.fits import is_fit
+from corrmax._tables.labels import require_same_labels
+from corrmax._tables.numeric import omitted_note, read_array
+from corrmax._tables.paired import as_vector, pair_up
+from corrmax._tables.table import labels_of
+
+_TARGET = "calibrated x"
+
+
+class Readings(NamedTuple):
+    """Of one unknown."""
+
+    values: Floats
+    weights: Floats | None  # None to take them from the standards
+    known: bool
+
+
+class Calibrated(NamedTuple):
+    result: RatioResult
+    outside: bool
+    scattered: bool
+
+
+def _are_scattered(residuals: Floats, n_standards: int) -> bool:
+    """Readings that disagree far more than the standards do are probably of several specimens."""
+    from scipy.special import fdtri
+
+    standards, readings = np.split(residuals**2, [n_standards])
+    degrees = (len(readings) - 1, n_standards - 2)
+    if min(degrees) < 1:
+        return False
+    limit = fdtri(*degrees, 0.999) * standards.sum() / degrees[1]
+    return bool(readings.sum() / degrees[0] > limit + 1e-20)
+
+
+def _calibrate_one(curve: curves.Curve, readings: Readings, options: Options) -> Calibrated:
+    x, y0, weights = curve.points[:, 0], readings.values, readings.weights
+    height = float(np.average(y0, weights=weights))
+    problem = curves.crossing(curve, height)
+    if not readings.known:
+        if weights is None and curve.weights is not None:
+            weights = np.full(len(y0), weight_at(problem.estimate, x, curve.weights))
+        problem = curves.unknown(curve, y0, weights)
+    result = analyse(problem, curves.describe(_TARGET, [curve], 1, "x", height), options)
+    margin = 1e-9 * (x.max() - x.min())
+    outside = not x.min() - margin <= result.estimate <= x.max() + margin
+    return Calibrated(result, outside, _are_scattered(problem.response.residuals, len(x)))
+
+
+def _notes_on_standards(curve: curves.Curve, readings: Readings) -> list[str]:
+    if curve.weights is None:
+        residuals = curves.crossing(curve, 0).response.residuals
+        return unequal_scatter_note(curve.points[:, 0], residuals)
+    if readings.known or readings.weights is not None:
+        return []
+    return ["A reading is weighted as a standard at its own x would be."]
+
+
+def _extrapolation_note(curve: curves.Curve, subject: str) -> str:
+    x = curve.points[:, 0]
+    return (
+        f"{subject} outside the standards ({number(x.min())} to {number(x.max())}), so it "
+        "extrapolates: the interval holds only if the line stays straight there."
+    )
+
+
+def _one_unknown(curve: curves.Curve, readings: Readings, options: Options) -> RatioResult:
+    result, outside, scattered = _calibrate_one(curve, readings, options)
+    notes = []
+    if not readings.known:
+        standards, given = len(curve.points), len(readings.values)
+        rows = f"{counted(standards, 'standard')} and {counted(given, 'reading')}"
+        notes.append(f"The rows are {rows} of one unknown.")
+    if scattered:
+        message = (
+            "The readings in y0 differ far more than the standards do about their line, yet count "
+            "as readings of one unknown. For several specimens, label them with specimen."
+        )
+        notes.append(warn(message))
+    notes += [_extrapolation_note(curve, "The estimate lies")] if outside else []
+    notes += _notes_on_standards(curve, readings)
+    return replace(result, notes=(*notes, *result.notes))
+
+
+def _specimens(
+    curve: curves.Curve, readings: dict[str | int, Readings], n_omitted: int, options: Options
+) -> CalibrationResult:
+    options = options._replace(rng=checks.seed(options.rng))
+    with each_warning_once():
+        found = {label: _calibrate_one(curve, own, options) for label, own in readings.items()}
+    results = tuple(each.result for each in found.values())
+    n_omitted += curve.n_omitted
+    own_notes = dict.fromkeys(note for result in results for note in result.notes)
+    notes = omitted_note(n_omitted)
+    notes += [note for note in own_notes if note not in omitted_note(curve.n_omitted)]
+    if scattered := [label for label, each in found.items() if each.scattered]:
+        message = (
+            f"The readings of {listing(scattered)} differ far more than the standards do about "
+            "their line. Check their labels."
+        )
+        notes.append(warn(message))
+    if outside := [label for label, each in found.items() if each.outside]:
+        notes.append(_extrapolation_note(curve, f"For {listing(outside)}, the estimate lies"))
+    notes += _notes_on_standards(curve, next(iter(readings.values())))
+    return CalibrationResult(
+        specimens=tuple(found),
+        n_readings=np.array([len(own.values) for own in readings.values()]),
+        outside=np.array([each.outside for each in found.values()]),
+        _results=results,
+        _request=results[0]._request,
+        _plan=results[0]._plan,
+        n_degenerate=sum(result.n_degenerate for result in results),
+        n_omitted=n_omitted,
+        notes=tuple(notes),
+    )
+
+
+def _read_weights(y0_weight: ArrayLike | None, count: int) -> Floats | None:
+    if y0_weight is None:
+        return None
+    weights = read_array(y0_weight, "y0_weight").ravel()
+    if weights.size not in (1, count) or weights.min() <= 0:
+        raise ValueError("y0_weight must be one positive number, or one for each reading in y0.")
+    return np.broadcast_to(weights, count)
+
+
+def _checked(values: Floats, weights: Floats | None, known: bool, subject: str) -> Readings:
+    if values.size == 0 or (known and values.size > 1):
+        raise ValueError(
+            f"{subject} has {values.size} values. Give one known height, or one or more readings."
+        )
+    return Readings(values, weights, known)
+
+
+def _read_specimens(
+    y0: TableLike, y0_weight: ArrayLike | None, specimen: TableLike, known: bool, omit: bool
+) -> tuple[dict[str | int, Readings], int]:
+    labels = as_vector([specimen] if isinstance(specimen, str) else specimen, "specimen")
+    levels, codes = labels._levels(labels.names[0], any_case=False)
+    coded = labels._changed(_columns=(np.where(codes < 0, np.nan, codes),))
+    read = pair_up({"y0": as_vector(y0, "y0"), "specimen": coded}, omit)
+    weights = _read_weights(y0_weight, len(labels))
+    if weights is not None and read.kept is not None:
+        weights = weights[read.kept]
+    values, places = (matrix[:, 0] for matrix in read.matrices)
+    # Whole numbers stay so, to match the user's own column.
+    whole = not is_text(labels._columns[0]) and all(level.isdecimal() for level in levels)
+    readings: dict[str | int, Readings] = {}
+    for code, level in enumerate(levels):
+        if (own := places == code).any():
+            readings[int(level) if whole else level] = _checked(
+                values[own], None if weights is None else weights[own], known, f"y0 of {level!r}"
+            )
+    return readings, read.n_omitted
+
+
+def calibrate(
+    x: TableLike,
+    y: TableLike = None,
+    y0: TableLike = None,
+    *,
+    y0_known: bool = False,
+    specimen: TableLike = None,
+    weights: TableLike = None,
+    y0_weight: ArrayLike | None = None,
+    method: Method = "auto",
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    error_moments: tuple[float, float] | None = None,
+    rescale: bool = False,
+    n_resamples: int = 9999,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
+) -> RatioResult | CalibrationResult:
+    """The x that gave a reading y0, from a line fitted to standards.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The standards. A statsmodels OLS or WLS result can stand for both.
+    y0 : float or array_like
+        New readings, each with an error like those of y. Without `specimen`, they are all of
+        one unknown.
+    y0_known : bool
+        Whether y0 is an exact height, so that only the line is uncertain.
+    specimen : array_like, optional
+        A label for each reading. Each specimen gets the interval that it would get alone.
+    weights : {"1/x", "1/x^2"} or array_like, optional
+        In inverse proportion to the standards' variances. ``"1/x^2"`` suits a constant
+        relative error.
+    y0_weight : float or array_like, optional
+        The weight of each reading, on the scale of `weights`. By default it is the weight of a
+        standard at the estimated x.
+    method, interval, confidence_level, error_moments, rescale
+        As for `ratio`. With a single new reading, ``"auto"`` is ``"fieller"``.
+    n_resamples, rng, workers, nan_policy, progress
+        As for `partition`.
+
+    Returns
+    -------
+    RatioResult, or with `specimen` a CalibrationResult
+
+    Examples
+    --------
+    >>> import corrmax as cm
+    >>> x, y = [1, 2, 5, 10, 20, 50], [2.1, 3.9, 10.3, 19.2, 41.0, 98.0]
+    >>> result = cm.calibrate(x, y, [8.1, 7.9, 130], specimen=["a", "a", "b"], weights="1/x^2")
+    >>> result.outside.tolist()
+    [False, True]
+    """
+    options = Options(
+        method,
+        interval,
+        confidence_level,
+        error_moments,
+        rescale,
+        n_resamples,
+        rng,
+        workers,
+        progress,
+    )
+    if is_fit(x) and y0 is None:
+        y, y0 = None, y
+    if y0 is None:
+        raise ValueError("Give y0, the reading or readings to calibrate.")
+    curve = curves.read_curve(x, y, weights, 1, nan_policy)
+    known = checks.flag("y0_known", y0_known)
+    if y0_weight is not None and (known or curve.weights is None):
+        raise ValueError(
+            "y0_weight compares a new reading with weighted standards, so it needs weights, and "
+            "has no meaning with y0_known."
+        )
+    if y0_weight is not None:
+        per_reading = {"y0": y0, "y0_weight": y0_weight, "specimen": specimen}
+        require_same_labels({name: labels_of(given) for name, given in per_reading.items()})
+    if specimen is not None:
+        omit = checks.omits_missing(nan_policy)
+        return _specimens(curve, *_read_specimens(y0, y0_weight, specimen, known, omit), options)
+    values = read_array(y0, "y0").ravel()
+    readings = _checked(values, _read_weights(y0_weight, values.size), known, "y0")
+    return _one_unknown(curve, readings, options)

@@ -1,0 +1,138 @@
+"""Least squares in orthonormal coordinates. Responses may be stacked along leading axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.types import Floats
+from corrmax._numerics.rank import describe_dependency, require_rows, require_varying
+from corrmax._numerics.scaling import standardise
+from corrmax._stored import Stored
+
+# Of a unit column, the least part outside the span of the earlier ones. QR resolves far more than
+# a correlation matrix does, which cubics in calendar years need.
+_INDEPENDENT = 1e-10
+_BLOCK_VALUES = 2**20
+
+
+class Cumulants(NamedTuple):
+    """Unbiased estimates of the errors' second, third and fourth cumulants."""
+
+    k2: float
+    k3: float
+    k4: float
+
+
+class Fit(NamedTuple):
+    alpha: Floats  # (..., p): the coefficients of Q
+    residuals: Floats  # (..., n)
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry(Stored, tag="regression_geometry"):
+    """A design as X = Q T^-1, so that β = T α."""
+
+    q: Floats  # (n, p); with an intercept and no weights, the first column is constant
+    t: Floats
+    intercept: int | None  # its place in β
+
+    @property
+    def degrees(self) -> int:
+        return int(self.q.shape[0] - self.q.shape[1])
+
+    @cached_property
+    def leverage(self) -> Floats:
+        return np.asarray(np.einsum("ij,ij->i", self.q, self.q))
+
+    def _sum_of_hat_powers(self, power: int) -> float:
+        """Σ_ij H_ij^power with H = Q Q', for a power of 3 or 4, a block of rows at a time."""
+        n, p = self.q.shape
+        if p ** (power - 1) > n or p**power > 2**24:  # then blocks of H are the cheaper
+            step = max(_BLOCK_VALUES // n, 1)
+            blocks = (self.q[i : i + step] @ self.q.T for i in range(0, n, step))
+            return float(sum((block**power).sum() for block in blocks))
+        moments, step = np.zeros((p * p, p ** (power - 2))), max(_BLOCK_VALUES // (p * p), 1)
+        for first in range(0, n, step):
+            rows = self.q[first : first + step]
+            pairs = (rows[:, :, None] * rows[:, None]).reshape(len(rows), -1)
+            moments += pairs.T @ (rows if power == 3 else pairs)
+        return float(np.square(moments).sum())
+
+    def _sum_of_powers(self, power: int) -> float:
+        """Σ_ij M_ij^power with M = I - H."""
+        h, sign = self.leverage, (-1) ** power
+        diagonal = float(((1 - h) ** power - sign * h**power).sum())
+        return float(diagonal + sign * self._sum_of_hat_powers(power))
+
+    @cached_property
+    def _sum_of_cubes(self) -> float:
+        return self._sum_of_powers(3)
+
+    def fit(self, y: Floats) -> Fit:
+        alpha = y @ self.q
+        return Fit(alpha, y - alpha @ self.q.T)
+
+    def variance(self, fit: Fit) -> Floats:
+        return np.asarray(np.square(fit.residuals).sum(axis=-1) / self.degrees)
+
+    def third_cumulant(self, fit: Fit) -> Floats:
+        """Σe³ / Σ_ij M_ij³: Kamanzi-wa-Binyavanga (2002), equations 4.61 and 4.62."""
+        cubes = (np.square(fit.residuals) * fit.residuals).sum(axis=-1)
+        # A symmetric design with few spare rows says nothing of skewness.
+        return np.asarray(
+            cubes / self._sum_of_cubes if abs(self._sum_of_cubes) > 1e-9 else 0 * cubes
+        )
+
+    def cumulants(self, fit: Fit) -> Cumulants:
+        """k4 solves the two linear equations for the means of Σe⁴ and (Σe²)²."""
+        squares = np.square(fit.residuals)
+        m2 = self.degrees  # Σ_ij M_ij²
+        m22 = np.square(1 - self.leverage).sum()  # Σ_i M_ii²
+        m4 = self._sum_of_powers(4)
+        determinant = m2 * (m2 + 2) * m4 - 3 * m22**2
+        fourth = m2 * (m2 + 2) * np.square(squares).sum() - 3 * m22 * squares.sum() ** 2
+        k4 = fourth / determinant if abs(determinant) > 1e-9 else np.nan
+        return Cumulants(float(self.variance(fit)), float(self.third_cumulant(fit)), float(k4))
+
+
+def row_scales(weights: Floats) -> Floats:
+    """What each row is multiplied by, so that all errors have the heaviest row's variance."""
+    return np.asarray(np.sqrt(weights / weights.max()))
+
+
+def make_geometry(
+    columns: Floats, names: Sequence[str], intercept: int | None, weights: Floats | None = None
+) -> Geometry:
+    """`columns` leaves out the intercept, which `names` holds."""
+    n, p = len(columns), len(names)
+    require_rows(n, p, p + 1, "X")
+    others = [j for j in range(p) if j != intercept]
+    to_beta = np.zeros((p, p))  # from the coefficients of the centred and scaled columns
+    if intercept is None:
+        scale = np.abs(columns).max(axis=0)
+        scale[scale == 0] = 1
+        design, order = columns / scale, others
+        to_beta[others, range(p)] = 1 / scale
+    else:
+        design, order = np.ones((n, p), order="F"), [intercept, *others]
+        to_beta[intercept, 0] = 1
+        if others:
+            data = standardise([columns])
+            require_varying(data, [names[j] for j in others], "X")
+            design[:, 1:] = data.rows
+            to_beta[others, range(1, p)] = 1 / data.sd
+            to_beta[intercept, 1:] = -data.centre() / data.sd
+    if weights is not None:
+        design *= row_scales(weights)[:, None]
+    q, r = np.linalg.qr(design)
+    dependent = np.abs(np.diag(r)) <= _INDEPENDENT * np.linalg.norm(r, axis=0)
+    if dependent.any():
+        j = int(dependent.argmax())
+        weights = np.abs(np.linalg.solve(r[:j, :j], r[:j, j]))
+        causes = [order[k] for k in np.flatnonzero(weights > 1e-6) if order[k] != intercept]
+        cause = describe_dependency([*causes, order[j]], names) if causes else "one is all zeros"
+        raise ValueError(f"The columns of X are collinear: {cause}. Leave out {names[order[j]]!r}.")
+    return Geometry(np.asfortranarray(q), to_beta @ np.linalg.inv(r), intercept)

@@ -1,0 +1,121 @@
+"""A linear model from the user's X and y, or from a statsmodels fit."""
+
+import numbers
+from collections.abc import Mapping
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrmax._base import checks
+from corrmax._base.messages import counted, listing, warn
+from corrmax._base.types import Floats, TableLike
+from corrmax._regression.ratio.least_squares import Geometry, make_geometry
+from corrmax._regression.ratio.problem import Response, coefficient_map, fit_response
+from corrmax._tables import names as naming
+from corrmax._tables.fits import Fit, is_fit, unpack_fit
+from corrmax._tables.numeric import read_array
+from corrmax._tables.predictors import read_predictors
+from corrmax._tables.sources import as_record
+
+INTERCEPT = "intercept"
+_INTERCEPT_NAMES = (INTERCEPT, "const", "(intercept)")
+
+# A weight for each coefficient, or for some by name, or the name of one.
+Combination: TypeAlias = ArrayLike | Mapping[str, float]
+
+
+def is_least_squares(fit: TableLike) -> bool:
+    """Whether a regression of this fit's own rows would give its coefficients and covariance."""
+    model = getattr(fit, "model", None)
+    if type(model).__name__ != "GLM":
+        return type(model).__name__ in ("OLS", "WLS")
+    unpacked, repeats = unpack_fit(fit), (fit.model.freq_weights != 1).any()
+    return unpacked.family == "gaussian" and not (unpacked.has_offset or repeats)
+
+
+def least_squares_fit(fit: TableLike, y: TableLike, weights: TableLike, suffix: str = "") -> Fit:
+    if not is_least_squares(fit):
+        kind = type(getattr(fit, "model", fit)).__name__
+        raise ValueError(
+            f"This needs the result of OLS(...).fit() or WLS(...).fit(), but the fit is from "
+            f"{kind}. Use ratio, which takes any fit's own coefficients and covariance. A logistic "
+            'LD50 is ratio(fit, {"intercept": -1}, "dose").'
+        )
+    if y is not None or weights is not None:
+        given = f"y{suffix}" if y is not None else "weights"
+        raise ValueError(f"A fitted model holds its own response and weights. Leave {given} out.")
+    if getattr(fit, "cov_type", "nonrobust") != "nonrobust":
+        warn(f"The fit's {fit.cov_type} covariance is ignored. To use it, call ratio_of_estimates.")
+    return unpack_fit(fit)
+
+
+class Coefficients(NamedTuple):
+    names: tuple[str, ...]
+    intercept: int | None  # its place
+
+    @classmethod
+    def named(cls, names: tuple[str, ...]) -> "Coefficients":
+        """With the intercept told by its name."""
+        places = (j for j, name in enumerate(names) if naming.fold(name) in _INTERCEPT_NAMES)
+        return cls(names, next(places, None))
+
+    def locate(self, key: str | int, argument: str) -> int:
+        unknown = isinstance(key, str) and naming.find(key, self.names) is None
+        if unknown and naming.fold(str(key)) in _INTERCEPT_NAMES and self.intercept is not None:
+            return self.intercept
+        return naming.locate(key, self.names, argument)[0]
+
+    def combination(self, value: Combination, argument: str) -> Floats:
+        """A weight for each coefficient. A label is a name, or if it is none, a position."""
+        record = {value: 1} if isinstance(value, str) else as_record(value, argument)
+        if record is not None:
+            weights = np.zeros(len(self.names))
+            for key, weight in record.items():
+                counts = isinstance(key, numbers.Integral) and str(key) not in self.names
+                place = self.locate(int(key) if counts else str(key), argument)
+                weights[place] += checks.number(argument, weight)
+            return weights
+        weights = np.atleast_1d(read_array(value, argument))
+        if weights.shape != (len(self.names),):
+            raise ValueError(
+                f"{argument} has {counted(weights.size, 'value')}, but the model has the "
+                f"coefficients {listing(self.names)}. Give a value for each, or name them."
+            )
+        return weights
+
+
+class LinearModel(NamedTuple):
+    geometry: Geometry
+    response: Response
+    coefficients: Coefficients
+    n_omitted: int
+    remarks: tuple[str, ...]
+
+    @property
+    def beta(self) -> Floats:
+        origin, matrix = coefficient_map(self.geometry, self.response)
+        return origin + matrix @ self.response.alpha
+
+
+def read_model(
+    X: TableLike, y: TableLike, weights: TableLike, intercept: object, nan_policy: object
+) -> LinearModel:
+    adds_intercept = checks.flag("intercept", intercept)
+    if is_fit(X):
+        fit, adds_intercept = least_squares_fit(X, y, weights), False
+        X, y, weights = fit.design, fit.response, fit.weights
+    if y is None:
+        raise ValueError("y must be the response: its values, or the name of a column of X.")
+    read = read_predictors(X, y, checks.omits_missing(nan_policy), weights, rows_only=True)
+    assert isinstance(read.data, np.ndarray)
+    names, columns, at = read.columns, read.data[:, :-1], None
+    if read.ones is not None:
+        at = names.index(read.ones)
+        columns = np.delete(columns, at, axis=1)
+    elif adds_intercept:
+        names, at = naming.checked_names([INTERCEPT, *names], len(names) + 1, "The model"), 0
+    own = None if read.weights is None else read.weights * read.largest_weight
+    geometry = make_geometry(columns, names, at, own)
+    response = fit_response(geometry, read.data[:, -1], own)
+    return LinearModel(geometry, response, Coefficients(names, at), read.n_omitted, read.remarks)

@@ -1,0 +1,243 @@
+"""The named functions of lines and parabolas. A statsmodels fit can stand for any x and y."""
+
+from typing import Literal
+
+from corrmax._base import checks
+from corrmax._base.types import IntervalKind, NanPolicy, Rng, TableLike
+from corrmax._regression.ratio import curves
+from corrmax._regression.ratio.analyse import analyse
+from corrmax._regression.ratio.options import Method, Options
+from corrmax._regression.ratio.result import RatioResult
+from corrmax._resampling.intervals.request import DEFAULT_LEVEL
+from corrmax._tables.columns import is_scalar
+from corrmax._tables.fits import is_fit
+
+
+def _two_curves(
+    x1: TableLike,
+    y1: TableLike,
+    x2: TableLike,
+    y2: TableLike,
+    weights: TableLike,
+    nan_policy: object,
+) -> list[curves.Curve]:
+    if is_fit(x1) and is_fit(y1):
+        y1, x2 = None, y1
+    if weights is None or isinstance(weights, str):
+        weights = weights, weights
+    elif (
+        not isinstance(weights, tuple | list)
+        or len(weights) != 2
+        or any(each is not None and is_scalar(each) for each in weights)
+    ):
+        raise ValueError('weights must be "1/x", "1/x^2" or a pair: the values of each line.')
+    return [
+        curves.read_curve(x1, y1, weights[0], 1, nan_policy, "1"),
+        curves.read_curve(x2, y2, weights[1], 1, nan_policy, "2"),
+    ]
+
+
+def turning_point(
+    x: TableLike,
+    y: TableLike = None,
+    *,
+    coordinate: Literal["x", "y"] = "x",
+    weights: TableLike = None,
+    method: Method = "auto",
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    error_moments: tuple[float, float] | None = None,
+    rescale: bool = False,
+    n_resamples: int = 9999,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
+) -> RatioResult:
+    """Where a fitted parabola has its maximum or minimum.
+
+    Parameters
+    ----------
+    x, y : array_like
+        A statsmodels OLS or WLS result can stand for both.
+    coordinate : {"x", "y"}
+        Its place, or its height.
+    weights : {"1/x", "1/x^2"} or array_like, optional
+        In inverse proportion to the rows' variances.
+    method, interval, confidence_level, error_moments, rescale, n_resamples, rng, workers, \
+nan_policy, progress
+        As for `ratio`.
+
+    Returns
+    -------
+    RatioResult
+    """
+    options = Options(
+        method,
+        interval,
+        confidence_level,
+        error_moments,
+        rescale,
+        n_resamples,
+        rng,
+        workers,
+        progress,
+    )
+    axis = checks.choice("coordinate", coordinate, ("x", "y"))
+    curve = curves.read_curve(x, y, weights, 2, nan_policy)
+    return analyse(*curves.turning_point(curve, axis), options)
+
+
+def x_intercept(
+    x: TableLike,
+    y: TableLike = None,
+    *,
+    weights: TableLike = None,
+    method: Method = "auto",
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    error_moments: tuple[float, float] | None = None,
+    rescale: bool = False,
+    n_resamples: int = 9999,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
+) -> RatioResult:
+    """Where a fitted line crosses y = 0.
+
+    With x the cumulative catch and y the catch per effort, it is DeLury's estimate of the
+    population's size.
+
+    Parameters
+    ----------
+    x, y : array_like
+        A statsmodels OLS or WLS result can stand for both.
+    weights : {"1/x", "1/x^2"} or array_like, optional
+        In inverse proportion to the rows' variances.
+    method, interval, confidence_level, error_moments, rescale, n_resamples, rng, workers, \
+nan_policy, progress
+        As for `ratio`.
+
+    Returns
+    -------
+    RatioResult
+    """
+    options = Options(
+        method,
+        interval,
+        confidence_level,
+        error_moments,
+        rescale,
+        n_resamples,
+        rng,
+        workers,
+        progress,
+    )
+    curve = curves.read_curve(x, y, weights, 1, nan_policy)
+    subject = curves.describe("x-intercept", [curve], 1, "x", 0.0)
+    return analyse(curves.crossing(curve, 0.0), subject, options)
+
+
+def change_over(
+    x1: TableLike,
+    y1: TableLike,
+    x2: TableLike = None,
+    y2: TableLike = None,
+    *,
+    weights: TableLike = None,
+    method: Method = "auto",
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    error_moments: tuple[float, float] | None = None,
+    rescale: bool = False,
+    n_resamples: int = 9999,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
+) -> RatioResult:
+    """The x at which two fitted lines cross.
+
+    Both are fitted in one model, with a pooled variance.
+
+    Parameters
+    ----------
+    x1, y1, x2, y2 : array_like
+        A statsmodels OLS or WLS result can stand for each x and y.
+    weights : {"1/x", "1/x^2"} or pair of array_like, optional
+        In inverse proportion to the rows' variances, on one scale for both lines.
+    method, interval, confidence_level, error_moments, rescale, n_resamples, rng, workers, \
+nan_policy, progress
+        As for `ratio`.
+
+    Returns
+    -------
+    RatioResult
+    """
+    options = Options(
+        method,
+        interval,
+        confidence_level,
+        error_moments,
+        rescale,
+        n_resamples,
+        rng,
+        workers,
+        progress,
+    )
+    return analyse(
+        *curves.two_lines(_two_curves(x1, y1, x2, y2, weights, nan_policy), True), options
+    )
+
+
+def slope_ratio(
+    x1: TableLike,
+    y1: TableLike,
+    x2: TableLike = None,
+    y2: TableLike = None,
+    *,
+    weights: TableLike = None,
+    method: Method = "auto",
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+    error_moments: tuple[float, float] | None = None,
+    rescale: bool = False,
+    n_resamples: int = 9999,
+    rng: Rng = None,
+    workers: int | None = None,
+    nan_policy: NanPolicy = "raise",
+    progress: bool | None = None,
+) -> RatioResult:
+    """The slope of the first fitted line over that of the second.
+
+    Both are fitted in one model, with a pooled variance.
+
+    Parameters
+    ----------
+    x1, y1, x2, y2 : array_like
+        A statsmodels OLS or WLS result can stand for each x and y.
+    weights : {"1/x", "1/x^2"} or pair of array_like, optional
+        In inverse proportion to the rows' variances, on one scale for both lines.
+    method, interval, confidence_level, error_moments, rescale, n_resamples, rng, workers, \
+nan_policy, progress
+        As for `ratio`.
+
+    Returns
+    -------
+    RatioResult
+    """
+    options = Options(
+        method,
+        interval,
+        confidence_level,
+        error_moments,
+        rescale,
+        n_resamples,
+        rng,
+        workers,
+        progress,
+    )
+    return analyse(
+        *curves.two_lines(_two_curves(x1, y1, x2, y2, weights, nan_policy), False), options
+    )

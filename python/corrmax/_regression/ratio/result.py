@@ -1,0 +1,252 @@
+"""The result of a function of regression coefficients."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrmax._base import checks
+from corrmax._base.formatting import number, percent
+from corrmax._base.types import Booleans, Floats, IntervalKind
+from corrmax._regression.ratio.least_squares import Cumulants
+from corrmax._regression.ratio.limits import QUANTITY
+from corrmax._regression.ratio.options import BOOTSTRAPS, METHODS, Method
+from corrmax._regression.ratio.picture import Picture
+from corrmax._regression.ratio.problem import Problem
+from corrmax._resampling.intervals.limits import needs
+from corrmax._resampling.intervals.request import ConfidenceInterval
+from corrmax._results import plots
+from corrmax._results.base import Page, ResampledResult
+from corrmax._tables.numeric import read_array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TITLES = {
+    "edgeworth": "studentised Edgeworth",
+    "delta": "delta method",
+    "fieller": "Fieller",
+    "fieller_edgeworth": "Fieller, with Edgeworth's shift for skew errors",
+    "holm": "Holm's abstract bootstrap",
+    "residual": "residual percentile bootstrap",
+    "edgeworth_thesis": "the thesis' text, for reproduction only",
+    "edgeworth_appendix": "the thesis' program, for reproduction only",
+}
+
+
+def _interval(low: float, high: float) -> ConfidenceInterval:
+    return ConfidenceInterval(-math.inf, math.inf) if low > high else ConfidenceInterval(low, high)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RatioResult(ResampledResult, tag="ratio"):
+    """A function of regression coefficients, with its confidence set. See `ratio`.
+
+    Attributes
+    ----------
+    target : str
+        What was estimated.
+    estimate, standard_error : float
+    kind : {"bounded", "ray", "two_rays", "all"}
+        The shape of the confidence set.
+    gap : ConfidenceInterval or None
+    interval : str or pair of float
+    names : tuple of str
+        The coefficients' names.
+    coefficients : ndarray
+        The fitted model's, in the order of `names`.
+    k_statistics : (k2, k3, k4)
+    """
+
+    target: str
+    names: tuple[str, ...]
+    coefficients: Floats
+    _problem: Problem
+    _asked: str  # the call's method, which may be "auto"
+    _ends: tuple[float, float] | None  # low above high for two rays
+    _picture: Picture | None
+
+    @property
+    def estimate(self) -> float:
+        """The function at the least squares coefficients."""
+        return self._problem.estimate
+
+    @property
+    def standard_error(self) -> float:
+        """By the delta method."""
+        return self._problem.standard_error
+
+    @property
+    def kind(self) -> str:
+        """``"bounded"``, ``"ray"`` if one-sided, or Fieller's ``"two_rays"`` or ``"all"``."""
+        low, high = self._own_ends()
+        if low > high:
+            return "two_rays"
+        return ("bounded", "ray", "all")[math.isinf(low) + math.isinf(high)]
+
+    @property
+    def interval(self) -> IntervalKind:
+        """How the tails of the printed interval were chosen."""
+        return self._request.interval
+
+    @property
+    def gap(self) -> ConfidenceInterval | None:
+        """For two rays, the values between them, which the data exclude."""
+        low, high = self._own_ends()
+        return ConfidenceInterval(high, low) if low > high else None
+
+    @property
+    def k_statistics(self) -> Cumulants:
+        """Unbiased estimates (k2, k3, k4) of the errors' cumulants.
+
+        Where the design cannot estimate one, k3 is 0 and k4 is NaN. With weights they are
+        those of an error of weight 1. Estimates without rows have none, and give NaN.
+        """
+        if self._problem.df is not None:
+            return Cumulants(math.nan, math.nan, math.nan)
+        response = self._problem.response
+        scaled = self._problem.geometry.cumulants(response.fit)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return Cumulants(
+                *np.multiply(scaled, response.error_unit ** np.arange(2.0, 5)).tolist()
+            )
+
+    def _own_ends(self) -> tuple[float, float]:
+        if self._ends is None:  # so that the error says why there are none
+            self._problem.find(self._request, self._plan)
+        assert self._ends is not None
+        return self._ends
+
+    def contains(self, value: ArrayLike) -> bool | Booleans:
+        """Whether the confidence set holds a value, or each of an array of them.
+
+        Parameters
+        ----------
+        value : float or array_like
+            Possible values of the target.
+        """
+        (low, high), values = self._own_ends(), read_array(value, "value")
+        above, below = values >= low, values <= high
+        inside = above | below if low > high else above & below
+        return inside if values.ndim else bool(inside)
+
+    def confidence_interval(
+        self,
+        confidence_level: float | None = None,
+        *,
+        method: Method | None = None,
+        interval: IntervalKind | None = None,
+    ) -> ConfidenceInterval:
+        """The limits, which for two rays are (-inf, inf). Arguments left out are the call's.
+
+        Parameters
+        ----------
+        confidence_level, method, interval
+            As for `ratio`.
+        """
+        called = replace(self._request, method=self._asked)
+        request = called.changed(confidence_level, method, interval, METHODS)
+        needs([request], [QUANTITY])  # refuses a folded interval
+        if request == called:
+            return _interval(*self._own_ends())
+        found = self._problem.find(request, self._plan)
+        return _interval(found.low, found.high)
+
+    def bootstrap_distribution(self, *, method: Method | None = None) -> Floats:
+        """The function in each resample.
+
+        Parameters
+        ----------
+        method : {"residual", "holm"}, optional
+            By default the call's method if that is one of them, and otherwise ``"residual"``.
+        """
+        own = self.method if self.method in BOOTSTRAPS else "residual"
+        chosen = checks.choice("method", own if method is None else method, BOOTSTRAPS)
+        values = self._problem.resample(chosen, self._plan).values[0]
+        return np.asarray(self._problem.shift + self._problem.scale * values)
+
+    def _cells(self) -> dict[str, Any]:
+        blank = (math.nan, math.nan)
+        low, high = blank if self._ends is None else self.confidence_interval()
+        gap = (self._ends and self.gap) or blank
+        row = {
+            "target": self.target,
+            "estimate": self.estimate,
+            "low": low,
+            "high": high,
+            "standard_error": self.standard_error,
+            "kind": self._ends and self.kind,
+            "gap_low": gap[0],
+            "gap_high": gap[1],
+        }
+        return {key: [value] for key, value in row.items()}
+
+    def _facts(self) -> dict[str, Any]:
+        row = {key: values[0] for key, values in self._cells().items()}
+        own = {key: row[key] for key in ("target", "estimate", "standard_error", "kind")}
+        model = {"n": len(self._problem.geometry.q) or None, "names": self.names}
+        more = {"gap": self._ends and self.gap, "coefficients": self.coefficients}
+        return own | model | more | super()._facts() | {"interval": self.interval}
+
+    def _number(self, value: float) -> str:
+        """With the digits that show the uncertainty, which for a calendar year are many."""
+        spread = self.standard_error
+        resolved = math.isfinite(self.estimate) and 0 < spread < abs(self.estimate)
+        extra = math.ceil(math.log10(abs(self.estimate) / spread)) - 1 if resolved else 0
+        return number(value, min(4 + extra, 12))
+
+    def _describe_set(self) -> str:
+        low, high = map(self._number, self._own_ends())
+        return {
+            "bounded": f"{low} to {high}",
+            "two_rays": f"below {high} or above {low}",
+            "ray": f"below {high}" if math.isinf(self._own_ends()[0]) else f"above {low}",
+            "all": "any value",
+        }[self.kind]
+
+    @property
+    def _title(self) -> str:
+        """The method, with any choice of tails."""
+        shape = "auto" if self.interval == "equal" else self.interval
+        request = replace(self._request, method=_TITLES[self.method], interval=shape)
+        return request.describe().partition(": ")[2]
+
+    def _page(self) -> Page:
+        cells = {"estimate": [self._number(self.estimate)], "se": [number(self.standard_error)]}
+        footer = f"Method: {self._title}"
+        if self._ends is not None:
+            cells[f"{percent(self.confidence_level)} interval"] = [self._describe_set()]
+            footer += f"; {self._describe_resamples(False)}" if self.method in BOOTSTRAPS else ""
+        title, problem = self.target.capitalize(), self._problem
+        if problem.df is None:
+            weighted = "" if problem.response.largest_weight is None else " weighted"
+            title += f", from {len(problem.geometry.q):,}{weighted} rows"
+        elif math.isfinite(problem.df):
+            title += f", on {problem.df:g} degrees of freedom"
+        return Page(title, [], cells, [f"{footer}."])
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the data and the fit with the interval shaded; for a general model, the interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        """
+        low, high = self._own_ends()
+        title = (
+            f"{self.target.capitalize()}: {self._number(self.estimate)}\n"
+            f"{percent(self.confidence_level)} interval ({self._title}): "
+            f"{self._describe_set()}"
+        )
+        if self._picture is not None:
+            return self._picture.draw(ax, title, self.estimate, low, high)
+        parts = [(low, high)] if low <= high else [(-math.inf, high), (low, math.inf)]
+        estimates = np.full(len(parts), np.nan)
+        estimates[int(len(parts) > 1 and self.estimate >= low)] = self.estimate
+        series = {"": plots.Series(estimates, *np.array(parts).T)}
+        return plots.plot_intervals(ax, title, "", [""], series, None)

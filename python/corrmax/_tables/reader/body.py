@@ -1,0 +1,236 @@
+"""Which rows below the header are observations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.messages import counted, listing
+from corrmax._base.types import Booleans
+from corrmax._tables.names import find
+from corrmax._tables.reader.cells import EMPTY, NUMBER, WORD, is_number, is_unsplit_row
+from corrmax._tables.reader.grid import Grid, Rows
+from corrmax._tables.reader.header import Header
+from corrmax._tables.reader.journal import Journal
+from corrmax._tables.reader.margins import Margins
+from corrmax._tables.reader.options import Needs, Options, covers
+from corrmax._tables.reader.tally import Tally
+from corrmax._tables.reading import runs_of, spans
+
+TITLES = "table"  # the column that the titles of stacked tables become
+_MOST_LOOKED_AT = 1_000
+
+
+class Body(NamedTuple):
+    names: list[str] | None  # one for each column of the grid; "" where it has none
+    rows: Rows
+    titles: list[str] | None  # for each row, the title of its table
+
+
+class BodyFinder:
+    def __init__(
+        self, grid: Grid, tally: Tally, header: Header, options: Options, journal: Journal
+    ) -> None:
+        self.grid, self.tally, self.header, self.journal = grid, tally, header, journal
+        self.kept = tally.live.copy()
+        self.kept[: header.start] = False
+        self.protected = covers(options.keep_rows, grid.lines)
+        self.first = header.rows[0] if header.rows else header.start
+
+    def find(self, needs: Needs) -> Body:
+        grid, names = self.grid, self.header.names
+        titles: dict[int, str] = {}
+        if grid.has_names:
+            self.kept[1:] |= self.tally.filled[1:] == 0  # an observation with every value missing
+        else:
+            self._leave_out_comments()
+            repeats = self._leave_out_repeated_headers()
+            self._leave_out_margins()
+            titles = self._find_tables(repeats, find(TITLES, needs.named) is not None)
+            top = min(self.header.rows, default=self.first)
+            self.journal.leave_out(grid.lines[:top][self.tally.live[:top]], "above the table")
+        if not self.kept.any():
+            raise ValueError(f"{grid.source} has a header but no rows of data.")
+        if names is not None:
+            names = self._with_row_names(names)
+            self._leave_out_side_notes(names)
+        self._check_widths(names)
+
+        first, count = int(self.kept.argmax()), np.count_nonzero(self.kept)
+        unbroken = self.kept[first : first + count].all()  # then the columns need no copying
+        rows = slice(first, first + count) if unbroken else np.flatnonzero(self.kept)
+        if not titles:
+            return Body(names, rows, None)
+        places = np.searchsorted(list(titles), np.flatnonzero(self.kept)) - 1
+        return Body(names, rows, np.array(["", *titles.values()])[places + 1].tolist())
+
+    def _leave_out(self, rows: list[int], reason: str) -> list[int]:
+        rows = [row for row in rows if not self.protected[row]]
+        self.kept[rows] = False
+        self.journal.leave_out(self.grid.lines[rows], reason)
+        return rows
+
+    def _lone_words(self, among: Booleans) -> list[int]:
+        lone = among & (self.tally.filled == 1) & (self.tally.all_words == 1) & ~self.protected
+        return list(map(int, np.flatnonzero(lone)))
+
+    def _leave_out_comments(self) -> None:
+        rows = self._lone_words(self.kept)
+        self._leave_out([r for r in rows if self.grid.record(r).cells[0][:2] == "# "], "a comment")
+
+    def _leave_out_repeated_headers(self) -> list[int]:
+        """Returns the rows in which the names themselves recur."""
+        grid, tally, found = self.grid, self.tally, []
+        for row in self.header.rows:
+            alike = self.kept & (tally.filled == tally.filled[row])
+            alike &= tally.all_words == tally.all_words[row]
+            for column in grid.columns:
+                if column.kinds[row] >= NUMBER:
+                    alike &= column.values == column.values[row]
+            cells = grid.record(row).cells
+            j = next((j for j, cell in enumerate(cells) if cell), 0)
+            rows = np.flatnonzero(alike)
+            rows = rows[[text == cells[j] for text in grid.texts(j, rows)]]
+            same = [other for other in rows.tolist() if grid.record(other).cells == cells]
+            found.append(self._leave_out(same, "the header again"))
+        return found[0] if found else []
+
+    def _leave_out_margins(self) -> None:
+        grid = self.grid
+        width = int(self.tally.filled[self.first])
+        margins = Margins(grid, self.tally, np.flatnonzero(self.kept), width)
+        self._leave_out_and_warn(margins.limits_at_head(), "limits")
+        self._leave_out_and_warn(margins.foot(), "a note or a summary")
+
+    def _leave_out_and_warn(self, rows: list[int], what: str) -> None:
+        if rows := self._leave_out(rows, what):
+            grid, lines = self.grid, self.grid.lines[rows]
+            starts = listing((grid.record(row).filled[0][:40] for row in rows[:100]), most=5)
+            self.journal.warn(
+                f"Left out {spans('line', lines)} of {grid.source} ({starts}) as {what}. If that "
+                f'is data, use keep_rows="{",".join(runs_of(lines))}".'
+            )
+
+    def _is_title(self, row: int, repeats: list[int]) -> bool:
+        """Whether a word alone in its row heads a table, and is no sample without values."""
+        grid, tally = self.grid, self.tally
+        if row + 1 in repeats:
+            return True
+        record = grid.record(row)
+        j = record.kinds.index(WORD)
+        if tally.filled[self.first] < 3 or any(map(str.isdigit, record.cells[j])):
+            return False
+        others = grid.texts(j, np.flatnonzero(self.kept & (tally.filled > 1))[:_MOST_LOOKED_AT])
+        numbered = all(any(map(str.isdigit, label)) for label in others)
+        return (
+            j <= tally.numeric[0]
+            and record.cells[j] not in others
+            and (tally.is_set_off(row) or numbered)
+        )
+
+    def _find_tables(self, repeats: list[int], as_groups: bool) -> dict[int, str]:
+        """The titles of tables that stand one under another, by row. They are never pooled."""
+        grid, tally = self.grid, self.tally
+        if not tally.numeric or self.header.names is None:
+            return {}
+        rows = [row for row in self._lone_words(self.kept) if self._is_title(row, repeats)]
+        headings = self.kept & tally.is_heading() & ~self.protected
+        follows_title = np.isin(np.flatnonzero(headings) - 1, self._lone_words(self.kept))
+        for row, titled in zip(
+            np.flatnonzero(headings).tolist(), follows_title.tolist(), strict=True
+        ):
+            cells = grid.record(row).filled
+            if (titled or tally.is_set_off(row)) and len(set(cells)) == len(cells):
+                raise ValueError(
+                    f"There seems to be a second table from {grid.place(row - titled)}. Read "
+                    f'one at a time, as with skip_rows="{self._lines_from(row - titled)}".'
+                )
+        if not rows:
+            if apart := [row for row in repeats if tally.after_gap[row]]:
+                self.journal.warn(
+                    f"The header recurs in {grid.place(apart[0])}, and the rows below it were "
+                    f'pooled with those above. To part them, use skip_rows="'
+                    f'{self._lines_from(apart[0])}".'
+                )
+            return {}
+        self._leave_out(rows, "a title")
+        if self.kept[: rows[0]].any():
+            rows = self._lone_words(tally.live & (np.arange(len(grid)) < self.first))[-1:] + rows
+        titles = {row: grid.record(row).filled[0] for row in rows}
+        if as_groups and find(TITLES, self.header.names) is None:
+            return titles
+        if self.kept[: rows[-1]].any():
+            raise ValueError(
+                f"{grid.source} holds two or more tables, one under another, with the titles "
+                f'{listing(titles.values())}. Read one, as with skip_rows="'
+                f'{self._lines_from(rows[-1])}", or name {TITLES!r} as the column of groups, to '
+                "have their titles in it."
+            )
+        return {}
+
+    def _lines_from(self, row: int) -> str:
+        return f"{self.grid.lines[row]}-{self.grid.lines[-1]}"
+
+    def _with_row_names(self, names: list[str]) -> list[str]:
+        grid, width = self.grid, self.grid.widths[self.first]
+        if names[0].startswith("# "):  # as numpy.savetxt writes it
+            names = [names[0][2:], *names[1:]]
+        elif names[0] == "#" and grid.delimiter == " " and grid.widths[self.kept].max() < width:
+            return [*names[1:], ""]
+        if width >= len(names) or (grid.widths[self.kept] != width + 1).any():
+            return names
+        firsts = grid.texts(0, np.flatnonzero(self.kept))
+        counts = firsts == [str(i + 1) for i in range(len(firsts))]
+        are_names = len(set(firsts)) == len(firsts) and (counts or not all(map(is_number, firsts)))
+        if are_names and grid.columns[width].kinds[self.kept.argmax()] != EMPTY:
+            return ["", *names[:-1]]  # R's write.table gives the row names no heading
+        return names
+
+    def _leave_out_side_notes(self, names: list[str]) -> None:
+        """Rows with nothing but a note to the right of the table."""
+        last = max((j for j, name in enumerate(names) if name), default=len(names))
+        if last + 1 < len(names):
+            inside = np.any([cells.kinds != EMPTY for cells in self.grid.columns[: last + 1]], 0)
+            if (self.kept & inside).any():
+                beside = np.flatnonzero(self.kept & ~inside).tolist()
+                self._leave_out_and_warn(beside, "a note beside the table")
+
+    def _check_widths(self, names: list[str] | None) -> None:
+        """A row of another length may have a delimiter too many or too few, and so be shifted."""
+        grid = self.grid
+        named = [j for j, name in enumerate(names or ()) if name]
+        width = max(int(grid.widths[self.first]), named[-1] + 1 if named else 0)
+        wrong = np.zeros(len(grid), dtype=bool)
+        if width < len(grid.columns):
+            # A remark may follow the last cell, unless a number has moved into a column of words.
+            last = grid.columns[width - 1].kinds
+            shifted = (last >= NUMBER) != (width - 1 in self.tally.numeric)
+            shifted |= not self.tally.numeric
+            for cells in grid.columns[width:]:
+                wrong |= (
+                    (cells.kinds != EMPTY) & (last != EMPTY) & (shifted | (cells.kinds != WORD))
+                )
+        needed = named[-1] + 1 if named else width
+        short = self.kept & (grid.widths < needed)
+        if grid.delimiter == " ":  # nothing shows which cell is absent
+            wrong |= short
+        elif short.any() and (self.kept & ~short).any():
+            # A remark at the end is often simply not typed.
+            numeric = [j for j, c in enumerate(grid.columns[:needed]) if c.kinds.max() >= NUMBER]
+            short &= grid.widths <= max(numeric, default=0)
+        for row in np.flatnonzero(short & (grid.widths == 1))[:_MOST_LOOKED_AT].tolist():
+            wrong[row] |= is_unsplit_row(grid.record(row).cells[0])
+        wrong &= self.kept
+        if wrong.any():
+            row = int(wrong.argmax())
+            raise ValueError(
+                f"Line {grid.lines[row]} of {grid.source} has "
+                f"{counted(grid.widths[row], 'value')}, but line {grid.lines[self.first]} has "
+                f"{width}. Look for a missing or extra delimiter, or a decimal comma without "
+                "quotes; or give the header's line with header_row."
+            )
+        if short.any():
+            self.journal.warn(
+                f"In {grid.source}, the values run out early in "
+                f"{spans('line', grid.lines[short])}, and the last ones were read as missing. If "
+                "a delimiter was lost, put it back."
+            )

@@ -1,0 +1,114 @@
+"""Text in any encoding, as UTF-8."""
+
+import codecs
+import re
+
+from corrmax._tables.reader.cells import INVISIBLE
+from corrmax._tables.reader.journal import Journal
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
+# Code pages of other alphabets, with the letters that make up most of their text.
+_ALPHABETS = {
+    "cp1251": ("Cyrillic", "оеаинтсрвлкмдп"),
+    "cp1253": ("Greek", "αοιετσνηυρπκμςάέίόή"),
+    "koi8-r": ("Cyrillic", "оеаинтсрвлкмдп"),
+}
+_PIECE = 2**20
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _is_utf8(data: bytes) -> bool:
+    if data.isascii():
+        return True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), _PIECE):  # so that the text is never held whole
+            decoder.decode(data[start : start + _PIECE], final=start + _PIECE >= len(data))
+    except UnicodeError:
+        return False
+    return True
+
+
+def _other_alphabet(data: bytes) -> str | None:
+    """Accented Latin letters stand among plain ones; those of other alphabets form whole words."""
+    runs = re.findall(rb"[\x80-\xff]+", data[:_PIECE])
+    letters = b"".join(run for run in runs if len(run) > 2 and not _is_utf8(run))
+    if 2 * len(letters) <= sum(map(len, runs)):
+        return None
+
+    def share(encoding: str) -> float:
+        text = letters.decode(encoding, errors="replace")
+        common = sum(letter in _ALPHABETS[encoding][1] for letter in text.lower())
+        # KOI8-R has the two cases the other way round, so small letters decide a near tie.
+        return (common + 0.1 * sum(map(str.islower, text))) / len(text)
+
+    best = max(_ALPHABETS, key=share)
+    return best if share(best) > 0.65 else None
+
+
+def _guess_code_page(data: bytes, journal: Journal) -> tuple[str, str]:
+    if encoding := _other_alphabet(data):
+        text, script = data.decode(encoding, errors="replace"), _ALPHABETS[encoding][0]
+    else:
+        # Byte by byte, since a UTF-8 file may have had a piece of another pasted in.
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WESTERN)
+        encoding, script = "cp1252", "Western European"
+    if "\0" not in text.rstrip("\0"):
+        journal.warn(
+            f"{journal.source} has text that is not UTF-8, and that was read as {script} "
+            f"({encoding}). Numbers are not affected; if names look wrong, name the code page, as "
+            'in encoding="cp1250".'
+        )
+    return text, encoding
+
+
+def _decode(data: bytes, encoding: str, source: str) -> str:
+    try:
+        return data.decode(encoding)
+    except (LookupError, TypeError):
+        raise ValueError(f"encoding must name a text encoding, not {encoding!r}.") from None
+    except UnicodeError:
+        raise ValueError(
+            f'{source} is not valid {encoding}. Name its code page, as in encoding="cp1252".'
+        ) from None
+
+
+def to_utf8(data: bytes, encoding: str | None, journal: Journal) -> tuple[bytes, str]:
+    """The text, copied only if it must change, and the encoding that it had."""
+    if encoding is None:
+        encoding = _marked_encoding(data)
+    if encoding in (None, "utf-8") and _is_utf8(data):
+        encoding = "utf-8"
+    elif encoding is None:
+        text, encoding = _guess_code_page(data, journal)
+        data = text.encode()
+    else:
+        data = _decode(data, encoding, journal.source).encode(errors="replace")
+    data = data.rstrip(b"\0").rstrip(b"\x1a")
+    if (at := data.find(0)) >= 0:
+        line = data.count(b"\n", 0, at) + 1
+        raise ValueError(
+            f"{journal.source} is not a text table: line {line} holds a NUL byte. Save it as CSV "
+            "or xlsx."
+        )
+    start = len(codecs.BOM_UTF8) if data.startswith(codecs.BOM_UTF8) else 0  # the parser skips it
+    if not data.isascii() and max(data.find(0xE2, start), data.find(0xEF, start)) >= 0:
+        for character in INVISIBLE:  # each starts with one of those two bytes
+            data = data.replace(character.encode(), b"")
+    return data, encoding

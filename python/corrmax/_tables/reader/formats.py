@@ -1,0 +1,166 @@
+"""The first step: from a file of any format to its grid. The content decides, not the name."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
+
+from corrmax._base import caps
+from corrmax._base.messages import listing
+from corrmax._tables.reader.delimited import text_grid
+from corrmax._tables.reader.grid import Grid
+from corrmax._tables.reader.journal import Journal
+from corrmax._tables.reader.options import Needs, Options
+from corrmax._tables.reader.typed import READSTAT, parquet_grid, readstat_grid
+from corrmax._tables.reader.workbook import workbook_grid
+
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh[1-9]1AY&SY",
+    "xz": rb"\xfd7zXZ\0",
+    "zip": rb"PK(\x03\x04|\x05\x06)",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "Parquet": rb"PAR1\x15",
+    "SPSS": rb"\$FL[23]@",
+    "SPSS portable": rb".{0,200}ASCII SPSS PORT FILE",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0",
+    "SAS": rb"\0{12}\xc2\xea\x81\x60",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "R": rb"(RD[ABX][23]\n)?(X\n\0\0\0|B\n[\x02\x03]\0|A\n[23]\n\d{6}\n)",
+    "PDF": rb"%PDF-",
+    "Arrow (Feather)": rb"ARROW1\0|FEA1\0",
+    "HDF5": rb"\x89HDF",
+    "MATLAB": rb"MATLAB \d\.\d MAT-file",
+    "NumPy": rb"\x93NUMPY",
+    "SQLite": rb"SQLite format 3\0",
+    "7-Zip": rb"7z\xbc\xaf",
+    "RAR": rb"Rar!\x1a",
+    "Zstandard": rb"\x28\xb5\x2f\xfd",
+    "tar": rb".{257}ustar(\0|  \0)",
+}
+_PACKED = {"gzip": gzip, "bzip2": bz2, "xz": lzma}
+_WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
+_MOST_LAYERS = 2  # as a .csv.gz in a zip
+
+
+def _too_large(what: str, most: int) -> ValueError:
+    return ValueError(
+        f"{what} larger than the {most >> 20} MiB that corrmax reads. Load it with pandas, "
+        "polars or R, and pass the frame."
+    )
+
+
+def _read_within_limit(file: IO[bytes] | io.BufferedIOBase, what: str, size: int = 0) -> bytes:
+    """In pieces, since a pipe has no size, and an archive may misstate it."""
+    content = io.BytesIO(file.read(size))  # which is not copied unless more follows
+    content.seek(0, io.SEEK_END)
+    while piece := file.read(2**20):
+        content.write(piece)
+        if content.tell() > caps.FILE_BYTES:
+            raise _too_large(what, caps.FILE_BYTES)
+    return content.getvalue()
+
+
+def load(path: str | os.PathLike[str]) -> tuple[bytes, str]:
+    """A file's bytes, and the name that messages give it."""
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"path must be the name of a file, not {path!r}.")
+    if path == "-" and not os.path.isfile(path):
+        if sys.stdin is None or not hasattr(sys.stdin, "buffer"):
+            raise ValueError("There is no standard input here. Give the name of a file.")
+        return _read_within_limit(sys.stdin.buffer, "Standard input is"), "standard input"
+    source = os.path.basename(path)
+    if (size := os.path.getsize(path)) > caps.FILE_BYTES:
+        raise _too_large(f"{source} is", caps.FILE_BYTES)
+    with open(path, "rb") as file:
+        return _read_within_limit(file, f"{source} is", size), source
+
+
+@contextmanager
+def _damage_named(what: str, source: str) -> Iterator[None]:
+    """A damaged file fails in whichever parser meets it first, and Rust's panic is no Exception."""
+    try:
+        yield
+    except (ImportError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:
+        if isinstance(error, ValueError) and str(error).startswith((source, "sheet")):
+            raise
+        raise ValueError(
+            f"{source} is not a readable {what} ({error}). Save it as xlsx or CSV."
+        ) from None
+
+
+def _only_member(archive: zipfile.ZipFile, source: str) -> bytes:
+    files = [
+        name
+        for name in archive.namelist()
+        if not name.endswith("/") and not re.search(r"(^|/)(\.|__MACOSX/)", name)
+    ]
+    if len(files) != 1:
+        raise ValueError(
+            f"{source} is a zip archive of {listing(files, most=5)}, not of one table. Unpack it, "
+            "and give the file that you want."
+        )
+    with archive.open(files[0]) as member:
+        return _read_within_limit(member, f"{source} unpacks to a file")
+
+
+def _unpack(data: bytes, source: str) -> tuple[bytes, str]:
+    """The table's own bytes, and their format."""
+    for _ in range(_MOST_LAYERS + 1):
+        found = (name for name, start in _SIGNATURES.items() if re.match(start, data, re.DOTALL))
+        kind = next(found, "text")
+        if kind in _PACKED:
+            with (
+                _damage_named(f"{kind} file", source),
+                _PACKED[kind].open(io.BytesIO(data)) as file,
+            ):
+                data = _read_within_limit(file, f"{source} unpacks to a file")
+        elif kind == "zip":
+            with _damage_named("xlsx workbook or zip archive", source):
+                archive = zipfile.ZipFile(io.BytesIO(data))
+                parts = [name for name in _WORKBOOK_PARTS if name in archive.namelist()]
+                if not parts:
+                    data = _only_member(archive, source)
+                    continue
+            if sum(item.file_size for item in archive.infolist()) > 4 * caps.FILE_BYTES:
+                raise _too_large(f"{source} unpacks to a workbook", 4 * caps.FILE_BYTES)
+            return data, _WORKBOOK_PARTS[parts[0]]
+        else:
+            return data, kind
+    raise ValueError(f"{source} is an archive of archives. Unpack it first.")
+
+
+def read_grid(data: bytes, options: Options, needs: Needs, journal: Journal) -> Grid:
+    source = journal.source
+    data, kind = _unpack(data, source)
+    if kind == "text":
+        return text_grid(data, options, journal)
+    if kind == "xls":
+        with _damage_named("old (.xls) workbook, or has a password", source):
+            return workbook_grid(data, kind, options.sheet, source)
+    if kind in _WORKBOOK_PARTS.values():
+        with _damage_named(f"{kind} workbook", source):
+            return workbook_grid(data, kind, options.sheet, source)
+    with _damage_named(f"{kind} file", source):
+        if kind == "Parquet":
+            return parquet_grid(data, source)
+        if kind in READSTAT:
+            return readstat_grid(data, kind, needs.categories, source)
+    if kind == "R":
+        raise ValueError(
+            f"{source} is a file of R (.rds or .RData). Load it in R and pass the data frame to "
+            "the cm_ functions, or save it with write.csv."
+        )
+    raise ValueError(
+        f"{source} is in the {kind} format, which corrmax does not read. Save the table as CSV "
+        "or xlsx."
+    )

@@ -1,0 +1,144 @@
+"""A file's cells as they stand, before any row or column has a role."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import InitVar, dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corrmax._base.types import Floats
+from corrmax._tables.columns import as_text
+from corrmax._tables.reader.cells import EMPTY, INVISIBLE, NUMBER, WORD, classify
+
+MOST_CELLS = 2**27  # of nine bytes each
+Rows: TypeAlias = slice | NDArray[np.intp]
+RawColumn: TypeAlias = Sequence[str | float]  # "" is an empty cell
+_UNSEEN = dict.fromkeys(map(ord, INVISIBLE))
+
+
+class Cells(NamedTuple):
+    """One column."""
+
+    kinds: NDArray[np.uint8]
+    values: Floats  # a number, or the place of a word or a missing value's text in `Grid.words`
+    signs: NDArray[np.uint16] | None = None  # the code point of a % or $ beside a number
+
+    def take(self, rows: Rows) -> "Cells":
+        signs = None if self.signs is None else self.signs[rows]
+        return Cells(self.kinds[rows], self.values[rows], signs)
+
+
+class Record(NamedTuple):
+    """One row, for the few that are looked at one by one."""
+
+    line: int
+    cells: list[str]
+    kinds: list[int]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def is_comment(self) -> bool:
+        first = self.cells[0]
+        return first.startswith("#") and len(first) > 1 and not first[1].isdigit()  # #1 is a label
+
+    @property
+    def is_remark(self) -> bool:
+        """A comment, or settings such as "Site:", "Leeds"."""
+        return self.is_comment or all(cell.endswith((":", "=")) for cell in self.filled[::2])
+
+
+@dataclass
+class Grid:
+    source: str
+    columns: list[Cells]
+    words: NDArray[np.object_]
+    doubtful: InitVar[Iterable[int]]  # the words that may be missing values or numbers after all
+    lines: NDArray[np.int32]
+    widths: NDArray[np.int32]  # each row's number of cells, with the empty ones
+    # The text of some rows, from one column up to another, row after row.
+    spell: Callable[[Rows, int, int], list[str]]
+    form: str = ""  # the format, in words
+    delimiter: str = ""
+    unit: str = "line"  # what `lines` counts
+    has_names: bool = False  # whether the format itself says that the first row is the header
+    hidden_lines: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
+
+    def __post_init__(self, doubtful: Iterable[int]) -> None:
+        self._classify(doubtful)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def record(self, row: int) -> Record:
+        cells = self.spell(slice(row, row + 1), 0, len(self.columns))
+        kinds = [column.kinds.item(row) for column in self.columns]
+        return Record(self.lines.item(row), list(map(str.strip, cells)), kinds)
+
+    def texts(self, j: int, rows: Rows) -> list[str]:
+        """Cells of a column as they were written, so that 007 keeps its zeros."""
+        kinds, values, _ = self.columns[j].take(rows)
+        if ((kinds == EMPTY) | (kinds >= NUMBER)).any():
+            return list(map(str.strip, self.spell(rows, j, j + 1)))
+        texts: list[str] = self.words[values.astype(np.intp)].tolist()
+        return texts
+
+    def place(self, row: int, capital: bool = False) -> str:
+        return f"{self.unit.title() if capital else self.unit} {self.lines[row]} of {self.source}"
+
+    def _classify(self, doubtful: Iterable[int]) -> None:
+        """Find the missing values and the rarer spellings of numbers, each distinct text once."""
+        kinds = np.full(len(self.words), WORD, dtype=np.uint8)
+        values = np.arange(len(self.words), dtype=np.float64)
+        signs = np.zeros(len(self.words), dtype=np.uint16)
+        for place in doubtful:
+            self.words[place] = text = self.words[place].strip()
+            if (cell := classify(text)).kind != WORD:
+                kinds[place] = cell.kind
+                if cell.kind >= NUMBER:
+                    values[place], signs[place] = cell.value, ord(cell.sign or "\0")
+        for j, column in enumerate(self.columns):
+            rows = np.flatnonzero(column.kinds == WORD)
+            places = column.values[rows].astype(np.intp)
+            column.kinds[rows], column.values[rows] = kinds[places], values[places]
+            if signs[places].any():
+                own = np.zeros(len(self), dtype=np.uint16)
+                own[rows] = signs[places]
+                self.columns[j] = column._replace(signs=own)
+
+
+def too_many_cells(source: str, most: int = MOST_CELLS) -> ValueError:
+    return ValueError(
+        f"{source} spans more than the {most:,} cells that corrmax reads. Clear any stray cells "
+        "far from the table, or load it with pandas, polars or R and pass the frame."
+    )
+
+
+def require_cells(count: int, source: str, most: int = MOST_CELLS) -> None:
+    if count > most:
+        raise too_many_cells(source, most)
+
+
+def grid_of(columns: Sequence[RawColumn], lines: Iterable[int], source: str) -> Grid:
+    """The grid of a format that tells numbers from text itself."""
+    places: dict[str, int] = {}
+    cells = []
+    for column in columns:
+        kinds = [NUMBER if isinstance(cell, float) else WORD for cell in column]
+        values = [c if isinstance(c, float) else places.setdefault(c, len(places)) for c in column]
+        cells.append(Cells(np.array(kinds, dtype=np.uint8), np.array(values, dtype=np.float64)))
+    numbers = np.fromiter(lines, dtype=np.int32)
+
+    def spell(rows: Rows, first: int, last: int) -> list[str]:
+        chosen = range(len(numbers))[rows] if isinstance(rows, slice) else rows.tolist()
+        raw = (column[row] for row in chosen for column in columns[first:last])
+        return [as_text(cell).translate(_UNSEEN) for cell in raw]
+
+    words = np.array([word.translate(_UNSEEN) for word in places], dtype=object)
+    return Grid(
+        source, cells, words, range(len(words)), numbers, np.full_like(numbers, len(cells)), spell
+    )

@@ -1,0 +1,257 @@
+"""Which row names the columns, and which rows above and below it belong with it."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.messages import listing
+from corrmax._tables.names import find, fold
+from corrmax._tables.reader import vocabulary
+from corrmax._tables.reader.cells import EMPTY, NUMBER, WORD, is_date, is_measurement
+from corrmax._tables.reader.grid import Grid, Record
+from corrmax._tables.reader.journal import Journal
+from corrmax._tables.reader.names import column_names, row_over
+from corrmax._tables.reader.options import Needs, Options, covers
+from corrmax._tables.reader.tally import Tally
+
+_ROWS_COMPARED = 200
+_MOST_HEADINGS = 1_000
+
+
+class Header(NamedTuple):
+    names: list[str] | None
+    rows: list[int]  # the row of the names, then its other rows
+    start: int  # the first row that may be data
+
+
+class HeaderFinder:
+    def __init__(
+        self, grid: Grid, tally: Tally, options: Options, needs: Needs, journal: Journal
+    ) -> None:
+        self.grid, self.tally, self.options, self.needs = grid, tally, options, needs
+        self.journal = journal
+        self.is_data = tally.is_data()
+        self.sample = np.flatnonzero(self.is_data)[:_ROWS_COMPARED]
+
+    def find(self) -> Header:
+        grid, line = self.grid, self.options.header_row
+        if grid.has_names:
+            return Header(grid.record(0).cells, [0], 1)
+        if line == 0:
+            return Header(None, [], 0)
+        if line is None:
+            row = self._best_heading()
+            if row is None:
+                row = self._first_full_row()
+                if not self._holds_names(row):
+                    return Header(None, [], row)
+        elif (found := np.flatnonzero(self.tally.live & (grid.lines == line))).size:
+            row = int(found[0])
+        else:
+            raise ValueError(f"header_row is {line}, but that line of {grid.source} is empty.")
+        below = self._rows_of_units(row)
+        names, joined = column_names(grid, self.tally, row, below)
+        for other in below:
+            cells = grid.record(other).cells
+            if other not in joined and cells != grid.record(row).cells:
+                shown = listing(filter(None, (cells[j][:20] for j in self.tally.numeric)), most=5)
+                self.journal.leave_out([grid.lines[other]], "units or descriptions")
+                self.journal.warn(
+                    f"Left out {grid.place(other)} ({shown}) as a row of units or descriptions. "
+                    f"If it holds the names, use header_row={grid.lines[other]}."
+                )
+        return Header(names, [row, *below, *joined], [row, *below][-1] + 1)
+
+    def _over_numbers(self, record: Record) -> list[str]:
+        return [record.cells[j] for j in self.tally.numeric]
+
+    def _is_units(self, record: Record) -> bool:
+        cells = [fold(cell) for cell in self._over_numbers(record) if cell]
+        return 2 * sum(bool(vocabulary.UNIT.fullmatch(cell)) for cell in cells) > len(cells)
+
+    def _is_observation(self, row: int) -> bool:
+        """Whether a row of words is a sample that gave no numbers, such as P0, BDL, BDL."""
+        grid, record = self.grid, self.grid.record(row)
+        words = [record.cells[j] for j in self.tally.numeric if record.kinds[j] == WORD]
+        codes = {fold(code) for _, code in self.options.missing}
+        is_kept = covers(self.options.keep_rows, grid.lines[row : row + 1])[0]
+        if is_kept or any(fold(word) in codes for word in words):
+            return True
+        readings = [
+            w for w in words if is_measurement(w) or vocabulary.NON_DETECT.fullmatch(fold(w))
+        ]
+        if readings and 2 * len(readings) >= len(words):
+            return True
+        if self._is_units(record):
+            return False
+        has_name = False  # a label in a column whose labels have no one form
+        for j, cell in enumerate(record.cells):
+            if cell and j not in self.tally.numeric:
+                forms = set(map(_form, grid.texts(j, self.sample)))
+                if _form(cell) in forms:
+                    return True
+                has_name |= len(forms) > 2 and not _heads_column(fold(cell))
+        return has_name and len(words) > 1 and len(set(words)) == 1
+
+    def _supersedes(self, row: int, earlier: int) -> bool:
+        """Whether a heading is a better row of names than one above it."""
+        grid, tally = self.grid, self.tally
+        above, record = grid.record(earlier), grid.record(row)
+        if above.is_remark:
+            return not self._is_units(record)
+        if self._is_observation(row):
+            return False
+        body_width = grid.widths[self.sample[0]]
+        if grid.widths[earlier] != body_width == grid.widths[row]:
+            return grid.widths[earlier] + 1 != body_width or not self._is_units(record)
+        names_all = all(self._over_numbers(above)[tally.numeric[0] == 0 :])
+        if self._is_units(record) and names_all:
+            return False
+        if tally.filled[row] > tally.filled[earlier]:
+            return True
+        if not names_all and all(self._over_numbers(record)):
+            return not self._is_units(record)
+        # Settings, or a blank line, stand between the two, and none between it and the data.
+        settings_between = tally.all_numbers[earlier + 1 : row].any()
+        stands_apart = settings_between or tally.is_set_off(row)
+        return bool(tally.filled[row] == tally.filled[earlier] and stands_apart)
+
+    def _best_heading(self) -> int | None:
+        """The row of names among the rows of words above the data, if there are any."""
+        grid, tally = self.grid, self.tally
+        headings = np.flatnonzero(tally.is_heading())[:_MOST_HEADINGS].tolist()
+        rows = (row for row in self.sample.tolist() if not grid.record(row).is_comment)
+        first_data = next(rows, int(self.is_data.argmax()))
+        above = [row for row in headings if row < first_data]
+        later = headings[len(above) :]
+        if later and self._follows_settings(later[0]):
+            above = later[:1]
+        if not above:
+            return None
+        best: int = above[0]
+        for row in above[1:]:
+            if self._supersedes(row, best):
+                best = row
+        record = grid.record(best)
+        is_second = best and tally.live[best - 1] and tally.filled[best - 1] >= tally.filled[best]
+        if is_second and tally.numbers[best - 1] and self._is_units(record):
+            return best - 1  # names of which some are numbers
+        self._refuse_numbers_above(best, most_rows=1)
+        if best - 1 in above and (over := row_over(grid, tally, best)):
+            names = self._over_numbers(over)
+            if all(names) and len(set(names)) == len(names) > 1:
+                self.journal.warn(
+                    f"The names were taken from {grid.place(best)}. If they are in the line "
+                    f"above, use header_row={grid.lines[best - 1]}."
+                )
+        return best
+
+    def _follows_settings(self, row: int) -> bool:
+        """Whether all above are lines such as "Run, 12", which pass for data in a narrow table."""
+        tally, live = self.tally, self.tally.live[:row]
+        if not live.any() or (tally.filled[:row][live] > 2).any() or not self.is_data[row:].any():
+            return False
+        first = self.grid.record(int(live.argmax()))
+        mostly_words = 2 * np.count_nonzero(self.is_data[:row]) <= np.count_nonzero(live)
+        stands_apart = tally.filled[row] > 2 or (tally.after_gap[row] and mostly_words)
+        is_new = self.grid.record(row).cells != first.cells
+        pairs = (tally.all_numbers[:row][live] < 2).all()
+        return bool(stands_apart and is_new and pairs and not self._is_observation(row))
+
+    def _first_full_row(self) -> int:
+        """The first row that is as full as the body; titles and notes above it are not."""
+        tally = self.tally
+        rows: list[int] = np.flatnonzero(tally.live)[:_MOST_HEADINGS].tolist()
+        fills = Counter(tally.filled[self.sample if self.sample.size else rows].tolist())
+        width = max(fills, key=lambda fill: (fills[fill], fill))
+        for row, following in pairwise(rows):
+            filled = int(tally.filled[row])
+            if not tally.all_numbers[following] and filled < min(tally.filled[following], width):
+                continue
+            if self.grid.record(row).is_comment and filled != width:
+                continue
+            if filled >= width - 1 or (filled > 1 and not tally.all_numbers[row]):
+                break
+        else:
+            row = rows[-1]
+        self._refuse_numbers_above(row, most_rows=0)
+        return row
+
+    def _refuse_numbers_above(self, row: int, most_rows: int) -> None:
+        grid = self.grid
+        rows = np.flatnonzero(self.tally.live[:row] & (self.tally.all_numbers[:row] > 1))
+        above = [
+            other for other in rows[:_MOST_HEADINGS].tolist() if not grid.record(other).is_comment
+        ]
+        if len(above) > most_rows:
+            raise ValueError(
+                f"{grid.place(above[0], capital=True)} holds numbers above what looks like the "
+                f"header, in line {grid.lines[row]}. Give its line with header_row."
+            )
+
+    def _holds_names(self, row: int) -> bool:
+        """Whether a first row with numbers in it is a header, as of years or wavelengths."""
+        grid, tally, record = self.grid, self.tally, self.grid.record(row)
+        if not tally.all_numbers[row] or tally.words[row]:
+            return True
+        corner = next(j for j, cells in enumerate(grid.columns) if cells.kinds[row:].any())
+        if record.kinds[corner] == EMPTY:  # above row names, unless that column is measured
+            below = grid.columns[corner].values[self.sample]
+            if corner not in tally.numeric or (np.floor(below) == below).all():
+                return True
+        if WORD not in record.kinds:
+            self.journal.warn(
+                f"{grid.place(row, capital=True)} holds only numbers, so it was read as data and "
+                f"the columns have no names. If it is the header, use header_row={record.line}."
+            )
+            return False
+        first = record.cells[corner]
+        if vocabulary.hints_at_labels(fold(first)):
+            return True
+        steps = np.diff([cells.values[row] for cells in grid.columns if cells.kinds[row] >= NUMBER])
+        if len(steps) > 3 and steps[0] and np.allclose(steps, steps[0], atol=0):
+            return True
+        if self.needs.named and self._lists_variables(corner):
+            return False
+        if not tally.live[row + 1 :].any() or not any(
+            record.kinds[j] >= NUMBER for j in tally.numeric
+        ):
+            return True
+        raise ValueError(
+            f"{grid.place(row, capital=True)} looks like data, not like column "
+            f"names. Use header_row={record.line} if it is the header, or header_row=0 if there "
+            "is none."
+        )
+
+    def _lists_variables(self, j: int) -> bool:
+        """Whether this is a case typed down the rows."""
+        down = self.grid.texts(j, self.sample)
+        return all(find(name, down) is not None for name in self.needs.named)
+
+    def _rows_of_units(self, header: int) -> list[int]:
+        tally, rows, wordy = self.tally, [], self.tally.is_wordy()
+        for row in range(header + 1, min(header + _ROWS_COMPARED, len(self.grid))):
+            if not tally.live[row]:
+                continue
+            record = self.grid.record(row)
+            is_alone = len(record.filled) == 1 and record.cells[0] and len(tally.numeric) > 1
+            is_title = is_alone and not self._is_units(record)
+            # A dash under each numeric column, and no label: quantities without units.
+            only_dashes = record.filled == ["-"] * len(tally.numeric)
+            no_units = only_dashes and len(record.filled) < tally.filled[header]
+            if not (wordy[row] or no_units) or is_title or self._is_observation(row):
+                break
+            rows.append(row)
+        return rows
+
+
+def _form(cell: str) -> str:
+    """What the labels of one column have in common."""
+    return "a date" if is_date(cell) else re.sub(r"\d+", "0", cell)
+
+
+def _heads_column(cell: str) -> bool:
+    return vocabulary.hints_at_labels(cell) or bool(vocabulary.UNIT.fullmatch(cell))

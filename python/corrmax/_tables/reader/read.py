@@ -1,0 +1,165 @@
+"""read_table: the cells as they stand, then a role for each row and column."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from corrmax._base import checks
+from corrmax._base.messages import CorrmaxWarning
+from corrmax._tables.reader.body import BodyFinder
+from corrmax._tables.reader.formats import load, read_grid
+from corrmax._tables.reader.header import HeaderFinder
+from corrmax._tables.reader.journal import Journal
+from corrmax._tables.reader.options import Codes, Lines, Needs, Options, check_options, covers
+from corrmax._tables.reader.reshape import transposed
+from corrmax._tables.reader.roles import RoleFinder, n_missing
+from corrmax._tables.reader.tally import count_cells
+from corrmax._tables.reading import Reading
+from corrmax._tables.table import Table, from_parts
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header_row: int | None = None,
+    id_column: str | bool = True,
+    columns: str | Sequence[str] | None = None,
+    missing: Codes | Mapping[str, Codes] | None = None,
+    skip_rows: Lines | None = None,
+    keep_rows: Lines | None = None,
+    transpose: bool = False,
+    long: str | Sequence[str] | None = None,
+) -> Table:
+    """Read a table from a text file, a workbook, or a file of SPSS, Stata, SAS or Parquet.
+
+    The format, encoding, delimiter, decimal mark, header and ID column are detected. Titles and
+    blank rows are skipped, and the usual spellings of NA are missing values. A suspect value gets
+    a warning. Where a file is ambiguous, the error names the line and the option that settles it.
+
+    Parameters
+    ----------
+    path : str or path
+        It may be compressed (gzip, zip, bzip2 or xz). ``"-"`` is standard input.
+    sheet : str or int, optional
+        Needed when more than one sheet of a workbook holds numbers.
+    delimiter : str, optional
+        One character, ``"tab"`` or ``"space"``.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        Of a text file, such as ``"cp1250"``.
+    header_row : int, optional
+        The line of the column names as an editor numbers it, or 0 if there are none.
+    id_column : str or bool
+        The column that labels the rows. True detects it, and False keeps every column as data.
+    columns : str or sequence of str, optional
+        Only these columns. None of them is taken for labels, and faults in others stop nothing.
+    missing : number, str, sequence of them, or dict, optional
+        More codes for a missing value, such as ``[-99, "Bad Input"]``. A dict has them by column.
+    skip_rows : int, str or sequence, optional
+        Lines to leave out, as an editor numbers them: ``4`` is the fourth alone, and
+        ``"2,3,10-12"`` is five lines.
+    keep_rows : int, str or sequence, optional
+        Lines that are data, though they look like units, limits or summaries.
+    transpose : bool
+        The variables run down the rows, and each column is an observation.
+    long : pair of str, optional
+        For a file with one value to a row: the column of the variables' names, and that of their
+        values. The result has a row for each label of the ID column.
+
+    Returns
+    -------
+    Table
+        Its ``reading`` says what each column was taken for, and what was left out.
+    """
+    options = check_options(locals())
+    if columns is None:
+        return parse_table(*load(path), options, Needs())
+    names = [str(name) for name in checks.one_or_many(columns)]
+    return parse_table(*load(path), options, Needs(names, only_named=True)).select(names)
+
+
+def inspect_table(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header_row: int | None = None,
+    id_column: str | bool = True,
+    missing: Codes | Mapping[str, Codes] | None = None,
+    skip_rows: Lines | None = None,
+    keep_rows: Lines | None = None,
+    transpose: bool = False,
+    long: str | Sequence[str] | None = None,
+) -> Reading:
+    """Show how a file is read: each column's role, and what is left out or suspect.
+
+    A faulty column, which would stop `read_table`, is left out with the reason, and warnings
+    appear only as the reading's notes.
+
+    Parameters
+    ----------
+    path, sheet, delimiter, decimal, encoding, header_row, id_column
+        As for `read_table`.
+    missing, skip_rows, keep_rows, transpose, long
+        Likewise.
+
+    Returns
+    -------
+    Reading
+    """
+    options = check_options(locals())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CorrmaxWarning)
+        reading = parse_table(*load(path), options, Needs(lenient=True)).reading
+    assert reading is not None
+    return reading
+
+
+def parse_table(data: bytes, source: str, options: Options, needs: Needs) -> Table:
+    with np.errstate(all="ignore"):  # a file may hold inf, and is judged by sums and differences
+        return _parse(data, Journal(source), options, needs)
+
+
+def _parse(data: bytes, journal: Journal, options: Options, needs: Needs) -> Table:
+    source = journal.source
+    grid = read_grid(data, options, needs, journal)
+    skipped = covers(options.skip_rows, grid.lines)
+    journal.leave_out(grid.lines[skipped], "as asked")
+    tally = count_cells(grid, skipped)
+    if not tally.live.any():
+        raise ValueError(f"{source} is empty{' but for skip_rows' * bool(skipped.any())}.")
+    if options.transpose:
+        grid = transposed(grid, tally, options.header_row, journal)
+        tally = count_cells(grid, covers((), grid.lines))
+
+    header = HeaderFinder(grid, tally, options, needs, journal).find()
+    body = BodyFinder(grid, tally, header, options, journal).find(needs)
+    roles = RoleFinder(grid, body, options, needs, journal)
+    parts = roles.find()
+
+    has_lines, is_long = grid.unit == "line", bool(roles.options.long)
+    lines = grid.lines[body.rows] if has_lines and not is_long else None
+    table = from_parts(parts, source, source, lines)
+    reading = Reading(
+        source=source,
+        format=grid.form + ", in long format" * is_long,
+        header_row=int(grid.lines[header.rows[0]]) if header.rows and has_lines else None,
+        n_rows=len(table) or len(roles.fields[0]),
+        label_column=None if roles.label is None else roles.label.name,
+        columns=tuple(field.name for field in roles.fields),
+        roles=tuple(field.role for field in roles.fields),
+        n_missing=tuple(n_missing(field.column) for field in roles.fields),
+        remarks=tuple("; ".join(field.remarks) for field in roles.fields),
+        lines_left_out=tuple((why, tuple(at)) for why, at in journal.lines_left_out.items()),
+        notes=tuple(journal.notes),
+    )
+    return table._changed(reading=reading)

@@ -1,0 +1,114 @@
+"""The grid of a sheet of an xlsx, xls, xlsb or ods workbook, through calamine."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import zipfile
+from itertools import zip_longest
+from typing import TYPE_CHECKING
+
+from corrmax._base import checks
+from corrmax._base.messages import first_position, import_extra, listing
+from corrmax._tables.names import find
+from corrmax._tables.reader.cells import UNCALCULATED
+from corrmax._tables.reader.grid import MOST_CELLS, Grid, RawColumn, grid_of, require_cells
+from corrmax._tables.reader.sheet_xml import Markup, ods_markup, xlsx_markup
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
+_MOST_CELLS = MOST_CELLS // 2  # each is an object here
+
+
+def raw_cell(value: object) -> str | float:
+    """A typed cell as a number or as text. A duration is its seconds."""
+    if type(value) is str:
+        return value
+    if value is None or value != value:
+        return ""
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds()
+    if type(value) is datetime.date:
+        return str(datetime.datetime.combine(value, datetime.time()))
+    is_long_code = isinstance(value, int) and abs(value) > 2**53  # a double would lose digits
+    if isinstance(value, bool) or is_long_code or not hasattr(value, "__float__"):
+        return str(value)
+    return float(value)
+
+
+def _fill_in(rows: dict[int, list[str | float]], markup: Markup) -> None:
+    """Mark the formulas without values, and repeat a merged cell in each row that it spans."""
+    for i, j in markup.uncalculated:
+        row = rows.setdefault(i, [])
+        row += [""] * (j + 1 - len(row))
+        row[j] = UNCALCULATED
+    last = max(rows, default=0)
+    for (top, j), (bottom, _) in markup.merged:
+        if j < len(rows.get(top, ())):
+            for i in range(top + 1, min(bottom, last) + 1):
+                if j < len(rows.get(i, ())):  # a row with nothing of its own is no observation
+                    rows[i][j] = rows[top][j]
+
+
+def _sheet_cells(
+    book: CalamineWorkbook, title: str, markup: Markup, source: str
+) -> tuple[list[RawColumn], list[int]]:
+    require_cells(markup.n_cells, source, _MOST_CELLS)
+    sheet = book.get_sheet_by_name(title)
+    rows = {}
+    if sheet.start is not None and sheet.end is not None:
+        require_cells(sheet.height * (sheet.end[1] + 1), source, _MOST_CELLS)
+        top, left = sheet.start
+        for i, values in enumerate(sheet.to_python(), top):
+            if values.count("") < len(values):
+                cells = (value if type(value) is float else raw_cell(value) for value in values)
+                rows[i] = [*[""] * left, *cells]
+    markup.merged += sheet.merged_cell_ranges or ()
+    _fill_in(rows, markup)
+    order = sorted(rows)
+    return list(zip_longest(*(rows[i] for i in order), fillvalue="")), [i + 1 for i in order]
+
+
+def _chosen_title(titles: list[str], sheet: str | int, source: str) -> str:
+    if isinstance(sheet, str) and sheet.isdecimal() and find(sheet, titles) is None:
+        sheet = int(sheet)
+    if not isinstance(sheet, str):
+        first = first_position()
+        return titles[checks.integer("sheet", sheet, first, len(titles) - 1 + first) - first]
+    if (index := find(sheet, titles)) is None:
+        raise ValueError(f"{source} has no sheet {sheet!r}. Its sheets are {listing(titles)}.")
+    return titles[index]
+
+
+def workbook_grid(data: bytes, kind: str, sheet: str | int | None, source: str) -> Grid:
+    calamine = import_extra("python_calamine", "Reading workbooks", "python-calamine")
+    book: CalamineWorkbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+    sheets = [each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
+    titles = [each.name for each in sheets if each.visible == calamine.SheetVisibleEnum.Visible]
+    if sheet is not None:
+        titles = [_chosen_title([each.name for each in sheets], sheet, source)]
+
+    filled, with_numbers = {}, {}
+    for title in titles:
+        read_markup = {"xlsx": xlsx_markup, "ods": ods_markup}.get(kind)
+        markup = read_markup(zipfile.ZipFile(io.BytesIO(data)), title) if read_markup else Markup()
+        columns, lines = _sheet_cells(book, title, markup, source)
+        if lines:
+            filled[title] = columns, lines, markup
+        # A sheet of notes or a cover page has no numbers.
+        if any(isinstance(cell, float) for column in columns for cell in column):
+            with_numbers[title] = filled[title]
+    tables = with_numbers or filled
+    if not tables:
+        raise ValueError(f"{source} is empty.")
+    title, (columns, lines, markup) = next(iter(tables.items()))
+    if len(tables) > 1:
+        raise ValueError(
+            f'{source} has data on the sheets {listing(tables)}. Choose one, as in sheet="{title}".'
+        )
+    grid = grid_of(columns, lines, source)
+    grid.form = f"{kind} workbook, sheet {title!r}"
+    grid.hidden_lines = {i + 1 for i in markup.hidden_rows}
+    grid.hidden_columns = markup.hidden_columns
+    return grid

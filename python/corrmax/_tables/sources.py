@@ -1,0 +1,186 @@
+"""Taking apart the many things that can stand for a table."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from corrmax._base import caps
+from corrmax._base.messages import counted, position
+from corrmax._base.types import Naming, TableLike
+from corrmax._tables import frames
+from corrmax._tables.columns import Column, is_scalar, is_text, to_column
+from corrmax._tables.labels import require_same_labels
+from corrmax._tables.names import checked_names
+
+_ARROW_INDEX = "__index_level_0__"  # where Arrow keeps the row labels of a pandas frame
+
+
+class Parts(NamedTuple):
+    columns: list[Column]
+    names: list[str] | None = None
+    labels: Column | None = None
+    numbered: bool = False  # whether, for want of names, the columns are labelled 0, 1, 2 ...
+
+    @property
+    def named(self) -> Naming:
+        return None if self.numbered and self.names is None else self.names is not None
+
+
+def row_labels(data: TableLike, argument: str = "The data") -> Column | None:
+    index = frames.index_of(frames.unwrap(data, argument))
+    return None if index is None else np.array(index.to_numpy())  # a copy: it outlives the call
+
+
+def _only_count(headings: Sequence[object]) -> bool:
+    return all(isinstance(h, int | np.integer) and h == j for j, h in enumerate(headings))
+
+
+def _with_headings(columns: list[Column], headings: Sequence[object], rows: Column | None) -> Parts:
+    if _only_count(headings):
+        return Parts(columns, None, rows, numbered=True)
+    return Parts(columns, [str(heading) for heading in headings], rows)
+
+
+def is_flat(data: TableLike, argument: str = "The data") -> bool:
+    """Whether this is one run of values, which may be a row or a column."""
+    data = frames.unwrap(data, argument)
+    if isinstance(data, Mapping):
+        return all(is_scalar(value) for value in data.values())
+    if hasattr(data, "shape"):
+        return len(data.shape) < 2 and not frames.field_names(data)
+    return is_scalar(data) or all(is_scalar(value) for value in data)
+
+
+def _opened(data: TableLike, argument: str) -> Any:
+    """The data unwrapped, unless it is nothing that holds values in an order."""
+    if isinstance(data, str | os.PathLike):
+        raise ValueError(
+            f"{argument} must hold data, not the text {os.fspath(data)!r}. "
+            "To read a file, use read_table."
+        )
+    data = frames.unwrap(data, argument)
+    if isinstance(data, np.ndarray | type({}.values())):
+        return data
+    iterates_only = hasattr(data, "__iter__") and not hasattr(data, "__getitem__")
+    if iterates_only or (is_scalar(data) and not np.isscalar(data)):
+        raise ValueError(
+            f"{argument} must be an array, a list, a dict of columns or a data frame, "
+            f"not {'None' if data is None else 'a ' + type(data).__name__}."
+        )
+    return data
+
+
+def row_parts(data: TableLike, argument: str) -> Parts:
+    """Flat data as a table of one row."""
+    data = _opened(data, argument)
+    values = list(data.values()) if isinstance(data, Mapping) else data
+    cells = to_column([values] if is_scalar(values) else values)
+    columns = list(cells[:, None])
+    if is_text(cells):
+        columns = list(map(to_column, columns))
+    if isinstance(data, Mapping):
+        return Parts(columns, [str(key) for key in data])
+    if (index := frames.index_of(data)) is None:
+        return Parts(columns)
+    label = None if data.name is None else np.array([str(data.name)], dtype=object)
+    return _with_headings(columns, list(index), label)
+
+
+def as_record(data: TableLike, argument: str) -> Mapping[Any, Any] | None:
+    """The values of a flat run by their labels, if they have any."""
+    data = frames.unwrap(data, argument)
+    if isinstance(data, Mapping):
+        return data
+    if isinstance(data, np.void) and data.dtype.names:
+        return {name: data[name] for name in data.dtype.names}
+    if frames.is_series(data) and (index := frames.index_of(data)) is not None:
+        checked_names(list(index), len(index), argument)
+        return dict(zip(index, data.to_list(), strict=True))
+    return None
+
+
+def table_parts(data: TableLike, argument: str) -> Parts:
+    """Any table. Flat data without names is one column."""
+    data = _opened(data, argument)
+    if frames.is_frame(data):
+        return _from_frame(data)
+    if isinstance(data, Mapping):
+        return _from_columns(data, argument)
+    if fields := frames.field_names(data):
+        return _from_columns({name: data[name] for name in fields}, argument)
+    if is_flat(data):
+        name = data.name if frames.is_series(data) and isinstance(data.name, str) else None
+        column = to_column([data] if is_scalar(data) else data)
+        return Parts([column], [name] if name else None, row_labels(data))
+    if hasattr(data, "shape"):
+        return _from_array(data, argument)
+    return _from_rows([frames.unwrap(row, f"A row of {argument}") for row in data], argument)
+
+
+def _from_frame(frame: frames.Frame) -> Parts:
+    labels = row_labels(frame)
+    if labels is None and _ARROW_INDEX in frame.columns:
+        labels, frame = np.array(frame[_ARROW_INDEX].to_numpy()), frame.drop(_ARROW_INDEX)
+    return _with_headings(list(map(to_column, frame.iter_columns())), frame.columns, labels)
+
+
+def _from_array(data: Any, argument: str) -> Parts:
+    array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+    if array.ndim != 2:
+        raise ValueError(
+            f"{argument} must be a dense table of rows and columns, but it is a "
+            f"{type(data).__name__} of shape {tuple(data.shape)}."
+        )
+    caps.require_variables(array.shape[1], argument)
+    if type(array) is np.ndarray and array.dtype.kind in "fiub":
+        return Parts(list(to_column(array).T))
+    return Parts([to_column(array[:, j]) for j in range(array.shape[1])])
+
+
+def _from_columns(data: Mapping[Any, Any], argument: str) -> Parts:
+    columns, indexes = [], {}
+    for name, given in data.items():
+        values = frames.unwrap(given, f"Column {name!r} of {argument}")
+        if isinstance(values, Mapping) or not is_flat(values):
+            raise ValueError(f"Column {name!r} of {argument} must be one flat run of values.")
+        columns.append(to_column([values] if is_scalar(values) else values))
+        indexes[f"Column {name!r}"] = row_labels(values)
+        if len(columns[-1]) != len(columns[0]):
+            raise ValueError(
+                f"Column {name!r} of {argument} has {counted(len(columns[-1]), 'value')}, but "
+                f"column {next(iter(data))!r} has {len(columns[0])}. Give each column a value "
+                "for every row."
+            )
+    require_same_labels(indexes)
+    labels = next((index for index in indexes.values() if index is not None), None)
+    return Parts(columns, [str(name) for name in data], labels)
+
+
+def _from_rows(rows: Sequence[Any], argument: str) -> Parts:
+    records = [as_record(row, f"A row of {argument}") for row in rows]
+    labelled = [record for record in records if record is not None]
+    headings = list(dict.fromkeys(heading for record in labelled for heading in record))
+    if len(labelled) == len(rows):
+        columns = {heading: [record.get(heading) for record in labelled] for heading in headings}
+        parts = _from_columns(columns, argument)
+        if isinstance(rows[0], Mapping):  # its keys are the user's own, even 0, 1, 2 ...
+            return parts
+        return _with_headings(parts.columns, headings, None)
+    if not all(_only_count(list(record)) for record in labelled):
+        raise ValueError(
+            f"In {argument}, {position('row', records.index(None))} has no names for its values, "
+            "but other rows have. Name the values of every row, or of none."
+        )
+    for index, row in enumerate(rows):
+        if is_scalar(row) or isinstance(row, Mapping) or not is_flat(row):
+            raise ValueError(
+                f"In {argument}, {position('row', index)} is not a flat run of values."
+            )
+        if len(row) != len(rows[0]):
+            raise ValueError(
+                f"In {argument}, {position('row', index)} has {counted(len(row), 'value')}, but "
+                f"the first row has {len(rows[0])}. Give each row a value for every column."
+            )
+    return Parts([to_column(list(cells)) for cells in zip(*rows, strict=True)])

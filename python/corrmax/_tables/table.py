@@ -1,0 +1,276 @@
+"""The table that every input becomes."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from corrmax._base import checks
+from corrmax._base.formatting import text_table
+from corrmax._base.messages import counted, import_extra, listing, position
+from corrmax._base.types import Floats, Integers, Naming, Row, TableLike
+from corrmax._stored import Stored
+from corrmax._tables import names as naming
+from corrmax._tables.columns import Column, is_text, to_column
+from corrmax._tables.labels import as_texts, only_counts
+from corrmax._tables.levels import find_levels
+from corrmax._tables.reading import Reading
+from corrmax._tables.sources import Parts, row_labels, table_parts
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Table(Stored, tag="table", version=2):
+    """Named columns of numbers or text. It cannot be changed.
+
+    Parameters
+    ----------
+    data : array, nested lists, dict of columns, pandas or polars frame, or Table
+        A row for each observation.
+    names : sequence of str, optional
+        Replaces the data's own column names. Without either, they are x1, x2, ...
+    labels : sequence, optional
+        A label for each row, which then names that case in results and messages.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The columns.
+    reading : Reading or None
+        For a table from `read_table`, or a part of one: how the file was read.
+
+    Notes
+    -----
+    ``table["a"]`` is a column, ``table[["a", "b"]]`` a table of those columns, ``table[0]`` a
+    row as a dict and ``table[:10]`` a table of those rows. ``numpy.asarray(table)`` works when
+    every column is numeric.
+    """
+
+    names: tuple[str, ...]
+    _columns: tuple[Column, ...]
+    _named: Naming  # whether the names are the user's own
+    _labels: Column | None
+    _source: str | None  # the file it was read from,
+    _lines: NDArray[np.integer[Any]] | None  # and each row's line there
+    reading: Reading | None = None
+
+    def __init__(
+        self,
+        data: TableLike,
+        names: Sequence[str] | None = None,
+        labels: Sequence[object] | None = None,
+    ) -> None:
+        table = as_table(data, "data")
+        own_labels = None if table._labels is None else table._labels.copy()
+        if labels is not None:
+            own_labels = np.array(checks.one_or_many(labels))
+        if own_labels is not None and len(own_labels) != len(table):
+            raise ValueError(f"data has {len(table)} rows but there are {len(own_labels)} labels.")
+        if names is None and table._named:
+            names = table.names
+        columns = [column.copy() for column in table._columns]
+        parts = Parts(columns, None if names is None else checks.one_or_many(names), own_labels)
+        self._fill(**vars(from_parts(parts._replace(numbered=table._named is None), "data")))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
+        return len(self), len(self.names)
+
+    @property
+    def labels(self) -> tuple[str, ...] | None:
+        """The label of each row, if the rows have any."""
+        return None if self._labels is None or only_counts(self._labels) else as_texts(self._labels)
+
+    def __len__(self) -> int:
+        return len(self._columns[0]) if self._columns else 0
+
+    def __iter__(self) -> Iterator[Row]:
+        return (self[row] for row in range(len(self)))
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and naming.find(name, self.names) is not None
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            return self._columns[self._find([key])[0]]
+        if isinstance(key, numbers.Real):
+            row = checks.integer("A row number", key, -len(self), len(self) - 1)
+            return {n: c.item(row) for n, c in zip(self.names, self._columns, strict=True)}
+        if isinstance(key, list | tuple) and key and all(isinstance(k, str) for k in key):
+            return self.select(key)
+        if isinstance(key, tuple):
+            raise ValueError("Take a column and its rows in two steps, as in table['a'][:10].")
+        try:
+            return self._take(key)
+        except IndexError as error:
+            raise ValueError(
+                f"The table has {counted(len(self), 'row')}. Choose among them by a slice, by "
+                f"positions from 0 to {len(self) - 1}, or by a true or false for each ({error})."
+            ) from None
+
+    def select(self, names: str | Sequence[str]) -> Table:
+        """The table of these columns, in this order.
+
+        Parameters
+        ----------
+        names : str or sequence of str
+            The columns to keep.
+        """
+        return self._pick(self._find(names))
+
+    def drop(self, names: str | Sequence[str]) -> Table:
+        """The table without these columns.
+
+        Parameters
+        ----------
+        names : str or sequence of str
+            The columns to leave out.
+        """
+        dropped = self._find(names)
+        return self._pick([j for j in range(len(self.names)) if j not in dropped])
+
+    def split(self, name: str) -> dict[str, Table]:
+        """A table for each label in a column, in order of first appearance, without that column.
+
+        Stray spaces are ignored. So is letter case, with a warning, unless nothing else differs.
+
+        Parameters
+        ----------
+        name : str
+            The column of labels.
+        """
+        levels, codes = self._levels(name)
+        if (codes < 0).any():
+            raise ValueError(
+                f"Column {name!r} has no group label in {self._where(int(codes.argmin()))}. "
+                "Fill it in or remove the row."
+            )
+        rest = self.drop(name)
+        return {level: rest._take(codes == code) for code, level in enumerate(levels)}
+
+    def to_numpy(self) -> Floats:
+        """A new array of floats, with NaN for missing values."""
+        text = [n for n, c in zip(self.names, self._columns, strict=True) if is_text(c)]
+        if text:
+            raise ValueError(f"There is text in column {listing(text)}. Drop it first.")
+        return np.array(self._columns, dtype=np.float64).reshape(self.shape[::-1]).T
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Column:
+        return np.asarray(self.to_numpy(), dtype=dtype)
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """A list of values for each column."""
+        return {n: c.tolist() for n, c in zip(self.names, self._columns, strict=True)}
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame, indexed by the row labels."""
+        return import_extra("pandas", "to_frame").DataFrame(self.to_dict(), index=self._labels)
+
+    def __repr__(self) -> str:
+        shown = self._take(slice(10))
+        cells = {"": list(shown.labels)} if shown.labels else {}
+        more = f"\n... and {counted(len(self) - 10, 'more row')}" if len(self) > 10 else ""
+        title = f"Table of {counted(len(self), 'row')} and {counted(len(self.names), 'column')}"
+        return f"{title}\n{text_table(cells | shown.to_dict())}{more}"
+
+    @classmethod
+    def _upgrade(cls, version: int, fields: dict[str, object]) -> dict[str, object]:
+        return {"reading": None, **fields}
+
+    def _find(self, names: str | Sequence[str]) -> list[int]:
+        wanted = [str(name) for name in checks.one_or_many(names)]
+        return naming.match(wanted, self.names, self._source or "The table")
+
+    def _changed(self, **fields: object) -> Table:
+        table = object.__new__(Table)
+        table._fill(**(vars(self) | fields))
+        return table
+
+    def _pick(self, columns: Sequence[int]) -> Table:
+        names = naming.checked_names([self.names[j] for j in columns], len(columns), "The choice")
+        return self._changed(names=names, _columns=tuple(self._columns[j] for j in columns))
+
+    def _take(self, rows: Any) -> Table:
+        return self._changed(
+            _columns=tuple(column[rows] for column in self._columns),
+            _labels=None if self._labels is None else self._labels[rows],
+            _lines=None if self._lines is None else self._lines[rows],
+        )
+
+    def _levels(self, name: str, any_case: bool = True) -> tuple[list[str], Integers]:
+        """The distinct labels of a column, and each row's place among them (-1 if missing)."""
+        return find_levels(self[name], name, any_case)
+
+    def _facing(self, names: Sequence[str]) -> Table:
+        """This table, or its transpose if the variables `names` run down its rows."""
+        if all(name in self for name in names):
+            return self
+        texts = [column for column in self._columns if is_text(column)]
+        for down in ([] if self._labels is None else [self._labels]) + texts:
+            found = [naming.find(name, as_texts(down)) for name in names]
+            rows = [row for row in found if row is not None]
+            if len(rows) < len(names) or len(set(as_texts(down))) < len(down):
+                continue
+            # A column of units or remarks is no case, but one with a slip among numbers is.
+            cases = [
+                j
+                for j, column in enumerate(self._columns)
+                if any(isinstance(cell, float) and cell == cell for cell in column[rows].tolist())
+            ]
+            if cases:
+                columns = [to_column([self._columns[j][row] for j in cases]) for row in rows]
+                labels = np.array([self.names[j] for j in cases], dtype=object)
+                parts = Parts(columns, list(names), labels if self._named else None)
+                return from_parts(parts, "data", self._source)
+        return self
+
+    def _where(self, row: int) -> str:
+        """A row, as a message names it."""
+        place = position("row", row)
+        if self._lines is not None:
+            place = f"line {self._lines[row]} of {self._source}"
+        if self._labels is None or only_counts(self._labels):
+            return place
+        return f"{place}, labelled {as_texts(self._labels[row : row + 1])[0]!r}"
+
+
+def from_parts(
+    parts: Parts,
+    argument: str,
+    source: str | None = None,
+    lines: NDArray[np.integer[Any]] | None = None,
+) -> Table:
+    count = len(parts.columns)
+    table = object.__new__(Table)
+    table._fill(
+        names=naming.default_names(count)
+        if parts.names is None
+        else naming.checked_names(parts.names, count, argument),
+        # Views, so that freezing them leaves the user's own arrays writable.
+        _columns=tuple(column.view() for column in parts.columns),
+        _named=parts.named,
+        _labels=None if parts.labels is None else parts.labels.view(),
+        _source=source,
+        _lines=lines,
+        reading=None,
+    )
+    return table
+
+
+def labels_of(data: TableLike) -> Column | None:
+    """The labels of the rows of anything that has them."""
+    return data._labels if isinstance(data, Table) else row_labels(data)
+
+
+def as_table(data: TableLike, argument: str) -> Table:
+    """A table that may share memory with `data`, and so must not outlive the call."""
+    if isinstance(data, Table):
+        return data
+    if isinstance(data, Stored):
+        raise ValueError(f"{argument} must be the rows of a table, not a {type(data).__name__}.")
+    return from_parts(table_parts(data, argument), argument)
