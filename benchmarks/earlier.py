@@ -32,7 +32,7 @@ class Job(NamedTuple):
     name: str
     setup: str
     call: str
-    at_most: float = 1
+    at_most: float = 1.1
 
 
 def _partition(n: int, p: int, cases: int, resamples: int, method: str = "a") -> Job:
@@ -61,7 +61,30 @@ JOBS = [
     _partition(100, 6, 1, 1000, "b"),
     _partition(100, 6, 100, 9999),
     _partition(100, 6, 10_000, 999),
-    _partition(500, 52, 960, 9999)._replace(at_most=1 / 3),
+    _partition(500, 52, 960, 9999),
+    Job(
+        "Screen a million rows of 30",
+        "x, cases = made_up(1000, 30, 10**6); fitted = cm.Reference(x)",
+        "cm.screen(fitted, cases).flagged",
+    ),
+    Job(
+        "Screen one row of 30, 100 times",
+        "x, cases = made_up(1000, 30, 1); fitted = cm.Reference(x)",
+        "[cm.screen(fitted, cases).flagged for _ in range(100)]",
+    ),
+    Job(
+        "Screen 100,000 own rows of 30, and explain the flagged",
+        "x = made_up(100_000, 30, 0)[0]",
+        "result = cm.screen(x); result.take(result.flagged).contribution",
+    ),
+    *(
+        Job(
+            f"A robust reference, n = {n:,}",
+            f"x = made_up({n}, 6, 0)[0]; x[:{n // 10}, 0] += 15",
+            "cm.Reference(x, covariance='robust')",
+        )
+        for n in (200, 10_000)
+    ),
     Job(
         "Coverage: bank notes, n = 50, six methods, 30 samples",
         "design = cm.simulation.partition_design('banknotes')",

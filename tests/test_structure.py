@@ -1,8 +1,10 @@
-"""The public interface stays, imports point one way, and the import stays light."""
+"""The public interface stays, private names stay at home, and the import stays light."""
 
 import ast
+import functools
 import inspect
 import pkgutil
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,27 +12,9 @@ from pathlib import Path
 import corrmax as cm
 import corrmax.sklearn
 from corrmax._frontends.shell.main import build_parser
+from corrmax._mahalanobis.reference.recipe import OPTIONS, read_recipe
 
 PINNED = Path(__file__).parent / "fixtures" / "interface.txt"
-ANALYSES = {
-    "_distance",
-    "_partition",
-    "_screen",
-    "_correlation",
-    "_bootstrap",
-    "_importance",
-    "_collinearity",
-    "_ratio",
-    "transforms",
-}
-LAYERS = [
-    {"_input", "_resampling"},
-    {"_intervals", "_reader", "_reference"},
-    {"_results", "datasets"},
-    ANALYSES,
-    {"simulation", "_selfcheck"},
-    {"_cli", "_r", "sklearn"},
-]
 
 
 def describe_callable(name, function):
@@ -80,17 +64,43 @@ def test_no_name_is_public_by_accident():
         assert all(hasattr(module, name) for name in module.__all__)
 
 
-def test_imports_point_one_way():
-    root = Path(cm.__file__).parent
-    layer = {package: height for height, packages in enumerate(LAYERS) for package in packages}
-    upward = []
-    for path in set(root.rglob("*.py")) - set(root.glob("__*.py")):
-        own = layer.get(path.relative_to(root).parts[0], -1)
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "corrmax":
-                parts = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                upward += [(path.name, part) for part in parts if layer.get(part, -1) > own]
-    assert upward == []
+@functools.cache
+def private_attributes(path):
+    """Those that a file defines, and those that it reads from anything but self."""
+    defined, read = set(), set()
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.FunctionDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "cls"):
+            read.update(re.findall("^_[a-z].*", node.attr))
+    return defined, read - {"_replace", "_asdict", "_make", "_fields", "_fill", "_getframe"}
+
+
+def test_a_private_attribute_is_read_only_in_the_package_that_defines_it():
+    """Ruff forbids it outright, but for the owners in pyproject.toml, which are held here."""
+    root, strays = Path(cm.__file__).parent, {}
+    for folder in {path.parent for path in root.rglob("*.py")}:
+        parts = folder.relative_to(root).parts
+        home = root / parts[0] if parts[:1] in [("simulation",), ("_tables",)] else folder
+        owners = (
+            [*home.rglob("*.py"), *root.glob("_results/base.py")] if parts else root.glob("*.py")
+        )
+        defined = set().union(*(private_attributes(path)[0] for path in owners))
+        for path in folder.glob("*.py"):
+            strays[str(path)] = sorted(private_attributes(path)[1] - defined)
+    assert {name: found for name, found in strays.items() if found} == {}
+
+
+def test_every_interface_has_the_options_of_the_recipe():
+    options = {"covariates", "covariance", "null", "nan_policy"}
+    assert set(OPTIONS) == options == set(inspect.signature(read_recipe).parameters)
+    assert options <= set(inspect.signature(cm.Reference).parameters)
+    assert options <= set(cm.sklearn.CorrMaxDetector().get_params())
+    assert options <= set(vars(build_parser().parse_args(["screen", "file"])))
+    in_r = (Path(__file__).parents[1] / "r" / "R" / "screen.R").read_text("utf-8")
+    assert all(f"{name} = {name}" in in_r for name in options)
 
 
 def test_the_import_loads_nothing_heavy():

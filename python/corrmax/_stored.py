@@ -14,7 +14,13 @@ import numpy as np
 
 _Value = TypeVar("_Value")
 _FREEZABLE = (np.ndarray, tuple)
-_CLASSES: dict[str, type["Stored"]] = {}
+_Opener = Callable[[int, dict[str, Any]], object]  # takes a version and its fields
+_FORMATS: dict[str, tuple[int, _Opener]] = {}
+
+
+def register(tag: str, version: int, opener: _Opener) -> None:
+    """For what is no `Stored` class: a note, or a class that has gone but is still in pickles."""
+    _FORMATS[tag] = version, opener
 
 
 class Stored:
@@ -27,7 +33,7 @@ class Stored:
     def __init_subclass__(cls, tag: str | None = None, version: int = 1) -> None:
         if tag is not None:
             cls._tag, cls._version = tag, version
-            _CLASSES[tag] = cls
+            register(tag, version, cls._opened)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -47,6 +53,12 @@ class Stored:
     def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
         """The current fields, from those of an earlier version."""
         return fields
+
+    @classmethod
+    def _opened(cls, version: int, fields: dict[str, Any]) -> "Stored":
+        opened = object.__new__(cls)
+        opened._fill(**cls._upgrade(version, fields))
+        return opened
 
 
 def freeze(value: _Value) -> _Value:
@@ -94,17 +106,18 @@ def deferrable(default: _Value) -> _Value:
     return cast("_Value", _Deferrable(default))
 
 
-def restore(tag: str, version: int, fields: dict[str, Any]) -> Stored:
-    if tag not in _CLASSES:
+def restore(tag: str, version: int, fields: dict[str, Any]) -> object:
+    if tag not in _FORMATS:
         package = importlib.import_module("corrmax")
         for name in package.__all__:  # a class registers itself when its part is first used
             getattr(package, name)
-    cls = _CLASSES.get(tag)
-    if cls is None or version > cls._version:
+    if tag not in _FORMATS or version > _FORMATS[tag][0]:
         raise ValueError(
             f"This {tag} (format version {version}) was saved by a newer corrmax. "
             "Upgrade corrmax to open it."
         )
-    restored = object.__new__(cls)
-    restored._fill(**cls._upgrade(version, fields))
-    return restored
+    return _FORMATS[tag][1](version, fields)
+
+
+def tag_of(stored: Stored) -> str:
+    return stored._tag

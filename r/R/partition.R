@@ -1,10 +1,10 @@
 # The partition, the distance, and the summaries that can stand for a sample.
 
-cm_partition <- function(reference, case, seed = NULL, method = "a", interval = "auto",
+cm_partition <- function(reference, case, seed = NULL, method = "auto", interval = "auto",
                          confidence_level = 0.95, n_resamples = 9999, ...) {
-  # Left out, these two follow the other options.
+  # Left out, the level follows any tails in interval.
   options <- list(
-    method = if (!missing(method)) method, interval = interval,
+    method = method, interval = interval,
     confidence_level = if (!missing(confidence_level)) confidence_level, n_resamples = n_resamples, ...
   )
   if (inherits(reference, "corrmax_screen")) {

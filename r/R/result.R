@@ -131,10 +131,11 @@ glance.corrmax_result <- function(x, ...) {
   # A partition or distance of several cases has a row for each.
   cases <- if (x$analysis != "screen" && length(x[["cases"]]) > 1) list(case = x[["cases"]])
   count <- max(length(cases$case), 1)
-  columns <- columns[x$analysis != "screen" | !columns %in% c("squared_distance", "pvalue")]
+  columns <- columns[x$analysis != "screen" | !columns %in% c("squared_distance", "statistic", "pvalue")]
   values <- lapply(columns, function(key) if (length(x[[key]]) %in% c(1, count)) unname(x[[key]]) else NA_real_)
   values$nobs <- if (is.null(x[["n"]])) NA_real_ else sum(x[["n"]])
   later <- c(n.omitted.cases = "n_omitted_cases", alpha = "alpha", n.cases = "n_cases", n.flagged = "n_flagged")
+  if (x$analysis != "screen") later <- later[1]
   later <- lapply(later[later %in% names(x)], function(key) x[[key]])
   as_tidy(list2DF(lapply(c(values, later, cases), rep_len, count)))
 }

@@ -11,7 +11,7 @@ Splits a squared Mahalanobis distance, Hotelling's T-squared or Fisher's discrim
 score into a contribution for each variable, with bootstrap intervals.
 }
 \usage{
-cm_partition(reference, case, seed = NULL, method = "a", interval = "auto",
+cm_partition(reference, case, seed = NULL, method = "auto", interval = "auto",
   confidence_level = 0.95, n_resamples = 9999, ...)
 cm_partition_two_sample(x, y, seed = NULL, ...)
 cm_partition_one_sample(x, mean, seed = NULL, ...)
@@ -30,20 +30,21 @@ After a screen, a row name or number.}
 \item{seed}{A whole number that repeats the run, and gives the numbers that Python gives for that
 \code{rng}. By default it is drawn from R's generator, so \code{set.seed()} governs it.}
 \item{method}{\code{"a"}, \code{"b"}, \code{"calibrated"}, \code{"percentile"}, \code{"bc"}, \code{"bca"}, \code{"basic"} or
-\code{"studentized"}. Left out, it is \code{"auto"}: Method A, but calibrated for simultaneous intervals and
+\code{"studentized"}. \code{"auto"} is Method A, but calibrated for simultaneous intervals and
 with covariates, gaps or unequal covariances, and \code{"inverted"} for groups.}
 \item{interval}{\code{"auto"} (the shortest interval if it starts at 0, else equal tails), \code{"equal"},
 \code{"shortest"}, \code{"folded"}, or two tail areas.}
-\item{confidence_level}{Between 0 and 1. Variables are flagged at 1 less this.}
+\item{confidence_level}{Of the intervals, between 0 and 1.}
 \item{n_resamples}{With 0, there are estimates only.}
-\item{...}{The options above, and \code{simultaneous} (intervals for all variables at once), \code{equal_cov} (for two
+\item{...}{The options above, and \code{alpha} (the level of the flags: by default 1 less
+\code{confidence_level}, or the screen's own), \code{simultaneous} (intervals for all variables at once), \code{equal_cov} (for two
 samples), \code{resampling} (\code{"rows"} or \code{"normal"}), \code{rotate} (names or positions
 of collinear variables to replace by their sum and contrasts), \code{n_inner}, \code{workers}
 (threads; it never changes a result), \code{nan_policy} (\code{"raise"}, \code{"omit"} or \code{"available"}) and \code{progress}.}
 }
 \value{
 A plain list with the methods of \link{corrmax_result}. It holds \code{contribution}, \code{share},
-\code{component}, \code{squared_distance}, \code{statistic}, \code{pvalue}, \code{variable_pvalue}, \code{variable_flagged} and \code{correlation} (of each variable
+\code{component}, \code{squared_distance}, \code{statistic}, \code{pvalue}, \code{flagged}, \code{z}, \code{variable_pvalue}, \code{variable_flagged} and \code{correlation} (of each variable
 with its own component). A discriminant has \code{score} and \code{contribution}.
 }
 \examples{

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import corrmax as cm
-from corrmax._base.messages import counting_from_one
+from corrmax._base.dialect import speaking
 from corrmax._frontends.shell.main import build_parser
 
 load, simulation = cm.datasets.load, cm.simulation
@@ -115,7 +115,7 @@ def assert_same_rows(ours, theirs):
 @pytest.mark.filterwarnings("ignore::corrmax.WeakDenominatorWarning")
 @pytest.mark.parametrize("line", CALLS)
 def test_each_command_gives_the_librarys_numbers(cli, line):
-    with counting_from_one():
+    with speaking("r"):
         expected = CALLS[line]().rows()
     assert_same_rows(cli(f"{line} --format json").json["rows"], expected)
     assert cli(f"{line} --plot out.svg -o out.csv").status == 0
@@ -126,7 +126,7 @@ def test_each_command_gives_the_librarys_numbers(cli, line):
 @pytest.mark.parametrize("line", DESIGNS)
 def test_each_design(cli, line):
     printed = cli(f"simulate {line} --n 20 --n-samples 10 --n-resamples 39 --seed 1 --format json")
-    with counting_from_one():
+    with speaking("r"):
         expected = simulation.coverage(DESIGNS[line](), 20, **FEW)
     assert_same_rows(printed.json["rows"], expected.rows())
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from corrmax._mahalanobis.partition.pivots import Pivots, Reader
+from corrmax._mahalanobis.partition.pivots import Pivots, Readout
 from corrmax._mahalanobis.partition.quantities import COMPONENT
 from corrmax._resampling.plan import Plan
 
@@ -28,7 +28,7 @@ SHAPES = {
 def test_any_row_of_draws(shape, n, tail):
     draws = SHAPES[shape](np.random.default_rng(n), n)
     probabilities = np.array([0, tail / 2, tail, 1 - tail, 1 - tail / 3, 1])
-    reader = Reader(None, Plan(), lambda _: None)
+    reader = Readout(None, Plan(), lambda _: None)
     pivots = Pivots("kAdditive", COMPONENT, np.zeros((1, 1, 1)), -draws[None, None], reader)
     expected = np.nanquantile(draws, probabilities, method="weibull")
     assert_allclose(pivots.at(probabilities)[0, 0], expected, rtol=1e-9, atol=1e-12)
@@ -56,7 +56,7 @@ def test_many_cases_from_the_draws_of_units(pivot, n_cases, p, n, rng):
     units[..., 5] = np.nan
     w, trust = rng.normal(size=(n_cases, p, 1)), rng.uniform(size=n_cases)
     probabilities = np.array([0, 0.02, 0.05, 0.95, 0.99, 1])
-    reader = Reader(weights, Plan(workers=2), lambda _: None)
+    reader = Readout(weights, Plan(workers=2), lambda _: None)
     ours = Pivots(pivot, COMPONENT, w, units, reader, trust).at(probabilities)
     draws = np.tensordot(weights, np.delete(units, 5, -1), 1)
     pivots = pivots_by_numpy(pivot, w, draws, trust[:, None, None])

@@ -76,6 +76,15 @@ def test_a_saved_detector_still_predicts(genuine, forged):
     assert_allclose(*(each.decision_function(forged.to_numpy()) for each in (detector, fresh)))
 
 
+def test_saved_models():
+    saved = pickle.loads((FIXTURES / "models-1.pickle").read_bytes())
+    then = json.loads((FIXTURES / "references-1.json").read_text("utf-8"))
+    assert saved.pop("unequal").to_dict()["n"] == [40, 100]
+    for name, result in saved.items():
+        assert_holds(result.to_dict(), then[name]["dict"])
+    assert [note.kind for note in saved["omit: partition"].notes[:2]] == ["left out"] * 2
+
+
 def test_a_partition_of_format_1_gains_its_verdict(genuine, forged):
     saved = pickle.loads((FIXTURES / "results-1.pickle").read_bytes())["partition"]
     fresh = cm.partition(genuine[:30], forged[0], n_resamples=0)
@@ -117,7 +126,7 @@ def test_every_stored_class_is_in_a_fixture():
     saved = b"".join(path.read_bytes() for path in FIXTURES.glob("*.pickle"))
     internal = {"transform", "r_function"}  # the command line's own, and R's (in its own fixture)
     internal.add("alarm_design")  # goes only to workers
-    assert [tag for tag in set(_stored._CLASSES) - internal if tag.encode() not in saved] == []
+    assert [tag for tag in set(_stored._FORMATS) - internal if tag.encode() not in saved] == []
 
 
 def test_results_open_in_a_process_that_has_used_nothing_yet():

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import corrmax as cm
-from corrmax._base.messages import counting_from_one
+from corrmax._base.dialect import speaking
 
 N, P = 8003, 9
 FORMS = {
@@ -85,6 +85,6 @@ def test_notes_are_those_of_the_data_at_the_call(analysis, n, rows):
 
 def test_later_notes_number_rows_as_the_caller_did(rows):
     rows[5] += 40
-    with counting_from_one():
+    with speaking("r"):
         result = cm.screen(rows)
     assert "normal population (6)" in result.notes[0]

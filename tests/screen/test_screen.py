@@ -12,7 +12,8 @@ from statsmodels.stats.multitest import multipletests
 from tests.reference import twin
 
 import corrmax as cm
-from corrmax._mahalanobis.screen import api, part
+from corrmax._mahalanobis.judge import table_rows
+from corrmax._mahalanobis.screen import api
 
 
 def brute_force(x):
@@ -68,7 +69,7 @@ def test_one_case_in_full_agrees_with_its_row(kind, reference):
 
 
 def test_new_cases_agree_with_partition_in_any_blocks(genuine, forged, monkeypatch):
-    monkeypatch.setattr(part, "_BLOCK_VALUES", 42)
+    monkeypatch.setattr(table_rows, "_BLOCK_VALUES", 42)
     cases = forged.to_frame()
     cases.iloc[50, 2] = np.nan
     reference = cm.Reference(genuine, covariates="length", nan_policy="available")

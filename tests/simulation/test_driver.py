@@ -115,7 +115,7 @@ def test_failures_count_against_coverage(rng):
     ("options", "message"),
     [
         ({"n": 5}, "5 rows for 6 variables"),
-        ({"n": None}, "n must be"),
+        ({"n": None}, "Give the sample size"),
         ({"methods": "z"}, "method must be"),
         ({"methods": []}, "at least one"),
         ({"n_samples": 10**9}, "holds at once"),

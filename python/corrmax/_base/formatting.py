@@ -2,9 +2,12 @@
 
 import html
 import math
+import textwrap
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 Cells = Mapping[str, Sequence[Any]]  # a heading for each column of values
 
@@ -23,8 +26,9 @@ def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
 
 
-def pvalue(value: float) -> str:
-    return "< 1e-300" if value < 1e-300 else f"= {value:.3g}"
+def pvalue(value: float, equals: str = "") -> str:
+    """`equals` goes before a value that is no bound."""
+    return "< 1e-300" if value < 1e-300 else f"{equals}{value:.3g}"
 
 
 def printable(text: str) -> str:
@@ -44,7 +48,7 @@ def _column(values: Sequence[object]) -> list[str]:
         layout = ".3e"
 
     def cell(value: object) -> str:
-        if value is None or value != value:
+        if is_missing(value):
             return "-"
         if isinstance(value, Percent):
             return f"{value:.1%}"
@@ -79,3 +83,11 @@ def html_table(cells: Cells) -> str:
 
     body = "".join(row("td", texts) for texts in zip(*map(_column, cells.values()), strict=True))
     return f"<table><thead>{row('th', list(cells))}</thead><tbody>{body}</tbody></table>"
+
+
+def wrapped(sentences: Sequence[str]) -> str:
+    return "\n".join(textwrap.fill(printable(x), 96, subsequent_indent="  ") for x in sentences)
+
+
+def is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, float | np.floating) and math.isnan(value))

@@ -3,12 +3,10 @@
 import importlib
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable, Sequence
 from types import FrameType, ModuleType
 
-_first_position: ContextVar[int] = ContextVar("first_position", default=0)
+from corrmax._base.dialect import first_position
 
 
 class CorrmaxWarning(UserWarning):
@@ -41,20 +39,6 @@ def warn(message: str, category: type[CorrmaxWarning] = CorrmaxWarning) -> str:
     return message
 
 
-@contextmanager
-def counting_from_one() -> Iterator[None]:
-    """Number rows and columns as R and spreadsheets do."""
-    token = _first_position.set(1)
-    try:
-        yield
-    finally:
-        _first_position.reset(token)
-
-
-def first_position() -> int:
-    return _first_position.get()
-
-
 def position(noun: str, index: int) -> str:
     return f"{noun} {index + 1}" if first_position() else f"{noun} {index} (counting from 0)"
 
@@ -67,6 +51,16 @@ def listing(items: Iterable[object], last: str = "and", most: int = 20) -> str:
     if len(quoted) < 2:
         return "".join(quoted) or "none"
     return f"{', '.join(quoted[:-1])} {last} {quoted[-1]}"
+
+
+def joined(parts: Sequence[str], most: int = 20) -> str:
+    """a, b and c."""
+    parts = [*parts[:most], f"{len(parts) - most:,} more"] if len(parts) > most else parts
+    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def counted(count: int, noun: str) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from corrmax._base.dialect import fit_with
 from corrmax._base.messages import counted, listing, position
 from corrmax._base.types import Floats
 from corrmax._numerics.scaling import Standardised, pooled_covariance
@@ -70,8 +71,8 @@ def _blame_an_outlier(data: Standardised, argument: str) -> None:
     ) > 0:
         raise ValueError(
             f"In {argument}, {position('row', int(sizes.sum(axis=1).argmax()))} of those in use "
-            "is so far out that the columns look collinear. Check its units, or fit a Reference "
-            'with covariance="robust".'
+            "is so far out that the columns look collinear. Check its units, or "
+            + fit_with('covariance="robust".')
         )
 
 

@@ -142,10 +142,10 @@ def column_major(rows: Floats) -> Floats:
     return _rescaled(rows, ones, 0 * ones, ones)
 
 
-def standardise(samples: Sequence[Floats | Moments], lasting: bool = False) -> Standardised:
+def standardise(samples: Sequence[Floats | Moments], is_frozen: bool = False) -> Standardised:
     """Scale by the pooled standard deviations. The groups' rows are new, and column-major.
 
-    Those of samples that are `lasting`, and so never change, are made only if they are read.
+    If a sample `is_frozen`, and so never changes, its rows are made only if they are read.
     """
     measured = list(map(_measure, samples))
     factor, variance = measured[0].factor, measured[0].cov.diagonal()
@@ -164,5 +164,5 @@ def standardise(samples: Sequence[Floats | Moments], lasting: bool = False) -> S
             groups.append(Group(own.n, mean, cov, None))
         else:
             rows = partial(_rescaled, sample, factor, centre, weight)
-            groups.append(Group(own.n, mean, cov, later(rows) if lasting else rows()))
+            groups.append(Group(own.n, mean, cov, later(rows) if is_frozen else rows()))
     return Standardised(tuple(groups), factor, centres, scale, constant)

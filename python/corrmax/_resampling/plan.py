@@ -24,11 +24,11 @@ class Plan(Stored, tag="plan"):
 
 
 def make_plan(
-    scheme: str, n_resamples: object, n_inner: object, rng: Rng, workers: object, progress: object
+    n_resamples: object = 0, n_inner: object = 0, *, rng: Rng, workers: object, progress: object
 ) -> Plan:
     thread_count = checks.workers(workers)
     return Plan(
-        scheme,
+        "rows",
         checks.integer("n_resamples", n_resamples, 0, caps.RESAMPLES),
         checks.integer("n_inner", n_inner, 0, caps.INNER_RESAMPLES),
         checks.seed(rng),

@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from corrmax._base.formatting import Cells, html_table, text_table
+from corrmax._base.formatting import Cells, html_table, is_missing, text_table, wrapped
 from corrmax._base.messages import counted, import_extra
-from corrmax._base.paragraphs import wrapped
 from corrmax._base.types import Row
 from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
@@ -42,7 +41,7 @@ class Page(NamedTuple):
 
 def plain(value: Any) -> Any:
     """Built-in types only, with None for NaN."""
-    if isinstance(value, np.ndarray) and value.dtype != object and (value == value).all():
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and not np.isnan(value).any():
         return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -86,7 +85,7 @@ class Result(Stored, ABC):
         """The result in built-in types, without the data."""
         head = {"analysis": self._tag, "format_version": _DICT_VERSION}
         facts: dict[str, Any] = plain(self._facts())
-        return head | facts | {"notes": list(self.notes), "rows": self.rows()}
+        return head | facts | {"notes": list(map(str, self.notes)), "rows": self.rows()}
 
     def to_frame(self) -> Any:
         """`rows` as a pandas DataFrame."""
@@ -102,7 +101,7 @@ class Result(Stored, ABC):
         cells = {
             heading.replace("_", " "): values
             for heading, values in page.cells.items()
-            if not heading.endswith(("low", "high", "error")) or any(v == v for v in values)
+            if not heading.endswith(("low", "high", "error")) or not all(map(is_missing, values))
         }
         page = page if page.users_headings else page._replace(cells=cells)
         count = page.n_rows or len(next(iter(page.cells.values())))
@@ -196,3 +195,15 @@ class ResampledResult(IntervalResult):
         kind = "normal-theory resamples" if self._plan.scheme == "normal" else "resamples"
         redrawn = f", {self.n_degenerate:,} degenerate ones redrawn" if self.n_degenerate else ""
         return f"{self.n_resamples:,}{inner} {kind}, seed {self.seed}{redrawn}"
+
+
+def cells_of(result: Result) -> Columns:
+    return result._cells()
+
+
+def facts_of(result: Result) -> dict[str, Any]:
+    return result._facts()
+
+
+def full_text(result: Result, reword: Callable[[str], str] = str) -> str:
+    return result._text(None, reword)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from corrmax._base import caps
+from corrmax._base.dialect import leave_column_out
 from corrmax._base.types import Floats
 from corrmax._tables.columns import declared_levels, is_text
 from corrmax._tables.numeric import float_column
@@ -38,7 +39,7 @@ def is_categorical(table: Table, j: int, argument: str) -> bool:
         held = "numbers as text" if are_numbers else "times"
         raise ValueError(
             f"Column {table.names[j]!r} of {argument} holds {held}, such as {min(distinct)!r}. "
-            "Convert them to numbers, declare them categorical, or leave that column out."
+            f"Convert them to numbers, declare them categorical, or {leave_column_out()}."
         )
     return True
 

@@ -1,6 +1,7 @@
 """One column of any origin, as floats or, if it holds text, as objects."""
 
 import datetime
+import math
 import numbers
 import sys
 from collections.abc import Iterable
@@ -20,6 +21,10 @@ _MANY_VALUES = 2**16
 
 def is_text(column: Column) -> bool:
     return column.dtype == object
+
+
+def is_number(cell: object) -> bool:
+    return isinstance(cell, float) and not math.isnan(cell)
 
 
 def is_scalar(value: object) -> bool:
@@ -61,7 +66,7 @@ def _cell(value: object) -> str | float | None:
             number = float(value)
         except OverflowError:
             return np.inf
-        return None if number != number or number == R_INTEGER_NA else number
+        return None if math.isnan(number) or number == R_INTEGER_NA else number
     pandas = sys.modules.get("pandas")
     if pandas is not None and (value is pandas.NA or value is pandas.NaT):
         return None

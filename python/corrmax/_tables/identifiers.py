@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from corrmax._base.dialect import leave_column_out
 from corrmax._base.messages import listing, warn
 from corrmax._base.types import Floats
 from corrmax._tables.names import suggests_id
@@ -22,5 +23,5 @@ def warn_of_identifiers(rows: Floats, variables: Variables) -> None:
     if found:
         warn(
             f"Column {listing(found)} of {variables.argument} seems to number the rows, but is "
-            "used as a variable. If it is no measurement, leave that column out."
+            f"used as a variable. If it is no measurement, {leave_column_out()}."
         )

@@ -23,7 +23,7 @@ def _identity(label: object) -> object:
     """What two labels share if they mean the same, as one moment in two time zones does."""
     if isinstance(label, tuple):
         return tuple(map(_identity, label))
-    if isinstance(label, datetime.datetime) and label == label:
+    if isinstance(label, datetime.datetime) and label == label:  # pandas' NaT equals nothing
         if label.tzinfo is not None:
             label = label.astimezone(datetime.timezone.utc).replace(tzinfo=None)
         return time_as_text(np.datetime64(label.isoformat()))

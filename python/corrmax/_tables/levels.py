@@ -6,6 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
+from corrmax._base.formatting import is_missing
 from corrmax._base.messages import counted, listing, warn
 from corrmax._base.types import Integers
 from corrmax._tables.columns import Column, as_text
@@ -17,7 +18,7 @@ _SHORTEST_WORD = 5  # shorter ones differ by a letter on purpose, as "pre" and "
 
 def find_levels(column: Column, name: str, any_case: bool) -> tuple[list[str], Integers]:
     """The distinct labels of a column, and each row's place among them (-1 if missing)."""
-    cells = [as_text(c).strip() if c is not None and c == c else "" for c in column.tolist()]
+    cells = ["" if is_missing(c) else as_text(c).strip() for c in column.tolist()]
     spellings = [cell for cell in dict.fromkeys(cells) if cell]
     first = {fold(cell): cell for cell in reversed(spellings)}
     # Labels that differ in nothing but case, such as the genotypes AA and Aa, mean to.

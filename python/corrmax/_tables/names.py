@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from corrmax._base import checks
-from corrmax._base.messages import first_position, listing
+from corrmax._base.dialect import first_position
+from corrmax._base.messages import listing
 from corrmax._base.types import Naming
 
 _ID = re.compile(r"(^|[ _.-])(p?id|mrn|code|no|nr|number|subject|patient|case)\.?$|^id[ _.-]")

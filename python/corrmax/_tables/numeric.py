@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base import caps
+from corrmax._base.dialect import leave_column_out
 from corrmax._base.messages import counted, listing, position, warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
 from corrmax._tables.columns import is_plainly_below, is_text, to_column
 from corrmax._tables.sources import Parts, is_flat, row_parts
-from corrmax._tables.table import Table, as_table, from_parts
+from corrmax._tables.table import Table, as_table, facing, from_parts
 
 OMIT_REMEDY = 'Fill it in, or use nan_policy="omit" to drop incomplete rows.'
 _CACHED_VALUES = 2**16
@@ -46,7 +48,7 @@ def float_column(table: Table, j: int, argument: str) -> Floats:
                 remedy = " If it holds categories, name it among a Reference's covariates."
             raise ValueError(
                 f"{argument} has the text {cell[:60]!r} where a number belongs, in column "
-                f"{table.names[j]!r}, {table._where(row)}. Correct it, or leave that column out."
+                f"{table.names[j]!r}, {table._where(row)}. Correct it, or {leave_column_out()}."
                 + remedy
             ) from None
     return values
@@ -183,7 +185,7 @@ def case_table(data: TableLike, variables: Variables, argument: str) -> tuple[Ta
     else:
         table = as_table(data, argument)
         if variables.named:
-            table = table._facing(variables.names)
+            table = facing(table, variables.names)
     return aligned(table, variables, argument), single
 
 
@@ -218,4 +220,4 @@ def read_array(
 
 
 def omitted_note(count: int) -> list[str]:
-    return [f"Omitted {counted(count, 'incomplete row')}."] if count else []
+    return [Note("left out", f"Omitted {counted(count, 'incomplete row')}.")] if count else []

@@ -1,10 +1,9 @@
 """The record of how a file was read."""
 
-import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from corrmax._base.formatting import printable, text_table
+from corrmax._base.formatting import text_table, wrapped
 from corrmax._base.messages import counted
 from corrmax._base.types import Row
 from corrmax._stored import Stored
@@ -26,7 +25,7 @@ def runs_of(numbers: Iterable[int]) -> list[str]:
 def spans(noun: str, numbers: Iterable[int]) -> str:
     """As in "lines 2, 5-7"."""
     runs = runs_of(numbers)
-    text = ", ".join(runs[:_MOST_SPANS]) + " and others" * (len(runs) > _MOST_SPANS)
+    text = ", ".join(runs[:_MOST_SPANS]) + (" and others" if len(runs) > _MOST_SPANS else "")
     return f"{noun}{'' if text.isdecimal() else 's'} {text}"
 
 
@@ -82,7 +81,7 @@ class Reading(Stored, tag="reading"):
         names = ("source", "format", "header_row", "n_rows", "label_column")
         return {name: getattr(self, name) for name in names} | {
             "lines_left_out": {reason: list(lines) for reason, lines in self.lines_left_out},
-            "notes": list(self.notes),
+            "notes": list(map(str, self.notes)),
             "rows": self.rows(),
         }
 
@@ -92,21 +91,20 @@ class Reading(Stored, tag="reading"):
             zip(headings, (self.columns, self.roles, self.n_missing, self.remarks), strict=True)
         )
 
-    def _describe_rows(self, count: int) -> str:
-        if self.label_column is None:
-            return counted(count, "row")
-        by = repr(self.label_column) if self.label_column else "the first column"
-        return f"{counted(count, 'row')}, labelled by {by}"
-
-    def _describe_lines(self) -> list[str]:
-        return [f"{spans('line', lines)} ({reason})" for reason, lines in self.lines_left_out]
-
     def __repr__(self) -> str:
-        def wrapped(lines: Iterable[str]) -> str:
-            return "\n".join(textwrap.fill(printable(x), 96, subsequent_indent="  ") for x in lines)
-
         header = f" Names from line {self.header_row}." if self.header_row else ""
-        head = [f"{self.source}: {self.format}", f"{self._describe_rows(self.n_rows)}.{header}"]
-        foot = [f"Left out {lines}." for lines in self._describe_lines()]
+        head = [f"{self.source}: {self.format}", f"{describe_rows(self, self.n_rows)}.{header}"]
+        foot = [f"Left out {lines}." for lines in describe_lines(self)]
         foot += [f"Note: {note}" for note in self.notes]
         return "\n\n".join(filter(None, [wrapped(head), text_table(self._cells()), wrapped(foot)]))
+
+
+def describe_rows(reading: Reading, count: int) -> str:
+    if reading.label_column is None:
+        return counted(count, "row")
+    by = repr(reading.label_column) if reading.label_column else "the first column"
+    return f"{counted(count, 'row')}, labelled by {by}"
+
+
+def describe_lines(reading: Reading) -> list[str]:
+    return [f"{spans('line', lines)} ({reason})" for reason, lines in reading.lines_left_out]

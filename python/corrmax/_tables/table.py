@@ -16,7 +16,7 @@ from corrmax._base.messages import counted, import_extra, listing, position
 from corrmax._base.types import Floats, Integers, Naming, Row, TableLike
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
-from corrmax._tables.columns import Column, is_text, to_column
+from corrmax._tables.columns import Column, is_number, is_text, to_column
 from corrmax._tables.labels import as_texts, only_counts
 from corrmax._tables.levels import find_levels
 from corrmax._tables.reading import Reading
@@ -206,29 +206,6 @@ class Table(Stored, tag="table", version=2):
         """The distinct labels of a column, and each row's place among them (-1 if missing)."""
         return find_levels(self[name], name, any_case)
 
-    def _facing(self, names: Sequence[str]) -> Table:
-        """This table, or its transpose if the variables `names` run down its rows."""
-        if all(name in self for name in names):
-            return self
-        texts = [column for column in self._columns if is_text(column)]
-        for down in ([] if self._labels is None else [self._labels]) + texts:
-            found = [naming.find(name, as_texts(down)) for name in names]
-            rows = [row for row in found if row is not None]
-            if len(rows) < len(names) or len(set(as_texts(down))) < len(down):
-                continue
-            # A column of units or remarks is no case, but one with a slip among numbers is.
-            cases = [
-                j
-                for j, column in enumerate(self._columns)
-                if any(isinstance(cell, float) and cell == cell for cell in column[rows].tolist())
-            ]
-            if cases:
-                columns = [to_column([self._columns[j][row] for j in cases]) for row in rows]
-                labels = np.array([self.names[j] for j in cases], dtype=object)
-                parts = Parts(columns, list(names), labels if self._named else None)
-                return from_parts(parts, "data", self._source)
-        return self
-
     def _where(self, row: int) -> str:
         """A row, as a message names it."""
         place = position("row", row)
@@ -259,6 +236,30 @@ def from_parts(
         _lines=lines,
         reading=None,
     )
+    return table
+
+
+def facing(table: Table, names: Sequence[str]) -> Table:
+    """The table, or its transpose if the variables `names` run down its rows."""
+    if all(name in table for name in names):
+        return table
+    texts = [column for column in table._columns if is_text(column)]
+    for down in ([] if table._labels is None else [table._labels]) + texts:
+        found = [naming.find(name, as_texts(down)) for name in names]
+        rows = [row for row in found if row is not None]
+        if len(rows) < len(names) or len(set(as_texts(down))) < len(down):
+            continue
+        # A column of units or remarks is no case, but one with a slip among numbers is.
+        cases = [
+            j
+            for j, column in enumerate(table._columns)
+            if any(map(is_number, column[rows].tolist()))
+        ]
+        if cases:
+            columns = [to_column([table._columns[j][row] for j in cases]) for row in rows]
+            labels = np.array([table.names[j] for j in cases], dtype=object)
+            parts = Parts(columns, list(names), labels if table._named else None)
+            return from_parts(parts, "data", table._source)
     return table
 
 

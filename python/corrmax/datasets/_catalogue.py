@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from corrmax._base import checks
+from corrmax._tables.access import without_file
 from corrmax._tables.reader.read import read_table
 from corrmax._tables.table import Table
 
@@ -78,8 +79,7 @@ def load(name: str, group: str | None = None) -> Table:
         Keep only this group's rows, and drop the ``group`` column.
     """
     name = checks.choice("name", name, names())
-    table = read_table(Path(__file__).parent / "data" / f"{name}.csv")
-    table = table._changed(_source=None, _lines=None, reading=None)
+    table = without_file(read_table(Path(__file__).parent / "data" / f"{name}.csv"))
     if group is None:
         return table
     if "group" not in table:

@@ -45,6 +45,8 @@ def make_requests(
 
 
 def read_sizes(design: Design, n: object) -> tuple[int, ...]:
+    if n is None and design._own_size is None:
+        raise ValueError("Give the sample size to simulate, as in n=20.")
     sizes = checks.one_or_many(design._own_size if n is None else n) or [None]
     return tuple(dict.fromkeys(checks.integer("n", size, 2, 10**7) for size in sizes))
 
@@ -192,12 +194,11 @@ def coverage(
             f"{type(design).__name__}."
         )
     plan = make_plan(
-        "rows",
         design._n_resamples if n_resamples is None else n_resamples,
         design._n_inner if n_inner is None else n_inner,
-        rng,
-        workers,
-        progress,
+        rng=rng,
+        workers=workers,
+        progress=progress,
     )
     study = Study(
         design,

@@ -13,7 +13,7 @@ from corrmax._base import checks
 from corrmax._base.formatting import Percent, percent
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats, Rng
-from corrmax._mahalanobis.screen.api import read_alpha
+from corrmax._mahalanobis.judge.batch import read_alpha
 from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import make_plan
 from corrmax._results import plots
@@ -183,7 +183,7 @@ def error_rates(
         read_sizes(design, n),
         (Request("verdict", "equal", 1 - level),),
         checks.integer("n_samples", n_samples, 1),
-        make_plan("rows", 0, 0, rng, workers, progress),
+        make_plan(rng=rng, workers=workers, progress=progress),
     )
     table, seed = [], study.plan.seed
     with progress_bar(study.plan.progress, "Simulating", SHORTER) as report:

@@ -8,7 +8,7 @@ import types
 
 import numpy as np
 
-from corrmax._stored import Stored
+from corrmax._stored import Stored, tag_of
 
 _ALWAYS_DIGESTED = ("_own_size", "_as_printed")  # format 1 holds them even at their defaults
 
@@ -41,7 +41,7 @@ def _canonical(value: object, with_code: bool) -> object:
     if callable(value) and not with_code:
         return "a function"
     if isinstance(value, Stored):
-        return [value._tag, _fields(value, with_code)]
+        return [tag_of(value), _fields(value, with_code)]
     if isinstance(value, np.ndarray):
         return _canonical(value.tolist(), with_code)
     if isinstance(value, list | tuple):

@@ -14,11 +14,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from corrmax._base import checks
 from corrmax._base.messages import listing, position, warn
 from corrmax._base.types import Floats, Integers, TableLike
+from corrmax._mahalanobis.judge.batch import read_alpha
+from corrmax._mahalanobis.judge.table_rows import NewCases, measure_new_cases
 from corrmax._mahalanobis.reference.forms import CASE
-from corrmax._mahalanobis.reference.nulls import NORMAL
-from corrmax._mahalanobis.reference.reference import Reference
-from corrmax._mahalanobis.screen.api import read_alpha, screen
-from corrmax._mahalanobis.screen.part import Part, of_new_cases
+from corrmax._mahalanobis.reference.recipe import OPTIONS, Covariance, NullName
+from corrmax._mahalanobis.reference.reference import Reference, model_of
+from corrmax._mahalanobis.screen.api import screen
 from corrmax._mahalanobis.screen.result import ScreenResult
 from corrmax._tables.table import Table, as_table
 
@@ -73,8 +74,8 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         alpha: float = 0.05,
         *,
         covariates: str | Sequence[str] | None = None,
-        covariance: Literal["classical", "robust", "shrunk"] = "classical",
-        null: Literal["auto", "normal", "empirical", "blocks"] = "auto",
+        covariance: Covariance = "classical",
+        null: NullName = "auto",
         nan_policy: Literal["raise", "available"] = "raise",
     ) -> None:
         self.alpha = alpha
@@ -128,24 +129,18 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         """
         self._alpha = read_alpha(self.alpha)
         checks.choice("nan_policy", self.nan_policy, ("raise", "available"))
-        reference = Reference(
-            self._table(X, reset=True).to_dict(),
-            covariates=self.covariates,
-            covariance=self.covariance,
-            null=self.null,
-            nan_policy=self.nan_policy,
-        )
-        null = reference._ranks or NORMAL
-        for note in null.out_of_reach(self._alpha):
+        options = {name: value for name, value in self.get_params().items() if name in OPTIONS}
+        self.reference_ = Reference(self._table(X, reset=True).to_dict(), **options)
+        model = model_of(self.reference_)
+        for note in model.null.out_of_reach(self._alpha):
             warn(note)
-        law = reference._fit.law(CASE, np.zeros((1, len(reference.names))), 0.0)
-        self.reference_ = reference
-        self.offset_ = -float(np.ravel(null.limit(self._alpha, law, None))[0])
+        law = model.fit.law(CASE, np.zeros((1, model.fit.p)), 0.0)
+        self.offset_ = -float(np.ravel(model.null.limit(self._alpha, law, None))[0])
         return self
 
-    def _judged(self, X: TableLike) -> Part:
+    def _judged(self, X: TableLike) -> NewCases:
         table = self._table(X, reset=False)
-        part = of_new_cases(self.reference_, table, self.reference_.nan_policy)
+        part = measure_new_cases(model_of(self.reference_), table, self.reference_.nan_policy)
         if len(unjudged := np.flatnonzero(np.isnan(part.squared))):
             row = position("row", int(unjudged[0]))
             raise ValueError(
@@ -164,7 +159,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
             The rows to judge.
         """
         part = self._judged(X)
-        limit = part.limit(self._alpha)
+        limit = part.model.null.limit(self._alpha, part.law, part.observed)
         if np.isinf(self.offset_):
             return -part.squared
         return np.asarray(part.squared * (self.offset_ / limit))
@@ -200,7 +195,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
             The rows to transform.
         """
         part = self._judged(X)
-        return part.components(np.arange(len(part.squared)))[0]
+        return part.components(np.arange(len(part.squared)))[0][:, 0]
 
     def screen(self, X: TableLike) -> ScreenResult:
         """The whole verdict on these rows, with p-values, a plot and a report.
@@ -224,6 +219,5 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         """
         check_is_fitted(self, "reference_")
         names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
-        return np.asarray(
-            names[~np.isin(self.reference_._source.names, self.reference_.covariates)]
-        )
+        layout = model_of(self.reference_).layout
+        return np.asarray(names[np.isin(layout.given, layout.names)])

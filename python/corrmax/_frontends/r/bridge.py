@@ -8,7 +8,8 @@ from concurrent.futures import Executor, Future
 from typing import Any
 
 import corrmax
-from corrmax._base.messages import counting_from_one, listing
+from corrmax._base.dialect import speaking
+from corrmax._base.messages import listing
 from corrmax._frontends.r.decode import CallbackFailed, callbacks, decode
 from corrmax._frontends.r.encode import encode
 from corrmax._frontends.r.tidy import call_method, limits, write_report
@@ -51,7 +52,7 @@ def _run(name: str, arguments: dict[str, Any]) -> Any:
 def call(name: str, arguments: Any, functions: Sequence[Callable[..., Any]]) -> dict[str, Any]:
     reply: dict[str, Any] = {}
     token = callbacks.set(functions)
-    with warnings.catch_warnings(record=True) as caught, counting_from_one():
+    with warnings.catch_warnings(record=True) as caught, speaking("r"):
         warnings.simplefilter("always", corrmax.CorrmaxWarning)
         try:
             reply["value"] = encode(_run(name, decode(arguments) or {}))

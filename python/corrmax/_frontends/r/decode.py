@@ -10,8 +10,8 @@ import numpy as np
 
 from corrmax._base.types import Floats
 from corrmax._stored import Stored
+from corrmax._tables.access import unnamed
 from corrmax._tables.columns import as_categories
-from corrmax._tables.names import default_names
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table
 
@@ -62,7 +62,7 @@ def decode(value: Any) -> Any:
         return Summary(*items)
     if kind == "table":
         table = Table(dict(enumerate(items)), names, value.get("labels"))
-        return table if names else table._changed(names=default_names(len(items)), _named=False)
+        return table if names else unnamed(table)
     if kind == "tuple":
         return tuple(items)
     return items if names is None else dict(zip(names, items, strict=True))

@@ -10,12 +10,13 @@ import numpy as np
 
 from corrmax._frontends.r.tidy import tidy
 from corrmax._mahalanobis.present.bars import Bars
-from corrmax._mahalanobis.present.html import Reported
+from corrmax._mahalanobis.present.html import Reported, chart_of
 from corrmax._mahalanobis.present.timeline import Timeline
 from corrmax._mahalanobis.reference.reference import Reference
-from corrmax._regression.ratio.result import RatioResult
-from corrmax._results.base import Result
-from corrmax._stored import Stored
+from corrmax._regression.ratio.result import RatioResult, picture_of
+from corrmax._results.base import Result, cells_of, facts_of, full_text
+from corrmax._stored import Stored, tag_of
+from corrmax._tables.access import columns_of, variables_of
 from corrmax._tables.reading import Reading
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table
@@ -50,16 +51,16 @@ def _frame(cells: Mapping[str, Any], labels: Any = None) -> dict[str, Any]:
 
 
 def _fields(result: Result | Reference) -> dict[str, Any]:
-    fields = result._facts() if isinstance(result, Result) else {}
+    fields = facts_of(result) if isinstance(result, Result) else {}
     for name in dir(result):
         with contextlib.suppress(ValueError):  # such as the kind of a set that was not computed
             if not name.startswith("_") and not callable(value := getattr(result, name)):
                 fields[name] = value
-    if isinstance(result, RatioResult) and result._picture is not None:
-        fields["picture"] = vars(result._picture)
+    if isinstance(result, RatioResult) and (picture := picture_of(result)) is not None:
+        fields["picture"] = vars(picture)
     if isinstance(result, Reported):
         with contextlib.suppress(ValueError):  # a screen of no cases
-            fields["chart"] = result._chart()
+            fields["chart"] = chart_of(result)
     return fields
 
 
@@ -73,30 +74,22 @@ def _chart(chart: Bars | Timeline) -> dict[str, Any]:
 
 def encode(value: Any) -> Any:
     if value is None or isinstance(value, str):
-        return value
+        return value and str(value)
     if isinstance(value, Table):
-        return _frame(
-            dict(zip(value.names, value._columns, strict=True)), value.labels and list(value.labels)
-        )
+        return _frame(columns_of(value), value.labels and list(value.labels))
     if isinstance(value, Summary):
-        return encode(
-            {
-                "mean": value.mean,
-                "cov": value.cov,
-                "n": value.n,
-                "names": value.names if value._named else None,
-            }
-        )
+        names = value.names if variables_of(value, "").named else None
+        return encode({"mean": value.mean, "cov": value.cov, "n": value.n, "names": names})
     if isinstance(value, Stored):
-        parts: dict[str, object] = {"analysis": value._tag, "text": repr(value)}
+        parts: dict[str, object] = {"analysis": tag_of(value), "text": repr(value)}
         saved = {"state": {"kind": "state", "bytes": bytearray(pickle.dumps(value, 4))}}
         if isinstance(value, Reading):
             parts = value.to_dict() | parts
         if isinstance(value, Reference):
             parts = _fields(value) | parts
         if isinstance(value, Result):
-            parts = _fields(value) | parts | {"full_text": value._text(None)}
-            saved |= {"rows": _frame(value._cells()), "terms": _frame(tidy(value))}
+            parts = _fields(value) | parts | {"full_text": full_text(value)}
+            saved |= {"rows": _frame(cells_of(value)), "terms": _frame(tidy(value))}
         items = [*map(encode, parts.values()), *saved.values()]
         return {"kind": "list", "items": items, "names": [*parts, *saved]}
     if isinstance(value, Bars | Timeline):

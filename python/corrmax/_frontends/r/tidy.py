@@ -9,10 +9,10 @@ import numpy as np
 from corrmax._base.messages import listing
 from corrmax._inference.correlation.result import CorrelationResult
 from corrmax._mahalanobis.partition.api import partition
-from corrmax._mahalanobis.present.html import Reported, report_path
+from corrmax._mahalanobis.present.html import Reported, report_of, report_path
 from corrmax._mahalanobis.screen.result import ScreenResult
-from corrmax._regression.importance.result import ImportanceResult
-from corrmax._results.base import Result
+from corrmax._regression.importance.result import ImportanceResult, by_term
+from corrmax._results.base import Result, cells_of
 
 _TERMS = ("variable", "name", "specimen", "target", "event")
 _ESTIMATES = (
@@ -36,7 +36,7 @@ _RENAMED = {
 
 
 def tidy(result: Result) -> dict[str, Any]:
-    cells = result._cells()
+    cells = cells_of(result)
     estimate = cells.pop(next(key for key in _ESTIMATES if key in cells))
     if "variable_pvalue" in cells:  # beside a term, p.value must be that term's
         names = {"pvalue": "case.p.value", "variable_pvalue": "pvalue"}
@@ -69,7 +69,7 @@ def call_method(result: object, name: str, options: dict[str, object] | None = N
 
 def write_report(result: Reported, path: str, picture: str, title: str | None = None) -> None:
     """`picture` is the PNG file in which R has drawn the chart."""
-    report = result._report().titled(title)._replace(picture=Path(picture).read_bytes())
+    report = report_of(result).titled(title)._replace(picture=Path(picture).read_bytes())
     report.write(report_path(path, "path"))
 
 
@@ -80,19 +80,5 @@ def limits(result: Any, **options: Any) -> dict[str, Any]:
     if isinstance(result, CorrelationResult) and ends.ndim == 3:
         ends = ends[(slice(None), *np.triu_indices(ends.shape[1], 1))]
     elif isinstance(result, ImportanceResult):
-        estimator, quantity = result._estimator, str(options.get("quantity", "value")).lower()
-        names, several = estimator.model.names, len(estimator.measures) > 1
-        first, second = np.triu_indices(len(names), 1)
-        parts, labels = [], []
-        for index, measure in enumerate(estimator.measures):
-            own = ends[:, index] if result._is_list else ends
-            terms = names if quantity == "rank" else estimator.names(measure)
-            if quantity == "difference":
-                own = own[:, first, second]
-                terms = tuple(
-                    f"{names[i]} - {names[j]}" for i, j in zip(first, second, strict=True)
-                )
-            parts.append(own[:, : len(terms)])
-            labels += [f"{measure}: {term}" if several else term for term in terms]
-        ends, found = np.hstack(parts), {"labels": labels}
+        ends, found["labels"] = by_term(result, ends, str(options.get("quantity", "value")).lower())
     return found | {"limits": ends.reshape(2, -1).T}

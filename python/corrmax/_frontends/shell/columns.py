@@ -5,8 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from corrmax._base.dialect import leave_column_out
 from corrmax._base.messages import listing, warn
-from corrmax._tables.columns import Column, declared_levels, is_text
+from corrmax._base.notes import Note
+from corrmax._tables.access import columns_of, file_of
+from corrmax._tables.columns import Column, declared_levels, is_number, is_text
 from corrmax._tables.names import fold, suggests_id
 from corrmax._tables.reader import vocabulary
 from corrmax._tables.reader.cells import is_date, is_measurement
@@ -44,12 +47,13 @@ def leave_out_remarks(table: Table, named: Sequence[str], arguments: argparse.Na
     remarks = [n for n in table.names if n not in named and _is_remark(table[n], takes_categories)]
     if not remarks or len(remarks) == len(table.names):
         return table
-    any_number = any(isinstance(c, float) and c == c for name in remarks for c in table[name])
+    any_number = any(is_number(cell) for name in remarks for cell in table[name])
     amount = "few" if any_number else "no"
-    message = f"Left out column {listing(remarks)} of {table._source}, which has {amount} numbers."
+    message = f"Left out column {listing(remarks)} of {file_of(table)}, which has {amount} numbers."
+    remedy = ""
     if getattr(arguments, "group", "") is None and any(_is_grouping(table[n]) for n in remarks):
-        message += " All rows count as one sample: to split them, use --group and --reference."
-    warn(message)
+        remedy = "All rows count as one sample: to split them, use --group and --reference."
+    warn(Note("left out", message, remedy))
     return table.drop(remarks)
 
 
@@ -70,13 +74,13 @@ def warn_of_identifiers(table: Table, named: Sequence[str], arguments: argparse.
 
     found = [
         name
-        for j, (name, column) in enumerate(zip(table.names, table._columns, strict=True))
+        for j, (name, column) in enumerate(columns_of(table).items())
         if name not in named
         and _numbers_rows(name, column, j == 0 and table.labels is None, "od" in table)
         and not library_warns(name, column)
     ]
     if found:
         warn(
-            f"Column {listing(found)} of {table._source} seems to number the rows or their groups, "
-            "but is used as a variable. If it is no measurement, leave that column out."
+            f"Column {listing(found)} of {file_of(table)} seems to number the rows or their "
+            f"groups, but is used as a variable. If it is no measurement, {leave_column_out()}."
         )

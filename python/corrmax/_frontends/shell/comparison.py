@@ -2,13 +2,18 @@
 
 import argparse
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from corrmax._base.messages import listing
 from corrmax._frontends.shell.arguments import InputPath, given
 from corrmax._frontends.shell.inputs import read, read_data, select_groups, split_names
-from corrmax._mahalanobis.reference.reference import COVARIANCES, NULLS, Reference
-from corrmax._tables.columns import as_categories
+from corrmax._mahalanobis.reference.fitting import fit_model
+from corrmax._mahalanobis.reference.recipe import COVARIANCES, NULLS, OPTIONS, Recipe, read_recipe
+from corrmax._tables.access import (
+    file_of,
+    with_categories,
+)
 from corrmax._tables.names import find
 from corrmax._tables.numeric import to_matrix
 from corrmax._tables.summary import Summary
@@ -21,7 +26,7 @@ def pick_labels(table: Table, labels: Sequence[str], flag: str) -> list[int]:
         if row is None or table.labels is None or table.labels.count(table.labels[row]) > 1:
             known = f"Its labels are {listing(table.labels)}." if table.labels else ""
             raise ValueError(
-                f"{flag} needs exactly one row labelled {label!r} in {table._source}. "
+                f"{flag} needs exactly one row labelled {label!r} in {file_of(table)}. "
                 + (known or "Name the column of labels with --id-column.")
             )
     return [row for row in rows if row is not None]
@@ -30,7 +35,7 @@ def pick_labels(table: Table, labels: Sequence[str], flag: str) -> list[int]:
 def to_summary(table: Table, n: int) -> Summary:
     """Rows labelled mean and sd, then the correlations in a row for each variable."""
     rows = pick_labels(table, ["mean", "sd", *table.names], "--norms")
-    values, _ = to_matrix(table[rows], table._source or "norms", remedy="Fill it in.")
+    values, _ = to_matrix(table[rows], file_of(table) or "norms", remedy="Fill it in.")
     return Summary.from_correlation(values[0], values[1], values[2:], n, table.names)
 
 
@@ -88,17 +93,15 @@ def _covariates(arguments: argparse.Namespace) -> list[str]:
 
 def read_first(arguments: argparse.Namespace) -> Table:
     table = read_data(arguments, [arguments.group, *_covariates(arguments)])
-    coded = table._find(split_names(arguments.coded_covariates, ()))
-    columns = [as_categories(c.tolist()) if j in coded else c for j, c in enumerate(table._columns)]
-    return table._changed(_columns=tuple(columns))
+    return with_categories(table, split_names(arguments.coded_covariates, ()))
 
 
-def fitted(sample: Table | Summary, arguments: argparse.Namespace) -> Table | Summary | Reference:
-    """A Reference, where the flags ask for more than a plain one."""
-    options = given(arguments, "covariance", "null")
-    if covariates := _covariates(arguments):
-        options["covariates"] = covariates
-    return Reference(sample, **options, **given(arguments, "nan_policy")) if options else sample
+def recipe_of(arguments: argparse.Namespace) -> Recipe:
+    return read_recipe(**given(arguments, *OPTIONS) | {"covariates": _covariates(arguments)})
+
+
+def _is_plain(arguments: argparse.Namespace) -> bool:
+    return replace(recipe_of(arguments), nan_policy="raise") == Recipe()
 
 
 def split_cases(table: Table, arguments: argparse.Namespace) -> tuple[Table, Table | None]:
@@ -140,7 +143,7 @@ def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple
 
     table, cases = split_cases(read_first(arguments), arguments)
     if cases is None and _has_several_groups(table, arguments):
-        if _covariates(arguments) or given(arguments, "covariance", "null"):
+        if not _is_plain(arguments):
             raise ValueError(
                 "--covariates, --covariance and --null fit one reference, and there are several "
                 "groups. Name it with --reference."
@@ -163,7 +166,8 @@ def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple
         )
     elif arguments.norms is not None:
         samples = [to_summary(table, arguments.norms)]
-    samples = [fitted(sample, arguments) for sample in samples]
+    if not _is_plain(arguments):
+        samples = [fit_model(recipe_of(arguments), sample) for sample in samples]
 
     targets = sum(target is not None for target in (cases, arguments.mean, arguments.pair))
     if targets == 0 and (alone or len(samples) == 2):

@@ -11,12 +11,15 @@ from corrmax._base.checks import one_or_many
 from corrmax._base.messages import counted, listing
 from corrmax._frontends.shell.arguments import given
 from corrmax._frontends.shell.columns import leave_out_remarks, warn_of_identifiers
-from corrmax._tables.columns import as_categories, is_text
+from corrmax._tables.access import columns_of, file_of, with_categories
+from corrmax._tables.columns import is_text
+from corrmax._tables.levels import find_levels
 from corrmax._tables.names import find
 from corrmax._tables.reader.formats import load
 from corrmax._tables.reader.options import Needs, Options, check_options
 from corrmax._tables.reader.read import parse_table
-from corrmax._tables.table import Table
+from corrmax._tables.reading import describe_lines, describe_rows
+from corrmax._tables.table import Table, facing
 
 # Flags that name columns, and flags with names in their arithmetic.
 _NAMING = ("columns", "x", "y", "group", "categorical", "always", "rotate", "weights", "cluster")
@@ -86,24 +89,29 @@ def _report(table: Table, roles: Sequence[str], arguments: argparse.Namespace) -
     reading = table.reading
     if reading is None:  # a transposed table has other columns than its file
         cases = counted(len(table), "case")
-        what_was_read(arguments).append(f"{table._source}: {cases}, typed down the rows.")
+        what_was_read(arguments).append(f"{file_of(table)}: {cases}, typed down the rows.")
         return
     variables = [name for name in table.names if name not in roles]
-    said = [reading._describe_rows(len(table))]
-    numbers = [column for column in table._columns if not is_text(column)]
+    said = [describe_rows(reading, len(table))]
+    numbers = [column for column in columns_of(table).values() if not is_text(column)]
     if incomplete := np.count_nonzero(np.any([np.isnan(column) for column in numbers], axis=0)):
         said[0] += f" ({incomplete:,} incomplete)"
     said.append(f"{counted(len(variables), 'variable')}, {listing(variables, most=8)}")
     said += [f"split by {name!r}" for name in roles]
     columns = list(zip(reading.columns, reading.roles, reading.remarks, strict=True))
     signed = [name for name, _, remark in columns if " signs" in remark and name in variables]
-    said += [f"{listing(signed, most=8)} as written, without % or currency signs"] * bool(signed)
+    if signed:
+        said.append(f"{listing(signed, most=8)} as written, without % or currency signs")
     used = {*table.names, *(file_options(arguments).long)}
     unused = [name for name, role, _ in columns if role != "labels" and name not in used]
-    left_out = [f"column {listing(filter(None, unused), most=8)}"] * any(unused)
-    left_out += ["cells with no column name"] * ("" in unused) + reading._describe_lines()
+    left_out = [f"column {listing(filter(None, unused), most=8)}"] if any(unused) else []
+    if "" in unused:
+        left_out.append("cells with no column name")
+    left_out += describe_lines(reading)
     text = f"{reading.source}: {'; '.join(said)}."
-    what_was_read(arguments).append(text + f" Left out: {'; '.join(left_out)}." * bool(left_out))
+    what_was_read(arguments).append(
+        f"{text} Left out: {'; '.join(left_out)}." if left_out else text
+    )
 
 
 def _parse(path: str, options: Options, needs: Needs, arguments: argparse.Namespace) -> Table:
@@ -124,7 +132,7 @@ def read(path: str, arguments: argparse.Namespace, **overrides: str | None) -> T
     options = options._replace(sheet=overrides.get("sheet", options.sheet))
     variables = _state(arguments, "variables")
     needs = Needs(variables, only_named=True, is_second_file=True)
-    table = _parse(path, options, needs, arguments)._facing(variables)
+    table = facing(_parse(path, options, needs, arguments), variables)
     used = [name for name in variables if name in table]
     _report(table.select(used) if used else table, (), arguments)
     return table
@@ -136,7 +144,7 @@ def _refuse_case_in_header(table: Table, arguments: argparse.Namespace) -> None:
     for label in _possible_names(_texts(arguments, "case_id")):
         if label in table and find(label, table.labels or ()) is None:
             raise ValueError(
-                f"{label!r} is a column of {table._source}, not a row. If the variables run down "
+                f"{label!r} is a column of {file_of(table)}, not a row. If the variables run down "
                 "the rows, use --transpose."
             )
 
@@ -147,10 +155,8 @@ def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) ->
     needs = _needs(arguments, kept)
     table = _parse(arguments.file, file_options(arguments), needs, arguments)
     _refuse_case_in_header(table, arguments)
-    for j in table._find(split_names(getattr(arguments, "categorical", None), table.names)):
-        columns = list(table._columns)
-        columns[j] = as_categories(columns[j].tolist())
-        table = table._changed(_columns=tuple(columns))
+    coded = split_names(getattr(arguments, "categorical", None), table.names)
+    table = with_categories(table, coded)
     if getattr(arguments, "columns", None):
         chosen = table.select(split_names(arguments.columns, table.names))
         table = table.select([*chosen.names, *(name for name in kept if name not in chosen)])
@@ -192,17 +198,17 @@ def select_groups(table: Table, arguments: argparse.Namespace) -> tuple[list[Tab
 
     def sizes(labels: Sequence[str]) -> str:
         shown = ", ".join(f"{label!r} ({len(groups[label]):,})" for label in labels[:8])
-        return shown + f" and {len(labels) - 8:,} more" * (len(labels) > 8)
+        return f"{shown} and {len(labels) - 8:,} more" if len(labels) > 8 else shown
 
     rest = [name for name in names if name not in chosen]
     has_own_cases = given(arguments, "case", "case_id", "case_sheet", "mean", "pair")
     fate = "The cases are" if reference and not has_own_cases else "Left out:"
     what_was_read(arguments).append(
         f"The {'reference is' if reference else 'groups are'} {sizes(chosen)}."
-        + f" {fate} {sizes(rest)}." * bool(rest)
+        + (f" {fate} {sizes(rest)}." if rest else "")
     )
     samples = [groups[name] for name in chosen]
     if not reference:
         return samples, None
-    others = table._levels(arguments.group)[1] != found[0]
+    others = find_levels(table[arguments.group], arguments.group, True)[1] != found[0]
     return samples, table.drop(arguments.group)[others]

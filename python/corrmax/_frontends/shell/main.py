@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import corrmax
+from corrmax._base.dialect import speaking
 from corrmax._base.formatting import printable
-from corrmax._base.messages import counting_from_one
 from corrmax._frontends.shell.commands import (
     bootstrap,
     correlation,
@@ -85,11 +85,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     def say(kind: str, message: object) -> None:
         if kind == "warning":
-            warned.append(str(message))
+            warned.append(
+                message.args[0] if isinstance(message, corrmax.CorrmaxWarning) else str(message)
+            )
         print(f"corrmax: {kind}: {in_flags(str(message), arguments)}", file=sys.stderr)
 
     try:
-        with warnings.catch_warnings(), counting_from_one():
+        with warnings.catch_warnings(), speaking("shell", vars(arguments)):
             warnings.simplefilter("default", corrmax.CorrmaxWarning)
             warnings.showwarning = lambda message, *_, **__: say("warning", message)
             check_destinations(arguments)

@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from corrmax._base.messages import import_extra, listing
+from corrmax._base.notes import cautions_among
 from corrmax._base.types import Row
 from corrmax._frontends.shell.arguments import InputPath
 from corrmax._frontends.shell.inputs import what_was_read
 from corrmax._frontends.shell.wording import in_flags
-from corrmax._mahalanobis.present.html import Reported, report_path
-from corrmax._mahalanobis.present.methods import cautions_among
-from corrmax._results.base import Result, plain
+from corrmax._mahalanobis.present.html import Reported, report_of, report_path
+from corrmax._results.base import Result, full_text, plain
 from corrmax._results.files import check_replaceable, write_atomically
 from corrmax._tables.reading import Reading
 from corrmax._tables.table import Table
@@ -46,7 +46,7 @@ def _refusal_of_suffix(suffix: str, arguments: argparse.Namespace) -> str:
     message = f"--output writes text, not {suffix}. Use .txt, .json, or .csv for spreadsheets."
     if suffix in _PICTURES and hasattr(arguments, "plot"):
         return f"{message} For a picture, use --plot."
-    return message + " For a web page, use --report." * hasattr(arguments, "report")
+    return f"{message} For a web page, use --report." if hasattr(arguments, "report") else message
 
 
 def check_destinations(arguments: argparse.Namespace) -> None:
@@ -114,7 +114,7 @@ def _render(
         return to_json(result.to_dict())
     if form == "csv":
         return to_csv(result.rows(), delimiter)
-    return (repr(result) if isinstance(result, Reading) else result._text(None, reword)) + "\n"
+    return (repr(result) if isinstance(result, Reading) else full_text(result, reword)) + "\n"
 
 
 def emit(
@@ -133,7 +133,7 @@ def emit(
     if isinstance(result, Result) and getattr(arguments, "plot", None):
         write_atomically(arguments.plot, _picture(result, arguments.plot.suffix))
     if isinstance(result, Reported) and getattr(arguments, "report", None):
-        report = result._report()
+        report = report_of(result)
         # A doubt about a file, such as a code for missing values, is no note of the result's.
         cautions = list(map(reword, dict.fromkeys([*cautions_among(warned), *report.cautions])))
         report._replace(cautions=cautions, files=what_was_read(arguments)).write(arguments.report)

@@ -104,7 +104,7 @@ def bootstrap(
     0.0
     """
     request = make_request(method, interval, confidence_level, METHODS)
-    plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
+    plan = make_plan(n_resamples, n_inner, rng=rng, workers=workers, progress=progress)
     omit = checks.omits_missing(nan_policy)
     model, n_omitted = read_statistic(data, statistic, transform, vectorized, paired, omit, cluster)
     request = resolve(request, model)

@@ -8,9 +8,10 @@ from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._inference.bootstrap.statistic import Statistic, UserFunction, accepts
 from corrmax._numerics.rank import require_rows
 from corrmax._results.function import KeptFunction
+from corrmax._tables.access import variables_of
 from corrmax._tables.clusters import number_clusters, split_clusters
 from corrmax._tables.columns import is_scalar
-from corrmax._tables.numeric import Variables, order_by_label
+from corrmax._tables.numeric import order_by_label
 from corrmax._tables.paired import pair_up
 from corrmax._tables.sources import is_flat
 from corrmax._tables.table import Table, as_table
@@ -26,8 +27,10 @@ def _split(data: TableLike, function: UserFunction) -> list[TableLike]:
 
 def _in_order_of(first: Table, table: Table) -> Table:
     """The statistic sees only positions, so columns with the same labels must line up."""
-    order = order_by_label(table.names, table._named, Variables(first.names, first._named, ""))
-    return table if order is None or len(order) != len(table.names) else table._pick(order)
+    order = order_by_label(table.names, variables_of(table, "").named, variables_of(first, ""))
+    if order is None or len(order) != len(table.names):
+        return table
+    return table.select([table.names[j] for j in order])
 
 
 def _cluster_of_each(cluster: TableLike, n_groups: int) -> list[TableLike]:

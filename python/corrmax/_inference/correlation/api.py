@@ -144,7 +144,7 @@ def correlation(
         checks.choice("variance", variance, VARIANCES),
         checks.choice("adjust", adjust, ADJUSTMENTS),
     )
-    plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
+    plan = make_plan(n_resamples, n_inner, rng=rng, workers=workers, progress=progress)
     caps.require_draws(3, plan.n_resamples)
     omit = checks.omits_missing(nan_policy)
     pairs, n_omitted = read_pairs(x, y, omit, checks.choice("measure", measure, MEASURES), cluster)

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from corrmax._base.types import IntervalKind, TableLike
 from corrmax._mahalanobis.distance.limits import distance_limits, read_request
 from corrmax._mahalanobis.distance.result import RANKS_ONLY, DistanceResult
-from corrmax._mahalanobis.reference import contrasts, forms
-from corrmax._mahalanobis.reference.comparison import Comparison
-from corrmax._mahalanobis.reference.fit import sum_of_squares
-from corrmax._mahalanobis.reference.layout import GapPolicy
+from corrmax._mahalanobis.judge import contrasts, samples
+from corrmax._mahalanobis.judge.batch import read_alpha
+from corrmax._mahalanobis.judge.comparison import Comparison
+from corrmax._mahalanobis.reference import forms
+from corrmax._mahalanobis.reference.recipe import GapPolicy
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, ConfidenceInterval, Request
 from corrmax._tables.labels import require_same_labels
 from corrmax._tables.numeric import read_array
@@ -21,16 +22,17 @@ from corrmax._tables.sources import row_labels
 Method = Literal["auto", "modified", "exact"]
 
 
-def _analyse(comparison: Comparison, request: Request) -> DistanceResult:
+def _analyse(comparison: Comparison, request: Request, alpha: float | None) -> DistanceResult:
     fit, notes = comparison.fit, comparison.notes()
     moments = tuple(replace(group, rows=None) for group in fit.groups)
-    if comparison.ranks is not None:
+    basis = replace(comparison.basis, fit=replace(fit, groups=moments))
+    if comparison.basis.null.name != "normal":
         notes.append(RANKS_ONLY)
     return DistanceResult(
-        _comparison=replace(comparison, fit=replace(fit, groups=moments), sides=None),
-        _squared=sum_of_squares(comparison.components[:, 0]),
+        _comparison=replace(comparison, basis=basis, sides=None),
+        _alpha=None if alpha is None else read_alpha(alpha),
         _request=request,
-        n_omitted=comparison.n_omitted - len(comparison.omitted_cases),
+        n_omitted=comparison.n_omitted,
         notes=tuple(notes),
     )
 
@@ -39,6 +41,7 @@ def distance(
     reference: TableLike,
     case: TableLike,
     *,
+    alpha: float | None = None,
     method: Method = "modified",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -60,7 +63,7 @@ def distance(
         A tail of 0 gives a one-sided interval.
     confidence_level : float
         The level of the intervals, between 0 and 1.
-    nan_policy : {"raise", "omit", "available"}
+    alpha, nan_policy
         As for `partition`.
 
     Returns
@@ -81,13 +84,14 @@ def distance(
     7.09
     """
     request = read_request(method, interval, confidence_level, forms.CASE)
-    return _analyse(contrasts.compare_case(reference, case, nan_policy), request)
+    return _analyse(contrasts.compare_case(reference, case, nan_policy), request, alpha)
 
 
 def distance_one_sample(
     x: TableLike,
     mean: TableLike,
     *,
+    alpha: float | None = None,
     method: Method = "exact",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -103,7 +107,7 @@ def distance_one_sample(
         The mean to measure from.
     method : {"auto", "exact"}
         Both are the exact interval.
-    interval, confidence_level, nan_policy
+    alpha, interval, confidence_level, nan_policy
         As for `distance`.
 
     Returns
@@ -111,7 +115,7 @@ def distance_one_sample(
     DistanceResult
     """
     request = read_request(method, interval, confidence_level, forms.ONE_SAMPLE)
-    return _analyse(contrasts.compare_one_sample(x, mean, nan_policy), request)
+    return _analyse(contrasts.compare_one_sample(x, mean, nan_policy), request, alpha)
 
 
 def distance_two_sample(
@@ -119,6 +123,7 @@ def distance_two_sample(
     y: TableLike,
     *,
     equal_cov: bool = True,
+    alpha: float | None = None,
     method: Method = "exact",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -134,7 +139,7 @@ def distance_two_sample(
         As for `partition_two_sample`. If false, the interval is approximate.
     method : {"auto", "exact"}
         Both are the exact interval.
-    interval, confidence_level, nan_policy
+    alpha, interval, confidence_level, nan_policy
         As for `distance`.
 
     Returns
@@ -142,7 +147,7 @@ def distance_two_sample(
     DistanceResult
     """
     request = read_request(method, interval, confidence_level, forms.TWO_SAMPLE)
-    return _analyse(contrasts.compare_two_samples(x, y, nan_policy, equal_cov), request)
+    return _analyse(samples.compare_two_samples(x, y, nan_policy, equal_cov), request, alpha)
 
 
 def distance_interval(

@@ -7,7 +7,7 @@ import numpy as np
 
 from corrmax._base.types import Floats
 from corrmax._mahalanobis.distance.mixtures import Mixture
-from corrmax._mahalanobis.reference.comparison import Comparison
+from corrmax._mahalanobis.judge.comparison import Comparison
 from corrmax._mahalanobis.reference.forms import Form
 from corrmax._numerics.interpolate import FEW, evaluate_many
 from corrmax._resampling.intervals.request import Request, make_request
@@ -118,7 +118,7 @@ def resolve(request: Request, form: Form) -> Request:
 
 def limits_of(comparison: Comparison, distance: Floats, request: Request) -> tuple[Floats, Floats]:
     """NaN where the law of a normal population does not apply, or has no inverse."""
-    if comparison.ranks is not None or comparison.kind.spans_groups:
+    if comparison.basis.null.name != "normal" or comparison.form.spans_groups:
         return distance * np.nan, distance * np.nan
     law = comparison.law
     settings = law.precision, law.degrees, law.n_variables

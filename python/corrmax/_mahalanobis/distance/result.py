@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from corrmax._base import checks, formatting
 from corrmax._base.formatting import number, percent
-from corrmax._base.messages import counted
+from corrmax._base.messages import capitalised, counted
 from corrmax._base.types import Floats, IntervalKind
 from corrmax._mahalanobis.distance.limits import METHODS, limits_of, resolve
+from corrmax._mahalanobis.judge.batch import alpha_of
+from corrmax._mahalanobis.judge.comparison import Comparison
+from corrmax._mahalanobis.judge.judgement import Judgement, PerCase, judge
 from corrmax._mahalanobis.present import words
-from corrmax._mahalanobis.reference.comparison import Comparison, PerCase
+from corrmax._mahalanobis.present.attributes import CaseVerdicts
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results import plots
 from corrmax._results.base import Columns, IntervalResult, Page
@@ -24,7 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_PLOTTED_LEVEL = 0.05
 _MOST_PLOTTED = 30
 
 RANKS_ONLY = (
@@ -39,44 +41,36 @@ def _rarity(share: float) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DistanceResult(IntervalResult, tag="distance"):
+class DistanceResult(CaseVerdicts, IntervalResult, tag="distance", version=2):
     """A Mahalanobis distance with its interval. See `distance`.
 
     Values are numbers for one case, and arrays for a table of cases.
     """
 
     _comparison: Comparison
-    _squared: Floats
+    _alpha: float | None = None  # None follows the confidence level
+
+    @classmethod
+    def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in fields.items() if name != "_squared"}
+
+    @cached_property
+    def _judgement(self) -> Judgement:  # type: ignore[override]
+        return judge(self._comparison, self._alpha or alpha_of(self.confidence_level))
+
+    @property
+    def _is_normal(self) -> bool:
+        return self._judgement.basis.null.name == "normal"
 
     @property
     def distance(self) -> PerCase:
         """D."""
-        return self._comparison.per_case(np.sqrt(self._squared))
-
-    @property
-    def squared_distance(self) -> PerCase:
-        """D²."""
-        return self._comparison.per_case(self._squared)
-
-    @property
-    def statistic(self) -> PerCase:
-        """Hotelling's T²."""
-        return self._comparison.per_case(self._comparison.law.multiplier * self._squared)
-
-    @property
-    def pvalue(self) -> PerCase:
-        """Of T². For a case: the chance that a new member of the population lies further out."""
-        return self._comparison.per_case(self._comparison.pvalue(self._squared))
+        return self._judgement.per_case(np.sqrt(self._judgement.squared))
 
     @property
     def abnormality(self) -> PerCase:
         """The share of the population that lies further out, if D is the true distance."""
-        return self._comparison.per_case(self._beyond(self._squared))
-
-    @property
-    def cases(self) -> tuple[str | int, ...] | None:
-        """The label or row number of each case, if a table of cases was given."""
-        return self._comparison.labels
+        return self._judgement.per_case(self._beyond(self._judgement.squared))
 
     @property
     def n_omitted_cases(self) -> int:
@@ -92,10 +86,10 @@ class DistanceResult(IntervalResult, tag="distance"):
         from scipy.special import chdtrc
 
         beyond = np.asarray(chdtrc(self._comparison.law.n_variables, squared))
-        return beyond if self._comparison.ranks is None else beyond * np.nan
+        return beyond if self._is_normal else beyond * np.nan
 
     def _limits(self, request: Request) -> tuple[Floats, Floats]:
-        return limits_of(self._comparison, np.sqrt(self._squared), request)
+        return limits_of(self._comparison, np.sqrt(self._judgement.squared), request)
 
     @cached_property
     def _own_limits(self) -> dict[str, tuple[Floats, Floats]]:
@@ -121,28 +115,28 @@ class DistanceResult(IntervalResult, tag="distance"):
         """
         allowed = ("distance", "squared_distance", "abnormality")
         quantity = checks.choice("quantity", quantity, allowed)
-        if self._comparison.ranks is not None:
+        if not self._is_normal:
             raise ValueError(RANKS_ONLY)
         request = self._request.changed(confidence_level, method, interval, ("auto", *METHODS))
-        low, high = self._limits(resolve(request, self._comparison.kind))
+        low, high = self._limits(resolve(request, self._comparison.form))
         if quantity == "squared_distance":
             low, high = low**2, high**2
         elif quantity == "abnormality":
             low, high = self._beyond(high**2), self._beyond(low**2)
-        return ConfidenceInterval(*map(self._comparison.per_case, (low, high)))
+        return ConfidenceInterval(*map(self._judgement.per_case, (low, high)))
 
     def _cells(self) -> Columns:
         low, high = self._own_limits[self.method]
         cells: Columns = {} if self.cases is None else {"case": self.cases}
-        cells |= {"distance": np.sqrt(self._squared), "low": low, "high": high}
-        if self._comparison.kind.is_individual:
+        cells |= {"distance": np.sqrt(self._judgement.squared), "low": low, "high": high}
+        if self._comparison.form.is_individual:
             cells |= dict(zip(("exact_low", "exact_high"), self._own_limits["exact"], strict=True))
             cells |= {
-                "abnormality": self._beyond(self._squared),
+                "abnormality": self._beyond(self._judgement.squared),
                 "abnormality_low": self._beyond(high**2),
                 "abnormality_high": self._beyond(low**2),
             }
-        return cells | {"pvalue": self._comparison.pvalue(self._squared)}
+        return cells | {"pvalue": self._judgement.pvalue}
 
     def _facts(self) -> Columns:
         names = ("distance", "squared_distance", "statistic", "pvalue")
@@ -154,7 +148,7 @@ class DistanceResult(IntervalResult, tag="distance"):
         shown: Columns = {k: cells[k] for k in ("case", "distance", "low", "high") if k in cells}
         tails = "auto" if self.interval == "equal" else self.interval
         footer = [f"{replace(self._request, interval=tails).describe()}, under normality."]
-        if self._comparison.ranks is not None:
+        if not self._is_normal:
             footer, cells = [], {"pvalue": cells["pvalue"]}
         elif self.method == "modified":
             shown |= {"exact low": cells["exact_low"], "exact high": cells["exact_high"]}
@@ -167,16 +161,14 @@ class DistanceResult(IntervalResult, tag="distance"):
                 "Abnormality is the share of the population further out, if the distance is exact. "
                 "The p-value allows for the sample's error too, and is the one to test with."
             )
-        shown["p"] = [formatting.pvalue(value).removeprefix("= ") for value in cells["pvalue"]]
+        shown["p"] = [formatting.pvalue(value) for value in cells["pvalue"]]
         variables = counted(len(self._comparison.names), "variable")
         title = f"Mahalanobis distance on {variables}: {self._comparison.describe()}"
-        alpha = round(1 - self.confidence_level, 15)
-        first, *others = self._comparison.pvalue(self._squared)
-        lines = [] if others else [words.overall(self._comparison, first, alpha)]
+        lines = [words.overall(self._judgement, 0)] if len(self._judgement) == 1 else []
         return Page(title, lines, shown, footer)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each distance with its interval, and the distance at which p is 0.05.
+        """Plot each distance with its interval, and the distance at which p is `alpha`.
 
         Of more than 30 cases, the 30 furthest are shown.
 
@@ -185,25 +177,24 @@ class DistanceResult(IntervalResult, tag="distance"):
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default, in a new figure.
         """
-        comparison, shown = self._comparison, np.arange(len(self._squared))
+        comparison, shown = self._comparison, np.arange(len(self._judgement.squared))
         level = percent(self.confidence_level)
-        title = f"{words.capitalised(comparison.describe())}, {level} intervals"
+        title = f"{capitalised(comparison.describe())}, {level} intervals"
         if len(shown) > _MOST_PLOTTED:
-            shown = np.argsort(-self._squared, kind="stable")[:_MOST_PLOTTED]
+            shown = np.argsort(-self._judgement.squared, kind="stable")[:_MOST_PLOTTED]
             title += f": the {_MOST_PLOTTED} furthest"
         series = {
-            name: plots.Series(np.sqrt(self._squared[shown]), low[shown], high[shown])
+            name: plots.Series(np.sqrt(self._judgement.squared[shown]), low[shown], high[shown])
             for name, (low, high) in self._own_limits.items()
         }
         labels = [(self.cases or [""])[case] for case in shown]
         ax = plots.plot_intervals(ax, title, "Mahalanobis distance", labels, series)
-        squared = comparison.null.limit(_PLOTTED_LEVEL, comparison.law, comparison.observed)
-        limits = np.broadcast_to(np.sqrt(squared), len(self._squared))[shown]
+        limits = np.sqrt(self._judgement.limit[shown])
         if np.isfinite(limits).all():
             if np.ptp(limits) == 0:
                 ax.axvline(limits[0], color="0.4", ls="--")
             else:
                 rows = np.arange(len(limits))
                 ax.vlines(limits, rows - 0.5, rows + 0.5, "0.4", "--")
-            ax.set_xlabel(f"Mahalanobis distance (p is below {_PLOTTED_LEVEL} past the dashes)")
+            ax.set_xlabel(f"Mahalanobis distance (p is below {self.alpha:g} past the dashes)")
         return ax

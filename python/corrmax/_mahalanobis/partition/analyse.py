@@ -1,21 +1,21 @@
 """From a comparison and the call's options to a result."""
 
-from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.messages import listing, warn
-from corrmax._base.types import Floats, Rng
+from corrmax._base.types import Floats, IntervalKind, Rng
+from corrmax._mahalanobis.judge.batch import alpha_of, read_alpha
+from corrmax._mahalanobis.judge.comparison import Comparison
 from corrmax._mahalanobis.partition.base import UNDEFINED_SHARE, Partitioned
 from corrmax._mahalanobis.partition.bootstrap import Bootstrap
 from corrmax._mahalanobis.partition.intervals import NONE_WHEN_SHRUNK, find_intervals
-from corrmax._mahalanobis.partition.methods import DEFAULT_METHOD, methods_of, resolve
-from corrmax._mahalanobis.partition.verdict import alpha_of
-from corrmax._mahalanobis.reference.comparison import Comparison
-from corrmax._mahalanobis.reference.forms import Form
-from corrmax._resampling.intervals.request import Request, make_request
+from corrmax._mahalanobis.partition.methods import methods_of, resolve
+from corrmax._mahalanobis.reference.fits.shrunk import ShrunkFit
+from corrmax._resampling.intervals.request import make_request
 from corrmax._resampling.plan import Plan, make_plan
 from corrmax._stored import later
 from corrmax._tables.rotation import Rotate, read_rotation
@@ -25,42 +25,31 @@ _Result = TypeVar("_Result", bound=Partitioned)
 _TINY_GROUP = 4  # rows; resampling so few covers far too little
 
 
-class Options(NamedTuple):
-    request: Request
-    plan: Plan
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """As the call gave them."""
+
+    alpha: float | None
+    method: str
+    interval: IntervalKind
+    confidence_level: float
+    simultaneous: bool
     resampling: str | None
     rotate: Rotate | None
-    simultaneous: bool
-
-
-def read_options(
-    form: Form,
-    asked: tuple[object, object, object, object],
-    run: tuple[object, object, Rng, object, object],
-    resampling: object,
-    rotate: Rotate | None,
-) -> Options:
-    """Checked before the data are read.
-
-    `asked` is method, interval, confidence_level and simultaneous; `run` is as for `make_plan`.
-    """
-    method, interval, level, simultaneous = asked
-    return Options(
-        make_request(
-            "auto" if method is DEFAULT_METHOD else method, interval, level, methods_of(form)
-        ),
-        make_plan("rows", *run),
-        None if resampling is None else checks.choice("resampling", resampling, ("rows", "normal")),
-        rotate,
-        checks.flag("simultaneous", simultaneous),
-    )
+    n_resamples: int
+    n_inner: int
+    rng: Rng
+    workers: int | None
+    progress: bool | None
 
 
 def _scheme(resampling: str | None, comparison: Comparison) -> str:
+    if resampling is not None:
+        resampling = checks.choice("resampling", resampling, ("rows", "normal"))
     has_rows = all(group.rows is not None for group in comparison.fit.groups)
     if resampling == "rows" and not has_rows:
         raise ValueError('A Summary has no rows to resample. Use resampling="normal".')
-    if resampling == "normal" and comparison.in_runs:
+    if resampling == "normal" and comparison.basis.in_runs:
         raise ValueError(
             'resampling="normal" draws independent rows, and these are in time order. Use '
             'resampling="rows", which draws runs of them.'
@@ -88,35 +77,50 @@ def _interval_notes(comparison: Comparison, plan: Plan) -> list[str]:
 
 
 def analyse(result: type[_Result], comparison: Comparison, options: Options) -> _Result:
-    plan = replace(options.plan, scheme=_scheme(options.resampling, comparison))
-    request = resolve(options.request, comparison, options.simultaneous)
+    methods, at_once = (
+        methods_of(comparison.form),
+        checks.flag("simultaneous", options.simultaneous),
+    )
+    request = make_request(options.method, options.interval, options.confidence_level, methods)
+    request = resolve(request, comparison, at_once)
+    alpha = alpha_of(request.level) if options.alpha is None else read_alpha(options.alpha)
+    plan = make_plan(
+        options.n_resamples,
+        options.n_inner,
+        rng=options.rng,
+        workers=options.workers,
+        progress=options.progress,
+    )
+    plan = replace(plan, scheme=_scheme(options.resampling, comparison))
     rotation, names = read_rotation(options.rotate, comparison.names)
     if rotation is not None:
         _require_whole_sets(rotation, comparison)
     bootstrap = Bootstrap(comparison, rotation)
-    notes = list(map(warn, comparison.null.out_of_reach(alpha_of(request.level))))
+    notes = list(map(warn, comparison.basis.null.out_of_reach(alpha)))
     if (
         "share" in bootstrap.quantities
         and not (np.abs(bootstrap.components) > 0).any(axis=(1, 2)).all()
     ):
         notes.append(UNDEFINED_SHARE)
-    if comparison.fit.shrinkage is not None and plan.n_resamples:
+    if isinstance(comparison.fit, ShrunkFit) and plan.n_resamples:
         plan = replace(plan, n_resamples=0)
         notes.append(NONE_WHEN_SHRUNK)
     limits, n_degenerate = None, 0
     if plan.n_resamples:
         quantity = bootstrap.quantities["contribution"]
-        found = find_intervals(bootstrap, plan, request, quantity, options.simultaneous)
+        found = find_intervals(bootstrap, plan, request, quantity, at_once)
         limits, n_degenerate = (found.low, found.high), found.n_degenerate
         notes += found.notes + _interval_notes(comparison, plan)
+        notes += [step.held_fixed() for step in comparison.basis.steps]
     return result(
         names=names,
-        simultaneous=options.simultaneous,
+        simultaneous=at_once,
+        _alpha=alpha,
         _bootstrap=bootstrap,
         _plan=plan,
         _request=request,
         _limits=limits,
         n_degenerate=n_degenerate,
-        n_omitted=comparison.n_omitted - len(comparison.omitted_cases),
+        n_omitted=comparison.n_omitted,
         notes=later(lambda: (*comparison.notes(), *notes)),
     )

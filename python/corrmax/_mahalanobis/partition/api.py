@@ -3,11 +3,11 @@
 from typing import Literal
 
 from corrmax._base.types import IntervalKind, Rng, TableLike
-from corrmax._mahalanobis.partition.analyse import analyse, read_options
-from corrmax._mahalanobis.partition.methods import DEFAULT_METHOD, GroupMethod, Method
+from corrmax._mahalanobis.judge import contrasts, samples
+from corrmax._mahalanobis.partition.analyse import Options, analyse
+from corrmax._mahalanobis.partition.methods import GroupMethod, Method
 from corrmax._mahalanobis.partition.result import DiscriminantResult, GroupsResult, PartitionResult
-from corrmax._mahalanobis.reference import contrasts, forms
-from corrmax._mahalanobis.reference.layout import GapPolicy
+from corrmax._mahalanobis.reference.recipe import GapPolicy
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 from corrmax._tables.grouping import split_groups
 from corrmax._tables.rotation import Rotate
@@ -19,7 +19,8 @@ def partition(
     reference: TableLike,
     case: TableLike,
     *,
-    method: Method = DEFAULT_METHOD,
+    alpha: float | None = None,
+    method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
     simultaneous: bool = False,
@@ -46,20 +47,23 @@ def partition(
         outliers, skew, time order or more columns than rows.
     case : (p,) array_like, dict by name, or table of cases
         Columns are matched by name when both sides have names, and extra ones are ignored.
+    alpha : float, optional
+        The level at which the case and its variables are flagged; by default 1 less
+        `confidence_level`.
     method : str
         ``"auto"``, ``"a"``, ``"b"``, ``"calibrated"``, ``"percentile"``, ``"bc"``, ``"bca"``,
         ``"basic"`` or ``"studentized"``.
         Methods A and B pivot W before squaring it; B also studentizes it, by a second level
         of resamples. ``"calibrated"`` pivots the length and the direction of W separately: with
-        few rows per variable it is shorter than A, and covers the worst variable better. Left out,
-        it is ``"auto"``: Method A, but calibrated for simultaneous intervals, and with covariates,
-        gaps or unequal covariances.
+        few rows per variable it is shorter than A, and covers the worst variable better.
+        ``"auto"`` is Method A, but calibrated for simultaneous intervals, and with covariates, gaps
+        or unequal covariances.
     interval : {"auto", "equal", "shortest", "folded"} or (left, right) tail areas
         ``"auto"`` is the shortest interval if that starts at 0, else the equal-tailed one.
         ``"folded"`` squares the equal-tailed interval for W. An equal-tailed interval cannot
         reach 0, so it misses a variable that contributes nothing.
     confidence_level : float
-        Of the intervals. Variables are flagged at 1 less this.
+        The level of the intervals, between 0 and 1.
     simultaneous : bool
         Whether the intervals are to hold for all of a case's variables at once.
     resampling : {"rows", "normal"}, optional
@@ -103,9 +107,20 @@ def partition(
     [False, False, False, True, True, True]
     >>> low, high = result.confidence_interval(0.9, quantity="share")
     """
-    asked = method, interval, confidence_level, simultaneous
-    run = n_resamples, n_inner, rng, workers, progress
-    options = read_options(forms.CASE, asked, run, resampling, rotate)
+    options = Options(
+        alpha=alpha,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        simultaneous=simultaneous,
+        resampling=resampling,
+        rotate=rotate,
+        n_resamples=n_resamples,
+        n_inner=n_inner,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
     comparison = contrasts.compare_case(reference, case, nan_policy)
     return analyse(PartitionResult, comparison, options)
 
@@ -115,7 +130,8 @@ def partition_pair(
     a: TableLike,
     b: TableLike,
     *,
-    method: Method = DEFAULT_METHOD,
+    alpha: float | None = None,
+    method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
     simultaneous: bool = False,
@@ -138,7 +154,7 @@ def partition_pair(
         A row for each member of the reference population, or what stands for them.
     a, b : (p,) array_like, or dict by name
         The two individuals.
-    method, interval, confidence_level, simultaneous, resampling, rotate
+    alpha, method, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
         As for `partition`.
@@ -147,9 +163,20 @@ def partition_pair(
     -------
     PartitionResult
     """
-    asked = method, interval, confidence_level, simultaneous
-    run = n_resamples, n_inner, rng, workers, progress
-    options = read_options(forms.PAIR, asked, run, resampling, rotate)
+    options = Options(
+        alpha=alpha,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        simultaneous=simultaneous,
+        resampling=resampling,
+        rotate=rotate,
+        n_resamples=n_resamples,
+        n_inner=n_inner,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
     comparison = contrasts.compare_pair(reference, a, b, nan_policy)
     return analyse(PartitionResult, comparison, options)
 
@@ -158,7 +185,8 @@ def partition_one_sample(
     x: TableLike,
     mean: TableLike,
     *,
-    method: Method = DEFAULT_METHOD,
+    alpha: float | None = None,
+    method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
     simultaneous: bool = False,
@@ -182,7 +210,7 @@ def partition_one_sample(
         The sample.
     mean : (p,) array_like, or dict by name
         The hypothesis. With covariates, it gives their values too.
-    method, interval, confidence_level, simultaneous, resampling, rotate
+    alpha, method, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
         As for `partition`.
@@ -191,9 +219,20 @@ def partition_one_sample(
     -------
     PartitionResult
     """
-    asked = method, interval, confidence_level, simultaneous
-    run = n_resamples, n_inner, rng, workers, progress
-    options = read_options(forms.ONE_SAMPLE, asked, run, resampling, rotate)
+    options = Options(
+        alpha=alpha,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        simultaneous=simultaneous,
+        resampling=resampling,
+        rotate=rotate,
+        n_resamples=n_resamples,
+        n_inner=n_inner,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
     comparison = contrasts.compare_one_sample(x, mean, nan_policy)
     return analyse(PartitionResult, comparison, options)
 
@@ -203,7 +242,8 @@ def partition_two_sample(
     y: TableLike,
     *,
     equal_cov: bool = True,
-    method: Method = DEFAULT_METHOD,
+    alpha: float | None = None,
+    method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
     simultaneous: bool = False,
@@ -228,7 +268,7 @@ def partition_two_sample(
     equal_cov : bool
         Whether to pool the covariances. If not, each is weighted by the other group's size, with
         the degrees of freedom of Krishnamoorthy and Yu (2004), as in Welch's test.
-    method, interval, confidence_level, simultaneous, resampling, rotate
+    alpha, method, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
         As for `partition`.
@@ -237,10 +277,21 @@ def partition_two_sample(
     -------
     PartitionResult
     """
-    asked = method, interval, confidence_level, simultaneous
-    run = n_resamples, n_inner, rng, workers, progress
-    options = read_options(forms.TWO_SAMPLE, asked, run, resampling, rotate)
-    comparison = contrasts.compare_two_samples(x, y, nan_policy, equal_cov)
+    options = Options(
+        alpha=alpha,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        simultaneous=simultaneous,
+        resampling=resampling,
+        rotate=rotate,
+        n_resamples=n_resamples,
+        n_inner=n_inner,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
+    comparison = samples.compare_two_samples(x, y, nan_policy, equal_cov)
     return analyse(PartitionResult, comparison, options)
 
 
@@ -249,7 +300,8 @@ def partition_discriminant(
     y: TableLike,
     case: TableLike,
     *,
-    method: Method = DEFAULT_METHOD,
+    alpha: float | None = None,
+    method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
     simultaneous: bool = False,
@@ -274,7 +326,7 @@ def partition_discriminant(
         The two samples, with the same variables.
     case : (p,) array_like, dict by name, or table of cases
         The values to judge, matched to the variables by name or else by position.
-    method, interval, confidence_level, simultaneous, resampling, rotate
+    alpha, method, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
         As for `partition`.
@@ -283,10 +335,21 @@ def partition_discriminant(
     -------
     DiscriminantResult
     """
-    asked = method, interval, confidence_level, simultaneous
-    run = n_resamples, n_inner, rng, workers, progress
-    options = read_options(forms.DISCRIMINANT, asked, run, resampling, rotate)
-    comparison = contrasts.compare_discriminant(x, y, case, nan_policy)
+    options = Options(
+        alpha=alpha,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        simultaneous=simultaneous,
+        resampling=resampling,
+        rotate=rotate,
+        n_resamples=n_resamples,
+        n_inner=n_inner,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
+    comparison = samples.compare_discriminant(x, y, case, nan_policy)
     return analyse(DiscriminantResult, comparison, options)
 
 
@@ -294,6 +357,7 @@ def partition_groups(
     data: TableLike,
     group: TableLike,
     *,
+    alpha: float | None = None,
     method: GroupMethod = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -322,7 +386,7 @@ def partition_groups(
     method : {"auto", "inverted", "percentile", "bc", "bca", "a", "b"}
         ``"auto"`` is ``"inverted"``, which allows for the noise in a sum of squares over
         groups. The others often miss a variable that hardly differs.
-    interval, confidence_level, simultaneous, resampling, rotate
+    alpha, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
         As for `partition`.
@@ -331,9 +395,20 @@ def partition_groups(
     -------
     GroupsResult
     """
-    asked = method, interval, confidence_level, simultaneous
-    run = n_resamples, n_inner, rng, workers, progress
-    options = read_options(forms.GROUPS, asked, run, resampling, rotate)
+    options = Options(
+        alpha=alpha,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        simultaneous=simultaneous,
+        resampling=resampling,
+        rotate=rotate,
+        n_resamples=n_resamples,
+        n_inner=n_inner,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
     groups, n_unlabelled = split_groups(data, group, nan_policy != "raise")
-    comparison = contrasts.compare_groups(groups, nan_policy, n_unlabelled)
+    comparison = samples.compare_groups(groups, nan_policy, n_unlabelled)
     return analyse(GroupsResult, comparison, options)

@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.formatting import percent
-from corrmax._base.messages import listing, warn
-from corrmax._base.types import Booleans, Floats, IntervalKind
-from corrmax._mahalanobis.partition import chart, report, verdict
+from corrmax._base.messages import capitalised, counted, listing, warn
+from corrmax._base.notes import cautions_among
+from corrmax._base.types import Floats, IntervalKind
+from corrmax._mahalanobis.judge.batch import alpha_of
+from corrmax._mahalanobis.judge.comparison import Comparison
+from corrmax._mahalanobis.judge.judgement import Judgement, PerCase, judge
 from corrmax._mahalanobis.partition.bootstrap import Bootstrap
 from corrmax._mahalanobis.partition.intervals import find_intervals, resampled_values
 from corrmax._mahalanobis.partition.methods import methods_of, resolve
 from corrmax._mahalanobis.partition.quantities import COMPONENT
+from corrmax._mahalanobis.present import leading, report, words
+from corrmax._mahalanobis.present.attributes import VariableVerdicts
 from corrmax._mahalanobis.present.bars import Bars
-from corrmax._mahalanobis.present.html import Report, Reported
+from corrmax._mahalanobis.present.case_table import printed_pvalues
+from corrmax._mahalanobis.present.html import Report, Reported, Section
+from corrmax._mahalanobis.present.in_order import timeline
 from corrmax._mahalanobis.present.timeline import Timeline
-from corrmax._mahalanobis.reference.comparison import Comparison, PerCase
 from corrmax._resampling.intervals.quantity import Quantity
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results.base import Columns, Page, ResampledResult
+from corrmax._results.lettering import shortened
 from corrmax._stored import freeze
 
 if TYPE_CHECKING:
@@ -32,73 +40,39 @@ if TYPE_CHECKING:
 
 UNDEFINED_SHARE = "At a distance of 0 the shares are undefined."
 
+MOST_CASES = 10  # that are described in sentences
+
 _WEAK_PAIRING = 0.8
+_MOST_TABLES = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Partitioned(Reported, ResampledResult):
+class Partitioned(VariableVerdicts, Reported, ResampledResult):
     names: tuple[str, ...]
     """The variables, as rotated."""
     simultaneous: bool = False
     """Whether the printed intervals hold for all variables at once."""
     _bootstrap: Bootstrap
     _limits: tuple[Floats, Floats] | None  # of the contributions, as the call asked for them
-
-    _whole: ClassVar[str]  # what the contributions sum to
+    _alpha: float | None = None  # None follows the confidence level
 
     @property
     def _comparison(self) -> Comparison:
         return self._bootstrap.comparison
 
+    @cached_property
+    def _judgement(self) -> Judgement:  # type: ignore[override]
+        alpha = self._alpha or alpha_of(self.confidence_level)
+        return judge(self._comparison, alpha, self._bootstrap.rotation, self.names)
+
     def _quantity(self, name: object) -> Quantity:
         quantities = self._bootstrap.quantities
         return quantities[checks.choice("quantity", name, list(quantities))]
 
-    def _estimate(self, name: str) -> Floats:
-        values: Floats = freeze(self._bootstrap.estimate(self._bootstrap.quantities[name]))
-        return values
-
-    @property
-    def contribution(self) -> PerCase:
-        """Each variable's contribution, of shape (p,), or (cases, p) for a table of cases.
-
-        It is NaN for a variable that a case lacks.
-        """
-        return self._comparison.per_case(self._estimate("contribution"))
-
-    @cached_property
-    def _variable_pvalues(self) -> Floats:
-        values: Floats = freeze(verdict.variable_pvalues(self._bootstrap))
-        return values
-
-    @property
-    def _alpha(self) -> float:
-        return verdict.alpha_of(self.confidence_level)
-
-    @property
-    def _flagged(self) -> Booleans:
-        return self._variable_pvalues <= self._alpha
-
-    @property
-    def variable_pvalue(self) -> PerCase:
-        """The chance that any innocent variable would stand out as much as this one does."""
-        return self._comparison.per_case(self._variable_pvalues)
-
-    @property
-    def variable_flagged(self) -> PerCase:
-        """Whether `variable_pvalue` is at most 1 - `confidence_level`."""
-        return self._comparison.per_case(self._flagged)
-
     @property
     def correlation(self) -> Floats:
         """Of each variable with its own component: how far to trust the pairing."""
-        values: Floats = freeze(self._bootstrap.own_correlation())
-        return values
-
-    @property
-    def cases(self) -> tuple[str | int, ...] | None:
-        """The label or row number of each case, if a table of cases was given."""
-        return self._comparison.labels
+        return freeze(self._bootstrap.own_correlation())
 
     @property
     def n_omitted_cases(self) -> int:
@@ -142,13 +116,13 @@ class Partitioned(Reported, ResampledResult):
         )
         if method is None and self.method == "a" and at_once and not self.simultaneous:
             method = "auto"
-        methods = methods_of(comparison.kind)
+        methods = methods_of(comparison.form)
         request = self._own_request(chosen).changed(confidence_level, method, interval, methods)
         request = resolve(request, comparison, at_once)
         low, high = self._find(request, chosen, at_once)
         if (np.isnan(low) & comparison.observed).any():
             warn(UNDEFINED_SHARE)
-        return ConfidenceInterval(*map(comparison.per_case, (low, high)))
+        return ConfidenceInterval(*map(self._judgement.per_case, (low, high)))
 
     def bootstrap_distribution(self, *, quantity: str = "contribution") -> PerCase:
         """The quantity in each resample, shaped like the estimate with a last axis of resamples.
@@ -159,7 +133,7 @@ class Partitioned(Reported, ResampledResult):
             A discriminant has only contributions.
         """
         values = resampled_values(self._bootstrap, self._plan, self._quantity(quantity))
-        return self._comparison.per_case(values)
+        return self._judgement.per_case(values)
 
     def _own_request(self, quantity: Quantity) -> Request:
         if quantity is COMPONENT and self.interval == "folded":
@@ -170,9 +144,8 @@ class Partitioned(Reported, ResampledResult):
         as_called = (request, at_once) == (self._request, self.simultaneous)
         if as_called and self._limits is not None and quantity is self._quantity("contribution"):
             return self._limits
-        return find_intervals(self._bootstrap, self._plan, request, quantity, at_once, as_called)[
-            :2
-        ]
+        found = find_intervals(self._bootstrap, self._plan, request, quantity, at_once, as_called)
+        return found.low, found.high
 
     def _own_limits(self, name: str) -> tuple[Floats, Floats]:
         """The limits to show, which are NaN where the call asked for none."""
@@ -183,7 +156,7 @@ class Partitioned(Reported, ResampledResult):
         return self._find(self._own_request(quantity), quantity, self.simultaneous)
 
     def _cells(self) -> Columns:
-        values = self._estimate("contribution")
+        values = self._judgement.contribution
         low, high = self._own_limits("contribution")
         cases = [label for label in self.cases or () for _ in self.names]
         columns: Columns = {"case": cases} if cases else {}
@@ -195,12 +168,15 @@ class Partitioned(Reported, ResampledResult):
         }
 
     def _score_cells(self) -> Columns:
-        scores = verdict.scores(self._bootstrap)
-        return {name: values.ravel() for name, values in scores._asdict().items()}
+        names, scores = ("value", "reference_mean", "reference_sd"), self._judgement.scores
+        cells = {name: values.ravel() for name, values in zip(names, scores, strict=True)}
+        return cells | {"z": self._judgement.z.ravel()}
 
     def _verdict_cells(self) -> Columns:
-        pvalues = self._variable_pvalues.ravel()
-        flagged = np.where(np.isnan(pvalues), None, self._flagged.ravel())  # type: ignore[call-overload]
+        pvalues = self._judgement.variable_pvalue.ravel()
+        flagged = np.where(
+            np.isnan(pvalues), np.array(None), self._judgement.variable_flagged.ravel()
+        )
         return {"variable_pvalue": pvalues, "variable_flagged": flagged.tolist()}
 
     def _facts(self) -> dict[str, object]:
@@ -210,7 +186,7 @@ class Partitioned(Reported, ResampledResult):
 
     def _first_page(self, most_rows: int) -> Page:
         count, p = self._comparison.observed.shape
-        shown = slice(max(-(-most_rows // p), verdict.MOST_CASES + 1))
+        shown = slice(max(-(-most_rows // p), MOST_CASES + 1))
         if count <= shown.stop:
             return self._page()
         limits = self._limits and (self._limits[0][shown], self._limits[1][shown])
@@ -229,28 +205,28 @@ class Partitioned(Reported, ResampledResult):
     def _summary(self) -> str:
         """The verdict on all of several cases."""
 
-    def _where(self, case: int) -> str:
-        pvalues = self._variable_pvalues[case]
-        return verdict.sentence(self._bootstrap, self.names, case, pvalues, self._alpha)
-
     def _make_page(self, lines: list[str], cells: Columns) -> Page:
-        footer = []
-        if self._flagged.any():
-            level = percent(self._alpha)
+        judgement, footer = self._judgement, []
+        if judgement.variable_flagged.any():
+            level = words.level(judgement)
             footer.append(f"* Flagged at the {level} level, allowing for the number of variables.")
         footer.append(self._key())
-        if self._limits is not None and self.simultaneous:
-            footer.append("The intervals hold for all variables at once.")
-        method = "Corr-max partition." + f" {self._describe_run()}" * (self._limits is not None)
-        cells = cells | verdict.printed_cells(
-            self._bootstrap, self._variable_pvalues, self._flagged
-        )
-        return Page(self._title(), lines, cells, [*footer, method, *self._cautions()])
+        if self._limits is None:
+            footer.append("Corr-max partition.")
+        else:
+            footer += ["The intervals hold for all variables at once."] if self.simultaneous else []
+            footer.append(f"Corr-max partition. {self._describe_run()}")
+        if not judgement.form.spans_groups:
+            cells["z"] = judgement.z.ravel()
+        cells["p"] = printed_pvalues(judgement.variable_pvalue)
+        cells[""] = np.where(judgement.variable_flagged, "*", "").ravel().tolist()
+        footer += [f"Caution: {caution}" for caution in self._cautions()]
+        return Page(self._title(), lines, cells, footer)
 
     def _key(self) -> str:
         """How to read the table."""
         key = "A contribution is a variable's part of D², allowing for the others"
-        if self._comparison.kind.spans_groups:
+        if self._comparison.form.spans_groups:
             return f"{key}."
         return f"{key}; z takes it alone, in SDs."
 
@@ -259,13 +235,23 @@ class Partitioned(Reported, ResampledResult):
         if not weak:
             return []
         return [
-            f"Caution: the correlation with its own component is below {_WEAK_PAIRING} for "
+            f"the correlation with its own component is below {_WEAK_PAIRING} for "
             f"{listing(weak)}, so such a contribution also reflects other variables. Rotating "
             "the collinear variables separates them."
         ]
 
     def _chart(self, quantity: str = "contribution") -> Bars | Timeline:
-        return chart.chart(self, quantity)
+        self._quantity(quantity)
+        comparison, judgement, quantity = self._comparison, self._judgement, quantity.lower()
+        if len(judgement) == 1 and self.cases:
+            comparison = replace(
+                comparison, labels=None, subject=f"case {shortened(self.cases)[0]}"
+            )
+        title = capitalised(comparison.describe())
+        if len(judgement) > leading.MOST_CASES:
+            return timeline(judgement, title)
+        limits = self._own_limits(quantity)
+        return leading.leading_bars(judgement, title, quantity, limits, self.confidence_level)
 
     def plot(self, ax: Axes | None = None, *, quantity: str = "contribution") -> Axes:
         """Plot the leading variables, largest first, with their intervals, flags and threshold.
@@ -281,5 +267,34 @@ class Partitioned(Reported, ResampledResult):
         """
         return self._chart(quantity).draw(ax)
 
+    def _section(self, case: int, heading: str, lines: Sequence[str] = ()) -> Section:
+        limits = self._limits and (f"{percent(self.confidence_level)} interval", *self._limits)
+        return Section(heading, report.case_cells(self._judgement, case, limits), lines)
+
     def _report(self) -> Report:
-        return report.contents(self)
+        judgement, subject = self._judgement, self._comparison.describe()
+        if len(judgement) == 1:
+            of_case = f" of case {self.cases[0]}" if self.cases else ""
+            lines, sections = self._lines_of(0), [self._section(0, f"Each variable{of_case}")]
+        else:
+            shown, lines, labels = np.arange(len(judgement)), [self._summary()], judgement.labels
+            if len(shown) > _MOST_TABLES:
+                totals = np.abs(np.nansum(judgement.contribution, axis=1))
+                shown = np.argsort(-totals, kind="stable")[:_MOST_TABLES]
+                lines.append(f"The tables are of the {_MOST_TABLES} most extreme.")
+            sections = [
+                self._section(i, f"Case {labels[i]}", self._lines_of(i)) for i in shown.tolist()
+            ]
+        at_once = ", for all variables at once" if self.simultaneous else ""
+        intervals = [f"Contributions have bootstrap intervals{at_once}.", self._describe_run()]
+        opening = f"On {counted(len(self.names), 'variable')}, we compared {subject}."
+        return Report(
+            capitalised(subject),
+            lines,
+            self._chart(),
+            sections,
+            report.key(judgement),
+            [*map(capitalised, self._cautions()), *cautions_among(self.notes)],
+            report.left_out(judgement, self.notes),
+            report.methods(judgement, opening, intervals if self._limits else []),
+        )

@@ -10,12 +10,12 @@ import numpy as np
 from corrmax._base import caps
 from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats, Integers
+from corrmax._mahalanobis.judge.comparison import Comparison
 from corrmax._mahalanobis.partition.kernel import Kernel
-from corrmax._mahalanobis.partition.pivots import Reader
+from corrmax._mahalanobis.partition.pivots import Readout
 from corrmax._mahalanobis.partition.quantities import TERM, VIEWS, quantities_of
-from corrmax._mahalanobis.reference.comparison import Comparison
-from corrmax._mahalanobis.reference.fit import by_pattern
-from corrmax._mahalanobis.reference.nulls import rotated
+from corrmax._mahalanobis.reference.fits.classical import by_pattern
+from corrmax._mahalanobis.reference.nulls.base import rotated
 from corrmax._numerics.symmetric import symmetric_power
 from corrmax._resampling import driver
 from corrmax._resampling.driver import Cache, Needs, Resamples
@@ -50,7 +50,7 @@ class Block(NamedTuple):
     used: Integers
     draws: Draws  # of shape (cases, contrasts * variables used, resamples)
     degenerate: Degenerate
-    reader: Reader
+    readout: Readout
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +64,12 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
-        return quantities_of(self.comparison.kind, self.comparison.contrasts.shape[1])
+        return quantities_of(self.comparison.form, self.comparison.contrasts.shape[1])
 
     @cached_property
     def components(self) -> Floats:
         """Of shape (cases, contrasts, p), with NaN for a variable that a case lacks."""
-        return rotated(self.comparison.components, self.rotation)
+        return rotated(self.comparison.whitened, self.rotation)
 
     def estimate(self, quantity: Quantity) -> Floats:
         """Of shape (cases, p)."""
@@ -77,29 +77,20 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         gamma = np.where(gaps, 0, self.components).reshape(len(gaps), -1, 1)
         return np.where(gaps[:, 0], np.nan, quantity.of(gamma)[..., 0])
 
-    def _rotated_correlation(self) -> Floats:
-        correlation = self.comparison.fit.correlation_and_sd[0]
-        return (
-            correlation if self.rotation is None else self.rotation.T @ correlation @ self.rotation
-        )
-
     def own_correlation(self) -> Floats:
         """Of each variable with its own component."""
-        correlation = self._rotated_correlation()
+        correlation = self.comparison.fit.correlation_and_sd[0]
+        if self.rotation is not None:
+            correlation = self.rotation.T @ correlation @ self.rotation
         return np.diag(symmetric_power(correlation, 0.5)) / np.sqrt(np.diag(correlation))
-
-    def z(self) -> Floats:
-        """The plain z-scores, shaped like the components."""
-        z = rotated(self.comparison.differences / self.comparison.fit.sd, self.rotation)
-        return np.asarray(z / np.sqrt(np.diag(self._rotated_correlation())))
 
     def blocks(
         self, plan: Plan, needs: Needs, report: Progress, as_units: bool = False
     ) -> Iterator[Block]:
-        """With `as_units`, a block's draws may be those of the unit contrasts; see its reader."""
+        """With `as_units`, a block's draws may be those of the unit contrasts; see its readout."""
         patterns = list(by_pattern(self.comparison.observed))
         for index, (cases, used) in enumerate(patterns):
-            kernel = Kernel(self.comparison.fit, used, self.rotation, self.comparison.in_runs)
+            kernel = Kernel(self.comparison.fit, used, self.rotation, self.comparison.basis.in_runs)
             step = step_of(report, index, len(patterns))
             yield from self._blocks(kernel, cases, plan, needs, step, as_units)
 
@@ -129,17 +120,17 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         for index in range(n_blocks):
             some, step = slice(index * size, (index + 1) * size), step_of(report, index, n_blocks)
             step(0)
-            reader = Reader(None, plan, lambda _: None)
+            readout = Readout(None, plan, lambda _: None)
             if basis is None:
                 cache = self._cache if n_blocks == 1 else None
                 drawn = driver.draw(kernel.job(contrasts[some], needs, "cases"), plan, step, cache)
             elif as_units:
-                drawn, reader = basis, Reader(contrasts[some, 0], plan, step)
+                drawn, readout = basis, Readout(contrasts[some, 0], plan, step)
             else:
                 drawn = _combined(contrasts[some], basis)
-            yield self._block(kernel, cases[some], drawn, reader)
+            yield self._block(kernel, cases[some], drawn, readout)
 
-    def _block(self, kernel: Kernel, cases: Integers, drawn: Resamples, reader: Reader) -> Block:
+    def _block(self, kernel: Kernel, cases: Integers, drawn: Resamples, readout: Readout) -> Block:
         estimate = self.components.take(cases, 0).take(kernel.used, 2).reshape(len(cases), -1, 1)
         shape = (len(drawn.values) // estimate.shape[1], estimate.shape[1], -1)
         views = [view for view in VIEWS if view in drawn.needs.inner]
@@ -150,4 +141,4 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         jackknife = [values.reshape(shape) for values in drawn.jackknife_by_group(kernel.sizes)]
         normal = None if drawn.normal is None else drawn.normal.reshape(shape)
         draws = Draws(estimate, drawn.values.reshape(shape), inner_sd, jackknife, normal)
-        return Block(cases, kernel.used, draws, drawn.degenerate, reader)
+        return Block(cases, kernel.used, draws, drawn.degenerate, readout)

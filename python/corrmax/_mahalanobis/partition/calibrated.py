@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base.types import Floats
-from corrmax._mahalanobis.partition.pivots import Pivots, Reader
+from corrmax._mahalanobis.partition.pivots import Pivots, Readout
 from corrmax._mahalanobis.partition.quantities import DIRECTION, SHARE
 from corrmax._mahalanobis.reference.forms import Form
 from corrmax._mahalanobis.reference.law import Law
@@ -53,7 +53,7 @@ def _widen(probability: float, degrees: Floats) -> Floats:
     return np.asarray(ndtr(quantiles).reshape(degrees.shape))
 
 
-def calibrated(quantity: Quantity, draws: Draws, law: Law, form: Form, reader: Reader) -> Source:
+def calibrated(quantity: Quantity, draws: Draws, law: Law, form: Form, readout: Readout) -> Source:
     """The pivots themselves are in cpp/statistics/partition_limits.simd.cpp."""
     squares = np.square(draws.estimate[..., 0])
     squared_length = squares.sum(axis=1)
@@ -64,8 +64,8 @@ def calibrated(quantity: Quantity, draws: Draws, law: Law, form: Form, reader: R
     # Rows see heavy tails but understate the spread in small samples; normal draws do the reverse.
     normal = draws.resampled if draws.normal is None else draws.normal
     parts = (
-        Pivots("kReflection", quantity, draws.estimate, draws.resampled, reader, trust),
-        Pivots("kFisher", quantity, draws.estimate, normal, reader, trust),
+        Pivots("kReflection", quantity, draws.estimate, draws.resampled, readout, trust),
+        Pivots("kFisher", quantity, draws.estimate, normal, readout, trust),
     )
     of_direction = quantity in (SHARE, DIRECTION)
     penalty = _DIRECTION_PENALTY if of_direction else _LENGTH_PENALTY

@@ -10,10 +10,11 @@ import numpy as np
 from corrmax._base import caps
 from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Floats
+from corrmax._mahalanobis.judge.comparison import Comparison
 from corrmax._mahalanobis.partition.bootstrap import Bootstrap
 from corrmax._mahalanobis.partition.kernel import ADVICE
 from corrmax._mahalanobis.partition.methods import partition_limits, reads_units
-from corrmax._mahalanobis.reference.comparison import Comparison
+from corrmax._mahalanobis.reference.fits.shrunk import ShrunkFit
 from corrmax._resampling import driver
 from corrmax._resampling.driver import Found, Needs
 from corrmax._resampling.engine import Degenerate
@@ -84,7 +85,7 @@ def all_limits(
 
 def _check(comparison: Comparison, plan: Plan, request: Request, nested: bool) -> None:
     fit = comparison.fit
-    if fit.shrinkage is not None:
+    if isinstance(fit, ShrunkFit):
         raise ValueError(NONE_WHEN_SHRUNK)
     driver.require_resamples(plan, request.method, nested)
     require_meaning(request, plan.scheme, sum(fit.sizes), len(fit.sizes), fit.p + fit.n_covariates)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers
 from corrmax._mahalanobis.partition.quantities import VIEWS
-from corrmax._mahalanobis.reference import incomplete
-from corrmax._mahalanobis.reference.fit import Fit
-from corrmax._mahalanobis.reference.left_out import N_RUNS, runs_of
+from corrmax._mahalanobis.reference.fits.classical import Fit
+from corrmax._mahalanobis.reference.fits.gaps import GapsFit, engine_arguments
+from corrmax._mahalanobis.reference.nulls.left_out import N_RUNS, runs_of
 from corrmax._numerics.scaling import Group
 from corrmax._numerics.symmetric import SINGULAR, symmetric_power
 from corrmax._resampling import engine
@@ -51,7 +51,7 @@ class Kernel(NamedTuple):
     @property
     def _columns(self) -> Integers | None:
         """Those that the kernel reads, or None for all. Any variable helps to fill gaps."""
-        if len(self.used) == self.fit.p or self.fit.counts is not None:
+        if len(self.used) == self.fit.p or isinstance(self.fit, GapsFit):
             return None
         return np.concatenate([self.used, self.fit.p + np.arange(self.fit.n_covariates)])
 
@@ -79,13 +79,13 @@ class Kernel(NamedTuple):
         )
 
     def _sample(self, group: Group, scheme: str) -> engine.Sample:
-        features, counts = engine.moment_features(len(group.mean)), self.fit.counts
+        features, has_gaps = engine.moment_features(len(group.mean)), isinstance(self.fit, GapsFit)
         if scheme == "normal":
-            n = group.n if counts is None else round(counts.mean())
+            n = round(self.fit.typical_rows) if has_gaps else group.n
             return engine.Sample(symmetric_power(group.cov, 0.5), n, features)
         assert group.rows is not None
         clusters = runs_of(group.n, N_RUNS) if self.in_runs else None
-        if counts is None:
+        if not has_gaps:
             return engine.Sample(group.rows, group.n, features, clusters)
         if clusters is None and scheme == "jackknife":  # only that of clusters counts the rows
             clusters = np.arange(group.n)
@@ -106,13 +106,13 @@ class Kernel(NamedTuple):
             "eigenvalue_floor": SINGULAR,
             "min_distinct_rows": _fewest_rows(self.sizes, m),
         }
-        if q or fit.counts is not None or not fit.equal_cov:
+        if q or not fit.is_classical:
             arguments["variables"] = self.used if self._columns is None else np.arange(m - q)
             arguments["covariates"] = np.arange(m - q, m)
             arguments["group_weights"] = fit.group_weights
-        if fit.counts is not None and plan.scheme != "normal":
+        if isinstance(fit, GapsFit) and plan.scheme != "normal":
             assert groups[0].rows is not None
             gaps = np.isnan(groups[0].rows)
-            arguments |= incomplete.engine_arguments(gaps, fit.prior_rows, in_resample=True)
+            arguments |= engine_arguments(gaps, fit.prior_rows, in_resample=True)
         samples = [self._sample(group, plan.scheme) for group in groups]
         return engine.run("partition", samples, arguments, plan, report)

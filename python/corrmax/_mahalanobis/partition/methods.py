@@ -6,13 +6,15 @@ from typing import Literal
 
 import numpy as np
 
+from corrmax._mahalanobis.judge.comparison import Comparison
 from corrmax._mahalanobis.partition.bootstrap import Block
 from corrmax._mahalanobis.partition.calibrated import calibrated
 from corrmax._mahalanobis.partition.pivots import PIVOTED, Pivots
 from corrmax._mahalanobis.reference import forms
-from corrmax._mahalanobis.reference.comparison import Comparison
+from corrmax._mahalanobis.reference.fits.gaps import GapsFit
+from corrmax._mahalanobis.reference.fits.unequal import UnequalFit
 from corrmax._mahalanobis.reference.forms import Form
-from corrmax._mahalanobis.reference.left_out import N_RUNS
+from corrmax._mahalanobis.reference.nulls.left_out import N_RUNS
 from corrmax._resampling.intervals.limits import Limits, find_limits
 from corrmax._resampling.intervals.methods import Distribution, Envelope, Source, distribution
 from corrmax._resampling.intervals.quantity import Draws, Quantity
@@ -25,13 +27,6 @@ GROUP_METHODS = ("auto", INVERTED, "percentile", "bc", "bca", "a", "b")
 
 Method = Literal["auto", "a", "b", "calibrated", "percentile", "bc", "bca", "basic", "studentized"]
 GroupMethod = Literal["auto", "inverted", "percentile", "bc", "bca", "a", "b"]
-
-
-class _LeftOut(str):
-    """A default that can be told from the same name given by the caller."""
-
-
-DEFAULT_METHOD: Method = _LeftOut("a")  # type: ignore[assignment]
 
 
 def methods_of(form: Form) -> tuple[str, ...]:
@@ -51,8 +46,8 @@ def resolve(request: Request, comparison: Comparison, simultaneous: bool) -> Req
     if request.method != "auto":
         return request
     fit = comparison.fit
-    is_plain = fit.equal_cov and fit.counts is None and not fit.n_covariates
-    return replace(request, method=choose_method(comparison.kind, is_plain and not simultaneous))
+    is_plain = not (isinstance(fit, GapsFit | UnequalFit) or fit.n_covariates)
+    return replace(request, method=choose_method(comparison.form, is_plain and not simultaneous))
 
 
 def _inverted(quantity: Quantity, draws: Draws, n_groups: int) -> Source:
@@ -90,16 +85,16 @@ def partition_limits(
     def plain(method: str, subject: Quantity, draws: Draws) -> Source:
         if method == CALIBRATED:
             law = comparison.law.take(block.cases)
-            return calibrated(subject, draws, law, comparison.kind, block.reader)
+            return calibrated(subject, draws, law, comparison.form, block.readout)
         if method == INVERTED:
             return _inverted(subject, draws, len(comparison.fit.groups))
         if method == "a" and subject in PIVOTED:
-            return Pivots("kAdditive", subject, draws.estimate, draws.resampled, block.reader)
+            return Pivots("kAdditive", subject, draws.estimate, draws.resampled, block.readout)
         return distribution(method, subject, draws)
 
     def source(method: str, subject: Quantity, draws: Draws) -> Source:
         found = plain(method, subject, draws)
-        return Widened(found, N_RUNS) if comparison.in_runs else found
+        return Widened(found, N_RUNS) if comparison.basis.in_runs else found
 
     # These reach 0 without being one-sided.
     own_kinds = {INVERTED: "equal", CALIBRATED: "folded" if quantity.root else "auto"}

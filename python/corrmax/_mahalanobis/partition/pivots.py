@@ -17,7 +17,7 @@ PIVOTED = (COMPONENT, CONTRIBUTION, DIRECTION, SHARE)
 _THREADED_VALUES = 2**18  # fewer take less time than starting a thread
 
 
-class Reader(NamedTuple):
+class Readout(NamedTuple):
     """How a block's draws are to be read."""
 
     weights: Floats | None  # (cases, units), if the draws are those of the unit contrasts
@@ -32,7 +32,7 @@ class Pivots(NamedTuple):
     quantity: Quantity
     estimate: Floats
     resampled: Floats
-    reader: Reader
+    readout: Readout
     trust: ArrayLike = ()
 
     @property
@@ -40,7 +40,7 @@ class Pivots(NamedTuple):
         return int(np.count_nonzero(~np.isnan(self.resampled[0, 0])))
 
     def at(self, probabilities: Floats) -> Floats:
-        (weights, plan, report), (n_cases, p, _) = self.reader, self.estimate.shape
+        (weights, plan, report), (n_cases, p, _) = self.readout, self.estimate.shape
         arguments: dict[str, ArrayLike] = {
             "n_variables": p,
             "n_draws": self.resampled.shape[-1],

@@ -171,3 +171,11 @@ class Reported(ABC):
         """
         target = report_path(path, "path")
         self._report().titled(title).write(target)
+
+
+def chart_of(result: Reported) -> Bars | Timeline:
+    return result._chart()
+
+
+def report_of(result: Reported) -> Report:
+    return result._report()

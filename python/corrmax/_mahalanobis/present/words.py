@@ -1,49 +1,56 @@
 """Verdicts in plain words."""
 
-from collections.abc import Sequence
-
 from corrmax._base.formatting import percent
-from corrmax._mahalanobis.reference.comparison import Comparison
+from corrmax._base.messages import joined
+from corrmax._mahalanobis.judge.judgement import Judgement
+from corrmax._mahalanobis.present.case_table import case_table
 
 _RAREST = 1e-3  # further digits would describe the normal curve and not the population
+_MOST_NAMED = 8
 
 
-def joined(parts: Sequence[str], most: int = 20) -> str:
-    """a, b and c."""
-    parts = [*parts[:most], f"{len(parts) - most:,} more"] if len(parts) > most else parts
-    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)
+def level(judgement: Judgement) -> str:
+    """As asked for. One that a screen has adjusted would have endless digits."""
+    return percent(float(f"{judgement.batch.alpha:.3g}"))
 
 
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def standing(comparison: Comparison, pvalue: float, alpha: float) -> str:
+def standing(judgement: Judgement, case: int) -> str:
     """Of one case or difference, as a whole."""
-    if comparison.null.out_of_reach(alpha):
+    if judgement.is_out_of_reach:
         return "not judged"
-    if not comparison.kind.is_individual:
-        return "different" if pvalue <= alpha else "not clearly different"
-    return "unusual" if pvalue <= alpha else "not unusual"
+    if not judgement.form.is_individual:
+        return "different" if judgement.flagged[case] else "not clearly different"
+    return "unusual" if judgement.flagged[case] else "not unusual"
 
 
-def too_few_rows(alpha: float) -> str:
-    return f"The reference has too few rows for a verdict at the {percent(alpha)} level."
+def too_few_rows(judgement: Judgement) -> str:
+    return f"The reference has too few rows for a verdict at the {level(judgement)} level."
 
 
-def overall(comparison: Comparison, pvalue: float, alpha: float) -> str:
+def overall(judgement: Judgement, case: int) -> str:
     """What the p-value of a whole distance says."""
-    level = f"at the {percent(alpha)} level"
-    if comparison.null.out_of_reach(alpha):
-        return too_few_rows(alpha)
-    if not comparison.kind.is_individual:
-        finding = "is more than chance would explain" if pvalue <= alpha else "could be chance"
-        return f"Overall, the difference {finding}, {level}."
-    opening = f"Overall, the case is {standing(comparison, pvalue, alpha)}"
-    if comparison.ranks is not None and round(pvalue * (comparison.ranks.n + 1)) == 1:
+    if judgement.is_out_of_reach:
+        return too_few_rows(judgement)
+    if not judgement.form.is_individual:
+        is_flagged = judgement.flagged[case]
+        finding = "is more than chance would explain" if is_flagged else "could be chance"
+        return f"Overall, the difference {finding}, at the {level(judgement)} level."
+    opening, pvalue = f"Overall, the case is {standing(judgement, case)}", judgement.pvalue[case]
+    if pvalue < 1.5 * judgement.basis.null.least_pvalue:
         return f"{opening}: it lies further out than every row of the reference."
     if pvalue < _RAREST:
         share = f"under {percent(_RAREST)}"
     else:
         share = "nearly all" if pvalue >= 0.995 else f"about {percent(float(f'{pvalue:.2g}'))}"
     return f"{opening}: {share} of the reference population would lie further out."
+
+
+def flagged_variables(judgement: Judgement, case: int) -> str:
+    at_level, word = f"at the {level(judgement)} level", judgement.form.verdict
+    if judgement.is_out_of_reach:
+        return f"No variable can be flagged {at_level}."
+    lines = [line for line in case_table(judgement, case) if line.flagged]
+    lines.sort(key=lambda line: -judgement.squares[case, line.column])
+    if not (parts := [f"{line.name} ({line.way})" for line in lines]):
+        return f"No single variable is {word.lower()} {at_level}."
+    return f"{word} {at_level}: {joined(parts, _MOST_NAMED)}."

@@ -11,10 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.dialect import fit_with, worded
 from corrmax._base.messages import counted, listing
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers
-from corrmax._mahalanobis.reference.fit import Fit
+from corrmax._mahalanobis.reference.fits.classical import Fit
+from corrmax._mahalanobis.reference.fits.gaps import GapsFit
 from corrmax._mahalanobis.reference.law import Law
+from corrmax._mahalanobis.reference.recipe import Recipe
 from corrmax._numerics.scaling import Scaling
 
 _LEVEL = 0.01
@@ -29,11 +33,7 @@ _ALONE = 1e-6  # a row that alone sets a covariate's slope has no residual
 _ENOUGH_ROWS = 4000  # to measure a skewness or a serial correlation that matters
 
 
-class Caution(str):
-    """A note of a broken assumption, as the simulation counts them."""
-
-    def __reduce__(self) -> tuple[type[str], tuple[str]]:
-        return str, (str(self),)
+Labels = Callable[[Integers], Sequence[object]]
 
 
 class _Inside(NamedTuple):
@@ -54,14 +54,14 @@ def _inside(fit: Fit) -> _Inside:
     def measure(rows: Floats) -> tuple[Floats, Floats]:
         residuals = fit.residuals(rows - group.mean)
         w, z = fit.components(residuals), residuals / fit.sd
-        return (w, z) if fit.counts is None else (np.nan_to_num(w), np.nan_to_num(z))
+        return (np.nan_to_num(w), np.nan_to_num(z)) if isinstance(fit, GapsFit) else (w, z)
 
     w, z = measure(group.rows[::step])
     following = w[1:] if step == 1 else measure(group.rows[1::step])[0]
     ones = np.ones(len(group.mean))
     even = replace(fit, scaling=Scaling(ones, 0 * ones[None], ones))
-    if fit.counts is not None:  # the sparsest variable's law would make these rows look extreme
-        even = replace(even, counts=np.full_like(fit.counts, fit.counts.mean()))
+    if isinstance(even, GapsFit):  # the sparsest variable's law would make these rows look extreme
+        even = replace(even, counts=np.full_like(even.counts, even.counts.mean()))
     squared, law = even.distances(group.rows)
     parts = squared / (law.degrees * np.maximum(1 - 1 / law.precision, _ALONE))
     return _Inside(parts, law, w, z, following)
@@ -114,60 +114,64 @@ def _is_serial(r: float, fit: Fit) -> bool:
     return bool(((steps < 0).any(axis=0) & (steps > 0).any(axis=0)).all())  # or else just sorted
 
 
-def of_rows(
-    fit: Fit,
-    null: str,
-    labels: Callable[[Integers], Sequence[object]],
-    new_cases: bool,
-    robust: bool,
-) -> list[str]:
-    """Another null is a remedy only for `new_cases`. A `robust` fit has had its own."""
-    if null == "blocks" or fit.groups[0].rows is None or fit.sizes[0] < _FEWEST_ROWS:
+def _departure(inside: _Inside, fit: Fit, labels: Labels) -> str | None:
+    """How the rows are unlike those of a normal population."""
+    if len(far := _outliers(inside.parts, inside.law)):
+        named = listing(labels(far)) if len(far) <= 5 else f"such as {listing(labels(far[:3]))}"
+        return f"{counted(len(far), 'row')} too far out for a normal population ({named})"
+    if _has_heavy_tails(inside.parts, inside.law, fit.p):
+        return "heavier tails than a normal population"
+    if not (isinstance(fit, GapsFit) and fit.prior_rows) and _is_lopsided(inside):
+        return "a longer tail on one side than a normal population"
+    return None
+
+
+def _of_order(serial: float, new_cases: bool) -> Note:
+    remedy = worded("fit the Reference with", shell="use")
+    if not new_cases:
+        remedy = "screen later rows against " + worded(
+            "a Reference fitted with", shell="these, with"
+        )
+    return Note(
+        "assumption",
+        f"Neighbouring rows of the reference are alike (serial correlation {serial:.2f}).",
+        f'If they are in time order, p-values are too small: {remedy} null="blocks". If they are '
+        "sorted by group, treat the groups apart.",
+    )
+
+
+def _of_shape(departure: str, is_robust: bool, new_cases: bool) -> Note:
+    remedy = 'use null="empirical"' if new_cases else "take logarithms of skew variables"
+    if is_robust:
+        finding = f"The rows kept have {departure}, so p-values are too small: {remedy}."
+        return Note("assumption", finding)
+    robust = fit_with('covariance="robust"')
+    return Note(
+        "assumption",
+        f"The reference has {departure}.",
+        f"If its extreme rows do not belong, they can hide others: {robust}. If they do belong, "
+        f"p-values are too small: {remedy}.",
+    )
+
+
+def of_rows(fit: Fit, recipe: Recipe, labels: Labels, new_cases: bool) -> list[str]:
+    """Another null is a remedy only for `new_cases`."""
+    if recipe.null == "blocks" or fit.groups[0].rows is None or fit.sizes[0] < _FEWEST_ROWS:
         return []
     inside = _inside(fit)
-    parts, law, serial = inside.parts, inside.law, _serial_correlation(inside)
-    notes: list[str] = []
-    if _is_serial(serial, fit):
-        remedy = (
-            "fit the Reference" if new_cases else "screen later rows against a Reference fitted"
-        )
-        notes.append(
-            Caution(
-                f"Neighbouring rows of the reference are alike (serial correlation {serial:.2f}). "
-                f'If they are in time order, p-values are too small: {remedy} with null="blocks". '
-                "If they are sorted by group, treat the groups apart."
-            )
-        )
-    if null != "normal" or np.min(law.degrees - law.n_variables) < 2:
-        return notes
-    if len(far := _outliers(parts, law)):
-        named = listing(labels(far)) if len(far) <= 5 else f"such as {listing(labels(far[:3]))}"
-        finding = f"{counted(len(far), 'row')} too far out for a normal population ({named})"
-    elif _has_heavy_tails(parts, law, fit.p):
-        finding = "heavier tails than a normal population"
-    elif not fit.prior_rows and _is_lopsided(inside):
-        finding = "a longer tail on one side than a normal population"
-    else:
-        return notes
-    remedy = 'use null="empirical"' if new_cases else "take logarithms of skew variables"
-    if robust:
-        return [
-            *notes,
-            Caution(f"The rows kept have {finding}, so p-values are too small: {remedy}."),
-        ]
-    note = (
-        f"The reference has {finding}. If its extreme rows do not belong, they can hide others: "
-        'fit a Reference with covariance="robust". If they do belong, p-values are too small: '
-        f"{remedy}."
-    )
-    return [*notes, Caution(note)]
+    serial, law = _serial_correlation(inside), inside.law
+    notes: list[str] = [_of_order(serial, new_cases)] if _is_serial(serial, fit) else []
+    is_checked = recipe.null == "normal" and np.min(law.degrees - law.n_variables) >= 2
+    if is_checked and (departure := _departure(inside, fit, labels)):
+        notes.append(_of_shape(departure, recipe.covariance == "robust", new_cases))
+    return notes
 
 
 def of_pooling(fit: Fit) -> list[str]:
     """Whether the groups' spreads differ in the way that spoils a pooled test."""
     sizes, p = np.array(fit.sizes), fit.p
     own, degrees = sizes - 1, sizes.sum() - len(sizes)
-    if not fit.equal_cov or own.min() == 0 or degrees <= p:
+    if own.min() == 0 or degrees <= p:
         return []
     # Each group's mean variance in the pooled metric; own * p * spread / ν is Pillai's trace.
     spreads: Floats = (
@@ -179,9 +183,9 @@ def of_pooling(fit: Fit) -> list[str]:
     if surprise.max() < _SURE or 1 / _UNEQUAL < inflation < _UNEQUAL:
         return []
     remedy = "Use" if len(sizes) == 2 else "Compare two groups at a time, with"
-    return [
-        Caution(
-            "The groups differ in size and in spread, so pooling them makes p-values too "
-            f"{'small' if inflation > 1 else 'large'}. {remedy} equal_cov=False."
-        )
-    ]
+    fault = "small" if inflation > 1 else "large"
+    finding = (
+        f"The groups differ in size and in spread, so pooling them makes p-values too {fault}."
+    )
+    option = worded("equal_cov=False", shell="--unequal-cov")
+    return [Note("assumption", finding, f"{remedy} {option}.")]

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from corrmax._base.messages import counted, listing
-from corrmax._mahalanobis.reference.fit import Fit
-from corrmax._mahalanobis.reference.layout import Layout
+from corrmax._base.notes import Note
+from corrmax._mahalanobis.reference.fits.classical import Fit
+from corrmax._mahalanobis.reference.steps.columns import Layout
 
-_SPARSE = 0.5  # of the rows
 _RARE = 3  # rows of a category
 _MOST_CODES = 5
 _ROWS_PER_CODE = 4
@@ -17,31 +17,11 @@ _ROWS_PER_CODE = 4
 def of_set_aside(labels: Sequence[object], null: str) -> list[str]:
     if not labels:
         return []
-    doubt = " If the population has such members, p-values are too small." * (null == "normal")
-    return [f"Set aside {counted(len(labels), 'outlying row')}: {listing(labels)}.{doubt}"]
-
-
-def of_fit(fit: Fit, names: Sequence[str]) -> list[str]:
-    notes = []
-    if fit.counts is not None:
-        notes.append(
-            "The reference has gaps. Its fit, by EM, assumes that a value is not missing "
-            "because of what it would have been."
-        )
-        sparsest = int(np.diag(fit.counts).argmin())
-        if (count := int(fit.counts[sparsest, sparsest])) < _SPARSE * fit.sizes[0]:
-            notes.append(
-                f"Only {count:,} rows have {names[sparsest]!r}, and a case that has it is judged "
-                "as if the reference were that small. Leave it out to judge the others better."
-            )
-    if fit.prior_rows:
-        notes.append("Few rows are complete, so the correlations were pulled slightly towards 0.")
-    if fit.shrinkage is not None:
-        notes.append(
-            f"The correlations were shrunk {fit.shrinkage:.0%} of the way to 0, so these are "
-            "shrunk distances and contributions."
-        )
-    return notes
+    doubt = (
+        " If the population has such members, p-values are too small." if null == "normal" else ""
+    )
+    rows = counted(len(labels), "outlying row")
+    return [Note("left out", f"Set aside {rows}: {listing(labels)}.{doubt}")]
 
 
 def of_covariates(fit: Fit, layout: Layout) -> list[str]:

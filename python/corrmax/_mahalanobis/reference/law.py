@@ -71,8 +71,8 @@ class Law(NamedTuple):
         if np.ndim(d) == 0:
             return tail_of_largest(squares, float(d), int(self.n_variables), self.n_contrasts)
         pvalues = np.full(squares.shape, np.nan)
-        kinds = np.nan_to_num(d + 1j * self.n_variables)  # two numbers as one, to find the pairs
-        for kind in np.unique(kinds[kinds.imag > 0]):
-            same = kinds == kind
-            pvalues[same] = tail_of_largest(squares[same], kind.real, int(kind.imag))
+        pairs = np.column_stack(np.broadcast_arrays(d, self.n_variables))
+        for pair in np.unique(pairs[~np.isnan(pairs).any(axis=1)], axis=0):
+            same = (pairs == pair).all(axis=1)
+            pvalues[same] = tail_of_largest(squares[same], pair[0], int(pair[1]))
         return pvalues

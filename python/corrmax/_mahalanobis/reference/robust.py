@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from corrmax._base.types import Booleans, Floats
-from corrmax._mahalanobis.reference.estimate import Estimator
+from corrmax._mahalanobis.reference.fits.estimate import Estimator
 
 _CORE = 0.75  # the part of the rows that must be sound
 _LEVEL = 0.05  # about the chance that a clean reference loses any row
@@ -101,8 +101,8 @@ def sound_rows(values: Floats, estimator: Estimator) -> Booleans:
     if (count := int(candidates.sum())) < 2 * m + 4:
         raise ValueError(
             f'covariance="robust" cannot tell outliers from the rest in {count:,} '
-            f"{'complete ' * (count < n)}rows of {m} columns: it needs {2 * m + 4}. Use more rows "
-            "or fewer variables."
+            f"{'complete rows' if count < n else 'rows'} of {m} columns: it needs {2 * m + 4}. Use "
+            "more rows or fewer variables."
         )
     kept = np.zeros(n, dtype=bool)
     kept[candidates] = _core(values[candidates], q, math.ceil(_CORE * count))

@@ -1,43 +1,32 @@
 """screen."""
 
-from collections.abc import Iterator
-
-import numpy as np
+from dataclasses import replace
+from typing import NamedTuple
 
 from corrmax._base import checks
-from corrmax._base.messages import first_position
+from corrmax._base.dialect import first_position
 from corrmax._base.types import Integers, TableLike
-from corrmax._mahalanobis.reference.cases import policy_for_cases
-from corrmax._mahalanobis.reference.layout import GAP_REMEDY, POLICIES, GapPolicy, find_layout
-from corrmax._mahalanobis.reference.reference import Reference, copied, labelled, own_table
-from corrmax._mahalanobis.screen.adjust import ADJUSTMENTS, Adjustment
+from corrmax._mahalanobis.judge.adjust import ADJUSTMENTS, Adjustment
+from corrmax._mahalanobis.judge.batch import Batch, read_alpha
+from corrmax._mahalanobis.judge.cases import policy_for_cases
+from corrmax._mahalanobis.judge.judgement import Judgement
+from corrmax._mahalanobis.judge.table_rows import NewCases, measure_new_cases, measure_own_rows
+from corrmax._mahalanobis.reference.fitting import fit_model
+from corrmax._mahalanobis.reference.model import NO_ROWS, Model
+from corrmax._mahalanobis.reference.recipe import GapPolicy, Recipe, read_recipe
+from corrmax._mahalanobis.reference.reference import Reference, model_of
+from corrmax._mahalanobis.reference.steps.columns import GAP_REMEDY, find_layout
 from corrmax._mahalanobis.screen.notes import notes_on
-from corrmax._mahalanobis.screen.part import Part, of_new_cases, of_own_rows
 from corrmax._mahalanobis.screen.result import ScreenResult
-from corrmax._mahalanobis.screen.screening import Screening
 from corrmax._stored import later
 from corrmax._tables import names as naming
+from corrmax._tables.access import copied, labelled, own_source, variables_of
 from corrmax._tables.grouping import group_codes
 from corrmax._tables.numeric import Variables, case_table
 from corrmax._tables.summary import Summary
-from corrmax._tables.table import Table
+from corrmax._tables.table import Table, labels_of
 
 _COPIED_VALUES = 2**22
-
-
-def read_alpha(alpha: object) -> float:
-    level = checks.number("alpha", alpha)
-    if not 0 < level < 1:
-        hint = f" For {level:g}%, use alpha={level / 100:g}." if 1 <= level < 100 else ""
-        raise ValueError(f"alpha must lie between 0 and 1, not {level:g}.{hint}")
-    return level
-
-
-def _rows_of(reference: TableLike) -> Table:
-    source = reference._source if isinstance(reference, Reference) else reference
-    if isinstance(source, Summary):
-        raise ValueError("A Summary has no rows to screen or to group. Give cases, and no group.")
-    return own_table(source, "reference")
 
 
 def _read_cases(cases: TableLike, variables: Variables) -> Table:
@@ -46,74 +35,101 @@ def _read_cases(cases: TableLike, variables: Variables) -> Table:
     return table if is_large or isinstance(cases, Table) else copied(table)
 
 
-def _whole(reference: TableLike, cases: TableLike, nan_policy: GapPolicy) -> Part:
-    source = _rows_of(reference) if cases is None else reference
-    if not isinstance(reference, Reference):
-        reference = Reference(source, nan_policy=nan_policy)
+class _Measured(NamedTuple):
+    table: Table  # of the cases
+    parts: list[NewCases | str]
+    groups: tuple[str, ...] = ()
+    codes: Integers | None = None
+
+
+def _whole(model: Model, cases: TableLike, policy: str) -> _Measured:
     if cases is None:
-        return of_own_rows(reference)
-    table = _read_cases(cases, reference._layout.variables)
-    return of_new_cases(reference, table, policy_for_cases(reference, nan_policy))
+        return _Measured(model.rows.table, [measure_own_rows(model)])
+    table = _read_cases(cases, model.layout.variables)
+    return _Measured(table, [measure_new_cases(model, table, policy)])
 
 
-def _group_parts(
-    like: Reference | None,
-    table: Table,
-    members: dict[str, Integers | None],
-    cases: list[Table] | None,
-    policy: str,
-) -> Iterator[Part | str]:
-    """`members` are each group's rows of `table`, and `cases` its cases."""
-    covariates = [name for name in like.covariates if name in table.names] if like else []
-    options = (covariates or None, *((like.covariance, like.null) if like else ()))
-    layout = find_layout(table, options[0], "reference")
-    own_policy = like.nan_policy if like else policy
-    layout.read(table, "reference", GAP_REMEDY if own_policy == "raise" else None)
-    for index, (group, rows) in enumerate(members.items()):
-        if rows is None:
-            yield f"Not judged: the reference has no group {group!r}."
-            continue
-        fitted = object.__new__(Reference)
-        try:
-            fitted._set_up(table._take(rows), f"group {group!r}", own_policy, *options)
-            if cases is None:
-                yield of_own_rows(fitted)
-                continue
-        except ValueError as error:
-            yield f"Not judged. {error}"
-            continue
-        yield of_new_cases(fitted, cases[index], policy)
+def _group(
+    recipe: Recipe, name: str, rows: Table, cases: Table | None, policy: str
+) -> NewCases | str:
+    try:
+        model = fit_model(recipe, rows, f"group {name!r}")
+        if cases is None:
+            return measure_own_rows(model)
+    except ValueError as error:
+        return f"Not judged. {error}"
+    return measure_new_cases(model, cases, policy)
 
 
 def _in_groups(
-    reference: TableLike, cases: TableLike, group: TableLike, nan_policy: str
-) -> tuple[Table, list[Part | str], list[str], Integers]:
-    """The table of cases, the parts, their groups, and each case's."""
-    like = reference if isinstance(reference, Reference) else None
-    policy = policy_for_cases(like, nan_policy) if like else nan_policy
-    whole = labelled(_rows_of(reference), first_position())
-    table, levels, codes = group_codes(whole, group, "reference", policy != "raise")
-    members: dict[str, Integers | None] = {
-        level: np.flatnonzero(codes == code) for code, level in enumerate(levels)
-    }
-    judged, by_group = table, None
+    recipe: Recipe, source: Table | Summary, cases: TableLike, group: TableLike, policy: str
+) -> _Measured:
+    if isinstance(source, Summary):
+        raise ValueError(NO_ROWS)
+    whole = labelled(source, first_position())
+    table, levels, members = group_codes(whole, group, "reference", policy != "raise")
+    judged, groups, codes = table, levels, members
     if cases is not None:
         if not isinstance(group, str):
             raise ValueError("With cases, group must name a column that both tables have.")
-        judged = _read_cases(cases, Variables(whole.names, whole._named, "reference"))
-        judged, own_levels, codes = group_codes(
-            labelled(judged, first_position()), group, "cases", policy != "raise"
-        )
-        places = [naming.find(level, levels) for level in own_levels]
-        members = {
-            level: None if place is None else members[levels[place]]
-            for level, place in zip(own_levels, places, strict=True)
-        }
-        by_group = [judged._take(np.flatnonzero(codes == code)) for code in range(len(members))]
-    parts = list(_group_parts(like, table, members, by_group, policy))
-    if not any(isinstance(part, Part) for part in parts):
+        judged = labelled(_read_cases(cases, variables_of(whole, "reference")), first_position())
+        judged, groups, codes = group_codes(judged, group, "cases", policy != "raise")
+    covariates = (
+        whole.names[j] for j in naming.locate(recipe.covariates, whole.names, "covariates")
+    )
+    recipe = replace(recipe, covariates=tuple(name for name in covariates if name in table.names))
+    # A fault in a cell is the table's, and no reason to pass over one group.
+    refusal = GAP_REMEDY if recipe.nan_policy == "raise" else None
+    find_layout(table, recipe.covariates, "reference").read(table, "reference", refusal)
+    parts: list[NewCases | str] = []
+    for code, name in enumerate(groups):
+        if (place := naming.find(name, levels)) is None:
+            parts.append(f"Not judged: the reference has no group {name!r}.")
+        else:
+            own = None if cases is None else judged[codes == code]
+            parts.append(_group(recipe, name, table[members == place], own, policy))
+    if all(isinstance(part, str) for part in parts):
         raise ValueError(f"No group can be screened. {parts[0] if parts else ''}".strip())
-    return judged, parts, list(members), codes
+    return _Measured(judged, parts, tuple(groups), codes)
+
+
+def screen_with(
+    recipe: Recipe,
+    reference: TableLike,
+    cases: TableLike = None,
+    *,
+    alpha: float = 0.01,
+    adjust: Adjustment = None,
+    group: TableLike = None,
+) -> ScreenResult:
+    """A reference that is fitted already keeps its own recipe, but for the cases' gaps."""
+    level, policy = read_alpha(alpha), recipe.nan_policy
+    method = None if adjust is None else checks.choice("adjust", adjust, ADJUSTMENTS)
+    if isinstance(reference, Reference):
+        model = model_of(reference)
+        policy = policy_for_cases(model.recipe, policy)
+        if group is None:
+            found = _whole(model, cases, policy)
+        else:
+            found = _in_groups(model.recipe, model.rows.table, cases, group, policy)
+    elif group is None:
+        model = fit_model(recipe, own_source(reference, "reference"), is_frozen=True)
+        found = _whole(model, cases, policy)
+    else:
+        found = _in_groups(recipe, own_source(reference, "reference"), cases, group, policy)
+    batch = Batch(
+        names=next(part.model.layout.names for part in found.parts if isinstance(part, NewCases)),
+        alpha=level,
+        adjust=method,
+        count=len(found.table),
+        labels=labels_of(found.table),
+        first=first_position(),
+        parts=tuple(found.parts),
+        groups=found.groups,
+        codes=found.codes,
+    )
+    judgement = Judgement(batch)
+    return ScreenResult(_judgement=judgement, notes=later(notes_on(judgement)))
 
 
 def screen(
@@ -156,25 +172,5 @@ def screen(
     >>> [row["case"] for row in result.rows() if row["flagged"]]
     [0, 39]
     """
-    level, policy = read_alpha(alpha), checks.choice("nan_policy", nan_policy, POLICIES)
-    method = None if adjust is None else checks.choice("adjust", adjust, ADJUSTMENTS)
-    parts: list[Part | str]
-    groups: list[str]
-    if group is None:
-        part = _whole(reference, cases, nan_policy)
-        table, parts, groups, codes = part.table, [part], [], None
-    else:
-        table, parts, groups, codes = _in_groups(reference, cases, group, policy)
-    names = next(part.reference.names for part in parts if isinstance(part, Part))
-    screening = Screening(
-        names,
-        level,
-        method,
-        len(table),
-        table._labels,
-        first_position(),
-        tuple(parts),
-        tuple(groups),
-        codes,
-    )
-    return ScreenResult(_screening=screening, notes=later(notes_on(screening)))
+    recipe = read_recipe(nan_policy=nan_policy)
+    return screen_with(recipe, reference, cases, alpha=alpha, adjust=adjust, group=group)

@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from corrmax._base.messages import counted, listing, warn
+from corrmax._base.notes import about
 from corrmax._base.types import Integers
-from corrmax._mahalanobis.reference.cases import of_extrapolation, of_skipped
-from corrmax._mahalanobis.reference.overlap import warn_of_overlap
-from corrmax._mahalanobis.screen.part import Part
-from corrmax._mahalanobis.screen.screening import Screening
+from corrmax._mahalanobis.judge.cases import of_extrapolation, of_skipped
+from corrmax._mahalanobis.judge.judgement import Judgement
+from corrmax._mahalanobis.judge.overlap import warn_of_overlap
+from corrmax._mahalanobis.judge.table_rows import NewCases, OwnRows
 from corrmax._tables.numeric import omitted_note
 
 _NO_TEST = (
@@ -19,57 +20,54 @@ _NO_TEST = (
 )
 
 
-def _warn_of(part: Part, screening: Screening) -> list[str]:
-    if part.cases is None:
-        return []
-    notes = warn_of_overlap(part.reference, part.cases)
-    return notes + list(map(warn, part.null.out_of_reach(screening.threshold) if part.null else []))
+def _labels(judgement: Judgement, places: Integers) -> tuple[str | int, ...]:
+    return judgement.take(places).labels
 
 
-def _notes_of(part: Part, warned: list[str]) -> list[str]:
-    reference = part.reference
-    if part.cases is None:
-        return reference._findings + reference._check_rows(new_cases=False)
-    return omitted_note(reference.n_omitted) + warned + reference._findings + reference._cautions
-
-
-def _notes_on_cases(screening: Screening) -> list[str]:
-    """Those that were judged on fewer variables, or outside the range of a covariate."""
-    notes: list[str] = []
-    if all(part.observed is None and not part.beyond.any() for part in screening.judging):
-        return notes
-    skipped = np.zeros((screening.count, len(screening.names)), dtype=bool)
-    for part, own, _ in screening.by_part(np.arange(screening.count)):
-        rows, layout = np.arange(screening.count)[own], part.reference._layout
-        if part.observed is not None:
-            skipped[own] = ~part.observed & ~np.isnan(part.squared)[:, None]
-        notes += of_extrapolation(layout, part.beyond, partial(_labels, screening, rows))
-    return of_skipped(screening.names, skipped, screening.labels_of) + notes
-
-
-def _labels(screening: Screening, rows: Integers, places: Integers) -> tuple[str | int, ...]:
-    return screening.labels_of(rows[places])
-
-
-def notes_on(screening: Screening) -> Callable[[], tuple[str, ...]]:
-    """Gives any warnings now, and leaves the checks of the references' rows for later."""
-    notes = [] if screening.is_test else [warn(_NO_TEST)]
-    if len(unjudged := np.flatnonzero(np.isnan(screening.squared))):
-        first = unjudged[:1]
+def _on_cases(judgement: Judgement, parts: list[NewCases]) -> list[str]:
+    """Those that were not judged, or only on some variables, or outside a covariate's range."""
+    notes = []
+    if len(unjudged := np.flatnonzero(np.isnan(judgement.squared))):
+        first = judgement.take(unjudged[:1])
         notes.append(
             f"{counted(len(unjudged), 'case')} could not be judged; the rows give the reasons. "
-            f"The first is {listing(screening.labels_of(first))}. {screening.reasons(first)[0]}"
+            f"The first is {listing(first.labels)}. {first.reasons()[0]}"
         )
-    notes += _notes_on_cases(screening)
-    warned = {part: _warn_of(part, screening) for part in screening.judging}
-    return lambda: tuple(map(str, notes + _notes_on_references(screening, warned)))
+    if all(part.observed is None and not part.beyond.any() for part in parts):
+        return notes
+    skipped, beyond = np.zeros((len(judgement), len(judgement.names)), dtype=bool), []
+    for part, own, _ in judgement.batch.by_part(judgement.rows):
+        assert isinstance(part, NewCases)
+        if part.observed is not None:
+            skipped[own] = ~part.observed & ~np.isnan(part.squared)[:, None]
+        labels = partial(_labels, judgement.take(own))
+        beyond += of_extrapolation(part.model.layout, part.beyond, labels)
+    return notes + of_skipped(judgement.names, skipped, partial(_labels, judgement)) + beyond
 
 
-def _notes_on_references(screening: Screening, warned: dict[Part, list[str]]) -> list[str]:
-    if screening.codes is None:
-        return _notes_of(*next(iter(warned.items())))
-    groups: dict[str, list[str]] = {}
-    for group, part in zip(screening.groups, screening.parts, strict=True):
-        for note in _notes_of(part, warned[part]) if isinstance(part, Part) else ():
-            groups.setdefault(note, []).append(group)
-    return [f"In group {listing(names)}: {note}" for note, names in groups.items()]
+def _on_reference(part: NewCases, level: float) -> Callable[[], list[str]]:
+    model = part.model
+    if isinstance(part, OwnRows):
+        return lambda: model.findings + model.cautions_for(new_cases=False)
+    warned = [*warn_of_overlap(model, part.table), *map(warn, model.null.out_of_reach(level))]
+    return lambda: omitted_note(model.n_omitted) + warned + model.findings + model.cautions
+
+
+def notes_on(judgement: Judgement) -> Callable[[], tuple[str, ...]]:
+    """Gives any warnings now, and leaves the checks of the references' rows for later."""
+    named = zip(judgement.batch.groups or [""], judgement.batch.parts, strict=True)
+    parts = {group: part for group, part in named if isinstance(part, NewCases)}
+    notes = [] if judgement.basis.null.is_test else [warn(_NO_TEST)]
+    notes += _on_cases(judgement, list(parts.values()))
+    pending = {group: _on_reference(part, judgement.level) for group, part in parts.items()}
+
+    def all_notes() -> tuple[str, ...]:
+        groups: dict[str, list[str]] = {}
+        for group, find in pending.items():
+            for note in find():
+                groups.setdefault(note, []).append(group)
+        if not judgement.batch.groups:
+            return (*notes, *groups)
+        return (*notes, *(about(f"In group {listing(x)}", note) for note, x in groups.items()))
+
+    return all_notes

@@ -179,7 +179,7 @@ def importance(
     [0.518, 0.064, 0.15, 0.173]
     """
     request = make_request(method, interval, confidence_level, METHODS)
-    plan = make_plan("rows", n_resamples, n_inner, rng, workers, progress)
+    plan = make_plan(n_resamples, n_inner, rng=rng, workers=workers, progress=progress)
     predictors = read_regression(X, y, family, checks.omits_missing(nan_policy), weights, cluster)
     model = make_model(predictors, groups, always, rotate, after)
     if model.group.rows is None:

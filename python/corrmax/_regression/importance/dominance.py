@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -206,7 +206,7 @@ def dominance(
     -------
     DominanceResult
     """
-    plan = make_plan("whole", 0, 0, 0, workers, progress)
+    plan = replace(make_plan(rng=0, workers=workers, progress=progress), scheme="whole")
     predictors = read_regression(X, y, family, checks.omits_missing(nan_policy), weights)
     model = make_model(predictors, groups, always, None, after)
     notes = predictors.notes() + hints(predictors, model) + check_separation(model)

@@ -328,3 +328,20 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
             title += f"\n{self._requests()[0].describe()}"
         label = quantity.capitalize() + ("" if self._is_list else f" ({self.measure})")
         return plots.plot_intervals(ax, title, label, self.names, series)
+
+
+def by_term(result: ImportanceResult, ends: Floats, quantity: str) -> tuple[Floats, list[str]]:
+    """The limits of a quantity with a column for each term, and the terms' labels."""
+    estimator = result._estimator
+    names, several = estimator.model.names, len(estimator.measures) > 1
+    first, second = np.triu_indices(len(names), 1)
+    parts, labels = [], []
+    for index, measure in enumerate(estimator.measures):
+        own = ends[:, index] if result._is_list else ends
+        terms = names if quantity == "rank" else estimator.names(measure)
+        if quantity == "difference":
+            own = own[:, first, second]
+            terms = tuple(f"{names[i]} - {names[j]}" for i, j in zip(first, second, strict=True))
+        parts.append(own[:, : len(terms)])
+        labels += [f"{measure}: {term}" if several else term for term in terms]
+    return np.hstack(parts), labels

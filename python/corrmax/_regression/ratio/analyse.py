@@ -91,7 +91,9 @@ def analyse(problem: Problem, subject: Subject, options: Options) -> RatioResult
     request = make_request(options.method, options.interval, options.confidence_level, METHODS)
     needs([request], [QUANTITY])  # refuses a folded interval
     method = request.method
-    plan = make_plan("rows", options.n_resamples, 0, options.rng, options.workers, options.progress)
+    plan = make_plan(
+        options.n_resamples, rng=options.rng, workers=options.workers, progress=options.progress
+    )
     problem = replace(
         problem,
         known=_known(options.error_moments, problem.response.error_unit),

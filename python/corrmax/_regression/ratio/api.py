@@ -113,15 +113,15 @@ def ratio(
     1.37
     """
     options = Options(
-        method,
-        interval,
-        confidence_level,
-        error_moments,
-        rescale,
-        n_resamples,
-        rng,
-        workers,
-        progress,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        error_moments=error_moments,
+        rescale=rescale,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+        progress=progress,
     )
     if is_fit(X) and y is not None and (numerator is None or denominator is None):
         y, numerator, denominator = None, y, denominator if numerator is None else numerator
@@ -191,15 +191,15 @@ rng, workers, nan_policy, progress
     RatioResult
     """
     options = Options(
-        method,
-        interval,
-        confidence_level,
-        error_moments,
-        rescale,
-        n_resamples,
-        rng,
-        workers,
-        progress,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        error_moments=error_moments,
+        rescale=rescale,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+        progress=progress,
     )
     if is_fit(X) and f is None:
         y, f = None, y

@@ -17,9 +17,14 @@ from corrmax._regression.ratio.result import RatioResult
 from corrmax._regression.ratio.specimens import CalibrationResult, each_warning_once
 from corrmax._regression.ratio.weights import unequal_scatter_note, weight_at
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
+from corrmax._tables.access import (
+    columns_of,
+    with_columns,
+)
 from corrmax._tables.columns import is_text
 from corrmax._tables.fits import is_fit
 from corrmax._tables.labels import require_same_labels
+from corrmax._tables.levels import find_levels
 from corrmax._tables.numeric import omitted_note, read_array
 from corrmax._tables.paired import as_vector, pair_up
 from corrmax._tables.table import labels_of
@@ -105,7 +110,7 @@ def _one_unknown(curve: curves.Curve, readings: Readings, options: Options) -> R
 def _specimens(
     curve: curves.Curve, readings: dict[str | int, Readings], n_omitted: int, options: Options
 ) -> CalibrationResult:
-    options = options._replace(rng=checks.seed(options.rng))
+    options = replace(options, rng=checks.seed(options.rng))
     with each_warning_once():
         found = {label: _calibrate_one(curve, own, options) for label, own in readings.items()}
     results = tuple(each.result for each in found.values())
@@ -156,15 +161,16 @@ def _read_specimens(
     y0: TableLike, y0_weight: ArrayLike | None, specimen: TableLike, known: bool, omit: bool
 ) -> tuple[dict[str | int, Readings], int]:
     labels = as_vector([specimen] if isinstance(specimen, str) else specimen, "specimen")
-    levels, codes = labels._levels(labels.names[0], any_case=False)
-    coded = labels._changed(_columns=(np.where(codes < 0, np.nan, codes),))
+    ((name, column),) = columns_of(labels).items()
+    levels, codes = find_levels(column, name, any_case=False)
+    coded = with_columns(labels, [np.where(codes < 0, np.nan, codes)])
     read = pair_up({"y0": as_vector(y0, "y0"), "specimen": coded}, omit)
     weights = _read_weights(y0_weight, len(labels))
     if weights is not None and read.kept is not None:
         weights = weights[read.kept]
     values, places = (matrix[:, 0] for matrix in read.matrices)
     # Whole numbers stay so, to match the user's own column.
-    whole = not is_text(labels._columns[0]) and all(level.isdecimal() for level in levels)
+    whole = not is_text(column) and all(level.isdecimal() for level in levels)
     readings: dict[str | int, Readings] = {}
     for code, level in enumerate(levels):
         if (own := places == code).any():
@@ -231,15 +237,15 @@ def calibrate(
     [False, True]
     """
     options = Options(
-        method,
-        interval,
-        confidence_level,
-        error_moments,
-        rescale,
-        n_resamples,
-        rng,
-        workers,
-        progress,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        error_moments=error_moments,
+        rescale=rescale,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+        progress=progress,
     )
     if is_fit(x) and y0 is None:
         y, y0 = None, y

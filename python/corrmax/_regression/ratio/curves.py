@@ -16,6 +16,7 @@ from corrmax._regression.ratio.picture import Picture
 from corrmax._regression.ratio.problem import Problem, fit_response
 from corrmax._regression.ratio.targets import Ordinate
 from corrmax._regression.ratio.weights import power_of
+from corrmax._tables.access import where, with_columns
 from corrmax._tables.fits import is_fit
 from corrmax._tables.numeric import float_column
 from corrmax._tables.paired import as_vector, pair_up
@@ -53,10 +54,10 @@ def _weights_from_x(weights: str, x: Table, argument: str) -> Table:
         row = int((values <= 0).argmax())
         raise ValueError(
             f'weights="{weights}" needs a positive x, but {argument} is {values[row]:g} in '
-            f"{x._where(row)}. Leave that row out, or give the weights as values."
+            f"{where(x, row)}. Leave that row out, or give the weights as values."
         )
     with np.errstate(over="ignore"):  # an infinite weight is refused with its row
-        return x._changed(_columns=(values**-power,))
+        return with_columns(x, [values**-power])
 
 
 def _checked_weights(weights: Table) -> Table:
@@ -64,7 +65,7 @@ def _checked_weights(weights: Table) -> Table:
     if (values < 0).any():
         row = int((values < 0).argmax())
         raise ValueError(
-            f"weights must not be negative, but one is {values[row]:g}, in {weights._where(row)}."
+            f"weights must not be negative, but one is {values[row]:g}, in {where(weights, row)}."
         )
     return weights
 

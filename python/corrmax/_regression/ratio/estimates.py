@@ -17,6 +17,7 @@ from corrmax._regression.ratio.problem import Response
 from corrmax._regression.ratio.result import RatioResult
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 from corrmax._tables import names as naming
+from corrmax._tables.access import variables_of
 from corrmax._tables.fits import is_fit
 from corrmax._tables.numeric import Variables, to_matrix
 from corrmax._tables.sources import row_parts
@@ -50,11 +51,11 @@ def read_estimates(
     row = from_parts(row_parts(estimates, "estimates"), "estimates")
     values = to_matrix(row, "estimates", remedy="Fill it in, or leave it out.")[0][0]
     table = as_table(covariance, "covariance")
-    variables = Variables(row.names, row._named, "estimates")
+    variables = variables_of(row, "estimates")
     if names is not None:
         given = naming.checked_names(names, len(values), "estimates")
         variables = Variables(given, True, "estimates")
-    elif not row._named and table._named and len(table.names) == len(values):
+    elif not variables.named and variables_of(table, "").named and len(table.names) == len(values):
         variables = Variables(table.names, True, "estimates")
     return values, read_square(table, "covariance", variables)[0], variables.names
 
@@ -144,4 +145,5 @@ def ratio_of_estimates(
     )
     problem = replace(problem, auto="fieller", df=degrees if df is None else _degrees(df))
     subject = Subject("ratio of estimates", labels, values, 0)
-    return analyse(problem, subject, Options(method, interval, confidence_level))
+    options = Options(method=method, interval=interval, confidence_level=confidence_level)
+    return analyse(problem, subject, options)

@@ -73,15 +73,15 @@ nan_policy, progress
     RatioResult
     """
     options = Options(
-        method,
-        interval,
-        confidence_level,
-        error_moments,
-        rescale,
-        n_resamples,
-        rng,
-        workers,
-        progress,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        error_moments=error_moments,
+        rescale=rescale,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+        progress=progress,
     )
     axis = checks.choice("coordinate", coordinate, ("x", "y"))
     curve = curves.read_curve(x, y, weights, 2, nan_policy)
@@ -124,15 +124,15 @@ nan_policy, progress
     RatioResult
     """
     options = Options(
-        method,
-        interval,
-        confidence_level,
-        error_moments,
-        rescale,
-        n_resamples,
-        rng,
-        workers,
-        progress,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        error_moments=error_moments,
+        rescale=rescale,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+        progress=progress,
     )
     curve = curves.read_curve(x, y, weights, 1, nan_policy)
     subject = curves.describe("x-intercept", [curve], 1, "x", 0.0)
@@ -176,15 +176,15 @@ nan_policy, progress
     RatioResult
     """
     options = Options(
-        method,
-        interval,
-        confidence_level,
-        error_moments,
-        rescale,
-        n_resamples,
-        rng,
-        workers,
-        progress,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        error_moments=error_moments,
+        rescale=rescale,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+        progress=progress,
     )
     return analyse(
         *curves.two_lines(_two_curves(x1, y1, x2, y2, weights, nan_policy), True), options
@@ -228,15 +228,15 @@ nan_policy, progress
     RatioResult
     """
     options = Options(
-        method,
-        interval,
-        confidence_level,
-        error_moments,
-        rescale,
-        n_resamples,
-        rng,
-        workers,
-        progress,
+        method=method,
+        interval=interval,
+        confidence_level=confidence_level,
+        error_moments=error_moments,
+        rescale=rescale,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+        progress=progress,
     )
     return analyse(
         *curves.two_lines(_two_curves(x1, y1, x2, y2, weights, nan_policy), False), options

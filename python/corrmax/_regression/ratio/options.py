@@ -1,6 +1,7 @@
 """The options that every function of coefficients takes."""
 
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
 
 from corrmax._base.types import IntervalKind, Rng
 
@@ -21,7 +22,8 @@ FIELLERS = ("fieller", "fieller_edgeworth")
 FROM_ESTIMATES = ("auto", "fieller", "delta")  # which need no residuals
 
 
-class Options(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Options:
     method: str
     interval: IntervalKind
     confidence_level: float

@@ -250,3 +250,7 @@ class RatioResult(ResampledResult, tag="ratio"):
         estimates[int(len(parts) > 1 and self.estimate >= low)] = self.estimate
         series = {"": plots.Series(estimates, *np.array(parts).T)}
         return plots.plot_intervals(ax, title, "", [""], series, None)
+
+
+def picture_of(result: RatioResult) -> Picture | None:
+    return result._picture

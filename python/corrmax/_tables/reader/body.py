@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.dialect import option_name, worded
 from corrmax._base.messages import counted, listing
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans
 from corrmax._tables.names import find
 from corrmax._tables.reader.cells import EMPTY, NUMBER, WORD, is_number, is_unsplit_row
@@ -105,10 +107,9 @@ class BodyFinder:
         if rows := self._leave_out(rows, what):
             grid, lines = self.grid, self.grid.lines[rows]
             starts = listing((grid.record(row).filled[0][:40] for row in rows[:100]), most=5)
-            self.journal.warn(
-                f"Left out {spans('line', lines)} of {grid.source} ({starts}) as {what}. If that "
-                f'is data, use keep_rows="{",".join(runs_of(lines))}".'
-            )
+            finding = f"Left out {spans('line', lines)} of {grid.source} ({starts}) as {what}."
+            remedy = f'If that is data, use keep_rows="{",".join(runs_of(lines))}".'
+            self.journal.warn(Note("left out", finding, remedy))
 
     def _is_title(self, row: int, repeats: list[int]) -> bool:
         """Whether a word alone in its row heads a table, and is no sample without values."""
@@ -162,8 +163,9 @@ class BodyFinder:
             raise ValueError(
                 f"{grid.source} holds two or more tables, one under another, with the titles "
                 f'{listing(titles.values())}. Read one, as with skip_rows="'
-                f'{self._lines_from(rows[-1])}", or name {TITLES!r} as the column of groups, to '
-                "have their titles in it."
+                f'{self._lines_from(rows[-1])}", or name {TITLES!r} '
+                f"{worded('as the column of groups', shell='in --group')}, to have their titles "
+                "in it."
             )
         return {}
 
@@ -226,7 +228,7 @@ class BodyFinder:
                 f"Line {grid.lines[row]} of {grid.source} has "
                 f"{counted(grid.widths[row], 'value')}, but line {grid.lines[self.first]} has "
                 f"{width}. Look for a missing or extra delimiter, or a decimal comma without "
-                "quotes; or give the header's line with header_row."
+                f"quotes; or give the header's line with {option_name('header_row')}."
             )
         if short.any():
             self.journal.warn(

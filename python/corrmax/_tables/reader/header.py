@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.dialect import option_name
 from corrmax._base.messages import listing
+from corrmax._base.notes import Note
 from corrmax._tables.names import find, fold
 from corrmax._tables.reader import vocabulary
 from corrmax._tables.reader.cells import EMPTY, NUMBER, WORD, is_date, is_measurement
@@ -59,10 +61,9 @@ class HeaderFinder:
             if other not in joined and cells != grid.record(row).cells:
                 shown = listing(filter(None, (cells[j][:20] for j in self.tally.numeric)), most=5)
                 self.journal.leave_out([grid.lines[other]], "units or descriptions")
-                self.journal.warn(
-                    f"Left out {grid.place(other)} ({shown}) as a row of units or descriptions. "
-                    f"If it holds the names, use header_row={grid.lines[other]}."
-                )
+                what = f"Left out {grid.place(other)} ({shown}) as a row of units or descriptions."
+                remedy = f"If it holds the names, use header_row={grid.lines[other]}."
+                self.journal.warn(Note("left out", what, remedy))
         return Header(names, [row, *below, *joined], [row, *below][-1] + 1)
 
     def _over_numbers(self, record: Record) -> list[str]:
@@ -189,7 +190,8 @@ class HeaderFinder:
         if len(above) > most_rows:
             raise ValueError(
                 f"{grid.place(above[0], capital=True)} holds numbers above what looks like the "
-                f"header, in line {grid.lines[row]}. Give its line with header_row."
+                f"header, in line {grid.lines[row]}. Give its line with "
+                f"{option_name('header_row')}."
             )
 
     def _holds_names(self, row: int) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from corrmax._base.dialect import worded
 from corrmax._base.types import Floats
 from corrmax._tables.names import fold
 from corrmax._tables.reader import vocabulary
@@ -121,8 +122,12 @@ def identifiers(fields: Sequence[Field], journal: Journal) -> list[Field]:
         is_first = field is next((other for other in fields if other.name), None)
         is_doubtful = is_doubtful and field.is_used and not is_first and _is_unique(field)
         if is_doubtful and (_steps(field) < 0).any():
+            remedy = worded(
+                "id_column=False, or name it among the columns",
+                shell="--id-column none, or name it in --columns",
+            )
             journal.warn(
                 f"Column {field.name!r} of {journal.source} was taken for the rows' labels. If it "
-                "is a measurement, use id_column=False, or name it among the columns."
+                f"is a measurement, use {remedy}."
             )
     return found

@@ -151,7 +151,7 @@ def _parse(data: bytes, journal: Journal, options: Options, needs: Needs) -> Tab
     table = from_parts(parts, source, source, lines)
     reading = Reading(
         source=source,
-        format=grid.form + ", in long format" * is_long,
+        format=f"{grid.form}, in long format" if is_long else grid.form,
         header_row=int(grid.lines[header.rows[0]]) if header.rows and has_lines else None,
         n_rows=len(table) or len(roles.fields[0]),
         label_column=None if roles.label is None else roles.label.name,

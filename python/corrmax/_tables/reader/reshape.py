@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from corrmax._base.dialect import option_name
 from corrmax._base.messages import listing
+from corrmax._base.notes import Note
 from corrmax._base.types import Integers
 from corrmax._tables.columns import Column, as_text, is_text, to_column
 from corrmax._tables.reader.cells import NUMBER
@@ -34,7 +36,8 @@ def transposed(grid: Grid, tally: Tally, header_row: int | None, journal: Journa
     if len(kept) < 2:
         raise ValueError(f"{grid.source} has no columns of numbers to transpose.")
     if dropped := [grid.texts(j, chosen[:1])[0] for j in filled if j not in kept]:
-        journal.warn(f"Left out column {listing(dropped)} of {grid.source}, which has no numbers.")
+        finding = f"Left out column {listing(dropped)} of {grid.source}, which has no numbers."
+        journal.warn(Note("left out", finding))
 
     def raw(j: int) -> list[str | float]:
         kinds, values, signs = grid.columns[j].take(chosen)
@@ -96,7 +99,7 @@ def widened(
         text, place = names.first(again)
         raise ValueError(
             f"There is a second value of {text!r} for {label.first(again)[0]!r} in {place}. Keep "
-            "one, or name the column that tells the rows apart with id_column."
+            f"one, or name the column that tells the rows apart with {option_name('id_column')}."
         )
     wide = np.full((len(variables), len(labels)), np.nan, dtype=values.column.dtype)
     wide[places, rows] = values.column

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from corrmax._base.dialect import option_name
 from corrmax._base.messages import listing
 from corrmax._tables import names as naming
 from corrmax._tables.columns import Column, is_text
@@ -173,7 +174,8 @@ class RoleFinder:
         if self.label is None or names is values or not (names in kept and values in kept):
             raise ValueError(
                 f"In long format, {self.grid.source} needs three columns: the labels of the "
-                "cases, the names of the variables and the values. Name the first with id_column."
+                "cases, the names of the variables and the values. Name the first with "
+                f"{option_name('id_column')}."
             )
         suspects.warn_of_values([values], None, self.journal)
         others = [field for field in kept if field not in (names, values)]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from corrmax._base.dialect import leave_column_out
 from corrmax._base.messages import counted, listing
 from corrmax._base.types import Floats
 from corrmax._tables.columns import Column, as_text, is_text
@@ -161,7 +162,7 @@ def warn_of_hidden_cells(fields: Sequence[Field], journal: Journal) -> None:
     if names := [f.name for f in used if f.place in grid.hidden_columns and not f.is_named]:
         journal.warn(
             f"Column {listing(names)} of {grid.source} is hidden, but was read too. If it is no "
-            "variable, leave that column out."
+            f"variable, {leave_column_out()}."
         )
     if not grid.delimiter:
         places = np.flatnonzero(grid.words == UNCALCULATED)
@@ -203,7 +204,7 @@ def warn_of_values(fields: Sequence[Field], label: Field | None, journal: Journa
     if dates := [f.name for f in numeric if f.is_used and not f.is_named and _holds_dates(f)]:
         journal.warn(
             f"Column {listing(dates)} of {journal.source} seems to hold dates as numbers. If "
-            "it is no variable, leave that column out."
+            f"it is no variable, {leave_column_out()}."
         )
     if numeric:
         _warn_of_unlabelled_summaries(numeric, journal)

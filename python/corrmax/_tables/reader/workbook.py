@@ -9,7 +9,9 @@ from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 from corrmax._base import checks
-from corrmax._base.messages import first_position, import_extra, listing
+from corrmax._base.dialect import first_position
+from corrmax._base.formatting import is_missing
+from corrmax._base.messages import import_extra, listing
 from corrmax._tables.names import find
 from corrmax._tables.reader.cells import UNCALCULATED
 from corrmax._tables.reader.grid import MOST_CELLS, Grid, RawColumn, grid_of, require_cells
@@ -25,7 +27,7 @@ def raw_cell(value: object) -> str | float:
     """A typed cell as a number or as text. A duration is its seconds."""
     if type(value) is str:
         return value
-    if value is None or value != value:
+    if is_missing(value):
         return ""
     if isinstance(value, datetime.timedelta):
         return value.total_seconds()

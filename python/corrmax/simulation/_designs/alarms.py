@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrmax._base.types import Floats
-from corrmax._mahalanobis.partition.bootstrap import Bootstrap
-from corrmax._mahalanobis.partition.verdict import alpha_of, variable_pvalues
+from corrmax._mahalanobis.judge.batch import alpha_of
+from corrmax._mahalanobis.judge.judgement import judge
 from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import SampleDesign, Target, Trial
@@ -58,17 +58,15 @@ class AlarmDesign(SampleDesign, tag="alarm_design"):
         try:
             data = self._trial_data(trial, guilty)
             comparisons = [self._design._compare(*each, checked=True) for each in data]
-            bootstraps = [Bootstrap(comparison, None) for comparison in comparisons]
-            sizes = np.vstack([b.estimate(b.quantities["contribution"]) for b in bootstraps])
-            flagged = np.vstack([variable_pvalues(b) for b in bootstraps]) <= alpha
+            judgements = [judge(comparison, alpha) for comparison in comparisons]
+            sizes = np.vstack([each.contribution for each in judgements])
+            flagged = np.vstack([each.variable_flagged for each in judgements])
         except ValueError:  # as the user's own call would fail on this sample
             return np.full((1, len(self._targets(trial.n)), 2), np.nan)
-        totals = np.split(np.nansum(sizes, axis=1), len(comparisons))
-        pvalues = np.concatenate([c.pvalue(t) for c, t in zip(comparisons, totals, strict=True)])
         is_null = np.repeat(np.array(self._components) == 0, len(sizes) // len(self._components))
         noted = any(map(self._design._is_noted, comparisons))
         events = [
-            pvalues <= alpha,
+            np.concatenate([each.flagged for each in judgements]),
             np.delete(flagged, guilty, axis=1).any(axis=1) | (is_null & flagged[:, guilty]),
             flagged[:, guilty],
             np.nanargmax(sizes, axis=1) == guilty,

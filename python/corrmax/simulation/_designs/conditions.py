@@ -7,8 +7,12 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.types import Floats, TableLike
-from corrmax._mahalanobis.reference.reference import COVARIANCES, NULLS, Reference
+from corrmax._mahalanobis.reference.fits.gaps import GapsFit
+from corrmax._mahalanobis.reference.fitting import fit_model
+from corrmax._mahalanobis.reference.recipe import COVARIANCES, NULLS, Recipe, read_recipe
+from corrmax._mahalanobis.reference.reference import Reference, model_of
 from corrmax._stored import Stored
+from corrmax._tables.names import default_names
 from corrmax._tables.table import Table
 
 SHAPES = ("lognormal", "t5")
@@ -83,17 +87,13 @@ class Conditions(Stored, tag="simulated_conditions"):
 
     def fitted(self, rows: Floats) -> TableLike:
         """What a user would pass as the reference."""
-        if not (self.n_covariates or self.missing) and (self.covariance, self.null) == (
-            "classical",
-            "auto",
-        ):
-            return rows
-        names = Table(rows[:1]).names
-        reference = object.__new__(Reference)
-        covariates = names[len(names) - self.n_covariates :] or None
-        policy = "available" if self.missing else "raise"
-        reference._set_up(Table(rows), "reference", policy, covariates, self.covariance, self.null)
-        return reference
+        recipe = read_recipe(
+            covariates=default_names(rows.shape[1])[rows.shape[1] - self.n_covariates :],
+            covariance=self.covariance,
+            null=self.null,
+            nan_policy="available" if self.missing else "raise",
+        )
+        return rows if recipe == Recipe() else fit_model(recipe, Table(rows))
 
 
 PLAIN = Conditions()
@@ -110,12 +110,11 @@ def read_conditions(like: Reference | None, shape: str | None, **given: object) 
     """Options that are None are those of `like`, or else the plain ones."""
     chosen = dict(vars(PLAIN))
     if like is not None:
-        counts = like._fit.counts
+        fit = model_of(like).fit
+        present = np.diag(fit.counts).mean() if isinstance(fit, GapsFit) else like.n
         chosen |= {
-            "n_covariates": like._fit.n_covariates,
-            "missing": 0.0
-            if counts is None
-            else round(1 - float(np.diag(counts).mean()) / like.n, 3),
+            "n_covariates": fit.n_covariates,
+            "missing": round(1 - float(present) / like.n, 3),
             "covariance": like.covariance,
             "null": "auto" if like.null == "normal" else like.null,
         }

@@ -8,7 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base import caps
+from corrmax._base.notes import of_kind
 from corrmax._base.types import Floats
+from corrmax._mahalanobis.judge import contrasts
+from corrmax._mahalanobis.judge.comparison import Comparison
+from corrmax._mahalanobis.judge.samples import compare_groups, compare_two_samples
 from corrmax._mahalanobis.partition.bootstrap import Bootstrap
 from corrmax._mahalanobis.partition.intervals import NONE_WHEN_SHRUNK, all_limits, require_meaning
 from corrmax._mahalanobis.partition.methods import (
@@ -18,8 +22,6 @@ from corrmax._mahalanobis.partition.methods import (
     methods_of,
 )
 from corrmax._mahalanobis.partition.quantities import quantities_of
-from corrmax._mahalanobis.reference import cautions, contrasts
-from corrmax._mahalanobis.reference.comparison import Comparison
 from corrmax._mahalanobis.reference.forms import FORMS
 from corrmax._numerics.rank import require_rows
 from corrmax._numerics.symmetric import symmetric_power, to_correlation
@@ -199,10 +201,10 @@ class PartitionDesign(SampleDesign, tag="partition_design", version=2):
         own, form = self._conditions, self._form
         if form == "groups":
             groups = {str(index): rows for index, rows in enumerate(samples)}
-            return contrasts.compare_groups(groups, "raise", checked=checked)
+            return compare_groups(groups, "raise", checked=checked)
         if form == "two_sample":
             x, y = map(own.fitted, samples)
-            return contrasts.compare_two_samples(x, y, "raise", own.equal_cov, checked)
+            return compare_two_samples(x, y, "raise", own.equal_cov, checked)
         reference = own.fitted(samples[0])
         if form == "one_sample":
             return contrasts.compare_one_sample(reference, points, "raise")
@@ -212,7 +214,7 @@ class PartitionDesign(SampleDesign, tag="partition_design", version=2):
 
     @staticmethod
     def _is_noted(comparison: Comparison) -> bool:
-        return any(isinstance(note, cautions.Caution) for note in comparison.remarks)
+        return bool(of_kind(comparison.remarks, "assumption"))
 
     def _points(self) -> Floats:
         cases, mean = self._population.cases, self._means[:1]

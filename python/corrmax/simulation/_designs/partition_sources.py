@@ -9,17 +9,13 @@ from corrmax import datasets
 from corrmax._base import checks
 from corrmax._base.messages import listing
 from corrmax._base.types import TableLike
+from corrmax._mahalanobis.judge.comparison import Comparison
+from corrmax._mahalanobis.judge.contrasts import compare_case
+from corrmax._mahalanobis.judge.samples import compare_groups, compare_two_samples
 from corrmax._mahalanobis.partition.quantities import quantities_of
-from corrmax._mahalanobis.reference.comparison import Comparison
-from corrmax._mahalanobis.reference.contrasts import (
-    compare_case,
-    compare_groups,
-    compare_two_samples,
-)
-from corrmax._mahalanobis.reference.fit import sum_of_squares
 from corrmax._mahalanobis.reference.forms import FORMS
-from corrmax._mahalanobis.reference.layout import GapPolicy
-from corrmax._mahalanobis.reference.reference import Reference
+from corrmax._mahalanobis.reference.recipe import GapPolicy
+from corrmax._mahalanobis.reference.reference import Reference, model_of
 from corrmax._tables.grouping import split_groups
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import as_table
@@ -85,11 +81,10 @@ def _like(comparison: Comparison, most_distant: bool) -> dict[str, Any]:
     fit, labels = comparison.fit, comparison.labels
     differences, sizes = np.nan_to_num(comparison.differences[:, 0]), np.array(fit.sizes)
     if most_distant and labels:
-        distances = sum_of_squares(comparison.components[:, 0])
-        rows = np.sort(np.argsort(-distances, kind="stable")[:_CASES])
+        rows = np.sort(np.argsort(-comparison.squared, kind="stable")[:_CASES])
         differences, labels = differences[rows], tuple(labels[row] for row in rows)
     means = np.zeros((1, fit.p))
-    if comparison.kind.spans_groups:
+    if comparison.form.spans_groups:
         means = comparison.differences[0] / np.sqrt(sizes / sizes.sum())[:, None]
     elif len(sizes) == 2:
         means = np.vstack([differences, means])
@@ -106,6 +101,13 @@ def _like(comparison: Comparison, most_distant: bool) -> dict[str, Any]:
     }
 
 
+def _source_of(data: TableLike) -> TableLike:
+    if not isinstance(data, Reference):
+        return data
+    source = model_of(data).source
+    return source if isinstance(source, Summary) else source.table
+
+
 def _own(
     dataset: TableLike, case: TableLike, other: TableLike, group: TableLike, nan_policy: str
 ) -> dict[str, Any]:
@@ -116,7 +118,7 @@ def _own(
         return _like(compare_groups(groups, nan_policy), False)
     if other is not None:
         return _like(compare_two_samples(dataset, other, nan_policy), False)
-    rows = dataset._source if isinstance(dataset, Reference) else dataset
+    rows = _source_of(dataset)
     if case is None and isinstance(rows, Summary):
         raise ValueError("A Summary has no rows to serve as cases. Give case or other.")
     cases = as_table(rows, "dataset") if case is None else case
@@ -238,11 +240,8 @@ def partition_design(
             "population. Leave it out."
         )
     if resampling is None:
-        sources = (
-            getattr(given, "_source", None) if isinstance(given, Reference) else given
-            for given in (dataset, other)
-        )
-        resampling = "normal" if Summary in map(type, sources) else "rows"
+        is_summary = any(isinstance(_source_of(given), Summary) for given in (dataset, other))
+        resampling = "normal" if is_summary else "rows"
     known = list(quantities_of(FORMS[own_form], 1))
     return PartitionDesign(
         _title=f"partition, {population} population like {name}{conditions.describe()}",

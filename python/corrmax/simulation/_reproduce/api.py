@@ -40,7 +40,7 @@ def reproduce(
     """
     target = checks.choice("target", target, REPRODUCTIONS)
     module = importlib.import_module(f"{__package__}.{target}")
-    plan = make_plan("rows", 0, 0, rng, workers, progress)
+    plan = make_plan(rng=rng, workers=workers, progress=progress)
     folder = None if checkpoint is None else Path(checkpoint)
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)

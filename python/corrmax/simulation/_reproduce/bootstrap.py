@@ -15,7 +15,7 @@ from corrmax.simulation._reproduce.context import Context, printed, rate_toleran
 from corrmax.simulation._reproduce.result import Figure
 from corrmax.simulation._result import rates
 
-SOURCE = contributions.SOURCE.replace("Tables 2 to 10", "Table 3, through bootstrap")
+SOURCE = f"{contributions.PAPER}, Table 3, through bootstrap"
 _N = 20
 
 

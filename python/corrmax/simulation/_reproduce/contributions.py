@@ -15,10 +15,11 @@ from corrmax.simulation._reproduce.context import Context, printed, rate_toleran
 from corrmax.simulation._reproduce.result import Figure
 from corrmax.simulation._result import rates
 
-SOURCE = (
+PAPER = (
     '"Bootstrap confidence intervals for the contributions of individual variables to a '
-    'Mahalanobis distance", Tables 2 to 10'
+    'Mahalanobis distance"'
 )
+SOURCE = f"{PAPER}, Tables 2 to 10"
 
 _RESAMPLES = (1000, 25)
 _QUANTITIES = ("contribution", "share")

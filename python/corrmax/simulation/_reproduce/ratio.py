@@ -96,7 +96,7 @@ def figures(context: Context) -> list[Figure]:
         if resampled and not (small and cell[1] == "normal" and row["level"] == "0.9"):
             continue
         if small or not context.quick:
-            tables.setdefault((*cell, "holm" * resampled), []).append(row)
+            tables.setdefault((*cell, "holm" if resampled else ""), []).append(row)
     comparison: dict[tuple[str, ...], Rows] = {}
     for row in printed("ratio_comparison"):
         if row["n"] == "20" or not context.quick:
@@ -104,7 +104,7 @@ def figures(context: Context) -> list[Figure]:
                 row["problem"],
                 row["errors"],
                 row["n"],
-                "bootstraps" * (row["method"] in BOOTSTRAPS),
+                "bootstraps" if row["method"] in BOOTSTRAPS else "",
             )
             comparison.setdefault(key, []).append(row)
 

@@ -31,6 +31,7 @@ def register(commands: flags.Commands) -> None:
     add("--n", type=int, help="the size of the reference sample")
     add("--n-variables", type=int, metavar="K")
     add = flags.add_interval_options(parser, ("auto", *METHODS), "modified for a case, else exact")
+    add("--alpha", type=float, help="the level of the flags (default: 1 less --confidence-level)")
     add("--interval", type=flags.interval_kind, help="equal, or tail areas LEFT,RIGHT")
     flags.add_file_options(parser, available=True)
     flags.add_output_options(parser)
@@ -51,5 +52,5 @@ def _run(arguments: argparse.Namespace) -> object:
         k = int(read_array(arguments.n_variables, "--n-variables", 1, 1000))
         reference = corrmax.Summary(np.zeros(k), np.eye(k), arguments.n)
         form, data = "", [reference, np.full(k, arguments.distance / math.sqrt(k))]
-    options = flags.shared_options(arguments, "interval") | form_options(form, arguments)
+    options = flags.shared_options(arguments, "alpha", "interval") | form_options(form, arguments)
     return getattr(corrmax, f"distance{form}")(*data, **options)

@@ -28,6 +28,7 @@ def register(commands: flags.Commands) -> None:
     parser = flags.add_command(commands, "partition", _run, summary, _EXAMPLES)
     add_comparison_arguments(parser)
     add = flags.add_interval_options(parser, (*PARTITION_METHODS, INVERTED), "auto")
+    add("--alpha", type=float, help="the level of the flags (default: 1 less --confidence-level)")
     add("--simultaneous", action="store_const", const=True, help="for all variables at once")
     flags.add_tails_option(add)
     add("--resampling", choices=("rows", "normal"), help="default: rows; normal for --norms")
@@ -39,7 +40,7 @@ def register(commands: flags.Commands) -> None:
 
 def _run(arguments: argparse.Namespace) -> object:
     form, data = read_comparison(arguments)
-    options = flags.shared_options(arguments, "interval", "resampling", "simultaneous")
+    options = flags.shared_options(arguments, "alpha", "interval", "resampling", "simultaneous")
     options |= form_options(form, arguments)
     if arguments.rotate:
         options["rotate"] = [split_names([text], ()) for text in arguments.rotate]

@@ -2,13 +2,12 @@
 
 import argparse
 
-import corrmax
 from corrmax._frontends.shell import arguments as flags
 from corrmax._frontends.shell.comparison import (
     add_case_arguments,
     add_reference_options,
-    fitted,
     read_first,
+    recipe_of,
     split_cases,
     to_summary,
 )
@@ -37,6 +36,8 @@ def register(commands: flags.Commands) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> object:
+    from corrmax._mahalanobis.screen.api import screen_with
+
     if arguments.cases and arguments.case:
         raise ValueError("Give the cases once: as a second file, or with --case.")
     if arguments.reference and not arguments.group:
@@ -45,14 +46,11 @@ def _run(arguments: argparse.Namespace) -> object:
         raise ValueError("Give only one of --group and --norms.")
     arguments.case = arguments.case or arguments.cases
     table, cases = split_cases(read_first(arguments), arguments)
-    options = flags.given(arguments, "alpha", "adjust", "nan_policy")
+    options = flags.given(arguments, "alpha", "adjust")
     if arguments.reference:
         (table,), others = select_groups(table, arguments)
         cases = others if cases is None else cases
     elif arguments.group:
         options["group"] = arguments.group
-        # A Reference carries the column of groups as a covariate, until screen splits by it.
-        if flags.given(arguments, "covariates", "coded_covariates", "covariance", "null"):
-            arguments.covariates = [*(arguments.covariates or ()), arguments.group]
     sample = table if arguments.norms is None else to_summary(table, arguments.norms)
-    return corrmax.screen(fitted(sample, arguments), cases, **options)
+    return screen_with(recipe_of(arguments), sample, cases, **options)

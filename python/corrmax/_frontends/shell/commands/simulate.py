@@ -89,8 +89,6 @@ def _executor(address: str | None) -> Iterator[object]:
 
 def _simulate(arguments: argparse.Namespace) -> object:
     of_verdicts, design = verdict_options(arguments), read_design(arguments)
-    if arguments.n is None and design._own_size is None:
-        raise ValueError("Give the sample size to simulate, as in --n 20.")
     names = ("confidence_level", "n_samples", "n_resamples", "n_inner", "rng", "workers")
     options = flags.given(arguments, *names, "checkpoint")
     if arguments.methods:

@@ -39,7 +39,7 @@ class _Matrix(Result, tag="transform"):
     values: Floats
 
     def _cells(self) -> dict[str, Any]:
-        heading = self.heading + "_" * (self.heading in self.names)
+        heading = f"{self.heading}_" if self.heading in self.names else self.heading
         return {heading: self.labels} | dict(zip(self.names, self.values.T, strict=True))
 
     def _facts(self) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """Which columns are variables and which covariates, and how a table becomes their matrix."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from itertools import compress
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from corrmax._base.messages import listing
 from corrmax._base.types import Booleans, Floats, Naming
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
+from corrmax._tables.access import variables_of, where, with_columns
 from corrmax._tables.categories import is_categorical, level_codes, present_levels
 from corrmax._tables.columns import Column
 from corrmax._tables.labels import as_texts
@@ -17,8 +19,6 @@ from corrmax._tables.numeric import Variables, complete_rows, float_matrix, shar
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table
 
-GapPolicy = Literal["raise", "omit", "available"]
-POLICIES = ("raise", "omit", "available")
 GAP_REMEDY = (
     'Fill it in, or use nan_policy="available" to use the values that each row has, or '
     'nan_policy="omit" to drop incomplete rows.'
@@ -60,7 +60,7 @@ class Layout(Stored, tag="reference_layout"):
         for code, place in enumerate(places):
             if place is None:
                 raise ValueError(
-                    f"In {argument}, {table._where(int((codes == code).argmax()))} has the {name} "
+                    f"In {argument}, {where(table, int((codes == code).argmax()))} has the {name} "
                     f"{found[code]!r}, and the rows in use of {self.argument} have only "
                     f"{listing(levels)}. Correct it, or leave that covariate out."
                 )
@@ -78,7 +78,7 @@ class Layout(Stored, tag="reference_layout"):
                 self._codes(table, name, levels, argument) if levels else table[name]
                 for name, levels in zip(self.covariates, self.levels, strict=True)
             ]
-            table = table._changed(names=self.names + self.covariates, _columns=tuple(columns))
+            table = with_columns(table, columns, self.names + self.covariates)
         if (values := shared_matrix(table)) is None:
             values = float_matrix(table, argument)
         if refusal is not None:
@@ -103,12 +103,12 @@ class Layout(Stored, tag="reference_layout"):
         """The given columns in which a row of the matrix has gaps."""
         widths = [1] * len(self.names) + [max(len(levels) - 1, 1) for levels in self.levels]
         firsts = row[np.cumsum(widths) - 1]
-        return [n for n, v in zip(self.names + self.covariates, firsts, strict=True) if v != v]
+        return list(compress(self.names + self.covariates, np.isnan(firsts)))
 
 
-def find_layout(source: Table | Summary, covariates: object, argument: str) -> Layout:
-    if covariates is None:
-        return Layout(source.names, source._named, argument)
+def find_layout(source: Table | Summary, covariates: Sequence[str | int], argument: str) -> Layout:
+    if not covariates:
+        return Layout(*variables_of(source, argument))
     chosen = list(dict.fromkeys(naming.locate(covariates, source.names, "covariates")))
     if len(chosen) == len(source.names):
         raise ValueError(f"covariates names every column of {argument}, which leaves no variable.")
@@ -121,4 +121,4 @@ def find_layout(source: Table | Summary, covariates: object, argument: str) -> L
         else:
             levels.append(())
     names = tuple(source.names[j] for j in chosen)
-    return Layout(source.names, source._named, argument, names, tuple(levels))
+    return Layout(*variables_of(source, argument), names, tuple(levels))

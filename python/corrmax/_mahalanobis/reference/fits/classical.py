@@ -1,6 +1,6 @@
 """Fitted means and a covariance, and how far differences lie under them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -40,11 +40,11 @@ def sum_of_squares(components: Floats) -> Floats:
     return total
 
 
-def _quadratic(rows: Floats, scatter: Floats) -> Floats:
+def quadratic(rows: Floats, scatter: Floats) -> Floats:
     return np.asarray((rows @ np.linalg.inv(scatter) * rows).sum(axis=1))
 
 
-class Measured(NamedTuple):
+class Deviations(NamedTuple):
     """Cases against a fit. A variable that a case lacks has NaN."""
 
     components: Floats
@@ -53,16 +53,20 @@ class Measured(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fit(Stored, tag="reference_fit"):
-    """In standard units. The groups' columns are the variables, then any covariates."""
+class Fit(Stored, tag="classical_fit"):
+    """The sample's own moments, in standard units: of the variables, then any covariates."""
 
     groups: tuple[Group, ...]
     scaling: Scaling | None  # None in a result of format 1
-    n_covariates: int = 0
-    equal_cov: bool = True
-    shrinkage: float | None = None
-    counts: Floats | None = None  # of the rows that have each pair of variables, if any has gaps
-    prior_rows: float = 0.0  # see incomplete.py
+    n_covariates: int
+
+    is_classical = True  # if so, a row can be taken out of it by a rank-one update
+    method = ""  # a sentence for a report
+
+    @property
+    def units(self) -> Scaling:
+        assert self.scaling is not None
+        return self.scaling
 
     @property
     def p(self) -> int:
@@ -74,14 +78,17 @@ class Fit(Stored, tag="reference_fit"):
 
     @property
     def group_weights(self) -> list[float]:
-        """With unequal covariances, those that keep T² = c D². Empty where they are pooled."""
-        return [] if self.equal_cov else [n / sum(self.sizes) for n in reversed(self.sizes)]
+        """Empty where the covariances are pooled."""
+        return []
+
+    @property
+    def typical_rows(self) -> float:
+        """The rows behind a covariance, on average."""
+        return self.sizes[0]
 
     @cached_property
     def _joint(self) -> Floats:
-        if self.equal_cov:
-            return pooled_covariance(self.groups)
-        return np.tensordot(self.group_weights, [group.cov for group in self.groups], 1)
+        return pooled_covariance(self.groups)
 
     @cached_property
     def slopes(self) -> Floats:
@@ -89,17 +96,17 @@ class Fit(Stored, tag="reference_fit"):
         p = self.p
         return np.asarray(np.linalg.solve(self._joint[p:, p:], self._joint[p:, :p]), np.float64)
 
-    @cached_property
-    def correlation_and_sd(self) -> tuple[Floats, Floats]:
-        """Of the variables, given the covariates, and after any shrinkage."""
+    def _given_covariates(self) -> tuple[Floats, Floats]:
         p, cov = self.p, self._joint
         if self.n_covariates:
             total = degrees_of_freedom(self.groups)
             cov = (cov[:p, :p] - cov[:p, p:] @ self.slopes) * total / (total - self.n_covariates)
-        correlation, sd = to_correlation(cov)
-        if self.shrinkage is not None:
-            correlation = (1 - self.shrinkage) * correlation + self.shrinkage * np.eye(p)
-        return correlation, sd
+        return to_correlation(cov)
+
+    @cached_property
+    def correlation_and_sd(self) -> tuple[Floats, Floats]:
+        """Those by which the variables' residuals are measured."""
+        return self._given_covariates()
 
     @property
     def sd(self) -> Floats:
@@ -110,20 +117,21 @@ class Fit(Stored, tag="reference_fit"):
         return self.correlation_and_sd[0] * self.sd * self.sd[:, None]
 
     def mean_in_units(self, group: int = 0) -> Floats:
-        assert self.scaling is not None
-        return np.asarray(
-            self.scaling.centres[group] + self.scaling.in_units(self.groups[group].mean)
-        )
+        return np.asarray(self.units.centres[group] + self.units.in_units(self.groups[group].mean))
 
     def sd_in_units(self) -> Floats:
         return np.full(self.p, np.nan) if self.scaling is None else self.scaling.in_units(self.sd)
 
     def differences(self, values: Floats) -> Floats:
         """Of rows in the data's own units from the first group's mean."""
-        assert self.scaling is not None
-        differences = self.scaling.difference(values, self.scaling.centres[0])
+        differences = self.units.difference(values, self.units.centres[0])
         differences -= self.groups[0].mean
         return differences
+
+    def expected(self, values: Floats) -> Floats:
+        """Each variable's mean at the covariates of these rows, in the rows' units."""
+        shifts = self.differences(values)[:, self.p :] @ self.slopes
+        return self.mean_in_units()[: self.p] + self.units.in_units(shifts)
 
     def residuals(self, differences: Floats) -> Floats:
         """The variables' differences, less what those of the covariates predict."""
@@ -135,43 +143,11 @@ class Fit(Stored, tag="reference_fit"):
         """The variance that the error of the slopes adds to a residual, over the population's."""
         if not self.n_covariates:
             return 0.0
-        p = self.p
-        if self.counts is None:
-            return _quadratic(
-                differences[:, p:], degrees_of_freedom(self.groups) * self._joint[p:, p:]
-            )
-        # A variable's slopes rest on the rows that have it, and a case takes the least sure.
-        errors = np.empty((len(differences), p))
-        for j, (count, shift, scatter) in enumerate(self._covariates_by_variable):
-            errors[:, j] = 1 / count + _quadratic(differences[:, p:] - shift, scatter)
-        observed = ~np.isnan(differences[:, :p])
-        largest = np.where(observed, errors, 0).max(axis=1)
-        return np.asarray(largest - 1 / self.effective_rows(observed)[0])
-
-    @cached_property
-    def _covariates_by_variable(self) -> list[tuple[int, Floats, Floats]]:
-        """Of the rows that have each variable: their number, mean less the whole's, and scatter."""
-        p, group, found = self.p, self.groups[0], []
-        assert group.rows is not None
-        for column in group.rows.T[:p]:
-            own = group.rows[~np.isnan(column), p:]
-            mean = own.mean(axis=0)
-            found.append((len(own), mean - group.mean[p:], (own - mean).T @ (own - mean)))
-        return found
+        scatter = degrees_of_freedom(self.groups) * self._joint[self.p :, self.p :]
+        return quadratic(differences[:, self.p :], scatter)
 
     def _inverse_root(self, used: Integers) -> Floats:
-        if (
-            self.shrinkage is None
-            or (rows := self.groups[0].rows) is None
-            or len(rows) >= len(used)
-        ):
-            return symmetric_power(self.correlation_and_sd[0].take(used, 0).take(used, 1), -0.5)
-        # R differs from a multiple of the identity only within the span of the rows.
-        z = (self.residuals(rows - self.groups[0].mean) / self.sd)[:, used]
-        _, singular, span = np.linalg.svd(z / np.sqrt(self._degrees), full_matrices=False)
-        outside = self.shrinkage**-0.5
-        inside = ((1 - self.shrinkage) * singular**2 + self.shrinkage) ** -0.5
-        return np.asarray(outside * np.eye(len(used)) + span.T * (inside - outside) @ span)
+        return symmetric_power(self.correlation_and_sd[0].take(used, 0).take(used, 1), -0.5)
 
     @cached_property
     def whitening(self) -> Floats:
@@ -189,41 +165,22 @@ class Fit(Stored, tag="reference_fit"):
         return components
 
     @cached_property
-    def _degrees(self) -> float:
-        if self.equal_cov:
-            return degrees_of_freedom(self.groups) - self.n_covariates
-        # Krishnamoorthy and Yu (2004): from each group's part of the mean difference's covariance.
-        variability = 0.0
-        for weight, group in zip(self.group_weights, self.groups, strict=True):
-            part = weight * self.whitening.T @ group.cov @ self.whitening
-            variability += (np.square(part).sum() + np.trace(part) ** 2) / (group.n - 1)
-        return float((self.p + self.p**2) / variability)
+    def degrees(self) -> float:
+        return degrees_of_freedom(self.groups) - self.n_covariates
 
-    def effective_rows(self, observed: Booleans | None = None) -> tuple[Floats, Floats]:
-        """With gaps, the rows behind the mean and the covariances of a case's sparsest variable.
+    def _information(self, observed: Booleans | None) -> tuple[Floats | float, Floats | float]:
+        """The covariance's degrees of freedom, and the means' variance over the population's."""
+        return self.degrees, sum(1 / n for n in self.sizes)
 
-        The average over its variables would take a sparse one for well known, and flag too often.
-        """
-        assert self.counts is not None
-        used = np.ones(self.p, dtype=bool) if observed is None else observed
-        with np.errstate(invalid="ignore"):
-            paired = used @ self.counts / used.sum(axis=-1, keepdims=True)
-        of_mean, of_cov = (
-            np.fmin.reduce(np.where(used, each, np.nan), axis=-1)
-            for each in (np.diag(self.counts), paired)
-        )
-        return of_mean, of_cov
+    def notes(self, names: Sequence[str]) -> list[str]:
+        return []
 
     def law(self, form: Form, residuals: Floats, leverage: Floats | float = 0.0) -> Law:
         k: Floats | float = self.p
         observed = ~np.isnan(residuals)
         if not observed.all():
             k = np.where(observed.any(axis=1), observed.sum(axis=1), np.nan)
-        degrees: Floats | float = self._degrees
-        of_means: Floats | float = sum(1 / n for n in self.sizes)
-        if self.counts is not None:
-            n_for_means, n_for_cov = self.effective_rows(observed if np.ndim(k) else None)
-            degrees, of_means = n_for_cov - 1 - self.n_covariates, 1 / n_for_means
+        degrees, of_means = self._information(observed if np.ndim(k) else None)
         if form.spans_groups:
             total = sum(self.sizes)
             return Law(total, total, degrees, k, n_contrasts=len(self.groups) - 1)
@@ -240,8 +197,7 @@ class Fit(Stored, tag="reference_fit"):
         """D² in one pass over the rows, if they have no gaps and need no covariates."""
         if self.n_covariates or not len(rows):
             return None
-        scaling = self.scaling
-        assert scaling is not None
+        scaling = self.units
         arguments = {
             "factor": scaling.factor,
             "centre": scaling.centres[0] * scaling.factor,
@@ -259,9 +215,9 @@ class Fit(Stored, tag="reference_fit"):
             components, _, law = self.measure(values)
             return sum_of_squares(components), law
 
-    def measure(self, values: Floats) -> Measured:
+    def measure(self, values: Floats) -> Deviations:
         """Cases in the data's own units, with their components."""
         differences = self.differences(values)
         residuals = self.residuals(differences)
         law = self.law(CASE, residuals, self.leverage(differences))
-        return Measured(self.components(residuals), residuals / self.sd, law)
+        return Deviations(self.components(residuals), residuals / self.sd, law)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._mahalanobis.reference.estimate import Estimator
-from corrmax._mahalanobis.reference.fit import Fit, sum_of_squares
+from corrmax._mahalanobis.reference.fits.classical import Fit, sum_of_squares
+from corrmax._mahalanobis.reference.fits.estimate import Estimator
+from corrmax._mahalanobis.reference.fits.shrunk import ShrunkFit
 from corrmax._mahalanobis.reference.law import Law
 from corrmax._numerics.rank import vary_apart
 from corrmax._resampling import engine
@@ -63,7 +64,7 @@ class LeftOut(Stored, tag="left_out_rows"):
 
     @property
     def _can_update(self) -> bool:
-        return not self.in_runs and self.fit.shrinkage is None and self.fit.counts is None
+        return not self.in_runs and self.fit.is_classical
 
     @cached_property
     def _fits(self) -> dict[int, Fit | str]:
@@ -71,7 +72,7 @@ class LeftOut(Stored, tag="left_out_rows"):
 
     def fit_without(self, row: int) -> Fit | str:
         """The fit that judges this row, or why there is none."""
-        fold, shrunk = int(self.folds[row]), self.fit.shrinkage is not None
+        fold, shrunk = int(self.folds[row]), isinstance(self.fit, ShrunkFit)
         if fold in self._fits:
             return self._fits[fold]
         estimator = Estimator(self.columns, "the other rows", self.fit.n_covariates, shrunk)
@@ -133,32 +134,49 @@ class LeftOut(Stored, tag="left_out_rows"):
             laws.append((rest[places], law))
         return Distances(squared, Law.gather(len(squared), laws))
 
+    def _updated(self, rows: Integers, used: Integers | None) -> tuple[Integers, Floats, Floats]:
+        """The places in `rows` for which the update serves, their residuals, and 1 - h."""
+        if not (self._can_update and len(rows)):
+            return rows[:0], np.empty((0, self.fit.p)), np.empty(0)
+        inside, z, law = self.fit.measure(self._only(rows, used))
+        update = self._update(sum_of_squares(inside), law, self.kept[rows])
+        places = np.setdiff1d(np.arange(len(rows)), update.refitted)
+        return places, z[places] * self.fit.sd, update.remaining[places]
+
+    def _refitted(self, rows: Integers, updated: Integers) -> Iterator[tuple[Integers, Fit]]:
+        rest = np.setdiff1d(np.arange(len(rows)), updated)
+        return ((rest[places], fit) for places, fit in self._refits(rows[rest]))
+
     def components(self, rows: Integers, used: Integers | None = None) -> tuple[Floats, Floats]:
         """W and the z-scores of these rows."""
         components, z = np.full((2, len(rows), self.fit.p), np.nan)
-        rest = np.arange(len(rows))
-        if self._can_update and len(rows):
-            inside, inside_z, law = self.fit.measure(self._only(rows, used))
-            update = self._update(sum_of_squares(inside), law, self.kept[rows])
-            rest, updated = update.refitted, np.setdiff1d(rest, update.refitted)
-            columns = np.arange(self.fit.p) if used is None else used
-            if len(updated):
-                cells = np.ix_(updated, columns)
-                residuals, remaining = (inside_z * self.fit.sd)[cells], update.remaining[updated]
-                components[cells], z[cells] = self._updated(residuals, remaining, columns)
-        for places, fit in self._refits(rows[rest]):
-            own = rest[places]
+        updated, residuals, remaining = self._updated(rows, used)
+        if len(updated):
+            columns, degrees = np.arange(self.fit.p) if used is None else used, self.fit.degrees
+            sample = engine.Sample(
+                np.column_stack([residuals[:, columns], remaining]), len(updated)
+            )
+            scatter = degrees * self.fit.cov[np.ix_(columns, columns)]
+            plan = Plan(workers=None if residuals.size > _THREADED_VALUES else 1)
+            found = engine.run(
+                "left_out", [sample], {"scatter": scatter, "degrees": degrees - 1}, plan
+            )
+            cells = np.ix_(updated, columns)
+            components[cells], z[cells] = np.split(found.values.T, 2, axis=1)
+        for own, fit in self._refitted(rows, updated):
             components[own], z[own], _ = fit.measure(self._only(rows[own], used))
         return components, z
 
-    def _updated(
-        self, residuals: Floats, remaining: Floats, columns: Integers
-    ) -> tuple[Floats, Floats]:
-        degrees = self.fit.sizes[0] - 1 - self.fit.n_covariates
-        rows = np.column_stack([residuals, remaining])
-        scatter = degrees * self.fit.cov[np.ix_(columns, columns)]
-        sample = engine.Sample(rows, len(rows))
-        plan = Plan(workers=None if rows.size > _THREADED_VALUES else 1)
-        found = engine.run("left_out", [sample], {"scatter": scatter, "degrees": degrees - 1}, plan)
-        components, z = np.split(found.values.T, 2, axis=1)
-        return components, z
+    def expected(self, rows: Integers) -> tuple[Floats, Floats]:
+        """The means and SDs by which these rows are judged, in the rows' units."""
+        expected, sd = np.full((2, len(rows), self.fit.p), np.nan)
+        updated, residuals, remaining = self._updated(rows, None)
+        left_out, degrees = residuals / remaining[:, None], self.fit.degrees
+        variance = (degrees * self.fit.sd**2 - residuals * left_out) / (degrees - 1)
+        expected[updated] = self.values[rows[updated], : self.fit.p] - self.fit.units.in_units(
+            left_out
+        )
+        sd[updated] = self.fit.units.in_units(np.sqrt(variance))
+        for own, fit in self._refitted(rows, updated):
+            expected[own], sd[own] = fit.expected(self.values[rows[own]]), fit.sd_in_units()
+        return expected, sd

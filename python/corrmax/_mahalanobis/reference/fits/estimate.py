@@ -1,33 +1,30 @@
 """From samples to a Fit: classical, with gaps, or shrunk."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from corrmax._base.dialect import fit_with
 from corrmax._base.types import Floats
-from corrmax._mahalanobis.reference.fit import Fit
-from corrmax._mahalanobis.reference.incomplete import count_pairs, estimate_with_gaps, prior_rows
+from corrmax._mahalanobis.reference.fits.classical import Fit
+from corrmax._mahalanobis.reference.fits.gaps import (
+    GapsFit,
+    count_pairs,
+    estimate_with_gaps,
+    prior_rows,
+)
+from corrmax._mahalanobis.reference.fits.shrunk import ShrunkFit, shrinkage_of
+from corrmax._mahalanobis.reference.fits.unequal import UnequalFit
 from corrmax._numerics.rank import require_full_rank, require_rows, require_varying, vary_apart
 from corrmax._numerics.scaling import GapError, Group, Moments, Standardised, standardise
+from corrmax._stored import register
 
-WIDE_REMEDY = 'With so many variables, fit a Reference with covariance="shrunk".'
-_LEAST_SHRINKAGE = 1e-6  # keeps the inverse defined
 _FEWEST_SHRUNK_ROWS = 4
 
 
-def _shrinkage(z: Floats) -> float:
-    """Schäfer and Strimmer's (2005) weight, Σ Var(r_ij) / Σ r_ij² over i ≠ j, from residuals."""
-    n, p = z.shape
-    z = z / np.linalg.norm(z, axis=0)
-    squares = np.square(z)
-    correlations = np.square(z @ z.T if n < p else z.T @ z).sum() - p
-    products = np.square(squares.sum(axis=1)).sum() - np.square(squares).sum()
-    variances = (n * products - correlations) / (n - 1)
-    if correlations <= max(variances, 1e-12):
-        return 1.0
-    return float(max(variances / correlations, _LEAST_SHRINKAGE))
+def wide_remedy() -> str:
+    return "With so many variables, " + fit_with('covariance="shrunk".')
 
 
 class Estimator(NamedTuple):
@@ -39,10 +36,10 @@ class Estimator(NamedTuple):
     shrunk: bool = False
     wide_remedy: str = ""
 
-    def fit(self, *samples: Floats | Moments, lasting: bool = False) -> Fit:
-        """One matrix of rows may have NaN in any gaps. `lasting` is as for `standardise`."""
+    def fit(self, *samples: Floats | Moments, is_frozen: bool = False) -> Fit:
+        """One matrix of rows may have NaN in any gaps. `is_frozen` is as for `standardise`."""
         try:
-            data = standardise(samples, lasting)
+            data = standardise(samples, is_frozen)
         except GapError:
             return self._with_gaps(np.array(samples[0], order="F"))
         fit = Fit(data.groups, data.scaling, self.n_covariates)
@@ -74,7 +71,7 @@ class Estimator(NamedTuple):
                 require_full_rank(complete, self.columns, self.argument)
         groups = (estimate_with_gaps(data.rows.copy(order="F"), gaps, prior, self.argument),)
         require_full_rank(data._replace(groups=groups), self.columns, self.argument)
-        return Fit(groups, data.scaling, self.n_covariates, counts=counts, prior_rows=prior)
+        return GapsFit(groups, data.scaling, self.n_covariates, counts, prior)
 
     def _require_rows_for_each(self, rows: Floats, counts: Floats) -> None:
         m, p = len(self.columns), len(counts)
@@ -100,7 +97,7 @@ class Estimator(NamedTuple):
         residuals = fit.residuals(data.rows - group.mean)
         if q and (spread := residuals.std(axis=0)).min() < 1e-5:
             self._require_independent(data, [*range(p, p + q), int(spread.argmin())])
-        return replace(fit, shrinkage=_shrinkage(residuals))
+        return ShrunkFit(fit.groups, fit.scaling, q, shrinkage_of(residuals))
 
     def _require_independent(self, data: Standardised, columns: list[int]) -> None:
         (group,) = data.groups
@@ -109,3 +106,16 @@ class Estimator(NamedTuple):
         require_full_rank(
             data._replace(groups=(part,), constant=data.constant[columns]), names, self.argument
         )
+
+
+def _open_fit(version: int, fields: dict[str, Any]) -> Fit:
+    """From when one class served for every kind."""
+    shared = fields["groups"], fields["scaling"], fields["n_covariates"]
+    if fields["counts"] is not None:
+        return GapsFit(*shared, fields["counts"], fields["prior_rows"])
+    if fields["shrinkage"] is not None:
+        return ShrunkFit(*shared, fields["shrinkage"])
+    return Fit(*shared) if fields["equal_cov"] else UnequalFit(*shared)
+
+
+register("reference_fit", 1, _open_fit)

@@ -1,4 +1,4 @@
-"""What counts as ordinary: the normal law, or the reference's own rows."""
+"""P-values as ranks among the reference's own rows."""
 
 import math
 from collections.abc import Iterator
@@ -9,37 +9,14 @@ import numpy as np
 
 from corrmax._base.formatting import percent
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._mahalanobis.reference.fit import by_pattern
+from corrmax._mahalanobis.reference.fits.classical import by_pattern
+from corrmax._mahalanobis.reference.fits.gaps import GapsFit
 from corrmax._mahalanobis.reference.law import Law
-from corrmax._mahalanobis.reference.left_out import Distances, LeftOut
+from corrmax._mahalanobis.reference.nulls.base import Null, rotated
+from corrmax._mahalanobis.reference.nulls.left_out import Distances, LeftOut
 from corrmax._numerics.largest import discounted
-from corrmax._stored import Stored
 
 _TIE = 1e-10
-
-
-class NormalNull:
-    """`observed` marks the variables that each case has; None stands for all."""
-
-    def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
-        return law.pvalue(squared)
-
-    def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
-        return law.limit(alpha)
-
-    def variable_pvalue(self, squares: Floats, law: Law, rotation: Floats | None = None) -> Floats:
-        return law.variable_pvalue(squares)
-
-    def out_of_reach(self, alpha: float) -> list[str]:
-        return []
-
-
-def rotated(components: Floats, rotation: Floats | None) -> Floats:
-    """A rotated component is missing where any of its variables is."""
-    if rotation is None:
-        return components
-    gaps = np.isnan(components)
-    return np.where(gaps @ (rotation != 0), np.nan, np.where(gaps, 0, components) @ rotation)
 
 
 def _ordered(scores: Floats) -> Floats:
@@ -53,10 +30,23 @@ def _rank(scores: Floats, ordered: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class RankNull(Stored, tag="rank_null"):
+class RankNull(Null, tag="rank_null"):
     """Ranks a case among the left-out rows, on the variables that the case has."""
 
     rows: LeftOut
+
+    has_ties = True
+
+    @property
+    def name(self) -> str:
+        return "blocks" if self.rows.in_runs else "empirical"
+
+    @property
+    def least_pvalue(self) -> float:
+        return 1 / (self.n + 1)
+
+    def for_own_rows(self) -> Null:
+        return _OrderOnly(self.rows)
 
     @cached_property
     def _distances(self) -> dict[bytes, Distances]:
@@ -65,7 +55,7 @@ class RankNull(Stored, tag="rank_null"):
     @property
     def _has_gaps(self) -> bool:
         """Then rows have different variables, and only their normal p-values are comparable."""
-        return self.rows.fit.counts is not None
+        return isinstance(self.rows.fit, GapsFit)
 
     def _own(self, used: Integers | None) -> Distances:
         key = b"" if used is None else used.tobytes()
@@ -132,7 +122,6 @@ class RankNull(Stored, tag="rank_null"):
         return pvalues
 
     def out_of_reach(self, alpha: float) -> list[str]:
-        """A note, if no rank is rare enough."""
         n = self.n
         if alpha * (n + 1) + 1e-9 >= 1:
             return []
@@ -144,5 +133,19 @@ class RankNull(Stored, tag="rank_null"):
         ]
 
 
-Null = NormalNull | RankNull
-NORMAL = NormalNull()
+class _OrderOnly(RankNull):
+    """Ranked among themselves, a fixed share of any rows would be flagged. So none is."""
+
+    is_test = False
+
+    def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
+        return squared * np.nan
+
+    def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
+        return np.asarray(np.nan)
+
+    def variable_pvalue(self, squares: Floats, law: Law, rotation: Floats | None = None) -> Floats:
+        return squares * np.nan
+
+    def out_of_reach(self, alpha: float) -> list[str]:
+        return []

@@ -6,7 +6,8 @@ import numpy as np
 
 from corrmax._base.messages import counted, warn
 from corrmax._base.types import Booleans, Floats
-from corrmax._mahalanobis.reference.reference import Reference
+from corrmax._mahalanobis.reference.model import Model, Rows
+from corrmax._tables.access import columns_of
 from corrmax._tables.columns import is_text
 from corrmax._tables.table import Table
 
@@ -16,10 +17,9 @@ _COINCIDENCE = 1e-3  # matches that chance gives less often than this are no coi
 
 def _could_match(table: Table, names: Sequence[str], cases: Table) -> Booleans:
     """A column or two rule out nearly all rows, before any matrix is made."""
-    alive = np.ones(len(table), dtype=bool)
+    alive, columns = np.ones(len(table), dtype=bool), list(columns_of(cases).values())
     for name in names:
-        j = table.names.index(name)
-        column, theirs = table._columns[j], cases._columns[j][:_MOST_CASES]
+        column, theirs = table[name], columns[table.names.index(name)][:_MOST_CASES]
         if not (is_text(column) or is_text(theirs)):
             same = column == theirs[0] if len(theirs) == 1 else np.isin(column, theirs)
             alive &= same | np.isnan(column)
@@ -48,22 +48,22 @@ def _chance_of_a_tie(column: Floats) -> float:
     return float(seen)
 
 
-def warn_of_overlap(reference: Reference, table: Table) -> list[str]:
+def warn_of_overlap(model: Model, table: Table) -> list[str]:
     """`table` holds the cases, with the columns of the reference."""
-    source, fit = reference._source, reference._fit
-    if not isinstance(source, Table):
+    if not isinstance(model.source, Rows):
         return []
-    if not (alive := _could_match(source, reference.names, table)).any():
+    source, fit = model.source.table, model.fit
+    if not (alive := _could_match(source, model.layout.names, table)).any():
         return []
     from scipy.special import bdtrc
 
-    read, fitted = reference._layout.read, np.flatnonzero(reference._usable)[reference._kept]
-    cases, candidates = read(table._take(slice(_MOST_CASES)), "cases"), fitted[alive[fitted]]
+    read, fitted = model.layout.read, model.source.fitted
+    cases, candidates = read(table[:_MOST_CASES], "cases"), fitted[alive[fitted]]
     if not len(candidates):
         return []
-    if not len(matches := _matches(read(source._take(candidates), "reference"), cases)):
+    if not len(matches := _matches(read(source[candidates], "reference"), cases)):
         return []
-    rows = read(source._take(fitted[:_MOST_CASES]), "reference")
+    rows = read(source[fitted[:_MOST_CASES]], "reference")
     usable = ~np.isnan(matches).any(axis=0) & (np.fmax.reduce(rows) > np.fmin.reduce(rows))
     ties = np.array([_chance_of_a_tie(column) for column in rows.T[usable]])
     # Correlated columns agree together, but never more often than the finest of them alone.
@@ -76,7 +76,7 @@ def warn_of_overlap(reference: Reference, table: Table) -> list[str]:
         return []
     which = "The case is a row"
     if len(cases) > 1:
-        first = "the first " * (len(table) > len(cases))
+        first = "the first " if len(table) > len(cases) else ""
         which = f"Of {first}{counted(len(cases), 'case')}, {len(matches):,} "
         which += "is a row" if len(matches) == 1 else "are rows"
     return [

@@ -1,0 +1,44 @@
+"""Whose words a message is in: those of Python, R or the shell."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal
+
+Dialect = Literal["python", "r", "shell"]
+
+_dialect: ContextVar[Dialect] = ContextVar("dialect", default="python")
+_flags: ContextVar[Collection[str]] = ContextVar("flags", default=())
+
+
+@contextmanager
+def speaking(dialect: Dialect, flags: Collection[str] = ()) -> Iterator[None]:
+    """`flags` are the options of the shell's command that is running."""
+    spoken, known = _dialect.set(dialect), _flags.set(flags)
+    try:
+        yield
+    finally:
+        _dialect.reset(spoken)
+        _flags.reset(known)
+
+
+def first_position() -> int:
+    """R and spreadsheets number rows and columns from 1."""
+    return 0 if _dialect.get() == "python" else 1
+
+
+def worded(python: str, *, shell: str | None = None, r: str | None = None) -> str:
+    return {"python": python, "r": r, "shell": shell}[_dialect.get()] or python
+
+
+def fit_with(option: str) -> str:
+    """As in "fit a Reference with" this option."""
+    return worded(f"fit a Reference with {option}", shell=f"use {option}")
+
+
+def leave_column_out() -> str:
+    return "leave that column out" + (" with --exclude" if "exclude" in _flags.get() else "")
+
+
+def option_name(name: str) -> str:
+    return worded(name, shell=f"--{name.replace('_', '-')}")

@@ -1,0 +1,108 @@
+"""Cases that are judged together, and so share a level, though each group has its own model."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from corrmax._base import checks
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._mahalanobis.judge import adjust
+from corrmax._mahalanobis.judge.comparison import Comparison
+from corrmax._mahalanobis.judge.table_rows import NewCases
+from corrmax._stored import Stored, freeze
+from corrmax._tables.columns import Column
+
+# Each has a form, a basis, squared, law and observed, and for some of its cases gives components,
+# scores and reasons.
+Measured = Comparison | NewCases
+
+
+def read_alpha(alpha: object) -> float:
+    level = checks.number("alpha", alpha)
+    if not 0 < level < 1:
+        hint = f" For {level:g}%, use alpha={level / 100:g}." if 1 <= level < 100 else ""
+        raise ValueError(f"alpha must lie between 0 and 1, not {level:g}.{hint}")
+    return level
+
+
+def alpha_of(confidence_level: float) -> float:
+    return round(1 - confidence_level, 15)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Batch(Stored, tag="screening", version=2):
+    names: tuple[str, ...]
+    alpha: float
+    adjust: str | None = None
+    count: int
+    labels: Column | None
+    first: int  # the number of the first case, as the user counts
+    parts: tuple[Measured | str, ...]  # each group's cases, or why they cannot be judged
+    groups: tuple[str, ...] = ()
+    codes: Integers | None = None  # each case's group, or -1
+    rotation: Floats | None = None
+    is_single: bool = False  # one case, which was given as a flat run
+
+    @cached_property
+    def judging(self) -> list[Measured]:
+        return [part for part in self.parts if not isinstance(part, str)]
+
+    @cached_property
+    def _places(self) -> Integers:
+        """Of each case within its group."""
+        assert self.codes is not None
+        places = np.empty(self.count, dtype=np.int64)
+        for code in np.unique(self.codes):
+            places[self.codes == code] = np.arange((self.codes == code).sum())
+        return places
+
+    def by_part(self, rows: Integers) -> Iterator[tuple[Measured, Booleans | slice, Integers]]:
+        """Each part that has any of `rows`, which of them it has, and their places in it."""
+        for code, part in enumerate(self.parts):
+            own = slice(None) if self.codes is None else self.codes[rows] == code
+            if not isinstance(part, str) and len(rows[own]):
+                yield part, own, rows if self.codes is None else self._places[rows[own]]
+
+    def gathered(self, of: Callable[[Measured], Floats]) -> Floats:
+        if self.codes is None:
+            return freeze(of(self.judging[0]))
+        values = np.full(self.count, np.nan)
+        for part, own, _ in self.by_part(np.arange(self.count)):
+            values[own] = of(part)
+        return freeze(values)
+
+    @cached_property
+    def squared(self) -> Floats:
+        return self.gathered(lambda part: part.squared)
+
+    @cached_property
+    def pvalue(self) -> Floats:
+        return self.gathered(lambda x: x.basis.null.pvalue(x.squared, x.law, x.observed))
+
+    @cached_property
+    def adjusted_pvalue(self) -> Floats:
+        if self.adjust is None:
+            return self.pvalue
+        return freeze(adjust.adjusted(self.pvalue, self.adjust))
+
+    @cached_property
+    def level(self) -> float:
+        if self.adjust is None:
+            return self.alpha
+        return adjust.threshold(self.adjusted_pvalue, self.adjust, self.alpha)
+
+    def limit_at(self, level: float) -> Floats:
+        """One number, or one for each case."""
+        return self.gathered(lambda x: np.asarray(x.basis.null.limit(level, x.law, x.observed)))
+
+    @cached_property
+    def limit(self) -> Floats:
+        return self.limit_at(self.level)
+
+    @cached_property
+    def flagged(self) -> Booleans:
+        if self.adjust is None and not self.judging[0].basis.null.has_ties:
+            return freeze(self.squared >= self.limit)  # one limit spares a million p-values
+        return freeze(self.adjusted_pvalue <= self.alpha)

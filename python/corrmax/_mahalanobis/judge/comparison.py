@@ -1,0 +1,135 @@
+"""Differences of any form, with the fit that measures them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from corrmax._base.messages import counted, joined, listing
+from corrmax._base.notes import Note
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._mahalanobis.reference.fits.classical import Fit, sum_of_squares
+from corrmax._mahalanobis.reference.forms import FORMS, Form
+from corrmax._mahalanobis.reference.law import Law
+from corrmax._mahalanobis.reference.model import Model
+from corrmax._mahalanobis.reference.nulls.base import NORMAL, Null
+from corrmax._mahalanobis.reference.steps.base import Step
+from corrmax._stored import Stored, deferrable
+from corrmax._tables.numeric import omitted_note
+
+
+@dataclass(frozen=True, eq=False)
+class Basis(Stored, tag="basis"):
+    """What a verdict rests on: a model without its table, or the joint fit of several samples."""
+
+    fit: Fit
+    null: Null = NORMAL
+    steps: tuple[Step, ...] = ()
+    covariates: tuple[str, ...] = ()
+    covariance: str = "classical"
+    in_runs: bool = False  # whether the rows are in time order
+    group_names: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, model: Model) -> "Basis":
+        covariates, recipe = model.layout.covariates, model.recipe
+        in_runs = recipe.null == "blocks"
+        return cls(model.fit, model.null, model.steps, covariates, recipe.covariance, in_runs)
+
+    @property
+    def given(self) -> str:
+        return f", given {', '.join(self.covariates)}" if self.covariates else ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Comparison(Stored, tag="comparison", version=3):
+    form_name: str
+    names: tuple[str, ...]
+    basis: Basis
+    # (cases, contrasts, columns + groups): a fixed vector, then the multiple of each group's mean.
+    contrasts: Floats
+    # (cases, contrasts, p): their residuals in the sample, with NaN for a variable that is missing.
+    differences: Floats
+    leverage: Floats | float = 0.0
+    sides: Floats | None = None  # see Judgement.scores
+    labels: tuple[str | int, ...] | None = None  # None for a single case
+    n_omitted: int = 0  # of the samples' rows
+    omitted_cases: tuple[str | int, ...] = ()
+    remarks: tuple[str, ...] = deferrable(())
+    subject: str = "a case"
+
+    @classmethod
+    def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
+        if version < 3:
+            fit = fields.pop("fit") if version == 2 else Fit(fields.pop("groups"), None, 0)
+            keys = fields.keys() & {"covariates", "covariance", "in_runs", "group_names"}
+            null = fields.pop("ranks", None) or NORMAL
+            fields["basis"] = Basis(fit, null, **{key: fields.pop(key) for key in keys})
+            fields["form_name"] = fields.pop("form")
+            fields["n_omitted"] -= len(fields["omitted_cases"])
+            if (sides := fields.get("sides")) is not None:
+                fields["sides"] = np.array(np.broadcast_arrays(*sides, fit.sd_in_units()))
+        return fields
+
+    @property
+    def form(self) -> Form:
+        return FORMS[self.form_name]
+
+    @property
+    def fit(self) -> Fit:
+        return self.basis.fit
+
+    @cached_property
+    def law(self) -> Law:
+        return self.fit.law(self.form, self.differences[:, 0], self.leverage)
+
+    @cached_property
+    def observed(self) -> Booleans:
+        return np.asarray(~np.isnan(self.differences[:, 0]))
+
+    @cached_property
+    def whitened(self) -> Floats:
+        """W, shaped like the differences."""
+        flat = self.differences.reshape(-1, len(self.names))
+        return self.fit.components(flat).reshape(self.differences.shape)
+
+    @cached_property
+    def squared(self) -> Floats:
+        whitened = self.whitened if self.form.spans_groups else self.whitened[:, 0]
+        return sum_of_squares(whitened.reshape(len(whitened), -1))
+
+    def components(self, rows: Integers) -> tuple[Floats, Floats]:
+        return self.whitened[rows], self.differences[rows] / self.fit.sd
+
+    def scores(self, rows: Integers) -> Floats:
+        return np.full((3, 1, 1), np.nan) if self.sides is None else self.sides[:, rows]
+
+    def reasons(self, rows: Integers) -> list[str]:
+        return [f"Judged without {listing(compress(self.names, ~x))}." for x in self.observed[rows]]
+
+    def take(self, cases: slice) -> "Comparison":
+        return replace(
+            self,
+            contrasts=self.contrasts[cases],
+            differences=self.differences[cases],
+            labels=self.labels and self.labels[cases],
+            leverage=self.leverage[cases] if isinstance(self.leverage, np.ndarray) else 0.0,
+            sides=None if self.sides is None else self.sides[:, cases],
+        )
+
+    def notes(self) -> list[str]:
+        notes = omitted_note(self.n_omitted)
+        if omitted := self.omitted_cases:
+            notes.append(Note("left out", f"Left out the incomplete case {listing(omitted)}."))
+        return [*notes, *self.remarks]
+
+    def facts(self) -> dict[str, object]:
+        facts = {"form": self.form_name, "n": self.fit.sizes, "names": self.names}
+        return facts | {"cases": self.labels, "n_omitted_cases": len(self.omitted_cases)}
+
+    def describe(self) -> str:
+        cases = self.subject if self.labels is None else counted(len(self.labels), "case")
+        sizes = joined([f"{n:,}" for n in self.fit.sizes], most=len(self.fit.sizes))
+        return self.form.description.format(cases=cases, sizes=sizes) + self.basis.given

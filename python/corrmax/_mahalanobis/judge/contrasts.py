@@ -1,0 +1,179 @@
+"""From the user's arguments to a Comparison with one reference: of cases, a pair or a mean."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import compress
+
+import numpy as np
+
+from corrmax._base.dialect import first_position
+from corrmax._base.messages import listing
+from corrmax._base.types import Floats, TableLike
+from corrmax._mahalanobis.judge import cases as reading
+from corrmax._mahalanobis.judge.cases import Cases, Labels, policy_for_cases, read_cases
+from corrmax._mahalanobis.judge.comparison import Basis, Comparison
+from corrmax._mahalanobis.judge.overlap import warn_of_overlap
+from corrmax._mahalanobis.reference import forms
+from corrmax._mahalanobis.reference.fits.classical import Fit
+from corrmax._mahalanobis.reference.model import Model
+from corrmax._mahalanobis.reference.reference import as_model
+from corrmax._mahalanobis.reference.steps.base import Step, spread_in_units
+from corrmax._mahalanobis.reference.steps.columns import Layout, case_labels
+from corrmax._numerics.scaling import EPSILON
+from corrmax._stored import later
+from corrmax._tables.access import unnamed, variables_of
+from corrmax._tables.numeric import case_table
+from corrmax._tables.table import Table, labels_of
+
+
+def contrast(fit: Fit, layout: Layout, a: Floats, b: Floats, *mean_weights: float) -> Floats:
+    fixed = np.atleast_2d(fit.units.difference(a, b))
+    reading.require_near(fixed, layout.columns)
+    whole = np.empty((len(fixed), fixed.shape[1] + len(mean_weights)))
+    whole[:, : fixed.shape[1]], whole[:, fixed.shape[1] :] = fixed, mean_weights
+    return whole
+
+
+def compared(
+    form: forms.Form,
+    basis: Basis,
+    layout: Layout,
+    contrasts: Sequence[Floats],
+    sides: tuple[Floats, Floats],
+) -> Comparison:
+    """Of the two `sides`, the first is as given, and the second has been through any steps."""
+    fit, p, m = basis.fit, basis.fit.p, len(layout.columns)
+    stacked = np.empty((len(contrasts[-1]), len(contrasts), contrasts[0].shape[1]))
+    for index, each in enumerate(contrasts):
+        stacked[:, index] = each
+    differences = stacked[..., :m] + stacked[..., m:] @ np.array([g.mean for g in fit.groups])
+    residuals = fit.residuals(differences)
+    scores = np.empty((3, len(stacked), p))
+    scores[0], scores[1] = sides[0][..., :p], sides[1][..., :p]
+    if fit.n_covariates:
+        scores[1] += fit.units.in_units(differences[:, 0, p:] @ fit.slopes)
+    covariates = np.atleast_2d(sides[0])[:, p:]
+    scores[1], scores[2] = spread_in_units(basis.steps, scores[1], fit.sd_in_units(), covariates)
+    # A case that is the mean, however that was rounded, is exactly the mean.
+    residuals[~(np.abs(residuals) > 8 * EPSILON / fit.units.scale[:p]).any(axis=-1)] *= 0
+    return Comparison(
+        form_name=form.name,
+        names=layout.names,
+        basis=basis,
+        contrasts=stacked,
+        differences=residuals + 0,
+        leverage=fit.leverage(differences[:, 0]),
+        sides=scores,
+    )
+
+
+def judgeable(
+    table: Table, is_single: bool, layout: Layout, steps: Sequence[Step], argument: str, policy: str
+) -> tuple[Cases, tuple[str | int, ...] | None, tuple[str | int, ...]]:
+    """The cases that can be judged, their labels, and those of the others."""
+    policy = "raise" if len(table) == 1 and policy == "omit" else policy
+    cases, labels = read_cases(table, layout, steps, argument, policy), None
+    if not is_single:
+        first, own = first_position(), labels_of(table)
+        labels = tuple(range(first, first + len(table))) if own is None else case_labels(own)
+    if (usable := np.asarray(~np.isnan(cases.values).all(axis=1))).all():
+        return cases, labels, ()
+    if labels is None or not usable.any():
+        raise ValueError(
+            f"No row of {argument} can be judged: the first lacks "
+            f"{listing(layout.lacking(cases.given[0]))}. A case needs all its covariates, and with "
+            'nan_policy="available" one variable or more.'
+        )
+    kept = Cases(cases.given[usable], cases.values[usable])
+    return kept, tuple(compress(labels, usable)), tuple(compress(labels, ~usable))
+
+
+def finder_of(labels: tuple[str | int, ...] | None) -> Labels:
+    return None if labels is None else lambda rows: [labels[row] for row in rows]
+
+
+def _with_remarks(
+    comparison: Comparison,
+    model: Model,
+    values: Floats,
+    more: Callable[[], list[str]] = list,
+    labels: tuple[str | int, ...] | None = None,
+    omitted: tuple[str | int, ...] = (),
+) -> Comparison:
+    """`values` are the rows that were given beside the reference."""
+    beyond, find = reading.beyond_range(values, model.fit), finder_of(labels)
+
+    def remarks() -> tuple[str, ...]:
+        of_cases = reading.of_skipped(comparison.names, ~comparison.observed, find)
+        of_cases += reading.of_extrapolation(model.layout, beyond, find)
+        return (*of_cases, *model.findings, *more())
+
+    counts = {"labels": labels, "omitted_cases": omitted, "n_omitted": model.n_omitted}
+    return replace(comparison, remarks=later(remarks), **counts)  # type: ignore[arg-type]
+
+
+def require_normal_null(model: Model, subject: str) -> None:
+    if model.null.name != "normal":
+        raise ValueError(
+            f"This Reference ranks one case among its rows ({model.null.name} null), which says "
+            f'nothing of {subject}. Use covariance="classical" or covariance="robust", with '
+            'null="normal".'
+        )
+
+
+def compare_case(
+    reference: TableLike, case: TableLike, nan_policy: object, checked: bool = True
+) -> Comparison:
+    """Unless it is `checked`, nothing is said of assumptions that the data break."""
+    model = as_model(reference, "reference", nan_policy)
+    fit, layout, policy = model.fit, model.layout, policy_for_cases(model.recipe, nan_policy)
+    table, is_single = case_table(case, layout.variables, "case")
+    cases, labels, omitted = judgeable(table, is_single, layout, model.steps, "case", policy)
+    from_mean = contrast(fit, layout, cases.values, fit.units.centres[0], -1)
+    sides = cases.given, fit.mean_in_units()
+    comparison = compared(forms.CASE, Basis.of(model), layout, [from_mean], sides)
+    overlap = warn_of_overlap(model, table) if checked else []
+    more = (lambda: overlap + model.cautions) if checked else list
+    return _with_remarks(comparison, model, cases.values, more, labels, omitted)
+
+
+def _read_points(points: Mapping[str, TableLike], model: Model, nan_policy: object) -> Cases:
+    """One row for each argument. If the reference has no names, the first to have any sets them."""
+    layout, policy, rows = model.layout, policy_for_cases(model.recipe, nan_policy), []
+    variables = layout.variables
+    for argument, data in points.items():
+        table, _ = case_table(data, variables, argument)
+        if (own := variables_of(table, argument)).named and not variables.named:
+            variables = own
+        if len(table) != 1:
+            raise ValueError(f"{argument} must be one row, but it has {len(table)}.")
+        table = table if layout.named else unnamed(table, layout.given)
+        rows.append(judgeable(table, True, layout, model.steps, argument, policy)[0])
+    given, values = map(np.vstack, zip(*rows, strict=True))
+    if np.isnan(values)[:, : len(layout.names)].any(axis=0).all():
+        raise ValueError(f"{' and '.join(points)} have no variable in common. Fill some in.")
+    return Cases(given, values)
+
+
+def compare_pair(
+    reference: TableLike, a: TableLike, b: TableLike, nan_policy: object, checked: bool = True
+) -> Comparison:
+    model = as_model(reference, "reference", nan_policy)
+    require_normal_null(model, "a pair")
+    given, values = _read_points({"a": a, "b": b}, model, nan_policy)
+    between = contrast(model.fit, model.layout, values[0], values[1], 0)
+    sides = given[0], values[1]
+    comparison = compared(forms.PAIR, Basis.of(model), model.layout, [between], sides)
+    more = partial(model.cautions_for, new_cases=False) if checked else list
+    return _with_remarks(comparison, model, values, more)
+
+
+def compare_one_sample(x: TableLike, mean: TableLike, nan_policy: object) -> Comparison:
+    model = as_model(x, "x", nan_policy)
+    require_normal_null(model, "a mean")
+    fit, point = model.fit, _read_points({"mean": mean}, model, nan_policy).values
+    from_point = contrast(fit, model.layout, fit.units.centres[0], point, 1)
+    sides = model.centre(), point
+    comparison = compared(forms.ONE_SAMPLE, Basis.of(model), model.layout, [from_point], sides)
+    return _with_remarks(comparison, model, point)

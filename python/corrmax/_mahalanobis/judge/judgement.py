@@ -1,0 +1,230 @@
+"""The verdict on some cases. A screen, a partition and a distance each present one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrmax._base.dialect import first_position
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._mahalanobis.judge.batch import Batch
+from corrmax._mahalanobis.judge.comparison import Basis, Comparison
+from corrmax._mahalanobis.reference.forms import Form
+from corrmax._mahalanobis.reference.nulls.base import rotated
+from corrmax._mahalanobis.reference.steps.columns import case_labels
+from corrmax._numerics.largest import discounted
+from corrmax._stored import Stored, freeze
+
+_GRID = 64
+
+# A number or a run of them for one case; with a further leading axis for a table of cases.
+PerCase = Any
+_Array = TypeVar("_Array", Floats, Booleans)
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement(Stored, tag="judgement"):
+    """Arrays have a row for each case, and NaN for what was not judged. Each is made when read."""
+
+    batch: Batch
+    taken: Integers | None = None  # the batch's cases that are meant; None for all
+
+    def __len__(self) -> int:
+        return self.batch.count if self.taken is None else len(self.taken)
+
+    @cached_property
+    def rows(self) -> Integers:
+        return np.arange(self.batch.count) if self.taken is None else self.taken
+
+    def take(self, places: ArrayLike | slice) -> "Judgement":
+        return Judgement(self.batch, self.rows[places].reshape(-1))  # type: ignore[index]
+
+    def per_case(self, values: Floats | Booleans) -> PerCase:
+        """Without the axis of cases, where the user gave none."""
+        if not self.batch.is_single:
+            return values
+        return values[0].item() if values.ndim == 1 else values[0]
+
+    def _own(self, values: _Array) -> _Array:
+        return values if self.taken is None else values[self.taken]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.batch.names
+
+    @property
+    def form(self) -> Form:
+        return self.batch.judging[0].form
+
+    @property
+    def basis(self) -> Basis:
+        """With groups, that of the first."""
+        return self.batch.judging[0].basis
+
+    @property
+    def level(self) -> float:
+        """The p-value at which cases and variables are flagged: alpha, as adjusted."""
+        return self.batch.level
+
+    @property
+    def is_out_of_reach(self) -> bool:
+        return all(part.basis.null.out_of_reach(self.level) for part in self.batch.judging)
+
+    @property
+    def labels(self) -> tuple[str | int, ...]:
+        labels = self.batch.labels
+        return case_labels(self.rows + self.batch.first if labels is None else labels[self.rows])
+
+    @property
+    def squared(self) -> Floats:
+        return self._own(self.batch.squared)
+
+    @property
+    def statistic(self) -> Floats:
+        return self._own(self.batch.gathered(lambda part: part.law.multiplier * part.squared))
+
+    @property
+    def pvalue(self) -> Floats:
+        return self._own(self.batch.pvalue)
+
+    @property
+    def adjusted_pvalue(self) -> Floats:
+        return self._own(self.batch.adjusted_pvalue)
+
+    @property
+    def flagged(self) -> Booleans:
+        return self._own(self.batch.flagged)
+
+    @property
+    def limit(self) -> Floats:
+        return self._own(np.broadcast_to(self.batch.limit, self.batch.count))
+
+    def worst_first(self) -> Integers:
+        """Places, without those of the cases that were not judged."""
+        if self.basis.null.is_test and np.ndim(self.batch.limit):
+            order = np.lexsort((-self.squared, self.pvalue))
+        else:
+            order = np.argsort(-self.squared, kind="stable")
+        return order[~np.isnan(self.squared[order])]
+
+    @cached_property
+    def by_contrast(self) -> tuple[Floats, Floats]:
+        """W and the plain z-scores, each of shape (cases, contrasts, p)."""
+        found = [(own, part.components(at)) for part, own, at in self.batch.by_part(self.rows)]
+        width = found[0][1][0].shape[1] if found else 1
+        components, z = np.full((2, len(self), width, len(self.names)), np.nan)
+        for own, both in found:
+            components[own], z[own] = both
+        if (rotation := self.batch.rotation) is not None:
+            correlation = rotation.T @ self.basis.fit.correlation_and_sd[0] @ rotation
+            components = rotated(components, rotation)
+            z = rotated(z, rotation) / np.sqrt(np.diag(correlation))
+        return freeze((components, z))
+
+    @property
+    def component(self) -> Floats:
+        return self.by_contrast[0][:, 0]
+
+    @property
+    def z(self) -> Floats:
+        """Of the case; several groups have no one z."""
+        z = self.by_contrast[1][:, -1]
+        return z * np.nan if self.form.spans_groups else z
+
+    @cached_property
+    def squares(self) -> Floats:
+        """What a variable is flagged by. For a discriminant, it compares the two means."""
+        squares = np.square(self.by_contrast[0])
+        return freeze(squares.sum(axis=1) if self.form.spans_groups else squares[:, 0])
+
+    @cached_property
+    def contribution(self) -> Floats:
+        return freeze(self.by_contrast[0].prod(axis=1)) if self.form.is_score else self.squares
+
+    @cached_property
+    def share(self) -> Floats:
+        total = np.nansum(self.squares, axis=1, keepdims=True)
+        share: Floats = freeze(self.squares / np.where(total > 0, total, np.nan))
+        return share
+
+    @cached_property
+    def scores(self) -> Floats:
+        """The values, what they are measured from, and the SDs, in the data's own units."""
+        scores = np.full((3, len(self), len(self.names)), np.nan)
+        for part, own, places in self.batch.by_part(self.rows):
+            scores[:, own] = part.scores(places)
+        if self.batch.rotation is not None:
+            scores[..., np.diag(self.batch.rotation) != 1] = np.nan
+        return freeze(scores)
+
+    @cached_property
+    def variable_pvalue(self) -> Floats:
+        pvalues, rotation = np.full(self.squares.shape, np.nan), self.batch.rotation
+        for part, own, places in self.batch.by_part(self.rows):
+            law = part.law.take(places)
+            pvalues[own] = part.basis.null.variable_pvalue(self.squares[own], law, rotation)
+        return freeze(pvalues)
+
+    @cached_property
+    def variable_flagged(self) -> Booleans:
+        return freeze(self.variable_pvalue <= self.level)
+
+    def thresholds(self, case: int) -> Floats:
+        """The contribution past which each variable of a case is flagged, given the larger ones."""
+        ((part, _, place),) = self.batch.by_part(self.rows[[case]])
+        squares, law = self.squares[[case]], part.law.take(place)
+        null, laws, first = (
+            part.basis.null,
+            part.law.take(place.repeat(_GRID)),
+            np.nanargmax(squares),
+        )
+        # A lone contribution's threshold, by narrowing a grid: a null of ranks has no inverse.
+        alone, ends = np.repeat(squares * 0, _GRID, axis=0), (1e-12, 1e12)
+        for _ in range(3):
+            alone[:, first] = grid = np.geomspace(*ends, _GRID)
+            passes = null.variable_pvalue(alone, laws, self.batch.rotation)[:, first] <= self.level
+            if passes[0] or not passes[-1]:
+                return np.full(squares.shape[1], np.nan)
+            ends = grid[passes.argmax() - 1], grid[passes.argmax()]
+        statistics = np.maximum(squares * law.multiplier, 1e-100)
+        inflation = statistics / discounted(statistics, law.degrees)
+        return np.asarray(ends[1] * inflation[0])
+
+    def groups(self) -> list[str | None]:
+        assert self.batch.codes is not None
+        return [[*self.batch.groups, None][code] for code in self.batch.codes[self.rows].tolist()]
+
+    def reasons(self) -> list[str | None]:
+        """Why each case was not judged, or what it was judged without."""
+        reasons = np.full(len(self), None)
+        if (codes := self.batch.codes) is not None:
+            of_group = [part if isinstance(part, str) else None for part in self.batch.parts]
+            reasons[:] = np.array([*of_group, "Not judged: it has no group."])[codes[self.rows]]
+        for part, own, places in self.batch.by_part(self.rows):
+            odd = np.isnan(part.squared[places])
+            if part.observed is not None:
+                odd |= ~part.observed[places].all(axis=1)
+            if odd.any():
+                reasons[np.arange(len(self))[own][odd]] = part.reasons(places[odd])
+        return list(reasons)
+
+
+def judge(
+    comparison: Comparison, alpha: float, rotation: Floats | None = None, names: Sequence[str] = ()
+) -> Judgement:
+    """`names` are those of the variables as rotated."""
+    labels = comparison.labels
+    batch = Batch(
+        names=tuple(names) or comparison.names,
+        alpha=alpha,
+        count=len(comparison.differences),
+        labels=None if labels is None else np.array(labels),
+        first=first_position(),
+        parts=(comparison,),
+        rotation=rotation,
+        is_single=labels is None,
+    )
+    return Judgement(batch)

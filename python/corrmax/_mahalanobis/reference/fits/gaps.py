@@ -1,0 +1,137 @@
+"""The mean and covariance of rows with gaps, by EM in the engine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrmax._base.messages import listing
+from corrmax._base.types import Booleans, Floats
+from corrmax._mahalanobis.reference.fits.classical import Fit, quadratic
+from corrmax._numerics.scaling import Group
+from corrmax._resampling import engine
+from corrmax._resampling.plan import Plan
+
+_SPARSE = 0.5  # of the rows
+_PRIOR_ROWS = 1.0  # with fewer, false alarms reached 12% among uncorrelated variables
+
+
+@dataclass(frozen=True, eq=False)
+class GapsFit(Fit, tag="gaps_fit"):
+    counts: Floats  # of the rows that have each pair of variables
+    prior_rows: float
+
+    is_classical = False
+    method = "The incomplete reference was fitted by the EM algorithm."
+
+    @property
+    def typical_rows(self) -> float:
+        return float(self.counts.mean())
+
+    def leverage(self, differences: Floats) -> Floats | float:
+        """A variable's slopes rest on the rows that have it, and a case takes the least sure."""
+        if not self.n_covariates:
+            return 0.0
+        p, errors = self.p, np.empty((len(differences), self.p))
+        for j, (count, shift, scatter) in enumerate(self._covariates_by_variable):
+            errors[:, j] = 1 / count + quadratic(differences[:, p:] - shift, scatter)
+        observed = ~np.isnan(differences[:, :p])
+        largest = np.where(observed, errors, 0).max(axis=1)
+        return np.asarray(largest - 1 / self._effective_rows(observed)[0])
+
+    @cached_property
+    def _covariates_by_variable(self) -> list[tuple[int, Floats, Floats]]:
+        """Of the rows that have each variable: their number, mean less the whole's, and scatter."""
+        p, group, found = self.p, self.groups[0], []
+        assert group.rows is not None
+        for column in group.rows.T[:p]:
+            own = group.rows[~np.isnan(column), p:]
+            mean = own.mean(axis=0)
+            found.append((len(own), mean - group.mean[p:], (own - mean).T @ (own - mean)))
+        return found
+
+    def _effective_rows(self, observed: Booleans | None) -> tuple[Floats, Floats]:
+        """The rows behind the mean and the covariances of a case's sparsest variable.
+
+        The average over its variables would take a sparse one for well known, and flag too often.
+        """
+        used = np.ones(self.p, dtype=bool) if observed is None else observed
+        with np.errstate(invalid="ignore"):
+            paired = used @ self.counts / used.sum(axis=-1, keepdims=True)
+        of_mean, of_cov = (
+            np.fmin.reduce(np.where(used, each, np.nan), axis=-1)
+            for each in (np.diag(self.counts), paired)
+        )
+        return of_mean, of_cov
+
+    def _information(self, observed: Booleans | None) -> tuple[Floats, Floats]:
+        of_mean, of_cov = self._effective_rows(observed)
+        return of_cov - 1 - self.n_covariates, 1 / of_mean
+
+    def notes(self, names: Sequence[str]) -> list[str]:
+        notes = [
+            "The reference has gaps. Its fit, by EM, assumes that a value is not missing "
+            "because of what it would have been."
+        ]
+        sparsest = int(np.diag(self.counts).argmin())
+        if (count := int(self.counts[sparsest, sparsest])) < _SPARSE * self.sizes[0]:
+            notes.append(
+                f"Only {count:,} rows have {names[sparsest]!r}, and a case that has it is judged "
+                "as if the reference were that small. Leave it out to judge the others better."
+            )
+        if self.prior_rows:
+            notes.append(
+                "Few rows are complete, so the correlations were pulled slightly towards 0."
+            )
+        return notes
+
+
+def prior_rows(gaps: Booleans) -> float:
+    """0, for maximum likelihood, where enough rows are complete.
+
+    With no more complete rows than columns the likelihood has no maximum, and EM drifts towards a
+    singular matrix. A resample holds about 63% of them, so twice as many are asked for.
+    """
+    n_complete = len(gaps) - gaps.any(axis=1).sum()
+    return 0.0 if n_complete >= 2 * (gaps.shape[1] + 1) else _PRIOR_ROWS
+
+
+def engine_arguments(gaps: Booleans, prior: float, in_resample: bool) -> dict[str, ArrayLike]:
+    return {
+        "gaps": np.argwhere(gaps),
+        "prior_rows": prior,
+        "tolerance": 1e-5 if in_resample else 1e-12,
+        "most_steps": 300 if in_resample else 20_000,
+    }
+
+
+def count_pairs(gaps: Booleans, names: Sequence[str], argument: str) -> Floats:
+    """How many rows have each pair of columns."""
+    observed = (~gaps).astype(np.float64)
+    together = observed.T @ observed
+    if together.min() >= 3:
+        return np.asarray(together)
+    sparse = np.flatnonzero(np.diag(together) < 3)[:1].tolist()
+    columns = sparse or list(divmod(int(together.argmin()), len(names)))
+    raise ValueError(
+        f"Fewer than 3 rows of {argument} have a value for {listing(names[j] for j in columns)}. "
+        f"Leave {'that column' if sparse else 'one of them'} out."
+    )
+
+
+def estimate_with_gaps(rows: Floats, gaps: Booleans, prior: float, argument: str) -> Group:
+    """`rows` are in standard units, and get NaN in their gaps."""
+    n, m = rows.shape
+    rows[gaps] = 0
+    sample = engine.Sample(rows, n, engine.moment_features(m))
+    arguments = engine_arguments(gaps, prior, in_resample=False)
+    values = engine.run("incomplete_moments", [sample], arguments, Plan(workers=1)).values[:, 0]
+    if np.isnan(values).any():
+        raise ValueError(
+            f"The columns of {argument} are collinear in the rows that have them, as when one is "
+            "the total of others. Leave such a column out."
+        )
+    rows[gaps] = np.nan
+    return Group(n, values[:m], values[m:].reshape(m, m) * n / (n - 1), rows)

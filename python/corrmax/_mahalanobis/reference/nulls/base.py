@@ -1,0 +1,52 @@
+"""The F law of a normal population, whose methods every other null has too."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrmax._base.types import Booleans, Floats
+from corrmax._mahalanobis.reference.law import Law
+from corrmax._stored import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Null(Stored, tag="normal_null"):
+    """`observed` marks the variables that each case has; None stands for all."""
+
+    is_test = True
+    has_ties = False  # if so, a case at the limit need not be flagged
+
+    @property
+    def name(self) -> str:
+        return "normal"
+
+    @property
+    def least_pvalue(self) -> float:
+        return 0.0
+
+    def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
+        return law.pvalue(squared)
+
+    def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
+        return law.limit(alpha)
+
+    def variable_pvalue(self, squares: Floats, law: Law, rotation: Floats | None = None) -> Floats:
+        return law.variable_pvalue(squares)
+
+    def out_of_reach(self, alpha: float) -> list[str]:
+        """A note, if no case can be flagged at this level."""
+        return []
+
+    def for_own_rows(self) -> "Null":
+        return self
+
+
+NORMAL = Null()
+
+
+def rotated(components: Floats, rotation: Floats | None) -> Floats:
+    """A rotated component is missing where any of its variables is."""
+    if rotation is None:
+        return components
+    gaps = np.isnan(components)
+    return np.where(gaps @ (rotation != 0), np.nan, np.where(gaps, 0, components) @ rotation)

@@ -1,0 +1,53 @@
+"""A fitted step between the data's own units and those in which the reference is fitted."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from corrmax._base.types import Floats
+from corrmax._mahalanobis.reference.recipe import Recipe
+from corrmax._mahalanobis.reference.steps.columns import Layout
+from corrmax._stored import Stored
+
+
+class Step(Stored, ABC):
+    """It maps a matrix of variables and covariates to a new one, and keeps NaN in the gaps."""
+
+    @classmethod
+    @abstractmethod
+    def fitted(cls, recipe: Recipe, layout: Layout, values: Floats) -> "Step | None":
+        """None if the recipe does not ask for it."""
+
+    @abstractmethod
+    def apply(self, values: Floats) -> Floats: ...
+
+    @abstractmethod
+    def invert(self, values: Floats) -> Floats: ...
+
+    @abstractmethod
+    def held_fixed(self) -> str:
+        """What intervals are for, given that no resample fits this step again."""
+
+
+def applied(steps: Sequence[Step], values: Floats) -> Floats:
+    for step in steps:
+        values = step.apply(values)
+    return values
+
+
+def inverted(steps: Sequence[Step], variables: Floats, covariates: Floats) -> Floats:
+    values = np.hstack([variables, covariates])
+    for step in reversed(steps):
+        values = step.invert(values)
+    return values[:, : variables.shape[1]]
+
+
+def spread_in_units(
+    steps: Sequence[Step], centre: Floats, sd: Floats, covariates: Floats
+) -> tuple[Floats, Floats]:
+    """A centre, and half the range of one SD to each side of it, in the data's own units."""
+    if not steps:
+        return centre, np.broadcast_to(sd, centre.shape)
+    low, middle, high = (inverted(steps, centre + side * sd, covariates) for side in (-1, 0, 1))
+    return middle, (high - low) / 2
