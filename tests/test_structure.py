@@ -94,11 +94,16 @@ def test_a_private_attribute_is_read_only_in_the_package_that_defines_it():
 
 
 def test_every_interface_has_the_options_of_the_recipe():
-    options = {"covariates", "covariance", "null", "nan_policy"}
+    options = {"covariates", "covariance", "null", "nan_policy", "transform", "in_order"}
     assert set(OPTIONS) == options == set(inspect.signature(read_recipe).parameters)
     assert options <= set(inspect.signature(cm.Reference).parameters)
-    assert options <= set(cm.sklearn.CorrMaxDetector().get_params())
-    assert options <= set(vars(build_parser().parse_args(["screen", "file"])))
+    # There, transform is a method, and `auto` chooses the scales.
+    assert options - {"transform"} <= set(cm.sklearn.CorrMaxDetector().get_params())
+    flags = [f"--{name.replace('_', '-')}" for name in options]
+    pinned = (Path(__file__).parent / "fixtures" / "interface.txt").read_text("utf-8").splitlines()
+    assert {
+        f"corrmax {command} {flag}" for command in ("screen", "check") for flag in flags
+    } <= set(pinned)
     in_r = (Path(__file__).parents[1] / "r" / "R" / "screen.R").read_text("utf-8")
     assert all(f"{name} = {name}" in in_r for name in options)
 

@@ -1,6 +1,6 @@
 """Which variables make a distance large, and how sure are we?
 
-Start with `partition` for one case, or `screen` for many.
+Start with `check` for a table, or `partition` for one case.
 """
 
 import importlib as _importlib
@@ -48,7 +48,7 @@ if _typing.TYPE_CHECKING:
         PartitionResult,
     )
     from corrmax._mahalanobis.reference.reference import Reference
-    from corrmax._mahalanobis.screen.api import screen
+    from corrmax._mahalanobis.screen.api import check, screen
     from corrmax._mahalanobis.screen.result import ScreenResult
     from corrmax._regression.collinearity.api import collinearity
     from corrmax._regression.collinearity.result import CollinearityResult
@@ -99,7 +99,7 @@ _DEFERRED = {
     "_regression.ratio.specimens": ("CalibrationResult",),
     "_tables.reader.read": ("inspect_table", "read_table"),
     "_mahalanobis.reference.reference": ("Reference",),
-    "_mahalanobis.screen.api": ("screen",),
+    "_mahalanobis.screen.api": ("check", "screen"),
     "_mahalanobis.screen.result": ("ScreenResult",),
     "_frontends.selfcheck.api": ("selfcheck",),
 }
@@ -131,6 +131,7 @@ __all__ = [
     "build_info",
     "calibrate",
     "change_over",
+    "check",
     "coefficient_function",
     "collinearity",
     "correlation",

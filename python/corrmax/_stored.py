@@ -66,7 +66,8 @@ def freeze(value: _Value) -> _Value:
         value.setflags(write=False)
     elif isinstance(value, tuple) and not (value and isinstance(value[0], (str, int))):
         for item in value:
-            freeze(item)
+            if isinstance(item, _FREEZABLE):
+                freeze(item)
     return value
 
 

@@ -2,11 +2,11 @@
 
 utils::globalVariables(".data")
 
-autoplot.corrmax_result <- function(object, quantity = NULL, ...) {
+autoplot.corrmax_result <- function(object, quantity = NULL, ..., kind = NULL) {
   check_quantity(object, quantity)
   if (has_chart(object)) {
-    chart <- chart_of(object, quantity)
-    layers <- if (is.null(chart[["bars"]])) timeline_layers(chart) else bar_layers(chart)
+    chart <- chart_of(object, quantity, kind)
+    layers <- switch(chart_kind(chart), bars = bar_layers, cells = cell_layers, timeline_layers)(chart)
     title <- chart$title
   } else {
     layers <- interval_layers(object)

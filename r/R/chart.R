@@ -6,9 +6,10 @@ flag_colour <- "#882255"
 share_shades <- grDevices::colorRampPalette(c(low_colour, "white", high_colour))(101)
 bar_fills <- c(plain = "#BBBBBB", low = low_colour, high = high_colour, flagged = high_colour)
 
-chart_of <- function(x, quantity = NULL) {
+chart_of <- function(x, quantity = NULL, kind = NULL) {
+  if (!is.null(kind) && x$analysis != "screen") fail("kind is for a result of cm_check or cm_screen.")
   chart <- x[["chart"]]
-  if (is.null(chart) || !is.null(quantity)) chart <- call_method(x, "_chart", list(quantity = quantity))
+  if (is.null(chart) || length(c(quantity, kind))) chart <- call_method(x, "_chart", list(quantity = quantity, kind = kind))
   # The fonts of pdf() have no ellipsis.
   rapply(chart, function(text) gsub("\u2026", "...", text, fixed = TRUE), "character", how = "replace")
 }
@@ -159,7 +160,7 @@ draw_timeline <- function(chart, ...) {
   draw_map(chart, parts, across, cex)
   drawn <- c(any(chart$flagged), any(!is.na(parts$limit$y)), TRUE, TRUE)
   key_at_foot(
-    c("Flagged", chart$limit_key, paste("Share:", chart$ways))[drawn], pch = c(16, NA, 15, 15)[drawn],
+    c("Flagged", gsub("\n", " ", chart$limit_key), paste("Share:", chart$ways))[drawn], pch = c(16, NA, 15, 15)[drawn],
     lty = c(0, 2, 0, 0)[drawn], col = c(flag_colour, "black", low_colour, high_colour)[drawn]
   )
 }
@@ -187,7 +188,9 @@ draw_map <- function(chart, parts, across, cex) {
   graphics::title(xlab = chart$axis, line = foot / line - 2.3, cex.lab = 0.85)
 }
 
-draw_chart <- function(chart, ...) if (is.null(chart[["bars"]])) draw_timeline(chart, ...) else draw_bars(chart, ...)
+chart_kind <- function(chart) c(intersect(c("bars", "cells"), names(chart)), "timeline")[1]
+
+draw_chart <- function(chart, ...) switch(chart_kind(chart), bars = draw_bars, cells = draw_cells, draw_timeline)(chart, ...)
 
 cm_report <- function(result, path, title = NULL) {
   if (!inherits(result, "corrmax_result") || !has_chart(result)) fail("result must be a partition or a screen.")

@@ -62,11 +62,11 @@ estimate_label <- function(x, shown) {
   paste0(if (is.na(label)) "Estimate" else label, if (shown < nrow(x$terms)) sprintf(" (the %d largest of %d)", shown, nrow(x$terms)))
 }
 
-plot.corrmax_result <- function(x, quantity = NULL, ...) {
+plot.corrmax_result <- function(x, quantity = NULL, ..., kind = NULL) {
   check_quantity(x, quantity)
   # A partition saved without its chart gets the plain plot, which needs no Python.
   if (!is.null(x[["chart"]]) || !is.null(quantity) || x$analysis == "screen") {
-    draw_chart(chart_of(x, quantity), ...)
+    draw_chart(chart_of(x, quantity, kind), ...)
     return(invisible(x))
   }
   terms <- leading_terms(x)

@@ -29,13 +29,13 @@ add_names <- function(fields) {
   by_term <- c(
     "contribution", "component", "share", "correlation", "value", "rank", "general", "vif",
     "coefficients", "estimate", "standard_error", "difference", "complete", "cos_max", "cos_square",
-    "partial_correlations", "sign", "variable_pvalue", "variable_flagged", "z", "mean", "cov"
+    "partial_correlations", "sign", "variable_pvalue", "variable_flagged", "z", "mean", "cov", "suspect", "expected"
   )
   for (key in intersect(by_term, names(fields))) {
     value <- fields[[key]]
     if (is.matrix(value)) {
       labels <- columns[seq_len(ncol(value))]
-      per_series <- key %in% c("contribution", "component", "share", "value", "rank", "sign", "variable_pvalue", "variable_flagged", "z")
+      per_series <- key %in% c("contribution", "component", "share", "value", "rank", "sign", "variable_pvalue", "variable_flagged", "z", "suspect", "expected")
       dimnames(fields[[key]]) <- list(if (per_series) series else labels, labels)
     } else if (is.null(dim(value)) && length(value) == length(own) && key != "standard_error") {
       names(fields[[key]]) <- own

@@ -1,29 +1,65 @@
 # The fitted reference, and screening.
 
-cm_reference <- function(data, covariates = NULL, covariance = "classical", null = "auto", nan_policy = "raise") {
-  if (!all(group_keys(data) %in% covariates)) {
-    fail("data is grouped, but a reference is one fit. Name the groups among the covariates, ungroup() it, or pass it to cm_screen.")
-  }
-  analyse("Reference", list(
-    data = data, covariates = covariates, covariance = covariance, null = null, nan_policy = nan_policy
+cm_reference <- function(data, covariates = NULL, covariance = "classical", null = "auto", nan_policy = "raise",
+                         transform = NULL, in_order = FALSE) {
+  fit_reference("Reference", data, list(
+    covariates = covariates, covariance = covariance, null = null, nan_policy = nan_policy, transform = transform,
+    in_order = in_order
   ))
 }
 
+cm_reference_auto <- function(data, ...) fit_reference("Reference.auto", data, auto_options(...))
+
+fit_reference <- function(name, data, options) {
+  if (!all(group_keys(data) %in% options$covariates)) {
+    fail("data is grouped, but a reference is one fit. Name the groups among the covariates, ungroup() it, or pass it to cm_screen.")
+  }
+  options$transform <- row_of(options$transform)
+  analyse(name, c(list(data = data), options))
+}
+
+# A NULL is never sent, so transform = NULL must go as an empty choice.
+auto_options <- function(...) {
+  options <- list(...)
+  if ("transform" %in% names(options)) options$transform <- if (is.null(options$transform)) list() else row_of(options$transform)
+  options
+}
+
 cm_screen <- function(reference, cases = NULL, alpha = 0.01, adjust = NULL, group = NULL, nan_policy = "raise") {
+  judge("screen", "reference", reference, cases, group, list(alpha = alpha, adjust = adjust, nan_policy = nan_policy))
+}
+
+cm_check <- function(data, cases = NULL, alpha = 0.01, adjust = NULL, group = NULL, ...) {
+  judge("check", "data", data, cases, group, c(list(alpha = alpha, adjust = adjust), auto_options(...)))
+}
+
+judge <- function(name, argument, reference, cases, group, options) {
   data <- if (is.null(cases)) reference else cases
   keys <- group_keys(reference)
   if (length(keys)) {
-    if (!is.null(group)) fail("reference is grouped already. Leave group out, or ungroup() it.")
+    if (!is.null(group)) fail(argument, " is grouped already. Leave group out, or ungroup() it.")
     group <- paste(keys, collapse = " / ")
-    reference <- with_one_key(reference, keys, group, "reference")
+    reference <- with_one_key(reference, keys, group, argument)
     if (!is.null(cases)) cases <- with_one_key(cases, keys, group, "cases")
   }
-  result <- analyse("screen", list(
-    reference = reference, cases = row_of(cases), alpha = alpha, adjust = adjust, group = group,
-    nan_policy = nan_policy
-  ))
+  result <- analyse(name, c(stats::setNames(list(reference), argument), list(cases = row_of(cases), group = group), options))
   if (is.data.frame(data) || is.matrix(data)) result$data <- data
+  if (!is.null(result[["reference"]])) result$reference <- as_result(result$reference)
   result
+}
+
+cm_suspects <- function(result) {
+  if (!inherits(result, "corrmax_result") || is.null(result[["suspects"]])) {
+    fail("result must come from cm_check, cm_screen or cm_partition. If it was saved by release 0.1, repeat that call.")
+  }
+  as_tidy(result$suspects)
+}
+
+cm_write_xlsx <- function(result, path, overwrite = FALSE) {
+  if (!inherits(result, "corrmax_screen")) fail("result must come from cm_check or cm_screen.")
+  if (!is.character(path) || length(path) != 1 || is.na(path)) fail("path must be the name of a file.")
+  call_method(result, "to_excel", list(path = path.expand(path), overwrite = overwrite))
+  invisible(result)
 }
 
 # The columns that dplyr groups a table by.
@@ -40,7 +76,7 @@ with_one_key <- function(data, keys, name, argument) {
   data
 }
 
-augment.corrmax_screen <- function(x, data = x[["data"]], components = FALSE, ...) {
+augment.corrmax_screen <- function(x, data = x[["data"]], components = FALSE, ..., expected = FALSE) {
   if (...length()) fail("To judge other rows, use augment(cm_reference(...), newdata = ).")
   rows <- x$rows
   added <- list(
@@ -48,8 +84,10 @@ augment.corrmax_screen <- function(x, data = x[["data"]], components = FALSE, ..
     .flagged = rows$flagged, .leading = rows$variable_1, .share = rows$share_1,
     .flagged.variables = rows$flagged_variables, .reason = rows$reason
   )
+  added$.suspects <- rows[["suspect_variables"]]
   if (is.null(x[["adjust"]])) added$.adjusted.p.value <- NULL
   if (isTRUE(components)) added[paste0(".component.", x$names)] <- lapply(seq_along(x$names), function(j) unname(x$component[, j]))
+  if (isTRUE(expected)) added[paste0(".expected.", x$names)] <- lapply(seq_along(x$names), function(j) unname(x$expected[, j]))
   data <- if (is.null(data)) data.frame(.case = rows$case) else same_rows(data, x)
   data[names(added)] <- added
   if (inherits(data, "tbl_df")) {
@@ -74,9 +112,9 @@ same_rows <- function(data, result) {
   data
 }
 
-augment.corrmax_reference <- function(x, newdata, components = FALSE, ...) {
+augment.corrmax_reference <- function(x, newdata, components = FALSE, ..., expected = FALSE) {
   if (missing(newdata)) fail("newdata must be the table of cases. For the reference's own rows, use augment(cm_screen(x)).")
-  augment.corrmax_screen(cm_screen(x, newdata, ...), components = components)
+  augment.corrmax_screen(cm_screen(x, newdata, ...), components = components, expected = expected)
 }
 
 augment.corrmax_result <- function(x, ...) {

@@ -3,7 +3,7 @@
 \title{Which Cases Are Abnormal, and Where?}
 \description{
 Gives a verdict on each case and each of its variables, with a known rate of false alarms. Nothing is
-resampled.
+resampled. The reference is taken as it is; for an untouched table, use \link{cm_check}.
 }
 \usage{
 cm_screen(reference, cases = NULL, alpha = 0.01, adjust = NULL,
@@ -23,7 +23,7 @@ judges it on its other values.}
 \value{
 A plain list with the methods of \link{corrmax_result}. \code{as.data.frame} has a row for each case, in
 the order given. It holds \code{squared_distance}, \code{pvalue}, \code{adjusted_pvalue}, \code{flagged}, \code{limit}
-and \code{first_alarm}, and the matrices \code{component}, \code{contribution}, \code{z}, \code{variable_pvalue} and
+and \code{first_alarm}, and the matrices \code{component}, \code{contribution}, \code{z}, \code{suspect}, \code{expected}, \code{variable_pvalue} and
 \code{variable_flagged}. Pass it to \link{cm_partition} to see one case in full, to
 \link[=augment.corrmax_screen]{augment} for the verdicts beside the data, or to \link{cm_report}.
 }

@@ -23,8 +23,8 @@ that you trust.
 \method{confint}{corrmax_result}(object, parm, level = NULL, ...)
 \method{as.data.frame}{corrmax_result}(x, row.names = NULL, optional = FALSE,
   ...)
-\method{plot}{corrmax_result}(x, quantity = NULL, ...)
-\method{autoplot}{corrmax_result}(object, quantity = NULL, ...)
+\method{plot}{corrmax_result}(x, quantity = NULL, ..., kind = NULL)
+\method{autoplot}{corrmax_result}(object, quantity = NULL, ..., kind = NULL)
 \method{tidy}{corrmax_result}(x, conf.int = TRUE, conf.level = NULL, ...)
 \method{glance}{corrmax_result}(x, ...)
 cm_bootstrap_distribution(result, ...)
@@ -33,6 +33,7 @@ cm_bootstrap_distribution(result, ...)
 \item{x, object, result}{A result.}
 \item{parm}{Names or positions of terms.}
 \item{level, conf.level}{By default that of the call.}
+\item{kind}{For a screen, \code{"cells"} for the flagged rows with their suspect values, or \code{"order"} for every case.}
 \item{quantity}{For a partition, \code{"share"} or \code{"component"} in place of the contributions.}
 \item{conf.int}{Whether to include the limits.}
 \item{row.names, optional}{Ignored.}

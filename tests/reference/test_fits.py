@@ -185,7 +185,7 @@ def test_robust_sets_aside_rows_that_hide_each_other():
     assert "Set aside 12 outlying rows: 'r0'" in reference.notes[0]
     assert cm.partition(reference, case, **RUN).rows() == cm.partition(x[12:], case, **RUN).rows()
     assert cm.distance(x, case).pvalue > 0.2
-    assert 'covariance="robust"' in cm.distance(x[6:], case).notes[-1]
+    assert "Use Reference.auto" in cm.distance(x[6:], case).notes[-1]
 
 
 @given(st.integers(0, 2**31), st.booleans())
@@ -294,8 +294,8 @@ def test_rows_in_time_order_are_resampled_in_runs(rng):
 def test_broken_assumptions_are_noted_with_their_remedy(rng):
     x = twin.correlated(rng, 200, 4)
     assert cm.Reference(x).notes == cm.Reference(x[np.argsort(x[:, 0])]).notes == ()
-    assert 'null="empirical"' in cm.Reference(x / np.sqrt(rng.chisquare(5, (200, 1)))).notes[0]
-    assert 'null="blocks"' in cm.Reference(x[1:] + x[:-1]).notes[0]
+    assert "Reference.auto" in cm.Reference(x / np.sqrt(rng.chisquare(5, (200, 1)))).notes[0]
+    assert "in_order=True" in cm.Reference(x[1:] + x[:-1]).notes[0]
     assert cm.Reference(x[1:] + x[:-1], null="blocks").notes == ()
     x[17, 2] = 9
     assert "1 row too far out for a normal population (17)" in cm.distance(x, x[0] + 1).notes[0]
@@ -324,10 +324,6 @@ def test_broken_assumptions_are_noted_with_their_remedy(rng):
         (
             lambda f: cm.Reference(f.iloc[:, :4].assign(a=f.a[:2]), nan_policy="available"),
             "Fewer than 3 rows.*'a'",
-        ),
-        (
-            lambda f: cm.Reference(f.iloc[:, :4].assign(a=f.index < 5), covariance="robust"),
-            "three quarters.*'a' is constant",
         ),
         (
             lambda f: cm.distance(cm.Reference(f, covariates="site"), f[:1].assign(site="east")),

@@ -25,6 +25,8 @@ ALLOWED = [
     )
     if (covariance, null) != ("shrunk", "normal")
 ]
+ALLOWED += [options | {"transform": {"a": "log"}} for options in ALLOWED[1::4]]
+ALLOWED += [options | {"in_order": True} for options in ALLOWED[::2] if options["null"] == "fitted"]
 
 
 def tables(seed, options):
@@ -33,7 +35,7 @@ def tables(seed, options):
     x[[2, N, N + 1], [0, 1, 2]] += [9, 7, -4]
     if options["nan_policy"] != "raise":
         x[N + 3, 0] = np.nan
-        if options["covariance"] != "shrunk":
+        if options["covariance"] != "shrunk" or options["null"] == "fitted":
             x[[5, 11], [1, 2]] = np.nan
     columns = dict(zip("abc", x.T, strict=True))
     if options["covariates"]:
@@ -57,7 +59,8 @@ def test_the_three_agree(options, seed, alpha):
         assert_array_equal(other.flagged, judged.flagged)
     assert_array_equal(judged.flagged, judged.pvalue <= alpha)
     assert_array_equal(split.variable_flagged, judged.variable_flagged)
-    for name in ("variable_pvalue", "z", "share", "component"):
+    assert_array_equal(split.suspect, judged.suspect)
+    for name in ("variable_pvalue", "z", "share", "component", "expected"):
         assert_allclose(getattr(split, name), getattr(judged, name), rtol=1e-7, atol=1e-10)
 
     own = cm.screen(reference, alpha=alpha)
@@ -66,6 +69,8 @@ def test_the_three_agree(options, seed, alpha):
     if not np.isnan(own.pvalue[2]):
         assert_allclose(one.pvalue, own.pvalue[2], rtol=1e-7)
         assert_array_equal(one.variable_flagged, own.variable_flagged[2])
+        assert_array_equal(one.suspect, own.suspect[2])
+        assert_allclose(one.expected, own.expected[2], rtol=1e-7)
 
 
 @pytest.mark.parametrize("adjust", [None, "holm", "fdr"])

@@ -85,6 +85,17 @@ def test_saved_models():
     assert [note.kind for note in saved["omit: partition"].notes[:2]] == ["left out"] * 2
 
 
+def test_saved_checks():
+    saved = pickle.loads((FIXTURES / "checks-1.pickle").read_bytes())
+    then = json.loads((FIXTURES / "checks-1.json").read_text("utf-8"))
+    for name in then:
+        assert_holds(saved[name].to_dict(), then[name]["dict"])
+        assert_holds(saved[name].suspects(), then[name]["suspects"])
+    fresh = cm.screen(saved["reference"], saved["cases"])
+    assert_holds(fresh.suspects(), then["new cases"]["suspects"])
+    assert {"weight", "volts"} <= {cell["variable"] for cell in fresh.suspects()}
+
+
 def test_a_partition_of_format_1_gains_its_verdict(genuine, forged):
     saved = pickle.loads((FIXTURES / "results-1.pickle").read_bytes())["partition"]
     fresh = cm.partition(genuine[:30], forged[0], n_resamples=0)

@@ -13,7 +13,7 @@ from tests.reference import twin
 
 import corrmax as cm
 from corrmax._mahalanobis.judge import table_rows
-from corrmax._mahalanobis.screen import api
+from corrmax._mahalanobis.screen import tables
 
 
 def brute_force(x):
@@ -181,7 +181,7 @@ def test_the_first_sustained_alarm(rng):
 def test_cases_that_change_afterwards_give_no_stale_answer(rng, monkeypatch):
     x, cases = rng.normal(size=(30, 3)), rng.normal(size=(10, 3))
     copied, expected = cm.screen(x, cases), cm.screen(x, cases).component
-    monkeypatch.setattr(api, "_COPIED_VALUES", 0)
+    monkeypatch.setattr(tables, "_COPIED_VALUES", 0)
     shared = cm.screen(x, cases)
     cases[3] += 1
     assert_array_equal(copied.component, expected)

@@ -1,5 +1,6 @@
 """Whose words a message is in: those of Python, R or the shell."""
 
+import shlex
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -42,3 +43,17 @@ def leave_column_out() -> str:
 
 def option_name(name: str) -> str:
     return worded(name, shell=f"--{name.replace('_', '-')}")
+
+
+def option(name: str, value: str | bool) -> str:
+    """An option with its value, as the caller would type it."""
+    if isinstance(value, str):
+        return worded(f'{name}="{value}"', shell=f"{option_name(name)} {shlex.quote(value)}")
+    return worded(f"{name}=True", shell=option_name(name), r=f"{name}=TRUE")
+
+
+def automatic(own_rows: bool | None = None) -> str:
+    """What chooses for the user: for a table's own rows, for new cases, or for either."""
+    check = worded("check", shell="corrmax check", r="cm_check")
+    auto = worded("Reference.auto", shell="--auto", r="cm_reference_auto")
+    return {True: check, False: auto, None: f"{check} or {auto}"}[own_rows]

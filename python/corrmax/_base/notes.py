@@ -7,6 +7,7 @@ from corrmax._stored import register, restore
 
 Kind = Literal[
     "assumption",  # one that the data visibly break
+    "choice",  # one that was made for the user
     "left out",  # rows or columns that played no part
     "reasons",  # a summary of what each case's reason says in full
     "remark",  # anything else, and every note that was stored as plain text
@@ -49,3 +50,11 @@ def of_kind(notes: Iterable[str], *kinds: Kind) -> list[Note]:
 def cautions_among(notes: Iterable[str]) -> list[Note]:
     """Without those on what was left out, which a report lists in full."""
     return of_kind(notes, "assumption", "remark")
+
+
+def printed(notes: Iterable[str]) -> list[str]:
+    """What was chosen comes first."""
+    notes = list(map(as_note, notes))
+    chosen = of_kind(notes, "choice")
+    lines = ["What was chosen:", *(f"- {note}" for note in chosen)] if chosen else []
+    return lines + [f"Note: {note}" for note in notes if note not in chosen]

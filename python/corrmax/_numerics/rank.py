@@ -11,6 +11,10 @@ from corrmax._numerics.scaling import Standardised, pooled_covariance
 from corrmax._numerics.symmetric import SINGULAR, to_correlation
 
 
+class RankError(ValueError):
+    """A column is constant, or follows from others."""
+
+
 def dependent_sets(correlation: Floats) -> list[list[int]]:
     """Each exact linear dependency, as a column after the earlier columns that determine it."""
     if np.linalg.eigvalsh(correlation)[0] > SINGULAR:
@@ -46,8 +50,9 @@ def require_varying(data: Standardised, names: Sequence[str], argument: str) -> 
     if data.constant.any():
         constant = [name for name, flat in zip(names, data.constant, strict=True) if flat]
         within = " within each group" if len(data.groups) > 1 else ""
-        raise ValueError(
-            f"In {argument}, column {listing(constant)} is constant{within}. Leave it out."
+        noun, verb, them = ("columns", "are", "them") if constant[1:] else ("column", "is", "it")
+        raise RankError(
+            f"In {argument}, {noun} {listing(constant)} {verb} constant{within}. Leave {them} out."
         )
 
 
@@ -83,7 +88,7 @@ def require_full_rank(data: Standardised, names: Sequence[str], argument: str) -
     if sets := dependent_sets(to_correlation(pooled_covariance(data.groups))[0]):
         _blame_an_outlier(data, argument)
         causes = "; ".join(describe_dependency(columns, names) for columns in sets[:5])
-        raise ValueError(
+        raise RankError(
             f"The columns of {argument} are collinear: {causes}. "
             f"Leave out {listing(names[columns[-1]] for columns in sets)}."
         )

@@ -13,6 +13,7 @@ import numpy as np
 
 from corrmax._base.formatting import Cells, html_table, is_missing, text_table, wrapped
 from corrmax._base.messages import counted, import_extra
+from corrmax._base.notes import printed
 from corrmax._base.types import Row
 from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
@@ -104,8 +105,8 @@ class Result(Stored, ABC):
             if not heading.endswith(("low", "high", "error")) or not all(map(is_missing, values))
         }
         page = page if page.users_headings else page._replace(cells=cells)
-        count = page.n_rows or len(next(iter(page.cells.values())))
-        footer = [*page.footer, *(f"Note: {note}" for note in self.notes)]
+        count = page.n_rows or len(next(iter(page.cells.values()), ()))
+        footer = [*page.footer, *printed(self.notes)]
         if most_rows is None or count <= most_rows:
             return page._replace(footer=footer)
         return page._replace(
@@ -129,7 +130,7 @@ class Result(Stored, ABC):
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
             f"<p><b>{html.escape(page.title)}</b><br>{lines}</p>"
-            f"{html_table(page.cells)}<p>{footer}</p></div>"
+            f"{html_table(page.cells) if page.cells else ''}<p>{footer}</p></div>"
         )
 
 

@@ -90,10 +90,12 @@ def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
         text.set(text=label, **literal([label]))
 
 
-def legend_below(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+def legend_below(
+    ax: Axes, handles: Sequence[Artist], labels: Sequence[str], points: float = 32
+) -> None:
     from matplotlib.transforms import offset_copy
 
-    place = offset_copy(ax.transAxes, ax.figure, y=-32, units="points")  # type: ignore[arg-type]
+    place = offset_copy(ax.transAxes, ax.figure, y=-points, units="points")  # type: ignore[arg-type]
     look: dict[str, Any] = {
         "frameon": False,
         "fontsize": "small",

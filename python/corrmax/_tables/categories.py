@@ -64,3 +64,7 @@ def present_levels(
             f"but it has {len(present):,} of them in {len(codes):,} rows. Leave it out."
         )
     return present
+
+
+def holds_times(cells: Sequence[object]) -> bool:
+    return bool(cells) and all(isinstance(cell, str) and _TIME.fullmatch(cell) for cell in cells)

@@ -16,6 +16,8 @@ def group_codes(
     if isinstance(group, str):
         name = table.names[naming.locate(group, table.names, "group")[0]]
         labels, table = table.select(name), table.drop(name)
+    elif isinstance(group, list) and len(group) != len(table) and all(x in table for x in group):
+        raise ValueError("group takes one column. Join the labels of several into a new one.")
     else:
         labels = as_vector(group, "group")
         require_same_rows({argument: table, "group": labels})

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base import caps
-from corrmax._base.dialect import leave_column_out
+from corrmax._base.dialect import automatic, leave_column_out
 from corrmax._base.messages import counted, listing, position, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
-from corrmax._tables.columns import is_plainly_below, is_text, to_column
+from corrmax._tables.columns import Column, is_plainly_below, is_text, to_column
 from corrmax._tables.sources import Parts, is_flat, row_parts
 from corrmax._tables.table import Table, as_table, facing, from_parts
 
@@ -27,6 +27,22 @@ class Variables(NamedTuple):
     names: tuple[str, ...]
     named: Naming
     argument: str
+
+
+def _number(cell: str | float | None) -> float:
+    try:
+        return math.nan if cell is None or "_" in str(cell) else float(cell)
+    except ValueError:
+        return math.nan
+
+
+def numbers_in(column: Column) -> Floats:
+    """With NaN for each cell that is no finite number."""
+    if is_text(column):
+        cells = column.tolist()
+        known = {cell: _number(cell) for cell in set(cells)}
+        column = np.array([known[cell] for cell in cells], dtype=np.float64)
+    return np.where(np.isinf(column), np.nan, column) if np.isinf(column).any() else column
 
 
 def float_column(table: Table, j: int, argument: str) -> Floats:
@@ -45,7 +61,7 @@ def float_column(table: Table, j: int, argument: str) -> Floats:
             is_bound = cell.startswith(("<", ">"))  # leaving those out would bias the rest
             remedy = code if table.reading and not is_bound else ""
             if argument == "reference" and not any(isinstance(each, float) for each in column):
-                remedy = " If it holds categories, name it among a Reference's covariates."
+                remedy = f" Or use {automatic()}, which leaves out such columns by itself."
             raise ValueError(
                 f"{argument} has the text {cell[:60]!r} where a number belongs, in column "
                 f"{table.names[j]!r}, {table._where(row)}. Correct it, or {leave_column_out()}."

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from corrmax._base import checks
 from corrmax._base.messages import listing, position, warn
 from corrmax._base.types import Floats, Integers, TableLike
-from corrmax._mahalanobis.judge.batch import read_alpha
+from corrmax._mahalanobis.judge.batch import pvalues_of, read_alpha
 from corrmax._mahalanobis.judge.table_rows import NewCases, measure_new_cases
 from corrmax._mahalanobis.reference.forms import CASE
 from corrmax._mahalanobis.reference.recipe import OPTIONS, Covariance, NullName
@@ -28,7 +28,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
     """An outlier detector with a known rate of false alarms, and a transformer to components.
 
     It judges new rows as `corrmax.screen` does. A training row pulls the fit towards itself, so
-    ``fit_predict`` flags too few: to judge a table's own rows, use ``corrmax.screen(X)``.
+    ``fit_predict`` flags too few: to judge a table's own rows, use ``corrmax.check(X)``.
 
     Parameters
     ----------
@@ -40,10 +40,15 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         are not judged, and have no component.
     covariance : {"classical", "robust", "shrunk"}
         As for `corrmax.Reference`.
-    null : {"auto", "normal", "empirical", "blocks"}
+    null : {"auto", "normal", "fitted", "empirical", "blocks"}
         As for `corrmax.Reference`.
     nan_policy : {"raise", "available"}
         Whether a missing value is an error, or has its row judged on the others.
+    in_order : bool
+        As for `corrmax.Reference`.
+    auto : bool
+        Whether to fit `corrmax.Reference.auto`, which suits real tables. It chooses the columns and
+        their transforms, and `covariance` and `null` unless they are changed here.
 
     Attributes
     ----------
@@ -69,6 +74,10 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
     ['bottom', 'bottom', 'diagonal']
     """
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # A detector that was stored by an earlier release lacks these options.
+        super().__setstate__({"in_order": False, "auto": False} | state)
+
     def __init__(
         self,
         alpha: float = 0.05,
@@ -77,12 +86,16 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         covariance: Covariance = "classical",
         null: NullName = "auto",
         nan_policy: Literal["raise", "available"] = "raise",
+        in_order: bool = False,
+        auto: bool = False,
     ) -> None:
         self.alpha = alpha
         self.covariates = covariates
         self.covariance = covariance
         self.null = null
         self.nan_policy = nan_policy
+        self.in_order = in_order
+        self.auto = auto
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -105,7 +118,8 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         if not reset:
             check_is_fitted(self, "reference_")
         self._check_labels(X, reset)
-        if self.covariates is not None:  # which may be text
+        has_frame = self.auto and hasattr(X, "columns")
+        if self.covariates is not None or has_frame:  # whose columns may be text
             return as_table(validate_data(self, X, reset=reset, skip_check_array=True), "X")
         values = validate_data(
             self,
@@ -130,7 +144,10 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         self._alpha = read_alpha(self.alpha)
         checks.choice("nan_policy", self.nan_policy, ("raise", "available"))
         options = {name: value for name, value in self.get_params().items() if name in OPTIONS}
-        self.reference_ = Reference(self._table(X, reset=True).to_dict(), **options)
+        table = self._table(X, reset=True).to_dict()
+        if checks.flag("auto", self.auto):
+            options["covariance"] = "auto" if self.covariance == "classical" else self.covariance
+        self.reference_ = (Reference.auto if self.auto else Reference)(table, **options)
         model = model_of(self.reference_)
         for note in model.null.out_of_reach(self._alpha):
             warn(note)
@@ -140,7 +157,10 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
 
     def _judged(self, X: TableLike) -> NewCases:
         table = self._table(X, reset=False)
-        part = measure_new_cases(model_of(self.reference_), table, self.reference_.nan_policy)
+        model = model_of(self.reference_)
+        part = measure_new_cases(
+            model, model.layout.case_table(table, "X")[0], model.recipe.nan_policy
+        )
         if len(unjudged := np.flatnonzero(np.isnan(part.squared))):
             row = position("row", int(unjudged[0]))
             raise ValueError(
@@ -148,10 +168,17 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
             )
         return part
 
+    def _severity(self, part: NewCases) -> Floats:
+        """Above 1 for a row that is flagged, which one value or a rule may decide, and not D²."""
+        severity = np.log(np.maximum(pvalues_of(part), 1e-300)) / np.log(self._alpha)
+        is_broken = part.basis.broken(part.given(np.arange(len(severity)))).any(axis=1)
+        return np.asarray(np.where(is_broken, np.maximum(severity, 2), severity))
+
     def score_samples(self, X: TableLike) -> Floats:
         """Minus each row's D², so that lower is more abnormal.
 
         Where covariates or gaps give a row a limit of its own, its D² is scaled to the common one.
+        Under a fitted null, it is the logarithm of the p-value that is scaled so.
 
         Parameters
         ----------
@@ -159,6 +186,8 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
             The rows to judge.
         """
         part = self._judged(X)
+        if self.reference_.null == "fitted" or self.reference_.rules:
+            return np.asarray(self.offset_ * self._severity(part))
         limit = part.model.null.limit(self._alpha, part.law, part.observed)
         if np.isinf(self.offset_):
             return -part.squared

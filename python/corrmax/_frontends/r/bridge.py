@@ -35,13 +35,16 @@ def _run(name: str, arguments: dict[str, Any]) -> Any:
     else:
         function = _HELPERS.get(name) or functools.reduce(getattr, name.split("."), corrmax)
         signature = inspect.signature(function)
-    if unknown := [key for key in arguments if key not in (*signature.parameters, "result")]:
-        known = [{"rng": "seed", "X": "x"}.get(key, key) for key in signature.parameters]
+    parameters = {x.name: x for x in signature.parameters.values() if x.kind != x.VAR_KEYWORD}
+    takes_more = len(parameters) < len(signature.parameters)  # which it checks for itself
+    unknown = [key for key in arguments if key not in (*parameters, "result")]
+    if unknown and not takes_more:
+        known = [{"rng": "seed", "X": "x"}.get(key, key) for key in parameters]
         raise ValueError(
             f"There is no argument {listing(unknown, 'or')} here. The arguments are "
             f"{', '.join(known)}."
         )
-    for key, parameter in signature.parameters.items():
+    for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in arguments:
             raise ValueError(f"{key.lower()} is missing or NULL. Check its spelling.")
     if name == "simulation.coverage" and callbacks.get():

@@ -4,15 +4,16 @@ import contextlib
 import pickle
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from corrmax._frontends.r.tidy import tidy
-from corrmax._mahalanobis.present.bars import Bars
-from corrmax._mahalanobis.present.html import Reported, chart_of
-from corrmax._mahalanobis.present.timeline import Timeline
+from corrmax._mahalanobis.present.attributes import SplitDistances
+from corrmax._mahalanobis.present.findings import COLUMNS
+from corrmax._mahalanobis.present.html import Chart, Reported, chart_of
 from corrmax._mahalanobis.reference.reference import Reference
+from corrmax._mahalanobis.screen.result import ScreenResult
 from corrmax._regression.ratio.result import RatioResult, picture_of
 from corrmax._results.base import Result, cells_of, facts_of, full_text
 from corrmax._stored import Stored, tag_of
@@ -22,7 +23,13 @@ from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table
 
 # Columns that are text even when empty, so that the rows of several results can be bound.
-_TEXT = re.compile(r"reason|flagged[_.]variables|variable[_.]\d")
+_TEXT = re.compile(
+    r"reason|variable|alternatives|slip|(flagged|suspect)[_.]variables|variable[_.]\d"
+)
+
+
+class _Encoded(NamedTuple):
+    form: dict[str, Any]
 
 
 def _array(array: Any) -> dict[str, Any]:
@@ -54,25 +61,41 @@ def _fields(result: Result | Reference) -> dict[str, Any]:
     fields = facts_of(result) if isinstance(result, Result) else {}
     for name in dir(result):
         with contextlib.suppress(ValueError):  # such as the kind of a set that was not computed
-            if not name.startswith("_") and not callable(value := getattr(result, name)):
+            if (
+                name[0] != "_"
+                and name != "reference"
+                and not callable(value := getattr(result, name))
+            ):
                 fields[name] = value
     if isinstance(result, RatioResult) and (picture := picture_of(result)) is not None:
         fields["picture"] = vars(picture)
+    if isinstance(result, SplitDistances):
+        with contextlib.suppress(ValueError):  # only cases have any
+            cells = result.suspects()
+            fields["suspects"] = _Encoded(_frame({key: [x[key] for x in cells] for key in COLUMNS}))
+    if (
+        isinstance(result, ScreenResult)
+        and fields["null"] == "fitted"
+        and isinstance(result.reference, Reference)
+    ):
+        fields["reference"] = result.reference
     if isinstance(result, Reported):
         with contextlib.suppress(ValueError):  # a screen of no cases
             fields["chart"] = chart_of(result)
     return fields
 
 
-def _chart(chart: Bars | Timeline) -> dict[str, Any]:
+def _chart(chart: Chart) -> dict[str, Any]:
     """With its lists of records as data frames."""
     fields = chart._asdict() | {"size": chart.size}
-    for name in fields.keys() & {"bars", "figures", "callouts"}:
+    for name in fields.keys() & {"bars", "figures", "callouts", "cells"}:
         fields[name] = [record._asdict() for record in fields[name]]
     return fields
 
 
 def encode(value: Any) -> Any:
+    if isinstance(value, _Encoded):
+        return value.form
     if value is None or isinstance(value, str):
         return value and str(value)
     if isinstance(value, Table):
@@ -92,7 +115,7 @@ def encode(value: Any) -> Any:
             saved |= {"rows": _frame(cells_of(value)), "terms": _frame(tidy(value))}
         items = [*map(encode, parts.values()), *saved.values()]
         return {"kind": "list", "items": items, "names": [*parts, *saved]}
-    if isinstance(value, Bars | Timeline):
+    if isinstance(value, Chart):
         value = _chart(value)
     if hasattr(value, "_asdict"):
         value = value._asdict()

@@ -3,13 +3,20 @@
 import argparse
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from corrmax._base.messages import listing
 from corrmax._frontends.shell.arguments import InputPath, given
 from corrmax._frontends.shell.inputs import read, read_data, select_groups, split_names
 from corrmax._mahalanobis.reference.fitting import fit_model
-from corrmax._mahalanobis.reference.recipe import COVARIANCES, NULLS, OPTIONS, Recipe, read_recipe
+from corrmax._mahalanobis.reference.recipe import (
+    COVARIANCES,
+    NULLS,
+    OPTIONS,
+    Recipe,
+    auto_recipe,
+    read_recipe,
+)
 from corrmax._tables.access import (
     file_of,
     with_categories,
@@ -18,6 +25,8 @@ from corrmax._tables.names import find
 from corrmax._tables.numeric import to_matrix
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table
+
+Use = Literal["check", "analysis", "simulation"]
 
 
 def pick_labels(table: Table, labels: Sequence[str], flag: str) -> list[int]:
@@ -53,8 +62,12 @@ def add_case_arguments(add: Callable[..., argparse.Action], group_help: str) -> 
     )
 
 
-def add_reference_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("fitting the reference").add_argument
+def add_reference_options(parser: argparse.ArgumentParser, use: Use = "analysis") -> None:
+    heading = "fitting the reference" + (" (what is not given is chosen)" if use == "check" else "")
+    add = parser.add_argument_group(heading).add_argument
+    parser.set_defaults(auto=use == "check", scales=None)
+    if use == "analysis":
+        add("--auto", action="store_true", help="choose what the table needs, as check does")
     add("--covariates", action="append", metavar="A,B", help="allow for these, such as age,sex")
     add(
         "--categorical",
@@ -64,11 +77,18 @@ def add_reference_options(parser: argparse.ArgumentParser) -> None:
         help="more covariates, whose numbers stand for categories",
     )
     add("--covariance", choices=COVARIANCES, help="robust for outliers; shrunk for few rows")
-    add("--null", choices=NULLS, help="empirical for skew data; blocks for rows in time order")
+    add("--null", choices=NULLS, help="fitted follows the table's own tails; normal assumes them")
+    if use != "simulation":  # whose populations have no order, and whose --transform is another
+        text = "or auto, or none"
+        add("--transform", action="append", dest="scales", metavar="A=log,B=sqrt", help=text)
+        add("--in-order", action="store_const", const=True, help="the rows are in time order")
 
 
 def add_comparison_arguments(
-    parser: argparse.ArgumentParser, optional: bool = False, text: str = "the reference sample"
+    parser: argparse.ArgumentParser,
+    optional: bool = False,
+    text: str = "the reference sample",
+    use: Use = "analysis",
 ) -> None:
     parser.add_argument("file", type=InputPath, nargs="?" if optional else None, help=text)
     parser.add_argument("other", type=InputPath, nargs="?", help="a second sample")
@@ -84,7 +104,7 @@ def add_comparison_arguments(
         dest="equal_cov",
         help="two samples do not share a covariance",
     )
-    add_reference_options(parser)
+    add_reference_options(parser, use)
 
 
 def _covariates(arguments: argparse.Namespace) -> list[str]:
@@ -96,8 +116,29 @@ def read_first(arguments: argparse.Namespace) -> Table:
     return with_categories(table, split_names(arguments.coded_covariates, ()))
 
 
+def _read_transform(texts: Sequence[str]) -> object:
+    parts = split_names(texts, ())
+    if parts in (["auto"], ["none"]):
+        return None if parts == ["none"] else "auto"
+    if not all("=" in part for part in parts):
+        raise ValueError("--transform must be auto, none, or like weight=log,count=sqrt.")
+    return dict(part.rsplit("=", 1) for part in parts)
+
+
 def recipe_of(arguments: argparse.Namespace) -> Recipe:
-    return read_recipe(**given(arguments, *OPTIONS) | {"covariates": _covariates(arguments)})
+    options = given(arguments, *OPTIONS) | {"covariates": _covariates(arguments)}
+    options.pop("transform", None)
+    if arguments.scales:
+        options["transform"] = _read_transform(arguments.scales)
+    if not arguments.auto:
+        return read_recipe(**options)
+    names = vars(arguments).get("names_in_file", ())
+    for flag in ("columns", "exclude"):
+        found = split_names(getattr(arguments, flag), names)
+        options[flag] = [
+            name for name in found if flag == "columns" or find(name, names) is not None
+        ]
+    return auto_recipe(options)
 
 
 def _is_plain(arguments: argparse.Namespace) -> bool:

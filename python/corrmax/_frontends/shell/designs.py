@@ -41,7 +41,7 @@ _SOURCE = (
 
 def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--analysis", choices=list(_OPTIONS), default="partition")
-    add_comparison_arguments(parser, optional=True, text=_SOURCE)
+    add_comparison_arguments(parser, optional=True, text=_SOURCE, use="simulation")
     add = parser.add_argument_group("partition and importance").add_argument
     add("--population", choices=("normal", "skew", "lognormal", "t5"))
     add("--epsilon", type=float, help="a skew population's skewness")

@@ -14,7 +14,7 @@ from corrmax._frontends.shell.columns import leave_out_remarks, warn_of_identifi
 from corrmax._tables.access import columns_of, file_of, with_categories
 from corrmax._tables.columns import is_text
 from corrmax._tables.levels import find_levels
-from corrmax._tables.names import find
+from corrmax._tables.names import find, match
 from corrmax._tables.reader.formats import load
 from corrmax._tables.reader.options import Needs, Options, check_options
 from corrmax._tables.reader.read import parse_table
@@ -96,7 +96,10 @@ def _report(table: Table, roles: Sequence[str], arguments: argparse.Namespace) -
     numbers = [column for column in columns_of(table).values() if not is_text(column)]
     if incomplete := np.count_nonzero(np.any([np.isnan(column) for column in numbers], axis=0)):
         said[0] += f" ({incomplete:,} incomplete)"
-    said.append(f"{counted(len(variables), 'variable')}, {listing(variables, most=8)}")
+    if getattr(arguments, "auto", False):
+        said.append(counted(len(variables), "column"))
+    else:
+        said.append(f"{counted(len(variables), 'variable')}, {listing(variables, most=8)}")
     said += [f"split by {name!r}" for name in roles]
     columns = list(zip(reading.columns, reading.roles, reading.remarks, strict=True))
     signed = [name for name, _, remark in columns if " signs" in remark and name in variables]
@@ -132,6 +135,11 @@ def read(path: str, arguments: argparse.Namespace, **overrides: str | None) -> T
     options = options._replace(sheet=overrides.get("sheet", options.sheet))
     variables = _state(arguments, "variables")
     needs = Needs(variables, only_named=True, is_second_file=True)
+    if getattr(arguments, "auto", False):  # whichever of them the reference turns out to use
+        needs = needs._replace(named=arguments.names_in_file, only_named=True)
+        table = _parse(path, options, needs, arguments)
+        _report(table, (), arguments)
+        return table
     table = facing(_parse(path, options, needs, arguments), variables)
     used = [name for name in variables if name in table]
     _report(table.select(used) if used else table, (), arguments)
@@ -149,14 +157,25 @@ def _refuse_case_in_header(table: Table, arguments: argparse.Namespace) -> None:
             )
 
 
+def _untouched(table: Table, arguments: argparse.Namespace) -> Table:
+    """With all its columns, since the library chooses among them and says what it chose."""
+    in_file = table.reading.columns if table.reading else table.names
+    match(split_names(arguments.exclude, in_file), in_file, file_of(table) or "The file")
+    arguments.names_in_file = table.names
+    _report(table, (), arguments)
+    return table
+
+
 def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) -> Table:
     """The first file's chosen columns. Those in `keep` have a role of their own."""
     kept = [name for name in keep if name]
-    needs = _needs(arguments, kept)
+    needs = _needs(arguments, kept)._replace(lenient=getattr(arguments, "auto", False))
     table = _parse(arguments.file, file_options(arguments), needs, arguments)
     _refuse_case_in_header(table, arguments)
     coded = split_names(getattr(arguments, "categorical", None), table.names)
     table = with_categories(table, coded)
+    if getattr(arguments, "auto", False):
+        return _untouched(table, arguments)
     if getattr(arguments, "columns", None):
         chosen = table.select(split_names(arguments.columns, table.names))
         table = table.select([*chosen.names, *(name for name in kept if name not in chosen)])

@@ -32,8 +32,8 @@ from corrmax._frontends.shell.wording import in_flags
 from corrmax._results.files import reason_for
 
 _COMMANDS = (
-    partition,
     screen,
+    partition,
     distance,
     correlation,
     bootstrap,

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from corrmax._base.messages import import_extra, listing
 from corrmax._base.notes import cautions_among
@@ -23,6 +23,9 @@ from corrmax._results.base import Result, full_text, plain
 from corrmax._results.files import check_replaceable, write_atomically
 from corrmax._tables.reading import Reading
 from corrmax._tables.table import Table
+
+if TYPE_CHECKING:
+    from corrmax._mahalanobis.screen.result import ScreenResult
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 _FORMATS = {".csv": "csv", ".tsv": "csv", ".json": "json"}
@@ -49,6 +52,11 @@ def _refusal_of_suffix(suffix: str, arguments: argparse.Namespace) -> str:
     return f"{message} For a web page, use --report." if hasattr(arguments, "report") else message
 
 
+def _is_workbook(arguments: argparse.Namespace) -> bool:
+    is_xlsx = arguments.output is not None and arguments.output.suffix.lower() == ".xlsx"
+    return is_xlsx and hasattr(arguments, "writes_workbook") and not arguments.format
+
+
 def check_destinations(arguments: argparse.Namespace) -> None:
     """Refuse a bad destination before the work, not after it."""
     taken: list[str | Path] = [
@@ -63,7 +71,7 @@ def check_destinations(arguments: argparse.Namespace) -> None:
             )
         if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"--{flag} must be a file in a folder that exists, not {path}.")
-        if flag == "output" and path.suffix.lower() in _NOT_TEXT:
+        if flag == "output" and path.suffix.lower() in _NOT_TEXT and not _is_workbook(arguments):
             raise ValueError(_refusal_of_suffix(path.suffix.lower(), arguments))
         if flag == "plot":
             if path.suffix.lower() not in _PICTURES:
@@ -126,7 +134,10 @@ def emit(
     form = asked or _FORMATS.get(suffix)
     reword = partial(in_flags, arguments=arguments)
     text = result if isinstance(result, str) else _render(result, form, delimiter, reword)
-    if output:
+    if _is_workbook(arguments):
+        cast("ScreenResult", result).to_excel(output, overwrite=True)
+        sys.stdout.write(text)
+    elif output:
         write_atomically(output, text.encode(errors="backslashreplace"))
     else:
         sys.stdout.write(text)

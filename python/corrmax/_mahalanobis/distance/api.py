@@ -6,9 +6,16 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from corrmax._base.messages import capitalised
+from corrmax._base.notes import Note
 from corrmax._base.types import IntervalKind, TableLike
-from corrmax._mahalanobis.distance.limits import distance_limits, read_request
-from corrmax._mahalanobis.distance.result import RANKS_ONLY, DistanceResult
+from corrmax._mahalanobis.distance.limits import (
+    distance_limits,
+    has_interval,
+    heavy_tails,
+    read_request,
+)
+from corrmax._mahalanobis.distance.result import NO_INTERVAL, DistanceResult
 from corrmax._mahalanobis.judge import contrasts, samples
 from corrmax._mahalanobis.judge.batch import read_alpha
 from corrmax._mahalanobis.judge.comparison import Comparison
@@ -26,8 +33,11 @@ def _analyse(comparison: Comparison, request: Request, alpha: float | None) -> D
     fit, notes = comparison.fit, comparison.notes()
     moments = tuple(replace(group, rows=None) for group in fit.groups)
     basis = replace(comparison.basis, fit=replace(fit, groups=moments))
-    if comparison.basis.null.name != "normal":
-        notes.append(RANKS_ONLY)
+    if has_interval(comparison):
+        notes += [step.held_fixed() for step in comparison.basis.steps]
+        notes += [Note("assumption", capitalised(text)) for text in heavy_tails(comparison)]
+    else:
+        notes.append(NO_INTERVAL)
     return DistanceResult(
         _comparison=replace(comparison, basis=basis, sides=None),
         _alpha=None if alpha is None else read_alpha(alpha),

@@ -9,6 +9,8 @@ from corrmax._base.types import Floats
 from corrmax._mahalanobis.distance.mixtures import Mixture
 from corrmax._mahalanobis.judge.comparison import Comparison
 from corrmax._mahalanobis.reference.forms import Form
+from corrmax._mahalanobis.reference.nulls.fitted import FittedNull
+from corrmax._mahalanobis.reference.nulls.ranks import RankNull
 from corrmax._numerics.interpolate import FEW, evaluate_many
 from corrmax._resampling.intervals.request import Request, make_request
 
@@ -116,10 +118,26 @@ def resolve(request: Request, form: Form) -> Request:
     )
 
 
+def has_interval(comparison: Comparison) -> bool:
+    is_ranked = isinstance(comparison.basis.null, RankNull)
+    return comparison.fit.has_f_law and not (is_ranked or comparison.form.spans_groups)
+
+
 def limits_of(comparison: Comparison, distance: Floats, request: Request) -> tuple[Floats, Floats]:
     """NaN where the law of a normal population does not apply, or has no inverse."""
-    if comparison.basis.null.name != "normal" or comparison.form.spans_groups:
+    if not has_interval(comparison):
         return distance * np.nan, distance * np.nan
     law = comparison.law
     settings = law.precision, law.degrees, law.n_variables
     return distance_limits(distance, *settings, request.tails, request.method)
+
+
+def heavy_tails(comparison: Comparison) -> list[str]:
+    """A caution, where a fitted null shows that the interval's normal law does not hold."""
+    null = comparison.basis.null
+    if not (isinstance(null, FittedNull) and null.has_f_law and null.is_heavy(comparison.law)):
+        return []
+    return [
+        "the interval for the distance assumes normal tails. These are heavier, so it is too "
+        "narrow."
+    ]

@@ -12,7 +12,7 @@ from corrmax._base import checks, formatting
 from corrmax._base.formatting import number, percent
 from corrmax._base.messages import capitalised, counted
 from corrmax._base.types import Floats, IntervalKind
-from corrmax._mahalanobis.distance.limits import METHODS, limits_of, resolve
+from corrmax._mahalanobis.distance.limits import METHODS, has_interval, limits_of, resolve
 from corrmax._mahalanobis.judge.batch import alpha_of
 from corrmax._mahalanobis.judge.comparison import Comparison
 from corrmax._mahalanobis.judge.judgement import Judgement, PerCase, judge
@@ -29,9 +29,9 @@ if TYPE_CHECKING:
 
 _MOST_PLOTTED = 30
 
-RANKS_ONLY = (
-    "There is no interval or abnormality, since those assume a normal population. The p-value is "
-    "the case's rank among the reference's rows."
+NO_INTERVAL = (
+    "There is no interval or abnormality, since those assume a normal population. The p-value "
+    "comes from the reference's own rows."
 )
 
 
@@ -115,8 +115,10 @@ class DistanceResult(CaseVerdicts, IntervalResult, tag="distance", version=2):
         """
         allowed = ("distance", "squared_distance", "abnormality")
         quantity = checks.choice("quantity", quantity, allowed)
-        if not self._is_normal:
-            raise ValueError(RANKS_ONLY)
+        if not has_interval(self._comparison):
+            raise ValueError(NO_INTERVAL)
+        if quantity == "abnormality" and not self._is_normal:
+            raise ValueError("Abnormality assumes a normal population. Use the p-value.")
         request = self._request.changed(confidence_level, method, interval, ("auto", *METHODS))
         low, high = self._limits(resolve(request, self._comparison.form))
         if quantity == "squared_distance":
@@ -149,7 +151,10 @@ class DistanceResult(CaseVerdicts, IntervalResult, tag="distance", version=2):
         tails = "auto" if self.interval == "equal" else self.interval
         footer = [f"{replace(self._request, interval=tails).describe()}, under normality."]
         if not self._is_normal:
-            footer, cells = [], {"pvalue": cells["pvalue"]}
+            footer, cells = (
+                footer if has_interval(self._comparison) else [],
+                {"pvalue": cells["pvalue"]},
+            )
         elif self.method == "modified":
             shown |= {"exact low": cells["exact_low"], "exact high": cells["exact_high"]}
         if "abnormality" in cells:

@@ -15,8 +15,18 @@ from corrmax._stored import Stored, freeze
 from corrmax._tables.columns import Column
 
 # Each has a form, a basis, squared, law and observed, and for some of its cases gives components,
-# scores and reasons.
+# scores, reasons, the values as given, and conditionals.
 Measured = Comparison | NewCases
+
+
+def pvalues_of(part: Measured) -> Floats:
+    null = part.basis.null
+    return null.with_cells(null.pvalue(part.squared, part.law, part.observed), part.cell_squares)
+
+
+def _breaks_rule(part: Measured) -> Floats:
+    broken = part.basis.broken(part.given(np.arange(len(part.squared))))
+    return np.asarray(broken.any(axis=1), dtype=np.float64)
 
 
 def read_alpha(alpha: object) -> float:
@@ -65,6 +75,12 @@ class Batch(Stored, tag="screening", version=2):
             if not isinstance(part, str) and len(rows[own]):
                 yield part, own, rows if self.codes is None else self._places[rows[own]]
 
+    def columns_of(self, part: Measured) -> slice | list[int]:
+        """Where a part's variables stand. A group can lack one, as when it is constant there."""
+        if len(part.basis.names) == len(self.names):
+            return slice(None)
+        return [self.names.index(name) for name in part.basis.names]
+
     def gathered(self, of: Callable[[Measured], Floats]) -> Floats:
         if self.codes is None:
             return freeze(of(self.judging[0]))
@@ -79,7 +95,7 @@ class Batch(Stored, tag="screening", version=2):
 
     @cached_property
     def pvalue(self) -> Floats:
-        return self.gathered(lambda x: x.basis.null.pvalue(x.squared, x.law, x.observed))
+        return self.gathered(pvalues_of)
 
     @cached_property
     def adjusted_pvalue(self) -> Floats:
@@ -103,6 +119,12 @@ class Batch(Stored, tag="screening", version=2):
 
     @cached_property
     def flagged(self) -> Booleans:
-        if self.adjust is None and not self.judging[0].basis.null.has_ties:
+        if not any(part.basis.layout.rules for part in self.judging):
+            return self.is_far
+        return freeze(self.is_far | (self.gathered(_breaks_rule) > 0) & ~np.isnan(self.squared))
+
+    @cached_property
+    def is_far(self) -> Booleans:
+        if self.adjust is None and self.judging[0].basis.null.limit_decides:
             return freeze(self.squared >= self.limit)  # one limit spares a million p-values
         return freeze(self.adjusted_pvalue <= self.alpha)

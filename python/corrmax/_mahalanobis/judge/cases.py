@@ -22,9 +22,9 @@ Labels = Callable[[Integers], Sequence[object]] | None  # of some cases; None fo
 
 
 class Cases(NamedTuple):
-    """Each of shape (cases, columns)."""
+    """Each has a row for each case."""
 
-    given: Floats
+    given: Floats  # the layout's columns, then those of its rules
     values: Floats  # after the steps; NaN throughout for a case that cannot be judged
 
 
@@ -39,10 +39,13 @@ def read_cases(
 ) -> Cases:
     if nan_policy == "raise":
         given = layout.read(table, argument, _ONE_CASE_REMEDY if len(table) == 1 else GAP_REMEDY)
-        return Cases(given, applied(steps, given))
-    given = layout.read(table, argument)
-    usable = layout.usable(given, nan_policy)
-    values = given if usable.all() else np.where(usable[:, None], given, np.nan)
+        values = given
+    else:
+        given = layout.read(table, argument)
+        usable = layout.usable(given, nan_policy)
+        values = given if usable.all() else np.where(usable[:, None], given, np.nan)
+    if layout.rules:
+        given = np.hstack([given, layout.read_ruled(table)])
     return Cases(given, applied(steps, values))
 
 

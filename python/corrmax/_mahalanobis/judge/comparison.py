@@ -1,5 +1,6 @@
 """Differences of any form, with the fit that measures them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -10,41 +11,25 @@ import numpy as np
 from corrmax._base.messages import counted, joined, listing
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._mahalanobis.judge.basis import Basis
 from corrmax._mahalanobis.reference.fits.classical import Fit, sum_of_squares
+from corrmax._mahalanobis.reference.fits.conditionals import Conditionals, conditionals
 from corrmax._mahalanobis.reference.forms import FORMS, Form
 from corrmax._mahalanobis.reference.law import Law
-from corrmax._mahalanobis.reference.model import Model
-from corrmax._mahalanobis.reference.nulls.base import NORMAL, Null
-from corrmax._mahalanobis.reference.steps.base import Step
+from corrmax._mahalanobis.reference.nulls.base import NORMAL
+from corrmax._mahalanobis.reference.steps.base import applied
+from corrmax._mahalanobis.reference.steps.columns import Layout
 from corrmax._stored import Stored, deferrable
 from corrmax._tables.numeric import omitted_note
 
-
-@dataclass(frozen=True, eq=False)
-class Basis(Stored, tag="basis"):
-    """What a verdict rests on: a model without its table, or the joint fit of several samples."""
-
-    fit: Fit
-    null: Null = NORMAL
-    steps: tuple[Step, ...] = ()
-    covariates: tuple[str, ...] = ()
-    covariance: str = "classical"
-    in_runs: bool = False  # whether the rows are in time order
-    group_names: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, model: Model) -> "Basis":
-        covariates, recipe = model.layout.covariates, model.recipe
-        in_runs = recipe.null == "blocks"
-        return cls(model.fit, model.null, model.steps, covariates, recipe.covariance, in_runs)
-
-    @property
-    def given(self) -> str:
-        return f", given {', '.join(self.covariates)}" if self.covariates else ""
+NO_SUSPECTS = (
+    "Only a case against a reference has suspect and expected values, and not in a partition that "
+    "an earlier release stored. Repeat that call."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Comparison(Stored, tag="comparison", version=3):
+class Comparison(Stored, tag="comparison", version=4):
     form_name: str
     names: tuple[str, ...]
     basis: Basis
@@ -54,6 +39,8 @@ class Comparison(Stored, tag="comparison", version=3):
     differences: Floats
     leverage: Floats | float = 0.0
     sides: Floats | None = None  # see Judgement.scores
+    values: Floats | None = None  # of cases, as given; None for other forms and earlier formats
+    cells: Floats | None = None  # their squared t's, where the null tests those
     labels: tuple[str | int, ...] | None = None  # None for a single case
     n_omitted: int = 0  # of the samples' rows
     omitted_cases: tuple[str | int, ...] = ()
@@ -64,9 +51,11 @@ class Comparison(Stored, tag="comparison", version=3):
     def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
         if version < 3:
             fit = fields.pop("fit") if version == 2 else Fit(fields.pop("groups"), None, 0)
-            keys = fields.keys() & {"covariates", "covariance", "in_runs", "group_names"}
+            keys = fields.keys() & {"covariance", "in_runs", "group_names"}
+            covariates = fields.pop("covariates", ())
+            layout = Layout((*fields["names"], *covariates), True, "reference", covariates)
             null = fields.pop("ranks", None) or NORMAL
-            fields["basis"] = Basis(fit, null, **{key: fields.pop(key) for key in keys})
+            fields["basis"] = Basis(fit, layout, null, **{key: fields.pop(key) for key in keys})
             fields["form_name"] = fields.pop("form")
             fields["n_omitted"] -= len(fields["omitted_cases"])
             if (sides := fields.get("sides")) is not None:
@@ -106,6 +95,19 @@ class Comparison(Stored, tag="comparison", version=3):
     def scores(self, rows: Integers) -> Floats:
         return np.full((3, 1, 1), np.nan) if self.sides is None else self.sides[:, rows]
 
+    def given(self, rows: Integers) -> Floats:
+        if self.values is None:
+            raise ValueError(NO_SUSPECTS)
+        return self.values[rows]
+
+    def conditionals(self, rows: Integers) -> Iterator[Conditionals]:
+        values = self.given(rows)[:, : len(self.basis.layout.columns)]
+        return conditionals(self.fit, applied(self.basis.steps, values))
+
+    def cell_squares(self) -> Floats:
+        assert self.cells is not None
+        return self.cells
+
     def reasons(self, rows: Integers) -> list[str]:
         return [f"Judged without {listing(compress(self.names, ~x))}." for x in self.observed[rows]]
 
@@ -117,6 +119,8 @@ class Comparison(Stored, tag="comparison", version=3):
             labels=self.labels and self.labels[cases],
             leverage=self.leverage[cases] if isinstance(self.leverage, np.ndarray) else 0.0,
             sides=None if self.sides is None else self.sides[:, cases],
+            values=None if self.values is None else self.values[cases],
+            cells=None if self.cells is None else self.cells[cases],
         )
 
     def notes(self) -> list[str]:

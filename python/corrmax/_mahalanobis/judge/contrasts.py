@@ -11,11 +11,13 @@ from corrmax._base.dialect import first_position
 from corrmax._base.messages import listing
 from corrmax._base.types import Floats, TableLike
 from corrmax._mahalanobis.judge import cases as reading
+from corrmax._mahalanobis.judge.basis import Basis
 from corrmax._mahalanobis.judge.cases import Cases, Labels, policy_for_cases, read_cases
-from corrmax._mahalanobis.judge.comparison import Basis, Comparison
+from corrmax._mahalanobis.judge.comparison import Comparison
 from corrmax._mahalanobis.judge.overlap import warn_of_overlap
 from corrmax._mahalanobis.reference import forms
 from corrmax._mahalanobis.reference.fits.classical import Fit
+from corrmax._mahalanobis.reference.fits.conditionals import cell_squares, conditionals
 from corrmax._mahalanobis.reference.model import Model
 from corrmax._mahalanobis.reference.reference import as_model
 from corrmax._mahalanobis.reference.steps.base import Step, spread_in_units
@@ -38,12 +40,11 @@ def contrast(fit: Fit, layout: Layout, a: Floats, b: Floats, *mean_weights: floa
 def compared(
     form: forms.Form,
     basis: Basis,
-    layout: Layout,
     contrasts: Sequence[Floats],
     sides: tuple[Floats, Floats],
 ) -> Comparison:
     """Of the two `sides`, the first is as given, and the second has been through any steps."""
-    fit, p, m = basis.fit, basis.fit.p, len(layout.columns)
+    fit, p, m = basis.fit, basis.fit.p, len(basis.layout.columns)
     stacked = np.empty((len(contrasts[-1]), len(contrasts), contrasts[0].shape[1]))
     for index, each in enumerate(contrasts):
         stacked[:, index] = each
@@ -53,13 +54,13 @@ def compared(
     scores[0], scores[1] = sides[0][..., :p], sides[1][..., :p]
     if fit.n_covariates:
         scores[1] += fit.units.in_units(differences[:, 0, p:] @ fit.slopes)
-    covariates = np.atleast_2d(sides[0])[:, p:]
+    covariates = np.atleast_2d(sides[0])[:, p:m]
     scores[1], scores[2] = spread_in_units(basis.steps, scores[1], fit.sd_in_units(), covariates)
     # A case that is the mean, however that was rounded, is exactly the mean.
     residuals[~(np.abs(residuals) > 8 * EPSILON / fit.units.scale[:p]).any(axis=-1)] *= 0
     return Comparison(
         form_name=form.name,
-        names=layout.names,
+        names=basis.names,
         basis=basis,
         contrasts=stacked,
         differences=residuals + 0,
@@ -114,9 +115,9 @@ def _with_remarks(
 
 
 def require_normal_null(model: Model, subject: str) -> None:
-    if model.null.name != "normal":
+    if model.recipe.null != "normal":
         raise ValueError(
-            f"This Reference ranks one case among its rows ({model.null.name} null), which says "
+            f"This Reference judges one case by its rows ({model.recipe.null} null), which says "
             f'nothing of {subject}. Use covariance="classical" or covariance="robust", with '
             'null="normal".'
         )
@@ -128,12 +129,16 @@ def compare_case(
     """Unless it is `checked`, nothing is said of assumptions that the data break."""
     model = as_model(reference, "reference", nan_policy)
     fit, layout, policy = model.fit, model.layout, policy_for_cases(model.recipe, nan_policy)
-    table, is_single = case_table(case, layout.variables, "case")
+    table, is_single = layout.case_table(case, "case")
     cases, labels, omitted = judgeable(table, is_single, layout, model.steps, "case", policy)
     from_mean = contrast(fit, layout, cases.values, fit.units.centres[0], -1)
     sides = cases.given, fit.mean_in_units()
-    comparison = compared(forms.CASE, Basis.of(model), layout, [from_mean], sides)
-    overlap = warn_of_overlap(model, table) if checked else []
+    comparison = compared(forms.CASE, Basis.of(model), [from_mean], sides)
+    comparison = replace(comparison, values=np.array(cases.given))
+    if model.recipe.null == "fitted":
+        blocks = conditionals(fit, cases.values)
+        comparison = replace(comparison, cells=cell_squares(blocks, comparison.observed.shape))
+    overlap = warn_of_overlap(model, table) + layout.unreadable(table) if checked else []
     more = (lambda: overlap + model.cautions) if checked else list
     return _with_remarks(comparison, model, cases.values, more, labels, omitted)
 
@@ -143,12 +148,15 @@ def _read_points(points: Mapping[str, TableLike], model: Model, nan_policy: obje
     layout, policy, rows = model.layout, policy_for_cases(model.recipe, nan_policy), []
     variables = layout.variables
     for argument, data in points.items():
-        table, _ = case_table(data, variables, argument)
+        is_plain = layout.is_whole and not layout.is_lenient
+        table, _ = (
+            case_table(data, variables, argument) if is_plain else layout.case_table(data, argument)
+        )
         if (own := variables_of(table, argument)).named and not variables.named:
             variables = own
         if len(table) != 1:
             raise ValueError(f"{argument} must be one row, but it has {len(table)}.")
-        table = table if layout.named else unnamed(table, layout.given)
+        table = table if layout.named or not is_plain else unnamed(table, layout.given)
         rows.append(judgeable(table, True, layout, model.steps, argument, policy)[0])
     given, values = map(np.vstack, zip(*rows, strict=True))
     if np.isnan(values)[:, : len(layout.names)].any(axis=0).all():
@@ -164,8 +172,8 @@ def compare_pair(
     given, values = _read_points({"a": a, "b": b}, model, nan_policy)
     between = contrast(model.fit, model.layout, values[0], values[1], 0)
     sides = given[0], values[1]
-    comparison = compared(forms.PAIR, Basis.of(model), model.layout, [between], sides)
-    more = partial(model.cautions_for, new_cases=False) if checked else list
+    comparison = compared(forms.PAIR, Basis.of(model), [between], sides)
+    more = partial(model.cautions_for, use="pair") if checked else list
     return _with_remarks(comparison, model, values, more)
 
 
@@ -175,5 +183,5 @@ def compare_one_sample(x: TableLike, mean: TableLike, nan_policy: object) -> Com
     fit, point = model.fit, _read_points({"mean": mean}, model, nan_policy).values
     from_point = contrast(fit, model.layout, fit.units.centres[0], point, 1)
     sides = model.centre(), point
-    comparison = compared(forms.ONE_SAMPLE, Basis.of(model), model.layout, [from_point], sides)
+    comparison = compared(forms.ONE_SAMPLE, Basis.of(model), [from_point], sides)
     return _with_remarks(comparison, model, point)

@@ -1,6 +1,6 @@
 """The verdict on some cases. A screen, a partition and a distance each present one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from corrmax._base.dialect import first_position
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._mahalanobis.judge.batch import Batch
-from corrmax._mahalanobis.judge.comparison import Basis, Comparison
+from corrmax._mahalanobis.judge.basis import Basis
+from corrmax._mahalanobis.judge.batch import Batch, Measured
+from corrmax._mahalanobis.judge.comparison import NO_SUSPECTS, Comparison
+from corrmax._mahalanobis.judge.suspects import Suspect, expected_values, find_suspects
 from corrmax._mahalanobis.reference.forms import Form
 from corrmax._mahalanobis.reference.nulls.base import rotated
 from corrmax._mahalanobis.reference.steps.columns import case_labels
@@ -104,20 +106,32 @@ class Judgement(Stored, tag="judgement"):
 
     def worst_first(self) -> Integers:
         """Places, without those of the cases that were not judged."""
-        if self.basis.null.is_test and np.ndim(self.batch.limit):
-            order = np.lexsort((-self.squared, self.pvalue))
+        null = self.basis.null
+        if null.is_test and (
+            np.ndim(self.batch.limit) or null.name == "fitted" or self.basis.is_auto
+        ):
+            only_by_rule = self.flagged & ~self._own(self.batch.is_far)
+            order = np.lexsort((-self.squared, np.where(only_by_rule, 0, self.pvalue)))
         else:
             order = np.argsort(-self.squared, kind="stable")
         return order[~np.isnan(self.squared[order])]
 
+    def _by_part(self) -> Iterator[tuple[Measured, tuple[Any, ...], Integers]]:
+        """Each part, an index of its cells among the cases and variables, and its own rows."""
+        for part, own, rows in self.batch.by_part(self.rows):
+            columns = self.batch.columns_of(part)
+            yield part, (own, columns) if isinstance(columns, slice) else np.ix_(own, columns), rows  # type: ignore[arg-type]
+
     @cached_property
     def by_contrast(self) -> tuple[Floats, Floats]:
         """W and the plain z-scores, each of shape (cases, contrasts, p)."""
-        found = [(own, part.components(at)) for part, own, at in self.batch.by_part(self.rows)]
+        found = [(cells, part.components(rows)) for part, cells, rows in self._by_part()]
         width = found[0][1][0].shape[1] if found else 1
-        components, z = np.full((2, len(self), width, len(self.names)), np.nan)
-        for own, both in found:
-            components[own], z[own] = both
+        both = np.full((2, width, len(self), len(self.names)), np.nan)
+        for cells, own in found:
+            for whole, some in zip(both, own, strict=True):
+                whole[(slice(None), *cells)] = some.swapaxes(0, 1)
+        components, z = both.swapaxes(1, 2)
         if (rotation := self.batch.rotation) is not None:
             correlation = rotation.T @ self.basis.fit.correlation_and_sd[0] @ rotation
             components = rotated(components, rotation)
@@ -154,8 +168,8 @@ class Judgement(Stored, tag="judgement"):
     def scores(self) -> Floats:
         """The values, what they are measured from, and the SDs, in the data's own units."""
         scores = np.full((3, len(self), len(self.names)), np.nan)
-        for part, own, places in self.batch.by_part(self.rows):
-            scores[:, own] = part.scores(places)
+        for part, cells, rows in self._by_part():
+            scores[(slice(None), *cells)] = part.scores(rows)
         if self.batch.rotation is not None:
             scores[..., np.diag(self.batch.rotation) != 1] = np.nan
         return freeze(scores)
@@ -163,14 +177,61 @@ class Judgement(Stored, tag="judgement"):
     @cached_property
     def variable_pvalue(self) -> Floats:
         pvalues, rotation = np.full(self.squares.shape, np.nan), self.batch.rotation
-        for part, own, places in self.batch.by_part(self.rows):
-            law = part.law.take(places)
-            pvalues[own] = part.basis.null.variable_pvalue(self.squares[own], law, rotation)
+        for part, cells, rows in self._by_part():
+            law = part.law.take(rows)
+            pvalues[cells] = part.basis.null.variable_pvalue(self.squares[cells], law, rotation)
         return freeze(pvalues)
 
     @cached_property
     def variable_flagged(self) -> Booleans:
         return freeze(self.variable_pvalue <= self.level)
+
+    @property
+    def has_suspects(self) -> bool:
+        """Whether it is of a kind that can have any."""
+        part = self.batch.judging[0]
+        return not isinstance(part, Comparison) or part.values is not None
+
+    @cached_property
+    def suspects(self) -> dict[int, list[Suspect]]:
+        """By the place of their case. A flagged case with none is unusual as a whole."""
+        if not self.has_suspects:
+            raise ValueError(NO_SUSPECTS)
+        found: dict[int, list[Suspect]] = {}
+        flagged = np.flatnonzero(self.flagged)
+        for part, own, rows in self.batch.by_part(self.rows[flagged]):
+            places = flagged[own]
+            for cell in find_suspects(part, rows, self.batch.is_far[self.rows[places]], self.level):
+                place = int(places[cell.place])
+                found.setdefault(place, []).append(cell._replace(place=place))
+        return dict(sorted(found.items()))
+
+    @cached_property
+    def suspect(self) -> Booleans:
+        marks = np.zeros((len(self), len(self.names)), dtype=bool)
+        names = self.names if self.batch.rotation is None else self.basis.names
+        columns = {name: j for j, name in enumerate(names)}
+        for place, cells in self.suspects.items():
+            marks[place, [columns[x.variable] for x in cells if x.variable in columns]] = True
+        return freeze(marks)
+
+    @cached_property
+    def expected(self) -> Floats:
+        expected = np.full(self.suspect.shape, np.nan)
+        for part, cells, rows in self._by_part():
+            expected[cells] = expected_values(part, rows, self.suspect[cells])
+        for place, found in self.suspects.items():  # a rule knows better
+            for cell in found:
+                if cell.rule and cell.variable in self.names:
+                    expected[place, self.names.index(cell.variable)] = cell.expected
+        return freeze(expected)
+
+    def ruled(self, name: str) -> Floats:
+        """The values of a rule's own column."""
+        values = np.full(len(self), np.nan)
+        for part, own, rows in self.batch.by_part(self.rows):
+            values[own] = part.basis.layout.by_name(part.given(rows)).get(name, np.nan)
+        return values
 
     def thresholds(self, case: int) -> Floats:
         """The contribution past which each variable of a case is flagged, given the larger ones."""
@@ -209,6 +270,12 @@ class Judgement(Stored, tag="judgement"):
                 odd |= ~part.observed[places].all(axis=1)
             if odd.any():
                 reasons[np.arange(len(self))[own][odd]] = part.reasons(places[odd])
+            rules = part.basis.layout.rules
+            for case, k in np.argwhere(part.basis.broken(part.given(places))) if rules else ():
+                place = np.arange(len(self))[own][case]
+                reasons[place] = (
+                    f"{reasons[place] or ''} It breaks the rule that {rules[k]}.".strip()
+                )
         return list(reasons)
 
 

@@ -17,9 +17,11 @@ _COINCIDENCE = 1e-3  # matches that chance gives less often than this are no coi
 
 def _could_match(table: Table, names: Sequence[str], cases: Table) -> Booleans:
     """A column or two rule out nearly all rows, before any matrix is made."""
-    alive, columns = np.ones(len(table), dtype=bool), list(columns_of(cases).values())
+    alive, columns = np.ones(len(table), dtype=bool), columns_of(cases)
+    if len(columns) == len(table.names):  # and so they may have been paired by position
+        columns = dict(zip(table.names, columns.values(), strict=True))
     for name in names:
-        column, theirs = table[name], columns[table.names.index(name)][:_MOST_CASES]
+        column, theirs = table[name], columns[name][:_MOST_CASES]
         if not (is_text(column) or is_text(theirs)):
             same = column == theirs[0] if len(theirs) == 1 else np.isin(column, theirs)
             alive &= same | np.isnan(column)
@@ -82,7 +84,7 @@ def warn_of_overlap(model: Model, table: Table) -> list[str]:
     return [
         warn(
             f"{which} of the reference. A row pulls the reference towards itself, so its distance "
-            "is too small and its p-value far too large. Use screen, with no cases, to judge each "
-            "row against the others."
+            "is too small and its p-value far too large. Use screen or check, with no "
+            "cases, to judge each row against the others."
         )
     ]

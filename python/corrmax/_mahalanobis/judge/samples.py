@@ -8,8 +8,9 @@ import numpy as np
 from corrmax._base import checks
 from corrmax._base.notes import about
 from corrmax._base.types import Floats, TableLike
+from corrmax._mahalanobis.judge.basis import Basis
 from corrmax._mahalanobis.judge.cases import of_skipped
-from corrmax._mahalanobis.judge.comparison import Basis, Comparison
+from corrmax._mahalanobis.judge.comparison import Comparison
 from corrmax._mahalanobis.judge.contrasts import (
     compared,
     contrast,
@@ -37,9 +38,11 @@ def _as_sample(data: TableLike, argument: str) -> tuple[TableLike, int, list[str
         return data, 0, []
     model = model_of(data)
     require_normal_null(model, "a difference between samples")
-    if model.layout.covariates or isinstance(model.fit, GapsFit):
+    extras = {"covariates": model.layout.covariates, "gaps": isinstance(model.fit, GapsFit)}
+    extras |= {"a transform": model.steps, "rules, or columns left out": not model.layout.is_whole}
+    if extra := next((name for name, is_there in extras.items() if is_there), None):
         raise ValueError(
-            f"{argument} was fitted with {'covariates' if model.layout.covariates else 'gaps'}, "
+            f"{argument} was fitted with {extra}, "
             "and samples are compared only on complete rows of plain variables, since their fits "
             "must be pooled. Fit it without, or judge one sample's rows against the other with "
             "screen."
@@ -86,8 +89,8 @@ class _Samples:
         sides: tuple[Floats, Floats],
         group_names: tuple[str, ...] = (),
     ) -> Comparison:
-        basis = Basis(self.fit, group_names=group_names)
-        comparison = compared(form, basis, self.layout, contrasts, sides)
+        basis = Basis(self.fit, self.layout, group_names=group_names)
+        comparison = compared(form, basis, contrasts, sides)
         return replace(comparison, n_omitted=self.n_omitted, remarks=tuple(self.remarks))
 
 

@@ -3,18 +3,24 @@
 Only D² is found at once. The rest is found for the rows that are asked about.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from corrmax._base.dialect import automatic
 from corrmax._base.messages import listing
 from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._mahalanobis.judge.basis import Basis
 from corrmax._mahalanobis.judge.cases import Cases, beyond_range, read_cases, require_near
-from corrmax._mahalanobis.judge.comparison import Basis
 from corrmax._mahalanobis.reference.fits.classical import sum_of_squares
+from corrmax._mahalanobis.reference.fits.conditionals import (
+    Conditionals,
+    cell_squares,
+    conditionals,
+)
 from corrmax._mahalanobis.reference.fitting import require_rows_to_spare, without
 from corrmax._mahalanobis.reference.forms import CASE
 from corrmax._mahalanobis.reference.law import Law
@@ -80,6 +86,18 @@ class NewCases(Stored, tag="new_cases"):
         spread = spread_in_units(self.model.steps, *self._expected(rows, values), values[:, p:])
         return np.array([given[:, :p], *spread])
 
+    def given(self, rows: Integers) -> Floats:
+        return self._read(rows).given
+
+    def conditionals(self, rows: Integers) -> Iterator[Conditionals]:
+        for block in _blocks(len(rows), self.table.shape[1]):
+            for each in conditionals(self.model.fit, self._read(rows[block]).values):
+                yield each._replace(places=each.places + block.start)
+
+    def cell_squares(self) -> Floats:
+        count = len(self.squared)
+        return cell_squares(self.conditionals(np.arange(count)), (count, self.model.fit.p))
+
     def reasons(self, rows: Integers) -> list[str]:
         lacking = [listing(self.model.layout.lacking(row)) for row in self._read(rows).given]
         return [
@@ -118,14 +136,28 @@ class OwnRows(NewCases, tag="own_rows"):
         expected, sd = self._of_usable(rows, self.model.left_out.expected)
         return expected, sd
 
+    def conditionals(self, rows: Integers) -> Iterator[Conditionals]:
+        usable = self.model.rows.usable
+        places = np.flatnonzero(usable[rows])
+        among_usable = np.searchsorted(np.flatnonzero(usable), rows[places])
+        for block in self.model.left_out.conditionals(among_usable):
+            yield block._replace(places=places[block.places])
+
+    def cell_squares(self) -> Floats:
+        squares = np.full((len(self.squared), self.model.fit.p), np.nan)
+        squares[self.model.rows.usable] = self.model.left_out.cell_squares
+        return squares
+
     def _why_not(self, row: int, lacking: str) -> str:
         if not (usable := self.model.rows.usable)[row]:
             return super()._why_not(row, lacking)
         why = self.model.left_out.fit_without(int(usable[:row].sum()))
-        return f"Not judged, since the others cannot be fitted without it. {why}"
+        remedy = "" if self.model.recipe.is_auto else f" Or use {automatic(own_rows=True)}."
+        return f"Not judged, since the others cannot be fitted without it. {why}{remedy}"
 
 
 def measure_own_rows(model: Model) -> OwnRows:
+    model = model.inner or model
     table, usable, p = model.rows.table, model.rows.usable, model.fit.p
     require_rows_to_spare(model)
     squared, law = model.left_out.distances()

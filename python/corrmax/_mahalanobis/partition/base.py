@@ -296,5 +296,5 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
             report.key(judgement),
             [*map(capitalised, self._cautions()), *cautions_among(self.notes)],
             report.left_out(judgement, self.notes),
-            report.methods(judgement, opening, intervals if self._limits else []),
+            report.methods(judgement, self.notes, opening, intervals if self._limits else []),
         )

@@ -113,6 +113,6 @@ class Kernel(NamedTuple):
         if isinstance(fit, GapsFit) and plan.scheme != "normal":
             assert groups[0].rows is not None
             gaps = np.isnan(groups[0].rows)
-            arguments |= engine_arguments(gaps, fit.prior_rows, in_resample=True)
+            arguments |= engine_arguments(gaps, fit.prior_rows, is_rough=True)
         samples = [self._sample(group, plan.scheme) for group in groups]
         return engine.run("partition", samples, arguments, plan, report)

@@ -10,12 +10,13 @@ from corrmax._base import formatting
 from corrmax._base.formatting import Percent, number, percent
 from corrmax._base.messages import joined
 from corrmax._base.types import Floats
-from corrmax._mahalanobis.distance.limits import default_method, limits_of
+from corrmax._mahalanobis.distance.limits import default_method, heavy_tails, limits_of
 from corrmax._mahalanobis.judge.judgement import PerCase
 from corrmax._mahalanobis.partition.base import MOST_CASES, Partitioned
 from corrmax._mahalanobis.partition.methods import CALIBRATED
 from corrmax._mahalanobis.present import words
 from corrmax._mahalanobis.present.attributes import SplitDistances
+from corrmax._mahalanobis.present.findings import AS_A_WHOLE, finding
 from corrmax._resampling.intervals.request import Request
 from corrmax._results.base import Columns, Page
 
@@ -70,16 +71,19 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition", version=3):
         if not np.isnan(low):
             level = percent(self.confidence_level)
             figures += f" ({level} interval {number(low)} to {number(high)})"
+        if judgement.basis.null.name == "fitted":
+            return f"{figures}, p {pvalue} by the reference's fitted tails"
         if judgement.basis.null.name != "normal":
             return f"{figures}, p {pvalue} by its rank among the reference's rows"
         return f"{figures}, T² = {number(judgement.statistic[case])}, p {pvalue}"
 
     def _lines_of(self, case: int) -> list[str]:
-        return [
-            words.overall(self._judgement, case),
-            words.flagged_variables(self._judgement, case),
-            f"Squared distance {self._figures(case)}",
-        ]
+        judgement = self._judgement
+        lines = [words.overall(judgement, case), words.flagged_variables(judgement, case)]
+        if judgement.has_suspects and judgement.flagged[case]:
+            one = judgement.take([case])
+            lines.append(f"Suspect: {finding(one, 0)}" if one.suspects else AS_A_WHOLE)
+        return [*lines, f"Squared distance {self._figures(case)}"]
 
     def _summary(self) -> str:
         judgement = self._judgement
@@ -101,6 +105,7 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition", version=3):
 
     def _cautions(self) -> list[str]:
         comparison, law, cautions = self._comparison, self._comparison.law, super()._cautions()
+        cautions += heavy_tails(comparison)
         if self._limits is None or self.method == CALIBRATED or comparison.form.spans_groups:
             return cautions
         # Simulation shows that a dominant share is then often missed (see docs/coverage.md).

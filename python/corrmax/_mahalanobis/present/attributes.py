@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from corrmax._base.types import Row
 from corrmax._mahalanobis.judge.judgement import Judgement, PerCase
+from corrmax._mahalanobis.present.findings import suspect_rows
 
 
 class Judged:
@@ -37,12 +39,12 @@ class CaseVerdicts(Judged):
 
     @property
     def flagged(self) -> PerCase:
-        """Whether the p-value, after any adjustment, is at most `alpha`."""
+        """Whether the p-value, after any adjustment, is at most `alpha`, or a rule is broken."""
         return self._judgement.per_case(self._judgement.flagged)
 
     @property
     def limit(self) -> PerCase:
-        """The D² past which a case is flagged.
+        """The D² past which a case is flagged. Under a fitted null, one value can flag it below.
 
         It is one number, or an array where covariates, gaps or groups give each case its own.
         """
@@ -85,3 +87,31 @@ class SplitDistances(CaseVerdicts, VariableVerdicts):
     def share(self) -> PerCase:
         """Each contribution over their sum; NaN where the distance is 0."""
         return self._judgement.per_case(self._judgement.share)
+
+    @property
+    def suspect(self) -> PerCase:
+        """Whether each value is among the fewest without which its flagged case is ordinary.
+
+        Like `expected`, it is None for a partition of means or estimates, which has no case.
+        """
+        judged = self._judgement
+        return judged.per_case(judged.suspect) if judged.has_suspects else None
+
+    @property
+    def expected(self) -> PerCase:
+        """Each value as the case's other values suggest it, without those that are suspect.
+
+        It is in the data's own units, and is given for a missing value too.
+        """
+        judged = self._judgement
+        return judged.per_case(judged.expected) if judged.has_suspects else None
+
+    def suspects(self) -> list[Row]:
+        """A dict for each suspect value, and for each value that breaks a rule.
+
+        It has the ``case``, ``variable`` and ``value``; the ``expected`` value, with its 95%
+        prediction limits ``low`` and ``high``; the ``alternatives``, other variables that would
+        explain the case nearly as well; and any ``slip`` that would mend it: ``"decimal"``,
+        ``"sign"``, ``"missing code"`` or ``"swap"``.
+        """
+        return suspect_rows(self._judgement)

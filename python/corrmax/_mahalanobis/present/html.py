@@ -13,8 +13,11 @@ from typing import NamedTuple
 from corrmax._base.formatting import Cells, html_table, printable
 from corrmax._base.messages import import_extra
 from corrmax._mahalanobis.present.bars import Bars
+from corrmax._mahalanobis.present.cell_map import CellMap
 from corrmax._mahalanobis.present.timeline import Timeline
 from corrmax._results.files import write_atomically
+
+Chart = Bars | CellMap | Timeline
 
 # Nothing may be fetched or run, whatever the users' text holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -53,7 +56,7 @@ class Section(NamedTuple):
 class Report(NamedTuple):
     title: str
     verdict: Sequence[str]
-    chart: Bars | Timeline | None
+    chart: Chart | None
     sections: Sequence[Section]
     key: str  # how to read the tables
     cautions: Sequence[str]
@@ -91,7 +94,7 @@ def _section(section: Section) -> str:
     return f'<section class="{kind}">{content}</section>'
 
 
-def _svg(chart: Bars | Timeline) -> bytes:
+def _svg(chart: Chart) -> bytes:
     """Its lettering stays text, for the browser to find fonts for."""
     import_extra("matplotlib", "A report")
     from matplotlib import style
@@ -107,10 +110,10 @@ def _svg(chart: Bars | Timeline) -> bytes:
     return content.getvalue()
 
 
-def _image(chart: Bars | Timeline, picture: bytes | None) -> str:
+def _image(chart: Chart, picture: bytes | None) -> str:
     kind, content = ("png", picture) if picture else ("svg+xml", _svg(chart))
     source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
-    width = f"{0.75 * chart.size[0]:.1f}in"
+    width = f"{(1 if isinstance(chart, CellMap) else 0.75) * chart.size[0]:.1f}in"
     return f'<img alt="Plot: {_text(chart.title)}" style="width: {width}" src="{source}">'
 
 
@@ -151,7 +154,7 @@ class Reported(ABC):
     """A result that can be written as a page."""
 
     @abstractmethod
-    def _chart(self) -> Bars | Timeline: ...
+    def _chart(self) -> Chart: ...
 
     @abstractmethod
     def _report(self) -> Report: ...
@@ -173,7 +176,7 @@ class Reported(ABC):
         self._report().titled(title).write(target)
 
 
-def chart_of(result: Reported) -> Bars | Timeline:
+def chart_of(result: Reported) -> Chart:
     return result._chart()
 
 

@@ -93,6 +93,12 @@ def timeline(cases: Judgement, title: str, alarm: int | None = None) -> Timeline
     if is_score:
         height, flagged = np.nansum(cases.contribution, axis=1), np.zeros(count, dtype=bool)
     severity = np.nan_to_num(np.abs(height) / np.nan_to_num(limit, nan=1), nan=-1)
+    key = f"{words.level(cases)} limit{', adjusted' if cases.batch.adjust else ''}"
+    if (flagged & (severity < 1 - 1e-9)).any():
+        key, severity = (
+            f"{key}\n(one value can\nflag a case below it)",
+            np.maximum(severity, flagged),
+        )
     points, _ = _worst_of_runs(severity, _MOST_POINTS)
     columns, length = _worst_of_runs(severity, _MOST_COLUMNS)
 
@@ -134,7 +140,7 @@ def timeline(cases: Judgement, title: str, alarm: int | None = None) -> Timeline
         figures,
         [] if few or at_alarm or is_score else _callouts(cases, severity, x),
         at_alarm,
-        f"{words.level(cases)} limit{', adjusted' if cases.batch.adjust else ''}",
+        key,
         ("for the second", "for the first") if is_score else ("low", "high"),
         not is_score and bool((height > 0).any()),
     )

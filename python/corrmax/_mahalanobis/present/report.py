@@ -11,9 +11,14 @@ from corrmax._base.notes import of_kind
 from corrmax._base.types import Floats
 from corrmax._base.version import __version__
 from corrmax._mahalanobis.judge.judgement import Judgement
-from corrmax._mahalanobis.present import words
+from corrmax._mahalanobis.present import findings, words
 from corrmax._mahalanobis.present.case_table import case_table, printed_pvalues, printed_score
 from corrmax._results.base import Columns
+
+RANGES = (
+    "The expected value is what the rest of its row suggests, and the range is its 95% prediction "
+    "interval. A suspect value is unusual, which does not prove it wrong. No value was changed."
+)
 
 _MOST_REASONS = 20
 _ROBUST = (
@@ -23,6 +28,8 @@ _ROBUST = (
 _NULLS = {
     "normal": "P-values assume a multivariate normal population, and allow for the size of the "
     "sample.",
+    "fitted": "P-values combine a test of the distance with one of each value given the others. "
+    "Both are read from tails fitted to the reference's own rows, each left out in turn.",
     "empirical": "P-values are ranks among the reference's own rows, each left out in turn.",
     "blocks": "P-values are ranks among the reference's own rows, left out in runs of consecutive "
     "rows to allow for their order in time.",
@@ -82,6 +89,24 @@ def case_cells(
     return cells
 
 
+def suspect_cells(judgement: Judgement) -> Columns:
+    cells = [cell for found in judgement.suspects.values() for cell in found]
+    labels = judgement.labels
+    return {
+        "Case": [str(labels[cell.place]) for cell in cells],
+        "Variable": [cell.variable for cell in cells],
+        "Value": [findings.as_given(cell.value) for cell in cells],
+        "Expected": [findings.rounded(cell.expected, cell) for cell in cells],
+        "Range": [
+            "by a rule"
+            if x.rule
+            else f"{findings.rounded(x.low, x)} to {findings.rounded(x.high, x)}"
+            for x in cells
+        ],
+        "Remark": [" ".join(findings.doubts([cell])) for cell in cells],
+    }
+
+
 def left_out(judgement: Judgement, notes: Iterable[str]) -> list[str]:
     lines = [note.finding for note in of_kind(notes, "left out")]
     by_reason: dict[str, list[int]] = {}
@@ -97,12 +122,15 @@ def left_out(judgement: Judgement, notes: Iterable[str]) -> list[str]:
     return lines
 
 
-def methods(judgement: Judgement, opening: str, closing: Sequence[str]) -> str:
+def methods(
+    judgement: Judgement, notes: Iterable[str], opening: str, closing: Sequence[str]
+) -> str:
     basis, batch = judgement.basis, judgement.batch
     sentences = [
         opening,
         f"The {_whole(judgement)} was split into a contribution for each variable by the corr-max "
         "transformation (Garthwaite and Koch, 2016).",
+        *(note.finding for note in of_kind(notes, "choice")),
         _ROBUST if basis.covariance == "robust" else "",
         basis.fit.method,
     ]

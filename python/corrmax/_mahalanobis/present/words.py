@@ -36,6 +36,9 @@ def overall(judgement: Judgement, case: int) -> str:
         finding = "is more than chance would explain" if is_flagged else "could be chance"
         return f"Overall, the difference {finding}, at the {level(judgement)} level."
     opening, pvalue = f"Overall, the case is {standing(judgement, case)}", judgement.pvalue[case]
+    if judgement.flagged[case] and pvalue > judgement.level:
+        reason = judgement.take([case]).reasons()[0]
+        return f"The case's distance is ordinary, but it is flagged. {reason}"
     if pvalue < 1.5 * judgement.basis.null.least_pvalue:
         return f"{opening}: it lies further out than every row of the reference."
     if pvalue < _RAREST:

@@ -7,11 +7,11 @@ large table is not noted for a trifle. docs/references.md has the measured rates
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from corrmax._base.dialect import fit_with, worded
+from corrmax._base.dialect import automatic, fit_with, option, worded
 from corrmax._base.messages import counted, listing
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers
@@ -33,6 +33,7 @@ _ALONE = 1e-6  # a row that alone sets a covariate's slope has no residual
 _ENOUGH_ROWS = 4000  # to measure a skewness or a serial correlation that matters
 
 
+Use = Literal["cases", "own rows", "pair"]  # of the reference, which decides the remedy
 Labels = Callable[[Integers], Sequence[object]]
 
 
@@ -126,44 +127,37 @@ def _departure(inside: _Inside, fit: Fit, labels: Labels) -> str | None:
     return None
 
 
-def _of_order(serial: float, new_cases: bool) -> Note:
-    remedy = worded("fit the Reference with", shell="use")
-    if not new_cases:
-        remedy = "screen later rows against " + worded(
-            "a Reference fitted with", shell="these, with"
-        )
+def _of_order(serial: float, use: Use) -> Note:
+    remedy = f"{worded('fit the Reference with', shell='use')} {option('in_order', True)}"
+    if use != "cases":
+        remedy = f"use {automatic(own_rows=True)} with {option('in_order', True)}"
     return Note(
         "assumption",
         f"Neighbouring rows of the reference are alike (serial correlation {serial:.2f}).",
-        f'If they are in time order, p-values are too small: {remedy} null="blocks". If they are '
-        "sorted by group, treat the groups apart.",
+        f"If they are in time order, p-values are too small: {remedy}. If they are sorted by "
+        "group, treat the groups apart.",
     )
 
 
-def _of_shape(departure: str, is_robust: bool, new_cases: bool) -> Note:
-    remedy = 'use null="empirical"' if new_cases else "take logarithms of skew variables"
-    if is_robust:
-        finding = f"The rows kept have {departure}, so p-values are too small: {remedy}."
-        return Note("assumption", finding)
-    robust = fit_with('covariance="robust"')
-    return Note(
-        "assumption",
-        f"The reference has {departure}.",
-        f"If its extreme rows do not belong, they can hide others: {robust}. If they do belong, "
-        f"p-values are too small: {remedy}.",
-    )
+def _of_shape(departure: str, is_robust: bool, use: Use) -> Note:
+    subject = "The rows kept have" if is_robust else "The reference has"
+    remedy = f"Use {automatic(own_rows=use == 'own rows')}, which allows for that."
+    if use == "pair":
+        remedy = f"If its variables are skew, {fit_with(option('transform', 'auto'))}."
+    return Note("assumption", f"{subject} {departure}, so p-values cannot be trusted.", remedy)
 
 
-def of_rows(fit: Fit, recipe: Recipe, labels: Labels, new_cases: bool) -> list[str]:
-    """Another null is a remedy only for `new_cases`."""
-    if recipe.null == "blocks" or fit.groups[0].rows is None or fit.sizes[0] < _FEWEST_ROWS:
+def of_rows(fit: Fit, recipe: Recipe, labels: Labels, use: Use) -> list[str]:
+    # A tail that is fitted to the rows themselves holds for those rows, in any order.
+    is_covered = recipe.in_runs or (recipe.null, use) == ("fitted", "own rows")
+    if is_covered or fit.groups[0].rows is None or fit.sizes[0] < _FEWEST_ROWS:
         return []
     inside = _inside(fit)
     serial, law = _serial_correlation(inside), inside.law
-    notes: list[str] = [_of_order(serial, new_cases)] if _is_serial(serial, fit) else []
+    notes: list[str] = [_of_order(serial, use)] if _is_serial(serial, fit) else []
     is_checked = recipe.null == "normal" and np.min(law.degrees - law.n_variables) >= 2
     if is_checked and (departure := _departure(inside, fit, labels)):
-        notes.append(_of_shape(departure, recipe.covariance == "robust", new_cases))
+        notes.append(_of_shape(departure, recipe.covariance == "robust", use))
     return notes
 
 
@@ -187,5 +181,5 @@ def of_pooling(fit: Fit) -> list[str]:
     finding = (
         f"The groups differ in size and in spread, so pooling them makes p-values too {fault}."
     )
-    option = worded("equal_cov=False", shell="--unequal-cov")
-    return [Note("assumption", finding, f"{remedy} {option}.")]
+    unequal = worded("equal_cov=False", shell="--unequal-cov")
+    return [Note("assumption", finding, f"{remedy} {unequal}.")]

@@ -9,6 +9,8 @@ from corrmax._base.notes import Note
 from corrmax._mahalanobis.reference.fits.classical import Fit
 from corrmax._mahalanobis.reference.steps.columns import Layout
 
+ALL_KEPT = "So many values tie that no part of the rows can be fitted alone, so none was set aside."
+
 _RARE = 3  # rows of a category
 _MOST_CODES = 5
 _ROWS_PER_CODE = 4

@@ -5,26 +5,37 @@ from dataclasses import replace
 
 import numpy as np
 
-from corrmax._base.dialect import first_position
+from corrmax._base.dialect import automatic, first_position
 from corrmax._base.messages import listing
 from corrmax._base.types import Booleans, Floats
+from corrmax._mahalanobis.reference.auto.columns import measurements
+from corrmax._mahalanobis.reference.auto.rules import find_relations, find_rules
 from corrmax._mahalanobis.reference.fits.estimate import Estimator, wide_remedy
 from corrmax._mahalanobis.reference.model import Model, Rows
 from corrmax._mahalanobis.reference.nulls.base import NORMAL
+from corrmax._mahalanobis.reference.nulls.fitted import DOUBTED, FittedNull, fit_null
 from corrmax._mahalanobis.reference.nulls.left_out import N_RUNS
 from corrmax._mahalanobis.reference.nulls.ranks import RankNull
 from corrmax._mahalanobis.reference.recipe import Recipe
 from corrmax._mahalanobis.reference.robust import sound_rows
 from corrmax._mahalanobis.reference.steps.base import Step
 from corrmax._mahalanobis.reference.steps.columns import GAP_REMEDY, Layout, find_layout
-from corrmax._numerics.rank import require_rows
+from corrmax._mahalanobis.reference.steps.transform import Transform
+from corrmax._numerics.rank import RankError, require_rows
 from corrmax._numerics.scaling import Moments
+from corrmax._stored import later
 from corrmax._tables.access import labelled
 from corrmax._tables.identifiers import warn_of_identifiers
+from corrmax._tables.numeric import require_size
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table
 
-STEPS: tuple[type[Step], ...] = ()  # in the order in which they are applied
+STEPS: tuple[type[Step], ...] = (Transform,)  # in the order in which they are applied
+
+_ROWS_PER_COLUMN = 3  # with fewer, shrinkage is chosen
+_MOST_GAPS, _FEW_COLUMNS = 0.2, 20  # and past both, since EM would take minutes
+_FEWEST_ROBUST = 20  # rows, among which an error can be told from the rest
+_ERROR_LEVEL = 0.005  # about the chance that a clean reference loses a row, under a fitted null
 
 
 def fit_model(
@@ -32,31 +43,101 @@ def fit_model(
 ) -> Model:
     """If the source `is_frozen`, so that no user can change it, some work on its rows can wait."""
     layout = find_layout(source, recipe.covariates, argument)
-    estimator = Estimator(
-        layout.columns,
-        argument,
-        len(layout.columns) - len(layout.names),
-        recipe.covariance == "shrunk",
-        wide_remedy() if argument == "reference" else "",
-    )
     if isinstance(source, Summary):
-        _require_no_rows(recipe)
-        order = [source.names.index(name) for name in layout.columns]
-        fit = estimator.fit(Moments(source.mean[order], source.cov[np.ix_(order, order)], source.n))
-        return Model(recipe=recipe, layout=layout, fit=fit, source=source)
+        return _of_summary(recipe, layout, source)
+    if recipe.is_auto:
+        require_size(source, argument)
+        layout = measurements(layout, source, recipe)
+    layout, steps, values, usable = _prepared(recipe, layout, source)
+    *preferred, last = _covariances(recipe, values)
 
-    values, usable = _usable_rows(source, layout, recipe.nan_policy)
-    warn_of_identifiers(values, layout.variables._replace(names=layout.names))
-    steps = []
+    def fitted(covariance: str) -> Model:
+        estimator = _estimator(recipe, layout, covariance)
+        everything, kept = np.ones(len(values), dtype=bool), None
+        if covariance == "robust":
+            kept = sound_rows(values, estimator, is_normal=recipe.null != "fitted")
+            covariance = "classical" if kept is None else covariance
+        rows = Rows(source, usable, everything if kept is None else kept, first_position())
+        fit = estimator.fit(values if rows.kept.all() else values[rows.kept], is_frozen=is_frozen)
+        return with_null(
+            Model(
+                recipe=recipe, layout=layout, steps=steps, fit=fit, source=rows, chosen=covariance
+            )
+        )
+
+    for covariance in preferred:
+        try:
+            return fitted(covariance)
+        except ValueError:
+            continue
+    try:
+        return fitted(last)
+    except RankError as error:
+        if recipe.is_auto or argument != "reference":
+            raise
+        raise ValueError(f"{error} Or use {automatic()}, which makes a rule of it.") from None
+
+
+def _estimator(recipe: Recipe, layout: Layout, covariance: str) -> Estimator:
+    return Estimator(
+        layout.columns,
+        layout.argument,
+        len(layout.columns) - len(layout.names),
+        shrunk=covariance == "shrunk",
+        wide_remedy=wide_remedy() if layout.argument == "reference" else "",
+        is_rough=recipe.null == "fitted",
+    )
+
+
+def _of_summary(recipe: Recipe, layout: Layout, summary: Summary) -> Model:
+    plain = Recipe(covariates=recipe.covariates, nan_policy=recipe.nan_policy)
+    if recipe.is_auto:
+        raise ValueError(
+            "A Summary has no rows to choose by. Use screen, or pass the table itself."
+        )
+    for name in ("covariance", "in_order", "null", "transform"):
+        if (value := getattr(recipe, name)) != getattr(plain, name):
+            asked = f'{name}="{value}"' if isinstance(value, str) else name
+            raise ValueError(f"{asked} needs rows, and a Summary has none. Pass the table itself.")
+    order = [summary.names.index(name) for name in layout.columns]
+    moments = Moments(summary.mean[order], summary.cov[np.ix_(order, order)], summary.n)
+    fit = _estimator(recipe, layout, "classical").fit(moments)
+    return Model(recipe=recipe, layout=layout, fit=fit, source=summary)
+
+
+def _prepared(
+    recipe: Recipe, layout: Layout, table: Table
+) -> tuple[Layout, tuple[Step, ...], Floats, Booleans]:
+    """The layout with any more rules, the steps, the usable rows after them, and their marks."""
+    (values, usable), p = _usable_rows(table, layout, recipe.nan_policy), len(layout.names)
+    rules, steps = [], []
+    if recipe.is_auto:
+        rules = find_rules(values[:, :p], layout.names)
+    else:
+        warn_of_identifiers(values, layout.variables._replace(names=layout.names))
     for kind in STEPS:
-        if (step := kind.fitted(recipe, layout, values)) is not None:
+        if not rules and (step := kind.fitted(recipe, layout, values)) is not None:
             steps.append(step)
             values = step.apply(values)
-    is_robust = recipe.covariance == "robust"
-    kept = sound_rows(values, estimator) if is_robust else np.ones(len(values), dtype=bool)
-    fit = estimator.fit(values if kept.all() else values[kept], is_frozen=is_frozen)
-    rows = Rows(source, usable, kept, first_position())
-    return with_null(Model(recipe=recipe, layout=layout, steps=tuple(steps), fit=fit, source=rows))
+            if recipe.is_auto and isinstance(step, Transform):  # as for a column of logarithms
+                rules = find_relations(values[:, :p], layout.names, step.scales)
+    if rules:
+        return _prepared(recipe, replace(layout, rules=(*layout.rules, *rules)), table)
+    return layout, tuple(steps), values, usable
+
+
+def _covariances(recipe: Recipe, values: Floats) -> list[str]:
+    """Those to try, in turn."""
+    if recipe.covariance != "auto":
+        return [recipe.covariance]
+    present = (~np.isnan(values)).astype(np.float32)
+    n_rows = (present.T @ present.mean(axis=1)).min()  # behind the sparsest variable's covariances
+    choices = ["robust", "classical"] if n_rows >= _FEWEST_ROBUST else ["classical"]
+    if recipe.null == "normal":
+        return choices
+    is_thin = n_rows < _ROWS_PER_COLUMN * values.shape[1]
+    is_sparse = present.mean() < 1 - _MOST_GAPS and values.shape[1] > _FEW_COLUMNS
+    return ["shrunk"] if is_thin or is_sparse else [*choices, "shrunk"]
 
 
 def with_null(model: Model) -> Model:
@@ -64,7 +145,28 @@ def with_null(model: Model) -> Model:
     if model.recipe.null == "normal":
         return model
     require_rows_to_spare(model)
-    return replace(model, null=RankNull(model.left_out))
+    if model.recipe.null != "fitted":
+        return model.under(RankNull(model.left_out))
+    inner = model.under(fit_null(model.left_out, DOUBTED))
+    outer = _without_errors(inner) if model.covariance == "robust" else model
+    return outer.under(later(lambda: _trusting_null(outer)), inner)
+
+
+def _trusting_null(model: Model) -> FittedNull:
+    return fit_null(model.left_out, 0, among=model.rows.kept)
+
+
+def _without_errors(inner: Model) -> Model:
+    """For new cases, the far rows that could belong are let back in, so that they set the tail."""
+    rows, null = inner.left_out, inner.null
+    pvalues = null.with_cells(null.pvalue(*rows.distances(), None), lambda: rows.cell_squares)
+    for kept in (~(pvalues < _ERROR_LEVEL / len(pvalues)), np.ones(len(pvalues), dtype=bool)):
+        try:
+            fit = rows.estimator.fit(rows.values[kept])
+        except ValueError:  # as when only those rows kept a column from being constant
+            continue
+        return replace(inner, fit=fit, source=replace(inner.rows, kept=kept))
+    return inner
 
 
 def without(model: Model, row: int) -> Model:
@@ -75,28 +177,20 @@ def without(model: Model, row: int) -> Model:
     table = labelled(rows.table, rows.first)[np.flatnonzero(rows.usable)[others]]
     fit = model.left_out.fit_without(own)
     assert not isinstance(fit, str)
-    rest = Rows(table, np.ones(len(table), dtype=bool), rows.kept[others], rows.first)
-    return with_null(replace(model, fit=fit, null=NORMAL, source=rest))
+    source = Rows(table, np.ones(len(table), dtype=bool), rows.kept[others], rows.first)
+    rest = replace(model, fit=fit, source=source)
+    return with_null(replace(rest, null=NORMAL)) if isinstance(model.null, RankNull) else rest
 
 
 def require_rows_to_spare(model: Model) -> None:
-    m, is_shrunk = len(model.layout.columns), model.recipe.covariance == "shrunk"
+    m, is_shrunk = len(model.layout.columns), model.covariance == "shrunk"
     needed = model.fit.n_covariates + 4 if is_shrunk else m + 1
-    needed = (
-        math.ceil(needed * N_RUNS / (N_RUNS - 1)) if model.recipe.null == "blocks" else needed + 1
+    needed = math.ceil(needed * N_RUNS / (N_RUNS - 1)) if model.recipe.in_runs else needed + 1
+    argument, remedy = (
+        f"{model.layout.argument} to leave any out",
+        "" if is_shrunk else wide_remedy(),
     )
-    argument = f"{model.layout.argument} to leave any out"
-    require_rows(
-        int(model.fit.typical_rows), m, needed, argument, "" if is_shrunk else wide_remedy()
-    )
-
-
-def _require_no_rows(recipe: Recipe) -> None:
-    for name, plain in (("covariance", "classical"), ("null", "normal")):
-        if (value := getattr(recipe, name)) != plain:
-            raise ValueError(
-                f'{name}="{value}" needs rows, and a Summary has none. Pass the table itself.'
-            )
+    require_rows(int(model.fit.typical_rows), m, needed, argument, remedy)
 
 
 def _usable_rows(table: Table, layout: Layout, nan_policy: str) -> tuple[Floats, Booleans]:

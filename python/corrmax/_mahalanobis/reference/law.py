@@ -42,6 +42,19 @@ class Law(NamedTuple):
         denominator = rank * (self.degrees - self.n_variables - 1) + 2
         return denominator / (rank * numerator * self.degrees), numerator, denominator
 
+    @property
+    def to_f(self) -> Floats | float:
+        """The multiple of D² that has the F law."""
+        return self._as_f()[0] * self.multiplier
+
+    def without(self, size: int) -> "Law":
+        """That of so many fewer variables."""
+        return self._replace(n_variables=self.n_variables - size)
+
+    def as_if_known(self) -> "Law":
+        """A scale for a distance that has no F law: that of a covariance with no error."""
+        return self._replace(degrees=1e7)
+
     def f_ratio(self, squared_distance: Floats) -> Floats:
         """Of a distance to its sampling noise: F when the true distance is 0."""
         return np.asarray(self._as_f()[0] * self.precision * squared_distance)

@@ -1,12 +1,14 @@
 """A fitted reference: its steps, its fit and its null."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._mahalanobis.reference import cautions, findings
+from corrmax._mahalanobis.reference.auto import choices
+from corrmax._mahalanobis.reference.cautions import Use
 from corrmax._mahalanobis.reference.fits.classical import Fit
 from corrmax._mahalanobis.reference.nulls.base import NORMAL, Null
 from corrmax._mahalanobis.reference.nulls.left_out import LeftOut
@@ -14,7 +16,8 @@ from corrmax._mahalanobis.reference.nulls.ranks import RankNull
 from corrmax._mahalanobis.reference.recipe import Recipe
 from corrmax._mahalanobis.reference.steps.base import Step, applied, inverted
 from corrmax._mahalanobis.reference.steps.columns import Layout, case_labels
-from corrmax._stored import Stored
+from corrmax._mahalanobis.reference.steps.transform import Transform
+from corrmax._stored import Stored, deferrable
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table, labels_of
 
@@ -39,13 +42,34 @@ class Rows(Stored, tag="reference_rows"):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Model(Stored, tag="model"):
+class Model(Stored, tag="model", version=2):
     recipe: Recipe
     layout: Layout  # the first step, from a table to a matrix
     steps: tuple[Step, ...] = ()
     fit: Fit
-    null: Null = NORMAL
+    null: Null = deferrable(NORMAL)
     source: Rows | Summary
+    chosen: str | None = (
+        None  # the covariance, where the recipe left it open or it could not be had
+    )
+    inner: "Model | None" = None  # the one for the table's own rows, if that doubts them more
+
+    @property
+    def covariance(self) -> str:
+        return self.chosen or self.recipe.covariance
+
+    @property
+    def transform(self) -> dict[str, str]:
+        scales = (x for step in self.steps if isinstance(step, Transform) for x in step.scales)
+        pairs = zip(self.layout.names, scales, strict=False)
+        return {name: scale.option for name, scale in pairs if scale.kind != "plain"}
+
+    def under(self, null: Null, inner: "Model | None" = None) -> "Model":
+        """With another null. Rows that have been left out already are not left out again."""
+        model = replace(self, null=null, inner=inner)
+        if "left_out" in vars(self):
+            vars(model)["left_out"] = self.left_out
+        return model
 
     @property
     def rows(self) -> Rows:
@@ -75,17 +99,42 @@ class Model(Stored, tag="model"):
 
     @cached_property
     def left_out(self) -> LeftOut:
-        if isinstance(self.null, RankNull):
-            return self.null.rows
-        in_runs = self.recipe.null == "blocks"
-        return LeftOut(self.usable_values(), self.rows.kept, self.fit, self.layout.columns, in_runs)
+        values, columns, recipe = self.usable_values(), self.layout.columns, self.recipe
+        return LeftOut(
+            values, self.rows.kept, self.fit, columns, recipe.in_runs, recipe.null == "fitted"
+        )
+
+    def _choices(self) -> list[str]:
+        notes = choices.of_columns(self.layout)
+        notes += choices.of_scales(self.transform) if self.recipe.transform == "auto" else []
+        if self.recipe.is_auto:
+            values = self.usable_values()
+            notes += choices.of_method(
+                self.covariance, self.recipe.null, bool(np.isnan(values).any())
+            )
+            if self.layout.argument == "reference":
+                residuals = self.fit.residuals(self.fit.differences(values))
+                notes += choices.of_groups(
+                    self.layout, self.rows.table[self.rows.usable], residuals
+                )
+            notes += self.layout.unreadable(self.rows.table)
+        return notes
 
     @cached_property
     def findings(self) -> list[str]:
         """What the fit did, and on what it rests."""
-        notes = findings.of_set_aside(self.set_aside, self.null.name)
-        notes += self.fit.notes(self.layout.names) + findings.of_covariates(self.fit, self.layout)
-        if isinstance(self.null, RankNull) and len(unranked := self.null.unranked):
+        notes, recipe = self._choices(), self.recipe
+        if recipe.null != "fitted" or self.inner is not None:  # or else those rows are flagged
+            notes += findings.of_set_aside(self.set_aside, recipe.null)
+        if recipe.covariance == "robust" != self.covariance:
+            notes.append(findings.ALL_KEPT)
+        notes += [] if recipe.is_auto else self.fit.notes(self.layout.names)
+        notes += findings.of_covariates(self.fit, self.layout)
+        if (
+            recipe.null != "fitted"
+            and isinstance(self.null, RankNull)
+            and len(unranked := self.null.unranked)
+        ):
             labels = self.rows.labels(np.flatnonzero(self.rows.usable)[unranked])
             why = self.left_out.fit_without(int(unranked[0]))
             notes.append(findings.of_unranked(labels, str(why)))
@@ -93,12 +142,12 @@ class Model(Stored, tag="model"):
 
     @cached_property
     def cautions(self) -> list[str]:
-        return self.cautions_for(new_cases=True)
+        return self.cautions_for("cases")
 
-    def cautions_for(self, new_cases: bool) -> list[str]:
+    def cautions_for(self, use: Use) -> list[str]:
         """The assumptions that the rows visibly break."""
 
         def labels(rows: Integers) -> tuple[str | int, ...]:
             return self.rows.labels(self.rows.fitted[rows])
 
-        return cautions.of_rows(self.fit, self.recipe, labels, new_cases)
+        return cautions.of_rows(self.fit, self.recipe, labels, use)

@@ -1,14 +1,17 @@
 """How a reference is to be fitted. The shell, R and scikit-learn all take their options here."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Literal, get_args
 
 from corrmax._base import checks
+from corrmax._base.dialect import option
 from corrmax._stored import Stored
 
 Covariance = Literal["classical", "robust", "shrunk"]
-NullName = Literal["auto", "normal", "empirical", "blocks"]
+NullName = Literal["auto", "normal", "fitted", "empirical", "blocks"]
 GapPolicy = Literal["raise", "omit", "available"]
+Transforms = Literal["auto"] | Mapping[str, Literal["log", "sqrt"]] | None
 COVARIANCES: tuple[str, ...] = get_args(Covariance)
 NULLS: tuple[str, ...] = get_args(NullName)
 POLICIES: tuple[str, ...] = get_args(GapPolicy)
@@ -16,15 +19,62 @@ POLICIES: tuple[str, ...] = get_args(GapPolicy)
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe(Stored, tag="recipe"):
-    """Checked, and with ``"auto"`` resolved. `fit_model` turns it and a table into a Model."""
+    """Checked options. `fit_model` turns them and a table into a Model."""
 
     covariates: tuple[str | int, ...] = ()
-    covariance: str = "classical"
+    covariance: str = "classical"  # "auto" leaves it to the table
     null: str = "normal"
     nan_policy: str = "raise"
+    transform: str | tuple[tuple[str, str], ...] = ()  # "auto", or names with their scales
+    in_order: bool = False
+    # Of a recipe that `is_auto`, and so finds the table's measurements and rules for itself.
+    is_auto: bool = False
+    columns: tuple[str | int, ...] = ()
+    exclude: tuple[str | int, ...] = ()
+
+    @property
+    def in_runs(self) -> bool:
+        return self.in_order or self.null == "blocks"
 
 
-OPTIONS = tuple(field.name for field in fields(Recipe))
+AUTO_OPTIONS = tuple(field.name for field in fields(Recipe) if field.name != "is_auto")
+OPTIONS = tuple(name for name in AUTO_OPTIONS if name not in ("columns", "exclude"))
+
+
+def _names(names: object) -> tuple[str | int, ...]:
+    return () if names is None else tuple(checks.one_or_many(names))
+
+
+def _read_transform(transform: object) -> str | tuple[tuple[str, str], ...]:
+    if isinstance(transform, Mapping):
+        return tuple(
+            (name, checks.choice(f"The transform of {name!r}", kind, ("log", "sqrt")))
+            for name, kind in transform.items()
+        )
+    if isinstance(transform, str) and transform.lower() == "auto":
+        return "auto"
+    if transform is None or (isinstance(transform, list) and not transform):  # as R sends none
+        return ()
+    raise ValueError(
+        f'transform must be "auto", or give "log" or "sqrt" for columns by name, not {transform!r}.'
+    )
+
+
+def _read_null(null: object, covariance: str, in_order: bool) -> str:
+    null = checks.choice("null", null, NULLS)
+    if null == "auto":
+        return "fitted" if in_order else "empirical" if covariance == "shrunk" else "normal"
+    if (covariance, null) == ("shrunk", "normal"):
+        raise ValueError(
+            'A shrunk distance has no F law, so null="normal" would give wrong p-values. Use '
+            'null="fitted".'
+        )
+    if in_order and null == "normal":
+        raise ValueError(
+            f'The F law is for independent rows, so null="normal" cannot go with '
+            f'{option("in_order", True)}. Use null="fitted".'
+        )
+    return "blocks" if in_order and null == "empirical" else null
 
 
 def read_recipe(
@@ -33,19 +83,32 @@ def read_recipe(
     covariance: object = "classical",
     null: object = "auto",
     nan_policy: object = "raise",
+    transform: object = None,
+    in_order: object = False,
 ) -> Recipe:
     covariance = checks.choice("covariance", covariance, COVARIANCES)
-    null = checks.choice("null", null, NULLS)
-    if null == "auto":
-        null = "empirical" if covariance == "shrunk" else "normal"
-    if (covariance, null) == ("shrunk", "normal"):
-        raise ValueError(
-            'A shrunk distance has no F law, so null="normal" would give wrong p-values. Use '
-            'null="empirical", or null="blocks" for rows in time order.'
-        )
+    in_order = checks.flag("in_order", in_order)
     return Recipe(
-        covariates=() if covariates is None else tuple(checks.one_or_many(covariates)),
+        covariates=_names(covariates),
         covariance=covariance,
-        null=null,
+        null=_read_null(null, covariance, in_order),
         nan_policy=checks.choice("nan_policy", nan_policy, POLICIES),
+        transform=_read_transform(transform),
+        in_order=in_order,
     )
+
+
+def auto_recipe(options: Mapping[str, object]) -> Recipe:
+    """Any option that is given is kept, and the rest are chosen."""
+    for name in options:
+        checks.choice("Each option", name, AUTO_OPTIONS)
+    own = {"covariance": "auto", "null": "auto", "nan_policy": "available", "transform": "auto"}
+    given = {**own, **options}
+    columns, exclude = (_names(given.pop(name, None)) for name in ("columns", "exclude"))
+    covariance = checks.choice("covariance", given["covariance"], ("auto", *COVARIANCES))
+    if checks.choice("null", given["null"], NULLS) == "auto":
+        given["null"] = "fitted"
+    if covariance == "auto":
+        del given["covariance"]
+    recipe = read_recipe(**given)
+    return replace(recipe, covariance=covariance, is_auto=True, columns=columns, exclude=exclude)

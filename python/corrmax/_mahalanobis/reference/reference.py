@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.formatting import text_table, wrapped
+from corrmax._base.formatting import number, text_table, wrapped
 from corrmax._base.messages import counted
+from corrmax._base.notes import printed
 from corrmax._base.types import Floats, Rng, TableLike
 from corrmax._mahalanobis.reference.fits.gaps import GapsFit
 from corrmax._mahalanobis.reference.fits.shrunk import ShrunkFit
@@ -21,8 +22,11 @@ from corrmax._mahalanobis.reference.recipe import (
     GapPolicy,
     NullName,
     Recipe,
+    Transforms,
+    auto_recipe,
     read_recipe,
 )
+from corrmax._mahalanobis.reference.steps.base import spread_in_units
 from corrmax._stored import Stored, freeze
 from corrmax._tables.access import own_source
 from corrmax._tables.numeric import omitted_note
@@ -44,15 +48,20 @@ class Reference(Stored, tag="reference", version=2):
     covariance : {"classical", "robust", "shrunk"}
         ``"robust"`` sets aside outlying rows, up to a quarter of them. ``"shrunk"`` pulls the
         correlations towards 0, so that there may be more variables than rows.
-    null : {"auto", "normal", "empirical", "blocks"}
-        Where p-values come from. ``"empirical"`` ranks a case among the reference's own rows,
-        each left out in turn, and suits skew data. ``"blocks"`` leaves out runs of rows, and
-        suits rows in time order. ``"auto"`` is normal, or empirical when shrunk.
+    null : {"auto", "normal", "fitted", "empirical", "blocks"}
+        Where p-values come from. ``"fitted"`` fits tails to the reference's own rows, each left
+        out in turn, and suits real tables. ``"empirical"`` ranks a case among those rows, and
+        ``"blocks"`` is that with `in_order`. ``"auto"`` is normal, but empirical when shrunk and
+        fitted when `in_order`.
     nan_policy : {"raise", "omit", "available"}
         Whether a missing value is an error, drops its row, or leaves the row's other values in
         use. It governs the cases too.
     rng : int or numpy.random.Generator, optional
         Accepted for uniformity; no fit is random.
+    transform : "auto" or dict, optional
+        ``"log"`` or ``"sqrt"`` for variables by name, or ``"auto"`` to choose for each.
+    in_order : bool
+        Whether the rows are in time order. Runs of them are then left out and resampled together.
 
     Examples
     --------
@@ -73,13 +82,49 @@ class Reference(Stored, tag="reference", version=2):
         null: NullName = "auto",
         nan_policy: GapPolicy = "raise",
         rng: Rng = None,
+        transform: Transforms = None,
+        in_order: bool = False,
     ) -> None:
         if rng is not None:
             checks.seed(rng)
         recipe = read_recipe(
-            covariates=covariates, covariance=covariance, null=null, nan_policy=nan_policy
+            covariates=covariates,
+            covariance=covariance,
+            null=null,
+            nan_policy=nan_policy,
+            transform=transform,
+            in_order=in_order,
         )
-        self._fill(_model=fit_model(recipe, own_source(data, "reference"), is_frozen=True))
+        if not isinstance(data, Model):  # as `auto` and a screen have one ready
+            data = fit_model(recipe, own_source(data, "reference"), is_frozen=True)
+        self._fill(_model=data)
+
+    @classmethod
+    def auto(cls, data: TableLike, **options: Any) -> Reference:
+        """Fit what an untouched table needs. The printout and `notes` say what was chosen.
+
+        Text, dates, identifiers and two-valued columns are left out. Constants and exact totals
+        become rules. Skew variables are transformed, errors are kept from bending the fit, a wide
+        table is shrunk, each row counts with the values that it has, and p-values come from tails
+        that are fitted to the rows.
+
+        Parameters
+        ----------
+        data : table
+            A row for each member of the reference population.
+        **options
+            Any of `Reference`'s, which is then kept. Also ``exclude``, the names of more columns
+            to leave out, and ``columns``, the only ones to judge, whatever they look like.
+
+        Examples
+        --------
+        >>> import corrmax as cm
+        >>> reference = cm.Reference.auto(cm.datasets.load("athletes"))
+        >>> reference.covariance, reference.null, reference.transform["ferritin"]
+        ('robust', 'fitted', 'log')
+        """
+        recipe = auto_recipe(options)
+        return cls(fit_model(recipe, own_source(data, "reference"), is_frozen=True))
 
     @classmethod
     def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
@@ -106,17 +151,37 @@ class Reference(Stored, tag="reference", version=2):
     @property
     def covariance(self) -> str:
         """How the covariance was estimated."""
-        return self._model.recipe.covariance
+        return self._model.covariance
 
     @property
     def null(self) -> str:
         """Where p-values come from, with ``"auto"`` resolved."""
-        return self._model.null.name
+        return self._model.recipe.null
 
     @property
     def nan_policy(self) -> str:
         """How missing values are treated, in the reference and in its cases."""
         return self._model.recipe.nan_policy
+
+    @property
+    def transform(self) -> dict[str, str]:
+        """``"log"`` or ``"sqrt"``, for each variable that is judged on another scale."""
+        return self._model.transform
+
+    @property
+    def in_order(self) -> bool:
+        """Whether the rows are taken to be in time order."""
+        return self._model.recipe.in_runs
+
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The columns that `auto` left out, each with the reason."""
+        return dict(self._model.layout.left_out)
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The constants and exact relations that `auto` found, and that a case must obey."""
+        return tuple(map(str, self._model.layout.rules))
 
     @property
     def n(self) -> int:
@@ -130,12 +195,12 @@ class Reference(Stored, tag="reference", version=2):
 
     @property
     def mean(self) -> Floats:
-        """Each variable's mean, of shape (p,)."""
+        """Each variable's mean, in its own units. With a logarithm, it is the geometric mean."""
         return freeze(self._model.centre()[: len(self.names)])
 
     @property
     def cov(self) -> Floats:
-        """The covariance that cases are measured by: given the covariates, and as shrunk."""
+        """The covariance that cases are measured by: as transformed, adjusted and shrunk."""
         fit = self._model.fit
         with np.errstate(over="ignore"):
             cov: Floats = fit.correlation_and_sd[0] * fit.sd_in_units() * fit.sd_in_units()[:, None]
@@ -160,15 +225,25 @@ class Reference(Stored, tag="reference", version=2):
         fit = self._model.fit
         title = f"Reference of {counted(self.n, 'row')} and {counted(len(self.names), 'variable')}"
         given = f", given {', '.join(self.covariates)}" if self.covariates else ""
-        cells = {
+        mean = fit.mean_in_units()[None]
+        spread = spread_in_units(
+            self._model.steps, mean[:, : fit.p], fit.sd_in_units(), mean[:, fit.p :]
+        )
+        cells: dict[str, Any] = {
             "variable": self.names,
             "mean": self.mean.tolist(),
-            "residual sd" if given else "sd": fit.sd_in_units().tolist(),
+            "residual sd" if given else "sd": spread[1][0].tolist(),
         }
+        if self._model.recipe.is_auto:  # its columns may differ in size by far
+            cells = {
+                key: [x if key == "variable" else number(x) for x in cells[key]] for key in cells
+            }
+        if transform := self.transform:
+            cells["scale"] = [transform.get(name, "") for name in self.names]
         if isinstance(fit, GapsFit):
             cells["values"] = np.diag(fit.counts).tolist()
         head = wrapped([f"{title}{given}: {self.covariance} covariance, {self.null} null"])
-        notes = wrapped([f"Note: {note}" for note in self.notes])
+        notes = wrapped(printed(self.notes))
         return "\n\n".join(filter(None, [head, text_table(cells), notes]))
 
 

@@ -1,19 +1,29 @@
 """Which rows of a reference belong to it. Nothing here is random, or depends on their order."""
 
+import itertools
 import math
 
 import numpy as np
 
 from corrmax._base.types import Booleans, Floats
+from corrmax._mahalanobis.reference.fits.classical import Fit
 from corrmax._mahalanobis.reference.fits.estimate import Estimator
+from corrmax._mahalanobis.reference.nulls.fitted import DOUBTED, by_size
+from corrmax._mahalanobis.reference.nulls.tail import fit_tail
 
 _CORE = 0.75  # the part of the rows that must be sound
+_WIDER_CORE = 0.9  # where ties make that part singular
+_FITTED_STEPS = 2  # more change nothing that matters
 _LEVEL = 0.05  # about the chance that a clean reference loses any row
 _BULK_LEVEL = 0.01  # rows likelier than this widen the fit that judges the rest
 _GAPPY = 1 / 3  # of a column
 _RIDGE = 1e-10
 _TIE = 1e-9
 _MOST_STEPS = 100
+
+
+class _TooFewRowsError(ValueError):
+    """No wider core can mend this."""
 
 
 def _robust_units(values: Floats) -> Floats:
@@ -88,42 +98,71 @@ def _consistency(part: float, p: int) -> float:
     return float(part / chdtr(p + 2, chdtri(p, 1 - part)))
 
 
-def sound_rows(values: Floats, estimator: Estimator) -> Booleans:
-    """Grow the tightest three quarters into the bulk, and admit each row that it could produce.
-
-    Doubtful rows are admitted last, all at once. If each widened the fit, one at the edge of a
-    cluster of outliers would let in the next, and so on through them all.
-    """
-    (n, m), q = values.shape, estimator.n_covariates
-    gaps = np.isnan(values)
+def _start(values: Floats, q: int, part: float) -> tuple[Booleans, float]:
+    """The tightest part of the rows, and the part of those that were considered."""
+    (n, m), gaps = values.shape, np.isnan(values)
     # A column that is largely filled in would draw the core to the rows that lack it.
     candidates = ~gaps.any(axis=1) if gaps.mean(axis=0).max() > _GAPPY else np.ones(n, bool)
     if (count := int(candidates.sum())) < 2 * m + 4:
-        raise ValueError(
+        raise _TooFewRowsError(
             f'covariance="robust" cannot tell outliers from the rest in {count:,} '
             f"{'complete rows' if count < n else 'rows'} of {m} columns: it needs {2 * m + 4}. Use "
             "more rows or fewer variables."
         )
     kept = np.zeros(n, dtype=bool)
-    kept[candidates] = _core(values[candidates], q, math.ceil(_CORE * count))
-    for column in values.T[m - q :]:  # a small category cannot be judged by the others
-        if np.ptp(column[kept]) == 0:
-            kept = kept | (column != column[kept][0])
-    consistency = _consistency(kept[candidates].mean(), m - q)
-    while not kept.all():
-        try:
-            fit = estimator.fit(values[kept])
-        except ValueError as error:
-            raise ValueError(
-                'covariance="robust" starts from the most alike three quarters of the rows, and '
-                f'cannot fit them. {error} For scores that pile up, use null="empirical" instead.'
-            ) from None
-        outside = np.flatnonzero(~kept)
-        squared, law = fit.distances(values[outside])
-        pvalues = law.pvalue(squared / consistency)
-        if not (pvalues >= _BULK_LEVEL).any():
-            kept[outside[pvalues >= _LEVEL / n]] = True
+    kept[candidates] = _core(values[candidates], q, math.ceil(part * count))
+    # A small category cannot be judged by the others, nor can the rest of a column of ties.
+    for column in np.roll(values, q, axis=1).T:
+        if (tie := np.fmin.reduce(column[kept])) == np.fmax.reduce(column[kept]):
+            kept = kept | (np.abs(column - tie) > 0)
+    return kept, float(kept[candidates].mean())
+
+
+def _by_f_law(fit: Fit, values: Floats, kept: Booleans, part: float) -> Floats:
+    """The p-values of the rows that are not kept, for a fit of this innermost part."""
+    squared, law = fit.distances(values[~kept])
+    return law.pvalue(squared / _consistency(part, fit.p))
+
+
+def _by_fitted_tail(fit: Fit, values: Floats, kept: Booleans, part: float) -> Floats:
+    """The same, whatever the tails. Leaving out is taken to change a row as a complete one."""
+    squared, law = fit.distances(values)
+    k, n = np.broadcast_to(law.n_variables, len(values)), fit.typical_rows
+    degrees = n - 1 - fit.n_covariates
+    taken = np.minimum(squared / degrees * n / (n - 1), 0.999)  # of the determinant
+    inside = (degrees - k) / k * taken / (1 - taken)
+    outside = (degrees - k + 1) / (k * degrees) * n / (n + 1) * squared
+    tail = fit_tail(np.where(kept, inside, outside), k, degrees - fit.p + 1, DOUBTED)
+    return by_size(tail.pvalue, outside[~kept], k[~kept])
+
+
+def _grown(values: Floats, estimator: Estimator, core: float, is_normal: bool) -> Booleans:
+    kept, part = _start(values, estimator.n_covariates, core)
+    for step in itertools.count(1):
+        if kept.all():
             break
-        kept[outside[pvalues >= _BULK_LEVEL]] = True
-        consistency = _consistency(1 - _BULK_LEVEL, m - q)
+        fit, outside = estimator.fit(values[kept]), np.flatnonzero(~kept)
+        pvalues = (_by_f_law if is_normal else _by_fitted_tail)(fit, values, kept, part)
+        joining = pvalues >= _BULK_LEVEL
+        if is_normal and not joining.any():
+            kept[outside[pvalues >= _LEVEL / len(values)]] = True
+        kept[outside[joining]], part = True, 1 - _BULK_LEVEL
+        if not joining.any() or (step == _FITTED_STEPS and not is_normal):
+            break
     return kept
+
+
+def sound_rows(values: Floats, estimator: Estimator, is_normal: bool) -> Booleans | None:
+    """Grow the tightest three quarters into the bulk. None if ties leave no part to fit.
+
+    Under the F law, doubtful rows are admitted last, all at once. If each widened the fit, one at
+    the edge of a cluster of outliers would let in the next, and so on through them all.
+    """
+    for core in (_CORE, _WIDER_CORE):
+        try:
+            return _grown(values, estimator, core, is_normal)
+        except _TooFewRowsError:
+            raise
+        except ValueError:
+            continue
+    return None

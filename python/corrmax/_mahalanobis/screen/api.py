@@ -1,96 +1,24 @@
-"""screen."""
+"""screen and check."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 from corrmax._base import checks
 from corrmax._base.dialect import first_position
-from corrmax._base.types import Integers, TableLike
+from corrmax._base.messages import listing
+from corrmax._base.types import TableLike
 from corrmax._mahalanobis.judge.adjust import ADJUSTMENTS, Adjustment
 from corrmax._mahalanobis.judge.batch import Batch, read_alpha
 from corrmax._mahalanobis.judge.cases import policy_for_cases
 from corrmax._mahalanobis.judge.judgement import Judgement
-from corrmax._mahalanobis.judge.table_rows import NewCases, measure_new_cases, measure_own_rows
 from corrmax._mahalanobis.reference.fitting import fit_model
-from corrmax._mahalanobis.reference.model import NO_ROWS, Model
-from corrmax._mahalanobis.reference.recipe import GapPolicy, Recipe, read_recipe
+from corrmax._mahalanobis.reference.recipe import POLICIES, GapPolicy, Recipe, auto_recipe
 from corrmax._mahalanobis.reference.reference import Reference, model_of
-from corrmax._mahalanobis.reference.steps.columns import GAP_REMEDY, find_layout
 from corrmax._mahalanobis.screen.notes import notes_on
 from corrmax._mahalanobis.screen.result import ScreenResult
+from corrmax._mahalanobis.screen.tables import as_one, in_groups
 from corrmax._stored import later
-from corrmax._tables import names as naming
-from corrmax._tables.access import copied, labelled, own_source, variables_of
-from corrmax._tables.grouping import group_codes
-from corrmax._tables.numeric import Variables, case_table
-from corrmax._tables.summary import Summary
-from corrmax._tables.table import Table, labels_of
-
-_COPIED_VALUES = 2**22
-
-
-def _read_cases(cases: TableLike, variables: Variables) -> Table:
-    table, _ = case_table(cases, variables, "cases")
-    is_large = len(table) * table.shape[1] > _COPIED_VALUES
-    return table if is_large or isinstance(cases, Table) else copied(table)
-
-
-class _Measured(NamedTuple):
-    table: Table  # of the cases
-    parts: list[NewCases | str]
-    groups: tuple[str, ...] = ()
-    codes: Integers | None = None
-
-
-def _whole(model: Model, cases: TableLike, policy: str) -> _Measured:
-    if cases is None:
-        return _Measured(model.rows.table, [measure_own_rows(model)])
-    table = _read_cases(cases, model.layout.variables)
-    return _Measured(table, [measure_new_cases(model, table, policy)])
-
-
-def _group(
-    recipe: Recipe, name: str, rows: Table, cases: Table | None, policy: str
-) -> NewCases | str:
-    try:
-        model = fit_model(recipe, rows, f"group {name!r}")
-        if cases is None:
-            return measure_own_rows(model)
-    except ValueError as error:
-        return f"Not judged. {error}"
-    return measure_new_cases(model, cases, policy)
-
-
-def _in_groups(
-    recipe: Recipe, source: Table | Summary, cases: TableLike, group: TableLike, policy: str
-) -> _Measured:
-    if isinstance(source, Summary):
-        raise ValueError(NO_ROWS)
-    whole = labelled(source, first_position())
-    table, levels, members = group_codes(whole, group, "reference", policy != "raise")
-    judged, groups, codes = table, levels, members
-    if cases is not None:
-        if not isinstance(group, str):
-            raise ValueError("With cases, group must name a column that both tables have.")
-        judged = labelled(_read_cases(cases, variables_of(whole, "reference")), first_position())
-        judged, groups, codes = group_codes(judged, group, "cases", policy != "raise")
-    covariates = (
-        whole.names[j] for j in naming.locate(recipe.covariates, whole.names, "covariates")
-    )
-    recipe = replace(recipe, covariates=tuple(name for name in covariates if name in table.names))
-    # A fault in a cell is the table's, and no reason to pass over one group.
-    refusal = GAP_REMEDY if recipe.nan_policy == "raise" else None
-    find_layout(table, recipe.covariates, "reference").read(table, "reference", refusal)
-    parts: list[NewCases | str] = []
-    for code, name in enumerate(groups):
-        if (place := naming.find(name, levels)) is None:
-            parts.append(f"Not judged: the reference has no group {name!r}.")
-        else:
-            own = None if cases is None else judged[codes == code]
-            parts.append(_group(recipe, name, table[members == place], own, policy))
-    if all(isinstance(part, str) for part in parts):
-        raise ValueError(f"No group can be screened. {parts[0] if parts else ''}".strip())
-    return _Measured(judged, parts, tuple(groups), codes)
+from corrmax._tables.access import own_source
+from corrmax._tables.table import labels_of
 
 
 def screen_with(
@@ -109,16 +37,18 @@ def screen_with(
         model = model_of(reference)
         policy = policy_for_cases(model.recipe, policy)
         if group is None:
-            found = _whole(model, cases, policy)
+            found = as_one(model, cases, policy)
         else:
-            found = _in_groups(model.recipe, model.rows.table, cases, group, policy)
+            found = in_groups(model.recipe, model.rows.table, cases, group, policy)
     elif group is None:
         model = fit_model(recipe, own_source(reference, "reference"), is_frozen=True)
-        found = _whole(model, cases, policy)
+        found = as_one(model, cases, policy)
     else:
-        found = _in_groups(recipe, own_source(reference, "reference"), cases, group, policy)
+        found = in_groups(recipe, own_source(reference, "reference"), cases, group, policy)
+    layouts = [model.layout for model in found.models if model is not None]
+    judged = {name for layout in layouts for name in layout.names}
     batch = Batch(
-        names=next(part.model.layout.names for part in found.parts if isinstance(part, NewCases)),
+        names=tuple(name for name in layouts[0].given if name in judged),
         alpha=level,
         adjust=method,
         count=len(found.table),
@@ -129,7 +59,10 @@ def screen_with(
         codes=found.codes,
     )
     judgement = Judgement(batch)
-    return ScreenResult(_judgement=judgement, notes=later(notes_on(judgement)))
+    notes = later(notes_on(judgement))
+    return ScreenResult(
+        _judgement=judgement, _table=found.table, _models=tuple(found.models), notes=notes
+    )
 
 
 def screen(
@@ -142,6 +75,8 @@ def screen(
     nan_policy: GapPolicy = "raise",
 ) -> ScreenResult:
     """Say which cases are abnormal, and in which variables. Nothing is resampled.
+
+    The reference is taken as it is, and by default as normal. For an untouched table, use `check`.
 
     Parameters
     ----------
@@ -172,5 +107,51 @@ def screen(
     >>> [row["case"] for row in result.rows() if row["flagged"]]
     [0, 39]
     """
-    recipe = read_recipe(nan_policy=nan_policy)
+    recipe = Recipe(nan_policy=checks.choice("nan_policy", nan_policy, POLICIES))
     return screen_with(recipe, reference, cases, alpha=alpha, adjust=adjust, group=group)
+
+
+def check(
+    data: TableLike,
+    cases: TableLike = None,
+    *,
+    alpha: float = 0.01,
+    adjust: Adjustment = None,
+    group: TableLike = None,
+    **options: Any,
+) -> ScreenResult:
+    """Say which rows of an untouched table are unusual, and which of their values seem wrong.
+
+    It is `screen` of `Reference.auto`, and its printout says what was chosen.
+
+    Parameters
+    ----------
+    data : table or Reference
+        Any table, with its text, gaps and errors. A fitted `Reference` is used as it is.
+    cases : table of cases, or one case, optional
+        Left out, each row of `data` is judged against the others.
+    alpha, adjust, group
+        As for `screen`.
+    **options
+        Those of `Reference.auto`. Any that is given is kept, and the rest are chosen.
+
+    Returns
+    -------
+    ScreenResult
+
+    Examples
+    --------
+    >>> import corrmax as cm
+    >>> athletes = cm.datasets.load("athletes").to_dict()
+    >>> athletes["weight"][10] *= 10
+    >>> cells = cm.check(athletes).suspects()
+    >>> [(cell["variable"], cell["slip"]) for cell in cells if cell["case"] == 10]
+    [('weight', 'decimal')]
+    """
+    if not isinstance(data, Reference):
+        return screen_with(
+            auto_recipe(options), data, cases, alpha=alpha, adjust=adjust, group=group
+        )
+    if options:
+        raise ValueError(f"data is fitted already. Give {listing(options)} where it is fitted.")
+    return screen(data, cases, alpha=alpha, adjust=adjust, group=group)

@@ -1,12 +1,14 @@
 """What a screen says beside its verdicts."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from corrmax._base.dialect import option
 from corrmax._base.messages import counted, listing, warn
-from corrmax._base.notes import about
+from corrmax._base.notes import Note, about, as_note
 from corrmax._base.types import Integers
 from corrmax._mahalanobis.judge.cases import of_extrapolation, of_skipped
 from corrmax._mahalanobis.judge.judgement import Judgement
@@ -14,9 +16,10 @@ from corrmax._mahalanobis.judge.overlap import warn_of_overlap
 from corrmax._mahalanobis.judge.table_rows import NewCases, OwnRows
 from corrmax._tables.numeric import omitted_note
 
+_REPEATS, _FEWEST_REPEATS = 0.04, 8  # a part of the rows, and a number of them
 _NO_TEST = (
     "This is an order, not a test: ranked among themselves, a fixed share of any rows would be "
-    'flagged. To test a table\'s own rows use null="normal", if need be on logarithms.'
+    'flagged. To test a table\'s own rows, use null="fitted".'
 )
 
 
@@ -29,28 +32,50 @@ def _on_cases(judgement: Judgement, parts: list[NewCases]) -> list[str]:
     notes = []
     if len(unjudged := np.flatnonzero(np.isnan(judgement.squared))):
         first = judgement.take(unjudged[:1])
-        notes.append(
-            f"{counted(len(unjudged), 'case')} could not be judged; the rows give the reasons. "
-            f"The first is {listing(first.labels)}. {first.reasons()[0]}"
-        )
+        which = "The first is" if len(unjudged) > 1 else "It is"
+        count = f"{counted(len(unjudged), 'case')} could not be judged."
+        notes.append(f"{count} {which} {listing(first.labels)}. {first.reasons()[0]}")
     if all(part.observed is None and not part.beyond.any() for part in parts):
         return notes
     skipped, beyond = np.zeros((len(judgement), len(judgement.names)), dtype=bool), []
-    for part, own, _ in judgement.batch.by_part(judgement.rows):
+    batch = judgement.batch
+    for part, own, _ in batch.by_part(judgement.rows):
         assert isinstance(part, NewCases)
         if part.observed is not None:
-            skipped[own] = ~part.observed & ~np.isnan(part.squared)[:, None]
+            cells = np.ix_(judgement.rows[own], np.arange(skipped.shape[1])[batch.columns_of(part)])
+            skipped[cells] = ~part.observed & ~np.isnan(part.squared)[:, None]
         labels = partial(_labels, judgement.take(own))
         beyond += of_extrapolation(part.model.layout, part.beyond, labels)
+    if judgement.basis.is_auto:  # what was chosen says so
+        return notes + beyond
     return notes + of_skipped(judgement.names, skipped, partial(_labels, judgement)) + beyond
 
 
 def _on_reference(part: NewCases, level: float) -> Callable[[], list[str]]:
     model = part.model
     if isinstance(part, OwnRows):
-        return lambda: model.findings + model.cautions_for(new_cases=False)
+        return lambda: model.findings + model.cautions_for("own rows")
     warned = [*warn_of_overlap(model, part.table), *map(warn, model.null.out_of_reach(level))]
+    warned += model.layout.unreadable(part.table)
     return lambda: omitted_note(model.n_omitted) + warned + model.findings + model.cautions
+
+
+def _on_repeats(judgement: Judgement) -> list[str]:
+    """Slips do not come by the dozen in one column."""
+    counts = Counter(cell.variable for cells in judgement.suspects.values() for cell in cells)
+    ((name, count),) = counts.most_common(1) or [("", 0)]
+    if count < max(_FEWEST_REPEATS, _REPEATS * len(judgement)):
+        return []
+    finding = (
+        f"{name!r} is suspect in {count:,} rows. That suggests a code, or rows of another kind, "
+        "more than slips."
+    )
+    return [Note("assumption", finding, f"If so, leave it out with {option('exclude', name)}.")]
+
+
+def _in_groups(note: str, names: list[str], count: int) -> str:
+    is_shared_choice = len(names) == count and as_note(note).kind == "choice"
+    return note if is_shared_choice else about(f"In group {listing(names)}", note)
 
 
 def notes_on(judgement: Judgement) -> Callable[[], tuple[str, ...]]:
@@ -63,11 +88,13 @@ def notes_on(judgement: Judgement) -> Callable[[], tuple[str, ...]]:
 
     def all_notes() -> tuple[str, ...]:
         groups: dict[str, list[str]] = {}
+        is_check = judgement.basis.is_auto and isinstance(judgement.batch.judging[0], OwnRows)
+        own = notes + _on_repeats(judgement) if is_check and judgement.level <= _REPEATS else notes
         for group, find in pending.items():
             for note in find():
                 groups.setdefault(note, []).append(group)
         if not judgement.batch.groups:
-            return (*notes, *groups)
-        return (*notes, *(about(f"In group {listing(x)}", note) for note, x in groups.items()))
+            return (*own, *groups)
+        return (*own, *(_in_groups(note, names, len(parts)) for note, names in groups.items()))
 
     return all_notes

@@ -2,19 +2,25 @@
 
 import numpy as np
 
-from corrmax._base.formatting import number
+from corrmax._base import checks
+from corrmax._base.dialect import worded
+from corrmax._base.formatting import number, pvalue
 from corrmax._base.messages import counted, listing
 from corrmax._base.types import Booleans
 from corrmax._mahalanobis.judge.judgement import Judgement
 from corrmax._mahalanobis.judge.table_rows import OwnRows
 from corrmax._mahalanobis.present import words
 from corrmax._mahalanobis.present.case_table import case_table, printed_pvalues
+from corrmax._mahalanobis.present.cell_map import CellMap
+from corrmax._mahalanobis.present.findings import finding
+from corrmax._mahalanobis.present.flagged_rows import cell_map
 from corrmax._mahalanobis.present.in_order import timeline
 from corrmax._mahalanobis.present.timeline import Timeline
 from corrmax._results.base import Columns, Page
 
 SUSTAINED = 5  # flags in a row
 
+_MOST_FINDINGS = 20
 _LEADING = 3
 _LEAST_SHARE = 0.15  # of a variable that is printed though it is neither first nor flagged
 _FEWEST_SHOWN = 5
@@ -74,7 +80,14 @@ def cells(judgement: Judgement) -> Columns:
     lists: list[str | None] = ["" if is_known else None for is_known in known.tolist()]
     for row in np.flatnonzero(judgement.variable_flagged.any(axis=1)):
         lists[row] = ", ".join(names[judgement.variable_flagged[row]])
-    return columns | {"flagged_variables": lists, "reason": judgement.reasons()}
+    named: list[str | None] = ["" if is_known else None for is_known in known.tolist()]
+    for case, found in judgement.suspects.items():
+        named[case] = ", ".join(cell.variable for cell in found)
+    return columns | {
+        "flagged_variables": lists,
+        "reason": judgement.reasons(),
+        "suspect_variables": named,
+    }
 
 
 def _why(judgement: Judgement, case: int) -> str:
@@ -98,7 +111,11 @@ def subject(judgement: Judgement) -> str:
     return f"{cases}, on {counted(len(judgement.names), 'variable')}{judgement.basis.given}"
 
 
-def _summary(judgement: Judgement) -> list[str]:
+def title(judgement: Judgement) -> str:
+    return f"{'Check' if judgement.basis.is_auto else 'Screen'} of {subject(judgement)}"
+
+
+def summary(judgement: Judgement) -> list[str]:
     if not judgement.basis.null.is_test:
         return ["The rows in order of distance. This is no test, so none is flagged."]
     if judgement.is_out_of_reach:
@@ -124,7 +141,37 @@ def _summary(judgement: Judgement) -> list[str]:
     return lines
 
 
+def _heading(one: Judgement) -> str:
+    """Of one case, as in "Row 7 (site A, p = 0.002)"."""
+    (label,), details = map(str, one.labels), one.groups() if one.batch.groups else []
+    if one.basis.is_auto and one.batch.is_far[one.rows[0]]:
+        details.append(f"p {pvalue(float(f'{one.pvalue[0]:.2g}'), equals='= ')}")
+    if label.isdecimal():
+        label = f"{'Row' if _is_of_own_rows(one) else 'Case'} {label}"
+    return f"{label} ({', '.join(map(str, details))})" if details else label
+
+
+def findings(judgement: Judgement, most_cases: int | None) -> list[str]:
+    """A sentence or two on each of the worst flagged cases."""
+    ordered = judgement.worst_first()
+    flagged = ordered[judgement.flagged[ordered]]
+    shown = judgement.take(flagged[:most_cases])
+    lines = [f"{_heading(shown.take([i]))}: {finding(shown, i)}" for i in range(len(shown))]
+    if rest := len(flagged) - len(shown):
+        everything = worded("suspects()", r="cm_suspects", shell="--output FILE.xlsx")
+        lines.append(f"... and {counted(rest, 'more flagged row')}: see {everything}.")
+    return lines
+
+
 def page(judgement: Judgement, most_cases: int | None) -> Page:
+    if judgement.basis.is_auto:
+        found = findings(judgement, most_cases or _MOST_FINDINGS)
+        return Page(title(judgement), [*summary(judgement), *([""] if found else []), *found], {})
+    table = leading_variables(judgement, most_cases)
+    return table._replace(footer=[*table.footer, *findings(judgement, 1)[:1]])
+
+
+def leading_variables(judgement: Judgement, most_cases: int | None) -> Page:
     """The flagged cases, worst first, and the next few for comparison."""
     ordered, is_test = judgement.worst_first(), judgement.basis.null.is_test
     wanted = max(int(judgement.flagged.sum()), _FEWEST_SHOWN if is_test else 2 * _FEWEST_SHOWN)
@@ -141,12 +188,16 @@ def page(judgement: Judgement, most_cases: int | None) -> Page:
     if (rest := len(ordered) - len(shown)) > 0:
         flagged = int(judgement.flagged[ordered[len(shown) :]].sum())
         footer.insert(0, f"... and {rest:,} more, {f'{flagged:,}' if flagged else 'none'} flagged.")
-    title = f"Screen of {subject(judgement)}"
-    return Page(title, _summary(judgement), table, footer, users_headings=True)
+    return Page(title(judgement), summary(judgement), table, footer, users_headings=True)
 
 
-def control_chart(judgement: Judgement) -> Timeline:
+def chart(judgement: Judgement, kind: str | None = None) -> CellMap | Timeline:
     if not len(judgement):
         raise ValueError("There are no cases to plot.")
+    if kind is None:
+        is_table = judgement.basis.is_auto and not judgement.basis.in_runs
+        kind = "cells" if is_table and judgement.flagged.any() else "order"
+    if checks.choice("kind", kind, ("cells", "order")) == "cells":
+        return cell_map(judgement)
     reason = f". {words.too_few_rows(judgement)}" if judgement.is_out_of_reach else ""
-    return timeline(judgement, f"Screen of {subject(judgement)}{reason}", alarm(judgement))
+    return timeline(judgement, title(judgement) + reason, alarm(judgement))

@@ -10,6 +10,7 @@ from corrmax._mahalanobis.present.html import Report, Section
 from corrmax._mahalanobis.screen import page
 
 _MOST_LISTED = 20  # cases; half as many where the rows are in time order
+_MOST_CHECKED = 60  # cases whose suspects are listed
 _MOST_TABLES = 5
 _MOST_VARIABLES = 8
 
@@ -42,18 +43,35 @@ def _flagged(judgement: Judgement) -> list[str]:
     return [f"Flagged, worst first: {labels}." if len(flagged) > 1 else f"Flagged: {labels}."]
 
 
+def _suspects(judgement: Judgement) -> list[Section]:
+    """Those of the worst cases."""
+    ordered = judgement.worst_first()
+    flagged = ordered[judgement.flagged[ordered]]
+    shown = judgement.take(flagged[:_MOST_CHECKED])
+    lines = [f"Those of the {len(shown)} worst flagged cases."] if len(shown) < len(flagged) else []
+    return [Section("Suspect values", report.suspect_cells(shown), lines)] if shown.suspects else []
+
+
 def contents(judgement: Judgement, notes: tuple[str, ...]) -> Report:
-    printed = page.page(judgement, _MOST_LISTED // 2 if judgement.basis.in_runs else _MOST_LISTED)
-    count = len(printed.cells["case"])
-    lines = [f"The {count} furthest, of {len(judgement):,}."] if count < len(judgement) else []
+    most = _MOST_LISTED // 2 if judgement.basis.in_runs else _MOST_LISTED
+    if judgement.basis.is_auto:
+        verdict = [*page.summary(judgement), *page.findings(judgement, _MOST_TABLES)[:_MOST_TABLES]]
+        sections, key = _suspects(judgement), report.RANGES
+    else:
+        printed = page.leading_variables(judgement, most)
+        count = len(printed.cells["case"])
+        lines = [f"The {count} furthest, of {len(judgement):,}."] if count < len(judgement) else []
+        verdict = [*printed.lines, *_flagged(judgement), *page.findings(judgement, 1)[:1]]
+        sections = [Section("The cases", printed.cells, lines), *_cases(judgement)]
+        key = f"* marks a flagged case or variable. {report.key(judgement)}"
     opening = f"We screened {page.subject(judgement)}."
     return Report(
-        printed.title,
-        [*printed.lines, *_flagged(judgement)],
-        page.control_chart(judgement) if len(judgement) else None,
-        [Section("The cases", printed.cells, lines), *_cases(judgement)],
-        f"* marks a flagged case or variable. {report.key(judgement)}",
-        cautions_among(notes),
+        page.title(judgement),
+        verdict,
+        page.chart(judgement) if len(judgement) else None,
+        sections,
+        key,
+        [note.finding if judgement.basis.is_auto else note for note in cautions_among(notes)],
         report.left_out(judgement, notes),
-        report.methods(judgement, opening, ["Nothing was resampled."]),
+        report.methods(judgement, notes, opening, ["Nothing was resampled."]),
     )

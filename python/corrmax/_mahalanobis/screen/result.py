@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import os
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,12 +18,17 @@ from corrmax._mahalanobis.judge.table_rows import NewCases
 from corrmax._mahalanobis.partition.api import partition
 from corrmax._mahalanobis.partition.result import PartitionResult, retitled
 from corrmax._mahalanobis.present.attributes import SplitDistances
+from corrmax._mahalanobis.present.cell_map import CellMap
 from corrmax._mahalanobis.present.html import Report, Reported
 from corrmax._mahalanobis.present.timeline import Timeline
+from corrmax._mahalanobis.reference.model import Model
+from corrmax._mahalanobis.reference.reference import Reference
 from corrmax._mahalanobis.screen import page, report
+from corrmax._mahalanobis.screen.workbook import workbook_path, write_workbook
 from corrmax._results.base import Columns, Page, Result
 from corrmax._stored import later
 from corrmax._tables import names as naming
+from corrmax._tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,19 +40,25 @@ _OWN_RANK = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=2):
-    """A verdict on each case. See `screen`.
+class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=3):
+    """A verdict on each case. See `check` and `screen`.
 
     Arrays have a row for each case, in the order given. A case that could not be judged has NaN,
     is not flagged, and has a ``reason`` in `rows`.
     """
 
     _judgement: Judgement
+    _table: Table | None = None  # of all the batch's cases, as given; None in an earlier format
+    _models: tuple[Model | None, ...] = ()  # of each group
 
     @classmethod
     def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
         if version == 1:
             fields["_judgement"] = Judgement(fields.pop("_screening"), fields.pop("_taken"))
+        if version < 3:
+            parts = fields["_judgement"].batch.parts
+            fields["_models"] = tuple(None if isinstance(x, str) else x.model for x in parts)
+            fields["_table"] = None if fields["_judgement"].batch.groups else parts[0].table
         return fields
 
     @property
@@ -58,6 +70,14 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=2):
     def cases(self) -> tuple[str | int, ...]:
         """The label or row number of each case."""
         return self._judgement.labels
+
+    @property
+    def reference(self) -> Reference | dict[str, Reference]:
+        """The fit, for judging further cases. With groups, it is a dict of each group's."""
+        if not (groups := self._judgement.batch.groups):
+            return Reference(self._models[0])
+        pairs = zip(groups, self._models, strict=True)
+        return {group: Reference(model) for group, model in pairs if model is not None}
 
     @property
     def adjust(self) -> str | None:
@@ -93,7 +113,7 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=2):
             raise ValueError(
                 f"cases must be positions, or a mark for each of the {each}."
             ) from None
-        return ScreenResult(_judgement=taken, notes=later(lambda: self.notes))
+        return replace(self, _judgement=taken, notes=later(lambda: self.notes))
 
     def _locate(self, case: object) -> int:
         labels, first = self.cases, first_position()
@@ -139,6 +159,25 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=2):
         found = partition(part.model_for(place), part.table[place], **own | options)
         return retitled(found, f"case {label}", () if one.basis.null.is_test else (_OWN_RANK,))
 
+    def to_excel(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the table that was judged as a workbook, with its suspect cells coloured.
+
+        Each has a comment with what was expected, and a second sheet lists them. No value is
+        changed.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in ``.xlsx``.
+        overwrite : bool
+            Whether to replace a file of that name. One that `read_table` read the table from is
+            never replaced.
+        """
+        if self._table is None:
+            raise ValueError("This screen was stored without its whole table. Screen it again.")
+        target = workbook_path(path, self._table, checks.flag("overwrite", overwrite))
+        write_workbook(self._judgement, self._table[self._judgement.rows], self.notes, target)
+
     def _cells(self) -> Columns:
         return page.cells(self._judgement)
 
@@ -151,29 +190,34 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=2):
             "covariates": basis.covariates,
             "covariance": basis.covariance,
             "null": basis.null.name,
+            "suspects": self.suspects(),
         }
 
     def _page(self) -> Page:
         return page.page(self._judgement, None)
 
     def _first_page(self, most_rows: int) -> Page:
-        return page.page(self._judgement, most_rows // 3)  # its lines are long
+        return page.page(self._judgement, most_rows // (6 if self._judgement.basis.is_auto else 3))
 
-    def _chart(self) -> Timeline:
-        return page.control_chart(self._judgement)
+    def _chart(self, kind: str | None = None) -> CellMap | Timeline:
+        return page.chart(self._judgement, kind)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each case's D² in order, with the limit, above a map of which variables led.
-
-        The map gives a variable's share of D², or of the limit for a case below it. With many
-        cases, each of its columns shows the worst of a run.
+    def plot(
+        self, ax: Axes | None = None, *, kind: Literal["cells", "order"] | None = None
+    ) -> Axes:
+        """Plot the flagged rows' values, or every case in order.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
-            Where to draw. It is split in two, and its upper part is returned.
+            Where to draw.
+        kind : {"cells", "order"}, optional
+            ``"cells"`` shows the worst flagged rows by variables, with their suspect values marked.
+            It is the default for `check`, unless nothing is flagged or the rows are in time order.
+            ``"order"`` shows each case's D² with the limit, above a map of which variables led. It
+            splits the axes in two, and returns the upper part.
         """
-        return self._chart().draw(ax)
+        return self._chart(kind).draw(ax)
 
     def _report(self) -> Report:
         return report.contents(self._judgement, self.notes)

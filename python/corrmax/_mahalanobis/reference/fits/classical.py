@@ -16,6 +16,7 @@ from corrmax._resampling import engine
 from corrmax._stored import Stored
 
 _CERTAIN = 1e-100  # stands for the variance of a mean that is not estimated
+_STACKED_VALUES = 2**20
 _FEW = 12  # variables
 
 
@@ -61,6 +62,7 @@ class Fit(Stored, tag="classical_fit"):
     n_covariates: int
 
     is_classical = True  # if so, a row can be taken out of it by a rank-one update
+    has_f_law = True
     method = ""  # a sentence for a report
 
     @property
@@ -154,6 +156,21 @@ class Fit(Stored, tag="classical_fit"):
         """D R^(-1/2), which takes a row of residuals to its components."""
         return self._inverse_root(np.arange(self.p)) / self.sd[:, None]
 
+    @cached_property
+    def _precision(self) -> Floats:
+        root = self.whitening * self.sd[:, None]
+        return np.asarray(root @ root.T)
+
+    def precisions(self, observed: Booleans) -> Floats:
+        """The inverse correlation of each case's variables, with 0 for the others.
+
+        Complete cases share one.
+        """
+        if observed.all():
+            return self._precision[None]
+        both = observed[:, :, None] & observed[:, None]
+        return np.linalg.inv(np.where(both, self.correlation_and_sd[0], np.eye(self.p))) * both
+
     def components(self, residuals: Floats) -> Floats:
         """W for residuals of shape (cases, p), each case on the variables that it has."""
         components = residuals @ self.whitening
@@ -212,8 +229,18 @@ class Fit(Stored, tag="classical_fit"):
         if (squared := self._complete_distances(values)) is not None:
             return squared, self.law(CASE, values[:1])
         with np.errstate(over="ignore", invalid="ignore"):
-            components, _, law = self.measure(values)
-            return sum_of_squares(components), law
+            differences = self.differences(values)
+            residuals = self.residuals(differences)
+            squared = np.square(residuals @ self.whitening).sum(axis=1)
+            # Rows with gaps have so many patterns that each is best solved for itself.
+            observed, step = ~np.isnan(residuals), max(_STACKED_VALUES // self.p**2, 1)
+            partial = np.flatnonzero(observed.any(axis=1) & ~observed.all(axis=1))
+            for rows in np.split(partial, range(step, len(partial), step)) if len(partial) else ():
+                z = np.where(observed[rows], residuals[rows] / self.sd, 0)
+                squared[rows] = (
+                    z[:, None] @ self.precisions(observed[rows]) @ z[..., None]
+                ).ravel()
+            return squared, self.law(CASE, residuals, self.leverage(differences))
 
     def measure(self, values: Floats) -> Deviations:
         """Cases in the data's own units, with their components."""

@@ -14,7 +14,7 @@ from corrmax._mahalanobis.reference.fits.gaps import (
     estimate_with_gaps,
     prior_rows,
 )
-from corrmax._mahalanobis.reference.fits.shrunk import ShrunkFit, shrinkage_of
+from corrmax._mahalanobis.reference.fits.shrunk import ShrunkFit, filled, shrinkage_of
 from corrmax._mahalanobis.reference.fits.unequal import UnequalFit
 from corrmax._numerics.rank import require_full_rank, require_rows, require_varying, vary_apart
 from corrmax._numerics.scaling import GapError, Group, Moments, Standardised, standardise
@@ -35,6 +35,9 @@ class Estimator(NamedTuple):
     n_covariates: int = 0
     shrunk: bool = False
     wide_remedy: str = ""
+    # A null that is fitted to the rows allows for a rough fit: EM stops early, and a shrunk fit
+    # fills its gaps.
+    is_rough: bool = False
 
     def fit(self, *samples: Floats | Moments, is_frozen: bool = False) -> Fit:
         """One matrix of rows may have NaN in any gaps. `is_frozen` is as for `standardise`."""
@@ -51,11 +54,13 @@ class Estimator(NamedTuple):
         return fit
 
     def _with_gaps(self, rows: Floats) -> Fit:
+        if self.shrunk and self.is_rough:
+            return self.fit(filled(rows, len(self.columns) - self.n_covariates))
         if self.shrunk:
             raise ValueError(
                 f'covariance="shrunk" needs complete rows, and {self.argument} has gaps: with so '
-                'few rows for each variable they cannot be estimated. Use nan_policy="omit", or '
-                "leave out the columns that have them."
+                'few rows for each variable they cannot be estimated. Use null="fitted", which '
+                "allows for them."
             )
         gaps, p = np.isnan(rows), len(self.columns) - self.n_covariates
         counts = count_pairs(gaps, self.columns, self.argument)[:p, :p]
@@ -69,7 +74,11 @@ class Estimator(NamedTuple):
             complete = standardise([data.rows[~gaps.any(axis=1)]])
             if not complete.constant.any():
                 require_full_rank(complete, self.columns, self.argument)
-        groups = (estimate_with_gaps(data.rows.copy(order="F"), gaps, prior, self.argument),)
+        groups = (
+            estimate_with_gaps(
+                data.rows.copy(order="F"), gaps, prior, self.argument, self.is_rough
+            ),
+        )
         require_full_rank(data._replace(groups=groups), self.columns, self.argument)
         return GapsFit(groups, data.scaling, self.n_covariates, counts, prior)
 

@@ -98,12 +98,12 @@ def prior_rows(gaps: Booleans) -> float:
     return 0.0 if n_complete >= 2 * (gaps.shape[1] + 1) else _PRIOR_ROWS
 
 
-def engine_arguments(gaps: Booleans, prior: float, in_resample: bool) -> dict[str, ArrayLike]:
+def engine_arguments(gaps: Booleans, prior: float, is_rough: bool) -> dict[str, ArrayLike]:
     return {
         "gaps": np.argwhere(gaps),
         "prior_rows": prior,
-        "tolerance": 1e-5 if in_resample else 1e-12,
-        "most_steps": 300 if in_resample else 20_000,
+        "tolerance": 1e-5 if is_rough else 1e-12,
+        "most_steps": 300 if is_rough else 20_000,
     }
 
 
@@ -121,12 +121,14 @@ def count_pairs(gaps: Booleans, names: Sequence[str], argument: str) -> Floats:
     )
 
 
-def estimate_with_gaps(rows: Floats, gaps: Booleans, prior: float, argument: str) -> Group:
+def estimate_with_gaps(
+    rows: Floats, gaps: Booleans, prior: float, argument: str, is_rough: bool
+) -> Group:
     """`rows` are in standard units, and get NaN in their gaps."""
     n, m = rows.shape
     rows[gaps] = 0
     sample = engine.Sample(rows, n, engine.moment_features(m))
-    arguments = engine_arguments(gaps, prior, in_resample=False)
+    arguments = engine_arguments(gaps, prior, is_rough)
     values = engine.run("incomplete_moments", [sample], arguments, Plan(workers=1)).values[:, 0]
     if np.isnan(values).any():
         raise ValueError(

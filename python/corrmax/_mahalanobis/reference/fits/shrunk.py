@@ -25,11 +25,29 @@ def shrinkage_of(residuals: Floats) -> float:
     return float(max(variances / correlations, _LEAST_SHRINKAGE))
 
 
+def filled(rows: Floats, p: int) -> Floats:
+    """With what the covariates predict in the gaps, and the other residuals made as much larger.
+
+    The variances are then right. The correlations are too near 0, which is where they are going.
+    """
+    covariates = rows[:, p:] - rows[:, p:].mean(axis=0)
+    covariates /= np.maximum(np.abs(covariates).max(axis=0), 1e-300)
+    design, rows = np.column_stack([np.ones(len(rows)), covariates]), np.array(rows, order="F")
+    for column in rows.T[:p]:
+        if not (known := ~np.isnan(column)).all():
+            predicted = design @ np.linalg.lstsq(design[known], column[known], rcond=None)[0]
+            degrees = np.array([len(rows), known.sum()]) - design.shape[1]
+            stretch = np.sqrt(degrees[0] / max(degrees[1], 1))
+            column[:] = predicted + stretch * np.where(known, column - predicted, 0)
+    return rows
+
+
 @dataclass(frozen=True, eq=False)
 class ShrunkFit(Fit, tag="shrunk_fit"):
     shrinkage: float
 
     is_classical = False
+    has_f_law = False
     method = "The correlations were shrunk towards 0, with Schäfer and Strimmer's weight."
 
     @cached_property

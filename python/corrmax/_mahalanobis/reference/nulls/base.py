@@ -1,5 +1,6 @@
 """The F law of a normal population, whose methods every other null has too."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ class Null(Stored, tag="normal_null"):
     """`observed` marks the variables that each case has; None stands for all."""
 
     is_test = True
-    has_ties = False  # if so, a case at the limit need not be flagged
+    limit_decides = True  # whether a case is flagged just when it reaches the limit
 
     @property
     def name(self) -> str:
@@ -32,6 +33,20 @@ class Null(Stored, tag="normal_null"):
 
     def variable_pvalue(self, squares: Floats, law: Law, rotation: Floats | None = None) -> Floats:
         return law.variable_pvalue(squares)
+
+    def with_cells(self, pvalues: Floats, cell_squares: Callable[[], Floats]) -> Floats:
+        """The cases' p-values, from those of their distances and any test of single values."""
+        return pvalues
+
+    def rest_limit(self, alpha: float, law: Law, observed: Booleans | None, size: int) -> Floats:
+        """The D² up to which a case is ordinary, once so many of its values are left out."""
+        return law.without(size).limit(alpha)
+
+    def cell_limit(self, alpha: float, law: Law) -> Floats:
+        """For the squared t of a value given the others; it broadcasts to (cases, p)."""
+        from scipy.special import stdtrit
+
+        return np.reshape(stdtrit(law.degrees - law.n_variables + 1, alpha / 2) ** 2, (-1, 1))
 
     def out_of_reach(self, alpha: float) -> list[str]:
         """A note, if no case can be flagged at this level."""

@@ -9,6 +9,12 @@ import numpy as np
 
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._mahalanobis.reference.fits.classical import Fit, sum_of_squares
+from corrmax._mahalanobis.reference.fits.conditionals import (
+    Conditionals,
+    cell_squares,
+    conditionals,
+    taken_out,
+)
 from corrmax._mahalanobis.reference.fits.estimate import Estimator
 from corrmax._mahalanobis.reference.fits.shrunk import ShrunkFit
 from corrmax._mahalanobis.reference.law import Law
@@ -19,6 +25,7 @@ from corrmax._stored import Stored
 
 N_RUNS = 10
 _MOST_FOLDS = 500  # more rows than this, if each needs a fit of its own, are left out in batches
+_FEW_FOLDS = 20
 _FRAGILE = 1e-3  # of the determinant: a row that leaves less would cancel the update's digits
 _THREADED_VALUES = 2**13
 _CACHED_VALUES = 2**23
@@ -44,12 +51,18 @@ class _Update(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LeftOut(Stored, tag="left_out_rows"):
+class LeftOut(Stored, tag="left_out_rows", version=2):
     values: Floats  # in the data's own units
     kept: Booleans  # the rows of the fit; the others were set aside
     fit: Fit
     columns: tuple[str, ...]
     in_runs: bool
+    is_rough: bool = False  # whether a few fits will do, as they do for a fitted tail
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        shrunk, q = isinstance(self.fit, ShrunkFit), self.fit.n_covariates
+        return Estimator(self.columns, "the other rows", q, shrunk, is_rough=self.is_rough)
 
     @cached_property
     def folds(self) -> Integers:
@@ -58,9 +71,18 @@ class LeftOut(Stored, tag="left_out_rows"):
         if self.in_runs:
             return runs_of(n, N_RUNS)
         folds = np.arange(n)
-        if not self._can_update and n > _MOST_FOLDS:  # dealt in turn, whatever the rows' order
-            folds[np.lexsort(self.values.T)] = np.arange(n) % (_MOST_FOLDS // 10)
+        most, count = (
+            (_FEW_FOLDS, _FEW_FOLDS) if self.is_rough else (_MOST_FOLDS, _MOST_FOLDS // 10)
+        )
+        if not self._can_update and n > most:  # dealt in turn, whatever the rows' order
+            folds[self._order()] = np.arange(n) % count
         return np.where(self.kept, folds, -1)
+
+    def _order(self) -> Integers:
+        if not self.is_rough:
+            return np.lexsort(self.values.T)
+        # Nor does this depend on the columns' order.
+        return np.argsort(np.nansum(self.fit.differences(self.values)[:, : self.fit.p], axis=1))
 
     @property
     def _can_update(self) -> bool:
@@ -72,14 +94,13 @@ class LeftOut(Stored, tag="left_out_rows"):
 
     def fit_without(self, row: int) -> Fit | str:
         """The fit that judges this row, or why there is none."""
-        fold, shrunk = int(self.folds[row]), isinstance(self.fit, ShrunkFit)
+        fold = int(self.folds[row])
         if fold in self._fits:
             return self._fits[fold]
-        estimator = Estimator(self.columns, "the other rows", self.fit.n_covariates, shrunk)
         found: Fit | str
         others = self.values[self.kept & (self.folds != fold)]
         try:
-            found = estimator.fit(others)
+            found = self.estimator.fit(others)
         except ValueError as error:
             has_all = not self.fit.n_covariates or vary_apart(others[:, self.fit.p :])
             found = str(error) if has_all else _LONE_CATEGORY
@@ -140,11 +161,11 @@ class LeftOut(Stored, tag="left_out_rows"):
             return rows[:0], np.empty((0, self.fit.p)), np.empty(0)
         inside, z, law = self.fit.measure(self._only(rows, used))
         update = self._update(sum_of_squares(inside), law, self.kept[rows])
-        places = np.setdiff1d(np.arange(len(rows)), update.refitted)
+        places = np.delete(np.arange(len(rows)), update.refitted)
         return places, z[places] * self.fit.sd, update.remaining[places]
 
     def _refitted(self, rows: Integers, updated: Integers) -> Iterator[tuple[Integers, Fit]]:
-        rest = np.setdiff1d(np.arange(len(rows)), updated)
+        rest = np.delete(np.arange(len(rows)), updated)
         return ((rest[places], fit) for places, fit in self._refits(rows[rest]))
 
     def components(self, rows: Integers, used: Integers | None = None) -> tuple[Floats, Floats]:
@@ -180,3 +201,16 @@ class LeftOut(Stored, tag="left_out_rows"):
         for own, fit in self._refitted(rows, updated):
             expected[own], sd[own] = fit.expected(self.values[rows[own]]), fit.sd_in_units()
         return expected, sd
+
+    def conditionals(self, rows: Integers) -> Iterator[Conditionals]:
+        updated = self._updated(rows, None)[0]
+        for block in conditionals(self.fit, self.values[rows[updated]]):
+            yield taken_out(block)._replace(places=updated[block.places])
+        for own, fit in self._refitted(rows, updated):
+            for block in conditionals(fit, self.values[rows[own]]):
+                yield block._replace(places=own[block.places])
+
+    @cached_property
+    def cell_squares(self) -> Floats:
+        count = len(self.values)
+        return cell_squares(self.conditionals(np.arange(count)), (count, self.fit.p))

@@ -35,7 +35,7 @@ class RankNull(Null, tag="rank_null"):
 
     rows: LeftOut
 
-    has_ties = True
+    limit_decides = False
 
     @property
     def name(self) -> str:
@@ -120,6 +120,10 @@ class RankNull(Null, tag="rank_null"):
             own = self._variable_scores(rotated(components, rotation) ** 2, self._own(used).law)
             pvalues[cases] = _rank(scores[cases], _ordered(np.fmax.reduce(own, axis=1)))
         return pvalues
+
+    def rest_limit(self, alpha: float, law: Law, observed: Booleans | None, size: int) -> Floats:
+        """Ranks on every set would cost too much, so the limit falls as the normal one does."""
+        return self.limit(alpha, law, observed) * law.without(size).limit(alpha) / law.limit(alpha)
 
     def out_of_reach(self, alpha: float) -> list[str]:
         n = self.n

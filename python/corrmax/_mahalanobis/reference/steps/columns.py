@@ -7,22 +7,37 @@ from itertools import compress
 
 import numpy as np
 
+from corrmax._base.formatting import is_missing
 from corrmax._base.messages import listing
-from corrmax._base.types import Booleans, Floats, Naming
+from corrmax._base.types import Booleans, Floats, Naming, TableLike
+from corrmax._mahalanobis.reference.steps.rule import Rule
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
-from corrmax._tables.access import variables_of, where, with_columns
+from corrmax._tables.access import columns_of, variables_of, where, with_columns
 from corrmax._tables.categories import is_categorical, level_codes, present_levels
-from corrmax._tables.columns import Column
+from corrmax._tables.columns import Column, is_text
 from corrmax._tables.labels import as_texts
-from corrmax._tables.numeric import Variables, complete_rows, float_matrix, shared_matrix
+from corrmax._tables.numeric import (
+    Variables,
+    case_table,
+    complete_rows,
+    float_matrix,
+    numbers_in,
+    shared_matrix,
+)
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table
+
+_MOST_CELLS = 3
 
 GAP_REMEDY = (
     'Fill it in, or use nan_policy="available" to use the values that each row has, or '
     'nan_policy="omit" to drop incomplete rows.'
 )
+
+
+def _is_empty(cell: object) -> bool:
+    return is_missing(cell) or not str(cell).strip()
 
 
 def case_labels(labels: Column) -> tuple[str | int, ...]:
@@ -31,12 +46,15 @@ def case_labels(labels: Column) -> tuple[str | int, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout(Stored, tag="reference_layout"):
+class Layout(Stored, tag="reference_layout", version=2):
     given: tuple[str, ...]  # in the table's order, which cases without names follow
     named: Naming
     argument: str
     covariates: tuple[str, ...] = ()
     levels: tuple[tuple[str, ...], ...] = ()  # of each covariate; empty for a numeric one
+    left_out: tuple[tuple[str, str], ...] = ()  # the columns that are no measurements, and why
+    rules: tuple[Rule, ...] = ()  # each keeps its first column out of the variables
+    is_lenient: bool = False  # whether a cell that is no number counts as missing
 
     @property
     def variables(self) -> Variables:
@@ -44,7 +62,62 @@ class Layout(Stored, tag="reference_layout"):
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for name in self.given if name not in self.covariates)
+        others = {*self.covariates, *self.ruled, *dict(self.left_out)}
+        return tuple(name for name in self.given if name not in others)
+
+    @cached_property
+    def ruled(self) -> tuple[str, ...]:
+        return tuple(rule.names[0] for rule in self.rules)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the matrix has every column of the table."""
+        return not (self.left_out or self.rules)
+
+    def case_table(self, data: TableLike, argument: str) -> tuple[Table, bool]:
+        """As `case_table`. Cases need not have the columns left out, or those of rules."""
+        if self.is_whole and not self.is_lenient:
+            return case_table(data, self.variables, argument)
+        used = {*self.names, *self.covariates}
+        for wanted in (set(self.given), used | set(self.ruled), used):
+            names = tuple(name for name in self.given if name in wanted)
+            try:
+                table, is_single = case_table(data, self.variables._replace(names=names), argument)
+            except ValueError as error:
+                if wanted is used:
+                    hint = " Give a value that is unknown as missing." if self.is_lenient else ""
+                    raise ValueError(f"{error}{hint}") from None
+            else:
+                break
+        return with_columns(table, columns_of(table).values(), names), is_single
+
+    def read_ruled(self, table: Table) -> Floats:
+        """The rules' own columns. One that the cases lack is missing throughout."""
+        columns, missing = columns_of(table), np.full(len(table), np.nan)
+        return np.column_stack([numbers_in(columns.get(name, missing)) for name in self.ruled])
+
+    def by_name(self, given: Floats) -> dict[str, Floats]:
+        """For the matrix, with the rules' columns after it."""
+        return dict(zip(self.columns + self.ruled, given.T, strict=True))
+
+    def unreadable_cells(self, table: Table) -> list[tuple[str, int]]:
+        """The columns and rows of those that count as missing, though they are not empty."""
+        columns, found = columns_of(table), []
+        for name in self.names + self.ruled if self.is_lenient else ():
+            if name in columns and (is_text(columns[name]) or np.isinf(columns[name]).any()):
+                rows = np.flatnonzero(np.isnan(numbers_in(columns[name]))).tolist()
+                found += [(name, row) for row in rows if not _is_empty(columns[name][row])]
+        return found
+
+    def unreadable(self, table: Table) -> list[str]:
+        if not (found := self.unreadable_cells(table)):
+            return []
+        cells = [
+            f"{str(table[name][row])[:40]!r} in column {name!r}, {where(table, row)}"
+            for name, row in found[:_MOST_CELLS]
+        ]
+        cells += [f"and {len(found) - len(cells):,} more"] if len(found) > len(cells) else []
+        return [f"What is not a number counts as missing: {'; '.join(cells)}."]
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -73,8 +146,10 @@ class Layout(Stored, tag="reference_layout"):
 
         It may be a view of the table, so it must not be written to.
         """
-        if self.covariates:
-            columns = [table[name] for name in self.names] + [
+        if self.covariates or self.is_lenient or not self.is_whole:
+            own = columns_of(table)
+            found = [own[name] if name in own else table[name] for name in self.names]
+            columns = (list(map(numbers_in, found)) if self.is_lenient else found) + [
                 self._codes(table, name, levels, argument) if levels else table[name]
                 for name, levels in zip(self.covariates, self.levels, strict=True)
             ]

@@ -1,0 +1,88 @@
+"""Suspect values in plain words."""
+
+import math
+from collections.abc import Sequence
+
+from corrmax._base.messages import joined
+from corrmax._base.types import Row
+from corrmax._mahalanobis.judge import slips
+from corrmax._mahalanobis.judge.judgement import Judgement
+from corrmax._mahalanobis.judge.suspects import Suspect
+from corrmax._mahalanobis.present.case_table import case_table
+
+COLUMNS = ("case", "variable", "value", "expected", "low", "high", "alternatives", "slip")
+
+AS_A_WHOLE = "It is unusual as a whole: no few values explain it."
+
+_LEADING = 3
+_MOST_ALTERNATIVES = 3
+_SLIPS = {
+    slips.DECIMAL: "A decimal slip?",
+    slips.SIGN: "A wrong sign?",
+    slips.CODE: "A code for a missing value?",
+    slips.SWAP: "Were they swapped?",
+}
+
+
+def _sets(cell: Suspect) -> list[str]:
+    return [" & ".join(names) for names in cell.alternatives]
+
+
+def suspect_rows(judgement: Judgement) -> list[Row]:
+    labels = [None] if judgement.batch.is_single else judgement.labels
+    return [
+        dict(zip(COLUMNS, [labels[x.place], *x[1:6], ", ".join(_sets(x)), x.slip], strict=True))
+        for cells in judgement.suspects.values()
+        for x in cells
+    ]
+
+
+def as_given(value: float) -> str:
+    return f"{value:.8g}"
+
+
+def rounded(value: float, cell: Suspect) -> str:
+    """To the digits that the width of its range supports."""
+    width = cell.high - cell.low
+    if cell.rule is not None or not 1e-7 < width < 1e12:
+        return f"{value:.7g}"
+    decimals = 1 - math.floor(math.log10(width))
+    if 0 < abs(value) < 10.0 ** (1 - decimals) <= width and cell.low > 0:  # a skew range's low end
+        decimals = 1 - math.floor(math.log10(abs(value)))
+    return f"{round(value, decimals) + 0:.{max(decimals, 0)}f}"
+
+
+def suggestion(cell: Suspect) -> str:
+    expected, low, high = (rounded(x, cell) for x in (cell.expected, cell.low, cell.high))
+    if cell.rule is None:
+        return f"the rest of the row suggests {expected} ({low} to {high})"
+    if len(cell.rule.names) == 1:
+        return f"it is otherwise always {expected}"
+    return f"the rule {cell.rule} gives {expected}"
+
+
+def doubts(cells: Sequence[Suspect]) -> list[str]:
+    """What may have happened, and what else could be wrong in their place."""
+    sentences = [_SLIPS[slip] for slip in dict.fromkeys(x.slip for x in cells) if slip]
+    rivals = list(dict.fromkeys(text for cell in cells for text in _sets(cell)))
+    if rivals and not sentences:
+        *others, last = rivals[:_MOST_ALTERNATIVES]
+        sentences.append(
+            f"It could instead be {', '.join(others)}{' or ' if others else ''}{last}."
+        )
+    return sentences
+
+
+def finding(judgement: Judgement, case: int) -> str:
+    """Of a flagged case."""
+    if cells := judgement.suspects.get(case):
+        # A value within its range is suspect only as the other half of a swap.
+        odd = [x for x in cells if x.slip != slips.SWAP or not x.low <= x.value <= x.high] or cells
+        sentences = [f"{x.variable} is {as_given(x.value)}; {suggestion(x)}." for x in odd]
+        if partner := next((x for x in cells if x not in odd), None):
+            other = f"{partner.variable} ({as_given(partner.value)})"
+            return f"{sentences[0]} Was it swapped with {other}?"
+        return " ".join(sentences + doubts(cells))
+    lines = case_table(judgement.take([case]), 0, _LEADING)
+    led = [f"{x.name} ({x.way.partition(',')[0]}, {x.share:.0%})" for x in lines if x.share > 0]
+    return f"unusual as a whole, led by {joined(led)}."

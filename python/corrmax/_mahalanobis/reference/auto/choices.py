@@ -1,0 +1,84 @@
+"""What was chosen for the user, in a few plain lines."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from corrmax._base.dialect import option
+from corrmax._base.messages import joined
+from corrmax._base.notes import Note
+from corrmax._base.types import Floats
+from corrmax._mahalanobis.reference.auto.columns import TEXT, TWO_VALUES, described
+from corrmax._mahalanobis.reference.steps.columns import Layout
+from corrmax._tables.levels import find_levels
+from corrmax._tables.table import Table
+
+_MOST_NAMED = 8
+_MOST_RULES = 5
+_EXPLAINED = 0.25  # of the variables' variance, on average
+_ROWS_PER_GROUP = 20
+_MOST_GROUPS = 20
+_SCALES = {"log": "logarithms", "sqrt": "square roots"}
+
+
+def of_columns(layout: Layout) -> list[str]:
+    notes: list[str] = []
+    if guessed := tuple((name, why) for name, why in layout.left_out if why != "as asked"):
+        notes.append(Note("choice", f"Left out {described(guessed)}."))
+    if rules := [str(rule) for rule in layout.rules]:
+        more = f"; and {len(rules) - _MOST_RULES} more" if len(rules) > _MOST_RULES else ""
+        notes.append(Note("choice", f"Checked as a rule: {'; '.join(rules[:_MOST_RULES])}{more}."))
+    return notes
+
+
+def of_scales(transform: Mapping[str, str]) -> list[str]:
+    parts = [
+        f"{words} of {joined(names, _MOST_NAMED)}"
+        for kind, words in _SCALES.items()
+        if (names := [repr(name) for name, own in transform.items() if own == kind])
+    ]
+    return [Note("choice", f"Took {', and '.join(parts)}.")] if parts else []
+
+
+def of_method(covariance: str, null: str, has_gaps: bool) -> list[str]:
+    fit = {
+        "robust": "Far-out rows were kept from bending the fit",
+        "shrunk": "With few values for each variable, the correlations were shrunk",
+        "classical": "Every row counts in the fit",
+    }[covariance]
+    sentences = [
+        f"{fit}, and p-values follow the table's own tails." if null == "fitted" else f"{fit}."
+    ]
+    options = [option("covariance", covariance), option("null", null)]
+    if has_gaps:
+        sentences.append("Each row counts with the values that it has.")
+        options.append(option("nan_policy", "available"))
+    return [Note("choice", " ".join(sentences), f"({', '.join(options)})")]
+
+
+def _explained(values: Floats, codes: Floats) -> float:
+    """The mean over the variables of the part of the variance that lies between the groups."""
+    parts = []
+    for column in values.T:
+        known = ~np.isnan(column) & (codes >= 0)
+        if known.sum() > 1 and np.ptp(column[known]) > 0:
+            scaled = column[known] / np.abs(column[known]).max()
+            centred, own = scaled - scaled.mean(), codes[known].astype(int)
+            between = np.square(np.bincount(own, centred)) / np.maximum(np.bincount(own), 1)
+            parts.append(between.sum() / (centred @ centred) - own.max() / known.sum())
+    return float(np.mean(parts)) if parts else 0.0
+
+
+def of_groups(layout: Layout, table: Table, residuals: Floats) -> list[str]:
+    """The category that explains most, if that is much. `table` has the rows of the residuals."""
+    found = []
+    for name in (name for name, why in layout.left_out if why in (TEXT, TWO_VALUES)):
+        levels, codes = find_levels(table[name], name, any_case=False)
+        if 2 <= len(levels) <= min(_MOST_GROUPS, len(table) // _ROWS_PER_GROUP):
+            found.append((_explained(residuals, codes.astype(float)), name))
+    if not found or max(found)[0] < _EXPLAINED:
+        return []
+    part, name = max(found)
+    finding = f"{name!r} explains {part:.0%} of the variation, and all its groups were pooled."
+    remedy = f"To judge each row within its own, check with {option('group', name)}."
+    return [Note("remark", finding, remedy)]

@@ -1,0 +1,77 @@
+"""The scale on which one variable is judged. Each takes any number, and can be undone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrmax._base.types import Floats
+from corrmax._stored import Stored
+
+_MOST_POINTS = 7
+
+
+@dataclass(frozen=True)
+class Scale(Stored, tag="scale"):
+    """Of u = (x - origin) / unit. Below u = 1, a root or a logarithm goes on in a straight line."""
+
+    kind: str = "plain"  # or "sqrt", "log" or "asinh"
+    origin: float = 0.0
+    unit: float = 1.0
+
+    @property
+    def option(self) -> str:
+        """Its name in `transform`."""
+        return "log" if self.kind == "asinh" else self.kind
+
+    def apply(self, x: Floats) -> Floats:
+        if self.kind == "plain":
+            return x
+        with np.errstate(over="ignore"):
+            u = np.clip((x - self.origin) / self.unit, -1e300, 1e300)
+        if self.kind == "asinh":
+            return np.arcsinh(u)
+        curved = np.maximum(u, 1)
+        bent = np.log(curved) if self.kind == "log" else 2 * (np.sqrt(curved) - 1)
+        return np.asarray(bent + np.minimum(u - 1, 0))
+
+    def invert(self, y: Floats) -> Floats:
+        if self.kind == "plain":
+            return y
+        with np.errstate(over="ignore"):
+            if self.kind == "asinh":
+                return np.asarray(self.origin + self.unit * np.sinh(y))
+            curved = np.maximum(y, 0)
+            u = np.exp(curved) if self.kind == "log" else (curved / 2 + 1) ** 2
+            return np.asarray(self.origin + self.unit * (u + np.minimum(y, 0)))
+
+    def log_slope(self, x: Floats) -> Floats:
+        u = (x - self.origin) / self.unit
+        if self.kind == "asinh":
+            return np.asarray(-np.log(np.hypot(u, 1)) - np.log(self.unit))
+        power = {"plain": 0, "sqrt": 0.5, "log": 1}[self.kind]
+        return np.asarray(-power * np.log(np.maximum(u, 1)) - np.log(self.unit))
+
+
+PLAIN = Scale()
+
+
+def is_coarse(column: Floats) -> bool:
+    """Whether it has a few values that repeat, as the answers on a scale of points do."""
+    values = column[~np.isnan(column)]
+    if len(np.unique(values[:100])) > _MOST_POINTS:
+        return False
+    return len(np.unique(values)) <= min(_MOST_POINTS, len(values) // 2)
+
+
+def scales_for(column: Floats) -> list[Scale]:
+    """Those that a column can take, the plain one first. None depends on the column's units."""
+    column = column[~np.isnan(column)]
+    if not len(column) or (least := float(column.min())) == column.max():
+        return [PLAIN]
+    if least < 0:
+        median = float(np.median(column))
+        sizes = np.abs(column - median)
+        return [PLAIN, Scale("asinh", median, 1.48 * float(np.median(sizes) or sizes.mean()))]
+    shift = float(np.quantile(column[column > 0], 0.1)) if least == 0 else 0.0
+    unit = (least + shift) / 2
+    return [PLAIN, Scale("sqrt", -shift, unit), Scale("log", -shift, unit)]

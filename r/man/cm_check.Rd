@@ -1,0 +1,45 @@
+\name{cm_check}
+\alias{cm_check}
+\alias{cm_reference_auto}
+\alias{cm_suspects}
+\alias{cm_write_xlsx}
+\title{Is Anything Wrong in This Table?}
+\description{
+Says which rows of an untouched table are unusual, and which of their values seem wrong. Text, dates,
+identifiers and two-valued columns are left out, constants and totals become rules, skew variables are
+transformed, and p-values follow the table's own tails. The printout says what was chosen.
+\code{cm_reference_auto} gives that fit alone.
+}
+\usage{
+cm_check(data, cases = NULL, alpha = 0.01, adjust = NULL, group = NULL, ...)
+cm_reference_auto(data, ...)
+cm_suspects(result)
+cm_write_xlsx(result, path, overwrite = FALSE)
+}
+\arguments{
+\item{data}{A data frame or matrix. For \code{cm_check} it may be a fitted reference, and the groups of dplyr's
+\code{group_by} stand for \code{group}.}
+\item{cases, alpha, adjust, group}{As for \link{cm_screen}.}
+\item{...}{Options of \link{cm_reference}, which are then kept. Also \code{exclude}, the names of more columns to leave
+out, and \code{columns}, the only ones to judge.}
+\item{result}{A result of \code{cm_check} or \link{cm_screen}; for \code{cm_suspects}, also a partition of cases.}
+\item{path}{The name of a file that ends in \code{.xlsx}.}
+\item{overwrite}{Whether to replace a file of that name.}
+}
+\value{
+\code{cm_check} gives what \link{cm_screen} does, with the fit as \code{reference}.
+
+\code{cm_suspects} gives a row for each suspect value: its \code{case}, \code{variable} and \code{value}; the
+\code{expected} value, with its 95\% prediction limits \code{low} and \code{high}; the \code{alternatives} that would
+explain the case nearly as well; and any \code{slip} that would mend it.
+
+\code{cm_write_xlsx} writes the table with its suspect cells coloured, and a sheet that lists them. No value is changed.
+}
+\examples{
+cars <- mtcars
+cars["Valiant", "wt"] <- 34.6
+result <- cm_check(cars)
+result
+cm_suspects(result)
+plot(result)
+}

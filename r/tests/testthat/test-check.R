@@ -1,0 +1,43 @@
+test_that("cm_check names a wrong value in an untouched table", {
+  flowers <- transform(iris, id = 1:150, picked = as.Date("2024-05-01") + 0:149, total = Sepal.Length + Petal.Length)
+  flowers$Sepal.Width[7] <- 34
+  flowers$total[20] <- 9.9
+  result <- cm_check(flowers)
+  expect_equal(result$names, names(iris)[1:4])
+  expect_output(print(result), "Sepal.Width is 34; the rest of the row suggests")
+  expect_output(print(result), 'group="Species"')
+  found <- cm_suspects(result)
+  expect_equal(found$slip[found$case == 7], "decimal")
+  expect_equal(found$expected[found$case == 20], 6.6)
+  expect_true(result$suspect[7, "Sepal.Width"])
+
+  added <- augment(result, expected = TRUE)
+  expect_equal(added$.suspects[c(1, 7, 20)], c("", "Sepal.Width", "total"))
+  expect_match(added$.reason[20], "total = Sepal.Length \\+ Petal.Length")
+  expect_equal(added$.expected.Sepal.Width[7], found$expected[found$case == 7])
+
+  expect_s3_class(result$reference, "corrmax_reference")
+  expect_equal(cm_check(result$reference, transform(iris[1:2, ], Petal.Width = c(0.21, 9)))$flagged, c(FALSE, TRUE))
+  expect_equal(cm_suspects(cm_partition(result, 7, n_resamples = 0))$variable, "Sepal.Width")
+
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_silent(plot(result))
+  expect_silent(plot(result, kind = "order"))
+  expect_silent(print(ggplot2::autoplot(result)))
+
+  path <- tempfile(fileext = ".xlsx")
+  cm_write_xlsx(result, path)
+  expect_equal(cm_read_table(path, sheet = "Suspects", id_column = FALSE)$value, found$value)
+  expect_error(cm_write_xlsx(result, path), "exists")
+})
+
+test_that("options that are given are kept", {
+  expect_equal(cm_reference_auto(trees, transform = c(Volume = "sqrt"))$transform, list(Volume = "sqrt"))
+  expect_length(cm_reference_auto(state.x77, transform = NULL)$transform, 0)
+  expect_equal(cm_reference(trees, transform = "auto", in_order = TRUE)$null, "fitted")
+  expect_equal(cm_check(dplyr::group_by(iris, Species), exclude = "Petal.Width")$n, rep(50, 3), tolerance = 0.1)
+  expect_error(cm_check(iris, colour = 1), "Each option must be")
+  expect_error(cm_screen(iris), "cm_check or cm_reference_auto")
+  expect_equal(nrow(cm_suspects(cm_check(trees, alpha = 1e-9))), 0)
+})
