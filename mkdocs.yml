@@ -52,6 +52,7 @@ nav:
       - tutorials/data-set.md
       - tutorials/process.md
   - What stands out:
+      - Checking a table: check.md
       - Partition: partition.md
       - Reading a result: reading.md
       - Screening: screening.md
