@@ -95,6 +95,23 @@ def test_a_rules_range_holds_the_value_that_was_stored_with_few_digits(rng):
     assert all(x["low"] <= pay[x["case"]] <= x["high"] < 1.01 * x["low"] for x in cells)
 
 
+@pytest.mark.parametrize("code", [-999, 9999])
+def test_a_habitual_code_counts_as_missing(code, study):
+    blank = study | {"sodium": np.where(np.arange(200) % 7, study["sodium"], np.nan)}
+    coded = blank | {"sodium": np.nan_to_num(blank["sodium"], nan=code)}
+    ours, plain = cm.check(coded), cm.check(blank)
+    np.testing.assert_array_equal(ours.pvalue, plain.pvalue)
+    assert f"Taken as codes for a missing value: {code} in 'sodium'." in ours.notes
+    cases = [[171, 50, 18, 55, code], [171, 50, 18, 55, np.nan]]
+    assert np.ptp(cm.check(ours.reference, cases).pvalue) == 0
+
+
+def test_a_code_among_a_columns_own_values_is_a_value(study):
+    study["sodium"] = np.minimum(np.round(study["sodium"] - 43), 99)
+    assert (study["sodium"] == 99).sum() > 20
+    assert "codes" not in str(cm.check(study))
+
+
 def test_close_columns_make_no_rule(rng):
     x = np.round(100 * (rng.normal(size=(80, 1)) + 0.05 * rng.normal(size=(80, 12))))
     assert cm.Reference.auto(x).rules == ()
@@ -135,8 +152,8 @@ def test_a_category_that_explains_much_is_named_and_can_be_the_group(study):
     assert cm.check(study, case, group="sex").flagged.all()
 
 
-def test_a_code_in_many_rows_is_noted_and_can_be_excluded(study):
-    study["sodium"][:12] = 999
+def test_an_odd_code_in_many_rows_is_noted_and_can_be_excluded(study):
+    study["sodium"][:12] = 555
     assert 'exclude="sodium"' in cm.check(study).notes[0]
     assert cm.check(study, exclude="sodium").flagged[:12].sum() < 3
 

@@ -1,7 +1,6 @@
 """Slips that would explain a suspect value. One is offered only if the mended row fits."""
 
 import math
-import re
 
 import numpy as np
 
@@ -10,10 +9,10 @@ from corrmax._mahalanobis.judge.basis import Basis
 from corrmax._mahalanobis.judge.search import FARTHEST, Found, rest_without
 from corrmax._mahalanobis.reference.fits.conditionals import Conditionals
 from corrmax._mahalanobis.reference.steps.base import Step, applied
+from corrmax._tables.codes import is_code
 
 DECIMAL, SIGN, CODE, SWAP = "decimal", "sign", "missing code", "swap"
 
-_CODES = re.compile(r"-?(9{3,}[78]?(\.9+)?|8{3,}|7{3,})|-99?|-1|99")
 _NARROW = 4.0  # a range whose ends are further apart than this factor could hold anything's tenth
 _MOST_PLACES = 3
 _PARTNERS = 3
@@ -23,7 +22,7 @@ def slip_of(value: float, low: float, high: float) -> str | None:
     """For a value outside the range that the rest of its row suggests."""
     width = high - low
     is_far = value < low - width / 2 or value > high + width / 2
-    if _CODES.fullmatch(f"{value:.10g}") and is_far:
+    if is_code(value) and is_far:
         return CODE
     if value == 0:
         return CODE if high < _NARROW * low else None

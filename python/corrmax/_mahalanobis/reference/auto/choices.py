@@ -25,6 +25,11 @@ def of_columns(layout: Layout) -> list[str]:
     notes: list[str] = []
     if guessed := tuple((name, why) for name, why in layout.left_out if why != "as asked"):
         notes.append(Note("choice", f"Left out {described(guessed)}."))
+    by_code: dict[float, list[str]] = {}
+    for name, code in layout.missing_codes:
+        by_code.setdefault(code, []).append(repr(name))
+    if codes := [f"{code:.10g} in {joined(names, _MOST_NAMED)}" for code, names in by_code.items()]:
+        notes.append(Note("choice", f"Taken as codes for a missing value: {'; '.join(codes)}."))
     if rules := [str(rule) for rule in layout.rules]:
         more = f"; and {len(rules) - _MOST_RULES} more" if len(rules) > _MOST_RULES else ""
         notes.append(Note("choice", f"Checked as a rule: {'; '.join(rules[:_MOST_RULES])}{more}."))

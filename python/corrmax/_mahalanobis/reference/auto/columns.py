@@ -13,6 +13,7 @@ from corrmax._mahalanobis.reference.recipe import Recipe
 from corrmax._mahalanobis.reference.steps.columns import Layout
 from corrmax._tables.access import columns_of
 from corrmax._tables.categories import holds_times
+from corrmax._tables.codes import habitual_codes
 from corrmax._tables.columns import Column, declared_levels, is_text
 from corrmax._tables.names import fold, locate, suggests_id
 from corrmax._tables.numeric import numbers_in
@@ -58,13 +59,13 @@ def _is_date(name: str, values: Floats) -> bool:
     return is_whole and (bool(_DATE.fullmatch(name)) or values.max() <= _CALENDAR.get(name, -1))
 
 
-def _why_not(name: str, column: Column, is_first: bool) -> str | None:
-    """Why a column is no measurement."""
-    numbers = numbers_in(column)
+def _why_not(name: str, column: Column, numbers: Floats, is_first: bool) -> str | None:
+    """Why a column is no measurement. Its `numbers` are without any missing codes."""
     values = numbers[~np.isnan(numbers)]
     if is_text(column):
         cells = [cell for cell in column if cell is not None and str(cell).strip()]
-        if declared_levels(column) is not None or len(values) < _READABLE * len(cells):
+        readable = np.isfinite(numbers_in(column)).sum()
+        if declared_levels(column) is not None or readable < _READABLE * len(cells):
             return "dates" if holds_times(cells[:50]) else TEXT
     if len(values) < min(max(_FEWEST_VALUES, _SPARSE * len(column)), len(column)):
         return "empty" if not len(values) else "nearly empty"
@@ -95,25 +96,31 @@ def measurements(layout: Layout, table: Table, recipe: Recipe) -> Layout:
     """Without the other columns, and with a rule for each constant."""
     excluded = {table.names[j] for j in locate(recipe.exclude, table.names, "exclude")}
     asked = {table.names[j] for j in locate(recipe.columns, table.names, "columns")}
-    left_out, rules = [], []
+    layout = replace(layout, is_lenient=recipe.nan_policy != "raise")
+    left_out, rules, missing_codes = [], [], []
     for j, (name, column) in enumerate(columns_of(table).items()):
         if name in layout.covariates:
             continue
+        numbers = numbers_in(column)
+        codes = habitual_codes(numbers) if layout.is_lenient else []
+        numbers = np.where(np.isin(numbers, codes), np.nan, numbers)
         if name in excluded or (asked and name not in asked):
             left_out.append((name, "as asked"))
-        elif not asked and (why := _why_not(name, column, j == 0)):
+        elif not asked and (why := _why_not(name, column, numbers, j == 0)):
             left_out.append((name, why))
-        elif np.isnan(numbers := numbers_in(column)).all():
+        elif np.isnan(numbers).all():
             raise ValueError(f"Column {listing([name])} of {layout.argument} has no numbers.")
-        elif rule := constant_rule(name, numbers):
-            rules.append(rule)
-    constants = {rule.names[0]: numbers_in(table[rule.names[0]]) for rule in rules}
+        else:
+            missing_codes += [(name, code) for code in codes]
+            if rule := constant_rule(name, numbers):
+                rules.append(rule)
+    layout = replace(layout, missing_codes=tuple(missing_codes))
+    constants = {x.names[0]: layout.numbers(x.names[0], table[x.names[0]]) for x in rules}
     if are_often_broken(rules, constants):
         loose = [rule for rule in rules if rule.is_broken(constants).any()]
         left_out += [(rule.names[0], _NEARLY_CONSTANT) for rule in loose]
         rules = [rule for rule in rules if rule not in loose]
-    is_lenient = recipe.nan_policy != "raise"
-    layout = replace(layout, left_out=tuple(left_out), rules=tuple(rules), is_lenient=is_lenient)
+    layout = replace(layout, left_out=tuple(left_out), rules=tuple(rules))
     if not layout.names:
         left_out += [(rule.names[0], "constant") for rule in rules]
         raise ValueError(

@@ -55,6 +55,7 @@ class Layout(Stored, tag="reference_layout", version=2):
     left_out: tuple[tuple[str, str], ...] = ()  # the columns that are no measurements, and why
     rules: tuple[Rule, ...] = ()  # each keeps its first column out of the variables
     is_lenient: bool = False  # whether a cell that is no number counts as missing
+    missing_codes: tuple[tuple[str, float], ...] = ()  # columns, and numbers that count so there
 
     @property
     def variables(self) -> Variables:
@@ -91,10 +92,18 @@ class Layout(Stored, tag="reference_layout", version=2):
                 break
         return with_columns(table, columns_of(table).values(), names), is_single
 
+    def numbers(self, name: str, column: Column) -> Floats:
+        """With NaN for all that counts as missing."""
+        numbers = numbers_in(column)
+        codes = [code for own, code in self.missing_codes if own == name]
+        return np.where(np.isin(numbers, codes), np.nan, numbers) if codes else numbers
+
     def read_ruled(self, table: Table) -> Floats:
         """The rules' own columns. One that the cases lack is missing throughout."""
         columns, missing = columns_of(table), np.full(len(table), np.nan)
-        return np.column_stack([numbers_in(columns.get(name, missing)) for name in self.ruled])
+        return np.column_stack(
+            [self.numbers(name, columns.get(name, missing)) for name in self.ruled]
+        )
 
     def by_name(self, given: Floats) -> dict[str, Floats]:
         """For the matrix, with the rules' columns after it."""
@@ -149,7 +158,7 @@ class Layout(Stored, tag="reference_layout", version=2):
         if self.covariates or self.is_lenient or not self.is_whole:
             own = columns_of(table)
             found = [own[name] if name in own else table[name] for name in self.names]
-            columns = (list(map(numbers_in, found)) if self.is_lenient else found) + [
+            columns = (list(map(self.numbers, self.names, found)) if self.is_lenient else found) + [
                 self._codes(table, name, levels, argument) if levels else table[name]
                 for name, levels in zip(self.covariates, self.levels, strict=True)
             ]
