@@ -1,5 +1,6 @@
 """Arguments from R. Each is a dict with a `kind`, or a plain string."""
 
+import io
 import pickle
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
@@ -17,6 +18,15 @@ from corrmax._tables.table import Table
 
 # The R functions of the call in progress. A result keeps their places, and R keeps the functions.
 callbacks: ContextVar[Sequence[Callable[..., Any]]] = ContextVar("callbacks")
+
+
+class _Unpickler(pickle.Unpickler):
+    """What was saved beside NumPy 2 opens beside NumPy 1, where its modules have another name."""
+
+    def find_class(self, module: str, name: str) -> object:
+        if np.__version__.startswith("1."):
+            module = module.replace("numpy._core", "numpy.core")
+        return super().find_class(module, name)
 
 
 class CallbackFailed(BaseException):
@@ -52,7 +62,7 @@ def decode(value: Any) -> Any:
             return numbers
         return int(numbers) if abs(numbers) < 2**53 and numbers % 1 == 0 else float(numbers)
     if kind == "state":
-        return pickle.loads(value["bytes"])
+        return _Unpickler(io.BytesIO(value["bytes"])).load()
     if kind == "function":
         return RFunction(int(value["place"]), value["source"])
     items, names = [decode(item) for item in value["items"]], value.get("names")
