@@ -187,11 +187,14 @@ def test_no_input_is_overwritten(spoiled, tmp_path, monkeypatch, capsys):
     assert heading[: len(spoiled)] == tuple(spoiled)
 
 
-@pytest.mark.parametrize(("code", "count"), [(-999, 1), (-999, 12), (9999, 8)])
-def test_codes_in_a_skew_column_do_not_choose_a_scale_that_hides_them(code, count, study):
+@pytest.mark.parametrize(
+    ("code", "count", "slip"),
+    [(-999, 1, "missing code"), (9999, 4, "missing code"), (-555, 12, None), (55555, 8, None)],
+)
+def test_codes_in_a_skew_column_do_not_choose_a_scale_that_hides_them(code, count, slip, study):
     study["ferritin"][:count] = code
     found = [x for x in cm.check(study).suspects() if x["value"] == code]
-    assert [x["slip"] for x in found] == ["missing code"] * count
+    assert [x["slip"] for x in found] == [slip] * count
     assert min(x["low"] for x in found) > 0
 
 

@@ -87,7 +87,7 @@ def test_a_report_says_what_was_read_and_names_flags(cli, command):
     page = html.unescape(Path("page.html").read_text("utf-8"))
     assert "Left out: column 'length'" in page
     for text in (page, " ".join(done.out.split())):
-        assert "Use corrmax check" in text
+        assert "Use --auto" in text
     assert "must end in .html" in cli(f"{command} genuine.csv --case two.csv --report a.pdf").err
 
 
