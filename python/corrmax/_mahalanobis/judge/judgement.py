@@ -116,6 +116,11 @@ class Judgement(Stored, tag="judgement"):
             order = np.argsort(-self.squared, kind="stable")
         return order[~np.isnan(self.squared[order])]
 
+    def worst_flagged(self) -> Integers:
+        """The places of the flagged cases, worst first."""
+        order = self.worst_first()
+        return order[self.flagged[order]]
+
     def _by_part(self) -> Iterator[tuple[Measured, tuple[Any, ...], Integers]]:
         """Each part, an index of its cells among the cases and variables, and its own rows."""
         for part, own, rows in self.batch.by_part(self.rows):

@@ -14,8 +14,7 @@ _PALE = 0.3  # the deepest shade of a value that is not suspect, which it has at
 
 
 def cell_map(judgement: Judgement) -> CellMap:
-    order = judgement.worst_first()
-    flagged = order[judgement.flagged[order]]
+    flagged = judgement.worst_flagged()
     if not len(flagged):
         raise ValueError('No case is flagged, so there are no cells to show. Use kind="order".')
     cases = judgement.take(flagged[:_MOST_ROWS])

@@ -153,8 +153,7 @@ def _heading(one: Judgement) -> str:
 
 def findings(judgement: Judgement, most_cases: int | None) -> list[str]:
     """A sentence or two on each of the worst flagged cases."""
-    ordered = judgement.worst_first()
-    flagged = ordered[judgement.flagged[ordered]]
+    flagged = judgement.worst_flagged()
     shown = judgement.take(flagged[:most_cases])
     lines = [f"{_heading(shown.take([i]))}: {finding(shown, i)}" for i in range(len(shown))]
     if rest := len(flagged) - len(shown):

@@ -1,7 +1,5 @@
 """What a screen's report says."""
 
-import numpy as np
-
 from corrmax._base.messages import joined
 from corrmax._base.notes import cautions_among
 from corrmax._mahalanobis.judge.judgement import Judgement
@@ -36,17 +34,16 @@ def _cases(judgement: Judgement) -> list[Section]:
 
 def _flagged(judgement: Judgement) -> list[str]:
     """By name, if they are few."""
-    flagged = judgement.take(np.flatnonzero(judgement.flagged))
+    flagged = judgement.take(judgement.worst_flagged())
     if not 0 < len(flagged) <= _MOST_LISTED // 2:
         return []
-    labels = joined(list(map(str, flagged.take(flagged.worst_first()).labels)))
+    labels = joined(list(map(str, flagged.labels)))
     return [f"Flagged, worst first: {labels}." if len(flagged) > 1 else f"Flagged: {labels}."]
 
 
 def _suspects(judgement: Judgement) -> list[Section]:
     """Those of the worst cases."""
-    ordered = judgement.worst_first()
-    flagged = ordered[judgement.flagged[ordered]]
+    flagged = judgement.worst_flagged()
     shown = judgement.take(flagged[:_MOST_CHECKED])
     lines = [f"Those of the {len(shown)} worst flagged cases."] if len(shown) < len(flagged) else []
     return [Section("Suspect values", report.suspect_cells(shown), lines)] if shown.suspects else []

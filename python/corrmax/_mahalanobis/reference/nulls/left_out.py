@@ -138,8 +138,20 @@ class LeftOut(Stored, tag="left_out_rows", version=2):
         remaining = np.broadcast_to(remaining, len(squared))
         return _Update(remaining, Distances(squared, own), np.flatnonzero(~serves))
 
+    @cached_property
+    def _distances(self) -> dict[bytes, Distances]:
+        return {}
+
     def distances(self, used: Integers | None = None) -> Distances:
         """Of every row, on those of the `used` variables that it has."""
+        key = b"" if used is None else used.tobytes()
+        if key not in self._distances:
+            if len(self._distances) > 100:
+                self._distances.clear()
+            self._distances[key] = self._measured(used)
+        return self._distances[key]
+
+    def _measured(self, used: Integers | None) -> Distances:
         n = len(self.values)
         if not self._can_update:
             squared, rest, laws = np.full(n, np.nan), np.arange(n), []

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from corrmax._mahalanobis.reference.fits.classical import by_pattern
 from corrmax._mahalanobis.reference.fits.gaps import GapsFit
 from corrmax._mahalanobis.reference.law import Law
 from corrmax._mahalanobis.reference.nulls.base import Null, rotated
-from corrmax._mahalanobis.reference.nulls.left_out import Distances, LeftOut
+from corrmax._mahalanobis.reference.nulls.left_out import LeftOut
 from corrmax._numerics.largest import discounted
 
 _TIE = 1e-10
@@ -48,27 +47,15 @@ class RankNull(Null, tag="rank_null"):
     def for_own_rows(self) -> Null:
         return _OrderOnly(self.rows)
 
-    @cached_property
-    def _distances(self) -> dict[bytes, Distances]:
-        return {}
-
     @property
     def _has_gaps(self) -> bool:
         """Then rows have different variables, and only their normal p-values are comparable."""
         return isinstance(self.rows.fit, GapsFit)
 
-    def _own(self, used: Integers | None) -> Distances:
-        key = b"" if used is None else used.tobytes()
-        if key not in self._distances:
-            if len(self._distances) > 100:
-                self._distances.clear()
-            self._distances[key] = self.rows.distances(used)
-        return self._distances[key]
-
     @property
     def unranked(self) -> Integers:
         """The rows that the others cannot be fitted without. They give no rank."""
-        return np.flatnonzero(np.isnan(self._own(None).squared))
+        return np.flatnonzero(np.isnan(self.rows.distances().squared))
 
     @property
     def n(self) -> int:
@@ -96,14 +83,14 @@ class RankNull(Null, tag="rank_null"):
     def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
         scores, pvalues = self.score(squared, law), np.full(len(squared), np.nan)
         for cases, used in self._patterns(observed):
-            pvalues[cases] = _rank(scores[cases], _ordered(self.score(*self._own(used))))
+            pvalues[cases] = _rank(scores[cases], _ordered(self.score(*self.rows.distances(used))))
         return pvalues
 
     def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
         shape = np.shape(law.leverage) if observed is None else observed.shape[:1]
         limits = np.full(shape or 1, np.nan)
         for cases, used in self._patterns(observed):
-            ordered, own = _ordered(self.score(*self._own(used))), law.take(cases)
+            ordered, own = _ordered(self.score(*self.rows.distances(used))), law.take(cases)
             place = min(math.floor(alpha * (len(ordered) + 1) + 1e-9), len(ordered))
             if place == 0 or np.isinf(ordered[-place]):
                 limits[cases] = np.inf
@@ -117,7 +104,9 @@ class RankNull(Null, tag="rank_null"):
         scores, pvalues = self._variable_scores(squares, law), np.full(squares.shape, np.nan)
         for cases, used in self._patterns(~np.isnan(squares)):
             components = self.rows.components(np.arange(len(self.rows.values)), used)[0]
-            own = self._variable_scores(rotated(components, rotation) ** 2, self._own(used).law)
+            own = self._variable_scores(
+                rotated(components, rotation) ** 2, self.rows.distances(used).law
+            )
             pvalues[cases] = _rank(scores[cases], _ordered(np.fmax.reduce(own, axis=1)))
         return pvalues
 
