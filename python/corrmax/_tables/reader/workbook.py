@@ -66,9 +66,10 @@ def _opened(data: bytes) -> CalamineWorkbook:
     return book
 
 
-def _rows(book: CalamineWorkbook, title: str, markup: Markup, source: str) -> _Rows:
+def _rows(book: CalamineWorkbook, kind: str, title: str, markup: Markup, source: str) -> _Rows:
     require_cells(markup.n_cells, source, _MOST_CELLS)
-    sheet = book.get_sheet_by_name(title)
+    has_merges = kind != "ods"  # whose merged cells calamine refuses, and `ods_markup` finds
+    sheet = book.get_sheet_by_name(title, load_merged_cells=has_merges)
     rows = {}
     if sheet.start is not None and sheet.end is not None:
         require_cells(sheet.height * (sheet.end[1] + 1), source, _MOST_CELLS)
@@ -77,7 +78,7 @@ def _rows(book: CalamineWorkbook, title: str, markup: Markup, source: str) -> _R
             if values.count("") < len(values):
                 cells = (value if type(value) is float else raw_cell(value) for value in values)
                 rows[i] = [*[""] * left, *cells]
-    markup.merged += sheet.merged_cell_ranges or ()
+    markup.merged += sheet.merged_cell_ranges if has_merges else ()
     return rows
 
 
@@ -85,7 +86,7 @@ def _sparse_rows(data: bytes, title: str, markup: Markup, source: str) -> tuple[
     """Without the empty columns: calamine would fill the whole rectangle up to a stray cell."""
     data, lines, columns = without_empty_space(zipfile.ZipFile(io.BytesIO(data)), title)
     markup.n_cells = len(lines) * len(columns)
-    rows = _rows(_opened(data), title, markup, source)
+    rows = _rows(_opened(data), "xlsx", title, markup, source)
     new = {old: j for j, old in enumerate(columns)}
     return {lines[i]: row for i, row in rows.items()}, replace(
         markup,
@@ -122,7 +123,7 @@ def workbook_grid(data: bytes, kind: str, sheet: str | int | None, source: str) 
         if markup.is_sparse:
             rows, markup = _sparse_rows(data, title, markup, source)
         else:
-            rows = _rows(book, title, markup, source)
+            rows = _rows(book, kind, title, markup, source)
         _fill_in(rows, markup)
         lines = [i + 1 for i in sorted(rows)]
         columns: list[RawColumn] = list(zip_longest(*(rows[i - 1] for i in lines), fillvalue=""))
