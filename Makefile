@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
+# Every version is pinned, so that no one else's release can break a fresh clone.
+LOCK := requirements/lock.txt
+INSTALL = $(BIN)/pip install -q -c $(LOCK)
 
 CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 # An editable install lists the package's files, so a new one (a changed folder) needs a rebuild.
@@ -19,33 +22,33 @@ EARLIER = --earlier build/release-$(RELEASE)/bin/python
 ARM_TESTS ?= tests/core tests/partition
 
 .PHONY: build demo test test-slow lint format wheel-check r-check asan tsan fuzz benchmark clean
-.PHONY: version wheels windows-check arm-check
+.PHONY: lock test-newest version wheels windows-check arm-check
 
 build: $(VENV)/.built
 
-$(VENV)/.created:
+$(VENV)/.created: $(LOCK)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q "scikit-build-core>=0.10" "pybind11>=2.12" cmake ninja matplotlib
+	$(INSTALL) -r requirements/build.txt
 	touch $@
 
 $(VENV)/.built: $(VENV)/.created pyproject.toml CMakeLists.txt $(CPP) $(PACKAGE_FOLDERS)
 	@echo "Compiling the core, which takes about a minute."
-	$(BIN)/pip install -q --no-build-isolation -e . \
+	$(INSTALL) --no-build-isolation -e . \
 	    --config-settings=build-dir='build/$(notdir $(VENV))' \
 	    --config-settings=cmake.define.CORRMAX_WERROR=$(WERROR) \
 	    --config-settings=cmake.define.CORRMAX_NATIVE=$(NATIVE)
 	touch $@
 
 $(VENV)/.test-tools: $(VENV)/.created requirements/test.txt
-	$(BIN)/pip install -q -r requirements/test.txt
+	$(INSTALL) -r requirements/test.txt
 	touch $@
 
 $(VENV)/.lint-tools: $(VENV)/.test-tools requirements/lint.txt
-	$(BIN)/pip install -q -r requirements/lint.txt
+	$(INSTALL) -r requirements/lint.txt
 	touch $@
 
 $(VENV)/.wheel-tools: $(VENV)/.created requirements/wheels.txt
-	$(BIN)/pip install -q -r requirements/wheels.txt
+	$(INSTALL) -r requirements/wheels.txt
 	touch $@
 
 demo: build
@@ -57,6 +60,19 @@ test: build $(VENV)/.test-tools
 
 test-slow: build $(VENV)/.test-tools
 	$(BIN)/pytest -q -n 2 -m slow $(SLOW_TESTS)
+
+# As a user's pip would choose them. It leaves the environment off the lock, to be made again.
+test-newest: build $(VENV)/.test-tools
+	rm $(VENV)/.created
+	$(BIN)/python -c "import importlib.metadata as m; print(*m.requires('corrmax'), sep='\n')" >build/own.txt
+	$(BIN)/pip install -q --upgrade --upgrade-strategy eager -r build/own.txt -r requirements/test.txt
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+lock: $(VENV)/.lint-tools
+	$(BIN)/uv pip compile -q --universal --python-version 3.10 --upgrade --no-annotate --system-certs \
+	    --custom-compile-command "make lock" --output-file $(LOCK) \
+	    pyproject.toml requirements/build.txt requirements/test.txt requirements/lint.txt \
+	    requirements/docs.txt requirements/wheels.txt
 
 lint: build $(VENV)/.lint-tools
 	$(BIN)/ruff check .
@@ -100,7 +116,7 @@ tsan: build $(VENV)/.test-tools
 	.ci/sanitize thread
 
 fuzz: build
-	$(BIN)/pip install -q atheris
+	$(INSTALL) atheris
 	$(BIN)/python fuzz/run.py reader -max_total_time=180 -max_len=300 -artifact_prefix=build/
 	$(BIN)/python fuzz/run.py expression -max_total_time=120 -artifact_prefix=build/
 	$(BIN)/python fuzz/run.py reference -max_total_time=120 -artifact_prefix=build/
@@ -112,11 +128,11 @@ build/release-$(RELEASE)/bin/corrmax:
 	build/release-$(RELEASE)/bin/pip install -q build/release.tar
 
 benchmark: build $(VENV)/.test-tools build/release-$(RELEASE)/bin/corrmax
-	$(BIN)/pip install -q -r requirements/benchmark.txt
+	$(INSTALL) -r requirements/benchmark.txt
 	$(BIN)/python -m benchmarks $(SUITES) $(if $(filter-out none,$(SUITES)),,$(EARLIER))
 
 $(VENV)/.docs-tools: $(VENV)/.created requirements/docs.txt
-	$(BIN)/pip install -q -r requirements/docs.txt
+	$(INSTALL) -r requirements/docs.txt
 	touch $@
 
 .PHONY: docs
