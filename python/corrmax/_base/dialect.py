@@ -45,11 +45,13 @@ def option_name(name: str) -> str:
     return worded(name, shell=f"--{name.replace('_', '-')}")
 
 
-def option(name: str, value: str | bool) -> str:
+def option(name: str, value: str | float) -> str:
     """An option with its value, as the caller would type it."""
-    if isinstance(value, str):
-        return worded(f'{name}="{value}"', shell=f"{option_name(name)} {shlex.quote(value)}")
-    return worded(f"{name}=True", shell=option_name(name), r=f"{name}=TRUE")
+    if value is True:
+        return worded(f"{name}=True", shell=option_name(name), r=f"{name}=TRUE")
+    text = value if isinstance(value, str) else f"{value:.10g}"
+    spelt = f'{name}="{text}"' if isinstance(value, str) else f"{name}={text}"
+    return worded(spelt, shell=f"{option_name(name)} {shlex.quote(text)}")
 
 
 def automatic(own_rows: bool | None = None) -> str:

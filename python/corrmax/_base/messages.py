@@ -5,8 +5,11 @@ import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from types import FrameType, ModuleType
+from typing import TypeVar
 
 from corrmax._base.dialect import first_position
+
+_Text = TypeVar("_Text", bound=str)
 
 
 class CorrmaxWarning(UserWarning):
@@ -29,7 +32,15 @@ class WeakDenominatorWarning(CorrmaxWarning):
     """A ratio's denominator is not clearly different from 0."""
 
 
-def warn(message: str, category: type[CorrmaxWarning] = CorrmaxWarning) -> str:
+class CannotFit(ValueError):
+    """These rows are too few, or too alike, for this fit. Another fit, or other rows, may do."""
+
+    def __init__(self, finding: str, remedy: str = "") -> None:
+        super().__init__(f"{finding} {remedy}".strip())
+        self.finding, self.remedy = finding, remedy
+
+
+def warn(message: _Text, category: type[CorrmaxWarning] = CorrmaxWarning) -> _Text:
     """Warn at the user's own line, and return the message so that a result can keep it."""
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from corrmax._base.dialect import fit_with
-from corrmax._base.messages import counted, listing, position
+from corrmax._base.dialect import fit_with, option
+from corrmax._base.messages import CannotFit, counted, listing, position
 from corrmax._base.types import Floats
 from corrmax._numerics.scaling import Standardised, pooled_covariance
 from corrmax._numerics.symmetric import SINGULAR, to_correlation
 
 
-class RankError(ValueError):
+class RankError(CannotFit):
     """A column is constant, or follows from others."""
 
 
@@ -52,16 +52,18 @@ def require_varying(data: Standardised, names: Sequence[str], argument: str) -> 
         within = " within each group" if len(data.groups) > 1 else ""
         noun, verb, them = ("columns", "are", "them") if constant[1:] else ("column", "is", "it")
         raise RankError(
-            f"In {argument}, {noun} {listing(constant)} {verb} constant{within}. Leave {them} out."
+            f"In {argument}, {noun} {listing(constant)} {verb} constant{within}.",
+            f"Leave {them} out.",
         )
 
 
 def require_rows(n: int, p: int, needed: int, argument: str, remedy: str = "") -> None:
     if n < needed:
-        raise ValueError(
+        raise CannotFit(
             f"Too few rows in {argument}: {counted(n, 'row')} for {counted(p, 'variable')}, where "
-            f"at least {needed} are needed. Use more rows or fewer variables, and check that the "
-            f"rows are the observations. {remedy}".strip()
+            f"at least {needed} are needed.",
+            "Use more rows or fewer variables, and check that the rows are the observations. "
+            f"{remedy}".strip(),
         )
 
 
@@ -87,12 +89,13 @@ def require_full_rank(data: Standardised, names: Sequence[str], argument: str) -
         row, rest = found
         is_usable = len(rest) > p and not np.isnan(rest).any() and np.ptp(rest, axis=0).all()
         if not (is_usable and (sets := dependent_sets(np.atleast_2d(np.corrcoef(rest.T))))):
-            raise ValueError(
+            raise CannotFit(
                 f"In {argument}, {position('row', row)} of those in use is so far out that the "
-                "columns look collinear. Check its units, or " + fit_with('covariance="robust".')
+                "columns look collinear.",
+                f"Check its units, or {fit_with(option('covariance', 'robust'))}.",
             )
     causes = "; ".join(describe_dependency(columns, names) for columns in sets[:5])
     raise RankError(
-        f"The columns of {argument} are collinear: {causes}. "
-        f"Leave out {listing(names[columns[-1]] for columns in sets)}."
+        f"The columns of {argument} are collinear: {causes}.",
+        f"Leave out {listing(names[columns[-1]] for columns in sets)}.",
     )

@@ -9,7 +9,7 @@ import numpy as np
 from corrmax._base import caps
 from corrmax._base.dialect import automatic, leave_column_out
 from corrmax._base.messages import counted, listing, position, warn
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
@@ -241,4 +241,4 @@ def read_array(
 
 
 def omitted_note(count: int) -> list[str]:
-    return [Note("left out", f"Omitted {counted(count, 'incomplete row')}.")] if count else []
+    return [old_note("left out", f"Omitted {counted(count, 'incomplete row')}.")] if count else []

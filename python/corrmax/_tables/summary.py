@@ -10,7 +10,7 @@ import numpy as np
 from corrmax._base import checks
 from corrmax._base.formatting import text_table
 from corrmax._base.messages import counted, listing, position, warn
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import Floats, Naming, NanPolicy, TableLike
 from corrmax._numerics.scaling import Moments
 from corrmax._numerics.symmetric import SINGULAR
@@ -260,7 +260,7 @@ def read_samples(
             used = align(own.names, own.named, variables, argument)
             extra = [name for j, name in enumerate(own.names) if j not in used]
             lacked = f"{listing(extra)} of {argument}, which {variables.argument} lacks"
-            warn(Note("left out", f"Left out column {lacked}."))
+            warn(old_note("left out", f"Left out column {lacked}."))
         if own.named and not variables.named:
             variables = own
     assert variables is not None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from corrmax._base.messages import warn
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._tables.access import columns_of, file_of
 from corrmax._tables.columns import Column, declared_levels, is_number, is_text
 from corrmax._tables.names import fold, suggests_id
@@ -58,7 +58,7 @@ def leave_out_remarks(table: Table, named: Sequence[str], arguments: argparse.Na
     remedy = ""
     if getattr(arguments, "group", "") is None and any(_is_grouping(columns[n]) for n in remarks):
         remedy = "All rows count as one sample: to split them, use --group and --reference."
-    warn(Note("left out", message, remedy))
+    warn(old_note("left out", message, remedy))
     return table.drop(remarks)
 
 

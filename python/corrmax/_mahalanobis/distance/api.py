@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax._base.messages import capitalised
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import IntervalKind, TableLike
 from corrmax._mahalanobis.distance.limits import (
     distance_limits,
@@ -36,7 +36,7 @@ def _analyse(comparison: Comparison, request: Request, alpha: float | None) -> D
     basis = replace(comparison.basis, fit=replace(fit, groups=moments))
     if has_interval(comparison):
         notes += [step.held_fixed() for step in comparison.basis.steps]
-        notes += [Note("assumption", capitalised(text)) for text in heavy_tails(comparison)]
+        notes += [old_note("assumption", capitalised(text)) for text in heavy_tails(comparison)]
     else:
         notes.append(why_none(comparison))
     return DistanceResult(

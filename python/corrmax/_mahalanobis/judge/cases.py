@@ -7,7 +7,7 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.messages import counted, listing
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._mahalanobis.reference.model import Model
 from corrmax._mahalanobis.reference.recipe import POLICIES, Recipe
@@ -82,7 +82,7 @@ def of_skipped(names: Sequence[str], skipped: Booleans, labels: Labels) -> list[
     if not skipped.any():
         return []
     lacked, who = _which(skipped, names), _who(skipped, labels)
-    return [Note("reasons", f"With no value for {lacked}, {who} had only the others judged.")]
+    return [old_note("reasons", f"With no value for {lacked}, {who} had only the others judged.")]
 
 
 def of_extrapolation(layout: Layout, beyond: Booleans, labels: Labels) -> list[str]:
@@ -93,4 +93,4 @@ def of_extrapolation(layout: Layout, beyond: Booleans, labels: Labels) -> list[s
         "outside the reference's range. What is expected there is extrapolated along a straight "
         "line, which the reference cannot check."
     )
-    return [Note("cases", finding)]
+    return [old_note("cases", finding)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from corrmax._base.messages import counted, joined, listing
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._mahalanobis.judge.basis import Basis
 from corrmax._mahalanobis.reference.fits.classical import Fit, sum_of_squares
@@ -159,7 +159,7 @@ class Comparison(Stored, tag="comparison", version=4):
     def of_omitted_cases(self) -> list[str]:
         if not (omitted := self.omitted_cases):
             return []
-        return [Note("left out", f"Left out the incomplete case {listing(omitted)}.")]
+        return [old_note("left out", f"Left out the incomplete case {listing(omitted)}.")]
 
     def facts(self) -> dict[str, object]:
         facts = {"form": self.form_name, "n": self.fit.sizes, "names": self.names}

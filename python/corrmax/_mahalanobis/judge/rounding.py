@@ -3,7 +3,7 @@
 import numpy as np
 
 from corrmax._base.messages import listing, warn
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import Floats
 from corrmax._mahalanobis.judge.watch import rounding_variances, watch
 from corrmax._mahalanobis.reference.model import Model
@@ -37,5 +37,5 @@ def warn_of_rounding(model: Model, table: Table) -> list[str]:
         f"{most_affected(model, variances)}. Its "
         "columns fit each other so closely that rounding alone can flag a case."
     )
-    note = Note("assumption", finding, "Round the reference as the cases are.")
+    note = old_note("assumption", finding, "Round the reference as the cases are.")
     return [warn(note) if len(table) >= _SURE_ROWS else note]

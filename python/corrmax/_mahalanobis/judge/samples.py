@@ -9,7 +9,7 @@ import numpy as np
 from corrmax._base import checks
 from corrmax._base.dialect import option_name
 from corrmax._base.messages import listing, warn
-from corrmax._base.notes import Note
+from corrmax._base.notes import Note, old_note
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._mahalanobis.judge.alike import with_sandwich, with_units
 from corrmax._mahalanobis.judge.basis import Basis
@@ -185,7 +185,7 @@ def _columns_of_words(table: Table, names: Sequence[str], recipe: Recipe) -> lis
 
 def _left_out(words: Sequence[str]) -> Note:
     finding = f"Left out {listing(words, most=8)} (text)."
-    return Note(
+    return old_note(
         "left out", finding, f"To allow for a category, name it in {option_name('covariates')}."
     )
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from corrmax._base.dialect import automatic, fit_with, option, worded
 from corrmax._base.messages import capitalised, counted, listing
-from corrmax._base.notes import Note
+from corrmax._base.notes import Note, old_note
 from corrmax._base.types import Floats, Integers
 from corrmax._mahalanobis.reference import oddities
 from corrmax._mahalanobis.reference.fits.classical import Fit
@@ -146,11 +146,11 @@ def _of_order(serial: float, use: Use, is_auto: bool) -> Note:
     finding = f"Neighbouring rows of the reference are alike (serial correlation {serial:.2f})."
     if is_auto:
         remedy = f"If they are in time order, intervals and alarms need {option('in_order', True)}."
-        return Note("assumption", f"{finding} The p-values allow for that.", remedy)
+        return old_note("assumption", f"{finding} The p-values allow for that.", remedy)
     remedy = f"{worded('fit the Reference with', shell='use')} {option('in_order', True)}"
     if use != "cases":
         remedy = f"use {automatic(own_rows=True)} with {option('in_order', True)}"
-    return Note(
+    return old_note(
         "assumption",
         finding,
         f"If they are in time order, p-values are too small: {remedy}. If they are sorted by "
@@ -163,7 +163,7 @@ def _of_shape(departure: str, is_robust: bool, use: Use) -> Note:
     remedy = f"Use {automatic(own_rows=use == 'own rows')}, which allows for that."
     if use == "pair":
         remedy = f"If its variables are skew, {fit_with(option('transform', 'auto'))}."
-    return Note("assumption", f"{subject} {departure}, so p-values cannot be trusted.", remedy)
+    return old_note("assumption", f"{subject} {departure}, so p-values cannot be trusted.", remedy)
 
 
 def _of_misfit(fit: Fit, recipe: Recipe, layout: Layout, units: Integers | None) -> list[str]:
@@ -188,7 +188,7 @@ def _of_misfit(fit: Fit, recipe: Recipe, layout: Layout, units: Integers | None)
         f"{capitalised(', and '.join(parts))} with {name!r}. A straight line with an even spread "
         "flags too many cases at some of its values, and too few at others."
     )
-    return [Note("assumption", finding, f"{capitalised(fit_with(option('curves', name)))}.")]
+    return [old_note("assumption", finding, f"{capitalised(fit_with(option('curves', name)))}.")]
 
 
 def of_rows(
@@ -235,7 +235,7 @@ def of_means(fit: Fit, names: Sequence[str], allows_for_order: bool) -> list[str
         remedy = (
             f"If they are in time order, p-values are too small: use {option('in_order', True)}."
         )
-        notes.append(Note("assumption", finding, remedy))
+        notes.append(old_note("assumption", finding, remedy))
     if np.min(inside.law.degrees - inside.law.n_variables) >= 2:
         far = _outliers(inside.parts, inside.law)
         notes += [
@@ -255,7 +255,7 @@ def _of_wild_row(fit: Fit, names: Sequence[str], row: int) -> Note:
         f"One row, in which {names[j]!r} is {value:.7g}, lies so far out that it sways the whole "
         "result, and can hide a difference."
     )
-    return Note("assumption", finding, "If it is an error, correct it or leave it out.")
+    return old_note("assumption", finding, "If it is an error, correct it or leave it out.")
 
 
 def of_pooling(fit: Fit) -> list[str]:
@@ -279,4 +279,4 @@ def of_pooling(fit: Fit) -> list[str]:
         f"The groups differ in size and in spread, so pooling them makes p-values too {fault}."
     )
     unequal = worded("equal_cov=False", shell="--unequal-cov")
-    return [Note("assumption", finding, f"{remedy} {unequal}.")]
+    return [old_note("assumption", finding, f"{remedy} {unequal}.")]

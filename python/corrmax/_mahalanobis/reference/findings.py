@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from corrmax._base.messages import counted, listing
-from corrmax._base.notes import Note, as_note
+from corrmax._base.notes import Note, as_note, old_note
 from corrmax._mahalanobis.reference.fits.classical import Fit
 from corrmax._mahalanobis.reference.steps.columns import Layout
 
@@ -28,13 +28,13 @@ def of_set_aside(labels: Sequence[object], null: str) -> list[str]:
         " If the population has such members, p-values are too small." if null == "normal" else ""
     )
     rows = counted(len(labels), "outlying row")
-    return [Note("left out", f"Set aside {rows}: {listing(labels, most=8)}.{doubt}")]
+    return [old_note("left out", f"Set aside {rows}: {listing(labels, most=8)}.{doubt}")]
 
 
 def without_names(text: str) -> Note:
     """For a page or a file that is handed on, which must not name a row of the reference."""
     note = as_note(text)
-    return Note(note.kind, _NAMES.sub(r"\1\2", note.finding), note.remedy)
+    return old_note(note.kind, _NAMES.sub(r"\1\2", note.finding), note.remedy)
 
 
 def of_covariates(fit: Fit, layout: Layout) -> list[str]:
@@ -49,7 +49,7 @@ def of_covariates(fit: Fit, layout: Layout) -> list[str]:
             if 2 < count <= min(_MOST_CODES, len(rows) // _ROWS_PER_CODE):
                 finding = f"The covariate {name!r} has only {count} values, taken as numbers."
                 remedy = "If they are codes for categories, make it categorical."
-                notes.append(Note("remark", finding, remedy))
+                notes.append(old_note("remark", finding, remedy))
             continue
         later = (own > own.min(axis=0)).sum(axis=0)
         sizes = np.array([len(rows) - later.sum(), *later])
@@ -58,7 +58,7 @@ def of_covariates(fit: Fit, layout: Layout) -> list[str]:
                 f"The {name} {listing(np.compress(rare, levels).tolist(), most=5)} has {_RARE} "
                 "rows or fewer, so resamples often lack it and are drawn again."
             )
-            notes.append(Note("remark", finding, "Merge it with another category."))
+            notes.append(old_note("remark", finding, "Merge it with another category."))
     return notes
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from corrmax._base.dialect import option
 from corrmax._base.messages import listing
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._mahalanobis.reference.averaged import means_by
 from corrmax._mahalanobis.reference.fits.classical import Fit
@@ -50,7 +50,7 @@ def _of_upset(z: Floats, names: Sequence[str], labels: Labels) -> list[str]:
         f"{listing(labels(np.array([squares[:, j].argmax()])))}. That one stretch sets the limit, "
         "so smaller faults are missed."
     )
-    return [Note("assumption", finding, f"Use {option('covariance', 'robust')}.")]
+    return [old_note("assumption", finding, f"Use {option('covariance', 'robust')}.")]
 
 
 def of_memory(fit: Fit, names: Sequence[str], labels: Labels, is_robust: bool) -> list[str]:
@@ -73,11 +73,11 @@ def of_memory(fit: Fit, names: Sequence[str], labels: Labels, is_robust: bool) -
     notes: list[str] = []
     if drifts.any():
         finding = f"The reference drifts in {named(drifts)}. If that goes on, it will raise alarms."
-        notes.append(Note("assumption", finding, "If the drift is harmless, leave those out."))
+        notes.append(old_note("assumption", finding, "If the drift is harmless, leave those out."))
     if (is_slow := (between > _SLOW) & ~drifts).any():
         finding = (
             f"The reference is too short for the slow changes in {named(is_slow)}, so it has not "
             "seen their whole range, and false alarms are more frequent than stated."
         )
-        notes.append(Note("assumption", finding, "Use a longer stretch."))
+        notes.append(old_note("assumption", finding, "Use a longer stretch."))
     return notes

@@ -7,7 +7,7 @@ import numpy as np
 
 from corrmax._base.dialect import automatic
 from corrmax._base.messages import counted
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._mahalanobis.reference import cautions, findings, oddities
 from corrmax._mahalanobis.reference.auto import choices
@@ -307,7 +307,7 @@ class Model(Stored, tag="model", version=2):
             f"{ratios.max():.1f} times as large. If they are errors, its contribution is too small."
         )
         return [
-            Note(
+            old_note(
                 "assumption", finding, f"Find them with {automatic(own_rows=True)}, and mend them."
             )
         ]

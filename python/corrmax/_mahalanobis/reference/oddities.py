@@ -6,7 +6,7 @@ import numpy as np
 
 from corrmax._base.dialect import option, option_name
 from corrmax._base.messages import counted, listing
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import Floats, Integers
 from corrmax._mahalanobis.reference.averaged import means_by
 from corrmax._mahalanobis.reference.fits.classical import Fit
@@ -42,7 +42,9 @@ def of_codes(fit: Fit, names: Sequence[str]) -> list[str]:
         f"{next(iter(found.values()))[0]:.10g} occurs often in {listing(found, most=5)}, far from "
         "the other values, and was taken as a number."
     )
-    return [Note("assumption", finding, "If it is a code for a missing value, make it missing.")]
+    return [
+        old_note("assumption", finding, "If it is a code for a missing value, make it missing.")
+    ]
 
 
 def of_two_values(fit: Fit, names: Sequence[str]) -> list[str]:
@@ -57,7 +59,7 @@ def of_two_values(fit: Fit, names: Sequence[str]) -> list[str]:
         "with the rarer one is flagged for that alone."
     )
     return [
-        Note("assumption", finding, f"Name it in {option_name('covariates')}, or leave it out.")
+        old_note("assumption", finding, f"Name it in {option_name('covariates')}, or leave it out.")
     ]
 
 
@@ -76,7 +78,7 @@ def of_copies(fit: Fit) -> list[str]:
         f"The reference has {counted(count, 'row')} that repeat others exactly, so it is smaller "
         "than it seems, and p-values are too small."
     )
-    return [Note("assumption", finding, "Keep one of each.")]
+    return [old_note("assumption", finding, "Keep one of each.")]
 
 
 def of_subjects(fit: Fit, codes: Integers, column: str | None) -> list[str]:
@@ -102,7 +104,7 @@ def of_subjects(fit: Fit, codes: Integers, column: str | None) -> list[str]:
     )
     remedy = f"Give those labels as {option_name('cluster')}."
     return [
-        Note(
+        old_note(
             "assumption", finding, remedy if column is None else f"Use {option('cluster', column)}."
         )
     ]
@@ -127,4 +129,4 @@ def of_gaps(fit: Fit, names: Sequence[str]) -> list[str]:
         f"{name!r} is missing mostly where {names[int(j)]!r} is {way}, so less is known of it than "
         "its count suggests. P-values are too small, and intervals too narrow."
     )
-    return [Note("assumption", finding, f"Leave {name!r} out.")]
+    return [old_note("assumption", finding, f"Leave {name!r} out.")]

@@ -9,7 +9,7 @@ import numpy as np
 
 from corrmax._base.dialect import automatic, option, option_name
 from corrmax._base.messages import counted, listing, warn
-from corrmax._base.notes import Note, about, as_note
+from corrmax._base.notes import about, as_note, old_note
 from corrmax._base.types import Integers
 from corrmax._mahalanobis.judge.averages import Averages
 from corrmax._mahalanobis.judge.cases import of_extrapolation, of_skipped
@@ -40,7 +40,7 @@ def _on_cases(judgement: Judgement, parts: list[NewCases]) -> list[str]:
         which = "The first is" if len(unjudged) > 1 else "It is"
         count = f"{counted(len(unjudged), 'case')} could not be judged."
         finding = f"{count} {which} {listing(first.labels)}. {first.reasons()[0]}"
-        notes.append(Note("cases", finding))
+        notes.append(old_note("cases", finding))
     is_quiet = judgement.basis.is_auto  # about gaps, since what was chosen tells of them
     if all((is_quiet or part.observed is None) and not part.beyond.any() for part in parts):
         return notes
@@ -65,14 +65,14 @@ def _on_rounding(part: NewCases) -> list[str]:
     finding = (
         f"The cases have fewer decimals than the reference, as in {where}. That was allowed for."
     )
-    return [Note("choice", finding)]
+    return [old_note("choice", finding)]
 
 
 def _on_subgroups(part: Averages, level: float) -> list[str]:
     if not isinstance(part.model.fit, Remeasured):
         finding = "The reference has no subgroups, so the rows of one were taken as independent."
         remedy = f"If they are more alike than others, name its own with {option_name('cluster')}."
-        return [Note("assumption" if part.model.has_memory else "choice", finding, remedy)]
+        return [old_note("assumption" if part.model.has_memory else "choice", finding, remedy)]
     flagged = np.mean(part.basis.null.pvalue(part.squared, part.law, part.observed) <= level)
     if part.basis.null.name != "normal" or flagged <= max(_BATCH_TO_BATCH, 5 * level):
         return []
@@ -80,7 +80,9 @@ def _on_subgroups(part: Averages, level: float) -> list[str]:
         "Many subgroups are flagged. If all was well, they differ from each other by more than "
         "their own rows do, and this limit is too tight."
     )
-    return [Note("assumption", finding, f"Use {automatic(own_rows=True)}, which allows for that.")]
+    return [
+        old_note("assumption", finding, f"Use {automatic(own_rows=True)}, which allows for that.")
+    ]
 
 
 def _on_averages(part: Averages, level: float) -> Callable[[], list[str]]:
@@ -95,7 +97,7 @@ def _on_averages(part: Averages, level: float) -> Callable[[], list[str]]:
     finding = (
         "Neighbouring rows of the reference are alike, so it was smoothed too, to set the limit."
     )
-    return lambda: [Note("choice", finding), *(x for x in of_rows() if "Neighbouring" not in x)]
+    return lambda: [old_note("choice", finding), *(x for x in of_rows() if "Neighbouring" not in x)]
 
 
 def _on_reference(part: NewCases, level: float, is_continued: bool) -> Callable[[], list[str]]:
@@ -131,7 +133,7 @@ def _on_reach(judgement: Judgement) -> list[str]:
         f"A rank gives no p-value below {null.least_pvalue:.2g}, so after this adjustment no case "
         f"is flagged unless {count:,} or more lie far out."
     )
-    return [Note("assumption", finding, f"To flag a lone one, use {option('null', 'fitted')}.")]
+    return [old_note("assumption", finding, f"To flag a lone one, use {option('null', 'fitted')}.")]
 
 
 def _on_repeats(judgement: Judgement) -> list[str]:
@@ -144,7 +146,7 @@ def _on_repeats(judgement: Judgement) -> list[str]:
         f"{name!r} is suspect in {count:,} rows. That suggests a code, or rows of another kind, "
         "more than slips."
     )
-    return [Note("assumption", finding, f"If so, leave it out with {option('exclude', name)}.")]
+    return [old_note("assumption", finding, f"If so, leave it out with {option('exclude', name)}.")]
 
 
 def _in_groups(note: str, names: list[str], count: int) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from corrmax._base.dialect import worded
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._regression.ratio.curves import Curve
 from corrmax._regression.ratio.result import RatioResult
 from corrmax._regression.ratio.shape import Shape
@@ -72,7 +72,7 @@ def standards_misfit_note(curve: Curve, better: Shape | None) -> list[str]:
         remedy = worded(
             "Use intercept=True.", shell="Leave out --no-intercept.", r="Use intercept=TRUE."
         )
-    return [Note("assumption", f"The standards {finding}, {_OUTCOME}", remedy)]
+    return [old_note("assumption", f"The standards {finding}, {_OUTCOME}", remedy)]
 
 
 def _misfit_notes(curves: Sequence[Curve]) -> list[str]:
@@ -81,7 +81,7 @@ def _misfit_notes(curves: Sequence[Curve]) -> list[str]:
     if curves[0].shape == _PARABOLA:
         names, remedy = ["the parabola"], "Use only the rows near the turning point."
     return [
-        Note("assumption", f"The rows bend away from {name}, {_OUTCOME}", remedy)
+        old_note("assumption", f"The rows bend away from {name}, {_OUTCOME}", remedy)
         for name, curve in zip(names, curves, strict=True)
         if better_shape(curve, len(curves)) is not None
     ]

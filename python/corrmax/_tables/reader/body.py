@@ -7,7 +7,7 @@ import numpy as np
 
 from corrmax._base.dialect import option, option_name, worded
 from corrmax._base.messages import counted, listing
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import Booleans
 from corrmax._tables.names import find
 from corrmax._tables.phrases import agreeing
@@ -128,7 +128,7 @@ class BodyFinder:
         if rows := self._leave_out(rows, what):
             finding = f"Left out {self._starts(rows)} as {what}."
             remedy = f"If that is data, {self.journal.how_to_keep(self.grid.lines[rows])}."
-            self.journal.warn(Note("left out", finding, remedy))
+            self.journal.warn(old_note("left out", finding, remedy))
 
     def _is_title(self, row: int, repeats: list[int]) -> bool:
         """Whether a word alone in its row heads a table, and is no sample without values."""

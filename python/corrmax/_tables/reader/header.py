@@ -8,7 +8,7 @@ import numpy as np
 
 from corrmax._base.dialect import option_name
 from corrmax._base.messages import listing
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._tables.names import find, fold
 from corrmax._tables.reader import vocabulary
 from corrmax._tables.reader.cells import EMPTY, NUMBER, WORD, is_measurement, label_form
@@ -65,7 +65,7 @@ class HeaderFinder:
                     f"If it holds the names, use header_row={grid.lines[other]}; if data, "
                     f"{self.journal.how_to_keep([grid.lines[other]])}."
                 )
-                self.journal.warn(Note("left out", what, remedy))
+                self.journal.warn(old_note("left out", what, remedy))
         return Header(names, [row, *below, *joined], [row, *below][-1] + 1)
 
     def _is_title(self, row: int) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from corrmax._base.dialect import option_name
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import Integers
 from corrmax._tables.columns import Column, as_text, is_text, to_column
 from corrmax._tables.names import fold
@@ -38,7 +38,7 @@ def transposed(grid: Grid, tally: Tally, header_row: int | None, journal: Journa
     if dropped := [grid.texts(j, chosen[:1])[0] for j in filled if j not in kept]:
         has = agreeing(dropped, "has", "have")
         finding = f"Left out {columns_called(dropped)} of {grid.source}, which {has} no numbers."
-        journal.warn(Note("left out", finding))
+        journal.warn(old_note("left out", finding))
 
     def raw(j: int) -> list[str | float]:
         kinds, values, signs = grid.columns[j].take(chosen)

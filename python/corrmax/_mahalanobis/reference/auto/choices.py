@@ -6,7 +6,7 @@ import numpy as np
 
 from corrmax._base.dialect import option
 from corrmax._base.messages import joined
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.types import Floats
 from corrmax._mahalanobis.reference.auto.columns import TEXT, TWO_VALUES, described
 from corrmax._mahalanobis.reference.steps.bending.terms import Term
@@ -26,15 +26,17 @@ _SCALES = {"log": "logarithms", "sqrt": "square roots", "asinh": "two-sided loga
 def of_columns(layout: Layout) -> list[str]:
     notes: list[str] = []
     if guessed := tuple((name, why) for name, why in layout.left_out if why != "as asked"):
-        notes.append(Note("choice", f"Left out {described(guessed)}."))
+        notes.append(old_note("choice", f"Left out {described(guessed)}."))
     by_code: dict[float, list[str]] = {}
     for name, code in layout.missing_codes:
         by_code.setdefault(code, []).append(repr(name))
     if codes := [f"{code:.10g} in {joined(names, _MOST_NAMED)}" for code, names in by_code.items()]:
-        notes.append(Note("choice", f"Taken as codes for a missing value: {'; '.join(codes)}."))
+        notes.append(old_note("choice", f"Taken as codes for a missing value: {'; '.join(codes)}."))
     if rules := [str(rule) for rule in layout.rules]:
         more = f"; and {len(rules) - _MOST_RULES} more" if len(rules) > _MOST_RULES else ""
-        notes.append(Note("choice", f"Checked as a rule: {'; '.join(rules[:_MOST_RULES])}{more}."))
+        notes.append(
+            old_note("choice", f"Checked as a rule: {'; '.join(rules[:_MOST_RULES])}{more}.")
+        )
     return notes
 
 
@@ -44,7 +46,7 @@ def of_scales(scales: Mapping[str, Scale]) -> list[str]:
         for kind, words in _SCALES.items()
         if (names := [repr(name) for name, own in scales.items() if own.kind == kind])
     ]
-    return [Note("choice", f"Took {', and '.join(parts)}.")] if parts else []
+    return [old_note("choice", f"Took {', and '.join(parts)}.")] if parts else []
 
 
 def of_curves(layout: Layout, curves: Mapping[str, tuple[Term, ...]]) -> list[str]:
@@ -59,12 +61,14 @@ def of_curves(layout: Layout, curves: Mapping[str, tuple[Term, ...]]) -> list[st
             ]
             parts += [f"the {what} of {joined(names, _MOST_NAMED)}"] if names else []
         sentences += [f"Curves in {covariate!r} give {', and '.join(parts)}."] if parts else []
-    return [Note("choice", " ".join(sentences) or "Straight lines fit, so no curve was needed.")]
+    return [
+        old_note("choice", " ".join(sentences) or "Straight lines fit, so no curve was needed.")
+    ]
 
 
 def in_time() -> str:
     finding = "The rows have increasing times, so they were taken as readings in time order."
-    return Note("choice", finding, f"({option('in_order', True)})")
+    return old_note("choice", finding, f"({option('in_order', True)})")
 
 
 def of_method(covariance: str, null: str, has_gaps: bool) -> list[str]:
@@ -80,7 +84,7 @@ def of_method(covariance: str, null: str, has_gaps: bool) -> list[str]:
     if has_gaps:
         sentences.append("Each row counts with the values that it has.")
         options.append(option("nan_policy", "available"))
-    return [Note("choice", " ".join(sentences), f"({', '.join(options)})")]
+    return [old_note("choice", " ".join(sentences), f"({', '.join(options)})")]
 
 
 def _explained(values: Floats, codes: Floats) -> float:
@@ -108,4 +112,4 @@ def of_groups(layout: Layout, table: Table, residuals: Floats) -> list[str]:
     part, name = max(found)
     finding = f"{name!r} explains {part:.0%} of the variation, and all its groups were pooled."
     remedy = f"To judge each row within its own, check with {option('group', name)}."
-    return [Note("remark", finding, remedy)]
+    return [old_note("remark", finding, remedy)]

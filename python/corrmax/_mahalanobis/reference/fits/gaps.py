@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax._base.messages import listing
-from corrmax._base.notes import Note
+from corrmax._base.notes import old_note
 from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._mahalanobis.reference.fits.classical import Fit, quadratic
@@ -91,7 +91,7 @@ class GapsFit(Fit, tag="gaps_fit"):
                 f"Only {count:,} rows have {names[sparsest]!r}, and a case that has it is judged "
                 "as if the reference were that small."
             )
-            notes.append(Note("remark", finding, "Leave it out to judge the others better."))
+            notes.append(old_note("remark", finding, "Leave it out to judge the others better."))
         if self.prior_rows:
             notes.append(
                 "Few rows are complete, so the correlations were pulled slightly towards 0."

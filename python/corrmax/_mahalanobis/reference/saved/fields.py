@@ -9,7 +9,7 @@ from typing import Any, get_args, get_origin
 
 import numpy as np
 
-from corrmax._base.notes import Kind, Note
+from corrmax._base.notes import Kind, Note, old_note
 from corrmax._mahalanobis.reference.averaged import Averaged
 from corrmax._mahalanobis.reference.extent import Extent
 from corrmax._mahalanobis.reference.fits.classical import Fit
@@ -136,7 +136,7 @@ def typed(value: object, hint: Any) -> Any:
     if hint in (int, float):
         return _number(value, hint is int)
     if hint is str and isinstance(value, dict) and value.get("kind") in get_args(Kind):
-        return Note(value["kind"], typed(value.get("text"), str))
+        return old_note(value["kind"], typed(value.get("text"), str))
     if hint in (str, bool, type(None)):
         if not isinstance(value, hint):
             raise FieldError(f"a value is no {hint.__name__}")

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.notes import Note, as_note
+from corrmax._base.notes import as_note, old_note
 from corrmax._mahalanobis.reference.averaged import Averaged
 from corrmax._mahalanobis.reference.findings import without_names
 from corrmax._mahalanobis.reference.fits.classical import Fit
@@ -61,7 +61,7 @@ def _averaged(model: Model, smoothing: float) -> tuple[Averaged, ...]:
 def _impersonal(notes: list[str]) -> tuple[str, ...]:
     """With no cell's text, and no remedy, which would be for someone with the table."""
     kept = (note for note in map(as_note, notes) if not re.match("What is not a number", note))
-    return tuple(Note(note.kind, without_names(note).finding) for note in kept)
+    return tuple(old_note(note.kind, without_names(note).finding) for note in kept)
 
 
 def without_rows(model: Model, smoothing: object) -> Model:

@@ -8,7 +8,7 @@ import numpy as np
 
 from corrmax._base.formatting import is_missing
 from corrmax._base.messages import listing
-from corrmax._base.notes import Kind, Note
+from corrmax._base.notes import Kind, old_note
 from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._mahalanobis.reference.recipe import Recipe
 from corrmax._mahalanobis.reference.steps.rule import Rule
@@ -157,7 +157,7 @@ class Layout(Stored, tag="reference_layout", version=2):
         cells += [f"and {len(found) - len(cells):,} more"] if len(found) > len(cells) else []
         bound = next(filter(is_bound, (str(table[name][row]) for name, row in found)), None)
         finding = f"What is not a number counts as missing: {'; '.join(cells)}."
-        return [Note(kind, finding, substitute_advice(bound) if bound else "")]
+        return [old_note(kind, finding, substitute_advice(bound) if bound else "")]
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
