@@ -18,10 +18,10 @@ import atheris
 import numpy as np
 
 import corrmax as cm
+from corrmax._api.reference import model_of
 from corrmax._frontends.shell.expression import parse
 from corrmax._frontends.shell.lines import Parser, arrivals
-from corrmax._mahalanobis.reference.reference import model_of
-from corrmax._mahalanobis.reference.saved.document import checksum, from_json
+from corrmax._saved.document import checksum, from_json
 from corrmax._tables.reader.options import Needs, Options
 from corrmax._tables.reader.read import parse_table
 
@@ -106,7 +106,7 @@ for function in filter(inspect.isfunction, gc.get_objects()):
             "corrmax._tables.reader",
             "corrmax._tables",
             "corrmax._frontends.shell",
-            "corrmax._mahalanobis.reference.saved",
+            "corrmax._saved",
         )
     ):
         atheris.instrument_func(function)

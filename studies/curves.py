@@ -16,7 +16,7 @@ from scipy import linalg
 
 import corrmax as cm
 from corrmax._base.types import Floats, Integers
-from corrmax._mahalanobis.judge.usual import usual_of
+from corrmax._present.reference_ranges import usual_of
 
 ALPHA, N_CASES, P = 0.05, 100, 4
 NAMES = [f"x{j}" for j in range(P)]

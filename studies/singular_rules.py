@@ -3,7 +3,7 @@
 from unittest.mock import patch
 
 import corrmax as cm
-from corrmax._mahalanobis.partition import bootstrap
+from corrmax._partition import bootstrap
 
 RULES = {
     "Singular only (eigenvalue 1e-10)": (1e-10, 0),

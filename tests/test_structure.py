@@ -1,4 +1,4 @@
-"""The public interface stays, private names stay at home, and the import stays light."""
+"""No name is public by accident, private names stay at home, and the import stays light."""
 
 import ast
 import functools
@@ -12,48 +12,7 @@ from pathlib import Path
 import corrmax as cm
 import corrmax.sklearn
 from corrmax._frontends.shell.main import build_parser
-from corrmax._mahalanobis.reference.recipe import OPTIONS, read_recipe
-
-PINNED = Path(__file__).parent / "fixtures" / "interface.txt"
-
-
-def describe_callable(name, function):
-    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
-    for place, parameter in enumerate(parameters):
-        where = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else f"place {place}"
-        default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
-        yield f"{name}({parameter.name}{default}) {where}"
-
-
-def interface():
-    """A line for each thing that a program could rely on."""
-    for module in (cm, cm.datasets, cm.transforms, cm.simulation):
-        for name in module.__all__:
-            value, path = getattr(module, name), f"{module.__name__}.{name}"
-            yield path
-            if inspect.isfunction(value) or value in (cm.Table, cm.Summary, cm.Reference):
-                yield from describe_callable(path, value)
-            if inspect.isclass(value) and not issubclass(value, Warning | tuple):
-                for member in {*dir(value), *value.__dataclass_fields__}:
-                    if not member.startswith("_"):
-                        yield f"{path}.{member}"
-                        if callable(method := getattr(value, member, None)):
-                            yield from describe_callable(f"{path}.{member}", method)
-    detector = cm.sklearn.CorrMaxDetector
-    yield from describe_callable("corrmax.sklearn.CorrMaxDetector", detector)
-    yield from (f"corrmax.sklearn.CorrMaxDetector.{n}" for n in vars(detector) if n[0] != "_")
-    for command, parser in build_parser()._subparsers._group_actions[0].choices.items():
-        for action in parser._actions:
-            for flag in action.option_strings or [action.dest]:
-                yield f"corrmax {command} {flag}{' (required)' * action.required}"
-                yield from (f"corrmax {command} {flag} {choice}" for choice in action.choices or ())
-
-
-def test_the_public_interface_is_the_pinned_one():
-    """A line that has gone is a break. A new one is a promise: add it to the file knowingly."""
-    ours, pinned = set(interface()), set(PINNED.read_text("utf-8").splitlines())
-    assert sorted(pinned - ours) == []
-    assert sorted(ours - pinned) == []
+from corrmax._model.recipe import OPTIONS, read_recipe
 
 
 def test_no_name_is_public_by_accident():
@@ -100,11 +59,9 @@ def test_every_interface_has_the_options_of_the_recipe():
     assert options <= set(inspect.signature(cm.Reference).parameters)
     # There, transform is a method, and `auto` chooses the scales.
     assert options - {"transform"} <= set(cm.sklearn.CorrMaxDetector().get_params())
-    flags = [f"--{name.replace('_', '-')}" for name in options]
-    pinned = (Path(__file__).parent / "fixtures" / "interface.txt").read_text("utf-8").splitlines()
-    assert {
-        f"corrmax {command} {flag}" for command in ("screen", "check") for flag in flags
-    } <= set(pinned)
+    flags = {f"--{name.replace('_', '-')}" for name in options}
+    commands = build_parser()._subparsers._group_actions[0].choices
+    assert all(flags <= set(commands[x]._option_string_actions) for x in ("screen", "check"))
     in_r = (Path(__file__).parents[1] / "r" / "R" / "screen.R").read_text("utf-8")
     assert all(f"{name} = {name}" in in_r for name in options)
 

@@ -22,19 +22,14 @@ from corrmax._tables.table import Table
 
 if _typing.TYPE_CHECKING:
     from corrmax import datasets, simulation, transforms
-    from corrmax._frontends.selfcheck.api import selfcheck
-    from corrmax._inference.bootstrap.api import bootstrap
-    from corrmax._inference.bootstrap.result import BootstrapResult
-    from corrmax._inference.correlation.api import correlation
-    from corrmax._inference.correlation.result import CorrelationResult
-    from corrmax._mahalanobis.distance.api import (
+    from corrmax._api.distance import (
         distance,
         distance_interval,
         distance_one_sample,
         distance_two_sample,
     )
-    from corrmax._mahalanobis.distance.result import DistanceResult
-    from corrmax._mahalanobis.partition.api import (
+    from corrmax._api.distance_result import DistanceResult
+    from corrmax._api.partition import (
         partition,
         partition_discriminant,
         partition_groups,
@@ -42,14 +37,15 @@ if _typing.TYPE_CHECKING:
         partition_pair,
         partition_two_sample,
     )
-    from corrmax._mahalanobis.partition.result import (
-        DiscriminantResult,
-        GroupsResult,
-        PartitionResult,
-    )
-    from corrmax._mahalanobis.reference.reference import Reference
-    from corrmax._mahalanobis.screen.api import check, screen
-    from corrmax._mahalanobis.screen.result import ScreenResult
+    from corrmax._api.partition_result import DiscriminantResult, GroupsResult, PartitionResult
+    from corrmax._api.reference import Reference
+    from corrmax._api.screen import check, screen
+    from corrmax._api.screen_result import ScreenResult
+    from corrmax._frontends.selfcheck.api import selfcheck
+    from corrmax._inference.bootstrap.api import bootstrap
+    from corrmax._inference.bootstrap.result import BootstrapResult
+    from corrmax._inference.correlation.api import correlation
+    from corrmax._inference.correlation.result import CorrelationResult
     from corrmax._regression.collinearity.api import collinearity
     from corrmax._regression.collinearity.result import CollinearityResult
     from corrmax._regression.importance.api import importance
@@ -72,17 +68,17 @@ _DEFERRED = {
     "_regression.collinearity.result": ("CollinearityResult",),
     "_inference.correlation.api": ("correlation",),
     "_inference.correlation.result": ("CorrelationResult",),
-    "_mahalanobis.distance.api": (
+    "_api.distance": (
         "distance",
         "distance_interval",
         "distance_one_sample",
         "distance_two_sample",
     ),
-    "_mahalanobis.distance.result": ("DistanceResult",),
+    "_api.distance_result": ("DistanceResult",),
     "_regression.importance.api": ("importance",),
     "_regression.importance.dominance": ("DominanceResult", "dominance"),
     "_regression.importance.result": ("ImportanceResult",),
-    "_mahalanobis.partition.api": (
+    "_api.partition": (
         "partition",
         "partition_discriminant",
         "partition_groups",
@@ -90,7 +86,7 @@ _DEFERRED = {
         "partition_pair",
         "partition_two_sample",
     ),
-    "_mahalanobis.partition.result": ("DiscriminantResult", "GroupsResult", "PartitionResult"),
+    "_api.partition_result": ("DiscriminantResult", "GroupsResult", "PartitionResult"),
     "_regression.ratio.api": ("coefficient_function", "ratio"),
     "_regression.ratio.calibration": ("calibrate",),
     "_regression.ratio.estimates": ("ratio_of_estimates",),
@@ -98,9 +94,9 @@ _DEFERRED = {
     "_regression.ratio.result": ("RatioResult",),
     "_regression.ratio.specimens": ("CalibrationResult",),
     "_tables.reader.read": ("inspect_table", "read_table"),
-    "_mahalanobis.reference.reference": ("Reference",),
-    "_mahalanobis.screen.api": ("check", "screen"),
-    "_mahalanobis.screen.result": ("ScreenResult",),
+    "_api.reference": ("Reference",),
+    "_api.screen": ("check", "screen"),
+    "_api.screen_result": ("ScreenResult",),
     "_frontends.selfcheck.api": ("selfcheck",),
 }
 

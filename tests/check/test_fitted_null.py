@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import corrmax as cm
-from corrmax._mahalanobis.reference.nulls.tail import Tail, fit_tail
-from corrmax._mahalanobis.reference.reference import model_of
-from corrmax._mahalanobis.reference.steps.scale import scales_for
+from corrmax._api.reference import model_of
+from corrmax._model.scales import scales_for
+from corrmax._model.tails import Tail, fit_tail
 
 
 def normal(rng, n, p=4):

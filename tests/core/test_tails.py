@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from corrmax._mahalanobis.partition.pivots import Pivots, Readout
-from corrmax._mahalanobis.partition.quantities import COMPONENT
+from corrmax._partition.pivots import COMPONENT, Pivots, Readout
 from corrmax._resampling.plan import Plan
 
 SHAPES = {

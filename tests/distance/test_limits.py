@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import corrmax as cm
-from corrmax._mahalanobis.distance import limits
+from corrmax._partition import distance
 
 
 def chi_square_cdf(radius, shift, k):
@@ -52,7 +52,7 @@ def posterior_below(delta, d, n, k):
 @pytest.mark.parametrize(("d", "k"), [(0.003, 1), (0.5, 3), (3, 1), (40, 3), (1000, 1), (1000, 3)])
 def test_against_mpmath_to_1e_8(n, d, k):
     exact = cm.distance_interval(d, n, k, method="exact")
-    credible = [limits._credible(q, np.array([float(d)]), n, n - 1, k)[0] for q in (0.025, 0.975)]
+    credible = [distance._credible(q, np.array([float(d)]), n, n - 1, k)[0] for q in (0.025, 0.975)]
     with mp.workdps(30):
         for chance, ends in ((chance_of_more, exact), (posterior_below, credible)):
             for end, probability in zip(ends, (0.025, 0.975), strict=True):
@@ -70,7 +70,9 @@ def test_against_scipy_and_the_papers_own_integral(d, n, k):
     for end, q in zip(cm.distance_interval(d, n, k, method="exact"), (0.975, 0.025), strict=True):
         at_end = stats.ncf.cdf(ratio, k, n - k, n * end**2) if end else stats.f.cdf(ratio, k, n - k)
         assert at_end == pytest.approx(q, abs=1e-8) if end else at_end <= q
-    ends = [limits._credible(q, np.array([float(d)]), n, n - 1, k)[0] ** 2 for q in (0.025, 0.975)]
+    ends = [
+        distance._credible(q, np.array([float(d)]), n, n - 1, k)[0] ** 2 for q in (0.025, 0.975)
+    ]
     edges = [max(ends[0] - 3 * np.ptp(ends), 0), *ends, ends[1] + 5 * np.ptp(ends)]
     areas = [
         integrate.quad(lambda s: stats.chi2.pdf(s, k) * likelihood(s), a, b, epsabs=0)[0]
@@ -85,7 +87,7 @@ def test_printed_values():
     assert_allclose(cm.distance_interval(3, 100, 5, method="exact"), (2.468, 3.392), atol=5e-4)
 
 
-@given(st.floats(0, 1000), st.integers(1, 60), st.floats(0, 6), st.sampled_from(limits.METHODS))
+@given(st.floats(0, 1000), st.integers(1, 60), st.floats(0, 6), st.sampled_from(distance.METHODS))
 def test_limits_nest_as_the_level_rises(d, k, power, method):
     n = k + round(10**power)
     ends = np.array(
@@ -101,7 +103,7 @@ def test_limits_nest_as_the_level_rises(d, k, power, method):
 @pytest.mark.parametrize(("n", "k"), [(25, 5), (12, 10), (100_000, 3)])
 def test_many_at_once_equal_each_alone(n, k, rng):
     d = np.concatenate([[0], rng.exponential(2, 3000), rng.uniform(0, 1000, 300)])
-    for method in limits.METHODS:
+    for method in distance.METHODS:
         together = np.array(cm.distance_interval(d, n, k, method=method))
         apart = cm.distance_interval(d[::50], n, k, method=method)
         assert_allclose(together[:, ::50], apart, rtol=1e-9)

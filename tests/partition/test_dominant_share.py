@@ -10,7 +10,7 @@ from tests import twins
 from tests.partition.twin import inverted_share
 
 import corrmax as cm
-from corrmax._mahalanobis.partition import calibrated
+from corrmax._partition import calibrated
 
 OPTIONS = {"method": "calibrated", "n_resamples": 99, "rng": 3}
 MIXING = np.array([[1, 0.5, 0], [0, 1, -0.6], [0, 0, 1]])

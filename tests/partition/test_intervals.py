@@ -7,7 +7,7 @@ from scipy import special, stats
 from tests import twins
 
 import corrmax as cm
-from corrmax._mahalanobis.partition import bootstrap
+from corrmax._partition import bootstrap
 
 N, INNER, SEED = 199, 6, 11
 METHODS = ["percentile", "bc", "bca", "basic", "studentized", "a", "b"]

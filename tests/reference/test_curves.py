@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import corrmax as cm
-from corrmax._mahalanobis.reference.steps.bending.terms import Term
+from corrmax._model.splines import Term
 
 NAMES = ["a", "b", "c"]
 

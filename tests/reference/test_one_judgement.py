@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import corrmax as cm
-from corrmax._mahalanobis.reference import fitting
-from corrmax._mahalanobis.reference.recipe import COVARIANCES, NULLS, POLICIES
-from corrmax._mahalanobis.reference.steps.base import Step
+from corrmax._model import fitting
+from corrmax._model.recipe import COVARIANCES, NULLS, POLICIES
+from corrmax._model.steps import Step
 
 pytestmark = pytest.mark.filterwarnings("ignore::corrmax.CorrmaxWarning")
 

@@ -10,9 +10,9 @@ from tests import twins
 from tests.reference import twin
 
 import corrmax as cm
-from corrmax._mahalanobis.partition.methods import _inverted
-from corrmax._mahalanobis.partition.quantities import quantities_of
-from corrmax._mahalanobis.reference.forms import GROUPS
+from corrmax._model.law import GROUPS
+from corrmax._partition.intervals import _inverted
+from corrmax._partition.pivots import quantities_of
 from corrmax._resampling.intervals.quantity import Draws
 
 

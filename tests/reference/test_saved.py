@@ -15,7 +15,7 @@ from scipy import signal
 from tests.results.test_stored_formats import assert_holds
 
 import corrmax as cm
-from corrmax._mahalanobis.reference.saved.document import checksum, from_json
+from corrmax._saved.document import checksum, from_json
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "saved-1"
 

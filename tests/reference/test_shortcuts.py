@@ -10,8 +10,8 @@ from tests.reference import twin
 
 import corrmax as cm
 from corrmax._base import threads
-from corrmax._mahalanobis.reference.fits.span import Span
-from corrmax._mahalanobis.reference.nulls.tail import fit_tail, least_pvalues
+from corrmax._model.shrunk import Span
+from corrmax._model.tails import fit_tail, least_pvalues
 from corrmax._numerics.thinning import evenly, quantile_of_sorted
 from corrmax._resampling import engine
 

@@ -83,7 +83,7 @@ def test_simultaneous_intervals_are_calibrated_ones_at_a_bonferroni_level(genuin
 
 
 def test_printing_many_cases_resamples_only_those_shown(genuine, forged, monkeypatch):
-    from corrmax._mahalanobis.partition.bootstrap import Bootstrap
+    from corrmax._partition.bootstrap import Bootstrap
 
     result, counts, blocks = (
         cm.partition(genuine, forged, n_resamples=99, rng=1),

@@ -12,8 +12,6 @@ from statsmodels.stats.multitest import multipletests
 from tests.reference import twin
 
 import corrmax as cm
-from corrmax._mahalanobis.judge import table_rows
-from corrmax._mahalanobis.screen import tables
 
 
 def brute_force(x):
@@ -69,7 +67,7 @@ def test_one_case_in_full_agrees_with_its_row(kind, reference):
 
 
 def test_new_cases_agree_with_partition_in_any_blocks(genuine, forged, monkeypatch):
-    monkeypatch.setattr(table_rows, "_BLOCK_VALUES", 42)
+    monkeypatch.setattr("corrmax._judge.cases._BLOCK_VALUES", 42)
     cases = forged.to_frame()
     cases.iloc[50, 2] = np.nan
     reference = cm.Reference(genuine, covariates="length", nan_policy="available")
@@ -181,7 +179,7 @@ def test_the_first_sustained_alarm(rng):
 def test_cases_that_change_afterwards_give_no_stale_answer(rng, monkeypatch):
     x, cases = rng.normal(size=(30, 3)), rng.normal(size=(10, 3))
     copied, expected = cm.screen(x, cases), cm.screen(x, cases).component
-    monkeypatch.setattr(tables, "_COPIED_VALUES", 0)
+    monkeypatch.setattr("corrmax._judge.screening._COPIED_VALUES", 0)
     shared = cm.screen(x, cases)
     cases[3] += 1
     assert_array_equal(copied.component, expected)

@@ -13,7 +13,7 @@ from corrmax._base import checks
 from corrmax._base.formatting import Percent, percent
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats, Rng
-from corrmax._mahalanobis.judge.batch import read_alpha
+from corrmax._judge.batch import read_alpha
 from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import make_plan
 from corrmax._results import plots

@@ -12,17 +12,17 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, OutlierMixin, Tran
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from corrmax._api.reference import Reference, model_of
+from corrmax._api.screen import screen
+from corrmax._api.screen_result import ScreenResult
 from corrmax._base import checks
 from corrmax._base.messages import counted, listing, position, warn
 from corrmax._base.types import Floats, Integers, TableLike
-from corrmax._mahalanobis.judge.batch import pvalues_of, read_alpha
-from corrmax._mahalanobis.judge.table_rows import NewCases, measure_new_cases, measure_own_rows
-from corrmax._mahalanobis.reference.forms import CASE
-from corrmax._mahalanobis.reference.nulls.base import NORMAL
-from corrmax._mahalanobis.reference.recipe import OPTIONS, Covariance, NullName
-from corrmax._mahalanobis.reference.reference import Reference, model_of
-from corrmax._mahalanobis.screen.api import screen
-from corrmax._mahalanobis.screen.result import ScreenResult
+from corrmax._judge.batch import pvalues_of, read_alpha
+from corrmax._judge.cases import NewCases, measure_new_cases, measure_own_rows
+from corrmax._model.law import CASE
+from corrmax._model.nulls import NORMAL
+from corrmax._model.recipe import OPTIONS, Covariance, NullName
 from corrmax._tables.access import variables_of
 from corrmax._tables.table import Table, as_table
 

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from corrmax._api.attributes import SplitDistances
+from corrmax._api.reference import Reference
+from corrmax._api.screen_result import ScreenResult
 from corrmax._frontends.r.tidy import tidy
-from corrmax._mahalanobis.present.attributes import SplitDistances
-from corrmax._mahalanobis.present.findings import COLUMNS
-from corrmax._mahalanobis.present.html import Chart, Reported, chart_of
-from corrmax._mahalanobis.reference.centiles import Centiles
-from corrmax._mahalanobis.reference.reference import Reference
-from corrmax._mahalanobis.screen import alarms
-from corrmax._mahalanobis.screen.result import ScreenResult
+from corrmax._present import alarms
+from corrmax._present.centiles import Centiles
+from corrmax._present.findings import COLUMNS
+from corrmax._present.html import Chart, Reported, chart_of
 from corrmax._regression.ratio.result import RatioResult, picture_of
 from corrmax._results.base import Result, cells_of, facts_of, full_text
 from corrmax._stored import Stored, tag_of

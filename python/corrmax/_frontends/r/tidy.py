@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from corrmax._api.partition import partition
+from corrmax._api.screen_result import ScreenResult
 from corrmax._base.checks import one_or_many
 from corrmax._base.messages import listing
 from corrmax._inference.correlation.result import CorrelationResult
-from corrmax._mahalanobis.partition.api import partition
-from corrmax._mahalanobis.present.html import Chart, Reported, reports_of
-from corrmax._mahalanobis.present.pages import report_path
-from corrmax._mahalanobis.screen.result import ScreenResult
+from corrmax._present.html import Chart, Reported, report_path, reports_of
 from corrmax._regression.importance.result import ImportanceResult, by_term
 from corrmax._results.base import Result, cells_of
 

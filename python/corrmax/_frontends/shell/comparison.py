@@ -15,15 +15,8 @@ from corrmax._frontends.shell.inputs import (
     with_groups_only,
 )
 from corrmax._frontends.shell.saved import saved_reference
-from corrmax._mahalanobis.reference.fitting import fit_model
-from corrmax._mahalanobis.reference.recipe import (
-    COVARIANCES,
-    NULLS,
-    OPTIONS,
-    Recipe,
-    auto_recipe,
-    read_recipe,
-)
+from corrmax._model.fitting import fit_model
+from corrmax._model.recipe import COVARIANCES, NULLS, OPTIONS, Recipe, auto_recipe, read_recipe
 from corrmax._tables.access import (
     file_of,
     with_categories,

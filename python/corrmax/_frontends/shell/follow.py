@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from corrmax._api.reference import Reference, model_of
+from corrmax._api.screen import screen_with
+from corrmax._api.screen_result import ScreenResult, streamed_rows
 from corrmax._base.dialect import option_name
 from corrmax._base.messages import warn
 from corrmax._base.notes import cautions_among, of_kind
@@ -18,10 +21,7 @@ from corrmax._frontends.shell.arguments import given
 from corrmax._frontends.shell.inputs import file_options
 from corrmax._frontends.shell.lines import Cell, Line, Parser, arrivals
 from corrmax._frontends.shell.output import to_csv
-from corrmax._mahalanobis.reference.recipe import Recipe
-from corrmax._mahalanobis.reference.reference import Reference, model_of
-from corrmax._mahalanobis.screen.api import screen_with
-from corrmax._mahalanobis.screen.result import ScreenResult, streamed_rows
+from corrmax._model.recipe import Recipe
 from corrmax._tables.columns import as_categories
 from corrmax._tables.sources import Parts
 from corrmax._tables.table import Table, from_parts

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import BinaryIO, NamedTuple, cast
 
 from corrmax._base.messages import counted, listing
-from corrmax._mahalanobis.reference.steps.columns import Layout
+from corrmax._model.layout import Layout
 from corrmax._tables.names import find, fold
 from corrmax._tables.reader import cells, vocabulary
 from corrmax._tables.reader.options import Options

@@ -18,8 +18,7 @@ from corrmax._base.types import Row
 from corrmax._frontends.shell.arguments import InputPath
 from corrmax._frontends.shell.inputs import what_was_read
 from corrmax._frontends.shell.wording import in_flags
-from corrmax._mahalanobis.present.html import Reported, reports_of
-from corrmax._mahalanobis.present.pages import report_path
+from corrmax._present.html import Reported, report_path, reports_of
 from corrmax._results.base import Result, full_text, plain
 from corrmax._results.files import check_replaceable, write_atomically
 from corrmax._results.plots import axes
@@ -29,7 +28,7 @@ from corrmax._tables.table import Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from corrmax._mahalanobis.screen.result import ScreenResult
+    from corrmax._api.screen_result import ScreenResult
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
 _FORMATS = {".csv": "csv", ".tsv": "csv", ".json": "json"}

@@ -2,12 +2,12 @@
 
 import argparse
 
+from corrmax._api.reference import Reference, model_of
 from corrmax._base.dialect import option_name
 from corrmax._base.messages import counted
 from corrmax._frontends.shell.arguments import given
 from corrmax._frontends.shell.inputs import expect_columns, what_was_read
-from corrmax._mahalanobis.reference.reference import Reference, model_of
-from corrmax._mahalanobis.reference.saved.document import is_saved_reference
+from corrmax._saved.document import is_saved_reference
 
 _OF_THE_FIT = {
     "coded_covariates": "categorical",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import io
+import sys
 import zipfile
 from dataclasses import replace
 from itertools import zip_longest
@@ -69,7 +70,9 @@ def _opened(data: bytes) -> CalamineWorkbook:
 def _rows(book: CalamineWorkbook, kind: str, title: str, markup: Markup, source: str) -> _Rows:
     require_cells(markup.n_cells, source, _MOST_CELLS)
     has_merges = kind != "ods"  # whose merged cells calamine refuses, and `ods_markup` finds
-    sheet = book.get_sheet_by_name(title, load_merged_cells=has_merges)
+    # The last calamine for Python 3.10 has no such keyword, and always loads them.
+    asked = {"load_merged_cells": has_merges} if sys.version_info >= (3, 11) else {}
+    sheet = book.get_sheet_by_name(title, **asked)
     rows = {}
     if sheet.start is not None and sheet.end is not None:
         require_cells(sheet.height * (sheet.end[1] + 1), source, _MOST_CELLS)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrmax._base.types import Floats
-from corrmax._mahalanobis.judge.batch import alpha_of
-from corrmax._mahalanobis.judge.judgement import judge
+from corrmax._judge.batch import alpha_of
+from corrmax._judge.judgement import judge
 from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import SampleDesign, Target, Trial

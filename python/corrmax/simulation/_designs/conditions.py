@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from corrmax._api.reference import Reference, model_of
 from corrmax._base import checks
 from corrmax._base.types import Floats, TableLike
-from corrmax._mahalanobis.reference.fits.gaps import GapsFit
-from corrmax._mahalanobis.reference.fitting import fit_model
-from corrmax._mahalanobis.reference.recipe import COVARIANCES, NULLS, Recipe, read_recipe
-from corrmax._mahalanobis.reference.reference import Reference, model_of
+from corrmax._model.fitting import fit_model
+from corrmax._model.gaps import GapsFit
+from corrmax._model.recipe import COVARIANCES, NULLS, Recipe, read_recipe
 from corrmax._stored import Stored
 from corrmax._tables.names import default_names
 from corrmax._tables.table import Table

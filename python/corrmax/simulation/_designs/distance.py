@@ -8,8 +8,8 @@ import numpy as np
 
 from corrmax._base import caps, checks
 from corrmax._base.types import Floats
-from corrmax._mahalanobis.distance.limits import METHODS, distance_limits
 from corrmax._numerics.rank import require_rows
+from corrmax._partition.distance import METHODS, distance_limits
 from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
 from corrmax._tables.numeric import read_array

@@ -10,22 +10,24 @@ import numpy as np
 from corrmax._base import caps
 from corrmax._base.notes import of_kind
 from corrmax._base.types import Floats
-from corrmax._mahalanobis.judge import contrasts
-from corrmax._mahalanobis.judge.comparison import Comparison
-from corrmax._mahalanobis.judge.samples import compare_groups, compare_two_samples
-from corrmax._mahalanobis.partition.bootstrap import Bootstrap
-from corrmax._mahalanobis.partition.intervals import NONE_WHEN_SHRUNK, all_limits, require_meaning
-from corrmax._mahalanobis.partition.methods import (
-    INVERTED,
-    PARTITION_METHODS,
-    choose_method,
-    methods_of,
-)
-from corrmax._mahalanobis.partition.quantities import quantities_of
-from corrmax._mahalanobis.reference.forms import FORMS
-from corrmax._mahalanobis.reference.recipe import Recipe
+from corrmax._judge import contrasts
+from corrmax._judge.comparison import Comparison
+from corrmax._judge.samples import compare_groups, compare_two_samples
+from corrmax._model.law import FORMS
+from corrmax._model.recipe import Recipe
 from corrmax._numerics.rank import require_rows
 from corrmax._numerics.symmetric import symmetric_power, to_correlation
+from corrmax._partition.bootstrap import Bootstrap
+from corrmax._partition.intervals import (
+    INVERTED,
+    NONE_WHEN_SHRUNK,
+    PARTITION_METHODS,
+    all_limits,
+    choose_method,
+    methods_of,
+    require_meaning,
+)
+from corrmax._partition.pivots import quantities_of
 from corrmax._resampling import driver
 from corrmax._resampling.intervals.limits import needs
 from corrmax._resampling.intervals.quantity import Quantity

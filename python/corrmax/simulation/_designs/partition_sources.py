@@ -6,16 +6,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from corrmax import datasets
+from corrmax._api.reference import Reference, model_of
 from corrmax._base import checks
 from corrmax._base.messages import listing
 from corrmax._base.types import TableLike
-from corrmax._mahalanobis.judge.comparison import Comparison
-from corrmax._mahalanobis.judge.contrasts import compare_case
-from corrmax._mahalanobis.judge.samples import compare_groups, compare_two_samples
-from corrmax._mahalanobis.partition.quantities import quantities_of
-from corrmax._mahalanobis.reference.forms import FORMS
-from corrmax._mahalanobis.reference.recipe import GapPolicy, read_recipe
-from corrmax._mahalanobis.reference.reference import Reference, model_of
+from corrmax._judge.comparison import Comparison
+from corrmax._judge.contrasts import compare_case
+from corrmax._judge.samples import compare_groups, compare_two_samples
+from corrmax._model.law import FORMS
+from corrmax._model.recipe import GapPolicy, read_recipe
+from corrmax._partition.pivots import quantities_of
 from corrmax._tables.grouping import split_groups
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import as_table

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats
-from corrmax._mahalanobis.distance.limits import distance_limits, posterior, sampling
+from corrmax._partition.distance import distance_limits, posterior, sampling
 from corrmax._resampling.intervals.request import Request
 from corrmax.simulation._designs.distance import distance_design
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance

@@ -12,7 +12,7 @@ from corrmax._frontends.shell.comparison import (
     form_options,
     read_comparison,
 )
-from corrmax._mahalanobis.distance.limits import METHODS
+from corrmax._partition.distance import METHODS
 from corrmax._tables.numeric import read_array
 
 _EXAMPLES = """

@@ -3,13 +3,13 @@
 import argparse
 from pathlib import Path
 
+from corrmax._api.reference import Reference
 from corrmax._frontends.shell import arguments as flags
 from corrmax._frontends.shell.comparison import add_reference_options, read_first, recipe_of
 from corrmax._frontends.shell.inputs import read, select_groups
 from corrmax._frontends.shell.output import save_figure
 from corrmax._frontends.shell.saved import saved_reference
-from corrmax._mahalanobis.reference.fitting import fit_model
-from corrmax._mahalanobis.reference.reference import Reference
+from corrmax._model.fitting import fit_model
 
 _EXAMPLES = """
     corrmax fit last_year.csv --output usual.json          # then: corrmax check usual.json FILE

@@ -3,6 +3,7 @@
 import argparse
 
 import corrmax
+from corrmax._api.partition_result import with_group_names
 from corrmax._frontends.shell import arguments as flags
 from corrmax._frontends.shell.comparison import (
     add_comparison_arguments,
@@ -10,8 +11,7 @@ from corrmax._frontends.shell.comparison import (
     read_comparison,
 )
 from corrmax._frontends.shell.inputs import split_names
-from corrmax._mahalanobis.partition.methods import INVERTED, PARTITION_METHODS
-from corrmax._mahalanobis.partition.result import with_group_names
+from corrmax._partition.intervals import INVERTED, PARTITION_METHODS
 
 _EXAMPLES = """
     corrmax partition controls.csv --case patient.csv --seed 1 --report patient.html

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from corrmax._api.reference import Reference
 from corrmax._frontends.shell import arguments as flags
 from corrmax._frontends.shell.comparison import (
     Use,
@@ -17,9 +18,8 @@ from corrmax._frontends.shell.comparison import (
 )
 from corrmax._frontends.shell.inputs import select_groups, what_was_read
 from corrmax._frontends.shell.saved import saved_reference
-from corrmax._mahalanobis.reference.fitting import fit_model
-from corrmax._mahalanobis.reference.recipe import Recipe
-from corrmax._mahalanobis.reference.reference import Reference
+from corrmax._model.fitting import fit_model
+from corrmax._model.recipe import Recipe
 from corrmax._tables.table import Table
 
 _EXAMPLES = """
@@ -97,7 +97,7 @@ def _inputs(arguments: argparse.Namespace) -> tuple[Recipe, Any, Table | None]:
 
 def _follow(arguments: argparse.Namespace) -> bool:
     from corrmax._frontends.shell.follow import follow, require_streamable
-    from corrmax._mahalanobis.screen.series import Series, for_subgroups
+    from corrmax._judge.series import Series, for_subgroups
 
     require_streamable(arguments)
     arguments.case = None
@@ -110,7 +110,7 @@ def _follow(arguments: argparse.Namespace) -> bool:
 
 
 def _run(arguments: argparse.Namespace) -> object:
-    from corrmax._mahalanobis.screen.api import screen_with
+    from corrmax._api.screen import screen_with
 
     _check_flags(arguments)
     arguments.case = arguments.case or arguments.cases

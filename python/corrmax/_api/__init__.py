@@ -1,0 +1,1 @@
+"""The public calls and results of the main job."""

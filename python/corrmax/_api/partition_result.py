@@ -1,0 +1,245 @@
+"""The results of a partition."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from corrmax._api.attributes import SplitDistances
+from corrmax._api.partition_base import MOST_CASES, Partitioned
+from corrmax._base import formatting
+from corrmax._base.formatting import Percent, number, percent, readable
+from corrmax._base.messages import joined
+from corrmax._base.types import Floats
+from corrmax._judge.judgement import PerCase
+from corrmax._model.nulls import rotated
+from corrmax._partition.distance import default_method, heavy_tails, limits_of
+from corrmax._partition.intervals import CALIBRATED
+from corrmax._present import groups, verdicts
+from corrmax._resampling.intervals.request import Request
+from corrmax._results.base import Columns, Page
+
+_FAINT = 3.0  # an F ratio
+# Past both, the calibrated method is far shorter (see studies/width_hint.py).
+_FEW_ROWS = 4  # for each variable
+_WIDE = 3.5  # the intervals' widths together, over D²
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PartitionResult(SplitDistances, Partitioned, tag="partition", version=3):
+    """A squared Mahalanobis distance, split among the variables. See `partition`."""
+
+    @cached_property
+    def _share_limits(self) -> tuple[Floats, Floats]:
+        return self._own_limits("share")
+
+    def _interval_cells(self) -> Columns:
+        return super()._cells() | {
+            "share": self._judgement.share.ravel(),
+            "share_low": self._share_limits[0].flatten(),
+            "share_high": self._share_limits[1].flatten(),
+        }
+
+    def _component_cells(self) -> Columns:
+        return {"component": self._judgement.component.ravel()}
+
+    def _cells(self) -> Columns:
+        of_case = {"squared_distance": self._judgement.squared, "pvalue": self._judgement.pvalue}
+        cells = self._interval_cells() | self._component_cells()
+        cells |= self._score_cells() | self._verdict_cells()
+        return cells | {key: np.repeat(values, len(self.names)) for key, values in of_case.items()}
+
+    def _facts(self) -> dict[str, object]:
+        names = ("squared_distance", "statistic", "pvalue")
+        facts = {name: getattr(self, name) for name in names}
+        facts["squared_distance_low"], facts["squared_distance_high"] = map(
+            self._judgement.per_case, self._total_limits(slice(None))
+        )
+        return facts | super()._facts()
+
+    def _total_limits(self, cases: slice) -> tuple[Floats, Floats]:
+        comparison = self._comparison.take(cases)
+        request = Request(default_method(comparison.form), "equal", self.confidence_level)
+        low, high = limits_of(comparison, np.sqrt(self._judgement.squared[cases]), request)
+        return low**2, high**2
+
+    def _figures(self, case: int) -> str:
+        judgement, ((low,), (high,)) = self._judgement, self._total_limits(slice(case, case + 1))
+        figures = f"D² = {readable(judgement.squared[case])}"
+        pvalue = formatting.pvalue(judgement.pvalue[case], equals="= ")
+        if not np.isnan(low):
+            level = percent(self.confidence_level)
+            figures += f" ({level} interval {readable(low)} to {readable(high)})"
+        if judgement.basis.null.name == "fitted":
+            return f"{figures}, p {pvalue} by the reference's fitted tails"
+        if judgement.basis.null.name not in ("normal", "sandwich"):
+            return f"{figures}, p {pvalue} by its rank among the reference's rows"
+        return f"{figures}, T² = {readable(judgement.statistic[case])}, p {pvalue}"
+
+    def _lines_of(self, case: int) -> list[str]:
+        return [*verdicts.on_case(self._judgement, case), f"Squared distance {self._figures(case)}"]
+
+    def _summary(self) -> str:
+        judgement = self._judgement
+        if judgement.is_out_of_reach:
+            return verdicts.too_few_rows(judgement)
+        unusual = list(map(str, compress(judgement.labels, judgement.flagged)))
+        head = f"Unusual overall, at the {verdicts.level(judgement)} level: {len(unusual):,} of "
+        return f"{head}{len(judgement):,} cases{f' ({joined(unusual)})' if unusual else ''}."
+
+    def _lines(self) -> list[str]:
+        if len(judgement := self._judgement) == 1:
+            *lines, figures = self._lines_of(0)
+            return [*lines, *verdicts.far_alone(judgement, 0), figures]
+        lines = [
+            f"{label}: {verdicts.standing(judgement, i)} overall, with {self._figures(i)}. "
+            + verdicts.flagged_variables(judgement, i)
+            for i, label in enumerate(judgement.labels[:MOST_CASES])
+        ]
+        return [*lines, "..."] if len(judgement) > MOST_CASES else lines
+
+    def _cautions(self) -> list[str]:
+        comparison, law, cautions = self._comparison, self._comparison.law, super()._cautions()
+        cautions += heavy_tails(comparison)
+        if self._limits is None or self.method == CALIBRATED or comparison.form.spans_groups:
+            return cautions
+        # Simulation shows that a dominant share is then often missed (see docs/coverage.md).
+        if comparison.form.estimates_mean and (law.f_ratio(self._judgement.squared) < _FAINT).any():
+            cautions.append(
+                "where a distance is hardly above its sampling noise, the intervals for shares "
+                'can be too narrow. Use method="calibrated" for them.'
+            )
+        few_rows = np.min(law.degrees) < _FEW_ROWS * len(self.names)
+        is_wide = (
+            np.nansum(self._limits[1] - self._limits[0]) > _WIDE * self._judgement.squared.sum()
+        )
+        if few_rows and is_wide and self.method == "a" and len(comparison.fit.sizes) == 1:
+            cautions.append(
+                "with so few rows for each variable, these intervals are too wide to be "
+                'of much use. Use method="calibrated", whose intervals are then far shorter.'
+            )
+        return cautions
+
+    def _page(self) -> Page:
+        cells = self._interval_cells() | self._component_cells()
+        for key in ("share", "share_low", "share_high"):
+            cells[key] = [Percent(value) for value in cells[key]]
+        page = self._make_page(self._lines(), cells)
+        if not (means := groups.means(self._judgement)):
+            return page
+        return page._replace(first=means, footer=[groups.key(self._judgement), *page.footer])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GroupsResult(PartitionResult, tag="groups", version=2):
+    """The differences among several groups, split among the variables. See `partition_groups`.
+
+    `squared_distance` is the mean squared distance of the groups' means from the grand mean,
+    weighted by their sizes, and `statistic` is Hotelling's generalised T².
+    """
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """The groups' labels, in order of first appearance."""
+        return self._judgement.basis.group_names
+
+    @property
+    def component(self) -> Floats:
+        """W of each group's mean less the grand mean, of shape (groups, p)."""
+        return rotated(self._comparison.standings[0], self._bootstrap.rotation)
+
+    @property
+    def trace(self) -> float:
+        """The Lawley-Hotelling trace."""
+        fit = self._comparison.fit
+        return float(self.squared_distance * sum(fit.sizes) / fit.degrees)
+
+    @property
+    def means(self) -> Floats:
+        """Each group's, of shape (groups, p). With covariates, they are adjusted for those."""
+        return self._comparison.fit.adjusted_means()
+
+    def _cells(self) -> Columns:
+        pairs = zip(self.groups, self.means, strict=True)
+        is_plain = self._bootstrap.rotation is None  # or else the rows are of other variables
+        return super()._cells() | {f"mean[{g}]": x if is_plain else x * np.nan for g, x in pairs}
+
+    def _component_cells(self) -> Columns:
+        return {}
+
+    def _score_cells(self) -> Columns:
+        cells = super()._score_cells()
+        pairs = zip(self.groups, self.component, strict=True)
+        by_group = {f"component[{group}]": values for group, values in pairs}
+        return {key: cells[key] for key in ("reference_mean", "reference_sd")} | by_group
+
+    def _facts(self) -> dict[str, object]:
+        return super()._facts() | {"groups": self.groups, "trace": self.trace}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DiscriminantResult(Partitioned, tag="discriminant", version=3):
+    """Fisher's discriminant score, split among the variables. See `partition_discriminant`.
+
+    A variable is flagged where it separates the two samples, without which its contribution is
+    noise.
+    """
+
+    @property
+    def _scores(self) -> Floats:
+        return np.asarray(np.nansum(self._judgement.contribution, axis=-1))
+
+    @property
+    def score(self) -> PerCase:
+        """The sum of the contributions. A positive score assigns the case to `x`."""
+        return self._judgement.per_case(self._scores)
+
+    def _cells(self) -> Columns:
+        cells = super()._cells() | self._score_cells() | self._verdict_cells()
+        return cells | {"score": np.repeat(self._scores, len(self.names))}
+
+    def _facts(self) -> dict[str, object]:
+        return {"score": self.score} | super()._facts()
+
+    def _lines_of(self, case: int) -> list[str]:
+        score = self._scores[case]
+        favoured = "neither" if score == 0 else "the first" if score > 0 else "the second"
+        return [
+            f"The score is {number(score)}, which favours {favoured} sample.",
+            verdicts.flagged_variables(self._judgement, case),
+        ]
+
+    def _summary(self) -> str:
+        count = int((self._scores > 0).sum())
+        return f"The score favours the first sample for {count:,} of {len(self._scores):,} cases."
+
+    def _key(self) -> str:
+        return "A contribution is a variable's part of the score, allowing for the others."
+
+    def _title(self) -> str:
+        return f"Fisher's discriminant: {self._comparison.describe()}"
+
+    def _page(self) -> Page:
+        scores = ", ".join(map(number, self._scores[:MOST_CASES]))
+        more = ", ..." if len(self._scores) > MOST_CASES else ""
+        lines = [
+            f"Score = {scores}{more} (positive favours the first sample)",
+            verdicts.flagged_variables(self._judgement, 0),
+        ]
+        return self._make_page(lines, super()._cells())
+
+
+def with_group_names(result: PartitionResult, names: Sequence[str]) -> PartitionResult:
+    """For two samples that came from one table."""
+    basis = replace(result._comparison.basis, group_names=tuple(names))
+    comparison = replace(result._comparison, basis=basis)
+    return replace(result, _bootstrap=replace(result._bootstrap, comparison=comparison))
+
+
+def retitled(result: PartitionResult, subject: str, doubts: tuple[str, ...]) -> PartitionResult:
+    """With a name for its one case, and more notes."""
+    comparison = replace(result._comparison, subject=subject)
+    bootstrap = replace(result._bootstrap, comparison=comparison)
+    return replace(result, _bootstrap=bootstrap, notes=(*doubts, *result.notes))

@@ -1,0 +1,215 @@
+"""screen and check."""
+
+from typing import Any
+
+from corrmax._api.reference import Reference, model_of
+from corrmax._api.screen_result import ScreenResult, carry_of
+from corrmax._base import checks
+from corrmax._base.dialect import option_name
+from corrmax._base.messages import listing
+from corrmax._base.types import TableLike
+from corrmax._judge.batch import ADJUSTMENTS, Adjustment, Batch, read_alpha
+from corrmax._judge.cases import policy_for_cases
+from corrmax._judge.judgement import Judgement
+from corrmax._judge.screening import as_one, in_groups
+from corrmax._judge.series import Series, first_of, for_subgroups, read_series
+from corrmax._model.fitting import fit_model
+from corrmax._model.recipe import POLICIES, GapPolicy, Recipe, auto_recipe
+from corrmax._notes.cases import notes_on
+from corrmax._stored import later
+from corrmax._tables.access import own_source
+from corrmax._tables.table import labels_of
+
+
+def _require_one_series(series: Series, alpha: float, adjust: str | None, group: TableLike) -> None:
+    if series.option and group is not None:
+        raise ValueError(
+            f"{series.option} follows one series, so it cannot go with {option_name('group')}. "
+            "Give each group a call of its own, or make the group a covariate."
+        )
+    if series.before is not None and adjust is not None:
+        raise ValueError("adjust needs all the cases at once, so it cannot go with after.")
+    if series.before is not None and series.before.settings != series.settings(alpha):
+        raise ValueError(
+            "after had another alpha, smoothing or subgroup. Give each piece the same."
+        )
+
+
+def screen_with(
+    recipe: Recipe,
+    reference: TableLike,
+    cases: TableLike = None,
+    *,
+    alpha: float = 0.01,
+    adjust: Adjustment = None,
+    group: TableLike = None,
+    smoothing: float | None = None,
+    subgroup: TableLike = None,
+    after: ScreenResult | None = None,
+    nan_policy: str | None = None,
+) -> ScreenResult:
+    """A reference that is fitted already keeps its own recipe, but for any `nan_policy`."""
+    level, policy = read_alpha(alpha), recipe.nan_policy
+    method = None if adjust is None else checks.choice("adjust", adjust, ADJUSTMENTS)
+    series = read_series(smoothing, subgroup, None if after is None else carry_of(after))
+    _require_one_series(series, level, method, group)
+    if isinstance(reference, Reference):
+        model = model_of(reference)
+        policy = policy_for_cases(model.recipe, nan_policy)
+        if group is None:
+            found = as_one(model, cases, policy, series)
+        else:
+            found = in_groups(model.recipe, model.rows.table, cases, group, policy)
+    elif group is None:
+        source = own_source(reference, "reference")
+        recipe = for_subgroups(recipe, series, source, is_own=cases is None)
+        found = as_one(fit_model(recipe, source, is_frozen=True), cases, policy, series)
+    else:
+        found = in_groups(recipe, own_source(reference, "reference"), cases, group, policy)
+    layouts = [model.layout for model in found.models if model is not None]
+    judged = {name for layout in layouts for name in layout.names}
+    batch = Batch(
+        names=tuple(name for name in layouts[0].given if name in judged),
+        alpha=level,
+        adjust=method,
+        count=len(found.table),
+        labels=labels_of(found.table),
+        first=first_of(series),
+        parts=tuple(found.parts),
+        groups=found.groups,
+        codes=found.codes,
+    )
+    judgement = Judgement(batch)
+    notes = later(notes_on(judgement, is_continued=after is not None))
+    return ScreenResult(
+        _judgement=judgement,
+        _table=found.table,
+        _models=tuple(found.models),
+        _before=series.before,
+        notes=notes,
+    )
+
+
+def screen(
+    reference: TableLike,
+    cases: TableLike = None,
+    *,
+    alpha: float = 0.01,
+    adjust: Adjustment = None,
+    group: TableLike = None,
+    nan_policy: GapPolicy | None = None,
+    smoothing: float | None = None,
+    subgroup: TableLike = None,
+    after: ScreenResult | None = None,
+) -> ScreenResult:
+    """Say which cases are abnormal, and in which variables. Nothing is resampled.
+
+    The reference is taken as it is, and by default as normal. For an untouched table, use `check`.
+
+    Parameters
+    ----------
+    reference : table, Summary or Reference
+        A row for each member of the reference population, or what stands for them.
+    cases : table of cases, or one case, optional
+        Left out, each row of the reference is judged against the others. A table of over four
+        million values is not copied, and must not change while the result is in use.
+    alpha : float
+        The chance that an ordinary case is flagged.
+    adjust : {"holm", "fdr"}, optional
+        With ``"holm"``, `alpha` is the chance of flagging any ordinary case at all. With
+        ``"fdr"``, it is the expected part of the flags that are false.
+    group : str or array_like, optional
+        A column of labels, or the labels themselves. Each case is judged against its own group.
+    nan_policy : {"raise", "omit", "available"}, optional
+        Whether a missing value is an error, leaves its case unjudged, or has the case judged on
+        its other values. By default it is an error, unless a `Reference` says otherwise.
+    smoothing : float, optional
+        Judge a running mean of the cases, in which the newest has this weight. 0.2 finds a small
+        shift that lasts.
+    subgroup : str or array_like, optional
+        A column of batches, or a label for each case. Each batch's mean is judged, by the
+        covariance within the reference's batches if it has any.
+    after : ScreenResult, optional
+        The result for the rows just before these. Rows in pieces then get the verdicts, numbers
+        and alarms that one call would give them.
+
+    Returns
+    -------
+    ScreenResult
+
+    Examples
+    --------
+    >>> import corrmax as cm
+    >>> result = cm.screen(cm.datasets.load("banknotes", "genuine"), adjust="holm", alpha=0.05)
+    >>> [row["case"] for row in result.rows() if row["flagged"]]
+    [0, 39]
+    """
+    policy = None if nan_policy is None else checks.choice("nan_policy", nan_policy, POLICIES)
+    recipe = Recipe(nan_policy=policy or "raise")
+    return screen_with(
+        recipe,
+        reference,
+        cases,
+        alpha=alpha,
+        adjust=adjust,
+        group=group,
+        smoothing=smoothing,
+        subgroup=subgroup,
+        after=after,
+        nan_policy=policy,
+    )
+
+
+def check(
+    data: TableLike,
+    cases: TableLike = None,
+    *,
+    alpha: float = 0.01,
+    adjust: Adjustment = None,
+    group: TableLike = None,
+    smoothing: float | None = None,
+    subgroup: TableLike = None,
+    after: ScreenResult | None = None,
+    **options: Any,
+) -> ScreenResult:
+    """Say which rows of an untouched table are unusual, and which of their values seem wrong.
+
+    It is `screen` of `Reference.auto`, and its printout says what was chosen.
+
+    Parameters
+    ----------
+    data : table or Reference
+        Any table, with its text, gaps and errors. A fitted `Reference` is used as it is.
+    cases : table of cases, or one case, optional
+        Left out, each row of `data` is judged against the others.
+    alpha, adjust, group, smoothing, subgroup, after
+        As for `screen`.
+    **options
+        Those of `Reference.auto`. Any that is given is kept, and the rest are chosen.
+
+    Returns
+    -------
+    ScreenResult
+
+    Examples
+    --------
+    >>> import corrmax as cm
+    >>> athletes = cm.datasets.load("athletes").to_dict()
+    >>> athletes["weight"][10] *= 10
+    >>> cells = cm.check(athletes).suspects()
+    >>> [(cell["variable"], cell["slip"]) for cell in cells if cell["case"] == 10]
+    [('weight', 'decimal')]
+    """
+    if isinstance(data, Reference) and options:
+        raise ValueError(f"data is fitted already. Give {listing(options)} where it is fitted.")
+    return screen_with(
+        Recipe() if isinstance(data, Reference) else auto_recipe(options),
+        data,
+        cases,
+        alpha=alpha,
+        adjust=adjust,
+        group=group,
+        smoothing=smoothing,
+        subgroup=subgroup,
+        after=after,
+    )

@@ -1,0 +1,1 @@
+"""From a model and its cases to a verdict on each."""

@@ -1,0 +1,162 @@
+"""Allowing for the number of cases."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from corrmax._base import checks
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._judge.cases import NewCases
+from corrmax._judge.comparison import Comparison
+from corrmax._stored import Stored, freeze
+from corrmax._tables.columns import Column
+
+ADJUSTMENTS = ("holm", "fdr")
+Adjustment = Literal["holm", "fdr"] | None
+
+# Each has a form, a basis, squared, law and observed, and for some of its cases gives components,
+# scores, centres, reasons, the values as given, and conditionals.
+Measured = Comparison | NewCases
+
+
+def adjusted(pvalues: Floats, adjust: str) -> Floats:
+    """By Holm's (1979) steps down, or Benjamini and Hochberg's (1995) steps up. NaN stays so."""
+    count = int((~np.isnan(pvalues)).sum())
+    order, rank = np.argsort(pvalues)[:count], np.arange(1, count + 1)
+    if adjust == "holm":
+        steps = np.maximum.accumulate(pvalues[order] * (count + 1 - rank))
+    else:
+        steps = np.minimum.accumulate((pvalues[order] * count / rank)[::-1])[::-1]
+    result = np.full(len(pvalues), np.nan)
+    result[order] = np.minimum(steps, 1)
+    return result
+
+
+def threshold(adjusted_pvalues: Floats, adjust: str, alpha: float) -> float:
+    """The level at which the plain p-values flag the same cases."""
+    count = max(int((~np.isnan(adjusted_pvalues)).sum()), 1)
+    flagged = int((adjusted_pvalues <= alpha).sum())
+    if adjust == "holm":
+        return alpha / max(count - flagged, 1)
+    return alpha * max(flagged, 1) / count
+
+
+def pvalues_of(part: Measured) -> Floats:
+    null = part.basis.null
+    return null.with_cells(null.pvalue(part.squared, part.law, part.observed), part.cell_squares)
+
+
+def is_faulty(part: Measured) -> Booleans:
+    """Whether each case breaks a rule or has a stuck value, and so is flagged at any distance."""
+    broken = part.broken(np.arange(len(part.squared))).any(axis=1)
+    return np.asarray(broken if part.stuck is None else broken | part.stuck.any(axis=1))
+
+
+def read_alpha(alpha: object) -> float:
+    level = checks.number("alpha", alpha)
+    if not 0 < level < 1:
+        hint = f" For {level:g}%, use alpha={level / 100:g}." if 1 <= level < 100 else ""
+        raise ValueError(f"alpha must lie between 0 and 1, not {level:g}.{hint}")
+    return level
+
+
+def alpha_of(confidence_level: float) -> float:
+    return round(1 - confidence_level, 15)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Batch(Stored, tag="screening", version=2):
+    names: tuple[str, ...]
+    alpha: float
+    adjust: str | None = None
+    count: int
+    labels: Column | None
+    first: int  # the number of the first case, as the user counts
+    parts: tuple[Measured | str, ...]  # each group's cases, or why they cannot be judged
+    groups: tuple[str, ...] = ()
+    codes: Integers | None = None  # each case's group, or -1
+    rotation: Floats | None = None
+    is_single: bool = False  # one case, which was given as a flat run
+
+    @cached_property
+    def judging(self) -> list[Measured]:
+        return [part for part in self.parts if not isinstance(part, str)]
+
+    @cached_property
+    def _places(self) -> Integers:
+        """Of each case within its group."""
+        assert self.codes is not None
+        places = np.empty(self.count, dtype=np.int64)
+        for code in np.unique(self.codes):
+            places[self.codes == code] = np.arange((self.codes == code).sum())
+        return places
+
+    def by_part(self, rows: Integers) -> Iterator[tuple[Measured, Booleans | slice, Integers]]:
+        """Each part that has any of `rows`, which of them it has, and their places in it."""
+        for code, part in enumerate(self.parts):
+            own = slice(None) if self.codes is None else self.codes[rows] == code
+            if not isinstance(part, str) and len(rows[own]):
+                yield part, own, rows if self.codes is None else self._places[rows[own]]
+
+    def columns_of(self, part: Measured) -> slice | list[int]:
+        """Where a part's variables stand. A group can lack one, as when it is constant there."""
+        if len(part.basis.names) == len(self.names):
+            return slice(None)
+        return [self.names.index(name) for name in part.basis.names]
+
+    def gathered(self, of: Callable[[Measured], Floats]) -> Floats:
+        if self.codes is None:
+            return freeze(of(self.judging[0]))
+        values = np.full(self.count, np.nan)
+        for part, own, _ in self.by_part(np.arange(self.count)):
+            values[own] = of(part)
+        return freeze(values)
+
+    @cached_property
+    def squared(self) -> Floats:
+        return self.gathered(lambda part: part.squared)
+
+    @cached_property
+    def pvalue(self) -> Floats:
+        return self.gathered(pvalues_of)
+
+    @cached_property
+    def adjusted_pvalue(self) -> Floats:
+        if self.adjust is None:
+            return self.pvalue
+        return freeze(adjusted(self.pvalue, self.adjust))
+
+    @cached_property
+    def level(self) -> float:
+        if self.adjust is None:
+            return self.alpha
+        return threshold(self.adjusted_pvalue, self.adjust, self.alpha)
+
+    @property
+    def loosest_level(self) -> float:
+        """The false discovery rate relaxes to alpha itself, if enough cases are far out."""
+        return self.alpha if self.adjust == "fdr" else self.level
+
+    def limit_at(self, level: float) -> Floats:
+        """One number, or one for each case."""
+        return self.gathered(lambda x: np.asarray(x.basis.null.limit(level, x.law, x.observed)))
+
+    @cached_property
+    def limit(self) -> Floats:
+        return self.limit_at(self.level)
+
+    @cached_property
+    def flagged(self) -> Booleans:
+        if not any(part.basis.layout.rules or part.stuck is not None for part in self.judging):
+            return self.is_far
+        faulty = self.gathered(lambda part: is_faulty(part).astype(np.float64)) > 0
+        return freeze(self.is_far | faulty & ~np.isnan(self.squared))
+
+    @cached_property
+    def is_far(self) -> Booleans:
+        if self.adjust is None and self.judging[0].basis.null.limit_decides:
+            return freeze(self.squared >= self.limit)  # one limit spares a million p-values
+        return freeze(self.adjusted_pvalue <= self.alpha)

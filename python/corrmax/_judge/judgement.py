@@ -1,0 +1,328 @@
+"""The verdict on some cases. A screen, a partition and a distance each present one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrmax._base.dialect import first_position
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._judge.basis import Basis
+from corrmax._judge.batch import Batch, Measured
+from corrmax._judge.comparison import NO_SUSPECTS, Comparison
+from corrmax._judge.detectors import Fault, faults_of
+from corrmax._judge.suspects import Suspect, expected_values, find_suspects
+from corrmax._model.law import Form
+from corrmax._model.layout import case_labels
+from corrmax._model.nulls import rotated
+from corrmax._numerics.largest import discounted
+from corrmax._stored import Stored, freeze
+
+_GRID = 64
+
+# A number or a run of them for one case; with a further leading axis for a table of cases.
+PerCase = Any
+_Array = TypeVar("_Array", Floats, Booleans)
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement(Stored, tag="judgement"):
+    """Arrays have a row for each case, and NaN for what was not judged. Each is made when read."""
+
+    batch: Batch
+    taken: Integers | None = None  # the batch's cases that are meant; None for all
+
+    def __len__(self) -> int:
+        return self.batch.count if self.taken is None else len(self.taken)
+
+    @cached_property
+    def rows(self) -> Integers:
+        return np.arange(self.batch.count) if self.taken is None else self.taken
+
+    def take(self, places: ArrayLike | slice) -> "Judgement":
+        return Judgement(self.batch, self.rows[places].reshape(-1))  # type: ignore[index]
+
+    def per_case(self, values: Floats | Booleans) -> PerCase:
+        """Without the axis of cases, where the user gave none."""
+        if not self.batch.is_single:
+            return values
+        return values[0].item() if values.ndim == 1 else values[0]
+
+    def _own(self, values: _Array) -> _Array:
+        return values if self.taken is None else values[self.taken]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.batch.names
+
+    @property
+    def form(self) -> Form:
+        return self.batch.judging[0].form
+
+    @property
+    def basis(self) -> Basis:
+        """With groups, that of the first."""
+        return self.batch.judging[0].basis
+
+    @property
+    def level(self) -> float:
+        """The p-value at which cases and variables are flagged: alpha, as adjusted."""
+        return self.batch.level
+
+    @property
+    def is_out_of_reach(self) -> bool:
+        return all(
+            part.basis.null.out_of_reach(self.batch.loosest_level) for part in self.batch.judging
+        )
+
+    @property
+    def labels(self) -> tuple[str | int, ...]:
+        labels = self.batch.labels
+        return case_labels(self.rows + self.batch.first if labels is None else labels[self.rows])
+
+    @property
+    def squared(self) -> Floats:
+        return self._own(self.batch.squared)
+
+    @property
+    def statistic(self) -> Floats:
+        return self._own(self.batch.gathered(lambda part: part.statistic))
+
+    @property
+    def pvalue(self) -> Floats:
+        return self._own(self.batch.pvalue)
+
+    @property
+    def adjusted_pvalue(self) -> Floats:
+        return self._own(self.batch.adjusted_pvalue)
+
+    @property
+    def flagged(self) -> Booleans:
+        return self._own(self.batch.flagged)
+
+    @property
+    def limit(self) -> Floats:
+        return self._own(np.broadcast_to(self.batch.limit, self.batch.count))
+
+    def worst_first(self) -> Integers:
+        """Places, without those of the cases that were not judged."""
+        null = self.basis.null
+        if null.is_test and (
+            np.ndim(self.batch.limit)
+            or (self.basis.in_runs and self.batch.judging[0].stuck is not None)
+            or null.name == "fitted"
+            or self.basis.is_auto
+        ):
+            only_by_rule = self.flagged & ~self._own(self.batch.is_far)
+            order = np.lexsort((-self.squared, np.where(only_by_rule, 0, self.pvalue)))
+        else:
+            order = np.argsort(-self.squared, kind="stable")
+        return order[~np.isnan(self.squared[order])]
+
+    def worst_flagged(self) -> Integers:
+        """The places of the flagged cases, worst first."""
+        places = np.flatnonzero(self.flagged)
+        return places[self.take(places).worst_first()]
+
+    def _by_part(self) -> Iterator[tuple[Measured, tuple[Any, ...], Integers]]:
+        """Each part, an index of its cells among the cases and variables, and its own rows."""
+        for part, own, rows in self.batch.by_part(self.rows):
+            columns = self.batch.columns_of(part)
+            yield part, (own, columns) if isinstance(columns, slice) else np.ix_(own, columns), rows  # type: ignore[arg-type]
+
+    @cached_property
+    def by_contrast(self) -> tuple[Floats, Floats]:
+        """W and the plain z-scores, each of shape (cases, contrasts, p)."""
+        found = [(cells, part.components(rows)) for part, cells, rows in self._by_part()]
+        width = found[0][1][0].shape[1] if found else 1
+        both = np.full((2, width, len(self), len(self.names)), np.nan)
+        for cells, own in found:
+            for whole, some in zip(both, own, strict=True):
+                whole[(slice(None), *cells)] = some.swapaxes(0, 1)
+        components, z = both.swapaxes(1, 2)
+        if (rotation := self.batch.rotation) is not None:
+            correlation = rotation.T @ self.basis.fit.correlation_and_sd[0] @ rotation
+            components = rotated(components, rotation)
+            z = rotated(z, rotation) / np.sqrt(np.diag(correlation))
+        return freeze((components, z))
+
+    @property
+    def component(self) -> Floats:
+        return self.by_contrast[0][:, 0]
+
+    @property
+    def z(self) -> Floats:
+        """Of the case; several groups have no one z."""
+        z = self.by_contrast[1][:, -1]
+        return z * np.nan if self.form.spans_groups else z
+
+    @cached_property
+    def squares(self) -> Floats:
+        """What a variable is flagged by. For a discriminant, it compares the two means."""
+        squares = np.square(self.by_contrast[0])
+        return freeze(squares.sum(axis=1) if self.form.spans_groups else squares[:, 0])
+
+    @cached_property
+    def contribution(self) -> Floats:
+        return freeze(self.by_contrast[0].prod(axis=1)) if self.form.is_score else self.squares
+
+    @cached_property
+    def share(self) -> Floats:
+        total = np.nansum(self.squares, axis=1, keepdims=True)
+        share: Floats = freeze(self.squares / np.where(total > 0, total, np.nan))
+        return share
+
+    @cached_property
+    def scores(self) -> Floats:
+        """The values, what they are measured from, and the SDs, in the data's own units."""
+        scores = np.full((3, len(self), len(self.names)), np.nan)
+        for part, cells, rows in self._by_part():
+            scores[(slice(None), *cells)] = part.scores(rows)
+        if self.batch.rotation is not None:
+            scores[..., np.diag(self.batch.rotation) != 1] = np.nan
+        return freeze(scores)
+
+    @cached_property
+    def variable_pvalue(self) -> Floats:
+        pvalues, rotation = np.full(self.squares.shape, np.nan), self.batch.rotation
+        for part, cells, rows in self._by_part():
+            law = part.law.take(rows)
+            pvalues[cells] = part.basis.null.variable_pvalue(self.squares[cells], law, rotation)
+        return freeze(pvalues)
+
+    @cached_property
+    def variable_flagged(self) -> Booleans:
+        return freeze(self.variable_pvalue <= self.level)
+
+    @property
+    def has_suspects(self) -> bool:
+        """Whether it is of a kind that can have any."""
+        part = self.batch.judging[0]
+        return not isinstance(part, Comparison) or part.values is not None
+
+    @cached_property
+    def suspects(self) -> dict[int, list[Suspect]]:
+        """By the place of their case. A flagged case with none is unusual as a whole."""
+        if not self.has_suspects:
+            raise ValueError(NO_SUSPECTS)
+        found: dict[int, list[Suspect]] = {}
+        flagged = np.flatnonzero(self.flagged)
+        for part, own, rows in self.batch.by_part(self.rows[flagged]):
+            places = flagged[own]
+            for cell in find_suspects(part, rows, self.batch.is_far[self.rows[places]], self.level):
+                place = int(places[cell.place])
+                found.setdefault(place, []).append(cell._replace(place=place))
+        return dict(sorted(found.items()))
+
+    @cached_property
+    def suspect(self) -> Booleans:
+        marks = np.zeros((len(self), len(self.names)), dtype=bool)
+        names = self.names if self.batch.rotation is None else self.basis.names
+        columns = {name: j for j, name in enumerate(names)}
+        for place, cells in self.suspects.items():
+            marks[place, [columns[x.variable] for x in cells if x.variable in columns]] = True
+        return freeze(marks)
+
+    @cached_property
+    def expected(self) -> Floats:
+        expected = np.full(self.suspect.shape, np.nan)
+        for part, cells, rows in self._by_part():
+            expected[cells] = expected_values(part, rows, self.suspect[cells])
+        for place, found in self.suspects.items():  # a rule knows better
+            for cell in found:
+                if cell.rule and cell.variable in self.names:
+                    expected[place, self.names.index(cell.variable)] = cell.expected
+        return freeze(expected)
+
+    def ruled(self, name: str) -> Floats:
+        """The values of a rule's own column."""
+        values = np.full(len(self), np.nan)
+        for part, own, rows in self.batch.by_part(self.rows):
+            values[own] = part.basis.layout.by_name(part.given(rows)).get(name, np.nan)
+        return values
+
+    def thresholds(self, case: int, shown: Sequence[int] = ()) -> Floats:
+        """The contribution past which each variable of a case is flagged, given the larger ones.
+
+        Where each has a law of its own, those that are not `shown` get the largest's.
+        """
+        ((part, _, place),) = self.batch.by_part(self.rows[[case]])
+        squares, law, columns = (
+            self.squares[case],
+            part.law.take(place),
+            self.batch.columns_of(part),
+        )
+        null, laws = part.basis.null, part.law.take(place.repeat(_GRID))
+
+        def alone(j: int) -> float:
+            """By narrowing a grid, since ranks have no inverse."""
+            trials, ends = np.tile(squares * 0, (_GRID, 1)), (1e-12, 1e12)
+            for _ in range(3):
+                trials[:, j] = grid = np.geomspace(*ends, _GRID)
+                pvalues = np.full(trials.shape, np.nan)
+                pvalues[:, columns] = null.variable_pvalue(
+                    trials[:, columns], laws, self.batch.rotation
+                )
+                passes = pvalues[:, j] <= self.level
+                if passes[0] or not passes[-1]:
+                    return np.nan
+                ends = grid[passes.argmax() - 1], grid[passes.argmax()]
+            return ends[1]
+
+        lone = np.full(len(squares), alone(int(np.nanargmax(squares))))
+        for j in shown if null.differs_by_variable else ():
+            lone[j] = alone(j)
+        statistics = np.maximum(squares[None] * law.multiplier, 1e-100)
+        return np.asarray(lone * (statistics / discounted(statistics, law.degrees))[0])
+
+    def groups(self) -> list[str | None]:
+        assert self.batch.codes is not None
+        return [[*self.batch.groups, None][code] for code in self.batch.codes[self.rows].tolist()]
+
+    def faults(self, case: int) -> list[Fault]:
+        found = [
+            faults_of(part, rows)[0] for part, _, rows in self.batch.by_part(self.rows[[case]])
+        ]
+        return found[0] if found else []
+
+    def reasons(self, with_faults: bool = True) -> list[str | None]:
+        """Why each case was not judged, what it was judged without, and any fault that it has."""
+        reasons = np.full(len(self), None)
+        if (codes := self.batch.codes) is not None:
+            of_group = [part if isinstance(part, str) else None for part in self.batch.parts]
+            reasons[:] = np.array([*of_group, "Not judged: it has no group."])[codes[self.rows]]
+        for part, own, places in self.batch.by_part(self.rows):
+            odd = np.isnan(part.squared[places])
+            if part.observed is not None:
+                odd |= ~part.observed[places].all(axis=1)
+            if odd.any():
+                reasons[np.arange(len(self))[own][odd]] = part.reasons(places[odd])
+            for place, faults in zip(
+                np.arange(len(self))[own].tolist(), faults_of(part, places), strict=True
+            ):
+                if faults and with_faults:
+                    reasons[place] = " ".join(
+                        [reasons[place] or "", *(x.text for x in faults)]
+                    ).strip()
+        return list(reasons)
+
+
+def judge(
+    comparison: Comparison, alpha: float, rotation: Floats | None = None, names: Sequence[str] = ()
+) -> Judgement:
+    """`names` are those of the variables as rotated."""
+    labels = comparison.labels
+    batch = Batch(
+        names=tuple(names) or comparison.names,
+        alpha=alpha,
+        count=len(comparison.differences),
+        labels=None if labels is None else np.array(labels),
+        first=first_position(),
+        parts=(comparison,),
+        rotation=rotation,
+        is_single=labels is None,
+    )
+    return Judgement(batch)

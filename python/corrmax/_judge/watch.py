@@ -1,0 +1,112 @@
+"""What shows only along a run of cases: fewer decimals than the reference's, and a stuck value.
+
+Each row is judged by the rows up to it alone, so that rows in pieces give what one table would.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrmax._base.types import Floats, Integers
+from corrmax._model.fit import Fit, Remeasured
+from corrmax._model.model import Model
+from corrmax._model.recording import FULL, Habits, decimals_of, run_lengths
+from corrmax._model.steps import spread_in_units
+from corrmax._stored import Stored
+
+_ENOUGH = 5  # changes of value, which show a column's decimals
+_FIRST_ROWS = 32
+_COARSEST = 3.0  # SDs. A larger step is no rounding, but a value that happens to be round.
+_MATTERS = 0.2  # what rounding adds to the mean of D²
+_STUCK_TIMES, _STUCK_ROWS = 3, 10  # the reference's longest run, and the least
+
+
+@dataclass(frozen=True, eq=False)
+class Seen(Stored, tag="seen"):
+    """Of each variable and each rule's column, in the rows so far."""
+
+    last: Floats
+    run: Integers
+    decimals: Integers  # the most, up to the reference's
+    changes: Integers
+
+    @classmethod
+    def nothing(cls, width: int) -> "Seen":
+        zeros = np.zeros(width, dtype=np.int64)
+        return cls(np.full(width, np.nan), zeros, zeros, zeros)
+
+
+@dataclass(frozen=True, eq=False)
+class Watch(Stored, tag="watch"):
+    starts: Integers  # of the stretches in which the cases' decimals are taken as the same
+    decimals: Integers  # (stretches, columns); FULL where they are no fewer than the reference's
+    stuck: Integers | None  # (cases, p): the length of a run that is far too long, or else 0
+    seen: Seen
+
+    def stretch_of(self, rows: Integers) -> Integers:
+        return np.searchsorted(self.starts, rows, side="right") - 1
+
+    @property
+    def steps(self) -> Floats:
+        """To which the cases were rounded, or 0."""
+        return np.where(self.decimals < FULL, 10.0**-self.decimals, 0)
+
+
+def _taken_as(most: Integers, changes: Integers, habits: Habits) -> Integers:
+    """Until a column has shown its own decimals, it is taken to have the most of any."""
+    of_any = most.max(axis=-1, keepdims=True)
+    is_shown = (of_any > 0) | (changes.max(axis=-1, keepdims=True) >= _ENOUGH)
+    found = np.where(changes >= _ENOUGH, most, np.where(is_shown, of_any, FULL))
+    return np.where(found < habits.decimals, found, FULL)
+
+
+def _decimals(columns: Floats, habits: Habits, seen: Seen) -> tuple[Integers, Integers, Seen]:
+    """The stretches. Once a column has shown the reference's decimals, it is read no further."""
+    most, changes, last = np.array(seen.decimals), np.array(seen.changes), seen.last
+    starts, found, first = [0], [_taken_as(most, changes, habits)], 0
+    while first < len(columns) and (is_open := most < habits.decimals).any():
+        block = columns[first : 4 * first + _FIRST_ROWS]
+        own = np.zeros(block.shape, dtype=np.int64)
+        own[:, is_open] = decimals_of(block[:, is_open])
+        own = np.minimum(np.maximum(np.maximum.accumulate(own), most), habits.decimals)
+        is_change = (block != np.vstack([last, block[:-1]])) & (np.abs(block) > 0)
+        counts = np.minimum(changes + np.cumsum(is_change, axis=0), _ENOUGH)
+        taken = _taken_as(own, counts, habits)
+        for row in np.flatnonzero((taken != np.vstack([found[-1], taken[:-1]])).any(axis=1)):
+            starts.append(first + int(row))
+            found.append(taken[row])
+        most, changes, last, first = own[-1], counts[-1], block[-1], first + len(block)
+    last = np.array(columns[-1]) if len(columns) else seen.last
+    return np.array(starts), np.array(found), Seen(last, seen.run, most, changes)
+
+
+def watch(columns: Floats, habits: Habits, seen: Seen | None) -> Watch:
+    """`columns` are the cases' variables and the rules' own columns, as they were given."""
+    before = seen or Seen.nothing(columns.shape[1])
+    starts, decimals, after = _decimals(columns, habits, before)
+    found = Watch(starts, decimals, None, after)
+    if habits.longest is None or not len(columns):
+        return found
+    runs, p = run_lengths(columns, before.last, before.run), habits.longest.shape[1]
+    longest = habits.longest[decimals[:, :p], np.arange(p)]
+    limits = np.maximum(_STUCK_TIMES * longest, _STUCK_ROWS)[found.stretch_of(np.arange(len(runs)))]
+    stuck = np.where(runs[:, :p] > limits, runs[:, :p], 0)
+    after = Seen(after.last, np.array(runs[-1]), after.decimals, after.changes)
+    return Watch(starts, decimals, stuck if stuck.any() else None, after)
+
+
+def rounding_variances(model: Model, steps: Floats) -> Floats:
+    """Sheppard's step² / 12 for each variable, in the fit's standard units; 0 if it is a trifle."""
+    fit = model.fit
+    if not steps[: fit.p].any():
+        return np.zeros(fit.p)
+    mean = fit.mean_in_units()[None]
+    sd = spread_in_units(model.steps, mean[:, : fit.p], fit.sd_in_units(), mean[:, fit.p :])[1][0]
+    in_sds = np.where(steps[: fit.p] <= _COARSEST * sd, steps[: fit.p] / sd, 0)
+    variances = (in_sds * fit.sd) ** 2 / 12
+    added = variances @ np.square(fit.whitening).sum(axis=1)
+    return np.asarray(variances if added > _MATTERS else 0 * variances)
+
+
+def with_rounding(fit: Fit, variances: Floats) -> Fit:
+    return Remeasured.of(fit, fit.cov + np.diag(variances)) if variances.any() else fit

@@ -1,1 +1,0 @@
-"""Is a case far from a reference, and in which variables?"""

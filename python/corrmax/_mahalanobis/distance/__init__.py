@@ -1,1 +1,0 @@
-"""Intervals for the Mahalanobis distance itself."""

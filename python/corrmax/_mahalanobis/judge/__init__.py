@@ -1,1 +1,0 @@
-"""From a model and cases to the one Judgement that every result presents."""

@@ -1,1 +1,0 @@
-"""The corr-max partition of a Mahalanobis distance."""

@@ -1,1 +1,0 @@
-"""A judgement as words, tables, charts and a report. Nothing here judges."""

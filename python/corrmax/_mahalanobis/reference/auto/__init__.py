@@ -1,1 +1,0 @@
-"""What is chosen for the user: the columns, their rules, and the words that say so."""

@@ -1,1 +1,0 @@
-"""Means and a covariance, with a class for each way of estimating them."""

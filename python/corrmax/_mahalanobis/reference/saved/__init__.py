@@ -1,1 +1,0 @@
-"""A reference as a file of JSON: what is kept, and what is checked on loading."""

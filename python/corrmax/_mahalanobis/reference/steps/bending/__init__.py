@@ -1,1 +1,0 @@
-"""Means and spreads that bend with a covariate: whether they do, and how."""

@@ -1,1 +1,0 @@
-"""Screening: a verdict on each of many cases, with no resampling."""

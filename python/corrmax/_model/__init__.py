@@ -1,0 +1,1 @@
+"""A reference, from the user's options to a model that measures cases."""

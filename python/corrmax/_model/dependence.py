@@ -1,0 +1,66 @@
+"""Rows that are alike, and so are left out and resampled together: clusters, or runs in time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from corrmax._base.messages import counted
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._model.recipe import Recipe
+from corrmax._tables.access import columns_of, label_heading, where, with_columns
+from corrmax._tables.clusters import number_clusters
+from corrmax._tables.levels import find_levels
+from corrmax._tables.names import find, locate
+from corrmax._tables.paired import require_same_rows
+from corrmax._tables.table import Table, labels_of
+
+N_RUNS = 10
+
+
+def runs_of(n: int, count: int) -> Integers:
+    """The number of each row's run, for so many runs of consecutive rows."""
+    return np.arange(n) * min(count, n) // n
+
+
+def serial_correlations(centred: Floats) -> Floats:
+    """Of each column, between one row and the next."""
+    return np.asarray((centred[1:] * centred[:-1]).sum(axis=0) / np.square(centred).sum(axis=0))
+
+
+def units_of(n: int, in_runs: bool, clusters: Integers | None) -> Integers | None:
+    """Each row's, from 0; None for independent rows. A run never splits a cluster."""
+    if clusters is None:
+        return runs_of(n, N_RUNS) if in_runs else None
+    clusters = np.unique(clusters, return_inverse=True)[1]
+    return runs_of(clusters.max() + 1, N_RUNS)[clusters] if in_runs else clusters
+
+
+def with_cluster_column(recipe: Recipe, table: Table, argument: str) -> tuple[Recipe, Table]:
+    """`cluster` may name a column or the rows' labels, or be labels. It then names a column."""
+    if (cluster := recipe.cluster) is None:
+        return recipe, table
+    if isinstance(cluster, Table):
+        require_same_rows({argument: table, "cluster": cluster})
+        name, column = "cluster", cluster[cluster.names[0]]
+        while name in table:
+            name += "_"
+    else:
+        if cluster in table or find(cluster, [label_heading(table) or ""]) is None:
+            name = table.names[locate(cluster, table.names, "cluster")[0]]
+            return replace(recipe, cluster=name), table
+        name, column = cluster, labels_of(table)
+    longer = with_columns(table, [*columns_of(table).values(), column], [*table.names, name])
+    return replace(recipe, cluster=name), longer
+
+
+def clusters_in(table: Table, name: str | None, rows: Booleans, nan_policy: str) -> Integers | None:
+    """Of the marked rows, in order of appearance. One with no label is a cluster by itself."""
+    if name is None:
+        return None
+    codes = find_levels(table[name], name, any_case=False)[1]
+    if nan_policy == "raise" and (blank := codes < 0).any():
+        raise ValueError(
+            f"Column {name!r} has no label in {counted(int(blank.sum()), 'row')}, such as "
+            f"{where(table, int(blank.argmax()))}. Fill it in."
+        )
+    return number_clusters(np.where(codes < 0, -1.0 - np.arange(len(codes)), codes)[rows])

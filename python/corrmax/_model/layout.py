@@ -1,0 +1,255 @@
+"""Which columns are variables and which covariates, and how a table becomes their matrix."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from corrmax._base.formatting import is_missing
+from corrmax._base.messages import listing
+from corrmax._base.notes import Kind, old_note
+from corrmax._base.types import Booleans, Floats, Naming, TableLike
+from corrmax._model.recipe import Recipe
+from corrmax._model.rules import Rule
+from corrmax._stored import Stored
+from corrmax._tables import names as naming
+from corrmax._tables.access import columns_of, variables_of, where, with_columns
+from corrmax._tables.bounds import is_bound, substitute_advice
+from corrmax._tables.categories import is_categorical, level_codes, present_levels
+from corrmax._tables.columns import Column, is_text
+from corrmax._tables.labels import as_texts
+from corrmax._tables.numeric import (
+    Variables,
+    case_table,
+    complete_rows,
+    float_matrix,
+    numbers_in,
+    shared_matrix,
+)
+from corrmax._tables.summary import Summary
+from corrmax._tables.table import Table
+
+_MOST_CELLS = 3
+
+GAP_REMEDY = (
+    'Fill it in, or use nan_policy="available" to use the values that each row has, or '
+    'nan_policy="omit" to drop incomplete rows.'
+)
+
+
+def _is_empty(cell: object) -> bool:
+    return is_missing(cell) or not str(cell).strip()
+
+
+def case_labels(labels: Column) -> tuple[str | int, ...]:
+    """Whole numbers stay so, to match the user's own index."""
+    return tuple(labels.tolist()) if labels.dtype.kind in "iu" else as_texts(labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout(Stored, tag="reference_layout", version=2):
+    given: tuple[str, ...]  # in the table's order, which cases without names follow
+    named: Naming
+    argument: str
+    covariates: tuple[str, ...] = ()
+    levels: tuple[tuple[str, ...], ...] = ()  # of each covariate; empty for a numeric one
+    left_out: tuple[tuple[str, str], ...] = ()  # the columns that are no measurements, and why
+    rules: tuple[Rule, ...] = ()  # each keeps its first column out of the variables
+    is_lenient: bool = False  # whether a cell that is no number counts as missing
+    missing_codes: tuple[tuple[str, float], ...] = ()  # columns, and numbers that count so there
+    cluster: str | None = None  # the column that says whose each row is
+    clock: str | None = None  # a column of times, which labels rows that have no labels
+
+    @property
+    def variables(self) -> Variables:
+        return Variables(self.given, self.named, self.argument)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        others = {self.cluster, *self.covariates, *self.ruled, *dict(self.left_out)}
+        return tuple(name for name in self.given if name not in others)
+
+    @cached_property
+    def ruled(self) -> tuple[str, ...]:
+        return tuple(rule.names[0] for rule in self.rules)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the matrix has every column of the table."""
+        return not (self.left_out or self.rules or self.cluster)
+
+    @property
+    def numeric_covariates(self) -> tuple[str, ...]:
+        return tuple(compress(self.covariates, [not levels for levels in self.levels]))
+
+    @cached_property
+    def covariate_places(self) -> dict[str, tuple[int, ...]]:
+        """Each covariate's columns, counted from the first after the variables."""
+        ends = np.cumsum([0, *(max(len(levels) - 1, 1) for levels in self.levels)]).tolist()
+        return {name: tuple(range(*ends[k : k + 2])) for k, name in enumerate(self.covariates)}
+
+    def covariates_in(self, covariates: Floats) -> dict[str, list[float] | list[str | None]]:
+        """From those columns back to numbers and categories."""
+        found: dict[str, list[float] | list[str | None]] = {}
+        for name, levels in zip(self.covariates, self.levels, strict=True):
+            own = covariates[:, self.covariate_places[name]]
+            codes = np.nan_to_num(own @ np.arange(1, own.shape[1] + 1), nan=-1).round()
+            labels = [*levels, None]
+            found[name] = [labels[int(k)] for k in codes] if levels else own[:, 0].tolist()
+        return found
+
+    def case_table(self, data: TableLike, argument: str) -> tuple[Table, bool]:
+        """As `case_table`. Cases need not have the columns left out, or those of rules."""
+        if self.is_whole and not self.is_lenient:
+            return case_table(data, self.variables, argument)
+        used = {*self.names, *self.covariates}
+        for wanted in (set(self.given), used | set(self.ruled), used):
+            names = tuple(name for name in self.given if name in wanted)
+            try:
+                table, is_single = case_table(data, self.variables._replace(names=names), argument)
+            except ValueError as error:
+                if wanted is used:
+                    hint = " Give a value that is unknown as missing." if self.is_lenient else ""
+                    raise ValueError(f"{error}{hint}") from None
+            else:
+                break
+        return with_columns(table, columns_of(table).values(), names), is_single
+
+    def numbers(self, name: str, column: Column) -> Floats:
+        """With NaN for all that counts as missing."""
+        numbers = numbers_in(column)
+        codes = [code for own, code in self.missing_codes if own == name]
+        return np.where(np.isin(numbers, codes), np.nan, numbers) if codes else numbers
+
+    def read_ruled(self, table: Table) -> Floats:
+        """The rules' own columns. One that the cases lack is missing throughout."""
+        columns, missing = columns_of(table), np.full(len(table), np.nan)
+        return np.column_stack(
+            [self.numbers(name, columns.get(name, missing)) for name in self.ruled]
+        )
+
+    def read_watched(self, table: Table, argument: str) -> Floats:
+        """The variables, and then the rules' own columns."""
+        variables = self.read(table, argument, is_checked=True)[:, : len(self.names)]
+        return np.hstack([variables, self.read_ruled(table)]) if self.rules else variables
+
+    def by_name(self, given: Floats) -> dict[str, Floats]:
+        """For the matrix, with the rules' columns after it."""
+        return dict(zip(self.columns + self.ruled, given.T, strict=True))
+
+    def unreadable_cells(self, table: Table) -> list[tuple[str, int]]:
+        """The columns and rows of those that count as missing, though they are not empty."""
+        columns, found = columns_of(table), []
+        for name in self.names + self.ruled if self.is_lenient else ():
+            if name in columns and (is_text(columns[name]) or np.isinf(columns[name]).any()):
+                rows = np.flatnonzero(np.isnan(numbers_in(columns[name]))).tolist()
+                found += [(name, row) for row in rows if not _is_empty(columns[name][row])]
+        return found
+
+    def unreadable(self, table: Table, kind: Kind = "remark") -> list[str]:
+        if not (found := self.unreadable_cells(table)):
+            return []
+        cells = [
+            f"{str(table[name][row])[:40]!r} in column {name!r}, {where(table, row)}"
+            for name, row in found[:_MOST_CELLS]
+        ]
+        cells += [f"and {len(found) - len(cells):,} more"] if len(found) > len(cells) else []
+        bound = next(filter(is_bound, (str(table[name][row]) for name, row in found)), None)
+        finding = f"What is not a number counts as missing: {'; '.join(cells)}."
+        return [old_note(kind, finding, substitute_advice(bound) if bound else "")]
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """Of the matrix: the variables, then a column for each covariate or later category."""
+        columns = list(self.names)
+        for name, levels in zip(self.covariates, self.levels, strict=True):
+            columns += [f"{name}[{level}]" for level in levels[1:]] or [name]
+        return tuple(columns)
+
+    def _codes(self, table: Table, name: str, levels: tuple[str, ...], argument: str) -> Floats:
+        found, codes = level_codes(table, table.names.index(name))
+        places = [naming.find(label, levels) for label in found]
+        for code, place in enumerate(places):
+            if place is None:
+                raise ValueError(
+                    f"In {argument}, {where(table, int((codes == code).argmax()))} has the {name} "
+                    f"{found[code]!r}, and the rows in use of {self.argument} have only "
+                    f"{listing(levels)}. Correct it, or leave that covariate out."
+                )
+        return np.asarray(np.array([*places, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)])
+
+    def read(
+        self, table: Table, argument: str, refusal: str | None = None, is_checked: bool = False
+    ) -> Floats:
+        """A matrix with NaN in its gaps, which a `refusal`'s remedy forbids.
+
+        It may be a view of the table, so it must not be written to.
+        """
+        if self.covariates or self.is_lenient or not self.is_whole:
+            own = columns_of(table)
+            found = [own[name] if name in own else table[name] for name in self.names]
+            columns = (list(map(self.numbers, self.names, found)) if self.is_lenient else found) + [
+                self._codes(table, name, levels, argument) if levels else table[name]
+                for name, levels in zip(self.covariates, self.levels, strict=True)
+            ]
+            table = with_columns(table, columns, self.names + self.covariates)
+        if (values := shared_matrix(table)) is None:
+            values = float_matrix(table, argument)
+        if refusal is not None:
+            complete_rows(values, table, argument, False, refusal)
+        elif not is_checked and np.isinf(values).any():
+            complete_rows(values, table, argument, True)
+        if not any(self.levels):
+            return values
+        parts = [values[:, : len(self.names)]]
+        for codes, levels in zip(values.T[len(self.names) :, :, None], self.levels, strict=True):
+            indicators = np.where(np.isnan(codes), np.nan, codes == np.arange(1, len(levels)))
+            parts.append(indicators if levels else codes)
+        return np.asfortranarray(np.hstack(parts))
+
+    def about_commonest(self, values: Floats) -> Floats:
+        """With each covariate's commonest category as the one with no column, whatever its name."""
+        values = np.array(values) if any(self.levels) else values
+        for name in set(self.covariates) - set(self.numeric_covariates):
+            places = len(self.names) + np.array(self.covariate_places[name])
+            marks = np.column_stack([1 - values[:, places].sum(axis=1), values[:, places]])
+            order = np.lexsort((marks.argmax(axis=0), -marks.sum(axis=0)))
+            values[:, places] = marks[:, order[1:]]
+        return values
+
+    def usable(self, values: Floats, nan_policy: str) -> Booleans:
+        gaps, p = np.isnan(values), len(self.names)
+        if nan_policy != "available":
+            return np.asarray(~gaps.any(axis=1))
+        return np.asarray(~(gaps[:, :p].all(axis=1) | gaps[:, p:].any(axis=1)))
+
+    def lacking(self, row: Floats) -> list[str]:
+        """The given columns in which a row of the matrix has gaps."""
+        p = len(self.names)
+        firsts = row[[*range(p), *(p + own[0] for own in self.covariate_places.values())]]
+        return list(compress(self.names + self.covariates, np.isnan(firsts)))
+
+
+def find_layout(source: Table | Summary, recipe: Recipe, argument: str) -> Layout:
+    """Any cluster of the recipe is by now a column's name."""
+    cluster = recipe.cluster if isinstance(recipe.cluster, str) else None
+    if not (recipe.covariates or cluster):
+        return Layout(*variables_of(source, argument))
+    naming.locate(recipe.curves or (), source.names, "curves")
+    chosen = list(dict.fromkeys(naming.locate(recipe.covariates, source.names, "covariates")))
+    if cluster in [source.names[j] for j in chosen]:
+        raise ValueError(f"{cluster!r} is both a covariate and the cluster. Name it as one only.")
+    if len(chosen) + bool(cluster) == len(source.names):
+        role = "covariates" if chosen else "cluster"
+        raise ValueError(f"{role} names every column of {argument}, which leaves no variable.")
+    levels: list[tuple[str, ...]] = []
+    for j in chosen:
+        if isinstance(source, Table) and is_categorical(source, j, argument):
+            found, codes = level_codes(source, j)
+            present = present_levels(source, j, found, codes[~np.isnan(codes)], argument)
+            levels.append(tuple(found[code] for code in present))
+        else:
+            levels.append(())
+    names = tuple(source.names[j] for j in chosen)
+    return Layout(*variables_of(source, argument), names, tuple(levels), cluster=cluster)

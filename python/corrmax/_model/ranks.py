@@ -1,0 +1,231 @@
+"""P-values as ranks among the reference's own rows."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from corrmax._base.formatting import percent
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._model.fit import by_pattern
+from corrmax._model.gaps import GapsFit
+from corrmax._model.law import Law
+from corrmax._model.left_out import LeftOut
+from corrmax._model.nulls import Null, rotated
+from corrmax._numerics.largest import discounted
+
+_TIE = 1e-10
+_MOST_REMEMBERED = 100  # patterns of gaps
+_KEPT, _SKETCHED = 400, 200  # scores: the largest, and points among the rest
+_NEEDS_ROWS = (
+    "Ranking a case with missing or rotated values needs the reference's rows, and a saved "
+    'reference holds none. Save one with null="fitted".'
+)
+
+
+def _ordered(scores: Floats) -> Floats:
+    return np.sort(scores[~np.isnan(scores)])
+
+
+def _rank(scores: Floats, ordered: Floats) -> Floats:
+    """(1 + the number as large or larger) / (n + 1)."""
+    smaller = np.searchsorted(ordered, scores - _TIE * np.abs(scores))
+    return np.where(np.isnan(scores), np.nan, (1 + len(ordered) - smaller) / (len(ordered) + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class RankNull(Null, tag="rank_null"):
+    """Ranks a case among the left-out rows, on the variables that the case has."""
+
+    rows: LeftOut
+    errors: Booleans | None = None  # rows that were set aside and could not belong, so give no rank
+
+    limit_decides = False
+
+    @property
+    def name(self) -> str:
+        return "blocks" if self.rows.in_runs else "empirical"
+
+    @property
+    def least_pvalue(self) -> float:
+        return 1 / (self.n + 1)
+
+    def for_own_rows(self) -> Null:
+        return _OrderOnly(self.rows)
+
+    @property
+    def has_gaps(self) -> bool:
+        """Then rows have different variables, and only their normal p-values are comparable."""
+        return isinstance(self.rows.fit, GapsFit)
+
+    @property
+    def unranked(self) -> Integers:
+        """The rows that the others cannot be fitted without. They give no rank."""
+        return np.flatnonzero(np.isnan(self.rows.distances().squared))
+
+    @property
+    def n(self) -> int:
+        return int((~np.isnan(self.rows.distances().squared[self._among])).sum())
+
+    @property
+    def _among(self) -> Booleans | slice:
+        return slice(None) if self.errors is None else ~self.errors
+
+    def _patterns(
+        self, observed: Booleans | None
+    ) -> Iterator[tuple[Integers | slice, Integers | None]]:
+        if observed is None:
+            yield slice(None), None
+            return
+        for cases, used in by_pattern(observed):
+            yield cases, None if len(used) == observed.shape[1] else used
+
+    def score(self, squared: Floats, law: Law) -> Floats:
+        return -law.pvalue(squared) if self.has_gaps else squared / (1 + law.leverage)
+
+    def _variable_scores(self, squares: Floats, law: Law) -> Floats:
+        if self.has_gaps:
+            return -law.variable_pvalue(squares)
+        c = np.reshape(law.multiplier, (-1, 1))
+        inflation = c * np.reshape(1 + law.leverage, (-1, 1))
+        return np.asarray(discounted(c * squares, law.degrees) / inflation)
+
+    def ordered_scores(self, used: Integers | None) -> Floats:
+        return _ordered(self.score(*self.rows.distances(used))[self._among])
+
+    @cached_property
+    def _leaders(self) -> dict[tuple[bytes, ...], Floats]:
+        return {}
+
+    def ordered_leaders(self, used: Integers | None, rotation: Floats | None) -> Floats:
+        """Of each row's largest component."""
+        key = tuple(b"" if x is None else x.tobytes() for x in (used, rotation))
+        if key not in self._leaders:
+            if len(self._leaders) > _MOST_REMEMBERED:
+                self._leaders.clear()
+            self._leaders[key] = self._measured_leaders(used, rotation)
+        return self._leaders[key]
+
+    def _measured_leaders(self, used: Integers | None, rotation: Floats | None) -> Floats:
+        components = self.rows.components(np.arange(len(self.rows.values)), used)[0]
+        law = self.rows.distances(used).law
+        own = self._variable_scores(rotated(components, rotation) ** 2, law)
+        return _ordered(np.fmax.reduce(own, axis=1)[self._among])
+
+    def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
+        scores, pvalues = self.score(squared, law), np.full(len(squared), np.nan)
+        for cases, used in self._patterns(observed):
+            pvalues[cases] = _rank(scores[cases], self.ordered_scores(used))
+        return pvalues
+
+    def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
+        shape = np.shape(law.leverage) if observed is None else observed.shape[:1]
+        limits = np.full(shape or 1, np.nan)
+        for cases, used in self._patterns(observed):
+            ordered, own = self.ordered_scores(used), law.take(cases)
+            place = min(math.floor(alpha * (len(ordered) + 1) + 1e-9), len(ordered))
+            if place == 0 or np.isinf(ordered[-place]):
+                limits[cases] = np.inf
+            elif self.has_gaps:
+                limits[cases] = own.limit(-ordered[-place])
+            else:
+                limits[cases] = ordered[-place] * (1 + own.leverage)
+        return limits.reshape(shape)
+
+    def variable_pvalue(self, squares: Floats, law: Law, rotation: Floats | None = None) -> Floats:
+        scores, pvalues = self._variable_scores(squares, law), np.full(squares.shape, np.nan)
+        for cases, used in self._patterns(~np.isnan(squares)):
+            pvalues[cases] = _rank(scores[cases], self.ordered_leaders(used, rotation))
+        return pvalues
+
+    def rest_limit(self, alpha: float, law: Law, observed: Booleans | None, size: int) -> Floats:
+        """Ranks on every set would cost too much, so the limit falls as the normal one does."""
+        return self.limit(alpha, law, observed) * law.without(size).limit(alpha) / law.limit(alpha)
+
+    def out_of_reach(self, alpha: float) -> list[str]:
+        n = self.n
+        if alpha * (n + 1) + 1e-9 >= 1:
+            return []
+        return [
+            f"Nothing can be flagged at {percent(float(f'{alpha:.2g}'))}: a rank among {n:,} rows "
+            f"gives no p-value below 1/{n + 1} = {1 / (n + 1):.2g}. A case with that p-value lies "
+            f"beyond every row of the reference. Use a less strict level, or "
+            f"{math.ceil(1 / alpha - 1 - 1e-9):,} rows."
+        ]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SavedRanks(RankNull, tag="saved_ranks"):
+    """The rows' scores without the rows. Of many, only the largest are all kept."""
+
+    rows: None  # type: ignore[assignment]
+    places: Integers  # in the order of all the scores, from the first to the last
+    scores: Floats  # (2, places): of the distances, and of the largest components
+    in_runs: bool
+    with_gaps: bool
+
+    @classmethod
+    def of(cls, null: RankNull) -> "SavedRanks":
+        n, both = null.n, [null.ordered_scores(None), null.ordered_leaders(None, None)]
+        places = np.arange(n)
+        if n > _KEPT + _SKETCHED:
+            below = np.geomspace(_KEPT + 1, n, _SKETCHED).round().astype(np.int64)
+            places = np.union1d(n - below, places[-_KEPT:])
+        scores = np.nan_to_num([np.resize(own, n)[places] for own in both])
+        if (
+            len(places) < n
+        ):  # fewer digits keep the file small, and no case ties with one of so many
+            scores = np.array([[float(f"{x:.7g}") for x in own] for own in scores.tolist()])
+        return cls(
+            rows=None,
+            places=places,
+            scores=scores,
+            in_runs=null.rows.in_runs,
+            with_gaps=null.has_gaps,
+        )
+
+    @property
+    def name(self) -> str:
+        return "blocks" if self.in_runs else "empirical"
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.with_gaps
+
+    @property
+    def n(self) -> int:
+        return int(self.places[-1]) + 1
+
+    @cached_property
+    def _all(self) -> list[Floats]:
+        return [np.interp(np.arange(self.n), self.places, own) for own in self.scores]
+
+    def ordered_scores(self, used: Integers | None) -> Floats:
+        if used is not None:
+            raise ValueError(_NEEDS_ROWS)
+        return self._all[0]
+
+    def ordered_leaders(self, used: Integers | None, rotation: Floats | None) -> Floats:
+        if used is not None or rotation is not None:
+            raise ValueError(_NEEDS_ROWS)
+        return self._all[1]
+
+
+class _OrderOnly(RankNull):
+    """Ranked among themselves, a fixed share of any rows would be flagged. So none is."""
+
+    is_test = False
+
+    def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
+        return squared * np.nan
+
+    def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
+        return np.asarray(np.nan)
+
+    def variable_pvalue(self, squares: Floats, law: Law, rotation: Floats | None = None) -> Floats:
+        return squares * np.nan
+
+    def out_of_reach(self, alpha: float) -> list[str]:
+        return []

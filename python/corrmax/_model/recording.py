@@ -1,0 +1,84 @@
+"""The least and the most that a reference's columns held, which outlives its rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._model.scales import is_coarse
+from corrmax._stored import Stored
+
+_SEEN_ENDS = 100  # rows, among which a scale's ends have come up
+
+FULL = 9  # decimals, which stands for any more too
+
+_SAMPLED_ROWS = 500
+_USUAL = 0.9  # of a column's values have no more decimals than it is said to
+
+
+@dataclass(frozen=True, eq=False)
+class Extent(Stored, tag="extent"):
+    """In the data's own units."""
+
+    lowest: Floats  # that a variable can be expected to be: 0, or the end of a scale of points
+    highest: Floats
+    covariates: Floats  # (2, columns): their least and most
+
+    @classmethod
+    def of(cls, rows: Floats, p: int, ends: Floats | None = None) -> "Extent":
+        """Rows that are in other units need their `ends`: each column's least and most."""
+        least, most = (np.fmin.reduce(rows), np.fmax.reduce(rows)) if ends is None else ends
+        is_scale = np.array([len(x) >= _SEEN_ENDS and is_coarse(x) for x in rows.T[:p]])
+        lowest = np.where(is_scale, least[:p], np.where(least[:p] >= 0, 0, -np.inf))
+        return cls(lowest, np.where(is_scale, most[:p], np.inf), np.array([least[p:], most[p:]]))
+
+    @classmethod
+    def unknown(cls, p: int, q: int) -> "Extent":
+        return cls(np.full(p, -np.inf), np.full(p, np.inf), np.full((2, q), np.inf) * [[-1], [1]])
+
+    @cached_property
+    def _slack(self) -> Floats:
+        return np.asarray(1e-9 * (self.covariates[1] - self.covariates[0]))
+
+    def beyond(self, values: Floats) -> Booleans:
+        """Which covariates of which cases lie outside the reference's range of them."""
+        own, (low, high) = values[:, len(self.lowest) :], self.covariates
+        return np.asarray((own < low - self._slack) | (own > high + self._slack))
+
+
+def decimals_of(values: Floats) -> Integers:
+    """Of each value. A missing one has none."""
+    found = np.zeros(values.shape, dtype=np.int64)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for places in range(FULL):
+            scaled = values * 10.0**places
+            found += np.abs(scaled - np.round(scaled)) > 1e-14 * np.abs(scaled) + 1e-9
+    return found
+
+
+def run_lengths(values: Floats, last: Floats | float = np.nan, run: Integers | int = 0) -> Integers:
+    """For how many rows each value has been the same, after the `last` and its `run`."""
+    rows = np.arange(len(values))[:, None]
+    is_new = values != np.vstack([np.broadcast_to(last, values[:1].shape), values[:-1]])
+    starts = np.maximum.accumulate(np.where(is_new, rows, -np.asarray(run)), axis=0)
+    return np.asarray(rows - starts + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Habits(Stored, tag="habits"):
+    decimals: Integers  # of the variables, and then the rules' own columns
+    # (FULL + 1, p): each variable's longest run of one value, if rounded to so many decimals.
+    longest: Integers | None
+
+    @classmethod
+    def of(cls, columns: Floats, p: int, in_order: bool) -> "Habits":
+        sample = columns[:: -(-len(columns) // _SAMPLED_ROWS)]
+        written = np.where(np.isnan(sample) | (sample == 0), np.nan, decimals_of(sample))
+        ranks = (_USUAL * (~np.isnan(written)).sum(axis=0)).astype(int)
+        decimals = np.nan_to_num(np.sort(written, axis=0)[ranks, np.arange(len(ranks))])
+        if not in_order:
+            return cls(decimals.astype(np.int64), None)
+        with np.errstate(over="ignore", invalid="ignore"):
+            rounded = [*(np.round(columns[:, :p], k) for k in range(FULL)), columns[:, :p]]
+        return cls(decimals.astype(np.int64), np.array([run_lengths(x).max(0) for x in rounded]))

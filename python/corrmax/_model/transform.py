@@ -1,0 +1,171 @@
+"""Square roots and logarithms, which make skew variables nearly normal."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrmax._base.messages import listing
+from corrmax._base.types import Floats, Integers
+from corrmax._model.curves import best_scale
+from corrmax._model.layout import Layout
+from corrmax._model.recipe import Recipe
+from corrmax._model.scales import PLAIN, Scale, is_coarse, scales_for
+from corrmax._model.splines import Space, misfits, space_of
+from corrmax._model.steps import Step
+from corrmax._numerics.thinning import evenly
+from corrmax._tables.names import locate
+
+_MOST_JOINT = 100  # variables that are chosen given each other
+_STRAYS = 0.1  # of a column, at most
+_WILD = 4.0  # robust SDs, on the most bent scale
+_RIDGE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Transform(Step, tag="transform_step"):
+    scales: tuple[Scale, ...]  # one for each variable
+
+    @classmethod
+    def fitted(
+        cls, recipe: Recipe, layout: Layout, values: Floats, units: Integers | None
+    ) -> "Transform | None":
+        if not recipe.transform:
+            return None
+        p = len(layout.names)
+        if isinstance(recipe.transform, str):
+            scales = _chosen(values[:, :p], values[:, p:], space_of(recipe, layout, values, units))
+        else:
+            scales = _as_asked(recipe.transform, layout, values)
+        return cls(tuple(scales)) if any(scale is not PLAIN for scale in scales) else None
+
+    def apply(self, values: Floats) -> Floats:
+        result = np.array(values, order="F")
+        for j, scale in enumerate(self.scales):
+            result[:, j] = scale.apply(result[:, j])
+        return result
+
+    def invert(self, values: Floats) -> Floats:
+        result = np.array(values, order="F")
+        for j, scale in enumerate(self.scales):
+            result[:, j] = scale.invert(result[:, j])
+        return result
+
+    def held_fixed(self) -> str:
+        return (
+            "Distances, contributions and their intervals are those of the transformed variables."
+        )
+
+
+def _as_asked(asked: tuple[tuple[str, str], ...], layout: Layout, values: Floats) -> list[Scale]:
+    scales = [PLAIN] * len(layout.names)
+    for name, kind in asked:
+        (place,) = locate(name, layout.given, "transform")
+        if (name := layout.given[place]) in layout.covariates:
+            raise ValueError(f"transform names the covariate {name!r}. Transform that yourself.")
+        if name in layout.names:
+            j = layout.names.index(name)
+            offered = {scale.option: scale for scale in scales_for(_without_strays(values[:, j]))}
+            if kind not in offered and len(offered) > 1:
+                raise ValueError(
+                    f"Column {listing([name])} has negative values, so it has no square root. Use "
+                    '"log", which then pulls in both of its tails.'
+                )
+            scales[j] = offered.get(kind, PLAIN)
+    return scales
+
+
+def _standard(columns: Floats) -> tuple[Floats, Floats]:
+    """With mean 0 and length 1, and the logarithms of the lengths that they had."""
+    size = np.maximum(np.abs(columns).max(axis=0), 1e-300)
+    centred = columns / size - (columns / size).mean(axis=0)
+    length = np.maximum(np.linalg.norm(centred, axis=0), 1e-150)
+    return centred / length, np.log(length) + np.log(size)
+
+
+def _candidates(offered: list[Scale], column: Floats) -> tuple[Floats, Floats]:
+    """The column on each scale, and its normal log likelihood there, less ½ log n for a change."""
+    n = len(column)
+    standard, log_length = _standard(np.column_stack([scale.apply(column) for scale in offered]))
+    jacobian = np.array([scale.log_slope(column).sum() for scale in offered])
+    penalty = np.where(np.arange(len(offered)) > 0, math.log(n) / 2, 0)
+    return standard, jacobian - n * log_length - penalty
+
+
+def _without_strays(column: Floats) -> Floats:
+    """With NaN for values that are plainly errors, and must not choose a scale to hide behind.
+
+    Those are a few far below 0 where the rest are not, or a far code that is repeated.
+    """
+    values = column[~np.isnan(column)]
+    low, high = np.quantile(values, [0.25, 0.75]) if len(values) else (0, 0)
+    if low == high:
+        return column
+    for is_stray, gap in (
+        (values < 0, 0.5),
+        (values == values.min(), 3),
+        (values == values.max(), 3),
+    ):
+        strays, rest = values[is_stray], values[~is_stray]
+        is_few = (1 if gap < 1 else 2) <= len(strays) <= 1 + _STRAYS * len(values)
+        if is_few and max(rest.min() - strays.max(), strays.min() - rest.max()) > gap * (
+            high - low
+        ):
+            return _without_strays(np.where(np.isin(column, strays), np.nan, column))
+    return column
+
+
+def _without_wild(offered: list[Scale], column: Floats) -> Floats:
+    """Nor must a lone value that no scale would tame."""
+    bent = offered[-1].apply(column)
+    sizes = np.abs(bent - np.nanmedian(bent))
+    is_wild = sizes > _WILD * 1.48 * np.nanmedian(sizes)
+    return np.where(is_wild, np.nan, column) if is_wild.sum() == 1 else column
+
+
+def _chosen(variables: Floats, covariates: Floats, space: Space | None) -> list[Scale]:
+    """First each alone, then given the others, so that a straight relation survives."""
+    some = evenly(variables)
+    columns = [_without_strays(column[some]) for column in variables.T]
+    offered = [[PLAIN] if is_coarse(column) else scales_for(column) for column in columns]
+    columns = list(map(_without_wild, offered, columns))
+    choice = [
+        int(_candidates(own, column[~np.isnan(column)])[1].argmax()) if own[1:] else 0
+        for own, column in zip(offered, columns, strict=True)
+    ]
+    rows = np.column_stack([*columns, covariates[some]])
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    if 1 < rows.shape[1] <= _MOST_JOINT and len(rows) >= 3 * rows.shape[1]:
+        choice = _given_others(offered, rows, choice)
+    scales = [own[k] for own, k in zip(offered, choice, strict=True)]
+    if space is not None:  # a variable that bends takes its scale and its curves together
+        if not isinstance(some, slice):
+            columns = list(map(_without_wild, offered, map(_without_strays, variables.T)))
+        variables = np.column_stack(columns)
+        found = misfits(space, Transform(tuple(scales)).apply(variables))
+        for j in {misfit.variable for misfit in found}:
+            scales[j] = best_scale(space, variables[:, j], offered[j])
+    return scales
+
+
+def _given_others(offered: list[list[Scale]], rows: Floats, start: list[int]) -> list[int]:
+    """Makes the change that gains most, until none gains. So the columns' order plays no part."""
+    p, counts = len(offered), [len(own) for own in offered]
+    columns, alone = zip(*map(_candidates, offered, rows.T[:p]), strict=True)
+    pool = np.hstack([*columns, _standard(rows[:, p:])[0]])
+    correlation = pool.T @ pool + _RIDGE * np.eye(pool.shape[1])
+    owner, first = np.repeat(np.arange(p), counts), np.cumsum([0, *counts[:-1]])
+    chosen = np.append(first + start, np.arange(len(owner), pool.shape[1]))
+    for _ in range(3 * p):
+        precision = np.linalg.inv(correlation[np.ix_(chosen, chosen)])
+        cross = correlation[: len(owner), chosen]
+        slopes = cross @ precision
+        # What is unexplained by all the chosen columns, and then by all but a candidate's own.
+        unexplained = np.maximum(1 + _RIDGE - (slopes * cross).sum(axis=1), 0)
+        unexplained += slopes[np.arange(len(owner)), owner] ** 2 / precision[owner, owner]
+        likelihood = np.concatenate(alone) - len(rows) / 2 * np.log(unexplained + _RIDGE)
+        gains = likelihood - likelihood[chosen[owner]]
+        if gains.max() < 1e-6:
+            break
+        chosen[owner[gains.argmax()]] = gains.argmax()
+    return list(chosen[:p] - first)

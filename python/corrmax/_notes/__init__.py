@@ -1,0 +1,1 @@
+"""What to say of a model and its cases, beside the numbers."""

@@ -1,0 +1,1 @@
+"""Intervals for a distance, and for each variable's part of it."""

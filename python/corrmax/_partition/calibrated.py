@@ -1,0 +1,130 @@
+"""The calibrated method: the length and the direction of W, pivoted separately.
+
+A covariance matrix from few rows stretches W. Method A subtracts that stretch and, with it, much
+of W; here it is divided out. The constants were tuned by simulation on the bank notes, athletes
+and flea beetles (see docs/coverage.md).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._model.law import Form, Law
+from corrmax._numerics.interpolate import FEW, evaluate_many
+from corrmax._partition.pivots import DIRECTION, SHARE, Pivots, Readout
+from corrmax._resampling.intervals.methods import Source
+from corrmax._resampling.intervals.quantiles import quantiles
+from corrmax._resampling.intervals.quantity import Draws, Quantity
+
+_HALF_TRUST = 2.0  # the F ratio at which the direction of W is half trusted
+# A tail is widened as Student's t with nu / (share * this) degrees of freedom, since a dominant
+# variable's error is mostly that of its own variance, which few rows estimate poorly.
+_LENGTH_PENALTY, _DIRECTION_PENALTY = 1.5, 6.0
+_DOMINANT = 0.5  # the least share that is inverted; a small one's interval could grow fourfold
+_CASES_AT_ONCE = 8  # enough for a quick matrix product, whose result stays in the cache
+
+
+class _Widened(NamedTuple):
+    parts: tuple[Pivots, Pivots]  # whose outer limits are taken
+    degrees: Floats
+    trust: Floats | float  # the limits move by the rest of the way to `bounds`
+    bounds: tuple[float, float]
+
+    @property
+    def n_draws(self) -> int:
+        return min(part.n_draws for part in self.parts)
+
+    def at(self, probabilities: Floats) -> Floats:
+        tails = np.stack([_widen(q, self.degrees) for q in probabilities.tolist()], axis=-1)
+        lower = probabilities < 0.5
+        one, other = (part.at(tails) for part in self.parts)
+        outer = np.where(lower, np.minimum(one, other), np.maximum(one, other))
+        return np.asarray(self.trust * outer + (1 - self.trust) * np.where(lower, *self.bounds))
+
+
+def _widen(probability: float, degrees: Floats) -> Floats:
+    """The normal tail at Student's quantile."""
+    from scipy.special import ndtr, stdtrit
+
+    clipped = min(max(probability, 1e-12), 1 - 1e-12)
+    if degrees.size <= FEW or clipped == 0.5:
+        return np.asarray(ndtr(stdtrit(degrees, clipped)))
+    quantiles = evaluate_many(lambda inverse: stdtrit(1 / inverse, clipped), 1 / degrees.ravel())
+    return np.asarray(ndtr(quantiles).reshape(degrees.shape))
+
+
+def _inverted_shares(estimate: Floats, resampled: Floats, variables: Integers) -> Floats:
+    """The true share that each resample's error would have turned into the one observed.
+
+    It is for one variable of each case, and overwrites `resampled`. The other components have the
+    length L and the direction u. As in the inverted method, their true length t solves
+    |t u + error| = L, and is 0 if nothing does.
+    """
+    own = np.arange(len(variables)), variables
+    true_square = np.square(2 * estimate[own][:, None] - resampled[own])  # of W less its error
+    others = estimate.copy()
+    others[own] = resampled[own] = 0
+    length = np.linalg.norm(others, axis=1, keepdims=True)
+    direction = others / np.maximum(length, 1e-300)
+    projection = (direction[:, None] @ resampled)[:, 0]
+    squared_across = np.einsum("cjb,cjb->cb", resampled, resampled) - projection**2
+    with np.errstate(invalid="ignore"):
+        true_length = np.sqrt(length**2 - squared_across) - (projection - length)
+        np.fmax(true_length, 0, out=true_length)  # also where the root was NaN
+        return np.asarray(true_square / (true_square + true_length**2))
+
+
+class _Dominant(NamedTuple):
+    """Raises the upper limit of a dominant share, since noise lengthens the other components."""
+
+    source: Source
+    pivots: Pivots  # whose draws are inverted
+    is_dominant: Booleans  # (cases, p)
+
+    @property
+    def n_draws(self) -> int:
+        return self.source.n_draws
+
+    def at(self, probabilities: Floats) -> Floats:
+        limits, pivots = self.source.at(probabilities), self.pivots
+        places = np.argwhere(self.is_dominant)
+        step = min(_CASES_AT_ONCE, len(pivots.resampled))  # so no more draws than are held already
+        for first in range(0, len(places), step):
+            cases, variables = places[first : first + step].T
+            resampled = pivots.readout.draws_of(cases, pivots.resampled)
+            shares = _inverted_shares(pivots.estimate[cases, :, 0], resampled, variables)
+            shares.sort()
+            upper = quantiles(shares, np.maximum(probabilities, 1 - probabilities))
+            sign = np.ones((len(cases), 1))
+            if pivots.quantity is DIRECTION:  # a negative root's lower limit is the share's upper
+                upper, sign = np.sqrt(upper), np.sign(pivots.estimate[cases, variables])
+            plain = limits[cases, variables]
+            raised = sign * np.maximum(sign * plain, upper)
+            limits[cases, variables] = np.where(sign * (probabilities - 0.5) > 0, raised, plain)
+        return limits
+
+
+def calibrated(quantity: Quantity, draws: Draws, law: Law, form: Form, readout: Readout) -> Source:
+    """The pivots themselves are in cpp/statistics/partition_limits.simd.cpp."""
+    squares = np.square(draws.estimate[..., 0])
+    squared_length = squares.sum(axis=1)
+    with np.errstate(divide="ignore", over="ignore"):
+        trust = 1 / (1 + (_HALF_TRUST / law.f_ratio(squared_length)) ** 2)
+    if not form.estimates_mean:  # then no error is additive
+        trust = np.ones_like(trust)
+    # Rows see heavy tails but understate the spread in small samples; normal draws do the reverse.
+    normal = draws.resampled if draws.normal is None else draws.normal
+    parts = (
+        Pivots("kReflection", quantity, draws.estimate, draws.resampled, readout, trust),
+        Pivots("kFisher", quantity, draws.estimate, normal, readout, trust),
+    )
+    of_direction = quantity in (SHARE, DIRECTION)
+    penalty = _DIRECTION_PENALTY if of_direction else _LENGTH_PENALTY
+    shares = squares / np.maximum(squared_length, 1e-300)[:, None]
+    degrees = np.reshape(law.degrees, (-1, 1)) / np.maximum(penalty * shares, 1e-6)
+    bounds = (0 if quantity.non_negative else -1, 1)
+    if not of_direction:
+        return _Widened(parts, degrees, 1.0, bounds)
+    widened = _Widened(parts, degrees, trust[:, None, None], bounds)
+    return _Dominant(widened, parts[0], shares >= _DOMINANT)

@@ -1,0 +1,249 @@
+"""The sampling and posterior probabilities of a distance: Poisson mixtures of beta integrals.
+
+SciPy's noncentral F fails in silence at the noncentralities of large samples, so the sums are
+taken here, over only the terms near the Poisson mean.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.types import Floats
+from corrmax._judge.comparison import Comparison
+from corrmax._model.law import Form
+from corrmax._model.nulls import FittedNull
+from corrmax._model.ranks import RankNull
+from corrmax._model.sandwich import SandwichNull
+from corrmax._numerics.interpolate import FEW, evaluate_many
+from corrmax._resampling.intervals.request import Request, make_request
+
+_REACH = 8.5  # standard deviations, beyond which a term is under 1e-16
+_MOST_STEPS = 200
+
+METHODS = ("modified", "exact")
+
+Size = Floats | float
+
+_BATCH = 2000
+_HUGE = 1e15  # a noncentrality past which the error of the means does not show in a limit
+
+
+def _poisson(count: Floats, mean: Floats) -> Floats:
+    """exp(-mean) mean^count / Γ(count + 1), without cancellation between huge logarithms."""
+    from scipy.special import gammaln
+
+    large = np.maximum(count, 30)
+    excess, inverse = large - mean, 1 / large**2
+    stirling = (1 / 12 - (1 / 360 - (1 / 1260 - inverse / 1680) * inverse) * inverse) / large
+    by_series = excess - large * np.log1p(excess / mean) - np.log(2 * np.pi * large) / 2 - stirling
+    direct = count * np.log(mean) - mean - gammaln(count + 1)
+    return np.asarray(np.exp(np.where(count < 30, direct, by_series)))
+
+
+class Mixture(NamedTuple):
+    """Σ_j Poisson(j + offset; mean) I_x(a, b + j), with x = 1 / (1 + odds). It rises with the mean.
+
+    Each field has an entry for each of several problems.
+    """
+
+    offset: Floats
+    a: Floats
+    b: Floats
+    odds: Floats
+
+    def _beta(self, j: Floats) -> Floats:
+        from scipy.special import betainc
+
+        a, b, odds = self.a[:, None], self.b[:, None] + j, self.odds[:, None]
+        flip = odds < 1  # so that the argument is never a rounded 1 - tiny
+        value = betainc(
+            np.where(flip, b, a), np.where(flip, a, b), np.minimum(odds, 1) / (1 + odds)
+        )
+        return np.asarray(np.where(flip, 1 - value, value))
+
+    def at(self, mean: Floats) -> tuple[Floats, Floats]:
+        """The sum and its derivative."""
+        mean = np.maximum(mean, 1e-300)
+        centre, reach = np.maximum(mean - self.offset, 0), _REACH * np.sqrt(mean)
+        first = np.maximum(np.floor(centre - reach), 0)
+        # The terms are smooth in j, so every h-th one, times h, is exact to rounding.
+        stride = np.where(first > 0, np.maximum(np.floor(np.sqrt(centre) / 2.5), 1), 1)
+        span = np.minimum(centre, reach + 1) + reach + 25
+        j = first[:, None] + stride[:, None] * np.arange(np.ceil(span / stride).max())
+        count, column = j + self.offset[:, None], mean[:, None]
+        terms = _poisson(count, column) * self._beta(j) * stride[:, None]
+        return terms.sum(axis=1), (terms * (count - column)).sum(axis=1) / mean
+
+    def solve(self, probability: float, guess: Floats) -> Floats:
+        """The mean at which the sum is `probability`, or 0 if it starts above that.
+
+        Newton's method between the root of the mean and the probit, where the sum is nearly
+        straight, kept inside a bracket. SciPy's solvers take one problem at a time before 1.15.
+        """
+        from scipy.special import ndtri
+
+        root, low, high = np.sqrt(guess) + 0.5, np.zeros(len(guess)), np.full(len(guess), np.inf)
+        at_zero = np.where(self.offset == 0, self._beta(low[:, None])[:, 0], 0)
+        root[at_zero >= probability] = 0
+        active = np.flatnonzero(root)
+        for _ in range(_MOST_STEPS):
+            if not active.size:
+                break
+            now = root[active]
+            value, slope = Mixture(*(field[active] for field in self)).at(now**2)
+            low[active] = below = np.where(value < probability, now, low[active])
+            high[active] = above = np.where(value < probability, high[active], now)
+            with np.errstate(all="ignore"):
+                z = ndtri(value)
+                density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+                step = (ndtri(probability) - z) * density / (2 * now * slope)
+            newton = now + step
+            safe = (newton >= below) & (newton <= np.minimum(above, 4 * now)) & (np.abs(z) < 7.5)
+            root[active] = np.where(safe, newton, np.minimum((below + above) / 2, 2 * now))
+            # A step this small, against the scale on which the sum bends, leaves no error.
+            settled = safe & (np.abs(step) <= 1e-9 * now) & (np.abs(ndtri(probability) - z) < 1e-6)
+            active = active[~(settled | (above - below <= 1e-14 * (1 + now)))]
+        return root**2
+
+
+def sampling(distance: Floats, c: Size, degrees: Size, k: Size) -> Mixture:
+    """The chance of a larger distance, as a function of c δ² / 2."""
+    odds = c * distance**2 / degrees
+    return Mixture(*np.broadcast_arrays(0.0, (degrees - k + 1) / 2, k / 2, odds))
+
+
+def posterior(distance: Floats, c: Size, k: Size, degrees: Size | None = None) -> Mixture:
+    """For a random control, the chance that the true distance is below δ, of (c + 1) δ² / 2.
+
+    Without covariates, c is the number of rows and there are c - 1 degrees of freedom.
+    """
+    degrees = c - 1 if degrees is None else degrees
+    t = c * distance**2 / degrees
+    return Mixture(*np.broadcast_arrays(k / 2, (degrees + 1) / 2, 1.0, c * t / (c + 1 + t)))
+
+
+def _between_points(probability: float, distance: Floats, degrees: Size, k: Size) -> Floats:
+    """With no mean to estimate, degrees * δ² / d² is chi-square."""
+    from scipy.special import gammaincinv
+
+    return np.asarray(
+        distance * np.sqrt(2 * gammaincinv((degrees - k + 1) / 2, probability) / degrees)
+    )
+
+
+def _exact(probability: float, distance: Floats, c: Size, degrees: Size, k: Size) -> Floats:
+    rough = _between_points(probability, distance, degrees, k)
+    huge = rough > np.sqrt(_HUGE / c)
+    distance, guess = np.where(huge, 0, distance), np.where(huge, 0, rough)
+    mean = sampling(distance, c, degrees, k).solve(probability, c * guess**2 / 2)
+    return np.where(huge, rough, np.sqrt(2 * mean / c))
+
+
+def _credible(probability: float, distance: Floats, c: Size, degrees: Size, k: Size) -> Floats:
+    mixture = posterior(np.minimum(distance, 1e100), c, k, degrees)
+    guess = k / 2 + mixture.a * mixture.odds
+    return np.asarray(np.sqrt(2 * mixture.solve(probability, guess) / (c + 1)))
+
+
+def _for_all(solve: Callable[..., Floats], distance: Floats, *settings: Floats) -> Floats:
+    if len(distance) > FEW and all(np.ptp(setting) == 0 for setting in settings):
+        shared = [setting[0] for setting in settings]
+        return evaluate_many(lambda d: _in_batches(solve, d, *shared), distance)
+    return _in_batches(solve, distance, *settings)
+
+
+def _in_batches(solve: Callable[..., Floats], *arguments: Size) -> Floats:
+    arrays = np.broadcast_arrays(*arguments)
+    starts = range(0, len(arrays[0]), _BATCH)
+    return np.concatenate([[], *(solve(*(a[i : i + _BATCH] for a in arrays)) for i in starts)])
+
+
+def distance_limits(
+    distance: Size, c: Size, degrees: Size, k: Size, tails: tuple[float, float], method: str
+) -> tuple[Floats, Floats]:
+    """Limits for δ, where c d² / degrees is a ratio of chi-squares. For a case, c is n."""
+    shape = np.broadcast(distance, c, degrees, k).shape
+    settings = [
+        np.broadcast_to(x, shape).astype(np.float64).ravel() for x in (distance, c, degrees, k)
+    ]
+    solvers = (_exact, _credible) if method == "modified" else (_exact,)
+
+    def limit(probability: float) -> Floats:
+        if probability in (0, 1):
+            return np.full(shape, np.inf if probability else 0.0)
+        each = [_for_all(partial(solve, probability), *settings) for solve in solvers]
+        return np.asarray(np.max(each, axis=0).reshape(shape))
+
+    return limit(tails[0]), limit(1 - tails[1])
+
+
+def default_method(form: Form) -> str:
+    return "modified" if form.is_individual else "exact"
+
+
+def read_request(method: object, interval: object, level: object, form: Form) -> Request:
+    return resolve(make_request(method, interval, level, ("auto", *METHODS)), form)
+
+
+def resolve(request: Request, form: Form) -> Request:
+    if request.method == "modified" and not form.is_individual:
+        raise ValueError(
+            "The modified interval is for an individual, not for a distance between means, which "
+            'may truly be 0. Use method="exact".'
+        )
+    if request.interval in ("shortest", "folded"):
+        raise ValueError(
+            f'interval="{request.interval}" chooses among resamples, and a distance has none. Use '
+            'interval="equal", or two tail areas.'
+        )
+    method = default_method(form) if request.method == "auto" else request.method
+    return Request(
+        method, "equal" if request.interval == "auto" else request.interval, request.level
+    )
+
+
+def _beyond_the_law(comparison: Comparison) -> str:
+    basis = comparison.basis
+    if basis.has_curves:
+        return "its law does not allow for the error of curves"
+    is_alike = basis.is_alike or isinstance(basis.null, SandwichNull)
+    return "its law is for independent rows with one spread" if is_alike else ""
+
+
+def has_interval(comparison: Comparison) -> bool:
+    is_ranked = isinstance(comparison.basis.null, RankNull)
+    is_plain = comparison.fit.has_f_law and not _beyond_the_law(comparison)
+    return is_plain and not (is_ranked or comparison.form.spans_groups)
+
+
+def why_none(comparison: Comparison) -> str:
+    if reason := _beyond_the_law(comparison):
+        return f"The distance has no interval: it would be too narrow, since {reason}."
+    return (
+        "There is no interval or abnormality, since those assume a normal population. The p-value "
+        "comes from the reference's own rows."
+    )
+
+
+def limits_of(comparison: Comparison, distance: Floats, request: Request) -> tuple[Floats, Floats]:
+    """NaN where the law of a normal population does not apply, or has no inverse."""
+    if not has_interval(comparison):
+        return distance * np.nan, distance * np.nan
+    law = comparison.law
+    settings = law.precision, law.degrees, law.n_variables
+    return distance_limits(distance, *settings, request.tails, request.method)
+
+
+def heavy_tails(comparison: Comparison) -> list[str]:
+    """A caution, where a fitted null shows that the interval's normal law does not hold."""
+    null = comparison.basis.null
+    if not (
+        isinstance(null, FittedNull) and has_interval(comparison) and null.is_heavy(comparison.law)
+    ):
+        return []
+    return [
+        "the interval for the distance assumes normal tails. These are heavier, so it is too "
+        "narrow."
+    ]

@@ -1,0 +1,1 @@
+"""A verdict as text, as a plot, as a page and as a workbook."""

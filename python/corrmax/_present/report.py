@@ -1,0 +1,223 @@
+"""The parts of a report that a partition and a screen share."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from corrmax._base.formatting import Percent, readable
+from corrmax._base.messages import counted, joined
+from corrmax._base.notes import of_kind, without_cases
+from corrmax._base.types import Floats
+from corrmax._base.version import __version__
+from corrmax._judge.judgement import Judgement
+from corrmax._model.choose import described
+from corrmax._notes.choices import without_names
+from corrmax._present import findings, groups, reference_ranges, verdicts
+from corrmax._present.case_table import Line, case_table, printed_pvalues, printed_score
+from corrmax._present.html import Report, Section
+from corrmax._present.reference_ranges import usual_of
+from corrmax._results.base import Columns
+
+RANGES = (
+    "The expected value is what the rest of its row suggests, and the range is its 95% prediction "
+    "interval. A suspect value is unusual, which does not prove it wrong. No value was changed."
+)
+
+Limits = tuple[str, Floats, Floats]  # a heading, and the ends of each contribution's interval
+
+_TOGETHER = "All the values together"
+_ALLOWING = "Here each value is judged beside the others, allowing for how many there are."
+_MOST_REASONS = 20
+_ROBUST = (
+    "The fit began from the reference's minimum covariance determinant subset, and set aside any "
+    "outlying rows."
+)
+_NULLS = {
+    "normal": "P-values assume a multivariate normal population, and allow for the size of the "
+    "sample.",
+    "fitted": "P-values combine a test of the distance with one of each value given the others. "
+    "Both are read from tails fitted to the reference's own rows, each left out in turn.",
+    "sandwich": "P-values come from Hotelling's test with a robust covariance of the means, and "
+    "Bell and McCaffrey's degrees of freedom.",
+    "empirical": "P-values are ranks among the reference's own rows, each left out in turn.",
+    "blocks": "P-values are ranks among the reference's own rows, left out in runs of consecutive "
+    "rows to allow for their order in time.",
+}
+_ADJUSTED = {
+    None: "",
+    "holm": ", after Holm's adjustment for the number of cases",
+    "fdr": ", after Benjamini and Hochberg's adjustment for the false discovery rate",
+}
+
+
+def _whole(judgement: Judgement) -> str:
+    is_score = judgement.form.is_score
+    return "score on Fisher's linear discriminant" if is_score else "squared Mahalanobis distance"
+
+
+def key(judgement: Judgement) -> str:
+    z = "z is the plain difference in SDs. "
+    if reference_ranges.has_values(judgement):
+        z = f"{reference_ranges.KEY} {z}"
+    elif judgement.basis.group_names:
+        z = f"{groups.key(judgement)} "
+    return (
+        f"{z}A contribution is the variable's part of the {_whole(judgement)}, allowing for its "
+        "correlations with the others, so a value near its mean can be flagged for disagreeing "
+        "with them, and a far one is not if it agrees. p allows for the number of variables."
+    )
+
+
+def _score_cells(judgement: Judgement, lines: list[Line]) -> Columns:
+    form, cells = judgement.form, dict[str, object]()
+    for heading, field in zip(form.sides, ("value", "expected", "sd"), strict=True):
+        if any(texts := [printed_score(getattr(line, field), line.sd) for line in lines]):
+            cells[heading] = texts
+    if not form.spans_groups:
+        cells["z"] = [None if math.isnan(line.z) else f"{line.z:.2f}" for line in lines]
+    return cells
+
+
+def _contribution(value: float) -> str | None:
+    return (
+        None if math.isnan(value) else readable(value, 3) if abs(value) >= 100 else f"{value:.2f}"
+    )
+
+
+def case_cells(
+    judgement: Judgement, case: int, limits: Limits | None = None, most: int | None = None
+) -> Columns:
+    """The contributions, largest first. The scores come too, unless another table has them."""
+    lines = case_table(judgement, case, most)
+    cells: Columns = {"Variable": [line.name for line in lines]}
+    if not (reference_ranges.has_values(judgement) or groups.means(judgement)):
+        cells |= _score_cells(judgement, lines)
+    cells["Contribution"] = [_contribution(line.contribution) for line in lines]
+    if limits is not None:
+        ends = [[_contribution(end[case, line.column]) for end in limits[1:]] for line in lines]
+        cells[limits[0]] = [low and f"{low} to {high}" for low, high in ends]
+    if not judgement.form.is_score:
+        cells["Share"] = [Percent(line.share) for line in lines]
+    cells["p, given the others"] = printed_pvalues([line.pvalue for line in lines])
+    cells["Flag"] = [
+        line.way if line.flagged else "missing" if math.isnan(line.contribution) else ""
+        for line in lines
+    ]
+    return cells
+
+
+def brief_section(
+    judgement: Judgement,
+    case: int,
+    heading: str,
+    lines: Sequence[str],
+    limits: Limits | None = None,
+    most: int | None = None,
+) -> Section:
+    """One table for a case among several: its values on their bars, then their contributions."""
+    cells = case_cells(judgement, case, limits, most)
+    if not reference_ranges.has_values(judgement):
+        return Section(heading, cells, lines)
+    alone = reference_ranges.cells(judgement, case, is_brief=True)
+    places = {name: j for j, name in enumerate(alone["Variable"])}
+    order = [places.get(name) for name in cells["Variable"]]
+    own = {key: [None if j is None else x[j] for j in order] for key, x in alone.items()}
+    for key in ("Share", "p, given the others"):
+        del cells[key]
+    del own["Remark"]
+    if not any(cells["Flag"]):
+        del cells["Flag"]
+    faults = [fault.text for fault in judgement.faults(case)]
+    return Section(
+        heading, own | cells, [*reference_ranges.identity(judgement, case), *faults, *lines]
+    )
+
+
+def for_one_case(report: Report, judgement: Judgement, limits: Limits | None = None) -> Report:
+    """It opens as a laboratory's does: who it is, and each value on a bar of its usual range."""
+    (overall, flags, *rest), usual = report.verdict, usual_of(judgement, 0)
+    suspects = [line for line in rest if line in verdicts.on_case(judgement, 0)]
+    together = [f"{_ALLOWING} {flags}", *(line for line in rest if line not in suspects)]
+    return report._replace(
+        subject=reference_ranges.identity(judgement, 0),
+        verdict=[overall, *reference_ranges.outside(judgement, 0), *suspects],
+        opening=[reference_ranges.section(judgement, 0), Section(_TOGETHER, {}, together)],
+        sections=[Section("", case_cells(judgement, 0, limits))],
+        key=key(judgement),
+        left_out=list(map(without_names, report.left_out)),
+        cautions=[
+            *map(without_names, without_cases(report.cautions)),
+            *([reference_ranges.EXTRAPOLATED] if usual.is_extrapolated else []),
+        ],
+    )
+
+
+def suspect_cells(judgement: Judgement) -> Columns:
+    cells = [cell for found in judgement.suspects.values() for cell in found]
+    labels = judgement.labels
+    return {
+        "Case": [str(labels[cell.place]) for cell in cells],
+        "Variable": [cell.variable for cell in cells],
+        findings.value_heading(judgement): [findings.as_given(cell.value) for cell in cells],
+        "Expected": [findings.rounded(cell.expected, cell) for cell in cells],
+        "Range": [
+            "by a rule"
+            if x.rule
+            else f"{findings.rounded(x.low, x)} to {findings.rounded(x.high, x)}"
+            for x in cells
+        ],
+        "Remark": [" ".join(findings.doubts([cell])) for cell in cells],
+    }
+
+
+def left_out(judgement: Judgement, notes: Iterable[str]) -> list[str]:
+    lines = [note.finding for note in of_kind(notes, "left out")]
+    if columns := judgement.basis.layout.left_out:
+        lines.insert(0, f"Left out {described(columns)}.")
+    by_reason: dict[str, list[int]] = {}
+    for place, reason in enumerate(judgement.reasons(with_faults=False)):
+        if reason:
+            by_reason.setdefault(reason, []).append(place)
+    for reason, places in list(by_reason.items())[:_MOST_REASONS]:
+        labels = joined(list(map(str, judgement.take(places).labels)))
+        who = f" {'Case' if len(places) == 1 else 'Cases'} {labels}."
+        lines.append(reason if judgement.batch.is_single else reason + who)
+    if (more := len(by_reason) - _MOST_REASONS) > 0:
+        lines.append(f"And {counted(more, 'other reason')}, which the result's rows give.")
+    return lines
+
+
+def methods(
+    judgement: Judgement, notes: Iterable[str], opening: str, closing: Sequence[str]
+) -> str:
+    basis, batch = judgement.basis, judgement.batch
+    sentences = [
+        opening,
+        f"The {_whole(judgement)} was split into a contribution for each variable by the corr-max "
+        "transformation (Garthwaite and Koch, 2016).",
+        *(note.finding for note in of_kind(notes, "choice")),
+        _ROBUST if basis.covariance == "robust" else "",
+        basis.fit.method,
+    ]
+    if basis.covariates:
+        sentences.append(
+            f"The variables were adjusted for {joined(basis.covariates)} by regression."
+        )
+    if basis.has_curves:
+        sentences.append("Means and spreads followed natural cubic splines, chosen by BIC.")
+    if cluster := basis.layout.cluster:
+        count = (
+            "" if basis.clusters is None else f" There were {len(set(basis.clusters))} such sets."
+        )
+        sentences.append(f"Rows with the same {cluster} were not taken as independent.{count}")
+    if batch.rotation is not None:
+        sentences.append("Sets of collinear variables were first rotated.")
+    if not all(part.observed is None or part.observed.all() for part in batch.judging):
+        sentences.append("A case with missing values was judged on the variables that it had.")
+    if basis.null.is_test:
+        sentences += [
+            _NULLS[basis.null.name],
+            f"Flags are at the {verdicts.level(judgement)} level{_ADJUSTED[batch.adjust]}, and "
+            "those of variables allow for their number.",
+        ]
+    sentences += [*closing, f"The analysis used corrmax {__version__}."]
+    return " ".join(filter(None, sentences))

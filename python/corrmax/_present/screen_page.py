@@ -1,0 +1,298 @@
+"""A screen as rows, as a printed page and as a control chart."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from corrmax._base import checks
+from corrmax._base.dialect import first_position, worded
+from corrmax._base.formatting import number, pvalue, readable
+from corrmax._base.messages import counted, listing
+from corrmax._base.types import Row
+from corrmax._judge.averages import Averages
+from corrmax._judge.cases import NewCases, OwnRows
+from corrmax._judge.judgement import Judgement
+from corrmax._present import reference_ranges, verdicts
+from corrmax._present.alarms import SUSTAINED, Episode, leaders, votes_of
+from corrmax._present.case_table import case_table, printed_pvalues
+from corrmax._present.cell_map import CellMap, cell_map
+from corrmax._present.findings import finding
+from corrmax._present.timeline import Span, Timeline, timeline
+from corrmax._results.base import Columns, Page
+
+_MOST_ALARMS = 20
+_BESIDE_ALARMS = 3  # findings
+_MOST_FINDINGS = 20
+_LEADING = 3
+_LEAST_SHARE = 0.15  # of a variable that is printed though it is neither first nor flagged
+_FEWEST_SHOWN = 5
+_MANY_TIMES = 5  # the flags that chance would give
+_SERIES = 30  # new cases, that may well be in time order
+_ADJUSTED = {
+    "holm": "After Holm's adjustment, the chance that any ordinary case is flagged is {}.",
+    "fdr": "After the false discovery adjustment, about {} of flags are expected to be false.",
+}
+
+
+def _is_stretch(judgement: Judgement) -> bool:
+    return bool((np.diff(judgement.rows) == 1).all())
+
+
+def _averages(judgement: Judgement) -> Averages | None:
+    return part if isinstance(part := judgement.batch.judging[0], Averages) else None
+
+
+def is_of_own_rows(judgement: Judgement) -> bool:
+    part = judgement.batch.judging[0]
+    return isinstance(part, OwnRows) or (isinstance(part, Averages) and part.is_own)
+
+
+def is_series(judgement: Judgement) -> bool:
+    """Whether the cases are known to be in time order."""
+    is_continued = judgement.batch.first > first_position()
+    averages = _averages(judgement)
+    return judgement.basis.in_runs or is_continued or bool(averages and averages.smoothing)
+
+
+def worth_showing(judgement: Judgement, find: Callable[[], list[Episode]]) -> list[Episode]:
+    """The episodes, if the order of the cases may mean something."""
+    if is_series(judgement):
+        return find() if _is_stretch(judgement) else []
+    if is_of_own_rows(judgement) or len(judgement) < _SERIES or not _is_stretch(judgement):
+        return []
+    flagged = judgement.flagged
+    starts = np.flatnonzero(np.convolve(flagged, np.ones(SUSTAINED), "valid") == SUSTAINED)
+    began_well = len(starts) and starts[0] >= SUSTAINED and flagged[: starts[0]].mean() < 0.5
+    return find() if began_well else []
+
+
+def spans(judgement: Judgement, episodes: list[Episode]) -> list[Span]:
+    """Their places among the cases. The first may have begun in an earlier piece."""
+    first = judgement.batch.first - first_position() + int(judgement.rows[0]) if episodes else 0
+    return [Span(max(x.first - first, 0), x.last - first, x.start, x.variables) for x in episodes]
+
+
+def alarm_cells(episodes: list[Episode], most: int | None = None) -> Columns:
+    shown = episodes[:most]
+    return {
+        "alarm": [k + 1 for k in range(len(shown))],
+        "start": [str(x.start) for x in shown],
+        "end": [str(x.end) for x in shown],
+        "rows": [x.last - x.first + 1 for x in shown],
+        "peak D²": [readable(x.peak, 3) for x in shown],
+        "at its start": [x.finding for x in shown],
+    }
+
+
+def _who(judgement: Judgement) -> Columns:
+    columns: Columns = {"case": judgement.labels}
+    return columns if judgement.batch.codes is None else columns | {"group": judgement.groups()}
+
+
+def _of_subgroups(judgement: Judgement) -> Columns:
+    if (averages := _averages(judgement)) is None or averages.sizes is None:
+        return {}
+    return {"size": averages.sizes[judgement.rows], "statistic": judgement.statistic}
+
+
+def _noun(judgement: Judgement) -> str:
+    if (averages := _averages(judgement)) is not None and averages.sizes is not None:
+        return "subgroup"
+    return "row" if is_of_own_rows(judgement) else "case"
+
+
+def cells(judgement: Judgement) -> Columns:
+    names, known = np.array(judgement.names, dtype=object), ~np.isnan(judgement.pvalue)
+    columns = _who(judgement) | {
+        "squared_distance": judgement.squared,
+        "pvalue": judgement.pvalue,
+        "adjusted_pvalue": judgement.adjusted_pvalue,
+        "flagged": np.where(known, judgement.flagged.astype(object), np.array(None)).tolist(),
+        "limit": judgement.limit,
+    }
+    order = np.argsort(-judgement.contribution, axis=1, kind="stable")[:, :_LEADING]
+    for k, own in enumerate(order.T, start=1):
+        leading = np.arange(len(judgement)), own
+        share = judgement.share[leading]
+        columns[f"variable_{k}"] = np.where(np.isnan(share), np.array(None), names[own]).tolist()
+        columns[f"share_{k}"] = share
+        columns[f"component_{k}"] = judgement.component[leading]
+        columns[f"z_{k}"] = judgement.z[leading]
+    lists: list[str | None] = ["" if is_known else None for is_known in known.tolist()]
+    for row in np.flatnonzero(judgement.variable_flagged.any(axis=1)):
+        lists[row] = ", ".join(names[judgement.variable_flagged[row]])
+    named: list[str | None] = ["" if is_known else None for is_known in known.tolist()]
+    for case, found in judgement.suspects.items():
+        named[case] = ", ".join(cell.variable for cell in found)
+    columns |= {"flagged_variables": lists, "reason": judgement.reasons()}
+    return columns | {"suspect_variables": named} | _of_subgroups(judgement)
+
+
+def streamed(judgement: Judgement, episodes: list[Episode]) -> list[Row]:
+    """A row is in an alarm from the fifth flag in a row, since no earlier one can know of it."""
+    first, flagged = judgement.batch.first - first_position(), judgement.flagged
+    in_alarm = np.zeros(len(judgement), dtype=bool)
+    for episode in episodes:
+        in_alarm[max(episode.first + SUSTAINED - 1 - first, 0) : episode.last + 1 - first] = True
+    named, reasons, places = [""] * len(judgement), judgement.reasons(), np.flatnonzero(flagged)
+    cases = judgement.take(places)
+    for case, place in enumerate(places.tolist()):
+        named[place] = ", ".join(name for name, _ in leaders(votes_of(cases, case)))
+    for part, own, rows in judgement.batch.by_part(judgement.rows):
+        if isinstance(part, NewCases):
+            for place in np.arange(len(judgement))[own][part.beyond[rows].any(axis=1)].tolist():
+                reasons[place] = f"{reasons[place] or ''} {reference_ranges.EXTRAPOLATED}".strip()
+    known = ~np.isnan(judgement.squared)
+    figures = judgement.squared, judgement.pvalue, flagged, in_alarm & flagged
+    columns: Columns = {"case": judgement.labels}
+    columns |= {
+        key: np.where(known, values.astype(object), np.array(None)).tolist()
+        for key, values in zip(
+            ("squared_distance", "pvalue", "flagged", "alarm"), figures, strict=True
+        )
+    }
+    columns |= {"variables": named, "reason": reasons}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _why(judgement: Judgement, case: int) -> str:
+    return ", ".join(
+        f"{line.name}{'*' if line.flagged else ''} {'high' if line.component > 0 else 'low'} "
+        f"({line.share:.0%}, z {line.z:.1f})"
+        for k, line in enumerate(case_table(judgement, case, _LEADING))
+        if line.share >= _LEAST_SHARE or line.flagged or (k == 0 and line.share > 0)
+    )
+
+
+def against(judgement: Judgement) -> str:
+    is_grouped = judgement.batch.codes is not None
+    if is_of_own_rows(judgement):
+        return "the others of its group" if is_grouped else "the others"
+    return "its group" if is_grouped else f"a reference of {judgement.basis.fit.sizes[0]:,}"
+
+
+def subject(judgement: Judgement) -> str:
+    is_own = is_of_own_rows(judgement)
+    cases = counted(len(judgement), _noun(judgement))
+    if (averages := _averages(judgement)) and averages.smoothing:
+        cases += f", smoothed at {averages.smoothing:g},"
+    each = ", each" if is_own or judgement.batch.codes is not None else ""
+    variables = counted(len(judgement.names), "variable")
+    return f"{cases}{each} against {against(judgement)}, on {variables}{judgement.basis.given}"
+
+
+def title(judgement: Judgement) -> str:
+    return f"{'Check' if judgement.basis.is_auto else 'Screen'} of {subject(judgement)}"
+
+
+def summary(judgement: Judgement, episodes: list[Episode]) -> list[str]:
+    if not judgement.basis.null.is_test:
+        return ["The rows in order of distance. This is no test, so none is flagged."]
+    if judgement.is_out_of_reach:
+        return [verdicts.too_few_rows(judgement)]
+    batch, level = judgement.batch, verdicts.level(judgement)
+    n_judged = int((~np.isnan(judgement.squared)).sum())
+    head = f"{judgement.flagged.sum():,} of {n_judged:,} flagged at the {level} level"
+    if batch.adjust is not None:
+        lines = [f"{head}. {_ADJUSTED[batch.adjust].format(level)}"]
+    elif len(judgement) == batch.count:
+        lines = [f"{head}; chance alone would give about {number(batch.alpha * n_judged, 2)}."]
+    else:
+        lines = [f"{head}, out of a screen of {batch.count:,}."]
+    sustained = f"({SUSTAINED} flags in a row)"
+    if episodes:
+        opening = "There" if is_series(judgement) else "If the cases are in time order, there"
+        count = f"{'are' if episodes[1:] else 'is'} {counted(len(episodes), 'alarm')}"
+        start = f"{'the first ' if episodes[1:] else ''}from {listing([episodes[0].start])}"
+        lines.append(f"{opening} {count} {sustained}, {start}.")
+    elif is_series(judgement) and len(judgement) >= SUSTAINED and _is_stretch(judgement):
+        is_many = judgement.flagged.sum() >= _MANY_TIMES * max(batch.alpha * n_judged, 2)
+        drift = ", but so many scattered flags suggest a drift or a wider spread" if is_many else ""
+        lines.append(f"There is no alarm {sustained}{drift}.")
+    return lines
+
+
+def _heading(one: Judgement) -> str:
+    """Of one case, as in "Row 7 (site A, p = 0.002)"."""
+    (label,), details = map(str, one.labels), one.groups() if one.batch.groups else []
+    if one.basis.is_auto and one.batch.is_far[one.rows[0]]:
+        details.append(f"p {pvalue(float(f'{one.pvalue[0]:.2g}'), equals='= ')}")
+    if label.isdecimal():
+        label = f"{_noun(one).capitalize()} {label}"
+    return f"{label} ({', '.join(map(str, details))})" if details else label
+
+
+def findings(judgement: Judgement, most_cases: int | None) -> list[str]:
+    """A sentence or two on each of the worst flagged cases."""
+    flagged = judgement.worst_flagged()
+    shown = judgement.take(flagged[:most_cases])
+    lines = [f"{_heading(shown.take([i]))}: {finding(shown, i)}" for i in range(len(shown))]
+    if rest := len(flagged) - len(shown):
+        everything = worded("suspects()", r="cm_suspects", shell="--output FILE.xlsx")
+        lines.append(f"... and {counted(rest, 'more flagged row')}: see {everything}.")
+    return lines
+
+
+def _with_alarms(judgement: Judgement, episodes: list[Episode], most: int | None) -> Page:
+    """The episodes stand for their rows, so only the worst of the other flags are described."""
+    is_alone = np.array(judgement.flagged)
+    for span in spans(judgement, episodes):
+        is_alone[span.first : span.last + 1] = False
+    footer = [f"... and {len(episodes) - most:,} more."] if most and len(episodes) > most else []
+    if is_alone.any():
+        footer.append(f"Outside the alarms, {counted(int(is_alone.sum()), 'flag')}. The worst:")
+        footer += findings(judgement.take(is_alone), _BESIDE_ALARMS)[:_BESIDE_ALARMS]
+    lines, cells = summary(judgement, episodes), alarm_cells(episodes, most)
+    return Page(title(judgement), lines, cells, footer, users_headings=True)
+
+
+def page(judgement: Judgement, episodes: list[Episode], most_cases: int | None) -> Page:
+    if episodes and is_series(judgement):
+        return _with_alarms(judgement, episodes, most_cases and _MOST_ALARMS)
+    lines, first = (
+        summary(judgement, episodes),
+        alarm_cells(episodes, _MOST_ALARMS) if episodes else None,
+    )
+    if judgement.basis.is_auto:
+        found = findings(judgement, most_cases or _MOST_FINDINGS)
+        return Page(title(judgement), [*lines, *([""] if found else []), *found], {}, first=first)
+    table = leading_variables(judgement, most_cases)
+    return table._replace(
+        lines=lines, first=first, footer=[*table.footer, *findings(judgement, 1)[:1]]
+    )
+
+
+def leading_variables(judgement: Judgement, most_cases: int | None) -> Page:
+    """The flagged cases, worst first, and the next few for comparison."""
+    ordered, is_test = judgement.worst_first(), judgement.basis.null.is_test
+    wanted = max(int(judgement.flagged.sum()), _FEWEST_SHOWN if is_test else 2 * _FEWEST_SHOWN)
+    shown = judgement.take(ordered[:wanted][:most_cases])
+    table = _who(shown) | {"D²": shown.squared}
+    if more := _of_subgroups(shown):
+        table |= {"size": more["size"].tolist(), "T²": more["statistic"]}
+    footer = ["In brackets: a variable's share of D², and its plain z-score."]
+    if is_test:
+        table["p"] = printed_pvalues(shown.pvalue)
+        if judgement.batch.adjust is not None:
+            table["adjusted p"] = printed_pvalues(shown.adjusted_pvalue)
+        table[""] = np.where(shown.flagged, "*", "").tolist()
+        footer = [f"* Flagged. {footer[0]}"]
+    table["leading variables"] = [_why(shown, case) for case in range(len(shown))]
+    if (rest := len(ordered) - len(shown)) > 0:
+        flagged = int(judgement.flagged[ordered[len(shown) :]].sum())
+        footer.insert(0, f"... and {rest:,} more, {f'{flagged:,}' if flagged else 'none'} flagged.")
+    return Page(title(judgement), summary(judgement, []), table, footer, users_headings=True)
+
+
+def chart(
+    judgement: Judgement, episodes: list[Episode], kind: str | None = None
+) -> CellMap | Timeline:
+    if not len(judgement):
+        raise ValueError("There are no cases to plot.")
+    if kind is None:
+        is_table = judgement.basis.is_auto and not (is_series(judgement) or _averages(judgement))
+        kind = "cells" if is_table and judgement.flagged.any() else "order"
+    if checks.choice("kind", kind, ("cells", "order")) == "cells":
+        return cell_map(judgement)
+    reason = f". {verdicts.too_few_rows(judgement)}" if judgement.is_out_of_reach else ""
+    return timeline(judgement, title(judgement) + reason, spans(judgement, episodes))

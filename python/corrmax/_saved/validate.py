@@ -1,0 +1,181 @@
+"""Whether the parts of a model that came from a file fit each other, and make sense."""
+
+import sys
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrmax._model.curves import Curve, Curves
+from corrmax._model.fit import Fit, Remeasured
+from corrmax._model.gaps import GapsFit
+from corrmax._model.layout import Layout
+from corrmax._model.model import Model, Remembered
+from corrmax._model.nulls import FittedNull, Null
+from corrmax._model.ranks import SavedRanks
+from corrmax._model.recipe import COVARIANCES, NULLS, POLICIES
+from corrmax._model.recording import FULL
+from corrmax._model.scales import Scale
+from corrmax._model.shrunk import ShrunkFit
+from corrmax._model.splines import design
+from corrmax._model.steps import Step
+from corrmax._model.transform import Transform
+from corrmax._saved.fields import FieldError
+
+_MOST_RANKS = 10**8
+_MODERATE = 1e100  # for what is in standard units, so that no product overflows
+_LEAST_EIGENVALUE = 1e-14
+
+
+def _require(holds: object, what: str) -> None:
+    if not holds:
+        raise FieldError(f"its {what} cannot be right")
+
+
+def _numbers(
+    what: str,
+    values: ArrayLike,
+    shape: tuple[int, ...],
+    low: float = -_MODERATE,
+    high: float = _MODERATE,
+) -> None:
+    array = np.asarray(values, dtype=np.float64)
+    _require(array.shape == shape and ((array >= low) & (array <= high)).all(), what)
+
+
+def _in_units(what: str, values: ArrayLike, shape: tuple[int, ...], is_size: bool = False) -> None:
+    largest = sys.float_info.max
+    _numbers(what, values, shape, 5e-324 if is_size else -largest, largest)
+
+
+def _covariance(matrix: ArrayLike, size: int, is_invertible: bool = True) -> None:
+    _numbers("covariance", matrix, (size, size))
+    sd = np.sqrt(np.abs(np.diag(cov := np.asarray(matrix))))
+    _require((sd > 1 / _MODERATE).all(), "covariance")
+    correlation = cov / sd / sd[:, None]
+    least = _LEAST_EIGENVALUE if is_invertible else -1e-6
+    is_symmetric = np.allclose(correlation, correlation.T, atol=1e-6)
+    _require(is_symmetric and (np.linalg.eigvalsh(correlation) > least).all(), "covariance")
+
+
+def _scale(scale: Scale) -> None:
+    _require(scale.kind in ("plain", "sqrt", "log", "asinh"), "scales")
+    _in_units("scales", scale.origin, ())
+    _in_units("scales", scale.unit, (), is_size=True)
+
+
+def _layout(layout: Layout) -> None:
+    others = [
+        *layout.covariates,
+        *layout.ruled,
+        *dict(layout.left_out),
+        *filter(None, [layout.cluster]),
+    ]
+    _require(len(set(layout.given)) == len(layout.given), "columns")
+    _require(len(set(others)) == len(others) and set(others) < set(layout.given), "columns")
+    _require(len(layout.levels) == len(layout.covariates), "covariates")
+    _require(all(len(set(own)) == len(own) != 1 for own in layout.levels), "categories")
+    for rule in layout.rules:
+        _require(len(rule.scales) == len(set(rule.names)) == len(rule.names), "rules")
+        _require(set(rule.names) <= {*layout.names, *layout.ruled}, "rules")
+        _in_units("rules", np.abs(rule.weights), (len(rule.names),), is_size=True)
+        _in_units("rules", [rule.constant, rule.tolerance], (2,))
+        _require(rule.tolerance >= 0, "rules")
+        for scale in rule.scales:
+            _scale(scale)
+
+
+def _curve(curve: Curve, q: int) -> None:
+    for term in curve.terms:
+        _require(all(0 <= j < q for j in (term.covariate, *term.by)), "curves")
+        _numbers("knots", term.knots, (max(len(term.knots), 2),), 0, 1)
+        _require((np.diff(term.knots) > 1e-100).all(), "knots")
+    of_mean, of_spread = (design(curve.terms, np.zeros((1, q)), x).shape[1] for x in (False, True))
+    _in_units("curves", curve.mean, (of_mean,))
+    _numbers("curves", [*curve.log_sd.ravel(), curve.typical], (of_spread + 1,), -700, 700)
+    _require(curve.log_sd.ndim == 1, "curves")
+    _covariance(curve.mean_cov, of_mean, is_invertible=False)
+    _covariance(curve.log_sd_cov, of_spread, is_invertible=False)
+
+
+def _step(step: Step, p: int, q: int) -> None:
+    if isinstance(step, Transform):
+        _require(len(step.scales) == p, "scales")
+        for scale in step.scales:
+            _scale(scale)
+    if isinstance(step, Curves):
+        _require(len(step.curves) == p, "curves")
+        _in_units("curves", step.origin, (q,))
+        _in_units("curves", step.unit, (q,), is_size=True)
+        for curve in filter(None, step.curves):
+            _curve(curve, q)
+
+
+def _fit(fit: Fit, p: int, q: int) -> None:
+    _require(len(fit.groups) == 1 and fit.n_covariates == q and fit.scaling is not None, "fit")
+    (group,), m = fit.groups, p + q
+    _require(group.rows is None and group.n > q + 1, "number of rows")
+    _numbers("means", group.mean, (m,))
+    _in_units("means", fit.units.centres, (1, m))
+    _in_units("units", fit.units.factor, (m,), is_size=True)
+    _numbers("units", fit.units.scale, (m,), 1 / _MODERATE)
+    _covariance(group.cov, m, is_invertible=False)
+    if q:
+        _covariance(group.cov[p:, p:], q)
+    if isinstance(fit, Remeasured):
+        _fit(fit.base, p, q)
+        _covariance(fit.covariance, p)
+        _numbers("degrees of freedom", fit.own_degrees or p, (), p, group.n + p)
+    if isinstance(fit, ShrunkFit):
+        _numbers("shrinkage", fit.shrinkage, (), 1e-9, 1)
+    if isinstance(fit, GapsFit):
+        _numbers("counts", fit.counts, (p, p), 1, group.n)
+        _require(len(fit.by_variable) == (p if q else 0), "counts")
+        for count, shift, scatter in fit.by_variable:
+            _require(count > 0, "counts")
+            _numbers("counts", shift, (q,))
+            _covariance(scatter, q)
+    _require(not fit.has_f_law or fit.typical_rows > m, "number of rows")
+    _covariance(fit.cov, p)
+
+
+def _null(null: Null, fit: Fit) -> None:
+    if isinstance(null, FittedNull):
+        _require(len(null.cells) == fit.p and null.has_f_law == fit.has_f_law, "tails")
+        for tail in (null.whole, *null.cells):
+            shape = (max(tail.weights.size, 1),)
+            _numbers("tails", tail.weights, shape, 0, 1)
+            _numbers("tails", tail.scales, shape, 1e-30, 1e30)
+            _numbers("tails", tail.degrees, shape, 0.5, 1e13)
+            _require(abs(tail.weights.sum() - 1) < 1e-6, "tails")
+    elif isinstance(null, SavedRanks):
+        count = max(null.places.size, 1)
+        _require(null.errors is None, "ranks")
+        _numbers("ranks", null.places, (count,), 0, _MOST_RANKS)
+        _in_units("ranks", null.scores, (2, count))
+        _require((np.diff(null.places) > 0).all() and null.n <= 2 * fit.sizes[0], "ranks")
+        _require((null.scores[:, 1:] >= null.scores[:, :-1]).all(), "ranks")
+    else:
+        _require(fit.has_f_law, "null")
+
+
+def validate(model: Model) -> None:
+    recipe, kept = model.recipe, model.source
+    _require(recipe.null in NULLS and recipe.nan_policy in POLICIES, "options")
+    _require(model.covariance in COVARIANCES and recipe.null == model.null.name, "options")
+    _require(model.inner is None and all(rule.names for rule in model.layout.rules), "parts")
+    _layout(model.layout)
+    p, width = len(model.layout.names), len(model.layout.names + model.layout.ruled)
+    q = len(model.layout.columns) - p
+    for step in model.steps:
+        _step(step, p, q)
+    assert isinstance(kept, Remembered)  # no other source can be made from a file
+    for fit, null in [(model.fit, model.null), *((x.fit, x.null) for x in kept.averaged)]:
+        _fit(fit, p, q)
+        _null(null, fit)
+    _require(kept.n_omitted >= 0 and kept.extent.covariates.shape == (2, q), "ranges")
+    _require(kept.extent.lowest.shape == kept.extent.highest.shape == (p,), "ranges")
+    _require((kept.extent.lowest < kept.extent.highest).all(), "ranges")
+    _require((kept.extent.covariates[0] < kept.extent.covariates[1]).all(), "ranges")
+    _numbers("decimals", kept.habits.decimals, (width,), 0, FULL)
+    if kept.habits.longest is not None:
+        _numbers("runs", kept.habits.longest, (FULL + 1, p), 0)
