@@ -21,9 +21,9 @@ import corrmax as cm
 from corrmax._api.reference import model_of
 from corrmax._frontends.shell.expression import parse
 from corrmax._frontends.shell.lines import Parser, arrivals
+from corrmax._io.options import Needs, Options
+from corrmax._io.read import parse_table
 from corrmax._saved.document import checksum, from_json
-from corrmax._tables.reader.options import Needs, Options
-from corrmax._tables.reader.read import parse_table
 
 SAVED = sorted((Path(__file__).parents[1] / "tests" / "fixtures").glob("saved-1/*.json"))
 SEEDS = {
@@ -103,7 +103,7 @@ def attempt(data: bytes) -> None:
 for function in filter(inspect.isfunction, gc.get_objects()):
     if (function.__module__ or "").startswith(
         (
-            "corrmax._tables.reader",
+            "corrmax._io",
             "corrmax._tables",
             "corrmax._frontends.shell",
             "corrmax._saved",

@@ -46,6 +46,7 @@ if _typing.TYPE_CHECKING:
     from corrmax._inference.bootstrap.result import BootstrapResult
     from corrmax._inference.correlation.api import correlation
     from corrmax._inference.correlation.result import CorrelationResult
+    from corrmax._io.read import inspect_table, read_table
     from corrmax._regression.collinearity.api import collinearity
     from corrmax._regression.collinearity.result import CollinearityResult
     from corrmax._regression.importance.api import importance
@@ -57,7 +58,6 @@ if _typing.TYPE_CHECKING:
     from corrmax._regression.ratio.named import change_over, slope_ratio, turning_point, x_intercept
     from corrmax._regression.ratio.result import RatioResult
     from corrmax._regression.ratio.specimens import CalibrationResult
-    from corrmax._tables.reader.read import inspect_table, read_table
 
 # These load on first use, to keep the import quick.
 _SUBPACKAGES = ("datasets", "simulation", "transforms")
@@ -93,7 +93,7 @@ _DEFERRED = {
     "_regression.ratio.named": ("change_over", "slope_ratio", "turning_point", "x_intercept"),
     "_regression.ratio.result": ("RatioResult",),
     "_regression.ratio.specimens": ("CalibrationResult",),
-    "_tables.reader.read": ("inspect_table", "read_table"),
+    "_io.read": ("inspect_table", "read_table"),
     "_api.reference": ("Reference",),
     "_api.screen": ("check", "screen"),
     "_api.screen_result": ("ScreenResult",),

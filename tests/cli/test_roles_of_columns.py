@@ -82,7 +82,7 @@ def test_a_few_cases_are_labelled_as_the_reference_is(shell, command):
 def test_far_too_many_columns_are_refused_before_any_has_a_role(shell, monkeypatch):
     names = ",".join(f"v{j}" for j in range(2_500))
     np.savetxt("wide.csv", np.ones((3, 2_500)), "%d", ",", header=names, comments="")
-    monkeypatch.delattr("corrmax._tables.reader.read.count_cells")
+    monkeypatch.delattr("corrmax._io.read.count_cells")
     assert "has 2,500 columns" in shell("screen wide.csv").err
 
 

@@ -24,7 +24,7 @@ from numpy.testing import assert_array_equal
 import corrmax as cm
 from corrmax import _core
 from corrmax._base import caps
-from corrmax._tables.reader.cells import NUMBER, WORD, classify
+from corrmax._io.cells import NUMBER, WORD, classify
 
 FILES = Path(__file__).parents[1] / "fixtures" / "files"
 TEXT = b"a,b\n1.5,2\n3,4\n"
@@ -228,7 +228,7 @@ def test_a_far_cell_does_not_fill_the_sheet(read, sheet, address):
 
 
 def test_too_many_scattered_cells_are_refused_before_the_sheet_is_filled(read, sheet, monkeypatch):
-    monkeypatch.setattr("corrmax._tables.reader.workbook._MOST_CELLS", 11)
+    monkeypatch.setattr("corrmax._io.workbook._MOST_CELLS", 11)
     sheet["XFD1000000"] = 1
     with pytest.raises(ValueError, match="stray cells"):
         read(saved(sheet))

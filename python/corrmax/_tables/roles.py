@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from corrmax._base.types import Floats
+from corrmax._tables import vocabulary
 from corrmax._tables.categories import holds_times
 from corrmax._tables.codes import habitual_codes
 from corrmax._tables.columns import Column, declared_levels, is_text
 from corrmax._tables.names import fold, suggests_id
 from corrmax._tables.numeric import numbers_in
-from corrmax._tables.reader import vocabulary
 
 Kind = Literal["identifier", "time", "category", "measurement", "text", "empty"]
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from corrmax._base import checks
+from corrmax._io.read import read_table
 from corrmax._tables.access import without_file
-from corrmax._tables.reader.read import read_table
 from corrmax._tables.table import Table
 
 _CREDITS = {

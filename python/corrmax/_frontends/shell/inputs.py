@@ -11,14 +11,14 @@ from corrmax._base.checks import one_or_many
 from corrmax._base.messages import counted, listing
 from corrmax._frontends.shell.arguments import given
 from corrmax._frontends.shell.columns import leave_out_remarks, warn_of_identifiers
+from corrmax._io.formats import load
+from corrmax._io.options import Needs, Options, check_options
+from corrmax._io.read import parse_table
 from corrmax._tables.access import columns_of, file_of, label_heading, where, with_categories
 from corrmax._tables.columns import is_text
 from corrmax._tables.levels import find_levels
 from corrmax._tables.names import find, match
 from corrmax._tables.phrases import columns_called
-from corrmax._tables.reader.formats import load
-from corrmax._tables.reader.options import Needs, Options, check_options
-from corrmax._tables.reader.read import parse_table
 from corrmax._tables.reading import describe_lines, describe_rows
 from corrmax._tables.table import Table, facing
 

@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 from typing import BinaryIO, NamedTuple, cast
 
 from corrmax._base.messages import counted, listing
+from corrmax._io import cells
+from corrmax._io.options import Options
 from corrmax._model.layout import Layout
+from corrmax._tables import vocabulary
 from corrmax._tables.names import find, fold
-from corrmax._tables.reader import cells, vocabulary
-from corrmax._tables.reader.options import Options
 
 _CHUNK = 1 << 16
 _LONGEST = 1 << 20  # bytes in a line, so that a stream with no line ends cannot fill the memory

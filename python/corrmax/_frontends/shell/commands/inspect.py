@@ -4,7 +4,7 @@ import argparse
 
 from corrmax._frontends.shell import arguments as flags
 from corrmax._frontends.shell.inputs import file_keywords
-from corrmax._tables.reader.read import inspect_table
+from corrmax._io.read import inspect_table
 
 _EXAMPLES = """
     corrmax inspect study.xlsx

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corrmax._base.types import Floats
+from corrmax._io.cells import EMPTY, INVISIBLE, NUMBER, WORD, classify
 from corrmax._tables.columns import as_text
-from corrmax._tables.reader.cells import EMPTY, INVISIBLE, NUMBER, WORD, classify
 
 MOST_CELLS = 2**27  # of nine bytes each
 Rows: TypeAlias = slice | NDArray[np.intp]

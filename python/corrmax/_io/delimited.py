@@ -7,11 +7,11 @@ from collections import Counter
 import numpy as np
 
 from corrmax import _core
-from corrmax._tables.reader.cells import is_number, is_unsplit_row
-from corrmax._tables.reader.encoding import to_utf8
-from corrmax._tables.reader.grid import MOST_CELLS, Cells, Grid, Rows, too_many_cells
-from corrmax._tables.reader.journal import Journal
-from corrmax._tables.reader.options import Options
+from corrmax._io.cells import is_number, is_unsplit_row
+from corrmax._io.encoding import to_utf8
+from corrmax._io.grid import MOST_CELLS, Cells, Grid, Rows, too_many_cells
+from corrmax._io.journal import Journal
+from corrmax._io.options import Options
 
 _DELIMITERS = "\t;|,"  # the less likely inside a value, the earlier
 _IN_WORDS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}

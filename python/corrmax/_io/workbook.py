@@ -15,10 +15,10 @@ from corrmax._base import checks
 from corrmax._base.dialect import first_position
 from corrmax._base.formatting import is_missing
 from corrmax._base.messages import import_extra, listing
+from corrmax._io.cells import UNCALCULATED
+from corrmax._io.grid import MOST_CELLS, Grid, RawColumn, grid_of, require_cells
+from corrmax._io.sheet_xml import Markup, ods_markup, without_empty_space, xlsx_markup
 from corrmax._tables.names import find
-from corrmax._tables.reader.cells import UNCALCULATED
-from corrmax._tables.reader.grid import MOST_CELLS, Grid, RawColumn, grid_of, require_cells
-from corrmax._tables.reader.sheet_xml import Markup, ods_markup, without_empty_space, xlsx_markup
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook

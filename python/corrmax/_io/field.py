@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from corrmax._base.types import Booleans, Integers
+from corrmax._io.cells import COMMA_OR_THOUSANDS, NUMBER, WORD
+from corrmax._io.grid import Cells, Grid, Rows
 from corrmax._tables.columns import Column
-from corrmax._tables.reader.cells import COMMA_OR_THOUSANDS, NUMBER, WORD
-from corrmax._tables.reader.grid import Cells, Grid, Rows
 
 
 class ColumnFault(ValueError):

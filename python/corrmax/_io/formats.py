@@ -14,12 +14,12 @@ from typing import IO
 
 from corrmax._base import caps
 from corrmax._base.messages import listing
-from corrmax._tables.reader.delimited import text_grid
-from corrmax._tables.reader.grid import Grid
-from corrmax._tables.reader.journal import Journal
-from corrmax._tables.reader.options import Needs, Options
-from corrmax._tables.reader.typed import READSTAT, parquet_grid, readstat_grid
-from corrmax._tables.reader.workbook import workbook_grid
+from corrmax._io.delimited import text_grid
+from corrmax._io.grid import Grid
+from corrmax._io.journal import Journal
+from corrmax._io.options import Needs, Options
+from corrmax._io.typed import READSTAT, parquet_grid, readstat_grid
+from corrmax._io.workbook import workbook_grid
 
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",

@@ -7,16 +7,16 @@ import numpy as np
 from corrmax._base.dialect import option_name
 from corrmax._base.notes import old_note
 from corrmax._base.types import Integers
+from corrmax._io.cells import NUMBER
+from corrmax._io.field import Field
+from corrmax._io.grid import Grid, grid_of, require_cells
+from corrmax._io.journal import Journal
+from corrmax._io.tally import Tally
 from corrmax._tables.columns import Column, as_text, is_text, to_column
 from corrmax._tables.names import fold
 from corrmax._tables.phrases import agreeing, columns_called
-from corrmax._tables.reader.cells import NUMBER
-from corrmax._tables.reader.field import Field
-from corrmax._tables.reader.grid import Grid, grid_of, require_cells
-from corrmax._tables.reader.journal import Journal
-from corrmax._tables.reader.tally import Tally
-from corrmax._tables.reader.vocabulary import NAME_OF_NAMES, NAME_OF_VALUES
 from corrmax._tables.sources import Parts
+from corrmax._tables.vocabulary import NAME_OF_NAMES, NAME_OF_VALUES
 
 
 def transposed(grid: Grid, tally: Tally, header_row: int | None, journal: Journal) -> Grid:

@@ -7,11 +7,11 @@ import numpy as np
 
 from corrmax._base.dialect import option, worded
 from corrmax._base.types import Floats
+from corrmax._io.cells import NUMBER, is_date
+from corrmax._io.field import Field
+from corrmax._io.journal import Journal
+from corrmax._tables import vocabulary
 from corrmax._tables.names import find, fold
-from corrmax._tables.reader import vocabulary
-from corrmax._tables.reader.cells import NUMBER, is_date
-from corrmax._tables.reader.field import Field
-from corrmax._tables.reader.journal import Journal
 
 _NAMES_INDIVIDUALS = re.compile(rf"p?id|mrn|.*({vocabulary.INDIVIDUAL}|subj|record).*")
 _SURELY_LABELS = re.compile(

@@ -6,17 +6,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from corrmax._base import caps, checks
+from corrmax._io.body import BodyFinder
+from corrmax._io.cells import NUMBER
+from corrmax._io.formats import load, read_grid
+from corrmax._io.grid import Grid
+from corrmax._io.header import HeaderFinder
+from corrmax._io.journal import Journal
+from corrmax._io.options import Codes, Lines, Needs, Options, check_options, covers
+from corrmax._io.reshape import transposed
+from corrmax._io.roles import RoleFinder, n_missing
+from corrmax._io.tally import count_cells
 from corrmax._tables.access import with_categories
-from corrmax._tables.reader.body import BodyFinder
-from corrmax._tables.reader.cells import NUMBER
-from corrmax._tables.reader.formats import load, read_grid
-from corrmax._tables.reader.grid import Grid
-from corrmax._tables.reader.header import HeaderFinder
-from corrmax._tables.reader.journal import Journal
-from corrmax._tables.reader.options import Codes, Lines, Needs, Options, check_options, covers
-from corrmax._tables.reader.reshape import transposed
-from corrmax._tables.reader.roles import RoleFinder, n_missing
-from corrmax._tables.reader.tally import count_cells
 from corrmax._tables.reading import Reading
 from corrmax._tables.table import Table, from_parts
 

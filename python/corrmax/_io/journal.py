@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from corrmax._base.messages import warn
-from corrmax._tables.reader.options import Needs, Options, Spans
+from corrmax._io.options import Needs, Options, Spans
 from corrmax._tables.reading import runs_of, spans
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corrmax._base.types import Booleans
-from corrmax._tables.reader.cells import EMPTY, MISSING, NUMBER, WORD
-from corrmax._tables.reader.grid import Grid
+from corrmax._io.cells import EMPTY, MISSING, NUMBER, WORD
+from corrmax._io.grid import Grid
 
 Counts = NDArray[np.unsignedinteger]
 

@@ -8,24 +8,19 @@ import numpy as np
 
 from corrmax._base.dialect import option_name
 from corrmax._base.messages import listing
+from corrmax._io import spellings, suspects
+from corrmax._io.body import TITLES, Body
+from corrmax._io.cells import EMPTY
+from corrmax._io.field import ColumnFault, Field
+from corrmax._io.grid import Grid
+from corrmax._io.journal import Journal
+from corrmax._io.labelling import holds_labels, identifiers
+from corrmax._io.options import Needs, Options
+from corrmax._io.reshape import warn_if_long, widened
+from corrmax._io.values import certain_marks, decimal_mark, holds_mostly_words, to_text, to_values
 from corrmax._tables import names as naming
+from corrmax._tables import vocabulary
 from corrmax._tables.columns import Column, is_text
-from corrmax._tables.reader import spellings, suspects, vocabulary
-from corrmax._tables.reader.body import TITLES, Body
-from corrmax._tables.reader.cells import EMPTY
-from corrmax._tables.reader.field import ColumnFault, Field
-from corrmax._tables.reader.grid import Grid
-from corrmax._tables.reader.journal import Journal
-from corrmax._tables.reader.labelling import holds_labels, identifiers
-from corrmax._tables.reader.options import Needs, Options
-from corrmax._tables.reader.reshape import warn_if_long, widened
-from corrmax._tables.reader.values import (
-    certain_marks,
-    decimal_mark,
-    holds_mostly_words,
-    to_text,
-    to_values,
-)
 from corrmax._tables.sources import Parts
 
 _ROWS_COMPARED = 200

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from corrmax._tables.reader.grid import Grid, Record
-from corrmax._tables.reader.tally import Tally
+from corrmax._io.grid import Grid, Record
+from corrmax._io.tally import Tally
 
 _ROWS_COMPARED = 200
 

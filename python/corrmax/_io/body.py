@@ -9,15 +9,15 @@ from corrmax._base.dialect import option, option_name, worded
 from corrmax._base.messages import counted, listing
 from corrmax._base.notes import old_note
 from corrmax._base.types import Booleans
+from corrmax._io.cells import EMPTY, NUMBER, WORD, is_number, is_unsplit_row
+from corrmax._io.grid import Grid, Rows
+from corrmax._io.header import Header
+from corrmax._io.journal import Journal
+from corrmax._io.margins import Margins
+from corrmax._io.options import Needs, Options, covers
+from corrmax._io.tally import Tally
 from corrmax._tables.names import find
 from corrmax._tables.phrases import agreeing
-from corrmax._tables.reader.cells import EMPTY, NUMBER, WORD, is_number, is_unsplit_row
-from corrmax._tables.reader.grid import Grid, Rows
-from corrmax._tables.reader.header import Header
-from corrmax._tables.reader.journal import Journal
-from corrmax._tables.reader.margins import Margins
-from corrmax._tables.reader.options import Needs, Options, covers
-from corrmax._tables.reader.tally import Tally
 from corrmax._tables.reading import spans
 
 TITLES = "table"  # the column that the titles of stacked tables become

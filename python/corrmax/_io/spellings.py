@@ -7,11 +7,11 @@ import numpy as np
 
 from corrmax._base.dialect import leave_column_out, option, worded
 from corrmax._base.messages import counted
+from corrmax._io.cells import COMMA, MISSING, NO_AMOUNT, NUMBER, POINT, WORD
+from corrmax._io.field import Field
+from corrmax._io.journal import Journal
 from corrmax._tables.bounds import is_bound, substitute_advice
 from corrmax._tables.names import fold
-from corrmax._tables.reader.cells import COMMA, MISSING, NO_AMOUNT, NUMBER, POINT, WORD
-from corrmax._tables.reader.field import Field
-from corrmax._tables.reader.journal import Journal
 
 _MOST_GROUPS = 50
 _CAPITALS = re.compile(r"(?!YES|NO$|TRUE|FALSE)[A-Z]{2,5}")

@@ -9,14 +9,14 @@ import numpy as np
 from corrmax._base.dialect import option_name
 from corrmax._base.messages import listing
 from corrmax._base.notes import old_note
+from corrmax._io.cells import EMPTY, NUMBER, WORD, is_measurement, label_form
+from corrmax._io.grid import Grid, Record
+from corrmax._io.journal import Journal
+from corrmax._io.names import column_names, row_over
+from corrmax._io.options import Needs, Options, covers
+from corrmax._io.tally import Tally
+from corrmax._tables import vocabulary
 from corrmax._tables.names import find, fold
-from corrmax._tables.reader import vocabulary
-from corrmax._tables.reader.cells import EMPTY, NUMBER, WORD, is_measurement, label_form
-from corrmax._tables.reader.grid import Grid, Record
-from corrmax._tables.reader.journal import Journal
-from corrmax._tables.reader.names import column_names, row_over
-from corrmax._tables.reader.options import Needs, Options, covers
-from corrmax._tables.reader.tally import Tally
 
 _ROWS_COMPARED = 200
 _MOST_HEADINGS = 1_000

@@ -6,9 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from corrmax._base.types import Booleans, Floats
-from corrmax._tables.columns import Column, to_column
-from corrmax._tables.names import fold
-from corrmax._tables.reader.cells import (
+from corrmax._io.cells import (
     ALWAYS_MISSING,
     COMMA,
     COMMA_OR_THOUSANDS,
@@ -22,7 +20,9 @@ from corrmax._tables.reader.cells import (
     WORD,
     classify,
 )
-from corrmax._tables.reader.field import ColumnFault, Field
+from corrmax._io.field import ColumnFault, Field
+from corrmax._tables.columns import Column, to_column
+from corrmax._tables.names import fold
 
 # For each decimal mark, the cells that must have it and those that may.
 _CERTAIN = {".": POINT, ",": COMMA}

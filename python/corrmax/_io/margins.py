@@ -8,17 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corrmax._base.types import Floats
+from corrmax._io.cells import NUMBER, POINT_OR_THOUSANDS, WORD, is_unsplit_row, label_form
+from corrmax._io.grid import Grid
+from corrmax._io.tally import Tally
 from corrmax._tables.names import fold
-from corrmax._tables.reader.cells import (
-    NUMBER,
-    POINT_OR_THOUSANDS,
-    WORD,
-    is_unsplit_row,
-    label_form,
-)
-from corrmax._tables.reader.grid import Grid
-from corrmax._tables.reader.tally import Tally
-from corrmax._tables.reader.vocabulary import LIMIT, MAYBE_LIMIT, SUMMARY, YEARS
+from corrmax._tables.vocabulary import LIMIT, MAYBE_LIMIT, SUMMARY, YEARS
 
 _BOUND = re.compile(r"(min|max)(imum|\.)?:?")
 _NOTE_MARK = re.compile(r"[*†‡]|.*[^\W\d][:=]( |$)|.* = ")

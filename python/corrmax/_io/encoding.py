@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from corrmax._tables.reader.cells import INVISIBLE
-from corrmax._tables.reader.journal import Journal
+from corrmax._io.cells import INVISIBLE
+from corrmax._io.journal import Journal
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

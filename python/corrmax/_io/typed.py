@@ -10,10 +10,10 @@ from typing import Any
 
 from corrmax._base.formatting import is_missing
 from corrmax._base.messages import import_extra
+from corrmax._io.grid import MOST_CELLS, Grid, grid_of, require_cells
+from corrmax._io.workbook import raw_cell
 from corrmax._tables.frames import UNNAMED_LEVEL, stored_index
 from corrmax._tables.names import find
-from corrmax._tables.reader.grid import MOST_CELLS, Grid, grid_of, require_cells
-from corrmax._tables.reader.workbook import raw_cell
 
 _MOST_CELLS = MOST_CELLS // 4  # each is an object here, and the file does not bound their number
 _TIME_FORMAT = re.compile(r"([DM]?TIME|HHMM|HOUR|MMSS|TOD|(E|B|IS)8601TM)(?![A-Z])")

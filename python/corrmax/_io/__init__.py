@@ -1,0 +1,1 @@
+"""Files to cells: the reader of tables in text files, workbooks and streams."""

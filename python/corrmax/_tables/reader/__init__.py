@@ -1,1 +1,0 @@
-"""Reading tables from files as people really save them."""
