@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from corrmax._resampling import engine
 from corrmax._resampling.plan import Plan
-from corrmax._tables.clusters import number_clusters, split_clusters
-from corrmax._tables.paired import pair_up
+from corrmax._tables.groups import number_clusters, split_clusters
+from corrmax._tables.numeric import pair_up
 from corrmax._tables.table import Table
 
 FEATURES = np.array([[engine.ONES, engine.ONES], [0, engine.ONES], [0, 1]])

@@ -23,9 +23,8 @@ from corrmax._partition.distance import (
     why_none,
 )
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, ConfidenceInterval, Request
-from corrmax._tables.labels import require_same_labels
 from corrmax._tables.numeric import read_array
-from corrmax._tables.sources import row_labels
+from corrmax._tables.sources import require_same_labels, row_labels
 
 Method = Literal["auto", "modified", "exact"]
 

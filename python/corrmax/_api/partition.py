@@ -26,7 +26,7 @@ from corrmax._partition.intervals import (
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, make_request
 from corrmax._resampling.plan import Plan, make_plan
 from corrmax._stored import later
-from corrmax._tables.rotation import Rotate, read_rotation
+from corrmax._tables.terms import Rotate, read_rotation
 
 _Result = TypeVar("_Result", bound=Partitioned)
 

@@ -34,9 +34,8 @@ from corrmax._results.files import write_atomically
 from corrmax._saved.document import as_json, from_json
 from corrmax._saved.forget import USUAL_SMOOTHING, without_rows
 from corrmax._stored import Stored, freeze
-from corrmax._tables.access import own_source
 from corrmax._tables.numeric import omitted_note
-from corrmax._tables.summary import Summary
+from corrmax._tables.summary import Summary, own_source
 from corrmax._tables.table import as_table
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from corrmax._model.fitting import fit_model
 from corrmax._model.recipe import POLICIES, GapPolicy, Recipe, auto_recipe
 from corrmax._notes.cases import notes_on
 from corrmax._stored import later
-from corrmax._tables.access import own_source
+from corrmax._tables.summary import own_source
 from corrmax._tables.table import labels_of
 
 

@@ -16,8 +16,7 @@ from corrmax._io.journal import Journal
 from corrmax._io.margins import Margins
 from corrmax._io.options import Needs, Options, covers
 from corrmax._io.tally import Tally
-from corrmax._tables.names import find
-from corrmax._tables.phrases import agreeing
+from corrmax._tables.names import agreeing, find
 from corrmax._tables.reading import spans
 
 TITLES = "table"  # the column that the titles of stacked tables become

@@ -16,9 +16,8 @@ from corrmax._io.options import Codes, Lines, Needs, Options, check_options, cov
 from corrmax._io.reshape import transposed
 from corrmax._io.roles import RoleFinder, n_missing
 from corrmax._io.tally import count_cells
-from corrmax._tables.access import with_categories
 from corrmax._tables.reading import Reading
-from corrmax._tables.table import Table, from_parts
+from corrmax._tables.table import Table, from_parts, with_categories
 
 
 def read_table(

@@ -13,8 +13,7 @@ from corrmax._io.grid import Grid, grid_of, require_cells
 from corrmax._io.journal import Journal
 from corrmax._io.tally import Tally
 from corrmax._tables.columns import Column, as_text, is_text, to_column
-from corrmax._tables.names import fold
-from corrmax._tables.phrases import agreeing, columns_called
+from corrmax._tables.names import agreeing, columns_called, fold
 from corrmax._tables.sources import Parts
 from corrmax._tables.vocabulary import NAME_OF_NAMES, NAME_OF_VALUES
 

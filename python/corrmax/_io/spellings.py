@@ -10,7 +10,7 @@ from corrmax._base.messages import counted
 from corrmax._io.cells import COMMA, MISSING, NO_AMOUNT, NUMBER, POINT, WORD
 from corrmax._io.field import Field
 from corrmax._io.journal import Journal
-from corrmax._tables.bounds import is_bound, substitute_advice
+from corrmax._tables.missing import is_bound, substitute_advice
 from corrmax._tables.names import fold
 
 _MOST_GROUPS = 50

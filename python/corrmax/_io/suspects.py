@@ -12,8 +12,7 @@ from corrmax._io.field import Field
 from corrmax._io.journal import Journal
 from corrmax._tables import vocabulary
 from corrmax._tables.columns import Column, as_text, is_text
-from corrmax._tables.names import fold
-from corrmax._tables.phrases import agreeing, columns_called, columns_that, unless_measured
+from corrmax._tables.names import agreeing, columns_called, columns_that, fold, unless_measured
 from corrmax._tables.reading import spans
 
 _CODE = re.compile(r"-?(9+[78]?(\.9+|\.25)?|88+|77+|3276[78]|1e\+3\d)|-[178]")

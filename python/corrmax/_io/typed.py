@@ -12,7 +12,7 @@ from corrmax._base.formatting import is_missing
 from corrmax._base.messages import import_extra
 from corrmax._io.grid import MOST_CELLS, Grid, grid_of, require_cells
 from corrmax._io.workbook import raw_cell
-from corrmax._tables.frames import UNNAMED_LEVEL, stored_index
+from corrmax._tables.columns import UNNAMED_LEVEL, stored_index
 from corrmax._tables.names import find
 
 _MOST_CELLS = MOST_CELLS // 4  # each is an object here, and the file does not bound their number

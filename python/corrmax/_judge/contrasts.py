@@ -30,9 +30,9 @@ from corrmax._notes.cases import warn_of_rounding
 from corrmax._notes.overlap import warn_of_overlap
 from corrmax._numerics.scaling import EPSILON
 from corrmax._stored import later
-from corrmax._tables.access import unnamed, variables_of
 from corrmax._tables.numeric import case_table
-from corrmax._tables.table import Table, labels_of
+from corrmax._tables.summary import variables_of
+from corrmax._tables.table import Table, labels_of, unnamed
 
 _SPARE_RUNS = 6  # beyond one for each variable
 

@@ -38,15 +38,14 @@ from corrmax._numerics.rank import require_rows
 from corrmax._numerics.scaling import Moments
 from corrmax._numerics.symmetric import symmetric_power
 from corrmax._stored import later
-from corrmax._tables.access import columns_of, variables_of, with_columns
 from corrmax._tables.columns import Column, as_categories, declared_levels, is_text
-from corrmax._tables.grouping import group_codes, split_groups
-from corrmax._tables.identifiers import warn_of_identifiers
+from corrmax._tables.groups import group_codes, split_groups
 from corrmax._tables.names import find
 from corrmax._tables.numeric import aligned, case_table, numbers_in
+from corrmax._tables.roles import warn_of_identifiers
 from corrmax._tables.sources import Parts
-from corrmax._tables.summary import Summary, read_samples
-from corrmax._tables.table import Table, as_table, from_parts
+from corrmax._tables.summary import Summary, read_samples, variables_of
+from corrmax._tables.table import Table, as_table, columns_of, from_parts, with_columns
 
 _GAP_REMEDY = 'Fill it in, or use nan_policy="omit" to drop incomplete rows.'
 

@@ -17,11 +17,11 @@ from corrmax._model.model import NO_ROWS, Model
 from corrmax._model.recipe import Recipe
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
-from corrmax._tables.access import copied, labelled, variables_of
-from corrmax._tables.grouping import group_codes
+from corrmax._tables.groups import group_codes
+from corrmax._tables.numeric import copied
 from corrmax._tables.sources import is_flat, row_parts
-from corrmax._tables.summary import Summary
-from corrmax._tables.table import Table, as_table, from_parts
+from corrmax._tables.summary import Summary, variables_of
+from corrmax._tables.table import Table, as_table, from_parts, labelled
 from corrmax._tables.times import labelled_by
 
 _COPIED_VALUES = 2**22

@@ -18,12 +18,11 @@ from corrmax._model.recipe import Recipe
 from corrmax._present.alarms import Episode
 from corrmax._saved.forget import read_smoothing
 from corrmax._stored import Stored
-from corrmax._tables.access import label_heading, where
-from corrmax._tables.levels import find_levels
+from corrmax._tables.columns import find_levels
 from corrmax._tables.names import find
-from corrmax._tables.paired import as_vector
+from corrmax._tables.numeric import as_vector
 from corrmax._tables.sources import Parts
-from corrmax._tables.table import Table, from_parts
+from corrmax._tables.table import Table, from_parts, label_heading, where
 
 
 @dataclass(frozen=True, eq=False)

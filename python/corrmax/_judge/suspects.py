@@ -16,7 +16,7 @@ from corrmax._judge.search import FARTHEST, Found, rest_without
 from corrmax._model.conditionals import Conditionals
 from corrmax._model.rules import Rule
 from corrmax._model.steps import Step, applied, inverted
-from corrmax._tables.codes import is_code
+from corrmax._tables.missing import is_code
 
 DECIMAL, SIGN, CODE, SWAP = "decimal", "sign", "missing code", "swap"
 

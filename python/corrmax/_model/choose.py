@@ -9,10 +9,9 @@ from corrmax._base.messages import joined, listing
 from corrmax._model.layout import Layout
 from corrmax._model.recipe import Recipe
 from corrmax._model.rules import are_often_broken, constant_rule
-from corrmax._tables.access import columns_of
 from corrmax._tables.names import locate
 from corrmax._tables.roles import NEARLY_CONSTANT, role_of
-from corrmax._tables.table import Table
+from corrmax._tables.table import Table, columns_of
 
 TEXT, TWO_VALUES, IDENTIFIERS = "text", "two values", "identifiers"
 

@@ -7,12 +7,11 @@ import numpy as np
 from corrmax._base.messages import counted
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.recipe import Recipe
-from corrmax._tables.access import columns_of, label_heading, where, with_columns
-from corrmax._tables.clusters import number_clusters
-from corrmax._tables.levels import find_levels
+from corrmax._tables.columns import find_levels
+from corrmax._tables.groups import number_clusters
 from corrmax._tables.names import find, locate
-from corrmax._tables.paired import require_same_rows
-from corrmax._tables.table import Table, labels_of
+from corrmax._tables.numeric import require_same_rows
+from corrmax._tables.table import Table, columns_of, label_heading, labels_of, where, with_columns
 
 N_RUNS = 10
 

@@ -26,12 +26,11 @@ from corrmax._notes.assumptions import is_serial
 from corrmax._numerics.rank import RankError, require_rows
 from corrmax._numerics.scaling import Moments
 from corrmax._stored import later
-from corrmax._tables.access import labelled
-from corrmax._tables.identifiers import warn_of_identifiers
+from corrmax._tables.names import none_complete
 from corrmax._tables.numeric import require_size
-from corrmax._tables.phrases import none_complete
+from corrmax._tables.roles import warn_of_identifiers
 from corrmax._tables.summary import Summary
-from corrmax._tables.table import Table, labels_of
+from corrmax._tables.table import Table, labelled, labels_of
 from corrmax._tables.times import clock_of, increasing_times, labelled_by
 
 STEPS: tuple[type[Step], ...] = (Transform, Curves)  # in the order in which they are applied

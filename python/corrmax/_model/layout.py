@@ -14,11 +14,9 @@ from corrmax._model.recipe import Recipe
 from corrmax._model.rules import Rule
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
-from corrmax._tables.access import columns_of, variables_of, where, with_columns
-from corrmax._tables.bounds import is_bound, substitute_advice
-from corrmax._tables.categories import is_categorical, level_codes, present_levels
 from corrmax._tables.columns import Column, is_text
-from corrmax._tables.labels import as_texts
+from corrmax._tables.groups import is_categorical, level_codes, present_levels
+from corrmax._tables.missing import is_bound, substitute_advice
 from corrmax._tables.numeric import (
     Variables,
     case_table,
@@ -27,8 +25,9 @@ from corrmax._tables.numeric import (
     numbers_in,
     shared_matrix,
 )
-from corrmax._tables.summary import Summary
-from corrmax._tables.table import Table
+from corrmax._tables.sources import as_texts
+from corrmax._tables.summary import Summary, variables_of
+from corrmax._tables.table import Table, columns_of, where, with_columns
 
 _MOST_CELLS = 3
 

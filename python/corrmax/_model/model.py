@@ -28,7 +28,7 @@ from corrmax._notes import artefacts, assumptions, choices
 from corrmax._notes.assumptions import Use
 from corrmax._notes.stability import has_memory
 from corrmax._stored import Stored, deferrable
-from corrmax._tables.levels import find_levels
+from corrmax._tables.columns import find_levels
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table, labels_of
 

@@ -7,8 +7,7 @@ from typing import Literal, get_args
 from corrmax._base import checks
 from corrmax._base.dialect import option_name
 from corrmax._stored import Stored
-from corrmax._tables.access import copied
-from corrmax._tables.paired import as_vector
+from corrmax._tables.numeric import as_vector, copied
 from corrmax._tables.table import Table
 
 Covariance = Literal["classical", "robust", "shrunk"]

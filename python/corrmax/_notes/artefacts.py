@@ -10,7 +10,7 @@ from corrmax._base.notes import old_note
 from corrmax._base.types import Floats, Integers
 from corrmax._model.averaged import means_by
 from corrmax._model.fit import Fit
-from corrmax._tables.codes import habitual_codes
+from corrmax._tables.missing import habitual_codes
 
 _LEVEL = 0.01
 _RARE = 0.2  # of the rows, that have the rarer of two values

@@ -14,7 +14,7 @@ from corrmax._model.fit import Fit
 from corrmax._model.layout import Layout
 from corrmax._model.scales import Scale
 from corrmax._model.splines import Term
-from corrmax._tables.levels import find_levels
+from corrmax._tables.columns import find_levels
 from corrmax._tables.table import Table
 
 _MOST_NAMED = 8

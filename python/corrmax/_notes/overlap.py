@@ -7,9 +7,8 @@ import numpy as np
 from corrmax._base.messages import counted, warn
 from corrmax._base.types import Booleans, Floats
 from corrmax._model.model import Model, Rows
-from corrmax._tables.access import column_at
 from corrmax._tables.columns import is_text
-from corrmax._tables.table import Table
+from corrmax._tables.table import Table, column_at
 
 _MOST_CASES = 20_000  # that are looked at
 _COINCIDENCE = 1e-3  # matches that chance gives less often than this are no coincidence

@@ -15,8 +15,7 @@ from corrmax._present import alarms, findings, screen_page
 from corrmax._present.alarms import Episode
 from corrmax._results.files import write_atomically
 from corrmax._tables import names as naming
-from corrmax._tables.access import columns_of, file_of, label_heading
-from corrmax._tables.table import Table
+from corrmax._tables.table import Table, columns_of, file_of, label_heading
 
 _MOST_ROWS = 1_048_575  # of a sheet, below its header
 _LONGEST = 32_767  # characters in a cell

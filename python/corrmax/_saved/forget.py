@@ -17,7 +17,7 @@ from corrmax._model.ranks import RankNull, SavedRanks
 from corrmax._model.recording import Habits
 from corrmax._notes.choices import without_names
 from corrmax._numerics.scaling import Group
-from corrmax._tables.access import without_labels
+from corrmax._tables.table import without_labels
 
 USUAL_SMOOTHING = 0.2
 

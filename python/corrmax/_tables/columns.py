@@ -1,22 +1,177 @@
-"""One column of any origin, as floats or, if it holds text, as objects."""
+"""Other libraries' tables and series, by one route: narwhals.
+
+An object that carries labels is read by them, or refused. It is never read by position.
+"""
+
+from __future__ import annotations
 
 import datetime
 import math
 import numbers
+import re
 import sys
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from typing import Any
+from itertools import permutations
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from corrmax._tables import frames
+from corrmax._base.formatting import is_missing
+from corrmax._base.messages import counted, listing, warn
+from corrmax._base.types import Integers
+from corrmax._stored import Stored
+from corrmax._tables.names import checked_names, fold
+
+if TYPE_CHECKING:
+    import narwhals.stable.v2 as nw
+
+Frame: TypeAlias = "nw.DataFrame[Any]"
+Series: TypeAlias = "nw.Series[Any]"
+
+UNNAMED_LEVEL = "__index_level_0__"  # where Arrow keeps a pandas index that has no name
+
+_PLAIN = (np.ndarray, np.ma.MaskedArray, list, tuple, dict, range, float, int, str, type(None))
+_LABEL_ATTRIBUTES = ("columns", "column_names", "colnames", "coords", "dims", "var_names", "index")
 
 Column = NDArray[Any]  # float64 with NaN for missing, or object (str or float) with None
 
 R_INTEGER_NA = -2147483648
 _MANY_VALUES = 2**16
+
+_MOST_COMPARED = 50  # more labels than these are names, not groups
+_SHORTEST_WORD = 5  # shorter ones differ by a letter on purpose, as "pre" and "pro" do
+
+
+def _is_a(data: object, module: str, *classes: str) -> bool:
+    """`isinstance`, without importing a library that the user has not."""
+    if type(data) in _PLAIN or (loaded := sys.modules.get(module)) is None:
+        return False
+    return isinstance(data, tuple(getattr(loaded, name, ()) for name in classes))
+
+
+def _from_xarray(data: Any, argument: str) -> object:
+    if len(data.dims) > (1 if isinstance(data, Mapping) else 2):
+        raise ValueError(
+            f"{argument} has the dimensions {tuple(data.dims)}, too many for a table of rows and "
+            "columns. Select or stack some of them."
+        )
+    return data.to_pandas()
+
+
+def _known_to_narwhals(data: Any, argument: str) -> object:
+    """The near relatives of frames and series, as their libraries' frames and series."""
+    if _is_a(data, "xarray", "DataArray", "Dataset"):
+        return _from_xarray(data, argument)
+    if _is_a(data, "pyarrow", "RecordBatch"):
+        return sys.modules["pyarrow"].Table.from_batches([data])
+    if _is_a(data, "pyarrow", "Array"):
+        return sys.modules["pyarrow"].chunked_array([data])
+    if _is_a(data, "pandas", "Categorical", "CategoricalIndex"):
+        return sys.modules["pandas"].Series(data)
+    return data
+
+
+def field_names(data: object) -> tuple[str, ...]:
+    """Those of a structured array, or of anything with such a dtype."""
+    return tuple(getattr(getattr(data, "dtype", None), "names", None) or ())
+
+
+def _has_labels(data: object) -> bool:
+    found = (getattr(data, name, None) for name in _LABEL_ATTRIBUTES)
+    return hasattr(data, "__dataframe__") or any(x is not None and not callable(x) for x in found)
+
+
+def _as_mapping(data: Any) -> Mapping[Any, Any] | None:
+    """A named tuple, a database's row or patsy's design matrix, as a dict."""
+    if hasattr(data, "_asdict"):
+        return dict(data._asdict())
+    if _is_a(data, "patsy", "DesignMatrix") and hasattr(data, "design_info"):
+        return dict(zip(data.design_info.column_names, np.asarray(data).T, strict=True))
+    if callable(getattr(data, "keys", None)) and not hasattr(data, "dtype"):
+        return {key: data[key] for key in data.keys()}  # noqa: SIM118, it iterates over values
+    return None
+
+
+def unwrap(data: Any, argument: str) -> Any:
+    """A narwhals frame or series, a mapping, or something that has no labels."""
+    if type(data) in _PLAIN or isinstance(data, np.generic | Stored) or is_wrapped(data):
+        return data
+    import narwhals.stable.v2 as nw
+
+    data = _known_to_narwhals(data, argument)
+    try:
+        wrapped = nw.from_native(data, allow_series=True, pass_through=True)
+    except nw.exceptions.DuplicateError:
+        names = getattr(data, "column_names", data.columns)
+        checked_names(names, len(names), argument)  # raises, naming the column
+        raise
+    if isinstance(wrapped, nw.LazyFrame):
+        raise ValueError(
+            f"{argument} is a lazy {type(data).__name__}, whose rows have no set order. Compute "
+            "it first, with a method such as collect(), compute() or to_pandas()."
+        )
+    if is_wrapped(wrapped) or isinstance(data, Mapping):
+        return wrapped
+    if (mapping := _as_mapping(data)) is not None:
+        return mapping
+    if _has_labels(data) and not field_names(data):
+        raise ValueError(
+            f"{argument} is a {type(data).__name__}, whose labels corrmax cannot read. Convert "
+            "it to a pandas, polars or pyarrow table, or to a dict of columns."
+        )
+    return data
+
+
+def is_frame(data: object) -> bool:
+    return _is_a(data, "narwhals", "DataFrame")
+
+
+def is_series(data: object) -> bool:
+    return _is_a(data, "narwhals", "Series")
+
+
+def is_wrapped(data: object) -> bool:
+    return _is_a(data, "narwhals", "DataFrame", "Series")
+
+
+def index_of(data: object) -> Any:
+    """The row labels of an unwrapped frame or series, as its library holds them, or None."""
+    return sys.modules["narwhals"].maybe_get_index(data) if is_wrapped(data) else None
+
+
+def stored_index(table: Any) -> tuple[dict[str, list[object]], list[str]]:
+    """The levels of the pandas index that an Arrow table holds, and the columns that they fill."""
+    levels: dict[str, list[object]] = {}
+    described = (table.schema.pandas_metadata or {}).get("index_columns", [UNNAMED_LEVEL])
+    for level in described:
+        if isinstance(level, str):
+            if level in table.column_names:
+                levels[level] = table[level].to_pylist()
+        elif level["name"] is not None and str(level["name"]) not in table.column_names:
+            steps = range(level["start"], level["stop"], level["step"])  # it has no column
+            if len(steps) == len(table):
+                levels[str(level["name"])] = list(steps)
+    return levels, [name for name in levels if name in table.column_names]
+
+
+def declared_order(series: Series) -> list[object] | None:
+    """The levels of a series of categories, if their order is the user's; None for other series.
+
+    A polars Categorical, or an unordered Arrow dictionary, lists them as it met them.
+    """
+    import narwhals.stable.v2 as nw
+
+    if series.dtype not in (nw.Categorical, nw.Enum):
+        return None
+    if series.implementation.is_pandas_like():
+        return list(getattr(series.to_native().dtype, "categories", ()))
+    if isinstance(series.dtype, nw.Enum):
+        return list(series.dtype.categories)
+    is_ordered = series.implementation.is_pyarrow() and nw.is_ordered_categorical(series)
+    return series.cat.get_categories().to_list() if is_ordered else []
 
 
 def is_text(column: Column) -> bool:
@@ -93,8 +248,8 @@ def declared_levels(column: Column) -> tuple[str, ...] | None:
     return None if metadata is None else metadata.get("levels")
 
 
-def _from_series(series: frames.Series) -> Column:
-    if (levels := frames.declared_order(series)) is not None:
+def _from_series(series: Series) -> Column:
+    if (levels := declared_order(series)) is not None:
         return as_categories(series.to_list(), levels)
     is_beyond_numpy = series.dtype.is_nested() or str(series.dtype).endswith("Int128")
     return to_column(series.to_list() if is_beyond_numpy else series.to_numpy())
@@ -120,8 +275,8 @@ def _from_numbers(values: NDArray[np.generic]) -> Column:
 
 def to_column(values: Any) -> Column:
     """Convert a flat collection or any numeric array. A float64 array may come back as it is."""
-    values = frames.unwrap(values, "A column")
-    if frames.is_series(values):
+    values = unwrap(values, "A column")
+    if is_series(values):
         return _from_series(values)
     if isinstance(values, np.ma.MaskedArray):
         column = to_column(values.data).copy()
@@ -137,3 +292,56 @@ def to_column(values: Any) -> Column:
         return values
     cells = [_cell(value) for value in values]
     return np.array(cells, dtype=object if any(isinstance(c, str) for c in cells) else np.float64)
+
+
+def find_levels(column: Column, name: str, any_case: bool) -> tuple[list[str], Integers]:
+    """The distinct labels of a column, and each row's place among them (-1 if missing)."""
+    cells = ["" if is_missing(c) else as_text(c).strip() for c in column.tolist()]
+    spellings = [cell for cell in dict.fromkeys(cells) if cell]
+    first = {fold(cell): cell for cell in reversed(spellings)}
+    # Labels that differ in nothing but case, such as the genotypes AA and Aa, mean to.
+    merges = any_case and len(first) > 1
+    level_of = {cell: first[fold(cell)] if merges else cell for cell in spellings}
+    if merged := [cell for cell in spellings if level_of[cell] != cell]:
+        warn(
+            f"In column {name!r}, {listing(merged)} was taken for "
+            f"{listing(dict.fromkeys(level_of[cell] for cell in merged))}. If they are "
+            "different groups, give them labels that differ in more than letter case."
+        )
+    places = {level: code for code, level in enumerate(dict.fromkeys(level_of.values()))}
+    if merges and len(places) <= _MOST_COMPARED:
+        _warn_of_near_misses(Counter(level_of[cell] for cell in cells if cell), name)
+    return list(places), np.array([places[level_of[c]] if c else -1 for c in cells], dtype=int)
+
+
+def _is_one_slip_apart(a: str, b: str) -> bool:
+    """One letter added, dropped, changed or swapped, after the first ("atypical" is meant)."""
+    same = next((i for i in range(len(a)) if a[i] != b[i : i + 1]), len(a))
+    if not same or max(len(a), len(b)) < _SHORTEST_WORD or not (a + b).isalpha():
+        return False
+    a, b = a[same:], b[same:]
+    changed = a[1:] == b[1:] != ""  # a last letter may number the groups, as in "treatA"
+    swapped = a[:2] == b[1::-1] and a[2:] == b[2:]
+    return changed or swapped or a[1:] == b or a == b[1:]
+
+
+def _is_near_miss(a: str, b: str) -> bool:
+    # Signs and the marks in numbers have meaning, as in "ER+" and "1.5".
+    words_a, words_b = (
+        re.findall(r"\d+(?:[.,]\d+)*|[^\W\d_]+|[+<>=]|^-|-$", fold(x)) for x in (a, b)
+    )
+    if "".join(words_a) == "".join(words_b):
+        return len(words_a) == len(words_b) or "".join(words_a).isalpha()
+    if len(words_a) != len(words_b):
+        return False
+    differing = [(x, y) for x, y in zip(words_a, words_b, strict=True) if x != y]
+    return len(differing) == 1 and _is_one_slip_apart(*differing[0])
+
+
+def _warn_of_near_misses(counts: Counter[str], name: str) -> None:
+    for rare, common in permutations(counts, 2):
+        if 2 * counts[rare] <= counts[common] and _is_near_miss(rare, common):
+            warn(
+                f"In column {name!r}, {rare!r} ({counted(counts[rare], 'row')}) is a group apart "
+                f"from {common!r} ({counts[common]:,}). If it is a slip, correct it."
+            )

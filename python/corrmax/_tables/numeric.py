@@ -1,7 +1,7 @@
 """From tables to matrices of finite numbers, with columns and rows lined up."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,13 @@ from corrmax._base.dialect import automatic, leave_column_out
 from corrmax._base.messages import counted, listing, position, warn
 from corrmax._base.notes import old_note
 from corrmax._base.types import Booleans, Floats, Naming, TableLike
+from corrmax._numerics.scaling import column_major
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
-from corrmax._tables.bounds import is_bound, substitute_advice
 from corrmax._tables.columns import Column, is_plainly_below, is_text, to_column
-from corrmax._tables.phrases import none_complete
-from corrmax._tables.sources import Parts, is_flat, row_parts
+from corrmax._tables.missing import is_bound, substitute_advice
+from corrmax._tables.names import none_complete
+from corrmax._tables.sources import Parts, is_flat, require_same_labels, row_parts
 from corrmax._tables.table import Table, as_table, facing, from_parts
 
 OMIT_REMEDY = 'Fill it in, or use nan_policy="omit" to drop incomplete rows.'
@@ -140,6 +141,18 @@ def shared_matrix(table: Table) -> Floats | None:
     return np.lib.stride_tricks.as_strided(first, (n, p), strides, writeable=False)
 
 
+def copied(table: Table) -> Table:
+    """A table that shares no memory with the caller's data."""
+    labels = None if table._labels is None else table._labels.copy()
+    if (matrix := shared_matrix(table)) is not None:
+        columns = tuple(column_major(matrix).T)
+    elif table._columns and not any(map(is_text, table._columns)):
+        columns = tuple(side_by_side(table._columns).T)
+    else:
+        columns = tuple(column.copy() for column in table._columns)
+    return table._changed(_columns=columns, _labels=labels)
+
+
 def float_matrix(table: Table, argument: str) -> Floats:
     """A new column-major matrix, with NaN for missing values."""
     require_size(table, argument)
@@ -242,3 +255,43 @@ def read_array(
 
 def omitted_note(count: int) -> list[str]:
     return [old_note("left out", f"Omitted {counted(count, 'incomplete row')}.")] if count else []
+
+
+class Paired(NamedTuple):
+    matrices: list[Floats]  # new and column-major
+    kept: Booleans | None
+    n_omitted: int
+
+
+def as_vector(data: TableLike, argument: str) -> Table:
+    """A table of one column, named after the argument if it has no name of its own."""
+    table = as_table(data, argument)
+    if table.shape[1] != 1:
+        raise ValueError(f"{argument} must be one column of values, but it has {table.shape[1]}.")
+    return table if table._named else table._changed(names=(argument,))
+
+
+def require_same_rows(tables: Mapping[str, Table]) -> None:
+    (first_name, first), *others = tables.items()
+    for name, table in others:
+        if len(table) != len(first):
+            raise ValueError(
+                f"{first_name} has {counted(len(first), 'row')} but {name} has {len(table):,}. "
+                "They must describe the same observations."
+            )
+    require_same_labels({name: table._labels for name, table in tables.items()})
+
+
+def pair_up(tables: Mapping[str, Table], omit: bool) -> Paired:
+    """The matrix of each table, without the rows that are incomplete in any."""
+    require_same_rows(tables)
+    matrices, kept = [], None
+    for argument, table in tables.items():
+        matrices.append(float_matrix(table, argument))
+        if (own := complete_rows(matrices[-1], table, argument, omit)) is not None:
+            kept = own if kept is None else kept & own
+    if kept is None:
+        return Paired(matrices, None, 0)
+    if not kept.any():
+        raise ValueError(f"No row is complete in all of {' and '.join(tables)}.")
+    return Paired([np.asfortranarray(m[kept]) for m in matrices], kept, int((~kept).sum()))

@@ -9,11 +9,15 @@ from corrmax._base.messages import listing
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._numerics.scaling import Moments
 from corrmax._tables import names as naming
-from corrmax._tables.categories import is_categorical, level_codes, present_levels
-from corrmax._tables.clusters import number_clusters, split_clusters
 from corrmax._tables.columns import Column, declared_levels, is_text
-from corrmax._tables.numeric import Variables, omitted_note
-from corrmax._tables.paired import as_vector, pair_up
+from corrmax._tables.groups import (
+    is_categorical,
+    level_codes,
+    number_clusters,
+    present_levels,
+    split_clusters,
+)
+from corrmax._tables.numeric import Variables, as_vector, omitted_note, pair_up
 from corrmax._tables.summary import Summary, read_square
 from corrmax._tables.table import Table, as_table
 from corrmax._tables.terms import Term

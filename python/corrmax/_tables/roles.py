@@ -5,13 +5,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from corrmax._base.messages import warn
 from corrmax._base.types import Floats
 from corrmax._tables import vocabulary
-from corrmax._tables.categories import holds_times
-from corrmax._tables.codes import habitual_codes
 from corrmax._tables.columns import Column, declared_levels, is_text
-from corrmax._tables.names import fold, suggests_id
-from corrmax._tables.numeric import numbers_in
+from corrmax._tables.groups import holds_times
+from corrmax._tables.missing import habitual_codes
+from corrmax._tables.names import agreeing, columns_that, fold, suggests_id, unless_measured
+from corrmax._tables.numeric import Variables, numbers_in
 
 Kind = Literal["identifier", "time", "category", "measurement", "text", "empty"]
 
@@ -117,3 +118,22 @@ def role_of(name: str, column: Column, is_first: bool, finds_codes: bool = True)
     if codes := tuple(habitual_codes(numbers) if finds_codes else ()):
         numbers = np.where(np.isin(numbers, codes), np.nan, numbers)
     return Role(*_kind_of(name, column, numbers, is_first), numbers, codes)
+
+
+def warn_of_identifiers(rows: Floats, variables: Variables) -> None:
+    """A column that only numbers the rows would pass for a variable, and swamp the distance."""
+    if len(rows) < 6 or not variables.named:
+        return
+    found = []
+    for j, (first, second) in enumerate(rows[:2, : len(variables.names)].T.tolist()):
+        name, column = variables.names[j], rows[:, j]
+        counts = second - first == 1 and (np.diff(column) == 1).all()
+        is_code = suggests_id(name) and not (column % 1).any()
+        if counts or (is_code and len(np.unique(column)) == len(column)):
+            found.append(name)
+    if found:
+        warn(
+            f"{columns_that(found, variables.argument, 'seems', 'seem')} to number the rows, but "
+            f"{agreeing(found, 'is used as a variable', 'are used as variables')}. "
+            + unless_measured(found)
+        )

@@ -1,5 +1,6 @@
-"""Taking apart the many things that can stand for a table."""
+"""The labels of rows, and whether two sets of them line up."""
 
+import datetime
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,10 +10,57 @@ import numpy as np
 from corrmax._base import caps
 from corrmax._base.messages import counted, position
 from corrmax._base.types import Naming, TableLike
-from corrmax._tables import frames
-from corrmax._tables.columns import Column, is_scalar, is_text, to_column
-from corrmax._tables.labels import require_same_labels
+from corrmax._tables import columns
+from corrmax._tables.columns import Column, as_text, is_scalar, is_text, time_as_text, to_column
 from corrmax._tables.names import checked_names
+
+
+def only_counts(labels: Column) -> bool:
+    """Whether these are 0, 1, 2 ..., which pandas gives to anything without labels."""
+    return labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(labels)))
+
+
+def as_texts(labels: Column) -> tuple[str, ...]:
+    if labels.dtype.kind in "mM":
+        return tuple(map(time_as_text, labels))
+    return tuple(map(as_text, labels.tolist()))
+
+
+def _identity(label: object) -> object:
+    """What two labels share if they mean the same, as one moment in two time zones does."""
+    if isinstance(label, tuple):
+        return tuple(map(_identity, label))
+    if isinstance(label, datetime.datetime) and label == label:  # pandas' NaT equals nothing
+        if label.tzinfo is not None:
+            label = label.astimezone(datetime.timezone.utc).replace(tzinfo=None)
+        return time_as_text(np.datetime64(label.isoformat()))
+    if isinstance(label, datetime.timedelta):
+        return time_as_text(np.timedelta64(label))
+    return as_text(label)
+
+
+def _identities(labels: Column) -> tuple[object, ...]:
+    return tuple(map(_identity, labels)) if labels.dtype == object else as_texts(labels)
+
+
+def require_same_labels(labels: dict[str, Column | None]) -> None:
+    """Labels with nothing in common, such as those of two blocks of one frame, say nothing."""
+    known = [(name, own) for name, own in labels.items() if own is not None]
+    for name, own in known[1:]:
+        first_name, first = known[0]
+        if len(first) != len(own):  # so they are not paired row by row
+            continue
+        if first.dtype == own.dtype != object and np.array_equal(first, own):
+            continue
+        a, b = _identities(first), _identities(own)
+        if a != b and not set(a).isdisjoint(b):
+            row = next(row for row in range(len(a)) if a[row] != b[row])
+            one, other = (as_texts(side[row : row + 1])[0] for side in (first, own))
+            raise ValueError(
+                f"{first_name} and {name} have row labels in different orders: "
+                f"{position('row', row)} is {one!r} in one and {other!r} in the other. Rows "
+                "are paired by position, so line them up, or pass the values without labels."
+            )
 
 
 class Parts(NamedTuple):
@@ -27,7 +75,7 @@ class Parts(NamedTuple):
 
 
 def row_labels(data: TableLike, argument: str = "The data") -> Column | None:
-    index = frames.index_of(frames.unwrap(data, argument))
+    index = columns.index_of(columns.unwrap(data, argument))
     return None if index is None else np.array(index.to_numpy())  # a copy: it outlives the call
 
 
@@ -43,11 +91,11 @@ def _with_headings(columns: list[Column], headings: Sequence[object], rows: Colu
 
 def is_flat(data: TableLike, argument: str = "The data") -> bool:
     """Whether this is one run of values, which may be a row or a column."""
-    data = frames.unwrap(data, argument)
+    data = columns.unwrap(data, argument)
     if isinstance(data, Mapping):
         return all(is_scalar(value) for value in data.values())
     if hasattr(data, "shape"):
-        return len(data.shape) < 2 and not frames.field_names(data)
+        return len(data.shape) < 2 and not columns.field_names(data)
     return is_scalar(data) or all(is_scalar(value) for value in data)
 
 
@@ -58,7 +106,7 @@ def _opened(data: TableLike, argument: str) -> Any:
             f"{argument} must hold data, not the text {os.fspath(data)!r}. "
             "To read a file, use read_table."
         )
-    data = frames.unwrap(data, argument)
+    data = columns.unwrap(data, argument)
     if isinstance(data, np.ndarray | type({}.values())):
         return data
     iterates_only = hasattr(data, "__iter__") and not hasattr(data, "__getitem__")
@@ -80,7 +128,7 @@ def row_parts(data: TableLike, argument: str) -> Parts:
         columns = list(map(to_column, columns))
     if isinstance(data, Mapping):
         return Parts(columns, [str(key) for key in data])
-    if (index := frames.index_of(data)) is None:
+    if (index := columns.index_of(data)) is None:
         return Parts(columns)
     label = None if data.name is None else np.array([str(data.name)], dtype=object)
     return _with_headings(columns, list(index), label)
@@ -88,12 +136,12 @@ def row_parts(data: TableLike, argument: str) -> Parts:
 
 def as_record(data: TableLike, argument: str) -> Mapping[Any, Any] | None:
     """The values of a flat run by their labels, if they have any."""
-    data = frames.unwrap(data, argument)
+    data = columns.unwrap(data, argument)
     if isinstance(data, Mapping):
         return data
     if isinstance(data, np.void) and data.dtype.names:
         return {name: data[name] for name in data.dtype.names}
-    if frames.is_series(data) and (index := frames.index_of(data)) is not None:
+    if columns.is_series(data) and (index := columns.index_of(data)) is not None:
         checked_names(list(index), len(index), argument)
         return dict(zip(index, data.to_list(), strict=True))
     return None
@@ -102,19 +150,19 @@ def as_record(data: TableLike, argument: str) -> Mapping[Any, Any] | None:
 def table_parts(data: TableLike, argument: str) -> Parts:
     """Any table. Flat data without names is one column."""
     data = _opened(data, argument)
-    if frames.is_frame(data):
+    if columns.is_frame(data):
         return _from_frame(data)
     if isinstance(data, Mapping):
         return _from_columns(data, argument)
-    if fields := frames.field_names(data):
+    if fields := columns.field_names(data):
         return _from_columns({name: data[name] for name in fields}, argument)
     if is_flat(data):
-        name = data.name if frames.is_series(data) and isinstance(data.name, str) else None
+        name = data.name if columns.is_series(data) and isinstance(data.name, str) else None
         column = to_column([data] if is_scalar(data) else data)
         return Parts([column], [name] if name else None, row_labels(data))
     if hasattr(data, "shape"):
         return _from_array(data, argument)
-    return _from_rows([frames.unwrap(row, f"A row of {argument}") for row in data], argument)
+    return _from_rows([columns.unwrap(row, f"A row of {argument}") for row in data], argument)
 
 
 def _index_labels(levels: list[list[object]]) -> Column | None:
@@ -127,14 +175,14 @@ def _index_labels(levels: list[list[object]]) -> Column | None:
     return np.array(levels[0]) if is_whole else np.fromiter(levels[0], dtype=object)
 
 
-def _from_frame(frame: frames.Frame) -> Parts:
+def _from_frame(frame: columns.Frame) -> Parts:
     labels = row_labels(frame)
     if frame.implementation.is_pyarrow():
-        levels, filled = frames.stored_index(frame.to_native())
+        levels, filled = columns.stored_index(frame.to_native())
         labels, frame = _index_labels(list(levels.values())), frame.drop(filled)
-    if labels is None and frames.UNNAMED_LEVEL in frame.columns:
-        labels = np.array(frame[frames.UNNAMED_LEVEL].to_numpy())
-        frame = frame.drop(frames.UNNAMED_LEVEL)
+    if labels is None and columns.UNNAMED_LEVEL in frame.columns:
+        labels = np.array(frame[columns.UNNAMED_LEVEL].to_numpy())
+        frame = frame.drop(columns.UNNAMED_LEVEL)
     return _with_headings(list(map(to_column, frame.iter_columns())), frame.columns, labels)
 
 
@@ -154,7 +202,7 @@ def _from_array(data: Any, argument: str) -> Parts:
 def _from_columns(data: Mapping[Any, Any], argument: str) -> Parts:
     columns, indexes = [], {}
     for name, given in data.items():
-        values = frames.unwrap(given, f"Column {name!r} of {argument}")
+        values = columns.unwrap(given, f"Column {name!r} of {argument}")
         if isinstance(values, Mapping) or not is_flat(values):
             raise ValueError(f"Column {name!r} of {argument} must be one flat run of values.")
         columns.append(to_column([values] if is_scalar(values) else values))

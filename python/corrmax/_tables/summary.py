@@ -16,7 +16,7 @@ from corrmax._numerics.scaling import Moments
 from corrmax._numerics.symmetric import SINGULAR
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
-from corrmax._tables.numeric import Variables, align, aligned, read_point, to_matrix
+from corrmax._tables.numeric import Variables, align, aligned, copied, read_point, to_matrix
 from corrmax._tables.sources import is_flat, row_parts
 from corrmax._tables.table import Table, as_table, from_parts
 
@@ -160,6 +160,15 @@ class Summary(Stored, tag="summary"):
         sd = np.sqrt(np.diag(self.cov))
         cells = {"variable": list(self.names), "mean": self.mean.tolist(), "sd": sd.tolist()}
         return f"Summary of {counted(self.n, 'row')}\n{text_table(cells)}"
+
+
+def variables_of(source: Table | Summary, argument: str) -> Variables:
+    return Variables(source.names, source._named, argument)
+
+
+def own_source(data: TableLike, argument: str) -> Table | Summary:
+    """One that may outlive the call."""
+    return data if isinstance(data, Table | Summary) else copied(as_table(data, argument))
 
 
 def _variables(names: Sequence[str] | None, **arguments: TableLike) -> Variables:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +16,17 @@ from corrmax._base.messages import counted, import_extra, position
 from corrmax._base.types import Floats, Integers, Naming, Row, TableLike
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
-from corrmax._tables.columns import Column, is_number, is_text, to_column
-from corrmax._tables.labels import as_texts, only_counts
-from corrmax._tables.levels import find_levels
-from corrmax._tables.phrases import agreeing, columns_called
+from corrmax._tables.columns import (
+    Column,
+    as_categories,
+    find_levels,
+    is_number,
+    is_text,
+    to_column,
+)
+from corrmax._tables.names import agreeing, columns_called, default_names
 from corrmax._tables.reading import Reading
-from corrmax._tables.sources import Parts, row_labels, table_parts
+from corrmax._tables.sources import Parts, as_texts, only_counts, row_labels, table_parts
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -277,3 +282,58 @@ def as_table(data: TableLike, argument: str) -> Table:
     if isinstance(data, Stored):
         raise ValueError(f"{argument} must be the rows of a table, not a {type(data).__name__}.")
     return from_parts(table_parts(data, argument), argument)
+
+
+def columns_of(table: Table) -> dict[str, Column]:
+    return dict(zip(table.names, table._columns, strict=True))
+
+
+def column_at(table: Table, place: int) -> Column:
+    return table._columns[place]
+
+
+def file_of(table: Table) -> str | None:
+    return table._source
+
+
+def label_heading(table: Table) -> str | None:
+    """That of the file's column which labels the rows."""
+    return table.reading.label_column if table.reading else None
+
+
+def where(table: Table, row: int) -> str:
+    """A row, as a message names it."""
+    return table._where(row)
+
+
+def with_columns(table: Table, columns: Iterable[Column], names: Sequence[str] = ()) -> Table:
+    """The same rows with other columns, which keep the table's names unless given their own."""
+    return table._changed(names=tuple(names) or table.names, _columns=tuple(columns))
+
+
+def with_categories(table: Table, names: Sequence[str]) -> Table:
+    """With the numbers in these columns standing for categories."""
+    columns = list(table._columns)
+    for j in table._find(names):
+        columns[j] = as_categories(columns[j].tolist())
+    return with_columns(table, columns)
+
+
+def unnamed(table: Table, names: Sequence[str] = ()) -> Table:
+    """With names that are not the user's own, so that columns are matched by position."""
+    return table._changed(names=tuple(names) or default_names(len(table.names)), _named=False)
+
+
+def without_file(table: Table) -> Table:
+    return table._changed(_source=None, _lines=None, reading=None)
+
+
+def without_labels(table: Table) -> Table:
+    return without_file(table)._changed(_labels=None)
+
+
+def labelled(table: Table, first: int) -> Table:
+    """With the rows' positions as labels if they have none, so that a part of it keeps them."""
+    if table._labels is not None:
+        return table
+    return table._changed(_labels=np.arange(first, first + len(table)))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corrmax._tables.columns import Column, is_text
-from corrmax._tables.labels import as_texts
+from corrmax._tables.sources import as_texts
 from corrmax._tables.table import Table
 
 Times: TypeAlias = NDArray[np.datetime64]

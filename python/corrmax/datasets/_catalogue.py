@@ -4,8 +4,7 @@ from pathlib import Path
 
 from corrmax._base import checks
 from corrmax._io.read import read_table
-from corrmax._tables.access import without_file
-from corrmax._tables.table import Table
+from corrmax._tables.table import Table, without_file
 
 _CREDITS = {
     "athletes": "Body and blood measurements of 100 female and 102 male athletes, from the "

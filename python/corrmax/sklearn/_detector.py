@@ -23,7 +23,7 @@ from corrmax._judge.cases import NewCases, measure_new_cases, measure_own_rows
 from corrmax._model.law import CASE
 from corrmax._model.nulls import NORMAL
 from corrmax._model.recipe import OPTIONS, Covariance, NullName
-from corrmax._tables.access import variables_of
+from corrmax._tables.summary import variables_of
 from corrmax._tables.table import Table, as_table
 
 _SURE = 0.01  # about the chance that clean rows get a warning from fit_predict

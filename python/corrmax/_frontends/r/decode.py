@@ -11,10 +11,9 @@ import numpy as np
 
 from corrmax._base.types import Floats
 from corrmax._stored import Stored
-from corrmax._tables.access import unnamed
 from corrmax._tables.columns import as_categories
 from corrmax._tables.summary import Summary
-from corrmax._tables.table import Table
+from corrmax._tables.table import Table, unnamed
 
 # The R functions of the call in progress. A result keeps their places, and R keeps the functions.
 callbacks: ContextVar[Sequence[Callable[..., Any]]] = ContextVar("callbacks")

@@ -19,10 +19,9 @@ from corrmax._present.html import Chart, Reported, chart_of
 from corrmax._regression.ratio.result import RatioResult, picture_of
 from corrmax._results.base import Result, cells_of, facts_of, full_text
 from corrmax._stored import Stored, tag_of
-from corrmax._tables.access import columns_of, variables_of
 from corrmax._tables.reading import Reading
-from corrmax._tables.summary import Summary
-from corrmax._tables.table import Table
+from corrmax._tables.summary import Summary, variables_of
+from corrmax._tables.table import Table, columns_of
 
 # Columns that are text even when empty, so that the rows of several results can be bound.
 _TEXT = re.compile(

@@ -10,11 +10,16 @@ from corrmax._base.notes import old_note
 from corrmax._io.cells import is_date, is_measurement
 from corrmax._io.labelling import MAY_BE_LABELS
 from corrmax._tables import vocabulary
-from corrmax._tables.access import columns_of, file_of
 from corrmax._tables.columns import Column, declared_levels, is_number, is_text
-from corrmax._tables.names import fold, suggests_id
-from corrmax._tables.phrases import agreeing, columns_called, columns_that, unless_measured
-from corrmax._tables.table import Table
+from corrmax._tables.names import (
+    agreeing,
+    columns_called,
+    columns_that,
+    fold,
+    suggests_id,
+    unless_measured,
+)
+from corrmax._tables.table import Table, columns_of, file_of
 
 _FEWEST_ROWS = 6  # in fewer, a rising column is no surprise
 

@@ -17,14 +17,10 @@ from corrmax._frontends.shell.inputs import (
 from corrmax._frontends.shell.saved import saved_reference
 from corrmax._model.fitting import fit_model
 from corrmax._model.recipe import COVARIANCES, NULLS, OPTIONS, Recipe, auto_recipe, read_recipe
-from corrmax._tables.access import (
-    file_of,
-    with_categories,
-)
 from corrmax._tables.names import find
 from corrmax._tables.numeric import to_matrix
 from corrmax._tables.summary import Summary
-from corrmax._tables.table import Table
+from corrmax._tables.table import Table, file_of, with_categories
 from corrmax._tables.times import labelled_by
 
 Use = Literal["check", "analysis", "simulation"]

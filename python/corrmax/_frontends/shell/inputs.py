@@ -14,13 +14,18 @@ from corrmax._frontends.shell.columns import leave_out_remarks, warn_of_identifi
 from corrmax._io.formats import load
 from corrmax._io.options import Needs, Options, check_options
 from corrmax._io.read import parse_table
-from corrmax._tables.access import columns_of, file_of, label_heading, where, with_categories
-from corrmax._tables.columns import is_text
-from corrmax._tables.levels import find_levels
-from corrmax._tables.names import find, match
-from corrmax._tables.phrases import columns_called
+from corrmax._tables.columns import find_levels, is_text
+from corrmax._tables.names import columns_called, find, match
 from corrmax._tables.reading import describe_lines, describe_rows
-from corrmax._tables.table import Table, facing
+from corrmax._tables.table import (
+    Table,
+    columns_of,
+    facing,
+    file_of,
+    label_heading,
+    where,
+    with_categories,
+)
 
 # Flags that name columns, and flags with names in their arithmetic.
 _NAMING = (

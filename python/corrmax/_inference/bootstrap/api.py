@@ -13,7 +13,7 @@ from corrmax._inference.bootstrap.statistic import UserFunction
 from corrmax._inference.bootstrap.summarise import resample
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, make_request
 from corrmax._resampling.plan import make_plan
-from corrmax._tables.clusters import count_clusters, few_clusters_note
+from corrmax._tables.groups import count_clusters, few_clusters_note
 from corrmax._tables.names import checked_names
 from corrmax._tables.numeric import omitted_note
 

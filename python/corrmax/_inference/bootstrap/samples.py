@@ -8,12 +8,11 @@ from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._inference.bootstrap.statistic import Statistic, UserFunction, accepts
 from corrmax._numerics.rank import require_rows
 from corrmax._results.function import KeptFunction
-from corrmax._tables.access import variables_of
-from corrmax._tables.clusters import number_clusters, split_clusters
 from corrmax._tables.columns import is_scalar
-from corrmax._tables.numeric import order_by_label
-from corrmax._tables.paired import pair_up
+from corrmax._tables.groups import number_clusters, split_clusters
+from corrmax._tables.numeric import order_by_label, pair_up
 from corrmax._tables.sources import is_flat
+from corrmax._tables.summary import variables_of
 from corrmax._tables.table import Table, as_table
 
 

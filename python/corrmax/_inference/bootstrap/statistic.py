@@ -11,7 +11,7 @@ import numpy as np
 from corrmax._base.types import Floats, Integers
 from corrmax._results.function import KeptFunction
 from corrmax._stored import Stored
-from corrmax._tables.clusters import count_clusters
+from corrmax._tables.groups import count_clusters
 
 UserFunction: TypeAlias = Callable[..., object]
 

@@ -20,9 +20,8 @@ from corrmax._numerics.rank import require_rows, require_varying
 from corrmax._numerics.scaling import Moments, standardise
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, make_request
 from corrmax._resampling.plan import make_plan
-from corrmax._tables.clusters import few_clusters_note, number_clusters, split_clusters
-from corrmax._tables.numeric import omitted_note
-from corrmax._tables.paired import as_vector, pair_up
+from corrmax._tables.groups import few_clusters_note, number_clusters, split_clusters
+from corrmax._tables.numeric import as_vector, omitted_note, pair_up
 from corrmax._tables.predictors import as_matrix
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import as_table

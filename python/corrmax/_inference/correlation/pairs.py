@@ -21,7 +21,7 @@ from corrmax._resampling.intervals.limits import needs
 from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
-from corrmax._tables.clusters import count_clusters
+from corrmax._tables.groups import count_clusters
 
 _REMEDY = 'To shorten it, use fewer columns, or method="bca", or for normal data method="fisher".'
 

@@ -20,10 +20,9 @@ from corrmax._regression.importance.submodels import MOST_FOR_LMG, Lattice, samp
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, make_request
 from corrmax._resampling.plan import make_plan
 from corrmax._stored import later
-from corrmax._tables.clusters import few_clusters_note
+from corrmax._tables.groups import few_clusters_note
 from corrmax._tables.regression import Family, read_regression
-from corrmax._tables.rotation import Keys, Rotate
-from corrmax._tables.terms import After, Groups
+from corrmax._tables.terms import After, Groups, Keys, Rotate
 
 _QUICKER = "To shorten it, lower n_resamples or n_orderings, or join terms by groups."
 

@@ -27,8 +27,7 @@ from corrmax._results import plots
 from corrmax._results.base import Page, Result
 from corrmax._stored import freeze
 from corrmax._tables.regression import Family, read_regression
-from corrmax._tables.rotation import Keys
-from corrmax._tables.terms import After, Groups
+from corrmax._tables.terms import After, Groups, Keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

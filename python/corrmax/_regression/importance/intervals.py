@@ -18,7 +18,7 @@ from corrmax._resampling.intervals.quantity import Draws, Quantity
 from corrmax._resampling.intervals.request import Request
 from corrmax._resampling.intervals.widened import Widened
 from corrmax._resampling.plan import Plan
-from corrmax._tables.clusters import count_clusters
+from corrmax._tables.groups import count_clusters
 
 METHODS = ("auto", "envelope", "percentile", "bc", "bca", "basic", "a", "b")
 

@@ -12,8 +12,17 @@ from corrmax._numerics.scaling import Moments, standardise
 from corrmax._regression.glm import describe_separation
 from corrmax._regression.importance.model import Model
 from corrmax._tables.predictors import Predictors
-from corrmax._tables.rotation import Keys, Rotate, read_rotation
-from corrmax._tables.terms import After, Groups, Term, find_terms, group_terms, prerequisites
+from corrmax._tables.terms import (
+    After,
+    Groups,
+    Keys,
+    Rotate,
+    Term,
+    find_terms,
+    group_terms,
+    prerequisites,
+    read_rotation,
+)
 
 
 def _rotated(rotate: Rotate | None, predictors: Predictors) -> tuple[Floats | None, list[Term]]:

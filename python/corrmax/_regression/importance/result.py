@@ -25,7 +25,7 @@ from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
 from corrmax._stored import deferrable, freeze
-from corrmax._tables.clusters import count_clusters
+from corrmax._tables.groups import count_clusters
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

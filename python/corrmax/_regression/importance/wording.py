@@ -3,7 +3,7 @@
 from corrmax._base.formatting import number
 from corrmax._base.types import Floats
 from corrmax._regression.importance.model import Model
-from corrmax._tables.clusters import count_clusters
+from corrmax._tables.groups import count_clusters
 
 
 def describe(model: Model) -> str:

@@ -15,7 +15,7 @@ from corrmax._regression.ratio.result import RatioResult
 from corrmax._regression.ratio.targets import Smooth
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 from corrmax._results.function import KeptFunction
-from corrmax._tables.fits import is_fit
+from corrmax._tables.regression import is_fit
 
 
 def _smooth_problem(model: LinearModel, f: object, gradient: object, hessian: object) -> Problem:

@@ -22,17 +22,11 @@ from corrmax._regression.ratio.specimens import CalibrationResult
 from corrmax._regression.ratio.weights import unequal_scatter_note, weight_at
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 from corrmax._stored import later
-from corrmax._tables.access import (
-    columns_of,
-    with_columns,
-)
-from corrmax._tables.columns import is_text
-from corrmax._tables.fits import is_fit
-from corrmax._tables.labels import require_same_labels
-from corrmax._tables.levels import find_levels
-from corrmax._tables.numeric import omitted_note, read_array
-from corrmax._tables.paired import as_vector, pair_up
-from corrmax._tables.table import labels_of
+from corrmax._tables.columns import find_levels, is_text
+from corrmax._tables.numeric import as_vector, omitted_note, pair_up, read_array
+from corrmax._tables.regression import is_fit
+from corrmax._tables.sources import require_same_labels
+from corrmax._tables.table import columns_of, labels_of, with_columns
 
 _TARGET = "calibrated x"
 _SHAPES = [Shape(degree, intercept) for degree in (1, 2) for intercept in (True, False)]

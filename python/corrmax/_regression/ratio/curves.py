@@ -19,11 +19,9 @@ from corrmax._regression.ratio.root import Root
 from corrmax._regression.ratio.shape import Shape
 from corrmax._regression.ratio.targets import Affine, Ordinate
 from corrmax._regression.ratio.weights import power_of
-from corrmax._tables.access import where, with_columns
-from corrmax._tables.fits import is_fit, unpack_fit
-from corrmax._tables.numeric import float_column
-from corrmax._tables.paired import as_vector, pair_up
-from corrmax._tables.table import Table
+from corrmax._tables.numeric import as_vector, float_column, pair_up
+from corrmax._tables.regression import is_fit, unpack_fit
+from corrmax._tables.table import Table, where, with_columns
 
 
 class Curve(NamedTuple):

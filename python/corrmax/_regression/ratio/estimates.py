@@ -17,11 +17,10 @@ from corrmax._regression.ratio.problem import Response
 from corrmax._regression.ratio.result import RatioResult
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 from corrmax._tables import names as naming
-from corrmax._tables.access import variables_of
-from corrmax._tables.fits import is_fit
 from corrmax._tables.numeric import Variables, to_matrix
+from corrmax._tables.regression import is_fit
 from corrmax._tables.sources import row_parts
-from corrmax._tables.summary import read_square
+from corrmax._tables.summary import read_square, variables_of
 from corrmax._tables.table import as_table, from_parts
 
 

@@ -13,9 +13,9 @@ from corrmax._base.types import Floats, TableLike
 from corrmax._regression.ratio.least_squares import Geometry, make_geometry
 from corrmax._regression.ratio.problem import Response, coefficient_map, fit_response
 from corrmax._tables import names as naming
-from corrmax._tables.fits import Fit, is_fit, unpack_fit
 from corrmax._tables.numeric import read_array
 from corrmax._tables.predictors import read_predictors
+from corrmax._tables.regression import Fit, is_fit, unpack_fit
 from corrmax._tables.sources import as_record
 
 INTERCEPT = "intercept"

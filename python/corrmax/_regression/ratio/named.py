@@ -12,7 +12,7 @@ from corrmax._regression.ratio.result import RatioResult
 from corrmax._regression.ratio.shape import Shape
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 from corrmax._tables.columns import is_scalar
-from corrmax._tables.fits import is_fit
+from corrmax._tables.regression import is_fit
 
 _LINE, _PARABOLA = [Shape(1)], [Shape(2)]
 

@@ -16,7 +16,7 @@ from corrmax._judge.samples import compare_groups, compare_two_samples
 from corrmax._model.law import FORMS
 from corrmax._model.recipe import GapPolicy, read_recipe
 from corrmax._partition.pivots import quantities_of
-from corrmax._tables.grouping import split_groups
+from corrmax._tables.groups import split_groups
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import as_table
 from corrmax.simulation._design import Design
