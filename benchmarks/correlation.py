@@ -11,7 +11,7 @@ from benchmarks.harness import best_times, report
 from benchmarks.numpy_partition import Positions, random_positions
 from benchmarks.partition import engine_positions
 from corrmax._base.types import Floats, Integers
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 
 N, RESAMPLES = 20, 999
 

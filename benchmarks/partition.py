@@ -11,7 +11,7 @@ from benchmarks import numpy_partition
 from benchmarks.harness import best_times, compare, extra_memory, report
 from corrmax._base.types import Floats
 from corrmax._resampling import engine
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 
 _R_BOOT = """
 data <- as.matrix(read.table(file("stdin"))); case <- data[1, ]; x <- data[-1, ]

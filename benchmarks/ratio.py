@@ -9,7 +9,7 @@ from benchmarks.harness import best_times, compare, extra_memory, report
 from benchmarks.numpy_partition import Positions, random_positions
 from benchmarks.partition import engine_positions
 from corrmax._base.types import Floats
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 
 
 def _data(n: int) -> tuple[Floats, Floats]:

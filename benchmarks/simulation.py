@@ -8,7 +8,7 @@ from benchmarks import numpy_partition
 from benchmarks.harness import compare
 from benchmarks.partition import engine_positions
 from corrmax._base.types import Floats
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 
 METHODS = ["percentile", "bc", "basic", "studentized", "a", "b"]
 _SPLITS = np.linspace(0, 0.05, 11)

@@ -10,7 +10,7 @@ import sys
 import pandas as pd
 
 import corrmax as cm
-from corrmax._regression.importance.measures import MEASURES
+from corrmax._regression.importance.estimator import MEASURES
 
 METHODS = ["percentile", "envelope", "bca", "basic", "a", "b"]
 QUANTITIES = ["value", "share", "difference", "rank"]

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import corrmax as cm
 from corrmax._numerics.rank import RankError
-from corrmax._regression.importance.measures import MEASURES
+from corrmax._regression.importance.estimator import MEASURES
 
 pytestmark = pytest.mark.filterwarnings("ignore::corrmax.CorrmaxWarning")
 

@@ -42,32 +42,24 @@ if _typing.TYPE_CHECKING:
     from corrmax._api.screen import check, screen
     from corrmax._api.screen_result import ScreenResult
     from corrmax._frontends.selfcheck.api import selfcheck
-    from corrmax._inference.bootstrap.api import bootstrap
-    from corrmax._inference.bootstrap.result import BootstrapResult
-    from corrmax._inference.correlation.api import correlation
-    from corrmax._inference.correlation.result import CorrelationResult
+    from corrmax._inference.bootstrap.api import BootstrapResult, bootstrap
+    from corrmax._inference.correlation.api import CorrelationResult, correlation
     from corrmax._io.read import inspect_table, read_table
-    from corrmax._regression.collinearity.api import collinearity
-    from corrmax._regression.collinearity.result import CollinearityResult
+    from corrmax._regression.collinearity.api import CollinearityResult, collinearity
     from corrmax._regression.importance.api import importance
     from corrmax._regression.importance.dominance import DominanceResult, dominance
     from corrmax._regression.importance.result import ImportanceResult
-    from corrmax._regression.ratio.api import coefficient_function, ratio
-    from corrmax._regression.ratio.calibration import calibrate
-    from corrmax._regression.ratio.estimates import ratio_of_estimates
+    from corrmax._regression.ratio.api import coefficient_function, ratio, ratio_of_estimates
+    from corrmax._regression.ratio.calibration import CalibrationResult, calibrate
     from corrmax._regression.ratio.named import change_over, slope_ratio, turning_point, x_intercept
     from corrmax._regression.ratio.result import RatioResult
-    from corrmax._regression.ratio.specimens import CalibrationResult
 
 # These load on first use, to keep the import quick.
 _SUBPACKAGES = ("datasets", "simulation", "transforms")
 _DEFERRED = {
-    "_inference.bootstrap.api": ("bootstrap",),
-    "_inference.bootstrap.result": ("BootstrapResult",),
-    "_regression.collinearity.api": ("collinearity",),
-    "_regression.collinearity.result": ("CollinearityResult",),
-    "_inference.correlation.api": ("correlation",),
-    "_inference.correlation.result": ("CorrelationResult",),
+    "_inference.bootstrap.api": ("bootstrap", "BootstrapResult"),
+    "_regression.collinearity.api": ("collinearity", "CollinearityResult"),
+    "_inference.correlation.api": ("correlation", "CorrelationResult"),
     "_api.distance": (
         "distance",
         "distance_interval",
@@ -87,12 +79,10 @@ _DEFERRED = {
         "partition_two_sample",
     ),
     "_api.partition_result": ("DiscriminantResult", "GroupsResult", "PartitionResult"),
-    "_regression.ratio.api": ("coefficient_function", "ratio"),
-    "_regression.ratio.calibration": ("calibrate",),
-    "_regression.ratio.estimates": ("ratio_of_estimates",),
+    "_regression.ratio.api": ("coefficient_function", "ratio", "ratio_of_estimates"),
+    "_regression.ratio.calibration": ("calibrate", "CalibrationResult"),
     "_regression.ratio.named": ("change_over", "slope_ratio", "turning_point", "x_intercept"),
     "_regression.ratio.result": ("RatioResult",),
-    "_regression.ratio.specimens": ("CalibrationResult",),
     "_io.read": ("inspect_table", "read_table"),
     "_api.reference": ("Reference",),
     "_api.screen": ("check", "screen"),

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from corrmax._regression.collinearity.classical import beyond_chance
+from corrmax._regression.collinearity.diagnostics import beyond_chance
 
 
 @pytest.mark.parametrize(("width", "p"), [(1, 3), (2, 4), (3, 8)])

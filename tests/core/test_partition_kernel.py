@@ -8,8 +8,7 @@ from tests import twins
 
 from corrmax import _core
 from corrmax._resampling import engine
-from corrmax._resampling.engine import Sample
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan, Sample
 
 pytestmark = pytest.mark.usefixtures("target")
 

@@ -7,7 +7,7 @@ from scipy import stats
 from tests import twins
 
 from corrmax._resampling import engine
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 
 
 def test_the_twin_is_xoshiro128_plus_plus():

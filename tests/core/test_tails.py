@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from corrmax._partition.pivots import COMPONENT, Pivots, Readout
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 
 SHAPES = {
     "normal": lambda rng, n: rng.normal(size=n),

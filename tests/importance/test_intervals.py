@@ -6,9 +6,9 @@ from tests import twins
 from tests.importance import twin
 
 import corrmax as cm
-from corrmax._regression.importance.measures import MEASURES
+from corrmax._regression.importance.estimator import MEASURES
 from corrmax._resampling import engine
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 
 ROWS = np.asarray(cm.datasets.load("octane"))[:40]
 X, Y = ROWS[:, :-1], ROWS[:, -1]

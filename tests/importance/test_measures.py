@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.importance import twin
 
 import corrmax as cm
-from corrmax._regression.importance.measures import MEASURES
+from corrmax._regression.importance.estimator import MEASURES
 
 ALL = list(MEASURES)
 SUM_TO_R2 = [name for name in ALL if name not in ("first", "last", "beta_squared")]

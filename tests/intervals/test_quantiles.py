@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from corrmax._resampling.intervals.quantiles import quantiles
+from corrmax._resampling.intervals.methods import quantiles
 
 
 @given(

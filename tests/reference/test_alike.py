@@ -9,7 +9,7 @@ from statsmodels.multivariate.manova import MANOVA
 
 import corrmax as cm
 from corrmax._resampling import engine
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 
 NAMES = ["a", "b", "c"]
 

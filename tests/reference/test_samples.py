@@ -13,7 +13,7 @@ import corrmax as cm
 from corrmax._model.law import GROUPS
 from corrmax._partition.intervals import _inverted
 from corrmax._partition.pivots import quantities_of
-from corrmax._resampling.intervals.quantity import Draws
+from corrmax._resampling.intervals.methods import Draws
 
 
 def test_unequal_covariances_follow_krishnamoorthy_and_yu(rng, target):

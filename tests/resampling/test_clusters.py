@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from corrmax._resampling import engine
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 from corrmax._tables.groups import number_clusters, split_clusters
 from corrmax._tables.numeric import pair_up
 from corrmax._tables.table import Table

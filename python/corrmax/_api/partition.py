@@ -23,8 +23,8 @@ from corrmax._partition.intervals import (
     resolve,
     why_no_intervals,
 )
+from corrmax._resampling.engine import Plan, make_plan
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, make_request
-from corrmax._resampling.plan import Plan, make_plan
 from corrmax._stored import later
 from corrmax._tables.terms import Rotate, read_rotation
 

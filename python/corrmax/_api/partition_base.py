@@ -26,10 +26,10 @@ from corrmax._present.bars import Bars
 from corrmax._present.case_table import printed_pvalues
 from corrmax._present.html import CASE, Report, Reported, Section, require_few
 from corrmax._present.timeline import Timeline, timeline
-from corrmax._resampling.intervals.quantity import Quantity
+from corrmax._resampling.intervals.methods import Quantity
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results.base import Columns, Page, ResampledResult
-from corrmax._results.lettering import shortened
+from corrmax._results.plots import shortened
 from corrmax._stored import freeze
 
 if TYPE_CHECKING:

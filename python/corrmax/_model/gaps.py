@@ -14,7 +14,7 @@ from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.fit import Fit, quadratic
 from corrmax._numerics.scaling import Group
 from corrmax._resampling import engine
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 
 _SPARSE = 0.5  # of the rows
 _PRIOR_ROWS = 1.0  # with fewer, false alarms reached 12% among uncorrelated variables

@@ -29,7 +29,7 @@ from corrmax._numerics.rank import dependent_sets, vary_apart
 from corrmax._numerics.scaling import Group
 from corrmax._numerics.symmetric import to_correlation
 from corrmax._resampling import engine
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 from corrmax._stored import Stored, later
 
 LEAVING_OUT = "Leaving rows out", "To shorten it, use fewer variables."

@@ -19,9 +19,8 @@ from corrmax._partition.kernel import Kernel
 from corrmax._partition.pivots import TERM, VIEWS, Readout, quantities_of
 from corrmax._resampling import driver, engine
 from corrmax._resampling.driver import Cache, Needs, Resamples
-from corrmax._resampling.engine import Degenerate
-from corrmax._resampling.intervals.quantity import Draws, Quantity
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Degenerate, Plan
+from corrmax._resampling.intervals.methods import Draws, Quantity
 from corrmax._stored import Stored
 
 _STREAM = 1 << 20  # the number of no group, so that no resample shares these draws

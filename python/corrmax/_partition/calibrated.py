@@ -13,9 +13,7 @@ from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.law import Form, Law
 from corrmax._numerics.interpolate import FEW, evaluate_many
 from corrmax._partition.pivots import DIRECTION, SHARE, Pivots, Readout
-from corrmax._resampling.intervals.methods import Source
-from corrmax._resampling.intervals.quantiles import quantiles
-from corrmax._resampling.intervals.quantity import Draws, Quantity
+from corrmax._resampling.intervals.methods import Draws, Quantity, Source, quantiles
 
 _HALF_TRUST = 2.0  # the F ratio at which the direction of W is half trusted
 # A tail is widened as Student's t with nu / (share * this) degrees of freedom, since a dominant

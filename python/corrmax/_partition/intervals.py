@@ -22,13 +22,18 @@ from corrmax._partition.kernel import ADVICE
 from corrmax._partition.pivots import PIVOTED, Pivots
 from corrmax._resampling import driver
 from corrmax._resampling.driver import Found, Needs
-from corrmax._resampling.engine import Degenerate
+from corrmax._resampling.engine import Degenerate, Plan
 from corrmax._resampling.intervals.limits import Limits, find_limits, needs, require_pivot
-from corrmax._resampling.intervals.methods import Distribution, Envelope, Source, distribution
-from corrmax._resampling.intervals.quantity import Draws, Quantity
+from corrmax._resampling.intervals.methods import (
+    Distribution,
+    Draws,
+    Envelope,
+    Quantity,
+    Source,
+    Widened,
+    distribution,
+)
 from corrmax._resampling.intervals.request import METHODS, Request
-from corrmax._resampling.intervals.widened import Widened
-from corrmax._resampling.plan import Plan
 
 CALIBRATED, INVERTED = "calibrated", "inverted"
 PARTITION_METHODS = ("auto", *METHODS, CALIBRATED)

@@ -15,7 +15,7 @@ from corrmax._numerics.symmetric import SINGULAR, symmetric_power
 from corrmax._partition.pivots import VIEWS
 from corrmax._resampling import engine
 from corrmax._resampling.driver import Advice, Job, Needs
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 
 ADVICE = Advice(
     "too few different rows for so many variables",

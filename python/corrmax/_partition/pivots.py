@@ -10,8 +10,8 @@ from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers
 from corrmax._model.law import DISCRIMINANT, Form
 from corrmax._resampling import engine
-from corrmax._resampling.intervals.quantity import LOG, LOGIT, PARAMETER, Quantity
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
+from corrmax._resampling.intervals.methods import LOG, LOGIT, PARAMETER, Quantity
 
 
 def _total(squares: Floats) -> Floats:

@@ -14,7 +14,7 @@ from corrmax._judge.judgement import Judgement
 from corrmax._present import groups, verdicts
 from corrmax._present.case_table import case_table
 from corrmax._results import plots
-from corrmax._results.lettering import literal, shortened
+from corrmax._results.plots import literal, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

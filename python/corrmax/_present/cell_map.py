@@ -11,7 +11,7 @@ from corrmax._base.types import Floats
 from corrmax._judge.judgement import Judgement
 from corrmax._present import findings
 from corrmax._results import plots
-from corrmax._results.lettering import literal, shortened
+from corrmax._results.plots import literal, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,7 +15,7 @@ from corrmax._model.layout import case_labels
 from corrmax._model.model import Model, Rows
 from corrmax._model.steps import range_in_units
 from corrmax._results import plots
-from corrmax._results.lettering import literal, shortened
+from corrmax._results.plots import literal, shortened
 from corrmax._tables.names import locate
 from corrmax._tables.table import labels_of
 

@@ -11,7 +11,7 @@ from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.judgement import Judgement
 from corrmax._present import verdicts
 from corrmax._results import plots
-from corrmax._results.lettering import literal, shortened
+from corrmax._results.plots import literal, shortened
 from corrmax._tables.times import Times, increasing_times
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 from corrmax._base.messages import listing
 from corrmax._base.types import Floats
 from corrmax._resampling import engine
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
 from corrmax._tables.terms import Term
 
 _STILL_MOVING = 0.01  # a change in the linear predictor; under separation it stays near 1

@@ -14,8 +14,7 @@ from corrmax._base import caps
 from corrmax._base.messages import DegenerateResampleWarning, TooFewResamplesWarning, warn
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats
-from corrmax._resampling.engine import Degenerate, Output
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Degenerate, Output, Plan
 
 CACHED_VALUES = 2**22
 _COMMON = 0.05  # the part of all attempts from which degenerate resamples deserve a warning

@@ -15,8 +15,8 @@ from corrmax._base.formatting import Cells, html_table, is_missing, text_table, 
 from corrmax._base.messages import counted, import_extra
 from corrmax._base.notes import printed
 from corrmax._base.types import Row
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored, deferrable
 
 if TYPE_CHECKING:

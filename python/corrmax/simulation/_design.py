@@ -9,8 +9,8 @@ import numpy as np
 
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
 
 

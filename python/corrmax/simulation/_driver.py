@@ -12,8 +12,8 @@ import numpy as np
 from corrmax._base import caps, checks
 from corrmax._base.progress import Progress, progress_bar, step_of
 from corrmax._base.types import Floats, IntervalKind, Rng
+from corrmax._resampling.engine import make_plan
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, Request, make_request
-from corrmax._resampling.plan import make_plan
 from corrmax._tables.columns import is_scalar
 from corrmax.simulation._checkpoint import Checkpoint, open_checkpoint
 from corrmax.simulation._design import Design, run_samples

@@ -14,8 +14,8 @@ from corrmax._base.formatting import Percent, percent
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats, Rng
 from corrmax._judge.batch import read_alpha
+from corrmax._resampling.engine import make_plan
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import make_plan
 from corrmax._results import plots
 from corrmax._results.base import Columns, Page, Result
 from corrmax._tables.numeric import read_array

@@ -11,8 +11,8 @@ import numpy as np
 
 from corrmax._base.messages import warn
 from corrmax._base.types import Floats
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import Plan
 from corrmax.simulation._checkpoint import Checkpoint
 from corrmax.simulation._design import Design, run_samples
 from corrmax.simulation._study import Study

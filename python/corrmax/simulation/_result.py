@@ -10,7 +10,7 @@ import numpy as np
 
 from corrmax._base.formatting import Percent, percent
 from corrmax._base.types import Floats, Row
-from corrmax._resampling.intervals.quantiles import quantiles
+from corrmax._resampling.intervals.methods import quantiles
 from corrmax._resampling.intervals.request import Request
 from corrmax._results import plots
 from corrmax._results.base import Page, Result

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design
 from corrmax.simulation._fingerprint import fingerprints
 

@@ -5,6 +5,7 @@ A of Z = X @ A.
 """
 
 from corrmax.transforms._api import (
+    bolla,
     chebyshev_bound,
     corr_max,
     cos_max,
@@ -13,7 +14,6 @@ from corrmax.transforms._api import (
     inv_sqrt,
     surrogates,
 )
-from corrmax.transforms._bolla import bolla
 
 __all__ = [
     "bolla",

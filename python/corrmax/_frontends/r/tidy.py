@@ -11,7 +11,7 @@ from corrmax._api.partition import partition
 from corrmax._api.screen_result import ScreenResult
 from corrmax._base.checks import one_or_many
 from corrmax._base.messages import listing
-from corrmax._inference.correlation.result import CorrelationResult
+from corrmax._inference.correlation.api import CorrelationResult
 from corrmax._present.html import Chart, Reported, report_path, reports_of
 from corrmax._regression.importance.result import ImportanceResult, by_term
 from corrmax._results.base import Result, cells_of

@@ -1,23 +1,39 @@
-"""The engine's loop and streams, for a statistic that must be called from Python."""
+"""The expanded interval: the outer limits of the percentile and BCa ones, at Student's tails.
+
+Both of those are too short in a small sample, and they fail on different statistics. Their limits
+are always values that a resample gave, so none is impossible.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from corrmax._base import caps
-from corrmax._base.progress import Progress
+from corrmax._base.messages import DegenerateResampleWarning, warn
+from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Floats, Integers
-from corrmax._inference.bootstrap.expanded import Influence
-from corrmax._inference.bootstrap.statistic import Statistic
-from corrmax._inference.bootstrap.units import evaluate
+from corrmax._inference.bootstrap.statistic import Statistic, evaluate
 from corrmax._resampling import driver, engine
 from corrmax._resampling.driver import Advice, Job, Needs
-from corrmax._resampling.engine import Degenerate
-from corrmax._resampling.intervals.methods import standard_error
-from corrmax._resampling.intervals.quantity import PARAMETER, Draws
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Degenerate, Plan
+from corrmax._resampling.intervals import request as shared
+from corrmax._resampling.intervals.limits import limits_from, needs
+from corrmax._resampling.intervals.methods import (
+    PARAMETER,
+    Distribution,
+    Draws,
+    Envelope,
+    Quantity,
+    Source,
+    Widened,
+    _acceleration,
+    distribution,
+    standard_error,
+)
+from corrmax._resampling.intervals.request import Request
 
 ESTIMATE = "estimate"  # the name of θ, and so the key of its second-level standard deviation
 
@@ -30,6 +46,56 @@ ADVICE = Advice(
     "BCa leaves out each row or cluster in turn, and without one the statistic is undefined. "
     'Use method="expanded" or method="bc".',
 )
+
+Method: TypeAlias = Literal[
+    "auto", "expanded", "percentile", "bc", "bca", "basic", "studentized", "a", "b"
+]
+METHODS = ("auto", "expanded", *shared.METHODS)
+
+_FAR = 2  # standard deviations of the resamples
+_FEWEST_TO_JUDGE = 19  # resamples
+_ROUNDING = 1e-9
+
+
+def expanded(corrected: Distribution, n: int) -> Source:
+    """From BCa's distribution, and the rows or clusters of the smallest sample."""
+    return Widened(Envelope([Distribution(corrected.ordered), corrected]), n)
+
+
+class Influence:
+    """Each row's influence on θ, as the covariance of θ* with how often that row was drawn.
+
+    Unlike the jackknife, this needs no further call of the statistic, and none on fewer rows.
+    """
+
+    def __init__(self, sizes: Sequence[int], estimate: Floats) -> None:
+        self._sizes, self._estimate = sizes, estimate.reshape(-1, 1)
+        self._products = np.zeros((estimate.size, sum(sizes)))
+        self._surplus = np.zeros(sum(sizes))
+        self._errors = np.zeros_like(self._estimate)
+        self._count = 0
+
+    def add(self, drawn: Sequence[Integers], values: Floats) -> None:
+        """`drawn` is (resamples, n) for each group, and `values` is (k, resamples)."""
+        usable = np.isfinite(values).all(axis=0)
+        surplus = np.hstack([_counts(positions[usable]) for positions in drawn]) - 1.0
+        errors = values[:, usable] - self._estimate
+        self._products += errors @ surplus
+        self._surplus += surplus.sum(axis=0)
+        self._errors += errors.sum(axis=1, keepdims=True)
+        self._count += len(surplus)
+
+    def as_jackknife(self) -> list[Floats]:
+        """For each group, the change in θ without each row, to first order."""
+        count = max(self._count, 1)
+        covariance = (self._products - self._errors * self._surplus / count) / count
+        return np.split(-covariance, np.cumsum(self._sizes[:-1], dtype=int), axis=1)
+
+
+def _counts(positions: Integers) -> Integers:
+    resamples, n = positions.shape
+    cells = positions + n * np.arange(resamples)[:, None]
+    return np.bincount(cells.ravel(), minlength=resamples * n).reshape(resamples, n)
 
 
 class Drawn(NamedTuple):
@@ -143,3 +209,109 @@ def draw(
         drawn.jackknife_by_group(statistic.sizes),
     )
     return Drawn(draws, drawn.degenerate, influence.as_jackknife() if influence else [])
+
+
+def resolve(request: Request, statistic: Statistic) -> Request:
+    """With no transform, Method A is the basic interval, which covers a median badly."""
+    if request.method != "auto":
+        return request
+    return replace(request, method="expanded" if statistic.transform is None else "a")
+
+
+def quantity_of(statistic: Statistic, non_negative: bool) -> Quantity:
+    return Quantity(ESTIMATE, statistic.transformed, non_negative=non_negative)
+
+
+def distribution_of(method: str, quantity: Quantity, drawn: Drawn) -> Distribution:
+    """The part of a method that a result stores."""
+    if method != "expanded":
+        return distribution(method, quantity, drawn.draws)
+    corrected = distribution("bc", quantity, drawn.draws)
+    if not drawn.influence:
+        return corrected
+    return corrected._replace(acceleration=_acceleration(drawn.influence))
+
+
+def source_of(method: str, stored: Distribution, statistic: Statistic) -> Source:
+    return expanded(stored, min(statistic.sizes)) if method == "expanded" else stored
+
+
+class Resampled(NamedTuple):
+    distribution: Distribution
+    values: Floats  # θ*, of shape (k, resamples)
+    standard_error: Floats
+    n_degenerate: int
+    notes: list[str]
+
+
+def _warn_of_distant_estimate(statistic: Statistic, draws: Draws) -> list[str]:
+    """Judged on γ, since a square near 0 rightly lies below its resamples."""
+    errors = draws.resampled[:, ~np.isnan(draws.resampled[0])] - draws.estimate
+    if errors.shape[1] < _FEWEST_TO_JUDGE:
+        return []
+    bias = errors.mean(axis=1)
+    estimate, spread = draws.estimate[:, 0], standard_error(errors)[:, 0]
+    far = np.flatnonzero(np.abs(bias) > _FAR * spread + _ROUNDING * np.abs(estimate) + 1e-14)
+    if not far.size:
+        return []
+    could_pair = len(statistic.sizes) > 1 and len(set(statistic.sizes)) == 1
+    cause = (
+        "If the samples are measurements of the same subjects, use paired=True."
+        if could_pair
+        else "The statistic may be badly biased, or may depend on the order or repetition of rows."
+    )
+    j = far[0]
+    message = (
+        f"The statistic, {estimate[j]:.4g}, lies far outside its own resamples, whose mean is "
+        f"{estimate[j] + bias[j]:.4g}, so no interval from them can be trusted. {cause}"
+    )
+    return [warn(message)]
+
+
+def _remedy(quantity: Quantity, draws: Draws, n_usable: int, otherwise: str) -> str:
+    """A method with no pivot helps only if it is the pivot that loses most of the lost draws."""
+    undefined = np.isnan(quantity.of(draws.resampled)).sum(axis=-1).max()
+    lost = draws.resampled.shape[-1] - n_usable
+    return 'Try method="bca".' if undefined < lost / 2 else otherwise
+
+
+def resample(statistic: Statistic, plan: Plan, request: Request) -> Resampled:
+    quantity = quantity_of(statistic, False)
+    wanted = needs([request], [quantity])
+    driver.require_resamples(plan, request.method, bool(wanted.inner))
+    with progress_bar(plan.progress, "Resampling") as report:
+        drawn = draw(statistic, plan, wanted, request.method == "expanded", report)
+    distribution = distribution_of(request.method, quantity, drawn)
+    if distribution.n_draws == 0:
+        own = "Check that they tolerate repeated rows."
+        raise ValueError(
+            "The statistic, its transform or its second-level spread was undefined in every "
+            f"resample. {_remedy(quantity, drawn.draws, 0, own)}"
+        )
+    notes = driver.warn_of_degenerate(drawn.degenerate, plan, ADVICE)
+    if (lost := 1 - distribution.n_draws / plan.n_resamples) > request.least_tail / 10:
+        own = "Use a transform that is defined for every value that the statistic can take."
+        message = (
+            f"{lost:.1%} of the draws were left out, because the transform or the pivot is "
+            "undefined there, so the intervals may be unreliable. "
+            f"{_remedy(quantity, drawn.draws, distribution.n_draws, own)}"
+        )
+        notes.append(warn(message, DegenerateResampleWarning))
+    notes += driver.warn_of_few_draws(distribution.n_draws, request.least_tail)
+    low, high, _ = limits_from(
+        source_of(request.method, distribution, statistic), request, quantity
+    )
+    with np.errstate(invalid="ignore", over="ignore"):
+        distant = _warn_of_distant_estimate(statistic, drawn.draws)
+        values = quantity.of(drawn.draws.resampled)
+        error = standard_error(values)[:, 0]
+    collapsed = driver.warn_of_no_width(request.method, statistic.estimate.ravel(), low, high)
+    if (low == high).any() and distribution.n_draws > 1 and not (distant or collapsed):
+        message = (
+            "An interval has no width, because most resamples give one value, as a median of "
+            "tied data does. It says nothing of the uncertainty."
+        )
+        notes.append(warn(message))
+    return Resampled(
+        distribution, values, error, sum(drawn.degenerate), notes + distant + collapsed
+    )

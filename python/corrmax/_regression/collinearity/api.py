@@ -1,17 +1,266 @@
-"""collinearity."""
+"""The result of collinearity."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from corrmax._base import checks
+from corrmax._base.formatting import number
 from corrmax._base.types import Floats, NanPolicy, TableLike
 from corrmax._numerics.rank import describe_dependency, require_rows
 from corrmax._numerics.scaling import standardise
-from corrmax._regression.collinearity.result import CollinearityResult
-from corrmax._regression.collinearity.spectrum import Spectrum
+from corrmax._regression.collinearity import diagnostics
+from corrmax._regression.collinearity.diagnostics import (
+    Spectrum,
+    Uncentred,
+    uncentred,
+    variance_proportions,
+)
 from corrmax._regression.glm import Glm, describe_separation
+from corrmax._results import plots
+from corrmax._results.base import Page, Result
 from corrmax._tables.predictors import Predictors
 from corrmax._tables.regression import FAMILIES, Family, fit_predictors, read_fit, read_regression
 from corrmax._tables.terms import Groups, group_terms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MATRICES = ("cos_max", "cos_square", "variance_proportions")
+_UNCENTRED = ("uncentred_condition_indices", "uncentred_variance_proportions")
+_CHANCE = 0.01  # that unrelated terms of many columns make a set
+_HIGH_INDEX = 30
+
+
+def _largest(indices: Floats) -> str:
+    return ", ".join(number(index, 3) for index in indices[::-1][:4])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CollinearityResult(Result, tag="collinearity", version=2):
+    """Collinearity diagnostics. See `collinearity`.
+
+    `vif` has an entry for each of `names`. Matrices are by `columns`, which differ from `names`
+    only with groups or categories. Components are in order of falling eigenvalue.
+
+    Attributes
+    ----------
+    names, columns : tuple of str
+        The predictors, and the columns that stand for them.
+    vif : ndarray
+    sets : list of tuple of str
+    correlation, partial_correlations, cos_max, cos_square : ndarray
+        The predictors' correlations, those given all the others, and the two transformations.
+    eigenvalues, eigenvectors, condition_indices, variance_proportions : ndarray
+    uncentred_condition_indices, uncentred_variance_proportions : ndarray or None
+    tests : dict
+    n : int or None
+        The number of rows, if it is known.
+    n_omitted : int
+        The incomplete rows that were left out.
+    threshold : float
+        As in the call.
+    """
+
+    names: tuple[str, ...]
+    columns: tuple[str, ...]
+    correlation: Floats
+    n: int | None
+    threshold: float
+    n_omitted: int
+    _terms: tuple[tuple[int, ...], ...]
+    _owners: tuple[str, ...]  # the column of X behind each of `columns`
+    _with_y: Floats | None
+    _means: Floats | None = None  # in root mean squares; unknown in version 1, or from a matrix
+
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        return Spectrum(self.correlation)
+
+    @property
+    def vif(self) -> Floats:
+        """Variance inflation factors, generalised for a group; infinite in an exact dependency."""
+        return np.array([self._spectrum.vif(columns) for columns in self._terms])
+
+    @property
+    def eigenvalues(self) -> Floats:
+        """Of the correlation matrix."""
+        return self._spectrum.values.copy()
+
+    @property
+    def eigenvectors(self) -> Floats:
+        """A column for each component."""
+        return np.array(self._spectrum.vectors)
+
+    @property
+    def condition_indices(self) -> Floats:
+        """The root of the largest eigenvalue over each one."""
+        return self._spectrum.condition_indices
+
+    @property
+    def variance_proportions(self) -> Floats:
+        """Belsley's proportions, for centred data: a row for each component. Columns sum to 1."""
+        return variance_proportions(self._spectrum.values, self._spectrum.vectors)
+
+    @cached_property
+    def _uncentred(self) -> Uncentred | None:
+        return None if self._means is None else uncentred(self._spectrum, self._means)
+
+    @property
+    def uncentred_condition_indices(self) -> Floats | None:
+        """Belsley's, of the intercept and the columns at unit length; None without the means."""
+        return None if self._uncentred is None else self._uncentred.condition_indices.copy()
+
+    @property
+    def uncentred_variance_proportions(self) -> Floats | None:
+        """A row for each of those indices; a column for the intercept, then each of `columns`."""
+        return None if self._uncentred is None else self._uncentred.variance_proportions.copy()
+
+    @property
+    def cos_max(self) -> Floats:
+        """The cos-max matrix. The squares in a row sum to that column's VIF."""
+        return self._spectrum.cos_max.copy()
+
+    @property
+    def cos_square(self) -> Floats:
+        """The cos-square matrix. The squares in a row sum to that column's VIF."""
+        return self._spectrum.cos_square.copy()
+
+    @property
+    def partial_correlations(self) -> Floats:
+        """Of each pair, given all the others; NaN for a column in an exact dependency."""
+        return self._spectrum.partial_correlations
+
+    @property
+    def sets(self) -> list[tuple[str, ...]]:
+        """The collinear sets, by name.
+
+        Each exact dependency is one. So is each column whose VIF reaches `threshold`, with the
+        fewest others (at least one) that account for 90% of that VIF in its row of the cos-max
+        matrix. A category or group that is in none of those starts one if its generalised VIF
+        reaches `threshold` and is beyond chance. A set inside another is left out, and so are one
+        category's own indicators.
+        """
+        return list(self._sets)
+
+    @cached_property
+    def _sets(self) -> list[tuple[str, ...]]:
+        exact = [set(columns) for columns in self._spectrum.exact_sets()]
+        by_column = exact + self._spectrum.near_sets(self.threshold)
+        named = [tuple(dict.fromkeys(self._owners[j] for j in sorted(own))) for own in by_column]
+        real = [names for k, names in enumerate(named) if k < len(exact) or len(names) > 1]
+        for k in self._high_groups():
+            own = set(self._terms[k])
+            linked = any(found & own and found - own for found in by_column)
+            if not linked and self._beyond_chance(k):
+                members = sorted([k, *self._spectrum.partners(self._terms, k)])
+                real += [tuple(self.names[m] for m in members)] if members[1:] else []
+        return [a for a in dict.fromkeys(real) if not any(set(a) < set(b) for b in real)]
+
+    def _high_groups(self) -> list[int]:
+        vif = self.vif
+        return [
+            k for k, own in enumerate(self._terms) if own[1:] and self.threshold <= vif[k] < np.inf
+        ]
+
+    def _beyond_chance(self, term: int) -> bool:
+        """A generalised VIF grows with its number of columns, even for unrelated terms."""
+        own, level = self._terms[term], _CHANCE / len(self._terms)
+        return self.n is None or diagnostics.beyond_chance(
+            self._spectrum.vif(own), len(own), len(self.columns), self.n, level
+        )
+
+    @property
+    def tests(self) -> dict[str, Any]:
+        """The classical indices and tests.
+
+        Always: ``determinant``, ``condition_number``, ``sum_of_vifs`` and Thisted's ``mci`` and
+        ``pmci``. With a known n above the number of columns, Farrar and Glauber's ``chi_square``,
+        ``auxiliary_f`` and ``partial_t``, with p-values. With y: ``r_squared``, ``klein`` (whether
+        the other columns explain a column better than they all explain y), ``f`` and ``t``.
+        """
+        found = diagnostics.indices(self._spectrum)
+        if self.n is not None and 1 < len(self.columns) < self.n:
+            found |= diagnostics.farrar_glauber(self._spectrum, self.n)
+        if self._with_y is not None:
+            found |= diagnostics.regression(self._spectrum, self._with_y, self.n)
+        return found
+
+    def _cells(self) -> dict[str, Any]:
+        degrees, vif = np.array([len(columns) for columns in self._terms]), self.vif
+        return {
+            "variable": self.names,
+            "vif": vif,
+            "df": degrees,
+            "se_factor": vif ** (0.5 / degrees),
+        }
+
+    def _facts(self) -> dict[str, Any]:
+        names = ("names", "columns", "n", "n_omitted", "threshold", "sets", "tests", "eigenvalues")
+        more = ("eigenvectors", "condition_indices", "partial_correlations", *_MATRICES)
+        return {name: getattr(self, name) for name in (*names, *more, *_UNCENTRED)}
+
+    def _belsley(self) -> list[str]:
+        """His rule: an index above 30 that holds over half the variance of two coefficients."""
+        if self._uncentred is None:
+            return []
+        indices, proportions = self._uncentred
+        lines = [f"Uncentred, with the intercept: {_largest(indices)}"]
+        for index, row in zip(indices[::-1][:4], proportions[::-1], strict=False):
+            held = np.compress(row > 0.5, ["the intercept", *self.columns]).tolist()
+            if index > _HIGH_INDEX and held[1:]:
+                shown = ", ".join(held[:10]) + (f" and {len(held) - 10} more" if held[10:] else "")
+                lines.append(f"Index {number(index, 3)} holds over half the variance of {shown}.")
+        return lines
+
+    def _page(self) -> Page:
+        size = "" if self.n is None else f" in {self.n:,} rows"
+        cells = {key: np.asarray(values).tolist() for key, values in self._cells().items()}
+        if len(self.names) == len(self.columns):
+            del cells["df"]
+        footer = [f"Collinear set: {', '.join(names)}." for names in self.sets]
+        footer = footer or [f"No collinear set at a VIF of {self.threshold:g}."]
+        if by_chance := [self.names[k] for k in self._high_groups() if not self._beyond_chance(k)]:
+            footer.append(
+                f"With so many columns, chance can give the VIF of {', '.join(by_chance)}."
+            )
+        footer.append(
+            "The se factor is how many times collinearity widens a coefficient's interval."
+        )
+        lines = [f"Largest condition indices: {_largest(self.condition_indices)}", *self._belsley()]
+        return Page(f"Collinearity of {len(self.columns)} columns{size}", lines, cells, footer)
+
+    def plot(self, ax: Axes | None = None, *, matrix: str = "cos_max") -> Axes:
+        """A heat map of one of the matrices.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        matrix : str
+            ``"cos_max"``, ``"cos_square"``, ``"variance_proportions"`` or
+            ``"uncentred_variance_proportions"``.
+        """
+        matrix = checks.choice("matrix", matrix, (*_MATRICES, _UNCENTRED[1]))
+        values, label = getattr(self, matrix), matrix.replace("_", "-")
+        if values is None:
+            raise ValueError("The uncentred table needs the means. Pass the rows, or a Summary.")
+        if matrix.endswith("variance_proportions"):
+            indices = getattr(self, matrix.replace("variance_proportions", "condition_indices"))
+            rows = [f"index {number(index, 3)}" for index in indices]
+            columns = ("intercept", *self.columns)[-len(rows) :]
+            title = matrix.replace("_", " ").capitalize()
+            return plots.plot_heat_map(ax, title, "", values, rows, columns)
+        reach = 1.5 * np.abs(values[np.isfinite(values)]).max(initial=1)
+        rows = [
+            f"{c} (VIF {number(self._spectrum.vif([j]), 3)})" for j, c in enumerate(self.columns)
+        ]
+        title = f"The {label} matrix: a row's squares sum to its VIF"
+        return plots.plot_heat_map(ax, title, "", values.clip(-reach, reach), rows, self.columns)
 
 
 def _read(X: TableLike, y: TableLike, family: object, weights: TableLike, omit: bool) -> Predictors:

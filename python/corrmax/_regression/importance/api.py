@@ -9,16 +9,26 @@ from corrmax._base import caps, checks
 from corrmax._base.messages import listing, warn
 from corrmax._base.progress import progress_bar, step_of
 from corrmax._base.types import IntervalKind, NanPolicy, Rng, TableLike
-from corrmax._regression.importance.estimator import Estimator
-from corrmax._regression.importance.hints import few_events_note, hints
-from corrmax._regression.importance.intervals import METHODS, find_intervals, resolve
-from corrmax._regression.importance.layout import check_separation, make_model
-from corrmax._regression.importance.measures import MEASURES, MOST_EXACT_TERMS, read_measures
+from corrmax._regression.importance.estimator import (
+    MEASURES,
+    METHODS,
+    MOST_EXACT_TERMS,
+    Estimator,
+    find_intervals,
+    read_measures,
+    resolve,
+)
+from corrmax._regression.importance.layout import (
+    check_separation,
+    few_events_note,
+    hints,
+    make_model,
+)
 from corrmax._regression.importance.model import Model
 from corrmax._regression.importance.result import ImportanceResult
 from corrmax._regression.importance.submodels import MOST_FOR_LMG, Lattice, sample_orderings
+from corrmax._resampling.engine import make_plan
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, make_request
-from corrmax._resampling.plan import make_plan
 from corrmax._stored import later
 from corrmax._tables.groups import few_clusters_note
 from corrmax._tables.regression import Family, read_regression

@@ -11,18 +11,18 @@ import numpy as np
 from corrmax._base import checks
 from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Booleans, Floats, NanPolicy, TableLike
-from corrmax._regression.importance.hints import hints
-from corrmax._regression.importance.layout import check_separation, make_model
-from corrmax._regression.importance.measures import MOST_EXACT_TERMS
-from corrmax._regression.importance.model import Model, whole
-from corrmax._regression.importance.submodels import MOST_FOR_DOMINANCE, Lattice
-from corrmax._regression.importance.wording import (
+from corrmax._regression.importance.estimator import MOST_EXACT_TERMS
+from corrmax._regression.importance.layout import check_separation, hints, make_model
+from corrmax._regression.importance.model import (
+    Model,
     describe,
     describe_fit,
     describe_order,
     sign_marks,
+    whole,
 )
-from corrmax._resampling.plan import Plan, make_plan
+from corrmax._regression.importance.submodels import MOST_FOR_DOMINANCE, Lattice
+from corrmax._resampling.engine import Plan, make_plan
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
 from corrmax._stored import freeze

@@ -1,23 +1,35 @@
-"""The chosen measures: their γ in the sample and in resamples, and the functions of γ."""
+"""What each measure of importance is like."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base import caps, checks
+from corrmax._base.messages import listing
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers
 from corrmax._regression.importance import submodels
-from corrmax._regression.importance.measures import MEASURES, SAMPLED_LMG, Measure
 from corrmax._regression.importance.model import Model, whole
 from corrmax._regression.importance.submodels import Lattice, Walk
 from corrmax._resampling import driver, engine
-from corrmax._resampling.driver import Advice, Cache, Job, Needs
-from corrmax._resampling.engine import Degenerate
-from corrmax._resampling.intervals.quantity import PARAMETER, Draws, Quantity
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.driver import Advice, Cache, Found, Job, Needs, warn_of_few_draws
+from corrmax._resampling.engine import Degenerate, Plan
+from corrmax._resampling.intervals.limits import find_limits, needs
+from corrmax._resampling.intervals.methods import (
+    PARAMETER,
+    Draws,
+    Envelope,
+    Quantity,
+    Source,
+    Widened,
+    distribution,
+)
+from corrmax._resampling.intervals.request import Request
 from corrmax._stored import Stored
+from corrmax._tables.groups import count_clusters
 
 QUANTITIES = ("value", "share", "difference", "rank")
 _TIE = 1e-12
@@ -28,6 +40,46 @@ ADVICE = Advice(
     "BCa leaves out each row or cluster in turn, and without one of them the predictors are "
     'constant or collinear. Use method="bc".',
 )
+
+METHODS = ("auto", "envelope", "percentile", "bc", "bca", "basic", "a", "b")
+
+
+class Measure(NamedTuple):
+    code: str  # in the kernel's Measure
+    by_column: bool = True  # else the kernel gives a value for each term
+    signed_roots: bool = False  # the kernel's values are to be squared, so Methods A and B apply
+    non_negative: bool = True
+    takes_categories: bool = False  # whether it is the same for any baseline level
+    fourth_moments: bool = False
+    from_gains: bool = False  # made of gains in R², so that any family and order of entry serves
+    part_of_one: bool = True  # a part of R², and so at most 1
+
+
+MOST_EXACT_TERMS = 25
+
+MEASURES = {
+    "lmg": Measure("kLmg", by_column=False, takes_categories=True, from_gains=True),
+    "oc": Measure("kOc", signed_roots=True),
+    "green": Measure("kGreen"),
+    "rw": Measure("kRelativeWeights"),
+    "nm1": Measure("kNm1", signed_roots=True, fourth_moments=True),
+    "nm2": Measure("kNm2", fourth_moments=True),
+    "nm3": Measure("kNm3", signed_roots=True, fourth_moments=True),
+    "first": Measure("kFirst", signed_roots=True, takes_categories=True, from_gains=True),
+    "last": Measure("kLast", signed_roots=True, takes_categories=True, from_gains=True),
+    "beta_squared": Measure("kBeta", signed_roots=True, part_of_one=False),
+    "pratt": Measure("kPratt", non_negative=False, takes_categories=True, part_of_one=False),
+    "engelhart": Measure(
+        "kEngelhart", by_column=False, non_negative=False, takes_categories=True, part_of_one=False
+    ),
+}
+
+RELAIMPO_NAMES = {"betasq": "beta_squared", "genizi": "rw", "car": "oc"}
+
+
+def read_measures(measure: object) -> tuple[str, ...]:
+    names = checks.choices("measure", measure, [*MEASURES, *RELAIMPO_NAMES])
+    return tuple(dict.fromkeys(RELAIMPO_NAMES.get(name, name) for name in names))
 
 
 def _bounds(kind: Measure, quantity: str, n_terms: int) -> tuple[float, float]:
@@ -81,7 +133,7 @@ class Estimator(Stored, tag="importance_estimator", version=2):
     def _run_linear(self, measure: str, plan: Plan, report: Progress) -> engine.Output:
         kind, sampled = MEASURES[measure], self._is_sampled(measure)
         return self.model.run(
-            [SAMPLED_LMG if sampled else kind.code],
+            ["kSampledLmg" if sampled else kind.code],
             plan,
             report,
             kind.fourth_moments,
@@ -158,3 +210,91 @@ class Estimator(Stored, tag="importance_estimator", version=2):
         return Quantity(
             name, function, non_negative=is_square, root=root, bounds=_bounds(kind, name, t)
         )
+
+
+def resolve(request: Request, estimator: Estimator, measure: str, quantity: str) -> Request:
+    """The request with a definite method. The envelope covered best, for every measure."""
+    if quantity == "rank":  # a step function has no pivot, and no meaningful bias
+        kind = "equal" if isinstance(request.interval, str) else request.interval
+        return replace(request, method="percentile", interval=kind)
+    if request.method == "auto":
+        return replace(request, method="envelope")
+    if request.method in ("a", "b") and not estimator.kind(measure).signed_roots:
+        squares = [name for name, kind in MEASURES.items() if kind.signed_roots]
+        raise ValueError(
+            f"Methods A and B pivot a signed component, which {measure!r} lacks; they serve "
+            f'{listing(squares)} in a linear model with no order of entry. Use method="envelope".'
+        )
+    return request
+
+
+def check(method: str, estimator: Estimator, plan: Plan) -> None:
+    driver.require_resamples(plan, method, method == "b")
+    if estimator.model.n is None:
+        raise ValueError(
+            "Intervals need the sample size, which a bare matrix lacks. Pass a Summary, or use "
+            "n_resamples=0."
+        )
+    if method == "bca" and plan.scheme == "normal":
+        raise ValueError(
+            'BCa leaves out each row in turn, and a Summary has none. Use method="bc".'
+        )
+
+
+def limits_of(
+    request: Request, quantity: Quantity, draws: Draws, clusters: Integers | None = None
+) -> tuple[Floats, Floats, int]:
+    def source(method: str, subject: Quantity, own: Draws) -> Source:
+        if method != "envelope":
+            return distribution(method, subject, own)
+        # Percentile limits miss below a biased estimate, and basic ones above a skew one.
+        outer = Envelope([distribution(part, subject, own) for part in ("percentile", "basic")])
+        return outer if clusters is None else Widened(outer, count_clusters(clusters))
+
+    low, high, n_draws = find_limits([request], quantity, draws, source)[0]
+    if quantity.name == "rank":
+        low, high = np.floor(low), np.ceil(high)
+    return low, high, n_draws
+
+
+def resampled(
+    estimator: Estimator, index: int, estimate: Floats, plan: Plan, name: str, report: Progress
+) -> Floats:
+    measure = estimator.measures[index]
+    check("percentile", estimator, plan)
+    quantity = estimator.quantity(measure, name)
+    caps.require_draws(quantity.of(estimate).size, plan.n_resamples)
+    return quantity.of(estimator.draws(measure, estimate, plan, Needs(), report)[0].resampled)
+
+
+def find_intervals(
+    estimator: Estimator,
+    index: int,
+    estimate: Floats,
+    plan: Plan,
+    request: Request,
+    name: str,
+    report: Progress,
+    quiet: bool = False,
+) -> Found:
+    measure = estimator.measures[index]
+    request, quantity = (
+        resolve(request, estimator, measure, name),
+        estimator.quantity(measure, name),
+    )
+    check(request.method, estimator, plan)
+    point = quantity.of(estimate)[:, 0]
+    if point.size == 0 or np.isnan(point).all():
+        return Found(point, point, 0, [])
+    caps.require_draws(point.size, plan.n_resamples)
+    wanted = needs([request], [quantity])
+    draws, degenerate = estimator.draws(measure, estimate, plan, wanted, report)
+    low, high, n_draws = limits_of(request, quantity, draws, estimator.model.clusters)
+    if n_draws == 0:
+        raise ValueError(f"Every resample had constant or collinear predictors. {ADVICE.remedy}")
+    notes = []
+    if not quiet:
+        notes += driver.warn_of_degenerate(degenerate, plan, ADVICE)
+        notes += warn_of_few_draws(n_draws, request.least_tail)
+        notes += driver.warn_of_no_width(request.method, point, low, high)
+    return Found(low, high, sum(degenerate), notes)

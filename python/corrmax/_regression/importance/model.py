@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from corrmax._base.formatting import number
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers
 from corrmax._numerics.scaling import Group
 from corrmax._numerics.symmetric import symmetric_power, to_correlation
 from corrmax._regression.glm import Glm, family_code
-from corrmax._regression.importance.measures import MATRIX
 from corrmax._regression.importance.submodels import Precedence, Walk
 from corrmax._resampling import engine
-from corrmax._resampling.engine import ONES
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import ONES, Plan
 from corrmax._stored import Stored
+from corrmax._tables.groups import count_clusters
 
 _ZERO = 1e-12
 
@@ -176,6 +176,33 @@ class Model(Stored, tag="importance_model", version=2):
     def walk(self, routine: str, plan: Plan, report: Progress) -> Floats:
         """What each task of a walk over all subsets of a linear model found."""
         plan = whole(plan)
-        values = self.run([MATRIX], plan, report).values[:, 0]
+        values = self.run(["kMatrix"], plan, report).values[:, 0]
         arguments: dict[str, ArrayLike] = {"term_sizes": self.sizes, "matrix": values[1:]}
         return engine.run(routine, [], arguments, plan, report).values
+
+
+def describe(model: Model) -> str:
+    size = "" if model.n is None else f" in {model.n:,} rows"
+    if model.clusters is not None:
+        size += f" in {count_clusters(model.clusters):,} clusters"
+    given = f", given {', '.join(model.always)}" if model.always else ""
+    return f"{model.response}{size}{given}"
+
+
+def describe_order(model: Model) -> tuple[str, ...]:
+    rules = [
+        f"{name} after {' and '.join(model.names[k] for k in earlier)}"
+        for name, earlier in zip(model.names, model.precedence, strict=True)
+        if earlier
+    ]
+    more = [f"and {len(rules) - 5} more"] if rules[5:] else []
+    return (f"Order of entry: {'; '.join(rules[:5] + more)}.",) if rules else ()
+
+
+def describe_fit(family: str, r_squared: float, digits: int = 4) -> str:
+    name = {"gaussian": "R²", "binomial": "Logistic deviance explained"}
+    return f"{name.get(family, 'Poisson deviance explained')} = {number(r_squared, digits)}"
+
+
+def sign_marks(signs: Floats) -> list[str]:
+    return [{1: "+", -1: "-", 0: "0"}.get(sign, "") for sign in signs.tolist()]

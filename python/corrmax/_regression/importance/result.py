@@ -13,14 +13,15 @@ from corrmax._base import checks
 from corrmax._base.formatting import Percent, number
 from corrmax._base.progress import progress_bar, step_of
 from corrmax._base.types import Floats, IntervalKind, Row
-from corrmax._regression.importance.estimator import QUANTITIES, Estimator
-from corrmax._regression.importance.intervals import METHODS, find_intervals, resampled, resolve
-from corrmax._regression.importance.wording import (
-    describe,
-    describe_fit,
-    describe_order,
-    sign_marks,
+from corrmax._regression.importance.estimator import (
+    METHODS,
+    QUANTITIES,
+    Estimator,
+    find_intervals,
+    resampled,
+    resolve,
 )
+from corrmax._regression.importance.model import describe, describe_fit, describe_order, sign_marks
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult

@@ -1,17 +1,27 @@
 """Any ratio, or any smooth function, of a linear model's coefficients."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from corrmax._base import checks
 from corrmax._base.types import Floats, IntervalKind, NanPolicy, Rng, TableLike
-from corrmax._regression.ratio.analyse import Subject, analyse, ratio_problem, read_offset
-from corrmax._regression.ratio.estimates import ratio_of_estimates
-from corrmax._regression.ratio.model import Combination, LinearModel, is_least_squares, read_model
-from corrmax._regression.ratio.options import Method, Options
-from corrmax._regression.ratio.problem import Problem, coefficient_map
-from corrmax._regression.ratio.result import RatioResult
+from corrmax._regression.ratio.least_squares import Geometry, Response, coefficient_map
+from corrmax._regression.ratio.limits import Method, Options
+from corrmax._regression.ratio.model import (
+    Coefficients,
+    Combination,
+    LinearModel,
+    estimates_in_fit,
+    is_least_squares,
+    read_estimates,
+    read_model,
+)
+from corrmax._regression.ratio.problem import Problem, ratio_problem, read_offset
+from corrmax._regression.ratio.result import RatioResult, Subject, analyse
 from corrmax._regression.ratio.targets import Smooth
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 from corrmax._results.function import KeptFunction
@@ -207,3 +217,92 @@ rng, workers, nan_policy, progress
     model = read_model(X, y, weights, intercept, nan_policy)
     subject = _subject("function of coefficients", model)
     return analyse(_smooth_problem(model, f, gradient, hessian), subject, options)
+
+
+def _root(covariance: Floats) -> Floats:
+    """T with T T' the covariance, which may be singular or in very different units."""
+    sd = np.sqrt(np.diag(covariance))
+    scale = np.where(sd > 0, sd, 1)
+    values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
+    return np.asarray(sd[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
+
+
+def _degrees(df: object) -> float:
+    degrees = math.inf if df == math.inf else checks.number("df", df)
+    if degrees <= 0:
+        raise ValueError(f"df must be positive, not {degrees:g}.")
+    return degrees
+
+
+def ratio_of_estimates(
+    estimates: TableLike,
+    covariance: TableLike = None,
+    numerator: Combination | None = None,
+    denominator: Combination | None = None,
+    *,
+    offset: tuple[float, float] = (0, 0),
+    df: float | None = None,
+    names: Sequence[str] | None = None,
+    method: Method = "auto",
+    interval: IntervalKind = "auto",
+    confidence_level: float = DEFAULT_LEVEL,
+) -> RatioResult:
+    """The interval for a ratio of any estimates that are about normal, from their covariance.
+
+    It serves a GLM's LD50, a robust covariance, and two means with unequal variances.
+
+    Parameters
+    ----------
+    estimates : array_like, dict or series, or any statsmodels fit
+        Those that the ratio is made of.
+    covariance : matrix or table
+        Of the estimates, so with their squared standard errors on its diagonal. It is matched
+        to them by name if both have names. A fit supplies its own unless this is given.
+    numerator, denominator : array_like, dict by name, or one name
+        A weight for each estimate. For two estimates, the default is the first over the second.
+    offset : pair of float
+        Added to the numerator and the denominator.
+    df : float, optional
+        The degrees of freedom of the covariance, for Student's quantiles. By default they are a
+        fit's own if it uses t tests, and otherwise infinite.
+    names : sequence of str, optional
+        For the estimates.
+    method : {"auto", "fieller", "delta"}
+        ``"auto"`` is Fieller's, whose set may be unbounded.
+    interval, confidence_level
+        As for `ratio`.
+
+    Returns
+    -------
+    RatioResult
+
+    Examples
+    --------
+    The dose at which a logistic curve passes one half:
+
+    >>> import corrmax as cm
+    >>> estimates, covariance = {"a": -4.2, "b": 2.8}, [[0.64, -0.38], [-0.38, 0.25]]
+    >>> round(cm.ratio_of_estimates(estimates, covariance, {"a": -1}, "b").estimate, 2)
+    1.5
+    """
+    degrees = math.inf
+    if is_fit(estimates):
+        estimates, covariance, degrees = estimates_in_fit(estimates, covariance)
+    values, matrix, labels = read_estimates(estimates, covariance, names)
+    if numerator is None and denominator is None and len(values) == 2:
+        numerator, denominator = labels
+    if numerator is None or denominator is None:
+        raise ValueError("Give both numerator and denominator.")
+    coefficients = Coefficients.named(labels)
+    above = coefficients.combination(numerator, "numerator")
+    below = coefficients.combination(denominator, "denominator")
+    # As a regression with no rows: the estimates are `values` + T α, with α standard normal.
+    geometry = Geometry(np.empty((0, len(values))), _root(matrix), None)
+    response = Response(np.zeros(len(values)), np.empty(0), 0.0, 1.0)
+    problem = ratio_problem(
+        geometry, response, above, below, read_offset(offset), (values, geometry.t)
+    )
+    problem = replace(problem, auto="fieller", df=degrees if df is None else _degrees(df))
+    subject = Subject("ratio of estimates", labels, values, 0)
+    options = Options(method=method, interval=interval, confidence_level=confidence_level)
+    return analyse(problem, subject, options)

@@ -9,19 +9,25 @@ import numpy as np
 from corrmax._base import checks
 from corrmax._base.messages import counted, warn
 from corrmax._base.types import Floats, TableLike
-from corrmax._regression.ratio.analyse import Subject, ratio_problem
-from corrmax._regression.ratio.least_squares import Geometry, make_geometry, row_scales
+from corrmax._regression.ratio.least_squares import (
+    Geometry,
+    Response,
+    Shape,
+    coefficient_map,
+    fit_response,
+    make_geometry,
+    row_scales,
+)
 from corrmax._regression.ratio.limits import default_method
 from corrmax._regression.ratio.model import INTERCEPT, is_least_squares, least_squares_fit
-from corrmax._regression.ratio.picture import Picture
-from corrmax._regression.ratio.problem import Problem, Response, coefficient_map, fit_response
-from corrmax._regression.ratio.root import Root
-from corrmax._regression.ratio.shape import Shape
-from corrmax._regression.ratio.targets import Affine, Ordinate
-from corrmax._regression.ratio.weights import power_of
+from corrmax._regression.ratio.problem import Problem, ratio_problem
+from corrmax._regression.ratio.result import Picture, Subject
+from corrmax._regression.ratio.targets import Affine, Ordinate, Root
 from corrmax._tables.numeric import as_vector, float_column, pair_up
 from corrmax._tables.regression import is_fit, unpack_fit
 from corrmax._tables.table import Table, where, with_columns
+
+WEIGHT_POWERS = {"1/x": 1, "1/x^2": 2}
 
 
 class Curve(NamedTuple):
@@ -37,6 +43,33 @@ class Curve(NamedTuple):
         halves = self.points[:, 1] / 2
         halves = halves - halves[0] if self.shape.intercept else halves
         return np.asarray(halves / (np.abs(halves).max() or 1.0))
+
+
+def power_of(text: str) -> int | None:
+    """1 for "1/x" and 2 for "1/x^2", however they are typed."""
+    return WEIGHT_POWERS.get(text.lower().replace(" ", "").replace("**", "^").replace("²", "^2"))
+
+
+def weight_at(level: float, x: Floats, weights: Floats) -> float:
+    """The weight of a reading at this level of x, from those of the standards.
+
+    The log variance is interpolated, in log x if that is positive, which gives any power of x
+    exactly. Outside the standards their overall trend goes on if it raises the variance.
+    """
+    levels, places = np.unique(x, return_inverse=True)
+    variances = np.bincount(places, weights.max() / weights) / np.bincount(places)
+    heights = np.log(variances)
+    if not np.isfinite(level):
+        return float(weights.min())
+    if len(levels) == 1:
+        return float(weights.max() / variances[0])
+    if levels[0] > 0:
+        # A level at or below 0 has no logarithm, and gets the lowest standard's variance.
+        levels, level = np.log(levels), np.log(level if level > 0 else levels[0])
+    trend = (heights[-1] - heights[0]) / (levels[-1] - levels[0])
+    beyond = trend * (level - np.clip(level, levels[0], levels[-1]))
+    height = np.interp(level, levels, heights) + np.clip(beyond, 0, 40)
+    return float(weights.max() * np.exp(-height))
 
 
 def _read_design(design: Table, shapes: Sequence[Shape]) -> tuple[Table, Shape]:

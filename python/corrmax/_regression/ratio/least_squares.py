@@ -1,5 +1,6 @@
 """Least squares in orthonormal coordinates. Responses may be stacked along leading axes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -136,3 +137,78 @@ def make_geometry(
         cause = describe_dependency([*causes, order[j]], names) if causes else "one is all zeros"
         raise ValueError(f"The columns of X are collinear: {cause}. Leave out {names[order[j]]!r}.")
     return Geometry(np.asfortranarray(q), to_beta @ np.linalg.inv(r), intercept)
+
+
+@dataclass(frozen=True, eq=False)
+class Response(Stored, tag="regression_response", version=2):
+    """A fit to (y - centre) / unit."""
+
+    alpha: Floats
+    residuals: Floats
+    centre: float
+    unit: float
+    largest_weight: float | None = None  # each row is multiplied by its row_scales
+
+    @property
+    def error_unit(self) -> float:
+        """What turns the residuals' scale into that of an error of weight 1."""
+        return self.unit * math.sqrt(self.largest_weight or 1.0)
+
+    @property
+    def fit(self) -> Fit:
+        return Fit(self.alpha, self.residuals)
+
+
+def fit_response(geometry: Geometry, y: Floats, weights: Floats | None = None) -> Response:
+    centre = (
+        0.0 if geometry.intercept is None else float(np.median(y[:: len(y) // 1001 + 1] / 2) * 2)
+    )
+    halves = y / 2 - centre / 2  # which cannot overflow
+    unit = float(np.abs(halves).max()) or 1.0
+    scaled = halves / unit * 2
+    if weights is None:
+        return Response(*geometry.fit(scaled), centre, unit)
+    return Response(*geometry.fit(scaled * row_scales(weights)), centre, unit, float(weights.max()))
+
+
+def coefficient_map(geometry: Geometry, response: Response) -> tuple[Floats, Floats]:
+    """The origin and matrix of β = origin + matrix @ α, in the data's own units."""
+    origin = np.zeros(len(geometry.t))
+    if geometry.intercept is not None:
+        origin[geometry.intercept] = response.centre
+    with np.errstate(over="ignore"):
+        matrix = geometry.t * response.unit
+    if not (np.isfinite(matrix).all() and matrix.any(axis=1).all()):
+        raise ValueError("A coefficient is too large or too small to hold. Rescale X or y.")
+    return origin, matrix
+
+
+class Shape(NamedTuple):
+    degree: int = 1
+    intercept: bool = True
+
+    @property
+    def powers(self) -> range:
+        return range(0 if self.intercept else 1, self.degree + 1)
+
+    @property
+    def noun(self) -> str:
+        return "line" if self.degree == 1 else "curve"
+
+    def scaling(self, x: Floats) -> tuple[float, float]:
+        """Of u = (x - centre) / half, which lies from -1 to 1. A curve through 0 keeps its 0."""
+        if not self.intercept:
+            return 0.0, float(np.abs(x).max())
+        return float(x.min() / 2 + x.max() / 2), float(x.max() / 2 - x.min() / 2)
+
+    def design(self, x: Floats) -> Floats:
+        """A column for each power of u."""
+        centre, half = self.scaling(x)
+        return np.vander((x - centre) / half, self.degree + 1, increasing=True)[:, self.powers]
+
+    def is_determined_by(self, x: Floats) -> bool:
+        """Whether x takes a different value for each coefficient."""
+        rest = x if self.intercept else x[x != 0]
+        for _ in self.powers[1:]:
+            rest = rest[rest != rest[0]] if rest.size else rest
+        return bool(rest.size)

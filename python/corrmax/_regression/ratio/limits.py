@@ -1,20 +1,35 @@
-"""The limits of each method, for one fit or a stack. Low above high stands for two rays."""
+"""The options that every function of coefficients takes."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
 from corrmax._base.progress import Progress
-from corrmax._base.types import Booleans, Floats
+from corrmax._base.types import Booleans, Floats, IntervalKind, Rng
 from corrmax._regression.ratio.least_squares import Fit, Geometry
-from corrmax._regression.ratio.options import FIELLERS
-from corrmax._regression.ratio.root import Root
-from corrmax._regression.ratio.targets import Expansion, Ordinate, Ratio, Smooth, length
+from corrmax._regression.ratio.targets import Expansion, Ordinate, Ratio, Root, Smooth, length
 from corrmax._resampling import driver, engine
 from corrmax._resampling.driver import Advice, Cache, Job, Resamples
-from corrmax._resampling.intervals.quantity import Quantity
-from corrmax._resampling.plan import Plan
+from corrmax._resampling.engine import Plan
+from corrmax._resampling.intervals.methods import Quantity
+
+Method: TypeAlias = Literal[
+    "auto",
+    "fieller_edgeworth",
+    "edgeworth",
+    "delta",
+    "fieller",
+    "holm",
+    "residual",
+    "edgeworth_thesis",
+    "edgeworth_appendix",
+]
+METHODS: tuple[str, ...] = get_args(Method)
+BOOTSTRAPS = ("holm", "residual")
+FIELLERS = ("fieller", "fieller_edgeworth")
+FROM_ESTIMATES = ("auto", "fieller", "delta")  # which need no residuals
 
 ADVICE = Advice("singular", "Use more rows.")
 
@@ -22,6 +37,19 @@ QUANTITY = Quantity("ratio")
 
 Ends = tuple[Floats, Floats]
 Target = Ratio | Root | Ordinate | Smooth
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    method: str
+    interval: IntervalKind
+    confidence_level: float
+    error_moments: tuple[float, float] | None = None
+    rescale: bool = False
+    n_resamples: int = 0
+    rng: Rng = 0
+    workers: int | None = None
+    progress: bool | None = None
 
 
 class Errors(NamedTuple):

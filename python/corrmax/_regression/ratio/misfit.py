@@ -1,17 +1,21 @@
-"""The note for rows that do not follow the fitted curve."""
+"""Errors whose variance depends on x: their weights, and the sign that weights are needed."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from corrmax._base.dialect import worded
 from corrmax._base.notes import old_note
-from corrmax._regression.ratio.curves import Curve
+from corrmax._base.types import Floats
+from corrmax._regression.ratio.curves import WEIGHT_POWERS, Curve
+from corrmax._regression.ratio.least_squares import Shape, row_scales
 from corrmax._regression.ratio.result import RatioResult
-from corrmax._regression.ratio.shape import Shape
-from corrmax._regression.ratio.weights import rival_weights, weighted_fit
 from corrmax._stored import later
+
+# Of the likelihood ratio. Under one variance it passes this in at most about one table of thirty.
+_EVIDENCE = np.log(8)
 
 # Together, the chance of a note on rows that do follow their curve.
 _MEND_LEVEL, _CUBIC_LEVEL = 0.025, 0.01
@@ -19,6 +23,56 @@ _PLAUSIBLE = np.log(100)  # of a weighting's likelihood, below that of the best
 _EXACT = 1e-20  # a mean square that is only rounding, for a response of unit size
 _PARABOLA, _CUBIC = Shape(2), Shape(3)
 _OUTCOME = "so the estimate is biased and its interval may miss."
+
+
+class WeightedFit(NamedTuple):
+    sum_of_squares: float  # of the residuals, with the largest weight as 1
+    log_likelihood: float  # restricted, and with the errors' scale integrated out
+
+
+def weighted_fit(design: Floats, y: Floats, weights: Floats | None) -> WeightedFit:
+    roots = np.ones(len(y)) if weights is None else row_scales(weights)
+    q, r = np.linalg.qr(roots[:, None] * design)
+    residuals = roots * y - q @ (q.T @ (roots * y))
+    sum_of_squares = max(float(residuals @ residuals), 1e-300)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        volume = np.log(roots).sum() - np.log(np.abs(np.diag(r))).sum()
+    spare = len(y) - design.shape[1]
+    return WeightedFit(sum_of_squares, float(volume - spare / 2 * np.log(sum_of_squares)))
+
+
+def rival_weights(x: Floats) -> dict[str, Floats]:
+    """For a variance in proportion to x, and to x². x must take two values or more."""
+    size = x / np.abs(x).max()
+    if x.min() <= 0:  # a blank scatters too: as if it lay one step above 0
+        levels = np.unique(size)
+        size += levels[1] - 2 * levels[0]
+    size = np.maximum(size, 1e-12)
+    return {name: size**-power for name, power in WEIGHT_POWERS.items()}
+
+
+def unequal_scatter_note(x: Floats, design: Floats, y: Floats) -> list[str]:
+    """Whether a variance in proportion to x, or to x², fits the standards far better than one.
+
+    y is of about unit size.
+    """
+    plain = weighted_fit(design, y, None)
+    if len(x) < design.shape[1] + 3 or plain.sum_of_squares < 1e-20 or x.min() == x.max():
+        return []
+    gains = {
+        name: weighted_fit(design, y, weights).log_likelihood - plain.log_likelihood
+        for name, weights in rival_weights(x).items()
+    }
+    best = max(gains, key=gains.__getitem__)
+    if not gains[best] > _EVIDENCE:
+        return []
+    remedy = (
+        f'Use weights="{best}".' if x.min() > 0 else "Give weights: 1 over each row's variance."
+    )
+    return [
+        "The standards scatter more as x rises, but the interval takes one variance for all, so "
+        f"it is too wide for a low reading and too short for a high one. {remedy}"
+    ]
 
 
 def _pvalue(curve: Curve, smaller: Shape, larger: Shape) -> float:

@@ -1,8 +1,9 @@
 """A linear model from the user's X and y, or from a statsmodels fit."""
 
+import math
 import numbers
-from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +11,20 @@ from numpy.typing import ArrayLike
 from corrmax._base import checks
 from corrmax._base.messages import counted, listing, warn
 from corrmax._base.types import Floats, TableLike
-from corrmax._regression.ratio.least_squares import Geometry, make_geometry
-from corrmax._regression.ratio.problem import Response, coefficient_map, fit_response
+from corrmax._regression.ratio.least_squares import (
+    Geometry,
+    Response,
+    coefficient_map,
+    fit_response,
+    make_geometry,
+)
 from corrmax._tables import names as naming
-from corrmax._tables.numeric import read_array
+from corrmax._tables.numeric import Variables, read_array, to_matrix
 from corrmax._tables.predictors import read_predictors
 from corrmax._tables.regression import Fit, is_fit, unpack_fit
-from corrmax._tables.sources import as_record
+from corrmax._tables.sources import as_record, row_parts
+from corrmax._tables.summary import read_square, variables_of
+from corrmax._tables.table import as_table, from_parts
 
 INTERCEPT = "intercept"
 _INTERCEPT_NAMES = (INTERCEPT, "const", "(intercept)")
@@ -119,3 +127,38 @@ def read_model(
     geometry = make_geometry(columns, names, at, own)
     response = fit_response(geometry, read.data[:, -1], own)
     return LinearModel(geometry, response, Coefficients(names, at), read.n_omitted, read.remarks)
+
+
+def estimates_in_fit(fit: Any, covariance: TableLike) -> tuple[dict[str, float], TableLike, float]:
+    """A fit's estimates by name, its covariance unless one is given, and its degrees of freedom."""
+    if not hasattr(fit, "cov_params") or np.ndim(fit.params) != 1:
+        raise ValueError(
+            f"estimates is a {type(fit).__name__}, which has no vector of estimates. Give the "
+            "result of fit(), or the estimates and their covariance."
+        )
+    names = getattr(fit.params, "index", None)
+    names = fit.model.data.param_names if names is None else names
+    estimates = dict(zip(map(str, names), np.asarray(fit.params).tolist(), strict=True))
+    degrees = math.inf
+    if getattr(fit, "use_t", False):  # a cluster-robust fit has fewer than its residuals
+        degrees = float(getattr(fit, "df_resid_inference", None) or fit.df_resid)
+    covariance = np.asarray(fit.cov_params()) if covariance is None else covariance
+    return estimates, covariance, degrees
+
+
+def read_estimates(
+    estimates: TableLike, covariance: TableLike, names: Sequence[str] | None = None
+) -> tuple[Floats, Floats, tuple[str, ...]]:
+    """Lined up by name, if both have names."""
+    if covariance is None:
+        raise ValueError("Give covariance, the matrix of the estimates' variances and covariances.")
+    row = from_parts(row_parts(estimates, "estimates"), "estimates")
+    values = to_matrix(row, "estimates", remedy="Fill it in, or leave it out.")[0][0]
+    table = as_table(covariance, "covariance")
+    variables = variables_of(row, "estimates")
+    if names is not None:
+        given = naming.checked_names(names, len(values), "estimates")
+        variables = Variables(given, True, "estimates")
+    elif not variables.named and variables_of(table, "").named and len(table.names) == len(values):
+        variables = Variables(table.names, True, "estimates")
+    return values, read_square(table, "covariance", variables)[0], variables.names

@@ -5,11 +5,10 @@ from typing import Literal
 from corrmax._base import checks
 from corrmax._base.types import IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._regression.ratio import curves
-from corrmax._regression.ratio.analyse import analyse
+from corrmax._regression.ratio.least_squares import Shape
+from corrmax._regression.ratio.limits import Method, Options
 from corrmax._regression.ratio.misfit import with_misfit_notes
-from corrmax._regression.ratio.options import Method, Options
-from corrmax._regression.ratio.result import RatioResult
-from corrmax._regression.ratio.shape import Shape
+from corrmax._regression.ratio.result import RatioResult, analyse
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 from corrmax._tables.columns import is_scalar
 from corrmax._tables.regression import is_fit

@@ -1,7 +1,7 @@
 """A fitted regression with its target, and the interval of each method for it."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -13,61 +13,17 @@ from corrmax._base.messages import CorrmaxWarning, WeakDenominatorWarning, warn
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats
 from corrmax._regression.ratio import limits
-from corrmax._regression.ratio.least_squares import Fit, Geometry, row_scales
-from corrmax._regression.ratio.options import BOOTSTRAPS, FIELLERS, FROM_ESTIMATES
-from corrmax._regression.ratio.root import Root
-from corrmax._regression.ratio.targets import Expansion, Ratio, Smooth
+from corrmax._regression.ratio.least_squares import Geometry, Response, coefficient_map
+from corrmax._regression.ratio.limits import BOOTSTRAPS, FIELLERS, FROM_ESTIMATES, default_method
+from corrmax._regression.ratio.targets import Affine, Expansion, Ratio, Root, Smooth, length
 from corrmax._resampling import driver
 from corrmax._resampling.driver import Cache, Resamples, warn_of_few_draws
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.limits import limits_from
 from corrmax._resampling.intervals.methods import Distribution
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import Plan
 from corrmax._stored import Stored
-
-
-@dataclass(frozen=True, eq=False)
-class Response(Stored, tag="regression_response", version=2):
-    """A fit to (y - centre) / unit."""
-
-    alpha: Floats
-    residuals: Floats
-    centre: float
-    unit: float
-    largest_weight: float | None = None  # each row is multiplied by its row_scales
-
-    @property
-    def error_unit(self) -> float:
-        """What turns the residuals' scale into that of an error of weight 1."""
-        return self.unit * math.sqrt(self.largest_weight or 1.0)
-
-    @property
-    def fit(self) -> Fit:
-        return Fit(self.alpha, self.residuals)
-
-
-def fit_response(geometry: Geometry, y: Floats, weights: Floats | None = None) -> Response:
-    centre = (
-        0.0 if geometry.intercept is None else float(np.median(y[:: len(y) // 1001 + 1] / 2) * 2)
-    )
-    halves = y / 2 - centre / 2  # which cannot overflow
-    unit = float(np.abs(halves).max()) or 1.0
-    scaled = halves / unit * 2
-    if weights is None:
-        return Response(*geometry.fit(scaled), centre, unit)
-    return Response(*geometry.fit(scaled * row_scales(weights)), centre, unit, float(weights.max()))
-
-
-def coefficient_map(geometry: Geometry, response: Response) -> tuple[Floats, Floats]:
-    """The origin and matrix of β = origin + matrix @ α, in the data's own units."""
-    origin = np.zeros(len(geometry.t))
-    if geometry.intercept is not None:
-        origin[geometry.intercept] = response.centre
-    with np.errstate(over="ignore"):
-        matrix = geometry.t * response.unit
-    if not (np.isfinite(matrix).all() and matrix.any(axis=1).all()):
-        raise ValueError("A coefficient is too large or too small to hold. Rescale X or y.")
-    return origin, matrix
+from corrmax._tables.numeric import read_array
 
 
 class Warned:
@@ -231,3 +187,45 @@ class Problem(Stored, tag="ratio_problem", version=2):
             ends, n_degenerate, more = self._closed_form(request, weak), 0, []
         low, high = (self.shift + self.scale * float(end) for end in ends)
         return Solution(request.method, low, high, n_degenerate, notes + more)
+
+
+def ratio_problem(
+    geometry: Geometry,
+    response: Response,
+    numerator: Floats,
+    denominator: Floats,
+    offset: Sequence[float] = (0, 0),
+    to_beta: tuple[Floats, Floats] | None = None,
+) -> Problem:
+    """(numerator·β + offset[0]) / (denominator·β + offset[1]).
+
+    `to_beta` is the origin and matrix of β = origin + matrix @ α, by default the regression's.
+    """
+    origin, matrix = to_beta or coefficient_map(geometry, response)
+    parts, sizes = [], []
+    for name, weights, constant in zip(
+        ("numerator", "denominator"), (numerator, denominator), offset, strict=True
+    ):
+        both = np.append(weights @ matrix, weights @ origin + constant)
+        sizes.append(float(length(both[:-1])) or abs(float(both[-1])))
+        if sizes[-1] == 0:
+            raise ValueError(f"The {name} is always 0. Give it a coefficient or an offset.")
+        parts.append(Affine(both[:-1] / sizes[-1], float(both[-1]) / sizes[-1]))
+    if not (np.any(numerator) or np.any(denominator)):
+        raise ValueError("The ratio involves no coefficient. Give the numerator one.")
+    if not 0 < sizes[0] / sizes[1] < np.inf:
+        raise ValueError("The ratio is too large or too small to hold. Rescale the columns of X.")
+    target, at = Ratio(*parts), geometry.intercept
+    uses_intercept = at is not None and bool(numerator[at] or denominator[at])
+    expansion = tuple(target.expand(response.alpha))
+    scale = sizes[0] / sizes[1]
+    return Problem(
+        geometry, response, target, expansion, uses_intercept, scale=scale, auto=default_method()
+    )
+
+
+def read_offset(offset: object) -> list[float]:
+    offsets = read_array(offset, "offset")
+    if offsets.shape != (2,):
+        raise ValueError(f"offset must be two numbers, not {offset!r}.")
+    return [float(value) for value in offsets]

@@ -1,10 +1,11 @@
-"""The result of a function of regression coefficients."""
+"""The data and fitted curves of a named problem, with the interval shaded."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,19 +13,21 @@ from numpy.typing import ArrayLike
 from corrmax._base import checks
 from corrmax._base.formatting import number, percent
 from corrmax._base.types import Booleans, Floats, IntervalKind
-from corrmax._regression.ratio.least_squares import Cumulants
-from corrmax._regression.ratio.limits import QUANTITY
-from corrmax._regression.ratio.options import BOOTSTRAPS, METHODS, Method
-from corrmax._regression.ratio.picture import Picture
+from corrmax._regression.ratio.least_squares import Cumulants, Shape
+from corrmax._regression.ratio.limits import BOOTSTRAPS, METHODS, QUANTITY, Method, Options
 from corrmax._regression.ratio.problem import Problem, Warned
+from corrmax._resampling.engine import make_plan
 from corrmax._resampling.intervals.limits import needs
-from corrmax._resampling.intervals.request import ConfidenceInterval
+from corrmax._resampling.intervals.request import ConfidenceInterval, make_request
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
-from corrmax._tables.numeric import read_array
+from corrmax._stored import Stored
+from corrmax._tables.numeric import omitted_note, read_array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_POINTS = 5000
 
 _TITLES = {
     "edgeworth": "studentised Edgeworth",
@@ -36,6 +39,56 @@ _TITLES = {
     "edgeworth_thesis": "the thesis' text, for reproduction only",
     "edgeworth_appendix": "the thesis' program, for reproduction only",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Picture(Stored, tag="ratio_picture", version=3):
+    labels: tuple[str, str]
+    points: tuple[Floats, ...]  # for each curve, a column of x and one of y
+    degree: int
+    axis: str | None  # on which θ lies: "x", "y" or neither
+    level: float | None = None  # a height of interest
+    weights: tuple[Floats, ...] | None = None  # for each curve
+    intercept: bool = True
+
+    def draw(self, ax: Axes | None, title: str, estimate: float, low: float, high: float) -> Axes:
+        ax = plots.axes(ax, title)
+        x = np.concatenate([points[:, 0] for points in self.points])
+        x = x if self.intercept else np.append(x, 0)
+        span = np.ptp(x)
+        reach = [end for end in (estimate, low, high) if self.axis == "x" and np.isfinite(end)]
+        # Limits very far outside the data would squash the data out of sight.
+        ends = np.clip([x.min(), x.max(), *reach], x.min() - 2 * span, x.max() + 2 * span)
+        grid = np.linspace(ends.min() - span / 25, ends.max() + span / 25, 200)
+        for index, points in enumerate(self.points):
+            shown, look = points[:: len(points) // _MOST_POINTS + 1], plots.style(index)
+            ax.plot(shown[:, 0], shown[:, 1], linestyle="", ms=4, **look)
+            roots = None if self.weights is None else np.sqrt(self.weights[index])
+            shape = Shape(self.degree, self.intercept)
+            centre, half = shape.scaling(points[:, 0])
+            u = (points[:, 0] - centre) / half
+            fitted = np.polynomial.polynomial.polyfit(u, points[:, 1], shape.powers, w=roots)
+            heights = np.polynomial.polynomial.polyval((grid - centre) / half, fitted)
+            ax.plot(grid, heights, color=look["color"], linewidth=1.2)
+        if self.level is not None:
+            ax.axhline(self.level, color="0.5", linewidth=0.8)
+        ax.set_xlim(grid[0], grid[-1])
+        if self.axis is not None:
+            on_x = self.axis == "x"
+            shade, mark = (ax.axvspan, ax.axvline) if on_x else (ax.axhspan, ax.axhline)
+            bottom, top = ax.get_ylim()
+            rays = [(-np.inf, high), (low, np.inf)]
+            for part in [(low, high)] if low <= high else rays:
+                if on_x:
+                    start, stop = np.clip(part, grid[0], grid[-1])
+                else:  # a ray runs to the edge
+                    start, stop = np.nan_to_num(part, neginf=bottom, posinf=top)
+                shade(start, stop, color=plots.COLOURS[2], alpha=0.18, linewidth=0)
+            if np.isfinite(estimate):
+                mark(estimate, color=plots.COLOURS[2], linestyle="--")
+        ax.set_xlabel(self.labels[0], parse_math=False)
+        ax.set_ylabel(self.labels[1], parse_math=False)
+        return ax
 
 
 def _interval(low: float, high: float) -> ConfidenceInterval:
@@ -259,3 +312,64 @@ class RatioResult(ResampledResult, tag="ratio"):
 
 def picture_of(result: RatioResult) -> Picture | None:
     return result._picture
+
+
+class Subject(NamedTuple):
+    """What the result shows beside its numbers."""
+
+    target: str
+    names: Sequence[str]
+    coefficients: Floats
+    n_omitted: int
+    remarks: tuple[str, ...] = ()
+    picture: Picture | None = None
+
+
+def _known(error_moments: object, unit: float) -> tuple[float, float] | None:
+    if error_moments is None:
+        return None
+    moments = read_array(error_moments, "error_moments")
+    if moments.shape != (2,) or moments[0] <= 0:
+        raise ValueError(
+            "error_moments must be the errors' variance, which is positive, and their third "
+            f"moment, not {error_moments!r}."
+        )
+    sd = float(np.sqrt(moments[0]))
+    return sd / unit, float(moments[1]) / sd / sd / sd
+
+
+def analyse(
+    problem: Problem, subject: Subject, options: Options, warned: Warned | None = None
+) -> RatioResult:
+    request = make_request(options.method, options.interval, options.confidence_level, METHODS)
+    needs([request], [QUANTITY])  # refuses a folded interval
+    method = request.method
+    plan = make_plan(
+        options.n_resamples, rng=options.rng, workers=options.workers, progress=options.progress
+    )
+    problem = replace(
+        problem,
+        known=_known(options.error_moments, problem.response.error_unit),
+        rescale=checks.flag("rescale", options.rescale),
+    )
+    problem.check(method)
+    chosen, ends, n_degenerate, notes = method, None, 0, omitted_note(subject.n_omitted)
+    notes += subject.remarks
+    if plan.n_resamples or method not in BOOTSTRAPS:
+        found = problem.find(request, plan, warned)
+        chosen, ends, n_degenerate = found.method, (found.low, found.high), found.n_degenerate
+        notes += found.notes
+    return RatioResult(
+        target=subject.target,
+        names=tuple(subject.names),
+        coefficients=subject.coefficients,
+        _problem=problem,
+        _asked=method,
+        _ends=ends,
+        _picture=subject.picture,
+        _request=replace(request, method=chosen),
+        _plan=plan,
+        n_degenerate=n_degenerate,
+        n_omitted=subject.n_omitted,
+        notes=tuple(notes),
+    )

@@ -8,8 +8,7 @@ import numpy as np
 
 from corrmax._base.types import Floats
 from corrmax._resampling.driver import Needs
-from corrmax._resampling.intervals.methods import Source, distribution
-from corrmax._resampling.intervals.quantity import PARAMETER, Draws, Quantity
+from corrmax._resampling.intervals.methods import PARAMETER, Draws, Quantity, Source, distribution
 from corrmax._resampling.intervals.request import Request
 
 _SPLITS = np.linspace(0, 1, 11)  # the part of the total tail area that lies on the left

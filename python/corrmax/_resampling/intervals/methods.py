@@ -1,20 +1,123 @@
-"""Each bootstrap method, as one vector of draws whose quantiles are the limits."""
+"""What an interval is for: θ = h(γ). In every array the last axis runs over draws."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from corrmax._base.types import Floats
-from corrmax._resampling.intervals.quantiles import count_valid, has_nan, quantiles
-from corrmax._resampling.intervals.quantity import (
-    LINEAR,
-    PARAMETER,
-    Draws,
-    Function,
-    Quantity,
-    identity,
+from corrmax._base.types import Floats, Integers
+from corrmax._stored import freeze
+
+Function = Callable[[Floats], Floats]
+
+PARAMETER = "parameter"  # the key of γ itself among the second-level standard deviations
+_TINY = np.finfo(np.float64).tiny
+
+
+class Scale(NamedTuple):
+    """The scale on which the basic and studentized methods pivot."""
+
+    name: str
+    forward: Function
+    back: Function
+    edges: tuple[float, ...] = ()  # where an estimate has no image
+
+
+def identity(values: Floats) -> Floats:
+    return values
+
+
+def _exp(values: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.exp(values)
+
+
+LINEAR = Scale("linear", identity, identity)
+LOG = Scale("log", lambda x: np.log(np.maximum(x, _TINY)), _exp, (0,))
+LOGIT = Scale(
+    "logit",
+    lambda x: LOG.forward(x / np.maximum(1 - x, 2.0**-53)),
+    lambda x: 1 / (1 + _exp(-x)),
+    (0, 1),
 )
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    of: Function = identity  # h
+    scale: Scale = LINEAR
+    non_negative: bool = False  # so that a left tail of 0 gives a lower limit of 0
+    root: "Quantity | None" = None  # the signed quantity of which this is the square
+    inner_key: str = ""  # of its second-level standard deviation; by default the name
+    bounds: tuple[float, float] = (-np.inf, np.inf)  # no limit lies outside them
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The limits that leave a tail of 0: the least and the most that it can be."""
+        low, high = self.bounds
+        return max(low, 0) if self.non_negative else low, 1 if self.scale is LOGIT else high
+
+    @property
+    def key(self) -> str:
+        return self.inner_key or self.name
+
+
+@dataclass(frozen=True)
+class Draws:
+    estimate: Floats  # γ, with a last axis of length 1
+    resampled: Floats  # γ*; NaN for a resample that stayed degenerate
+    # Of each resample's second level: under PARAMETER of γ, and under a quantity's key of θ on
+    # that quantity's pivot scale.
+    inner_sd: Mapping[str, Floats] = field(default_factory=dict)
+    jackknife: Sequence[Floats] = ()  # γ without each row in turn, for each group
+    normal: Floats | None = None  # γ* from normal theory, beside that from rows
+    memo: dict[tuple[str, str], Floats] | None = None  # for a caller that tries many methods
+
+    def shared(self, key: tuple[str, str], compute: Callable[[], Floats]) -> Floats:
+        """A step that several methods have in common. What is kept cannot be written to."""
+        if self.memo is None:
+            return compute()
+        if key not in self.memo:
+            self.memo[key] = freeze(compute())
+        return self.memo[key]
+
+
+def has_nan(ordered: Floats) -> bool:
+    """Whether any run of sorted draws has a NaN, which sorts last."""
+    return bool(np.isnan(ordered[..., -1]).any())
+
+
+def count_valid(ordered: Floats) -> Integers:
+    """How many of each run of sorted draws are not NaN, keeping the axis."""
+    if has_nan(ordered):
+        return np.asarray(np.sum(~np.isnan(ordered), axis=-1, keepdims=True))
+    return np.full((*ordered.shape[:-1], 1), ordered.shape[-1])
+
+
+def quantiles(ordered: Floats, probabilities: Floats, through: Function = identity) -> Floats:
+    """Rank (N + 1) q of sorted draws, interpolated, and clamped to the extremes.
+
+    Draws and probabilities both run along the last axis. NaN draws are left out. The two
+    neighbours are interpolated after going `through` a function.
+    """
+    same_ranks = probabilities.ndim == 1 and not has_nan(ordered)
+    count = ordered.shape[-1] if same_ranks else count_valid(ordered)
+    last = np.maximum(count - 1, 0)
+    rank = np.minimum(np.fmax((count + 1) * probabilities - 1, 0), last)
+    below = (rank + 1e-9).astype(np.int64)  # a whole rank must not slip down by rounding
+    above = np.minimum(below + 1, last)
+    if same_ranks:
+        low, high = ordered.take(below, axis=-1), ordered.take(above, axis=-1)
+    else:
+        start = np.arange(0, ordered.size, ordered.shape[-1]).reshape(np.shape(count))
+        low, high = ordered.take(start + below), ordered.take(start + above)
+    low, high, weight = through(low), through(high), rank - below
+    with np.errstate(invalid="ignore"):
+        between = low + weight * (high - low)
+    return np.where((weight < 1e-9) | np.isinf(low), low, between)
 
 
 class Source(Protocol):
@@ -165,3 +268,20 @@ def distribution(method: str, quantity: Quantity, draws: Draws) -> Distribution:
     jackknife = [quantity.of(values) for values in draws.jackknife] if method == "bca" else []
     acceleration = _acceleration(jackknife) if jackknife else 0.0
     return Distribution(ordered, identity, _bias(estimate, ordered), acceleration)
+
+
+class Widened(NamedTuple):
+    """At the tails where a normal mean's percentile interval is Student's (Hesterberg, 2015)."""
+
+    source: Source
+    n: int  # the rows or clusters that are drawn
+
+    @property
+    def n_draws(self) -> int:
+        return self.source.n_draws
+
+    def at(self, probabilities: Floats) -> Floats:
+        from scipy.special import ndtr, stdtrit
+
+        t = stdtrit(self.n - 1, np.clip(probabilities, 1e-16, 1 - 1e-16))
+        return self.source.at(ndtr(t * math.sqrt(self.n / (self.n - 1))))

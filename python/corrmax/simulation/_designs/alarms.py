@@ -8,8 +8,8 @@ import numpy as np
 from corrmax._base.types import Floats
 from corrmax._judge.batch import alpha_of
 from corrmax._judge.judgement import judge
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import SampleDesign, Target, Trial
 from corrmax.simulation._designs.partition import PartitionDesign
 

@@ -9,22 +9,20 @@ from numpy.typing import ArrayLike
 from corrmax._base import checks
 from corrmax._base.types import Floats, TableLike
 from corrmax._inference.bootstrap.api import output_names
-from corrmax._inference.bootstrap.methods import (
+from corrmax._inference.bootstrap.resample import (
     METHODS,
     distribution_of,
+    draw,
     quantity_of,
     resolve,
     source_of,
 )
-from corrmax._inference.bootstrap.resample import draw
-from corrmax._inference.bootstrap.samples import read_statistic
-from corrmax._inference.bootstrap.statistic import Statistic, UserFunction
+from corrmax._inference.bootstrap.statistic import Statistic, UserFunction, read_statistic
 from corrmax._resampling import driver
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.limits import find_limits, needs
-from corrmax._resampling.intervals.methods import Source
-from corrmax._resampling.intervals.quantity import Draws, Quantity
+from corrmax._resampling.intervals.methods import Draws, Quantity, Source
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import Plan
 from corrmax._tables.numeric import read_array
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 

@@ -9,22 +9,22 @@ import numpy as np
 from corrmax._base import checks
 from corrmax._base.types import Floats, NanPolicy, TableLike
 from corrmax._inference.correlation.api import midranks, read_pairs
-from corrmax._inference.correlation.limits import Pair
-from corrmax._inference.correlation.options import (
+from corrmax._inference.correlation.limits import (
     ADJUSTMENTS,
     MEASURES,
     METHODS,
     VARIANCES,
     Adjustment,
     Measure,
+    Pair,
     Variance,
     choose_method,
 )
 from corrmax._numerics.rank import require_rows
 from corrmax._numerics.scaling import standardise
 from corrmax._resampling import driver
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import Plan
 from corrmax._tables.table import as_table
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
 

@@ -10,8 +10,8 @@ from corrmax._base import caps, checks
 from corrmax._base.types import Floats
 from corrmax._numerics.rank import require_rows
 from corrmax._partition.distance import METHODS, distance_limits
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import Plan
 from corrmax._tables.numeric import read_array
 from corrmax.simulation._design import Design, Target, Trial
 

@@ -13,15 +13,21 @@ from corrmax._numerics.rank import require_rows
 from corrmax._numerics.scaling import standardise
 from corrmax._numerics.symmetric import symmetric_power
 from corrmax._regression.importance.api import make_estimator
-from corrmax._regression.importance.estimator import QUANTITIES, Estimator
-from corrmax._regression.importance.intervals import METHODS, limits_of, resolve
+from corrmax._regression.importance.estimator import (
+    METHODS,
+    MOST_EXACT_TERMS,
+    QUANTITIES,
+    Estimator,
+    limits_of,
+    read_measures,
+    resolve,
+)
 from corrmax._regression.importance.layout import make_model, refuse_complete_separation
-from corrmax._regression.importance.measures import MOST_EXACT_TERMS, read_measures
 from corrmax._regression.importance.model import Model
 from corrmax._resampling import driver
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.limits import needs
 from corrmax._resampling.intervals.request import KINDS, Request
-from corrmax._resampling.plan import Plan
 from corrmax._tables.predictors import read_predictors
 from corrmax._tables.regression import FAMILIES, Family
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial

@@ -29,10 +29,10 @@ from corrmax._partition.intervals import (
 )
 from corrmax._partition.pivots import quantities_of
 from corrmax._resampling import driver
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.limits import needs
-from corrmax._resampling.intervals.quantity import Quantity
+from corrmax._resampling.intervals.methods import Quantity
 from corrmax._resampling.intervals.request import KINDS, Request
-from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import SampleDesign, Target, Trial
 from corrmax.simulation._designs.conditions import OUTLIER_SHIFT, PLAIN, Conditions
 from corrmax.simulation._designs.skew import sinh_arcsinh

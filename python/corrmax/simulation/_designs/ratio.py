@@ -11,13 +11,13 @@ from corrmax._base.types import Floats
 from corrmax._numerics.rank import require_rows
 from corrmax._regression.ratio import limits
 from corrmax._regression.ratio.least_squares import Fit, Geometry, make_geometry
-from corrmax._regression.ratio.options import BOOTSTRAPS, METHODS
+from corrmax._regression.ratio.limits import BOOTSTRAPS, METHODS
 from corrmax._regression.ratio.targets import Affine, Ratio
 from corrmax._resampling import driver
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.limits import limits_from
 from corrmax._resampling.intervals.methods import Distribution
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design, Target, Trial
 
 PROBLEMS = ("turning_point", "calibration")

@@ -9,7 +9,7 @@ from corrmax._base import checks
 from corrmax._base.progress import progress_bar
 from corrmax._base.reproductions import REPRODUCTIONS
 from corrmax._base.types import Rng
-from corrmax._resampling.plan import make_plan
+from corrmax._resampling.engine import make_plan
 from corrmax.simulation._reproduce.context import Context
 from corrmax.simulation._reproduce.result import ReproductionResult
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from corrmax import datasets
-from corrmax._regression.collinearity.api import collinearity
-from corrmax._regression.collinearity.result import CollinearityResult
+from corrmax._regression.collinearity.api import CollinearityResult, collinearity
 from corrmax.simulation._reproduce import thesis
 from corrmax.simulation._reproduce.context import Context
 from corrmax.simulation._reproduce.result import Figure

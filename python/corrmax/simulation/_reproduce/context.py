@@ -10,8 +10,8 @@ from typing import Any
 
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats
+from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
-from corrmax._resampling.plan import Plan
 from corrmax.simulation._design import Design
 from corrmax.simulation._driver import run_study
 from corrmax.simulation._study import Study

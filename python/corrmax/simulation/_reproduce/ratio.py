@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from corrmax._base.progress import Progress, step_of
-from corrmax._regression.ratio.options import BOOTSTRAPS
+from corrmax._regression.ratio.limits import BOOTSTRAPS
 from corrmax._resampling.intervals.request import Request
 from corrmax.simulation._designs.ratio import RatioDesign, ratio_design
 from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance

@@ -5,7 +5,7 @@ import argparse
 import corrmax
 from corrmax._frontends.shell import arguments as flags
 from corrmax._frontends.shell.statistic import add_statistic_arguments, read_statistic
-from corrmax._inference.bootstrap.methods import METHODS
+from corrmax._inference.bootstrap.resample import METHODS
 
 _EXAMPLES = """
     corrmax bootstrap data.csv --statistic "sd(weight) / mean(weight)" --method bca

@@ -5,7 +5,7 @@ import argparse
 import corrmax
 from corrmax._frontends.shell import arguments as flags
 from corrmax._frontends.shell.inputs import read_data
-from corrmax._inference.correlation.options import ADJUSTMENTS, MEASURES, METHODS, VARIANCES
+from corrmax._inference.correlation.limits import ADJUSTMENTS, MEASURES, METHODS, VARIANCES
 
 _EXAMPLES = """
     corrmax correlation schools.csv                     # all pairs

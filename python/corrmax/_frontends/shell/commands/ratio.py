@@ -14,10 +14,10 @@ from corrmax._frontends.shell.inputs import read_data, select_groups
 from corrmax._io.formats import load
 from corrmax._io.options import Needs, check_options
 from corrmax._io.read import parse_table
-from corrmax._regression.ratio.estimates import ratio_of_estimates
+from corrmax._regression.ratio.api import ratio_of_estimates
+from corrmax._regression.ratio.curves import power_of
+from corrmax._regression.ratio.limits import FROM_ESTIMATES, METHODS
 from corrmax._regression.ratio.model import Coefficients, read_model
-from corrmax._regression.ratio.options import FROM_ESTIMATES, METHODS
-from corrmax._regression.ratio.weights import power_of
 from corrmax._tables.table import Table
 
 _RATIO = """

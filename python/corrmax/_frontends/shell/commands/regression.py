@@ -6,8 +6,7 @@ from typing import Any
 import corrmax
 from corrmax._frontends.shell import arguments as flags
 from corrmax._frontends.shell.inputs import read_data, split_names
-from corrmax._regression.importance.intervals import METHODS
-from corrmax._regression.importance.measures import MEASURES
+from corrmax._regression.importance.estimator import MEASURES, METHODS
 from corrmax._tables.regression import FAMILIES
 from corrmax._tables.table import Table
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from corrmax._base.types import Floats
+from corrmax._base.types import Booleans, Floats
 from corrmax._numerics.cos_square import cos_square_weights
 from corrmax._numerics.rank import dependent_sets
 from corrmax._numerics.symmetric import SINGULAR, root_with_zeros
 
 _ACCOUNTED = 0.9  # the part of a VIF that a collinear set must explain
+
+Figures: TypeAlias = dict[str, float | Floats | Booleans]
 
 
 def variance_proportions(values: Floats, vectors: Floats) -> Floats:
@@ -119,3 +122,99 @@ class Spectrum:
             enough = np.searchsorted(np.cumsum(parts[order]), _ACCOUNTED * parts.sum()) + 1
             found.append({int(k) for k in order[: max(int(enough), 2)]})
         return found
+
+
+class Uncentred(NamedTuple):
+    condition_indices: Floats
+    variance_proportions: Floats
+
+
+def uncentred(spectrum: Spectrum, means: Floats) -> Uncentred:
+    """Belsley, Kuh and Welsch (1980), chapter 3. `means` are in root mean squares about them."""
+    p = len(means)
+    # F'F is the cross-product of (1, X) over n. Forming that product would lose half the digits.
+    factor = np.zeros((p + 1, p + 1))
+    factor[0] = [1, *means]
+    factor[1:, 1:] = (spectrum.vectors * np.sqrt(spectrum.values)).T
+    lengths = np.linalg.norm(factor, axis=0)
+    _, singular, right = np.linalg.svd(factor / np.where(lengths > 0, lengths, 1))
+    singular[1 + np.count_nonzero(spectrum.values) :] = 0
+    with np.errstate(divide="ignore"):
+        indices = singular[0] / singular
+    return Uncentred(indices, variance_proportions(singular**2, right.T))
+
+
+def indices(spectrum: Spectrum) -> Figures:
+    values = spectrum.values
+    ratios = np.where(values > 0, values[-1] / np.where(values > 0, values, 1), 1)
+    return {
+        "determinant": float(values.prod()),
+        "condition_number": float(spectrum.condition_indices[-1] ** 2),
+        "sum_of_vifs": sum(spectrum.vif([j]) for j in range(len(values))),
+        "mci": float(np.square(ratios).sum()),
+        "pmci": float(ratios.sum()),
+    }
+
+
+def beyond_chance(vif: float, width: int, p: int, n: int, level: float) -> bool:
+    """Whether a term's generalised VIF is significant, by Bartlett's test of Wilks' Λ = 1 / VIF."""
+    from scipy.special import chdtrc
+
+    chi_square = (n - 1 - (p + 1) / 2) * np.log(vif)
+    return bool(chdtrc(width * (p - width), max(chi_square, 0)) < level)
+
+
+def farrar_glauber(spectrum: Spectrum, n: int) -> Figures:
+    """The three tests of Farrar and Glauber (1967)."""
+    from scipy.special import chdtrc, fdtrc, stdtr
+
+    p = len(spectrum.values)
+    # Bartlett's test that the correlation matrix is the identity.
+    with np.errstate(divide="ignore"):
+        log_determinant = float(np.log(spectrum.values).sum())
+    chi_square = -(n - 1 - (2 * p + 5) / 6) * log_determinant
+    n_pairs = p * (p - 1) // 2
+
+    # The regression of each column on the p - 1 others, whose R² / (1 - R²) is VIF - 1.
+    residual_df = n - p
+    vif = np.array([spectrum.vif([j]) for j in range(p)])
+    f = (vif - 1) * residual_df / (p - 1)
+
+    # The t of each coefficient in those regressions.
+    partial = spectrum.partial_correlations
+    with np.errstate(divide="ignore"):
+        t = partial * np.sqrt(residual_df / np.maximum(1 - partial**2, 0))
+    np.fill_diagonal(t, np.nan)
+    return {
+        "chi_square": chi_square,
+        "chi_square_df": n_pairs,
+        "chi_square_pvalue": float(chdtrc(n_pairs, max(chi_square, 0))),
+        "auxiliary_f": f,
+        "auxiliary_pvalue": fdtrc(p - 1, residual_df, f),
+        "partial_t": t,
+        "partial_pvalue": 2 * stdtr(residual_df, -np.abs(t)),
+    }
+
+
+def regression(spectrum: Spectrum, with_y: Floats, n: int | None) -> Figures:
+    """A significant F beside insignificant coefficients is the classic symptom."""
+    from scipy.special import fdtrc, stdtr
+
+    beta, vif = spectrum.inverse @ with_y, np.diag(spectrum.inverse)
+    r_squared, rank = min(float(beta @ with_y), 1.0), int(np.count_nonzero(spectrum.values))
+    # Klein's rule: a column's R² on the others, 1 - 1 / VIF, passes that of y.
+    klein = spectrum.dependent | (vif * (1 - r_squared) > 1)
+    found: Figures = {"r_squared": r_squared, "klein": klein}
+    if n is None or n <= rank + 1 or rank == 0:
+        return found
+    degrees = n - rank - 1
+    variance = np.float64((1 - r_squared) / degrees)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        f = float(r_squared / rank / variance)
+        t = np.where(spectrum.dependent, np.nan, beta / np.sqrt(variance * vif))
+    return found | {
+        "f": f,
+        "f_pvalue": float(fdtrc(rank, degrees, f)),
+        "t": t,
+        "t_pvalue": 2 * stdtr(degrees, -np.abs(t)),
+    }
