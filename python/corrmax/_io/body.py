@@ -10,12 +10,10 @@ from corrmax._base.messages import counted, listing
 from corrmax._base.notes import old_note
 from corrmax._base.types import Booleans
 from corrmax._io.cells import EMPTY, NUMBER, WORD, is_number, is_unsplit_row
-from corrmax._io.grid import Grid, Rows
+from corrmax._io.grid import Grid, Rows, Tally
 from corrmax._io.header import Header
-from corrmax._io.journal import Journal
 from corrmax._io.margins import Margins
-from corrmax._io.options import Needs, Options, covers
-from corrmax._io.tally import Tally
+from corrmax._io.options import Journal, Needs, Options, covers
 from corrmax._tables.names import agreeing, find
 from corrmax._tables.reading import spans
 

@@ -8,8 +8,8 @@ import numpy as np
 from corrmax._base.dialect import option, worded
 from corrmax._base.types import Floats
 from corrmax._io.cells import NUMBER, is_date
-from corrmax._io.field import Field
-from corrmax._io.journal import Journal
+from corrmax._io.options import Journal
+from corrmax._io.values import Field
 from corrmax._tables import vocabulary
 from corrmax._tables.names import find, fold
 

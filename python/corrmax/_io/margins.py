@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from corrmax._base.types import Floats
 from corrmax._io.cells import NUMBER, POINT_OR_THOUSANDS, WORD, is_unsplit_row, label_form
-from corrmax._io.grid import Grid
-from corrmax._io.tally import Tally
+from corrmax._io.grid import Grid, Tally
 from corrmax._tables.names import fold
 from corrmax._tables.vocabulary import LIMIT, MAYBE_LIMIT, SUMMARY, YEARS
 

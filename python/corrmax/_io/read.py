@@ -9,13 +9,11 @@ from corrmax._base import caps, checks
 from corrmax._io.body import BodyFinder
 from corrmax._io.cells import NUMBER
 from corrmax._io.formats import load, read_grid
-from corrmax._io.grid import Grid
+from corrmax._io.grid import Grid, count_cells
 from corrmax._io.header import HeaderFinder
-from corrmax._io.journal import Journal
-from corrmax._io.options import Codes, Lines, Needs, Options, check_options, covers
+from corrmax._io.options import Codes, Journal, Lines, Needs, Options, check_options, covers
 from corrmax._io.reshape import transposed
 from corrmax._io.roles import RoleFinder, n_missing
-from corrmax._io.tally import count_cells
 from corrmax._tables.reading import Reading
 from corrmax._tables.table import Table, from_parts, with_categories
 

@@ -8,10 +8,9 @@ from corrmax._base.dialect import option_name
 from corrmax._base.notes import old_note
 from corrmax._base.types import Integers
 from corrmax._io.cells import NUMBER
-from corrmax._io.field import Field
-from corrmax._io.grid import Grid, grid_of, require_cells
-from corrmax._io.journal import Journal
-from corrmax._io.tally import Tally
+from corrmax._io.grid import Grid, Tally, grid_of, require_cells
+from corrmax._io.options import Journal
+from corrmax._io.values import Field
 from corrmax._tables.columns import Column, as_text, is_text, to_column
 from corrmax._tables.names import agreeing, columns_called, fold
 from corrmax._tables.sources import Parts

@@ -8,16 +8,22 @@ import numpy as np
 
 from corrmax._base.dialect import option_name
 from corrmax._base.messages import listing
-from corrmax._io import spellings, suspects
+from corrmax._io import suspects, values
 from corrmax._io.body import TITLES, Body
 from corrmax._io.cells import EMPTY
-from corrmax._io.field import ColumnFault, Field
 from corrmax._io.grid import Grid
-from corrmax._io.journal import Journal
 from corrmax._io.labelling import holds_labels, identifiers
-from corrmax._io.options import Needs, Options
+from corrmax._io.options import Journal, Needs, Options
 from corrmax._io.reshape import warn_if_long, widened
-from corrmax._io.values import certain_marks, decimal_mark, holds_mostly_words, to_text, to_values
+from corrmax._io.values import (
+    ColumnFault,
+    Field,
+    certain_marks,
+    decimal_mark,
+    holds_mostly_words,
+    to_text,
+    to_values,
+)
 from corrmax._tables import names as naming
 from corrmax._tables import vocabulary
 from corrmax._tables.columns import Column, is_text
@@ -194,7 +200,7 @@ class RoleFinder:
             for holder in holders:
                 codes.setdefault(holder, []).append(code)
         has_groups = any(field.is_category for field in fields)
-        with_na = [field for field in fields if has_groups and spellings.holds_na(field)]
+        with_na = [field for field in fields if has_groups and values.holds_na(field)]
         for field in fields:
             own_codes = codes.get(None, []) + codes.get(field, [])
             try:
@@ -204,7 +210,7 @@ class RoleFinder:
                 continue
             field.role = "text" if is_text(field.column) else "numbers"
             if field.is_category and with_na == [field]:
-                spellings.keep_na_as_code(field, own_codes, self.journal)
+                values.keep_na_as_code(field, own_codes, self.journal)
 
     def _values(self, field: Field, marks: set[str], codes: list[str]) -> Column:
         if field.is_category:
@@ -216,7 +222,7 @@ class RoleFinder:
                 return to_text(field, codes)
             raise
         if field.is_used:
-            spellings.warn_of_spellings(field, mark, marks, codes, self.journal)
+            values.warn_of_spellings(field, mark, marks, codes, self.journal)
         return to_values(field, mark, codes)
 
     def _widened(self, kept: list[Field]) -> Parts:

@@ -8,8 +8,8 @@ import numpy as np
 from corrmax._base.messages import counted, listing
 from corrmax._base.types import Floats
 from corrmax._io.cells import MISSING, UNCALCULATED, is_number
-from corrmax._io.field import Field
-from corrmax._io.journal import Journal
+from corrmax._io.options import Journal
+from corrmax._io.values import Field
 from corrmax._tables import vocabulary
 from corrmax._tables.columns import Column, as_text, is_text
 from corrmax._tables.names import agreeing, columns_called, columns_that, fold, unless_measured
