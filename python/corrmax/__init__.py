@@ -41,7 +41,7 @@ if _typing.TYPE_CHECKING:
     from corrmax._api.reference import Reference
     from corrmax._api.screen import check, screen
     from corrmax._api.screen_result import ScreenResult
-    from corrmax._frontends.selfcheck.api import selfcheck
+    from corrmax._frontends.selfcheck import selfcheck
     from corrmax._inference.bootstrap.api import BootstrapResult, bootstrap
     from corrmax._inference.correlation.api import CorrelationResult, correlation
     from corrmax._io.read import inspect_table, read_table
@@ -87,7 +87,7 @@ _DEFERRED = {
     "_api.reference": ("Reference",),
     "_api.screen": ("check", "screen"),
     "_api.screen_result": ("ScreenResult",),
-    "_frontends.selfcheck.api": ("selfcheck",),
+    "_frontends.selfcheck": ("selfcheck",),
 }
 
 __all__ = [

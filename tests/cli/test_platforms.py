@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import corrmax as cm
-from corrmax._frontends.selfcheck import api
 
 COMMAND = [sys.executable, "-m", "corrmax"]
 only_windows_locks = pytest.mark.skipif(os.name != "nt", reason="only Windows locks an open file")
@@ -32,7 +31,7 @@ def test_selfcheck_fails_if_one_instruction_set_is_wrong(shell, monkeypatch, wro
         return [1, wrong if os.environ["CORRMAX_TARGET"] == PLAINEST else 1]
 
     monkeypatch.delenv("CORRMAX_TARGET", raising=False)
-    monkeypatch.setattr(api, "CHECKS", {"faulty": (analysis, (1, 1))})
+    monkeypatch.setattr("corrmax._frontends.selfcheck.CHECKS", {"faulty": (analysis, (1, 1))})
     done = shell("selfcheck")
     assert done.status == 1
     assert [line.split()[1] for line in done.out.splitlines() if "FAILED" in line] == [PLAINEST]

@@ -9,8 +9,8 @@ from scipy import stats
 
 import corrmax as cm
 from corrmax.simulation import coverage, partition_design
+from corrmax.simulation._coverage import rates
 from corrmax.simulation._design import Target
-from corrmax.simulation._result import rates
 
 SMALL = {"methods": ["a", "b"], "n_samples": 25, "n_resamples": 99, "n_inner": 4, "rng": 3}
 

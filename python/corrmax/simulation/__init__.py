@@ -3,6 +3,7 @@
 For false alarms and power, pass it to `error_rates`.
 """
 
+from corrmax.simulation._coverage import CoverageResult, coverage
 from corrmax.simulation._design import Design
 from corrmax.simulation._designs.bootstrap import bootstrap_design
 from corrmax.simulation._designs.correlation import correlation_design
@@ -10,11 +11,8 @@ from corrmax.simulation._designs.distance import distance_design
 from corrmax.simulation._designs.importance import importance_design
 from corrmax.simulation._designs.partition_sources import partition_design
 from corrmax.simulation._designs.ratio import ratio_design
-from corrmax.simulation._driver import coverage
 from corrmax.simulation._error_rates import ErrorRateResult, error_rates
-from corrmax.simulation._reproduce.api import reproduce
-from corrmax.simulation._reproduce.result import ReproductionResult
-from corrmax.simulation._result import CoverageResult
+from corrmax.simulation._reproduce.api import ReproductionResult, reproduce
 
 __all__ = [
     "CoverageResult",

@@ -1,9 +1,9 @@
-"""What an analysis supplies in order to be simulated."""
+"""What an analysis supplies in order to be simulated, and the settings of one study of it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from corrmax._base.types import Floats
 from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
 from corrmax._stored import Stored
+from corrmax.simulation._fingerprint import fingerprints
 
 
 class Target(NamedTuple):
@@ -119,3 +120,25 @@ def run_samples(
         for sample in samples
     ]
     return design._run(trials)
+
+
+class Study(NamedTuple):
+    design: Design
+    sizes: tuple[int, ...]
+    requests: tuple[Request, ...]
+    n_samples: int
+    plan: Plan
+
+    def settings(self) -> dict[str, Any]:
+        """All that decides the result."""
+        return {
+            **fingerprints(self.design),
+            "n": self.sizes,
+            "methods": [request.method for request in self.requests],
+            "intervals": [request.interval for request in self.requests],
+            "confidence_level": [request.level for request in self.requests],
+            "n_samples": self.n_samples,
+            "n_resamples": self.plan.n_resamples,
+            "n_inner": self.plan.n_inner,
+            "seed": self.plan.seed,
+        }

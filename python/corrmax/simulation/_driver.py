@@ -1,47 +1,60 @@
-"""The one simulation driver."""
+"""Running a study: its samples are cut into tasks, for threads or for the user's own executor.
 
-import os
+A sample depends only on the seed, n and its own number, so neither the executor nor a checkpoint
+changes a result.
+"""
+
 import threading
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor, as_completed
-from contextlib import closing
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    ThreadPoolExecutor,
+    as_completed,
+)
+from contextlib import closing, contextmanager
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
 from corrmax._base import caps, checks
-from corrmax._base.progress import Progress, progress_bar, step_of
-from corrmax._base.types import Floats, IntervalKind, Rng
-from corrmax._resampling.engine import make_plan
-from corrmax._resampling.intervals.request import DEFAULT_LEVEL, Request, make_request
-from corrmax._tables.columns import is_scalar
-from corrmax.simulation._checkpoint import Checkpoint, open_checkpoint
-from corrmax.simulation._design import Design, run_samples
-from corrmax.simulation._executor import as_executor, explaining_loss
-from corrmax.simulation._probe import require_same_functions
-from corrmax.simulation._result import CoverageResult, tabulate, tabulate_jointly
-from corrmax.simulation._study import Study
+from corrmax._base.progress import Progress, step_of
+from corrmax._base.types import Floats
+from corrmax.simulation._checkpoint import Checkpoint, open_checkpoint, require_same_functions
+from corrmax.simulation._design import Design, Study, run_samples
+
+_REMEDY = "Start it again and repeat the call; a checkpoint keeps the work that is finished."
 
 SHORTER = "To shorten it, lower n_samples; with a checkpoint it can be stopped and resumed."
 
 
-def make_requests(
-    design: Design, methods: object, intervals: object, level: object
-) -> tuple[Request, ...]:
-    kinds = checks.one_or_many(design._intervals[0] if intervals is None else intervals)
-    if kinds and all(is_scalar(kind) and not isinstance(kind, str) for kind in kinds):
-        kinds = [kinds]  # one pair of tails
-    for kind in kinds:
-        if isinstance(kind, str) or not design._takes_tails:
-            checks.choice("Each of intervals", kind, design._intervals)
-    requests = [
-        design._named(make_request(method, kind, level, design._methods))
-        for method in checks.one_or_many(design._default_methods if methods is None else methods)
-        for kind in kinds
-    ]
-    if not requests:
-        raise ValueError("methods and intervals must each name at least one.")
-    return tuple(dict.fromkeys(requests))
+def as_executor(given: Any) -> Executor | None:
+    if hasattr(given, "get_executor"):  # a Dask client
+        if given.status != "running":  # one that is reconnecting would take work, and never end it
+            raise ConnectionError(f"The Dask client or its scheduler is closed. {_REMEDY}")
+        given = given.get_executor(pure=False)
+    if given is not None and not hasattr(given, "submit"):
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor or a Dask client, not {given!r}."
+        )
+    return cast("Executor | None", given)
+
+
+@contextmanager
+def explaining_loss() -> Iterator[None]:
+    """Tell an executor's own failure in one line. The errors of tasks pass as they are."""
+    try:
+        yield
+    except Exception as error:
+        from_dask = type(error).__module__.split(".")[0] == "distributed"
+        if not (from_dask or isinstance(error, CancelledError | BrokenExecutor)):
+            raise
+        raise ConnectionError(
+            f"The scheduler or executor closed, or lost its workers, before the study was done "
+            f"({type(error).__name__}). {_REMEDY}"
+        ) from error
 
 
 def read_sizes(design: Design, n: object) -> tuple[int, ...]:
@@ -130,96 +143,3 @@ def run_study(
         for index, n in enumerate(study.sizes):
             step = step_of(report, index, len(study.sizes))
             yield study, n, _limits_at(study, n, pool, saved, step)
-
-
-def coverage(
-    design: Design,
-    n: int | Sequence[int] | None = None,
-    *,
-    methods: str | Sequence[str] | None = None,
-    intervals: IntervalKind | Sequence[IntervalKind] | None = None,
-    confidence_level: float = DEFAULT_LEVEL,
-    n_samples: int = 1000,
-    n_resamples: int | None = None,
-    n_inner: int | None = None,
-    rng: Rng = None,
-    workers: int | None = None,
-    executor: object = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    progress: bool | None = None,
-) -> CoverageResult:
-    """Measure how often intervals cover the true values of a design.
-
-    Parameters
-    ----------
-    design : Design
-        The population and the analysis, as from `partition_design`.
-    n : int or sequence of int, optional
-        The sample sizes; for a design made from your own table, by default its size.
-    methods, intervals : str or sequence, optional
-        Every method is tried with every kind of interval, on the same samples and resamples.
-        By default, those that the analysis itself uses.
-    confidence_level : float
-        The level of the intervals, between 0 and 1.
-    n_samples : int
-        Simulated samples at each size.
-    n_resamples, n_inner : int, optional
-        Resamples of each sample; by default the design's.
-    rng : int or numpy.random.Generator, optional
-        Left out, a checkpoint's own seed is used.
-    workers : int, optional
-        Threads, when there is no executor.
-    executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to run. It never changes the result.
-    checkpoint : path, optional
-        A file that keeps finished work. Repeat the call to resume.
-    progress : bool, optional
-        Whether to show a bar. By default a long run has one, on a terminal or in a notebook.
-
-    Returns
-    -------
-    CoverageResult
-
-    Examples
-    --------
-    >>> import corrmax as cm
-    >>> design = cm.simulation.partition_design("flea_beetles")
-    >>> result = cm.simulation.coverage(design, 30, n_samples=100, rng=1)
-    >>> len(result.rows())  # a contribution and a share for each of four variables
-    8
-    """
-    if not isinstance(design, Design):
-        raise ValueError(
-            "design must come from a function such as cm.simulation.partition_design, not be a "
-            f"{type(design).__name__}."
-        )
-    plan = make_plan(
-        design._n_resamples if n_resamples is None else n_resamples,
-        design._n_inner if n_inner is None else n_inner,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
-    study = Study(
-        design,
-        read_sizes(design, n),
-        make_requests(design, methods, intervals, confidence_level),
-        checks.integer("n_samples", n_samples, 1),
-        plan,
-    )
-    tables, seed = [], plan.seed
-    with progress_bar(plan.progress, "Simulating", SHORTER) as report:
-        for run, size, limits in run_study(study, executor, checkpoint, report, rng is None):
-            tables.append(tabulate(limits, size, study.requests, design._targets(size)))
-            if design._jointly:
-                tables.append(tabulate_jointly(limits, size, study.requests, design._targets(size)))
-            seed = run.plan.seed
-    return CoverageResult(
-        _title=design._title,
-        _table={key: tuple(v for table in tables for v in table[key]) for key in tables[0]},
-        confidence_level=study.requests[0].level,
-        n_samples=study.n_samples,
-        n_resamples=plan.n_resamples,
-        n_inner=plan.n_inner,
-        seed=seed,
-    )

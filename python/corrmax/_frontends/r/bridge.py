@@ -5,16 +5,61 @@ import inspect
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import corrmax
+from corrmax._api.partition import partition
+from corrmax._base.checks import one_or_many
 from corrmax._base.dialect import speaking
 from corrmax._base.messages import listing
-from corrmax._frontends.r.decode import CallbackFailed, callbacks, decode
-from corrmax._frontends.r.encode import encode
-from corrmax._frontends.r.tidy import call_method, limits, report_charts, write_report
+from corrmax._frontends.r.values import CallbackFailed, callbacks, decode, encode
+from corrmax._inference.correlation.api import CorrelationResult
+from corrmax._present.html import Chart, Reported, report_path, reports_of
+from corrmax._regression.importance.result import ImportanceResult, by_term
 
 PROTOCOL = 1
+
+
+def call_method(result: object, name: str, options: dict[str, object] | None = None) -> object:
+    method = getattr(result, name, None)
+    if method is None:
+        raise ValueError(f"A {getattr(result, '_tag', 'plain')} result has no {name}.")
+    function = partition if name == "partition" else method
+    known = [*inspect.signature(method).parameters, *inspect.signature(function).parameters]
+    if unknown := [key for key in options or () if key not in known]:
+        raise ValueError(f"There is no argument {listing(unknown, 'or')} here.")
+    return method(**options or {})
+
+
+def report_charts(result: Reported, path: str) -> list[Chart]:
+    """For R to draw, in the order of the pages that have one."""
+    pages = reports_of(result, report_path(path, "path"), None)
+    return [report.chart for _, report in pages if report.chart]
+
+
+def write_report(
+    result: Reported, path: str, picture: str | Sequence[str] = (), title: str | None = None
+) -> None:
+    """`picture` has the PNG files in which R has drawn those charts."""
+    pictures = iter(one_or_many(picture))
+    for target, report in reports_of(result, report_path(path, "path"), title):
+        drawn = Path(next(pictures)).read_bytes() if report.chart else None
+        report._replace(picture=drawn).write(target)
+
+
+def limits(result: Any, **options: Any) -> dict[str, Any]:
+    """Low and high for each row of `tidy`, or else for each of the `labels` that come with them."""
+    ends = np.array(result.confidence_interval(**options))
+    found: dict[str, Any] = {}
+    if isinstance(result, CorrelationResult) and ends.ndim == 3:
+        ends = ends[(slice(None), *np.triu_indices(ends.shape[1], 1))]
+    elif isinstance(result, ImportanceResult):
+        ends, found["labels"] = by_term(result, ends, str(options.get("quantity", "value")).lower())
+    return found | {"limits": ends.reshape(2, -1).T}
+
 
 _HELPERS = {f"_r.tidy.{x.__name__}": x for x in (call_method, report_charts, write_report)}
 

@@ -1,22 +1,26 @@
-"""From the flags that say what to compare to samples and cases."""
+"""From the flags that say what to compare to a reference, its options, samples and cases."""
 
 import argparse
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, cast
 
-from corrmax._base.messages import listing
+from corrmax._api.reference import Reference, model_of
+from corrmax._base.dialect import option_name
+from corrmax._base.messages import counted, listing
 from corrmax._frontends.shell.arguments import InputPath, given
 from corrmax._frontends.shell.inputs import (
+    expect_columns,
     read,
     read_data,
     select_groups,
     split_names,
+    what_was_read,
     with_groups_only,
 )
-from corrmax._frontends.shell.saved import saved_reference
 from corrmax._model.fitting import fit_model
 from corrmax._model.recipe import COVARIANCES, NULLS, OPTIONS, Recipe, auto_recipe, read_recipe
+from corrmax._saved.document import is_saved_reference
 from corrmax._tables.names import find
 from corrmax._tables.numeric import to_matrix
 from corrmax._tables.summary import Summary
@@ -24,6 +28,16 @@ from corrmax._tables.table import Table, file_of, with_categories
 from corrmax._tables.times import labelled_by
 
 Use = Literal["check", "analysis", "simulation"]
+
+_OF_THE_FIT = {
+    "coded_covariates": "categorical",
+    "scales": "transform",
+    "other": "other",
+    **{
+        name: name for name in ("covariates", "covariance", "null", "in_order", "curves", "cluster")
+    },
+    **{name: name for name in ("columns", "exclude", "group", "reference", "norms")},
+}
 
 
 def pick_labels(table: Table, labels: Sequence[str], flag: str) -> list[int]:
@@ -270,3 +284,21 @@ def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple
     if len(pair) != 2:
         raise ValueError(f"--pair needs a file of two rows, but it has {len(pair)}.")
     return "_pair", [*samples, pair[:1], pair[1:]]
+
+
+def saved_reference(arguments: argparse.Namespace) -> Reference | None:
+    """None if the first file is a table."""
+    if not is_saved_reference(arguments.file):
+        return None
+    if name := next(iter(given(arguments, *_OF_THE_FIT)), None):
+        flag = "A second sample" if name == "other" else option_name(_OF_THE_FIT[name])
+        raise ValueError(
+            f"{flag} needs the reference's table, and {arguments.file} is a saved fit."
+        )
+    reference = Reference.load(arguments.file)
+    layout, subgroup = model_of(reference).layout, list(given(arguments, "subgroup").values())
+    kinds = [name for name, own in zip(layout.covariates, layout.levels, strict=True) if own]
+    expect_columns(arguments, [*layout.given, *subgroup], [*kinds, *subgroup])
+    size = f"{counted(reference.n, 'row')} and {counted(len(reference.names), 'variable')}"
+    what_was_read(arguments).append(f"{arguments.file}: a saved reference of {size}.")
+    return reference

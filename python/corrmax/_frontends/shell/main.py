@@ -12,41 +12,25 @@ import corrmax
 from corrmax._base.dialect import speaking
 from corrmax._base.formatting import printable
 from corrmax._frontends.shell.commands import (
-    bootstrap,
-    correlation,
-    datasets,
-    distance,
-    fit,
-    inspect,
+    check,
+    files,
+    inference,
     partition,
     ratio,
     regression,
-    screen,
-    selfcheck,
     simulate,
-    transform,
 )
 from corrmax._frontends.shell.inputs import what_was_read
-from corrmax._frontends.shell.output import check_destinations, emit
-from corrmax._frontends.shell.streams import is_closed_pipe, prepare_streams
+from corrmax._frontends.shell.output import (
+    check_destinations,
+    emit,
+    is_closed_pipe,
+    prepare_streams,
+)
 from corrmax._frontends.shell.wording import in_flags
 from corrmax._results.files import reason_for
 
-_COMMANDS = (
-    screen,
-    partition,
-    fit,
-    distance,
-    correlation,
-    bootstrap,
-    regression,
-    transform,
-    ratio,
-    simulate,
-    inspect,
-    datasets,
-    selfcheck,
-)
+_COMMANDS = (check, partition, inference, regression, ratio, simulate, files)
 _GROUPS = {
     "Is anything wrong in my table?": ("check",),
     "Why is this case or group different?": ("partition",),

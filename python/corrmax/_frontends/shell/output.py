@@ -1,7 +1,9 @@
-"""Results as text, CSV, JSON and pictures, written whole or not at all."""
+"""Results as text, CSV, JSON and pictures, on streams and in files, alike on every platform."""
 
 import argparse
+import codecs
 import csv
+import errno
 import io
 import json
 import os
@@ -40,6 +42,8 @@ _NOT_TEXT = (
     *(".sas7bdat", ".rds", ".rdata", ".rda", ".parquet", ".feather", ".arrow", ".h5", ".mat"),
     *(".npy", ".npz", ".pkl", ".pickle", ".sqlite", ".gz", ".zip", ".bz2", ".xz"),
 )
+
+_IN_ASCII = str.maketrans({"²": "^2", "±": "+/-"})
 
 
 def _same_file(a: str | Path, b: str | Path) -> bool:
@@ -156,3 +160,26 @@ def emit(
             doubts = [x for x in cautions_among(warned) if x not in getattr(result, "notes", ())]
             cautions = [*doubts, *report.cautions]
             report._replace(cautions=cautions, files=what_was_read(arguments)).write(path)
+
+
+def _spell_in_ascii(error: UnicodeError) -> tuple[bytes | str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    lacking = error.object[error.start : error.end].translate(_IN_ASCII)
+    return lacking.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def prepare_streams() -> None:
+    """A terminal keeps its own encoding; a file or a pipe gets the same bytes as --output."""
+    codecs.register_error("corrmax.ascii", _spell_in_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            is_file = stream is sys.stdout and not stream.isatty()
+            as_a_file = {"encoding": "utf-8", "newline": "\n"} if is_file else {}
+            reconfigure(errors="corrmax.ascii", **as_a_file)
+
+
+def is_closed_pipe(error: BaseException) -> bool:
+    if os.name == "nt" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        return not error.filename
+    return isinstance(error, BrokenPipeError)

@@ -1,7 +1,11 @@
-"""What a simulated reference is like beyond its covariance, and how it is analysed."""
+"""What a simulated reference is like beyond its covariance, and how it is analysed.
+
+Skew populations are made from normal ones by the sinh-arcsinh transformation.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +19,34 @@ from corrmax._stored import Stored
 from corrmax._tables.names import default_names
 from corrmax._tables.table import Table
 
+STANDARD = (0.8, 0.9)  # epsilon and delta for standardised variables: a skewness of about 1.1
+
+Skew = tuple[float, float]
+
 SHAPES = ("lognormal", "t5")
 OUTLIER_SHIFT = 7.0  # in one component
 
 _SLOPE = 0.5  # of each variable on each covariate, in standard deviations
+
+
+def sinh_arcsinh(values: Floats, skew: Skew) -> Floats:
+    epsilon, delta = skew
+    return np.asarray(np.sinh((np.arcsinh(values) + epsilon) / delta))
+
+
+def read_skew(population: Any, epsilon: Any, delta: Any, default: Skew = STANDARD) -> Skew | None:
+    if checks.choice("population", population, ("normal", "skew")) == "normal":
+        if epsilon is not None or delta is not None:
+            raise ValueError('epsilon and delta shape a skew population. Add population="skew".')
+        return None
+    epsilon = checks.number("epsilon", default[0] if epsilon is None else epsilon)
+    delta = checks.number("delta", default[1] if delta is None else delta)
+    if abs(epsilon) > 5 or not 0.2 <= delta <= 10:
+        raise ValueError(
+            f"epsilon must lie from -5 to 5 and delta from 0.2 to 10, not {epsilon:g} "
+            f"and {delta:g}."
+        )
+    return epsilon, delta
 
 
 @dataclass(frozen=True)

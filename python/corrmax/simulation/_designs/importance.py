@@ -31,7 +31,7 @@ from corrmax._resampling.intervals.request import KINDS, Request
 from corrmax._tables.predictors import read_predictors
 from corrmax._tables.regression import FAMILIES, Family
 from corrmax.simulation._design import Design, SampleDesign, Target, Trial
-from corrmax.simulation._designs.skew import Skew, read_skew, sinh_arcsinh
+from corrmax.simulation._designs.conditions import Skew, read_skew, sinh_arcsinh
 
 REGRESSIONS = ("bodyfat", "longley", "octane", "sales", "us_crime")
 _MEMBERS = 50_000

@@ -34,8 +34,7 @@ from corrmax._resampling.intervals.limits import needs
 from corrmax._resampling.intervals.methods import Quantity
 from corrmax._resampling.intervals.request import KINDS, Request
 from corrmax.simulation._design import SampleDesign, Target, Trial
-from corrmax.simulation._designs.conditions import OUTLIER_SHIFT, PLAIN, Conditions
-from corrmax.simulation._designs.skew import sinh_arcsinh
+from corrmax.simulation._designs.conditions import OUTLIER_SHIFT, PLAIN, Conditions, sinh_arcsinh
 
 _SKEW_ROWS = 100_000
 

@@ -20,9 +20,14 @@ from corrmax._tables.groups import split_groups
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import as_table
 from corrmax.simulation._design import Design
-from corrmax.simulation._designs.conditions import PLAIN, SHAPES, read_conditions
+from corrmax.simulation._designs.conditions import (
+    PLAIN,
+    SHAPES,
+    STANDARD,
+    read_conditions,
+    read_skew,
+)
 from corrmax.simulation._designs.partition import PartitionDesign
-from corrmax.simulation._designs.skew import STANDARD, read_skew
 
 _CASES = 10
 # The conditions that have a meaning in each form, beside the shape and `simultaneous`.

@@ -1,19 +1,21 @@
-"""Tables 2 to 10 of the contributions paper."""
+"""Tables 2 to 10 of the contributions paper, and a row of Table 3 again through `bootstrap`."""
 
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats
+from corrmax._numerics.symmetric import symmetric_power
 from corrmax._resampling.intervals.request import METHODS, Request, make_request
+from corrmax.simulation._coverage import rates
+from corrmax.simulation._designs.bootstrap import bootstrap_design
 from corrmax.simulation._designs.partition import PartitionDesign
 from corrmax.simulation._designs.partition_sources import partition_design
-from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
-from corrmax.simulation._reproduce.result import Figure
-from corrmax.simulation._result import rates
+from corrmax.simulation._reproduce.figures import Context, Figure, printed, rate_tolerance
 
 PAPER = (
     '"Bootstrap confidence intervals for the contributions of individual variables to a '
@@ -152,3 +154,58 @@ def figures(context: Context) -> list[Figure]:
     for (key, rows), step in zip(cells.items(), steps[1:], strict=True):
         found += _cell(context, key, rows, step)
     return sorted(found, key=lambda figure: int(figure.table.split()[1]))
+
+
+BOOTSTRAP_SOURCE = f"{PAPER}, Table 3, through bootstrap"
+_N = 20
+
+
+def _draw(design: PartitionDesign, rng: np.random.Generator, n: int) -> tuple[Floats, ...]:
+    return tuple(design._draw(n, rng))
+
+
+def _components(x: Floats, y: Floats) -> Floats:
+    means = [sample.mean(axis=1, keepdims=True) for sample in (x, y)]
+    centred = np.concatenate([x - means[0], y - means[1]], axis=1)
+    cov = centred.swapaxes(1, 2) @ centred / (centred.shape[1] - 2)
+    sd = np.sqrt(np.diagonal(cov, axis1=1, axis2=2))[:, None]
+    root = symmetric_power(cov / sd / sd.swapaxes(1, 2), -0.5)
+    return np.asarray(((means[0] - means[1]) / sd @ root)[:, 0])
+
+
+def bootstrap_figures(context: Context) -> list[Figure]:
+    beetles = partition_design("flea_beetles", quantities="contribution")
+    assert isinstance(beetles, PartitionDesign)
+    design = bootstrap_design(
+        partial(_draw, beetles),
+        _components,
+        transform=np.square,
+        truth=[target.truth for target in beetles._targets(_N)],
+        non_negative=True,
+        vectorized=True,
+    )
+    # The paper's two pivotal methods work on the log scale, which is not this statistic's own.
+    methods = ("percentile", "bc", "a") if context.quick else ("percentile", "bc", "a", "b")
+    rows = [
+        row
+        for row in printed("contributions_coverage")
+        if (row["table"], row["dataset"], int(row["n"])) == ("3", "flea_beetles", _N)
+        and row["method"] in methods
+    ]
+    requests, size = [Request(row["method"], row["interval"], 0.95) for row in rows], 300
+    limits = context.simulate(
+        "beetles-" + "-".join(methods), design, _N, requests, size, (1000, 25), context.report
+    )
+    return [
+        Figure(
+            "Table 3",
+            f"flea_beetles, n = {_N}, {row['interval']}, {row['method']}",
+            "coverage",
+            float(row["coverage"]),
+            100 * ours,
+            100 * rate_tolerance(float(row["coverage"]) / 100, size, 1000),
+        )
+        for row, ours in zip(
+            rows, rates(limits, design._targets(_N)).coverage.mean(axis=1), strict=True
+        )
+    ]

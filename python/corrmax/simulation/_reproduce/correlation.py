@@ -8,8 +8,7 @@ from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats
 from corrmax._resampling.intervals.request import Request
 from corrmax.simulation._designs.correlation import CorrelationDesign, correlation_design
-from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
-from corrmax.simulation._reproduce.result import Figure
+from corrmax.simulation._reproduce.figures import Context, Figure, printed, rate_tolerance
 
 SOURCE = (
     'Hall, Martin and Schucany, "Better nonparametric bootstrap confidence intervals for the '

@@ -3,16 +3,15 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import optimize, stats
+import scipy
 
 from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats
 from corrmax._partition.distance import distance_limits, posterior, sampling
 from corrmax._resampling.intervals.request import Request
+from corrmax.simulation._coverage import rates
 from corrmax.simulation._designs.distance import distance_design
-from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
-from corrmax.simulation._reproduce.result import Figure
-from corrmax.simulation._result import rates
+from corrmax.simulation._reproduce.figures import Context, Figure, printed, rate_tolerance
 
 SOURCE = (
     'Garthwaite, Elfadaly and Crawford, "Modified confidence intervals for the Mahalanobis '
@@ -33,7 +32,7 @@ def _reaching(value: float, n: int, k: int, method: str, side: int) -> float:
 
 
 def _root(function: Callable[[float], float]) -> float:
-    return float(optimize.brentq(function, 0, 100, xtol=1e-9))
+    return float(scipy.optimize.brentq(function, 0, 100, xtol=1e-9))
 
 
 def _transition(n: int, k: int, side: int) -> float:
@@ -77,7 +76,7 @@ def _printed_figures() -> Iterator[Figure]:
         ("exact upper limit at 0.3", 0.44, _limit(0.3, 25, 5, "exact", 1), 0.005),
         ("where that reaches 0", 0.19, _reaching(0, 25, 5, "exact", 1), 0.005),
         ("F below which it is (0, 0), n = 30", 0.071, threshold, 0.0005),
-        ("the chance of that", 0.016, float(stats.ncf.cdf(threshold, 3, 27, 0.9)), 0.0005),
+        ("the chance of that", 0.016, float(scipy.stats.ncf.cdf(threshold, 3, 27, 0.9)), 0.0005),
     ):
         yield Figure("Text", cell, "value", theirs, ours, tolerance)
 

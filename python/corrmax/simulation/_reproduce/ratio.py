@@ -7,10 +7,9 @@ from functools import partial
 from corrmax._base.progress import Progress, step_of
 from corrmax._regression.ratio.limits import BOOTSTRAPS
 from corrmax._resampling.intervals.request import Request
+from corrmax.simulation._coverage import Rates, rates
 from corrmax.simulation._designs.ratio import RatioDesign, ratio_design
-from corrmax.simulation._reproduce.context import Context, printed, rate_tolerance
-from corrmax.simulation._reproduce.result import Figure
-from corrmax.simulation._result import Rates, rates
+from corrmax.simulation._reproduce.figures import Context, Figure, printed, rate_tolerance
 
 SOURCE = (
     'Kamanzi-wa-Binyavanga (2002), "Edgeworth-corrected small-sample confidence intervals for '

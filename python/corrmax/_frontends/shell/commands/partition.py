@@ -1,6 +1,9 @@
-"""corrmax partition"""
+"""The commands that measure one comparison: partition and distance."""
 
 import argparse
+import math
+
+import numpy as np
 
 import corrmax
 from corrmax._api.partition_result import with_group_names
@@ -11,9 +14,11 @@ from corrmax._frontends.shell.comparison import (
     read_comparison,
 )
 from corrmax._frontends.shell.inputs import split_names
+from corrmax._partition.distance import METHODS
 from corrmax._partition.intervals import INVERTED, PARTITION_METHODS
+from corrmax._tables.numeric import read_array
 
-_EXAMPLES = """
+_PARTITION = """
     corrmax partition controls.csv --case patient.csv --seed 1 --report patient.html
     corrmax partition study.xlsx --case-id P17            # one row against the others
     corrmax partition study.xlsx --group status --reference control
@@ -24,10 +29,16 @@ _EXAMPLES = """
     corrmax partition notes.csv --group status --case new.csv   # Fisher's discriminant
 """
 
+_DISTANCE = """
+    corrmax distance controls.csv --case patients.csv
+    corrmax distance notes.csv --group status          # between two means
+    corrmax distance --distance 3.1 --n 25 --n-variables 5
+"""
 
-def register(commands: flags.Commands) -> None:
+
+def _add_partition(commands: flags.Commands) -> None:
     summary = "which variables make a Mahalanobis distance large"
-    parser = flags.add_command(commands, "partition", _run, summary, _EXAMPLES)
+    parser = flags.add_command(commands, "partition", _partition, summary, _PARTITION)
     add_comparison_arguments(parser)
     add = flags.add_interval_options(parser, (*PARTITION_METHODS, INVERTED), "auto")
     add("--alpha", type=float, help="the level of the flags (default: 1 less --confidence-level)")
@@ -40,7 +51,7 @@ def register(commands: flags.Commands) -> None:
     flags.add_output_options(parser, report=True)
 
 
-def _run(arguments: argparse.Namespace) -> object:
+def _partition(arguments: argparse.Namespace) -> object:
     form, data = read_comparison(arguments)
     options = flags.shared_options(arguments, "alpha", "interval", "resampling", "simultaneous")
     options |= form_options(form, arguments)
@@ -50,3 +61,42 @@ def _run(arguments: argparse.Namespace) -> object:
     if form == "_two_sample" and arguments.group:
         return with_group_names(result, arguments.group_names)
     return result
+
+
+def _add_distance(commands: flags.Commands) -> None:
+    summary = "a Mahalanobis distance with its interval, and how rare it is"
+    parser = flags.add_command(commands, "distance", _distance, summary, _DISTANCE)
+    add_comparison_arguments(parser, optional=True)
+    add = parser.add_argument_group("without a file").add_argument
+    add("--distance", type=float, metavar="D", help="a case's distance, not squared")
+    add("--n", type=int, help="the size of the reference sample")
+    add("--n-variables", type=int, metavar="K")
+    add = flags.add_interval_options(parser, ("auto", *METHODS), "modified for a case, else exact")
+    add("--alpha", type=float, help="the level of the flags (default: 1 less --confidence-level)")
+    add("--interval", type=flags.interval_kind, help="equal, or tail areas LEFT,RIGHT")
+    flags.add_file_options(parser, available=True)
+    flags.add_output_options(parser)
+
+
+def _distance(arguments: argparse.Namespace) -> object:
+    figures = (arguments.distance, arguments.n, arguments.n_variables)
+    if figures.count(None) != (3 if arguments.file else 0):
+        raise ValueError("Give either a file, or all of --distance, --n and --n-variables.")
+    if arguments.file:
+        form, data = read_comparison(arguments)
+        if form in ("_pair", "_discriminant", "_groups"):
+            raise ValueError(
+                "That comparison has no distance of its own here. Use corrmax partition."
+            )
+    else:
+        corrmax.distance_interval(*figures)  # for its checks
+        k = int(read_array(arguments.n_variables, "--n-variables", 1, 1000))
+        reference = corrmax.Summary(np.zeros(k), np.eye(k), arguments.n)
+        form, data = "", [reference, np.full(k, arguments.distance / math.sqrt(k))]
+    options = flags.shared_options(arguments, "alpha", "interval") | form_options(form, arguments)
+    return getattr(corrmax, f"distance{form}")(*data, **options)
+
+
+def register(commands: flags.Commands) -> None:
+    _add_partition(commands)
+    _add_distance(commands)

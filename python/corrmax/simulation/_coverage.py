@@ -1,20 +1,26 @@
-"""Coverage, from the limits of many samples."""
+"""`coverage`: how often the limits of many simulated samples hold the true values."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from corrmax._base import checks
 from corrmax._base.formatting import Percent, percent
-from corrmax._base.types import Floats, Row
+from corrmax._base.progress import progress_bar
+from corrmax._base.types import Floats, IntervalKind, Rng, Row
+from corrmax._resampling.engine import make_plan
 from corrmax._resampling.intervals.methods import quantiles
-from corrmax._resampling.intervals.request import Request
+from corrmax._resampling.intervals.request import DEFAULT_LEVEL, Request, make_request
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
-from corrmax.simulation._design import Target
+from corrmax._tables.columns import is_scalar
+from corrmax.simulation._design import Design, Study, Target
+from corrmax.simulation._driver import SHORTER, read_sizes, run_study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -204,3 +210,115 @@ class CoverageResult(Result, tag="coverage"):
         names = ["one variable", "mean", "worst", "nominal ± 2 s.e."]
         plots.legend(ax, [each, mean, worst, band], names)
         return ax
+
+
+def make_requests(
+    design: Design, methods: object, intervals: object, level: object
+) -> tuple[Request, ...]:
+    kinds = checks.one_or_many(design._intervals[0] if intervals is None else intervals)
+    if kinds and all(is_scalar(kind) and not isinstance(kind, str) for kind in kinds):
+        kinds = [kinds]  # one pair of tails
+    for kind in kinds:
+        if isinstance(kind, str) or not design._takes_tails:
+            checks.choice("Each of intervals", kind, design._intervals)
+    requests = [
+        design._named(make_request(method, kind, level, design._methods))
+        for method in checks.one_or_many(design._default_methods if methods is None else methods)
+        for kind in kinds
+    ]
+    if not requests:
+        raise ValueError("methods and intervals must each name at least one.")
+    return tuple(dict.fromkeys(requests))
+
+
+def coverage(
+    design: Design,
+    n: int | Sequence[int] | None = None,
+    *,
+    methods: str | Sequence[str] | None = None,
+    intervals: IntervalKind | Sequence[IntervalKind] | None = None,
+    confidence_level: float = DEFAULT_LEVEL,
+    n_samples: int = 1000,
+    n_resamples: int | None = None,
+    n_inner: int | None = None,
+    rng: Rng = None,
+    workers: int | None = None,
+    executor: object = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> CoverageResult:
+    """Measure how often intervals cover the true values of a design.
+
+    Parameters
+    ----------
+    design : Design
+        The population and the analysis, as from `partition_design`.
+    n : int or sequence of int, optional
+        The sample sizes; for a design made from your own table, by default its size.
+    methods, intervals : str or sequence, optional
+        Every method is tried with every kind of interval, on the same samples and resamples.
+        By default, those that the analysis itself uses.
+    confidence_level : float
+        The level of the intervals, between 0 and 1.
+    n_samples : int
+        Simulated samples at each size.
+    n_resamples, n_inner : int, optional
+        Resamples of each sample; by default the design's.
+    rng : int or numpy.random.Generator, optional
+        Left out, a checkpoint's own seed is used.
+    workers : int, optional
+        Threads, when there is no executor.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run. It never changes the result.
+    checkpoint : path, optional
+        A file that keeps finished work. Repeat the call to resume.
+    progress : bool, optional
+        Whether to show a bar. By default a long run has one, on a terminal or in a notebook.
+
+    Returns
+    -------
+    CoverageResult
+
+    Examples
+    --------
+    >>> import corrmax as cm
+    >>> design = cm.simulation.partition_design("flea_beetles")
+    >>> result = cm.simulation.coverage(design, 30, n_samples=100, rng=1)
+    >>> len(result.rows())  # a contribution and a share for each of four variables
+    8
+    """
+    if not isinstance(design, Design):
+        raise ValueError(
+            "design must come from a function such as cm.simulation.partition_design, not be a "
+            f"{type(design).__name__}."
+        )
+    plan = make_plan(
+        design._n_resamples if n_resamples is None else n_resamples,
+        design._n_inner if n_inner is None else n_inner,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
+    study = Study(
+        design,
+        read_sizes(design, n),
+        make_requests(design, methods, intervals, confidence_level),
+        checks.integer("n_samples", n_samples, 1),
+        plan,
+    )
+    tables, seed = [], plan.seed
+    with progress_bar(plan.progress, "Simulating", SHORTER) as report:
+        for run, size, limits in run_study(study, executor, checkpoint, report, rng is None):
+            tables.append(tabulate(limits, size, study.requests, design._targets(size)))
+            if design._jointly:
+                tables.append(tabulate_jointly(limits, size, study.requests, design._targets(size)))
+            seed = run.plan.seed
+    return CoverageResult(
+        _title=design._title,
+        _table={key: tuple(v for table in tables for v in table[key]) for key in tables[0]},
+        confidence_level=study.requests[0].level,
+        n_samples=study.n_samples,
+        n_resamples=plan.n_resamples,
+        n_inner=plan.n_inner,
+        seed=seed,
+    )

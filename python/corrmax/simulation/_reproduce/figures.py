@@ -1,4 +1,4 @@
-"""What each reproduction is given."""
+"""What reproductions share: printed tables, figures with tolerances, and simulated cells."""
 
 import csv
 import math
@@ -6,15 +6,30 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats
 from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
-from corrmax.simulation._design import Design
+from corrmax.simulation._design import Design, Study
 from corrmax.simulation._driver import run_study
-from corrmax.simulation._study import Study
+
+
+class Figure(NamedTuple):
+    table: str
+    cell: str
+    figure: str  # what is measured
+    printed: float
+    ours: float
+    tolerance: float | None = None  # None for a figure that is only shown
+    note: str = ""
+
+    @property
+    def agrees(self) -> bool | None:
+        if self.tolerance is None:
+            return None
+        return bool(abs(self.ours - self.printed) <= self.tolerance * (1 + 1e-9))
 
 
 def printed(name: str) -> list[dict[str, str]]:

@@ -1,9 +1,15 @@
-"""Values for R, in the forms that decode.py reads."""
+"""Values between R and Python. Each crosses as a plain string, or as a dict with a `kind`.
+
+A result goes to R as its fields, its rows under broom's names, and its pickle to recompute from.
+"""
 
 import contextlib
+import io
 import pickle
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +17,8 @@ import numpy as np
 from corrmax._api.attributes import SplitDistances
 from corrmax._api.reference import Reference
 from corrmax._api.screen_result import ScreenResult
-from corrmax._frontends.r.tidy import tidy
+from corrmax._base.types import Floats
+from corrmax._inference.correlation.api import CorrelationResult
 from corrmax._present import alarms
 from corrmax._present.centiles import Centiles
 from corrmax._present.findings import COLUMNS
@@ -19,14 +26,117 @@ from corrmax._present.html import Chart, Reported, chart_of
 from corrmax._regression.ratio.result import RatioResult, picture_of
 from corrmax._results.base import Result, cells_of, facts_of, full_text
 from corrmax._stored import Stored, tag_of
+from corrmax._tables.columns import as_categories
 from corrmax._tables.reading import Reading
 from corrmax._tables.summary import Summary, variables_of
-from corrmax._tables.table import Table, columns_of
+from corrmax._tables.table import Table, columns_of, unnamed
+
+# The R functions of the call in progress. A result keeps their places, and R keeps the functions.
+callbacks: ContextVar[Sequence[Callable[..., Any]]] = ContextVar("callbacks")
+
+_TERMS = ("variable", "name", "specimen", "target", "event")
+_ESTIMATES = (
+    "estimate",
+    "contribution",
+    "value",
+    "distance",
+    "vif",
+    "general",
+    "coverage",
+    "ours",
+    "rate",
+    "squared_distance",
+)
+_RENAMED = {
+    "low": "conf.low",
+    "high": "conf.high",
+    "standard_error": "std.error",
+    "pvalue": "p.value",
+}
 
 # Columns that are text even when empty, so that the rows of several results can be bound.
 _TEXT = re.compile(
     r"reason|variables?|finding|alternatives|slip|(flagged|suspect)[_.]variables|variable[_.]\d"
 )
+
+
+class _Unpickler(pickle.Unpickler):
+    """What was saved beside NumPy 2 opens beside NumPy 1, where its modules have another name."""
+
+    def find_class(self, module: str, name: str) -> object:
+        if np.__version__.startswith("1."):
+            module = module.replace("numpy._core", "numpy.core")
+        return super().find_class(module, name)
+
+
+class CallbackFailed(BaseException):
+    """R holds the condition. It is no Exception, so that nothing takes it for a bad resample."""
+
+
+@dataclass(frozen=True)
+class RFunction(Stored, tag="r_function"):
+    place: int
+    source: str  # which tells one function from another in a checkpoint
+
+    def __call__(self, *arrays: Floats) -> object:
+        sent = [bytearray(np.asarray(array, "<f8").tobytes("F")) for array in arrays]
+        returned = callbacks.get()[self.place](*sent)
+        if returned is None:
+            raise CallbackFailed
+        return decode(returned)
+
+
+def _numbers(value: dict[str, Any]) -> Floats:
+    numbers = np.frombuffer(value["bytes"], "<f8") + 0 if len(value["bytes"]) else np.empty(0)
+    return numbers.reshape([int(size) for size in value["shape"]], order="F")
+
+
+def decode(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    kind = value["kind"]
+    if kind == "numbers":
+        with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
+            numbers = _numbers(value)
+        if numbers.ndim:
+            return numbers
+        return int(numbers) if abs(numbers) < 2**53 and numbers % 1 == 0 else float(numbers)
+    if kind == "state":
+        return _Unpickler(io.BytesIO(value["bytes"])).load()
+    if kind == "function":
+        return RFunction(int(value["place"]), value["source"])
+    items, names = [decode(item) for item in value["items"]], value.get("names")
+    if kind == "factor":
+        return as_categories(*items)
+    if kind == "summary":
+        return Summary(*items)
+    if kind == "table":
+        table = Table(dict(enumerate(items)), names, value.get("labels"))
+        return table if names else unnamed(table)
+    if kind == "tuple":
+        return tuple(items)
+    return items if names is None else dict(zip(names, items, strict=True))
+
+
+def tidy(result: Result) -> dict[str, Any]:
+    cells = cells_of(result)
+    estimate = cells.pop(next(key for key in _ESTIMATES if key in cells))
+    if "variable_pvalue" in cells:  # beside a term, p.value must be that term's
+        names = {"pvalue": "case.p.value", "variable_pvalue": "pvalue"}
+        cells = {names.get(key, key): values for key, values in cells.items()}
+    if isinstance(result, CorrelationResult):
+        terms = [f"{x}:{y}" for x, y in zip(cells["x"], cells["y"], strict=True)]
+    elif key := next((key for key in (*_TERMS, "cell") if key in cells), None):
+        terms = [
+            str(term) if term or key == "specimen" else cells["quantity"][row]
+            for row, term in enumerate(cells.pop(key))
+        ]
+    elif isinstance(result, ScreenResult):
+        terms = list(map(str, cells.pop("case")))
+    else:
+        terms = ["distance"] * len(estimate)
+    others = {_RENAMED.get(key, key.replace("_", ".")): values for key, values in cells.items()}
+    return {"term": terms, "estimate": estimate} | others
 
 
 class _Encoded(NamedTuple):

@@ -1,6 +1,7 @@
-"""corrmax check and corrmax screen"""
+"""The commands that judge rows against a reference: check, screen and fit."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from corrmax._api.reference import Reference
@@ -13,16 +14,17 @@ from corrmax._frontends.shell.comparison import (
     named_by_subject,
     read_first,
     recipe_of,
+    saved_reference,
     split_cases,
     to_summary,
 )
-from corrmax._frontends.shell.inputs import select_groups, what_was_read
-from corrmax._frontends.shell.saved import saved_reference
+from corrmax._frontends.shell.inputs import read, select_groups, what_was_read
+from corrmax._frontends.shell.output import save_figure
 from corrmax._model.fitting import fit_model
 from corrmax._model.recipe import Recipe
 from corrmax._tables.table import Table
 
-_EXAMPLES = """
+_SCREEN = """
     corrmax screen survey.csv                              # each row against the others
     corrmax screen survey.csv --group site --adjust fdr --output verdicts.csv
     corrmax screen controls.csv --case patients.csv --covariates age,sex --nan-policy available
@@ -36,12 +38,18 @@ _CHECKS = """
     sensors | corrmax check usual.json --follow            # after corrmax fit
 """
 
+_FIT = """
+    corrmax fit last_year.csv --output usual.json          # then: corrmax check usual.json FILE
+    corrmax fit controls.csv --covariates age,sex --output norms.json --plot centiles.png
+    corrmax fit norms.json --case patient.csv --plot centiles.png     # a saved one, shown
+"""
 
-def register(commands: flags.Commands) -> None:
+
+def _add_screen(commands: flags.Commands) -> None:
     summary = "which rows of a table are unusual, and which values seem wrong"
-    _add_arguments(flags.add_command(commands, "check", _run, summary, _CHECKS), "check")
+    _add_arguments(flags.add_command(commands, "check", _screen, summary, _CHECKS), "check")
     summary = "which cases are abnormal, against a reference that is taken as it is"
-    _add_arguments(flags.add_command(commands, "screen", _run, summary, _EXAMPLES), "analysis")
+    _add_arguments(flags.add_command(commands, "screen", _screen, summary, _SCREEN), "analysis")
 
 
 def _add_arguments(parser: argparse.ArgumentParser, use: Use) -> None:
@@ -109,7 +117,7 @@ def _follow(arguments: argparse.Namespace) -> bool:
     return follow(reference, arguments)
 
 
-def _run(arguments: argparse.Namespace) -> object:
+def _screen(arguments: argparse.Namespace) -> object:
     from corrmax._api.screen import screen_with
 
     _check_flags(arguments)
@@ -125,3 +133,42 @@ def _run(arguments: argparse.Namespace) -> object:
         arguments.flag_status if arguments.flag_status and result.flagged.any() else None
     )
     return result
+
+
+def _add_fit(commands: flags.Commands) -> None:
+    summary = "fit a reference once, and save it without its rows"
+    parser = flags.add_command(commands, "fit", _fit, summary, _FIT)
+    parser.set_defaults(output=None)
+    add = parser.add_argument
+    add("file", type=flags.InputPath, help="rows from when all was well, or of controls")
+    add("--output", "-o", type=Path, dest="saved", metavar="FILE", help="save it there: .json")
+    add("--plot", type=Path, metavar="FILE", help="also draw its centiles: .png, .pdf or .svg")
+    add("--case", type=flags.InputPath, metavar="FILE", help="cases to mark on that plot")
+    add("--group", metavar="COLUMN", help="the column that holds --reference")
+    add("--reference", metavar="GROUP", help="fit only the rows of this group")
+    add("--plain", action="store_false", dest="auto", help="choose nothing, as screen does")
+    add("--smoothing", type=float, metavar="WEIGHT", help="what check may then use (default: 0.2)")
+    add_reference_options(parser, "check")
+    flags.add_file_options(parser, available=True)
+
+
+def _fit(arguments: argparse.Namespace) -> object:
+    if bool(arguments.group) != bool(arguments.reference):
+        raise ValueError("One reference is fitted, so --group and --reference go together.")
+    if arguments.saved and arguments.saved.suffix.lower() != ".json":
+        raise ValueError(f"--output must end in .json, not {arguments.saved.name}.")
+    if (reference := saved_reference(arguments)) is None:
+        table = read_first(arguments)
+        table = select_groups(table, arguments)[0][0] if arguments.group else table
+        reference = Reference(fit_model(recipe_of(arguments), table, is_frozen=True))
+    if arguments.saved:
+        reference.save(arguments.saved, **flags.given(arguments, "smoothing"))
+    if arguments.plot:
+        cases = read(arguments.case, arguments) if arguments.case else None
+        save_figure(lambda: reference.plot(cases), arguments.plot)
+    return f"{reference!r}\n"
+
+
+def register(commands: flags.Commands) -> None:
+    _add_screen(commands)
+    _add_fit(commands)

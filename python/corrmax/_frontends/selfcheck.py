@@ -1,7 +1,11 @@
-"""Seeded analyses that reach the core's kernels and resamplers, with their known values."""
+"""Confirming an installation: seeded analyses that reach the core's kernels and resamplers are
+compared with their known values, on each instruction set."""
 
+import os
 import tempfile
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
 
@@ -9,7 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import corrmax as cm
+from corrmax._base.types import Row
+from corrmax._core import supported_targets
+from corrmax._results.base import plain
 from corrmax.datasets import load
+
+TOLERANCE = 1e-9
 
 
 def _one_case(method: Literal["a", "b", "bc"], resampling: Literal["rows", "normal"]) -> ArrayLike:
@@ -157,3 +166,43 @@ CHECKS: dict[str, tuple[Callable[[], ArrayLike], tuple[float, float]]] = {
     "ratio": (_ratio, (-575.979301654767, 122.407590231246)),
     "reading": (_reading, (7.25, 12.630456789012346)),
 }
+
+
+@contextmanager
+def _forcing(target: str) -> Iterator[None]:
+    before = os.environ.get("CORRMAX_TARGET")
+    os.environ["CORRMAX_TARGET"] = target
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ["CORRMAX_TARGET"]
+        else:
+            os.environ["CORRMAX_TARGET"] = before
+
+
+def _compare(name: str, target: str) -> Row:
+    analysis, known = CHECKS[name]
+    with _forcing(target), warnings.catch_warnings():
+        warnings.simplefilter("ignore", cm.CorrmaxWarning)  # the runs are short on purpose
+        found = np.reshape(analysis(), (2, -1)).sum(axis=1)
+    difference = np.abs(found / known - 1).max()
+    passed = difference <= TOLERANCE
+    row: Row = plain({"check": name, "target": target, "difference": difference, "passed": passed})
+    return row
+
+
+def selfcheck() -> dict[str, object]:
+    """Confirm that this installation computes what it should, in a few seconds.
+
+    Runs seeded analyses on each instruction set that the processor has, and compares them
+    with known values.
+
+    Returns
+    -------
+    dict
+        The entries of `build_info`; ``checks``, a row for each analysis and instruction set
+        with its relative ``difference``; and ``passed``, which is true if none is over 1e-9.
+    """
+    rows = [_compare(name, target) for target in supported_targets() for name in CHECKS]
+    return cm.build_info() | {"checks": rows, "passed": all(row["passed"] for row in rows)}

@@ -1,1 +1,0 @@
-"""Confirming an installation, on a machine that corrmax was never run on."""
