@@ -266,7 +266,7 @@ THIN = [
          lambda result: result.kind == "two_rays"),
     Case('constant or collinear. Use method="bc"', importance,
          RUN | {"X": X | {"rare": LONE}, "method": "bca"}, by("bc"), lambda r: is_finite(r)),
-    Case('BCa fails. Use method="iterated"', correlation, {"x": LONE, "method": "bca"},
+    Case('column is constant. Use method="iterated"', correlation, {"x": LONE, "method": "bca"},
          by("iterated"), lambda r: is_finite(r)),
 ]
 # fmt: on

@@ -19,9 +19,10 @@ from corrmax._resampling.engine import Plan
 
 ADVICE = Advice(
     "too few different rows for so many variables",
-    'Use more rows, fewer variables or resampling="normal".',
-    "BCa leaves out each row in turn, and without one of them the columns are constant or "
-    'collinear. Use method="a" or method="bc".',
+    "more rows or fewer variables",
+    other_option=("resampling", "normal"),
+    without_a_row="the columns are constant or collinear",
+    instead_of_bca=("a", "bc"),
 )
 
 _SPARE_ROWS = 2

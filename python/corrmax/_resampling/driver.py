@@ -11,7 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base import caps
-from corrmax._base.messages import DegenerateResampleWarning, TooFewResamplesWarning, warn
+from corrmax._base.dialect import option, option_name
+from corrmax._base.messages import (
+    CannotFit,
+    DegenerateResampleWarning,
+    TooFewResamplesWarning,
+    warn,
+)
+from corrmax._base.notes import Note
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats
 from corrmax._resampling.engine import Degenerate, Output, Plan
@@ -39,8 +46,15 @@ class Advice(NamedTuple):
     """An analysis' own words for what can go wrong."""
 
     cause: str  # of a degenerate resample
-    remedy: str
-    without_a_row: str = ""  # the error when the jackknife meets one
+    change: str  # what to use so that there are fewer, such as "more rows"
+    other_option: tuple[str, str] | None = None  # a name and a value that avoid them
+    without_a_row: str = ""  # what is wrong with a sample of the jackknife that is degenerate
+    instead_of_bca: tuple[str, ...] = ("bc",)
+
+    @property
+    def remedy(self) -> str:
+        other = f", or {option(*self.other_option)}" if self.other_option else ""
+        return f"Use {self.change}{other}."
 
 
 class Job(NamedTuple):
@@ -73,7 +87,7 @@ class Found(NamedTuple):
     low: Floats
     high: Floats
     n_degenerate: int
-    notes: list[str]
+    notes: list[Note]
 
 
 class Cache:
@@ -93,15 +107,21 @@ class Cache:
             self._latest = (job.key, plan), resamples
 
 
+def use_method(*methods: str) -> str:
+    """The remedy of changing to one of these methods, in the caller's own spelling."""
+    return f"Use {' or '.join(option('method', method) for method in methods)}."
+
+
 def require_resamples(plan: Plan, method: str, nested: bool, n_inner: int = 25) -> None:
     if plan.n_resamples == 0:
         raise ValueError(
-            "There is no interval, because n_resamples is 0. Call again with n_resamples=9999."
+            f"There is no interval, because {option_name('n_resamples')} is 0. Call again with "
+            f"{option('n_resamples', 9999)}."
         )
     if nested and plan.n_inner < 2:
         raise ValueError(
-            f"Method {method!r} needs a second level of resamples, but n_inner is "
-            f"{plan.n_inner}. Use n_inner={n_inner} or more."
+            f"Method {method!r} needs a second level of resamples, but {option_name('n_inner')} is "
+            f"{plan.n_inner}. Use {option('n_inner', n_inner)} or more."
         )
 
 
@@ -114,7 +134,11 @@ def draw(job: Job, plan: Plan, report: Progress, cache: Cache | None = None) -> 
     if job.needs.jackknife:  # first, since it is quick and may refuse
         jackknife = job.run(replace(one_level, scheme="jackknife"), report).values
         if np.isnan(jackknife).any():
-            raise ValueError(job.advice.without_a_row)
+            raise CannotFit(
+                "BCa leaves out each row or cluster in turn, and without one of them "
+                f"{job.advice.without_a_row}.",
+                use_method(*job.advice.instead_of_bca),
+            )
     values, inner, degenerate = job.run(plan if job.needs.inner else one_level, report)
     if job.needs.normal and plan.scheme != "normal":
         normal = job.run(replace(one_level, scheme="normal"), report).values
@@ -124,38 +148,49 @@ def draw(job: Job, plan: Plan, report: Progress, cache: Cache | None = None) -> 
     return resamples
 
 
-def warn_of_degenerate(degenerate: Degenerate, plan: Plan, advice: Advice) -> list[str]:
+def warn_of_degenerate(degenerate: Degenerate, plan: Plan, advice: Advice) -> list[Note]:
     notes = []
     wanted = (plan.n_resamples, plan.n_resamples * plan.n_inner)
     for count, kept, level in zip(degenerate, wanted, ("", "second-level "), strict=True):
         if count > _COMMON * (count + kept):
-            message = (
-                f"{count / (count + kept):.0%} of the {level}resamples were degenerate "
-                f"({advice.cause}) and were drawn again, so the intervals may be unreliable. "
-                f"{advice.remedy}"
+            note = Note(
+                "degenerate_resamples",
+                "{share:.0%} of the {level}resamples were degenerate ({cause}) and were drawn "
+                "again, so the intervals may be unreliable.",
+                advice.remedy,
+                share=count / (count + kept),
+                level=level,
+                cause=advice.cause,
             )
-            notes.append(warn(message, DegenerateResampleWarning))
+            notes.append(warn(note, DegenerateResampleWarning))
     return notes
 
 
-def warn_of_few_draws(count: int, tail: float) -> list[str]:
+def warn_of_few_draws(count: int, tail: float) -> list[Note]:
     needed = math.ceil(1 / tail - 1 - 1e-6)
     if count >= needed:
         return []
-    message = (
-        f"{count:,} usable resamples are too few for a tail of {100 * tail:.3g}%: the limits are "
-        f"the extreme draws, and cover less than stated. Use at least n_resamples={needed}."
+    note = Note(
+        "too_few_resamples",
+        "{count:,} usable resamples are too few for a tail of {percent:.3g}%: the limits are the "
+        "extreme draws, and cover less than stated.",
+        f"Use at least {option('n_resamples', needed)}.",
+        count=count,
+        percent=100 * tail,
+        needed=needed,
     )
-    return [warn(message, TooFewResamplesWarning)]
+    return [warn(note, TooFewResamplesWarning)]
 
 
-def warn_of_no_width(method: str, estimate: Floats, low: Floats, high: Floats) -> list[str]:
+def warn_of_no_width(method: str, estimate: Floats, low: Floats, high: Floats) -> list[Note]:
     """A bias correction can push both limits onto the one draw that is nearest the estimate."""
     if method not in ("bc", "bca") or not ((low == high) & (low != estimate)).any():
         return []
-    message = (
+    note = Note(
+        "no_bias_correction",
         "An interval has no width, and says nothing of the uncertainty: nearly every resample "
         "lies on one side of the estimate, as when that is at its least possible value, so no "
-        f"bias correction can be made. Use a method other than {method!r}."
+        "bias correction can be made.",
+        f"Use a method other than {method!r}.",
     )
-    return [warn(message)]
+    return [warn(note)]

@@ -1,4 +1,8 @@
-"""Which resamples to draw."""
+"""The Python side of the C++ resampling engine.
+
+A `Plan` says which resamples to draw, and `run` has a kernel evaluate them. Each resample has a
+keyed stream of its own, so equal plans give equal draws on any number of threads.
+"""
 
 import functools
 import os

@@ -29,8 +29,8 @@ from corrmax._resampling.intervals.methods import (
     Quantity,
     Source,
     Widened,
-    _acceleration,
     distribution,
+    jackknife_acceleration,
     standard_error,
 )
 from corrmax._resampling.intervals.request import Request
@@ -42,9 +42,9 @@ _ATTEMPTS = 100
 
 ADVICE = Advice(
     "an undefined statistic",
-    "Use more rows, or a statistic that tolerates repeated ones.",
-    "BCa leaves out each row or cluster in turn, and without one the statistic is undefined. "
-    'Use method="expanded" or method="bc".',
+    "more rows, or a statistic that tolerates repeated ones",
+    without_a_row="the statistic is undefined",
+    instead_of_bca=("expanded", "bc"),
 )
 
 Method: TypeAlias = Literal[
@@ -229,7 +229,7 @@ def distribution_of(method: str, quantity: Quantity, drawn: Drawn) -> Distributi
     corrected = distribution("bc", quantity, drawn.draws)
     if not drawn.influence:
         return corrected
-    return corrected._replace(acceleration=_acceleration(drawn.influence))
+    return corrected._replace(acceleration=jackknife_acceleration(drawn.influence))
 
 
 def source_of(method: str, stored: Distribution, statistic: Statistic) -> Source:

@@ -55,9 +55,10 @@ _MOST_ITERATED = 1000
 QUANTITY = Quantity("correlation", bounds=(-1, 1))
 ADVICE = Advice(
     "a constant column, or no standard error",
-    'Use more rows, or method="fisher".',
-    "without one of its rows or clusters a column is constant, so BCa fails. "
-    'Use method="iterated".',
+    "more rows",
+    other_option=("method", "fisher"),
+    without_a_row="a column is constant",
+    instead_of_bca=("iterated",),
 )
 
 _ROUNDING = 1e-12
@@ -315,7 +316,7 @@ class Pairs(Stored, tag="correlation_pairs", version=2):
 
         worst = Degenerate(*np.max(counts, axis=0).tolist())
         # Fisher's method is refused with clusters.
-        advice = ADVICE if self.clusters is None else ADVICE._replace(remedy="Use more clusters.")
+        advice = ADVICE if self.clusters is None else Advice(ADVICE.cause, "more clusters")
         notes += driver.warn_of_degenerate(worst, plan, advice)
         if unreached:
             message = (

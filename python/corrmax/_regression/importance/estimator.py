@@ -36,9 +36,8 @@ _TIE = 1e-12
 
 ADVICE = Advice(
     "collinear predictors, or a constant y",
-    "Use more rows or fewer predictors, or merge rare categories.",
-    "BCa leaves out each row or cluster in turn, and without one of them the predictors are "
-    'constant or collinear. Use method="bc".',
+    "more rows or fewer predictors, or merge rare categories",
+    without_a_row="the predictors are constant or collinear",
 )
 
 METHODS = ("auto", "envelope", "percentile", "bc", "bca", "basic", "a", "b")

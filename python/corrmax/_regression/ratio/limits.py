@@ -31,7 +31,7 @@ BOOTSTRAPS = ("holm", "residual")
 FIELLERS = ("fieller", "fieller_edgeworth")
 FROM_ESTIMATES = ("auto", "fieller", "delta")  # which need no residuals
 
-ADVICE = Advice("singular", "Use more rows.")
+ADVICE = Advice("singular", "more rows")
 
 QUANTITY = Quantity("ratio")
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.dialect import option
+from corrmax._base.messages import CannotFit
 from corrmax._base.types import Floats
-from corrmax._resampling.driver import Needs
+from corrmax._resampling.driver import Needs, use_method
 from corrmax._resampling.intervals.methods import PARAMETER, Draws, Quantity, Source, distribution
 from corrmax._resampling.intervals.request import Request
 
@@ -26,8 +28,9 @@ def _subject(request: Request, quantity: Quantity) -> Quantity:
         return quantity
     if quantity.root is None:
         raise ValueError(
-            f'interval="folded" squares the limits of a signed root, and the {quantity.name} has '
-            'none. Use interval="equal" or interval="shortest".'
+            f"{option('interval', 'folded')} squares the limits of a signed root, and the "
+            f"{quantity.name} has none. Use {option('interval', 'equal')} or "
+            f"{option('interval', 'shortest')}."
         )
     return quantity.root
 
@@ -49,10 +52,10 @@ def require_pivot(request: Request, quantity: Quantity, estimate: Floats) -> Non
         return
     for edge in scale.edges:
         if (quantity.of(estimate) == edge).any():
-            raise ValueError(
+            raise CannotFit(
                 f"Method {request.method!r} pivots the {quantity.name} on the {scale.name} scale, "
-                f'which has no value at an estimate of exactly {edge}. Use method="a" or '
-                'method="percentile".'
+                f"which has no value at an estimate of exactly {edge}.",
+                use_method("a", "percentile"),
             )
 
 

@@ -1,4 +1,10 @@
-"""What an interval is for: θ = h(γ). In every array the last axis runs over draws."""
+"""The bootstrap methods, each as one vector of draws whose quantiles are the limits.
+
+A `Quantity` is θ = h(γ), and `Draws` holds γ and its resamples γ*. The percentile method reads
+h(γ*), and BC and BCa read the same draws at corrected ranks. The basic and studentized methods
+pivot θ on its own scale. Methods A and B pivot γ, and only then apply h. In every array the last
+axis runs over draws.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -228,7 +234,7 @@ def _bias(estimate: Floats, ordered: Floats) -> Floats:
     return np.asarray(ndtri(rank / count))
 
 
-def _acceleration(jackknife: Sequence[Floats]) -> Floats:
+def jackknife_acceleration(jackknife: Sequence[Floats]) -> Floats:
     """a, for one group or several: Efron and Tibshirani (1993), equation 15.36."""
     by_group = []
     for values in jackknife:
@@ -266,7 +272,7 @@ def distribution(method: str, quantity: Quantity, draws: Draws) -> Distribution:
         centre = scale.forward(estimate)
         return Distribution(ordered, scale.back, mirror=lambda x: pivot(centre, scale.forward(x)))
     jackknife = [quantity.of(values) for values in draws.jackknife] if method == "bca" else []
-    acceleration = _acceleration(jackknife) if jackknife else 0.0
+    acceleration = jackknife_acceleration(jackknife) if jackknife else 0.0
     return Distribution(ordered, identity, _bias(estimate, ordered), acceleration)
 
 

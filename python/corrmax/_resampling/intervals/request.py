@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from corrmax._base import checks
+from corrmax._base.dialect import option_name
 from corrmax._base.formatting import percent
 from corrmax._base.types import IntervalKind
 from corrmax._stored import Stored
@@ -91,7 +92,7 @@ def make_request(
     implied = round(1 - sum(tails), 15)
     if is_given and abs(level - implied) > 1e-9:
         raise ValueError(
-            f"The tails in interval give a level of {implied:g}, but confidence_level is "
-            f"{level:g}. Give only one of them."
+            f"The tails in interval give a level of {implied:g}, but "
+            f"{option_name('confidence_level')} is {level:g}. Give only one of them."
         )
     return Request(method, (tails[0], tails[1]), implied)
