@@ -10,8 +10,22 @@ import numpy as np
 from corrmax._base import caps
 from corrmax._base.messages import counted, position
 from corrmax._base.types import Naming, TableLike
-from corrmax._tables import columns
-from corrmax._tables.columns import Column, as_text, is_scalar, is_text, time_as_text, to_column
+from corrmax._tables.columns import (
+    UNNAMED_LEVEL,
+    Column,
+    Frame,
+    as_text,
+    field_names,
+    index_of,
+    is_frame,
+    is_scalar,
+    is_series,
+    is_text,
+    stored_index,
+    time_as_text,
+    to_column,
+    unwrap,
+)
 from corrmax._tables.names import checked_names
 
 
@@ -75,7 +89,7 @@ class Parts(NamedTuple):
 
 
 def row_labels(data: TableLike, argument: str = "The data") -> Column | None:
-    index = columns.index_of(columns.unwrap(data, argument))
+    index = index_of(unwrap(data, argument))
     return None if index is None else np.array(index.to_numpy())  # a copy: it outlives the call
 
 
@@ -91,11 +105,11 @@ def _with_headings(columns: list[Column], headings: Sequence[object], rows: Colu
 
 def is_flat(data: TableLike, argument: str = "The data") -> bool:
     """Whether this is one run of values, which may be a row or a column."""
-    data = columns.unwrap(data, argument)
+    data = unwrap(data, argument)
     if isinstance(data, Mapping):
         return all(is_scalar(value) for value in data.values())
     if hasattr(data, "shape"):
-        return len(data.shape) < 2 and not columns.field_names(data)
+        return len(data.shape) < 2 and not field_names(data)
     return is_scalar(data) or all(is_scalar(value) for value in data)
 
 
@@ -106,7 +120,7 @@ def _opened(data: TableLike, argument: str) -> Any:
             f"{argument} must hold data, not the text {os.fspath(data)!r}. "
             "To read a file, use read_table."
         )
-    data = columns.unwrap(data, argument)
+    data = unwrap(data, argument)
     if isinstance(data, np.ndarray | type({}.values())):
         return data
     iterates_only = hasattr(data, "__iter__") and not hasattr(data, "__getitem__")
@@ -128,7 +142,7 @@ def row_parts(data: TableLike, argument: str) -> Parts:
         columns = list(map(to_column, columns))
     if isinstance(data, Mapping):
         return Parts(columns, [str(key) for key in data])
-    if (index := columns.index_of(data)) is None:
+    if (index := index_of(data)) is None:
         return Parts(columns)
     label = None if data.name is None else np.array([str(data.name)], dtype=object)
     return _with_headings(columns, list(index), label)
@@ -136,12 +150,12 @@ def row_parts(data: TableLike, argument: str) -> Parts:
 
 def as_record(data: TableLike, argument: str) -> Mapping[Any, Any] | None:
     """The values of a flat run by their labels, if they have any."""
-    data = columns.unwrap(data, argument)
+    data = unwrap(data, argument)
     if isinstance(data, Mapping):
         return data
     if isinstance(data, np.void) and data.dtype.names:
         return {name: data[name] for name in data.dtype.names}
-    if columns.is_series(data) and (index := columns.index_of(data)) is not None:
+    if is_series(data) and (index := index_of(data)) is not None:
         checked_names(list(index), len(index), argument)
         return dict(zip(index, data.to_list(), strict=True))
     return None
@@ -150,19 +164,19 @@ def as_record(data: TableLike, argument: str) -> Mapping[Any, Any] | None:
 def table_parts(data: TableLike, argument: str) -> Parts:
     """Any table. Flat data without names is one column."""
     data = _opened(data, argument)
-    if columns.is_frame(data):
+    if is_frame(data):
         return _from_frame(data)
     if isinstance(data, Mapping):
         return _from_columns(data, argument)
-    if fields := columns.field_names(data):
+    if fields := field_names(data):
         return _from_columns({name: data[name] for name in fields}, argument)
     if is_flat(data):
-        name = data.name if columns.is_series(data) and isinstance(data.name, str) else None
+        name = data.name if is_series(data) and isinstance(data.name, str) else None
         column = to_column([data] if is_scalar(data) else data)
         return Parts([column], [name] if name else None, row_labels(data))
     if hasattr(data, "shape"):
         return _from_array(data, argument)
-    return _from_rows([columns.unwrap(row, f"A row of {argument}") for row in data], argument)
+    return _from_rows([unwrap(row, f"A row of {argument}") for row in data], argument)
 
 
 def _index_labels(levels: list[list[object]]) -> Column | None:
@@ -175,14 +189,14 @@ def _index_labels(levels: list[list[object]]) -> Column | None:
     return np.array(levels[0]) if is_whole else np.fromiter(levels[0], dtype=object)
 
 
-def _from_frame(frame: columns.Frame) -> Parts:
+def _from_frame(frame: Frame) -> Parts:
     labels = row_labels(frame)
     if frame.implementation.is_pyarrow():
-        levels, filled = columns.stored_index(frame.to_native())
+        levels, filled = stored_index(frame.to_native())
         labels, frame = _index_labels(list(levels.values())), frame.drop(filled)
-    if labels is None and columns.UNNAMED_LEVEL in frame.columns:
-        labels = np.array(frame[columns.UNNAMED_LEVEL].to_numpy())
-        frame = frame.drop(columns.UNNAMED_LEVEL)
+    if labels is None and UNNAMED_LEVEL in frame.columns:
+        labels = np.array(frame[UNNAMED_LEVEL].to_numpy())
+        frame = frame.drop(UNNAMED_LEVEL)
     return _with_headings(list(map(to_column, frame.iter_columns())), frame.columns, labels)
 
 
@@ -202,7 +216,7 @@ def _from_array(data: Any, argument: str) -> Parts:
 def _from_columns(data: Mapping[Any, Any], argument: str) -> Parts:
     columns, indexes = [], {}
     for name, given in data.items():
-        values = columns.unwrap(given, f"Column {name!r} of {argument}")
+        values = unwrap(given, f"Column {name!r} of {argument}")
         if isinstance(values, Mapping) or not is_flat(values):
             raise ValueError(f"Column {name!r} of {argument} must be one flat run of values.")
         columns.append(to_column([values] if is_scalar(values) else values))
