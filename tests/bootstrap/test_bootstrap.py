@@ -83,8 +83,9 @@ def test_an_undefined_resample_is_redrawn(vectorized):
 
 
 def test_a_transform_that_is_undefined_for_some_draws_is_reported(rng):
-    with pytest.warns(cm.DegenerateResampleWarning, match="left out"):
-        cm.bootstrap(rng.normal(size=10) ** 6, np.mean, transform=np.log, **OPTIONS)
+    with pytest.warns(cm.DegenerateResampleWarning):
+        result = cm.bootstrap(rng.normal(size=10) ** 6, np.mean, transform=np.log, **OPTIONS)
+    assert [note.code for note in result.notes] == ["undefined_draws"]
 
 
 def test_pickles_outlive_a_lambda(rng):

@@ -51,8 +51,10 @@ def test_exact_dependencies_spare_the_other_columns():
     for matrix in (result.cos_max, result.cos_square):
         assert_allclose((matrix**2).sum(axis=1), result.vif)
     assert ("advertising", "promotion", "sum") in result.sets or len(result.sets[-1]) > 3
-    assert "'sum' is a linear function of 'advertising' and 'promotion'" in str(result)
-    assert "'flat' is constant" in str(result)
+    assert [note.facts for note in result.notes if note.code == "exact_dependency"] == [
+        {"column": "flat", "others": ()},
+        {"column": "sum", "others": ("advertising", "promotion")},
+    ]
     assert result.to_dict()["tests"]["determinant"] == 0
     assert result.plot().images
 
@@ -60,7 +62,8 @@ def test_exact_dependencies_spare_the_other_columns():
 def test_fewer_rows_than_columns():
     result = cm.collinearity(SALES[:4])
     assert np.isinf(result.vif).all()
-    assert "4 rows for 5 columns" in str(result)
+    (note,) = result.notes
+    assert (note.code, note.facts) == ("more_columns_than_rows", {"rows": 4, "columns": 5})
     assert "chi_square" not in result.to_dict()["tests"]
 
 

@@ -139,8 +139,9 @@ def test_five_pairs_with_ties(method):
 
 def test_calibration_that_cannot_reach_the_level_says_so():
     x, y = [1, 2, 3, 4, 5, 6, 7, 40], [2, 1, 4, 3, 7, 5, 6, 50]
-    with pytest.warns(cm.CalibrationWarning, match="cannot reach"):
+    with pytest.warns(cm.CalibrationWarning):
         result = cm.correlation(x, y, n_resamples=199, n_inner=99, rng=1)
+    assert [note.code for note in result.notes] == ["level_not_reached"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cm.TooFewResamplesWarning)
         whole_range = result.confidence_interval(0.9999, method="percentile")
@@ -149,8 +150,9 @@ def test_calibration_that_cannot_reach_the_level_says_so():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_straight_line(method):
-    with pytest.warns(cm.CorrmaxWarning, match="no width"):
+    with pytest.warns(cm.CorrmaxWarning):
         result = cm.correlation([1, 2, 3, 5], [-0.1, -0.2, -0.3, -0.5], method=method)
+    assert [note.code for note in result.notes] == ["no_width"]
     assert_allclose(result.confidence_interval(), -1)
 
 

@@ -93,8 +93,9 @@ def test_an_interaction_ignores_the_origins_of_its_parts(rng):
     assert results[1].value[0, 2] < 0.01
     assert_array_equal(results[1].sign[:2], [1, -1])
     assert "ab after a and b" in str(results[0])
-    with pytest.warns(cm.CorrmaxWarning, match="no order of entry in 'rw'"):
-        cm.importance({"a": a, "b": b, "ab": a * b}, noise, measure="rw", after={"ab": "a"})
+    with pytest.warns(cm.CorrmaxWarning):
+        rw = cm.importance({"a": a, "b": b, "ab": a * b}, noise, measure="rw", after={"ab": "a"})
+    assert [(n.code, n.facts) for n in rw.notes] == [("order_ignored", {"measures": ("rw",)})]
 
 
 def test_complete_dominance_compares_only_where_both_may_enter():
@@ -213,8 +214,10 @@ def test_complete_separation_is_refused_by_name():
 def test_a_category_without_events_gives_the_limit(family):
     x, y = sample(family)
     rare = (y == 0) & (np.arange(80) < 30)
-    with pytest.warns(cm.CorrmaxWarning, match="quasi-complete separation.* by 'x5' in some rows"):
+    with pytest.warns(cm.CorrmaxWarning):
         result = cm.importance(np.column_stack([x, rare]), y, family=family, n_resamples=99, rng=1)
+    (facts,) = (note.facts for note in result.notes if note.code == "separation")
+    assert (facts["degree"], facts["terms"]) == ("quasi-complete", ("x5",))
     rest = sm.GLM(y[~rare], sm.add_constant(x[~rare]), FAMILIES[family]).fit()
     null = sm.GLM(y, np.ones(80), FAMILIES[family]).fit().deviance
     assert result.value.sum() == pytest.approx(1 - rest.deviance / null, abs=1e-9)
@@ -252,8 +255,8 @@ def test_a_product_or_a_binary_outcome_is_told_its_option():
     with_product = np.column_stack([x, x[:, 1] * x[:, 3]])
     for analysis in (cm.importance, cm.dominance):
         binary, product = analysis(with_product, y).notes
-        assert 'family="binomial"' in binary
-        assert "'x5' is 'x2' times 'x4'" in product
+        assert (binary.code, product.code) == ("binary_response", "product_of_predictors")
+        assert product.facts == {"product": "x5", "a": "x2", "b": "x4"}
         assert not analysis(with_product, y, family="binomial", after={4: [1, 3]}).notes
 
 
@@ -261,4 +264,5 @@ def test_few_events_get_a_note_beside_intervals():
     x, y = sample("binomial")
     options = {"family": "binomial", "n_resamples": 39, "rng": 1}
     assert not cm.importance(x, y, **options).notes
-    assert "only 12 rows, for 4 coeff" in cm.importance(x, np.arange(80) < 12, **options).notes[0]
+    (note,) = cm.importance(x, np.arange(80) < 12, **options).notes
+    assert (note.code, note.facts) == ("few_events", {"rows": 12, "columns": 4})

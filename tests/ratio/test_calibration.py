@@ -82,14 +82,15 @@ def test_weighted_intervals_cover(rng):
 
 def test_the_notes():
     def notes(*arguments, **options):
-        return " ".join(cm.calibrate(*arguments, **options).notes)
+        return {note.code: note for note in cm.calibrate(*arguments, **options).notes}
 
-    assert 'weights="1/x^2"' in notes(X, Y, 30)
-    assert "Give weights" in notes(X - 1, Y, 30)
-    assert "scatter" not in notes(X, Y, 30, weights="1/x^2") + notes(X, X + np.sin(range(14)), 30)
-    assert "extrapolates" in notes(X, Y, 500)
-    assert "extrapolates" in notes(X, Y, -3, y0_known=True)
-    assert "extrapolates" not in notes(X, Y, 30)
+    assert notes(X, Y, 30)["unequal_scatter"].facts == {"weights": "1/x^2"}
+    assert notes(X - 1, Y, 30)["unequal_scatter"].remedy.startswith("Give weights")
+    assert "unequal_scatter" not in notes(X, Y, 30, weights="1/x^2")
+    assert "unequal_scatter" not in notes(X, X + np.sin(range(14)), 30)
+    assert "extrapolation" in notes(X, Y, 500)
+    assert "extrapolation" in notes(X, Y, -3, y0_known=True)
+    assert "extrapolation" not in notes(X, Y, 30)
 
 
 def test_each_specimen_gets_what_it_would_alone():
@@ -105,7 +106,8 @@ def test_each_specimen_gets_what_it_would_alone():
     marks = [(row["specimen"], row["n_readings"], row["outside"]) for row in result.rows()]
     assert marks == [(7, 2, False), (3, 1, True), (0, 1, True)]
     assert (result.n_omitted, result.bootstrap_distribution().shape) == (1, (3, 99))
-    assert "For 3 and 0, the estimate lies outside" in str(result)
+    (outside,) = (note for note in result.notes if note.code == "extrapolation")
+    assert outside.facts["specimens"] == (3, 0)
     assert result.plot().has_data()
 
 

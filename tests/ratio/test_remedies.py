@@ -13,6 +13,7 @@ import pytest
 import statsmodels.api as sm
 
 import corrmax as cm
+from corrmax._base.messages import CannotFit
 
 RNG = np.random.default_rng(0)
 N = 40
@@ -313,6 +314,26 @@ def test_the_remedy_gives_what_thin_data_allow(case):
         result, _, said = run(case.call, case.given | remedy)
         assert case.message not in said
         assert case.is_right(result)
+
+
+@pytest.mark.parametrize(
+    ("call", "options"),
+    [
+        (ratio, {"X": X | {"twice": 2 * A}}),
+        (calibrate, {"x": np.ones(N)}),
+        (cm.ratio_of_estimates, ESTIMATES | {"estimates": [2, 0], "method": "delta"}),
+        (importance, {"y": A > 0, "family": "binomial"}),
+        (importance, RUN | {"X": X | {"rare": LONE}, "method": "bca"}),
+        (cm.collinearity, {"X": X, "y": 0 * A}),
+        (bootstrap, {"statistic": lambda x: np.nan}),
+        (bootstrap, {"statistic": needs_the_least, "method": "bca"}),
+        (correlation, {"x": LONE, "method": "bca"}),
+    ],
+)
+def test_a_refusal_that_another_sample_might_escape_is_told_apart(call, options):
+    """A simulation counts these as failed samples, and lets any other error through."""
+    with pytest.raises(CannotFit):
+        call(**options)
 
 
 def test_a_rank_takes_the_method_that_is_advised():

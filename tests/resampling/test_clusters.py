@@ -24,7 +24,7 @@ def clustered(n, n_clusters):
 def test_whole_clusters_are_drawn_and_left_out(target, n, n_clusters):
     x, clusters = clustered(n, n_clusters)
     clusters = number_clusters(clusters.astype(float))
-    members = engine.cluster_members(clusters)
+    members = [np.flatnonzero(clusters == k) for k in range(clusters.max() + 1)]
     sample, plan = engine.Sample(x, n, FEATURES, clusters), Plan("rows", 20, seed=3)
 
     drawn = engine.draw_positions(plan, len(members), 0, np.arange(20))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._base.messages import listing
+from corrmax._base.messages import CannotFit
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._resampling import engine
 from corrmax._resampling.engine import Plan
@@ -37,7 +38,7 @@ class Glm(NamedTuple):
         weights = np.ones(len(self.y)) if self.weights is None else self.weights
         return np.asfortranarray(np.column_stack([self.x, self.y, weights]))
 
-    def on(self, columns: Sequence[int]) -> "Glm":
+    def submodel(self, columns: Sequence[int]) -> "Glm":
         return self._replace(x=self.x[:, list(columns)])
 
     def solve(self) -> Solution:
@@ -45,9 +46,9 @@ class Glm(NamedTuple):
         output = engine.run("glm", [sample], {"family": family_code(self.family)}, Plan())
         r_squared, (coefficients, step) = output.values[0, 0], output.values[1:].reshape(2, -1)
         if np.isnan(r_squared):
-            raise ValueError(
-                f"The {self.family} model did not converge. Look for extreme values in X, y and "
-                "the weights."
+            raise CannotFit(
+                f"The {self.family} model did not converge.",
+                "Look for extreme values in X, y and the weights.",
             )
         settled = bool(np.abs(step[0] + self.x @ step[1:]).max() < _STILL_MOVING)
         return Solution(max(float(r_squared), 0.0), coefficients + step * settled, settled)
@@ -88,7 +89,7 @@ class Glm(NamedTuple):
         return bool(self._sides.all()) and self.solve().r_squared > 1 - _EXACT
 
 
-def describe_separation(glm: Glm, terms: Sequence[Term], response: str) -> str | None:
+def separation_note(glm: Glm, terms: Sequence[Term], response: str) -> Note | None:
     """Names terms that suffice to separate the outcomes, and of which none can be spared."""
     complete = glm.is_completely_separated()
     separates = Glm.is_completely_separated if complete else Glm.is_separated
@@ -97,11 +98,15 @@ def describe_separation(glm: Glm, terms: Sequence[Term], response: str) -> str |
     needed = list(terms)
     for term in reversed(terms):
         others = [other for other in needed if other is not term]
-        if others and separates(glm.on([j for other in others for j in other.columns])):
+        if others and separates(glm.submodel([j for other in others for j in other.columns])):
             needed = others
-    names = listing(term.name for term in needed) + (" together" if needed[1:] else "")
-    return (
-        f"There is {'complete' if complete else 'quasi-complete'} separation: {response!r} is "
-        f"predicted perfectly by {names} in {'every row' if complete else 'some rows'}, so the "
-        "model has no finite coefficients."
+    return Note(
+        "separation",
+        "There is {degree} separation: {response!r} is predicted perfectly by {terms}"
+        + (" together" if needed[1:] else "")
+        + " in {rows}, so the model has no finite coefficients.",
+        degree="complete" if complete else "quasi-complete",
+        response=response,
+        terms=[term.name for term in needed],
+        rows="every row" if complete else "some rows",
     )

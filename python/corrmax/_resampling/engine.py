@@ -149,12 +149,6 @@ def draw_positions(
     return _core.draw_positions(n, plan.seed, plan.simulated_sample, group, keys)
 
 
-def cluster_members(clusters: Integers) -> list[Integers]:
-    """The rows of each cluster."""
-    order = np.argsort(clusters, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(clusters))[:-1])
-
-
 def build_info() -> dict[str, object]:
     """Describe this installation, for a bug report or a methods section.
 

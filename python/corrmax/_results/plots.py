@@ -1,4 +1,7 @@
-"""Users' text in a plot: short enough to fit, in a font that has it, and never as mathematics."""
+"""The drawing that results share: axes, legends, dots with intervals, and heat maps.
+
+Users' text is cut short enough to fit, set in a font that has it, and never read as mathematics.
+"""
 
 from __future__ import annotations
 
@@ -51,13 +54,13 @@ def _fonts_for(characters: frozenset[int]) -> tuple[str, ...]:
         except (OSError, RuntimeError):  # a font that was removed, or that FreeType cannot read
             return frozenset()
 
-    lacking, found = characters - within(font_manager.findfont(font_manager.FontProperties())), []
+    lacking, fonts = characters - within(font_manager.findfont(font_manager.FontProperties())), []
     for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
         usable = (font.style, font.weight) == ("normal", 400) and "Last Resort" not in font.name
         if lacking and usable and (gained := lacking & within(font.fname)):
             lacking -= gained
-            found.append(font.name)
-    return tuple(found)
+            fonts.append(font.name)
+    return tuple(fonts)
 
 
 def literal(texts: Iterable[str]) -> dict[str, Any]:

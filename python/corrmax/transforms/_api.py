@@ -1,4 +1,9 @@
-"""The transformations, and two uses of the cos-square weights."""
+"""Transformations to orthogonal variables that stay close to the original ones.
+
+Cos-max takes the inverse root of X'X, and cos-square first weights the columns so that near copies
+count as one. Those weights also give dilution priors and a Chebyshev bound. Bolla's algorithm
+maximises a sum of different quadratic forms, of which cos-square is a special case.
+"""
 
 from collections.abc import Sequence
 
@@ -6,9 +11,11 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.messages import position, warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Rng, TableLike
 from corrmax._numerics.cos_square import cos_square_weights
 from corrmax._numerics.rank import (
+    RankError,
     dependent_sets,
     describe_dependency,
     require_rows,
@@ -30,24 +37,21 @@ def _rounding(order: int) -> float:
     return 8 * order * EPSILON
 
 
-def _scaled(data: TableLike, argument: str) -> tuple[Floats, Floats, Variables]:
+def _refuse_singular(correlation: Floats, names: tuple[str, ...], argument: str) -> None:
+    causes = "; ".join(describe_dependency(c, names) for c in dependent_sets(correlation)[:5])
+    raise RankError(f"{argument} is singular: {causes}.", "Leave out a variable of each such set.")
+
+
+def _invertible(data: TableLike, argument: str) -> tuple[Floats, Floats, Variables]:
+    """The matrix as correlations and standard deviations, with its names."""
     matrix, variables = read_square(data, argument)
     if (np.diag(matrix) == 0).any():
         name = variables.names[int(np.diag(matrix).argmin())]
-        raise ValueError(f"In {argument}, {name!r} has a variance of 0. Leave it out.")
-    return *to_correlation(matrix), variables
-
-
-def _refuse_singular(correlation: Floats, names: tuple[str, ...], argument: str) -> None:
-    causes = "; ".join(describe_dependency(c, names) for c in dependent_sets(correlation)[:5])
-    raise ValueError(f"{argument} is singular: {causes}. Leave out a variable of each such set.")
-
-
-def _invertible(data: TableLike, argument: str) -> tuple[Floats, Floats]:
-    correlation, sd, variables = _scaled(data, argument)
+        raise RankError(f"In {argument}, {name!r} has a variance of 0.", "Leave it out.")
+    correlation, sd = to_correlation(matrix)
     if np.linalg.eigvalsh(correlation)[0] <= _rounding(len(sd)):
         _refuse_singular(correlation, variables.names, argument)
-    return correlation, sd
+    return correlation, sd, variables
 
 
 def _whitening(correlation: Floats, sd: Floats, weights: Floats) -> Floats:
@@ -68,7 +72,7 @@ def inv_sqrt(matrix: TableLike) -> Floats:
     -------
     (p, p) ndarray
     """
-    correlation, sd = _invertible(matrix, "matrix")
+    correlation, sd, _ = _invertible(matrix, "matrix")
     return _whitening(correlation, sd, sd)
 
 
@@ -103,7 +107,7 @@ def cos_square(matrix: TableLike) -> Floats:
     -------
     (p, p) ndarray
     """
-    correlation, sd = _invertible(matrix, "matrix")
+    correlation, sd, _ = _invertible(matrix, "matrix")
     relative = np.maximum(sd / sd.max(), 1e-60)  # keeps their fourth powers in range
     weights = cos_square_weights(symmetric_power(correlation, 0.5) * relative)
     return _whitening(correlation, sd, relative * weights)
@@ -123,7 +127,7 @@ def corr_max(cov: TableLike) -> Floats:
     -------
     (p, p) ndarray
     """
-    correlation, sd = _invertible(cov, "cov")
+    correlation, sd, _ = _invertible(cov, "cov")
     return symmetric_power(correlation, -0.5) / sd[:, None]
 
 
@@ -190,9 +194,7 @@ def chebyshev_bound(cov: TableLike, limits: TableLike) -> float:
     float
         It holds for any distribution, and can exceed 1.
     """
-    correlation, sd, variables = _scaled(cov, "cov")
-    if np.linalg.eigvalsh(correlation)[0] <= _rounding(len(sd)):
-        _refuse_singular(correlation, variables.names, "cov")
+    correlation, sd, variables = _invertible(cov, "cov")
     reach = read_point([limits] * len(sd) if is_scalar(limits) else limits, variables, "limits")[0]
     if reach.min() < 1e-150:
         raise ValueError(f"limits must be positive, but one is {reach.min():g}.")
@@ -249,5 +251,6 @@ def bolla(matrices: Sequence[TableLike], *, n_starts: int = 20, rng: Rng = 0) ->
     climbs = (_climb(forms, polar(generator.standard_normal(shape))) for _ in starts)
     _, converged, vectors = max(climbs, key=lambda climb: climb[0])
     if not converged:
-        warn(f"Bolla's algorithm had not converged after {_MOST_STEPS:,} steps.")
+        text = "Bolla's algorithm had not converged after {steps:,} steps."
+        warn(Note("not_converged", text, steps=_MOST_STEPS))
     return np.asarray(vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), range(len(read))]))

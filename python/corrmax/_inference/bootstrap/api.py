@@ -1,4 +1,8 @@
-"""The result of the user's own statistic."""
+"""`bootstrap`: intervals for a statistic of the user's own, and their result.
+
+The result keeps the ordered draws of the call's method, since the user's functions may not survive
+pickling. Another method repeats the same resamples, after checking that the functions are the same.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from corrmax._base import checks
+from corrmax._base.dialect import option_name
 from corrmax._base.types import Floats, IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._inference.bootstrap.resample import (
     METHODS,
@@ -103,16 +108,16 @@ class BootstrapResult(ResampledResult, tag="bootstrap", version=2):
 
     def _resample(self, request: Request) -> Resampled:
         """The call's resamples again, provided that the user's functions are still the same."""
-        statistic = self._statistic.afresh()
+        statistic = replace(self._statistic)  # a copy, which calls the functions again
         noise = 1e-9 * float(np.nan_to_num(self._standard_error, posinf=0).min())
         names = "statistic or transform", "bootstrap"
         require_same(statistic.estimate, self._estimate, noise, *names)
-        found = resample(statistic, self._plan, request)
+        again = resample(statistic, self._plan, request)
         # Two functions, such as the medians of two columns, may agree on the data alone.
         require_same(
-            found.standard_error, self._standard_error, 1e-12 * abs(self._estimate), *names
+            again.standard_error, self._standard_error, 1e-12 * abs(self._estimate), *names
         )
-        return found
+        return again
 
     @cached_property
     def _sources(self) -> dict[str, Distribution]:
@@ -168,9 +173,9 @@ class BootstrapResult(ResampledResult, tag="bootstrap", version=2):
         }
 
     def _facts(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("estimate", "parameter", "interval")}
-        own["n"] = [len(sample) for sample in self._statistic.samples]
-        return own | super()._facts() | {"n_clusters": self.n_clusters}
+        facts = {name: getattr(self, name) for name in ("estimate", "parameter", "interval")}
+        facts["n"] = [len(sample) for sample in self._statistic.samples]
+        return facts | super()._facts() | {"n_clusters": self.n_clusters}
 
     def _page(self) -> Page:
         sizes = " and ".join(f"{len(sample):,}" for sample in self._statistic.samples)
@@ -189,9 +194,8 @@ class BootstrapResult(ResampledResult, tag="bootstrap", version=2):
         """
         cells = self._cells()
         series = {"": plots.Series(cells["estimate"], cells["low"], cells["high"])}
-        return plots.plot_intervals(
-            ax, self._request.describe(), "Estimate", self.names, series, None
-        )
+        title = self._request.describe()
+        return plots.plot_intervals(ax, title, "Estimate", self.names, series, None)
 
 
 def output_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
@@ -285,26 +289,29 @@ def bootstrap(
     model, n_omitted = read_statistic(data, statistic, transform, vectorized, paired, omit, cluster)
     request = resolve(request, model)
     if checks.flag("non_negative", non_negative) and (model.estimate < 0).any():
-        raise ValueError(f"non_negative is set, but the estimate is {model.estimate.tolist()}.")
+        raise ValueError(
+            f"{option_name('non_negative')} is set, but the estimate is {model.estimate.tolist()}."
+        )
     labels = output_names(names, model.estimate.size)
     notes = omitted_note(n_omitted)
     notes += few_clusters_note(min(model.clusters, key=count_clusters, default=None))
-    found = resample(model, plan, request) if plan.n_resamples else None
+    stored, values, error, n_degenerate = None, None, np.full(len(labels), np.nan), 0
+    if plan.n_resamples:
+        stored, values, error, n_degenerate, cautions = resample(model, plan, request)
+        notes += cautions
     return BootstrapResult(
         names=labels,
         _estimate=model.estimate,
         _parameter=model.parameter,
-        _standard_error=np.full(len(labels), np.nan) if found is None else found.standard_error,
+        _standard_error=error,
         _statistic=model,
         _non_negative=bool(non_negative),
-        _ordered=None if found is None else found.distribution.ordered,
-        _values=None if found is None else found.values,
-        _correction=(None, 0.0)
-        if found is None
-        else (found.distribution.bias, found.distribution.acceleration),
+        _ordered=None if stored is None else stored.ordered,
+        _values=values,
+        _correction=(None, 0.0) if stored is None else (stored.bias, stored.acceleration),
         _request=request,
         _plan=plan,
-        n_degenerate=0 if found is None else found.n_degenerate,
+        n_degenerate=n_degenerate,
         n_omitted=n_omitted,
-        notes=tuple(notes + ([] if found is None else found.notes)),
+        notes=tuple(notes),
     )

@@ -1,7 +1,8 @@
-"""The expanded interval: the outer limits of the percentile and BCa ones, at Student's tails.
+"""Resampling a statistic that must be called from Python, on the engine's own streams.
 
-Both of those are too short in a small sample, and they fail on different statistics. Their limits
-are always values that a resample gave, so none is impossible.
+Beside the shared methods there is the expanded interval: the outer limits of the percentile and BCa
+ones, at Student's tails. Both of those are too short in a small sample, and they fail on different
+statistics. Their limits are always values that a resample gave, so none is impossible.
 """
 
 from collections.abc import Sequence
@@ -12,10 +13,12 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from corrmax._base import caps
-from corrmax._base.messages import DegenerateResampleWarning, warn
+from corrmax._base.dialect import option
+from corrmax._base.messages import CannotFit, DegenerateResampleWarning, warn
+from corrmax._base.notes import Note
 from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Floats, Integers
-from corrmax._inference.bootstrap.statistic import Statistic, evaluate
+from corrmax._inference.bootstrap.statistic import Statistic, evaluate_drawn
 from corrmax._resampling import driver, engine
 from corrmax._resampling.driver import Advice, Job, Needs
 from corrmax._resampling.engine import Degenerate, Plan
@@ -35,18 +38,6 @@ from corrmax._resampling.intervals.methods import (
 )
 from corrmax._resampling.intervals.request import Request
 
-ESTIMATE = "estimate"  # the name of θ, and so the key of its second-level standard deviation
-
-_BATCH_VALUES = 2**19
-_ATTEMPTS = 100
-
-ADVICE = Advice(
-    "an undefined statistic",
-    "more rows, or a statistic that tolerates repeated ones",
-    without_a_row="the statistic is undefined",
-    instead_of_bca=("expanded", "bc"),
-)
-
 Method: TypeAlias = Literal[
     "auto", "expanded", "percentile", "bc", "bca", "basic", "studentized", "a", "b"
 ]
@@ -55,11 +46,6 @@ METHODS = ("auto", "expanded", *shared.METHODS)
 _FAR = 2  # standard deviations of the resamples
 _FEWEST_TO_JUDGE = 19  # resamples
 _ROUNDING = 1e-9
-
-
-def expanded(corrected: Distribution, n: int) -> Source:
-    """From BCa's distribution, and the rows or clusters of the smallest sample."""
-    return Widened(Envelope([Distribution(corrected.ordered), corrected]), n)
 
 
 class Influence:
@@ -127,7 +113,7 @@ def _draw(
         for group, n in enumerate(sizes):
             drawn = engine.draw_positions(plan, n, group, resamples[pending], inner, attempt)
             rows[group][pending] = parents[group][pending[:, None], drawn] if parents else drawn
-        values[pending] = evaluate(statistic, [each[pending] for each in rows])
+        values[pending] = evaluate_drawn(statistic, [each[pending] for each in rows])
         pending = pending[~np.isfinite(values[pending]).all(axis=1)]
         n_degenerate += len(pending)
         if attempt == 9 and len(pending) == len(resamples) > 100 and not parents:
@@ -137,17 +123,15 @@ def _draw(
 
 
 def _jackknife(statistic: Statistic, batch: int, report: Progress) -> Floats:
-    sizes, found = statistic.sizes, []
+    sizes, parts = statistic.sizes, []
     for group, n in enumerate(sizes):
-        parts = []
         for first in range(0, n, batch):
             report(first / n)
             left_out = np.arange(first, min(first + batch, n))[:, None]
             rows = [np.broadcast_to(np.arange(size), (len(left_out), size)) for size in sizes]
             rows[group] = np.arange(n - 1) + (np.arange(n - 1) >= left_out)
-            parts.append(evaluate(statistic, rows))
-        found.append(np.vstack(parts).T)
-    values = np.hstack(found)
+            parts.append(evaluate_drawn(statistic, rows))
+    values = np.vstack(parts).T
     return np.where(np.isfinite(statistic.transformed(values)).all(axis=0), values, np.nan)
 
 
@@ -211,6 +195,19 @@ def draw(
     return Drawn(draws, drawn.degenerate, influence.as_jackknife() if influence else [])
 
 
+ESTIMATE = "estimate"  # the name of θ, and so the key of its second-level standard deviation
+
+_BATCH_VALUES = 2**19
+_ATTEMPTS = 100
+
+ADVICE = Advice(
+    "an undefined statistic",
+    "more rows, or a statistic that tolerates repeated ones",
+    without_a_row="the statistic is undefined",
+    instead_of_bca=("expanded", "bc"),
+)
+
+
 def resolve(request: Request, statistic: Statistic) -> Request:
     """With no transform, Method A is the basic interval, which covers a median badly."""
     if request.method != "auto":
@@ -233,7 +230,9 @@ def distribution_of(method: str, quantity: Quantity, drawn: Drawn) -> Distributi
 
 
 def source_of(method: str, stored: Distribution, statistic: Statistic) -> Source:
-    return expanded(stored, min(statistic.sizes)) if method == "expanded" else stored
+    if method != "expanded":
+        return stored
+    return Widened(Envelope([Distribution(stored.ordered), stored]), min(statistic.sizes))
 
 
 class Resampled(NamedTuple):
@@ -241,10 +240,10 @@ class Resampled(NamedTuple):
     values: Floats  # θ*, of shape (k, resamples)
     standard_error: Floats
     n_degenerate: int
-    notes: list[str]
+    notes: list[Note]
 
 
-def _warn_of_distant_estimate(statistic: Statistic, draws: Draws) -> list[str]:
+def _warn_of_distant_estimate(statistic: Statistic, draws: Draws) -> list[Note]:
     """Judged on γ, since a square near 0 rightly lies below its resamples."""
     errors = draws.resampled[:, ~np.isnan(draws.resampled[0])] - draws.estimate
     if errors.shape[1] < _FEWEST_TO_JUDGE:
@@ -255,24 +254,24 @@ def _warn_of_distant_estimate(statistic: Statistic, draws: Draws) -> list[str]:
     if not far.size:
         return []
     could_pair = len(statistic.sizes) > 1 and len(set(statistic.sizes)) == 1
-    cause = (
-        "If the samples are measurements of the same subjects, use paired=True."
+    note = Note(
+        "estimate_outside_resamples",
+        "The statistic, {estimate:.4g}, lies far outside its own resamples, whose mean is "
+        "{mean:.4g}, so no interval from them can be trusted.",
+        f"If the samples are measurements of the same subjects, use {option('paired', True)}."
         if could_pair
-        else "The statistic may be badly biased, or may depend on the order or repetition of rows."
+        else "The statistic may be badly biased, or may depend on the order or repetition of rows.",
+        estimate=estimate[far[0]],
+        mean=(estimate + bias)[far[0]],
     )
-    j = far[0]
-    message = (
-        f"The statistic, {estimate[j]:.4g}, lies far outside its own resamples, whose mean is "
-        f"{estimate[j] + bias[j]:.4g}, so no interval from them can be trusted. {cause}"
-    )
-    return [warn(message)]
+    return [warn(note)]
 
 
 def _remedy(quantity: Quantity, draws: Draws, n_usable: int, otherwise: str) -> str:
     """A method with no pivot helps only if it is the pivot that loses most of the lost draws."""
     undefined = np.isnan(quantity.of(draws.resampled)).sum(axis=-1).max()
     lost = draws.resampled.shape[-1] - n_usable
-    return 'Try method="bca".' if undefined < lost / 2 else otherwise
+    return f"Try {option('method', 'bca')}." if undefined < lost / 2 else otherwise
 
 
 def resample(statistic: Statistic, plan: Plan, request: Request) -> Resampled:
@@ -281,37 +280,37 @@ def resample(statistic: Statistic, plan: Plan, request: Request) -> Resampled:
     driver.require_resamples(plan, request.method, bool(wanted.inner))
     with progress_bar(plan.progress, "Resampling") as report:
         drawn = draw(statistic, plan, wanted, request.method == "expanded", report)
-    distribution = distribution_of(request.method, quantity, drawn)
-    if distribution.n_draws == 0:
-        own = "Check that they tolerate repeated rows."
-        raise ValueError(
+    stored = distribution_of(request.method, quantity, drawn)
+    if stored.n_draws == 0:
+        raise CannotFit(
             "The statistic, its transform or its second-level spread was undefined in every "
-            f"resample. {_remedy(quantity, drawn.draws, 0, own)}"
+            "resample.",
+            _remedy(quantity, drawn.draws, 0, "Check that they tolerate repeated rows."),
         )
     notes = driver.warn_of_degenerate(drawn.degenerate, plan, ADVICE)
-    if (lost := 1 - distribution.n_draws / plan.n_resamples) > request.least_tail / 10:
-        own = "Use a transform that is defined for every value that the statistic can take."
-        message = (
-            f"{lost:.1%} of the draws were left out, because the transform or the pivot is "
-            "undefined there, so the intervals may be unreliable. "
-            f"{_remedy(quantity, drawn.draws, distribution.n_draws, own)}"
+    if (lost := 1 - stored.n_draws / plan.n_resamples) > request.least_tail / 10:
+        remedy = "Use a transform that is defined for every value that the statistic can take."
+        note = Note(
+            "undefined_draws",
+            "{share:.1%} of the draws were left out, because the transform or the pivot is "
+            "undefined there, so the intervals may be unreliable.",
+            _remedy(quantity, drawn.draws, stored.n_draws, remedy),
+            share=lost,
         )
-        notes.append(warn(message, DegenerateResampleWarning))
-    notes += driver.warn_of_few_draws(distribution.n_draws, request.least_tail)
-    low, high, _ = limits_from(
-        source_of(request.method, distribution, statistic), request, quantity
-    )
+        notes.append(warn(note, DegenerateResampleWarning))
+    notes += driver.warn_of_few_draws(stored.n_draws, request.least_tail)
+    source = source_of(request.method, stored, statistic)
+    low, high, _ = limits_from(source, request, quantity)
     with np.errstate(invalid="ignore", over="ignore"):
         distant = _warn_of_distant_estimate(statistic, drawn.draws)
         values = quantity.of(drawn.draws.resampled)
         error = standard_error(values)[:, 0]
     collapsed = driver.warn_of_no_width(request.method, statistic.estimate.ravel(), low, high)
-    if (low == high).any() and distribution.n_draws > 1 and not (distant or collapsed):
-        message = (
+    if (low == high).any() and stored.n_draws > 1 and not (distant or collapsed):
+        text = (
             "An interval has no width, because most resamples give one value, as a median of "
             "tied data does. It says nothing of the uncertainty."
         )
-        notes.append(warn(message))
-    return Resampled(
-        distribution, values, error, sum(drawn.degenerate), notes + distant + collapsed
-    )
+        notes.append(warn(Note("no_width", text)))
+    notes += distant + collapsed
+    return Resampled(stored, values, error, sum(drawn.degenerate), notes)

@@ -1,15 +1,20 @@
-"""Calling the user's statistic and transform on stacks of resamples."""
+"""The user's statistic with its samples: reading them, and calling it on stacks of resamples.
+
+The statistic gives γ, and any transform gives θ from γ. Where either is undefined on a resample,
+the value is NaN. Rows are drawn one by one, or as whole clusters.
+"""
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.messages import counted, position
+from corrmax._base.dialect import option
+from corrmax._base.messages import CannotFit, counted, position
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._numerics.rank import require_rows
 from corrmax._results.function import KeptFunction
@@ -44,6 +49,14 @@ def _numbers(values: object, name: str) -> Floats:
     raise ValueError(f"{name} must return a real number, or a vector of them of one length.")
 
 
+def _finite(value: Floats, name: str) -> Floats:
+    if value.ndim > 1 or value.size == 0 or not np.isfinite(value).all():
+        raise CannotFit(
+            f"{name} must give a finite number or vector for the data, not {value.tolist()}."
+        )
+    return value
+
+
 def _guarded(function: UserFunction, shape: tuple[int, ...], *arguments: Floats) -> object:
     try:
         return function(*arguments)
@@ -66,17 +79,13 @@ class Statistic(Stored, tag="statistic", version=2):
         rows = [len(sample) for sample in self.samples[: 1 if self.paired else None]]
         return list(map(count_clusters, self.clusters)) or rows
 
-    def afresh(self) -> "Statistic":
-        """A copy that remembers nothing of what the functions returned."""
-        return replace(self)
-
     def _call_on_stacks(self, stacks: Sequence[Floats]) -> Floats:
         function = self.function.call
         keywords = {"axis": 1} if accepts(function, *stacks, axis=1) else {}
         return _numbers(function(*stacks, **keywords), "statistic")
 
     @cached_property
-    def _on_the_data(self) -> tuple[Floats, bool]:
+    def _first_call(self) -> tuple[Floats, bool]:
         """γ, and whether a vectorised statistic puts the resamples last, as SciPy's do."""
         try:
             if self.vectorized:
@@ -99,19 +108,15 @@ class Statistic(Stored, tag="statistic", version=2):
                 )
             last = len(value) != 1
             value = value[:, 0] if last else value[0]
-        if value.ndim > 1 or value.size == 0 or not np.isfinite(value).all():
-            raise ValueError(
-                f"statistic must give a finite number or vector for the data, not {value.tolist()}."
-            )
-        return value, last
+        return _finite(value, "statistic"), last
 
     @property
     def parameter(self) -> Floats:
-        return self._on_the_data[0]
+        return self._first_call[0]
 
     def evaluate(self, stacks: Sequence[Floats]) -> Floats:
         """γ of shape (resamples, r); NaN where it is undefined."""
-        parameter, last = self._on_the_data
+        parameter, last = self._first_call
         count = len(stacks[0])
         with np.errstate(all="ignore"):
             if not self.vectorized:
@@ -140,11 +145,7 @@ class Statistic(Stored, tag="statistic", version=2):
         if self.transform is None:
             return self.parameter
         value = _numbers(self.transform.call(self.parameter.copy()[()]), "transform")
-        if value.ndim > 1 or value.size == 0 or not np.isfinite(value).all():
-            raise ValueError(
-                f"transform must give a finite number or vector for the data, not {value.tolist()}."
-            )
-        return value
+        return _finite(value, "transform")
 
     def transformed(self, draws: Floats) -> Floats:
         """θ from γ, both with the draws along the last axis."""
@@ -160,10 +161,10 @@ class Statistic(Stored, tag="statistic", version=2):
         return values.T
 
 
-def _on_rows(statistic: Statistic, rows: Sequence[Integers]) -> Floats:
+def _evaluate_rows(statistic: Statistic, rows: Sequence[Integers]) -> Floats:
     each = list(rows) * len(statistic.samples) if statistic.paired else rows
     pairs = zip(statistic.samples, each, strict=True)
-    return statistic.evaluate([sample.take(own, axis=0) for sample, own in pairs])
+    return statistic.evaluate([sample.take(drawn, axis=0) for sample, drawn in pairs])
 
 
 def _rows_of(clusters: Integers, drawn: Integers) -> Integers:
@@ -177,17 +178,19 @@ def _rows_of(clusters: Integers, drawn: Integers) -> Integers:
     return rows.reshape(len(drawn), -1)
 
 
-def evaluate(statistic: Statistic, drawn: Sequence[Integers]) -> Floats:
+def evaluate_drawn(statistic: Statistic, drawn: Sequence[Integers]) -> Floats:
     """γ of shape (resamples, r), from the (resamples, units) that were drawn from each group."""
     if not statistic.clusters:
-        return _on_rows(statistic, drawn)
+        return _evaluate_rows(statistic, drawn)
     groups = list(zip(statistic.clusters, drawn, strict=True))
-    lengths = np.column_stack([np.bincount(clusters)[own].sum(axis=1) for clusters, own in groups])
+    lengths = np.column_stack(
+        [np.bincount(clusters)[units].sum(axis=1) for clusters, units in groups]
+    )
     values = np.empty((len(lengths), statistic.parameter.size))
     for shape in np.unique(lengths, axis=0):  # only resamples of one length can be stacked
-        alike = (lengths == shape).all(axis=1)
-        rows = [_rows_of(clusters, own[alike]) for clusters, own in groups]
-        values[alike] = _on_rows(statistic, rows)
+        same_length = (lengths == shape).all(axis=1)
+        rows = [_rows_of(clusters, units[same_length]) for clusters, units in groups]
+        values[same_length] = _evaluate_rows(statistic, rows)
     return values
 
 
@@ -216,7 +219,7 @@ def _cluster_of_each(cluster: TableLike, n_groups: int) -> list[TableLike]:
         raise ValueError(
             f"cluster labels the rows of {counted(len(each), 'sample')}, but data holds "
             f"{n_groups} to resample separately. Give labels for each, or if the samples share "
-            "their rows, use paired=True and one set of labels."
+            f"their rows, use {option('paired', True)} and one set of labels."
         )
     return each
 

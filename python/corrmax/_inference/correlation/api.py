@@ -1,4 +1,7 @@
-"""The result of a correlation."""
+"""`correlation`: Pearson's or Spearman's coefficient with its interval, and their result.
+
+Spearman's is Pearson's of the midranks. A table gives every pair, from its complete rows.
+"""
 
 from __future__ import annotations
 
@@ -131,9 +134,9 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         }
 
     def _facts(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("estimate", "names", "variance", "adjust")}
+        facts = {name: getattr(self, name) for name in ("estimate", "names", "variance", "adjust")}
         more = {name: getattr(self, name) for name in ("measure", "n_clusters", "interval")}
-        return own | {"n": self._pairs.group.n} | super()._facts() | more
+        return facts | {"n": self._pairs.group.n} | super()._facts() | more
 
     def _title(self) -> str:
         name = "Spearman's correlation" if self.measure == "spearman" else "Correlation"
@@ -155,9 +158,8 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         footer = self._describe_method()
         if self.method != "fisher":
             footer += f"; {self._describe_resamples(self.method == 'iterated')}"
-        return Page(
-            self._title(), [], self._cells(), [] if self._limits is None else [f"{footer}."]
-        )
+        lines = [] if self._limits is None else [f"{footer}."]
+        return Page(self._title(), [], self._cells(), lines)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot each pair with its interval; for ten or more variables, a heat map.
@@ -303,9 +305,9 @@ def correlation(
     limits, n_degenerate = None, 0
     notes = omitted_note(n_omitted) + few_clusters_note(pairs.clusters)
     if plan.n_resamples or request.method == "fisher":
-        found = pairs.find(plan, request, *chosen)
-        limits, n_degenerate = np.array([found.low, found.high]), found.n_degenerate
-        notes += found.notes
+        low, high, n_degenerate, cautions = pairs.find(plan, request, *chosen)
+        limits = np.array([low, high])
+        notes += cautions
     return CorrelationResult(
         variance=chosen[0],
         adjust=chosen[1],

@@ -1,4 +1,9 @@
-"""The choices of `correlation`, and which of them go together."""
+"""The limits of a correlation by each method, after Hall, Martin and Schucany.
+
+The iterated interval calibrates the percentile one by a second bootstrap. Percentile-t studentises
+r or Fisher's z, by the delta method or the jackknife. A `Pair` has the limits of two columns, and
+`Pairs` those of every two in a table, from the same resamples.
+"""
 
 import itertools
 import math
@@ -11,7 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax._base import caps
-from corrmax._base.messages import CalibrationWarning, listing, warn
+from corrmax._base.dialect import option, option_name
+from corrmax._base.messages import CalibrationWarning, CannotFit, warn
+from corrmax._base.notes import Note
 from corrmax._base.progress import Progress, progress_bar, step_of
 from corrmax._base.types import Floats, Integers
 from corrmax._numerics.scaling import Group
@@ -24,7 +31,7 @@ from corrmax._resampling.driver import (
     Job,
     Needs,
     Resamples,
-    warn_of_few_draws,
+    use_method,
 )
 from corrmax._resampling.engine import Degenerate, Plan
 from corrmax._resampling.intervals.limits import limits_from, needs
@@ -66,8 +73,6 @@ _KERNEL_VARIANCES = {None: "kNoVariance", "delta": "kDelta", "jackknife": "kJack
 
 Ends: TypeAlias = tuple[float, float]
 
-_REMEDY = 'To shorten it, use fewer columns, or method="bca", or for normal data method="fisher".'
-
 
 def choose_method(n_rows: int, n_clusters: int | None, measure: str) -> str:
     """What "auto" is for rows. Iterating covers best, and costs a thousand times the work."""
@@ -87,18 +92,21 @@ class PairLimits(NamedTuple):
     reached: bool = True  # whether calibration attained the level
 
 
+_LimitsAt: TypeAlias = Callable[[float, float], PairLimits]  # from the left and right tail areas
+
+
 class _ByTails(NamedTuple):
     """A Source for a method that finds its two limits together, as calibration does."""
 
-    limits: Callable[[float, float], PairLimits]  # from the left and right tail areas
-    found: list[PairLimits]
+    limits: _LimitsAt
+    tried: list[PairLimits]
     n_draws: int
 
     def at(self, probabilities: Floats) -> Floats:
         lower, upper = np.split(probabilities, 2)
         pairs = zip(lower.round(15).tolist(), (1 - upper).round(15).tolist(), strict=True)
-        self.found[:] = [self.limits(left, right) for left, right in pairs]
-        return np.array([each[:2] for each in self.found]).T.ravel()
+        self.tried[:] = [self.limits(left, right) for left, right in pairs]
+        return np.array([each[:2] for each in self.tried]).T.ravel()
 
 
 @dataclass
@@ -161,8 +169,8 @@ class Pair:
         low, high = source.at(np.array([left, 1 - right])).ravel()
         return low, high
 
-    def _of(self, source: Distribution, output: Resamples) -> Callable[[float, float], PairLimits]:
-        return lambda left, right: PairLimits(*self._ends(source, left, right), output.degenerate)
+    def _reader(self, source: Distribution, drawn: Resamples) -> _LimitsAt:
+        return lambda left, right: PairLimits(*self._ends(source, left, right), drawn.degenerate)
 
     def _fisher(self, left: float, right: float) -> PairLimits:
         from scipy.special import ndtri
@@ -172,27 +180,26 @@ class Pair:
         quantiles = np.array([ndtri(left), -ndtri(right)])
         return PairLimits(*np.tanh(math.atanh(self.r) + math.sqrt(variance) * quantiles))
 
-    def _percentile(self, method: str, report: Progress) -> Callable[[float, float], PairLimits]:
+    def _percentile(self, method: str, report: Progress) -> _LimitsAt:
         output = self._draw(report, Needs(jackknife=method == "bca"))
         jackknife = [] if output.jackknife is None else [output.jackknife]
         # A resample that only reorders the rows is a tie, however its sums were rounded.
         values = np.where(np.abs(output.values - self.r) < _ROUNDING, self.r, output.values)
         draws = Draws(np.array([[self.r]]), values, jackknife=jackknife)
-        return self._of(distribution(method, QUANTITY, draws), output)
+        return self._reader(distribution(method, QUANTITY, draws), output)
 
-    def _percentile_t(
-        self, fisher: bool, variance: str, report: Progress
-    ) -> Callable[[float, float], PairLimits]:
+    def _percentile_t(self, fisher: bool, variance: str, report: Progress) -> _LimitsAt:
         whole = replace(self.plan, scheme="whole", n_inner=0)
         estimate, error = self._run(variance, fisher, (), whole, report).values
         if np.isnan(error[0]):
-            raise ValueError(
+            raise CannotFit(
                 f"the {variance} standard error is zero or undefined, as when all but one of the "
-                'points lie on a line. Use method="iterated".'
+                "points lie on a line.",
+                use_method("iterated"),
             )
         output = self._draw(report, Needs(), variance, fisher)
         ordered = np.sort(pivot(estimate, output.values[0], output.values[1], error))
-        return self._of(Distribution(ordered, np.tanh if fisher else identity), output)
+        return self._reader(Distribution(ordered, np.tanh if fisher else identity), output)
 
     def _iterated(self, adjust: str, report: Progress, left: float, right: float) -> PairLimits:
         tails = (left, right) if adjust == "quantile" else ()
@@ -216,9 +223,9 @@ class Pair:
         return PairLimits(low, high, output.degenerate)
 
     def limits(self, request: Request, variance: str, adjust: str, report: Progress) -> PairLimits:
-        """Raises ValueError with the end of a sentence about this pair."""
+        """Raises CannotFit with the end of a sentence about this pair."""
         method = request.method
-        by_tails: Callable[[float, float], PairLimits]
+        by_tails: _LimitsAt
         if abs(self.r) > 1 - _ROUNDING:
             return PairLimits(self.r, self.r)
         if method == "fisher":
@@ -233,9 +240,9 @@ class Pair:
         quantity = Quantity("correlation") if self.as_printed else QUANTITY
         low, high, _ = limits_from(source, request, quantity)
         if np.isnan([low, high]).any():
-            raise ValueError('no resample had a defined statistic. Use method="fisher".')
-        reached = all(each.reached for each in source.found)
-        return PairLimits(float(low), float(high), source.found[0].degenerate, reached)
+            raise CannotFit("no resample had a defined statistic.", use_method("fisher"))
+        reached = all(each.reached for each in source.tried)
+        return PairLimits(float(low), float(high), source.tried[0].degenerate, reached)
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,7 +262,7 @@ class Pairs(Stored, tag="correlation_pairs", version=2):
         return None if self.clusters is None else count_clusters(self.clusters)
 
     @cached_property
-    def _only(self) -> dict[Plan, Pair]:
+    def _kept_pair(self) -> dict[Plan, Pair]:
         return {}
 
     def _pair(self, i: int, j: int, plan: Plan) -> Pair:
@@ -263,7 +270,7 @@ class Pairs(Stored, tag="correlation_pairs", version=2):
         columns = None if rows is None else np.asfortranarray(rows[:, [i, j]])
         r = float(self.matrix[i, j])
         pair = Pair(columns, self.group.n, r, plan, ranked=ranked, clusters=self.clusters)
-        return pair if len(self.names) > 2 else self._only.setdefault(plan, pair)
+        return pair if len(self.names) > 2 else self._kept_pair.setdefault(plan, pair)
 
     def resolve(self, request: Request) -> Request:
         """The request with a definite method."""
@@ -276,7 +283,7 @@ class Pairs(Stored, tag="correlation_pairs", version=2):
 
     def _require_resamples(self, plan: Plan, method: str) -> None:
         if self.group.rows is None:
-            raise ValueError('A Summary has no rows to resample. Use method="fisher".')
+            raise ValueError(f"A Summary has no rows to resample. {use_method('fisher')}")
         driver.require_resamples(plan, method, method == "iterated", 999)
 
     def resampled(self, plan: Plan) -> Floats:
@@ -292,43 +299,48 @@ class Pairs(Stored, tag="correlation_pairs", version=2):
         notes = []
         if request.method != "fisher":
             self._require_resamples(plan, request.method)
-            notes += warn_of_few_draws(plan.n_resamples, request.least_tail)
+            notes += driver.warn_of_few_draws(plan.n_resamples, request.least_tail)
         elif self.clusters is not None:
             raise ValueError(
                 'Method "fisher" takes the rows for independent, so it cannot allow for clusters. '
-                'Use method="iterated".'
+                f"{use_method('iterated')}"
             )
         pairs = list(itertools.combinations(range(len(self.names)), 2))
         limits, counts, unreached, perfect = np.ones((2, *self.matrix.shape)), [], [], []
-        with progress_bar(plan.progress, "Resampling", _REMEDY) as report:
+        quicker = (
+            f"To shorten it, use fewer columns, or {option('method', 'bca')}, or for normal data "
+            f"{option('method', 'fisher')}."
+        )
+        with progress_bar(plan.progress, "Resampling", quicker) as report:
             for index, (i, j) in enumerate(pairs):
                 label = f"{self.names[i]} with {self.names[j]}"
                 step = step_of(report, index, len(pairs))
                 step(0)
                 try:
-                    found = self._pair(i, j, plan).limits(request, variance, adjust, step)
-                except ValueError as error:
-                    raise ValueError(f"For {label!r}, {error}") from None
-                limits[:, i, j] = limits[:, j, i] = found[:2]
-                counts.append(found.degenerate)
-                unreached += [] if found.reached else [label]
-                perfect += [label] if found.low == found.high else []
+                    ends = self._pair(i, j, plan).limits(request, variance, adjust, step)
+                except CannotFit as error:
+                    raise CannotFit(f"For {label!r}, {error.finding}", error.remedy) from None
+                limits[:, i, j] = limits[:, j, i] = ends[:2]
+                counts.append(ends.degenerate)
+                unreached += [] if ends.reached else [label]
+                perfect += [label] if ends.low == ends.high else []
 
         worst = Degenerate(*np.max(counts, axis=0).tolist())
         # Fisher's method is refused with clusters.
         advice = ADVICE if self.clusters is None else Advice(ADVICE.cause, "more clusters")
         notes += driver.warn_of_degenerate(worst, plan, advice)
         if unreached:
-            message = (
-                f"For {listing(unreached)}, calibration cannot reach the confidence level: even "
-                "the whole range of the resamples, which is shown, covers less. Use more rows, a "
-                "larger n_inner or a lower level."
+            text = (
+                "For {pairs}, calibration cannot reach the confidence level: even the whole range "
+                "of the resamples, which is shown, covers less."
             )
-            notes.append(warn(message, CalibrationWarning))
+            remedy = f"Use more rows, a larger {option_name('n_inner')} or a lower level."
+            note = Note("level_not_reached", text, remedy, pairs=unreached)
+            notes.append(warn(note, CalibrationWarning))
         if perfect:
-            message = (
-                f"For {listing(perfect)}, the interval has no width, as when the points lie "
-                "exactly on a line or rise in step. It says nothing of the uncertainty."
+            text = (
+                "For {pairs}, the interval has no width, as when the points lie exactly on a line "
+                "or rise in step. It says nothing of the uncertainty."
             )
-            notes.append(warn(message))
+            notes.append(warn(Note("no_width", text, pairs=perfect)))
         return Found(limits[0], limits[1], int(np.sum(counts)), notes)

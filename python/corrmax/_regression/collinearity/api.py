@@ -1,7 +1,12 @@
-"""The result of collinearity."""
+"""`collinearity`: which predictors are collinear, and with which, and its result.
+
+The squares in a row of the cos-max matrix sum to that predictor's VIF, so the largest of them name
+its partners. A generalised linear model is judged with the working weights of its fit.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,17 +15,14 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.formatting import number
+from corrmax._base.messages import CannotFit
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, NanPolicy, TableLike
-from corrmax._numerics.rank import describe_dependency, require_rows
+from corrmax._numerics.rank import require_rows
 from corrmax._numerics.scaling import standardise
 from corrmax._regression.collinearity import diagnostics
-from corrmax._regression.collinearity.diagnostics import (
-    Spectrum,
-    Uncentred,
-    uncentred,
-    variance_proportions,
-)
-from corrmax._regression.glm import Glm, describe_separation
+from corrmax._regression.collinearity.diagnostics import Spectrum
+from corrmax._regression.glm import Glm, separation_note
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
 from corrmax._tables.predictors import Predictors
@@ -104,11 +106,11 @@ class CollinearityResult(Result, tag="collinearity", version=2):
     @property
     def variance_proportions(self) -> Floats:
         """Belsley's proportions, for centred data: a row for each component. Columns sum to 1."""
-        return variance_proportions(self._spectrum.values, self._spectrum.vectors)
+        return diagnostics.variance_proportions(self._spectrum.values, self._spectrum.vectors)
 
     @cached_property
-    def _uncentred(self) -> Uncentred | None:
-        return None if self._means is None else uncentred(self._spectrum, self._means)
+    def _uncentred(self) -> diagnostics.Uncentred | None:
+        return None if self._means is None else diagnostics.uncentred(self._spectrum, self._means)
 
     @property
     def uncentred_condition_indices(self) -> Floats | None:
@@ -151,11 +153,11 @@ class CollinearityResult(Result, tag="collinearity", version=2):
     def _sets(self) -> list[tuple[str, ...]]:
         exact = [set(columns) for columns in self._spectrum.exact_sets()]
         by_column = exact + self._spectrum.near_sets(self.threshold)
-        named = [tuple(dict.fromkeys(self._owners[j] for j in sorted(own))) for own in by_column]
+        named = [tuple(dict.fromkeys(self._owners[j] for j in sorted(each))) for each in by_column]
         real = [names for k, names in enumerate(named) if k < len(exact) or len(names) > 1]
         for k in self._high_groups():
-            own = set(self._terms[k])
-            linked = any(found & own and found - own for found in by_column)
+            term = set(self._terms[k])
+            linked = any(other & term and other - term for other in by_column)
             if not linked and self._beyond_chance(k):
                 members = sorted([k, *self._spectrum.partners(self._terms, k)])
                 real += [tuple(self.names[m] for m in members)] if members[1:] else []
@@ -164,14 +166,16 @@ class CollinearityResult(Result, tag="collinearity", version=2):
     def _high_groups(self) -> list[int]:
         vif = self.vif
         return [
-            k for k, own in enumerate(self._terms) if own[1:] and self.threshold <= vif[k] < np.inf
+            k
+            for k, columns in enumerate(self._terms)
+            if columns[1:] and self.threshold <= vif[k] < np.inf
         ]
 
     def _beyond_chance(self, term: int) -> bool:
         """A generalised VIF grows with its number of columns, even for unrelated terms."""
-        own, level = self._terms[term], _CHANCE / len(self._terms)
+        columns, level = self._terms[term], _CHANCE / len(self._terms)
         return self.n is None or diagnostics.beyond_chance(
-            self._spectrum.vif(own), len(own), len(self.columns), self.n, level
+            self._spectrum.vif(columns), len(columns), len(self.columns), self.n, level
         )
 
     @property
@@ -183,12 +187,12 @@ class CollinearityResult(Result, tag="collinearity", version=2):
         ``auxiliary_f`` and ``partial_t``, with p-values. With y: ``r_squared``, ``klein`` (whether
         the other columns explain a column better than they all explain y), ``f`` and ``t``.
         """
-        found = diagnostics.indices(self._spectrum)
+        figures = diagnostics.overall_indices(self._spectrum)
         if self.n is not None and 1 < len(self.columns) < self.n:
-            found |= diagnostics.farrar_glauber(self._spectrum, self.n)
+            figures |= diagnostics.farrar_glauber(self._spectrum, self.n)
         if self._with_y is not None:
-            found |= diagnostics.regression(self._spectrum, self._with_y, self.n)
-        return found
+            figures |= diagnostics.response_tests(self._spectrum, self._with_y, self.n)
+        return figures
 
     def _cells(self) -> dict[str, Any]:
         degrees, vif = np.array([len(columns) for columns in self._terms]), self.vif
@@ -276,10 +280,10 @@ def _read(X: TableLike, y: TableLike, family: object, weights: TableLike, omit: 
     rows = np.asarray(predictors.data)
     x = standardise([rows[:, :-1]]).rows
     if np.ptp(rows[:, -1]) == 0:
-        raise ValueError("y is constant. Leave it and family out.")
+        raise CannotFit("y is constant.", "Leave it and family out.")
     glm = Glm(predictors.family, x, rows[:, -1], predictors.weights)
-    if found := describe_separation(glm, predictors.terms, predictors.response):
-        raise ValueError(f"{found} Nor has it VIFs. For those of the predictors, pass them alone.")
+    if note := separation_note(glm, predictors.terms, predictors.response):
+        raise CannotFit(f"{note} Nor has it VIFs.", "For those of the predictors, pass them alone.")
     return predictors._replace(data=rows[:, :-1], response=None, weights=glm.working_weights())
 
 
@@ -295,6 +299,19 @@ def _moments(predictors: Predictors) -> tuple[Floats, Floats]:
         spread = np.sqrt(np.where(data.constant, 1, np.diag(cov)))
         correlation = cov / spread / spread[:, None]
     return correlation, (data.centres[0] / data.scale + mean) / spread
+
+
+def _dependency_notes(spectrum: Spectrum, columns: Sequence[str], n: int | None) -> list[Note]:
+    if n is not None and n <= len(columns):
+        text = "With {rows} rows for {columns} columns, exact dependencies are bound to occur."
+        return [Note("more_columns_than_rows", text, rows=n, columns=len(columns))]
+    notes = []
+    for members in spectrum.exact_sets()[:10]:
+        *others, last = (columns[j] for j in members)
+        text = "Exact dependency: {column!r} is "
+        text += "a linear function of {others}." if others else "constant."
+        notes.append(Note("exact_dependency", text, column=last, others=others))
+    return notes
 
 
 def collinearity(
@@ -350,20 +367,11 @@ def collinearity(
         raise ValueError(f"n is {size}, but X has {predictors.n} rows. Leave n out.")
     (correlation, means), p = _moments(predictors), len(columns)
     if (np.diag(correlation)[p:] == 0).any():
-        raise ValueError("y is constant. Leave it out.")
-    dependencies = [
-        describe_dependency(members, columns)
-        if members[1:]
-        else f"{columns[members[0]]!r} is constant"
-        for members in Spectrum(correlation[:p, :p]).exact_sets()
-    ]
-    notes = [f"Exact dependency: {text}." for text in dependencies[:10]]
-    if size is not None and size <= p:
-        notes = [f"With {size} rows for {p} columns, exact dependencies are bound to occur."]
+        raise CannotFit("y is constant.", "Leave it out.")
+    notes = _dependency_notes(Spectrum(correlation[:p, :p]), columns, size)
     if predictors.family != "gaussian":
-        notes.append(
-            "Rows have the weights of the fitted model, so the VIFs are its coefficients'."
-        )
+        text = "Rows have the weights of the fitted model, so the VIFs are its coefficients'."
+        notes.append(Note("working_weights", text))
     return CollinearityResult(
         names=tuple(term.name for term in terms),
         columns=columns,

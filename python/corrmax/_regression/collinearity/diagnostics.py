@@ -1,4 +1,8 @@
-"""Diagnostics of a correlation matrix that may be singular."""
+"""Diagnostics of a correlation matrix that may be singular.
+
+One eigendecomposition, the `Spectrum`, gives the VIFs, the cos-max and cos-square matrices and the
+collinear sets. Belsley's uncentred table and the classical tests follow from it.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -80,17 +84,17 @@ class Spectrum:
 
     def exact_sets(self) -> list[list[int]]:
         varying = np.flatnonzero(np.diag(self.correlation))
-        found = dependent_sets(self.correlation[np.ix_(varying, varying)]) if varying.size else []
+        sets = dependent_sets(self.correlation[np.ix_(varying, varying)]) if varying.size else []
         constant = [[int(j)] for j in np.flatnonzero(np.diag(self.correlation) == 0)]
-        return constant + [varying[columns].tolist() for columns in found]
+        return constant + [varying[columns].tolist() for columns in sets]
 
-    def partners(self, terms: Sequence[Sequence[int]], own: int) -> list[int]:
+    def partners(self, terms: Sequence[Sequence[int]], target: int) -> list[int]:
         """Other terms, the most telling first, until they give 90% of the log of a term's VIF.
 
         That VIF is 1 / Λ, with Wilks' Λ the part of the term's generalised variance that the
         others leave. Each chosen term is taken out of the rest, as a Schur complement.
         """
-        left, columns = self.correlation.copy(), list(terms[own])
+        left, columns = self.correlation.copy(), list(terms[target])
         block = np.ix_(columns, columns)
 
         def part_of(term: int, rows: list[int] | slice) -> Floats:
@@ -105,7 +109,7 @@ class Spectrum:
             return float(np.linalg.slogdet(matrix)[1])
 
         goal = log_variance(left[block]) - _ACCOUNTED * np.log(self.vif(columns))
-        others, chosen = [k for k in range(len(terms)) if k != own], []
+        others, chosen = [k for k in range(len(terms)) if k != target], []
         while others and log_variance(left[block]) > goal:
             best = min(others, key=lambda k: log_variance(left[block] - part_of(k, columns)))
             left -= part_of(best, slice(None))
@@ -115,13 +119,13 @@ class Spectrum:
 
     def near_sets(self, threshold: float) -> list[set[int]]:
         """Each high VIF is a row of squares of the cos-max matrix: name its largest parts."""
-        found = []
+        sets = []
         for j in np.flatnonzero((np.diag(self.inverse) >= threshold) & ~self.dependent):
             parts = self.cos_max[j] ** 2
             order = [j, *(k for k in np.argsort(-parts, kind="stable") if k != j)]
             enough = np.searchsorted(np.cumsum(parts[order]), _ACCOUNTED * parts.sum()) + 1
-            found.append({int(k) for k in order[: max(int(enough), 2)]})
-        return found
+            sets.append({int(k) for k in order[: max(int(enough), 2)]})
+        return sets
 
 
 class Uncentred(NamedTuple):
@@ -144,7 +148,7 @@ def uncentred(spectrum: Spectrum, means: Floats) -> Uncentred:
     return Uncentred(indices, variance_proportions(singular**2, right.T))
 
 
-def indices(spectrum: Spectrum) -> Figures:
+def overall_indices(spectrum: Spectrum) -> Figures:
     values = spectrum.values
     ratios = np.where(values > 0, values[-1] / np.where(values > 0, values, 1), 1)
     return {
@@ -196,7 +200,7 @@ def farrar_glauber(spectrum: Spectrum, n: int) -> Figures:
     }
 
 
-def regression(spectrum: Spectrum, with_y: Floats, n: int | None) -> Figures:
+def response_tests(spectrum: Spectrum, with_y: Floats, n: int | None) -> Figures:
     """A significant F beside insignificant coefficients is the classic symptom."""
     from scipy.special import fdtrc, stdtr
 
@@ -204,15 +208,15 @@ def regression(spectrum: Spectrum, with_y: Floats, n: int | None) -> Figures:
     r_squared, rank = min(float(beta @ with_y), 1.0), int(np.count_nonzero(spectrum.values))
     # Klein's rule: a column's R² on the others, 1 - 1 / VIF, passes that of y.
     klein = spectrum.dependent | (vif * (1 - r_squared) > 1)
-    found: Figures = {"r_squared": r_squared, "klein": klein}
+    figures: Figures = {"r_squared": r_squared, "klein": klein}
     if n is None or n <= rank + 1 or rank == 0:
-        return found
+        return figures
     degrees = n - rank - 1
     variance = np.float64((1 - r_squared) / degrees)
     with np.errstate(divide="ignore", invalid="ignore"):
         f = float(r_squared / rank / variance)
         t = np.where(spectrum.dependent, np.nan, beta / np.sqrt(variance * vif))
-    return found | {
+    return figures | {
         "f": f,
         "f_pvalue": float(fdtrc(rank, degrees, f)),
         "t": t,

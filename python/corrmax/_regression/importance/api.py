@@ -1,12 +1,18 @@
-"""importance."""
+"""`importance`: dividing a regression's R², or its deviance explained, among its predictors.
+
+LMG is exact where all subsets can be walked, and otherwise averages antithetic pairs of orderings.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from corrmax._base import caps, checks
+from corrmax._base.dialect import option, option_name
 from corrmax._base.messages import listing, warn
+from corrmax._base.notes import Note
 from corrmax._base.progress import progress_bar, step_of
 from corrmax._base.types import IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._regression.importance.estimator import (
@@ -21,8 +27,8 @@ from corrmax._regression.importance.estimator import (
 from corrmax._regression.importance.layout import (
     check_separation,
     few_events_note,
-    hints,
     make_model,
+    option_notes,
 )
 from corrmax._regression.importance.model import Model
 from corrmax._regression.importance.result import ImportanceResult
@@ -34,21 +40,20 @@ from corrmax._tables.groups import few_clusters_note
 from corrmax._tables.regression import Family, read_regression
 from corrmax._tables.terms import After, Groups, Keys, Rotate
 
-_QUICKER = "To shorten it, lower n_resamples or n_orderings, or join terms by groups."
-
 
 def _check_measures(model: Model, measures: Sequence[str]) -> None:
     gains = [name for name, kind in MEASURES.items() if kind.from_gains]
     for name in measures:
         if not model.is_linear and name not in gains:
             raise ValueError(
-                f'Measure {name!r} is for linear models. With family="{model.family}", use '
-                f"{listing(gains, 'or')}."
+                f"Measure {name!r} is for linear models. With {option('family', model.family)}, "
+                f"use {listing(gains, 'or')}."
             )
         if MEASURES[name].fourth_moments and model.group.rows is None:
             raise ValueError(
                 f"Measure {name!r} needs fourth moments, which a Summary or a correlation matrix "
-                'lacks. Pass the rows, or use measure="oc" or measure="rw".'
+                f"lacks. Pass the rows, or use {option('measure', 'oc')} or "
+                f"{option('measure', 'rw')}."
             )
         if model.categorical and not MEASURES[name].takes_categories:
             fitting = [key for key, kind in MEASURES.items() if kind.takes_categories]
@@ -58,15 +63,15 @@ def _check_measures(model: Model, measures: Sequence[str]) -> None:
             )
 
 
-def _warn_of_ignored_order(model: Model, measures: Sequence[str]) -> list[str]:
+def _warn_of_ignored_order(model: Model, measures: Sequence[str]) -> list[Note]:
     blind = [name for name in measures if model.after and not MEASURES[name].from_gains]
     if not blind:
         return []
-    message = (
-        f"There is no order of entry in {listing(blind)}, so an interaction counts as a predictor "
-        'like any other, and the values depend on centring and contrasts. Use measure="lmg".'
+    text = (
+        "There is no order of entry in {measures}, so an interaction counts as a predictor like "
+        "any other, and the values depend on centring and contrasts."
     )
-    return [warn(message)]
+    return [warn(Note("order_ignored", text, f"Use {option('measure', 'lmg')}.", measures=blind))]
 
 
 def _default_orderings(model: Model) -> int | None:
@@ -203,19 +208,21 @@ def importance(
     notes += _warn_of_ignored_order(model, estimator.measures)
     notes += few_clusters_note(model.clusters) + few_events_note(model) if plan.n_resamples else []
     limits, n_degenerate = [], 0
-    with progress_bar(plan.progress, "Measuring", _QUICKER) as report:
+    resamples, orderings, joined = map(option_name, ("n_resamples", "n_orderings", "groups"))
+    quicker = f"To shorten it, lower {resamples} or {orderings}, or join terms by {joined}."
+    with progress_bar(plan.progress, "Measuring", quicker) as report:
         parameters, mc_error = estimator.estimate(plan, report)
         for index, gamma in enumerate(parameters if plan.n_resamples else ()):
+            find = partial(find_intervals, estimator, estimator.measures[index], gamma, plan)
             step = step_of(report, index, len(parameters))
-            found = [
-                find_intervals(estimator, index, gamma, plan, request, name, step, quiet)
-                for name, quiet in (("value", index > 0), ("share", True))
-            ]
-            limits.append(np.array([each[:2] for each in found]))
-            n_degenerate = max(n_degenerate, found[0].n_degenerate)
-            notes += found[0].notes
+            values = find(request, "value", step, quiet=index > 0)
+            shares = find(request, "share", step, quiet=True)
+            limits.append(np.array([values[:2], shares[:2]]))
+            n_degenerate = max(n_degenerate, values.n_degenerate)
+            notes += values.notes
     if np.isnan(estimator.quantity(estimator.measures[0], "share").of(parameters[0])).any():
-        notes.append("The predictors explain nothing, so the shares are undefined.")
+        text = "The predictors explain nothing, so the shares are undefined."
+        notes.append(Note("nothing_explained", text))
     return ImportanceResult(
         r_squared=model.r_squared(),
         mc_error=mc_error,
@@ -228,5 +235,5 @@ def importance(
         _plan=plan,
         n_degenerate=n_degenerate,
         n_omitted=predictors.n_omitted,
-        notes=later(lambda: (*predictors.notes(), *hints(predictors, model), *notes)),
+        notes=later(lambda: (*predictors.notes(), *option_notes(predictors, model), *notes)),
     )

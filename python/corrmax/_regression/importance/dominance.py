@@ -1,4 +1,8 @@
-"""Dominance analysis."""
+"""Dominance analysis (Azen and Budescu, 2003), and its result.
+
+One predictor dominates another completely if it adds more to R² in every submodel, conditionally if
+it adds more on average at every size of submodel, and generally if its LMG is larger.
+"""
 
 from __future__ import annotations
 
@@ -12,14 +16,13 @@ from corrmax._base import checks
 from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Booleans, Floats, NanPolicy, TableLike
 from corrmax._regression.importance.estimator import MOST_EXACT_TERMS
-from corrmax._regression.importance.layout import check_separation, hints, make_model
+from corrmax._regression.importance.layout import check_separation, make_model, option_notes
 from corrmax._regression.importance.model import (
     Model,
     describe,
     describe_fit,
     describe_order,
     sign_marks,
-    whole,
 )
 from corrmax._regression.importance.submodels import MOST_FOR_DOMINANCE, Lattice
 from corrmax._resampling.engine import Plan, make_plan
@@ -168,13 +171,13 @@ def _gains_of_submodels(model: Model, plan: Plan, report: Progress) -> _Gains | 
     t, lattice = len(model.names), Lattice.of(model.precedence, MOST_FOR_DOMINANCE)
     if lattice is None:
         return None
-    explained = np.append(0, model.run_submodels(lattice.full_walk(), whole(plan), report).values)
+    explained = np.append(0, model.run_submodels(lattice.full_walk(), plan, report).values)
     gains = np.full((t, len(explained)), np.nan)
     chances, sums = np.zeros((2, t, t))
-    for j, ((before, to), own) in enumerate(zip(lattice.joins, lattice.chances, strict=True)):
+    for j, ((before, to), shares) in enumerate(zip(lattice.joins, lattice.chances, strict=True)):
         gains[j, before] = explained[to] - explained[before]
-        chances[j] = np.bincount(lattice.sizes[before], own, t)
-        sums[j] = np.bincount(lattice.sizes[before], own * gains[j, before], t)
+        chances[j] = np.bincount(lattice.sizes[before], shares, t)
+        sums[j] = np.bincount(lattice.sizes[before], shares * gains[j, before], t)
     least = np.array([[np.fmin.reduce(a - b, initial=np.inf) for b in gains] for a in gains])
     return _Gains(sums / np.where(chances > 0, chances, np.nan), least, chances)
 
@@ -208,7 +211,7 @@ def dominance(
     plan = replace(make_plan(rng=0, workers=workers, progress=progress), scheme="whole")
     predictors = read_regression(X, y, family, checks.omits_missing(nan_policy), weights)
     model = make_model(predictors, groups, always, None, after)
-    notes = predictors.notes() + hints(predictors, model) + check_separation(model)
+    notes = predictors.notes() + option_notes(predictors, model) + check_separation(model)
     find_gains = _gains_of_submodels if model.by_submodels else _gains_of_all_subsets
     with progress_bar(plan.progress, "Walking subsets", _QUICKER) as report:
         gains = find_gains(model, plan, report)

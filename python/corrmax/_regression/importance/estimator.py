@@ -1,4 +1,8 @@
-"""What each measure of importance is like."""
+"""The measures of importance: their γ in the sample and in resamples, and their limits.
+
+A measure's value, share, difference and rank are all functions of one γ, so they share its
+resamples. The default interval is the envelope of the percentile and basic ones.
+"""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -8,14 +12,22 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base import caps, checks
-from corrmax._base.messages import listing
+from corrmax._base.dialect import option
+from corrmax._base.messages import CannotFit, listing
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers
 from corrmax._regression.importance import submodels
-from corrmax._regression.importance.model import Model, whole
+from corrmax._regression.importance.model import Model, without_resampling
 from corrmax._regression.importance.submodels import Lattice, Walk
 from corrmax._resampling import driver, engine
-from corrmax._resampling.driver import Advice, Cache, Found, Job, Needs, warn_of_few_draws
+from corrmax._resampling.driver import (
+    Advice,
+    Cache,
+    Found,
+    Job,
+    Needs,
+    use_method,
+)
 from corrmax._resampling.engine import Degenerate, Plan
 from corrmax._resampling.intervals.limits import find_limits, needs
 from corrmax._resampling.intervals.methods import (
@@ -31,6 +43,7 @@ from corrmax._resampling.intervals.request import Request
 from corrmax._stored import Stored
 from corrmax._tables.groups import count_clusters
 
+METHODS = ("auto", "envelope", "percentile", "bc", "bca", "basic", "a", "b")
 QUANTITIES = ("value", "share", "difference", "rank")
 _TIE = 1e-12
 
@@ -39,8 +52,6 @@ ADVICE = Advice(
     "more rows or fewer predictors, or merge rare categories",
     without_a_row="the predictors are constant or collinear",
 )
-
-METHODS = ("auto", "envelope", "percentile", "bc", "bca", "basic", "a", "b")
 
 
 class Measure(NamedTuple):
@@ -112,9 +123,8 @@ class Estimator(Stored, tag="importance_estimator", version=2):
 
     def kind(self, measure: str) -> Measure:
         kind = MEASURES[measure]
-        return (
-            kind._replace(by_column=False, signed_roots=False) if self._is_walked(measure) else kind
-        )
+        walked = self._is_walked(measure)
+        return kind._replace(by_column=False, signed_roots=False) if walked else kind
 
     def _width(self, measure: str) -> int:
         return sum(self.model.sizes) if self.kind(measure).by_column else len(self.names(measure))
@@ -144,8 +154,8 @@ class Estimator(Stored, tag="importance_estimator", version=2):
         """The measure's γ, and nothing else."""
         if self._is_walked(measure):
             return self.model.run_submodels(self._walk(measure), plan, report)
-        output, own = self._run_linear(measure, plan, report), slice(1, 1 + self._width(measure))
-        return output._replace(values=output.values[own], inner=output.inner[own])
+        output, rows = self._run_linear(measure, plan, report), slice(1, 1 + self._width(measure))
+        return output._replace(values=output.values[rows], inner=output.inner[rows])
 
     def _estimate(self, measure: str, plan: Plan, report: Progress) -> tuple[Floats, Floats | None]:
         walked, sampled = self._is_walked(measure), self._is_sampled(measure)
@@ -162,8 +172,11 @@ class Estimator(Stored, tag="importance_estimator", version=2):
 
     def estimate(self, plan: Plan, report: Progress) -> tuple[list[Floats], Floats | None]:
         """Each measure's γ, and the Monte Carlo error of a sampled LMG."""
-        found = {measure: self._estimate(measure, whole(plan), report) for measure in self.measures}
-        return [gamma for gamma, _ in found.values()], found["lmg"][1] if "lmg" in found else None
+        each = {
+            measure: self._estimate(measure, without_resampling(plan), report)
+            for measure in self.measures
+        }
+        return [gamma for gamma, _ in each.values()], each["lmg"][1] if "lmg" in each else None
 
     def draws(
         self, measure: str, estimate: Floats, plan: Plan, needs: Needs, report: Progress
@@ -198,7 +211,7 @@ class Estimator(Stored, tag="importance_estimator", version=2):
 
         def rank(gamma: Floats) -> Floats:
             values = value(gamma)[:t]
-            ranks = np.array([1 + (values > own + _TIE).sum(axis=0) for own in values])
+            ranks = np.array([1 + (values > row + _TIE).sum(axis=0) for row in values])
             return np.where(np.isnan(values), np.nan, ranks)
 
         function = {"value": value, "share": share, "difference": difference, "rank": rank}[name]
@@ -222,32 +235,33 @@ def resolve(request: Request, estimator: Estimator, measure: str, quantity: str)
         squares = [name for name, kind in MEASURES.items() if kind.signed_roots]
         raise ValueError(
             f"Methods A and B pivot a signed component, which {measure!r} lacks; they serve "
-            f'{listing(squares)} in a linear model with no order of entry. Use method="envelope".'
+            f"{listing(squares)} in a linear model with no order of entry. "
+            f"{use_method('envelope')}"
         )
     return request
 
 
-def check(method: str, estimator: Estimator, plan: Plan) -> None:
+def _require_resamples(method: str, estimator: Estimator, plan: Plan) -> None:
     driver.require_resamples(plan, method, method == "b")
     if estimator.model.n is None:
         raise ValueError(
             "Intervals need the sample size, which a bare matrix lacks. Pass a Summary, or use "
-            "n_resamples=0."
+            f"{option('n_resamples', 0)}."
         )
     if method == "bca" and plan.scheme == "normal":
         raise ValueError(
-            'BCa leaves out each row in turn, and a Summary has none. Use method="bc".'
+            f"BCa leaves out each row in turn, and a Summary has none. {use_method('bc')}"
         )
 
 
 def limits_of(
     request: Request, quantity: Quantity, draws: Draws, clusters: Integers | None = None
 ) -> tuple[Floats, Floats, int]:
-    def source(method: str, subject: Quantity, own: Draws) -> Source:
+    def source(method: str, subject: Quantity, drawn: Draws) -> Source:
         if method != "envelope":
-            return distribution(method, subject, own)
+            return distribution(method, subject, drawn)
         # Percentile limits miss below a biased estimate, and basic ones above a skew one.
-        outer = Envelope([distribution(part, subject, own) for part in ("percentile", "basic")])
+        outer = Envelope([distribution(part, subject, drawn) for part in ("percentile", "basic")])
         return outer if clusters is None else Widened(outer, count_clusters(clusters))
 
     low, high, n_draws = find_limits([request], quantity, draws, source)[0]
@@ -257,10 +271,9 @@ def limits_of(
 
 
 def resampled(
-    estimator: Estimator, index: int, estimate: Floats, plan: Plan, name: str, report: Progress
+    estimator: Estimator, measure: str, estimate: Floats, plan: Plan, name: str, report: Progress
 ) -> Floats:
-    measure = estimator.measures[index]
-    check("percentile", estimator, plan)
+    _require_resamples("percentile", estimator, plan)
     quantity = estimator.quantity(measure, name)
     caps.require_draws(quantity.of(estimate).size, plan.n_resamples)
     return quantity.of(estimator.draws(measure, estimate, plan, Needs(), report)[0].resampled)
@@ -268,7 +281,7 @@ def resampled(
 
 def find_intervals(
     estimator: Estimator,
-    index: int,
+    measure: str,
     estimate: Floats,
     plan: Plan,
     request: Request,
@@ -276,12 +289,9 @@ def find_intervals(
     report: Progress,
     quiet: bool = False,
 ) -> Found:
-    measure = estimator.measures[index]
-    request, quantity = (
-        resolve(request, estimator, measure, name),
-        estimator.quantity(measure, name),
-    )
-    check(request.method, estimator, plan)
+    request = resolve(request, estimator, measure, name)
+    quantity = estimator.quantity(measure, name)
+    _require_resamples(request.method, estimator, plan)
     point = quantity.of(estimate)[:, 0]
     if point.size == 0 or np.isnan(point).all():
         return Found(point, point, 0, [])
@@ -290,10 +300,10 @@ def find_intervals(
     draws, degenerate = estimator.draws(measure, estimate, plan, wanted, report)
     low, high, n_draws = limits_of(request, quantity, draws, estimator.model.clusters)
     if n_draws == 0:
-        raise ValueError(f"Every resample had constant or collinear predictors. {ADVICE.remedy}")
+        raise CannotFit("Every resample had constant or collinear predictors.", ADVICE.remedy)
     notes = []
     if not quiet:
         notes += driver.warn_of_degenerate(degenerate, plan, ADVICE)
-        notes += warn_of_few_draws(n_draws, request.least_tail)
+        notes += driver.warn_of_few_draws(n_draws, request.least_tail)
         notes += driver.warn_of_no_width(request.method, point, low, high)
     return Found(low, high, sum(degenerate), notes)

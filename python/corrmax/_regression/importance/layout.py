@@ -1,15 +1,20 @@
-"""From predictors and their options to a checked `Model`."""
+"""From predictors and their options to a checked `Model`, with notes on data that call for care.
+
+The columns are put in the kernel's order: those that are always in the model, each term's, then y.
+"""
 
 import itertools
 from dataclasses import replace
 
 import numpy as np
 
-from corrmax._base.messages import counted, listing, warn
+from corrmax._base.dialect import option, option_name, worded
+from corrmax._base.messages import CannotFit, listing, warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._numerics.rank import require_full_rank, require_rows, require_varying
 from corrmax._numerics.scaling import Moments, standardise
-from corrmax._regression.glm import describe_separation
+from corrmax._regression.glm import separation_note
 from corrmax._regression.importance.model import Model
 from corrmax._tables.predictors import Predictors
 from corrmax._tables.terms import (
@@ -123,31 +128,28 @@ def make_model(
     )
 
 
-def _separation(model: Model) -> str | None:
+def _separation(model: Model) -> Note | None:
     always = [Term(", ".join(model.always), tuple(range(model.n_always)))] if model.always else []
     ends = np.cumsum([model.n_always, *model.sizes]).tolist()
     spans = zip(model.names, itertools.pairwise(ends), strict=True)
     terms = always + [Term(name, tuple(range(*span))) for name, span in spans]
-    return describe_separation(model.glm, terms, model.response)
+    return separation_note(model.glm, terms, model.response)
 
 
 def refuse_complete_separation(model: Model) -> None:
     if not model.is_linear and model.glm.is_completely_separated():
-        raise ValueError(
-            f"{_separation(model)} Leave out a predictor that restates y, or use more rows."
-        )
+        remedy = "Leave out a predictor that restates y, or use more rows."
+        raise CannotFit(str(_separation(model)), remedy)
 
 
-def check_separation(model: Model) -> list[str]:
+def check_separation(model: Model) -> list[Note]:
     """Short of complete separation, the deviance has a limit that can be divided."""
     refuse_complete_separation(model)
-    if model.is_linear or (found := _separation(model)) is None:
+    if model.is_linear or (note := _separation(model)) is None:
         return []
-    message = (
-        f"{found} The values are limits as they grow, and may overstate those predictors. Merge "
-        "rare categories, or use more rows."
-    )
-    return [warn(message)]
+    text = f"{note} The values are limits as they grow, and may overstate those predictors."
+    remedy = "Merge rare categories, or use more rows."
+    return [warn(note.changed(finding=text, public_finding=text, remedy=remedy))]
 
 
 def _products(x: Floats) -> list[tuple[int, int, int]]:
@@ -163,7 +165,7 @@ def _products(x: Floats) -> list[tuple[int, int, int]]:
         ]
 
 
-def few_events_note(model: Model) -> list[str]:
+def few_events_note(model: Model) -> list[Note]:
     """For intervals. A proportion counts as an event and as its opposite."""
     if model.family != "binomial":
         return []
@@ -171,29 +173,30 @@ def few_events_note(model: Model) -> list[str]:
     rarer = int(min((y > 0).sum(), (y < 1).sum()))
     if rarer >= _FEW_EVENTS * n_columns:
         return []
-    return [
-        f"The rarer outcome is in only {counted(rarer, 'row')}, for "
-        f"{counted(n_columns, 'coefficient')}. The intervals of shares may cover much less than "
-        "stated: use those of values and differences."
-    ]
+    text = (
+        "The rarer outcome is in only {rows:#row}, for {columns:#coefficient}. The intervals of "
+        "shares may cover much less than stated: use those of values and differences."
+    )
+    return [Note("few_events", text, rows=rarer, columns=n_columns)]
 
 
-def hints(predictors: Predictors, model: Model) -> list[str]:
+def option_notes(predictors: Predictors, model: Model) -> list[Note]:
+    """For data that call for `family` or `after`."""
     rows, notes = predictors.data, []
     if not isinstance(rows, np.ndarray):
         return []
     if model.is_linear and ((rows[:, -1] == 0) | (rows[:, -1] == 1)).all():
-        notes.append(
-            f"{model.response!r} is 0 or 1, and was fitted by least squares. For logistic "
-            'regression, use family="binomial", or give a logistic fit.'
-        )
+        text = "{response!r} is 0 or 1, and was fitted by least squares."
+        remedy = f"For logistic regression, use {option('family', 'binomial')}"
+        remedy += worded(", or give a logistic fit.", shell=".")
+        notes.append(Note("binary_response", text, remedy, response=model.response))
     single = [t for t in predictors.terms if len(t.columns) == 1 and t.name in model.names]
     if 3 <= len(single) <= _MOST_COLUMNS:
         for triple in _products(rows[:, [term.columns[0] for term in single]])[:5]:
-            product, first, second = (single[k].name for k in triple)
+            product, a, b = (single[k].name for k in triple)
             if not model.precedence[model.names.index(product)]:
-                notes.append(
-                    f"{product!r} is {first!r} times {second!r}, and may take their importance. "
-                    "If it is their interaction, name them in after, so that it enters after both."
-                )
+                text = "{product!r} is {a!r} times {b!r}, and may take their importance."
+                remedy = f"If it is their interaction, name them in {option_name('after')}, "
+                remedy += "so that it enters after both."
+                notes.append(Note("product_of_predictors", text, remedy, product=product, a=a, b=b))
     return notes

@@ -1,13 +1,19 @@
-"""A regression laid out for the importance kernel."""
+"""A regression laid out for the importance kernels, and the words that describe it.
+
+A linear model's measures all come from one matrix of sums of products. With another family, or an
+order of entry, they come from a walk over submodels.
+"""
 
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax._base.formatting import number
+from corrmax._base.messages import CannotFit
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers
 from corrmax._numerics.scaling import Group
@@ -22,7 +28,7 @@ from corrmax._tables.groups import count_clusters
 _ZERO = 1e-12
 
 
-def whole(plan: Plan) -> Plan:
+def without_resampling(plan: Plan) -> Plan:
     return replace(plan, scheme="whole", n_inner=0)
 
 
@@ -93,7 +99,7 @@ class Model(Stored, tag="importance_model", version=2):
     def _call(
         self,
         routine: str,
-        own: Mapping[str, ArrayLike],
+        extra: Mapping[str, Any],
         plan: Plan,
         report: Progress,
         fourth_moments: bool = False,
@@ -106,11 +112,11 @@ class Model(Stored, tag="importance_model", version=2):
         sample = self._sample(plan.scheme == "normal", fourth_moments)
         if plan.scheme == "jackknife" and not self.is_linear and self.clusters is None:
             sample = sample._replace(clusters=np.arange(sample.size))  # which come with counts
-        output = engine.run(routine, [sample], {**arguments, **own}, plan, report)
+        output = engine.run(routine, [sample], {**arguments, **extra}, plan, report)
         if plan.scheme == "whole" and np.isnan(output.values[0, 0]):
-            raise ValueError(
-                "The predictors are collinear once they are weighted, rotated or multiplied by y. "
-                "Leave one out, or use more rows."
+            raise CannotFit(
+                "The predictors are collinear once they are weighted, rotated or multiplied by y.",
+                "Leave one out, or use more rows.",
             )
         return output
 
@@ -125,21 +131,17 @@ class Model(Stored, tag="importance_model", version=2):
     ) -> engine.Output:
         """R², and then the measures of a linear model."""
         measures = [engine.code("Measure", code) for code in codes]
-        own: dict[str, ArrayLike] = {
-            "measures": measures,
-            "exponent": exponent,
-            "orderings": orderings,
-        }
-        return self._call("importance", own, plan, report, fourth_moments)
+        extra = {"measures": measures, "exponent": exponent, "orderings": orderings}
+        return self._call("importance", extra, plan, report, fourth_moments)
 
     def run_submodels(self, walk: Walk, plan: Plan, report: Progress) -> engine.Output:
-        own = walk._asdict() | {"family": family_code(self.family)}
-        return self._call("submodels", own, plan, report)
+        extra = walk._asdict() | {"family": family_code(self.family)}
+        return self._call("submodels", extra, plan, report)
 
     def _fit(self, columns: list[int]) -> tuple[float, Floats]:
         """R², and the standardised coefficients, of the submodel that has these columns."""
         if not self.is_linear:
-            solution = self.glm.on(columns).solve()
+            solution = self.glm.submodel(columns).solve()
             return solution.r_squared, solution.coefficients[1:]
         cov = self.group.cov
         if self.weights is not None and self.group.rows is not None:
@@ -175,7 +177,7 @@ class Model(Stored, tag="importance_model", version=2):
 
     def walk(self, routine: str, plan: Plan, report: Progress) -> Floats:
         """What each task of a walk over all subsets of a linear model found."""
-        plan = whole(plan)
+        plan = without_resampling(plan)
         values = self.run(["kMatrix"], plan, report).values[:, 0]
         arguments: dict[str, ArrayLike] = {"term_sizes": self.sizes, "matrix": values[1:]}
         return engine.run(routine, [], arguments, plan, report).values

@@ -1,9 +1,13 @@
-"""The result of importance."""
+"""The result of `importance`.
+
+It keeps each measure's γ, and the limits of the values and shares. Any other limits come from the
+same resamples again.
+"""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +15,7 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.formatting import Percent, number
-from corrmax._base.progress import progress_bar, step_of
+from corrmax._base.progress import Progress, progress_bar, step_of
 from corrmax._base.types import Floats, IntervalKind, Row
 from corrmax._regression.importance.estimator import (
     METHODS,
@@ -22,6 +26,7 @@ from corrmax._regression.importance.estimator import (
     resolve,
 )
 from corrmax._regression.importance.model import describe, describe_fit, describe_order, sign_marks
+from corrmax._resampling.driver import use_method
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
@@ -157,28 +162,24 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
         result: Floats = freeze(shaped if self._is_list else shaped[0])
         return result
 
-    def _find(self, request: Request, quantity: str) -> tuple[list[Floats], list[Floats]]:
-        as_called = request == self._request
-        if as_called and self._limits is not None and quantity in QUANTITIES[:2]:
-            found: list[Any] = [limits[QUANTITIES.index(quantity)] for limits in self._limits]
-        else:
-            with progress_bar(self._plan.progress, "Resampling") as report:
-                found = [
-                    find_intervals(
-                        self._estimator,
-                        index,
-                        gamma,
-                        self._plan,
-                        request,
-                        quantity,
-                        step_of(report, index, len(self._parameters)),
-                        as_called,
-                    )
-                    for index, gamma in enumerate(self._parameters)
-                ]
-        return [each[0] for each in found], [each[1] for each in found]
+    def _stages(self, report: Progress) -> Iterator[tuple[str, Floats, Progress]]:
+        """Each measure, with its γ and its part of the report."""
+        for index, measure in enumerate(self._estimator.measures):
+            yield measure, self._parameters[index], step_of(report, index, len(self._parameters))
 
-    def _own_request(self, quantity: str) -> Request:
+    def _find(self, request: Request, quantity: str) -> tuple[list[Floats], list[Floats]]:
+        estimator, plan, as_called = self._estimator, self._plan, request == self._request
+        if as_called and self._limits is not None and quantity in QUANTITIES[:2]:
+            ends: list[Any] = [limits[QUANTITIES.index(quantity)] for limits in self._limits]
+        else:
+            with progress_bar(plan.progress, "Resampling") as report:
+                ends = [
+                    find_intervals(estimator, m, gamma, plan, request, quantity, step, as_called)
+                    for m, gamma, step in self._stages(report)
+                ]
+        return [each[0] for each in ends], [each[1] for each in ends]
+
+    def _request_for(self, quantity: str) -> Request:
         if quantity == "difference" and self.interval == "folded":
             return replace(self._request, interval="equal")
         return self._request
@@ -202,8 +203,8 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
         """
         quantity = checks.choice("quantity", quantity, QUANTITIES)
         if quantity == "rank" and method not in (None, "auto", "percentile"):
-            raise ValueError('A rank has no pivot. Use method="percentile".')
-        request = self._own_request(quantity).changed(confidence_level, method, interval, METHODS)
+            raise ValueError(f"A rank has no pivot. {use_method('percentile')}")
+        request = self._request_for(quantity).changed(confidence_level, method, interval, METHODS)
         low, high = mirrored = self._find(request, quantity)
         if quantity == "difference" and request.tails[0] != request.tails[1]:
             # The left tail of b - a is the right tail of a - b.
@@ -222,9 +223,8 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
         """
         quantity, parts = checks.choice("quantity", quantity, QUANTITIES), []
         with progress_bar(self._plan.progress, "Resampling") as report:
-            for index, gamma in enumerate(self._parameters):
-                step = step_of(report, index, len(self._parameters))
-                parts.append(resampled(self._estimator, index, gamma, self._plan, quantity, step))
+            for measure, gamma, step in self._stages(report):
+                parts.append(resampled(self._estimator, measure, gamma, self._plan, quantity, step))
         return self._shaped(parts, quantity)
 
     def differences(self) -> list[Row]:
@@ -232,7 +232,7 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
         estimates = self._estimates("difference")
         low = high = [np.full(len(estimates[0]), None)] * len(estimates)
         if self._limits is not None:
-            low, high = self._find(self._own_request("difference"), "difference")
+            low, high = self._find(self._request_for("difference"), "difference")
         pairs = list(itertools.combinations(self._estimator.model.names, 2))
         keys = ("measure", "first", "second", "difference", "low", "high")
         return [
@@ -262,13 +262,13 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
             errors[[measure == "lmg" for measure, _ in labels]] = self.mc_error
             cells["mc_error"] = errors
         names = map(self._estimator.names, self._estimator.measures)
-        return cells | {"sign": np.concatenate([self._signs_of(own) for own in names])}
+        return cells | {"sign": np.concatenate([self._signs_of(terms) for terms in names])}
 
     def _facts(self) -> dict[str, Any]:
         names = ("r_squared", "measure", "names", "exact", "n_orderings", "interval")
         model = self._estimator.model
-        own = {"response": model.response, "always": model.always, "n": model.n}
-        later = {
+        fit = {"response": model.response, "always": model.always, "n": model.n}
+        options = {
             "family": model.family,
             "after": {
                 name: [model.names[k] for k in earlier]
@@ -277,7 +277,7 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
             },
             "n_clusters": None if model.clusters is None else count_clusters(model.clusters),
         }
-        return {name: getattr(self, name) for name in names} | own | super()._facts() | later
+        return {name: getattr(self, name) for name in names} | fit | super()._facts() | options
 
     def _page(self) -> Page:
         cells, footer = self._cells(), list(describe_order(self._estimator.model))
@@ -338,11 +338,11 @@ def by_term(result: ImportanceResult, ends: Floats, quantity: str) -> tuple[Floa
     first, second = np.triu_indices(len(names), 1)
     parts, labels = [], []
     for index, measure in enumerate(estimator.measures):
-        own = ends[:, index] if result._is_list else ends
+        limits = ends[:, index] if result._is_list else ends
         terms = names if quantity == "rank" else estimator.names(measure)
         if quantity == "difference":
-            own = own[:, first, second]
+            limits = limits[:, first, second]
             terms = tuple(f"{names[i]} - {names[j]}" for i, j in zip(first, second, strict=True))
-        parts.append(own[:, : len(terms)])
+        parts.append(limits[:, : len(terms)])
         labels += [f"{measure}: {term}" if several else term for term in terms]
     return np.hstack(parts), labels

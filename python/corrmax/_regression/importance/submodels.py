@@ -51,7 +51,7 @@ def _in_order(after: Precedence) -> list[int]:
     return sorted(range(len(after)), key=lambda term: len(after[term]))
 
 
-def latest_place(after: Precedence, term: int) -> list[int]:
+def _latest_place(after: Precedence, term: int) -> list[int]:
     """All the other terms that need not wait for this one."""
     return [k for k in _in_order(after) if k != term and term not in after[k]]
 
@@ -59,17 +59,11 @@ def latest_place(after: Precedence, term: int) -> list[int]:
 def extreme_walk(after: Precedence, measure: str) -> Walk:
     """Each term's gain when it enters as early ("first") or as late ("last") as it may."""
     order, t = _in_order(after), len(after)
-    paths = [
-        [
-            *(
-                [k for k in order if k in after[j]]
-                if measure == "first"
-                else latest_place(after, j)
-            ),
-            j,
-        ]
+    earlier = [
+        [k for k in order if k in after[j]] if measure == "first" else _latest_place(after, j)
         for j in range(t)
     ]
+    paths = [[*terms, j] for j, terms in enumerate(earlier)]
     lengths = np.array([len(path) for path in paths])
     depths, ends = np.concatenate([np.arange(n) for n in lengths]), np.cumsum(lengths)
     before = np.where(lengths > 1, ends - 1, 0)
@@ -139,13 +133,13 @@ class Lattice:
     @cached_property
     def joins(self) -> list[tuple[Integers, Integers]]:
         """For each term, the places of the subsets that it may join, and of what they become."""
-        found = []
+        joins = []
         for bit in self.bits:
             to = np.flatnonzero(self.subsets & bit)
             before = np.searchsorted(self.subsets, self.subsets[to] ^ bit)
             exists = self.subsets[before] == self.subsets[to] ^ bit
-            found.append((before[exists], to[exists]))
-        return found
+            joins.append((before[exists], to[exists]))
+        return joins
 
     @cached_property
     def chances(self) -> list[Floats]:

@@ -1,4 +1,7 @@
-"""Any ratio, or any smooth function, of a linear model's coefficients."""
+"""Any ratio or smooth function of a linear model's coefficients, and a ratio of any estimates.
+
+Each call reads a model, states its target as a `Problem`, and leaves the interval to `analyse`.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,7 +13,7 @@ from numpy.typing import ArrayLike
 from corrmax._base import checks
 from corrmax._base.types import Floats, IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._regression.ratio.least_squares import Geometry, Response, coefficient_map
-from corrmax._regression.ratio.limits import Method, Options
+from corrmax._regression.ratio.limits import Method
 from corrmax._regression.ratio.model import (
     Coefficients,
     Combination,
@@ -20,12 +23,22 @@ from corrmax._regression.ratio.model import (
     read_estimates,
     read_model,
 )
-from corrmax._regression.ratio.problem import Problem, ratio_problem, read_offset
-from corrmax._regression.ratio.result import RatioResult, Subject, analyse
+from corrmax._regression.ratio.problem import Problem, ratio_problem
+from corrmax._regression.ratio.result import RatioResult, Subject, analyse, read_options
 from corrmax._regression.ratio.targets import Smooth
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 from corrmax._results.function import KeptFunction
+from corrmax._tables.numeric import read_array
 from corrmax._tables.regression import is_fit
+
+_NO_RESAMPLING = {"error_moments": None, "rescale": False, "n_resamples": 0, "rng": 0}
+
+
+def _read_offset(offset: object) -> list[float]:
+    offsets = read_array(offset, "offset")
+    if offsets.shape != (2,):
+        raise ValueError(f"offset must be two numbers, not {offset!r}.")
+    return [float(value) for value in offsets]
 
 
 def _smooth_problem(model: LinearModel, f: object, gradient: object, hessian: object) -> Problem:
@@ -123,17 +136,6 @@ def ratio(
     >>> round(cm.ratio(cm.datasets.load("octane"), "octane", "feed_2", "feed_1").estimate, 2)
     1.37
     """
-    options = Options(
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        error_moments=error_moments,
-        rescale=rescale,
-        n_resamples=n_resamples,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
     if is_fit(X) and y is not None and (numerator is None or denominator is None):
         y, numerator, denominator = None, y, denominator if numerator is None else numerator
     if numerator is None or denominator is None:
@@ -153,7 +155,7 @@ def ratio(
             interval=interval,
             confidence_level=confidence_level,
         )
-    offsets = read_offset(offset)
+    options, offsets = read_options(locals()), _read_offset(offset)
     model = read_model(X, y, weights, intercept, nan_policy)
     above = model.coefficients.combination(numerator, "numerator")
     below = model.coefficients.combination(denominator, "denominator")
@@ -201,17 +203,7 @@ rng, workers, nan_policy, progress
     -------
     RatioResult
     """
-    options = Options(
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        error_moments=error_moments,
-        rescale=rescale,
-        n_resamples=n_resamples,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
+    options = read_options(locals())
     if is_fit(X) and f is None:
         y, f = None, y
     model = read_model(X, y, weights, intercept, nan_policy)
@@ -219,19 +211,12 @@ rng, workers, nan_policy, progress
     return analyse(_smooth_problem(model, f, gradient, hessian), subject, options)
 
 
-def _root(covariance: Floats) -> Floats:
+def _covariance_root(covariance: Floats) -> Floats:
     """T with T T' the covariance, which may be singular or in very different units."""
     sd = np.sqrt(np.diag(covariance))
     scale = np.where(sd > 0, sd, 1)
     values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
     return np.asarray(sd[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
-
-
-def _degrees(df: object) -> float:
-    degrees = math.inf if df == math.inf else checks.number("df", df)
-    if degrees <= 0:
-        raise ValueError(f"df must be positive, not {degrees:g}.")
-    return degrees
 
 
 def ratio_of_estimates(
@@ -285,7 +270,7 @@ def ratio_of_estimates(
     >>> round(cm.ratio_of_estimates(estimates, covariance, {"a": -1}, "b").estimate, 2)
     1.5
     """
-    degrees = math.inf
+    options, degrees = read_options(_NO_RESAMPLING | locals()), math.inf
     if is_fit(estimates):
         estimates, covariance, degrees = estimates_in_fit(estimates, covariance)
     values, matrix, labels = read_estimates(estimates, covariance, names)
@@ -297,12 +282,14 @@ def ratio_of_estimates(
     above = coefficients.combination(numerator, "numerator")
     below = coefficients.combination(denominator, "denominator")
     # As a regression with no rows: the estimates are `values` + T α, with α standard normal.
-    geometry = Geometry(np.empty((0, len(values))), _root(matrix), None)
+    geometry = Geometry(np.empty((0, len(values))), _covariance_root(matrix), None)
     response = Response(np.zeros(len(values)), np.empty(0), 0.0, 1.0)
     problem = ratio_problem(
-        geometry, response, above, below, read_offset(offset), (values, geometry.t)
+        geometry, response, above, below, _read_offset(offset), (values, geometry.t)
     )
-    problem = replace(problem, auto="fieller", df=degrees if df is None else _degrees(df))
-    subject = Subject("ratio of estimates", labels, values, 0)
-    options = Options(method=method, interval=interval, confidence_level=confidence_level)
-    return analyse(problem, subject, options)
+    if df is not None:
+        degrees = math.inf if df == math.inf else checks.number("df", df)
+        if degrees <= 0:
+            raise ValueError(f"df must be positive, not {degrees:g}.")
+    problem = replace(problem, auto="fieller", df=degrees)
+    return analyse(problem, Subject("ratio of estimates", labels, values, 0), options)

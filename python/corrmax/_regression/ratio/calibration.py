@@ -1,7 +1,12 @@
-"""The result of calibrating several specimens."""
+"""Calibration: the x that gave a reading, from a line or a quadratic fitted to standards.
+
+New readings join the standards' regression as rows with a mean of their own, so that x is a ratio
+of coefficients, or the root of a parabola. Each specimen is calibrated as if it were alone.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,20 +14,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax._base import checks
+from corrmax._base.dialect import option_name
 from corrmax._base.formatting import number
 from corrmax._base.messages import counted, listing, warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers, IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._regression.ratio import curves
 from corrmax._regression.ratio.curves import weight_at
 from corrmax._regression.ratio.least_squares import Shape
-from corrmax._regression.ratio.limits import Method, Options
+from corrmax._regression.ratio.limits import Method
 from corrmax._regression.ratio.misfit import (
     better_shape,
     standards_misfit_note,
     unequal_scatter_note,
 )
-from corrmax._regression.ratio.problem import Problem, Warned
-from corrmax._regression.ratio.result import RatioResult, analyse
+from corrmax._regression.ratio.problem import Warned
+from corrmax._regression.ratio.result import Options, RatioResult, analyse, read_options
 from corrmax._regression.ratio.targets import Root
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, ConfidenceInterval
 from corrmax._results import plots
@@ -100,7 +107,7 @@ class CalibrationResult(ResampledResult, tag="calibration"):
         confidence_level, method, interval
             As for `calibrate`.
         """
-        warned = Warned()
+        warned: Warned = set()
         limits = [
             each._limits(confidence_level, method, interval, warned) for each in self._results
         ]
@@ -119,14 +126,14 @@ class CalibrationResult(ResampledResult, tag="calibration"):
     def _cells(self) -> dict[str, Any]:
         rows = [result._cells() for result in self._results]
         shared = {key: [row[key][0] for row in rows] for key in rows[0] if key != "target"}
-        own = {"n_readings": self.n_readings, "outside": self.outside}
+        counts = {"n_readings": self.n_readings, "outside": self.outside}
         methods = {"method": [result.method for result in self._results]}
-        return {"specimen": self.specimens} | shared | own | methods
+        return {"specimen": self.specimens} | shared | counts | methods
 
     def _facts(self) -> dict[str, Any]:
         names = ("specimens", "estimate", "standard_error", "outside", "coefficients", "interval")
-        own = {name: getattr(self, name) for name in names}
-        return own | {"n": self._n_standards} | super()._facts()
+        facts = {name: getattr(self, name) for name in names}
+        return facts | {"n": self._n_standards} | super()._facts()
 
     @property
     def _n_standards(self) -> int:
@@ -181,9 +188,9 @@ class Readings(NamedTuple):
 
 class Calibrated(NamedTuple):
     result: RatioResult
-    outside: bool
+    outside: bool  # of the standards
     scattered: bool
-    ambiguous: bool
+    ambiguous: bool  # a quadratic meets the reading twice among the standards
 
 
 def _are_scattered(residuals: Floats, curve: curves.Curve) -> bool:
@@ -198,14 +205,6 @@ def _are_scattered(residuals: Floats, curve: curves.Curve) -> bool:
     return bool(readings.sum() / degrees[0] > limit + 1e-20)
 
 
-def _is_ambiguous(problem: Problem) -> bool:
-    """Whether a quadratic meets the reading twice among the standards."""
-    target = problem.target
-    if not isinstance(target, Root):
-        return False
-    return target.span[0] <= target.other(problem.response.alpha) <= target.span[1]
-
-
 def _calibrate_one(
     curve: curves.Curve, readings: Readings, options: Options, warned: Warned
 ) -> Calibrated:
@@ -215,15 +214,17 @@ def _calibrate_one(
     if not readings.known:
         if weights is None and curve.weights is not None:
             weights = np.full(len(y0), weight_at(problem.estimate, x, curve.weights))
-        problem = curves.unknown(curve, y0, weights)
+        problem = curves.x_of_readings(curve, y0, weights)
     result = analyse(problem, curves.describe(_TARGET, [curve], "x", height), options, warned)
     margin = 1e-9 * (x.max() - x.min())
     outside = not x.min() - margin <= result.estimate <= x.max() + margin
     scattered = _are_scattered(problem.response.residuals, curve)
-    return Calibrated(result, outside, scattered, _is_ambiguous(problem))
+    root, alpha = problem.target, problem.response.alpha
+    ambiguous = isinstance(root, Root) and root.span[0] <= root.other_branch(alpha) <= root.span[1]
+    return Calibrated(result, outside, scattered, ambiguous)
 
 
-def _notes_on_standards(curve: curves.Curve, readings: Readings) -> list[str]:
+def _notes_on_standards(curve: curves.Curve, readings: Readings) -> list[Note]:
     better, x = better_shape(curve), curve.points[:, 0]
     notes = standards_misfit_note(curve, better)
     if curve.weights is None:  # a bend must not pass for scatter
@@ -231,42 +232,49 @@ def _notes_on_standards(curve: curves.Curve, readings: Readings) -> list[str]:
         return notes + unequal_scatter_note(x, design, curve.unit_heights())
     if readings.known or readings.weights is not None:
         return notes
-    return [*notes, "A reading is weighted as a standard at its own x would be."]
+    text = "A reading is weighted as a standard at its own x would be."
+    return [*notes, Note("reading_weighted", text)]
 
 
-def _warn_of_ambiguity(subject: str) -> str:
-    return warn(
-        f"The curve turns among the standards, and {subject} fits an x on each side of the turn. "
-        "Use only the standards on the specimen's side."
-    )
-
-
-def _extrapolation_note(curve: curves.Curve, subject: str) -> str:
-    x = curve.points[:, 0]
-    holds = "line stays straight" if curve.shape.degree == 1 else "curve keeps its shape"
-    return (
-        f"{subject} outside the standards ({number(x.min())} to {number(x.max())}), so it "
-        f"extrapolates: the interval holds only if the {holds} there."
-    )
+def _notes_on_readings(curve: curves.Curve, calibrated: Mapping[Any, Calibrated]) -> list[Note]:
+    """A lone unknown has the label None."""
+    notes, named = [], "" if None in calibrated else "[ for {specimens}]"
+    if labels := [label for label, each in calibrated.items() if each.scattered]:
+        text = "The readings" + named
+        text += " differ far more than the standards do about their {shape}."
+        remedy = (
+            "Check their labels."
+            if named
+            else "They count as readings of one unknown. For several specimens, label them with "
+            f"{option_name('specimen')}."
+        )
+        note = Note("scattered_readings", text, remedy, specimens=labels, shape=curve.shape.noun)
+        notes.append(warn(note))
+    if labels := [label for label, each in calibrated.items() if each.ambiguous]:
+        text = "The curve turns among the standards, and the reading" + named
+        text += " fits an x on each side of the turn."
+        remedy = "Use only the standards on the specimen's side."
+        notes.append(warn(Note("ambiguous_reading", text, remedy, specimens=labels)))
+    estimated = {label: c for label, c in calibrated.items() if not np.isnan(c.result.estimate)}
+    if labels := [label for label, each in estimated.items() if each.outside]:
+        text = "The estimate" + named + " lies outside the standards ({low} to {high}), so it "
+        text += "extrapolates: the interval holds only if the "
+        text += "line stays straight" if curve.shape.degree == 1 else "curve keeps its shape"
+        x = curve.points[:, 0]
+        ends = {"low": number(x.min()), "high": number(x.max())}
+        notes.append(
+            Note("extrapolation", text + " there.", kind="remark", specimens=labels, **ends)
+        )
+    return notes
 
 
 def _one_unknown(curve: curves.Curve, readings: Readings, options: Options) -> RatioResult:
-    result, outside, scattered, ambiguous = _calibrate_one(curve, readings, options, Warned())
-    notes = []
+    calibrated = _calibrate_one(curve, readings, options, set())
+    result, notes = calibrated.result, _notes_on_readings(curve, {None: calibrated})
     if not readings.known:
-        standards, given = len(curve.points), len(readings.values)
-        rows = f"{counted(standards, 'standard')} and {counted(given, 'reading')}"
-        notes.append(f"The rows are {rows} of one unknown.")
-    if scattered:
-        message = (
-            "The readings in y0 differ far more than the standards do about their "
-            f"{curve.shape.noun}, yet count as readings of one unknown. For several specimens, "
-            "label them with specimen."
-        )
-        notes.append(warn(message))
-    notes += [_warn_of_ambiguity("the reading")] if ambiguous else []
-    if outside and not np.isnan(result.estimate):
-        notes.append(_extrapolation_note(curve, "The estimate lies"))
+        text = "The rows are {standards:#standard} and {readings:#reading} of one unknown."
+        n, m = len(curve.points), len(readings.values)
+        notes.insert(0, Note("calibration_rows", text, standards=n, readings=m))
     all_notes = later(lambda: (*notes, *_notes_on_standards(curve, readings), *result.notes))
     return replace(result, notes=all_notes)
 
@@ -274,36 +282,26 @@ def _one_unknown(curve: curves.Curve, readings: Readings, options: Options) -> R
 def _specimens(
     curve: curves.Curve, readings: dict[str | int, Readings], n_omitted: int, options: Options
 ) -> CalibrationResult:
-    options = replace(options, rng=checks.seed(options.rng))
-    warned = Warned()
-    found = {label: _calibrate_one(curve, own, options, warned) for label, own in readings.items()}
-    results = tuple(each.result for each in found.values())
+    warned: Warned = set()
+    calibrated = {label: _calibrate_one(curve, r, options, warned) for label, r in readings.items()}
+    results = tuple(each.result for each in calibrated.values())
     n_omitted += curve.n_omitted
-    own_notes = dict.fromkeys(note for result in results for note in result.notes)
-    notes = omitted_note(n_omitted)
-    notes += [note for note in own_notes if note not in omitted_note(curve.n_omitted)]
-    if scattered := [label for label, each in found.items() if each.scattered]:
-        message = (
-            f"The readings of {listing(scattered)} differ far more than the standards do about "
-            f"their {curve.shape.noun}. Check their labels."
-        )
-        notes.append(warn(message))
-    if ambiguous := [label for label, each in found.items() if each.ambiguous]:
-        notes.append(_warn_of_ambiguity(f"the reading of {listing(ambiguous)}"))
-    estimated = {label: each for label, each in found.items() if not np.isnan(each.result.estimate)}
-    if outside := [label for label, each in estimated.items() if each.outside]:
-        notes.append(_extrapolation_note(curve, f"For {listing(outside)}, the estimate lies"))
-    notes += _notes_on_standards(curve, next(iter(readings.values())))
+    distinct = dict.fromkeys(note for result in results for note in result.notes)
     return CalibrationResult(
-        specimens=tuple(found),
-        n_readings=np.array([len(own.values) for own in readings.values()]),
-        outside=np.array([each.outside for each in found.values()]),
+        specimens=tuple(calibrated),
+        n_readings=np.array([len(each.values) for each in readings.values()]),
+        outside=np.array([each.outside for each in calibrated.values()]),
         _results=results,
         _request=results[0]._request,
-        _plan=results[0]._plan,
+        _plan=options.plan,
         n_degenerate=sum(result.n_degenerate for result in results),
         n_omitted=n_omitted,
-        notes=tuple(notes),
+        notes=(
+            *omitted_note(n_omitted),
+            *(note for note in distinct if note not in omitted_note(curve.n_omitted)),
+            *_notes_on_readings(curve, calibrated),
+            *_notes_on_standards(curve, next(iter(readings.values()))),
+        ),
     )
 
 
@@ -340,9 +338,9 @@ def _read_specimens(
     whole = not is_text(column) and all(level.isdecimal() for level in levels)
     readings: dict[str | int, Readings] = {}
     for code, level in enumerate(levels):
-        if (own := places == code).any():
+        if (rows := places == code).any():
             readings[int(level) if whole else level] = _checked(
-                values[own], None if weights is None else weights[own], known, f"y0 of {level!r}"
+                values[rows], None if weights is None else weights[rows], known, f"y0 of {level!r}"
             )
     return readings, read.n_omitted
 
@@ -409,17 +407,7 @@ def calibrate(
     >>> result.outside.tolist()
     [False, True]
     """
-    options = Options(
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        error_moments=error_moments,
-        rescale=rescale,
-        n_resamples=n_resamples,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
+    options = read_options(locals())
     if is_fit(x) and y0 is None:
         y, y0 = None, y
     if y0 is None:

@@ -1,4 +1,8 @@
-"""The named problems, fitted in a centred and scaled x so that calendar years lose no digits."""
+"""Lines and parabolas in one x: reading them, and stating each named target as a `Problem`.
+
+They are fitted in a centred and scaled x, so that calendar years lose no digits. Two lines share
+one regression. So do the standards of a calibration and its new readings, to pool their variance.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.messages import counted, warn
+from corrmax._base.dialect import option
+from corrmax._base.messages import CannotFit, counted, warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, TableLike
 from corrmax._regression.ratio.least_squares import (
     Geometry,
@@ -16,7 +22,6 @@ from corrmax._regression.ratio.least_squares import (
     coefficient_map,
     fit_response,
     make_geometry,
-    row_scales,
 )
 from corrmax._regression.ratio.limits import default_method
 from corrmax._regression.ratio.model import INTERCEPT, is_least_squares, least_squares_fit
@@ -102,8 +107,8 @@ def _weights_from_x(weights: str, x: Table, argument: str) -> Table:
     if (values <= 0).any():
         row = int((values <= 0).argmax())
         raise ValueError(
-            f'weights="{weights}" needs a positive x, but {argument} is {values[row]:g} in '
-            f"{where(x, row)}. Leave that row out, or give the weights as values."
+            f"{option('weights', weights)} needs a positive x, but {argument} is {values[row]:g} "
+            f"in {where(x, row)}. Leave that row out, or give the weights as values."
         )
     with np.errstate(over="ignore"):  # an infinite weight is refused with its row
         return with_columns(x, [values**-power])
@@ -142,8 +147,9 @@ def read_curve(
         (x, shape), y = _read_design(fit.design, shapes), fit.response
         weights = fit.weights if added is None else added
         axes = {"x": x.names[0]} | ({"y": y.names[0]} if uses_heights else {})
+        text = "Values of {axis} are in the units of {name}."
         remarks = [
-            warn(f"Values of {axis}{suffix} are in the units of {name}.")
+            warn(Note("computed_units", text, axis=axis + suffix, name=name))
             for axis, name in axes.items()
             if name in fit.computed
         ]
@@ -155,16 +161,16 @@ def read_curve(
     elif weights is not None:
         tables["weights"] = _checked_weights(as_vector(weights, "weights"))
     matrices, _, n_omitted = pair_up(tables, checks.omits_missing(nan_policy))
-    points, own = np.hstack(matrices[:2]), None
+    points, row_weights = np.hstack(matrices[:2]), None
     if weights is not None:  # a row of weight 0 is no row, as for lm in R
         counts = matrices[2][:, 0] > 0
-        points, own = points[counts], matrices[2][counts, 0]
+        points, row_weights = points[counts], matrices[2][counts, 0]
     if not shape.is_determined_by(points[:, 0]):
         where = "" if shape.intercept else " other than 0"
         where += "" if weights is None else " in rows of positive weight"
         least = counted(len(shape.powers), "different value")
-        raise ValueError(f"x{suffix} must take at least {least}{where}.")
-    return Curve(points, (first, second), n_omitted, own, shape, tuple(remarks))
+        raise CannotFit(f"x{suffix} must take at least {least}{where}.")
+    return Curve(points, (first, second), n_omitted, row_weights, shape, tuple(remarks))
 
 
 def _scaling(curves: Sequence[Curve]) -> tuple[float, float]:
@@ -173,10 +179,7 @@ def _scaling(curves: Sequence[Curve]) -> tuple[float, float]:
 
 def _coefficients(curve: Curve) -> list[float]:
     """Of the powers of x itself, from a fit in u = (x - centre) / half."""
-    centre, half = _scaling([curve])
-    u = (curve.points[:, 0] - centre) / half
-    roots = None if curve.weights is None else row_scales(curve.weights)
-    fitted = np.polynomial.polynomial.polyfit(u, curve.points[:, 1], curve.shape.powers, w=roots)
+    centre, half, fitted = curve.shape.fit(curve.points, curve.weights)
     constant, linear, square = np.pad(fitted, (0, 2 - curve.shape.degree))
     origin = -centre / half  # the u at which x is 0
     with np.errstate(over="ignore"):
@@ -215,16 +218,6 @@ def _regress(
     return geometry, fit_response(geometry, y, weights)
 
 
-def _ratio(
-    columns: Sequence[Floats],
-    y: Floats,
-    weights: Floats | None,
-    above: Sequence[float],
-    below: Sequence[float],
-) -> Problem:
-    return ratio_problem(*_regress(columns, y, weights), np.array(above), np.array(below))
-
-
 def _in_units_of_x(problem: Problem, centre: float, half: float) -> Problem:
     return replace(problem, shift=centre, scale=problem.scale * half)
 
@@ -232,18 +225,18 @@ def _in_units_of_x(problem: Problem, centre: float, half: float) -> Problem:
 def turning_point(curve: Curve, coordinate: str) -> tuple[Problem, Subject]:
     centre, half = _scaling([curve])
     u = (curve.points[:, 0] - centre) / half
-    problem = _ratio([u, u * u], curve.points[:, 1], curve.weights, [0, -1, 0], [0, 0, 2])
+    geometry, response = _regress([u, u * u], curve.points[:, 1], curve.weights)
+    problem = ratio_problem(geometry, response, np.array([0, -1, 0]), np.array([0, 0, 2]))
     subject = describe(f"turning point ({coordinate})", [curve], coordinate)
     if coordinate == "x":
         return _in_units_of_x(problem, centre, half), subject
-    geometry, response = problem.geometry, problem.response
     target = Ordinate(geometry.t)
     expansion = tuple(target.expand(response.alpha))
     height = Problem(geometry, response, target, expansion, True, response.centre, response.unit)
     return height, subject
 
 
-def _solved(
+def _solve_for_x(
     curve: Curve, geometry: Geometry, response: Response, rise: Floats, height: float
 ) -> Problem:
     """The x at which the curve's terms in x add up to rise·β + height."""
@@ -274,10 +267,10 @@ def crossing(curve: Curve, height: float) -> Problem:
         list(_terms_in_x(curve)), curve.points[:, 1], curve.weights, curve.shape.intercept
     )
     rise = np.where(np.array(curve.shape.powers) == 0, -1.0, 0)
-    return _solved(curve, *fit, rise, height)
+    return _solve_for_x(curve, *fit, rise, height)
 
 
-def unknown(curve: Curve, y0: Floats, y0_weights: Floats | None) -> Problem:
+def x_of_readings(curve: Curve, y0: Floats, y0_weights: Floats | None) -> Problem:
     """The x of new readings. They join as rows with a mean of their own, above the intercept."""
     terms = np.pad(_terms_in_x(curve), ((0, 0), (0, len(y0))))
     is_new = np.repeat([0.0, 1.0], [len(curve.points), len(y0)])
@@ -286,19 +279,20 @@ def unknown(curve: Curve, y0: Floats, y0_weights: Floats | None) -> Problem:
         weights = np.append(curve.weights, y0_weights)
     y = np.append(curve.points[:, 1], y0)
     fit = _regress([*terms, is_new], y, weights, curve.shape.intercept)
-    problem = _solved(curve, *fit, np.eye(len(curve.shape.powers) + 1)[-1], 0)
+    problem = _solve_for_x(curve, *fit, np.eye(len(curve.shape.powers) + 1)[-1], 0)
     return replace(problem, uses_intercept=True, auto=default_method(len(y0)))
 
 
 def two_lines(curves: Sequence[Curve], where_they_cross: bool) -> tuple[Problem, Subject]:
     centre, half = _scaling(curves)
     x, y = np.vstack([curve.points for curve in curves]).T
-    u, second = (x - centre) / half, 1.0 * (np.arange(len(x)) >= len(curves[0].points))
-    columns = [u * (1 - second), second, u * second]
+    u, second = (x - centre) / half, np.repeat([0.0, 1.0], [len(c.points) for c in curves])
     each = _weights_of(curves)
     weights = None if each is None else np.concatenate(each)
+    fit = _regress([u * (1 - second), second, u * second], y, weights)
+    _, first_slope, step, second_slope = np.eye(4)  # each picks one of β
     if not where_they_cross:
-        problem = _ratio(columns, y, weights, [0, 1, 0, 0], [0, 0, 0, 1])
+        problem = ratio_problem(*fit, first_slope, second_slope)
         return problem, describe("ratio of slopes", curves, None)
-    problem = _ratio(columns, y, weights, [0, 0, 1, 0], [0, 1, 0, -1])
+    problem = ratio_problem(*fit, step, first_slope - second_slope)
     return _in_units_of_x(problem, centre, half), describe("change-over value", curves, "x")

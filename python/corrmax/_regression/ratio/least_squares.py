@@ -1,4 +1,9 @@
-"""Least squares in orthonormal coordinates. Responses may be stacked along leading axes."""
+"""Least squares in orthonormal coordinates.
+
+A design is factored as X = Q T⁻¹, so that the coefficients α = Q'y are uncorrelated and share the
+errors' variance, and β = T α. The residuals give unbiased estimates of the errors' cumulants.
+Responses may be stacked along leading axes.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,9 +12,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyfit
 
 from corrmax._base.types import Floats
-from corrmax._numerics.rank import describe_dependency, require_rows, require_varying
+from corrmax._numerics.rank import RankError, describe_dependency, require_rows, require_varying
 from corrmax._numerics.scaling import standardise
 from corrmax._stored import Stored
 
@@ -135,7 +141,9 @@ def make_geometry(
         weights = np.abs(np.linalg.solve(r[:j, :j], r[:j, j]))
         causes = [order[k] for k in np.flatnonzero(weights > 1e-6) if order[k] != intercept]
         cause = describe_dependency([*causes, order[j]], names) if causes else "one is all zeros"
-        raise ValueError(f"The columns of X are collinear: {cause}. Leave out {names[order[j]]!r}.")
+        raise RankError(
+            f"The columns of X are collinear: {cause}.", f"Leave out {names[order[j]]!r}."
+        )
     return Geometry(np.asfortranarray(q), to_beta @ np.linalg.inv(r), intercept)
 
 
@@ -184,6 +192,8 @@ def coefficient_map(geometry: Geometry, response: Response) -> tuple[Floats, Flo
 
 
 class Shape(NamedTuple):
+    """Which powers of x a curve has."""
+
     degree: int = 1
     intercept: bool = True
 
@@ -205,6 +215,12 @@ class Shape(NamedTuple):
         """A column for each power of u."""
         centre, half = self.scaling(x)
         return np.vander((x - centre) / half, self.degree + 1, increasing=True)[:, self.powers]
+
+    def fit(self, points: Floats, weights: Floats | None) -> tuple[float, float, Floats]:
+        """The centre and half of `scaling`, and the coefficients of the powers of u."""
+        (x, y), roots = points.T, None if weights is None else row_scales(weights)
+        centre, half = self.scaling(x)
+        return centre, half, polyfit((x - centre) / half, y, self.powers, w=roots)
 
     def is_determined_by(self, x: Floats) -> bool:
         """Whether x takes a different value for each coefficient."""

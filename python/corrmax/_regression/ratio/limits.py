@@ -1,13 +1,17 @@
-"""The options that every function of coefficients takes."""
+"""The limits of each method for a function of coefficients, for one fit or a stack of them.
+
+Fieller's set inverts the t test of numerator - θ denominator, and may be moved for skew errors by
+Cornish and Fisher's first term. The Edgeworth intervals invert Hall's cubic, from the target's
+expansion to second order. Two bootstraps resample the residuals. Low above high means two rays.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
 from corrmax._base.progress import Progress
-from corrmax._base.types import Booleans, Floats, IntervalKind, Rng
+from corrmax._base.types import Booleans, Floats
 from corrmax._regression.ratio.least_squares import Fit, Geometry
 from corrmax._regression.ratio.targets import Expansion, Ordinate, Ratio, Root, Smooth, length
 from corrmax._resampling import driver, engine
@@ -37,19 +41,6 @@ QUANTITY = Quantity("ratio")
 
 Ends = tuple[Floats, Floats]
 Target = Ratio | Root | Ordinate | Smooth
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    method: str
-    interval: IntervalKind
-    confidence_level: float
-    error_moments: tuple[float, float] | None = None
-    rescale: bool = False
-    n_resamples: int = 0
-    rng: Rng = 0
-    workers: int | None = None
-    progress: bool | None = None
 
 
 class Errors(NamedTuple):
@@ -124,15 +115,15 @@ def _undo_cubic(w: Floats, k: Floats) -> Floats:
 class Skewness(NamedTuple):
     """What skew errors add to the distribution of θ's estimate, over its standard error."""
 
-    own: Floats  # the skewness of the estimate's linear part
+    linear: Floats  # the skewness of the estimate's linear part
     shared: Floats  # its covariance with the estimated variance; 0 if that is known
 
     @classmethod
     def of(cls, geometry: Geometry, theta: Expansion, errors: Errors) -> "Skewness":
         influence = theta.direction @ geometry.q.T  # of each row, with unit length
-        own = errors.skewness * (np.square(influence) * influence).sum(axis=-1)
+        linear = errors.skewness * (np.square(influence) * influence).sum(axis=-1)
         shared = errors.skewness * (influence @ (1 - geometry.leverage)) / errors.degrees
-        return cls(own, shared)
+        return cls(linear, shared)
 
 
 def expansion_limits(
@@ -147,12 +138,12 @@ def expansion_limits(
         if method == "edgeworth":
             # The leading mean and third cumulant of (estimate - θ) / its estimated standard error.
             mean = bias - bend - skew.shared / 2
-            third = skew.own - 3 * skew.shared - 3 * bend
+            third = skew.linear - 3 * skew.shared - 3 * bend
             pivots = _undo_cubic(pivots + mean - third / 6, third)
         else:
             # Kamanzi-wa-Binyavanga (2002), equations 6.50 to 6.52, for a known standard error.
             # The program in the appendix multiplies the third cumulant by 6.
-            third = (skew.own + 3 * bend) * (6 if method == "edgeworth_appendix" else 1)
+            third = (skew.linear + 3 * bend) * (6 if method == "edgeworth_appendix" else 1)
             z = errors._replace(degrees=np.inf).quantile(level)
             pivots = bias + _undo_cubic(signs * z - third / 6, third)
     low, high = theta.estimate - errors.sd * theta.slope * pivots
@@ -173,7 +164,7 @@ def skewness_shift(
     skew = Skewness.of(geometry, theta, errors)
     # Cornish and Fisher's first term, which is the same in both tails.
     mean = -skew.shared / 2
-    third = skew.own - 3 * skew.shared
+    third = skew.linear - 3 * skew.shared
     term = mean + third * (z * z - 1) / 6
     # A few residuals give a noisy skewness, so the term levels off at a third of the quantile.
     bounded = t / 3 * np.tanh(3 * term / t)

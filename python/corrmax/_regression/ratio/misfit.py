@@ -1,4 +1,8 @@
-"""Errors whose variance depends on x: their weights, and the sign that weights are needed."""
+"""Signs that a curve does not suit its rows: a bend, a missing intercept, or unequal scatter.
+
+Shapes are compared by the F test of one more coefficient. Variances in proportion to x and to x²
+are compared with a constant one by restricted likelihood.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._base.dialect import worded
-from corrmax._base.notes import old_note
+from corrmax._base.dialect import option, worded
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._regression.ratio.curves import WEIGHT_POWERS, Curve
 from corrmax._regression.ratio.least_squares import Shape, row_scales
@@ -22,7 +26,7 @@ _MEND_LEVEL, _CUBIC_LEVEL = 0.025, 0.01
 _PLAUSIBLE = np.log(100)  # of a weighting's likelihood, below that of the best
 _EXACT = 1e-20  # a mean square that is only rounding, for a response of unit size
 _PARABOLA, _CUBIC = Shape(2), Shape(3)
-_OUTCOME = "so the estimate is biased and its interval may miss."
+_BIASED = ", so the estimate is biased and its interval may miss."
 
 
 class WeightedFit(NamedTuple):
@@ -51,7 +55,7 @@ def rival_weights(x: Floats) -> dict[str, Floats]:
     return {name: size**-power for name, power in WEIGHT_POWERS.items()}
 
 
-def unequal_scatter_note(x: Floats, design: Floats, y: Floats) -> list[str]:
+def unequal_scatter_note(x: Floats, design: Floats, y: Floats) -> list[Note]:
     """Whether a variance in proportion to x, or to x², fits the standards far better than one.
 
     y is of about unit size.
@@ -66,13 +70,16 @@ def unequal_scatter_note(x: Floats, design: Floats, y: Floats) -> list[str]:
     best = max(gains, key=gains.__getitem__)
     if not gains[best] > _EVIDENCE:
         return []
-    remedy = (
-        f'Use weights="{best}".' if x.min() > 0 else "Give weights: 1 over each row's variance."
-    )
-    return [
+    note = Note(
+        "unequal_scatter",
         "The standards scatter more as x rises, but the interval takes one variance for all, so "
-        f"it is too wide for a low reading and too short for a high one. {remedy}"
-    ]
+        "it is too wide for a low reading and too short for a high one.",
+        f"Use {option('weights', best)}."
+        if x.min() > 0
+        else "Give weights: 1 over each row's variance.",
+        weights=best,
+    )
+    return [note]
 
 
 def _pvalue(curve: Curve, smaller: Shape, larger: Shape) -> float:
@@ -105,37 +112,38 @@ def better_shape(curve: Curve, n_curves: int = 1) -> Shape | None:
     """A cubic if the rows need one, or else the best shape with one more coefficient, if any."""
     if _pvalue(curve, _PARABOLA, _CUBIC) < _CUBIC_LEVEL / n_curves:
         return _CUBIC
-    own = curve.shape
-    mends = [m for m in (own._replace(intercept=True), own._replace(degree=2)) if m != own]
+    shape = curve.shape
+    mends = [m for m in (shape._replace(intercept=True), shape._replace(degree=2)) if m != shape]
     if not mends:
         return None
-    pvalue, best = min((_pvalue(curve, own, mend), mend) for mend in mends)
+    pvalue, best = min((_pvalue(curve, shape, mend), mend) for mend in mends)
     return best if pvalue < _MEND_LEVEL / len(mends) / n_curves else None
 
 
-def standards_misfit_note(curve: Curve, better: Shape | None) -> list[str]:
+def standards_misfit_note(curve: Curve, better: Shape | None) -> list[Note]:
     if better is None:
         return []
     if better == _CUBIC:
-        finding = "bend in a way that neither a line nor a quadratic follows"
+        code = "cubic_bend"
+        text = "The standards bend in a way that neither a line nor a quadratic follows"
         remedy = "Use only the standards near the reading."
     elif better.degree > curve.shape.degree:
-        finding, remedy = "bend away from the line", "Use degree=2."
+        code, text = "quadratic_bend", "The standards bend away from the line"
+        remedy = f"Use {option('degree', 2)}."
     else:
-        finding = "do not point to y = 0 at x = 0"
-        remedy = worded(
-            "Use intercept=True.", shell="Leave out --no-intercept.", r="Use intercept=TRUE."
-        )
-    return [old_note("assumption", f"The standards {finding}, {_OUTCOME}", remedy)]
+        code, text = "missing_intercept", "The standards do not point to y = 0 at x = 0"
+        remedy = worded(f"Use {option('intercept', True)}.", shell="Leave out --no-intercept.")
+    return [Note(code, text + _BIASED, remedy, kind="assumption")]
 
 
-def _misfit_notes(curves: Sequence[Curve]) -> list[str]:
+def _misfit_notes(curves: Sequence[Curve]) -> list[Note]:
     names = ["the line"] if len(curves) == 1 else ["the first line", "the second line"]
     remedy = "Use only a range of x over which they are straight."
     if curves[0].shape == _PARABOLA:
         names, remedy = ["the parabola"], "Use only the rows near the turning point."
+    text = "The rows bend away from {curve}" + _BIASED
     return [
-        old_note("assumption", f"The rows bend away from {name}, {_OUTCOME}", remedy)
+        Note("rows_bend", text, remedy, kind="assumption", curve=name)
         for name, curve in zip(names, curves, strict=True)
         if better_shape(curve, len(curves)) is not None
     ]

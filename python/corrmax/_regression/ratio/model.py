@@ -1,4 +1,7 @@
-"""A linear model from the user's X and y, or from a statsmodels fit."""
+"""Reading a model: X and y, a statsmodels fit, or estimates with their covariance.
+
+A least squares fit is fitted again from its own rows, since most methods need the residuals.
+"""
 
 import math
 import numbers
@@ -10,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from corrmax._base import checks
 from corrmax._base.messages import counted, listing, warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, TableLike
 from corrmax._regression.ratio.least_squares import (
     Geometry,
@@ -54,7 +58,9 @@ def least_squares_fit(fit: TableLike, y: TableLike, weights: TableLike, suffix: 
         given = f"y{suffix}" if y is not None else "weights"
         raise ValueError(f"A fitted model holds its own response and weights. Leave {given} out.")
     if getattr(fit, "cov_type", "nonrobust") != "nonrobust":
-        warn(f"The fit's {fit.cov_type} covariance is ignored. To use it, call ratio_of_estimates.")
+        text = "The fit's {covariance} covariance is ignored."
+        remedy = "To use it, call ratio_of_estimates."
+        warn(Note("fit_covariance_ignored", text, remedy, covariance=fit.cov_type))
     return unpack_fit(fit)
 
 
@@ -123,9 +129,9 @@ def read_model(
         columns = np.delete(columns, at, axis=1)
     elif adds_intercept:
         names, at = naming.checked_names([INTERCEPT, *names], len(names) + 1, "The model"), 0
-    own = None if read.weights is None else read.weights * read.largest_weight
-    geometry = make_geometry(columns, names, at, own)
-    response = fit_response(geometry, read.data[:, -1], own)
+    row_weights = None if read.weights is None else read.weights * read.largest_weight
+    geometry = make_geometry(columns, names, at, row_weights)
+    response = fit_response(geometry, read.data[:, -1], row_weights)
     return LinearModel(geometry, response, Coefficients(names, at), read.n_omitted, read.remarks)
 
 

@@ -1,14 +1,18 @@
-"""The named functions of lines and parabolas. A statsmodels fit can stand for any x and y."""
+"""A parabola's turning point, a line's x-intercept, and the crossing and slopes of two lines.
 
-from typing import Literal
+A statsmodels fit can stand for any x and y.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from corrmax._base import checks
 from corrmax._base.types import IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._regression.ratio import curves
 from corrmax._regression.ratio.least_squares import Shape
-from corrmax._regression.ratio.limits import Method, Options
+from corrmax._regression.ratio.limits import Method
 from corrmax._regression.ratio.misfit import with_misfit_notes
-from corrmax._regression.ratio.result import RatioResult, analyse
+from corrmax._regression.ratio.result import RatioResult, analyse, read_options
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 from corrmax._tables.columns import is_scalar
 from corrmax._tables.regression import is_fit
@@ -16,14 +20,10 @@ from corrmax._tables.regression import is_fit
 _LINE, _PARABOLA = [Shape(1)], [Shape(2)]
 
 
-def _two_curves(
-    x1: TableLike,
-    y1: TableLike,
-    x2: TableLike,
-    y2: TableLike,
-    weights: TableLike,
-    nan_policy: object,
-) -> list[curves.Curve]:
+def _two_lines(call: Mapping[str, Any], where_they_cross: bool) -> RatioResult:
+    """From the arguments of `change_over` or `slope_ratio`, by name."""
+    x1, y1, x2, y2, weights = (call[name] for name in ("x1", "y1", "x2", "y2", "weights"))
+    options = read_options(call)
     if is_fit(x1) and is_fit(y1):
         y1, x2 = None, y1
     if weights is None or isinstance(weights, str):
@@ -34,10 +34,11 @@ def _two_curves(
         or any(each is not None and is_scalar(each) for each in weights)
     ):
         raise ValueError('weights must be "1/x", "1/x^2" or a pair: the values of each line.')
-    return [
-        curves.read_curve(x1, y1, weights[0], _LINE, nan_policy, "1"),
-        curves.read_curve(x2, y2, weights[1], _LINE, nan_policy, "2"),
+    lines = [
+        curves.read_curve(x1, y1, weights[0], _LINE, call["nan_policy"], "1"),
+        curves.read_curve(x2, y2, weights[1], _LINE, call["nan_policy"], "2"),
     ]
+    return with_misfit_notes(analyse(*curves.two_lines(lines, where_they_cross), options), lines)
 
 
 def turning_point(
@@ -75,17 +76,7 @@ nan_policy, progress
     -------
     RatioResult
     """
-    options = Options(
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        error_moments=error_moments,
-        rescale=rescale,
-        n_resamples=n_resamples,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
+    options = read_options(locals())
     axis = checks.choice("coordinate", coordinate, ("x", "y"))
     curve = curves.read_curve(x, y, weights, _PARABOLA, nan_policy, uses_heights=axis == "y")
     return with_misfit_notes(analyse(*curves.turning_point(curve, axis), options), [curve])
@@ -126,17 +117,7 @@ nan_policy, progress
     -------
     RatioResult
     """
-    options = Options(
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        error_moments=error_moments,
-        rescale=rescale,
-        n_resamples=n_resamples,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
+    options = read_options(locals())
     curve = curves.read_curve(x, y, weights, _LINE, nan_policy, uses_heights=True)
     subject = curves.describe("x-intercept", [curve], "x", 0.0)
     return with_misfit_notes(analyse(curves.crossing(curve, 0.0), subject, options), [curve])
@@ -178,19 +159,7 @@ nan_policy, progress
     -------
     RatioResult
     """
-    options = Options(
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        error_moments=error_moments,
-        rescale=rescale,
-        n_resamples=n_resamples,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
-    lines = _two_curves(x1, y1, x2, y2, weights, nan_policy)
-    return with_misfit_notes(analyse(*curves.two_lines(lines, True), options), lines)
+    return _two_lines(locals(), where_they_cross=True)
 
 
 def slope_ratio(
@@ -229,16 +198,4 @@ nan_policy, progress
     -------
     RatioResult
     """
-    options = Options(
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        error_moments=error_moments,
-        rescale=rescale,
-        n_resamples=n_resamples,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
-    lines = _two_curves(x1, y1, x2, y2, weights, nan_policy)
-    return with_misfit_notes(analyse(*curves.two_lines(lines, False), options), lines)
+    return _two_lines(locals(), where_they_cross=False)

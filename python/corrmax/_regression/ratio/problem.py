@@ -1,15 +1,21 @@
-"""A fitted regression with its target, and the interval of each method for it."""
+"""A fitted regression with its target, and the interval of each method for it.
+
+A `Problem` says which methods its target and rows allow, and what "auto" means. Where the
+denominator is not clearly different from 0, that is Fieller's own set, which may be unbounded.
+"""
 
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from corrmax._base.dialect import option, option_name
 from corrmax._base.formatting import percent
-from corrmax._base.messages import CorrmaxWarning, WeakDenominatorWarning, warn
+from corrmax._base.messages import CannotFit, CorrmaxWarning, WeakDenominatorWarning, warn
+from corrmax._base.notes import Note
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats
 from corrmax._regression.ratio import limits
@@ -17,36 +23,28 @@ from corrmax._regression.ratio.least_squares import Geometry, Response, coeffici
 from corrmax._regression.ratio.limits import BOOTSTRAPS, FIELLERS, FROM_ESTIMATES, default_method
 from corrmax._regression.ratio.targets import Affine, Expansion, Ratio, Root, Smooth, length
 from corrmax._resampling import driver
-from corrmax._resampling.driver import Cache, Resamples, warn_of_few_draws
+from corrmax._resampling.driver import Cache, Resamples, use_method
 from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.limits import limits_from
 from corrmax._resampling.intervals.methods import Distribution
 from corrmax._resampling.intervals.request import Request
 from corrmax._stored import Stored
-from corrmax._tables.numeric import read_array
+
+# What one call has warned of. Specimens share their standards, and so most warnings.
+Warned: TypeAlias = set[Hashable]
 
 
-class Warned:
-    """What one call has warned of. Specimens share their standards, and so most warnings."""
-
-    def __init__(self) -> None:
-        self._given: set[Hashable] = set()
-
-    def is_new(self, key: Hashable) -> bool:
-        is_new = key not in self._given
-        self._given.add(key)
-        return is_new
-
-    def warn(self, message: str, category: type[CorrmaxWarning] = CorrmaxWarning) -> str:
-        return warn(message, category) if self.is_new(message) else message
+def _warn_once(note: Note, warned: Warned, category: type[CorrmaxWarning] = CorrmaxWarning) -> Note:
+    if note not in warned:
+        warned.add(warn(note, category))
+    return note
 
 
 class Solution(NamedTuple):
     method: str
-    low: float  # above high, for two rays
-    high: float
+    ends: tuple[float, float]  # low above high for two rays
     n_degenerate: int
-    notes: list[str]
+    notes: list[Note]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,28 +87,29 @@ class Problem(Stored, tag="ratio_problem", version=2):
         if self.df is not None and method not in FROM_ESTIMATES:
             raise ValueError(
                 f"Method {method!r} needs a regression's residuals, which estimates and their "
-                'covariance lack. Use method="fieller" or method="delta".'
+                f"covariance lack. {use_method('fieller', 'delta')}"
             )
         if method == "holm" and self.response.largest_weight is not None:
             raise ValueError(
                 "Holm's method exchanges rows, which weighted rows do not allow. "
-                'Use method="auto" or method="residual".'
+                f"{use_method('auto', 'residual')}"
             )
         if method in FIELLERS and not isinstance(self.target, Ratio | Root):
             raise ValueError(
                 "Fieller's method needs a ratio of two linear functions of the coefficients. "
-                'Use method="edgeworth".'
+                f"{use_method('edgeworth')}"
             )
         if method == "holm" and (self.uses_intercept or self.geometry.intercept is None):
             raise ValueError(
                 "Holm's method compares resampled rows about their means, so it needs a model with "
                 "an intercept, and cannot estimate a function of that intercept. "
-                'Use method="edgeworth" or method="residual".'
+                f"{use_method('edgeworth', 'residual')}"
             )
         if method in BOOTSTRAPS and self.known is not None:
             raise ValueError(
-                f"Method {method!r} resamples the residuals, so it cannot use error_moments. "
-                'Leave them out, or use method="edgeworth".'
+                f"Method {method!r} resamples the residuals, so it cannot use "
+                f"{option_name('error_moments')}. Leave them out, or use "
+                f"{option('method', 'edgeworth')}."
             )
 
     def resample(self, method: str, plan: Plan) -> Resamples:
@@ -126,17 +125,19 @@ class Problem(Stored, tag="ratio_problem", version=2):
 
     def _bootstrap(
         self, request: Request, plan: Plan, warned: Warned
-    ) -> tuple[limits.Ends, int, list[str]]:
+    ) -> tuple[limits.Ends, int, list[Note]]:
         drawn, notes = self.resample(request.method, plan), []
         source = Distribution(np.sort(drawn.values[0]))
         if source.n_draws == 0:
-            raise ValueError('No resample gave a value. Use more rows, or method="edgeworth".')
+            remedy = f"Use more rows, or {option('method', 'edgeworth')}."
+            raise CannotFit("No resample gave a value.", remedy)
         if (lost := plan.n_resamples - source.n_draws) > 0:
-            message = f"The function is undefined in {lost:,} resamples, which were left out."
-            notes.append(warned.warn(message))
+            text = "The function is undefined in {count:,} resamples, which were left out."
+            notes.append(_warn_once(Note("undefined_resamples", text, count=lost), warned))
         notes += driver.warn_of_degenerate(drawn.degenerate, plan, limits.ADVICE)
-        if warned.is_new(source.n_draws):
-            notes += warn_of_few_draws(source.n_draws, request.least_tail)
+        if source.n_draws not in warned:
+            warned.add(source.n_draws)
+            notes += driver.warn_of_few_draws(source.n_draws, request.least_tail)
         return limits_from(source, request, limits.QUANTITY)[:2], drawn.degenerate.first, notes
 
     def _closed_form(self, request: Request, weak: bool) -> limits.Ends:
@@ -147,21 +148,25 @@ class Problem(Stored, tag="ratio_problem", version=2):
             return at_level(request.level)  # which can be two rays
         return limits_from(limits.OneSided(at_level), request, limits.QUANTITY)[:2]
 
-    def _weakness(self, method: str, level: float) -> str:
+    def _weakness_note(self, method: str, level: float) -> Note:
+        code, remedy = "weak_denominator", ""
+        text = "The denominator is weak: its {level} interval holds 0, so "
         if isinstance(self.target, Root):
-            return (
-                f"The curve is nearly flat at the reading: its slope's {percent(level)} interval "
-                "holds 0 there, so x is hardly determined. Bring the specimen into a steeper range."
+            code, remedy = "flat_curve", "Bring the specimen into a steeper range."
+            text = (
+                "The curve is nearly flat at the reading: its slope's {level} interval holds 0 "
+                "there, so x is hardly determined."
             )
-        outcome = "so the confidence set is unbounded (Fieller's)."
-        if method not in FIELLERS:
-            outcome = "so no bounded interval can be trusted."
+        elif method in FIELLERS:
+            text += "the confidence set is unbounded (Fieller's)."
+        else:
+            text += "no bounded interval can be trusted."
             if isinstance(self.target, Ratio):
-                outcome += ' Use method="fieller" for the valid set.'
-        return f"The denominator is weak: its {percent(level)} interval holds 0, {outcome}"
+                remedy = f"Use {option('method', 'fieller')} for the valid set."
+        return Note(code, text, remedy, level=percent(level))
 
     def find(self, request: Request, plan: Plan, warned: Warned | None = None) -> Solution:
-        warned = warned or Warned()
+        warned = set() if warned is None else warned
         self.check(request.method)
         has_fieller = isinstance(self.target, Ratio | Root)
         level = max(1 - 2 * request.least_tail, 0)  # at which the more distant limit is found
@@ -169,24 +174,25 @@ class Problem(Stored, tag="ratio_problem", version=2):
         if request.method == "auto":
             request = replace(request, method="fieller" if weak and has_fieller else self.auto)
         if isinstance(self.target, Root) and not np.isfinite(self.estimate):
-            message = (
+            note = Note(
+                "reading_not_reached",
                 "The fitted curve never reaches the reading, so there is no estimate and no value "
-                "is ruled out. Bring the specimen within the range of the standards."
+                "is ruled out.",
+                "Bring the specimen within the range of the standards.",
             )
-            return Solution(request.method, -math.inf, math.inf, 0, [warned.warn(message)])
+            return Solution(request.method, (-math.inf, math.inf), 0, [_warn_once(note, warned)])
         if request.method not in FIELLERS and not np.isfinite(self.estimate):
-            remedy = 'Use method="fieller".' if has_fieller else "The data show no curvature."
-            raise ValueError(f"The denominator is exactly 0, so there is no estimate. {remedy}")
+            remedy = use_method("fieller") if has_fieller else "The data show no curvature."
+            raise CannotFit("The denominator is exactly 0, so there is no estimate.", remedy)
 
-        notes = []
-        if weak:
-            notes.append(warned.warn(self._weakness(request.method, level), WeakDenominatorWarning))
+        notes = [self._weakness_note(request.method, level)] if weak else []
+        notes = [_warn_once(note, warned, WeakDenominatorWarning) for note in notes]
         if request.method in BOOTSTRAPS:
             ends, n_degenerate, more = self._bootstrap(request, plan, warned)
         else:
             ends, n_degenerate, more = self._closed_form(request, weak), 0, []
         low, high = (self.shift + self.scale * float(end) for end in ends)
-        return Solution(request.method, low, high, n_degenerate, notes + more)
+        return Solution(request.method, (low, high), n_degenerate, notes + more)
 
 
 def ratio_problem(
@@ -222,10 +228,3 @@ def ratio_problem(
     return Problem(
         geometry, response, target, expansion, uses_intercept, scale=scale, auto=default_method()
     )
-
-
-def read_offset(offset: object) -> list[float]:
-    offsets = read_array(offset, "offset")
-    if offsets.shape != (2,):
-        raise ValueError(f"offset must be two numbers, not {offset!r}.")
-    return [float(value) for value in offsets]

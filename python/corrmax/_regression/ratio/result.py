@@ -1,9 +1,12 @@
-"""The data and fitted curves of a named problem, with the interval shaded."""
+"""The result of a function of regression coefficients, and the one road to it.
+
+Each call gives `analyse` a `Problem`, a `Subject` that says how to show it, and its options.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,14 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax._base import checks
+from corrmax._base.dialect import option_name
 from corrmax._base.formatting import number, percent
 from corrmax._base.types import Booleans, Floats, IntervalKind
 from corrmax._regression.ratio.least_squares import Cumulants, Shape
-from corrmax._regression.ratio.limits import BOOTSTRAPS, METHODS, QUANTITY, Method, Options
+from corrmax._regression.ratio.limits import BOOTSTRAPS, METHODS, QUANTITY, Method
 from corrmax._regression.ratio.problem import Problem, Warned
-from corrmax._resampling.engine import make_plan
+from corrmax._resampling.engine import Plan, make_plan
 from corrmax._resampling.intervals.limits import needs
-from corrmax._resampling.intervals.request import ConfidenceInterval, make_request
+from corrmax._resampling.intervals.request import ConfidenceInterval, Request, make_request
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
 from corrmax._stored import Stored
@@ -43,6 +47,8 @@ _TITLES = {
 
 @dataclass(frozen=True, eq=False)
 class Picture(Stored, tag="ratio_picture", version=3):
+    """The data and fitted curves of a named problem, drawn with the interval shaded."""
+
     labels: tuple[str, str]
     points: tuple[Floats, ...]  # for each curve, a column of x and one of y
     degree: int
@@ -63,11 +69,8 @@ class Picture(Stored, tag="ratio_picture", version=3):
         for index, points in enumerate(self.points):
             shown, look = points[:: len(points) // _MOST_POINTS + 1], plots.style(index)
             ax.plot(shown[:, 0], shown[:, 1], linestyle="", ms=4, **look)
-            roots = None if self.weights is None else np.sqrt(self.weights[index])
-            shape = Shape(self.degree, self.intercept)
-            centre, half = shape.scaling(points[:, 0])
-            u = (points[:, 0] - centre) / half
-            fitted = np.polynomial.polynomial.polyfit(u, points[:, 1], shape.powers, w=roots)
+            weights = None if self.weights is None else self.weights[index]
+            centre, half, fitted = Shape(self.degree, self.intercept).fit(points, weights)
             heights = np.polynomial.polynomial.polyval((grid - centre) / half, fitted)
             ax.plot(grid, heights, color=look["color"], linewidth=1.2)
         if self.level is not None:
@@ -136,7 +139,7 @@ class RatioResult(ResampledResult, tag="ratio"):
     @property
     def kind(self) -> str:
         """``"bounded"``, ``"ray"`` if one-sided, or Fieller's ``"two_rays"`` or ``"all"``."""
-        low, high = self._own_ends()
+        low, high = self._printed_ends()
         if low > high:
             return "two_rays"
         return ("bounded", "ray", "all")[math.isinf(low) + math.isinf(high)]
@@ -149,7 +152,7 @@ class RatioResult(ResampledResult, tag="ratio"):
     @property
     def gap(self) -> ConfidenceInterval | None:
         """For two rays, the values between them, which the data exclude."""
-        low, high = self._own_ends()
+        low, high = self._printed_ends()
         return ConfidenceInterval(high, low) if low > high else None
 
     @property
@@ -168,7 +171,7 @@ class RatioResult(ResampledResult, tag="ratio"):
                 *np.multiply(scaled, response.error_unit ** np.arange(2.0, 5)).tolist()
             )
 
-    def _own_ends(self) -> tuple[float, float]:
+    def _printed_ends(self) -> tuple[float, float]:
         if self._ends is None:  # so that the error says why there are none
             self._problem.find(self._request, self._plan)
         assert self._ends is not None
@@ -182,7 +185,7 @@ class RatioResult(ResampledResult, tag="ratio"):
         value : float or array_like
             Possible values of the target.
         """
-        (low, high), values = self._own_ends(), read_array(value, "value")
+        (low, high), values = self._printed_ends(), read_array(value, "value")
         above, below = values >= low, values <= high
         inside = above | below if low > high else above & below
         return inside if values.ndim else bool(inside)
@@ -201,7 +204,7 @@ class RatioResult(ResampledResult, tag="ratio"):
         confidence_level, method, interval
             As for `ratio`.
         """
-        return self._limits(confidence_level, method, interval, Warned())
+        return self._limits(confidence_level, method, interval, set())
 
     def _limits(
         self, level: float | None, method: str | None, interval: IntervalKind | None, warned: Warned
@@ -210,9 +213,8 @@ class RatioResult(ResampledResult, tag="ratio"):
         request = called.changed(level, method, interval, METHODS)
         needs([request], [QUANTITY])  # refuses a folded interval
         if request == called:
-            return _interval(*self._own_ends())
-        found = self._problem.find(request, self._plan, warned)
-        return _interval(found.low, found.high)
+            return _interval(*self._printed_ends())
+        return _interval(*self._problem.find(request, self._plan, warned).ends)
 
     def bootstrap_distribution(self, *, method: Method | None = None) -> Floats:
         """The function in each resample.
@@ -222,8 +224,8 @@ class RatioResult(ResampledResult, tag="ratio"):
         method : {"residual", "holm"}, optional
             By default the call's method if that is one of them, and otherwise ``"residual"``.
         """
-        own = self.method if self.method in BOOTSTRAPS else "residual"
-        chosen = checks.choice("method", own if method is None else method, BOOTSTRAPS)
+        default = self.method if self.method in BOOTSTRAPS else "residual"
+        chosen = checks.choice("method", default if method is None else method, BOOTSTRAPS)
         values = self._problem.resample(chosen, self._plan).values[0]
         return np.asarray(self._problem.shift + self._problem.scale * values)
 
@@ -245,10 +247,10 @@ class RatioResult(ResampledResult, tag="ratio"):
 
     def _facts(self) -> dict[str, Any]:
         row = {key: values[0] for key, values in self._cells().items()}
-        own = {key: row[key] for key in ("target", "estimate", "standard_error", "kind")}
+        head = {key: row[key] for key in ("target", "estimate", "standard_error", "kind")}
         model = {"n": len(self._problem.geometry.q) or None, "names": self.names}
         more = {"gap": self._ends and self.gap, "coefficients": self.coefficients}
-        return own | model | more | super()._facts() | {"interval": self.interval}
+        return head | model | more | super()._facts() | {"interval": self.interval}
 
     def _number(self, value: float) -> str:
         """With the digits that show the uncertainty, which for a calendar year are many."""
@@ -258,11 +260,11 @@ class RatioResult(ResampledResult, tag="ratio"):
         return number(value, min(4 + extra, 12))
 
     def _describe_set(self) -> str:
-        low, high = map(self._number, self._own_ends())
+        low, high = map(self._number, self._printed_ends())
         return {
             "bounded": f"{low} to {high}",
             "two_rays": f"below {high} or above {low}",
-            "ray": f"below {high}" if math.isinf(self._own_ends()[0]) else f"above {low}",
+            "ray": f"below {high}" if math.isinf(self._printed_ends()[0]) else f"above {low}",
             "all": "any value",
         }[self.kind]
 
@@ -295,7 +297,7 @@ class RatioResult(ResampledResult, tag="ratio"):
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default, in a new figure.
         """
-        low, high = self._own_ends()
+        low, high = self._printed_ends()
         title = (
             f"{self.target.capitalize()}: {self._number(self.estimate)}\n"
             f"{percent(self.confidence_level)} interval ({self._title}): "
@@ -325,49 +327,57 @@ class Subject(NamedTuple):
     picture: Picture | None = None
 
 
-def _known(error_moments: object, unit: float) -> tuple[float, float] | None:
-    if error_moments is None:
-        return None
+class Options(NamedTuple):
+    """Those that every function of coefficients takes."""
+
+    request: Request
+    plan: Plan
+    error_moments: tuple[float, float] | None  # as a standard deviation and a skewness
+    rescale: bool
+
+
+def _read_moments(error_moments: object) -> tuple[float, float]:
     moments = read_array(error_moments, "error_moments")
     if moments.shape != (2,) or moments[0] <= 0:
         raise ValueError(
-            "error_moments must be the errors' variance, which is positive, and their third "
-            f"moment, not {error_moments!r}."
+            f"{option_name('error_moments')} must be the errors' variance, which is positive, and "
+            f"their third moment, not {error_moments!r}."
         )
     sd = float(np.sqrt(moments[0]))
-    return sd / unit, float(moments[1]) / sd / sd / sd
+    return sd, float(moments[1]) / sd / sd / sd
+
+
+def read_options(call: Mapping[str, Any]) -> Options:
+    """From the arguments of a public call, by name."""
+    request = make_request(call["method"], call["interval"], call["confidence_level"], METHODS)
+    needs([request], [QUANTITY])  # refuses a folded interval
+    running = {name: call.get(name) for name in ("rng", "workers", "progress")}
+    plan = make_plan(call["n_resamples"], **running)
+    moments = None if call["error_moments"] is None else _read_moments(call["error_moments"])
+    return Options(request, plan, moments, checks.flag("rescale", call["rescale"]))
 
 
 def analyse(
     problem: Problem, subject: Subject, options: Options, warned: Warned | None = None
 ) -> RatioResult:
-    request = make_request(options.method, options.interval, options.confidence_level, METHODS)
-    needs([request], [QUANTITY])  # refuses a folded interval
-    method = request.method
-    plan = make_plan(
-        options.n_resamples, rng=options.rng, workers=options.workers, progress=options.progress
-    )
-    problem = replace(
-        problem,
-        known=_known(options.error_moments, problem.response.error_unit),
-        rescale=checks.flag("rescale", options.rescale),
-    )
-    problem.check(method)
-    chosen, ends, n_degenerate, notes = method, None, 0, omitted_note(subject.n_omitted)
-    notes += subject.remarks
+    request, plan, moments, rescale = options
+    known = moments and (moments[0] / problem.response.error_unit, moments[1])
+    problem = replace(problem, known=known, rescale=rescale)
+    problem.check(request.method)
+    method, ends, n_degenerate = request.method, None, 0
+    notes = [*omitted_note(subject.n_omitted), *subject.remarks]
     if plan.n_resamples or method not in BOOTSTRAPS:
-        found = problem.find(request, plan, warned)
-        chosen, ends, n_degenerate = found.method, (found.low, found.high), found.n_degenerate
-        notes += found.notes
+        method, ends, n_degenerate, cautions = problem.find(request, plan, warned)
+        notes += cautions
     return RatioResult(
         target=subject.target,
         names=tuple(subject.names),
         coefficients=subject.coefficients,
         _problem=problem,
-        _asked=method,
+        _asked=request.method,
         _ends=ends,
         _picture=subject.picture,
-        _request=replace(request, method=chosen),
+        _request=replace(request, method=method),
         _plan=plan,
         n_degenerate=n_degenerate,
         n_omitted=subject.n_omitted,

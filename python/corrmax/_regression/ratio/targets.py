@@ -1,6 +1,8 @@
-"""First and second derivatives along a line, by Ridders' extrapolation of central differences.
+"""The function θ of the coefficients, seen from the orthonormal coordinates α.
 
-SciPy's own differentiation needs version 1.15, and has no second derivative along a line.
+Each kind of target gives its value and its `Expansion` to second order: a `Ratio` of two affine
+functions, the `Ordinate` of a turning point, the `Root` of a parabola, and the user's own `Smooth`
+function, which is differentiated numerically.
 """
 
 from collections.abc import Callable
@@ -10,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
+from corrmax._base.messages import CannotFit
 from corrmax._base.types import Floats
 from corrmax._results.function import KeptFunction, require_same
 from corrmax._stored import Stored
@@ -30,10 +33,13 @@ def _extrapolate(estimates: Floats, rounding: Floats) -> tuple[float, float]:
     return float(best), float(least)
 
 
-def along(
+def _differentiate(
     function: Callable[[Floats], Floats], centre: float, reach: float
 ) -> tuple[float, float, float]:
-    """f'(0), f''(0) and the error of the first. `function` takes many steps at once."""
+    """f'(0), f''(0) and the error of the first, by Ridders' extrapolated central differences.
+
+    `function` takes many steps at once. SciPy has no second derivative along a line.
+    """
     steps = reach * 0.5 ** np.arange(_STEPS)
     up, down = np.split(function(np.concatenate([steps, -steps])), 2)
     noise = np.finfo(np.float64).eps * abs(centre)
@@ -163,10 +169,12 @@ class Smooth(Stored, tag="smooth_target", version=2):
         beta = self.origin + self.t @ alpha
         estimate, p = self.value(beta.copy()), len(beta)
         if not np.isfinite(estimate):
-            raise ValueError(f"f is {estimate} at the fitted coefficients, {beta.tolist()}.")
+            raise CannotFit(f"f is {estimate} at the fitted coefficients, {beta.tolist()}.")
 
         def derivatives(direction: Floats) -> tuple[float, float, float]:
-            return along(lambda steps: self.at(alpha + steps[:, None] * direction), estimate, reach)
+            return _differentiate(
+                lambda h: self.at(alpha + h[:, None] * direction), estimate, reach
+            )
 
         firsts, seconds, errors = np.zeros((3, p))
         if gradient is None or hessian is None:
@@ -175,9 +183,9 @@ class Smooth(Stored, tag="smooth_target", version=2):
             firsts, errors = _supplied(gradient, "gradient", beta, (p,)) @ self.t, np.zeros(p)
         slope = length(firsts)
         if not (np.isfinite([slope, *seconds]).all() and length(errors) < 1e-3 * slope):
-            raise ValueError(
-                "f is flat or not smooth at the fitted coefficients, so it has no standard error. "
-                "Check that it depends on them, or supply gradient and hessian."
+            raise CannotFit(
+                "f is flat or not smooth at the fitted coefficients, so it has no standard error.",
+                "Check that it depends on them, or supply gradient and hessian.",
             )
         direction = firsts / slope
         if hessian is None:
@@ -240,8 +248,7 @@ class Root(Stored, tag="root_target"):
             bend = -2 * (direction @ d + self.sign * c2 * size / slope) / slope
             return Expansion(estimate, size / np.abs(slope), direction, bend, bend)
 
-    def other(self, alpha: Floats) -> float:
-        """The root on the other branch."""
+    def other_branch(self, alpha: Floats) -> float:
         return float(replace(self, sign=-self.sign).at(alpha))
 
     def limits(self, alpha: Floats, margin: float) -> tuple[float, float]:
@@ -262,10 +269,10 @@ class Root(Stored, tag="root_target"):
         inverses = polynomial.polyroots(quartic[::-1])
         steps = np.sort(1 / inverses[np.isreal(inverses) & (inverses != 0)].real)
         edges = np.concatenate([[-np.inf], estimate + steps, [np.inf]])
-        own = int(np.searchsorted(steps, 0))
+        central = int(np.searchsorted(steps, 0))
         kept = [
             part
-            for part in range(own % 2, len(steps) + 1, 2)
-            if part == own or (edges[part] <= self.span[1] and edges[part + 1] >= self.span[0])
+            for part in range(central % 2, len(steps) + 1, 2)
+            if part == central or (edges[part] <= self.span[1] and edges[part + 1] >= self.span[0])
         ]
         return float(edges[kept[0]]), float(edges[kept[-1] + 1])

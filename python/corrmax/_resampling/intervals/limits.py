@@ -114,11 +114,11 @@ def _all_from(source: Source, requests: Sequence[Request], quantity: Quantity) -
     """By one reading of the source."""
     wanted = [_probabilities(request, quantity) for request in requests]
     quantiles, n_draws = source.at(np.concatenate(wanted)), source.n_draws
-    found = []
+    limits = []
     for request, probabilities in zip(requests, wanted, strict=True):
-        own, quantiles = quantiles[..., : len(probabilities)], quantiles[..., len(probabilities) :]
-        found.append(Limits(*_limits(own, probabilities, request, quantity), n_draws))
-    return found
+        part, quantiles = quantiles[..., : len(probabilities)], quantiles[..., len(probabilities) :]
+        limits.append(Limits(*_limits(part, probabilities, request, quantity), n_draws))
+    return limits
 
 
 def limits_from(source: Source, request: Request, quantity: Quantity) -> Limits:
@@ -132,7 +132,7 @@ def find_limits(
     make_source: Callable[[str, Quantity, Draws], Source] = distribution,
 ) -> list[Limits]:
     """The limits for each request. Neighbours with one method share its draws."""
-    found = []
-    for (method, subject), alike in groupby(requests, lambda r: (r.method, _subject(r, quantity))):
-        found += _all_from(make_source(method, subject, draws), list(alike), quantity)
-    return found
+    limits = []
+    for (method, subject), group in groupby(requests, lambda r: (r.method, _subject(r, quantity))):
+        limits += _all_from(make_source(method, subject, draws), list(group), quantity)
+    return limits

@@ -36,7 +36,8 @@ def numbers(result):
 
 
 def is_noted(result):
-    return "estimate is biased" in " ".join(result.notes)
+    misfits = {"cubic_bend", "quadratic_bend", "missing_intercept", "rows_bend"}
+    return any(note.code in misfits for note in result.notes)
 
 
 @pytest.mark.parametrize(("degree", "intercept"), SHAPES)
@@ -87,16 +88,18 @@ def test_standards_without_error(curve):
 
 
 def test_a_reading_beyond_the_peak_spoils_no_other():
-    with pytest.warns(cm.CorrmaxWarning, match="never reaches the reading"):
+    with pytest.warns(cm.CorrmaxWarning):
         result = cm.calibrate(X, Y, [0.85, 2], specimen=["a", "b"], degree=2)
+    assert [note.code for note in result.notes] == ["reading_not_reached"]
     assert_allclose(numbers(result)[:, 0], numbers(cm.calibrate(X, Y, 0.85, degree=2)))
     assert_allclose(numbers(result)[:, 1], [np.nan, np.inf, -np.inf, np.inf])
     assert result.outside.tolist() == [False, True]
 
 
 def test_the_interval_holds_both_answers_of_a_curve_that_turns():
-    with pytest.warns(cm.CorrmaxWarning, match="turns among the standards"):
+    with pytest.warns(cm.CorrmaxWarning):
         result = cm.calibrate(2.5 * X, bent(2.5 * X) + NOISE, bent(100), degree=2)
+    assert "ambiguous_reading" in [note.code for note in result.notes]
     assert result.contains([100, 0.02 / 0.00006 - 100]).all()
 
 
@@ -138,23 +141,24 @@ def test_refusals(options, message):
 
 
 @pytest.mark.parametrize(
-    ("analysis", "formula", "message"),
+    ("analysis", "formula", "units"),
     [
-        (lambda fit: cm.calibrate(fit, 2), "y ~ np.log10(x)", "x are in the units of np.log10(x)"),
-        (lambda fit: cm.calibrate(fit, 0.5), "np.log(y) ~ x", "y are in the units of np.log(y)"),
-        (cm.x_intercept, "y ~ I(x / 10)", "x are in the units of I(x / 10)"),
-        (lambda fit: cm.slope_ratio(fit, fit), "y ~ np.sqrt(x)", "x2 are in the units of np.sqrt"),
+        (lambda fit: cm.calibrate(fit, 2), "y ~ np.log10(x)", ("x", "np.log10(x)")),
+        (lambda fit: cm.calibrate(fit, 0.5), "np.log(y) ~ x", ("y", "np.log(y)")),
+        (cm.x_intercept, "y ~ I(x / 10)", ("x", "I(x / 10)")),
+        (lambda fit: cm.slope_ratio(fit, fit), "y ~ np.sqrt(x)", ("x2", "np.sqrt(x)")),
         (lambda fit: cm.calibrate(fit, 2), "y ~ x + I(x**2)", None),
         (lambda fit: cm.calibrate(fit, 2), 'y ~ Q("dose (mg)")', None),
         (cm.turning_point, "np.log(y) ~ x + I(x**2)", None),
     ],
 )
-def test_a_formulas_units_are_said(analysis, formula, message):
+def test_a_formulas_units_are_said(analysis, formula, units):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = analysis(smf.ols(formula, FRAME).fit())
-    for said in (" ".join(str(each.message) for each in caught), " ".join(result.notes)):
-        assert message in said if message else "units" not in said
+    for notes in ([each.message.args[0] for each in caught], result.notes):
+        said = [(n.facts["axis"], n.facts["name"]) for n in notes if n.code == "computed_units"]
+        assert units in said if units else not said
 
 
 def test_the_shell_names_its_own_flags_and_takes_them(tmp_path, capsys):

@@ -88,8 +88,9 @@ def test_an_estimate_far_outside_its_resamples():
         return np.corrcoef(stats.rankdata(x), stats.rankdata(y))[0, 1]
 
     samples = SKEW, SKEW + np.sin(np.arange(15)) / 4
-    with pytest.warns(cm.CorrmaxWarning, match="far outside.*paired=True"):
-        cm.bootstrap(samples, spearman, **RUN)
+    with pytest.warns(cm.CorrmaxWarning, match="paired=True"):
+        apart = cm.bootstrap(samples, spearman, **RUN)
+    assert [note.code for note in apart.notes] == ["estimate_outside_resamples"]
     assert not cm.bootstrap(samples, spearman, paired=True, **RUN).notes
 
 
