@@ -73,7 +73,7 @@ def test_the_clean_distance(run, line, said):
         ("collinearity units_no_id_head.csv", "'a', 'b' and 'c'"),
         ("collinearity preamble_wide.csv", "'a', 'b' and 'c'"),
         ("collinearity last_SD.csv", "10 rows"),
-        ("collinearity cp1251.csv", "'рост', 'вес' and 'сахар'"),
+        ("collinearity cp1251.csv --encoding cp1251", "'рост', 'вес' and 'сахар'"),
         (
             "collinearity historian3.csv",
             "10 rows, labelled by 'Timestamp'; 3 variables, 'TI101.PV'",
@@ -103,12 +103,12 @@ def test_what_is_said(run, line, said):
     [
         ("collinearity thousands_de.tsv", "line 3 of thousands_de.tsv, '1.250' could have"),
         (f"partition one_comma_typo.csv {P10}", "line 8 of one_comma_typo.csv, '1,271'"),
-        ("collinearity html.xls", "is HTML"),
+        ("collinearity html.xls", "not a table"),
         (f"partition nd_first.csv {P10}", "the text 'BDL' where a number belongs"),
         (f"partition stacked_same.xlsx {P10}", "two or more tables"),
         (f"partition transposed.csv {P10}", "use --transpose"),
         (f"partition long.csv {P10}", "use --long analyte,value"),
-        (f"partition clean.rds {P10}", "write.csv"),
+        (f"partition clean.rds {P10}", "not a table"),
         (f"partition clean.csv {P10} -o report.pdf", "not .pdf"),
         (f"partition clean.csv {P10} --skip-rows 0", "must list lines"),
         (f"partition clean.csv {P10} --missing d=9", "no column named 'd'"),

@@ -88,18 +88,64 @@ def test_packed_files_have_a_limit_on_their_unpacked_size(read, monkeypatch, pac
     ("content", "message"),
     [
         (zipped(a=TEXT, b=TEXT), "archive of 'a' and 'b'"),
-        (b"%PDF-1.7\n", "PDF"),
-        (b'[{"a": 1, "b": 2}]', "JSON"),
-        (b'<?xml version="1.0"?>', "XML"),
-        (b"% By hand, 2020\n\n@RELATION demo\n@attribute a numeric\n@data\n1\n", "ARFF"),
-        (b"%%MatrixMarket matrix array real general\n2 1\n1\n2\n", "Matrix Market"),
         (b"a\n" * 2_000 + b"," * 100_000 + b"1\n", "cells"),
     ],
-    ids=range(7),
+    ids=range(2),
 )
-def test_what_is_not_read_is_named(read, content, message):
+def test_what_is_not_one_table_is_refused(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content, **{"delimiter": ","} if message == "cells" else {})
+
+
+def written(write):
+    write(content := io.BytesIO())
+    return content.getvalue()
+
+
+NO_TABLES = {
+    "PDF": b"%PDF-1.7\n1 0 obj\n2 0 obj\n",
+    "JSON": b'[{"a": 1, "b": 2}]',
+    "XML": b'<?xml version="1.0"?>',
+    "ARFF": b"% By hand, 2020\n\n@RELATION demo\n@attribute a numeric\n@data\n1\n",
+    "Matrix Market": b"%%MatrixMarket matrix array real general\n2 1\n1\n2\n",
+    "R": gzip.compress(b"X\n\0\0\0\x03\0\x04\x02\x02\0\x03\x05\0\0\0\0\x05UTF-8\0\0\x03\x13"),
+    "NumPy": written(lambda file: np.save(file, np.eye(3))),
+    "Feather": written(pd.DataFrame({"a": [1.5, 2]}).to_feather),
+    "pickle": written(pd.DataFrame({"a": [1.5, 2]}).to_pickle),
+    "tar": written(lambda file: pd.DataFrame({"a": [1.5, 2]}).to_csv(file, compression="tar")),
+    "noise": np.random.default_rng(0).bytes(2_000),
+    "noise without NULs": np.random.default_rng(0).bytes(2_000).replace(b"\0", b""),
+}
+
+
+@pytest.mark.parametrize("kind", NO_TABLES)
+def test_another_format_is_never_read_as_text(read, kind):
+    with pytest.raises(ValueError, match="not a table that corrmax reads"):
+        read(NO_TABLES[kind])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le"])
+@pytest.mark.parametrize("name", ["MZ", "BM", "ID3", "temp °C", "рост", "身長"])
+def test_unicode_without_a_mark(read, name, encoding):
+    assert read(f"{name},µg\n1.5,2\n3,4\n".encode(encoding)).names == (name, "µg")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("рост", "cp1251"), ("ύψος", "cp1253"), ("Łódź", "cp1250")]
+)
+def test_another_code_page_gets_a_warning_until_it_is_named(read, name, encoding):
+    content = f"{name},b\n1.5,2\n3,4\n".encode(encoding)
+    with pytest.warns(cm.CorrmaxWarning):
+        table = read(content)
+    assert [note.code for note in table.reading.notes] == ["code_page_assumed"]
+    assert_array_equal(table, [[1.5, 2], [3, 4]])
+    assert read(content, encoding=encoding).names == (name, "b")
+
+
+def test_an_accent_far_down_decides_the_encoding(read):
+    with pytest.warns(cm.CorrmaxWarning):
+        table = read(b"a,site\n" + b"1.5,York\n" * 30_000 + "2,Besançon\n".encode("cp1252"))
+    assert table["site"][-1] == "Besançon"
 
 
 @pytest.mark.parametrize(
@@ -218,20 +264,16 @@ def test_a_hidden_column(read, sheet):
 
 
 @pytest.mark.parametrize("address", ["XFD1000000", "BH1048576"])
-def test_a_far_cell_does_not_fill_the_sheet(read, sheet, address):
-    sheet[address], sheet["AA1"], sheet["AA2"], sheet["AA3"] = "x", "c", 7, "#N/A"
-    sheet.column_dimensions["AA"].hidden = True
-    with pytest.warns(cm.CorrmaxWarning) as caught:
-        assert_array_equal(read(saved(sheet)), [[1.5, 2, 7], [3, 4, np.nan]])
-    assert f"line {address.lstrip('XFDBH')} of" in str(caught[0].message)
-    assert "'c' of data.csv is hidden" in str(caught[1].message)
-
-
-def test_too_many_scattered_cells_are_refused_before_the_sheet_is_filled(read, sheet, monkeypatch):
-    monkeypatch.setattr("corrmax._io.workbook._MOST_CELLS", 11)
-    sheet["XFD1000000"] = 1
-    with pytest.raises(ValueError, match="stray cells"):
+def test_a_far_cell_is_refused_before_the_sheet_is_filled(read, sheet, address):
+    sheet[address] = "x"
+    with pytest.raises(ValueError, match=f"row {sheet[address].row:,} .* stray cells"):
         read(saved(sheet))
+
+
+def test_a_stray_cell_at_the_foot_of_a_narrow_sheet(read, sheet):
+    sheet["C1048576"] = "x"
+    with pytest.warns(cm.CorrmaxWarning, match="line 1048576"):
+        assert_array_equal(read(saved(sheet)), [[1.5, 2], [3, 4]])
 
 
 def test_a_row_of_errors_is_a_row_of_gaps(read, sheet):

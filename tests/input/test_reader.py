@@ -47,23 +47,22 @@ def test_the_same_table(read, form):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "facts"),
     [
-        (CLEAN.encode("cp1252"), "cp1252"),
-        (CLEAN.replace("\n", "\nmm,1/s\n", 1), "line 2 .* units"),
-        (CLEAN + "Total,1202.75\n", "line 5 .*'Total'"),
-        (CLEAN + "\nMeasured in spring\n", "line 6"),
-        (CLEAN.partition("\n")[2], "header_row=1"),
+        (CLEAN.encode("cp1252"), "code_page_assumed", {"encoding": "cp1252"}),
+        (CLEAN.encode() + b"# \xb5", "code_page_assumed", {}),
+        (CLEAN.replace("\n", "\nmm,1/s\n", 1), "units_row", {"line": 2, "cells": ("mm", "1/s")}),
+        (CLEAN + "Total,1202.75\n", "margin_rows", {"lines": "line 5", "starts": ("Total",)}),
+        (CLEAN + "\nMeasured in spring\n", "margin_rows", {"lines": "line 6"}),
+        (CLEAN.partition("\n")[2], "no_header", {"line": 1}),
     ],
 )
-def test_a_guess_is_never_silent(read, content, message):
-    with pytest.warns(cm.CorrmaxWarning, match=message):
-        assert_array_equal(read(content), VALUES)
-
-
-def test_a_stray_byte_spoils_no_other_letter(read):
-    with pytest.warns(cm.CorrmaxWarning, match="cp1252"):
-        assert read(CLEAN.encode().replace(b",b", b",\xb5")).names == ("größe", "µ")
+def test_a_guess_is_never_silent(read, content, code, facts):
+    with pytest.warns(cm.CorrmaxWarning):
+        assert_array_equal(table := read(content), VALUES)
+    (note,) = table.reading.notes
+    assert note.code == code
+    assert note.facts.items() >= facts.items()
 
 
 def test_a_first_row_of_bounds_is_no_row_of_units(read):
@@ -99,7 +98,7 @@ def test_missing(read, spelling):
         ("a,a\n1,2\n", "more than one column named 'a'"),
         ("a,,b\n1,2,3\n", "column with no name"),
         ("x,1,2\ny,3,4\n", "looks like data"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(200)), "not a text table"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(200)), "not a table"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
         (b"\xd0\xcf\x11\xe0", "old"),
     ],

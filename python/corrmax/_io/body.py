@@ -1,16 +1,21 @@
-"""Which rows below the header are observations."""
+"""Which rows below the header are observations.
 
+Comments, repeated headers, margins and titles are left out in turn. Tables that stand one under
+another are never pooled in silence, and a row that may be shifted is refused.
+"""
+
+from collections.abc import Collection
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from corrmax._base.dialect import option, option_name, worded
 from corrmax._base.messages import counted, listing
-from corrmax._base.notes import old_note
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans
 from corrmax._io.cells import EMPTY, NUMBER, WORD, is_number, is_unsplit_row
-from corrmax._io.grid import Grid, Rows, Tally
+from corrmax._io.grid import Grid, Record, Rows, Tally
 from corrmax._io.header import Header
 from corrmax._io.margins import Margins
 from corrmax._io.options import Journal, Needs, Options, covers
@@ -25,6 +30,41 @@ class Body(NamedTuple):
     names: list[str] | None  # one for each column of the grid; "" where it has none
     rows: Rows
     titles: list[str] | None  # for each row, the title of its table
+
+
+def is_comment(record: Record) -> bool:
+    """Among the rows of data, where a label too may start with #."""
+    return len(record.filled) == 1 and record.cells[0].startswith("# ")
+
+
+def aligned_names(names: list[str], grid: Grid, header: int, kept: Booleans) -> list[str]:
+    """Moved over the `kept` rows' cells, where the header has one more or one fewer."""
+    width = grid.widths[header]
+    if names[0].startswith("# "):  # as numpy.savetxt writes it
+        names = [names[0][2:], *names[1:]]
+    elif names[0] == "#" and grid.delimiter == " " and grid.widths[kept].max() < width:
+        return [*names[1:], ""]
+    if width >= len(names) or (grid.widths[kept] != width + 1).any():
+        return names
+    firsts = grid.texts(0, np.flatnonzero(kept))
+    counts = firsts == [str(i + 1) for i in range(len(firsts))]
+    are_names = len(set(firsts)) == len(firsts) and (counts or not all(map(is_number, firsts)))
+    if are_names and grid.columns[width].kinds[kept.argmax()] != EMPTY:
+        return ["", *names[:-1]]  # R's write.table gives the row names no heading
+    return names
+
+
+def overlong_rows(grid: Grid, width: int, numeric: Collection[int]) -> Booleans:
+    """Those that seem to have been pushed past the table's width by a delimiter too many."""
+    wrong = np.zeros(len(grid), dtype=bool)
+    if width < len(grid.columns):
+        # A remark may follow the last cell, unless a number has moved into a column of words.
+        last = grid.columns[width - 1].kinds
+        shifted = (last >= NUMBER) != (width - 1 in numeric)
+        shifted |= not numeric
+        for cells in grid.columns[width:]:
+            wrong |= (cells.kinds != EMPTY) & (last != EMPTY) & (shifted | (cells.kinds != WORD))
+    return wrong
 
 
 class BodyFinder:
@@ -52,7 +92,7 @@ class BodyFinder:
         if not self.kept.any():
             raise ValueError(f"{grid.source} has a header but no rows of data.")
         if names is not None:
-            names = self._with_row_names(names)
+            names = aligned_names(names, grid, self.first, self.kept)
             self._leave_out_side_notes(names)
         self._check_widths(names)
 
@@ -76,7 +116,7 @@ class BodyFinder:
 
     def _leave_out_comments(self) -> None:
         rows = self._lone_words(self.kept)
-        self._leave_out([r for r in rows if self.grid.record(r).cells[0][:2] == "# "], "a comment")
+        self._leave_out([row for row in rows if is_comment(self.grid.record(row))], "a comment")
 
     def _leave_out_repeated_headers(self) -> list[int]:
         """Returns the rows in which the names themselves recur."""
@@ -102,30 +142,29 @@ class BodyFinder:
         self._leave_out_and_warn(margins.limits_at_head(), "limits")
         foot, doubted = margins.foot()
         self._leave_out_and_warn(foot, "a note or a summary")
-        self._keep_and_warn(
-            doubted, "since the values do not sum up those above", "To leave out a summary"
-        )
+        self._keep_and_warn(doubted, "summary", "since the values do not sum up those above")
 
-    def _starts(self, rows: list[int]) -> str:
-        """As in "line 5 of data.csv ('Total')"."""
-        grid = self.grid
-        starts = listing((grid.record(row).filled[0][:40] for row in rows[:100]), most=5)
-        return f"{spans('line', grid.lines[rows])} of {grid.source} ({starts})"
+    def _facts(self, rows: list[int]) -> dict[str, Any]:
+        starts = [self.grid.record(row).filled[0][:40] for row in rows[:100]]
+        lines = spans("line", self.grid.lines[rows])
+        return {"lines": lines, "source": self.grid.source, "starts": starts}
 
-    def _keep_and_warn(self, rows: list[int], why: str, otherwise: str) -> None:
+    def _keep_and_warn(self, rows: list[int], what: str, why: str) -> None:
         if rows := [row for row in rows if not self.protected[row]]:
             lines = self.grid.lines[rows].tolist()
             self.journal.lines_doubted.update(lines)
+            template = "Kept {lines} of {source}[ ({starts:5})] as data, {why}."
+            remedy = f"To leave out a {what}, {self.journal.how_to_skip(lines)}."
             self.journal.warn(
-                f"Kept {self._starts(rows)} as data, {why}. {otherwise}, "
-                f"{self.journal.how_to_skip(lines)}."
+                Note(f"possible_{what}", template, remedy, why=why, **self._facts(rows))
             )
 
     def _leave_out_and_warn(self, rows: list[int], what: str) -> None:
         if rows := self._leave_out(rows, what):
-            finding = f"Left out {self._starts(rows)} as {what}."
+            template = "Left out {lines} of {source}[ ({starts:5})] as {what}."
             remedy = f"If that is data, {self.journal.how_to_keep(self.grid.lines[rows])}."
-            self.journal.warn(old_note("left out", finding, remedy))
+            facts = self._facts(rows) | {"what": what}
+            self.journal.warn(Note("margin_rows", template, remedy, kind="left out", **facts))
 
     def _is_title(self, row: int, repeats: list[int]) -> bool:
         """Whether a word alone in its row heads a table, and is no sample without values."""
@@ -151,7 +190,7 @@ class BodyFinder:
         heads_each = len(rows) > 1 and not self.kept[: rows[0]].any()
         if as_groups or is_plain or heads_each:
             return rows
-        self._keep_and_warn(rows, "with every value missing", "To leave out a title")
+        self._keep_and_warn(rows, "title", "with every value missing")
         return []
 
     def _find_tables(self, repeats: list[int], as_groups: bool) -> dict[int, str]:
@@ -175,9 +214,13 @@ class BodyFinder:
         if not (rows := self._title_rows(repeats, as_groups)):
             if apart := [row for row in repeats if tally.after_gap[row]]:
                 self.journal.warn(
-                    f"The header recurs in {grid.place(apart[0])}, and the rows below it were "
-                    "pooled with those above. To read the longest part alone, "
-                    f"{self._how_to_read_longest(apart)}."
+                    Note(
+                        "tables_pooled",
+                        "The header recurs in {place}, and the rows below it were pooled with "
+                        "those above.",
+                        f"To read the longest part alone, {self._how_to_read_longest(apart)}.",
+                        place=grid.place(apart[0]),
+                    )
                 )
             return {}
         self._leave_out(rows, "a title")
@@ -209,21 +252,6 @@ class BodyFinder:
         title = [] if has_header or not top else [lines[top]]
         return self.journal.how_to_skip([*above, *title, *below])
 
-    def _with_row_names(self, names: list[str]) -> list[str]:
-        grid, width = self.grid, self.grid.widths[self.first]
-        if names[0].startswith("# "):  # as numpy.savetxt writes it
-            names = [names[0][2:], *names[1:]]
-        elif names[0] == "#" and grid.delimiter == " " and grid.widths[self.kept].max() < width:
-            return [*names[1:], ""]
-        if width >= len(names) or (grid.widths[self.kept] != width + 1).any():
-            return names
-        firsts = grid.texts(0, np.flatnonzero(self.kept))
-        counts = firsts == [str(i + 1) for i in range(len(firsts))]
-        are_names = len(set(firsts)) == len(firsts) and (counts or not all(map(is_number, firsts)))
-        if are_names and grid.columns[width].kinds[self.kept.argmax()] != EMPTY:
-            return ["", *names[:-1]]  # R's write.table gives the row names no heading
-        return names
-
     def _leave_out_side_notes(self, names: list[str]) -> None:
         """Rows with nothing but a note to the right of the table."""
         last = max((j for j, name in enumerate(names) if name), default=len(names))
@@ -238,16 +266,7 @@ class BodyFinder:
         grid = self.grid
         named = [j for j, name in enumerate(names or ()) if name]
         width = max(int(grid.widths[self.first]), named[-1] + 1 if named else 0)
-        wrong = np.zeros(len(grid), dtype=bool)
-        if width < len(grid.columns):
-            # A remark may follow the last cell, unless a number has moved into a column of words.
-            last = grid.columns[width - 1].kinds
-            shifted = (last >= NUMBER) != (width - 1 in self.tally.numeric)
-            shifted |= not self.tally.numeric
-            for cells in grid.columns[width:]:
-                wrong |= (
-                    (cells.kinds != EMPTY) & (last != EMPTY) & (shifted | (cells.kinds != WORD))
-                )
+        wrong = overlong_rows(grid, width, self.tally.numeric)
         needed = named[-1] + 1 if named else width
         short = self.kept & (grid.widths < needed)
         if grid.delimiter == " ":  # nothing shows which cell is absent
@@ -270,7 +289,12 @@ class BodyFinder:
             )
         if short.any():
             self.journal.warn(
-                f"In {grid.source}, the values run out early in "
-                f"{spans('line', grid.lines[short])}, and the last ones were read as missing. If "
-                "a delimiter was lost, put it back."
+                Note(
+                    "short_rows",
+                    "In {source}, the values run out early[ in {lines}], and the last ones were "
+                    "read as missing.",
+                    "If a delimiter was lost, put it back.",
+                    source=grid.source,
+                    lines=spans("line", grid.lines[short]),
+                )
             )

@@ -1,4 +1,8 @@
-"""The first step: from a file of any format to its grid. The content decides, not the name."""
+"""From a file of any format to its grid. The first bytes decide the format, and not the name.
+
+Archives are unpacked within a limit. Parquet, SPSS, Stata and SAS, which name and type their own
+columns, are read here. Whatever has no known signature is tried as text.
+"""
 
 import bz2
 import gzip
@@ -19,10 +23,10 @@ from typing import IO, Any
 from corrmax._base import caps
 from corrmax._base.formatting import is_missing
 from corrmax._base.messages import import_extra, listing
-from corrmax._io.grid import MOST_CELLS, Grid, grid_of, require_cells
-from corrmax._io.options import Journal, Needs, Options
+from corrmax._io.grid import MOST_CELLS, Grid, grid_of, raw_cell, require_cells
+from corrmax._io.options import Journal, Needs, Options, UnreadableFile
 from corrmax._io.text import text_grid
-from corrmax._io.workbook import raw_cell, workbook_grid
+from corrmax._io.workbook import workbook_grid
 from corrmax._tables.columns import UNNAMED_LEVEL, stored_index
 from corrmax._tables.names import find
 
@@ -38,20 +42,6 @@ _SIGNATURES = {
     "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0",
     "SAS": rb"\0{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
-    "R": rb"(RD[ABX][23]\n)?(X\n\0\0\0|B\n[\x02\x03]\0|A\n[23]\n\d{6}\n)",
-    "PDF": rb"%PDF-",
-    "Arrow (Feather)": rb"ARROW1\0|FEA1\0",
-    "HDF5": rb"\x89HDF",
-    "MATLAB": rb"MATLAB \d\.\d MAT-file",
-    "NumPy": rb"\x93NUMPY",
-    "SQLite": rb"SQLite format 3\0",
-    "ARFF": rb"(\xef\xbb\xbf)?\s*(%[^\n]*\n\s*)*(?i:@relation)\s",
-    "JCAMP-DX": rb"##TITLE ?=[^\n]*\n##JCAMP",
-    "Matrix Market": rb"%%MatrixMarket ",
-    "7-Zip": rb"7z\xbc\xaf",
-    "RAR": rb"Rar!\x1a",
-    "Zstandard": rb"\x28\xb5\x2f\xfd",
-    "tar": rb".{257}ustar(\0|  \0)",
 }
 _PACKED = {"gzip": gzip, "bzip2": bz2, "xz": lzma}
 _WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
@@ -60,7 +50,7 @@ _MOST_LAYERS = 2  # as a .csv.gz in a zip
 _MOST_CELLS = MOST_CELLS // 4  # each is an object here, and the file does not bound their number
 _TIME_FORMAT = re.compile(r"([DM]?TIME|HHMM|HOUR|MMSS|TOD|(E|B|IS)8601TM)(?![A-Z])")
 _DAY = 86_400  # seconds
-READSTAT = {
+_READSTAT = {
     "SPSS": "read_sav",
     "SPSS portable": "read_por",
     "Stata": "read_dta",
@@ -69,8 +59,8 @@ READSTAT = {
 }
 
 
-def _too_large(what: str, most: int) -> ValueError:
-    return ValueError(
+def _too_large(what: str, most: int) -> UnreadableFile:
+    return UnreadableFile(
         f"{what} larger than the {most >> 20} MiB that corrmax reads. Load it with pandas, "
         "polars or R, and pass the frame."
     )
@@ -107,11 +97,9 @@ def _damage_named(what: str, source: str) -> Iterator[None]:
     """A damaged file fails in whichever parser meets it first, and Rust's panic is no Exception."""
     try:
         yield
-    except (ImportError, MemoryError, KeyboardInterrupt, SystemExit):
+    except (UnreadableFile, ImportError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:
-        if isinstance(error, ValueError) and str(error).startswith((source, "sheet")):
-            raise
         raise ValueError(
             f"{source} is not a readable {what} ({error}). Save it as xlsx or CSV."
         ) from None
@@ -124,7 +112,7 @@ def _only_member(archive: zipfile.ZipFile, source: str) -> bytes:
         if not name.endswith("/") and not re.search(r"(^|/)(\.|__MACOSX/)", name)
     ]
     if len(files) != 1:
-        raise ValueError(
+        raise UnreadableFile(
             f"{source} is a zip archive of {listing(files, most=5)}, not of one table. Unpack it, "
             "and give the file that you want."
         )
@@ -158,33 +146,6 @@ def _unpack(data: bytes, source: str) -> tuple[bytes, str]:
     raise ValueError(f"{source} is an archive of archives. Unpack it first.")
 
 
-def read_grid(data: bytes, options: Options, needs: Needs, journal: Journal) -> Grid:
-    source = journal.source
-    data, kind = _unpack(data, source)
-    if kind == "text":
-        return text_grid(data, options, journal)
-    if kind == "xls":
-        with _damage_named("old (.xls) workbook, or has a password", source):
-            return workbook_grid(data, kind, options.sheet, source)
-    if kind in _WORKBOOK_PARTS.values():
-        with _damage_named(f"{kind} workbook", source):
-            return workbook_grid(data, kind, options.sheet, source)
-    with _damage_named(f"{kind} file", source):
-        if kind == "Parquet":
-            return parquet_grid(data, source)
-        if kind in READSTAT:
-            return readstat_grid(data, kind, needs.categories, source)
-    if kind == "R":
-        raise ValueError(
-            f"{source} is a file of R (.rds or .RData). Load it in R and pass the data frame to "
-            "the cm_ functions, or save it with write.csv."
-        )
-    raise ValueError(
-        f"{source} is in the {kind} format, which corrmax does not read. Save the table as CSV "
-        "or xlsx."
-    )
-
-
 def _named_grid(columns: Iterable[tuple[str, Iterable[object]]], form: str, source: str) -> Grid:
     cells = [[name, *map(raw_cell, values)] for name, values in columns]
     grid = grid_of(cells, range(len(cells[0]) if cells else 0), source)
@@ -192,7 +153,7 @@ def _named_grid(columns: Iterable[tuple[str, Iterable[object]]], form: str, sour
     return grid
 
 
-def parquet_grid(data: bytes, source: str) -> Grid:
+def _parquet_grid(data: bytes, source: str) -> Grid:
     purpose = f"{source} is a Parquet file. Reading it"
     parquet, arrow = import_extra("pyarrow.parquet", purpose), import_extra("pyarrow", purpose)
     # Arrow's threads may outlive the call, and abort a process that exits while they do.
@@ -215,13 +176,13 @@ def _is_duration(seconds: Sequence[Any], form: str) -> bool:
     return form.startswith("DTIME") or any(not 0 <= value < _DAY for value in known)
 
 
-def readstat_grid(data: bytes, kind: str, categories: Sequence[str], source: str) -> Grid:
+def _readstat_grid(data: bytes, kind: str, categories: Sequence[str], source: str) -> Grid:
     """Declared missing values are missing. A column of groups gets the labels of its codes."""
     readstat = import_extra("pyreadstat", f"{source} is a file of {kind}. Reading it")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data")
         path.write_bytes(data)
-        read = partial(getattr(readstat, READSTAT[kind]), str(path), output_format="dict")
+        read = partial(getattr(readstat, _READSTAT[kind]), str(path), output_format="dict")
         _, facts = read(metadataonly=True)
         require_cells((facts.number_rows or 0) * facts.number_columns, source, _MOST_CELLS)
         names, forms = facts.column_names, facts.original_variable_types
@@ -236,3 +197,18 @@ def readstat_grid(data: bytes, kind: str, categories: Sequence[str], source: str
         labels = facts.variable_value_labels.get(name, {})
         columns[name] = [labels.get(code, code) for code in columns[name]]
     return _named_grid(((name, columns[name]) for name in names), kind, source)
+
+
+def read_grid(data: bytes, options: Options, needs: Needs, journal: Journal) -> Grid:
+    source = journal.source
+    data, kind = _unpack(data, source)
+    if kind == "text":
+        return text_grid(data, options, journal)
+    if kind == "Parquet" or kind in _READSTAT:
+        with _damage_named(f"{kind} file", source):
+            if kind == "Parquet":
+                return _parquet_grid(data, source)
+            return _readstat_grid(data, kind, needs.categories, source)
+    what = "old (.xls) workbook, or has a password" if kind == "xls" else f"{kind} workbook"
+    with _damage_named(what, source):
+        return workbook_grid(data, kind, options.sheet, source)

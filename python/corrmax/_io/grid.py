@@ -1,5 +1,10 @@
-"""A file's cells as they stand, before any row or column has a role."""
+"""A file's cells as they stand, before any row or column has a role.
 
+Every format becomes a grid, in which a cell is a kind and a value. Its tally counts the numbers
+and words in each row, which are the evidence for the roles of rows.
+"""
+
+import datetime
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import InitVar, dataclass, field
 from typing import NamedTuple, TypeAlias
@@ -7,8 +12,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from corrmax._base.formatting import is_missing
 from corrmax._base.types import Booleans, Floats
 from corrmax._io.cells import EMPTY, INVISIBLE, MISSING, NUMBER, WORD, classify
+from corrmax._io.options import UnreadableFile
 from corrmax._tables.columns import as_text
 
 MOST_CELLS = 2**27  # of nine bytes each
@@ -114,8 +121,8 @@ class Grid:
                 self.columns[j] = column._replace(signs=own)
 
 
-def too_many_cells(source: str, most: int = MOST_CELLS) -> ValueError:
-    return ValueError(
+def too_many_cells(source: str, most: int = MOST_CELLS) -> UnreadableFile:
+    return UnreadableFile(
         f"{source} spans more than the {most:,} cells that corrmax reads. Clear any stray cells "
         "far from the table, or load it with pandas, polars or R and pass the frame."
     )
@@ -124,6 +131,22 @@ def too_many_cells(source: str, most: int = MOST_CELLS) -> ValueError:
 def require_cells(count: int, source: str, most: int = MOST_CELLS) -> None:
     if count > most:
         raise too_many_cells(source, most)
+
+
+def raw_cell(value: object) -> str | float:
+    """A typed cell as a number or as text. A duration is its seconds."""
+    if type(value) is str:
+        return value
+    if is_missing(value):
+        return ""
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds()
+    if isinstance(value, datetime.date):
+        return str(value).removesuffix(" 00:00:00")
+    is_long_code = isinstance(value, int) and abs(value) > 2**53  # a double would lose digits
+    if isinstance(value, bool) or is_long_code or not hasattr(value, "__float__"):
+        return str(value)
+    return float(value)
 
 
 def grid_of(columns: Sequence[RawColumn], lines: Iterable[int], source: str) -> Grid:
@@ -176,7 +199,23 @@ class Tally(NamedTuple):
         return self.is_wordy() & (self.words + self.missing > len(self.numeric) // 2)
 
 
-def count_cells(grid: Grid, skipped: Booleans) -> Tally:
+def _numeric_columns(grid: Grid, live: Booleans, all_numbers: Counts) -> list[int]:
+    """The table is where most of the numbers are, however many lines of settings stand above it."""
+    rows_with = np.bincount(all_numbers[live], minlength=1)
+    typical = int(np.argmax(rows_with * np.arange(len(rows_with))))
+    in_table = live & (all_numbers > typical // 2)
+    numeric = []
+    for j, column in enumerate(grid.columns):
+        numbers = np.count_nonzero(in_table & (column.kinds >= NUMBER))
+        words = np.count_nonzero(in_table & (column.kinds == WORD))
+        if numbers > words and 4 * numbers >= np.count_nonzero(in_table):
+            numeric.append(j)
+    return numeric
+
+
+def count_cells(grid: Grid, skipped: Booleans, numeric: list[int] | None = None) -> Tally:
+    """The `numeric` columns are found from the cells, unless they are known."""
+
     def count(columns: list[int], low: int, high: int = 255) -> Counts:
         counts: Counts = np.zeros(len(grid), dtype=np.min_scalar_type(len(grid.columns) + 1))
         for j in columns:
@@ -188,17 +227,7 @@ def count_cells(grid: Grid, skipped: Booleans) -> Tally:
     live = (filled > 0) & ~skipped
     after_gap = np.zeros(len(grid), dtype=bool)
     after_gap[1:] = (np.diff(grid.lines) > 1) | (filled[:-1] == 0)
-
-    # The table is where most of the numbers are, however many lines of settings stand above it.
-    rows_with = np.bincount(all_numbers[live], minlength=1)
-    typical = int(np.argmax(rows_with * np.arange(len(rows_with))))
-    in_table = live & (all_numbers > typical // 2)
-    numeric = []
-    for j, column in enumerate(grid.columns):
-        numbers = np.count_nonzero(in_table & (column.kinds >= NUMBER))
-        words = np.count_nonzero(in_table & (column.kinds == WORD))
-        if numbers > words and 4 * numbers >= np.count_nonzero(in_table):
-            numeric.append(j)
+    numeric = numeric or _numeric_columns(grid, live, all_numbers)
     return Tally(
         live,
         after_gap,

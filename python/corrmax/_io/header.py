@@ -1,4 +1,8 @@
-"""Which row names the columns, and which rows above and below it belong with it."""
+"""Which row names the columns, and which rows above and below it belong with it.
+
+The candidates are the rows with words over the numeric columns. The best of them gives the names,
+which a row beside it may complete, and the wordy rows below it are units.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,12 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._base.dialect import option_name
-from corrmax._base.messages import listing
-from corrmax._base.notes import old_note
+from corrmax._base.dialect import option, option_name
+from corrmax._base.notes import Note
 from corrmax._io.cells import EMPTY, NUMBER, WORD, is_measurement, label_form
 from corrmax._io.grid import Grid, Record, Tally
-from corrmax._io.options import Journal, Needs, Options, covers
+from corrmax._io.options import Journal, Needs, Options, UnreadableFile, covers
 from corrmax._tables import vocabulary
 from corrmax._tables.names import find, fold
 
@@ -50,21 +53,37 @@ class HeaderFinder:
         elif (found := np.flatnonzero(self.tally.live & (grid.lines == line))).size:
             row = int(found[0])
         else:
-            raise ValueError(f"header_row is {line}, but that line of {grid.source} is empty.")
+            raise UnreadableFile(
+                f"{option_name('header_row')} is {line}, but that line of {grid.source} is empty."
+            )
         below = self._rows_of_units(row)
-        names, joined = column_names(grid, self.tally, row, below)
+        names, joined = _column_names(grid, self.tally, row, below)
         for other in below:
             cells = grid.record(other).cells
             if other not in joined and cells != grid.record(row).cells:
-                shown = listing(filter(None, (cells[j][:20] for j in self.tally.numeric)), most=5)
-                self.journal.leave_out([grid.lines[other]], "units or descriptions")
-                what = f"Left out {grid.place(other)} ({shown}) as a row of units or descriptions."
-                remedy = (
-                    f"If it holds the names, use header_row={grid.lines[other]}; if data, "
-                    f"{self.journal.how_to_keep([grid.lines[other]])}."
-                )
-                self.journal.warn(old_note("left out", what, remedy))
+                self._leave_out_units(grid.record(other))
         return Header(names, [row, *below, *joined], [row, *below][-1] + 1)
+
+    def _leave_out_units(self, record: Record) -> None:
+        self.journal.leave_out([record.line], "units or descriptions")
+        self.journal.warn(
+            Note(
+                "units_row",
+                "Left out line {line} of {source}[ ({cells:5})] as a row of units or descriptions.",
+                f"If it holds the names, use {option('header_row', record.line)}; if data, "
+                f"{self.journal.how_to_keep([record.line])}.",
+                kind="left out",
+                line=record.line,
+                source=self.grid.source,
+                cells=[cell[:20] for cell in self._over_numbers(record) if cell],
+            )
+        )
+
+    def _doubt(self, code: str, template: str, row: int, otherwise: str, header_row: int) -> None:
+        """Say how a row was taken, and which `header_row` takes it the other way."""
+        remedy = f"If {otherwise}, use {option('header_row', header_row)}."
+        line = self.grid.lines[row]
+        self.journal.warn(Note(code, template, remedy, line=line, source=self.grid.source))
 
     def _is_title(self, row: int) -> bool:
         """Whether a word alone in its row can be neither the names nor a sample with no values."""
@@ -163,13 +182,12 @@ class HeaderFinder:
         if is_second and tally.numbers[best - 1] and self._is_units(record):
             return best - 1  # names of which some are numbers
         self._refuse_numbers_above(best, most_rows=1)
-        if best - 1 in above and (over := row_over(grid, tally, best)):
+        if best - 1 in above and (over := _row_over(grid, tally, best)):
             names = self._over_numbers(over)
             if all(names) and len(set(names)) == len(names) > 1:
-                self.journal.warn(
-                    f"The names were taken from {grid.place(best)}. If they are in the line "
-                    f"above, use header_row={grid.lines[best - 1]}."
-                )
+                template = "The names were taken from line {line} of {source}."
+                line = grid.record(best - 1).line
+                self._doubt("two_headers", template, best, "they are in the line above", line)
         return best
 
     def _follows_settings(self, row: int) -> bool:
@@ -210,7 +228,7 @@ class HeaderFinder:
             other for other in rows[:_MOST_HEADINGS].tolist() if not grid.record(other).is_comment
         ]
         if len(above) > most_rows:
-            raise ValueError(
+            raise UnreadableFile(
                 f"{grid.place(above[0], capital=True)} holds numbers above what looks like the "
                 f"header, in line {grid.lines[row]}. Give its line with "
                 f"{option_name('header_row')}."
@@ -223,10 +241,11 @@ class HeaderFinder:
             return True
         if tally.words[row]:
             if self._resembles_data(row):
-                self.journal.warn(
-                    f"{grid.place(row, capital=True)} was taken for the names of the columns, "
-                    "though its numbers look like data. If there is no header, use header_row=0."
+                template = (
+                    "Line {line} of {source} was taken for the names of the columns, though its "
+                    "numbers look like data."
                 )
+                self._doubt("header_like_data", template, row, "there is no header", 0)
             return True
         corner = next(j for j, cells in enumerate(grid.columns) if cells.kinds[row:].any())
         if record.kinds[corner] == EMPTY:  # above row names, unless that column is measured
@@ -234,10 +253,11 @@ class HeaderFinder:
             if corner not in tally.numeric or (np.floor(below) == below).all():
                 return True
         if WORD not in record.kinds:
-            self.journal.warn(
-                f"{grid.place(row, capital=True)} holds only numbers, so it was read as data and "
-                f"the columns have no names. If it is the header, use header_row={record.line}."
+            template = (
+                "Line {line} of {source} holds only numbers, so it was read as data and the "
+                "columns have no names."
             )
+            self._doubt("no_header", template, row, "it is the header", record.line)
             return False
         if vocabulary.hints_at_labels(fold(record.cells[corner])) or self._is_a_scale(row):
             return True
@@ -247,10 +267,10 @@ class HeaderFinder:
             record.kinds[j] >= NUMBER for j in tally.numeric
         ):
             return True
-        raise ValueError(
-            f"{grid.place(row, capital=True)} looks like data, not like column "
-            f"names. Use header_row={record.line} if it is the header, or header_row=0 if there "
-            "is none."
+        raise UnreadableFile(
+            f"{grid.place(row, capital=True)} looks like data, not like column names. Use "
+            f"{option('header_row', record.line)} if it is the header, or "
+            f"{option('header_row', 0)} if there is none."
         )
 
     def _is_a_scale(self, row: int) -> bool:
@@ -309,7 +329,7 @@ def _heads_column(cell: str) -> bool:
     return vocabulary.hints_at_labels(cell) or bool(vocabulary.UNIT.fullmatch(cell))
 
 
-def row_over(grid: Grid, tally: Tally, row: int) -> Record | None:
+def _row_over(grid: Grid, tally: Tally, row: int) -> Record | None:
     """The row just above the names, if it could be a part of the header."""
     if not row or not tally.live[row - 1] or tally.after_gap[row] or tally.filled[row - 1] < 2:
         return None
@@ -335,19 +355,19 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
     return names
 
 
-def column_names(
+def _column_names(
     grid: Grid, tally: Tally, row: int, below: Sequence[int]
 ) -> tuple[list[str], list[int]]:
     """The names in a row, completed from the rows beside it, and which of those gave any."""
-    own = _tidy(grid.record(row))
-    beside = {row - 1: _tidy(over)} if (over := row_over(grid, tally, row)) else {}
+    written = _tidy(grid.record(row))
+    beside = {row - 1: _tidy(over)} if (over := _row_over(grid, tally, row)) else {}
     beside |= {other: _tidy(grid.record(other)) for other in below[:1]}
 
     def counts_rows(j: int) -> bool:
         values = grid.columns[j].values[tally.is_data()][:_ROWS_COMPARED]
         return j in tally.numeric and bool((np.diff(values) == 1).all())
 
-    names, used = list(own), []
+    names, used = list(written), []
     for other, cells in beside.items():
         blanks = [j for j, name in enumerate(names) if not name and cells[j] and not counts_rows(j)]
         for j in blanks:
@@ -357,4 +377,4 @@ def column_names(
     if len(set(taken)) == len(taken) or not beside:
         return names, used
     other, cells = next(iter(beside.items()))
-    return _joined(cells, own) if other < row else _joined(own, cells), [other]
+    return _joined(cells, written) if other < row else _joined(written, cells), [other]

@@ -1,4 +1,7 @@
-"""What the user said about a file, and what the command will need from it."""
+"""What the user said about a file, what the command needs of it, and what the reader decided.
+
+The journal notes each decision as it is made, with the option that overrules it.
+"""
 
 import numbers
 import re
@@ -9,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corrmax._base import checks
+from corrmax._base.dialect import first_position, option, option_name
 from corrmax._base.messages import warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans
 from corrmax._tables.reading import runs_of, spans
 
@@ -18,6 +23,10 @@ Lines: TypeAlias = int | str | Sequence[int | str]
 Spans: TypeAlias = tuple[tuple[int, int], ...]  # first and last lines
 
 _LAST_LINE = 2**31 - 1
+
+
+class UnreadableFile(ValueError):
+    """A refusal in the reader's own words, as against the failure of a parser that it calls."""
 
 
 class Options(NamedTuple):
@@ -66,8 +75,8 @@ def _spans(name: str, lines: object) -> Spans:
             match = re.fullmatch(r" *([1-9]\d{0,8})(?: *[-:] *(\d{1,9}))? *", part)
             if not match or int(match[2] or match[1]) < int(match[1]):
                 raise ValueError(
-                    f'{name} must list lines, counting from 1, as in {name}="2,3,10-12", '
-                    f"not {item!r}."
+                    f"{option_name(name)} must list lines, counting from 1, as in "
+                    f"{option(name, '2,3,10-12')}, not {item!r}."
                 )
             spans.append((int(match[1]), int(match[2] or match[1])))
     return tuple((first, last) for first, last in spans)
@@ -90,8 +99,8 @@ def _long(names: object) -> tuple[str, ...]:
     pair = names.split(",") if isinstance(names, str) else checks.one_or_many(names)
     if len(pair) != 2 or not all(isinstance(name, str) for name in pair):
         raise ValueError(
-            "long must name the column of the variables' names and that of their values, as in "
-            f'long="test,score", not {names!r}.'
+            f"{option_name('long')} must name the column of the variables' names and that of "
+            f"their values, as in {option('long', 'test,score')}, not {names!r}."
         )
     return tuple(name.strip() for name in pair)
 
@@ -103,6 +112,8 @@ def check_options(given: Mapping[str, Any]) -> Options:
         raise ValueError(
             f"id_column must be a column's name, true or false, not {raw.id_column!r}."
         )
+    if not isinstance(raw.sheet, str | None):
+        raw = raw._replace(sheet=checks.integer("sheet", raw.sheet, first_position(), _LAST_LINE))
     if raw.decimal is not None:
         raw = raw._replace(decimal=checks.choice("decimal", raw.decimal, (".", ",")))
     if raw.header_row is not None:
@@ -125,12 +136,12 @@ def _listed(given: Spans, lines: Iterable[int]) -> str:
 class Journal:
     def __init__(self, source: str, options: Options, needs: Needs) -> None:
         self.source, self.options, self.needs = source, options, needs
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.lines_left_out: dict[str, list[int]] = {}
         self.lines_doubted: set[int] = set()  # kept, and already warned of
 
-    def warn(self, message: str) -> None:
-        self.notes.append(message if self.needs.is_quiet else warn(message))
+    def warn(self, note: Note) -> None:
+        self.notes.append(note if self.needs.is_quiet else warn(note))
 
     def leave_out(self, lines: Iterable[int], reason: str) -> None:
         for line in lines:
@@ -141,9 +152,9 @@ class Journal:
         if self.options.transpose or self.needs.is_second_file:
             unit = "column" if self.options.transpose else "line"
             return f"delete {spans(unit, lines)} from the file"
-        return f'use skip_rows="{_listed(self.options.skip_rows, lines)}"'
+        return f"use {option('skip_rows', _listed(self.options.skip_rows, lines))}"
 
     def how_to_keep(self, lines: Iterable[int]) -> str:
         if self.needs.is_second_file:
             return "give it a label like those of the other rows"
-        return f'use keep_rows="{_listed(self.options.keep_rows, lines)}"'
+        return f"use {option('keep_rows', _listed(self.options.keep_rows, lines))}"

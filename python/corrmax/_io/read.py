@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from corrmax._base import caps, checks
+from corrmax._base.dialect import option_name
 from corrmax._io.body import BodyFinder
 from corrmax._io.cells import NUMBER
 from corrmax._io.formats import load, read_grid
@@ -150,7 +151,8 @@ def _parse(data: bytes, journal: Journal, options: Options, needs: Needs) -> Tab
         _require_width(grid, needs)
     tally = count_cells(grid, skipped)
     if not tally.live.any():
-        raise ValueError(f"{source} is empty{' but for skip_rows' * bool(skipped.any())}.")
+        but = f" but for {option_name('skip_rows')}" if skipped.any() else ""
+        raise ValueError(f"{source} is empty{but}.")
     if options.transpose:
         grid = transposed(grid, tally, options.header_row, journal)
         tally = count_cells(grid, covers((), grid.lines))

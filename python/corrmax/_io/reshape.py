@@ -1,18 +1,19 @@
 """Tables that lie on their side, or hold one value to a row."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from corrmax._base.dialect import option_name
-from corrmax._base.notes import old_note
+from corrmax._base.dialect import option, option_name
+from corrmax._base.notes import Note
 from corrmax._base.types import Integers
 from corrmax._io.cells import NUMBER
 from corrmax._io.grid import Grid, Tally, grid_of, require_cells
 from corrmax._io.options import Journal
 from corrmax._io.values import Field
 from corrmax._tables.columns import Column, as_text, is_text, to_column
-from corrmax._tables.names import agreeing, columns_called, fold
+from corrmax._tables.names import fold
 from corrmax._tables.sources import Parts
 from corrmax._tables.vocabulary import NAME_OF_NAMES, NAME_OF_VALUES
 
@@ -34,9 +35,9 @@ def transposed(grid: Grid, tally: Tally, header_row: int | None, journal: Journa
     if len(kept) < 2:
         raise ValueError(f"{grid.source} has no columns of numbers to transpose.")
     if dropped := [grid.texts(j, chosen[:1])[0] for j in filled if j not in kept]:
-        has = agreeing(dropped, "has", "have")
-        finding = f"Left out {columns_called(dropped)} of {grid.source}, which {has} no numbers."
-        journal.warn(old_note("left out", finding))
+        template = "Left out {n:#column} of {source} with no numbers: {columns}."
+        facts: dict[str, Any] = {"n": len(dropped), "source": grid.source, "columns": dropped}
+        journal.warn(Note("columns_not_transposed", template, kind="left out", **facts))
 
     def raw(j: int) -> list[str | float]:
         kinds, values, signs = grid.columns[j].take(chosen)
@@ -81,9 +82,16 @@ def warn_if_long(fields: Sequence[Field], label: Field | None, journal: Journal)
         is_crossed = 1 < n_labels < n and n_names > 1 and 3 * n >= 2 * n_labels * n_names
         if is_crossed and len(set(zip(label.texts, field.texts, strict=True))) == n:
             journal.warn(
-                f"{journal.source} seems to be in long format, with a row for each {label.name!r} "
-                f'and {field.name!r}. To make a column of each {field.name!r}, use long="'
-                f'{field.name},{numeric[0].name}".'
+                Note(
+                    "long_format",
+                    "{source} seems to be in long format, with a row for each {label!r} and "
+                    "{names!r}.",
+                    f"To make a column of each {field.name!r}, use "
+                    f"{option('long', f'{field.name},{numeric[0].name}')}.",
+                    source=journal.source,
+                    label=label.name,
+                    names=field.name,
+                )
             )
             return
 

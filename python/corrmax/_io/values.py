@@ -1,14 +1,19 @@
-"""One column of the table's body, on its way to a role."""
+"""One column's cells as numbers or text, once its decimal mark and missing codes are known.
+
+The spelling of cells can say what their values would not, such as that 1.10 is a group or 2,3 a
+list. So that is looked at before they are converted.
+"""
 
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from corrmax._base.dialect import leave_column_out, option, worded
-from corrmax._base.messages import counted
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._io.cells import (
     ALWAYS_MISSING,
@@ -25,7 +30,7 @@ from corrmax._io.cells import (
     classify,
 )
 from corrmax._io.grid import Cells, Grid, Rows
-from corrmax._io.options import Journal
+from corrmax._io.options import Journal, UnreadableFile
 from corrmax._tables.columns import Column, to_column
 from corrmax._tables.missing import is_bound, substitute_advice
 from corrmax._tables.names import fold
@@ -44,7 +49,7 @@ _TRIPLES = re.compile(r"\d{3}([,. ]\d{3})*")
 _TWO_CHOICES = re.compile(r"[1-9],[1-9]")
 
 
-class ColumnFault(ValueError):
+class ColumnFault(UnreadableFile):
     """It stops the reading only if the column is used."""
 
 
@@ -104,6 +109,10 @@ class Field:
         rows = self.grid_rows([int(chosen.argmax())])
         return self.grid.texts(self.place, rows)[0], self.grid.place(int(rows[0]))
 
+    def note(self, code: str, template: str, remedy: str, **facts: Any) -> Note:
+        """With the facts `column` and `source`."""
+        return Note(code, template, remedy, column=self.name, source=self.grid.source, **facts)
+
     def leave_out(self, reason: str) -> None:
         self.role = "left out"
         self.remarks.append(reason)
@@ -117,7 +126,8 @@ def _ambiguity(field: Field, cells: Booleans) -> ColumnFault:
     text, place = field.first(cells)
     return ColumnFault(
         f"In {place}, {text!r} could have a decimal mark or a thousands mark. Correct it, or say "
-        'which mark is the decimal one with decimal="." or decimal=",".'
+        f"which is the decimal mark: {option('decimal', '.')} for a point, or "
+        f"{option('decimal', ',')} for a comma."
     )
 
 
@@ -209,9 +219,12 @@ def _declared_numbers(field: Field, codes: Sequence[str]) -> Booleans:
     return np.isin(field.cells.values, numbers) & (field.cells.kinds >= NUMBER)
 
 
-def to_text(field: Field, codes: Sequence[str]) -> Column:
-    """Groups as they were written, so that 01 keeps its zero and 1.10 is not 1.1."""
-    missing = ALWAYS_MISSING if field.n_words else _MISSING_GROUPS
+def to_text(field: Field, codes: Sequence[str], has_words: bool = False) -> Column:
+    """Groups as they were written, so that 01 keeps its zero and 1.10 is not 1.1.
+
+    Among words, a dash is a group too. `has_words` says that there are some in other rows.
+    """
+    missing = ALWAYS_MISSING if has_words or field.n_words else _MISSING_GROUPS
     folded = set(map(fold, codes))
     labels = {
         text: None if text.lower() in missing or fold(text) in folded else _WHOLE.sub(r"\1", text)
@@ -275,28 +288,37 @@ def keep_na_as_code(field: Field, codes: Sequence[str], journal: Journal) -> Non
         return
     if field.n_words and all(map(_CAPITALS.fullmatch, _words(field, WORD))):
         field.column[np.array(field.texts) == "NA"] = "NA"
-        journal.warn(
-            f"In column {field.name!r} of {journal.source}, 'NA' was read as a group like the "
-            'others. If it stands for a missing value, use missing="NA".'
-        )
+        template = "In column {column!r} of {source}, 'NA' was read as a group like the others."
+        remedy = f"If it stands for a missing value, use {option('missing', 'NA')}."
+        journal.warn(field.note("na_as_group", template, remedy))
 
 
-def _lost_group(field: Field, declared: set[str]) -> str | None:
-    """How a column of a few recurring numbers would lose a group, if it holds groups."""
+def _warn_of_lost_group(field: Field, declared: set[str], journal: Journal) -> None:
+    """A column of a few recurring numbers may hold groups, of which numbers would lose one."""
     kinds, values, _ = field.cells
     distinct = len(np.unique(values[:1_000][kinds[:1_000] >= NUMBER]))
     if distinct > min(_MOST_GROUPS, len(field) // 3) or field.n_words:
-        return None
+        return
+    how = worded(
+        f"use {option('categorical', field.name)}", shell="name it in --group or --categorical"
+    )
+    remedy = f"If the column holds groups, {how}."
     for word in _words(field, MISSING):
         if word.lower() in NO_AMOUNT and fold(word) not in declared:
-            return f"{word!r} was read as a missing value"
+            template = "In column {column!r} of {source}, {word!r} was read as a missing value."
+            journal.warn(field.note("group_as_missing", template, remedy, word=word))
+            return
     first: dict[float, str] = {}
     for text, kind, value in zip(field.first_texts, kinds, values, strict=False):
         if kind >= NUMBER and (other := first.setdefault(value, text)) != text:
             is_padded = value % 1 and text.rstrip("0") == other.rstrip("0")
             if is_padded or text.lstrip("0") == other.lstrip("0"):
-                return f"{other!r} and {text!r} were read as one number"
-    return None
+                template = (
+                    "In column {column!r} of {source}, two spellings[, {cells},] were read as "
+                    "one number."
+                )
+                journal.warn(field.note("groups_merged", template, remedy, cells=(other, text)))
+                return
 
 
 def _list_in(field: Field, mark: str, marks: set[str]) -> str | None:
@@ -329,10 +351,9 @@ def _warn_of_bounds(field: Field, declared: set[str], journal: Journal) -> None:
         }
     if bounds := {word: count for word, count in as_missing.items() if is_bound(word)}:
         word = max(bounds, key=lambda word: bounds[word])
-        journal.warn(
-            f"Column {field.name!r} of {journal.source} has no number in "
-            f"{counted(sum(bounds.values()), 'cell')}, such as {word!r}. {substitute_advice(word)}"
-        )
+        template = "Column {column!r} of {source} has no number in {n:#cell}[, such as {cell!r}]."
+        remedy, n = substitute_advice(word), sum(bounds.values())
+        journal.warn(field.note("bounds_as_missing", template, remedy, n=n, cell=word))
 
 
 def warn_of_spellings(
@@ -343,17 +364,9 @@ def warn_of_spellings(
         return
     declared = set(map(fold, codes))
     _warn_of_bounds(field, declared, journal)
-    column = f"In column {field.name!r} of {journal.source}"
-    if loss := _lost_group(field, declared):
-        remedy = worded(
-            f"use {option('categorical', field.name)}", shell="name it in --group or --categorical"
-        )
-        journal.warn(f"{column}, {loss}. If the column holds groups, {remedy}.")
-    if (
-        not journal.options.decimal
-        and field.n_numbers > field.n_words
-        and (cell := _list_in(field, mark, marks))
-    ):
-        journal.warn(
-            f"{column}, {cell!r} was read as one number. If it is a list, {leave_column_out()}."
-        )
+    _warn_of_lost_group(field, declared, journal)
+    may_be_list = not journal.options.decimal and field.n_numbers > field.n_words
+    if may_be_list and (cell := _list_in(field, mark, marks)):
+        template = "In column {column!r} of {source}, a cell[, {cell!r},] was read as one number."
+        remedy = f"If it is a list, {leave_column_out()}."
+        journal.warn(field.note("list_as_number", template, remedy, cell=cell))

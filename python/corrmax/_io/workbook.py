@@ -1,25 +1,26 @@
-"""The grid of a sheet of an xlsx, xls, xlsb or ods workbook, through calamine."""
+"""The grid of a sheet of an xlsx, xls, xlsb or ods workbook.
+
+calamine reads the values. What it does not report, such as hidden cells and formulas that were
+never calculated, comes from the sheet's own XML.
+"""
 
 from __future__ import annotations
 
-import datetime
 import io
 import posixpath
 import re
 import sys
 import zipfile
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import zip_longest
-from types import ModuleType
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
-from corrmax._base import checks
-from corrmax._base.dialect import first_position
-from corrmax._base.formatting import is_missing
+from corrmax._base.dialect import first_position, option
 from corrmax._base.messages import import_extra, listing
 from corrmax._io.cells import UNCALCULATED
-from corrmax._io.grid import MOST_CELLS, Grid, RawColumn, grid_of, require_cells
+from corrmax._io.grid import MOST_CELLS, Grid, RawColumn, grid_of, raw_cell, require_cells
+from corrmax._io.options import UnreadableFile
 from corrmax._tables.names import find
 
 if TYPE_CHECKING:
@@ -41,134 +42,11 @@ _FAR_COLUMN = re.compile(rb"""r=["']([A-Z]{2,3})\d+["'][^>/]*>""")
 _CELL = re.compile(rb"<(?:\w+:)?c(?:\s[^>]*)?>")
 _ERROR = re.compile(rb"""\st=["']e["']""")
 _LAST_COLUMN = 2**14
-_SMALL_SHEET = 2**20  # cells
+_SMALL_SHEET = 2**23  # cells, which calamine fills with about 300 MB
 _SPARSE = 32  # places in a sheet's rectangle for each cell with content
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
-
-
-def raw_cell(value: object) -> str | float:
-    """A typed cell as a number or as text. A duration is its seconds."""
-    if type(value) is str:
-        return value
-    if is_missing(value):
-        return ""
-    if isinstance(value, datetime.timedelta):
-        return value.total_seconds()
-    if isinstance(value, datetime.date):
-        return str(value).removesuffix(" 00:00:00")
-    is_long_code = isinstance(value, int) and abs(value) > 2**53  # a double would lose digits
-    if isinstance(value, bool) or is_long_code or not hasattr(value, "__float__"):
-        return str(value)
-    return float(value)
-
-
-def _fill_in(rows: _Rows, markup: Markup) -> None:
-    """Mark errors and bare formulas, and repeat a merged cell in each row that it spans."""
-    for places, text in ((markup.errors, "#N/A"), (markup.uncalculated, UNCALCULATED)):
-        for i, j in places:
-            row = rows.setdefault(i, [])
-            row += [""] * (j + 1 - len(row))
-            row[j] = text
-    last = max(rows, default=0)
-    for (top, j), (bottom, _) in markup.merged:
-        if j < len(rows.get(top, ())):
-            for i in range(top + 1, min(bottom, last) + 1):
-                if j < len(rows.get(i, ())):  # a row with nothing of its own is no observation
-                    rows[i][j] = rows[top][j]
-
-
-def _calamine() -> ModuleType:
-    return import_extra("python_calamine", "Reading workbooks", "python-calamine")
-
-
-def _opened(data: bytes) -> CalamineWorkbook:
-    book: CalamineWorkbook = _calamine().CalamineWorkbook.from_filelike(io.BytesIO(data))
-    return book
-
-
-def _rows(book: CalamineWorkbook, kind: str, title: str, markup: Markup, source: str) -> _Rows:
-    require_cells(markup.n_cells, source, _MOST_CELLS)
-    has_merges = kind != "ods"  # whose merged cells calamine refuses, and `ods_markup` finds
-    # The last calamine for Python 3.10 has no such keyword, and always loads them.
-    asked = {"load_merged_cells": has_merges} if sys.version_info >= (3, 11) else {}
-    sheet = book.get_sheet_by_name(title, **asked)
-    rows = {}
-    if sheet.start is not None and sheet.end is not None:
-        require_cells(sheet.height * (sheet.end[1] + 1), source, _MOST_CELLS)
-        top, left = sheet.start
-        for i, values in enumerate(sheet.to_python(), top):
-            if values.count("") < len(values):
-                cells = (value if type(value) is float else raw_cell(value) for value in values)
-                rows[i] = [*[""] * left, *cells]
-    markup.merged += sheet.merged_cell_ranges if has_merges else ()
-    return rows
-
-
-def _sparse_rows(data: bytes, title: str, markup: Markup, source: str) -> tuple[_Rows, Markup]:
-    """Without the empty columns: calamine would fill the whole rectangle up to a stray cell."""
-    data, lines, columns = without_empty_space(zipfile.ZipFile(io.BytesIO(data)), title)
-    markup.n_cells = len(lines) * len(columns)
-    rows = _rows(_opened(data), "xlsx", title, markup, source)
-    new = {old: j for j, old in enumerate(columns)}
-    return {lines[i]: row for i, row in rows.items()}, replace(
-        markup,
-        hidden_columns={new[j] for j in markup.hidden_columns if j in new},
-        uncalculated=[(i, new[j]) for i, j in markup.uncalculated],
-        errors=[(i, new[j]) for i, j in markup.errors],
-        merged=[((i, new[j]), end) for (i, j), end in markup.merged if j in new],
-    )
-
-
-def _chosen_title(titles: list[str], sheet: str | int, source: str) -> str:
-    if isinstance(sheet, str) and sheet.isdecimal() and find(sheet, titles) is None:
-        sheet = int(sheet)
-    if not isinstance(sheet, str):
-        first = first_position()
-        return titles[checks.integer("sheet", sheet, first, len(titles) - 1 + first) - first]
-    if (index := find(sheet, titles)) is None:
-        raise ValueError(f"{source} has no sheet {sheet!r}. Its sheets are {listing(titles)}.")
-    return titles[index]
-
-
-def workbook_grid(data: bytes, kind: str, sheet: str | int | None, source: str) -> Grid:
-    calamine = _calamine()
-    book = _opened(data)
-    sheets = [each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
-    titles = [each.name for each in sheets if each.visible == calamine.SheetVisibleEnum.Visible]
-    if sheet is not None:
-        titles = [_chosen_title([each.name for each in sheets], sheet, source)]
-
-    filled, with_numbers = {}, {}
-    for title in titles:
-        read_markup = {"xlsx": xlsx_markup, "ods": ods_markup}.get(kind)
-        markup = read_markup(zipfile.ZipFile(io.BytesIO(data)), title) if read_markup else Markup()
-        if markup.is_sparse:
-            rows, markup = _sparse_rows(data, title, markup, source)
-        else:
-            rows = _rows(book, kind, title, markup, source)
-        _fill_in(rows, markup)
-        lines = [i + 1 for i in sorted(rows)]
-        columns: list[RawColumn] = list(zip_longest(*(rows[i - 1] for i in lines), fillvalue=""))
-        if lines:
-            filled[title] = columns, lines, markup
-        # A sheet of notes or a cover page has no numbers.
-        if any(isinstance(cell, float) for column in columns for cell in column):
-            with_numbers[title] = filled[title]
-    tables = with_numbers or filled
-    if not tables:
-        raise ValueError(f"{source} is empty.")
-    title, (columns, lines, markup) = next(iter(tables.items()))
-    if len(tables) > 1:
-        raise ValueError(
-            f'{source} has data on the sheets {listing(tables)}. Choose one, as in sheet="{title}".'
-        )
-    grid = grid_of(columns, lines, source)
-    grid.form = f"{kind} workbook, sheet {title!r}"
-    grid.hidden_lines = {i + 1 for i in markup.hidden_rows}
-    grid.hidden_columns = markup.hidden_columns
-    return grid
 
 
 @dataclass
@@ -178,8 +56,8 @@ class Markup:
     uncalculated: list[Place] = field(default_factory=list)
     errors: list[Place] = field(default_factory=list)  # such as #N/A, which calamine leaves empty
     merged: list[tuple[Place, Place]] = field(default_factory=list)
-    n_cells: int = 0  # in the rectangle that calamine would fill; 0 if unknown
-    is_sparse: bool = False  # whether that rectangle is large and nearly empty
+    extent: tuple[int, int] = (0, 0)  # the rows and columns that calamine would fill, if known
+    n_filled: int = 0
 
 
 def _column_number(letters: bytes) -> int:
@@ -226,20 +104,23 @@ def _errors(xml: bytes) -> list[Place]:
     return [place for tag in tags if (place := _place(tag))]
 
 
-def _extent(xml: bytes) -> int:
+def _extent(xml: bytes, n_filled: int) -> tuple[int, int]:
+    """A large sheet is taken to reach column Z, which spares a look at most of its cells."""
     end = max(xml.rfind(b"</c>"), xml.rfind(b":c>"))  # of the last cell that has content
     last_rows = [int(row) for _, row in _REFERENCE.findall(xml, max(end - 2**16, 0))]
-    width = max(map(_column_number, set(_FAR_COLUMN.findall(xml))), default=26)
-    return width * max(last_rows, default=0)
+    if n_filled > _SMALL_SHEET // _SPARSE:
+        letters = {b"Z", *_FAR_COLUMN.findall(xml)}
+    else:
+        letters = {column for column, _ in _REFERENCE.findall(xml)}
+    return max(last_rows, default=0), max(map(_column_number, letters), default=0)
 
 
-def xlsx_markup(archive: zipfile.ZipFile, title: str) -> Markup:
+def _xlsx_markup(archive: zipfile.ZipFile, title: str) -> Markup:
     xml = archive.read(_sheet_part(archive, title))
     recalculates = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
     markup = Markup(uncalculated=_uncalculated(xml, recalculates), errors=_errors(xml))
-    markup.n_cells = _extent(xml)
-    if markup.n_cells > _SMALL_SHEET:
-        markup.is_sparse = markup.n_cells > _SPARSE * (xml.count(b"</c>") + xml.count(b":c>"))
+    markup.n_filled = xml.count(b"</c>") + xml.count(b":c>")
+    markup.extent = _extent(xml, markup.n_filled)
     if b" hidden=" in xml:
         rows, columns = (filter(_HIDDEN.search, tag.findall(xml)) for tag in (_ROW, _COLUMN))
         markup.hidden_rows = {_attribute(tag, b"r") - 1 for tag in rows}
@@ -247,33 +128,6 @@ def xlsx_markup(archive: zipfile.ZipFile, title: str) -> Markup:
             last = min(_attribute(tag, b"max"), _LAST_COLUMN)
             markup.hidden_columns.update(range(_attribute(tag, b"min") - 1, last))
     return markup
-
-
-def _letters(number: int) -> bytes:
-    return _letters((number - 1) // 26) + bytes([ord("A") + (number - 1) % 26]) if number else b""
-
-
-def without_empty_space(archive: zipfile.ZipFile, title: str) -> tuple[bytes, list[int], list[int]]:
-    """The workbook with a sheet's empty rows and columns closed up, and those that remain."""
-    part = _sheet_part(archive, title)
-    xml = archive.read(part)
-    places = [place for tag in _CELL.findall(xml) if (place := _place(tag))]
-    rows, columns = (sorted({place[axis] for place in places}) for axis in (0, 1))
-    new_row, new_column = ({old: k + 1 for k, old in enumerate(used)} for used in (rows, columns))
-
-    def moved(match: re.Match[bytes]) -> bytes:
-        if (place := _place(tag := match[0])) is None:
-            if tag.endswith(b"/>"):
-                return b""
-            raise ValueError("some of its cells have no address")
-        address = b'r="%s%d"' % (_letters(new_column[place[1]]), new_row[place[0]])
-        return re.sub(rb"""\br=["']\w+["']""", address, tag)
-
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as copy:
-        for name in archive.namelist():
-            copy.writestr(name, _CELL.sub(moved, xml) if name == part else archive.read(name))
-    return content.getvalue(), rows, columns
 
 
 def _count(element: ElementTree.Element, name: str) -> int:
@@ -284,7 +138,7 @@ def _is_hidden(element: ElementTree.Element) -> bool:
     return element.get(f"{_TABLE}visibility", "visible") != "visible"
 
 
-def ods_markup(archive: zipfile.ZipFile, title: str) -> Markup:
+def _ods_markup(archive: zipfile.ZipFile, title: str) -> Markup:
     markup, xml = Markup(), archive.read("content.xml")
     if not any(word in xml for word in (b":visibility=", b"-rows-spanned=", b":formula=")):
         return markup
@@ -309,3 +163,88 @@ def ods_markup(archive: zipfile.ZipFile, title: str) -> Markup:
             j += _count(cell, "columns-repeated")
         i += _count(row, "rows-repeated")
     return markup
+
+
+def _fill_in(rows: _Rows, markup: Markup) -> None:
+    """Mark errors and bare formulas, and repeat a merged cell in each row that it spans."""
+    for places, text in ((markup.errors, "#N/A"), (markup.uncalculated, UNCALCULATED)):
+        for i, j in places:
+            row = rows.setdefault(i, [])
+            row += [""] * (j + 1 - len(row))
+            row[j] = text
+    last = max(rows, default=0)
+    for (top, j), (bottom, _) in markup.merged:
+        if j < len(rows.get(top, ())):
+            for i in range(top + 1, min(bottom, last) + 1):
+                if j < len(rows.get(i, ())):  # a row with nothing of its own is no observation
+                    rows[i][j] = rows[top][j]
+
+
+def _rows(book: CalamineWorkbook, kind: str, title: str, markup: Markup, source: str) -> _Rows:
+    height, width = markup.extent
+    if height * width > max(_SMALL_SHEET, _SPARSE * markup.n_filled):
+        raise UnreadableFile(
+            f"Sheet {title!r} of {source} is nearly empty, but reaches row {height:,} and column "
+            f"{width:,}. Delete the stray cells far from the table, or copy it to a new workbook."
+        )
+    require_cells(height * width, source, _MOST_CELLS)
+    has_merges = kind != "ods"  # whose merged cells calamine refuses, and `_ods_markup` finds
+    # The last calamine for Python 3.10 has no such keyword, and always loads them.
+    asked = {"load_merged_cells": has_merges} if sys.version_info >= (3, 11) else {}
+    sheet = book.get_sheet_by_name(title, **asked)
+    rows = {}
+    if sheet.start is not None and sheet.end is not None:
+        require_cells(sheet.height * (sheet.end[1] + 1), source, _MOST_CELLS)
+        top, left = sheet.start
+        for i, values in enumerate(sheet.to_python(), top):
+            if values.count("") < len(values):
+                cells = (value if type(value) is float else raw_cell(value) for value in values)
+                rows[i] = [*[""] * left, *cells]
+    markup.merged += sheet.merged_cell_ranges if has_merges else ()
+    return rows
+
+
+def _chosen_title(titles: list[str], sheet: str | int, source: str) -> str:
+    if isinstance(sheet, str) and sheet.isdecimal() and find(sheet, titles) is None:
+        sheet = int(sheet)
+    index = find(sheet, titles) if isinstance(sheet, str) else sheet - first_position()
+    if index is None or not 0 <= index < len(titles):
+        raise UnreadableFile(f"{source} has no sheet {sheet!r}. Its sheets are {listing(titles)}.")
+    return titles[index]
+
+
+def workbook_grid(data: bytes, kind: str, sheet: str | int | None, source: str) -> Grid:
+    calamine = import_extra("python_calamine", "Reading workbooks", "python-calamine")
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+    sheets = [each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
+    titles = [each.name for each in sheets if each.visible == calamine.SheetVisibleEnum.Visible]
+    if sheet is not None:
+        titles = [_chosen_title([each.name for each in sheets], sheet, source)]
+
+    filled, with_numbers = {}, {}
+    for title in titles:
+        read_markup = {"xlsx": _xlsx_markup, "ods": _ods_markup}.get(kind)
+        markup = read_markup(zipfile.ZipFile(io.BytesIO(data)), title) if read_markup else Markup()
+        rows = _rows(book, kind, title, markup, source)
+        _fill_in(rows, markup)
+        lines = [i + 1 for i in sorted(rows)]
+        columns: list[RawColumn] = list(zip_longest(*(rows[i - 1] for i in lines), fillvalue=""))
+        if lines:
+            filled[title] = columns, lines, markup
+        # A sheet of notes or a cover page has no numbers.
+        if any(isinstance(cell, float) for column in columns for cell in column):
+            with_numbers[title] = filled[title]
+    tables = with_numbers or filled
+    if not tables:
+        raise UnreadableFile(f"{source} is empty.")
+    title, (columns, lines, markup) = next(iter(tables.items()))
+    if len(tables) > 1:
+        raise UnreadableFile(
+            f"{source} has data on the sheets {listing(tables)}. Choose one, as in "
+            f"{option('sheet', title)}."
+        )
+    grid = grid_of(columns, lines, source)
+    grid.form = f"{kind} workbook, sheet {title!r}"
+    grid.hidden_lines = {i + 1 for i in markup.hidden_rows}
+    grid.hidden_columns = markup.hidden_columns
+    return grid
