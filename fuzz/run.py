@@ -18,11 +18,11 @@ import atheris
 import numpy as np
 
 import corrmax as cm
-from corrmax._api.reference import model_of
 from corrmax._frontends.shell.expression import parse
-from corrmax._frontends.shell.lines import Parser, arrivals
 from corrmax._io.options import Needs, Options
 from corrmax._io.read import parse_table
+from corrmax._io.stream import StreamReader, Wanted
+from corrmax._io.text import is_ascii
 from corrmax._saved.document import checksum, from_json
 
 SAVED = sorted((Path(__file__).parents[1] / "tests" / "fixtures").glob("saved-1/*.json"))
@@ -41,8 +41,10 @@ SEEDS = {
     "expression": [b"-a^2 + exp(`b c`) / (1e3 - sqrt(a))"],
     "reference": [path.read_bytes() for path in SAVED],
     "stream": [
-        b'id,a,b,c,age\n"p",1,2e3,NA,4\n1,2\n',
-        b'{"a": 1, "b": null, "c": "2", "age": 3}\n',
+        b'id,a,b,c,g\n"p",1,2e3,NA,x\n1,2\nq,TRUE,5%,-99,-\n# note\ng,b,a\nx,1,2\n',
+        b"Title\r\nwhen;a;b;g\r\n;mm;s;\r\n2024-01-01;1,5;1.250;x\r\n2024-01-02;2;3.5;y;z\r\n",
+        b'{"a": 1, "b": null, "c": "2", "g": 3}\n{"id": "p", "a": true}\n',
+        "a b g\n1 2 é\n".encode("utf-16"),
     ],
 }
 SETTINGS = [
@@ -83,11 +85,21 @@ def reference(data: bytes) -> None:
         repr(cm.screen(cm.Reference(model), dict.fromkeys(layout.given, 1.5) | kinds))
 
 
+class Pieces(io.BytesIO):
+    def read1(self, _: int = -1) -> bytes:
+        return self.read(7)
+
+
 def stream(data: bytes) -> None:
-    parser = Parser(LAYOUT, Options(), None)
-    for lines in arrivals(io.BytesIO(data)):
-        for line in filter(None, map(parser.parse, lines)):
-            assert line.fault or len(line.values) == len(parser.names)
+    """Text that is ASCII gives the same rows in pieces as at once."""
+    wanted = Wanted(["a", "b", "g"], ["c"], {"g": ["x"]}, "when")
+    options = SETTINGS[len(data) % len(SETTINGS)][0]
+    whole, cut = (
+        [line for lines in StreamReader(wanted, options).read(kind(data)) for line in lines]
+        for kind in (io.BytesIO, Pieces)
+    )
+    assert all(line.remark or len(line.values) == len(wanted.names) for line in whole)
+    assert repr(whole) == repr(cut) or not is_ascii(data)
 
 
 def attempt(data: bytes) -> None:
@@ -112,7 +124,6 @@ for function in filter(inspect.isfunction, gc.get_objects()):
         atheris.instrument_func(function)
 
 TARGET = sys.argv[1]
-LAYOUT = model_of(cm.Reference.load(SAVED[0])).layout
 warnings.simplefilter("error")
 warnings.simplefilter("ignore", UserWarning)
 with tempfile.TemporaryDirectory() as corpus:

@@ -19,10 +19,10 @@ from corrmax._base.notes import cautions_among, of_kind
 from corrmax._base.types import Row
 from corrmax._frontends.shell.arguments import given
 from corrmax._frontends.shell.inputs import file_options
-from corrmax._frontends.shell.lines import Cell, Line, Parser, arrivals
 from corrmax._frontends.shell.output import to_csv
+from corrmax._io.stream import SOURCE, Line, StreamReader, Wanted
 from corrmax._model.recipe import Recipe
-from corrmax._tables.columns import as_categories
+from corrmax._tables.columns import Column, as_categories
 from corrmax._tables.sources import Parts
 from corrmax._tables.table import Table, from_parts
 
@@ -49,10 +49,27 @@ def _unjudged(label: object, reason: str) -> Row:
     return dict.fromkeys(COLUMNS) | {"case": label, "reason": f"Not judged. {reason}"}
 
 
+def _measurements(cells: Sequence[object]) -> Column:
+    """A word stays among them, for the reference to refuse or to count as missing."""
+    return np.array(cells, dtype=object if str in map(type, cells) else np.float64)
+
+
+def _with_remarks(row: Row, lines: Sequence[Line]) -> Row:
+    remarks = " ".join(line.remark for line in lines if line.remark)
+    return row | {"reason": f"{row['reason'] or ''} {remarks}".strip()} if remarks else row
+
+
 class _Stream:
     def __init__(self, reference: Reference, arguments: argparse.Namespace) -> None:
         layout, self.subgroup = model_of(reference).layout, arguments.subgroup
-        self.parser = Parser(layout, file_options(arguments), self.subgroup)
+        subgroup = [self.subgroup] if self.subgroup else []
+        pairs = zip(layout.covariates, layout.levels, strict=True)
+        categories = dict.fromkeys(subgroup, ("1",)) | {name: x for name, x in pairs if x}
+        required = dict.fromkeys([*layout.names, *layout.covariates, *subgroup])
+        self.wanted = Wanted(list(required), layout.ruled, categories, layout.clock)
+        self.usual: dict[str, float | str] = dict.fromkeys(layout.covariates, 0.0)
+        self.usual |= zip(layout.names, reference.mean.tolist(), strict=True)
+        self.usual |= {name: levels[0] for name, levels in categories.items()}
         self.reference, self.options = reference, given(arguments, "alpha", "smoothing", "subgroup")
         # A row with a gap must not end the stream, so at the least it is passed over.
         policy = arguments.nan_policy or reference.nan_policy
@@ -63,23 +80,17 @@ class _Stream:
         self.count, self.has_judged = 0, False
 
     def _table(self, lines: Sequence[Line]) -> Table:
-        by_column = zip(*(line.values for line in lines), strict=True)
+        names, by_column = self.wanted.names, zip(*(line.values for line in lines), strict=True)
         columns: list[Any] = [
-            as_categories(own) if name in self.parser.texts else np.array(own, dtype=np.float64)
-            for name, own in zip(self.parser.names, by_column, strict=True)
+            as_categories(cells) if name in self.wanted.categories else _measurements(cells)
+            for name, cells in zip(names, by_column, strict=True)
         ]
         labels = np.array([line.label for line in lines], dtype=object)
-        return from_parts(Parts(columns, self.parser.names, labels), "the input")
+        return from_parts(Parts(columns, names, labels), SOURCE)
 
     def rehearse(self) -> None:
         """On a made-up row, so that a wrong option ends the command, and is blamed on no row."""
-        layout = model_of(self.reference).layout
-        row: dict[str, Cell] = dict(zip(layout.names, self.reference.mean.tolist(), strict=True))
-        pairs = zip(layout.covariates, layout.levels, strict=True)
-        row |= {name: levels[0] if levels else 0.0 for name, levels in pairs}
-        values = [
-            row.get(name, "1" if name == self.subgroup else math.nan) for name in self.parser.names
-        ]
+        values = [self.usual.get(name, math.nan) for name in self.wanted.names]
         screen_with(Recipe(), self.reference, self._table([Line(0, values)]), **self.options)
         self._say(cautions_among(self.reference.notes))
 
@@ -101,8 +112,9 @@ class _Stream:
         self.has_judged |= any(row["flagged"] is not None for row in rows)
         self._tell_choices(result.notes)
         if self.subgroup is None:  # numbers stay numbers
-            return [row | {"case": line.label} for row, line in zip(rows, lines, strict=True)]
-        return rows
+            pairs = zip(rows, lines, strict=True)
+            return [_with_remarks(row | {"case": line.label}, [line]) for row, line in pairs]
+        return [_with_remarks(row, lines) for row in rows]
 
     def _judged(self, lines: Sequence[Line]) -> list[Row]:
         """All at once. If that fails, each half is tried, until the row at fault stands alone."""
@@ -117,7 +129,7 @@ class _Stream:
         return self._judged(lines[:half]) + self._judged(lines[half:])
 
     def _subgroup_of(self, line: Line) -> object:
-        return line.values[self.parser.names.index(self.subgroup)]
+        return line.values[self.wanted.names.index(self.subgroup)]
 
     def _by_subgroup(self, lines: Sequence[Line]) -> list[list[Line]]:
         return [list(own) for _, own in groupby(lines, self._subgroup_of)]
@@ -131,13 +143,13 @@ class _Stream:
         self.waiting = [] if is_last or not parts else parts.pop()
         return [row for part in parts for row in self._judged(part)]
 
-    def answers(self, lines: Sequence[bytes | None]) -> Iterator[Row]:
-        for parsed in filter(None, map(self.parser.parse, lines)):
+    def answers(self, lines: Sequence[Line]) -> Iterator[Row]:
+        for parsed in lines:
             self.count += 1
             line = parsed._replace(label=parsed.label or self.count)
-            if line.fault:
+            if not line.values:
                 yield from self._release(is_last=False)
-                yield _unjudged(line.label, line.fault)
+                yield _unjudged(line.label, line.remark)
             else:
                 self.waiting.append(line)
         yield from self._release(is_last=False)
@@ -162,9 +174,11 @@ def follow(reference: Reference, arguments: argparse.Namespace) -> bool:
     stream.rehearse()
     if not as_json:
         print(",".join(COLUMNS), flush=True)
-    for lines in arrivals(sys.stdin.buffer):
+    for lines in StreamReader(stream.wanted, file_options(arguments)).read(sys.stdin.buffer):
         is_flagged |= _write(list(stream.answers(lines)), as_json)
     is_flagged |= _write(stream.close(), as_json)
-    if stream.count and not stream.has_judged:  # a dead feed must not pass for a healthy one
+    if not stream.count:  # a dead feed must not pass for a healthy one
+        raise ValueError("The standard input ended with no rows of data.")
+    if not stream.has_judged:
         raise ValueError("No row of the input could be judged. Each line gives the reason.")
     return is_flagged
