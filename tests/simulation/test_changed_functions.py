@@ -102,8 +102,9 @@ def test_functions_with_random_numbers_of_their_own_are_judged_by_their_code(pat
         return own.normal(size=n)
 
     first = study(population, path)
-    with pytest.warns(cm.CorrmaxWarning, match="random numbers of their own"):
+    with pytest.warns(cm.CorrmaxWarning) as caught:
         assert study(population, path) == first
+    assert [warning.message.args[0].code for warning in caught] == ["checkpoint_random_functions"]
     with pytest.raises(ValueError, match="different study"):
         study(lambda rng, n: 50 * own.normal(size=n), path)
 
@@ -132,6 +133,6 @@ def test_a_locked_file_is_named_as_such(path, monkeypatch):
     first = study(normal, path)
     with closing(sqlite3.connect(path)) as other:
         other.execute("BEGIN EXCLUSIVE")
-        with pytest.raises(OSError, match="locked.*Another program holds it"):
+        with pytest.raises(OSError, match="locked.*no other program holds it"):
             study(normal, path)
     assert study(normal, path) == first

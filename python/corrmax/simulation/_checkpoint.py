@@ -21,6 +21,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from corrmax._base.messages import listing, warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
@@ -29,8 +30,9 @@ from corrmax.simulation._design import Design, Study, run_samples
 _APPLICATION = int.from_bytes(b"CMAX", "big")
 _VERSION = 2
 _PATIENCE_SECONDS = 5.0  # with another program's lock
+_REMEDY = "Check that no other program holds it, that you may write there, and the free space."
 
-# Many samples with few resamples, so that a change shows even if few samples meet it.
+# A probe has many samples and few resamples, so that a change shows even if few samples meet it.
 _SAMPLES, _RESAMPLES, _INNER = 64, 4, 3
 _TOLERANCE = 1e-6  # of the spread of a target's limits
 
@@ -42,14 +44,6 @@ def _packed(limits: Floats) -> tuple[int, bytes]:
 
 def _unpacked(crc: int, blob: bytes) -> Floats | None:
     return np.frombuffer(blob, "<f8") if zlib.crc32(blob) == crc else None
-
-
-def _remedy(error: sqlite3.OperationalError) -> str:
-    if "locked" in str(error):
-        return "Another program holds it: close that one, or wait until it ends."
-    if "readonly" in str(error) or "unable to open" in str(error):
-        return "Check that its folder exists, and that you may write there."
-    return "Check the disk and its free space."
 
 
 class Checkpoint:
@@ -83,11 +77,12 @@ class Checkpoint:
         self.keeps_probes = version >= 2
         return dict(json.loads(self._execute("SELECT settings FROM study").fetchone()[0]))
 
-    def adopt(self, settings: Mapping[str, object], any_seed: bool) -> int:
-        """Start this study, or check that the file holds it. Returns the seed to use.
+    def adopt(self, study: Study, any_seed: bool) -> Study:
+        """Start this study, or check that the file holds it.
 
-        A design's functions are left to `require_same_functions`.
+        It is returned as the file has it: with its seed, and any default that has since changed.
         """
+        settings = study.settings()
         self.has_functions = "code" in settings
         with self._connection:  # commits, or on a refusal rolls back
             self._execute("BEGIN IMMEDIATE")
@@ -96,13 +91,19 @@ class Checkpoint:
                 self._create(settings)
             saved = self._read_settings()
 
+        if saved["design"] != settings["design"]:
+            study = study._replace(design=study.design._earlier())
+            settings = study.settings()
         wanted = json.loads(json.dumps(settings)) | ({"seed": saved["seed"]} if any_seed else {})
         if self.has_functions and not self.keeps_probes:
             saved |= {"design": wanted["design"], "code": saved["design"]}
         self.has_same_code = saved.pop("code", None) == wanted.get("code")
         if different := [key for key in saved if saved[key] != wanted[key]]:
             self.refuse(f"it differs in {listing(different)}")
-        return int(saved["seed"])
+        study = study._replace(plan=replace(study.plan, seed=int(saved["seed"])))
+        if self.has_functions:
+            _require_same_functions(self, study)
+        return study
 
     def refuse(self, reason: str) -> NoReturn:
         raise ValueError(
@@ -134,9 +135,12 @@ class Checkpoint:
         except sqlite3.OperationalError as error:
             if not self._warned:
                 self._warned = True
+                text = (
+                    "Could not add to the checkpoint {path} ({reason}). What it holds is safe, and "
+                    "the run goes on."
+                )
                 warn(
-                    f"Could not add to the checkpoint {self._path} ({error}). What it holds is "
-                    f"safe, and the run goes on. {_remedy(error)}"
+                    Note("checkpoint_unwritten", text, _REMEDY, path=self._path, reason=str(error))
                 )
 
     def load_probe(self, n: int) -> Floats | None:
@@ -166,7 +170,7 @@ def open_checkpoint(path: object) -> Iterator[Checkpoint | None]:
         with closing(connection):
             yield Checkpoint(connection, name)
     except sqlite3.OperationalError as error:
-        raise OSError(f"Cannot use the checkpoint {name} ({error}). {_remedy(error)}") from None
+        raise OSError(f"Cannot use the checkpoint {name} ({error}). {_REMEDY}") from None
     except sqlite3.DatabaseError as error:
         raise ValueError(
             f"{name} is not a readable corrmax checkpoint ({error}), and was left as it is. "
@@ -207,10 +211,8 @@ def _evidence(saved: Checkpoint, probe: _Run, plan: Plan) -> tuple[_Run, Floats]
     return None
 
 
-def require_same_functions(saved: Checkpoint, study: Study) -> None:
+def _require_same_functions(saved: Checkpoint, study: Study) -> None:
     """Refuse a file that other functions made. In a new one, keep what these return."""
-    if not saved.has_functions:
-        return
     plan, samples = study.plan, range(min(study.n_samples, _SAMPLES))
     brief = replace(plan, n_resamples=_RESAMPLES, n_inner=min(plan.n_inner, _INNER))
     probes = [_Run(study.design, n, samples, brief, study.requests) for n in study.sizes]
@@ -223,9 +225,13 @@ def require_same_functions(saved: Checkpoint, study: Study) -> None:
         if not saved.has_same_code or _agree(run.limits(), ours):
             saved.refuse("it differs in 'design': its functions returned other values than yours")
         warn(
-            "Your functions draw random numbers of their own, so the checkpoint could be matched "
-            "to them only by their code. If a value that they read has changed, name another "
-            "file. To be sure, draw only from the rng that population is given."
+            Note(
+                "checkpoint_random_functions",
+                "Your functions draw random numbers of their own, so the checkpoint could be "
+                "matched to them only by their code.",
+                "If a value that they read has changed, name another file. To be sure, draw only "
+                "from the rng that population is given.",
+            )
         )
         break
     for probe in probes:

@@ -1,5 +1,6 @@
 """What an analysis supplies in order to be simulated, and the settings of one study of it."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -86,15 +87,20 @@ class Design(Stored, ABC):
 class SampleDesign(Design):
     """A design that takes its samples one at a time."""
 
+    # With which the user's own call would fail on a sample too. That is counted, and not raised.
+    _failure: ClassVar[type[Exception]] = ValueError
+
     @abstractmethod
     def _limits(self, trial: Trial) -> Floats: ...
 
     def _run(self, trials: Sequence[Trial]) -> Floats:
-        limits = []
-        for trial in trials:
+        shape = len(trials), len(trials[0].requests), len(self._targets(trials[0].n)), 2
+        limits = np.full(shape, np.nan)
+        for index, trial in enumerate(trials):
             trial.report(0)
-            limits.append(self._limits(trial))
-        return np.array(limits)
+            with contextlib.suppress(self._failure):
+                limits[index] = self._limits(trial)
+        return limits
 
 
 def run_samples(

@@ -14,23 +14,21 @@ from concurrent.futures import (
     as_completed,
 )
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
 from corrmax._base import caps, checks
+from corrmax._base.dialect import option
 from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats
-from corrmax.simulation._checkpoint import Checkpoint, open_checkpoint, require_same_functions
+from corrmax.simulation._checkpoint import Checkpoint, open_checkpoint
 from corrmax.simulation._design import Design, Study, run_samples
-
-_REMEDY = "Start it again and repeat the call; a checkpoint keeps the work that is finished."
 
 SHORTER = "To shorten it, lower n_samples; with a checkpoint it can be stopped and resumed."
 
 
-def as_executor(given: Any) -> Executor | None:
+def _as_executor(given: Any) -> Executor | None:
     if hasattr(given, "get_executor"):  # a Dask client
         if given.status != "running":  # one that is reconnecting would take work, and never end it
             raise ConnectionError(f"The Dask client or its scheduler is closed. {_REMEDY}")
@@ -43,7 +41,7 @@ def as_executor(given: Any) -> Executor | None:
 
 
 @contextmanager
-def explaining_loss() -> Iterator[None]:
+def _explaining_loss() -> Iterator[None]:
     """Tell an executor's own failure in one line. The errors of tasks pass as they are."""
     try:
         yield
@@ -57,9 +55,12 @@ def explaining_loss() -> Iterator[None]:
         ) from error
 
 
+_REMEDY = "Start it again and repeat the call; a checkpoint keeps the work that is finished."
+
+
 def read_sizes(design: Design, n: object) -> tuple[int, ...]:
     if n is None and design._own_size is None:
-        raise ValueError("Give the sample size to simulate, as in n=20.")
+        raise ValueError(f"Give the sample size to simulate, as in {option('n', 20)}.")
     sizes = checks.one_or_many(design._own_size if n is None else n) or [None]
     return tuple(dict.fromkeys(checks.integer("n", size, 2, 10**7) for size in sizes))
 
@@ -100,7 +101,7 @@ def _limits_at(
     size, everything = study.design._task_size, range(study.n_samples)
     tasks = [everything[i : i + size] for i in everything[::size] if not done[i : i + size].all()]
     n_done = study.n_samples - sum(map(len, tasks))
-    with explaining_loss(), closing(_finished(study, n, tasks, executor)) as results:
+    with _explaining_loss(), closing(_finished(study, n, tasks, executor)) as results:
         for task, values in results:
             limits[task.start : task.stop] = values
             if saved:
@@ -110,36 +111,23 @@ def _limits_at(
     return limits
 
 
-def _adopted(study: Study, saved: Checkpoint, any_seed: bool) -> Study:
-    """The study as the checkpoint holds it: with its seed, and any default since changed."""
-    try:
-        seed = saved.adopt(study.settings(), any_seed)
-    except ValueError as refusal:
-        study = study._replace(design=study.design._earlier())
-        try:
-            seed = saved.adopt(study.settings(), any_seed)
-        except ValueError:
-            raise refusal from None
-    return study._replace(plan=replace(study.plan, seed=seed))
-
-
 def run_study(
     study: Study, executor: object, checkpoint: object, report: Progress, any_seed: bool = False
 ) -> Iterator[tuple[Study, int, Floats]]:
     """For each n, the limits of shape (samples, requests, targets, 2)."""
-    pool = as_executor(executor)
+    pool = _as_executor(executor)
     for n in study.sizes:
         study.design._check(n, study.plan, study.requests)
         per_sample = 2 * len(study.requests) * len(study.design._targets(n))
         if per_sample * study.n_samples > caps.DRAWS:
             raise ValueError(
                 f"The limits of {study.n_samples:,} samples are more than corrmax holds at once. "
-                f"Use n_samples={caps.DRAWS // per_sample} or fewer, or fewer methods or cases."
+                f"Use {option('n_samples', caps.DRAWS // per_sample)} or fewer, or fewer methods "
+                "or cases."
             )
     with open_checkpoint(checkpoint) as saved:
         if saved:
-            study = _adopted(study, saved, any_seed)
-            require_same_functions(saved, study)
+            study = saved.adopt(study, any_seed)
         for index, n in enumerate(study.sizes):
             step = step_of(report, index, len(study.sizes))
             yield study, n, _limits_at(study, n, pool, saved, step)

@@ -11,6 +11,7 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.formatting import Percent, percent
+from corrmax._base.notes import of_kind
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats, Rng
 from corrmax._judge.batch import alpha_of, read_alpha
@@ -71,16 +72,13 @@ class AlarmDesign(SampleDesign, tag="alarm_design"):
     def _limits(self, trial: Trial) -> Floats:
         alpha, p = alpha_of(trial.requests[0].level), len(self._design._names)
         guilty, shape = int(trial.rng.integers(p)), (len(self._components), -1)
-        try:
-            data = self._trial_data(trial, guilty)
-            comparisons = [self._design._compare(*each, checked=True) for each in data]
-            judgements = [judge(comparison, alpha) for comparison in comparisons]
-            sizes = np.vstack([each.contribution for each in judgements])
-            flagged = np.vstack([each.variable_flagged for each in judgements])
-        except ValueError:  # as the user's own call would fail on this sample
-            return np.full((1, len(self._targets(trial.n)), 2), np.nan)
+        data = self._trial_data(trial, guilty)
+        comparisons = [self._design._compare(*each, checked=True) for each in data]
+        judgements = [judge(comparison, alpha) for comparison in comparisons]
+        sizes = np.vstack([each.contribution for each in judgements])
+        flagged = np.vstack([each.variable_flagged for each in judgements])
         is_null = np.repeat(np.array(self._components) == 0, len(sizes) // len(self._components))
-        noted = any(map(self._design._is_noted, comparisons))
+        noted = any(of_kind(comparison.remarks, "assumption") for comparison in comparisons)
         events = [
             np.concatenate([each.flagged for each in judgements]),
             np.delete(flagged, guilty, axis=1).any(axis=1) | (is_null & flagged[:, guilty]),

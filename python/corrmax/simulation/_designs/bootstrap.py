@@ -34,6 +34,7 @@ class BootstrapDesign(SampleDesign, tag="bootstrap_design"):
     _intervals = ("auto", "equal", "shortest")
     _takes_tails = True
     _n_inner = 25
+    _failure = ValueError  # the user's functions know no other
 
     _population: TableLike  # a function, or a tuple of finite populations
     _statistic: UserFunction
@@ -44,10 +45,7 @@ class BootstrapDesign(SampleDesign, tag="bootstrap_design"):
 
     def _targets(self, n: int) -> list[Target]:
         names = output_names(None, self._truth.size)
-        return [
-            Target("estimate", None, *pair)
-            for pair in zip(names, self._truth.tolist(), strict=True)
-        ]
+        return [Target("estimate", None, *x) for x in zip(names, self._truth.tolist(), strict=True)]
 
     def _check(self, n: int, plan: Plan, requests: Sequence[Request]) -> None:
         for request in requests:
@@ -65,19 +63,16 @@ class BootstrapDesign(SampleDesign, tag="bootstrap_design"):
         return read_statistic(data, self._statistic, self._transform, self._vectorized)[0]
 
     def _limits(self, trial: Trial) -> Floats:
-        try:
-            statistic = self._read(trial.rng, trial.n)
-            quantity = quantity_of(statistic, self._non_negative)
-            requests = [resolve(request, statistic) for request in trial.requests]
-            expands = any(request.method == "expanded" for request in requests)
-            drawn = draw(statistic, trial.plan, needs(requests, [quantity]), expands, trial.report)
+        statistic = self._read(trial.rng, trial.n)
+        quantity = quantity_of(statistic, self._non_negative)
+        requests = [resolve(request, statistic) for request in trial.requests]
+        expands = any(request.method == "expanded" for request in requests)
+        drawn = draw(statistic, trial.plan, needs(requests, [quantity]), expands, trial.report)
 
-            def make_source(method: str, subject: Quantity, _: Draws) -> Source:
-                return source_of(method, distribution_of(method, subject, drawn), statistic)
+        def make_source(method: str, subject: Quantity, _: Draws) -> Source:
+            return source_of(method, distribution_of(method, subject, drawn), statistic)
 
-            found = find_limits(requests, quantity, drawn.draws, make_source)
-        except ValueError:  # as the user's own call would fail on this sample
-            return np.full((len(trial.requests), self._truth.size, 2), np.nan)
+        found = find_limits(requests, quantity, drawn.draws, make_source)
         return np.transpose([limits[:2] for limits in found], (0, 2, 1))
 
 

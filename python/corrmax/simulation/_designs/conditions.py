@@ -11,6 +11,7 @@ import numpy as np
 
 from corrmax._api.reference import Reference, model_of
 from corrmax._base import checks
+from corrmax._base.dialect import option
 from corrmax._base.types import Floats, TableLike
 from corrmax._model.fitting import fit_model
 from corrmax._model.gaps import GapsFit
@@ -19,10 +20,9 @@ from corrmax._stored import Stored
 from corrmax._tables.names import default_names
 from corrmax._tables.table import Table
 
-STANDARD = (0.8, 0.9)  # epsilon and delta for standardised variables: a skewness of about 1.1
-
 Skew = tuple[float, float]
 
+STANDARD = (0.8, 0.9)  # epsilon and delta for standardised variables: a skewness of about 1.1
 SHAPES = ("lognormal", "t5")
 OUTLIER_SHIFT = 7.0  # in one component
 
@@ -37,7 +37,8 @@ def sinh_arcsinh(values: Floats, skew: Skew) -> Floats:
 def read_skew(population: Any, epsilon: Any, delta: Any, default: Skew = STANDARD) -> Skew | None:
     if checks.choice("population", population, ("normal", "skew")) == "normal":
         if epsilon is not None or delta is not None:
-            raise ValueError('epsilon and delta shape a skew population. Add population="skew".')
+            remedy = option("population", "skew")
+            raise ValueError(f"epsilon and delta shape a skew population. Add {remedy}.")
         return None
     epsilon = checks.number("epsilon", default[0] if epsilon is None else epsilon)
     delta = checks.number("delta", default[1] if delta is None else delta)
@@ -63,11 +64,10 @@ class Conditions(Stored, tag="simulated_conditions"):
     equal_cov: bool = True
     simultaneous: bool = False
 
-    def describe(self) -> str:
-        """Whatever is not the default."""
-        changed = {key: value for key, value in vars(self).items() if value != getattr(PLAIN, key)}
-        changed.pop("shape", None)
-        return "".join(f", {key}={value}" for key, value in changed.items())
+    def changed(self) -> dict[str, object]:
+        """Whatever is not the default, but for the shape, which is told with the population."""
+        plain = vars(PLAIN) | {"shape": self.shape}
+        return {key: value for key, value in vars(self).items() if value != plain[key]}
 
     def covariance_of(self, cov: Floats) -> Floats:
         """Of a population whose underlying normal one has `cov`."""
@@ -127,13 +127,6 @@ class Conditions(Stored, tag="simulated_conditions"):
 PLAIN = Conditions()
 
 
-def _fraction(name: str, value: object, most: float) -> float:
-    fraction = checks.number(name, value)
-    if not 0 <= fraction <= most:
-        raise ValueError(f"{name} must lie from 0 to {most:g}, not {fraction:g}.")
-    return fraction
-
-
 def read_conditions(like: Reference | None, shape: str | None, **given: object) -> Conditions:
     """Options that are None are those of `like`, or else the plain ones."""
     chosen = dict(vars(PLAIN))
@@ -147,17 +140,20 @@ def read_conditions(like: Reference | None, shape: str | None, **given: object) 
             "null": "auto" if like.null == "normal" else like.null,
         }
     chosen |= {key: value for key, value in given.items() if value is not None}
-    sd_ratio = checks.number("sd_ratio", chosen["sd_ratio"])
-    if not 0.01 <= sd_ratio <= 100:
-        raise ValueError(f"sd_ratio must lie from 0.01 to 100, not {sd_ratio:g}.")
+
+    def within(name: str, least: float, most: float) -> float:
+        if not least <= (value := checks.number(name, chosen[name])) <= most:
+            raise ValueError(f"{name} must lie from {least:g} to {most:g}, not {value:g}.")
+        return value
+
     return Conditions(
         chosen["form"],
         shape,
-        _fraction("autocorrelation", chosen["autocorrelation"], 0.999),
-        _fraction("missing", chosen["missing"], 0.9),
-        _fraction("outliers", chosen["outliers"], 0.5),
+        within("autocorrelation", 0, 0.999),
+        within("missing", 0, 0.9),
+        within("outliers", 0, 0.5),
         checks.integer("n_covariates", chosen["n_covariates"], 0, 100),
-        sd_ratio,
+        within("sd_ratio", 0.01, 100),
         checks.choice("covariance", chosen["covariance"], COVARIANCES),
         checks.choice("null", chosen["null"], NULLS),
         checks.flag("equal_cov", chosen["equal_cov"]),

@@ -99,27 +99,20 @@ class ImportanceDesign(SampleDesign, tag="importance_design", version=2):
         for request in requests:
             driver.require_resamples(plan, request.method, request.method == "b")
             for name in self._quantities:
-                needs(
-                    [resolve(request, estimator, self._measure, name)],
-                    [estimator.quantity(self._measure, name)],
-                )
+                resolved = resolve(request, estimator, self._measure, name)
+                needs([resolved], [estimator.quantity(self._measure, name)])
 
     def _limits(self, trial: Trial) -> Floats:
-        estimator, measure = (
-            self._estimator(trial.rng.choice(self._members, trial.n)),
-            self._measure,
-        )
+        estimator = self._estimator(trial.rng.choice(self._members, trial.n))
+        measure = self._measure
         quantities = [estimator.quantity(measure, name) for name in self._quantities]
         resolved = [
             [resolve(r, estimator, measure, q.name) for q in quantities] for r in trial.requests
         ]
         wanted = needs([replace(r, interval="equal") for row in resolved for r in row], quantities)
-        try:
-            refuse_complete_separation(estimator.model)
-            (gamma,) = estimator.estimate(trial.plan, trial.report)[0]
-            draws, _ = estimator.draws(measure, gamma, trial.plan, wanted, trial.report)
-        except ValueError:  # as the user's own call would fail on this sample
-            return np.full((len(resolved), len(self._truths), 2), np.nan)
+        refuse_complete_separation(estimator.model)
+        (gamma,) = estimator.estimate(trial.plan, trial.report)[0]
+        draws, _ = estimator.draws(measure, gamma, trial.plan, wanted, trial.report)
         limits = [
             np.hstack([limits_of(r, q, draws)[:2] for r, q in zip(row, quantities, strict=True)])
             for row in resolved

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base import caps
-from corrmax._base.notes import of_kind
+from corrmax._base.dialect import option, option_name
 from corrmax._base.types import Floats
 from corrmax._judge import contrasts
 from corrmax._judge.comparison import Comparison
@@ -140,9 +140,9 @@ class PartitionDesign(SampleDesign, tag="partition_design", version=2):
         ]
 
     def _named(self, request: Request) -> Request:
-        own, form = self._conditions, FORMS[self._form]
-        is_plain = own.equal_cov and not (own.n_covariates or own.missing)
-        method = choose_method(form, is_plain and not own.simultaneous)
+        conditions, form = self._conditions, FORMS[self._form]
+        is_plain = conditions.equal_cov and not (conditions.n_covariates or conditions.missing)
+        method = choose_method(form, is_plain and not conditions.simultaneous)
         return request.changed(
             None, method if request.method == "auto" else None, None, methods_of(form)
         )
@@ -159,11 +159,12 @@ class PartitionDesign(SampleDesign, tag="partition_design", version=2):
 
     def _check(self, n: int, plan: Plan, requests: Sequence[Request]) -> None:
         if self._conditions.covariance == "shrunk":
-            raise ValueError(f"{NONE_WHEN_SHRUNK} Use error_rates.")
+            raise ValueError(f"{NONE_WHEN_SHRUNK} Use {option_name('error_rates')}.")
         self._check_size(n)
         p, sizes = len(self._names), self._sizes(n)
         if np.isnan([target.truth for target in self._targets(n)]).any():
-            raise ValueError('A case at the mean has no shares. Use quantities="contribution".')
+            remedy = option("quantities", "contribution")
+            raise ValueError(f"A case at the mean has no shares. Use {remedy}.")
         caps.require_draws(4 * p, plan.n_resamples)
         for request in requests:
             nested = needs([request], self._chosen()).inner
@@ -193,30 +194,26 @@ class PartitionDesign(SampleDesign, tag="partition_design", version=2):
 
     def _spoiled(self, rows: Floats, variable: int, rng: np.random.Generator) -> Floats:
         """With outliers in this variable's component, and with gaps and covariates."""
-        own = self._conditions
-        if count := round(own.outliers * len(rows)):
+        conditions = self._conditions
+        if count := round(conditions.outliers * len(rows)):
             rows[rng.choice(len(rows), count, False)] += OUTLIER_SHIFT * self._unit_shifts[variable]
-        return own.with_covariates(own.with_gaps(rows, rng), self._sd, rng)
+        return conditions.with_covariates(conditions.with_gaps(rows, rng), self._sd, rng)
 
     def _compare(self, samples: list[Floats], points: Floats, checked: bool) -> Comparison:
         """`points` are the cases, the pair or the given mean, as the form has them."""
-        own, form = self._conditions, self._form
+        conditions, form = self._conditions, self._form
         if form == "groups":
             groups = {str(index): rows for index, rows in enumerate(samples)}
             return compare_groups(groups, Recipe(), checked=checked)
         if form == "two_sample":
-            x, y = map(own.fitted, samples)
-            return compare_two_samples(x, y, Recipe(), own.equal_cov, checked)
-        reference = own.fitted(samples[0])
+            x, y = map(conditions.fitted, samples)
+            return compare_two_samples(x, y, Recipe(), conditions.equal_cov, checked)
+        reference = conditions.fitted(samples[0])
         if form == "one_sample":
             return contrasts.compare_one_sample(reference, points, Recipe())
         if form == "pair":
             return contrasts.compare_pair(reference, points[:1], points[1:], None, checked)
         return contrasts.compare_case(reference, points, None, checked)
-
-    @staticmethod
-    def _is_noted(comparison: Comparison) -> bool:
-        return bool(of_kind(comparison.remarks, "assumption"))
 
     def _points(self) -> Floats:
         cases, mean = self._population.cases, self._means[:1]
@@ -230,12 +227,9 @@ class PartitionDesign(SampleDesign, tag="partition_design", version=2):
         variable = int(trial.rng.integers(len(self._names)))
         samples = [self._spoiled(rows, variable, trial.rng) for rows in samples]
         plan = replace(trial.plan, scheme=self._resampling)
-        try:
-            bootstrap = Bootstrap(self._compare(samples, self._points(), checked=False), None)
-            found = all_limits(
-                bootstrap, plan, trial.requests, self._chosen(), self._jointly, trial.report
-            )
-        except ValueError:  # a singular sample, on which the user's own call would fail too
-            return np.full((len(trial.requests), len(self._targets(trial.n)), 2), np.nan)
+        bootstrap = Bootstrap(self._compare(samples, self._points(), checked=False), None)
+        found = all_limits(
+            bootstrap, plan, trial.requests, self._chosen(), self._jointly, trial.report
+        )
         # From (quantity, request, side, case, variable).
         return found.ends.transpose(1, 0, 3, 4, 2).reshape(len(trial.requests), -1, 2)

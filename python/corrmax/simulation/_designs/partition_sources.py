@@ -21,7 +21,6 @@ from corrmax._tables.summary import Summary
 from corrmax._tables.table import as_table
 from corrmax.simulation._design import Design
 from corrmax.simulation._designs.conditions import (
-    PLAIN,
     SHAPES,
     STANDARD,
     read_conditions,
@@ -64,14 +63,8 @@ def _published(name: str) -> dict[str, Any]:
     if source.two_sample:
         pooled = np.average([g.cov for g in groups], axis=0, weights=[g.n - 1 for g in groups])
         means = np.array([group.mean for group in groups])
-        return (
-            fields
-            | dict.fromkeys(("_cases", "_labels", "_case_centre"))
-            | {
-                "_means": means,
-                "_cov": pooled,
-            }
-        )
+        no_cases = dict.fromkeys(("_cases", "_labels", "_case_centre"))
+        return fields | no_cases | {"_means": means, "_cov": pooled}
     return fields | {
         "_means": groups[0].mean[None],
         "_cov": groups[0].cov,
@@ -113,7 +106,7 @@ def _source_of(data: TableLike) -> TableLike:
     return model.source if isinstance(model.source, Summary) else model.rows.table
 
 
-def _own(
+def _like_table(
     dataset: TableLike, case: TableLike, other: TableLike, group: TableLike, nan_policy: str
 ) -> dict[str, Any]:
     if sum(given is not None for given in (case, other, group)) > 1:
@@ -214,21 +207,22 @@ def partition_design(
             raise ValueError(f"{name!r} comes with its cases. Pass a table as dataset to set them.")
         fields, skew = _published(name), PUBLISHED[name].skew
     else:
-        name, fields, skew = "your table", _own(dataset, case, other, group, nan_policy), STANDARD
-    own_form = (
+        name, skew = "your table", STANDARD
+        fields = _like_table(dataset, case, other, group, nan_policy)
+    its_form = (
         "case" if fields["_cases"] is not None else "two_sample" if group is None else "groups"
     )
-    if form is not None and own_form != "case":
+    if form is not None and its_form != "case":
         raise ValueError("form is for one sample. Two samples or groups have a form of their own.")
     if form is not None:
-        own_form = checks.choice("form", form, ("case", "pair", "one_sample"))
-    if own_form in ("pair", "one_sample"):
+        its_form = checks.choice("form", form, ("case", "pair", "one_sample"))
+    if its_form in ("pair", "one_sample"):
         fields |= {"_cases": fields["_cases"][:1], "_labels": None}
 
     conditions = read_conditions(
         dataset if isinstance(dataset, Reference) else None,
         shape,
-        form=None if own_form in ("case", "two_sample") else own_form,
+        form=None if its_form in ("case", "two_sample") else its_form,
         n_covariates=n_covariates,
         missing=missing,
         outliers=outliers,
@@ -239,20 +233,20 @@ def partition_design(
         equal_cov=equal_cov,
         simultaneous=simultaneous,
     )
-    allowed = {"form", "shape", "simultaneous", *_CONDITIONS[own_form]}
+    allowed = {"form", "simultaneous", *_CONDITIONS[its_form]}
     allowed -= {"autocorrelation"} if population == "skew" else set()
-    changed = [key for key, value in vars(conditions).items() if value != getattr(PLAIN, key)]
-    if stray := [key for key in changed if key not in allowed]:
+    if stray := [key for key in conditions.changed() if key not in allowed]:
         raise ValueError(
-            f"{listing(stray)} has no meaning for the form {own_form!r} on a {population} "
+            f"{listing(stray)} has no meaning for the form {its_form!r} on a {population} "
             "population. Leave it out."
         )
     if resampling is None:
         is_summary = any(isinstance(_source_of(given), Summary) for given in (dataset, other))
         resampling = "normal" if is_summary else "rows"
-    known = list(quantities_of(FORMS[own_form], 1))
+    known = list(quantities_of(FORMS[its_form], 1))
+    settings = "".join(f", {key}={value}" for key, value in conditions.changed().items())
     return PartitionDesign(
-        _title=f"partition, {population} population like {name}{conditions.describe()}",
+        _title=f"partition, {population} population like {name}{settings}",
         _skew=read_skew("normal" if shape else population, epsilon, delta, skew),
         _resampling=checks.choice("resampling", resampling, ("rows", "normal")),
         _quantities=checks.choices("quantities", quantities, known),

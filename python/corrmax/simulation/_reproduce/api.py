@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from corrmax._base import checks
+from corrmax._base.dialect import option
 from corrmax._base.formatting import number
 from corrmax._base.progress import progress_bar
 from corrmax._base.reproductions import REPRODUCTIONS
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_TARGETS: dict[str, tuple[str, Callable[[Context], list[Figure]]]] = {
+_TARGETS: dict[str, tuple[str, Callable[[Context], Iterable[Figure]]]] = {
     "contributions": (contributions.SOURCE, contributions.figures),
     "distance": (distance.SOURCE, distance.figures),
     "correlation": (correlation.SOURCE, correlation.figures),
@@ -57,11 +58,6 @@ class ReproductionResult(Result, tag="reproduction"):
     source: str
     seed: int
     _table: dict[str, tuple[Any, ...]]
-
-    @staticmethod
-    def _tabulate(figures: Iterable[Figure]) -> dict[str, tuple[Any, ...]]:
-        rows = [plain([*figure, figure.agrees]) for figure in figures]
-        return dict(zip((*Figure._fields, "agrees"), zip(*rows, strict=True), strict=True))
 
     def _cells(self) -> dict[str, Any]:
         return dict(self._table)
@@ -106,12 +102,10 @@ class ReproductionResult(Result, tag="reproduction"):
         kind = max(dict.fromkeys(kinds), key=kinds.count)
         ax = plots.axes(ax, f"Reproduction of {self.target}: {kind}", 5.0, 7.0)
         handles, labels = [], []
-        for index, (agrees, label) in enumerate(
-            ((True, "within tolerance"), (False, "outside it"))
-        ):
-            chosen = [row for row in rows if row["figure"] == kind and row["agrees"] == agrees]
-            printed, ours = (
-                np.array([row[key] for row in chosen], float) for key in ("printed", "ours")
+        for index, label in enumerate(("within tolerance", "outside it")):
+            chosen = [row for row in rows if row["figure"] == kind and row["agrees"] == (not index)]
+            printed, ours = np.array(
+                [[row[k] for row in chosen] for k in ("printed", "ours")], float
             )
             handles += ax.plot(printed, ours, linestyle="", ms=3.5, alpha=0.7, **plots.style(index))
             labels.append(f"{label} ({len(chosen)})")
@@ -152,7 +146,9 @@ def reproduce(
     folder = None if checkpoint is None else Path(checkpoint)
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
-    with progress_bar(plan.progress, "Reproducing", "For a part of it, use quick=True.") as report:
+    shorter = f"For a part of it, use {option('quick', True)}."
+    with progress_bar(plan.progress, "Reproducing", shorter) as report:
         context = Context(checks.flag("quick", quick), plan, executor, folder, report)
-        table = ReproductionResult._tabulate(figures(context))
+        rows = [plain([*figure, figure.agrees]) for figure in figures(context)]
+    table = dict(zip((*Figure._fields, "agrees"), zip(*rows, strict=True), strict=True))
     return ReproductionResult(target=target, source=source, seed=plan.seed, _table=table)

@@ -4,18 +4,17 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
-from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats
 from corrmax._numerics.symmetric import symmetric_power
 from corrmax._resampling.intervals.request import METHODS, Request, make_request
-from corrmax.simulation._coverage import rates
 from corrmax.simulation._designs.bootstrap import bootstrap_design
 from corrmax.simulation._designs.partition import PartitionDesign
 from corrmax.simulation._designs.partition_sources import partition_design
-from corrmax.simulation._reproduce.figures import Context, Figure, printed, rate_tolerance
+from corrmax.simulation._reproduce.figures import Context, Figure, Rows, printed, rate_tolerance
 
 PAPER = (
     '"Bootstrap confidence intervals for the contributions of individual variables to a '
@@ -46,28 +45,19 @@ def _points(context: Context) -> float:
     return float(round(2 * (1000 / _n_samples(context)) ** 0.5, 1))
 
 
-def _table_2(context: Context, report: Progress) -> Iterator[Figure]:
-    design = partition_design("banknotes", quantities="contribution")
-    assert isinstance(design, PartitionDesign)
-    assert design._cases is not None
-    design = replace(design, _cases=design._cases[:1], _labels=(1,))
+def _table_2(context: Context) -> Iterator[Figure]:
+    design = cast(PartitionDesign, partition_design("banknotes", quantities="contribution"))
+    design = replace(design, _cases=np.asarray(design._cases)[:1], _labels=(1,))
     rows = printed("contributions_table2")
     kinds = list(dict.fromkeys((row["left_tail"], row["right_tail"]) for row in rows))
-    requests = [
-        make_request(
-            "studentized", (float(a) / 100, float(b) / 100) if a[0].isdigit() else a, 0.95, METHODS
-        )
-        for a, b in kinds
-    ]
+    tails = [(float(a) / 100, float(b) / 100) if a[0].isdigit() else a for a, b in kinds]
+    requests = [make_request("studentized", each, 0.95, METHODS) for each in tails]
     size = _n_samples(context)
-    limits = context.simulate("table2", design, 20, requests, size, _RESAMPLES, report)
-    ours = rates(limits, design._targets(20))._asdict()
+    ours = context.simulate("table2", design, 20, requests, size, _RESAMPLES)[1]._asdict()
     for row in rows:
         kind = row["left_tail"], row["right_tail"]
         at = kinds.index(kind), design._names.index(row["variable"])
-        cell = (
-            f"{row['variable']}, {' '.join(dict.fromkeys(kind) if kind[0] == 'shortest' else kind)}"
-        )
+        cell = f"{row['variable']}, {'shortest' if kind[0] == 'shortest' else ' '.join(kind)}"
         for key in ("coverage", "left_miss", "right_miss"):
             rate = (float(row[key]) / 100 + ours[key][at]) / 2
             tolerance = 100 * rate_tolerance(rate, size, 1000)
@@ -96,16 +86,13 @@ def _tables_6_and_7(dataset: str, n: int, equal: Floats, shortest: Floats) -> It
                 yield Figure(f"Table {row['table']}", cell, "frequency", float(row[key]), ours)
 
 
-def _cell(
-    context: Context, key: tuple[str, str, int], rows: list[dict[str, str]], report: Progress
-) -> Iterator[Figure]:
+def _cell(key: tuple[str, str, int], rows: Rows, context: Context) -> Iterator[Figure]:
     population, dataset, n = key
     design = partition_design(dataset, population)
     methods = dict.fromkeys(row["method"] for row in rows)
     requests = [Request(*pair, 0.95) for pair in itertools.product(methods, ("equal", "shortest"))]
     name = f"{population}-{dataset}-{n}"
-    limits = context.simulate(name, design, n, requests, _n_samples(context), _RESAMPLES, report)
-    ours = rates(limits, design._targets(n))
+    limits, ours = context.simulate(name, design, n, requests, _n_samples(context), _RESAMPLES)
     coverage, width = (v.reshape(len(requests), 2, -1) for v in (ours.coverage, ours.median_width))
 
     def index(method: str, interval: str) -> int:
@@ -130,8 +117,7 @@ def _cell(
 
 def _table_8() -> Iterator[Figure]:
     for row in printed("contributions_table8"):
-        design = partition_design(row["dataset"], "skew")
-        assert isinstance(design, PartitionDesign)
+        design = cast(PartitionDesign, partition_design(row["dataset"], "skew"))
         assert design._population.rows is not None
         members = design._population.rows[0]
         power = {"skewness": 3, "kurtosis": 4}[row["figure"]]
@@ -144,15 +130,12 @@ def _table_8() -> Iterator[Figure]:
 
 
 def figures(context: Context) -> list[Figure]:
-    cells: dict[tuple[str, str, int], list[dict[str, str]]] = {}
+    cells: dict[tuple[str, str, int], Rows] = {}
     for row in printed("contributions_coverage"):
         key = row["population"], row["dataset"], int(row["n"])
         if not context.quick or key in _QUICK_CELLS:
             cells.setdefault(key, []).append(row)
-    steps = [step_of(context.report, index, len(cells) + 1) for index in range(len(cells) + 1)]
-    found = [*_table_2(context, steps[0]), *_table_8()]
-    for (key, rows), step in zip(cells.items(), steps[1:], strict=True):
-        found += _cell(context, key, rows, step)
+    found = [*context.run([_table_2, *(partial(_cell, *x) for x in cells.items())]), *_table_8()]
     return sorted(found, key=lambda figure: int(figure.table.split()[1]))
 
 
@@ -173,9 +156,9 @@ def _components(x: Floats, y: Floats) -> Floats:
     return np.asarray(((means[0] - means[1]) / sd @ root)[:, 0])
 
 
-def bootstrap_figures(context: Context) -> list[Figure]:
-    beetles = partition_design("flea_beetles", quantities="contribution")
-    assert isinstance(beetles, PartitionDesign)
+def bootstrap_figures(context: Context) -> Iterator[Figure]:
+    """A row of Table 3, with the partition written as a user's statistic."""
+    beetles = cast(PartitionDesign, partition_design("flea_beetles", quantities="contribution"))
     design = bootstrap_design(
         partial(_draw, beetles),
         _components,
@@ -193,19 +176,10 @@ def bootstrap_figures(context: Context) -> list[Figure]:
         and row["method"] in methods
     ]
     requests, size = [Request(row["method"], row["interval"], 0.95) for row in rows], 300
-    limits = context.simulate(
-        "beetles-" + "-".join(methods), design, _N, requests, size, (1000, 25), context.report
-    )
-    return [
-        Figure(
-            "Table 3",
-            f"flea_beetles, n = {_N}, {row['interval']}, {row['method']}",
-            "coverage",
-            float(row["coverage"]),
-            100 * ours,
-            100 * rate_tolerance(float(row["coverage"]) / 100, size, 1000),
-        )
-        for row, ours in zip(
-            rows, rates(limits, design._targets(_N)).coverage.mean(axis=1), strict=True
-        )
-    ]
+    name = "beetles-" + "-".join(methods)
+    ours = context.simulate(name, design, _N, requests, size, _RESAMPLES)[1].coverage.mean(axis=1)
+    for row, coverage in zip(rows, ours, strict=True):
+        cell = f"flea_beetles, n = {_N}, {row['interval']}, {row['method']}"
+        theirs = float(row["coverage"])
+        tolerance = 100 * rate_tolerance(theirs / 100, size, 1000)
+        yield Figure("Table 3", cell, "coverage", theirs, 100 * coverage, tolerance)

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from typing import cast
 
-from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats
 from corrmax._resampling.intervals.request import Request
 from corrmax.simulation._designs.correlation import CorrelationDesign, correlation_design
-from corrmax.simulation._reproduce.figures import Context, Figure, printed, rate_tolerance
+from corrmax.simulation._reproduce.figures import Context, Figure, Rows, printed, rate_tolerance
 
 SOURCE = (
     'Hall, Martin and Schucany, "Better nonparametric bootstrap confidence intervals for the '
@@ -34,10 +35,8 @@ def _compare(row: dict[str, str], limits: Floats, truth: float) -> Iterator[Figu
     note = "print fits ranks one further in" if iterated else _excuse(row)
     rounding = 0.0005 if row["table"] == "2.1" else 0.005
     if row["coverage"]:
-        theirs, ours = (
-            float(row["coverage"]),
-            ((limits[:, 0] <= truth) & (truth <= limits[:, 1])).mean(),
-        )
+        theirs = float(row["coverage"])
+        ours = ((limits[:, 0] <= truth) & (truth <= limits[:, 1])).mean()
         tolerance = rate_tolerance((theirs + ours) / 2, size, _THEIR_SAMPLES) + rounding
         yield Figure(
             table, cell, "coverage", theirs, ours, tolerance + 0.03 * iterated, note * iterated
@@ -48,32 +47,24 @@ def _compare(row: dict[str, str], limits: Floats, truth: float) -> Iterator[Figu
     yield Figure(table, cell, "mean length", theirs, lengths.mean(), allowed, note)
 
 
-def _cell(
-    context: Context, key: tuple[str, ...], rows: list[dict[str, str]], report: Progress
-) -> Iterator[Figure]:
+def _cell(key: tuple[str, ...], rows: Rows, context: Context) -> Iterator[Figure]:
     _, parent, n, variance = key
     design = correlation_design(parent, variance="delta" if variance == "delta" else "jackknife")
-    assert isinstance(design, CorrelationDesign)
+    design = replace(cast(CorrelationDesign, design), _as_printed=True)
     rows = sorted(rows, key=lambda row: row["method"])  # so that levels share their draws
     requests = [
         Request(_METHODS[r["method"].split("_")[0]], "equal", float(r["level"])) for r in rows
     ]
     size = 300 if context.quick else 2000
-    limits = context.simulate(
-        "-".join(key), replace(design, _as_printed=True), int(n), requests, size, (299, 299), report
-    )
+    limits, _ = context.simulate("-".join(key), design, int(n), requests, size, (299, 299))
     for index, row in enumerate(rows):
         yield from _compare(row, limits[:, index, 0], design._truth)
 
 
 def figures(context: Context) -> list[Figure]:
-    cells: dict[tuple[str, ...], list[dict[str, str]]] = {}
+    cells: dict[tuple[str, ...], Rows] = {}
     for row in printed("correlation_table2_1") + printed("correlation_tables3"):
         if not context.quick or row["n"] in ("12", "15"):
             variance = "delta" if row["method"].endswith("delta") else "jackknife"
             cells.setdefault((row["table"], row["parent"], row["n"], variance), []).append(row)
-    return [
-        figure
-        for index, (key, rows) in enumerate(cells.items())
-        for figure in _cell(context, key, rows, step_of(context.report, index, len(cells)))
-    ]
+    return context.run([partial(_cell, *cell) for cell in cells.items()])

@@ -1,15 +1,14 @@
 """Table 1, the worked figures and the coverage curves of the modified-intervals paper."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import scipy
 
-from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats
 from corrmax._partition.distance import distance_limits, posterior, sampling
 from corrmax._resampling.intervals.request import Request
-from corrmax.simulation._coverage import rates
 from corrmax.simulation._designs.distance import distance_design
 from corrmax.simulation._reproduce.figures import Context, Figure, printed, rate_tolerance
 
@@ -81,28 +80,21 @@ def _printed_figures() -> Iterator[Figure]:
         yield Figure("Text", cell, "value", theirs, ours, tolerance)
 
 
-def _figure_3(context: Context, k: int, n: int, report: Progress) -> Iterator[Figure]:
+def _figure_3(k: int, n: int, context: Context) -> Iterator[Figure]:
     size = 2000 if context.quick else 10_000
     deltas = (0.25, 0.5, 0.75, 1, 2, 3) if k == 3 else (0.5, 1, 1.5, 2, 2.25, 2.5, 4)
     design = distance_design(k, deltas)
     requests = [Request(method, "equal", 0.95) for method in ("exact", "modified")]
-    limits = context.simulate(f"figure3-{k}-{n}", design, n, requests, size, (0, 0), report)
-    for request, row in zip(requests, rates(limits, design._targets(n)).coverage, strict=True):
+    _, simulated = context.simulate(f"figure3-{k}-{n}", design, n, requests, size, (0, 0))
+    for request, row in zip(requests, simulated.coverage, strict=True):
         for delta, ours in zip(deltas, row, strict=True):
             curve = true_coverage(delta, n, k, request.method)
             cell = f"{request.method}, n = {n}, k = {k}, true distance {delta:g}"
-            yield Figure(
-                "Figure 3",
-                cell,
-                "coverage",
-                curve,
-                ours,
-                rate_tolerance(curve, size),
-                "computed curve",
-            )
+            tolerance = rate_tolerance(curve, size)
+            yield Figure("Figure 3", cell, "coverage", curve, ours, tolerance, "computed curve")
 
 
-def _figure_4(context: Context, k: int, n: int) -> Iterator[Figure]:
+def _figure_4(k: int, n: int, context: Context) -> Iterator[Figure]:
     rng = np.random.default_rng([context.plan.seed, k, n])
     deltas = np.sqrt(rng.chisquare(k, 50_000 if context.quick else 500_000))
     sample = np.sqrt(rng.noncentral_f(k, n - k, n * deltas**2) * k * (n - 1) / (n * (n - k)))
@@ -123,7 +115,5 @@ def _figure_4(context: Context, k: int, n: int) -> Iterator[Figure]:
 
 
 def figures(context: Context) -> list[Figure]:
-    found = list(_printed_figures())
-    for index, (k, n) in enumerate(CELLS):
-        found += _figure_3(context, k, n, step_of(context.report, index, len(CELLS)))
-    return found + [figure for k, n in CELLS for figure in _figure_4(context, k, n)]
+    curves = [partial(figure, k, n) for figure in (_figure_3, _figure_4) for k, n in CELLS]
+    return [*_printed_figures(), *context.run(curves)]

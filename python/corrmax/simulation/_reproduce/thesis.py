@@ -4,40 +4,50 @@ Chapter 2 has the transformations, chapter 4 the measures of importance, and cha
 """
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from corrmax import datasets, transforms
+from corrmax import datasets
 from corrmax._base.types import Floats
 from corrmax._numerics.symmetric import symmetric_power
 from corrmax._regression.collinearity.api import CollinearityResult, collinearity
 from corrmax._regression.importance.api import importance
 from corrmax._tables.table import Table
 from corrmax.simulation._reproduce.figures import Context, Figure, printed
+from corrmax.transforms import chebyshev_bound, cos_max, cos_square, dilution_weights
 
-SOURCE = "The thesis behind the contributions paper"
+_THESIS = "The thesis behind the contributions paper"
+TRANSFORMS_SOURCE = f"{_THESIS}, chapter 2 and Tables 5.12 and 5.13"
+IMPORTANCE_SOURCE = f"{_THESIS}, chapter 4 and Appendix A"
+COLLINEARITY_SOURCE = f"{_THESIS}, chapter 5"
+
+_SIX = ("oc", "rw", "lmg", "nm1", "nm2", "nm3")
+_ROUNDING, _MATRIX_ROUNDING = 0.0005, 0.0006
 
 
-def printed_table(name: str, n_labels: int = 1) -> Table:
-    rows = printed(f"thesis_{name}")
-    keys = list(rows[0])
+def _table(title: str) -> Table:
+    """As printed. In chapter 4's tables, two columns name a row."""
+    rows = printed("thesis_" + re.sub(r"\W", "_", title.lower()))
+    keys, n_labels = list(rows[0]), 2 if title.startswith("Table 4.") else 1
     labels = [" ".join(row[key] for key in keys[:n_labels]) for row in rows]
     return Table({key: [float(row[key]) for row in rows] for key in keys[n_labels:]}, labels=labels)
 
 
-def beside(
-    title: str, theirs: Table, ours: Any, tolerance: float, note: str = ""
+def _beside(
+    title: str, ours: Any, tolerance: float, columns: Sequence[str] = (), note: str = ""
 ) -> Iterator[Figure]:
-    for label, row, values in zip(
-        theirs.labels or (), theirs, np.reshape(ours, theirs.shape), strict=True
-    ):
+    """Each entry of a printed table, or of these of its columns."""
+    theirs = _table(title).select(columns) if columns else _table(title)
+    ours = np.reshape(ours, theirs.shape)
+    for label, row, values in zip(theirs.labels or (), theirs, ours, strict=True):
         for (name, figure), value in zip(row.items(), values, strict=True):
             yield Figure(title, f"{label}, {name}", "value", figure, float(value), tolerance, note)
 
 
-def listed(
+def _listed(
     title: str, cell: str, theirs: Sequence[float], ours: Any, tolerance: float, note: str = ""
 ) -> Iterator[Figure]:
     for index, (figure, value) in enumerate(zip(theirs, np.atleast_1d(ours), strict=True)):
@@ -45,36 +55,14 @@ def listed(
         yield Figure(title, label, "value", figure, float(value), tolerance, note)
 
 
-def with_signs_of(theirs: Table, vectors: Floats) -> Floats:
-    """Eigenvectors, a row each, turned the way they were printed."""
-    return np.asarray(vectors * np.sign((vectors * theirs.to_numpy()).sum(axis=1, keepdims=True)))
-
-
-TRANSFORMS_SOURCE = f"{SOURCE}, chapter 2 and Tables 5.12 and 5.13"
-
-
-def transforms_figures(context: Context) -> list[Figure]:
+def transforms_figures(context: Context) -> Iterator[Figure]:
     props, note = datasets.load("pitprops_correlation"), "not printed: the closed form"
-    bound = transforms.chebyshev_bound([[1, 0.5], [0.5, 1]], 2)
-    weights = transforms.dilution_weights([[1, 1, 0], [1, 1, 0], [0, 0, 1]])
-    return [
-        *beside(
-            "Table 5.12", printed_table("table_5_12").drop("VIF"), transforms.cos_max(props), 0.0006
-        ),
-        *beside(
-            "Table 5.13",
-            printed_table("table_5_13").drop("VIF"),
-            transforms.cos_square(props),
-            0.0006,
-        ),
-        *listed("Section 2.5", "dilution weight", [0.25, 0.25, 0.5], weights, 1e-9, note),
-        *listed("Section 2.5", "Chebyshev bound", [0.46650635], bound, 5e-9, note),
-    ]
-
-
-IMPORTANCE_SOURCE = f"{SOURCE}, chapter 4 and Appendix A"
-_SIX = ("oc", "rw", "lmg", "nm1", "nm2", "nm3")
-_ROUNDING = 0.0005
+    for title, matrix in (("Table 5.12", cos_max(props)), ("Table 5.13", cos_square(props))):
+        yield from _beside(title, matrix, _MATRIX_ROUNDING, _table(title).drop("VIF").names)
+    weights = dilution_weights([[1, 1, 0], [1, 1, 0], [0, 0, 1]])
+    yield from _listed("Section 2.5", "dilution weight", [0.25, 0.25, 0.5], weights, 1e-9, note)
+    bound = chebyshev_bound([[1, 0.5], [0.5, 1]], 2)
+    yield from _listed("Section 2.5", "Chebyshev bound", [0.46650635], bound, 5e-9, note)
 
 
 def _six(table: Any, y: Any, **options: Any) -> Floats:
@@ -89,42 +77,30 @@ def _as_if_normal(correlation: Table) -> Floats:
     return _six(rows[:, 1:], rows[:, 0], weights=np.where(grid == 0, 4, 1).prod(axis=1))
 
 
-def _body_fat() -> Iterator[Figure]:
-    table, theirs = datasets.load("bodyfat"), printed_table("section_4_2_bodyfat").drop("beta")
-    result = importance(
-        table, "bodyfat", measure=["first", "beta_squared", "pratt", "last", "engelhart"]
-    )
-    yield from beside("Section 4.2", theirs, result.value[:4, :3].T, _ROUNDING)
-    yield from listed(
-        "Section 4.2", "joint term", [-23.072, -6.095, 0.774], result.value[4, 3:], _ROUNDING
-    )
-    yield from listed("Section 4.2", "R²", [0.801], result.r_squared, _ROUNDING)
+def _body_fat_importance() -> Iterator[Figure]:
+    title, measures = "Section 4.2", ["first", "beta_squared", "pratt", "last", "engelhart"]
+    result = importance(datasets.load("bodyfat"), "bodyfat", measure=measures)
+    yield from _beside(title, result.value[:4, :3].T, _ROUNDING, _table(title).drop("beta").names)
+    joint = result.value[4, 3:]
+    yield from _listed(title, "joint term", [-23.072, -6.095, 0.774], joint, _ROUNDING)
+    yield from _listed(title, "R²", [0.801], result.r_squared, _ROUNDING)
 
 
 def _examples() -> Iterator[Figure]:
-    theirs = printed_table("table_4_3", 2)
-    ours = np.vstack([_as_if_normal(printed_table(f"example_4_{k}_corr")) for k in range(1, 6)])
-    yield from beside(
-        "Table 4.3", theirs.select(theirs.names[:3]), ours[:, :3], 0.003, "rounded input"
-    )
-    note = "the data are not printed; normal fourth moments"
-    yield from beside("Table 4.3", theirs.select(theirs.names[3:]), ours[:, 3:], 0.012, note)
+    names, note = _table("Table 4.3").names, "the data are not printed; normal fourth moments"
+    ours = np.vstack([_as_if_normal(_table(f"Example 4.{k} corr")) for k in range(1, 6)])
+    yield from _beside("Table 4.3", ours[:, :3], 0.003, names[:3], "rounded input")
+    yield from _beside("Table 4.3", ours[:, 3:], 0.012, names[3:], note)
 
 
 def _longley() -> Iterator[Figure]:
     table = datasets.load("longley").drop(["year", "population"])
     ours = np.vstack([_six(table, "employed"), _six(table, "employed", rotate=table.names[:2])])
-    yield from beside("Table 4.4", printed_table("table_4_4", 2), ours, _ROUNDING)
+    yield from _beside("Table 4.4", ours, _ROUNDING)
     fit = importance(table, "employed", measure="beta_squared", rotate=table.names[:2])
-    yield from listed(
-        "Equation 4.30",
-        "first coefficient",
-        [1.168],
-        fit.value[0] ** 0.5,
-        _ROUNDING,
-        "printed as 1.681",
-    )
-    yield from listed("Equation 4.30", "R²", [0.9855], fit.r_squared, 5e-5, "printed as 0.986")
+    title, first = "Equation 4.30", fit.value[0] ** 0.5
+    yield from _listed(title, "first coefficient", [1.168], first, _ROUNDING, "printed as 1.681")
+    yield from _listed(title, "R²", [0.9855], fit.r_squared, 5e-5, "printed as 0.986")
 
     z = table.to_numpy()
     z = (z - z.mean(axis=0)) / z.std(axis=0)
@@ -135,38 +111,35 @@ def _longley() -> Iterator[Figure]:
         "nm2": [0.663, 0.009, 0.194, 0.120],
     }.items():
         note = "not printed: rotated, then standardised again"
-        yield from listed("Table 4.4", name, values, again[:, _SIX.index(name)], _ROUNDING, note)
+        yield from _listed("Table 4.4", name, values, again[:, _SIX.index(name)], _ROUNDING, note)
 
 
 def _octane() -> Iterator[Figure]:
     table = datasets.load("octane")
     ours = np.vstack([_six(table, "octane"), _six(table.drop("feed_3"), "octane")])
-    yield from beside("Table 4.5", printed_table("table_4_5", 2), ours, _ROUNDING)
+    yield from _beside("Table 4.5", ours, _ROUNDING)
     r_squared = importance(table, "octane").r_squared
-    yield from listed("Equation 4.31", "R²", [0.9056], r_squared, 5e-5, "printed as 0.905")
+    yield from _listed("Equation 4.31", "R²", [0.9056], r_squared, 5e-5, "printed as 0.905")
 
 
 def _crime(seed: int) -> Iterator[Figure]:
-    table, theirs = datasets.load("us_crime").drop("southern"), printed_table("appendix_table_1")
+    table = datasets.load("us_crime").drop("southern")
     result = importance(table, "crime_rate", measure=["rw", "lmg"])
-    yield from beside("Appendix Table 1", theirs.select(["RW", "GD"]), result.value.T, _ROUNDING)
-    yield from listed("Appendix Table 1", "R²", [0.767], result.r_squared, _ROUNDING)
+    yield from _beside("Appendix Table 1", result.value.T, _ROUNDING, ["RW", "GD"])
+    yield from _listed("Appendix Table 1", "R²", [0.767], result.r_squared, _ROUNDING)
     # The thesis draws orderings independently. We pair each with its reverse, which errs less, so
     # its spread is computed here from the sequential gains themselves.
-    correlation, p = np.asarray(np.corrcoef(table.to_numpy().T)), len(theirs)
+    correlation, p = np.asarray(np.corrcoef(table.to_numpy().T)), len(table.names) - 1
     orders = np.random.default_rng(seed).random((50_000, p)).argsort(axis=1)
     index = np.column_stack([orders, np.full(len(orders), p)])
     gains = np.linalg.cholesky(correlation[index[:, :, None], index[:, None]])[:, p, :p] ** 2
     spread = np.take_along_axis(gains, orders.argsort(axis=1), axis=1).std(axis=0) / 500**0.5
-    yield from beside("Appendix Table 1", theirs.select("sampled_LMG_sd"), spread, 0.0006)
+    yield from _beside("Appendix Table 1", spread, 0.0006, ["sampled_LMG_sd"])
 
 
 def importance_figures(context: Context) -> list[Figure]:
-    return [*_body_fat(), *_examples(), *_longley(), *_octane(), *_crime(context.plan.seed)]
-
-
-COLLINEARITY_SOURCE = f"{SOURCE}, chapter 5"
-_MATRIX_ROUNDING = 0.0006
+    examples = [*_body_fat_importance(), *_examples(), *_longley(), *_octane()]
+    return [*examples, *_crime(context.plan.seed)]
 
 
 def _body_fat_collinearity() -> Iterator[Figure]:
@@ -182,81 +155,60 @@ def _body_fat_collinearity() -> Iterator[Figure]:
         ("auxiliary F", [6016.66, 4788.42, 880.65], tests["auxiliary_f"], 0.005, "misprinted"),
         ("partial t", [97.51, 41.82, -37.26], tests["partial_t"][pairs], 0.005, "misprinted"),
     ):
-        yield from listed("Section 5.2", cell, theirs, ours, tolerance, note)
+        yield from _listed("Section 5.2", cell, theirs, ours, tolerance, note)
 
 
 def _matrices(
-    result: CollinearityResult, tables: tuple[int, int, int], tolerance: float, of_vifs: float
+    result: CollinearityResult, first: int, tolerance: float, vif_tolerance: float
 ) -> Iterator[Figure]:
+    """Three tables in a row, some of which have a column of another kind."""
     ours = (result.variance_proportions, result.cos_max, result.cos_square)
     others = {
-        "VIF": result.vif,
-        "eigenvalue": result.eigenvalues,
-        "condition_index": result.condition_indices,
+        "VIF": (result.vif, vif_tolerance),
+        "eigenvalue": (result.eigenvalues, tolerance),
+        "condition_index": (result.condition_indices, tolerance),
     }
-    for number, matrix in zip(tables, ours, strict=True):
-        title, theirs = f"Table 5.{number}", printed_table(f"table_5_{number}")
-        extra = [name for name in others if name in theirs]
-        yield from beside(title, theirs.drop(extra), matrix, tolerance)
-        for name in extra:
-            yield from beside(
-                title, theirs.select(name), others[name], of_vifs if name == "VIF" else tolerance
-            )
+    for number, matrix in enumerate(ours, first):
+        names = _table(title := f"Table 5.{number}").names
+        yield from _beside(title, matrix, tolerance, [x for x in names if x not in others])
+        for name, (values, allowed) in others.items():
+            if name in names:
+                yield from _beside(title, values, allowed, [name])
+
+
+def _eigenvectors(title: str, vectors: Floats, columns: Sequence[str]) -> Iterator[Figure]:
+    """A row each, turned the way they were printed."""
+    signs = np.sign((vectors * _table(title).select(columns).to_numpy()).sum(axis=1, keepdims=True))
+    return _beside(title, vectors * signs, _MATRIX_ROUNDING, columns)
 
 
 def _sales() -> Iterator[Figure]:
-    result, theirs = collinearity(datasets.load("sales"), "sales"), printed_table("table_5_5")
-    values, vectors = theirs.select(theirs.names[:2]), theirs.select(theirs.names[2:])
-    yield from beside(
-        "Table 5.5", values, np.c_[result.eigenvalues, result.condition_indices], _MATRIX_ROUNDING
-    )
-    yield from beside(
-        "Table 5.5", vectors, with_signs_of(vectors, result.eigenvectors.T), _MATRIX_ROUNDING
-    )
-    yield from _matrices(result, (6, 7, 8), _MATRIX_ROUNDING, 0.005)
-    table = datasets.load("sales")
-    lagged = np.corrcoef(table["sales"], table["advertising_lag"])[0, 1]
-    yield from listed(
-        "Table 5.4", "first row, fifth entry", [-0.305], lagged, 0.0005, "printed as -0.350"
-    )
+    table, names = datasets.load("sales"), _table("Table 5.5").names
+    result = collinearity(table, "sales")
+    values = np.c_[result.eigenvalues, result.condition_indices]
+    yield from _beside("Table 5.5", values, _MATRIX_ROUNDING, names[:2])
+    yield from _eigenvectors("Table 5.5", result.eigenvectors.T, names[2:])
+    yield from _matrices(result, 6, _MATRIX_ROUNDING, 0.005)
+    lagged, note = np.corrcoef(table["sales"], table["advertising_lag"])[0, 1], "printed as -0.350"
+    yield from _listed("Table 5.4", "first row, fifth entry", [-0.305], lagged, _ROUNDING, note)
 
 
 def _pit_props() -> Iterator[Figure]:
-    result, theirs = (
-        collinearity(datasets.load("pitprops_correlation")),
-        printed_table("table_5_10"),
-    )
-    yield from beside(
-        "Table 5.10", theirs, with_signs_of(theirs, result.eigenvectors.T[10:]), _MATRIX_ROUNDING
-    )
-    yield from _matrices(result, (11, 12, 13), _MATRIX_ROUNDING, _MATRIX_ROUNDING)
+    result = collinearity(datasets.load("pitprops_correlation"))
+    yield from _eigenvectors("Table 5.10", result.eigenvectors.T[10:], _table("Table 5.10").names)
+    yield from _matrices(result, 11, _MATRIX_ROUNDING, _MATRIX_ROUNDING)
 
 
 def _simulated() -> Iterator[Figure]:
-    result, theirs = (
-        collinearity(printed_table("table_5_19_simulated_corr")),
-        printed_table("table_5_21"),
-    )
-    note = "rounded input"
-    yield from beside(
-        "Table 5.21", theirs.drop("condition_index"), result.variance_proportions[4:], 0.02, note
-    )
+    result, note = collinearity(_table("Table 5.19 simulated corr")), "rounded input"
+    names = _table("Table 5.21").drop("condition_index").names
+    yield from _beside("Table 5.21", result.variance_proportions[4:], 0.02, names, note)
     # A rounding of 0.0005 in each correlation moves an eigenvalue of 0.013 by about 4%.
-    note = "printed as their squares; rounded input"
-    yield from listed(
-        "Table 5.21", "condition index", [13.685, 20.901], result.condition_indices[4:], 0.4, note
-    )
-    yield from beside(
-        "Table 5.22", printed_table("table_5_22"), result.cos_square, 0.06, "rounded input"
-    )
+    indices, squares = result.condition_indices[4:], f"printed as their squares; {note}"
+    yield from _listed("Table 5.21", "condition index", [13.685, 20.901], indices, 0.4, squares)
+    yield from _beside("Table 5.22", result.cos_square, 0.06, note=note)
 
 
 def collinearity_figures(context: Context) -> list[Figure]:
-    shopping = collinearity(printed_table("table_5_14_shopping_corr"))
-    return [
-        *_body_fat_collinearity(),
-        *_sales(),
-        *_pit_props(),
-        *_matrices(shopping, (16, 17, 18), 0.01, 0.07),
-        *_simulated(),
-    ]
+    shopping = _matrices(collinearity(_table("Table 5.14 shopping corr")), 16, 0.01, 0.07)
+    return [*_body_fat_collinearity(), *_sales(), *_pit_props(), *shopping, *_simulated()]
