@@ -226,11 +226,11 @@ cm_report <- function(result, path, title = NULL) {
   if (!inherits(result, "corrmax_result") || !has_chart(result)) fail("result must be a partition or a screen.")
   # R draws the picture, so that its Python needs no Matplotlib.
   arguments <- list(result = state_of(result), path = one_path(path))
-  charts <- lapply(call_python("_r.tidy.report_charts", arguments), printable_chart)
+  charts <- lapply(call_python("report_charts", arguments), printable_chart)
   pictures <- tempfile(rep("chart", max(length(charts), 1)), fileext = ".png")
   on.exit(unlink(pictures))
   for (i in seq_along(charts)) save_chart(replace(charts[[i]], "title", ""), pictures[i])
-  call_python("_r.tidy.write_report", c(arguments, list(picture = as.list(pictures), title = title)))
+  call_python("write_report", c(arguments, list(picture = as.list(pictures), title = title)))
   invisible(result)
 }
 

@@ -76,7 +76,7 @@ state_of <- function(object) {
 call_method <- function(object, name, options = list()) {
   options <- options[!vapply(options, is.null, NA)]
   arguments <- list(result = state_of(object), name = name, options = if (length(options)) options)
-  call_python("_r.tidy.call_method", arguments, object$functions)
+  call_python("call_method", arguments, object$functions)
 }
 
 cm_bootstrap_distribution <- function(result, ...) {

@@ -1,7 +1,7 @@
 # Finding and installing the Python package. Loading this package starts neither Python nor a
 # download; only cm_install fetches anything.
 
-protocol <- 1
+protocol <- 2 # as PROTOCOL in the Python package's bridge.py
 session <- new.env(parent = emptyenv())
 
 on_windows <- function() .Platform$OS.type == "windows"
@@ -15,7 +15,7 @@ own_environment <- function() file.path(tools::R_user_dir("corrmax"), "python")
 # Reticulate 1.28 takes any folder with a pyproject.toml, ours too, for a Poetry project.
 without_poetry <- function(code) {
   withCallingHandlers(code, warning = function(caught) {
-    if (grepl("Poetry", conditionMessage(caught), fixed = TRUE)) invokeRestart("muffleWarning")
+    if (identical(conditionCall(caught)[[1]], quote(poetry_config))) invokeRestart("muffleWarning")
   })
 }
 
@@ -41,15 +41,15 @@ is_chosen_by_user <- function() {
   !is.null(required) || any(nzchar(Sys.getenv(c("RETICULATE_PYTHON", "RETICULATE_PYTHON_ENV"))))
 }
 
-import_bridge <- function() {
+import_corrmax <- function() {
   if (is_required_by_user()) {
-    return(reticulate::import("corrmax._r"))
+    return(reticulate::import("corrmax"))
   }
   own <- environment_python(own_environment())
   if (!is_chosen_by_user() && file.exists(own) && !reticulate::py_available()) {
     reticulate::use_python(own, required = TRUE)
   }
-  without_downloads(reticulate::import("corrmax._r"))
+  without_downloads(reticulate::import("corrmax"))
 }
 
 # What to say if this reticulate is too old for a Python, or without one for some Pythons.
@@ -68,16 +68,23 @@ bridge <- function() {
   if (!is.null(session$bridge)) {
     return(session$bridge)
   }
-  module <- tryCatch(without_poetry(import_bridge()), error = function(error) {
+  unloadable <- function(error) {
     fail(
       "The corrmax Python package could not be loaded. Install it with cm_install(path), where ",
       "path is a folder of its wheels, its source folder or its git URL, and restart R. Or set ",
       "RETICULATE_PYTHON to a Python that has it. ", reticulate_advice(),
       "\nPython said: ", conditionMessage(error)
     )
-  })
-  if (module$PROTOCOL != protocol) {
-    fail("The corrmax R and Python packages are from different releases. Install both again.")
+  }
+  package <- tryCatch(without_poetry(import_corrmax()), error = unloadable)
+  # Another release may keep its bridge elsewhere.
+  has_bridge <- file.exists(file.path(dirname(package$`__file__`), "_frontends", "r", "bridge.py"))
+  module <- if (has_bridge) tryCatch(reticulate::import("corrmax._frontends.r.bridge"), error = unloadable)
+  if (!has_bridge || module$PROTOCOL != protocol) {
+    fail(
+      "The corrmax R and Python packages are from different releases. Install both from one ",
+      "release, the Python package with cm_install(path), and restart R."
+    )
   }
   session$bridge <- module
 }

@@ -41,7 +41,7 @@ def limits(rows):
             ),
         ),
         (
-            "genuine.csv --case note.csv --exclude top --rotate left,right --level 0.9",
+            "genuine.csv --case note.csv --exclude top --rotate left,right --confidence-level 0.9",
             lambda x, y, **o: cm.partition(
                 x.drop("top"), y[0], rotate=["left", "right"], confidence_level=0.9, **o
             ),
@@ -87,7 +87,7 @@ def test_norms(cli, genuine, forged):
         ),
         ("genuine.csv note.csv", "Put --case before it"),
         ("genuine.csv --group top", "Choose two of them"),
-        ("genuine.csv --case note.csv --level 95", "--confidence-level 0.95"),
+        ("genuine.csv --case note.csv --confidence-level 95", "--confidence-level 0.95"),
         ("genuine.csv --case note.csv --method z", "invalid choice"),
         ("genuine.csv --case note.csv --columns width", "no column named 'width'"),
         ("genuine.csv --case note.csv -o ./note.csv", "would replace"),

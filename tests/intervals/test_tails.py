@@ -115,5 +115,5 @@ def test_the_shell_refuses_the_same(tmp_path, capsys):
     np.savetxt(tmp_path / "x.csv", X, delimiter=",", header="a,b,c,d", comments="")
     line = ["importance", str(tmp_path / "x.csv"), "--y", "d", "--interval", "0.05,0.05"]
     assert main([*line, "--n-resamples", "99"]) == 0
-    assert main([*line, "--level", "0.95"]) == 1
+    assert main([*line, "--confidence-level", "0.95"]) == 1
     assert "level of 0.9" in capsys.readouterr().err

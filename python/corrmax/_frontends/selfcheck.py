@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +19,12 @@ from corrmax._results.base import plain
 from corrmax.datasets import load
 
 TOLERANCE = 1e-9
+_SHORT: dict[str, Any] = {"n_resamples": 199, "rng": 1}
 
 
 def _one_case(method: Literal["a", "b", "bc"], resampling: Literal["rows", "normal"]) -> ArrayLike:
     genuine, note = load("banknotes", "genuine"), load("banknotes", "forged")[0]
-    result = cm.partition(
-        genuine, note, method=method, resampling=resampling, n_resamples=199, workers=2, rng=1
-    )
+    result = cm.partition(genuine, note, method=method, resampling=resampling, workers=2, **_SHORT)
     return result.confidence_interval()
 
 
@@ -34,7 +33,7 @@ def _missing_values() -> ArrayLike:
     gaps = genuine.to_dict() | {"top": np.where(np.arange(100) % 7, genuine["top"], np.nan)}
     reference = cm.Reference(gaps, nan_policy="available")
     note = load("banknotes", "forged")[0]
-    return cm.partition(reference, note, method="a", n_resamples=199, rng=1).confidence_interval()
+    return cm.partition(reference, note, method="a", **_SHORT).confidence_interval()
 
 
 def _distance() -> ArrayLike:
@@ -44,7 +43,7 @@ def _distance() -> ArrayLike:
 
 def _many_variables() -> ArrayLike:
     states = load("us_crime")
-    result = cm.partition(states[1:], states[0], method="a", n_resamples=199, rng=1)
+    result = cm.partition(states[1:], states[0], method="a", **_SHORT)
     return result.confidence_interval(interval="equal")
 
 
@@ -76,51 +75,34 @@ def _shrunk() -> ArrayLike:
 def _process() -> ArrayLike:
     months = load("road_casualties")
     with tempfile.TemporaryDirectory() as folder:
-        cm.Reference.auto(months[72:144], covariates="month").save(
-            path := Path(folder, "usual.json")
-        )
+        path = Path(folder, "usual.json")
+        cm.Reference.auto(months[72:144], covariates="month").save(path)
         result = cm.check(cm.Reference.load(path), months[144:], smoothing=0.2)
     return [result.squared_distance, result.pvalue]
 
 
 def _ranks_in_clusters() -> ArrayLike:
+    pairs = np.arange(82) // 2
     result = cm.correlation(
-        load("octane"),
-        measure="spearman",
-        method="bca",
-        cluster=np.arange(82) // 2,
-        n_resamples=199,
-        rng=1,
+        load("octane"), measure="spearman", method="bca", cluster=pairs, **_SHORT
     )
     return result.confidence_interval(0.8)
 
 
 def _iterated() -> ArrayLike:
     law = load("law_school")
-    result = cm.correlation(
-        law["lsat"], law["gpa"], method="iterated", n_resamples=199, n_inner=99, rng=1
-    )
+    result = cm.correlation(law["lsat"], law["gpa"], method="iterated", n_inner=99, **_SHORT)
     return result.confidence_interval(0.8)
 
 
 def _importance(measure: str) -> ArrayLike:
-    result = cm.importance(
-        load("octane"), "octane", measure=measure, method="percentile", n_resamples=199, rng=1
-    )
+    result = cm.importance(load("octane"), "octane", measure=measure, method="percentile", **_SHORT)
     return result.confidence_interval()
 
 
 def _logistic() -> ArrayLike:
-    notes = load("banknotes")
-    is_forged = np.arange(200) // 100
-    result = cm.importance(
-        notes.select(["length", "left", "top"]),
-        is_forged,
-        family="binomial",
-        method="percentile",
-        n_resamples=199,
-        rng=1,
-    )
+    notes, is_forged = load("banknotes").select(["length", "left", "top"]), np.arange(200) // 100
+    result = cm.importance(notes, is_forged, family="binomial", method="percentile", **_SHORT)
     return result.confidence_interval()
 
 
@@ -131,7 +113,7 @@ def _dominance() -> ArrayLike:
 
 def _ratio() -> ArrayLike:
     law = load("law_school")
-    result = cm.x_intercept(law["lsat"], law["gpa"], method="residual", n_resamples=199, rng=1)
+    result = cm.x_intercept(law["lsat"], law["gpa"], method="residual", **_SHORT)
     return result.confidence_interval()
 
 
@@ -185,8 +167,8 @@ def _compare(name: str, target: str) -> Row:
     analysis, known = CHECKS[name]
     with _forcing(target), warnings.catch_warnings():
         warnings.simplefilter("ignore", cm.CorrmaxWarning)  # the runs are short on purpose
-        found = np.reshape(analysis(), (2, -1)).sum(axis=1)
-    difference = np.abs(found / known - 1).max()
+        sums = np.reshape(analysis(), (2, -1)).sum(axis=1)
+    difference = np.abs(sums / known - 1).max()
     passed = difference <= TOLERANCE
     row: Row = plain({"check": name, "target": target, "difference": difference, "passed": passed})
     return row

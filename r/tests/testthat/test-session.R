@@ -32,6 +32,20 @@ test_that("a missing wheel is explained, and a saved result still prints", {
   expect_match(printed[1], "^6 .*cm_install\\(path\\)")
 })
 
+test_that("a Python package of another release is named as such", {
+  said_with <- function(files) {
+    folder <- tempfile()
+    for (name in names(files)) {
+      path <- file.path(folder, "corrmax", name)
+      dir.create(dirname(path), recursive = TRUE, showWarnings = FALSE)
+      writeLines(files[[name]], path)
+    }
+    in_fresh_r("cat(tryCatch(cm_datasets(), error = conditionMessage))", paste0("PYTHONPATH=", folder))
+  }
+  expect_match(said_with(c("__init__.py" = "")), "different releases")
+  expect_match(said_with(c("__init__.py" = "", "_frontends/r/bridge.py" = "PROTOCOL = 1")), "different releases")
+})
+
 test_that("nothing is installed by a bare name", {
   old <- setwd(tempdir())
   on.exit(setwd(old))

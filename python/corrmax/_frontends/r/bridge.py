@@ -20,7 +20,7 @@ from corrmax._inference.correlation.api import CorrelationResult
 from corrmax._present.html import Chart, Reported, report_path, reports_of
 from corrmax._regression.importance.result import ImportanceResult, by_term
 
-PROTOCOL = 1
+PROTOCOL = 2  # as in r/R/session.R; raise both when either end needs a change in the other
 
 
 def call_method(result: object, name: str, options: dict[str, object] | None = None) -> object:
@@ -51,17 +51,16 @@ def write_report(
 
 
 def limits(result: Any, **options: Any) -> dict[str, Any]:
-    """Low and high for each row of `tidy`, or else for each of the `labels` that come with them."""
-    ends = np.array(result.confidence_interval(**options))
-    found: dict[str, Any] = {}
+    """Low and high for each tidy row, or else for each of the `labels` that come with them."""
+    ends, labels = np.array(result.confidence_interval(**options)), None
     if isinstance(result, CorrelationResult) and ends.ndim == 3:
         ends = ends[(slice(None), *np.triu_indices(ends.shape[1], 1))]
     elif isinstance(result, ImportanceResult):
-        ends, found["labels"] = by_term(result, ends, str(options.get("quantity", "value")).lower())
-    return found | {"limits": ends.reshape(2, -1).T}
+        ends, labels = by_term(result, ends, str(options.get("quantity", "value")).lower())
+    return {"limits": ends.reshape(2, -1).T, "labels": labels}
 
 
-_HELPERS = {f"_r.tidy.{x.__name__}": x for x in (call_method, report_charts, write_report)}
+_HELPERS = {x.__name__: x for x in (call_method, report_charts, write_report)}
 
 
 class _OnThisThread(Executor):

@@ -3,11 +3,9 @@
 A result goes to R as its fields, its rows under broom's names, and its pickle to recompute from.
 """
 
-import contextlib
-import io
 import pickle
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -17,7 +15,7 @@ import numpy as np
 from corrmax._api.attributes import SplitDistances
 from corrmax._api.reference import Reference
 from corrmax._api.screen_result import ScreenResult
-from corrmax._base.types import Floats
+from corrmax._base.types import Floats, Row
 from corrmax._inference.correlation.api import CorrelationResult
 from corrmax._present import alarms
 from corrmax._present.centiles import Centiles
@@ -60,13 +58,8 @@ _TEXT = re.compile(
 )
 
 
-class _Unpickler(pickle.Unpickler):
-    """What was saved beside NumPy 2 opens beside NumPy 1, where its modules have another name."""
-
-    def find_class(self, module: str, name: str) -> object:
-        if np.__version__.startswith("1."):
-            module = module.replace("numpy._core", "numpy.core")
-        return super().find_class(module, name)
+def _bytes(array: Any) -> bytearray:
+    return bytearray(np.asarray(array, "<f8").tobytes("F"))
 
 
 class CallbackFailed(BaseException):
@@ -79,7 +72,7 @@ class RFunction(Stored, tag="r_function"):
     source: str  # which tells one function from another in a checkpoint
 
     def __call__(self, *arrays: Floats) -> object:
-        sent = [bytearray(np.asarray(array, "<f8").tobytes("F")) for array in arrays]
+        sent = [_bytes(array) for array in arrays]
         returned = callbacks.get()[self.place](*sent)
         if returned is None:
             raise CallbackFailed
@@ -102,7 +95,7 @@ def decode(value: Any) -> Any:
             return numbers
         return int(numbers) if abs(numbers) < 2**53 and numbers % 1 == 0 else float(numbers)
     if kind == "state":
-        return _Unpickler(io.BytesIO(value["bytes"])).load()
+        return pickle.loads(value["bytes"])
     if kind == "function":
         return RFunction(int(value["place"]), value["source"])
     items, names = [decode(item) for item in value["items"]], value.get("names")
@@ -118,7 +111,8 @@ def decode(value: Any) -> Any:
     return items if names is None else dict(zip(names, items, strict=True))
 
 
-def tidy(result: Result) -> dict[str, Any]:
+def _tidy(result: Result) -> dict[str, Any]:
+    """The rows under broom's names."""
     cells = cells_of(result)
     estimate = cells.pop(next(key for key in _ESTIMATES if key in cells))
     if "variable_pvalue" in cells:  # beside a term, p.value must be that term's
@@ -146,7 +140,7 @@ class _Encoded(NamedTuple):
 def _array(array: Any) -> dict[str, Any]:
     return {
         "kind": "numbers",
-        "bytes": bytearray(np.asarray(array, "<f8").tobytes("F")),
+        "bytes": _bytes(array),
         "shape": list(np.shape(array)),
         "logical": bool(np.asarray(array).dtype == bool),
     }
@@ -168,36 +162,26 @@ def _frame(cells: Mapping[str, Any], labels: Any = None) -> dict[str, Any]:
     return {"kind": "table", "items": columns, "names": list(cells), "labels": labels}
 
 
+def _records(rows: Sequence[Row], columns: Iterable[str]) -> dict[str, Any]:
+    return _frame({key: [row[key] for row in rows] for key in columns})
+
+
 def _fields(result: Result | Reference) -> dict[str, Any]:
     fields = facts_of(result) if isinstance(result, Result) else {}
-    for name in dir(result):
-        with contextlib.suppress(ValueError):  # such as the kind of a set that was not computed
-            if (
-                name[0] != "_"
-                and name != "reference"
-                and not callable(value := getattr(result, name))
-            ):
-                fields[name] = value
+    names = [name for name in dir(result) if name[0] != "_" and name != "reference"]
+    if isinstance(result, RatioResult) and cells_of(result)["kind"] == [None]:  # no resamples
+        names = [name for name in names if name not in ("kind", "gap")]
+    fields |= {name: value for name in names if not callable(value := getattr(result, name))}
     if isinstance(result, RatioResult) and (picture := picture_of(result)) is not None:
         fields["picture"] = vars(picture)
-    if isinstance(result, SplitDistances):
-        with contextlib.suppress(ValueError):  # only cases have any
-            cells = result.suspects()
-            fields["suspects"] = _Encoded(_frame({key: [x[key] for x in cells] for key in COLUMNS}))
+    if isinstance(result, SplitDistances) and fields["suspect"] is not None:
+        fields["suspects"] = _Encoded(_records(result.suspects(), COLUMNS))
     if isinstance(result, ScreenResult):
-        found = result.alarms()
-        fields["alarms"] = _Encoded(
-            _frame({key: [x[key] for x in found] for key in alarms.COLUMNS})
-        )
-    if (
-        isinstance(result, ScreenResult)
-        and fields["null"] == "fitted"
-        and isinstance(result.reference, Reference)
-    ):
-        fields["reference"] = result.reference
-    if isinstance(result, Reported):
-        with contextlib.suppress(ValueError):  # a screen of no cases
-            fields["chart"] = chart_of(result)
+        fields["alarms"] = _Encoded(_records(result.alarms(), alarms.COLUMNS))
+        if fields["null"] == "fitted" and isinstance(result.reference, Reference):
+            fields["reference"] = result.reference
+    if isinstance(result, Reported) and fields.get("n_cases") != 0:
+        fields["chart"] = chart_of(result)
     return fields
 
 
@@ -228,7 +212,7 @@ def encode(value: Any) -> Any:
             parts = _fields(value) | parts
         if isinstance(value, Result):
             parts = _fields(value) | parts | {"full_text": full_text(value)}
-            saved |= {"rows": _frame(cells_of(value)), "terms": _frame(tidy(value))}
+            saved |= {"rows": _frame(cells_of(value)), "terms": _frame(_tidy(value))}
         items = [*map(encode, parts.values()), *saved.values()]
         return {"kind": "list", "items": items, "names": [*parts, *saved]}
     if isinstance(value, Centiles):
@@ -242,7 +226,7 @@ def encode(value: Any) -> Any:
     if not isinstance(value, list | tuple):
         return _array(value)
     if value and isinstance(value[0], dict):
-        return _frame({key: [row[key] for row in value] for key in value[0]})
+        return _records(value, value[0])
     if any(isinstance(item, list | tuple | np.ndarray) for item in value):
         return {"kind": "list", "items": list(map(encode, value))}
     return _column(value) if value else {"kind": "text", "items": []}

@@ -7,12 +7,66 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from corrmax._resampling.intervals.request import KINDS
+from corrmax._tables.names import find
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
+Add: TypeAlias = Callable[..., argparse.Action]  # the add_argument of a parser, or of a group
+
+# The flags whose values are kept under another name.
+_RENAMED = {
+    "coded_covariates": "--categorical",
+    "equal_cov": "--unequal-cov",
+    "saved": "--output",
+    "scales": "--transform",
+}
 
 
 class InputPath(str):
     """The name of a file that the command reads, and so must never write."""
+
+
+def split_names(texts: Sequence[str] | None, known: Sequence[str] = ()) -> list[str]:
+    """Names from repeated flags or between commas. A name may itself hold a comma."""
+    names: list[str] = []
+    for text in texts or ():
+        names += [text] if find(text, known) is not None else filter(None, text.split(","))
+    return [name.strip() for name in names]
+
+
+def numbers(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.split(",")))
+
+
+def interval_kind(text: str) -> str | tuple[float, ...]:
+    """A name, or two tail areas as LEFT,RIGHT."""
+    return numbers(text) if "," in text else text
+
+
+def _names(text: str) -> dict[str, Any]:
+    return {"action": "append", "metavar": "A,B", "help": text}
+
+
+def _switch(text: str) -> dict[str, Any]:
+    """Unlike store_true, it is None if it is left out."""
+    return {"action": "store_const", "const": True, "help": text}
+
+
+_SHARED: dict[str, dict[str, Any]] = {
+    "--alpha": {"type": float, "help": "the flags' level (default: 1 less --confidence-level)"},
+    "--categorical": _names("numbers that are codes of categories"),
+    "--cluster": {"metavar": "COLUMN", "help": "resample whole subjects, named in this column"},
+    "--groups": _names("which two groups, in order"),
+    "--no-intercept": _switch("fit through the origin"),
+    "--rotate": _names("replace these by sum and contrasts"),
+    "--simultaneous": _switch("for all variables at once"),
+    "--workers": {"type": int, "metavar": "N", "help": "threads; never changes a result"},
+}
+
+
+def add_shared(add: Add, *flags: str) -> None:
+    """Flags that mean the same in each command that has them."""
+    for flag in flags:
+        add(flag, **_SHARED[flag])
 
 
 def add_command(
@@ -28,7 +82,7 @@ def add_command(
         usage="%(prog)s ARGUMENTS [options]",
         epilog="examples:\n" + textwrap.indent(textwrap.dedent(examples).strip(), "  "),
     )
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, output=None, exit_status=0)
     return parser
 
 
@@ -47,16 +101,12 @@ def add_file_options(
     add_reading_options(add)
 
 
-def add_reading_options(add: Callable[..., argparse.Action]) -> None:
+def add_reading_options(add: Add) -> None:
     add("--sheet", help="the workbook's sheet, by name or number")
     add("--id-column", metavar="NAME", help="labels the rows (default: detected; or 'none')")
     add("--header-row", type=int, metavar="LINE", help="the header's line; 0 if there is none")
-    add(
-        "--missing",
-        action="append",
-        metavar="[COLUMN=]A,B",
-        help="more codes for a missing value, such as -99",
-    )
+    text = "more codes for a missing value, such as -99"
+    add("--missing", action="append", metavar="[COLUMN=]A,B", help=text)
     add("--skip-rows", action="append", metavar="LINES", help="leave these out, as in 2,3,10-12")
     add("--keep-rows", action="append", metavar="LINES", help="these are data, not summaries")
     add("--transpose", action="store_true", help="the variables run down the rows")
@@ -66,12 +116,16 @@ def add_reading_options(add: Callable[..., argparse.Action]) -> None:
     add("--encoding", help="such as cp1250 (default: detected)")
 
 
+def add_output_file(add: Add) -> None:
+    add("--output", "-o", type=Path, metavar="FILE", help="write there, not to the screen")
+
+
 def add_output_options(
     parser: argparse.ArgumentParser, plot: bool = True, report: bool = False
 ) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=("table", "csv", "json"), help="default: by --output, else table")
-    add("--output", "-o", type=Path, metavar="FILE", help="write there, not to the screen")
+    add_output_file(add)
     if plot:
         add("--plot", type=Path, metavar="FILE", help="also save a plot: .png, .pdf or .svg")
     if report:
@@ -81,13 +135,17 @@ def add_output_options(
 
 
 def add_interval_options(
-    parser: argparse.ArgumentParser, methods: Sequence[str], default: str
-) -> Callable[..., argparse.Action]:
+    parser: argparse.ArgumentParser,
+    methods: Sequence[str],
+    default: str = "auto",
+    kinds: Sequence[str] = KINDS,
+) -> Add:
     add = parser.add_argument_group("intervals").add_argument
+    add("--confidence-level", type=float, metavar="LEVEL", help="default: 0.95")
     if methods:
         text = f"{', '.join(methods)} (default: {default})"
         add("--method", type=str.lower, choices=methods, metavar="NAME", help=text)
-    add("--confidence-level", "--level", type=float, metavar="LEVEL", help="default: 0.95")
+        add("--interval", type=interval_kind, help=f"{', '.join(kinds)}, or tail areas LEFT,RIGHT")
     return add
 
 
@@ -97,20 +155,11 @@ def add_resampling_options(parser: argparse.ArgumentParser, nested: bool = True)
     add("--n-resamples", type=int, metavar="N", help="0 gives estimates only")
     if nested:
         add("--n-inner", type=int, metavar="N", help="second-level resamples of each")
-    add("--workers", type=int, metavar="N", help="threads; never changes a result")
+    add_shared(add, "--workers")
 
 
-def numbers(text: str) -> tuple[float, ...]:
-    return tuple(map(float, text.split(",")))
-
-
-def interval_kind(text: str) -> str | tuple[float, ...]:
-    """A name, or two tail areas as LEFT,RIGHT."""
-    return numbers(text) if "," in text else text
-
-
-def add_tails_option(add: Callable[..., argparse.Action]) -> None:
-    add("--interval", type=interval_kind, help=f"{', '.join(KINDS)}, or tail areas LEFT,RIGHT")
+def flag_of(destination: str) -> str:
+    return _RENAMED.get(destination, f"--{destination.replace('_', '-')}")
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -119,5 +168,9 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def shared_options(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
-    names = ("method", "confidence_level", "rng", "n_resamples", "n_inner", "workers", "nan_policy")
-    return given(arguments, *names, *more)
+    """The keywords of an analysis, from those of its flags that were given."""
+    intervals = ("method", "confidence_level", "interval", "rng", "n_resamples", "n_inner")
+    options = given(arguments, *intervals, "workers", "nan_policy", *more)
+    if sets := getattr(arguments, "rotate", None):
+        options["rotate"] = [split_names([text]) for text in sets]
+    return options

@@ -1,20 +1,25 @@
 """From the flags that say what to compare to a reference, its options, samples and cases."""
 
 import argparse
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, cast
 
 from corrmax._api.reference import Reference, model_of
-from corrmax._base.dialect import option_name
 from corrmax._base.messages import counted, listing
-from corrmax._frontends.shell.arguments import InputPath, given
+from corrmax._frontends.shell.arguments import (
+    Add,
+    InputPath,
+    add_shared,
+    flag_of,
+    given,
+    split_names,
+)
 from corrmax._frontends.shell.inputs import (
     expect_columns,
     read,
     read_data,
     select_groups,
-    split_names,
     what_was_read,
     with_groups_only,
 )
@@ -29,18 +34,14 @@ from corrmax._tables.times import labelled_by
 
 Use = Literal["check", "analysis", "simulation"]
 
-_OF_THE_FIT = {
-    "coded_covariates": "categorical",
-    "scales": "transform",
-    "other": "other",
-    **{
-        name: name for name in ("covariates", "covariance", "null", "in_order", "curves", "cluster")
-    },
-    **{name: name for name in ("columns", "exclude", "group", "reference", "norms")},
-}
+# A saved reference has settled which rows and columns it has, and how they are fitted.
+_SETTLED = (
+    *("other", "columns", "exclude", "group", "reference", "norms", "covariates", "curves"),
+    *("coded_covariates", "scales", "covariance", "null", "in_order", "cluster"),
+)
 
 
-def pick_labels(table: Table, labels: Sequence[str], flag: str) -> list[int]:
+def _pick_labels(table: Table, labels: Sequence[str], flag: str) -> list[int]:
     rows = [find(label, table.labels or ()) for label in labels]
     for label, row in zip(labels, rows, strict=True):
         if row is None or table.labels is None or table.labels.count(table.labels[row]) > 1:
@@ -54,23 +55,19 @@ def pick_labels(table: Table, labels: Sequence[str], flag: str) -> list[int]:
 
 def to_summary(table: Table, n: int) -> Summary:
     """Rows labelled mean and sd, then the correlations in a row for each variable."""
-    rows = pick_labels(table, ["mean", "sd", *table.names], "--norms")
+    rows = _pick_labels(table, ["mean", "sd", *table.names], "--norms")
     values, _ = to_matrix(table[rows], file_of(table) or "norms", remedy="Fill it in.")
     return Summary.from_correlation(values[0], values[1], values[2:], n, table.names)
 
 
-def add_case_arguments(add: Callable[..., argparse.Action], group_help: str) -> None:
+def add_case_arguments(add: Add, group_help: str) -> None:
     add("--case", type=InputPath, metavar="FILE", help="one or more cases")
     add("--case-sheet", metavar="SHEET", help="the cases' sheet, in --case or in the first file")
     add("--case-id", action="append", metavar="ID", help="the row with this label is a case")
     add("--group", metavar="COLUMN", help=group_help)
     add("--reference", metavar="GROUP", help="this group is the reference, the rest are cases")
-    add(
-        "--norms",
-        type=int,
-        metavar="N",
-        help="the file summarises N observations: rows labelled mean and sd, then correlations",
-    )
+    text = "the file summarises N observations: rows labelled mean and sd, then correlations"
+    add("--norms", type=int, metavar="N", help=text)
 
 
 def add_reference_options(parser: argparse.ArgumentParser, use: Use = "analysis") -> None:
@@ -80,13 +77,8 @@ def add_reference_options(parser: argparse.ArgumentParser, use: Use = "analysis"
     if use == "analysis":
         add("--auto", action="store_true", help="choose what the table needs, as check does")
     add("--covariates", action="append", metavar="A,B", help="allow for these, such as age,sex")
-    add(
-        "--categorical",
-        action="append",
-        dest="coded_covariates",
-        metavar="A,B",
-        help="more covariates, whose numbers stand for categories",
-    )
+    text = "more covariates, whose numbers stand for categories"
+    add("--categorical", action="append", dest="coded_covariates", metavar="A,B", help=text)
     add("--covariance", choices=COVARIANCES, help="robust for outliers; shrunk for few rows")
     add("--null", choices=NULLS, help="fitted follows the table's own tails; normal assumes them")
     if use != "simulation":  # whose populations have no order, and whose --transform is another
@@ -108,21 +100,16 @@ def add_comparison_arguments(
     parser.add_argument("other", type=InputPath, nargs="?", help="a second sample")
     add = parser.add_argument_group("what to compare").add_argument
     add_case_arguments(add, "split the file by this column")
-    add("--groups", action="append", metavar="X,Y", help="which two groups, in order")
+    add_shared(add, "--groups")
     add("--mean", type=InputPath, metavar="FILE", help="test the sample against this mean")
     add("--pair", type=InputPath, metavar="FILE", help="two individuals, a row each")
-    add(
-        "--unequal-cov",
-        action="store_const",
-        const=False,
-        dest="equal_cov",
-        help="two samples do not share a covariance",
-    )
+    text = "two samples do not share a covariance"
+    add("--unequal-cov", action="store_const", const=False, dest="equal_cov", help=text)
     add_reference_options(parser, use)
 
 
 def _curves(arguments: argparse.Namespace) -> list[str]:
-    return [] if arguments.curves == ["none"] else split_names(arguments.curves, ())
+    return [] if arguments.curves == ["none"] else split_names(arguments.curves)
 
 
 def _covariates(arguments: argparse.Namespace) -> list[str]:
@@ -131,19 +118,13 @@ def _covariates(arguments: argparse.Namespace) -> list[str]:
 
 
 def read_first(arguments: argparse.Namespace) -> Table:
-    table = read_data(
-        arguments,
-        [
-            arguments.group,
-            *given(arguments, "cluster", "subgroup").values(),
-            *_covariates(arguments),
-        ],
-    )
-    return with_categories(table, split_names(arguments.coded_covariates, ()))
+    roles = given(arguments, "group", "cluster", "subgroup").values()
+    table = read_data(arguments, [*roles, *_covariates(arguments)])
+    return with_categories(table, split_names(arguments.coded_covariates))
 
 
 def _read_transform(texts: Sequence[str]) -> object:
-    parts = split_names(texts, ())
+    parts = split_names(texts)
     if parts in (["auto"], ["none"]):
         return None if parts == ["none"] else "auto"
     if not all("=" in part for part in parts):
@@ -184,16 +165,33 @@ def named_by_subject(cases: Table, arguments: argparse.Namespace) -> Table:
     return labelled_by(cases, arguments.cluster)
 
 
+def saved_reference(arguments: argparse.Namespace) -> Reference | None:
+    """None if the first file is a table."""
+    if not is_saved_reference(arguments.file):
+        return None
+    if name := next(iter(given(arguments, *_SETTLED)), None):
+        flag = "A second sample" if name == "other" else flag_of(name)
+        raise ValueError(
+            f"{flag} needs the reference's table, and {arguments.file} is a saved fit."
+        )
+    reference = Reference.load(arguments.file)
+    layout, subgroup = model_of(reference).layout, list(given(arguments, "subgroup").values())
+    kinds = [name for name, own in zip(layout.covariates, layout.levels, strict=True) if own]
+    expect_columns(arguments, [*layout.given, *subgroup], [*kinds, *subgroup])
+    size = f"{counted(reference.n, 'row')} and {counted(len(reference.names), 'variable')}"
+    what_was_read(arguments).append(f"{arguments.file}: a saved reference of {size}.")
+    return reference
+
+
+def _named_cases(table: Table, arguments: argparse.Namespace) -> list[int]:
+    return _pick_labels(table, split_names(arguments.case_id, table.labels or ()), "--case-id")
+
+
 def cases_for_saved(arguments: argparse.Namespace) -> Table:
     if not arguments.case:
         raise ValueError(f"{arguments.file} is a saved reference. Give the cases with --case.")
     cases = read(arguments.case, arguments, sheet=arguments.case_sheet or arguments.sheet)
-    if not arguments.case_id:
-        return cases
-    return cast(
-        "Table",
-        cases[pick_labels(cases, split_names(arguments.case_id, cases.labels or ()), "--case-id")],
-    )
+    return cast("Table", cases[_named_cases(cases, arguments)]) if arguments.case_id else cases
 
 
 def split_cases(table: Table, arguments: argparse.Namespace) -> tuple[Table, Table | None]:
@@ -203,7 +201,7 @@ def split_cases(table: Table, arguments: argparse.Namespace) -> tuple[Table, Tab
         cases = read(arguments.case or arguments.file, arguments, sheet=arguments.case_sheet)
     if arguments.case_id:
         source = table if cases is None else cases
-        rows = pick_labels(source, split_names(arguments.case_id, source.labels or ()), "--case-id")
+        rows = _named_cases(source, arguments)
         if cases is None:
             table = table[[row for row in range(len(table)) if row not in rows]]
         cases = source[rows]
@@ -284,21 +282,3 @@ def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple
     if len(pair) != 2:
         raise ValueError(f"--pair needs a file of two rows, but it has {len(pair)}.")
     return "_pair", [*samples, pair[:1], pair[1:]]
-
-
-def saved_reference(arguments: argparse.Namespace) -> Reference | None:
-    """None if the first file is a table."""
-    if not is_saved_reference(arguments.file):
-        return None
-    if name := next(iter(given(arguments, *_OF_THE_FIT)), None):
-        flag = "A second sample" if name == "other" else option_name(_OF_THE_FIT[name])
-        raise ValueError(
-            f"{flag} needs the reference's table, and {arguments.file} is a saved fit."
-        )
-    reference = Reference.load(arguments.file)
-    layout, subgroup = model_of(reference).layout, list(given(arguments, "subgroup").values())
-    kinds = [name for name, own in zip(layout.covariates, layout.levels, strict=True) if own]
-    expect_columns(arguments, [*layout.given, *subgroup], [*kinds, *subgroup])
-    size = f"{counted(reference.n, 'row')} and {counted(len(reference.names), 'variable')}"
-    what_was_read(arguments).append(f"{arguments.file}: a saved reference of {size}.")
-    return reference

@@ -14,6 +14,7 @@ import numpy as np
 
 from corrmax._base.messages import listing
 from corrmax._base.types import Floats
+from corrmax._frontends.shell.arguments import Add
 from corrmax._frontends.shell.inputs import read_data
 from corrmax._tables.names import locate
 from corrmax._tables.table import Table
@@ -31,7 +32,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: np.positive,
 }
 
-HELP = "in columns, with mean, median, sd, var, sum, min, max, cov(a,b), corr(a,b); may be repeated"
+_HELP = (
+    "in columns, with mean, median, sd, var, sum, min, max, cov(a,b), corr(a,b); may be repeated"
+)
 
 
 class Function(NamedTuple):
@@ -147,8 +150,8 @@ _FUNCTIONS = ARITHMETIC | {
 }
 
 
-def add_statistic_arguments(add: Callable[..., argparse.Action], required: bool) -> None:
-    add("--statistic", action="append", required=required, metavar="EXPRESSION", help=HELP)
+def add_statistic_arguments(add: Add, required: bool) -> None:
+    add("--statistic", action="append", required=required, metavar="EXPRESSION", help=_HELP)
     add("--transform", action="append", metavar="EXPRESSION", help="in g1, g2 ...: the statistics")
     add("--non-negative", action="store_true", help="the result is a square or the like")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from corrmax._base.checks import one_or_many
 from corrmax._base.messages import counted, listing
-from corrmax._frontends.shell.arguments import given
+from corrmax._frontends.shell.arguments import given, split_names
 from corrmax._frontends.shell.columns import leave_out_remarks, warn_of_identifiers
 from corrmax._io.formats import load
 from corrmax._io.options import Needs, Options, check_options
@@ -42,14 +42,6 @@ _NAMING = (
 )
 _GROUPING = ("group", "categorical", "coded_covariates", "cluster", "subgroup")
 _COMPUTING = ("statistic", "numerator", "denominator", "function")
-
-
-def split_names(texts: Sequence[str] | None, known: Sequence[str]) -> list[str]:
-    """Names from repeated flags or between commas. A name may itself hold a comma."""
-    names: list[str] = []
-    for text in texts or ():
-        names += [text] if find(text, known) is not None else filter(None, text.split(","))
-    return [name.strip() for name in names]
 
 
 def _texts(arguments: argparse.Namespace, *flags: str) -> list[str]:

@@ -133,4 +133,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("error", "Interrupted.")
         return 130
-    return getattr(arguments, "exit_status", None) or 0
+    return int(arguments.exit_status)

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, cast
 from corrmax._base.messages import import_extra, listing
 from corrmax._base.notes import cautions_among
 from corrmax._base.types import Row
-from corrmax._frontends.shell.arguments import InputPath
+from corrmax._frontends.shell.arguments import InputPath, flag_of
 from corrmax._frontends.shell.inputs import what_was_read
 from corrmax._frontends.shell.wording import in_flags
 from corrmax._present.html import Reported, report_path, reports_of
@@ -74,20 +74,18 @@ def check_destinations(arguments: argparse.Namespace) -> None:
     for name in ("output", "saved", "plot", "report"):
         if (path := getattr(arguments, name, None)) is None:
             continue
-        flag = "output" if name == "saved" else name
+        flag = flag_of(name)
         if any(_same_file(path, other) for other in taken):
-            raise ValueError(
-                f"--{flag} would replace {path}, which is in use. Choose another name."
-            )
-        if flag != "report" and (path.is_dir() or not path.parent.is_dir()):
-            raise ValueError(f"--{flag} must be a file in a folder that exists, not {path}.")
-        if flag == "output" and path.suffix.lower() in _NOT_TEXT and not _is_workbook(arguments):
+            raise ValueError(f"{flag} would replace {path}, which is in use. Choose another name.")
+        if flag != "--report" and (path.is_dir() or not path.parent.is_dir()):
+            raise ValueError(f"{flag} must be a file in a folder that exists, not {path}.")
+        if flag == "--output" and path.suffix.lower() in _NOT_TEXT and not _is_workbook(arguments):
             raise ValueError(_refusal_of_suffix(path.suffix.lower(), arguments))
-        if flag == "plot":
+        if flag == "--plot":
             if path.suffix.lower() not in _PICTURES:
                 raise ValueError(f"--plot must end in {listing(_PICTURES, 'or')}, not {path.name}.")
             import_extra("matplotlib", "--plot")
-        if flag == "report":
+        if flag == "--report":
             report_path(path, "--report")
             import_extra("matplotlib", "--report")
         check_replaceable(path)

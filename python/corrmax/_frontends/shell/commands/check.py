@@ -30,14 +30,13 @@ _SCREEN = """
     corrmax screen controls.csv --case patients.csv --covariates age,sex --nan-policy available
     corrmax screen last_month.csv --case today.csv --null blocks --plot chart.png
 """
-_CHECKS = """
+_CHECK = """
     corrmax check survey.csv                               # each row against the others
     corrmax check survey.xlsx --output checked.xlsx        # the table, with suspect cells marked
     corrmax check survey.csv --group site --exclude postcode
     corrmax check controls.csv --case patients.csv --covariates age,sex --report page.html
     sensors | corrmax check usual.json --follow            # after corrmax fit
 """
-
 _FIT = """
     corrmax fit last_year.csv --output usual.json          # then: corrmax check usual.json FILE
     corrmax fit controls.csv --covariates age,sex --output norms.json --plot centiles.png
@@ -45,20 +44,31 @@ _FIT = """
 """
 
 
-def _add_screen(commands: flags.Commands) -> None:
+def register(commands: flags.Commands) -> None:
     summary = "which rows of a table are unusual, and which values seem wrong"
-    _add_arguments(flags.add_command(commands, "check", _screen, summary, _CHECKS), "check")
+    _add_arguments(flags.add_command(commands, "check", _screen, summary, _CHECK), "check")
     summary = "which cases are abnormal, against a reference that is taken as it is"
     _add_arguments(flags.add_command(commands, "screen", _screen, summary, _SCREEN), "analysis")
+
+    summary = "fit a reference once, and save it without its rows"
+    parser = flags.add_command(commands, "fit", _fit, summary, _FIT)
+    add = parser.add_argument
+    add("file", type=flags.InputPath, help="rows from when all was well, or of controls")
+    add("--output", "-o", type=Path, dest="saved", metavar="FILE", help="save it there: .json")
+    add("--plot", type=Path, metavar="FILE", help="also draw its centiles: .png, .pdf or .svg")
+    add("--case", type=flags.InputPath, metavar="FILE", help="cases to mark on that plot")
+    add("--group", metavar="COLUMN", help="the column that holds --reference")
+    add("--reference", metavar="GROUP", help="fit only the rows of this group")
+    add("--plain", action="store_false", dest="auto", help="choose nothing, as screen does")
+    add("--smoothing", type=float, metavar="WEIGHT", help="what check may then use (default: 0.2)")
+    add_reference_options(parser, "check")
+    flags.add_file_options(parser, available=True)
 
 
 def _add_arguments(parser: argparse.ArgumentParser, use: Use) -> None:
     parser.set_defaults(writes_workbook=True)
-    parser.add_argument(
-        "file",
-        type=flags.InputPath,
-        help="the reference, or a saved one; a table alone is also the cases",
-    )
+    text = "the reference, or a saved one; a table alone is also the cases"
+    parser.add_argument("file", type=flags.InputPath, help=text)
     parser.add_argument("cases", type=flags.InputPath, nargs="?", help="the same as --case")
     add = parser.add_argument_group("what to screen").add_argument
     add_case_arguments(add, "judge each row within its group")
@@ -96,11 +106,8 @@ def _inputs(arguments: argparse.Namespace) -> tuple[Recipe, Any, Table | None]:
         (table,), others = select_groups(table, arguments)
         cases = others if cases is None else cases
     sample = table if arguments.norms is None else to_summary(table, arguments.norms)
-    return (
-        recipe_of(arguments),
-        sample,
-        None if cases is None else named_by_subject(cases, arguments),
-    )
+    cases = None if cases is None else named_by_subject(cases, arguments)
+    return recipe_of(arguments), sample, cases
 
 
 def _follow(arguments: argparse.Namespace) -> bool:
@@ -123,33 +130,16 @@ def _screen(arguments: argparse.Namespace) -> object:
     _check_flags(arguments)
     arguments.case = arguments.case or arguments.cases
     if arguments.follow:
-        arguments.exit_status = arguments.flag_status if _follow(arguments) else None
+        if _follow(arguments) and arguments.flag_status:
+            arguments.exit_status = arguments.flag_status
         return ""
     options = flags.given(arguments, "alpha", "adjust", "smoothing", "subgroup", "nan_policy")
     if arguments.group and not arguments.reference:
         options["group"] = arguments.group
     result = screen_with(*_inputs(arguments), **options)
-    arguments.exit_status = (
-        arguments.flag_status if arguments.flag_status and result.flagged.any() else None
-    )
+    if arguments.flag_status and result.flagged.any():
+        arguments.exit_status = arguments.flag_status
     return result
-
-
-def _add_fit(commands: flags.Commands) -> None:
-    summary = "fit a reference once, and save it without its rows"
-    parser = flags.add_command(commands, "fit", _fit, summary, _FIT)
-    parser.set_defaults(output=None)
-    add = parser.add_argument
-    add("file", type=flags.InputPath, help="rows from when all was well, or of controls")
-    add("--output", "-o", type=Path, dest="saved", metavar="FILE", help="save it there: .json")
-    add("--plot", type=Path, metavar="FILE", help="also draw its centiles: .png, .pdf or .svg")
-    add("--case", type=flags.InputPath, metavar="FILE", help="cases to mark on that plot")
-    add("--group", metavar="COLUMN", help="the column that holds --reference")
-    add("--reference", metavar="GROUP", help="fit only the rows of this group")
-    add("--plain", action="store_false", dest="auto", help="choose nothing, as screen does")
-    add("--smoothing", type=float, metavar="WEIGHT", help="what check may then use (default: 0.2)")
-    add_reference_options(parser, "check")
-    flags.add_file_options(parser, available=True)
 
 
 def _fit(arguments: argparse.Namespace) -> object:
@@ -167,8 +157,3 @@ def _fit(arguments: argparse.Namespace) -> object:
         cases = read(arguments.case, arguments) if arguments.case else None
         save_figure(lambda: reference.plot(cases), arguments.plot)
     return f"{reference!r}\n"
-
-
-def register(commands: flags.Commands) -> None:
-    _add_screen(commands)
-    _add_fit(commands)

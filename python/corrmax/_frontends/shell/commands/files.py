@@ -2,7 +2,6 @@
 
 import argparse
 import textwrap
-from pathlib import Path
 from typing import cast
 
 from corrmax import datasets
@@ -16,35 +15,32 @@ _INSPECT = """
     corrmax inspect study.xlsx
     corrmax inspect export.csv --missing -99 --skip-rows 2,3
 """
-
 _DATASETS = """
     corrmax datasets
     corrmax datasets banknotes --group genuine --output genuine.csv
 """
 
-_SELFCHECK = """
-    corrmax selfcheck
-"""
 
-
-def _add_inspect(commands: flags.Commands) -> None:
+def register(commands: flags.Commands) -> None:
     summary = "how a file is read: each column's role, and what is left out or suspect"
     parser = flags.add_command(commands, "inspect", _inspect, summary, _INSPECT)
     parser.add_argument("file", type=flags.InputPath)
     flags.add_reading_options(parser.add_argument_group("reading files").add_argument)
     flags.add_output_options(parser, plot=False)
 
-
-def _inspect(arguments: argparse.Namespace) -> object:
-    return inspect_table(arguments.file, **file_keywords(arguments))
-
-
-def _add_datasets(commands: flags.Commands) -> None:
     summary = "list the example data sets, or write one as CSV"
     add = flags.add_command(commands, "datasets", _datasets, summary, _DATASETS).add_argument
     add("name", nargs="?", help="the data set to write")
     add("--group", help="only this group's rows")
-    add("--output", "-o", type=Path, metavar="FILE", help="write there, not to the screen")
+    flags.add_output_file(add)
+
+    summary = "confirm this installation, by comparing seeded analyses with known values"
+    parser = flags.add_command(commands, "selfcheck", _selfcheck, summary, "corrmax selfcheck")
+    parser.usage = "%(prog)s"
+
+
+def _inspect(arguments: argparse.Namespace) -> object:
+    return inspect_table(arguments.file, **file_keywords(arguments))
 
 
 def _datasets(arguments: argparse.Namespace) -> object:
@@ -54,13 +50,6 @@ def _datasets(arguments: argparse.Namespace) -> object:
         f"{name}\n{textwrap.indent(textwrap.fill(datasets.credit(name), 92), '    ')}\n"
         for name in datasets.names()
     )
-
-
-def _add_selfcheck(commands: flags.Commands) -> None:
-    summary = "confirm this installation, by comparing seeded analyses with known values"
-    parser = flags.add_command(commands, "selfcheck", _selfcheck, summary, _SELFCHECK)
-    parser.usage = "%(prog)s"
-    parser.set_defaults(output=None)
 
 
 def _selfcheck(_: argparse.Namespace) -> object:
@@ -74,18 +63,11 @@ def _selfcheck(_: argparse.Namespace) -> object:
     print(f"\n{'check':18}{'target':10}relative difference")
     for row in checks:
         difference = "undefined" if row["difference"] is None else f"{row['difference']:.0e}"
-        print(
-            f"{row['check']:18}{row['target']:10}{difference}{'' if row['passed'] else '  FAILED'}"
-        )
+        verdict = "" if row["passed"] else "  FAILED"
+        print(f"{row['check']:18}{row['target']:10}{difference}{verdict}")
     if not report["passed"]:
         raise ValueError(
             "Some results differ from their known values. Do not rely on this installation, and "
             "report all of this output."
         )
     return f"\nAll {len(checks)} checks agree with their known values, to {TOLERANCE:.0e}.\n"
-
-
-def register(commands: flags.Commands) -> None:
-    _add_inspect(commands)
-    _add_datasets(commands)
-    _add_selfcheck(commands)

@@ -14,59 +14,42 @@ _CORRELATION = """
     corrmax correlation schools.csv --columns lsat,gpa --method fisher_t
     corrmax correlation visits.csv --measure spearman --cluster patient
 """
-
 _BOOTSTRAP = """
     corrmax bootstrap data.csv --statistic "sd(weight) / mean(weight)" --method bca
     corrmax bootstrap data.csv --statistic "mean(a - b)" --transform "g1^2" --non-negative
 """
 
 
-def _add_correlation(commands: flags.Commands) -> None:
+def register(commands: flags.Commands) -> None:
     summary = "correlations, with intervals that hold in small samples"
     parser = flags.add_command(commands, "correlation", _correlation, summary, _CORRELATION)
     parser.add_argument("file", type=flags.InputPath)
     parser.add_argument("--measure", choices=MEASURES, help="default: pearson")
-    parser.add_argument(
-        "--cluster", metavar="COLUMN", help="resample whole subjects, by this label"
-    )
-    add = flags.add_interval_options(parser, METHODS, "auto")
-    flags.add_tails_option(add)
+    flags.add_shared(parser.add_argument, "--cluster")
+    add = flags.add_interval_options(parser, METHODS)
     add("--variance", choices=VARIANCES, help="for percentile-t (default: jackknife)")
     add("--adjust", choices=ADJUSTMENTS, help="for the iterated method (default: level)")
     flags.add_resampling_options(parser)
     flags.add_file_options(parser)
     flags.add_output_options(parser)
 
-
-def _correlation(arguments: argparse.Namespace) -> object:
-    options = flags.shared_options(
-        arguments, "measure", "cluster", "interval", "variance", "adjust"
-    )
-    return corrmax.correlation(read_data(arguments, [arguments.cluster]), **options)
-
-
-def _add_bootstrap(commands: flags.Commands) -> None:
     summary = "intervals for a statistic of your own"
     parser = flags.add_command(commands, "bootstrap", _bootstrap, summary, _BOOTSTRAP)
     parser.add_argument("file", type=flags.InputPath)
     add_statistic_arguments(parser.add_argument, required=True)
-    parser.add_argument(
-        "--cluster", metavar="COLUMN", help="resample whole subjects, by this label"
-    )
-    flags.add_tails_option(flags.add_interval_options(parser, BOOTSTRAP_METHODS, "auto"))
+    flags.add_shared(parser.add_argument, "--cluster")
+    flags.add_interval_options(parser, BOOTSTRAP_METHODS)
     flags.add_resampling_options(parser)
     flags.add_file_options(parser, columns=False)
     flags.add_output_options(parser)
 
 
+def _correlation(arguments: argparse.Namespace) -> object:
+    options = flags.shared_options(arguments, "measure", "cluster", "variance", "adjust")
+    return corrmax.correlation(read_data(arguments, [arguments.cluster]), **options)
+
+
 def _bootstrap(arguments: argparse.Namespace) -> object:
     table, statistic = read_statistic(arguments)
     names = arguments.transform or arguments.statistic
-    return corrmax.bootstrap(
-        table, names=names, **statistic, **flags.shared_options(arguments, "interval")
-    )
-
-
-def register(commands: flags.Commands) -> None:
-    _add_correlation(commands)
-    _add_bootstrap(commands)
+    return corrmax.bootstrap(table, names=names, **statistic, **flags.shared_options(arguments))

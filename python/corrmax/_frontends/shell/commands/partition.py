@@ -13,7 +13,6 @@ from corrmax._frontends.shell.comparison import (
     form_options,
     read_comparison,
 )
-from corrmax._frontends.shell.inputs import split_names
 from corrmax._partition.distance import METHODS
 from corrmax._partition.intervals import INVERTED, PARTITION_METHODS
 from corrmax._tables.numeric import read_array
@@ -28,7 +27,6 @@ _PARTITION = """
     corrmax partition notes.csv --group status            # two samples, or more
     corrmax partition notes.csv --group status --case new.csv   # Fisher's discriminant
 """
-
 _DISTANCE = """
     corrmax distance controls.csv --case patients.csv
     corrmax distance notes.csv --group status          # between two means
@@ -36,34 +34,18 @@ _DISTANCE = """
 """
 
 
-def _add_partition(commands: flags.Commands) -> None:
+def register(commands: flags.Commands) -> None:
     summary = "which variables make a Mahalanobis distance large"
     parser = flags.add_command(commands, "partition", _partition, summary, _PARTITION)
     add_comparison_arguments(parser)
-    add = flags.add_interval_options(parser, (*PARTITION_METHODS, INVERTED), "auto")
-    add("--alpha", type=float, help="the level of the flags (default: 1 less --confidence-level)")
-    add("--simultaneous", action="store_const", const=True, help="for all variables at once")
-    flags.add_tails_option(add)
+    add = flags.add_interval_options(parser, (*PARTITION_METHODS, INVERTED))
+    flags.add_shared(add, "--alpha", "--simultaneous")
     add("--resampling", choices=("rows", "normal"), help="default: rows; normal for --norms")
-    add("--rotate", action="append", metavar="A,B", help="replace these by sum and contrasts")
+    flags.add_shared(add, "--rotate")
     flags.add_resampling_options(parser)
     flags.add_file_options(parser, available=True)
     flags.add_output_options(parser, report=True)
 
-
-def _partition(arguments: argparse.Namespace) -> object:
-    form, data = read_comparison(arguments)
-    options = flags.shared_options(arguments, "alpha", "interval", "resampling", "simultaneous")
-    options |= form_options(form, arguments)
-    if arguments.rotate:
-        options["rotate"] = [split_names([text], ()) for text in arguments.rotate]
-    result = getattr(corrmax, f"partition{form}")(*data, **options)
-    if form == "_two_sample" and arguments.group:
-        return with_group_names(result, arguments.group_names)
-    return result
-
-
-def _add_distance(commands: flags.Commands) -> None:
     summary = "a Mahalanobis distance with its interval, and how rare it is"
     parser = flags.add_command(commands, "distance", _distance, summary, _DISTANCE)
     add_comparison_arguments(parser, optional=True)
@@ -71,11 +53,21 @@ def _add_distance(commands: flags.Commands) -> None:
     add("--distance", type=float, metavar="D", help="a case's distance, not squared")
     add("--n", type=int, help="the size of the reference sample")
     add("--n-variables", type=int, metavar="K")
-    add = flags.add_interval_options(parser, ("auto", *METHODS), "modified for a case, else exact")
-    add("--alpha", type=float, help="the level of the flags (default: 1 less --confidence-level)")
-    add("--interval", type=flags.interval_kind, help="equal, or tail areas LEFT,RIGHT")
+    default = "modified for a case, else exact"
+    add = flags.add_interval_options(parser, ("auto", *METHODS), default, kinds=["equal"])
+    flags.add_shared(add, "--alpha")
     flags.add_file_options(parser, available=True)
     flags.add_output_options(parser)
+
+
+def _partition(arguments: argparse.Namespace) -> object:
+    form, data = read_comparison(arguments)
+    options = flags.shared_options(arguments, "alpha", "resampling", "simultaneous")
+    options |= form_options(form, arguments)
+    result = getattr(corrmax, f"partition{form}")(*data, **options)
+    if form == "_two_sample" and arguments.group:
+        return with_group_names(result, arguments.group_names)
+    return result
 
 
 def _distance(arguments: argparse.Namespace) -> object:
@@ -93,10 +85,5 @@ def _distance(arguments: argparse.Namespace) -> object:
         k = int(read_array(arguments.n_variables, "--n-variables", 1, 1000))
         reference = corrmax.Summary(np.zeros(k), np.eye(k), arguments.n)
         form, data = "", [reference, np.full(k, arguments.distance / math.sqrt(k))]
-    options = flags.shared_options(arguments, "alpha", "interval") | form_options(form, arguments)
+    options = flags.shared_options(arguments, "alpha") | form_options(form, arguments)
     return getattr(corrmax, f"distance{form}")(*data, **options)
-
-
-def register(commands: flags.Commands) -> None:
-    _add_partition(commands)
-    _add_distance(commands)

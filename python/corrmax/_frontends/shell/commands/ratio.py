@@ -14,7 +14,6 @@ from corrmax._frontends.shell.inputs import read_data, select_groups
 from corrmax._io.formats import load
 from corrmax._io.options import Needs, check_options
 from corrmax._io.read import parse_table
-from corrmax._regression.ratio.api import ratio_of_estimates
 from corrmax._regression.ratio.curves import power_of
 from corrmax._regression.ratio.limits import FROM_ESTIMATES, METHODS
 from corrmax._regression.ratio.model import Coefficients, read_model
@@ -33,7 +32,7 @@ _ESTIMATES = """
       intercept,-4.2,0.64,-0.38
       dose,2.8,-0.38,0.25
 """
-_SHARED = ("interval", "error_moments", "rescale")
+_SHARED = ("weights", "error_moments", "rescale")
 _NAMED = {
     "turning-point": ("where a fitted parabola has its maximum or minimum", ""),
     "x-intercept": ("where a fitted line crosses y = 0", ""),
@@ -43,13 +42,12 @@ _NAMED = {
 }
 
 
-def _add_shared(parser: argparse.ArgumentParser, columns: bool) -> None:
+def _add_regression(parser: argparse.ArgumentParser, columns: bool) -> None:
     parser.add_argument("file", type=flags.InputPath)
     parser.add_argument("--y", required=True, metavar="COLUMN", help="the response")
     text = "in inverse proportion to the variances" + ("" if columns else "; or 1/x, or 1/x^2")
     parser.add_argument("--weights", metavar="COLUMN", help=text)
-    add = flags.add_interval_options(parser, METHODS, "auto")
-    flags.add_tails_option(add)
+    add = flags.add_interval_options(parser, METHODS)
     add("--error-moments", type=flags.numbers, metavar="VAR,THIRD", help="if they are known")
     add("--rescale", action="store_true", help="inflate the residual bootstrap's residuals")
     flags.add_resampling_options(parser, nested=False)
@@ -59,7 +57,9 @@ def _add_shared(parser: argparse.ArgumentParser, columns: bool) -> None:
 
 def _register_estimates(commands: flags.Commands) -> None:
     summary = "a ratio of any estimates, from their covariance"
-    parser = flags.add_command(commands, "ratio-of-estimates", _of_estimates, summary, _ESTIMATES)
+    parser = flags.add_command(
+        commands, "ratio-of-estimates", _ratio_of_estimates, summary, _ESTIMATES
+    )
     add = parser.add_argument
     parser.set_defaults(columns=None)  # all are used, named or not
     add("file", type=flags.InputPath)
@@ -67,7 +67,7 @@ def _register_estimates(commands: flags.Commands) -> None:
     add("--denominator", required=True, metavar="EXPRESSION", help="linear in the estimates")
     add("--estimate", default="estimate", metavar="COLUMN", help="default: estimate")
     add("--df", type=float, help="the covariance's degrees of freedom (default: infinite)")
-    flags.add_tails_option(flags.add_interval_options(parser, FROM_ESTIMATES, "auto"))
+    flags.add_interval_options(parser, FROM_ESTIMATES)
     flags.add_file_options(parser, columns=False)
     flags.add_output_options(parser)
 
@@ -75,17 +75,13 @@ def _register_estimates(commands: flags.Commands) -> None:
 def register(commands: flags.Commands) -> None:
     summary = "a ratio, or any function, of a regression's coefficients"
     parser = flags.add_command(commands, "ratio", _ratio, summary, _RATIO)
-    add = parser.add_argument_group(
-        "the target, in the names of columns and 'intercept'"
-    ).add_argument
+    heading = "the target, in the names of columns and 'intercept'"
+    add = parser.add_argument_group(heading).add_argument
     add("--numerator", metavar="EXPRESSION", help="linear in the coefficients")
     add("--denominator", metavar="EXPRESSION", help="linear in the coefficients")
     add("--function", metavar="EXPRESSION", help="any smooth function, in place of those two")
-    add("--no-intercept", action="store_true", help="fit through the origin")
-    add(
-        "--categorical", action="append", metavar="A,B", help="numbers that are codes of categories"
-    )
-    _add_shared(parser, True)
+    flags.add_shared(add, "--no-intercept", "--categorical")
+    _add_regression(parser, True)
     _register_estimates(commands)
 
     for name, (summary, more) in _NAMED.items():
@@ -104,11 +100,11 @@ def register(commands: flags.Commands) -> None:
             add("--readings", type=flags.InputPath, metavar="FILE", help=text)
             add("--y0-known", action="store_true", help="y0 is one exact height")
             add("--degree", type=int, metavar="N", help="1 for a line (default), 2 for a quadratic")
-            add("--no-intercept", action="store_true", help="fit through the origin")
+            flags.add_shared(add, "--no-intercept")
         elif name != "x-intercept":
             add("--group", required=True, metavar="COLUMN", help="says which line a row is on")
-            add("--groups", action="append", metavar="A,B", help="which two groups, in order")
-        _add_shared(parser, False)
+            flags.add_shared(add, "--groups")
+        _add_regression(parser, False)
 
 
 def _compile(text: str, model: Coefficients) -> Callable[[Floats], Any]:
@@ -132,35 +128,36 @@ def _affine(text: str, model: Coefficients) -> tuple[Floats, float]:
     return weights, offset
 
 
+def _linear_ratio(arguments: argparse.Namespace, model: Coefficients) -> dict[str, Any]:
+    above, a = _affine(arguments.numerator, model)
+    below, b = _affine(arguments.denominator, model)
+    return {"numerator": above, "denominator": below, "offset": (a, b)}
+
+
 def _ratio(arguments: argparse.Namespace) -> object:
     parts = (arguments.numerator, arguments.denominator)
     if parts.count(None) != (2 if arguments.function else 0):
         raise ValueError("Give either --numerator and --denominator, or --function.")
     table = read_data(arguments, [arguments.y, arguments.weights])
     intercept, policy = not arguments.no_intercept, arguments.nan_policy or "raise"
-    options = flags.shared_options(arguments, *_SHARED, "weights") | {"intercept": intercept}
+    options = flags.shared_options(arguments, *_SHARED) | {"intercept": intercept}
     model = read_model(table, arguments.y, arguments.weights, intercept, policy).coefficients
     if arguments.function:
         return corrmax.coefficient_function(
             table, arguments.y, _compile(arguments.function, model), **options
         )
-    (above, a), (below, b) = (_affine(text, model) for text in parts)
-    return corrmax.ratio(table, arguments.y, above, below, offset=(a, b), **options)
+    return corrmax.ratio(table, arguments.y, **_linear_ratio(arguments, model), **options)
 
 
-def _of_estimates(arguments: argparse.Namespace) -> object:
+def _ratio_of_estimates(arguments: argparse.Namespace) -> object:
     table = read_data(arguments, [arguments.estimate])
     covariance = table.drop(arguments.estimate)
     # Rows that are labelled with the columns' names may stand in another order.
     labelled = set(covariance.labels or ()) == set(covariance.names)
     names = covariance.labels if labelled else covariance.names
-    model = Coefficients.named(names or ())
-    (above, a), (below, b) = (
-        _affine(text, model) for text in (arguments.numerator, arguments.denominator)
-    )
-    options = flags.shared_options(arguments, "interval", "df") | {"names": names, "offset": (a, b)}
-    options.pop("nan_policy", None)
-    return ratio_of_estimates(table[arguments.estimate], covariance, above, below, **options)
+    options = flags.given(arguments, "method", "confidence_level", "interval", "df")
+    options |= _linear_ratio(arguments, Coefficients.named(names or ()))
+    return corrmax.ratio_of_estimates(table[arguments.estimate], covariance, names=names, **options)
 
 
 def _readings(arguments: argparse.Namespace) -> dict[str, object]:
@@ -178,7 +175,7 @@ def _readings(arguments: argparse.Namespace) -> dict[str, object]:
             option: text.split(",") if option == "specimen" else flags.numbers(text)
             for option, text in given.items()
         }
-    except (ValueError, argparse.ArgumentTypeError):
+    except ValueError:
         raise ValueError(
             "--y0 and --y0-weight must be numbers between commas, or name columns of --readings."
         ) from None
@@ -190,7 +187,7 @@ def _named(arguments: argparse.Namespace) -> object:
     if getattr(arguments, "group", None):
         tables = select_groups(tables[0], arguments)[0]
     data = [table.select(name) for table in tables for name in (arguments.x, arguments.y)]
-    options = flags.shared_options(arguments, *_SHARED, "weights", "coordinate", "y0_known")
+    options = flags.shared_options(arguments, *_SHARED, "coordinate", "y0_known")
     if column:
         weights = [table.select(column) for table in tables]
         options["weights"] = weights if len(tables) > 1 else weights[0]

@@ -12,7 +12,8 @@ import corrmax
 from corrmax import transforms
 from corrmax._base.types import Floats
 from corrmax._frontends.shell import arguments as flags
-from corrmax._frontends.shell.inputs import read_data, split_names
+from corrmax._frontends.shell.arguments import split_names
+from corrmax._frontends.shell.inputs import read_data
 from corrmax._numerics.symmetric import to_correlation
 from corrmax._regression.importance.estimator import MEASURES, METHODS
 from corrmax._results import plots
@@ -34,7 +35,6 @@ _COLLINEARITY = """
     corrmax collinearity sales.csv --y sales --plot heat.png
     corrmax collinearity correlations.csv --n 180
 """
-
 _KINDS = ("cos_max", "cos_square", "corr_max", "inv_sqrt", "dilution_weights", "chebyshev_bound")
 _TRANSFORM = """
     corrmax transform cos_square correlations.csv --plot matrix.png
@@ -43,14 +43,12 @@ _TRANSFORM = """
 """
 
 
-def _add_model(parser: argparse.ArgumentParser, needs_y: bool) -> Any:
+def _add_model(parser: argparse.ArgumentParser, needs_y: bool) -> flags.Add:
     parser.add_argument("file", type=flags.InputPath, help="rows of data, or a correlation matrix")
     add = parser.add_argument_group("the model").add_argument
     add("--y", required=needs_y, metavar="COLUMN", help="the response")
     add("--groups", action="append", metavar="[NAME=]A,B", help="predictors that count as one")
-    add(
-        "--categorical", action="append", metavar="A,B", help="numbers that are codes of categories"
-    )
+    flags.add_shared(add, "--categorical")
     add("--family", type=str.lower, choices=FAMILIES, help="binomial is logistic regression")
     add("--weights", metavar="COLUMN", help="weights of the rows")
     if needs_y:
@@ -61,22 +59,21 @@ def _add_model(parser: argparse.ArgumentParser, needs_y: bool) -> Any:
     return add
 
 
-def _add_models(commands: flags.Commands) -> None:
+def register(commands: flags.Commands) -> None:
     summary = "divide a regression's R² among its predictors"
     parser = flags.add_command(commands, "importance", _importance, summary, _IMPORTANCE)
     add = _add_model(parser, True)
     add("--measure", action="append", metavar="A,B", help=f"{', '.join(MEASURES)} (default: lmg)")
-    add("--rotate", action="append", metavar="A,B", help="replace these by sum and contrasts")
-    add("--cluster", metavar="COLUMN", help="resample whole subjects, named in this column")
+    flags.add_shared(add, "--rotate", "--cluster")
     add("--exponent", type=float, help="of nm3 (default: 1)")
     add("--n-orderings", type=int, metavar="N", help="sample so many orderings for lmg")
-    flags.add_tails_option(flags.add_interval_options(parser, METHODS, "auto"))
+    flags.add_interval_options(parser, METHODS)
     flags.add_resampling_options(parser)
 
     summary = "which predictors add more to R² than which, in every model"
     parser = flags.add_command(commands, "dominance", _dominance, summary, _DOMINANCE)
     _add_model(parser, True)
-    parser.add_argument("--workers", type=int, metavar="N", help="threads")
+    flags.add_shared(parser.add_argument, "--workers")
 
     summary = "which predictors are collinear, and with which"
     add = _add_model(
@@ -84,6 +81,17 @@ def _add_models(commands: flags.Commands) -> None:
     )
     add("--n", type=int, help="the sample size behind a correlation matrix")
     add("--threshold", type=float, metavar="VIF", help="from which a set is named (default: 10)")
+
+    summary = "transformations to orthogonality, and the weights and bound that they give"
+    parser = flags.add_command(commands, "transform", _transform, summary, _TRANSFORM)
+    parser.add_argument("kind", choices=_KINDS)
+    parser.add_argument("file", type=flags.InputPath, help="a square matrix, or rows of data")
+    parser.add_argument(
+        "--surrogates", action="store_true", help="the new variables, not the matrix"
+    )
+    parser.add_argument("--limits", metavar="L,L", help="for the bound, in standard deviations")
+    flags.add_file_options(parser)
+    flags.add_output_options(parser)
 
 
 def _model(arguments: argparse.Namespace, *more: str) -> tuple[Table, dict[str, Any]]:
@@ -107,11 +115,9 @@ def _model(arguments: argparse.Namespace, *more: str) -> tuple[Table, dict[str, 
 
 
 def _importance(arguments: argparse.Namespace) -> object:
-    table, options = _model(arguments, "interval", "exponent", "n_orderings")
-    if measures := split_names(arguments.measure, ()):
+    table, options = _model(arguments, "exponent", "n_orderings")
+    if measures := split_names(arguments.measure):
         options["measure"] = measures if measures[1:] else measures[0]
-    if arguments.rotate:
-        options["rotate"] = [split_names([text], ()) for text in arguments.rotate]
     return corrmax.importance(table, **options)
 
 
@@ -147,19 +153,6 @@ class _Matrix(Result, tag="transform"):
         return plots.plot_heat_map(ax, self.kind, "", self.values, self.labels, self.names)
 
 
-def _add_transform(commands: flags.Commands) -> None:
-    summary = "transformations to orthogonality, and the weights and bound that they give"
-    parser = flags.add_command(commands, "transform", _transform, summary, _TRANSFORM)
-    parser.add_argument("kind", choices=_KINDS)
-    parser.add_argument("file", type=flags.InputPath, help="a square matrix, or rows of data")
-    parser.add_argument(
-        "--surrogates", action="store_true", help="the new variables, not the matrix"
-    )
-    parser.add_argument("--limits", metavar="L,L", help="for the bound, in standard deviations")
-    flags.add_file_options(parser)
-    flags.add_output_options(parser)
-
-
 def _square(table: Table, arguments: argparse.Namespace) -> Table:
     """Rows of data stand for their correlations; for corr-max and the root, their covariances."""
     if as_matrix(table):
@@ -172,32 +165,21 @@ def _square(table: Table, arguments: argparse.Namespace) -> Table:
 
 def _transform(arguments: argparse.Namespace) -> object:
     table, kind = read_data(arguments), arguments.kind
+    heading, names = "variable", table.names
+    labels: tuple[Any, ...] = names
     if arguments.surrogates:
-        values, rows = transforms.surrogates(table, method=kind), range(1, len(table) + 1)
-        labels = (*(table.labels or rows),)
-        return _Matrix(
-            kind=f"{kind} surrogates",
-            heading="case",
-            labels=labels,
-            names=table.names,
-            values=values,
-        )
-    matrix = _square(table, arguments)
-    if kind == "chebyshev_bound":
-        if not arguments.limits:
+        values = transforms.surrogates(table, method=kind)
+        kind, heading = f"{kind} surrogates", "case"
+        labels = (*(table.labels or range(1, len(table) + 1)),)
+    elif kind == "chebyshev_bound":
+        if not (limits := split_names([arguments.limits or ""])):
             raise ValueError("The bound needs --limits, in standard deviations: one, or one each.")
-        limits = split_names([arguments.limits], ())
+        matrix = _square(table, arguments)
         values = np.array(
             [[transforms.chebyshev_bound(matrix, limits if limits[1:] else limits[0])]]
         )
-        return _Matrix(
-            kind=kind, heading="limits", labels=(arguments.limits,), names=("bound",), values=values
-        )
-    values = getattr(transforms, kind)(matrix).reshape(len(table.names), -1)
-    names = ("weight",) if kind == "dilution_weights" else table.names
-    return _Matrix(kind=kind, heading="variable", labels=table.names, names=names, values=values)
-
-
-def register(commands: flags.Commands) -> None:
-    _add_models(commands)
-    _add_transform(commands)
+        heading, labels, names = "limits", (arguments.limits,), ("bound",)
+    else:
+        values = getattr(transforms, kind)(_square(table, arguments)).reshape(len(names), -1)
+        names = ("weight",) if kind == "dilution_weights" else names
+    return _Matrix(kind=kind, heading=heading, labels=labels, names=names, values=values)
