@@ -149,7 +149,7 @@ def test_labelled_summaries_are_left_out(tmp_path, labels):
 def test_other_summaries_are_noticed_but_ordinary_labels_are_not(tmp_path):
     foot = FRAME.agg(["mean", "std"]).round(2).set_axis(["Mittelwert", "Streuung"])
     pd.concat([FRAME, foot]).to_csv(tmp_path / "data.csv")
-    with pytest.warns(cm.CorrmaxWarning, match="Line 32 .* equals the means"):
-        cm.read_table(tmp_path / "data.csv")
+    (note,) = cm.inspect_table(tmp_path / "data.csv").notes
+    assert (note.code, note.facts["place"]) == ("unlabelled_summary", "line 32 of data.csv")
     FRAME[:14].set_axis(list("ABCDEFGHIJKLMN")).to_csv(tmp_path / "data.csv")
     assert len(cm.read_table(tmp_path / "data.csv")) == 14

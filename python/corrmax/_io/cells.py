@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from corrmax import _core
+from corrmax._tables.times import is_time
 
 # The kinds of cell, as cpp/reader/number.hpp describes them. Those from NUMBER on are numbers.
 EMPTY, WORD, MISSING, NUMBER, POINT, COMMA, POINT_OR_THOUSANDS, COMMA_OR_THOUSANDS = map(
@@ -45,13 +46,6 @@ _SIGNED = re.compile(
 )
 _WITH_UNIT = re.compile(r"[^\w]*\d[\d.,]*(?:(?<![.,])[^\d.,/:)-][^\d?]{0,15}\d?|\))?")
 _ORDINAL = re.compile(r"\d+(st|nd|rd|th)\b", re.IGNORECASE)
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
-_DATE = re.compile(
-    rf"(\d{{4}}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{{2,4}}"
-    rf"|\d\d?[- /]?{_MONTH}[- /]?\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})([ T:,].*)?|{_CLOCK}",
-    re.IGNORECASE,
-)
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -112,18 +106,13 @@ def is_number(text: str) -> bool:
 
 def is_measurement(text: str) -> bool:
     """A number, or one with a unit or a bound, as in 12 mm or <5. A date is neither."""
-    has_unit = _WITH_UNIT.fullmatch(text) and not _ORDINAL.match(text) and not is_date(text)
+    has_unit = _WITH_UNIT.fullmatch(text) and not _ORDINAL.match(text) and not is_time(text)
     return is_number(text) or bool(has_unit)
-
-
-def is_date(text: str) -> bool:
-    """A date, a time of day, or both."""
-    return bool(_DATE.fullmatch(text))
 
 
 def label_form(text: str) -> str:
     """What the labels of one column have in common."""
-    return "a date" if is_date(text) else re.sub(r"\d+", "0", text)
+    return "a date" if is_time(text) else re.sub(r"\d+", "0", text)
 
 
 def is_unsplit_row(text: str) -> bool:

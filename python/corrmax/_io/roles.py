@@ -1,4 +1,8 @@
-"""The second step: a role for each column of the body, knowing which the user named."""
+"""What becomes of each column of a file's body: labels, numbers or text, or it is left out.
+
+The labels are chosen first. Then columns with no name or a repeated one are settled, and the rest
+are converted. A fault stops the reading only in a column that will be used.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,6 +12,7 @@ import numpy as np
 
 from corrmax._base.dialect import option_name
 from corrmax._base.messages import listing
+from corrmax._base.notes import Note
 from corrmax._io import suspects, values
 from corrmax._io.body import TITLES, Body
 from corrmax._io.cells import EMPTY
@@ -159,15 +164,23 @@ class RoleFinder:
                 field.name = "row"
                 continue
             text, place = field.first(field.cells.kinds != EMPTY)
-            stands = f"In {place}, {text[:40]!r} stands in a column with no name"
             # In a text file, a number just past the last column may have been pushed there.
             adjoins = any(other.place == field.place - 1 for other in self.fields)
             is_full = 2 * field.n_numbers > len(field)
             if field.is_used and field.n_numbers and (is_full or (adjoins and self.grid.delimiter)):
+                stands = f"In {place}, {text[:40]!r} stands in a column with no name"
                 self._fault(field, ColumnFault(f"{stands}. Name the column, or clear it."))
             else:
                 field.leave_out("no name")
-                self.journal.warn(f"{stands}, which was left out. To use it, name it.")
+                self.journal.warn(
+                    Note(
+                        "unnamed_column",
+                        "Left out a column with no name[, which has {cell!r} in {place}].",
+                        "To use it, name it.",
+                        cell=text[:40],
+                        place=place,
+                    )
+                )
 
     def _settle_repeated_names(self) -> None:
         fields = self._open()

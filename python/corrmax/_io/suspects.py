@@ -1,95 +1,60 @@
-"""Values that were read as they stand, but are probably not what the user takes them for."""
+"""Warnings of values that were read as they stand, but are probably no data.
 
-import re
+They are missing codes, dates as numbers, rows of summaries or limits, what a spreadsheet hides, and
+rows that a stray quotation mark swallowed.
+"""
+
 from collections.abc import Sequence
 
 import numpy as np
 
-from corrmax._base.messages import counted, listing
+from corrmax._base.dialect import option
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._io.cells import MISSING, UNCALCULATED, is_number
 from corrmax._io.options import Journal
 from corrmax._io.values import Field
 from corrmax._tables import vocabulary
 from corrmax._tables.columns import Column, as_text, is_text
-from corrmax._tables.names import agreeing, columns_called, columns_that, fold, unless_measured
+from corrmax._tables.missing import codes_in, is_code
+from corrmax._tables.names import (
+    columns_called,
+    columns_note,
+    fold,
+    unless_measured,
+)
 from corrmax._tables.reading import spans
+from corrmax._tables.times import times_in_numbers
 
-_CODE = re.compile(r"-?(9+[78]?(\.9+|\.25)?|88+|77+|3276[78]|1e\+3\d)|-[178]")
-_LONG_CODE = re.compile(r"-?9{3,}.*|-99")  # suspect even when it occurs once
-_EXCEL_DAYS = (18_264, 54_789)  # 1950 to 2049
-_RECENT_DAYS = (36_526, 51_136)  # 2000 to 2039
 _FOOT_ROWS = 8
 _MOST_TYPED_ROWS = 20_000
-
-
-def _is_outlying(code: float, rest: Floats) -> bool:
-    if len(rest) < 3 or rest.min() == rest.max():
-        return False
-    gap = max(rest.min() - code, code - rest.max())
-    if code <= -9 and rest.min() >= 0:
-        return True
-    return bool(gap > max(1, abs(code) / 4) and gap >= min(np.ptp(rest), 4 * rest.std()))
-
-
-def _codes_in(column: Column) -> dict[float, int]:
-    """Values such as -99 that lie far from the rest, and how often each occurs."""
-    ends = (np.fmin.reduce(column), np.fmax.reduce(column))
-    if not any(_CODE.fullmatch(as_text(float(end))) for end in ends):
-        return {}
-    values, counts = np.unique(column[np.isfinite(column)], return_counts=True)
-    found = {}
-    for order in (range(len(values)), range(len(values) - 1, -1, -1)):
-        run = []  # codes come in sets, such as 98 and 99
-        for place in order[:4]:
-            if not _CODE.fullmatch(as_text(float(values[place]))):
-                break
-            run.append(place)
-        found[order.step] = run
-    for n_low in range(len(found[1]), -1, -1):
-        for n_high in range(len(found[-1]), -1, -1):
-            places = found[1][:n_low] + found[-1][:n_high]
-            rest = column[np.isfinite(column) & ~np.isin(column, values[places])]
-            if all(_is_outlying(values[place], rest) for place in places):
-                return {float(values[place]): int(counts[place]) for place in places}
-    return {}
 
 
 def _warn_of_codes(fields: Sequence[Field], journal: Journal) -> None:
     holders: dict[float, dict[str, int]] = {}
     in_sets: set[float] = set()
     for field in fields:
-        codes = _codes_in(field.column)
+        codes = codes_in(field.column)
         in_sets.update(codes if len(codes) > 1 else ())
         for code, count in codes.items():
             holders.setdefault(code, {})[field.name] = count
     for code, counts in holders.items():
         text, total = as_text(code), sum(counts.values())
-        if total > 1 or code in in_sets or _LONG_CODE.fullmatch(text):
+        # One -1 or 99 may well be a value.
+        if total > 1 or code in in_sets or (is_code(code) and not -99 < code <= 99):
             journal.warn(
-                f"In {journal.source}, {text} occurs {counted(total, 'time')} in "
-                f"{columns_called(counts)}, far from the other values, and was read as a number. "
-                f"If it is a code for a missing value, use missing={text}."
+                Note(
+                    "code_in_file",
+                    "In {source}, {value} occurs {count:#time} in {where}, far from the other "
+                    "values, and was read as a number.",
+                    f"If it is a code for a missing value, use {option('missing', code)}.",
+                    source=journal.source,
+                    value=text,
+                    count=total,
+                    where=columns_called(counts),
+                    columns=list(counts),
+                )
             )
-
-
-def _holds_dates(field: Field) -> bool:
-    """Excel's serial numbers of days, or dates written as 20240301."""
-    low, high = np.fmin.reduce(field.column), np.fmax.reduce(field.column)
-    name = fold(field.name)
-    if name.endswith(("id", "code")):
-        return False
-    if _EXCEL_DAYS[0] <= low and high <= _EXCEL_DAYS[1]:
-        steps = np.diff(field.column)
-        in_order = len(steps) > 4 and (steps >= 0).all() and not (steps % 1).any()
-        is_recent = _RECENT_DAYS[0] <= low and high <= _RECENT_DAYS[1]
-        may_be = in_order or vocabulary.MAYBE_DATE_NAME.fullmatch(name)
-        return bool(vocabulary.DATE_NAME.fullmatch(name) or (is_recent and may_be))
-    if not (low > 19e6 and high < 21e6):
-        return False
-    dates = field.column[np.isfinite(field.column)]
-    months, days = dates // 100 % 100, dates % 100
-    return bool((np.isin(months, range(1, 13)) & np.isin(days, range(1, 32))).all())
 
 
 def _gaps_from_summaries(column: Column, first: int) -> Floats:
@@ -131,11 +96,16 @@ def _warn_of_unlabelled_summaries(fields: Sequence[Field], journal: Journal) -> 
         top, last = fields[0].grid_rows([first + int(found.argmax()), n - 1]).tolist()
         if grid.lines[top] in journal.lines_doubted:
             return
+        advice = journal.how_to_skip(range(grid.lines[top], grid.lines[last] + 1))
         journal.warn(
-            f"{grid.place(top, capital=True)} equals the "
-            f"{'means or the sums' if totals.any() else 'extremes'} of the rows above it, but was "
-            "read as data. If it is a summary, as are any that follow, "
-            f"{journal.how_to_skip(range(grid.lines[top], grid.lines[last] + 1))}."
+            Note(
+                "unlabelled_summary",
+                "A row[ ({place})] equals the {summaries} of the rows above it, but was read as "
+                "data.",
+                f"If it is a summary, as are any that follow, {advice}.",
+                place=grid.place(top),
+                summaries="means or the sums" if totals.any() else "extremes",
+            )
         )
 
 
@@ -149,10 +119,16 @@ def _warn_of_labelled_rows(field: Field, journal: Journal) -> None:
     is_norms = set(labels) - odd and {"mean", "sd"} <= set(map(fold, labels[:2]))
     lines = set(field.grid.lines[field.grid_rows(rows)].tolist())
     if lines - journal.lines_doubted and not is_norms and ordinary > max(len(labels) // 2, 3):
-        were = agreeing(lines, "was", "were")
         journal.warn(
-            f"In {journal.source}, {listing(sorted(odd))} in {spans(field.grid.unit, lines)} "
-            f"{were} read as data. To leave out a summary or a limit, {journal.how_to_skip(lines)}."
+            Note(
+                "labelled_summary",
+                "In {source}, what may be summaries or limits were read as data"
+                "[: {labels} in {place}].",
+                f"To leave them out, {journal.how_to_skip(lines)}.",
+                source=journal.source,
+                labels=sorted(odd),
+                place=spans(field.grid.unit, lines),
+            )
         )
 
 
@@ -161,13 +137,18 @@ def warn_of_hidden_cells(fields: Sequence[Field], journal: Journal) -> None:
     grid, used = fields[0].grid, [field for field in fields if field.is_used]
     if grid.hidden_lines and (lines := grid.hidden_lines & {*grid.lines[fields[0].rows].tolist()}):
         journal.warn(
-            f"{grid.source} has hidden or filtered-out cells in {spans('row', lines)}, which were "
-            f"read too. To leave them out, {journal.how_to_skip(lines)}."
+            Note(
+                "hidden_rows",
+                "{source} has hidden or filtered-out cells[ in {place}], which were read too.",
+                f"To leave them out, {journal.how_to_skip(lines)}.",
+                source=grid.source,
+                place=spans("row", lines),
+            )
         )
     if names := [f.name for f in used if f.place in grid.hidden_columns and not f.is_named]:
+        template = "{subject} {is|are} hidden, but {was|were} read too."
         journal.warn(
-            f"{columns_that(names, grid.source, 'is', 'are')} hidden, but "
-            f"{agreeing(names, 'was', 'were')} read too. {unless_measured(names)}"
+            columns_note("hidden_columns", template, unless_measured(names), names, grid.source)
         )
     if not grid.delimiter:
         places = np.flatnonzero(grid.words == UNCALCULATED)
@@ -177,9 +158,14 @@ def warn_of_hidden_cells(fields: Sequence[Field], journal: Journal) -> None:
             if np.isin(field.cells.values[field.cells.kinds == MISSING], places).any()
         ]:
             journal.warn(
-                f"{columns_that(names, grid.source, 'has', 'have')} formulas that were never "
-                "calculated, so their values are missing. Open the file in Excel or LibreOffice, "
-                "and save it."
+                columns_note(
+                    "uncalculated_formulas",
+                    "{subject} {has|have} formulas that were never calculated, so their values "
+                    "are missing.",
+                    "Open the file in Excel or LibreOffice, and save it.",
+                    names,
+                    grid.source,
+                )
             )
 
 
@@ -206,8 +192,12 @@ def warn_of_swallowed_rows(fields: Sequence[Field], journal: Journal) -> None:
             "\n" in cell and _is_swallowed(cell, j, grid.delimiter, numeric) for j, cell in cells
         ):
             journal.warn(
-                f"A quoted cell in {grid.place(row)} runs over lines that look like data. Look "
-                "for a stray quotation mark."
+                Note(
+                    "swallowed_rows",
+                    "A quoted cell[ in {place}] runs over lines that look like data.",
+                    "Look for a stray quotation mark.",
+                    place=grid.place(row),
+                )
             )
             return
 
@@ -215,11 +205,11 @@ def warn_of_swallowed_rows(fields: Sequence[Field], journal: Journal) -> None:
 def warn_of_values(fields: Sequence[Field], label: Field | None, journal: Journal) -> None:
     numeric = [field for field in fields if not is_text(field.column)]
     _warn_of_codes([field for field in numeric if field.is_used], journal)
-    if dates := [f.name for f in numeric if f.is_used and not f.is_named and _holds_dates(f)]:
-        journal.warn(
-            f"{columns_that(dates, journal.source, 'seems', 'seem')} to hold dates as numbers. "
-            + unless_measured(dates)
-        )
+    unasked = [field for field in numeric if field.is_used and not field.is_named]
+    if names := [f.name for f in unasked if times_in_numbers(f.name, f.column) is not None]:
+        template = "{subject} {seems|seem} to hold dates as numbers."
+        remedy = unless_measured(names)
+        journal.warn(columns_note("dates_as_numbers", template, remedy, names, journal.source))
     if numeric:
         _warn_of_unlabelled_summaries(numeric, journal)
     if label is not None and label.n_words and len(label) <= _MOST_TYPED_ROWS:

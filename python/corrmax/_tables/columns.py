@@ -1,6 +1,7 @@
-"""Other libraries' tables and series, by one route: narwhals.
+"""One column of any origin: as floats, or as objects if it holds text; and its levels.
 
-An object that carries labels is read by them, or refused. It is never read by position.
+Other libraries' frames and series come by one route, narwhals. An object that carries labels is
+read by them, or refused. It is never read by position.
 """
 
 from __future__ import annotations
@@ -20,7 +21,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corrmax._base.formatting import is_missing
-from corrmax._base.messages import counted, listing, warn
+from corrmax._base.messages import warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Integers
 from corrmax._stored import Stored
 from corrmax._tables.names import checked_names, fold
@@ -251,7 +253,8 @@ def declared_levels(column: Column) -> tuple[str, ...] | None:
 def _from_series(series: Series) -> Column:
     if (levels := declared_order(series)) is not None:
         return as_categories(series.to_list(), levels)
-    is_beyond_numpy = series.dtype.is_nested() or str(series.dtype).endswith("Int128")
+    is_zoned = getattr(series.dtype, "time_zone", None)  # NumPy would show its times in UTC
+    is_beyond_numpy = is_zoned or series.dtype.is_nested() or str(series.dtype).endswith("Int128")
     return to_column(series.to_list() if is_beyond_numpy else series.to_numpy())
 
 
@@ -304,9 +307,15 @@ def find_levels(column: Column, name: str, any_case: bool) -> tuple[list[str], I
     level_of = {cell: first[fold(cell)] if merges else cell for cell in spellings}
     if merged := [cell for cell in spellings if level_of[cell] != cell]:
         warn(
-            f"In column {name!r}, {listing(merged)} was taken for "
-            f"{listing(dict.fromkeys(level_of[cell] for cell in merged))}. If they are "
-            "different groups, give them labels that differ in more than letter case."
+            Note(
+                "labels_merged",
+                "[In column {column!r}, {spellings} was taken for {levels}.]",
+                "If they are different groups, give them labels that differ in more than letter "
+                "case.",
+                column=name,
+                spellings=merged,
+                levels=list(dict.fromkeys(level_of[cell] for cell in merged)),
+            )
         )
     places = {level: code for code, level in enumerate(dict.fromkeys(level_of.values()))}
     if merges and len(places) <= _MOST_COMPARED:
@@ -342,6 +351,15 @@ def _warn_of_near_misses(counts: Counter[str], name: str) -> None:
     for rare, common in permutations(counts, 2):
         if 2 * counts[rare] <= counts[common] and _is_near_miss(rare, common):
             warn(
-                f"In column {name!r}, {rare!r} ({counted(counts[rare], 'row')}) is a group apart "
-                f"from {common!r} ({counts[common]:,}). If it is a slip, correct it."
+                Note(
+                    "label_near_another",
+                    "[In column {column!r}, {rare!r} ({count:#row}) is a group apart from "
+                    "{common!r} ({common_count:,}).]",
+                    "If it is a slip, correct it.",
+                    column=name,
+                    rare=rare,
+                    count=counts[rare],
+                    common=common,
+                    common_count=counts[common],
+                )
             )

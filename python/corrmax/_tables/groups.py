@@ -1,23 +1,25 @@
-"""`group=`: which group each row of a table belongs to."""
+"""Columns that sort rows into sets: groups to compare, clusters to resample, and categories.
 
-import re
+Each becomes a list of levels, and a code for each row that is its place in that list.
+"""
+
 from collections.abc import Sequence
 
 import numpy as np
 
 from corrmax._base import caps
-from corrmax._base.dialect import leave_column_out
+from corrmax._base.dialect import leave_column_out, option
 from corrmax._base.messages import counted, listing
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._tables import names as naming
 from corrmax._tables.columns import declared_levels, is_text
-from corrmax._tables.numeric import as_vector, float_column, require_same_rows
+from corrmax._tables.numeric import as_vector, float_column, number_of, require_same_rows
 from corrmax._tables.table import Table, as_table
+from corrmax._tables.times import holds_times
 
 _FEWEST = 3
 _FEW = 15
-
-_TIME = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?([./])\d\d?\1\d{2,4}|-?[\d.e+]+ \w*seconds")
 
 
 def group_codes(
@@ -36,7 +38,7 @@ def group_codes(
     if not omit and (codes < 0).any():
         raise ValueError(
             f"There is no group label in {table._where(int(codes.argmin()))} of {argument}. Fill "
-            'it in, or use nan_policy="omit" to leave such rows out.'
+            f"it in, or use {option('nan_policy', 'omit')} to leave such rows out."
         )
     return table, levels, codes
 
@@ -88,21 +90,14 @@ def count_clusters(clusters: Integers) -> int:
     return int(clusters.max()) + 1
 
 
-def few_clusters_note(clusters: Integers | None) -> list[str]:
+def few_clusters_note(clusters: Integers | None) -> list[Note]:
     if clusters is None or count_clusters(clusters) >= _FEW:
         return []
-    return [
-        f"There are only {count_clusters(clusters)} clusters. They are the sample size of these "
-        "intervals, which may then cover less than stated."
-    ]
-
-
-def _spells_number(cell: str) -> bool:
-    try:
-        float(cell)
-    except ValueError:
-        return False
-    return True
+    template = (
+        "There are only {count} clusters. They are the sample size of these intervals, which may "
+        "then cover less than stated."
+    )
+    return [Note("few_clusters", template, count=count_clusters(clusters))]
 
 
 def is_categorical(table: Table, j: int, argument: str) -> bool:
@@ -114,10 +109,10 @@ def is_categorical(table: Table, j: int, argument: str) -> bool:
     if any(isinstance(cell, float) for cell in distinct):
         float_column(table, j, argument)  # raises, naming the cell
         return False
-    are_numbers = sum(map(_spells_number, distinct)) > max(len(distinct) / 2, 5)
+    are_numbers = sum(number_of(cell) is not None for cell in distinct) > max(len(distinct) / 2, 5)
     if are_numbers:
         float_column(table, j, argument)  # raises at a slip, naming the cell
-    if are_numbers or (distinct and all(map(_TIME.fullmatch, distinct))):
+    if are_numbers or holds_times(distinct, days_only=True):
         held = "numbers as text" if are_numbers else "times"
         raise ValueError(
             f"Column {table.names[j]!r} of {argument} holds {held}, such as {min(distinct)!r}. "
@@ -146,7 +141,3 @@ def present_levels(
             f"but it has {len(present):,} of them in {len(codes):,} rows. Leave it out."
         )
     return present
-
-
-def holds_times(cells: Sequence[object]) -> bool:
-    return bool(cells) and all(isinstance(cell, str) and _TIME.fullmatch(cell) for cell in cells)

@@ -1,17 +1,23 @@
-"""Finding things by the names that people type."""
+"""The names of columns: finding them as people type them, and listing them in messages.
+
+A name matches exactly, or else loosely if only one does: letter case, separators and a number's
+spelling may differ.
+"""
 
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from decimal import Decimal
+from typing import Any
 
 from corrmax._base import checks
 from corrmax._base.dialect import first_position, leave_column_out
 from corrmax._base.messages import listing
+from corrmax._base.notes import Note
 from corrmax._base.types import Naming
 
-_ID = re.compile(r"(^|[ _.-])(p?id|mrn|code|no|nr|number|subject|patient|case)\.?$|^id[ _.-]")
+_VERB = re.compile(r"\{(\w[\w ]*)\|([\w ]+)\}")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*[1-9])?")
 _WRITTEN_NUMBER = re.compile(r"[$€£]?([-+]?[0-9]+(?:[.,]([0-9]+))?) ?[%€]?")
 
@@ -24,11 +30,6 @@ def fold(name: str) -> str:
 def _words(name: str) -> str:
     """R's readers turn spaces into dots, and people into underscores. A decimal point stays."""
     return re.sub(r"_|(?<=[^\W\d])\.(?=\w)", " ", fold(name).removesuffix(" 00:00:00"))
-
-
-def suggests_id(name: str) -> bool:
-    """Wider than the reader's rule for a column of labels, since this one only warns."""
-    return bool(_ID.search(fold(name)))
 
 
 def default_names(count: int) -> tuple[str, ...]:
@@ -118,9 +119,14 @@ def columns_called(names: Collection[str], most: int = 20) -> str:
     return f"{agreeing(names, 'column', 'columns')} {listing(names, most=most)}"
 
 
-def columns_that(names: Collection[str], source: object, one: str, several: str) -> str:
-    """As in "Columns 'a' and 'b' of data.csv are"."""
-    return f"C{columns_called(names)[1:]} of {source} {agreeing(names, one, several)}"
+def columns_note(
+    code: str, template: str, remedy: str, names: Sequence[str], source: object, **facts: Any
+) -> Note:
+    """Its {subject} is as "Columns 'a' and 'b' of data.csv", and a verb is written {is|are}."""
+    template = _VERB.sub(agreeing(names, r"\1", r"\2"), template)
+    subject = agreeing(names, "Column", "Columns") + " {columns} of {source}"
+    template = template.replace("{subject}", subject)
+    return Note(code, template, remedy, columns=list(names), source=str(source), **facts)
 
 
 def none_complete(argument: str, empty: Collection[str]) -> str:

@@ -1,4 +1,8 @@
-"""From tables to matrices of finite numbers, with columns and rows lined up."""
+"""From tables to matrices of finite numbers, with their columns and rows lined up.
+
+Columns are matched by name where both sides have names, and otherwise by position. Rows are always
+paired by position, and their labels must not contradict that.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base import caps
-from corrmax._base.dialect import automatic, leave_column_out
+from corrmax._base.dialect import automatic, leave_column_out, option
 from corrmax._base.messages import counted, listing, position, warn
-from corrmax._base.notes import old_note
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._numerics.scaling import column_major
 from corrmax._stored import Stored
@@ -20,7 +24,6 @@ from corrmax._tables.names import none_complete
 from corrmax._tables.sources import Parts, is_flat, require_same_labels, row_parts
 from corrmax._tables.table import Table, as_table, facing, from_parts
 
-OMIT_REMEDY = 'Fill it in, or use nan_policy="omit" to drop incomplete rows.'
 _CACHED_VALUES = 2**16
 
 
@@ -32,18 +35,21 @@ class Variables(NamedTuple):
     argument: str
 
 
-def _number(cell: str | float | None) -> float:
+def number_of(cell: str | float | None) -> float | None:
+    """None for text that spells no number. Python alone reads 1_2 as 12."""
+    if not isinstance(cell, str):
+        return math.nan if cell is None else cell
     try:
-        return math.nan if cell is None or "_" in str(cell) else float(cell)
+        return None if "_" in cell else float(cell)
     except ValueError:
-        return math.nan
+        return None
 
 
 def numbers_in(column: Column) -> Floats:
     """With NaN for each cell that is no finite number."""
     if is_text(column):
         cells = column.tolist()
-        known = {cell: _number(cell) for cell in set(cells)}
+        known = {cell: number_of(cell) for cell in set(cells)}
         column = np.array([known[cell] for cell in cells], dtype=np.float64)
     return np.where(np.isinf(column), np.nan, column) if np.isinf(column).any() else column
 
@@ -56,7 +62,8 @@ def _text_remedy(table: Table, j: int, row: int, argument: str) -> str:
     if argument == "reference" and not any(isinstance(each, float) for each in column):
         return f"{remedy} Or use {automatic()}, which leaves out such columns by itself."
     if table.reading and not np.isnan(numbers_in(column)).all():
-        return f'{remedy} If it stands for a missing value, read the file with missing="{cell}".'
+        declared = option("missing", cell)
+        return f"{remedy} If it stands for a missing value, read the file with {declared}."
     return remedy
 
 
@@ -65,22 +72,18 @@ def float_column(table: Table, j: int, argument: str) -> Floats:
     column = table._columns[j]
     if not is_text(column):
         return column
-    values = np.empty(len(column))
-    for row, cell in enumerate(column):
-        try:
-            if isinstance(cell, str) and "_" in cell:  # Python alone reads 1_2 as 12
-                raise ValueError
-            values[row] = math.nan if cell is None else float(cell)
-        except ValueError:
-            raise ValueError(
-                f"{argument} has the text {cell[:60]!r} where a number belongs, in column "
-                f"{table.names[j]!r}, {table._where(row)}. {_text_remedy(table, j, row, argument)}"
-            ) from None
-    return values
+    values = list(map(number_of, column.tolist()))
+    if None in values:
+        row = values.index(None)
+        raise ValueError(
+            f"{argument} has the text {column[row][:60]!r} where a number belongs, in column "
+            f"{table.names[j]!r}, {table._where(row)}. {_text_remedy(table, j, row, argument)}"
+        )
+    return np.array(values, dtype=np.float64)
 
 
 def complete_rows(
-    values: Floats, table: Table, argument: str, omit: bool, remedy: str = OMIT_REMEDY
+    values: Floats, table: Table, argument: str, omit: bool, remedy: str = ""
 ) -> Booleans | None:
     """Which rows of `values` to keep, or None for all. Its columns are those of the table."""
     if is_plainly_below(values, math.inf) or (finite := np.isfinite(values)).all():
@@ -90,10 +93,11 @@ def complete_rows(
         row, j = (int(index) for index in np.argwhere(refused)[0])
         infinite = np.isinf(values[row, j])
         others = int(refused.sum()) - 1
+        omits = f"Fill it in, or use {option('nan_policy', 'omit')} to drop incomplete rows."
         raise ValueError(
             f"{argument} has {'an infinite' if infinite else 'a missing'} value in column "
             f"{table.names[j]!r}, {table._where(row)}{f', and {others:,} more' if others else ''}. "
-            + ("Correct it or remove the row." if infinite else remedy)
+            + ("Correct it or remove the row." if infinite else remedy or omits)
         )
     kept: Booleans = np.all(finite, axis=1)
     if not kept.any():
@@ -160,7 +164,7 @@ def float_matrix(table: Table, argument: str) -> Floats:
 
 
 def to_matrix(
-    table: Table, argument: str, omit: bool = False, remedy: str = OMIT_REMEDY
+    table: Table, argument: str, omit: bool = False, remedy: str = ""
 ) -> tuple[Floats, Booleans | None]:
     """A new column-major matrix of the complete rows, and which rows those are."""
     values = float_matrix(table, argument)
@@ -194,8 +198,16 @@ def align(names: Sequence[str], named: Naming, variables: Variables, argument: s
         own, wanted = naming.as_labels(names, named), naming.as_labels(*variables[:2])
         if any(label in wanted for label, same in zip(own, wanted, strict=True) if label != same):
             warn(
-                f"{argument} has the labels {listing(own)}, and {variables.argument} has "
-                f"{listing(wanted)}, so they were paired by position. Give both the same labels."
+                Note(
+                    "paired_by_position",
+                    "{argument} has the labels {labels}, and {other} has {other_labels}, so they "
+                    "were paired by position.",
+                    "Give both the same labels.",
+                    argument=argument,
+                    labels=own,
+                    other=variables.argument,
+                    other_labels=wanted,
+                )
             )
     return list(range(len(names)))
 
@@ -253,8 +265,9 @@ def read_array(
     return values.reshape(array.shape)
 
 
-def omitted_note(count: int) -> list[str]:
-    return [old_note("left out", f"Omitted {counted(count, 'incomplete row')}.")] if count else []
+def omitted_note(count: int) -> list[Note]:
+    note = Note("rows_omitted", "Omitted {count:#incomplete row}.", kind="left out", count=count)
+    return [note] if count else []
 
 
 class Paired(NamedTuple):

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base import caps
+from corrmax._base.dialect import option
 from corrmax._base.messages import listing
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._numerics.scaling import Moments
 from corrmax._tables import names as naming
@@ -34,7 +36,7 @@ class Predictors(NamedTuple):
     weights: Floats | None = None
     ones: str | None = None  # the column that was recognised as the intercept
     n_omitted: int = 0
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Note, ...] = ()
     clusters: Integers | None = None
     family: str = "gaussian"
     largest_weight: float = 1.0  # by which the weights were divided
@@ -44,28 +46,36 @@ class Predictors(NamedTuple):
         n = self.data.n if isinstance(self.data, Moments) else len(self.data)
         return None if n == UNKNOWN_SIZE else n
 
-    def notes(self) -> list[str]:
-        ones = [f"Column {self.ones!r} is all ones, and was taken for the intercept."]
-        return [*omitted_note(self.n_omitted), *(ones if self.ones else []), *self.remarks]
+    def notes(self) -> list[Note]:
+        template = "Column {column!r} is all ones, and was taken for the intercept."
+        ones = [Note("ones_as_intercept", template, column=self.ones)] if self.ones else []
+        return [*omitted_note(self.n_omitted), *ones, *self.remarks]
 
 
-def _numeric_response(y: Table, family: str | None) -> tuple[Table, list[str]]:
+def _numeric_response(y: Table, family: str | None) -> tuple[Table, list[Note]]:
     """Two categories as 0 and 1, for a logistic model. No other categories are numbers."""
     name, declared = y.names[0], declared_levels(y._columns[0])
     if family == "binomial" and is_categorical(y, 0, "y"):
         levels, codes = level_codes(y, 0)
         if len(levels) != 2:
             raise ValueError(
-                f'For family="binomial", {name!r} must have two categories, not {listing(levels)}.'
+                f"For {option('family', 'binomial')}, {name!r} must have two categories, not "
+                f"{listing(levels)}."
             )
         # Twice over, since present_levels takes a label for each row for a mistake.
         baseline, event = present_levels(y, 0, levels, np.tile([0.0, 1.0], 2), "y")
         coded = np.where(np.isnan(codes), np.nan, codes == event)
-        remark = f"The event is {levels[event]!r} in {name!r}, against {levels[baseline]!r}."
+        remark = Note(
+            "event_level",
+            "The event is {event!r} in {column!r}, against {baseline!r}.",
+            event=levels[event],
+            column=name,
+            baseline=levels[baseline],
+        )
         return y._changed(_columns=(coded,)), [remark]
     levels = level_codes(y, 0)[0] if is_text(y._columns[0]) else []
     if declared is not None or (family and len(levels) == 2 and is_categorical(y, 0, "y")):
-        logistic = 'Use family="binomial". ' if family and len(levels) == 2 else ""
+        logistic = f"Use {option('family', 'binomial')}. " if family and len(levels) == 2 else ""
         raise ValueError(
             f"The response {name!r} holds categories ({listing(levels, most=5)}), not numbers. "
             f"{logistic}If its labels are quantities, convert them to numbers."
@@ -90,7 +100,7 @@ def _from_rows(
             others[argument], table = table.select(name), table.drop(name)
         elif value is not None:
             others[argument] = as_vector(value, argument)
-    remarks: list[str] = []
+    remarks: list[Note] = []
     if "y" in others:
         others["y"], remarks = _numeric_response(others["y"], family)
     if "weights" in others and declared_levels(others["weights"]._columns[0]) is not None:
@@ -121,10 +131,13 @@ def _from_rows(
         own_names, own = [name], [matrices["X"][:, j]]
         if j in levels:
             present = present_levels(table, j, levels[j], own[0], "X")
-            found = [levels[j][k] for k in present]
-            own_names = [f"{name}[{level}]" for level in found[1:]]
+            own_levels = [levels[j][k] for k in present]
+            own_names = [f"{name}[{level}]" for level in own_levels[1:]]
             own = [1.0 * (own[0] == k) for k in present[1:]]
-            remarks.append(f"Column {name!r} has {len(found):,} categories: {listing(found)}.")
+            template = "Column {column!r} has {count:,} categories: {levels}."
+            remarks.append(
+                Note("categories", template, column=name, count=len(own_levels), levels=own_levels)
+            )
         elif ones is None and first_row[j] == 1 and (own[0] == 1).all():
             ones = name
             if not keep_ones:

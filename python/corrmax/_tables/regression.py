@@ -1,4 +1,7 @@
-"""What a statsmodels fit was fitted to. statsmodels itself is never imported."""
+"""A regression with an intercept: from X, y and a family, or from a statsmodels fit.
+
+A fit is taken apart into the data that it was fitted to. statsmodels itself is never imported.
+"""
 
 import re
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
@@ -6,7 +9,9 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 
 from corrmax._base import checks
+from corrmax._base.dialect import option
 from corrmax._base.messages import import_extra, warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, TableLike
 from corrmax._tables.predictors import Predictors, read_predictors
 from corrmax._tables.table import Table
@@ -200,20 +205,24 @@ def _resampled_predictors(fit: Fit, omit: bool) -> Predictors:
     """With the clusters of the fit's own covariance. Resampling rows allows for unequal scatter."""
     read, remarks = fit_predictors(fit, omit, fit.clusters), []
     if fit.clusters is not None:
-        remarks.append("The clusters are those of the fit's covariance.")
+        remarks.append(Note("clusters_of_fit", "The clusters are those of the fit's covariance."))
     elif not fit.covariance.lower().startswith(("nonrobust", "fixed", "hc")):
-        message = (
-            f"The fit's {fit.covariance} covariance is ignored: the intervals take the rows for "
-            "independent. Give cluster, with one label for each set of rows that belong together."
+        note = Note(
+            "fit_covariance_ignored",
+            "The fit's {covariance} covariance is ignored: the intervals take the rows for "
+            "independent.",
+            "Give cluster, with one label for each set of rows that belong together.",
+            covariance=fit.covariance,
         )
-        remarks.append(warn(message))
+        remarks.append(warn(note))
     return read._replace(remarks=(*read.remarks, *remarks))
 
 
 def _check_response(predictors: Predictors) -> None:
     family, data = predictors.family, predictors.data
+    asked = option("family", family)
     if not isinstance(data, np.ndarray) or predictors.response is None:
-        raise ValueError(f'family="{family}" needs y, and the rows of X rather than their moments.')
+        raise ValueError(f"{asked} needs y, and the rows of X rather than their moments.")
     y = data[:, -1]
     outside = y[(y < 0) | (y > (1 if family == "binomial" else np.inf))]
     if outside.size:
@@ -222,7 +231,7 @@ def _check_response(predictors: Predictors) -> None:
             "poisson": "a count, or a rate with its exposure as weights",
         }
         raise ValueError(
-            f'For family="{family}", {predictors.response!r} must be {wanted[family]}, but one of '
+            f"For {asked}, {predictors.response!r} must be {wanted[family]}, but one of "
             f"its values is {outside[0]:g}."
         )
 

@@ -1,34 +1,42 @@
-"""What each column of a table is for. The first rule that fits a column gives its role."""
+"""What each column of a table is for. The first of `RULES` that fits a column gives its role.
+
+A rule is a small function of a column's `Clues`. To add one, write it and put it in its place in
+the list; the words that it looks for in a name go in `vocabulary`. A name is only a hint, which the
+values must bear out. Frames, files, the shell and R all come here.
+"""
 
 import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from corrmax._base.messages import warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._tables import vocabulary
 from corrmax._tables.columns import Column, declared_levels, is_text
-from corrmax._tables.groups import holds_times
 from corrmax._tables.missing import habitual_codes
-from corrmax._tables.names import agreeing, columns_that, fold, suggests_id, unless_measured
+from corrmax._tables.names import columns_note, fold, unless_measured
 from corrmax._tables.numeric import Variables, numbers_in
+from corrmax._tables.times import holds_times, times_in_numbers
 
-Kind = Literal["identifier", "time", "category", "measurement", "text", "empty"]
+Kind = Literal["identifier", "time", "category", "subject", "measurement", "text", "empty"]
 
 NEARLY_CONSTANT = "nearly constant"
+FEWEST_COUNTED = 6  # rows, in which 1, 2, 3 ... is no coincidence
+_FEWEST_SHUFFLED = 8  # nor are those numbers in another order, or other even steps
+_FEWEST_NEIGHBOURS = 12  # steps of 1. A measurement with so many would have ties too
 _PILED = 0.9  # of the rows on one value: every other would be flagged
 _READABLE = 0.8  # of a column's cells, if it is to count as numbers with some slips
 _SPARSE = 0.1  # of the rows
 _GLANCE = 100  # values, which settle most questions about a long column
 _FEWEST_VALUES = 4
-_FEWEST_COUNTED = 8  # rows, in which a run of numbers is no coincidence
+_MOST_CATEGORIES = 12
 _ODD_VALUES = 0.01  # of the rows may differ from a constant,
 _FEWEST_FOR_ONE = 20  # and one among so many
-
-_CODE = re.compile(r"(.*[\W_])?(zip|zipcode|postcode|fips|code|rownames)")
-_OFTEN_MEASURED = re.compile(r"study|obs(ervation)?")  # as hours, and observed values, are
-_YEAR = re.compile(r"(.*[\W_])?(year|yr)([\W_].*)?|.*year|time")
 _CALENDAR = {"month": 12, "day": 31, "quarter": 4, "week": 53, "weekday": 7}
 
 
@@ -39,9 +47,73 @@ class Role(NamedTuple):
     missing_codes: tuple[float, ...]
 
 
+def _present(numbers: Floats) -> Floats:
+    return numbers[~gaps] if (gaps := np.isnan(numbers)).any() else numbers
+
+
+class Clues:
+    """What the rules may ask about a column. Each answer is worked out once, if it is needed."""
+
+    def __init__(
+        self, name: str, column: Column, is_first: bool = False, finds_codes: bool = False
+    ) -> None:
+        self.name, self.column, self.is_first = fold(name), column, is_first
+        self.numbers = self.as_written = numbers_in(column)
+        self.codes = tuple(habitual_codes(self.numbers) if finds_codes else ())
+        if self.codes:
+            self.numbers = np.where(np.isin(self.numbers, self.codes), np.nan, self.numbers)
+        self.values = _present(self.numbers)
+
+    def is_called(self, words: re.Pattern[str]) -> bool:
+        return bool(words.fullmatch(self.name))
+
+    def _holds(self, test: Callable[[Floats], object]) -> bool:
+        return bool(test(self.values[:_GLANCE]) and test(self.values))
+
+    @cached_property
+    def words(self) -> Counter[object]:
+        """The counts of its filled cells. There are none if it holds numbers, even with slips."""
+        counts = Counter(self.column.tolist() if is_text(self.column) else ())
+        filled = Counter({x: n for x, n in counts.items() if x is not None and str(x).strip()})
+        if not filled or declared_levels(self.column) is not None:
+            return filled
+        is_numeric = len(_present(self.as_written)) >= _READABLE * filled.total()
+        return Counter() if is_numeric else filled
+
+    @cached_property
+    def n_distinct(self) -> int:
+        return len(self.words or np.unique(self.values))
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return self._holds(lambda values: (values == np.floor(values)).all())
+
+    @cached_property
+    def is_distinct(self) -> bool:
+        return self._holds(lambda values: len(np.unique(values)) == len(values))
+
+    @cached_property
+    def is_sorted(self) -> bool:
+        return self._holds(lambda values: (values[1:] >= values[:-1]).all())
+
+    @property
+    def rises(self) -> bool:
+        return self.is_sorted and self.is_distinct
+
+    @property
+    def n_counted(self) -> int:
+        """Its steps of exactly 1, if it rises throughout."""
+        return int(np.count_nonzero(np.diff(self.values) == 1)) if self.rises else 0
+
+    @property
+    def is_numbering(self) -> bool:
+        """Whether its whole numbers are consecutive, in any order."""
+        return bool(np.ptp(self.values) == len(self.values) - 1) and self.is_distinct
+
+
 def constant_of(numbers: Floats) -> float | None:
     """The value that all or nearly all of a column has, if there is one."""
-    values = numbers[~np.isnan(numbers)]
+    values = _present(numbers)
     allowed = max(int(_ODD_VALUES * len(values)), int(len(values) >= _FEWEST_FOR_ONE))
     first = values[: 2 * allowed + 2]
     if (np.abs(np.diff(first)) > 3e-12 * np.abs(first[1:])).all() and len(first) < len(values):
@@ -50,90 +122,201 @@ def constant_of(numbers: Floats) -> float | None:
     return None if (np.abs(values - usual) > 1e-12 * abs(usual)).sum() > allowed else usual
 
 
-def _are_whole(values: Floats) -> bool:
-    return all((some == np.floor(some)).all() for some in (values[:_GLANCE], values))
+def _is_verdict(clues: Clues) -> bool:
+    return clues.is_called(vocabulary.VERDICT)
 
 
-def _is_piled(values: Floats) -> bool:
-    """A value that most rows have is the middle one."""
+def _is_time_in_words(clues: Clues) -> bool:
+    return holds_times(list(clues.words)[:_GLANCE])
+
+
+def _is_subject(clues: Clues) -> bool:
+    """Most have several rows, so that this is no ID which was typed twice."""
+    count = clues.words.total() or len(clues.values)
+    return clues.is_called(vocabulary.SUBJECT) and 1 < clues.n_distinct <= 2 * count / 3
+
+
+def _is_named_subject(clues: Clues) -> bool:
+    return bool(clues.words) and _is_subject(clues)
+
+
+def _is_name_of_row(clues: Clues) -> bool:
+    is_hinted = clues.is_first or vocabulary.hints_at_labels(clues.name)
+    return is_hinted and len(clues.words) == len(clues.column) > 0
+
+
+def is_grouping(clues: Clues) -> bool:
+    """Words that fill most of the rows, and recur."""
+    filled = clues.words.total()
+    recur = 2 * filled > len(clues.column) and 1 < len(clues.words) < filled
+    return recur and not _is_time_in_words(clues)
+
+
+def _is_text(clues: Clues) -> bool:
+    return bool(clues.words)
+
+
+def _is_empty(clues: Clues) -> bool:
+    return not len(clues.values)
+
+
+def _is_nearly_empty(clues: Clues) -> bool:
+    n = len(clues.column)
+    return len(clues.values) < min(max(_FEWEST_VALUES, _SPARSE * n), n)
+
+
+def _is_constant(clues: Clues) -> bool:
+    return bool(np.ptp(clues.values) == 0)
+
+
+def _is_time_in_numbers(clues: Clues) -> bool:
+    values = clues.values
+    if clues.is_called(vocabulary.YEAR) and values.min() >= 1500 and values.max() <= 2200:
+        return True
+    last = np.inf if clues.is_called(vocabulary.DATE_NAME) else _CALENDAR.get(clues.name)
+    if last and clues.is_whole and values.min() >= 0 and values.max() <= last:
+        return True
+    return times_in_numbers(clues.name, values) is not None
+
+
+def is_key(clues: Clues) -> bool:
+    """An identifier so plain that a file may take it for the rows' labels, and out of the data."""
+    if clues.is_first and clues.is_called(vocabulary.ROW_NAMES):
+        return True
+    if clues.is_called(vocabulary.ID):
+        # Codes such as 2.1 are common, but so is a tube's inner diameter.
+        return clues.is_whole or (clues.is_called(vocabulary.SURE_ID) and clues.is_distinct)
+    if not (clues.is_called(vocabulary.COUNTER) and clues.is_whole):
+        return False
+    if clues.is_called(vocabulary.OFTEN_MEASURED):  # rows may have been deleted from a count
+        return 2 * clues.n_counted >= len(clues.values) or len(clues.values) == 1
+    return clues.is_called(vocabulary.SURE_ID) or clues.rises or clues.is_numbering
+
+
+def _is_code(clues: Clues) -> bool:
+    """Numbers under a name such as "sample", "zip" or "batch no"."""
+    if clues.is_called(vocabulary.ID):  # with decimals, as in 1.1, 1.2, 2.1
+        return clues.name != "id" and clues.is_sorted
+    if clues.is_called(vocabulary.PHONE):
+        is_code = float(np.median(clues.values)) >= 1e6
+    elif clues.is_called(vocabulary.CODE):
+        is_code = True
+    elif clues.is_called(vocabulary.COUNTER) and not clues.is_called(vocabulary.OFTEN_MEASURED):
+        is_code = clues.n_distinct > 2
+    elif clues.is_called(vocabulary.NUMBER):
+        is_code = clues.is_sorted or clues.is_distinct
+    elif clues.is_called(vocabulary.COUNTER):
+        is_code = clues.is_sorted or clues.is_numbering
+    else:
+        is_code = clues.is_called(vocabulary.MAYBE_ID) and clues.rises
+    return is_code and clues.is_whole
+
+
+def _counts_rows(clues: Clues) -> bool:
+    """Under any name. To be sorted is not enough, since a table may be sorted by a measurement."""
+    if len(clues.values) < FEWEST_COUNTED or not clues.rises or not clues.is_whole:
+        return False
+    return clues.n_counted >= min(len(clues.values) - 1, _FEWEST_NEIGHBOURS)
+
+
+def _is_identifier(clues: Clues) -> bool:
+    return is_key(clues) or _is_code(clues) or _counts_rows(clues)
+
+
+def _is_numbered_subject(clues: Clues) -> bool:
+    return _is_subject(clues) and _is_identifier(clues)
+
+
+def _is_shuffled_count(clues: Clues) -> bool:
+    return len(clues.values) >= _FEWEST_SHUFFLED and clues.is_whole and clues.is_numbering
+
+
+def _has_even_steps(clues: Clues) -> bool:
+    if len(clues.values) < _FEWEST_SHUFFLED or not clues.is_sorted:
+        return False
+    steps = np.diff(clues.values)
+    return bool((np.abs(steps - steps[0]) <= 1e-3 * steps[0]).all())
+
+
+def _has_two_values(clues: Clues) -> bool:
+    """A constant with a few slips is no category, unless it is a yes or no."""
+    values, low, high = clues.values, clues.values.min(), clues.values.max()
+    is_either = ((values == low) | (values == high)).all()
+    return bool(is_either) and ((low, high) == (0, 1) or constant_of(values) is None)
+
+
+def _is_numbered_category(clues: Clues) -> bool:
+    is_named = clues.is_called(vocabulary.CATEGORY)
+    return is_named and clues.is_whole and clues.n_distinct <= _MOST_CATEGORIES
+
+
+def _is_piled(clues: Clues) -> bool:
+    """A value that most rows have is the middle one. With very few others, it makes a constant."""
+    values = clues.values
     if len(values) > _GLANCE and not (values[1:] == values[:-1]).any():
         return False
-    return bool((values == np.median(values)).mean() > _PILED)
+    return bool((values == np.median(values)).mean() > _PILED) and constant_of(values) is None
 
 
-def _is_identifier(name: str, values: Floats, is_first: bool) -> bool:
-    steps = np.diff(values)
-    is_long = len(values) >= _FEWEST_COUNTED
-    if is_long and steps[0] > 0 and (np.abs(steps - steps[0]) <= 1e-3 * steps[0]).all():
-        return True
-    if not _are_whole(values):
-        return False
-    is_distinct = len(np.unique(values)) == len(values)
-    if vocabulary.ID.fullmatch(name) or _CODE.fullmatch(name):
-        return True
-    if _OFTEN_MEASURED.fullmatch(name):
-        return bool((steps >= 0).all() or (is_distinct and np.ptp(values) == len(values) - 1))
-    if vocabulary.COUNTER.fullmatch(name) and not vocabulary.ALSO_MEASURED.fullmatch(name):
-        return True
-    if suggests_id(name) or vocabulary.ALSO_MEASURED.fullmatch(name):
-        return is_distinct or bool((steps >= 0).all())
-    is_numbering = is_distinct and np.ptp(values) == len(values) - 1
-    return is_long and bool(is_numbering or (is_first and len(values) > 20 and (steps > 0).all()))
-
-
-def _is_date(name: str, values: Floats) -> bool:
-    if _YEAR.fullmatch(name) and values.min() >= 1500 and values.max() <= 2200:
-        return True
-    is_whole = _are_whole(values) and values.min() >= 0
-    is_named = bool(vocabulary.DATE_NAME.fullmatch(name))
-    return is_whole and (is_named or values.max() <= _CALENDAR.get(name, -1))
-
-
-def _kind_of(name: str, column: Column, numbers: Floats, is_first: bool) -> tuple[Kind, str]:
-    values = numbers[~np.isnan(numbers)]
-    if is_text(column):
-        cells = [cell for cell in column if cell is not None and str(cell).strip()]
-        readable = np.isfinite(numbers_in(column)).sum()
-        if declared_levels(column) is not None or readable < _READABLE * len(cells):
-            return ("time", "dates") if holds_times(cells[:50]) else ("text", "text")
-    if len(values) < min(max(_FEWEST_VALUES, _SPARSE * len(column)), len(column)):
-        return "empty", "empty" if not len(values) else "nearly empty"
-    if np.ptp(values) == 0:
-        return "measurement", ""
-    if _is_date(fold(name), values):
-        return "time", "dates"
-    if _is_identifier(fold(name), values, is_first):
-        return "identifier", "identifiers"
-    is_either = ((values == values.min()) | (values == values.max())).all()
-    is_yes_or_no = (values.min(), values.max()) == (0, 1)
-    if constant_of(values) is not None and not (is_either and is_yes_or_no):
-        return "measurement", ""
-    if is_either:
-        return "category", "two values"
-    return ("category", NEARLY_CONSTANT) if _is_piled(values) else ("measurement", "")
+# A rule sees only the columns that those above it have passed over. Any other is a measurement.
+RULES: tuple[tuple[Callable[[Clues], bool], Kind, str], ...] = (
+    (_is_verdict, "text", "earlier verdicts"),
+    (_is_time_in_words, "time", "dates"),
+    (_is_named_subject, "subject", "text"),
+    (_is_name_of_row, "identifier", "text"),
+    (is_grouping, "category", "text"),
+    (_is_text, "text", "text"),
+    (_is_empty, "empty", "empty"),
+    (_is_nearly_empty, "empty", "nearly empty"),
+    (_is_constant, "measurement", ""),  # which new cases must equal
+    (_is_time_in_numbers, "time", "dates"),
+    (_is_numbered_subject, "subject", "identifiers"),
+    (_is_identifier, "identifier", "identifiers"),
+    (_is_shuffled_count, "identifier", "identifiers"),
+    (_has_even_steps, "identifier", "identifiers"),
+    (_has_two_values, "category", "two values"),
+    (_is_piled, "category", NEARLY_CONSTANT),
+    (_is_numbered_category, "category", "identifiers"),
+)
 
 
 def role_of(name: str, column: Column, is_first: bool, finds_codes: bool = True) -> Role:
-    numbers = numbers_in(column)
-    if codes := tuple(habitual_codes(numbers) if finds_codes else ()):
-        numbers = np.where(np.isin(numbers, codes), np.nan, numbers)
-    return Role(*_kind_of(name, column, numbers, is_first), numbers, codes)
+    clues = Clues(name, column, is_first, finds_codes)
+    for fits, kind, why in RULES:
+        if fits(clues):
+            return Role(kind, why, clues.numbers, clues.codes)
+    return Role("measurement", "", clues.numbers, clues.codes)
+
+
+def identifiers_among(columns: Mapping[str, Column]) -> list[str]:
+    """Those that would pass for variables in a call that takes its columns as they are given."""
+    names = []
+    for j, (name, column) in enumerate(columns.items()):
+        if is_text(column) or len(column) < FEWEST_COUNTED:
+            continue
+        if column.item(0) % 1 > 0 and not vocabulary.ID.fullmatch(fold(name)):  # most measurements
+            continue
+        clues = Clues(name, column, j == 0)
+        if len(clues.values) and _is_identifier(clues) and not is_diameter(name, columns):
+            names.append(name)
+    return names
+
+
+def is_diameter(name: str, names: Iterable[str]) -> bool:
+    """ID is the inner one, where OD is the outer."""
+    return fold(name) == "id" and "od" in map(fold, names)
+
+
+def identifiers_note(names: Sequence[str], source: object) -> Note:
+    template = (
+        "{subject} {seems|seem} to number the rows or their groups, but "
+        "{is used as a variable|are used as variables}."
+    )
+    return columns_note("identifier_as_variable", template, unless_measured(names), names, source)
 
 
 def warn_of_identifiers(rows: Floats, variables: Variables) -> None:
-    """A column that only numbers the rows would pass for a variable, and swamp the distance."""
-    if len(rows) < 6 or not variables.named:
-        return
-    found = []
-    for j, (first, second) in enumerate(rows[:2, : len(variables.names)].T.tolist()):
-        name, column = variables.names[j], rows[:, j]
-        counts = second - first == 1 and (np.diff(column) == 1).all()
-        is_code = suggests_id(name) and not (column % 1).any()
-        if counts or (is_code and len(np.unique(column)) == len(column)):
-            found.append(name)
-    if found:
-        warn(
-            f"{columns_that(found, variables.argument, 'seems', 'seem')} to number the rows, but "
-            f"{agreeing(found, 'is used as a variable', 'are used as variables')}. "
-            + unless_measured(found)
-        )
+    """A column that only numbers the rows would swamp the distance."""
+    columns = dict(zip(variables.names, rows.T, strict=False)) if variables.named else {}
+    if names := identifiers_among(columns):
+        warn(identifiers_note(names, variables.argument))

@@ -1,4 +1,7 @@
-"""The labels of rows, and whether two sets of them line up."""
+"""Taking apart the many things that can stand for a table, into columns, names and row labels.
+
+Labels are kept as their library holds them, and compared by what they mean.
+"""
 
 import datetime
 import os

@@ -9,14 +9,22 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.formatting import text_table
-from corrmax._base.messages import counted, listing, position, warn
-from corrmax._base.notes import old_note
+from corrmax._base.messages import counted, position, warn
 from corrmax._base.types import Floats, Naming, NanPolicy, TableLike
 from corrmax._numerics.scaling import Moments
 from corrmax._numerics.symmetric import SINGULAR
 from corrmax._stored import Stored
 from corrmax._tables import names as naming
-from corrmax._tables.numeric import Variables, align, aligned, copied, read_point, to_matrix
+from corrmax._tables.names import columns_note
+from corrmax._tables.numeric import (
+    Variables,
+    align,
+    aligned,
+    copied,
+    omitted_note,
+    read_point,
+    to_matrix,
+)
 from corrmax._tables.sources import is_flat, row_parts
 from corrmax._tables.table import Table, as_table, from_parts
 
@@ -124,8 +132,8 @@ class Summary(Stored, tag="summary"):
         values, _ = to_matrix(data, "table", checks.omits_missing(nan_policy))
         if len(values) < 2:
             raise ValueError(f"table needs at least 2 rows, but it has {len(values)}.")
-        if len(values) < len(data):
-            warn(f"Omitted {counted(len(data) - len(values), 'incomplete row')} of table.")
+        for note in omitted_note(len(data) - len(values)):
+            warn(note)
         # Taking the first row off makes the variance of a constant column exactly 0.
         with np.errstate(over="ignore", invalid="ignore"):
             shifted = values - values[0]
@@ -268,8 +276,18 @@ def read_samples(
         if len(own.names) > len(variables.names):
             used = align(own.names, own.named, variables, argument)
             extra = [name for j, name in enumerate(own.names) if j not in used]
-            lacked = f"{listing(extra)} of {argument}, which {variables.argument} lacks"
-            warn(old_note("left out", f"Left out column {lacked}."))
+            template = "Left out {column|columns} {columns} of {source}, which {other} lacks."
+            warn(
+                columns_note(
+                    "spare_columns",
+                    template,
+                    "",
+                    extra,
+                    argument,
+                    kind="left out",
+                    other=variables.argument,
+                )
+            )
         if own.named and not variables.named:
             variables = own
     assert variables is not None

@@ -1,4 +1,7 @@
-"""The table that every input becomes."""
+"""The table that every input becomes.
+
+Its methods are for users. The functions after it are what other packages may ask of it.
+"""
 
 from __future__ import annotations
 

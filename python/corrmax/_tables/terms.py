@@ -1,4 +1,8 @@
-"""Terms: columns that enter a model together, and the order in which they may."""
+"""Sets of columns that the user names, in `groups`, `after` and `rotate`.
+
+A term's columns enter a model together, and some terms only after others. A rotation replaces
+collinear variables by their sum and contrasts.
+"""
 
 from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
@@ -16,12 +20,11 @@ from corrmax._tables.names import locate
 from corrmax._tables.numeric import to_matrix
 from corrmax._tables.table import as_table
 
-Keys: TypeAlias = str | int | Sequence[str | int]  # columns, by name or by position
-Rotate: TypeAlias = Sequence[Keys] | Mapping[tuple[str | int, ...], TableLike]
-
 _ORTHOGONAL = 1e-3  # lets a matrix typed to four decimals pass
 
 
+Keys: TypeAlias = str | int | Sequence[str | int]  # columns, by name or by position
+Rotate: TypeAlias = Sequence[Keys] | Mapping[tuple[str | int, ...], TableLike]
 Groups: TypeAlias = Mapping[str, Keys] | Sequence[Keys]
 After: TypeAlias = Mapping[str, Keys]
 
@@ -31,6 +34,12 @@ class Term(NamedTuple):
     columns: tuple[int, ...]
     categorical: bool = False  # whether it holds indicators of three or more levels
     after: frozenset[int] = frozenset()  # the columns that must be in a model before it
+
+
+def _sets_in(given: Sequence[Keys]) -> list[Keys]:
+    """A flat list of columns is one set."""
+    items = checks.one_or_many(given)
+    return [items] if items and all(map(is_scalar, items)) else items
 
 
 def find_terms(keys: Keys, terms: Sequence[Term], given: Sequence[str], argument: str) -> list[int]:
@@ -50,8 +59,7 @@ def group_terms(groups: Groups | None, terms: Sequence[Term], given: Sequence[st
     if isinstance(groups, Mapping):
         sets = [(str(name), keys) for name, keys in groups.items()]
     else:
-        items = checks.one_or_many(groups)
-        sets = [("", keys) for keys in ([items] if items and all(map(is_scalar, items)) else items)]
+        sets = [("", keys) for keys in _sets_in(groups)]
     merged: list[Term | None] = list(terms)
     used: list[int] = []
     for name, keys in sets:
@@ -152,9 +160,7 @@ def _read_sets(rotate: Rotate, names: Sequence[str]) -> list[tuple[list[int], Ta
     if isinstance(rotate, Mapping):
         given = [(_locate_set(keys, names), matrix) for keys, matrix in rotate.items()]
     else:
-        items = checks.one_or_many(rotate)
-        flat = bool(items) and all(map(is_scalar, items))
-        given = [(_locate_set(keys, names), None) for keys in ([items] if flat else items)]
+        given = [(_locate_set(keys, names), None) for keys in _sets_in(rotate)]
 
     sets: list[tuple[list[int], TableLike]] = []
     for columns, matrix in given:

@@ -1,47 +1,135 @@
-"""Labels and columns that hold increasing times."""
+"""The one parser of times, and the column that puts a table's rows in time order.
+
+A stamp in text is a day in one of the usual layouts, and perhaps a time of day with a zone. A stamp
+in numbers is a day such as 20240311, Excel's serial number of one, or a time since 1970.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from corrmax._base.types import Floats
+from corrmax._tables import vocabulary
 from corrmax._tables.columns import Column, is_text
+from corrmax._tables.names import fold
 from corrmax._tables.sources import as_texts
 from corrmax._tables.table import Table
 
 Times: TypeAlias = NDArray[np.datetime64]
 
-_CLOCK = r"(?:[T ]+(\d\d?)(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)?)? ?([AaPp][Mm])?"
-_ZONE = r" ?(?:Z|UTC|([+-])(\d\d):?(\d\d))?"
-_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/](\d\d?)(?:[-/](\d\d?))?{_CLOCK}{_ZONE}")
-_YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_CLOCK}{_ZONE}")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH_NAME = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_EITHER_WAY, *_ONE_WAY = (
+    re.compile(rf"{day}(?P<clock>[ T:,_].*)?", re.IGNORECASE)
+    for day in (
+        r"(?P<day>\d\d?)([-/.])(?P<month>\d\d?)\2(?P<year>\d{4}|\d\d)",
+        r"(?P<year>\d{4})([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?)",
+        r"(?P<year>(19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?=[ T_]\d\d:?\d\d)",
+        rf"(?P<day>\d\d?)[- /]?{_MONTH_NAME}[- /]?(?P<year>\d{{4}}|\d\d)",
+        rf"{_MONTH_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}})",
+    )
+)
+_DAYS = (*_ONE_WAY, _EITHER_WAY)
+_MONTH = re.compile(r"(?P<year>[12]\d{3})[-/](?P<month>0?[1-9]|1[0-2])(?P<day>)(?P<clock>)")
+_CLOCK = re.compile(
+    r"[ T:,_]*(?:(\d\d?)(?:[:.]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?)? ?([ap]m)?"
+    r" ?(?:z|utc|gmt|[a-z]{1,3}t)? ?(?:([+-])(\d\d):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
+_DURATION = re.compile(r"-?[\d.e+]+ \w*seconds")  # as `time_as_text` writes one
+
+_EXCEL_ORIGIN = 25_569  # its serial number of 1970-01-01
+_EXCEL_DAYS = (18_264, 54_789)  # 1950 to 2049
+_RECENT_DAYS = (36_526, 51_136)  # 2000 to 2039
+_RECENT_SECONDS = (946e6, 2209e6)  # the same years
 _REGULAR = 0.8  # of the steps, within a tenth of the usual one
 
 
-def _numbers(pattern: re.Pattern[str], texts: Sequence[str]) -> NDArray[np.float64] | None:
-    """The three numbers of each date, and the seconds since its midnight."""
-    rows = []
-    for text in texts:
-        if (found := pattern.fullmatch(text.strip())) is None:
-            return None
-        a, b, c, hour, minute, second, half, sign, zone_hour, zone_minute = found.groups("0")
-        hours = int(hour) if half == "0" else int(hour) % 12 + 12 * (half.lower() == "pm")
-        zone = (60 * int(zone_hour) + int(zone_minute)) * (-1 if sign == "-" else 1)
-        seconds = 3600 * hours + 60 * (int(minute) - zone) + float(second)
-        rows.append((int(a), int(b), int(c) if found[3] else 1, seconds))
-    return np.array(rows)
+def _stamp(
+    text: str, layouts: Sequence[re.Pattern[str]] = (*_DAYS, _MONTH)
+) -> re.Match[str] | None:
+    return next(filter(None, (layout.fullmatch(text.strip()) for layout in layouts)), None)
 
 
-def _moments(numbers: NDArray[np.float64], order: tuple[int, int, int]) -> Times | None:
-    year, month, day = numbers[:, order].astype(np.int64).T
-    if not ((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all():
+def is_time(text: str) -> bool:
+    """A day, a month, a time of day, or a day with its time."""
+    return bool(_stamp(text) or _TIME_OF_DAY.fullmatch(text.strip()))
+
+
+def holds_times(cells: Collection[object], days_only: bool = False) -> bool:
+    """Times or durations. Months and times of day may well be groups, so `days_only` omits them."""
+    return bool(cells) and all(
+        (_stamp(text, _DAYS) if days_only else is_time(text)) or _DURATION.fullmatch(text)
+        for text in map(str, cells)
+    )
+
+
+def _seconds(clock: str) -> float:
+    """Since midnight in UTC, or NaN if this is no time of day."""
+    if (parts := _CLOCK.fullmatch(clock)) is None:
+        return np.nan
+    hour, minute, second, half, sign, zone_hour, zone_minute = parts.groups("0")
+    hours = int(hour) if half == "0" else int(hour) % 12 + 12 * (half.lower() == "pm")
+    zone = (60 * int(zone_hour) + int(zone_minute)) * (-1 if sign == "-" else 1)
+    return 3600 * hours + 60 * (int(minute) - zone) + float(second.replace(",", "."))
+
+
+def _since_1970(seconds: Floats) -> Times:
+    return np.round(1000 * seconds).astype("datetime64[ms]")
+
+
+def _from_calendar(year: Floats, month: Floats, day: Floats, seconds: Floats) -> Times | None:
+    if ((month < 1) | (month > 12) | (day < 1) | (day > 31)).any():
         return None
     year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
     months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-    rest = np.round(1000 * (86400 * (day - 1) + numbers[:, 3])).astype("timedelta64[ms]")
+    rest = np.round(1000 * (86400 * (day - 1) + seconds)).astype("timedelta64[ms]")
     return np.asarray(months.astype("datetime64[ms]") + rest)
+
+
+def _readings(column: Column) -> list[Times | None]:
+    """The times that texts of one layout may stand for: two readings, if they are like 06/01/14."""
+    if (first := _stamp(as_texts(column[:1])[0])) is None:
+        return []
+    rows = []
+    for text in as_texts(column):
+        if (stamp := first.re.fullmatch(text.strip())) is None:
+            return []
+        year, month, day, clock = stamp.group("year", "month", "day", "clock")
+        number = int(month) if month.isdecimal() else _MONTHS.index(month.casefold()) + 1
+        rows.append((int(year), number, int(day or 1), _seconds(clock) if clock else 0))
+    years, months, days, seconds = np.array(rows, dtype=np.float64).T
+    orders = [(months, days), (days, months)] if first.re is _EITHER_WAY else [(months, days)]
+    return [_from_calendar(years, *order, seconds) for order in orders]
+
+
+def times_in_numbers(name: str, numbers: Floats) -> Times | None:
+    """Days such as 20240311 are plain. Other stamps need a name or an order that fits."""
+    if not len(numbers) or numbers[0] < _EXCEL_DAYS[0] or fold(name).endswith(("id", "code")):
+        return None
+    low, high = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+    is_named = vocabulary.DATE_NAME.fullmatch(fold(name))
+    is_hinted = is_named or vocabulary.MAYBE_DATE_NAME.fullmatch(fold(name))
+    if _EXCEL_DAYS[0] <= low and high <= _EXCEL_DAYS[1]:
+        steps = np.diff(numbers)
+        is_diary = len(steps) > 4 and np.isin(steps, range(367)).all() and np.median(steps) <= 31
+        is_recent = _RECENT_DAYS[0] <= low and high <= _RECENT_DAYS[1]
+        if is_named or (is_recent and (is_hinted or is_diary)):
+            return _since_1970(np.round(86400 * (numbers - _EXCEL_ORIGIN)))
+    for per_second in (1, 1e3, 1e6, 1e9) if is_hinted else ():
+        if _RECENT_SECONDS[0] <= low / per_second and high / per_second <= _RECENT_SECONDS[1]:
+            return _since_1970(numbers / per_second)
+    for per_day in (1, 1e4, 1e6) if is_hinted else (1,):  # 20240311, then hhmm or hhmmss
+        if low / per_day > 19e6 and high / per_day < 21e6:
+            days, clock = np.divmod(numbers, per_day)
+            clock *= 1e6 / per_day
+            seconds = 3600 * (clock // 1e4) + 60 * (clock // 100 % 100) + clock % 100
+            return _from_calendar(days // 1e4, days // 100 % 100, days % 100, seconds)
+    return None
 
 
 def _regularity(times: Times) -> float:
@@ -61,23 +149,27 @@ def increasing_times(labels: Column | None) -> Times | None:
     """A date such as 06/01/14 is read in the order of day and month that gives more even steps."""
     if labels is None or len(labels) < 2 or labels.dtype.kind not in "MOU":
         return None
-    readings: list[Times | None] = []
-    if labels.dtype.kind == "M":
-        readings = [labels.astype("datetime64[ms]")]
-    elif not re.match(r"\s*\d+[-/.]\d", as_texts(labels[:1])[0]):
-        return None
-    elif (numbers := _numbers(_YEAR_FIRST, as_texts(labels))) is not None:
-        readings = [_moments(numbers, (0, 1, 2))]
-    elif (numbers := _numbers(_YEAR_LAST, as_texts(labels))) is not None:
-        readings = [_moments(numbers, (2, 1, 0)), _moments(numbers, (2, 0, 1))]
+    readings = [labels.astype("datetime64[ms]")] if labels.dtype.kind == "M" else _readings(labels)
     possible = [times for times in readings if times is not None and _increases(times)]
     return max(possible, key=_regularity, default=None)
+
+
+def _as_labels(table: Table, name: str, column: Column) -> Column:
+    """With stamps in numbers made times, and days joined to a column of times of day."""
+    if not is_text(column):
+        times = times_in_numbers(name, column)
+        return column if times is None else times
+    if len(column) and (first := _stamp(str(column[0]), _DAYS)) and not first["clock"]:
+        for clock in filter(is_text, table._columns):
+            if all(_TIME_OF_DAY.fullmatch(str(cell).strip()) for cell in clock):
+                return np.array([f"{a} {b}" for a, b in zip(column, clock, strict=True)], object)
+    return column
 
 
 def clock_of(table: Table) -> str | None:
     """A column of evenly spaced times. Others, such as the dates of visits, are no clock."""
     for name, column in zip(table.names, table._columns, strict=True):
-        times = increasing_times(column) if is_text(column) else None
+        times = increasing_times(_as_labels(table, name, column))
         if times is not None and _regularity(times) >= _REGULAR:
             return name
     return None
@@ -94,4 +186,4 @@ def labelled_by(table: Table, clock: str | None) -> Table:
     """With that column as its labels, unless it lacks the column or has labels that say more."""
     if clock is None or clock not in table or not _only_number(table.labels):
         return table
-    return table._changed(_labels=table[clock])
+    return table._changed(_labels=_as_labels(table, clock, table[clock]))

@@ -11,12 +11,30 @@ INDIVIDUAL = (
     "case|subject|patient|participant|respondent|sample|specimen|study|name|label|row|index"
     "|obs(ervation)?|animal|mouse|rat"
 )
+MAYBE_ID = re.compile(r"\w{3,}id")
 COUNTER = re.compile(rf"({INDIVIDUAL})([ _.]?(no|nr|number|name|code)s?\.?)?|no\.?|nr\.?|#")
-# These also stand for an inner diameter, nitric oxide and a measured index.
-ALSO_MEASURED = re.compile(r"id|no|index")
+SURE_ID = re.compile(
+    rf"pid|mrn|identifier|subject|patient|participant|respondent|animal|#"
+    rf"|({INDIVIDUAL}|u?subj|record|response)[ _.-]?(id|no|nr|number|name|code)s?\.?"
+)
+SUBJECT = re.compile(
+    r"p?id|mrn|(subject|u?subj|patient|participant|respondent|person|animal|mouse|rat)"
+    r"([ _.-]?(id|no|nr|number|name|code)\.?)?"
+)
+NUMBER = re.compile(r"(.*[ _.-])?(pid|mrn|code|no|nr|number|subject|patient|case)\.?|index")
+# These also stand for an inner diameter, nitric oxide, a measured index, hours and observed values.
+OFTEN_MEASURED = re.compile(r"id|no|index|study|obs(ervation)?")
 ROW_NAMES = re.compile(r"|unnamed: 0|\.\.\.1|row\.?names")
+CODE = re.compile(r"(.*[\W_])?(zip|zipcode|postcode|fips|code|rownames)")
+PHONE = re.compile(r"(.*[\W_])?((tele)?phone|tel|mobile|fax)([\W_]?(no|nr|number))?\.?")
+CATEGORY = re.compile(r"race|ethnic(ity)?|religion|marital([ _.]?status)?")
+VERDICT = re.compile(r"corrmax (p|finding)")  # the columns that a marked workbook gains
+YEAR = re.compile(r"(.*[\W_])?(year|yr)([\W_].*)?|.*year|time")
 DATE_NAME = re.compile(r"(.*[\W_])?(date|datum|fecha|dob|timestamp)([\W_].*)?|.*date")
-MAYBE_DATE_NAME = re.compile(r"(.*[\W_])?(day|time|visit)([\W_].*)?")
+MAYBE_DATE_NAME = re.compile(
+    r"(.*[\W_])?(day|(date|unix)?time|visit|epoch|utc)([\W_].*)?|ts?|when"
+    r"|(collected|sampled|received|recorded|created|updated|admitted|discharged)([ _](on|at))?"
+)
 # Of the two columns that make a long table.
 NAME_OF_NAMES = re.compile(
     r"(variable|analyte|parameter|test|measure|metric|indicator)([ _]?name)?"

@@ -6,36 +6,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from corrmax._base.messages import warn
-from corrmax._base.notes import old_note
-from corrmax._io.cells import is_date, is_measurement
+from corrmax._io.cells import is_measurement
 from corrmax._io.labelling import MAY_BE_LABELS
-from corrmax._tables import vocabulary
 from corrmax._tables.columns import Column, declared_levels, is_number, is_text
 from corrmax._tables.names import (
-    agreeing,
-    columns_called,
-    columns_that,
-    fold,
-    suggests_id,
-    unless_measured,
+    columns_note,
 )
-from corrmax._tables.table import Table, columns_of, file_of
-
-_FEWEST_ROWS = 6  # in fewer, a rising column is no surprise
-
-
-def _is_grouping(column: Column) -> bool:
-    filled = [cell for cell in column if cell is not None] if is_text(column) else []
-    distinct = set(filled)
-    are_dates = all(isinstance(cell, str) and is_date(cell) for cell in distinct)
-    return 2 * len(filled) > len(column) and 1 < len(distinct) < len(filled) and not are_dates
+from corrmax._tables.roles import (
+    FEWEST_COUNTED,
+    Clues,
+    identifiers_among,
+    identifiers_note,
+    is_grouping,
+)
+from corrmax._tables.table import Table, column_at, columns_of, file_of
 
 
-def _is_remark(column: Column, takes_categories: bool) -> bool:
+def _is_remark(name: str, column: Column, takes_categories: bool) -> bool:
     """Whether a column holds no measurements. Faulty ones stay, for the error to name them."""
     if not is_text(column):
         return bool(np.isnan(column).all())
-    if takes_categories and (_is_grouping(column) or declared_levels(column) is not None):
+    if takes_categories and (
+        declared_levels(column) is not None or is_grouping(Clues(name, column))
+    ):
         return False
     filled = [cell for cell in column if cell is not None]
     words = [cell for cell in filled if isinstance(cell, str)]
@@ -51,52 +44,48 @@ def _is_remark(column: Column, takes_categories: bool) -> bool:
 def leave_out_remarks(table: Table, named: Sequence[str], arguments: argparse.Namespace) -> Table:
     takes_categories = hasattr(arguments, "categorical")
     columns = columns_of(table)
-    remarks = [n for n, c in columns.items() if n not in named and _is_remark(c, takes_categories)]
+    remarks = [
+        n for n, c in columns.items() if n not in named and _is_remark(n, c, takes_categories)
+    ]
     if not remarks or len(remarks) == len(table.names):
         return table
     any_number = any(is_number(cell) for name in remarks for cell in columns[name])
-    amount = "few" if any_number else "no"
-    message = (
-        f"Left out {columns_called(remarks)} of {file_of(table)}, which "
-        f"{agreeing(remarks, 'has', 'have')} {amount} numbers."
-    )
     remedy = ""
-    if getattr(arguments, "group", "") is None and any(_is_grouping(columns[n]) for n in remarks):
+    may_split = getattr(arguments, "group", "") is None
+    if may_split and any(is_grouping(Clues(name, columns[name])) for name in remarks):
         remedy = "All rows count as one sample: to split them, use --group and --reference."
-    warn(old_note("left out", message, remedy))
+    warn(
+        columns_note(
+            "columns_without_numbers",
+            "Left out {column|columns} {columns} of {source}, which {has|have} {amount} numbers.",
+            remedy,
+            remarks,
+            file_of(table),
+            kind="left out",
+            amount="few" if any_number else "no",
+        )
+    )
     return table.drop(remarks)
 
 
-def _numbers_rows(name: str, column: Column, is_first: bool, beside_outer: bool) -> bool:
-    if is_text(column) or len(column) < _FEWEST_ROWS or not np.isfinite(column).all():
+def _may_label(table: Table) -> bool:
+    """Where nothing labels the rows, a first column of rising whole numbers may be meant to."""
+    if table.labels is not None or len(table) < FEWEST_COUNTED:
         return False
-    steps = np.diff(column)
-    is_code = vocabulary.ID.fullmatch(fold(name)) and not beside_outer
-    if (column % 1).any():
-        return bool(is_code and (steps >= 0).all())
-    return bool(is_code or (steps == 1).all() or (is_first and (steps > 0).all()))
+    clues = Clues(table.names[0], column_at(table, 0))
+    return len(clues.values) == len(table) and clues.is_whole and clues.rises
 
 
 def warn_of_identifiers(table: Table, named: Sequence[str], arguments: argparse.Namespace) -> None:
-    def library_warns(name: str, column: Column) -> bool:
-        is_code = (
-            suggests_id(name) and not (column % 1).any() and len(np.unique(column)) == len(column)
-        )
-        return hasattr(arguments, "case") and (is_code or bool((np.diff(column) == 1).all()))
-
-    reading, beside_outer = table.reading, "od" in table
+    """Those of which neither the reader nor the library warns."""
+    reading, identifiers = table.reading, identifiers_among(columns_of(table))
     remarks = dict(zip(reading.columns, reading.remarks, strict=True)) if reading else {}
-    found = [
+    known = [*named, *(identifiers if hasattr(arguments, "case") else ())]
+    names = [
         name
-        for j, (name, column) in enumerate(columns_of(table).items())
-        if name not in named
-        and MAY_BE_LABELS not in remarks.get(name, "")  # the reader has warned
-        and _numbers_rows(name, column, j == 0 and table.labels is None, beside_outer)
-        and not library_warns(name, column)
+        for j, name in enumerate(table.names)
+        if name in identifiers or (j == 0 and _may_label(table))
+        if name not in known and MAY_BE_LABELS not in remarks.get(name, "")
     ]
-    if found:
-        warn(
-            f"{columns_that(found, file_of(table), 'seems', 'seem')} to number the rows or their "
-            f"groups, but {agreeing(found, 'is used as a variable', 'are used as variables')}. "
-            + unless_measured(found)
-        )
+    if names:
+        warn(identifiers_note(names, file_of(table)))
