@@ -140,15 +140,9 @@ class Estimator(Stored, tag="importance_estimator", version=2):
         return lattice.lmg_walk()
 
     def _run_linear(self, measure: str, plan: Plan, report: Progress) -> engine.Output:
-        kind, sampled = MEASURES[measure], self._is_sampled(measure)
-        return self.model.run(
-            ["kSampledLmg" if sampled else kind.code],
-            plan,
-            report,
-            kind.fourth_moments,
-            self.exponent,
-            () if self.orderings is None else self.orderings,
-        )
+        kind, orderings = MEASURES[measure], () if self.orderings is None else self.orderings
+        code = "kSampledLmg" if self._is_sampled(measure) else kind.code
+        return self.model.run(code, plan, report, kind.fourth_moments, self.exponent, orderings)
 
     def _run(self, measure: str, plan: Plan, report: Progress) -> engine.Output:
         """The measure's γ, and nothing else."""

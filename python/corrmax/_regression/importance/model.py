@@ -5,7 +5,7 @@ order of entry, they come from a walk over submodels.
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -61,6 +61,11 @@ class Model(Stored, tag="importance_model", version=2):
     @property
     def precedence(self) -> Precedence:
         return self.after or ((),) * len(self.names)
+
+    @property
+    def order_of_entry(self) -> dict[str, list[str]]:
+        """By name, the terms before each term that has any."""
+        return {self.names[j]: [self.names[k] for k in ks] for j, ks in enumerate(self.after) if ks}
 
     @property
     def n_always(self) -> int:
@@ -122,15 +127,15 @@ class Model(Stored, tag="importance_model", version=2):
 
     def run(
         self,
-        codes: Sequence[str],
+        measure: str,
         plan: Plan,
         report: Progress,
         fourth_moments: bool = False,
         exponent: float = 1,
         orderings: ArrayLike = (),
     ) -> engine.Output:
-        """R², and then the measures of a linear model."""
-        measures = [engine.code("Measure", code) for code in codes]
+        """R², and then a measure of a linear model."""
+        measures = [engine.code("Measure", measure)]
         extra = {"measures": measures, "exponent": exponent, "orderings": orderings}
         return self._call("importance", extra, plan, report, fourth_moments)
 
@@ -178,7 +183,7 @@ class Model(Stored, tag="importance_model", version=2):
     def walk(self, routine: str, plan: Plan, report: Progress) -> Floats:
         """What each task of a walk over all subsets of a linear model found."""
         plan = without_resampling(plan)
-        values = self.run(["kMatrix"], plan, report).values[:, 0]
+        values = self.run("kMatrix", plan, report).values[:, 0]
         arguments: dict[str, ArrayLike] = {"term_sizes": self.sizes, "matrix": values[1:]}
         return engine.run(routine, [], arguments, plan, report).values
 
@@ -192,11 +197,7 @@ def describe(model: Model) -> str:
 
 
 def describe_order(model: Model) -> tuple[str, ...]:
-    rules = [
-        f"{name} after {' and '.join(model.names[k] for k in earlier)}"
-        for name, earlier in zip(model.names, model.precedence, strict=True)
-        if earlier
-    ]
+    rules = [f"{name} after {' and '.join(terms)}" for name, terms in model.order_of_entry.items()]
     more = [f"and {len(rules) - 5} more"] if rules[5:] else []
     return (f"Order of entry: {'; '.join(rules[:5] + more)}.",) if rules else ()
 

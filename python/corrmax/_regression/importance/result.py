@@ -270,11 +270,7 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
         fit = {"response": model.response, "always": model.always, "n": model.n}
         options = {
             "family": model.family,
-            "after": {
-                name: [model.names[k] for k in earlier]
-                for name, earlier in zip(model.names, model.precedence, strict=True)
-                if earlier
-            },
+            "after": model.order_of_entry,
             "n_clusters": None if model.clusters is None else count_clusters(model.clusters),
         }
         return {name: getattr(self, name) for name in names} | fit | super()._facts() | options

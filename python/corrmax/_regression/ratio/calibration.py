@@ -20,7 +20,6 @@ from corrmax._base.messages import counted, listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers, IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._regression.ratio import curves
-from corrmax._regression.ratio.curves import weight_at
 from corrmax._regression.ratio.least_squares import Shape
 from corrmax._regression.ratio.limits import Method
 from corrmax._regression.ratio.misfit import (
@@ -213,7 +212,7 @@ def _calibrate_one(
     problem = curves.crossing(curve, height)
     if not readings.known:
         if weights is None and curve.weights is not None:
-            weights = np.full(len(y0), weight_at(problem.estimate, x, curve.weights))
+            weights = np.full(len(y0), curves.weight_at(problem.estimate, x, curve.weights))
         problem = curves.x_of_readings(curve, y0, weights)
     result = analyse(problem, curves.describe(_TARGET, [curve], "x", height), options, warned)
     margin = 1e-9 * (x.max() - x.min())
@@ -310,7 +309,8 @@ def _read_weights(y0_weight: ArrayLike | None, count: int) -> Floats | None:
         return None
     weights = read_array(y0_weight, "y0_weight").ravel()
     if weights.size not in (1, count) or weights.min() <= 0:
-        raise ValueError("y0_weight must be one positive number, or one for each reading in y0.")
+        name = option_name("y0_weight")
+        raise ValueError(f"{name} must be one positive number, or one for each reading in y0.")
     return np.broadcast_to(weights, count)
 
 
@@ -420,8 +420,8 @@ def calibrate(
     known = checks.flag("y0_known", y0_known)
     if y0_weight is not None and (known or curve.weights is None):
         raise ValueError(
-            "y0_weight compares a new reading with weighted standards, so it needs weights, and "
-            "has no meaning with y0_known."
+            f"{option_name('y0_weight')} compares a new reading with weighted standards, so it "
+            f"needs weights, and has no meaning with {option_name('y0_known')}."
         )
     if y0_weight is not None:
         per_reading = {"y0": y0, "y0_weight": y0_weight, "specimen": specimen}

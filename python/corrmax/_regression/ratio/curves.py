@@ -94,10 +94,6 @@ def _read_design(design: Table, shapes: Sequence[Shape]) -> tuple[Table, Shape]:
     return design.select(design.names[varying[0]]), shape
 
 
-def _is_unweighted(fit: TableLike) -> bool:
-    return is_least_squares(fit) and unpack_fit(fit).weights is None
-
-
 def _weights_from_x(weights: str, x: Table, argument: str) -> Table:
     if (power := power_of(weights)) is None:
         raise ValueError(
@@ -142,7 +138,8 @@ def read_curve(
     shape, remarks = shapes[0], []
     if is_fit(x):
         # A note may advise weights, so a fit that has none of its own takes them.
-        added = weights if weights is not None and _is_unweighted(x) else None
+        takes_weights = weights is not None and is_least_squares(x)
+        added = weights if takes_weights and unpack_fit(x).weights is None else None
         fit = least_squares_fit(x, y, weights if added is None else None, suffix)
         (x, shape), y = _read_design(fit.design, shapes), fit.response
         weights = fit.weights if added is None else added
