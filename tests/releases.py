@@ -138,6 +138,9 @@ def assert_is_shown(release, name, folder):
     if "plot" in answers(release)[name]["shows"]:
         if isinstance(stored, cm.Reference):
             assert stored.plot() is not None
+        elif not stored.rows():
+            with pytest.raises(ValueError, match="no cases to plot"):
+                stored.plot()
         else:
             axes = Figure().add_subplot()
             stored.plot(axes)

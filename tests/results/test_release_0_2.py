@@ -10,6 +10,10 @@ import corrmax as cm
 
 RELEASE = "e64f9dc"
 FOLDER = releases.FOLDER / RELEASE
+QUICK = (
+    *("auto dirty", "auto clock", "spread curves", "gaps:", "wide", "after", "groups", "table"),
+    *("discriminant", "importance", "dominance", "calibrate", "correlation", "bootstrap"),
+)
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::corrmax.CorrmaxWarning",  # the tables are faulty on purpose, and the resamples few
@@ -26,12 +30,17 @@ def each_with(key, quick):
     )
 
 
-@pytest.mark.parametrize("name", releases.names_with(RELEASE, "contents"))
+def test_every_object_opens():
+    for name in releases.answers(RELEASE):
+        assert type(releases.opened(RELEASE, name)[0]).__module__.startswith("corrmax"), name
+
+
+@each_with("contents", quick=QUICK)
 def test_an_object_keeps_its_numbers_and_notes(name):
     releases.assert_keeps_its_contents(RELEASE, name)
 
 
-@each_with("work", quick=("auto", "after", "curves", "groups", "detector"))
+@each_with("work", quick=QUICK)
 def test_an_object_goes_on_working(name):
     releases.assert_goes_on_working(RELEASE, name)
 
