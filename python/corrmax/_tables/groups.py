@@ -22,17 +22,22 @@ _FEWEST = 3
 _FEW = 15
 
 
+def split_column(table: Table, given: TableLike, argument: str) -> tuple[Table, Table]:
+    """The table without the column that `given` may name, and that column or the values given."""
+    if not isinstance(given, str):
+        return table, as_vector(given, argument)
+    name = table.names[naming.locate(given, table.names, argument)[0]]
+    return table.drop(name), table.select(name)
+
+
 def group_codes(
     table: Table, group: TableLike, argument: str, omit: bool
 ) -> tuple[Table, list[str], Integers]:
     """The table without the column that `group` may name, the groups, and each row's (or -1)."""
-    if isinstance(group, str):
-        name = table.names[naming.locate(group, table.names, "group")[0]]
-        labels, table = table.select(name), table.drop(name)
-    elif isinstance(group, list) and len(group) != len(table) and all(x in table for x in group):
+    if isinstance(group, list) and len(group) != len(table) and all(x in table for x in group):
         raise ValueError("group takes one column. Join the labels of several into a new one.")
-    else:
-        labels = as_vector(group, "group")
+    table, labels = split_column(table, group, "group")
+    if not isinstance(group, str):
         require_same_rows({argument: table, "group": labels})
     levels, codes = labels._levels(labels.names[0])
     if not omit and (codes < 0).any():
@@ -63,13 +68,11 @@ def split_clusters(table: Table, cluster: TableLike) -> tuple[Table, dict[str, T
     """
     if cluster is None:
         return table, {}
-    if isinstance(cluster, str):
-        name = table.names[naming.locate(cluster, table.names, "cluster")[0]]
-        if len(table.names) == 1:
-            raise ValueError(f"cluster names {name!r}, the only column, which leaves no data.")
-        labels, table = table.select(name), table.drop(name)
-    else:
-        labels = as_vector(cluster, "cluster")
+    table, labels = split_column(table, cluster, "cluster")
+    if isinstance(cluster, str) and not table.names:
+        raise ValueError(
+            f"cluster names {labels.names[0]!r}, the only column, which leaves no data."
+        )
     # Subjects "ab" and "AB" may well be two people, so letter case counts.
     _, codes = labels._levels(labels.names[0], any_case=False)
     return table, {"cluster": labels._changed(_columns=(np.where(codes < 0, np.nan, codes),))}

@@ -134,18 +134,16 @@ class Summary(Stored, tag="summary"):
             raise ValueError(f"table needs at least 2 rows, but it has {len(values)}.")
         for note in omitted_note(len(data) - len(values)):
             warn(note)
-        # Taking the first row off makes the variance of a constant column exactly 0.
         with np.errstate(over="ignore", invalid="ignore"):
-            shifted = values - values[0]
-            cov = np.atleast_2d(np.cov(shifted, rowvar=False))
-        lost = ~np.isfinite(np.diag(cov)) | ((np.diag(cov) < 1e-300) & shifted.any(axis=0))
+            mean, cov, n = _moments_of(values)
+        varies = (values != values[0]).any(axis=0)
+        lost = ~np.isfinite(np.diag(cov)) | ((np.diag(cov) < 1e-300) & varies)
         if lost.any():
             raise ValueError(
                 f"The variance of column {data.names[int(lost.argmax())]!r} of table is beyond "
                 "the range of floating point. Change its units."
             )
-        variables = Variables(data.names, data._named, "table")
-        return cls._of(values[0] + shifted.mean(axis=0), cov, len(values), variables)
+        return cls._of(mean, cov, n, variables_of(data, "table"))
 
     @classmethod
     def combine(cls, parts: Iterable[Summary | TableLike]) -> Summary:
@@ -192,7 +190,7 @@ def _variables(names: Sequence[str] | None, **arguments: TableLike) -> Variables
             naming.checked_names(names, tables["mean"].shape[1], "mean"), True, "names"
         )
     argument = next((argument for argument, table in tables.items() if table._named), "mean")
-    return Variables(tables[argument].names, tables[argument]._named, argument)
+    return variables_of(tables[argument], argument)
 
 
 def _rows_in_column_order(table: Table) -> Table:
@@ -215,7 +213,7 @@ def read_square(
             f"and {counted(table.shape[1], 'column')}."
         )
     table = _rows_in_column_order(table)
-    variables = variables or Variables(table.names, table._named, argument)
+    variables = variables or variables_of(table, argument)
     order = align(table.names, table._named, variables, argument)
     columns = aligned(table, variables, argument)._take(order)
     matrix, _ = to_matrix(columns, argument, remedy="Fill in both triangles of the matrix.")
@@ -263,7 +261,7 @@ def read_samples(
     variables, n_omitted = None, 0
     for argument, data in arguments.items():
         source = data if isinstance(data, Summary) else as_table(data, argument)
-        own = Variables(source.names, source._named, argument)
+        own = variables_of(source, argument)
         variables = variables or own
         if isinstance(source, Summary):
             order = align(source.names, source._named, variables, argument)
@@ -294,6 +292,12 @@ def read_samples(
     return samples, variables, n_omitted
 
 
+def _moments_of(rows: Floats) -> Moments:
+    shifted = rows - rows[0]  # which makes the variance of a constant column exactly 0
+    cov = np.atleast_2d(np.cov(shifted.T, ddof=min(len(rows) - 1, 1)))
+    return Moments(rows[0] + shifted.mean(axis=0), cov, len(rows))
+
+
 def _combined(parts: Sequence[Summary | TableLike]) -> tuple[Moments, Variables]:
     """The moments of all the parts' rows together (Chan, Golub and LeVeque, 1979)."""
     named = {position("part", index): part for index, part in enumerate(parts)}
@@ -301,13 +305,7 @@ def _combined(parts: Sequence[Summary | TableLike]) -> tuple[Moments, Variables]
     if not filled:
         raise ValueError("parts holds no rows. Give at least one summary.")
     samples, variables, _ = read_samples(filled, omit=False)
-    moments = []
-    for sample in samples:
-        if not isinstance(sample, Moments):
-            shifted = sample - sample[0]
-            cov = np.atleast_2d(np.cov(shifted.T, ddof=min(len(sample) - 1, 1)))
-            sample = Moments(sample[0] + shifted.mean(axis=0), cov, len(sample))
-        moments.append(sample)
+    moments = [each if isinstance(each, Moments) else _moments_of(each) for each in samples]
     sizes, origin = np.array([each.n for each in moments]), moments[0].mean
     offsets = np.array([each.mean - origin for each in moments])
     offset = sizes @ offsets / sizes.sum()

@@ -16,7 +16,7 @@ from corrmax._tables import vocabulary
 from corrmax._tables.columns import Column, is_text
 from corrmax._tables.names import fold
 from corrmax._tables.sources import as_texts
-from corrmax._tables.table import Table
+from corrmax._tables.table import Table, columns_of
 
 Times: TypeAlias = NDArray[np.datetime64]
 
@@ -168,7 +168,7 @@ def _as_labels(table: Table, name: str, column: Column) -> Column:
 
 def clock_of(table: Table) -> str | None:
     """A column of evenly spaced times. Others, such as the dates of visits, are no clock."""
-    for name, column in zip(table.names, table._columns, strict=True):
+    for name, column in columns_of(table).items():
         times = increasing_times(_as_labels(table, name, column))
         if times is not None and _regularity(times) >= _REGULAR:
             return name
