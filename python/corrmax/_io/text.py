@@ -117,8 +117,9 @@ def cleaned(data: bytes, journal: Journal, first_line: int = 1) -> bytes:
                 line=line,
             )
         )
-    if not data.isascii():
-        for character in INVISIBLE:
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if 0xE2 in data or 0xEF in data:
+        for character in INVISIBLE:  # each starts with one of those two bytes
             data = data.replace(character.encode(), b"")
     return data
 

@@ -54,8 +54,12 @@ def _measurements(cells: Sequence[object]) -> Column:
     return np.array(cells, dtype=object if str in map(type, cells) else np.float64)
 
 
+def _remarks(lines: Sequence[Line]) -> str:
+    return " ".join(line.remark for line in lines if line.remark)
+
+
 def _with_remarks(row: Row, lines: Sequence[Line]) -> Row:
-    remarks = " ".join(line.remark for line in lines if line.remark)
+    remarks = _remarks(lines)
     return row | {"reason": f"{row['reason'] or ''} {remarks}".strip()} if remarks else row
 
 
@@ -124,7 +128,7 @@ class _Stream:
             parts = self._by_subgroup(lines) if self.subgroup else [[line] for line in lines]
             if len(parts) == 1:
                 label = self._subgroup_of(lines[0]) if self.subgroup else lines[0].label
-                return [_unjudged(label, str(error))]
+                return [_unjudged(label, _remarks(lines) or str(error))]
         half = sum(map(len, parts[: len(parts) // 2]))
         return self._judged(lines[:half]) + self._judged(lines[half:])
 
