@@ -1,4 +1,4 @@
-"""--follow gives the verdicts that the same rows get as a file, however they are written and cut."""
+"""--follow gives the verdicts of the same rows as a file, however they are written and cut."""
 
 import io
 import json

@@ -178,4 +178,4 @@ def _parse(data: bytes, journal: Journal, options: Options, needs: Needs) -> Tab
         lines_left_out=tuple((why, tuple(at)) for why, at in journal.lines_left_out.items()),
         notes=tuple(journal.notes),
     )
-    return table._changed(reading=reading)
+    return table._changed(reading=reading)  # noqa: SLF001
