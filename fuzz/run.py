@@ -23,7 +23,7 @@ from corrmax._io.options import Needs, Options
 from corrmax._io.read import parse_table
 from corrmax._io.stream import StreamReader, Wanted
 from corrmax._io.text import is_ascii
-from corrmax._saved.document import checksum, from_json
+from corrmax._stored.reference_file import checksum, from_json
 
 SAVED = sorted((Path(__file__).parents[1] / "tests" / "fixtures").glob("saved-1/*.json"))
 SEEDS = {
@@ -118,7 +118,7 @@ for function in filter(inspect.isfunction, gc.get_objects()):
             "corrmax._io",
             "corrmax._tables",
             "corrmax._frontends.shell",
-            "corrmax._saved",
+            "corrmax._stored",
         )
     ):
         atheris.instrument_func(function)

@@ -67,6 +67,8 @@ def assert_holds(ours, saved, path=""):
         assert len(ours) == len(saved), path
         for index, pair in enumerate(zip(ours, saved, strict=True)):
             assert_holds(*pair, f"{path}/{index}")
+    elif path.startswith("/notes") and saved is None:  # a note that had no kind
+        assert ours == "remark", path
     elif ours != saved:
         assert isinstance(saved, float), f"{path}: {ours!r} was {saved!r}"
         assert ours == pytest.approx(saved, rel=1e-6, abs=1e-9, nan_ok=True), path
@@ -81,7 +83,7 @@ def contents(stored):
                 held[name] = value()
             elif not callable(value):  # a detector's transform is a method
                 held[name] = value
-    held["notes"] = [[note, getattr(note, "kind", None)] for note in getattr(stored, "notes", ())]
+    held["notes"] = [[note, note.kind] for note in getattr(stored, "notes", ())]
     if reading := getattr(stored, "reading", None):
         held["reading"] = [reading.rows(), reading.notes, reading.lines_left_out, reading.n_rows]
     return plain(held)
@@ -135,7 +137,8 @@ def assert_goes_on_working(release, name):
 
 def assert_is_shown(release, name, folder):
     stored, _ = opened(release, name)
-    if "plot" in answers(release)[name]["shows"]:
+    has_cases = getattr(stored, "cases", None) != ()  # or else there is nothing to plot
+    if "plot" in answers(release)[name]["shows"] and has_cases:
         if isinstance(stored, cm.Reference):
             assert stored.plot() is not None
         elif not stored.rows():

@@ -12,7 +12,7 @@ from pathlib import Path
 import corrmax as cm
 import corrmax.sklearn
 from corrmax._frontends.shell.main import build_parser
-from corrmax._model.recipe import OPTIONS, read_recipe
+from corrmax._model.options import OPTIONS, read_options
 
 
 def test_no_name_is_public_by_accident():
@@ -55,7 +55,7 @@ def test_a_private_attribute_is_read_only_in_the_package_that_defines_it():
 def test_every_interface_has_the_options_of_the_recipe():
     options = {"covariates", "covariance", "null", "nan_policy", "transform", "in_order"}
     options |= {"curves", "cluster"}
-    assert set(OPTIONS) == options == set(inspect.signature(read_recipe).parameters)
+    assert set(OPTIONS) == options == set(inspect.signature(read_options).parameters)
     assert options <= set(inspect.signature(cm.Reference).parameters)
     # There, transform is a method, and `auto` chooses the scales.
     assert options - {"transform"} <= set(cm.sklearn.CorrMaxDetector().get_params())

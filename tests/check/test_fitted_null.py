@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import corrmax as cm
-from corrmax._api.reference import model_of
+from corrmax._model.model import model_of
 from corrmax._model.scales import scales_for
 from corrmax._model.tails import Tail, fit_tail
 

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import corrmax as cm
-from corrmax._model import fitting
-from corrmax._model.recipe import COVARIANCES, NULLS, POLICIES
+from corrmax._base.notes import Note
+from corrmax._model import choose
+from corrmax._model.options import COVARIANCES, NULLS, POLICIES
 from corrmax._model.steps import Step
 
 pytestmark = pytest.mark.filterwarnings("ignore::corrmax.CorrmaxWarning")
@@ -106,7 +107,7 @@ def test_a_note_keeps_its_kind_when_stored(genuine):
 @dataclass(frozen=True, eq=False)
 class Cubed(Step):
     @classmethod
-    def fitted(cls, recipe, layout, values, units):
+    def fitted(cls, options, layout, values, units):
         return cls()
 
     def apply(self, values):
@@ -115,17 +116,17 @@ class Cubed(Step):
     def invert(self, values):
         return np.cbrt(values)
 
-    def held_fixed(self):
-        return "These are intervals for cubes."
+    def interval_note(self):
+        return Note("cubes", "These are intervals for cubes.")
 
 
 def test_a_step_needs_only_its_own_class(genuine, forged, monkeypatch):
     x, cases = genuine.to_numpy(), forged.to_numpy()[:3]
     by_hand = cm.partition(x**3, cases**3, n_resamples=199, rng=1), cm.screen(x**3)
-    monkeypatch.setattr(fitting, "STEPS", (Cubed,))
+    monkeypatch.setattr(choose, "STEPS", (Cubed,))
     result = cm.partition(x, cases, n_resamples=199, rng=1)
     assert_allclose(result.confidence_interval(), by_hand[0].confidence_interval())
     assert_allclose(cm.screen(x).component, by_hand[1].component)
     assert_array_equal(result.to_frame().value, cases.ravel())
     assert_allclose(result.to_frame().reference_mean[:6], np.cbrt((x**3).mean(axis=0)))
-    assert result.notes[-1] == "These are intervals for cubes."
+    assert result.notes[-1].code == "cubes"

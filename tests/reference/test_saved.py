@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from functools import cache, reduce
 from operator import getitem
 from pathlib import Path
@@ -15,7 +16,7 @@ from scipy import signal
 from tests.results.test_stored_formats import assert_holds
 
 import corrmax as cm
-from corrmax._saved.document import checksum, from_json
+from corrmax._stored.reference_file import checksum, from_json
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "saved-1"
 
@@ -138,7 +139,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, genuine, monkeypatch):
     [
         (lambda x: x[:-40], "damaged"),
         (lambda x: x.replace('"n": 160', '"n": 1600'), "has been changed"),
-        (lambda x: x.replace('"version": 1,\n', '"version": 2,\n'), "newer corrmax"),
+        (lambda x: re.sub('"version": .,', '"version": 99,', x, count=1), "newer corrmax"),
         (lambda _: "[1, 2]", "no reference"),
         (lambda _: "[" * 100_000, "damaged"),
     ],

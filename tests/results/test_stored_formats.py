@@ -1,5 +1,7 @@
 """What users saved must keep opening. The fixtures are never made again: add new ones."""
 
+import dataclasses
+import io
 import json
 import pickle
 import shutil
@@ -15,6 +17,7 @@ from tests.examples import later_limits, reference_inputs
 
 import corrmax as cm
 from corrmax import _stored
+from corrmax._stored.schema import RECORDS
 from corrmax.simulation import _driver
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -154,11 +157,44 @@ def test_a_checkpoint_of_format_1(tmp_path, monkeypatch):
     assert_holds(result.to_dict(), saved)
 
 
-def test_every_stored_class_is_in_a_fixture():
-    saved = b"".join(path.read_bytes() for path in FIXTURES.glob("*.pickle"))
-    internal = {"transform", "r_function"}  # the command line's own, and R's (in its own fixture)
-    internal.add("alarm_design")  # goes only to workers
-    assert [tag for tag in set(_stored._FORMATS) - internal if tag.encode() not in saved] == []
+def test_every_type_of_record_is_in_a_fixture():
+    saved = b"".join(path.read_bytes() for path in FIXTURES.rglob("*.pickle"))
+    internal = {"r_function", "alarm_design"}  # in R's own fixture, and only for workers
+    assert [tag for tag in RECORDS.keys() - internal if tag.encode() not in saved] == []
+
+
+@pytest.mark.parametrize("tag", RECORDS)
+def test_the_schema_keeps_every_field(tag):
+    record = RECORDS[tag]
+    own = dataclasses.fields(record.kind) if dataclasses.is_dataclass(record.kind) else ()
+    fields = {field.name for field in own} | set(getattr(record.kind, "_fields", ()))
+    for_notes = {"points", "fitted_samples", "left_out", "unreadable"}
+    of_no_screen = {"rotation", "is_single"} if tag == "screening" else set()
+    assert fields - set(record.attributes.values()) <= for_notes | of_no_screen
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle")
+def test_a_pickle_names_no_private_class():
+    named = set()
+
+    class Spy(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    for path in FIXTURES.rglob("*.pickle"):
+        Spy(io.BytesIO(pickle.dumps(pickle.loads(path.read_bytes())))).load()
+    ours = {name for name in named if name.startswith("corrmax")}
+    assert ours == {"corrmax._stored.restore", "corrmax.sklearn._detector.CorrMaxDetector"}
+
+
+def test_a_result_keeps_the_limits_that_it_showed(genuine, forged, monkeypatch):
+    results = [cm.partition(genuine, forged[0], rng=1), cm.distance(genuine, forged[0])]
+    shown, stored = list(map(str, results)), pickle.dumps(results)
+    for module in ("partition_base.find_intervals", "partition_result.limits_of"):
+        monkeypatch.delattr(f"corrmax._api.{module}")
+    monkeypatch.delattr("corrmax._api.distance_result.limits_of")
+    assert list(map(str, pickle.loads(stored))) == shown
 
 
 def test_results_open_in_a_process_that_has_used_nothing_yet():

@@ -95,7 +95,7 @@ class SplitDistances(CaseVerdicts, VariableVerdicts):
         Like `expected`, it is None for a partition of means or estimates, which has no case.
         """
         judged = self._judgement
-        return judged.per_case(judged.suspect) if judged.has_suspects else None
+        return judged.per_case(judged.suspect) if judged.has_cases else None
 
     @property
     def expected(self) -> PerCase:
@@ -104,7 +104,7 @@ class SplitDistances(CaseVerdicts, VariableVerdicts):
         It is in the data's own units, and is given for a missing value too.
         """
         judged = self._judgement
-        return judged.per_case(judged.expected) if judged.has_suspects else None
+        return judged.per_case(judged.expected) if judged.has_cases else None
 
     def suspects(self) -> list[Row]:
         """A dict for each suspect value, and for each value that breaks a rule.

@@ -1,26 +1,23 @@
 """The public forms of the distance."""
 
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax._api.distance_result import DistanceResult
-from corrmax._base.messages import capitalised
-from corrmax._base.notes import old_note
 from corrmax._base.types import IntervalKind, TableLike
 from corrmax._judge import contrasts, samples
-from corrmax._judge.batch import read_alpha
+from corrmax._judge.batch import alpha_of, read_alpha
 from corrmax._judge.comparison import Comparison
 from corrmax._model import law
-from corrmax._model.recipe import GapPolicy, Names, recipe_for_means
+from corrmax._model.options import GapPolicy, Names, options_for_means
+from corrmax._notes.cases import comparison_notes
 from corrmax._partition.distance import (
     distance_limits,
-    has_interval,
     heavy_tails,
     read_request,
-    why_none,
+    why_no_interval,
 )
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, ConfidenceInterval, Request
 from corrmax._tables.numeric import read_array
@@ -30,20 +27,17 @@ Method = Literal["auto", "modified", "exact"]
 
 
 def _analyse(comparison: Comparison, request: Request, alpha: float | None) -> DistanceResult:
-    fit, notes = comparison.fit, comparison.notes()
-    moments = tuple(replace(group, rows=None) for group in fit.groups)
-    basis = replace(comparison.basis, fit=replace(fit, groups=moments))
-    if has_interval(comparison):
-        notes += [step.held_fixed() for step in comparison.basis.steps]
-        notes += [old_note("assumption", capitalised(text)) for text in heavy_tails(comparison)]
+    notes = comparison_notes(comparison)()
+    if reason := why_no_interval(comparison):
+        notes.append(reason)
     else:
-        notes.append(why_none(comparison))
+        notes += [step.interval_note() for step in comparison.model.steps]
     return DistanceResult(
-        _comparison=replace(comparison, basis=basis, sides=None),
-        _alpha=None if alpha is None else read_alpha(alpha),
+        _comparison=comparison.without_tables(keeps_rows=False),
+        _alpha=alpha_of(request.level) if alpha is None else read_alpha(alpha),
         _request=request,
-        n_omitted=comparison.n_omitted,
-        notes=tuple(notes),
+        n_omitted=comparison.model.n_omitted,
+        _notes=(*notes, *heavy_tails(comparison)),
     )
 
 
@@ -129,8 +123,8 @@ def distance_one_sample(
     DistanceResult
     """
     request = read_request(method, interval, confidence_level, law.ONE_SAMPLE)
-    recipe = recipe_for_means(cluster=cluster, in_order=in_order, nan_policy=nan_policy)
-    return _analyse(contrasts.compare_one_sample(x, mean, recipe, nan_policy), request, alpha)
+    options = options_for_means(cluster=cluster, in_order=in_order, nan_policy=nan_policy)
+    return _analyse(contrasts.compare_one_sample(x, mean, options, nan_policy), request, alpha)
 
 
 def distance_two_sample(
@@ -167,10 +161,10 @@ def distance_two_sample(
     DistanceResult
     """
     request = read_request(method, interval, confidence_level, law.TWO_SAMPLE)
-    recipe = recipe_for_means(
+    options = options_for_means(
         covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
     )
-    return _analyse(samples.compare_two_samples(x, y, recipe, equal_cov), request, alpha)
+    return _analyse(samples.compare_two_samples(x, y, options, equal_cov), request, alpha)
 
 
 def distance_interval(

@@ -4,24 +4,28 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from corrmax._api.attributes import CaseVerdicts
 from corrmax._base import checks, formatting
 from corrmax._base.formatting import number, percent
+from corrmax._base.frozen import freeze
 from corrmax._base.messages import capitalised, counted
 from corrmax._base.types import Floats, IntervalKind
-from corrmax._judge.batch import alpha_of
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.judgement import Judgement, PerCase, judge
-from corrmax._partition.distance import METHODS, has_interval, limits_of, resolve, why_none
+from corrmax._partition.distance import (
+    METHODS,
+    limits_of,
+    resolve,
+    why_no_interval,
+)
 from corrmax._present import verdicts
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results import plots
 from corrmax._results.base import Columns, IntervalResult, Page
-from corrmax._stored import freeze
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,26 +39,22 @@ def _rarity(share: float) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DistanceResult(CaseVerdicts, IntervalResult, tag="distance", version=2):
+class DistanceResult(CaseVerdicts, IntervalResult, tag="distance"):
     """A Mahalanobis distance with its interval. See `distance`.
 
     Values are numbers for one case, and arrays for a table of cases.
     """
 
     _comparison: Comparison
-    _alpha: float | None = None  # None follows the confidence level
-
-    @classmethod
-    def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
-        return {name: value for name, value in fields.items() if name != "_squared"}
+    _alpha: float
 
     @cached_property
     def _judgement(self) -> Judgement:  # type: ignore[override]
-        return judge(self._comparison, self._alpha or alpha_of(self.confidence_level))
+        return judge(self._comparison, self._alpha)
 
     @property
     def _is_normal(self) -> bool:
-        return self._judgement.basis.null.name == "normal"
+        return self._judgement.null.name == "normal"
 
     @property
     def distance(self) -> PerCase:
@@ -109,8 +109,8 @@ class DistanceResult(CaseVerdicts, IntervalResult, tag="distance", version=2):
         """
         allowed = ("distance", "squared_distance", "abnormality")
         quantity = checks.choice("quantity", quantity, allowed)
-        if not has_interval(self._comparison):
-            raise ValueError(why_none(self._comparison))
+        if reason := why_no_interval(self._comparison):
+            raise ValueError(reason)
         if quantity == "abnormality" and not self._is_normal:
             raise ValueError("Abnormality assumes a normal population. Use the p-value.")
         request = self._request.changed(confidence_level, method, interval, ("auto", *METHODS))
@@ -146,7 +146,7 @@ class DistanceResult(CaseVerdicts, IntervalResult, tag="distance", version=2):
         footer = [f"{replace(self._request, interval=tails).describe()}, under normality."]
         if not self._is_normal:
             footer, cells = (
-                footer if has_interval(self._comparison) else [],
+                [] if why_no_interval(self._comparison) else footer,
                 {"pvalue": cells["pvalue"]},
             )
         elif self.method == "modified":

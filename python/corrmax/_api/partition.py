@@ -1,19 +1,24 @@
-"""From a comparison and the call's options to a result."""
+"""The public forms of the partition."""
 
-from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from corrmax._api.partition_base import UNDEFINED_SHARE, Partitioned
 from corrmax._api.partition_result import DiscriminantResult, GroupsResult, PartitionResult
 from corrmax._base import checks
+from corrmax._base.dialect import option
+from corrmax._base.frozen import Later
 from corrmax._base.messages import listing, warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, IntervalKind, Rng, TableLike
 from corrmax._judge import contrasts, samples
 from corrmax._judge.batch import alpha_of, read_alpha
 from corrmax._judge.comparison import Comparison
-from corrmax._model.recipe import GapPolicy, Names, recipe_for_means
+from corrmax._model.options import GapPolicy, Names, options_for_means
+from corrmax._notes.cases import comparison_notes, out_of_reach
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._partition.intervals import (
     GroupMethod,
@@ -25,7 +30,6 @@ from corrmax._partition.intervals import (
 )
 from corrmax._resampling.engine import Plan, make_plan
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, make_request
-from corrmax._stored import later
 from corrmax._tables.terms import Rotate, read_rotation
 
 _Result = TypeVar("_Result", bound=Partitioned)
@@ -35,36 +39,17 @@ _TINY_GROUP = 4  # rows; resampling so few covers far too little
 Resampling = Literal["rows", "normal"] | None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """As the call gave them."""
-
-    alpha: float | None
-    method: str
-    interval: IntervalKind
-    confidence_level: float
-    simultaneous: bool
-    resampling: str | None
-    rotate: Rotate | None
-    n_resamples: int
-    n_inner: int
-    rng: Rng
-    workers: int | None
-    progress: bool | None
-
-
 def _scheme(resampling: str | None, comparison: Comparison) -> str:
     if resampling is not None:
         resampling = checks.choice("resampling", resampling, ("rows", "normal"))
     has_rows = all(group.rows is not None for group in comparison.fit.groups)
+    rows, normal = option("resampling", "rows"), option("resampling", "normal")
     if resampling == "rows" and not has_rows:
+        raise ValueError(f"A Summary or a saved reference has no rows to resample. Use {normal}.")
+    if resampling == "normal" and comparison.model.is_dependent:
         raise ValueError(
-            'A Summary or a saved reference has no rows to resample. Use resampling="normal".'
-        )
-    if resampling == "normal" and comparison.basis.is_alike:
-        raise ValueError(
-            'resampling="normal" draws independent rows, and these are in time order or in '
-            'clusters. Use resampling="rows", which keeps those that are alike together.'
+            f"{normal} draws independent rows, and these are in time order or in clusters. Use "
+            f"{rows}, which keeps those that are alike together."
         )
     return resampling or ("rows" if has_rows else "normal")
 
@@ -78,43 +63,39 @@ def _require_whole_sets(rotation: Floats, comparison: Comparison) -> None:
         )
 
 
-def _interval_notes(comparison: Comparison, plan: Plan) -> list[str]:
-    sizes = comparison.fit.sizes
-    if plan.scheme == "normal" and comparison.basis.null.name != "normal":
-        return ["The intervals assume a normal population, though the p-values do not."]
-    if plan.scheme != "rows" or len(sizes) == 1 or min(sizes) > _TINY_GROUP:
-        return []
-    return [
-        f"A group of {min(sizes)} has too few rows to resample, so the intervals are too narrow. "
-        'Use resampling="normal", or judge its rows as cases with partition.'
-    ]
+def _interval_notes(comparison: Comparison, plan: Plan) -> list[Note]:
+    sizes, notes = comparison.fit.sizes, []
+    if plan.scheme == "normal" and comparison.null.name != "normal":
+        template = "The intervals assume a normal population, though the p-values do not."
+        notes.append(Note("normal_resamples", template))
+    if plan.scheme == "rows" and len(sizes) > 1 and min(sizes) <= _TINY_GROUP:
+        template = "A group of {n} has too few rows to resample, so the intervals are too narrow."
+        remedy = f"Use {option('resampling', 'normal')}, or judge its rows as cases with partition."
+        notes.append(Note("tiny_group", template, remedy, n=min(sizes)))
+    return notes + [step.interval_note() for step in comparison.model.steps]
 
 
-def analyse(result: type[_Result], comparison: Comparison, options: Options) -> _Result:
+def _analyse(result: type[_Result], comparison: Comparison, call: Mapping[str, Any]) -> _Result:
+    """`call` has the public function's arguments, of which those that all forms share are read."""
     methods, at_once = (
         methods_of(comparison.form),
-        checks.flag("simultaneous", options.simultaneous),
+        checks.flag("simultaneous", call["simultaneous"]),
     )
-    request = make_request(options.method, options.interval, options.confidence_level, methods)
+    request = make_request(call["method"], call["interval"], call["confidence_level"], methods)
     request = resolve(request, comparison, at_once)
-    alpha = alpha_of(request.level) if options.alpha is None else read_alpha(options.alpha)
-    plan = make_plan(
-        options.n_resamples,
-        options.n_inner,
-        rng=options.rng,
-        workers=options.workers,
-        progress=options.progress,
-    )
-    plan = replace(plan, scheme=_scheme(options.resampling, comparison))
-    rotation, names = read_rotation(options.rotate, comparison.names)
+    alpha = alpha_of(request.level) if call["alpha"] is None else read_alpha(call["alpha"])
+    running = {name: call[name] for name in ("rng", "workers", "progress")}
+    plan = make_plan(call["n_resamples"], call["n_inner"], **running)
+    plan = replace(plan, scheme=_scheme(call["resampling"], comparison))
+    rotation, names = read_rotation(call["rotate"], comparison.names)
     if rotation is not None:
         _require_whole_sets(rotation, comparison)
-    bootstrap = Bootstrap(comparison, rotation)
-    notes = list(map(warn, comparison.basis.null.out_of_reach(alpha)))
-    if (
-        "share" in bootstrap.quantities
-        and not (np.abs(bootstrap.components) > 0).any(axis=(1, 2)).all()
-    ):
+    of_comparison = comparison_notes(comparison)
+    bootstrap = Bootstrap(comparison.without_tables(), rotation)
+
+    notes = list(map(warn, out_of_reach(comparison.null, alpha)))
+    is_zero = ~(np.abs(comparison.differences) > 0).any(axis=(1, 2))
+    if "share" in bootstrap.quantities and is_zero.any():
         notes.append(UNDEFINED_SHARE)
     if plan.n_resamples and (reason := why_no_intervals(comparison)):
         plan = replace(plan, n_resamples=0)
@@ -124,8 +105,7 @@ def analyse(result: type[_Result], comparison: Comparison, options: Options) -> 
         quantity = bootstrap.quantities["contribution"]
         found = find_intervals(bootstrap, plan, request, quantity, at_once)
         limits, n_degenerate = (found.low, found.high), found.n_degenerate
-        notes += found.notes + _interval_notes(comparison, plan)
-        notes += [step.held_fixed() for step in comparison.basis.steps]
+        notes += [*found.notes, *_interval_notes(comparison, plan)]
     return result(
         names=names,
         simultaneous=at_once,
@@ -135,8 +115,8 @@ def analyse(result: type[_Result], comparison: Comparison, options: Options) -> 
         _request=request,
         _limits=limits,
         n_degenerate=n_degenerate,
-        n_omitted=comparison.n_omitted,
-        notes=later(lambda: (*comparison.notes(), *notes)),
+        n_omitted=comparison.model.n_omitted,
+        _notes=Later(lambda: (*of_comparison(), *notes)),
     )
 
 
@@ -232,22 +212,8 @@ def partition(
     [False, False, False, True, True, True]
     >>> low, high = result.confidence_interval(0.9, quantity="share")
     """
-    options = Options(
-        alpha=alpha,
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        simultaneous=simultaneous,
-        resampling=resampling,
-        rotate=rotate,
-        n_resamples=n_resamples,
-        n_inner=n_inner,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
     comparison = contrasts.compare_case(reference, case, nan_policy)
-    return analyse(PartitionResult, comparison, options)
+    return _analyse(PartitionResult, comparison, locals())
 
 
 def partition_pair(
@@ -288,22 +254,8 @@ def partition_pair(
     -------
     PartitionResult
     """
-    options = Options(
-        alpha=alpha,
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        simultaneous=simultaneous,
-        resampling=resampling,
-        rotate=rotate,
-        n_resamples=n_resamples,
-        n_inner=n_inner,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
     comparison = contrasts.compare_pair(reference, a, b, nan_policy)
-    return analyse(PartitionResult, comparison, options)
+    return _analyse(PartitionResult, comparison, locals())
 
 
 def partition_one_sample(
@@ -348,23 +300,9 @@ def partition_one_sample(
     -------
     PartitionResult
     """
-    options = Options(
-        alpha=alpha,
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        simultaneous=simultaneous,
-        resampling=resampling,
-        rotate=rotate,
-        n_resamples=n_resamples,
-        n_inner=n_inner,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
-    recipe = recipe_for_means(cluster=cluster, in_order=in_order, nan_policy=nan_policy)
-    comparison = contrasts.compare_one_sample(x, mean, recipe, nan_policy)
-    return analyse(PartitionResult, comparison, options)
+    options = options_for_means(cluster=cluster, in_order=in_order, nan_policy=nan_policy)
+    comparison = contrasts.compare_one_sample(x, mean, options, nan_policy)
+    return _analyse(PartitionResult, comparison, locals())
 
 
 def partition_two_sample(
@@ -418,25 +356,11 @@ def partition_two_sample(
     -------
     PartitionResult
     """
-    options = Options(
-        alpha=alpha,
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        simultaneous=simultaneous,
-        resampling=resampling,
-        rotate=rotate,
-        n_resamples=n_resamples,
-        n_inner=n_inner,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
-    recipe = recipe_for_means(
+    options = options_for_means(
         covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
     )
-    comparison = samples.compare_two_samples(x, y, recipe, equal_cov)
-    return analyse(PartitionResult, comparison, options)
+    comparison = samples.compare_two_samples(x, y, options, equal_cov)
+    return _analyse(PartitionResult, comparison, locals())
 
 
 def partition_discriminant(
@@ -479,22 +403,8 @@ def partition_discriminant(
     -------
     DiscriminantResult
     """
-    options = Options(
-        alpha=alpha,
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        simultaneous=simultaneous,
-        resampling=resampling,
-        rotate=rotate,
-        n_resamples=n_resamples,
-        n_inner=n_inner,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
     comparison = samples.compare_discriminant(x, y, case, nan_policy)
-    return analyse(DiscriminantResult, comparison, options)
+    return _analyse(DiscriminantResult, comparison, locals())
 
 
 def partition_groups(
@@ -544,22 +454,8 @@ def partition_groups(
     -------
     GroupsResult
     """
-    options = Options(
-        alpha=alpha,
-        method=method,
-        interval=interval,
-        confidence_level=confidence_level,
-        simultaneous=simultaneous,
-        resampling=resampling,
-        rotate=rotate,
-        n_resamples=n_resamples,
-        n_inner=n_inner,
-        rng=rng,
-        workers=workers,
-        progress=progress,
-    )
-    recipe = recipe_for_means(
+    options = options_for_means(
         covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
     )
-    comparison = samples.compare_within(data, group, recipe)
-    return analyse(GroupsResult, comparison, options)
+    comparison = samples.compare_within(data, group, options)
+    return _analyse(GroupsResult, comparison, locals())

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,16 +13,16 @@ import numpy as np
 from corrmax._api.attributes import VariableVerdicts
 from corrmax._base import checks
 from corrmax._base.formatting import percent
-from corrmax._base.messages import capitalised, counted, listing, warn
-from corrmax._base.notes import cautions_among, without_cases
+from corrmax._base.frozen import freeze
+from corrmax._base.messages import capitalised, counted, warn
+from corrmax._base.notes import Note, cautions_among, without_cases
 from corrmax._base.types import Floats, IntervalKind
-from corrmax._judge.batch import alpha_of
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.judgement import Judgement, PerCase, judge
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._partition.intervals import find_intervals, methods_of, resampled_values, resolve
 from corrmax._partition.pivots import COMPONENT
-from corrmax._present import bars, groups, reference_ranges, report, verdicts
+from corrmax._present import bars, groups, report, verdicts
 from corrmax._present.bars import Bars
 from corrmax._present.case_table import printed_pvalues
 from corrmax._present.html import CASE, Report, Reported, Section, require_few
@@ -30,12 +31,11 @@ from corrmax._resampling.intervals.methods import Quantity
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results.base import Columns, Page, ResampledResult
 from corrmax._results.plots import shortened
-from corrmax._stored import freeze
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-UNDEFINED_SHARE = "At a distance of 0 the shares are undefined."
+UNDEFINED_SHARE = Note("undefined_share", "At a distance of 0 the shares are undefined.")
 
 MOST_CASES = 10  # that are described in sentences
 
@@ -51,7 +51,7 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
     """Whether the printed intervals hold for all variables at once."""
     _bootstrap: Bootstrap
     _limits: tuple[Floats, Floats] | None  # of the contributions, as the call asked for them
-    _alpha: float | None = None  # None follows the confidence level
+    _alpha: float
 
     @property
     def _comparison(self) -> Comparison:
@@ -59,8 +59,7 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
 
     @cached_property
     def _judgement(self) -> Judgement:  # type: ignore[override]
-        alpha = self._alpha or alpha_of(self.confidence_level)
-        return judge(self._comparison, alpha, self._bootstrap.rotation, self.names)
+        return judge(self._comparison, self._alpha, self._bootstrap.rotation, self.names)
 
     def _quantity(self, name: object) -> Quantity:
         quantities = self._bootstrap.quantities
@@ -132,6 +131,11 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
         values = resampled_values(self._bootstrap, self._plan, self._quantity(quantity))
         return self._judgement.per_case(values)
 
+    @cached_property
+    def _shown_limits(self) -> dict[str, tuple[Floats, Floats]]:
+        """Those at the call's own settings that have been found so far, by their quantity."""
+        return {} if self._limits is None else {self._quantity("contribution").name: self._limits}
+
     def _own_request(self, quantity: Quantity) -> Request:
         if quantity is COMPONENT and self.interval == "folded":
             return replace(self._request, interval="equal")  # the interval that was folded
@@ -139,9 +143,11 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
 
     def _find(self, request: Request, quantity: Quantity, at_once: bool) -> tuple[Floats, Floats]:
         as_called = (request, at_once) == (self._request, self.simultaneous)
-        if as_called and self._limits is not None and quantity is self._quantity("contribution"):
-            return self._limits
+        if as_called and quantity.name in self._shown_limits:
+            return self._shown_limits[quantity.name]
         found = find_intervals(self._bootstrap, self._plan, request, quantity, at_once, as_called)
+        if as_called:
+            self._shown_limits[quantity.name] = freeze((found.low, found.high))
         return found.low, found.high
 
     def _own_limits(self, name: str) -> tuple[Floats, Floats]:
@@ -215,7 +221,7 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
             cells["z"] = judgement.z.ravel()
         cells["p"] = printed_pvalues(judgement.variable_pvalue)
         cells[""] = np.where(judgement.variable_flagged, "*", "").ravel().tolist()
-        footer += [f"Caution: {caution}" for caution in self._cautions()]
+        footer += [f"Caution: {x[0].lower()}{x[1:]}" for x in self._cautions()]
         return Page(self._title(), lines, cells, footer)
 
     def _key(self) -> str:
@@ -225,15 +231,15 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
             return f"{key}."
         return f"{key}; z takes it alone, in SDs."
 
-    def _cautions(self) -> list[str]:
-        weak = [n for n, r in zip(self.names, self.correlation, strict=True) if r < _WEAK_PAIRING]
-        if not weak:
+    def _cautions(self) -> list[Note]:
+        if not (weak := list(compress(self.names, self.correlation < _WEAK_PAIRING))):
             return []
-        return [
-            f"the correlation with its own component is below {_WEAK_PAIRING} for "
-            f"{listing(weak)}, so such a contribution also reflects other variables. Rotating "
-            "the collinear variables separates them."
-        ]
+        template = (
+            "The correlation with its own component is below {least} for {names}, so such a "
+            "contribution also reflects other variables. Rotating the collinear variables "
+            "separates them."
+        )
+        return [Note("weak_pairing", template, least=_WEAK_PAIRING, names=weak)]
 
     def _chart(self, quantity: str = "contribution") -> Bars | Timeline:
         self._quantity(quantity)
@@ -266,9 +272,8 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
         if not self._comparison.form.n_individuals and not self._comparison.form.is_score:
             raise ValueError(f"A comparison of means has no cases, so the name cannot hold {CASE}.")
         require_few(len(labels := self._judgement.labels))
-        of_omitted = self._comparison.of_omitted_cases()
-        notes = without_cases(note for note in self.notes if note not in of_omitted)
-        ones = (replace(self._take(slice(i, i + 1)), notes=notes) for i in range(len(labels)))
+        notes = without_cases(note for note in self.notes if note.code != "omitted_cases")
+        ones = (replace(self._take(slice(i, i + 1)), _notes=notes) for i in range(len(labels)))
         return list(zip(labels, ones, strict=True))
 
     def _subject(self) -> str:
@@ -310,7 +315,7 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
             self._chart(),
             sections,
             report.key(judgement),
-            [*map(capitalised, self._cautions()), *cautions_among(self.notes)],
+            [*self._cautions(), *cautions_among(self.notes)],
             report.left_out(judgement, self.notes),
             report.methods(judgement, self.notes, opening, intervals if self._limits else []),
             opening=[
@@ -319,5 +324,5 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
             if means
             else [],
         )
-        is_case = len(judgement) == 1 and reference_ranges.has_values(judgement)
+        is_case = len(judgement) == 1 and judgement.has_cases
         return report.for_one_case(page, judgement, limits) if is_case else page

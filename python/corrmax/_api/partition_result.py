@@ -10,8 +10,11 @@ import numpy as np
 from corrmax._api.attributes import SplitDistances
 from corrmax._api.partition_base import MOST_CASES, Partitioned
 from corrmax._base import formatting
+from corrmax._base.dialect import option
 from corrmax._base.formatting import Percent, number, percent, readable
+from corrmax._base.frozen import Later
 from corrmax._base.messages import joined
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._judge.judgement import PerCase
 from corrmax._model.nulls import rotated
@@ -28,18 +31,15 @@ _WIDE = 3.5  # the intervals' widths together, over D²
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PartitionResult(SplitDistances, Partitioned, tag="partition", version=3):
+class PartitionResult(SplitDistances, Partitioned, tag="partition"):
     """A squared Mahalanobis distance, split among the variables. See `partition`."""
 
-    @cached_property
-    def _share_limits(self) -> tuple[Floats, Floats]:
-        return self._own_limits("share")
-
     def _interval_cells(self) -> Columns:
+        low, high = self._own_limits("share")
         return super()._cells() | {
             "share": self._judgement.share.ravel(),
-            "share_low": self._share_limits[0].flatten(),
-            "share_high": self._share_limits[1].flatten(),
+            "share_low": low.flatten(),
+            "share_high": high.flatten(),
         }
 
     def _component_cells(self) -> Columns:
@@ -55,26 +55,26 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition", version=3):
         names = ("squared_distance", "statistic", "pvalue")
         facts = {name: getattr(self, name) for name in names}
         facts["squared_distance_low"], facts["squared_distance_high"] = map(
-            self._judgement.per_case, self._total_limits(slice(None))
+            self._judgement.per_case, self._total_limits
         )
         return facts | super()._facts()
 
-    def _total_limits(self, cases: slice) -> tuple[Floats, Floats]:
-        comparison = self._comparison.take(cases)
-        request = Request(default_method(comparison.form), "equal", self.confidence_level)
-        low, high = limits_of(comparison, np.sqrt(self._judgement.squared[cases]), request)
+    @cached_property
+    def _total_limits(self) -> tuple[Floats, Floats]:
+        request = Request(default_method(self._comparison.form), "equal", self.confidence_level)
+        low, high = limits_of(self._comparison, np.sqrt(self._judgement.squared), request)
         return low**2, high**2
 
     def _figures(self, case: int) -> str:
-        judgement, ((low,), (high,)) = self._judgement, self._total_limits(slice(case, case + 1))
+        judgement, (low, high) = self._judgement, (ends[case] for ends in self._total_limits)
         figures = f"D² = {readable(judgement.squared[case])}"
         pvalue = formatting.pvalue(judgement.pvalue[case], equals="= ")
         if not np.isnan(low):
             level = percent(self.confidence_level)
             figures += f" ({level} interval {readable(low)} to {readable(high)})"
-        if judgement.basis.null.name == "fitted":
+        if judgement.null.tests_cells:
             return f"{figures}, p {pvalue} by the reference's fitted tails"
-        if judgement.basis.null.name not in ("normal", "sandwich"):
+        if judgement.null.least_pvalue:
             return f"{figures}, p {pvalue} by its rank among the reference's rows"
         return f"{figures}, T² = {readable(judgement.statistic[case])}, p {pvalue}"
 
@@ -100,26 +100,27 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition", version=3):
         ]
         return [*lines, "..."] if len(judgement) > MOST_CASES else lines
 
-    def _cautions(self) -> list[str]:
+    def _cautions(self) -> list[Note]:
         comparison, law, cautions = self._comparison, self._comparison.law, super()._cautions()
         cautions += heavy_tails(comparison)
         if self._limits is None or self.method == CALIBRATED or comparison.form.spans_groups:
             return cautions
+        calibrated = option("method", CALIBRATED)
         # Simulation shows that a dominant share is then often missed (see docs/coverage.md).
         if comparison.form.estimates_mean and (law.f_ratio(self._judgement.squared) < _FAINT).any():
-            cautions.append(
-                "where a distance is hardly above its sampling noise, the intervals for shares "
-                'can be too narrow. Use method="calibrated" for them.'
+            template = (
+                "Where a distance is hardly above its sampling noise, the intervals for shares can "
+                "be too narrow."
             )
+            cautions.append(Note("faint_distance", template, f"Use {calibrated} for them."))
         few_rows = np.min(law.degrees) < _FEW_ROWS * len(self.names)
         is_wide = (
             np.nansum(self._limits[1] - self._limits[0]) > _WIDE * self._judgement.squared.sum()
         )
         if few_rows and is_wide and self.method == "a" and len(comparison.fit.sizes) == 1:
-            cautions.append(
-                "with so few rows for each variable, these intervals are too wide to be "
-                'of much use. Use method="calibrated", whose intervals are then far shorter.'
-            )
+            template = "With so few rows for each variable, these intervals are too wide to be of much use."
+            remedy = f"Use {calibrated}, whose intervals are then far shorter."
+            cautions.append(Note("wide_intervals", template, remedy))
         return cautions
 
     def _page(self) -> Page:
@@ -133,7 +134,7 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition", version=3):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GroupsResult(PartitionResult, tag="groups", version=2):
+class GroupsResult(PartitionResult, tag="groups"):
     """The differences among several groups, split among the variables. See `partition_groups`.
 
     `squared_distance` is the mean squared distance of the groups' means from the grand mean,
@@ -143,7 +144,7 @@ class GroupsResult(PartitionResult, tag="groups", version=2):
     @property
     def groups(self) -> tuple[str, ...]:
         """The groups' labels, in order of first appearance."""
-        return self._judgement.basis.group_names
+        return self._judgement.group_names
 
     @property
     def component(self) -> Floats:
@@ -180,7 +181,7 @@ class GroupsResult(PartitionResult, tag="groups", version=2):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DiscriminantResult(Partitioned, tag="discriminant", version=3):
+class DiscriminantResult(Partitioned, tag="discriminant"):
     """Fisher's discriminant score, split among the variables. See `partition_discriminant`.
 
     A variable is flagged where it separates the two samples, without which its contribution is
@@ -233,13 +234,12 @@ class DiscriminantResult(Partitioned, tag="discriminant", version=3):
 
 def with_group_names(result: PartitionResult, names: Sequence[str]) -> PartitionResult:
     """For two samples that came from one table."""
-    basis = replace(result._comparison.basis, group_names=tuple(names))
-    comparison = replace(result._comparison, basis=basis)
+    comparison = replace(result._comparison, group_names=tuple(names))
     return replace(result, _bootstrap=replace(result._bootstrap, comparison=comparison))
 
 
-def retitled(result: PartitionResult, subject: str, doubts: tuple[str, ...]) -> PartitionResult:
+def retitled(result: PartitionResult, subject: str, notes: tuple[Note, ...]) -> PartitionResult:
     """With a name for its one case, and more notes."""
     comparison = replace(result._comparison, subject=subject)
     bootstrap = replace(result._bootstrap, comparison=comparison)
-    return replace(result, _bootstrap=bootstrap, notes=(*doubts, *result.notes))
+    return replace(result, _bootstrap=bootstrap, _notes=Later(lambda: (*notes, *result.notes)))

@@ -11,39 +11,39 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.formatting import number, text_table, wrapped
+from corrmax._base.frozen import freeze
 from corrmax._base.messages import counted
-from corrmax._base.notes import printed
+from corrmax._base.notes import Note, printed
 from corrmax._base.types import Floats, Rng, TableLike
-from corrmax._model.fitting import fit_model, with_null
+from corrmax._judge.series import USUAL_SMOOTHING
+from corrmax._model.fitting import fit_model
 from corrmax._model.gaps import GapsFit
-from corrmax._model.model import Model, Rows
-from corrmax._model.recipe import (
+from corrmax._model.model import Fitted, Model, null_option
+from corrmax._model.options import (
     Covariance,
     GapPolicy,
     Names,
     NullName,
-    Recipe,
     Transforms,
-    auto_recipe,
-    read_recipe,
+    auto_options,
+    read_options,
 )
 from corrmax._model.shrunk import ShrunkFit
-from corrmax._model.steps import spread_in_units
+from corrmax._notes.assumptions import cautions
+from corrmax._notes.choices import fit_notes
 from corrmax._present.centiles import Centiles, centiles
 from corrmax._results.files import write_atomically
-from corrmax._saved.document import as_json, from_json
-from corrmax._saved.forget import USUAL_SMOOTHING, without_rows
-from corrmax._stored import Stored, freeze
 from corrmax._tables.numeric import omitted_note
-from corrmax._tables.summary import Summary, own_source
-from corrmax._tables.table import as_table
+from corrmax._tables.summary import own_source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_EVEN_SPREADS = 100
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Reference(Stored, tag="reference", version=2):
+class Reference(Fitted, tag="reference"):
     """A reference sample, fitted once, to pass to `partition`, `distance` or `screen`.
 
     Parameters
@@ -85,8 +85,6 @@ class Reference(Stored, tag="reference", version=2):
     (202, ('group',))
     """
 
-    _model: Model
-
     def __init__(
         self,
         data: TableLike,
@@ -103,7 +101,7 @@ class Reference(Stored, tag="reference", version=2):
     ) -> None:
         if rng is not None:
             checks.seed(rng)
-        recipe = read_recipe(
+        options = read_options(
             covariates=covariates,
             covariance=covariance,
             null=null,
@@ -114,7 +112,7 @@ class Reference(Stored, tag="reference", version=2):
             cluster=cluster,
         )
         if not isinstance(data, Model):  # as `auto` and a screen have one ready
-            data = fit_model(recipe, own_source(data, "reference"), is_frozen=True)
+            data = fit_model(options, own_source(data, "reference"), is_frozen=True)
         self._fill(_model=data)
 
     @classmethod
@@ -141,8 +139,7 @@ class Reference(Stored, tag="reference", version=2):
         >>> reference.covariance, reference.null, reference.transform["ferritin"]
         ('robust', 'fitted', 'log')
         """
-        recipe = auto_recipe(options)
-        return cls(fit_model(recipe, own_source(data, "reference"), is_frozen=True))
+        return cls(fit_model(auto_options(options), own_source(data, "reference"), is_frozen=True))
 
     def save(self, path: str | os.PathLike[str], *, smoothing: float = USUAL_SMOOTHING) -> None:
         """Write the fit as JSON, which holds none of the rows or their labels and runs no code.
@@ -154,9 +151,9 @@ class Reference(Stored, tag="reference", version=2):
         smoothing : float
             For rows in time order, the one weight that `screen` can then smooth with.
         """
-        write_atomically(
-            checks.file_path("path", path), as_json(without_rows(self._model, smoothing))
-        )
+        from corrmax._stored.reference_file import as_json
+
+        write_atomically(checks.file_path("path", path), as_json(self._model, smoothing))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Reference:
@@ -167,20 +164,10 @@ class Reference(Stored, tag="reference", version=2):
         path : str or path
             The file. One that is damaged, or was changed, is refused.
         """
+        from corrmax._stored.reference_file import from_json
+
         file = checks.file_path("path", path)
         return cls(from_json(file.read_bytes(), file.name))
-
-    @classmethod
-    def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
-        if version > 1:
-            return fields
-        layout, source = fields["_layout"], fields["_source"]
-        options = {name: fields[name] for name in ("covariance", "null", "nan_policy")}
-        if not isinstance(source, Summary):
-            source = Rows(source, fields["_usable"], fields["_kept"], fields["_first"])
-        recipe = Recipe(covariates=layout.covariates, **options)
-        model = Model(recipe=recipe, layout=layout, fit=fields["_fit"], source=source)
-        return {"_model": with_null(model)}
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -200,7 +187,7 @@ class Reference(Stored, tag="reference", version=2):
     @property
     def null(self) -> str:
         """Where p-values come from, with ``"auto"`` resolved."""
-        return self._model.recipe.null
+        return null_option(self._model.recipe)
 
     @property
     def nan_policy(self) -> str:
@@ -210,12 +197,12 @@ class Reference(Stored, tag="reference", version=2):
     @property
     def transform(self) -> dict[str, str]:
         """``"log"`` or ``"sqrt"``, for each variable that is judged on another scale."""
-        return self._model.transform
+        return {name: scale.option for name, scale in self._model.scales.items()}
 
     @property
     def in_order(self) -> bool:
         """Whether the rows are taken to be in time order."""
-        return self._model.recipe.in_runs
+        return self._model.recipe.in_order
 
     @property
     def curves(self) -> tuple[str, ...]:
@@ -272,9 +259,9 @@ class Reference(Stored, tag="reference", version=2):
         return self._model.set_aside
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """What the fit found, and which assumptions the rows visibly break."""
-        return (*omitted_note(self.n_omitted), *self._model.findings, *self._model.cautions)
+        return (*omitted_note(self.n_omitted), *fit_notes(self._model), *cautions(self._model))
 
     def _chart(
         self, cases: TableLike = None, against: object = None, variables: object = None
@@ -311,20 +298,12 @@ class Reference(Stored, tag="reference", version=2):
     def __repr__(self) -> str:
         fit = self._model.fit
         title = f"Reference of {counted(self.n, 'row')} and {counted(len(self.names), 'variable')}"
-        given = f", given {', '.join(self.covariates)}" if self.covariates else ""
-        mean = fit.mean_in_units()[None]
-        spread = spread_in_units(
-            self._model.steps, mean[:, : fit.p], fit.sd_in_units(), mean[:, fit.p :]
-        )
-        cells: dict[str, Any] = {
-            "variable": self.names,
-            "mean": self.mean.tolist(),
-            "residual sd" if given else "sd": spread[1][0].tolist(),
-        }
-        if self._model.recipe.is_auto:  # its columns may differ in size by far
-            cells = {
-                key: [x if key == "variable" else number(x) for x in cells[key]] for key in cells
-            }
+        given, sd = self._model.layout.adjustment, self._model.spread()
+        cells: dict[str, Any] = {"variable": self.names}
+        for heading, values in (("mean", self.mean), ("residual sd" if given else "sd", sd)):
+            # Columns that differ in size by far cannot share a number of decimals.
+            is_even = sd.max() <= _EVEN_SPREADS * sd.min()
+            cells[heading] = values.tolist() if is_even else list(map(number, values.tolist()))
         if transform := self.transform:
             cells["scale"] = [transform.get(name, "") for name in self.names]
         if isinstance(fit, GapsFit):
@@ -332,15 +311,3 @@ class Reference(Stored, tag="reference", version=2):
         head = wrapped([f"{title}{given}: {self.covariance} covariance, {self.null} null"])
         notes = wrapped(printed(self.notes))
         return "\n\n".join(filter(None, [head, text_table(cells), notes]))
-
-
-def model_of(fitted: Reference | Model) -> Model:
-    return fitted if isinstance(fitted, Model) else fitted._model
-
-
-def as_model(data: TableLike, argument: str, recipe: Recipe) -> Model:
-    """For one call: made from a table, it shares the caller's memory."""
-    if isinstance(data, Reference | Model):
-        return model_of(data)
-    source = data if isinstance(data, Summary) else as_table(data, argument)
-    return fit_model(recipe, source, argument)

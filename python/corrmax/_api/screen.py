@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from corrmax._api.reference import Reference, model_of
+from corrmax._api.reference import Reference
 from corrmax._api.screen_result import ScreenResult, carry_of
 from corrmax._base import checks
 from corrmax._base.dialect import option_name
@@ -14,9 +14,9 @@ from corrmax._judge.judgement import Judgement
 from corrmax._judge.screening import as_one, in_groups
 from corrmax._judge.series import Series, first_of, for_subgroups, read_series
 from corrmax._model.fitting import fit_model
-from corrmax._model.recipe import POLICIES, GapPolicy, Recipe, auto_recipe
-from corrmax._notes.cases import notes_on
-from corrmax._stored import later
+from corrmax._model.model import model_of
+from corrmax._model.options import POLICIES, GapPolicy, Options, auto_options
+from corrmax._notes.cases import screen_notes
 from corrmax._tables.summary import own_source
 from corrmax._tables.table import labels_of
 
@@ -36,7 +36,7 @@ def _require_one_series(series: Series, alpha: float, adjust: str | None, group:
 
 
 def screen_with(
-    recipe: Recipe,
+    options: Options,
     reference: TableLike,
     cases: TableLike = None,
     *,
@@ -47,9 +47,10 @@ def screen_with(
     subgroup: TableLike = None,
     after: ScreenResult | None = None,
     nan_policy: str | None = None,
+    is_check: bool = False,
 ) -> ScreenResult:
-    """A reference that is fitted already keeps its own recipe, but for any `nan_policy`."""
-    level, policy = read_alpha(alpha), recipe.nan_policy
+    """A reference that is fitted already keeps its own options, but for any `nan_policy`."""
+    level, policy = read_alpha(alpha), options.nan_policy
     method = None if adjust is None else checks.choice("adjust", adjust, ADJUSTMENTS)
     series = read_series(smoothing, subgroup, None if after is None else carry_of(after))
     _require_one_series(series, level, method, group)
@@ -59,13 +60,13 @@ def screen_with(
         if group is None:
             found = as_one(model, cases, policy, series)
         else:
-            found = in_groups(model.recipe, model.rows.table, cases, group, policy)
+            found = in_groups(model.rows.options, model.rows.table, cases, group, policy)
     elif group is None:
         source = own_source(reference, "reference")
-        recipe = for_subgroups(recipe, series, source, is_own=cases is None)
-        found = as_one(fit_model(recipe, source, is_frozen=True), cases, policy, series)
+        options = for_subgroups(options, series, source, is_own=cases is None)
+        found = as_one(fit_model(options, source, is_frozen=True), cases, policy, series)
     else:
-        found = in_groups(recipe, own_source(reference, "reference"), cases, group, policy)
+        found = in_groups(options, own_source(reference, "reference"), cases, group, policy)
     layouts = [model.layout for model in found.models if model is not None]
     judged = {name for layout in layouts for name in layout.names}
     batch = Batch(
@@ -78,15 +79,15 @@ def screen_with(
         parts=tuple(found.parts),
         groups=found.groups,
         codes=found.codes,
+        is_check=is_check,
     )
     judgement = Judgement(batch)
-    notes = later(notes_on(judgement, is_continued=after is not None))
     return ScreenResult(
         _judgement=judgement,
         _table=found.table,
         _models=tuple(found.models),
         _before=series.before,
-        notes=notes,
+        _notes=screen_notes(judgement, is_continued=after is not None),
     )
 
 
@@ -111,7 +112,7 @@ def screen(
     reference : table, Summary or Reference
         A row for each member of the reference population, or what stands for them.
     cases : table of cases, or one case, optional
-        Left out, each row of the reference is judged against the others. A table of over four
+        Left out, each row of the reference is judged against the others. An array of over four
         million values is not copied, and must not change while the result is in use.
     alpha : float
         The chance that an ordinary case is flagged.
@@ -145,9 +146,8 @@ def screen(
     [0, 39]
     """
     policy = None if nan_policy is None else checks.choice("nan_policy", nan_policy, POLICIES)
-    recipe = Recipe(nan_policy=policy or "raise")
     return screen_with(
-        recipe,
+        Options(nan_policy=policy or "raise"),
         reference,
         cases,
         alpha=alpha,
@@ -203,7 +203,7 @@ def check(
     if isinstance(data, Reference) and options:
         raise ValueError(f"data is fitted already. Give {listing(options)} where it is fitted.")
     return screen_with(
-        Recipe() if isinstance(data, Reference) else auto_recipe(options),
+        Options() if isinstance(data, Reference) else auto_options(options),
         data,
         cases,
         alpha=alpha,
@@ -212,4 +212,5 @@ def check(
         smoothing=smoothing,
         subgroup=subgroup,
         after=after,
+        is_check=True,
     )

@@ -17,35 +17,35 @@ from corrmax._api.reference import Reference
 from corrmax._base import checks
 from corrmax._base.dialect import first_position
 from corrmax._base.messages import counted, listing
-from corrmax._base.notes import without_cases
+from corrmax._base.notes import Note, without_cases
 from corrmax._base.types import Floats, Row
+from corrmax._judge.alarms import Alarms, Episode, find_alarms
 from corrmax._judge.averages import Averages
-from corrmax._judge.cases import NewCases
+from corrmax._judge.cases import Cases
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.series import Carry
 from corrmax._model.model import Model
 from corrmax._present import screen_page, screen_report
-from corrmax._present.alarms import Alarms, Episode, find_alarms
 from corrmax._present.cell_map import CellMap
 from corrmax._present.html import Report, Reported, require_few
 from corrmax._present.timeline import Timeline
 from corrmax._present.workbook import workbook_path, write_workbook
 from corrmax._results.base import Columns, Page, Result
-from corrmax._stored import later
 from corrmax._tables import names as naming
 from corrmax._tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_OWN_RANK = (
+_OWN_RANK = Note(
+    "ranked_among_own",
     "These p-values are ranks among the case's own table, whose furthest rows get the smallest "
-    "whatever the data. If you chose the case for its distance, they are no test."
+    "whatever the data. If you chose the case for its distance, they are no test.",
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=3):
+class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
     """A verdict on each case. See `check` and `screen`.
 
     Arrays have a row for each case, in the order given. A case that could not be judged has NaN,
@@ -53,19 +53,9 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=3):
     """
 
     _judgement: Judgement
-    _table: Table | None = None  # of all the batch's cases, as given; None in an earlier format
+    _table: Table  # of all the batch's cases, as given
     _models: tuple[Model | None, ...] = ()  # of each group
     _before: Carry | None = None  # of the pieces that came before
-
-    @classmethod
-    def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
-        if version == 1:
-            fields["_judgement"] = Judgement(fields.pop("_screening"), fields.pop("_taken"))
-        if version < 3:
-            parts = fields["_judgement"].batch.parts
-            fields["_models"] = tuple(None if isinstance(x, str) else x.model for x in parts)
-            fields["_table"] = None if fields["_judgement"].batch.groups else parts[0].table
-        return fields
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -123,10 +113,10 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=3):
     def _carry(self) -> Carry:
         judgement, before = self._judgement, self._before
         part, model = judgement.batch.parts[0], self._models[0]
-        is_new = isinstance(part, NewCases) and not screen_page.is_of_own_rows(judgement)
+        is_new = isinstance(part, Cases) and not screen_page.is_of_own_rows(judgement)
         if judgement.taken is not None or judgement.batch.groups or not is_new or self.adjust:
             raise ValueError("after must be a whole screen of new cases, with no group or adjust.")
-        assert isinstance(part, NewCases)
+        assert isinstance(part, Cases)
         assert model is not None
         averages = part if isinstance(part, Averages) else None
         has_subgroups = averages is not None and averages.members is not None
@@ -136,7 +126,7 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=3):
             (self.alpha, averages.smoothing if averages else None, has_subgroups),
             model.fit.mean_in_units(),
             part.watch.seen if part.watch else None,
-            averages.memory if averages else None,
+            averages.ewma if averages else None,
             self._alarms.pending,
             last if has_subgroups else None,
         )
@@ -159,7 +149,7 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=3):
             raise ValueError(
                 f"cases must be positions, or a mark for each of the {each}."
             ) from None
-        return replace(self, _judgement=taken, notes=later(lambda: self.notes))
+        return replace(self, _judgement=taken)
 
     def _locate(self, case: object) -> int:
         labels, first = self.cases, first_position()
@@ -197,13 +187,10 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=3):
         label = listing(one.labels)
         if np.isnan(one.squared[0]):
             raise ValueError(f"Case {label}: {one.reasons()[0]}")
-        ((part, _, (place,)),) = one.batch.by_part(one.rows)
-        assert isinstance(part, NewCases)
-        own: dict[str, Any] = {"nan_policy": part.nan_policy}
-        if one.basis.null.is_test:
-            own["alpha"] = one.level
-        found = partition(part.model_for(place), part.table[place], **own | options)
-        return retitled(found, f"case {label}", () if one.basis.null.is_test else (_OWN_RANK,))
+        ((part, _, (row,)),) = one.of_cases(slice(None))
+        alone, level = part.alone(row), {"alpha": one.level} if one.null.is_test else {}
+        found = partition(alone.model, alone, **level | options)
+        return retitled(found, f"case {label}", () if one.null.is_test else (_OWN_RANK,))
 
     def to_excel(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the table that was judged as a workbook, with its suspect cells coloured.
@@ -219,8 +206,6 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=3):
             Whether to replace a file of that name. One that `read_table` read the table from is
             never replaced.
         """
-        if self._table is None:
-            raise ValueError("This screen was stored without its whole table. Screen it again.")
         target = workbook_path(path, self._table, checks.flag("overwrite", overwrite))
         table = self._table[self._judgement.rows]
         write_workbook(self._judgement, self._shown, table, self.notes, target)
@@ -229,14 +214,14 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=3):
         return screen_page.cells(self._judgement)
 
     def _facts(self) -> dict[str, object]:
-        own, basis = ("names", "alpha", "adjust", "limit", "first_alarm"), self._judgement.basis
+        own, model = ("names", "alpha", "adjust", "limit", "first_alarm"), self._judgement.model
         return {name: getattr(self, name) for name in own} | {
-            "n": [part.basis.fit.sizes[0] for part in self._judgement.batch.judging],
+            "n": [part.model.fit.sizes[0] for part in self._judgement.batch.judging],
             "n_cases": len(self._judgement),
             "n_flagged": int(self.flagged.sum()),
-            "covariates": basis.covariates,
-            "covariance": basis.covariance,
-            "null": basis.null.name,
+            "covariates": model.layout.covariates,
+            "covariance": model.covariance,
+            "null": model.null.name,
             "suspects": self.suspects(),
             "alarms": self.alarms(),
         }
@@ -245,7 +230,7 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=3):
         return screen_page.page(self._judgement, self._shown, None)
 
     def _first_page(self, most_rows: int) -> Page:
-        most_cases = most_rows // (6 if self._judgement.basis.is_auto else 3)
+        most_cases = most_rows // (6 if self._judgement.batch.is_check else 3)
         return screen_page.page(self._judgement, self._shown, most_cases)
 
     def _chart(self, kind: str | None = None) -> CellMap | Timeline:
@@ -271,7 +256,7 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen", version=3):
     def _each(self) -> list[tuple[object, Reported]]:
         require_few(len(self._judgement))
         notes = without_cases(self.notes)
-        return [(x, replace(self.take([i]), notes=notes)) for i, x in enumerate(self.cases)]
+        return [(x, replace(self.take([i]), _notes=notes)) for i, x in enumerate(self.cases)]
 
     def _report(self) -> Report:
         return screen_report.contents(self._judgement, self._shown, self.notes)

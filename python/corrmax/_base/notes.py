@@ -5,13 +5,13 @@ Programs go by a note's code, kind and facts, and never by its words.
 
 import re
 import string
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
+from corrmax._base.frozen import as_stored
 from corrmax._base.messages import counted, joined, listing
-from corrmax._stored import register, restore
 
 Kind = Literal[
     "assumption",  # one that the data visibly break
@@ -22,7 +22,6 @@ Kind = Literal[
     "remark",  # anything else
 ]
 _PRIVATE_PART = re.compile(r"\[[^]]*\]")
-_OPTION = re.compile(r"(?<![\w'-])--[a-z]|\b[a-z_]+=\S|\b(screen|check|partition|Reference)\b")
 
 
 class _Template(string.Formatter):
@@ -90,22 +89,7 @@ class Note(str):
         return self.changed(finding=f"{subject}: {self.finding}", public_finding=public)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return restore, ("note", 2, vars(self))
-
-
-register("note", 2, lambda v, x: Note.of(**x) if v > 1 else old_note(**x))
-
-
-def old_note(kind: Kind, finding: str, remedy: str = "") -> Note:
-    return Note("uncoded", "{text}", remedy, kind=kind, text=finding)
-
-
-def as_note(text: str) -> Note:
-    return text if isinstance(text, Note) else old_note("remark", text)
-
-
-def about(subject: str, text: str) -> Note:
-    return as_note(text).about(subject)
+        return as_stored(self)
 
 
 def shared(notes: Iterable[Note]) -> list[Note]:
@@ -122,29 +106,22 @@ def shared(notes: Iterable[Note]) -> list[Note]:
     ]
 
 
-def of_kind(notes: Iterable[str], *kinds: Kind) -> list[Note]:
-    return [note for note in map(as_note, notes) if note.kind in kinds]
+def of_kind(notes: Iterable[Note], *kinds: Kind) -> list[Note]:
+    return [note for note in notes if note.kind in kinds]
 
 
-def cautions_among(notes: Iterable[str]) -> list[Note]:
+def cautions_among(notes: Iterable[Note]) -> list[Note]:
     """Without those on what was left out, which a report lists in full."""
     return of_kind(notes, "assumption", "cases", "remark")
 
 
-def without_cases(notes: Iterable[str]) -> tuple[str, ...]:
+def without_cases(notes: Iterable[Note]) -> tuple[Note, ...]:
     """For a page on one case, which must say nothing of the others."""
-    return tuple(note for note in map(as_note, notes) if note.kind not in ("cases", "reasons"))
+    return tuple(note for note in notes if note.kind not in ("cases", "reasons"))
 
 
-def for_reader(text: str) -> str:
-    """Without any remedy, since the reader of a report cannot run the analysis again."""
-    first, *later = re.split(r"(?<=[.?]) (?=[A-Z])", as_note(text).finding)
-    return " ".join([first, *(sentence for sentence in later if not _OPTION.search(sentence))])
-
-
-def printed(notes: Iterable[str]) -> list[str]:
+def printed(notes: Sequence[Note]) -> list[str]:
     """What was chosen comes first."""
-    notes = list(map(as_note, notes))
     chosen = of_kind(notes, "choice")
     lines = ["What was chosen:", *(f"- {note}" for note in chosen)] if chosen else []
-    return lines + [f"Note: {note}" for note in notes if note not in chosen]
+    return lines + [f"Note: {note}" for note in notes if note.kind != "choice"]

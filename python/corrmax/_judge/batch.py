@@ -1,4 +1,4 @@
-"""Allowing for the number of cases."""
+"""Cases that are judged together, and so share a level, though each group has its own model."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -8,18 +8,21 @@ from typing import Literal
 import numpy as np
 
 from corrmax._base import checks
+from corrmax._base.dialect import option
+from corrmax._base.frozen import Frozen, freeze
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._judge.cases import NewCases
+from corrmax._judge.cases import Cases
 from corrmax._judge.comparison import Comparison
-from corrmax._stored import Stored, freeze
+from corrmax._judge.detectors import flagged_by_any
 from corrmax._tables.columns import Column
 
 ADJUSTMENTS = ("holm", "fdr")
 Adjustment = Literal["holm", "fdr"] | None
 
-# Each has a form, a basis, squared, law and observed, and for some of its cases gives components,
-# scores, centres, reasons, the values as given, and conditionals.
-Measured = Comparison | NewCases
+# Each has a form, a model, a null, squared, law and observed, and gives p-values, and for some of
+# its cases components, scores and reasons.
+Measured = Comparison | Cases
 
 
 def adjusted(pvalues: Floats, adjust: str) -> Floats:
@@ -44,21 +47,10 @@ def threshold(adjusted_pvalues: Floats, adjust: str, alpha: float) -> float:
     return alpha * max(flagged, 1) / count
 
 
-def pvalues_of(part: Measured) -> Floats:
-    null = part.basis.null
-    return null.with_cells(null.pvalue(part.squared, part.law, part.observed), part.cell_squares)
-
-
-def is_faulty(part: Measured) -> Booleans:
-    """Whether each case breaks a rule or has a stuck value, and so is flagged at any distance."""
-    broken = part.broken(np.arange(len(part.squared))).any(axis=1)
-    return np.asarray(broken if part.stuck is None else broken | part.stuck.any(axis=1))
-
-
 def read_alpha(alpha: object) -> float:
     level = checks.number("alpha", alpha)
     if not 0 < level < 1:
-        hint = f" For {level:g}%, use alpha={level / 100:g}." if 1 <= level < 100 else ""
+        hint = f" For {level:g}%, use {option('alpha', level / 100)}." if 1 <= level < 100 else ""
         raise ValueError(f"alpha must lie between 0 and 1, not {level:g}.{hint}")
     return level
 
@@ -68,22 +60,23 @@ def alpha_of(confidence_level: float) -> float:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Batch(Stored, tag="screening", version=2):
+class Batch(Frozen):
     names: tuple[str, ...]
     alpha: float
     adjust: str | None = None
     count: int
     labels: Column | None
     first: int  # the number of the first case, as the user counts
-    parts: tuple[Measured | str, ...]  # each group's cases, or why they cannot be judged
+    parts: tuple[Measured | Note, ...]  # each group's cases, or why they cannot be judged
     groups: tuple[str, ...] = ()
     codes: Integers | None = None  # each case's group, or -1
     rotation: Floats | None = None
     is_single: bool = False  # one case, which was given as a flat run
+    is_check: bool = False  # a check leads with the wrong values, and a screen with the distances
 
     @cached_property
     def judging(self) -> list[Measured]:
-        return [part for part in self.parts if not isinstance(part, str)]
+        return [part for part in self.parts if not isinstance(part, Note)]
 
     @cached_property
     def _places(self) -> Integers:
@@ -98,14 +91,14 @@ class Batch(Stored, tag="screening", version=2):
         """Each part that has any of `rows`, which of them it has, and their places in it."""
         for code, part in enumerate(self.parts):
             own = slice(None) if self.codes is None else self.codes[rows] == code
-            if not isinstance(part, str) and len(rows[own]):
+            if not isinstance(part, Note) and len(rows[own]):
                 yield part, own, rows if self.codes is None else self._places[rows[own]]
 
     def columns_of(self, part: Measured) -> slice | list[int]:
         """Where a part's variables stand. A group can lack one, as when it is constant there."""
-        if len(part.basis.names) == len(self.names):
+        if len(part.model.layout.names) == len(self.names):
             return slice(None)
-        return [self.names.index(name) for name in part.basis.names]
+        return [self.names.index(name) for name in part.model.layout.names]
 
     def gathered(self, of: Callable[[Measured], Floats]) -> Floats:
         if self.codes is None:
@@ -121,7 +114,7 @@ class Batch(Stored, tag="screening", version=2):
 
     @cached_property
     def pvalue(self) -> Floats:
-        return self.gathered(pvalues_of)
+        return self.gathered(lambda part: part.pvalues)
 
     @cached_property
     def adjusted_pvalue(self) -> Floats:
@@ -142,7 +135,7 @@ class Batch(Stored, tag="screening", version=2):
 
     def limit_at(self, level: float) -> Floats:
         """One number, or one for each case."""
-        return self.gathered(lambda x: np.asarray(x.basis.null.limit(level, x.law, x.observed)))
+        return self.gathered(lambda x: np.asarray(x.null.limit(level, x.law, x.observed)))
 
     @cached_property
     def limit(self) -> Floats:
@@ -150,13 +143,15 @@ class Batch(Stored, tag="screening", version=2):
 
     @cached_property
     def flagged(self) -> Booleans:
-        if not any(part.basis.layout.rules or part.stuck is not None for part in self.judging):
-            return self.is_far
-        faulty = self.gathered(lambda part: is_faulty(part).astype(np.float64)) > 0
-        return freeze(self.is_far | faulty & ~np.isnan(self.squared))
+        flagged = np.array(self.is_far)
+        for code, part in enumerate(self.parts):
+            if isinstance(part, Cases) and (marks := flagged_by_any(part)) is not None:
+                own = slice(None) if self.codes is None else self.codes == code
+                flagged[own] |= marks & ~np.isnan(part.squared)
+        return freeze(flagged)
 
     @cached_property
     def is_far(self) -> Booleans:
-        if self.adjust is None and self.judging[0].basis.null.limit_decides:
+        if self.adjust is None and self.judging[0].null.limit_decides:
             return freeze(self.squared >= self.limit)  # one limit spares a million p-values
         return freeze(self.adjusted_pvalue <= self.alpha)

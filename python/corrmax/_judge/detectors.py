@@ -1,28 +1,78 @@
-"""Why a case is flagged whatever its distance: a rule that it breaks, or a value that is stuck."""
+"""The detectors, each of which looks for one way in which a case can be wrong.
 
-from typing import NamedTuple
+A case is flagged if it is far out, or if any detector flags it. All give the same `Finding`.
+"""
+
+from collections.abc import Iterable
 
 import numpy as np
 
-from corrmax._base.types import Integers
-from corrmax._judge.batch import Measured
+from corrmax._base.types import Booleans, Integers
+from corrmax._judge.averages import Averages
+from corrmax._judge.cases import Cases
+from corrmax._judge.suspects import Finding, far_values, ruled_values
 
 
-class Fault(NamedTuple):
-    variable: str
-    way: str  # in a word or two
-    text: str
+class Detector:
+    """`rows` are some of the cases, and a finding's place is among those."""
+
+    def flags(self, cases: Cases) -> Booleans | None:
+        """The cases that it flags at any distance. It sees them all, so it must be quick."""
+        return None
+
+    def faults(self, cases: Cases, rows: Integers) -> Iterable[Finding]:
+        """Why it flagged any of these cases."""
+        return ()
+
+    def suspects(
+        self, cases: Cases, rows: Integers, is_far: Booleans, alpha: float
+    ) -> Iterable[Finding]:
+        """The values of these flagged cases that seem wrong."""
+        return ()
 
 
-def faults_of(part: Measured, rows: Integers) -> list[list[Fault]]:
-    found: list[list[Fault]] = [[] for _ in rows]
-    for case, k in np.argwhere(part.broken(rows)).tolist():
-        rule = part.basis.layout.rules[k]
-        way = "moved" if len(rule.names) == 1 else "against its rule"
-        found[case].append(Fault(rule.names[0], way, f"It breaks the rule that {rule}."))
-    if part.stuck is not None:
-        for case, j in np.argwhere(stuck := part.stuck[rows]).tolist():
-            name = part.basis.names[j]
-            text = f"{name} has been stuck at one value for {stuck[case, j]:,} rows."
-            found[case].append(Fault(name, "stuck", text))
-    return found
+class FarValues(Detector):
+    def suspects(
+        self, cases: Cases, rows: Integers, is_far: Booleans, alpha: float
+    ) -> Iterable[Finding]:
+        far = np.flatnonzero(is_far)
+        return (x._replace(place=int(far[x.place])) for x in far_values(cases, rows[far], alpha))
+
+
+class BrokenRules(Detector):
+    def flags(self, cases: Cases) -> Booleans | None:
+        return np.asarray(cases.broken.any(axis=1)) if cases.model.layout.rules else None
+
+    def faults(self, cases: Cases, rows: Integers) -> Iterable[Finding]:
+        for place, k in np.argwhere(cases.broken[rows]).tolist():
+            rule = cases.model.layout.rules[k]
+            yield Finding(place, "broken_rule", rule.names[0], rule=rule)
+
+    def suspects(
+        self, cases: Cases, rows: Integers, is_far: Booleans, alpha: float
+    ) -> Iterable[Finding]:
+        if not isinstance(cases, Averages):  # whose own values broke none
+            for place in np.flatnonzero(cases.broken[rows].any(axis=1)).tolist():
+                yield from ruled_values(cases, int(rows[place]), place)
+
+
+class StuckValues(Detector):
+    """Its findings have the length of the run as their value."""
+
+    def flags(self, cases: Cases) -> Booleans | None:
+        return None if cases.stuck is None else np.asarray(cases.stuck.any(axis=1))
+
+    def faults(self, cases: Cases, rows: Integers) -> Iterable[Finding]:
+        if cases.stuck is not None:
+            for place, j in np.argwhere(runs := cases.stuck[rows]).tolist():
+                yield Finding(place, "stuck", cases.model.layout.names[j], int(runs[place, j]))
+
+
+# Where two name the same value, the later knows better: a rule gives it exactly.
+DETECTORS: list[Detector] = [FarValues(), BrokenRules(), StuckValues()]
+
+
+def flagged_by_any(cases: Cases) -> Booleans | None:
+    """None where no detector has anything to look for."""
+    marks = [own for detector in DETECTORS if (own := detector.flags(cases)) is not None]
+    return np.any(marks, axis=0) if marks else None

@@ -9,17 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax._base.dialect import first_position
+from corrmax._base.frozen import Frozen, freeze
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._judge.basis import Basis
 from corrmax._judge.batch import Batch, Measured
-from corrmax._judge.comparison import NO_SUSPECTS, Comparison
-from corrmax._judge.detectors import Fault, faults_of
-from corrmax._judge.suspects import Suspect, expected_values, find_suspects
+from corrmax._judge.cases import Cases
+from corrmax._judge.comparison import Comparison
+from corrmax._judge.detectors import DETECTORS
+from corrmax._judge.suspects import Finding, expected_values
 from corrmax._model.law import Form
 from corrmax._model.layout import case_labels
-from corrmax._model.nulls import rotated
+from corrmax._model.model import Model
+from corrmax._model.nulls import Null, rotated
 from corrmax._numerics.largest import discounted
-from corrmax._stored import Stored, freeze
 
 _GRID = 64
 
@@ -29,7 +31,7 @@ _Array = TypeVar("_Array", Floats, Booleans)
 
 
 @dataclass(frozen=True, eq=False)
-class Judgement(Stored, tag="judgement"):
+class Judgement(Frozen):
     """Arrays have a row for each case, and NaN for what was not judged. Each is made when read."""
 
     batch: Batch
@@ -60,12 +62,25 @@ class Judgement(Stored, tag="judgement"):
 
     @property
     def form(self) -> Form:
-        return self.batch.judging[0].form
+        return self.first_part.form
 
     @property
-    def basis(self) -> Basis:
-        """With groups, that of the first."""
-        return self.batch.judging[0].basis
+    def first_part(self) -> Measured:
+        """With groups, that of the first. They share their form and their options."""
+        return self.batch.judging[0]
+
+    @property
+    def model(self) -> Model:
+        return self.first_part.model
+
+    @property
+    def null(self) -> Null:
+        return self.first_part.null
+
+    @property
+    def group_names(self) -> tuple[str, ...]:
+        """Of the samples that are compared, if they have any."""
+        return part.group_names if isinstance(part := self.first_part, Comparison) else ()
 
     @property
     def level(self) -> float:
@@ -74,9 +89,7 @@ class Judgement(Stored, tag="judgement"):
 
     @property
     def is_out_of_reach(self) -> bool:
-        return all(
-            part.basis.null.out_of_reach(self.batch.loosest_level) for part in self.batch.judging
-        )
+        return not any(part.null.can_reach(self.batch.loosest_level) for part in self.batch.judging)
 
     @property
     def labels(self) -> tuple[str | int, ...]:
@@ -109,15 +122,12 @@ class Judgement(Stored, tag="judgement"):
 
     def worst_first(self) -> Integers:
         """Places, without those of the cases that were not judged."""
-        null = self.basis.null
-        if null.is_test and (
-            np.ndim(self.batch.limit)
-            or (self.basis.in_runs and self.batch.judging[0].stuck is not None)
-            or null.name == "fitted"
-            or self.basis.is_auto
+        only_by_detector = self.flagged & ~self._own(self.batch.is_far)
+        # Otherwise the p-values fall as D² rises, and need not be found.
+        if self.null.is_test and (
+            np.ndim(self.batch.limit) or self.null.tests_cells or only_by_detector.any()
         ):
-            only_by_rule = self.flagged & ~self._own(self.batch.is_far)
-            order = np.lexsort((-self.squared, np.where(only_by_rule, 0, self.pvalue)))
+            order = np.lexsort((-self.squared, np.where(only_by_detector, 0, self.pvalue)))
         else:
             order = np.argsort(-self.squared, kind="stable")
         return order[~np.isnan(self.squared[order])]
@@ -144,7 +154,7 @@ class Judgement(Stored, tag="judgement"):
                 whole[(slice(None), *cells)] = some.swapaxes(0, 1)
         components, z = both.swapaxes(1, 2)
         if (rotation := self.batch.rotation) is not None:
-            correlation = rotation.T @ self.basis.fit.correlation_and_sd[0] @ rotation
+            correlation = rotation.T @ self.model.fit.correlation_and_sd[0] @ rotation
             components = rotated(components, rotation)
             z = rotated(z, rotation) / np.sqrt(np.diag(correlation))
         return freeze((components, z))
@@ -190,7 +200,7 @@ class Judgement(Stored, tag="judgement"):
         pvalues, rotation = np.full(self.squares.shape, np.nan), self.batch.rotation
         for part, cells, rows in self._by_part():
             law = part.law.take(rows)
-            pvalues[cells] = part.basis.null.variable_pvalue(self.squares[cells], law, rotation)
+            pvalues[cells] = part.null.variable_pvalue(self.squares[cells], law, rotation)
         return freeze(pvalues)
 
     @cached_property
@@ -198,29 +208,45 @@ class Judgement(Stored, tag="judgement"):
         return freeze(self.variable_pvalue <= self.level)
 
     @property
-    def has_suspects(self) -> bool:
-        """Whether it is of a kind that can have any."""
-        part = self.batch.judging[0]
-        return not isinstance(part, Comparison) or part.values is not None
+    def has_cases(self) -> bool:
+        """Whether it is of cases against a reference, which alone have suspects and ranges."""
+        return isinstance(self.first_part, Cases)
+
+    def of_cases(self, places: Integers | slice) -> Iterator[tuple[Cases, Integers, Integers]]:
+        """Each part that has any of these cases, with their places here and its own rows."""
+        chosen = np.arange(len(self))[places]
+        for part, own, rows in self.batch.by_part(self.rows[chosen]):
+            if isinstance(part, Cases):
+                yield part, chosen[own], rows
 
     @cached_property
-    def suspects(self) -> dict[int, list[Suspect]]:
+    def suspects(self) -> dict[int, list[Finding]]:
         """By the place of their case. A flagged case with none is unusual as a whole."""
-        if not self.has_suspects:
-            raise ValueError(NO_SUSPECTS)
-        found: dict[int, list[Suspect]] = {}
-        flagged = np.flatnonzero(self.flagged)
-        for part, own, rows in self.batch.by_part(self.rows[flagged]):
-            places = flagged[own]
-            for cell in find_suspects(part, rows, self.batch.is_far[self.rows[places]], self.level):
-                place = int(places[cell.place])
-                found.setdefault(place, []).append(cell._replace(place=place))
-        return dict(sorted(found.items()))
+        if not self.has_cases:
+            raise ValueError("Only a case against a reference has suspect and expected values.")
+        cells: dict[int, dict[str, Finding]] = {}
+        for part, places, rows in self.of_cases(np.flatnonzero(self.flagged)):
+            is_far = self.batch.is_far[self.rows[places]]
+            for detector in DETECTORS:
+                for cell in detector.suspects(part, rows, is_far, self.level):
+                    place = int(places[cell.place])
+                    cells.setdefault(place, {})[cell.variable] = cell._replace(place=place)
+        return {place: list(cells[place].values()) for place in sorted(cells)}
+
+    @cached_property
+    def faults(self) -> dict[int, list[Finding]]:
+        """Why cases are flagged whatever their distance, by their places."""
+        faults: dict[int, list[Finding]] = {}
+        for part, places, rows in self.of_cases(slice(None)):
+            for fault in (x for detector in DETECTORS for x in detector.faults(part, rows)):
+                place = int(places[fault.place])
+                faults.setdefault(place, []).append(fault._replace(place=place))
+        return faults
 
     @cached_property
     def suspect(self) -> Booleans:
         marks = np.zeros((len(self), len(self.names)), dtype=bool)
-        names = self.names if self.batch.rotation is None else self.basis.names
+        names = self.names if self.batch.rotation is None else self.model.layout.names
         columns = {name: j for j, name in enumerate(names)}
         for place, cells in self.suspects.items():
             marks[place, [columns[x.variable] for x in cells if x.variable in columns]] = True
@@ -230,6 +256,7 @@ class Judgement(Stored, tag="judgement"):
     def expected(self) -> Floats:
         expected = np.full(self.suspect.shape, np.nan)
         for part, cells, rows in self._by_part():
+            assert isinstance(part, Cases)
             expected[cells] = expected_values(part, rows, self.suspect[cells])
         for place, found in self.suspects.items():  # a rule knows better
             for cell in found:
@@ -240,8 +267,8 @@ class Judgement(Stored, tag="judgement"):
     def ruled(self, name: str) -> Floats:
         """The values of a rule's own column."""
         values = np.full(len(self), np.nan)
-        for part, own, rows in self.batch.by_part(self.rows):
-            values[own] = part.basis.layout.by_name(part.given(rows)).get(name, np.nan)
+        for part, places, rows in self.of_cases(slice(None)):
+            values[places] = part.model.layout.by_name(part.given[rows]).get(name, np.nan)
         return values
 
     def thresholds(self, case: int, shown: Sequence[int] = ()) -> Floats:
@@ -255,7 +282,7 @@ class Judgement(Stored, tag="judgement"):
             part.law.take(place),
             self.batch.columns_of(part),
         )
-        null, laws = part.basis.null, part.law.take(place.repeat(_GRID))
+        null, laws = part.null, part.law.take(place.repeat(_GRID))
 
         def alone(j: int) -> float:
             """By narrowing a grid, since ranks have no inverse."""
@@ -282,32 +309,20 @@ class Judgement(Stored, tag="judgement"):
         assert self.batch.codes is not None
         return [[*self.batch.groups, None][code] for code in self.batch.codes[self.rows].tolist()]
 
-    def faults(self, case: int) -> list[Fault]:
-        found = [
-            faults_of(part, rows)[0] for part, _, rows in self.batch.by_part(self.rows[[case]])
-        ]
-        return found[0] if found else []
-
-    def reasons(self, with_faults: bool = True) -> list[str | None]:
-        """Why each case was not judged, what it was judged without, and any fault that it has."""
-        reasons = np.full(len(self), None)
+    def reasons(self) -> dict[int, Note]:
+        """Why each case was not judged, or what it was judged without, by its place."""
+        reasons: dict[int, Note] = {}
         if (codes := self.batch.codes) is not None:
-            of_group = [part if isinstance(part, str) else None for part in self.batch.parts]
-            reasons[:] = np.array([*of_group, "Not judged: it has no group."])[codes[self.rows]]
-        for part, own, places in self.batch.by_part(self.rows):
-            odd = np.isnan(part.squared[places])
+            no_group = Note("no_group", "Not judged: it has no group.")
+            of_cases = ([*self.batch.parts, no_group][code] for code in codes[self.rows].tolist())
+            reasons = {place: x for place, x in enumerate(of_cases) if isinstance(x, Note)}
+        for part, own, rows in self.batch.by_part(self.rows):
+            odd = np.isnan(part.squared[rows])
             if part.observed is not None:
-                odd |= ~part.observed[places].all(axis=1)
-            if odd.any():
-                reasons[np.arange(len(self))[own][odd]] = part.reasons(places[odd])
-            for place, faults in zip(
-                np.arange(len(self))[own].tolist(), faults_of(part, places), strict=True
-            ):
-                if faults and with_faults:
-                    reasons[place] = " ".join(
-                        [reasons[place] or "", *(x.text for x in faults)]
-                    ).strip()
-        return list(reasons)
+                odd |= ~part.observed[rows].all(axis=1)
+            places = np.arange(len(self))[own][odd].tolist()
+            reasons |= zip(places, map(part.reason, rows[odd].tolist()), strict=True)
+        return dict(sorted(reasons.items()))
 
 
 def judge(
@@ -321,7 +336,7 @@ def judge(
         count=len(comparison.differences),
         labels=None if labels is None else np.array(labels),
         first=first_position(),
-        parts=(comparison,),
+        parts=(comparison if comparison.cases is None else comparison.cases,),
         rotation=rotation,
         is_single=labels is None,
     )

@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base.dialect import first_position
+from corrmax._base.frozen import Stored
+from corrmax._base.messages import CannotFit
+from corrmax._base.notes import Note
 from corrmax._base.types import Integers, TableLike
-from corrmax._judge.cases import NewCases, measure_new_cases, measure_own_rows
+from corrmax._judge.cases import Cases, measure_cases, measure_own_rows
 from corrmax._judge.series import Series, measure_series
 from corrmax._model.dependence import with_cluster_column
 from corrmax._model.fitting import fit_model
-from corrmax._model.layout import GAP_REMEDY, find_layout
+from corrmax._model.layout import find_layout, gap_remedy
 from corrmax._model.model import NO_ROWS, Model
-from corrmax._model.recipe import Recipe
-from corrmax._stored import Stored
+from corrmax._model.options import Options
 from corrmax._tables import names as naming
 from corrmax._tables.groups import group_codes
 from corrmax._tables.numeric import copied
@@ -31,7 +33,7 @@ Align = Callable[[TableLike, str], tuple[Table, bool]]
 
 class Screened(NamedTuple):
     table: Table  # of the cases, with every column that the user gave
-    parts: list[NewCases | str]
+    parts: list[Cases | Note]
     models: list[Model | None]  # for new cases, in each group
     groups: tuple[str, ...] = ()
     codes: Integers | None = None
@@ -73,74 +75,81 @@ def as_one(model: Model, cases: TableLike, policy: str, series: Series) -> Scree
         )
     if series.subgroup is None:
         return Screened(model.rows.table, [measure_own_rows(model)], [model])
-    inner, table = model.inner or model, model.rows.table
+    trimmed, table = model.for_own_rows(), model.rows.table
     if not isinstance(series.subgroup, str) and model.layout.cluster is not None:
         series = series._replace(subgroup=model.layout.cluster)
-    # A model of its own, since what it keeps of subgroups doubts them more than it would cases.
-    part, shown = measure_series(inner.under(inner.null), table, table, policy, series, is_own=True)
+    # A model of its own, since the tails that it keeps for subgroups are censored.
+    part, shown = measure_series(
+        trimmed.under(trimmed.null), table, table, policy, series, is_own=True
+    )
     return Screened(shown, [part], [model])
 
 
 def _group(
-    recipe: Recipe, name: str, rows: Table, cases: Table | None, policy: str
-) -> tuple[NewCases | str, Model | None]:
+    options: Options, name: str, rows: Table, cases: Table | None, policy: str
+) -> tuple[Cases | Note, Model | None]:
     try:
-        model = fit_model(recipe, rows, f"group {name!r}")
+        model = fit_model(options, rows, f"group {name!r}")
         if cases is None:
             return measure_own_rows(model), model
-    except ValueError as error:
-        return f"Not judged. {error}", None
-    return measure_new_cases(model, model.layout.case_table(cases, "cases")[0], policy), model
+    except CannotFit as error:
+        return Note("group_not_fitted", "Not judged. {why}", error.remedy, why=error.finding), None
+    return measure_cases(model, model.layout.case_table(cases, "cases")[0], "cases", policy), model
 
 
-def _within(recipe: Recipe, whole: Table, rest: Table) -> Recipe:
+def _within(options: Options, whole: Table, rest: Table) -> Options:
     """For the `rest` of a table, once its column of groups is gone."""
 
     def kept(name: str) -> tuple[str, ...]:
-        names = (whole.names[j] for j in naming.locate(getattr(recipe, name), whole.names, name))
+        names = (whole.names[j] for j in naming.locate(getattr(options, name), whole.names, name))
         return tuple(name for name in names if name in rest.names)
 
-    if isinstance(recipe.cluster, str) and recipe.cluster not in rest.names:
-        raise ValueError(f"{recipe.cluster!r} is both the group and the cluster. Name it as one.")
+    if isinstance(options.cluster, str) and options.cluster not in rest.names:
+        raise ValueError(f"{options.cluster!r} is both the group and the cluster. Name it as one.")
     return replace(
-        recipe,
+        options,
         covariates=kept("covariates"),
-        curves=recipe.curves and kept("curves"),
+        curves=options.curves and kept("curves"),
         columns=kept("columns"),
         exclude=kept("exclude"),
     )
 
 
 def in_groups(
-    recipe: Recipe, source: Table | Summary, cases: TableLike, group: TableLike, policy: str
+    options: Options, source: Table | Summary, cases: TableLike, group: TableLike, policy: str
 ) -> Screened:
     if isinstance(source, Summary):
         raise ValueError(NO_ROWS)
-    layout = find_layout(source, Recipe(), "reference")
-    recipe, whole = with_cluster_column(recipe, labelled(source, first_position()), "reference")
-    if recipe.cluster in source.names:  # which the cases need not have
-        layout = replace(layout, cluster=recipe.cluster)
+    layout = find_layout(source, Options(), "reference")
+    options, whole = with_cluster_column(options, labelled(source, first_position()), "reference")
+    if options.cluster in source.names:  # which the cases need not have
+        layout = replace(layout, cluster=options.cluster)
     table, levels, members = group_codes(whole, group, "reference", policy != "raise")
     shown, judged, groups, codes = source, table, levels, members
-    recipe = _within(recipe, whole, table)
+    options = _within(options, whole, table)
     if cases is not None:
         if not isinstance(group, str):
             raise ValueError("With cases, group must name a column that both tables have.")
-        judged, shown = _read_cases(cases, _as_given if recipe.is_auto else layout.case_table)
+        judged, shown = _read_cases(cases, _as_given if options.automatic else layout.case_table)
         if not variables_of(judged, "cases").named:
             judged = layout.case_table(judged, "cases")[0]
         judged = labelled(judged, first_position())
         judged, groups, codes = group_codes(judged, group, "cases", policy != "raise")
-    if not recipe.is_auto:  # a fault in a cell is the table's, and no reason to pass over a group
-        refusal = GAP_REMEDY if recipe.nan_policy == "raise" else None
-        find_layout(table, recipe, "reference").read(table, "reference", refusal)
-    found: list[tuple[NewCases | str, Model | None]] = []
+    if (
+        not options.automatic
+    ):  # a fault in a cell is the table's, and no reason to pass over a group
+        whole_layout = find_layout(table, options, "reference")
+        remedy = gap_remedy() if options.nan_policy == "raise" else None
+        given = whole_layout.read(table, "reference")
+        whole_layout.require_finite(given, table, "reference", remedy)
+    found: list[tuple[Cases | Note, Model | None]] = []
     for code, name in enumerate(groups):
         if (place := naming.find(name, levels)) is None:
-            found.append((f"Not judged: the reference has no group {name!r}.", None))
+            template = "Not judged: the reference has no group {group!r}."
+            found.append((Note("unknown_group", template, group=name), None))
         else:
             own = None if cases is None else judged[codes == code]
-            found.append(_group(recipe, name, table[members == place], own, policy))
+            found.append(_group(options, name, table[members == place], own, policy))
     parts, models = [part for part, _ in found], [model for _, model in found]
     if not any(models):
         raise ValueError(f"No group can be screened. {parts[0] if parts else ''}".strip())

@@ -1,19 +1,22 @@
-"""Slips that would explain a suspect value. One is offered only if the mended row fits."""
+"""Which values of a flagged case are wrong, and what the rest of its row suggests for them.
+
+A slip of the hand, such as a decimal or a swap, is offered only if the mended row then fits.
+"""
 
 import math
 from collections.abc import Iterator
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge import search
 from corrmax._judge.averages import Averages
-from corrmax._judge.basis import Basis
-from corrmax._judge.batch import Measured
+from corrmax._judge.cases import Cases
 from corrmax._judge.search import FARTHEST, Found, rest_without
 from corrmax._model.conditionals import Conditionals
+from corrmax._model.model import Model
 from corrmax._model.rules import Rule
 from corrmax._model.steps import Step, applied, inverted
 from corrmax._tables.missing import is_code
@@ -27,6 +30,21 @@ _PARTNERS = 3
 _ONE_VALUE = 1.0  # what an ordinary value adds to D², on average
 _OWN_FIRST = 2.0  # by which mending another value must do better than mending a rule's own
 _SEARCHED_VALUES = 2**16  # at once; the search holds some tens of copies
+
+
+class Finding(NamedTuple):
+    """What a detector found in a case: a wrong value, or something else about one variable."""
+
+    place: int  # of its case
+    code: str  # "suspect" for a value
+    variable: str
+    value: Any = math.nan  # a number, or a label
+    expected: Any = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    alternatives: tuple[tuple[str, ...], ...] = ()  # other sets, that would do nearly as well
+    slip: str | None = None
+    rule: Rule | None = None  # one that it breaks
 
 
 def slip_of(value: float, low: float, high: float) -> str | None:
@@ -54,115 +72,103 @@ def _z_of(cases: Conditionals, steps: tuple[Step, ...], rows: Floats) -> Floats:
     return np.where(cases.observed, np.clip(z, -FARTHEST, FARTHEST), 0)
 
 
-def distances(cases: Conditionals, steps: tuple[Step, ...], rows: Floats) -> Floats:
+def _distances(cases: Conditionals, steps: tuple[Step, ...], rows: Floats) -> Floats:
     """The D² that the cases would have with these values."""
     z = _z_of(cases, steps, rows)
     return np.asarray((cases.times(z) * z).sum(axis=1))
 
 
-def exchanged(
+def _exchanged(
     cases: Conditionals, steps: tuple[Step, ...], rows: Floats, pairs: Integers
 ) -> Floats:
     """The D² of each case, once two of its values have changed places."""
     mended = np.array(rows)
     np.put_along_axis(mended, pairs, np.take_along_axis(rows, pairs[:, ::-1], axis=1), axis=1)
-    return distances(cases, steps, mended)
+    return _distances(cases, steps, mended)
 
 
-def best_swaps(basis: Basis, found: Found, rows: Floats, most: Floats) -> Integers:
+def _best_swaps(model: Model, found: Found, rows: Floats, most: Floats) -> Integers:
     """For each case, a suspect and another variable whose exchange leaves a D² below `most`, or -1.
 
     On a scale of points any two odd answers could change places, so those take no part.
     """
-    cases, p, is_free = found.cases, found.cases.z.shape[1], np.isinf(basis.bounds[1])
+    cases, p, is_free = found.cases, found.cases.z.shape[1], np.isinf(model.extent.highest)
     best, least, spread = np.full((len(rows), 2), -1), most, np.array(rows)
     for suspect in found.sets[:, 0].T:
         # The suspect's value must suit its partner's place, which narrows the search to a few.
         rest = rest_without(cases, suspect[:, None, None])
         spread[:, :p] = np.take_along_axis(rows, suspect[:, None], axis=1)
-        change = _z_of(cases, basis.steps, spread) - cases.z
+        change = _z_of(cases, model.steps, spread) - cases.z
         bound = rest.squared + 2 * change * rest.gradient[:, 0] + change**2 * rest.diagonal[:, 0]
         bound = np.where(is_free & is_free[suspect, None] & ~np.isnan(bound), bound, np.inf)
         for other in np.argsort(bound, axis=1)[:, :_PARTNERS].T:
             pairs = np.sort(np.column_stack([suspect, other]), axis=1)
-            squared = exchanged(cases, basis.steps, rows, pairs)
+            squared = _exchanged(cases, model.steps, rows, pairs)
             is_better = np.maximum(squared, bound[np.arange(len(rows)), other]) < least
             best[is_better], least = pairs[is_better], np.where(is_better, squared, least)
     return best
 
 
-class Suspect(NamedTuple):
-    place: int  # of its case
-    variable: str
-    value: float
-    expected: float
-    low: float
-    high: float
-    alternatives: tuple[tuple[str, ...], ...] = ()  # other sets, that would do nearly as well
-    slip: str | None = None
-    rule: Rule | None = None  # one that it breaks
-
-
-def _in_units(basis: Basis, cases: Conditionals, given: Floats, z: Floats) -> Floats:
-    fit = basis.fit
+def _in_units(model: Model, cases: Conditionals, given: Floats, z: Floats) -> Floats:
+    fit = model.fit
     variables = cases.centre + z * cases.fit.sd_in_units()
-    values = inverted(basis.steps, variables, given[:, fit.p : fit.p + fit.n_covariates])
-    return np.clip(values, *basis.bounds)
+    values = inverted(model.steps, variables, given[:, fit.p : fit.p + fit.n_covariates])
+    return np.clip(values, model.extent.lowest, model.extent.highest)
 
 
-def _described(basis: Basis, found: Found, given: Floats) -> Iterator[Suspect]:
+def _described(part: Cases, found: Found, given: Floats) -> Iterator[Finding]:
     """The best set of each case, with its ranges."""
-    cases, best, names = found.cases, found.sets[:, 0], basis.names
+    cases, best, names = found.cases, found.sets[:, 0], part.model.layout.names
     rest = search.rest_without(cases, best[:, None])
-    limits = search.cell_limits(basis.null, search.RANGE_LEVEL, cases, best)
+    limits = search.cell_limits(part.null, search.RANGE_LEVEL, cases, best)
     half = np.sqrt(search.prediction_variance(cases, rest) * limits)
     middle, figures = np.take_along_axis(cases.z, best, axis=1) - rest.shift[:, 0], [given]
     for own in (middle, middle - half, middle + half):
         z = np.zeros_like(cases.z)
         np.put_along_axis(z, best, own, axis=1)
-        figures.append(_in_units(basis, cases, given, z))
+        figures.append(_in_units(part.model, cases, given, z))
     cells = np.stack([np.take_along_axis(x, best, axis=1) for x in figures], axis=-1).tolist()
     is_rival = found.left[:, 1:] < found.left[:, :1] + search.AS_GOOD
     for i, place in enumerate(cases.places.tolist()):
         rivals = tuple(tuple(names[j] for j in x) for x in found.sets[i, 1:][is_rival[i]].tolist())
         for j, (value, expected, low, high) in zip(best[i].tolist(), cells[i], strict=True):
             slip = slip_of(value, low, high)
-            yield Suspect(place, names[j], value, expected, low, high, rivals, slip)
+            yield Finding(place, "suspect", names[j], value, expected, low, high, rivals, slip)
 
 
-def _with_swaps(basis: Basis, found: Found, given: Floats, alpha: float) -> Iterator[Suspect]:
+def _with_swaps(part: Cases, found: Found, given: Floats, alpha: float) -> Iterator[Finding]:
     """The best sets, or an exchange of two values where that leaves as ordinary a row."""
     cases, rows, most = found.cases, given[found.cases.places], found.left[:, 0] + _ONE_VALUE
     if found.sets.shape[2] > 1:
-        limit = basis.null.rest_limit(alpha, cases.law, cases.observed, 0)
+        limit = part.null.rest_limit(alpha, cases.law, cases.observed, 0)
         most = np.minimum(limit, found.left[:, 0] + search.AS_GOOD * found.sets.shape[2])
-    pairs = best_swaps(basis, found, rows, most)
+    pairs = _best_swaps(part.model, found, rows, most)
     if len(own := np.flatnonzero(pairs[:, 0] < 0)):
         yield from _described(
-            basis, Found(cases.take(own), found.sets[own], found.left[own]), rows[own]
+            part, Found(cases.take(own), found.sets[own], found.left[own]), rows[own]
         )
     if len(own := np.flatnonzero(pairs[:, 0] >= 0)):
         swapped = Found(cases.take(own), pairs[own, None], found.left[own, :1])
-        yield from (x._replace(slip=SWAP) for x in _described(basis, swapped, rows[own]))
+        yield from (x._replace(slip=SWAP) for x in _described(part, swapped, rows[own]))
 
 
-def _blocks(part: Measured, rows: Integers) -> Iterator[Conditionals]:
-    step = max(_SEARCHED_VALUES // part.basis.fit.p, 1)
+def _blocks(part: Cases, rows: Integers) -> Iterator[Conditionals]:
+    step = max(_SEARCHED_VALUES // part.model.fit.p, 1)
     for block in part.conditionals(rows):
         for first in range(0, len(block.places), step):
             yield block.take(np.arange(first, min(first + step, len(block.places))))
 
 
-def _of_rule(basis: Basis, rule: Rule, case: Conditionals, given: Floats) -> Suspect:
+def _ruled_value(model: Model, rule: Rule, case: Conditionals, given: Floats) -> Finding:
     """The value whose mending leaves the most ordinary row. In a tie, it is the rule's own."""
-    columns, trials = basis.layout.by_name(given), []
+    columns, trials = model.layout.by_name(given), []
     for name in rule.names:
         (expected,), *ends = rule.mended(columns, name)
         mended = np.array(given)
-        if name in basis.names:
-            mended[0, basis.names.index(name)] = expected
-        squared = float(distances(case, basis.steps, mended)[0])
-        cell = Suspect(int(case.places[0]), name, columns[name][0], expected, *np.ravel(ends))
+        if name in model.layout.names:
+            mended[0, model.layout.names.index(name)] = expected
+        squared = float(_distances(case, model.steps, mended)[0])
+        cell = Finding(0, "suspect", name, columns[name][0], expected, *np.ravel(ends))
         trials.append((squared if math.isfinite(squared) else math.inf, cell))
     (own, best), *others = trials
     if others and (least := min(others, key=lambda trial: trial[0]))[0] < own - _OWN_FIRST:
@@ -174,42 +180,32 @@ def _of_rule(basis: Basis, rule: Rule, case: Conditionals, given: Floats) -> Sus
     return best._replace(alternatives=tuple(rivals), slip=slip, rule=rule)
 
 
-def _with_rules(part: Measured, row: Integers, found: list[Suspect], place: int) -> list[Suspect]:
-    """A rule gives a value exactly, so what it says of one replaces what the distance said."""
-    basis, given = part.basis, part.given(row)
-    cells = {cell.variable: cell for cell in found}
-    for case in part.conditionals(row):
-        for rule in compress(basis.layout.rules, part.broken(row)[0]):
-            is_explained = any(cells[name].rule for name in rule.names if name in cells)
-            if not is_explained:
-                cell = _of_rule(basis, rule, case, given)
-                cells[cell.variable] = cell._replace(place=place)
-    return list(cells.values())
+def ruled_values(part: Cases, row: int, place: int) -> Iterator[Finding]:
+    """A value for each rule that a case breaks, unless one that is named already explains it."""
+    rows, named = np.array([row]), set[str]()
+    for case in part.conditionals(rows):
+        for rule in compress(part.model.layout.rules, part.broken[row]):
+            if named.isdisjoint(rule.names):
+                cell = _ruled_value(part.model, rule, case, part.given[rows])
+                named.add(cell.variable)
+                yield cell._replace(place=place)
 
 
-def find_suspects(part: Measured, rows: Integers, is_far: Booleans, alpha: float) -> list[Suspect]:
-    """Of flagged cases. One that is not far out was flagged only for a broken rule."""
-    basis, given = part.basis, part.given(rows)
-    by_case: dict[int, list[Suspect]] = {}
+def far_values(part: Cases, rows: Integers, alpha: float) -> Iterator[Finding]:
+    """The fewest values of each case without which the rest of it is ordinary."""
+    given = part.given[rows]
     for block in _blocks(part, rows):
-        if not len(far := np.flatnonzero(is_far[block.places])):
-            continue
-        for found in search.smallest_sets(block.take(far), basis.null, alpha):
-            cells = _with_swaps(basis, found, given, alpha)
+        for found in search.smallest_sets(block, part.null, alpha):
             if isinstance(part, Averages):  # no slip of the hand explains an average
-                own = _described(basis, found, given[found.cases.places])
-                cells = (cell._replace(slip=None) for cell in own)
-            for cell in cells:
-                by_case.setdefault(cell.place, []).append(cell)
-    is_broken = part.broken(rows).any(axis=1) & (not isinstance(part, Averages))
-    for place in np.flatnonzero(is_broken).tolist():
-        by_case[place] = _with_rules(part, rows[[place]], by_case.get(place, []), place)
-    return [cell for cells in by_case.values() for cell in cells]
+                cells = _described(part, found, given[found.cases.places])
+                yield from (cell._replace(slip=None) for cell in cells)
+            else:
+                yield from _with_swaps(part, found, given, alpha)
 
 
-def expected_values(part: Measured, rows: Integers, suspect: Booleans) -> Floats:
+def expected_values(part: Cases, rows: Integers, suspect: Booleans) -> Floats:
     """Each value's mean given the case's other values, without those that are suspect."""
-    basis, given, expected = part.basis, part.given(rows), np.full(suspect.shape, np.nan)
+    model, given, expected = part.model, part.given[rows], np.full(suspect.shape, np.nan)
     for block in _blocks(part, rows):
         sizes = suspect[block.places].sum(axis=1)
         for size in np.unique(sizes):
@@ -222,10 +218,12 @@ def expected_values(part: Measured, rows: Integers, suspect: Booleans) -> Floats
             np.put_along_axis(z, sets, np.take_along_axis(cases.z, sets, 1) - rest.shift[:, 0], 1)
             if not cases.observed.all():
                 z = np.where(cases.observed, z, gradient @ correlation)
-            expected[cases.places] = _in_units(basis, cases, given[cases.places], z)
-    columns = basis.layout.by_name(given) if basis.layout.rules else {}
-    for rule in basis.layout.rules:  # which gives a missing value exactly
-        for j, name in ((j, name) for j, name in enumerate(basis.names) if name in rule.names):
+            expected[cases.places] = _in_units(model, cases, given[cases.places], z)
+    columns = model.layout.by_name(given) if model.layout.rules else {}
+    for rule in model.layout.rules:  # which gives a missing value exactly
+        for j, name in (
+            (j, name) for j, name in enumerate(model.layout.names) if name in rule.names
+        ):
             exact = rule.mended(columns, name)[0]
             known = np.isnan(columns[name]) & np.isfinite(exact) & ~suspect.any(axis=1)
             expected[known, j] = exact[known]

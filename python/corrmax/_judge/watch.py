@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats, Integers
 from corrmax._model.fit import Fit, Remeasured
 from corrmax._model.model import Model
-from corrmax._model.recording import FULL, Habits, decimals_of, run_lengths
-from corrmax._model.steps import spread_in_units
-from corrmax._stored import Stored
+from corrmax._model.recording import FULL, Recording, decimals_of, run_lengths
 
 _ENOUGH = 5  # changes of value, which show a column's decimals
+_SURE_DIGITS = 3  # that are all missing, as they would be by chance once in a thousand times
 _FIRST_ROWS = 32
 _COARSEST = 3.0  # SDs. A larger step is no rounding, but a value that happens to be round.
 _MATTERS = 0.2  # what rounding adds to the mean of D²
@@ -22,7 +22,7 @@ _STUCK_TIMES, _STUCK_ROWS = 3, 10  # the reference's longest run, and the least
 
 
 @dataclass(frozen=True, eq=False)
-class Seen(Stored, tag="seen"):
+class Seen(Frozen):
     """Of each variable and each rule's column, in the rows so far."""
 
     last: Floats
@@ -37,7 +37,7 @@ class Seen(Stored, tag="seen"):
 
 
 @dataclass(frozen=True, eq=False)
-class Watch(Stored, tag="watch"):
+class Watch(Frozen):
     starts: Integers  # of the stretches in which the cases' decimals are taken as the same
     decimals: Integers  # (stretches, columns); FULL where they are no fewer than the reference's
     stuck: Integers | None  # (cases, p): the length of a run that is far too long, or else 0
@@ -46,32 +46,43 @@ class Watch(Stored, tag="watch"):
     def stretch_of(self, rows: Integers) -> Integers:
         return np.searchsorted(self.starts, rows, side="right") - 1
 
+    def take(self, rows: Integers) -> "Watch":
+        stretches = self.stretch_of(rows)
+        starts = np.flatnonzero(np.diff(stretches, prepend=-1))
+        stuck = None if self.stuck is None else self.stuck[rows]
+        return Watch(starts, self.decimals[stretches[starts]], stuck, self.seen)
+
     @property
     def steps(self) -> Floats:
         """To which the cases were rounded, or 0."""
         return np.where(self.decimals < FULL, 10.0**-self.decimals, 0)
 
 
-def _taken_as(most: Integers, changes: Integers, habits: Habits) -> Integers:
-    """Until a column has shown its own decimals, it is taken to have the most of any."""
+def _taken_as(most: Integers, changes: Integers, recording: Recording) -> Integers:
+    """Until a column has shown its own decimals, it is taken to have the most of any.
+
+    One value that happens to end in 0 is no sign of rounding.
+    """
     of_any = most.max(axis=-1, keepdims=True)
     is_shown = (of_any > 0) | (changes.max(axis=-1, keepdims=True) >= _ENOUGH)
     found = np.where(changes >= _ENOUGH, most, np.where(is_shown, of_any, FULL))
-    return np.where(found < habits.decimals, found, FULL)
+    lacking = np.maximum(recording.decimals - found, 0)
+    is_sure = (lacking * changes).sum(axis=-1, keepdims=True) >= _SURE_DIGITS
+    return np.where((lacking > 0) & is_sure, found, FULL)
 
 
-def _decimals(columns: Floats, habits: Habits, seen: Seen) -> tuple[Integers, Integers, Seen]:
+def _decimals(columns: Floats, recording: Recording, seen: Seen) -> tuple[Integers, Integers, Seen]:
     """The stretches. Once a column has shown the reference's decimals, it is read no further."""
     most, changes, last = np.array(seen.decimals), np.array(seen.changes), seen.last
-    starts, found, first = [0], [_taken_as(most, changes, habits)], 0
-    while first < len(columns) and (is_open := most < habits.decimals).any():
+    starts, found, first = [0], [_taken_as(most, changes, recording)], 0
+    while first < len(columns) and (is_open := most < recording.decimals).any():
         block = columns[first : 4 * first + _FIRST_ROWS]
         own = np.zeros(block.shape, dtype=np.int64)
         own[:, is_open] = decimals_of(block[:, is_open])
-        own = np.minimum(np.maximum(np.maximum.accumulate(own), most), habits.decimals)
+        own = np.minimum(np.maximum(np.maximum.accumulate(own), most), recording.decimals)
         is_change = (block != np.vstack([last, block[:-1]])) & (np.abs(block) > 0)
         counts = np.minimum(changes + np.cumsum(is_change, axis=0), _ENOUGH)
-        taken = _taken_as(own, counts, habits)
+        taken = _taken_as(own, counts, recording)
         for row in np.flatnonzero((taken != np.vstack([found[-1], taken[:-1]])).any(axis=1)):
             starts.append(first + int(row))
             found.append(taken[row])
@@ -80,15 +91,15 @@ def _decimals(columns: Floats, habits: Habits, seen: Seen) -> tuple[Integers, In
     return np.array(starts), np.array(found), Seen(last, seen.run, most, changes)
 
 
-def watch(columns: Floats, habits: Habits, seen: Seen | None) -> Watch:
+def watch(columns: Floats, recording: Recording, seen: Seen | None) -> Watch:
     """`columns` are the cases' variables and the rules' own columns, as they were given."""
     before = seen or Seen.nothing(columns.shape[1])
-    starts, decimals, after = _decimals(columns, habits, before)
+    starts, decimals, after = _decimals(columns, recording, before)
     found = Watch(starts, decimals, None, after)
-    if habits.longest is None or not len(columns):
+    if recording.longest is None or not len(columns):
         return found
-    runs, p = run_lengths(columns, before.last, before.run), habits.longest.shape[1]
-    longest = habits.longest[decimals[:, :p], np.arange(p)]
+    runs, p = run_lengths(columns, before.last, before.run), recording.longest.shape[1]
+    longest = recording.longest[decimals[:, :p], np.arange(p)]
     limits = np.maximum(_STUCK_TIMES * longest, _STUCK_ROWS)[found.stretch_of(np.arange(len(runs)))]
     stuck = np.where(runs[:, :p] > limits, runs[:, :p], 0)
     after = Seen(after.last, np.array(runs[-1]), after.decimals, after.changes)
@@ -100,8 +111,7 @@ def rounding_variances(model: Model, steps: Floats) -> Floats:
     fit = model.fit
     if not steps[: fit.p].any():
         return np.zeros(fit.p)
-    mean = fit.mean_in_units()[None]
-    sd = spread_in_units(model.steps, mean[:, : fit.p], fit.sd_in_units(), mean[:, fit.p :])[1][0]
+    sd = model.spread()
     in_sds = np.where(steps[: fit.p] <= _COARSEST * sd, steps[: fit.p] / sd, 0)
     variances = (in_sds * fit.sd) ** 2 / 12
     added = variances @ np.square(fit.whitening).sum(axis=1)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrmax._base.dialect import option_name
-from corrmax._base.messages import counted
+from corrmax._base.frozen import Frozen
+from corrmax._base.messages import CannotFit, counted
 from corrmax._base.types import Floats, Integers
 from corrmax._model.conditionals import cell_squares, conditionals
 from corrmax._model.dependence import N_RUNS, runs_of, serial_correlations
@@ -16,14 +17,13 @@ from corrmax._model.left_out import LeftOut
 from corrmax._model.nulls import NORMAL, FittedNull, Null, fit_null, fit_tails
 from corrmax._model.ranks import RankNull
 from corrmax._numerics.symmetric import SINGULAR, to_correlation
-from corrmax._stored import Stored
 
 _DIFFER = 0.05
 _FEWEST_RUNS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Averaged(Stored, tag="averaged"):
+class Averaged(Frozen):
     smoothing: float | None  # None for subgroups
     fit: Fit
     null: Null
@@ -80,7 +80,7 @@ def _long_runs(values: Floats, has_f_law: bool) -> Integers:
     return runs_of(n, int(min(max(n / (2 * memory), _FEWEST_RUNS, fewest), N_RUNS)))
 
 
-def of_smoothed(rows: LeftOut, weight: float, is_ranked: bool) -> Averaged:
+def fit_smoothed(rows: LeftOut, weight: float, is_ranked: bool) -> Averaged:
     """For rows in time order, whose memory changes what smoothing leaves of each direction."""
     fit = rows.fit
     values = smoothed(filled_residuals(fit, rows.values[rows.kept]), weight)
@@ -92,7 +92,7 @@ def of_smoothed(rows: LeftOut, weight: float, is_ranked: bool) -> Averaged:
     return Averaged(weight, Remeasured.of(fit, own.cov_in_units()), null)
 
 
-def of_subgroups(rows: LeftOut, subgroups: Integers, null: Null, doubted: float) -> Averaged:
+def fit_subgroups(rows: LeftOut, subgroups: Integers, null: Null, censored: float) -> Averaged:
     """With the covariance within them. `null` is that of single rows."""
     from scipy.special import bdtrc
 
@@ -104,15 +104,16 @@ def of_subgroups(rows: LeftOut, subgroups: Integers, null: Null, doubted: float)
     degrees = len(whole) - len(np.unique(own)) - fit.n_covariates
     cov = within.T @ within / max(degrees, 1)
     if degrees <= fit.p or not fit.has_f_law:
-        raise ValueError(
+        raise CannotFit(
             f"The subgroups have {counted(len(whole) - len(np.unique(own)), 'complete row')} "
-            f"beyond the first of each, too few for {counted(fit.p, 'variable')}. Use larger or "
-            f"more subgroups, or leave {option_name('subgroup')} out."
+            f"beyond the first of each, too few for {counted(fit.p, 'variable')}.",
+            f"Use larger or more subgroups, or leave {option_name('subgroup')} out.",
         )
     if np.diag(cov).min() < SINGULAR or np.linalg.eigvalsh(to_correlation(cov)[0])[0] < SINGULAR:
-        raise ValueError(
+        raise CannotFit(
             f"Within subgroups, {rows.columns[int(np.diag(cov).argmin())]!r} is constant or "
-            "follows from the other variables. Leave it out."
+            "follows from the other variables.",
+            "Leave it out.",
         )
     remeasured = Remeasured.of(fit, cov, float(degrees))
     if null.name == "normal":
@@ -126,5 +127,5 @@ def of_subgroups(rows: LeftOut, subgroups: Integers, null: Null, doubted: float)
     if isinstance(null, FittedNull) and bdtrc(is_high.sum() - 1, len(is_high), 0.25) > _DIFFER:
         return Averaged(None, remeasured, null)
     blocks = (x._replace(law=law.take(x.places)) for x in conditionals(remeasured, means))
-    null = fit_tails(squared, law, cell_squares(blocks, (count, fit.p)), True, doubted)
+    null = fit_tails(squared, law, cell_squares(blocks, (count, fit.p)), True, censored)
     return Averaged(None, remeasured, null)

@@ -1,22 +1,44 @@
-"""Which columns of an untouched table are measurements."""
+"""Settling what the options leave open, once and before the fit.
 
+`choose` reads the table into numbers, and gives them with a finished `Recipe`. Nothing later asks
+whether a setting was given or chosen, but for the notes that tell the user.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from corrmax._base.dialect import option_name
-from corrmax._base.messages import joined, listing
-from corrmax._model.layout import Layout
-from corrmax._model.recipe import Recipe
-from corrmax._model.rules import are_often_broken, constant_rule
-from corrmax._tables.names import locate
-from corrmax._tables.roles import NEARLY_CONSTANT, role_of
-from corrmax._tables.table import Table, columns_of
+from corrmax._base.dialect import first_position, option, option_name
+from corrmax._base.frozen import with_cached
+from corrmax._base.messages import CannotFit, joined, listing
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._model.curves import Curves
+from corrmax._model.dependence import clusters_in, units_of, with_cluster_column
+from corrmax._model.layout import Layout, find_layout, gap_remedy
+from corrmax._model.model import Recipe, Rows
+from corrmax._model.options import Options
+from corrmax._model.rules import Rule, are_often_broken, constant_rule, find_relations, find_rules
+from corrmax._model.splines import bending_covariates
+from corrmax._model.steps import Step
+from corrmax._model.transform import Transform
+from corrmax._tables.names import locate, none_complete
+from corrmax._tables.numeric import require_size
+from corrmax._tables.roles import NEARLY_CONSTANT, role_of, warn_of_identifiers
+from corrmax._tables.summary import Summary
+from corrmax._tables.table import Table, columns_of, label_heading, labels_of
+from corrmax._tables.times import clock_of, increasing_times, labelled_by
 
-TEXT, TWO_VALUES, IDENTIFIERS = "text", "two values", "identifiers"
+STEPS: tuple[type[Step], ...] = (Transform, Curves)  # in the order in which they are applied
+
+_ROWS_PER_COLUMN = 3  # with fewer, shrinkage is chosen
+_MOST_GAPS, _FEW_COLUMNS = 0.2, 20  # and past both, since EM would take minutes
+_FEWEST_ROBUST = 20  # rows, among which an error can be told from the rest
+_FEWEST_TIMED = 30  # rows, below which ten runs say little
 
 
-def described(left_out: tuple[tuple[str, str], ...]) -> str:
+def described(left_out: Sequence[tuple[str, str]]) -> str:
     """As in 'sex' and 'site' (text); 'year' (dates)."""
     by_reason: dict[str, list[str]] = {}
     for name, why in left_out:
@@ -24,38 +46,144 @@ def described(left_out: tuple[tuple[str, str], ...]) -> str:
     return "; ".join(f"{joined(names, 8)} ({why})" for why, names in by_reason.items())
 
 
-def measurements(layout: Layout, table: Table, recipe: Recipe) -> Layout:
-    """Without the other columns, and with a rule for each constant."""
-    excluded = {table.names[j] for j in locate(recipe.exclude, table.names, "exclude")}
-    asked = {table.names[j] for j in locate(recipe.columns, table.names, "columns")}
-    layout = replace(layout, is_lenient=recipe.nan_policy != "raise")
-    left_out, rules, missing_codes = [], [], []
+def _measurements(
+    layout: Layout, table: Table, options: Options
+) -> tuple[Layout, dict[str, Floats]]:
+    """Without the other columns, and with a rule for each constant. Also gives their numbers."""
+    require_size(table, layout.argument)
+    excluded = {table.names[j] for j in locate(options.exclude, table.names, "exclude")}
+    asked = {table.names[j] for j in locate(options.columns, table.names, "columns")}
+    is_lenient, left_out, missing_codes, parsed = options.nan_policy != "raise", [], [], {}
     for j, (name, column) in enumerate(columns_of(table).items()):
         if name in (*layout.covariates, layout.cluster):
             continue
-        _, why, numbers, codes = role_of(name, column, j == 0, layout.is_lenient)
         if name in excluded or (asked and name not in asked):
             left_out.append((name, "as asked"))
-        elif not asked and why:
-            left_out.append((name, why))
-        elif np.isnan(numbers).all():
-            raise ValueError(f"Column {listing([name])} of {layout.argument} has no numbers.")
+        elif (role := role_of(name, column, j == 0, is_lenient)).why and not asked:
+            left_out.append((name, role.why))
+        elif np.isnan(role.numbers).all():
+            raise CannotFit(f"Column {listing([name])} of {layout.argument} has no numbers.")
         else:
-            missing_codes += [(name, code) for code in codes]
-            if rule := constant_rule(name, numbers):
-                rules.append(rule)
-    layout = replace(layout, missing_codes=tuple(missing_codes))
-    constants = {x.names[0]: layout.numbers(x.names[0], table[x.names[0]]) for x in rules}
-    if are_often_broken(rules, constants):
-        loose = [rule for rule in rules if rule.is_broken(constants).any()]
+            parsed[name] = role.numbers
+            missing_codes += [(name, code) for code in role.missing_codes]
+    rules = [rule for name in parsed if (rule := constant_rule(name, parsed[name]))]
+    if are_often_broken(rules, parsed):
+        loose = [rule for rule in rules if rule.is_broken(parsed).any()]
         left_out += [(rule.names[0], NEARLY_CONSTANT) for rule in loose]
         rules = [rule for rule in rules if rule not in loose]
-    layout = replace(layout, left_out=tuple(left_out), rules=tuple(rules))
+    layout = replace(layout, left_out=tuple(left_out), rules=tuple(rules), is_lenient=is_lenient)
     if not layout.names:
         left_out += [(rule.names[0], "constant") for rule in rules]
-        raise ValueError(
-            f"No column of {layout.argument} holds measurements that vary: "
-            f"{described(tuple(left_out))}. If some do, name them in "
-            f"{option_name('columns')}."
+        raise CannotFit(
+            f"No column of {layout.argument} holds measurements that vary: {described(left_out)}.",
+            f"If some do, name them in {option_name('columns')}.",
         )
-    return layout
+    return replace(layout, missing_codes=tuple(missing_codes)), parsed
+
+
+def _clock(table: Table) -> tuple[bool, str | None]:
+    """Whether the rows have increasing times, and the column that holds them."""
+    if len(table) < _FEWEST_TIMED:
+        return False, None
+    if increasing_times(labels_of(table)) is not None:
+        return True, label_heading(table)  # later cases may have them as a column
+    return (clock := clock_of(table)) is not None, clock
+
+
+def _usable(layout: Layout, given: Floats, table: Table, nan_policy: str) -> Booleans:
+    if nan_policy == "raise":
+        layout.require_finite(given, table, layout.argument, gap_remedy())
+        return np.ones(len(table), dtype=bool)
+    layout.require_finite(given, table, layout.argument)
+    if not (usable := layout.usable(given, nan_policy)).any():
+        empty = [x for x, own in zip(layout.columns, given.T, strict=False) if np.isnan(own).all()]
+        raise CannotFit(none_complete(layout.argument, empty))
+    return usable
+
+
+def _steps(
+    options: Options, layout: Layout, values: Floats, units: Integers | None
+) -> tuple[list[Step], Floats, list[Rule]]:
+    """The steps and the rows after them, unless rules turn up: their columns must go first."""
+    p, steps = len(layout.names), list[Step]()
+    rules = find_rules(values[:, :p], layout.names) if options.automatic else []
+    for kind in STEPS:
+        if not rules and (step := kind.fitted(options, layout, values, units)) is not None:
+            steps.append(step)
+            values = step.apply_to_own(values)
+            if options.automatic and isinstance(step, Transform):  # as for a column of logarithms
+                rules = find_relations(values[:, :p], layout.names, step.scales)
+    return steps, values, rules
+
+
+def _covariances(options: Options, values: Floats) -> tuple[str, ...]:
+    if options.covariance != "auto":
+        return (options.covariance,)
+    present = ~np.isnan(values)
+    filled = present.mean(axis=1)
+    n_rows = min(filled @ own for own in present.T)  # behind the sparsest variable's covariances
+    plain = ("robust", "classical") if n_rows >= _FEWEST_ROBUST else ("classical",)
+    if options.null == "normal":
+        return plain
+    is_thin = n_rows < _ROWS_PER_COLUMN * values.shape[1]
+    is_sparse = filled.mean() < 1 - _MOST_GAPS and values.shape[1] > _FEW_COLUMNS
+    return ("shrunk",) if is_thin or is_sparse else (*plain, "shrunk")
+
+
+def choose(table: Table, options: Options, argument: str) -> Rows:
+    """The table's numbers, with the recipe by which to fit them."""
+    options, table = with_cluster_column(options, table, argument)
+    layout, parsed, is_timed = find_layout(table, options, argument), dict[str, Floats](), False
+    if options.automatic:
+        layout, parsed = _measurements(layout, table, options)
+        if options.in_order is not False:
+            is_timed, clock = _clock(table)
+            layout, table = replace(layout, clock=clock), labelled_by(table, clock)
+    left_open = {
+        "columns": options.automatic,
+        "transform": options.transform == "auto",
+        "curves": options.curves is None,
+        "in_order": options.in_order is None and is_timed,
+        "covariance": options.covariance == "auto",
+    }
+    in_order = is_timed if options.in_order is None else options.in_order
+    while True:
+        given = layout.read(table, argument, parsed)
+        usable = _usable(layout, given, table, options.nan_policy)
+        values = given[:, : len(layout.columns)]
+        values = values if usable.all() else values[usable]
+        if not options.automatic:
+            warn_of_identifiers(values, layout.variables._replace(names=layout.names))
+        clusters = clusters_in(table, layout.cluster, usable, options.nan_policy)
+        units = units_of(len(values), in_order, clusters)
+        steps, values, rules = _steps(options, layout, values, units)
+        if not rules:
+            break
+        layout = replace(layout, rules=(*layout.rules, *rules))
+    recipe = Recipe(
+        layout=layout,
+        steps=tuple(steps),
+        covariances=_covariances(options, values),
+        null=options.null,
+        nan_policy=options.nan_policy,
+        in_order=in_order,
+        may_bend=bending_covariates(options, layout),
+        allows_for_rounding=options.automatic,
+        allows_for_neighbours=options.automatic and options.null == "fitted",
+        decisions=tuple(compress(left_open, left_open.values())),
+    )
+    rows = Rows(recipe, replace(options, in_order=in_order), table, usable, first_position())
+    return with_cached(rows, given=given, values=values, clusters=clusters)
+
+
+def for_summary(summary: Summary, options: Options, argument: str) -> Recipe:
+    """Nothing can be chosen, since it has no rows."""
+    if options.automatic:
+        raise ValueError(
+            "A Summary has no rows to choose by. Use screen, or pass the table itself."
+        )
+    for name in ("covariance", "in_order", "cluster", "curves", "null", "transform"):
+        if (value := getattr(options, name)) != getattr(Options(), name):
+            asked = option(name, value) if isinstance(value, str) else option_name(name)
+            raise ValueError(f"{asked} needs rows, and a Summary has none. Pass the table itself.")
+    return Recipe(layout=find_layout(summary, options, argument), nan_policy=options.nan_policy)

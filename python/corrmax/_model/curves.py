@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base import threads
+from corrmax._base.frozen import Frozen
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.layout import Layout
-from corrmax._model.recipe import Recipe
+from corrmax._model.options import Options
 from corrmax._model.scales import Scale
 from corrmax._model.splines import Space, Term, design, misfits, space_of
 from corrmax._model.steps import Step
 from corrmax._resampling import engine
-from corrmax._stored import Stored
 
 _DEGREES = 30.0
 _WILD = 5.0  # SDs from a loose curve. Such a value takes no part.
@@ -42,7 +43,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Curve(Stored, tag="curve"):
+class Curve(Frozen):
     """The covariances are of the coefficients, and allow for rows that are alike."""
 
     terms: tuple[Term, ...]
@@ -182,7 +183,7 @@ def best_curve(space: Space, column: Floats) -> Curve | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Curves(Step, tag="curves_step"):
+class Curves(Step):
     """A straight variable is left to the fit, which allows exactly for the error of its slopes."""
 
     curves: tuple[Curve | None, ...]  # one for each variable
@@ -191,12 +192,12 @@ class Curves(Step, tag="curves_step"):
 
     @classmethod
     def fitted(
-        cls, recipe: Recipe, layout: Layout, values: Floats, units: Integers | None
+        cls, options: Options, layout: Layout, values: Floats, units: Integers | None
     ) -> "Curves | None":
-        if (space := space_of(recipe, layout, values, units)) is None:
+        if (space := space_of(options, layout, values, units)) is None:
             return None
         variables = values[:, : len(layout.names)]
-        if recipe.curves is None and not misfits(space, variables):
+        if options.curves is None and not misfits(space, variables):
             return None
         find, columns = partial(best_curve, space), list(variables.T)
         curves = tuple(threads.each(find, columns, len(values), "Fitting curves"))
@@ -237,11 +238,12 @@ class Curves(Step, tag="curves_step"):
         mean, sd = self._at(values)
         return mean + sd * values
 
-    def doubt(self, values: Floats) -> tuple[Floats, Floats]:
+    def standard_errors(self, values: Floats) -> tuple[Floats, Floats]:
         variances = np.zeros((2, len(values), len(self.curves)))
         for j, _, point in self._points(values):
             variances[:, :, j] = point.mean_variance, point.log_sd_variance
         return np.sqrt(variances[0]), np.sqrt(variances[1])
 
-    def held_fixed(self) -> str:
-        return "The intervals allow for the error of the curves, but take their form as right."
+    def interval_note(self) -> Note:
+        template = "The intervals allow for the error of the curves, but take their form as right."
+        return Note("intervals_under_curves", template)

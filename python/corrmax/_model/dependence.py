@@ -6,7 +6,7 @@ import numpy as np
 
 from corrmax._base.messages import counted
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._model.recipe import Recipe
+from corrmax._model.options import Options
 from corrmax._tables.columns import find_levels
 from corrmax._tables.groups import number_clusters
 from corrmax._tables.names import find, locate
@@ -34,10 +34,10 @@ def units_of(n: int, in_runs: bool, clusters: Integers | None) -> Integers | Non
     return runs_of(clusters.max() + 1, N_RUNS)[clusters] if in_runs else clusters
 
 
-def with_cluster_column(recipe: Recipe, table: Table, argument: str) -> tuple[Recipe, Table]:
+def with_cluster_column(options: Options, table: Table, argument: str) -> tuple[Options, Table]:
     """`cluster` may name a column or the rows' labels, or be labels. It then names a column."""
-    if (cluster := recipe.cluster) is None:
-        return recipe, table
+    if (cluster := options.cluster) is None:
+        return options, table
     if isinstance(cluster, Table):
         require_same_rows({argument: table, "cluster": cluster})
         name, column = "cluster", cluster[cluster.names[0]]
@@ -46,10 +46,10 @@ def with_cluster_column(recipe: Recipe, table: Table, argument: str) -> tuple[Re
     else:
         if cluster in table or find(cluster, [label_heading(table) or ""]) is None:
             name = table.names[locate(cluster, table.names, "cluster")[0]]
-            return replace(recipe, cluster=name), table
+            return replace(options, cluster=name), table
         name, column = cluster, labels_of(table)
     longer = with_columns(table, [*columns_of(table).values(), column], [*table.names, name])
-    return replace(recipe, cluster=name), longer
+    return replace(options, cluster=name), longer
 
 
 def clusters_in(table: Table, name: str | None, rows: Booleans, nan_policy: str) -> Integers | None:

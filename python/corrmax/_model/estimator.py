@@ -1,24 +1,24 @@
 """From samples to a Fit: classical, with gaps, or shrunk."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._base.dialect import fit_with
+from corrmax._base.dialect import fit_with, option
+from corrmax._base.messages import CannotFit
 from corrmax._base.types import Floats
-from corrmax._model.fit import Fit, UnequalFit
+from corrmax._model.fit import Fit
 from corrmax._model.gaps import GapsFit, estimate_with_gaps, pair_counts, prior_rows, require_pairs
-from corrmax._model.shrunk import FEWEST_SHRUNK_ROWS, ShrunkFit, filled, shrunk_fit
+from corrmax._model.shrunk import FEWEST_SHRUNK_ROWS, filled, shrunk_fit
 from corrmax._numerics.rank import require_full_rank, require_rows, require_varying, vary_apart
 from corrmax._numerics.scaling import GapError, Group, Moments, Standardised, standardise
-from corrmax._stored import register
 
 _COLLINEAR_SD = 1e-5  # of a variable's residuals, in its own SDs
 
 
 def wide_remedy() -> str:
-    return "With so many variables, " + fit_with('covariance="shrunk".')
+    return f"With so many variables, {fit_with(option('covariance', 'shrunk'))}."
 
 
 class Estimator(NamedTuple):
@@ -28,7 +28,6 @@ class Estimator(NamedTuple):
     argument: str
     n_covariates: int = 0
     shrunk: bool = False
-    wide_remedy: str = ""
     # A null that is fitted to the rows allows for a rough fit: EM stops early, and a shrunk fit
     # fills its gaps.
     is_rough: bool = False
@@ -43,7 +42,8 @@ class Estimator(NamedTuple):
         if self.shrunk:
             return self._shrunk(data, fit)
         m = len(self.columns)
-        require_rows(sum(fit.sizes), m, m + len(samples), self.argument, self.wide_remedy)
+        remedy = wide_remedy() if self.argument == "reference" else ""
+        require_rows(sum(fit.sizes), m, m + len(samples), self.argument, remedy)
         require_full_rank(data, self.columns, self.argument)
         return fit
 
@@ -51,10 +51,10 @@ class Estimator(NamedTuple):
         if self.shrunk and self.is_rough:
             return self.fit(filled(rows, len(self.columns) - self.n_covariates))
         if self.shrunk:
-            raise ValueError(
-                f'covariance="shrunk" needs complete rows, and {self.argument} has gaps: with so '
-                'few rows for each variable they cannot be estimated. Use null="fitted", which '
-                "allows for them."
+            raise CannotFit(
+                f"A shrunk covariance needs complete rows, and {self.argument} has gaps: with so "
+                "few rows for each variable they cannot be estimated.",
+                f"Use {option('null', 'fitted')}, which allows for them.",
             )
         gaps, p = np.isnan(rows), len(self.columns) - self.n_covariates
         require_pairs(counts := pair_counts(gaps), self.columns, self.argument)
@@ -83,10 +83,10 @@ class Estimator(NamedTuple):
             return
         for name, column in zip(self.columns, rows.T[:p], strict=False):
             if not vary_apart(covariates[~np.isnan(column)]):
-                raise ValueError(
+                raise CannotFit(
                     f"In {self.argument}, the rows that have {name!r} do not span the covariates, "
-                    "as when a category has no value of it, so what to expect of it is unknown. "
-                    "Leave out that variable, or that category."
+                    "as when a category has no value of it, so what to expect of it is unknown.",
+                    "Leave out that variable, or that category.",
                 )
 
     def _shrunk(self, data: Standardised, fit: Fit) -> Fit:
@@ -109,16 +109,3 @@ class Estimator(NamedTuple):
         require_full_rank(
             data._replace(groups=(part,), constant=data.constant[columns]), names, self.argument
         )
-
-
-def _open_fit(version: int, fields: dict[str, Any]) -> Fit:
-    """From when one class served for every kind."""
-    shared = fields["groups"], fields["scaling"], fields["n_covariates"]
-    if fields["counts"] is not None:
-        return GapsFit(*shared, fields["counts"], fields["prior_rows"])
-    if fields["shrinkage"] is not None:
-        return ShrunkFit(*shared, fields["shrinkage"])
-    return Fit(*shared) if fields["equal_cov"] else UnequalFit(*shared)
-
-
-register("reference_fit", 1, _open_fit)

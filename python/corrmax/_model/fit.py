@@ -1,18 +1,18 @@
 """Fitted means and a covariance, and how far differences lie under them."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.law import CASE, Form, Law
 from corrmax._numerics.scaling import Group, Scaling, degrees_of_freedom, pooled_covariance
 from corrmax._numerics.symmetric import symmetric_power, to_correlation
 from corrmax._resampling import engine
-from corrmax._stored import Stored
 
 _CERTAIN = 1e-100  # stands for the variance of a mean that is not estimated
 _STACKED_VALUES = 2**20
@@ -53,21 +53,15 @@ class Deviations(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fit(Stored, tag="classical_fit"):
+class Fit(Frozen):
     """The sample's own moments, in standard units: of the variables, then any covariates."""
 
     groups: tuple[Group, ...]
-    scaling: Scaling | None  # None in a result of format 1
+    units: Scaling
     n_covariates: int
 
     is_classical = True  # if so, a row can be taken out of it by a rank-one update
     has_f_law = True
-    method = ""  # a sentence for a report
-
-    @property
-    def units(self) -> Scaling:
-        assert self.scaling is not None
-        return self.scaling
 
     @property
     def p(self) -> int:
@@ -149,7 +143,7 @@ class Fit(Stored, tag="classical_fit"):
         return means[:, : self.p] - self.units.in_units(gaps[:, self.p :] @ self.slopes)
 
     def sd_in_units(self) -> Floats:
-        return np.full(self.p, np.nan) if self.scaling is None else self.scaling.in_units(self.sd)
+        return self.units.in_units(self.sd)
 
     def differences(self, values: Floats) -> Floats:
         """Of rows in the data's own units from the first group's mean."""
@@ -179,6 +173,9 @@ class Fit(Stored, tag="classical_fit"):
             return 0.0
         scatter = degrees_of_freedom(self.groups) * self._of_covariates[:, self.p :]
         return quadratic(differences[:, self.p :], scatter)
+
+    def without_rows(self) -> "Fit":
+        return replace(self, groups=tuple(Group(x.n, x.mean, x.cov) for x in self.groups))
 
     def _whitened(self, z: Floats, used: Integers) -> Floats:
         """The components of z-scores on these variables."""
@@ -253,9 +250,6 @@ class Fit(Stored, tag="classical_fit"):
         """The covariance's degrees of freedom, and the means' variance over the population's."""
         return self.degrees, sum(1 / n for n in self.sizes)
 
-    def notes(self, names: Sequence[str]) -> list[str]:
-        return []
-
     def law(self, form: Form, residuals: Floats, leverage: Floats | float = 0.0) -> Law:
         k: Floats | float = self.p
         observed = ~np.isnan(residuals)
@@ -311,9 +305,8 @@ class Fit(Stored, tag="classical_fit"):
 
 
 @dataclass(frozen=True, eq=False)
-class UnequalFit(Fit, tag="unequal_fit"):
+class UnequalFit(Fit):
     is_classical = False
-    method = "The samples' covariances were not assumed equal."
 
     @property
     def group_weights(self) -> list[float]:
@@ -335,7 +328,7 @@ class UnequalFit(Fit, tag="unequal_fit"):
 
 
 @dataclass(frozen=True, eq=False)
-class Remeasured(Fit, tag="remeasured_fit"):
+class Remeasured(Fit):
     base: Fit
     covariance: Floats  # of the residuals, in standard units
     own_degrees: float | None  # None where they are the base's
@@ -344,7 +337,7 @@ class Remeasured(Fit, tag="remeasured_fit"):
 
     @classmethod
     def of(cls, base: Fit, covariance: Floats, degrees: float | None = None) -> "Remeasured":
-        return cls(base.groups, base.scaling, base.n_covariates, base, covariance, degrees)
+        return cls(base.groups, base.units, base.n_covariates, base, covariance, degrees)
 
     @property
     def has_f_law(self) -> bool:  # type: ignore[override]

@@ -1,14 +1,13 @@
 """The mean and covariance of rows with gaps, by EM in the engine."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from corrmax._base.messages import listing
-from corrmax._base.notes import old_note
+from corrmax._base.messages import CannotFit, listing
 from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.fit import Fit, quadratic
@@ -16,18 +15,16 @@ from corrmax._numerics.scaling import Group
 from corrmax._resampling import engine
 from corrmax._resampling.engine import Plan
 
-_SPARSE = 0.5  # of the rows
 _PRIOR_ROWS = 1.0  # with fewer, false alarms reached 12% among uncorrelated variables
 
 
 @dataclass(frozen=True, eq=False)
-class GapsFit(Fit, tag="gaps_fit"):
+class GapsFit(Fit):
     counts: Floats  # of the rows that have each pair of variables
     prior_rows: float
     by_variable: tuple[tuple[int, Floats, Floats], ...] = ()  # kept where the rows are not
 
     is_classical = False
-    method = "The incomplete reference was fitted by maximum likelihood."
 
     @property
     def typical_rows(self) -> float:
@@ -58,6 +55,10 @@ class GapsFit(Fit, tag="gaps_fit"):
             found.append((len(own), mean - group.mean[p:], (own - mean).T @ (own - mean)))
         return found
 
+    def without_rows(self) -> Fit:
+        by_variable = tuple(self.covariates_by_variable) if self.n_covariates else ()
+        return Fit.without_rows(replace(self, by_variable=by_variable))
+
     def _effective_rows(self, observed: Booleans | None) -> tuple[Floats, Floats]:
         """The rows behind the mean and the covariances of a case's sparsest variable.
 
@@ -79,24 +80,6 @@ class GapsFit(Fit, tag="gaps_fit"):
     def sparsest_rows(self, used: Integers) -> float:
         """Behind the covariances of the sparsest of these variables."""
         return float(self._effective_rows(np.isin(np.arange(self.p), used))[1])
-
-    def notes(self, names: Sequence[str]) -> list[str]:
-        notes = [
-            "Some values of the reference are missing. Its fit assumes that none is missing "
-            "because of what it would have been."
-        ]
-        sparsest = int(np.diag(self.counts).argmin())
-        if (count := int(self.counts[sparsest, sparsest])) < _SPARSE * self.sizes[0]:
-            finding = (
-                f"Only {count:,} rows have {names[sparsest]!r}, and a case that has it is judged "
-                "as if the reference were that small."
-            )
-            notes.append(old_note("remark", finding, "Leave it out to judge the others better."))
-        if self.prior_rows:
-            notes.append(
-                "Few rows are complete, so the correlations were pulled slightly towards 0."
-            )
-        return notes
 
 
 def prior_rows(n_complete: int, n_columns: int) -> float:
@@ -128,9 +111,9 @@ def require_pairs(together: Floats, names: Sequence[str], argument: str) -> None
         return
     sparse = np.flatnonzero(np.diag(together) < 3)[:1].tolist()
     columns = sparse or list(divmod(int(together.argmin()), len(names)))
-    raise ValueError(
-        f"Fewer than 3 rows of {argument} have a value for {listing(names[j] for j in columns)}. "
-        f"Leave {'that column' if sparse else 'one of them'} out."
+    raise CannotFit(
+        f"Fewer than 3 rows of {argument} have a value for {listing(names[j] for j in columns)}.",
+        f"Leave {'that column' if sparse else 'one of them'} out.",
     )
 
 
@@ -155,8 +138,9 @@ def estimate_with_gaps(rows: Floats, prior: float, argument: str, is_rough: bool
     with progress_bar(None, "Fitting", "To shorten it, use fewer variables.") as report:
         values = em_moments(rows, prior, is_rough, report)[:, 0]
     if np.isnan(values).any():
-        raise ValueError(
+        raise CannotFit(
             f"The columns of {argument} are collinear in the rows that have them, as when one is "
-            "the total of others. Leave such a column out."
+            "the total of others.",
+            "Leave such a column out.",
         )
     return Group(n, values[:m], values[m:].reshape(m, m) * n / (n - 1), rows)

@@ -1,18 +1,20 @@
 """Which columns are variables and which covariates, and how a table becomes their matrix."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 
 import numpy as np
 
+from corrmax._base.dialect import option
 from corrmax._base.formatting import is_missing
+from corrmax._base.frozen import Frozen
 from corrmax._base.messages import listing
-from corrmax._base.notes import Kind, old_note
+from corrmax._base.notes import Kind, Note
 from corrmax._base.types import Booleans, Floats, Naming, TableLike
-from corrmax._model.recipe import Recipe
+from corrmax._model.options import Options
 from corrmax._model.rules import Rule
-from corrmax._stored import Stored
 from corrmax._tables import names as naming
 from corrmax._tables.columns import Column, is_text
 from corrmax._tables.groups import is_categorical, level_codes, present_levels
@@ -31,10 +33,12 @@ from corrmax._tables.table import Table, columns_of, where, with_columns
 
 _MOST_CELLS = 3
 
-GAP_REMEDY = (
-    'Fill it in, or use nan_policy="available" to use the values that each row has, or '
-    'nan_policy="omit" to drop incomplete rows.'
-)
+
+def gap_remedy() -> str:
+    return (
+        f"Fill it in, or use {option('nan_policy', 'available')} to use the values that each row "
+        f"has, or {option('nan_policy', 'omit')} to drop incomplete rows."
+    )
 
 
 def _is_empty(cell: object) -> bool:
@@ -47,7 +51,7 @@ def case_labels(labels: Column) -> tuple[str | int, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout(Stored, tag="reference_layout", version=2):
+class Layout(Frozen):
     given: tuple[str, ...]  # in the table's order, which cases without names follow
     named: Naming
     argument: str
@@ -77,6 +81,11 @@ class Layout(Stored, tag="reference_layout", version=2):
     def is_whole(self) -> bool:
         """Whether the matrix has every column of the table."""
         return not (self.left_out or self.rules or self.cluster)
+
+    @property
+    def adjustment(self) -> str:
+        """The end of a title."""
+        return f", given {', '.join(self.covariates)}" if self.covariates else ""
 
     @property
     def numeric_covariates(self) -> tuple[str, ...]:
@@ -115,48 +124,39 @@ class Layout(Stored, tag="reference_layout", version=2):
                 break
         return with_columns(table, columns_of(table).values(), names), is_single
 
-    def numbers(self, name: str, column: Column) -> Floats:
-        """With NaN for all that counts as missing."""
-        numbers = numbers_in(column)
-        codes = [code for own, code in self.missing_codes if own == name]
-        return np.where(np.isin(numbers, codes), np.nan, numbers) if codes else numbers
-
-    def read_ruled(self, table: Table) -> Floats:
-        """The rules' own columns. One that the cases lack is missing throughout."""
-        columns, missing = columns_of(table), np.full(len(table), np.nan)
-        return np.column_stack(
-            [self.numbers(name, columns.get(name, missing)) for name in self.ruled]
-        )
-
-    def read_watched(self, table: Table, argument: str) -> Floats:
+    def watched(self, given: Floats) -> Floats:
         """The variables, and then the rules' own columns."""
-        variables = self.read(table, argument, is_checked=True)[:, : len(self.names)]
-        return np.hstack([variables, self.read_ruled(table)]) if self.rules else variables
+        p, m = len(self.names), len(self.columns)
+        return given if p == m else np.delete(given, slice(p, m), axis=1)
 
     def by_name(self, given: Floats) -> dict[str, Floats]:
-        """For the matrix, with the rules' columns after it."""
         return dict(zip(self.columns + self.ruled, given.T, strict=True))
 
-    def unreadable_cells(self, table: Table) -> list[tuple[str, int]]:
+    def unreadable_cells(self, table: Table, given: Floats) -> list[tuple[str, int]]:
         """The columns and rows of those that count as missing, though they are not empty."""
-        columns, found = columns_of(table), []
+        columns, cells = columns_of(table), []
         for name in self.names + self.ruled if self.is_lenient else ():
-            if name in columns and (is_text(columns[name]) or np.isinf(columns[name]).any()):
-                rows = np.flatnonzero(np.isnan(numbers_in(columns[name]))).tolist()
-                found += [(name, row) for row in rows if not _is_empty(columns[name][row])]
-        return found
+            gaps = np.flatnonzero(np.isnan(given[:, (self.columns + self.ruled).index(name)]))
+            if name in columns and len(gaps):
+                own = columns[name][gaps]
+                odd = np.isnan(numbers_in(own)) if is_text(own) else np.isinf(own)
+                rows = gaps[odd].tolist()
+                cells += [(name, row) for row in rows if not _is_empty(columns[name][row])]
+        return cells
 
-    def unreadable(self, table: Table, kind: Kind = "remark") -> list[str]:
-        if not (found := self.unreadable_cells(table)):
-            return []
-        cells = [
+    def unreadable(self, table: Table, given: Floats, kind: Kind) -> tuple[Note, ...]:
+        if not (cells := self.unreadable_cells(table, given)):
+            return ()
+        quoted = [
             f"{str(table[name][row])[:40]!r} in column {name!r}, {where(table, row)}"
-            for name, row in found[:_MOST_CELLS]
+            for name, row in cells[:_MOST_CELLS]
         ]
-        cells += [f"and {len(found) - len(cells):,} more"] if len(found) > len(cells) else []
-        bound = next(filter(is_bound, (str(table[name][row]) for name, row in found)), None)
-        finding = f"What is not a number counts as missing: {'; '.join(cells)}."
-        return [old_note(kind, finding, substitute_advice(bound) if bound else "")]
+        quoted += [f"and {len(cells) - len(quoted):,} more"] if len(cells) > len(quoted) else []
+        bound = next(filter(is_bound, (str(table[name][row]) for name, row in cells)), None)
+        template = "What is not a number counts as missing[: {cells}]."
+        remedy = substitute_advice(bound) if bound else ""
+        facts = {"cells": "; ".join(quoted), "count": len(cells)}
+        return (Note("unreadable_cells", template, remedy, kind=kind, **facts),)
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -166,7 +166,10 @@ class Layout(Stored, tag="reference_layout", version=2):
             columns += [f"{name}[{level}]" for level in levels[1:]] or [name]
         return tuple(columns)
 
-    def _codes(self, table: Table, name: str, levels: tuple[str, ...], argument: str) -> Floats:
+    def _indicators(
+        self, table: Table, name: str, levels: tuple[str, ...], argument: str
+    ) -> list[Floats]:
+        """A column for each category but the first."""
         found, codes = level_codes(table, table.names.index(name))
         places = [naming.find(label, levels) for label in found]
         for code, place in enumerate(places):
@@ -176,36 +179,57 @@ class Layout(Stored, tag="reference_layout", version=2):
                     f"{found[code]!r}, and the rows in use of {self.argument} have only "
                     f"{listing(levels)}. Correct it, or leave that covariate out."
                 )
-        return np.asarray(np.array([*places, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)])
+        own = np.array([*places, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)]
+        return [np.where(np.isnan(own), np.nan, own == k) for k in range(1, len(levels))]
+
+    def _numbers(self, name: str, column: Column) -> Floats:
+        """With NaN for all that counts as missing."""
+        numbers = numbers_in(column)
+        codes = [code for own, code in self.missing_codes if own == name]
+        return np.where(np.isin(numbers, codes), np.nan, numbers) if codes else numbers
 
     def read(
-        self, table: Table, argument: str, refusal: str | None = None, is_checked: bool = False
+        self, table: Table, argument: str, parsed: Mapping[str, Floats] | None = None
     ) -> Floats:
-        """A matrix with NaN in its gaps, which a `refusal`'s remedy forbids.
+        """The `columns` and then the rules' own, with NaN in the gaps.
 
-        It may be a view of the table, so it must not be written to.
+        Some may be `parsed` already. It may be a view of the table, so it must not be written
+        to.
         """
         if self.covariates or self.is_lenient or not self.is_whole:
-            own = columns_of(table)
-            found = [own[name] if name in own else table[name] for name in self.names]
-            columns = (list(map(self.numbers, self.names, found)) if self.is_lenient else found) + [
-                self._codes(table, name, levels, argument) if levels else table[name]
-                for name, levels in zip(self.covariates, self.levels, strict=True)
-            ]
-            table = with_columns(table, columns, self.names + self.covariates)
-        if (values := shared_matrix(table)) is None:
-            values = float_matrix(table, argument)
-        if refusal is not None:
-            complete_rows(values, table, argument, False, refusal)
-        elif not is_checked and np.isinf(values).any():
-            complete_rows(values, table, argument, True)
-        if not any(self.levels):
-            return values
-        parts = [values[:, : len(self.names)]]
-        for codes, levels in zip(values.T[len(self.names) :, :, None], self.levels, strict=True):
-            indicators = np.where(np.isnan(codes), np.nan, codes == np.arange(1, len(levels)))
-            parts.append(indicators if levels else codes)
-        return np.asfortranarray(np.hstack(parts))
+            own, known = columns_of(table), parsed or {}
+
+            def column(name: str, is_lenient: bool) -> Column:
+                if name in self.ruled and name not in own:  # cases need not have it
+                    return np.full(len(table), np.nan)
+                cells = own[name] if name in own else table[name]
+                if not is_lenient:
+                    return cells
+                return known[name] if name in known else self._numbers(name, cells)
+
+            columns = [column(name, self.is_lenient) for name in self.names]
+            for name, levels in zip(self.covariates, self.levels, strict=True):
+                columns += (
+                    self._indicators(table, name, levels, argument) if levels else [table[name]]
+                )
+            columns += [column(name, True) for name in self.ruled]
+            table = with_columns(table, columns, self.columns + self.ruled)
+        return float_matrix(table, argument) if (view := shared_matrix(table)) is None else view
+
+    @property
+    def _first_columns(self) -> list[int]:
+        """Of each variable and each covariate."""
+        p = len(self.names)
+        return [*range(p), *(p + own[0] for own in self.covariate_places.values())]
+
+    def require_finite(
+        self, given: Floats, table: Table, argument: str, remedy: str | None = None
+    ) -> None:
+        """Gaps are allowed, unless there is a `remedy` for them."""
+        values = given if given.shape[1] == len(self.names) else given[:, self._first_columns]
+        if np.isinf(values).any() if remedy is None else not np.isfinite(values).all():
+            named = with_columns(table, values.T, self.names + self.covariates)
+            complete_rows(values, named, argument, remedy is None, remedy or "")
 
     def about_commonest(self, values: Floats) -> Floats:
         """With each covariate's commonest category as the one with no column, whatever its name."""
@@ -218,25 +242,23 @@ class Layout(Stored, tag="reference_layout", version=2):
         return values
 
     def usable(self, values: Floats, nan_policy: str) -> Booleans:
-        gaps, p = np.isnan(values), len(self.names)
+        gaps, p = np.isnan(values[:, : len(self.columns)]), len(self.names)
         if nan_policy != "available":
             return np.asarray(~gaps.any(axis=1))
         return np.asarray(~(gaps[:, :p].all(axis=1) | gaps[:, p:].any(axis=1)))
 
     def lacking(self, row: Floats) -> list[str]:
         """The given columns in which a row of the matrix has gaps."""
-        p = len(self.names)
-        firsts = row[[*range(p), *(p + own[0] for own in self.covariate_places.values())]]
-        return list(compress(self.names + self.covariates, np.isnan(firsts)))
+        return list(compress(self.names + self.covariates, np.isnan(row[self._first_columns])))
 
 
-def find_layout(source: Table | Summary, recipe: Recipe, argument: str) -> Layout:
-    """Any cluster of the recipe is by now a column's name."""
-    cluster = recipe.cluster if isinstance(recipe.cluster, str) else None
-    if not (recipe.covariates or cluster):
+def find_layout(source: Table | Summary, options: Options, argument: str) -> Layout:
+    """Any cluster of the options is by now a column's name."""
+    cluster = options.cluster if isinstance(options.cluster, str) else None
+    if not (options.covariates or cluster):
         return Layout(*variables_of(source, argument))
-    naming.locate(recipe.curves or (), source.names, "curves")
-    chosen = list(dict.fromkeys(naming.locate(recipe.covariates, source.names, "covariates")))
+    naming.locate(options.curves or (), source.names, "curves")
+    chosen = list(dict.fromkeys(naming.locate(options.covariates, source.names, "covariates")))
     if cluster in [source.names[j] for j in chosen]:
         raise ValueError(f"{cluster!r} is both a covariate and the cluster. Name it as one only.")
     if len(chosen) + bool(cluster) == len(source.names):

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.frozen import Frozen, Later
+from corrmax._base.messages import CannotFit
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.conditionals import (
@@ -30,7 +32,6 @@ from corrmax._numerics.scaling import Group
 from corrmax._numerics.symmetric import to_correlation
 from corrmax._resampling import engine
 from corrmax._resampling.engine import Plan
-from corrmax._stored import Stored, later
 
 LEAVING_OUT = "Leaving rows out", "To shorten it, use fewer variables."
 
@@ -95,8 +96,8 @@ class Folds:
         mean, cov = found[:m], found[m:].reshape(m, m) * n / (n - 1)
         if not np.diag(cov).min() > _LEAST_SD**2 or dependent_sets(to_correlation(cov)[0]):
             return None
-        group = Group(n, mean, cov, later(lambda: np.asfortranarray(rows[others])))
-        return GapsFit((group,), whole.scaling, m - p, counts, whole.prior_rows)
+        group = Group(n, mean, cov, Later(lambda: np.asfortranarray(rows[others])))
+        return GapsFit((group,), whole.units, m - p, counts, whole.prior_rows)
 
     @cached_property
     def _by_rows(self) -> Floats:
@@ -107,8 +108,8 @@ class Folds:
         rows, p, q = self._by_rows[self.folds != fold], self.whole.p, self.whole.n_covariates
         if not q + FEWEST_SHRUNK_ROWS <= len(rows) < p or (q and not vary_apart(rows[:, p:])):
             return None
-        group = Group(len(rows), rows.mean(axis=0), later(lambda: np.cov(rows.T)), rows)
-        return shrunk_fit(Fit((group,), self.whole.scaling, q), _LEAST_SD)
+        group = Group(len(rows), rows.mean(axis=0), Later(lambda: np.cov(rows.T)), rows)
+        return shrunk_fit(Fit((group,), self.whole.units, q), _LEAST_SD)
 
 
 class Distances(NamedTuple):
@@ -125,7 +126,7 @@ class _Update(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LeftOut(Stored, tag="left_out_rows", version=2):
+class LeftOut(Frozen):
     values: Floats  # in the data's own units
     kept: Booleans  # the rows of the fit; the others were set aside
     fit: Fit
@@ -164,7 +165,7 @@ class LeftOut(Stored, tag="left_out_rows", version=2):
         return not self.in_runs and self.clusters is None and self.fit.is_classical
 
     @cached_property
-    def _fits(self) -> dict[int, Fit | str]:
+    def _fits(self) -> dict[int, Fit | CannotFit]:
         return {-1: self.fit}
 
     @cached_property
@@ -182,20 +183,20 @@ class LeftOut(Stored, tag="left_out_rows", version=2):
         folds, places = self._shortcut
         return folds.fit_without(places[fold]) if fold in places else None
 
-    def fit_without(self, row: int) -> Fit | str:
+    def fit_without(self, row: int) -> Fit | CannotFit:
         """The fit that judges this row, or why there is none."""
         fold = int(self.folds[row])
         if fold in self._fits:
             return self._fits[fold]
-        found: Fit | str
+        found: Fit | CannotFit
         others = self.kept & (self.folds != fold)
         try:
             found = self._from_whole(fold) or self.estimator.fit(
                 self.values[others], is_frozen=True
             )
-        except ValueError as error:
+        except CannotFit as error:
             has_all = not self.fit.n_covariates or vary_apart(self.values[others, self.fit.p :])
-            found = str(error) if has_all else _LONE_CATEGORY
+            found = error.with_traceback(None) if has_all else CannotFit(_LONE_CATEGORY)
         if len(self._fits) * (self.values.size + 3 * len(self.columns) ** 2) < _CACHED_VALUES:
             self._fits[fold] = found
         return found
@@ -214,7 +215,7 @@ class LeftOut(Stored, tag="left_out_rows", version=2):
             for done, fold in enumerate(distinct := np.unique(folds)):
                 report(done / len(distinct))
                 places = np.flatnonzero(folds == fold)
-                if not isinstance(fit := self.fit_without(rows[places[0]]), str):
+                if isinstance(fit := self.fit_without(rows[places[0]]), Fit):
                     yield places, fit
 
     def _update(self, squared: Floats, law: Law, kept: Booleans) -> _Update:

@@ -1,39 +1,34 @@
-"""A fitted reference: its steps, its fit and its null."""
+"""A fitted reference: the recipe that was chosen for it, its fit, and its null.
+
+A model only measures. What there is to say of one is in `corrmax._notes`.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._base.dialect import automatic
-from corrmax._base.messages import counted
-from corrmax._base.notes import old_note
+from corrmax._base.dialect import option
+from corrmax._base.frozen import Frozen, Later, Stored, now
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._model.averaged import Averaged, of_smoothed, of_subgroups
-from corrmax._model.choose import IDENTIFIERS, TEXT
+from corrmax._model.averaged import Averaged, fit_smoothed, fit_subgroups
 from corrmax._model.curves import Curves
 from corrmax._model.dependence import clusters_in, units_of
+from corrmax._model.diagnostics import is_autocorrelated
 from corrmax._model.fit import Fit
 from corrmax._model.layout import Layout, case_labels
 from corrmax._model.left_out import LeftOut
 from corrmax._model.nulls import NORMAL, Null
-from corrmax._model.ranks import RankNull
-from corrmax._model.recipe import Recipe
-from corrmax._model.recording import Extent, Habits
+from corrmax._model.options import Options
+from corrmax._model.recording import Extent, Recording
 from corrmax._model.scales import Scale
 from corrmax._model.splines import Term
-from corrmax._model.steps import Step, applied, inverted
+from corrmax._model.steps import Step, applied, inverted, spread_in_units
 from corrmax._model.transform import Transform
-from corrmax._notes import artefacts, assumptions, choices
-from corrmax._notes.assumptions import Use
-from corrmax._notes.stability import has_memory
-from corrmax._stored import Stored, deferrable
-from corrmax._tables.columns import find_levels
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table, labels_of
-
-_SWOLLEN = 1.3
-_MOST_VISITS = 20  # rows, on average; a label with more is a category, and no subject
 
 NO_ROWS = "A Summary has no rows to screen or to group. Give cases, and no group."
 _NOT_SAVED = (
@@ -42,74 +37,127 @@ _NOT_SAVED = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Rows(Stored, tag="reference_rows"):
-    table: Table
-    usable: Booleans  # the table's rows that are complete enough
-    kept: Booleans  # of those, the ones in the fit
-    first: int  # the number of the first row, as the user counts
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recipe(Frozen):
+    """How to fit and to judge, with nothing left open."""
+
+    layout: Layout  # the first step, from a table to a matrix
+    steps: tuple[Step, ...] = ()
+    covariances: tuple[str, ...] = ("classical",)  # the first that the rows can give is used
+    null: str = "normal"
+    nan_policy: str = "raise"
+    in_order: bool = False
+    may_bend: tuple[str, ...] = ()  # the covariates along which curves were looked for
+    allows_for_rounding: bool = False  # of cases that have fewer decimals than the reference
+    allows_for_neighbours: bool = False  # that turn out alike, though no order was given
+    decisions: tuple[str, ...] = ()  # the options that the table settled; only notes read them
 
     @property
-    def fitted(self) -> Integers:
-        """The places in the table of the rows in the fit."""
-        return np.flatnonzero(self.usable)[self.kept]
+    def has_units(self) -> bool:
+        """Whether rows are alike within clusters or runs."""
+        return self.in_order or self.layout.cluster is not None
+
+
+def null_option(recipe: Recipe) -> str:
+    """As users know it: ranks that leave out runs of rows are called blocks."""
+    return "blocks" if recipe.null == "empirical" and recipe.in_order else recipe.null
+
+
+@dataclass(frozen=True, eq=False)
+class Rows(Frozen):
+    """A reference's table, and its numbers."""
+
+    recipe: Recipe
+    options: Options  # by which any part of the table is fitted
+    table: Table
+    usable: Booleans  # the table's rows that are complete enough
+    first: int  # the number of the first row, as the user counts
+
+    @cached_property
+    def given(self) -> Floats:
+        """Of every row, as `Layout.read` gives them."""
+        return self.recipe.layout.read(self.table, self.recipe.layout.argument)
+
+    @cached_property
+    def values(self) -> Floats:
+        """Of the usable rows, after the steps."""
+        values = self.given[:, : len(self.recipe.layout.columns)]
+        usable = values if self.usable.all() else values[self.usable]
+        return applied(self.recipe.steps, usable, are_own=True)
+
+    @cached_property
+    def clusters(self) -> Integers | None:
+        """Of the usable rows."""
+        recipe = self.recipe
+        return clusters_in(self.table, recipe.layout.cluster, self.usable, recipe.nan_policy)
+
+    @cached_property
+    def recording(self) -> Recording:
+        layout = self.recipe.layout
+        return Recording.of(layout.watched(self.given), len(layout.names), self.recipe.in_order)
+
+    @cached_property
+    def _left_out(self) -> dict[Fit, LeftOut]:
+        return {}
+
+    def left_out(self, fit: Fit, kept: Booleans) -> LeftOut:
+        if fit not in self._left_out:
+            recipe = self.recipe
+            settings = recipe.layout.columns, recipe.in_order, recipe.null == "fitted"
+            self._left_out[fit] = LeftOut(self.values, kept, fit, *settings, self.clusters)
+        return self._left_out[fit]
 
     def labels(self, places: Integers) -> tuple[str | int, ...]:
         labels = labels_of(self.table)
         return case_labels(places + self.first if labels is None else labels[places])
 
 
-@dataclass(frozen=True, eq=False)
-class Remembered(Stored, tag="remembered"):
-    """What a saved reference keeps in place of its rows."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Remembered(Frozen):
+    """What a saved reference, or a result, keeps in place of the table."""
 
-    n_omitted: int
-    findings: tuple[str, ...]
-    cautions: tuple[str, ...]
-    extent: Extent
-    habits: Habits
+    n_omitted: int = 0
+    _extent: Extent | Later[Extent] | None = None
+    units: Integers | None = None  # of the fit's rows, which a result resamples
+    recording: Recording | None = None
     averaged: tuple[Averaged, ...] = ()
+    findings: tuple[Note, ...] = ()
+    cautions: tuple[Note, ...] = ()
+
+    @property
+    def extent(self) -> Extent | None:
+        return None if self._extent is None else now(self._extent)
+
+
+class Trimmed(NamedTuple):
+    """The stage of a fit that judges the table's own rows: no far row sets its tails."""
+
+    fit: Fit
+    kept: Booleans
+    null: Null
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Model(Stored, tag="model", version=2):
+class Model(Frozen):
     recipe: Recipe
-    layout: Layout  # the first step, from a table to a matrix
-    steps: tuple[Step, ...] = ()
     fit: Fit
-    null: Null = deferrable(NORMAL)
     source: Rows | Summary | Remembered
-    chosen: str | None = (
-        None  # the covariance, where the recipe left it open or it could not be had
-    )
-    inner: "Model | None" = None  # the one for the table's own rows, if that doubts them more
+    covariance: str = "classical"  # the one that was fitted
+    kept: Booleans | None = None  # of the usable rows, those in the fit
+    _null: Null | Later[Null] = NORMAL
+    trimmed: Trimmed | None = None
 
     @property
-    def covariance(self) -> str:
-        return self.chosen or self.recipe.covariance
+    def null(self) -> Null:
+        return now(self._null)
 
     @property
-    def _scales(self) -> dict[str, Scale]:
-        scales = (x for step in self.steps if isinstance(step, Transform) for x in step.scales)
-        pairs = zip(self.layout.names, scales, strict=False)
-        return {name: scale for name, scale in pairs if scale.kind != "plain"}
+    def layout(self) -> Layout:
+        return self.recipe.layout
 
     @property
-    def transform(self) -> dict[str, str]:
-        return {name: scale.option for name, scale in self._scales.items()}
-
-    @property
-    def bent_covariates(self) -> tuple[str, ...]:
-        bent = {term.covariate for terms in self.curves.values() for term in terms}
-        places = self.layout.covariate_places
-        return tuple(name for name in self.layout.numeric_covariates if places[name][0] in bent)
-
-    def under(self, null: Null, inner: "Model | None" = None) -> "Model":
-        """With another null. Rows that have been left out already are not left out again."""
-        model = replace(self, null=null, inner=inner)
-        if "left_out" in vars(self):
-            vars(model)["left_out"] = self.left_out
-        return model
+    def steps(self) -> tuple[Step, ...]:
+        return self.recipe.steps
 
     @property
     def rows(self) -> Rows:
@@ -118,108 +166,68 @@ class Model(Stored, tag="model", version=2):
         return self.source
 
     @property
+    def left_out(self) -> LeftOut:
+        rows = self.rows
+        assert self.kept is not None
+        return rows.left_out(self.fit, self.kept)
+
+    @property
+    def fitted_rows(self) -> Integers:
+        """Their places in the table."""
+        return np.flatnonzero(self.rows.usable)[self.kept]
+
+    def under(self, null: Null | Later[Null], fit: Fit | None = None) -> "Model":
+        """With another null, and perhaps another fit."""
+        return replace(self, _null=null, fit=fit or self.fit, trimmed=None)
+
+    def for_own_rows(self) -> "Model":
+        if (stage := self.trimmed) is None:
+            return self
+        return replace(self.under(stage.null, stage.fit), kept=stage.kept)
+
+    def without_table(self) -> "Model":
+        """For a result, which needs the fit's rows but not their labels or other columns."""
+        source = Remembered(
+            n_omitted=self.n_omitted, _extent=Later(lambda: self.extent), units=self.units
+        )
+        return replace(self, source=source, kept=None, trimmed=None)
+
+    @property
     def n_omitted(self) -> int:
-        if isinstance(self.source, Remembered):
-            return self.source.n_omitted
-        return len(self.rows.usable) - len(self.rows.kept) if isinstance(self.source, Rows) else 0
+        if isinstance(self.source, Rows):
+            return int((~self.source.usable).sum())
+        return self.source.n_omitted if isinstance(self.source, Remembered) else 0
 
     @property
     def set_aside(self) -> tuple[str | int, ...]:
-        if not isinstance(rows := self.source, Rows) or rows.kept.all():
+        if self.kept is None or self.kept.all():
             return ()
-        return rows.labels(np.flatnonzero(rows.usable)[~rows.kept])
-
-    def centre(self) -> Floats:
-        """The mean of the variables and covariates, turned back into the data's own units."""
-        variables, covariates = np.split(self.fit.mean_in_units()[None], [self.fit.p], axis=1)
-        return np.append(inverted(self.steps, variables, covariates), covariates)
-
-    def usable_values(self) -> Floats:
-        """The usable rows, after the steps."""
-        values = self.layout.read(self.rows.table, self.layout.argument, is_checked=True)
-        usable = values if self.rows.usable.all() else values[self.rows.usable]
-        return applied(self.steps, usable, are_own=True)
-
-    @cached_property
-    def left_out(self) -> LeftOut:
-        rows = self.usable_values(), self.rows.kept, self.fit, self.layout.columns
-        is_rough = self.recipe.null == "fitted"
-        return LeftOut(*rows, self.recipe.in_runs, is_rough=is_rough, clusters=self.clusters)
-
-    @cached_property
-    def extent(self) -> Extent:
-        fit = self.fit
-        if isinstance(self.source, Remembered):
-            return self.source.extent
-        if (rows := fit.groups[0].rows) is None:
-            return Extent.unknown(fit.p, fit.n_covariates)
-        if self.steps:
-            table = self.rows.table[self.rows.fitted]
-            return Extent.of(self.layout.read(table, self.layout.argument, is_checked=True), fit.p)
-        # The table may be the caller's own, and have changed since.
-        ends = np.array([np.fmin.reduce(rows), np.fmax.reduce(rows)])
-        ends = fit.units.centres[0] + fit.units.in_units(ends)
-        ends[np.abs(ends) < 1e-12 * fit.units.in_units(np.ones(rows.shape[1]))] = 0
-        return Extent.of(rows, fit.p, ends)
-
-    @cached_property
-    def habits(self) -> Habits:
-        if isinstance(self.source, Remembered):
-            return self.source.habits
-        columns = self.layout.read_watched(self.rows.table, self.layout.argument)
-        return Habits.of(columns, self.fit.p, self.recipe.in_runs)
-
-    @cached_property
-    def _averaged(self) -> dict[float | str | None, Averaged]:
-        saved = self.source.averaged if isinstance(self.source, Remembered) else ()
-        return {each.smoothing: each for each in saved}
-
-    @cached_property
-    def has_memory(self) -> bool:
-        """Whether the rows are said to be in time order, or are seen to be alike in their order."""
-        if not isinstance(self.source, Rows):
-            return self.recipe.in_runs or any(self._averaged)
-        return self.recipe.in_runs or has_memory(self.fit)
-
-    def smoothed(self, weight: float) -> Averaged:
-        """For rows that have a memory."""
-        if weight not in self._averaged:
-            if isinstance(self.source, Remembered):
-                kept = [f"{x:g}" for x in self._averaged if x is not None] or ["none"]
-                raise ValueError(
-                    f"Smoothing rows in time order needs the reference's rows, so it was worked "
-                    f"out when this one was saved, for {kept[0]}. Save it with "
-                    f"smoothing={weight:g}."
-                )
-            self._averaged[weight] = of_smoothed(
-                self.left_out, weight, isinstance(self.null, RankNull)
-            )
-        return self._averaged[weight]
-
-    def within(self, column: str | None, doubted: float = 0.0) -> Averaged | None:
-        """For the subgroups that a column gives, or else its clusters. None if it has neither."""
-        if not isinstance(self.source, Rows):
-            return self._averaged.get(None)
-        name = column if column in self.source.table else self.layout.cluster
-        if name is not None and name not in self._averaged:
-            codes = clusters_in(self.source.table, name, self.source.usable, "omit")
-            assert codes is not None
-            self._averaged[name] = of_subgroups(self.left_out, codes, self.null, doubted)
-        return None if name is None else self._averaged[name]
-
-    @cached_property
-    def clusters(self) -> Integers | None:
-        """Of the usable rows."""
-        if self.layout.cluster is None or not isinstance(self.source, Rows):
-            return None
-        rows, policy = self.rows, self.recipe.nan_policy
-        return clusters_in(rows.table, self.layout.cluster, rows.usable, policy)
+        return self.rows.labels(np.flatnonzero(self.rows.usable)[~self.kept])
 
     @property
-    def units(self) -> Integers | None:
+    def clusters(self) -> Integers | None:
         """Of the rows in the fit."""
-        clusters = None if self.clusters is None else self.clusters[self.rows.kept]
-        return units_of(self.fit.sizes[0], self.recipe.in_runs, clusters)
+        clusters = self.source.clusters if isinstance(self.source, Rows) else None
+        return None if clusters is None else clusters[self.kept]
+
+    @cached_property
+    def units(self) -> Integers | None:
+        """The cluster or run of each row in the fit, if rows are alike within those."""
+        if isinstance(self.source, Remembered):
+            return self.source.units
+        return units_of(self.fit.sizes[0], self.recipe.in_order, self.clusters)
+
+    @property
+    def is_dependent(self) -> bool:
+        """Whether rows were alike within clusters or runs, even if those rows are gone."""
+        return self.recipe.has_units or self.units is not None
+
+    @property
+    def scales(self) -> dict[str, Scale]:
+        """Of the variables that are transformed."""
+        scales = (x for step in self.steps if isinstance(step, Transform) for x in step.scales)
+        pairs = zip(self.layout.names, scales, strict=False)
+        return {name: scale for name, scale in pairs if scale.kind != "plain"}
 
     @property
     def curves(self) -> dict[str, tuple[Term, ...]]:
@@ -227,96 +235,89 @@ class Model(Stored, tag="model", version=2):
         curves = (x for step in self.steps if isinstance(step, Curves) for x in step.curves)
         return {name: x.terms for name, x in zip(self.layout.names, curves, strict=False) if x}
 
-    def _choices(self) -> list[str]:
-        notes = choices.of_columns(self.layout)
-        notes += choices.of_scales(self._scales) if self.recipe.transform == "auto" else []
-        if self.recipe.curves or self.curves:
-            notes += choices.of_curves(self.layout, self.curves)
-        if self.recipe.is_timed:
-            notes.append(choices.in_time())
-        if self.recipe.is_auto:
-            values = self.usable_values()
-            notes += choices.of_method(
-                self.covariance, self.recipe.null, bool(np.isnan(values).any())
-            )
-            if self.layout.argument == "reference" and self.layout.left_out:
-                residuals = self.fit.residuals(self.fit.differences(values))
-                notes += choices.of_groups(
-                    self.layout, self.rows.table[self.rows.usable], residuals
+    @property
+    def bent_covariates(self) -> tuple[str, ...]:
+        bent = {term.covariate for terms in self.curves.values() for term in terms}
+        places = self.layout.covariate_places
+        return tuple(name for name in self.layout.numeric_covariates if places[name][0] in bent)
+
+    def centre(self) -> Floats:
+        """The mean of the variables and covariates, turned back into the data's own units."""
+        variables, covariates = np.split(self.fit.mean_in_units()[None], [self.fit.p], axis=1)
+        return np.append(inverted(self.steps, variables, covariates), covariates)
+
+    def spread(self) -> Floats:
+        """Each variable's SD at the centre, in the data's own units."""
+        variables, covariates = np.split(self.fit.mean_in_units()[None], [self.fit.p], axis=1)
+        return np.asarray(
+            spread_in_units(self.steps, variables, self.fit.sd_in_units(), covariates)[1][0]
+        )
+
+    @cached_property
+    def extent(self) -> Extent:
+        fit = self.fit
+        if not isinstance(self.source, Rows):
+            known = self.source.extent if isinstance(self.source, Remembered) else None
+            return known or Extent.unknown(fit.p, fit.n_covariates)
+        if self.steps:
+            return Extent.of(self.source.given[self.fitted_rows, : fit.p + fit.n_covariates], fit.p)
+        # The table may be the caller's own, and have changed since.
+        rows = fit.groups[0].rows
+        assert rows is not None
+        ends = np.array([np.fmin.reduce(rows), np.fmax.reduce(rows)])
+        ends = fit.units.centres[0] + fit.units.in_units(ends)
+        ends[np.abs(ends) < 1e-12 * fit.units.in_units(np.ones(rows.shape[1]))] = 0
+        return Extent.of(rows, fit.p, ends)
+
+    @property
+    def recording(self) -> Recording:
+        known = None if isinstance(self.source, Summary) else self.source.recording
+        return known or Recording(np.zeros(self.fit.p, dtype=np.int64), None)
+
+    @cached_property
+    def _averaged(self) -> dict[float | str | None, Averaged]:
+        saved = self.source.averaged if isinstance(self.source, Remembered) else ()
+        return {each.smoothing: each for each in saved}
+
+    @cached_property
+    def is_autocorrelated(self) -> bool:
+        """Whether the rows are said to be in time order, or are seen to be alike in their order."""
+        if not isinstance(self.source, Rows):
+            return self.recipe.in_order or any(self._averaged)
+        return self.recipe.in_order or is_autocorrelated(self.fit)
+
+    def smoothed(self, weight: float) -> Averaged:
+        """For rows that are autocorrelated."""
+        if weight not in self._averaged:
+            if isinstance(self.source, Remembered):
+                kept = [f"{x:g}" for x in self._averaged if x is not None] or ["none"]
+                raise ValueError(
+                    f"Smoothing rows in time order needs the reference's rows, so it was worked "
+                    f"out when this one was saved, for {kept[0]}. Save it with "
+                    f"{option('smoothing', weight)}."
                 )
-            notes += self.layout.unreadable(self.rows.table)
-        return notes
+            is_ranked = self.recipe.null == "empirical"
+            self._averaged[weight] = fit_smoothed(self.left_out, weight, is_ranked)
+        return self._averaged[weight]
 
-    @cached_property
-    def findings(self) -> list[str]:
-        """What the fit did, and on what it rests."""
-        if isinstance(self.source, Remembered):
-            return list(self.source.findings)
-        notes, recipe = self._choices(), self.recipe
-        if recipe.null != "fitted" or self.inner is not None:  # or else those rows are flagged
-            notes += choices.of_set_aside(self.set_aside, recipe.null)
-        if recipe.covariance == "robust" != self.covariance:
-            notes.append(choices.ALL_KEPT)
-        notes += [] if recipe.is_auto else self.fit.notes(self.layout.names)
-        notes += choices.of_covariates(self.fit, self.layout)
-        if (
-            recipe.null != "fitted"
-            and isinstance(self.null, RankNull)
-            and len(unranked := self.null.unranked)
-        ):
-            labels = self.rows.labels(np.flatnonzero(self.rows.usable)[unranked])
-            why = self.left_out.fit_without(int(unranked[0]))
-            notes.append(choices.of_unranked(labels, str(why)))
-        return notes
+    def within(self, column: str | None, censored: float = 0.0) -> Averaged | None:
+        """For the subgroups that a column gives, or else its clusters. None if it has neither."""
+        if not isinstance(self.source, Rows):
+            return self._averaged.get(None)
+        name = column if column in self.source.table else self.layout.cluster
+        if name is not None and name not in self._averaged:
+            codes = clusters_in(self.source.table, name, self.source.usable, "omit")
+            assert codes is not None
+            self._averaged[name] = fit_subgroups(self.left_out, codes, self.null, censored)
+        return None if name is None else self._averaged[name]
 
-    @cached_property
-    def cautions(self) -> list[str]:
-        return self.cautions_for("cases")
 
-    def cautions_for(self, use: Use) -> list[str]:
-        """The assumptions that the rows visibly break."""
-        if isinstance(self.source, Remembered):
-            return list(self.source.cautions)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Fitted(Stored):
+    """The base of `Reference`, by which the layers below it know one."""
 
-        def labels(rows: Integers) -> tuple[str | int, ...]:
-            return self.rows.labels(self.rows.fitted[rows])
+    _model: Model
 
-        found = assumptions.of_rows(self.fit, self.recipe, self.layout, self.units, labels, use)
-        if use == "own rows" or self.recipe.has_units or not isinstance(self.source, Rows):
-            return found
-        # Rows that are sorted by subject pass for rows in time order.
-        subjects = self._of_subjects()
-        return subjects + [x for x in found if not (subjects and x.startswith("Neighbouring"))]
 
-    def of_doubtful_rows(self) -> list[str]:
-        """For contributions, which such rows can change far more than they do a verdict."""
-        if self.inner is None or self.inner.fit is self.fit:
-            return []
-        ratios = self.fit.sd_in_units() / self.inner.fit.sd_in_units()
-        if ratios.max() < _SWOLLEN:
-            return []
-        count, name = (
-            self.fit.sizes[0] - self.inner.fit.sizes[0],
-            self.layout.names[int(ratios.argmax())],
-        )
-        finding = (
-            f"The fit kept {counted(count, 'far row')} that could belong, and they make the SD of "
-            f"{name!r} "
-            f"{ratios.max():.1f} times as large. If they are errors, its contribution is too small."
-        )
-        return [
-            old_note(
-                "assumption", finding, f"Find them with {automatic(own_rows=True)}, and mend them."
-            )
-        ]
-
-    def _of_subjects(self) -> list[str]:
-        table, fitted = self.rows.table, self.rows.fitted
-        named = [name for name, why in self.layout.left_out if why in (IDENTIFIERS, TEXT)]
-        for name, column in [(None, labels_of(table)), *((x, table[x]) for x in named)]:
-            if column is not None and len(set(column[:500].tolist())) < len(column[:500]):
-                codes = find_levels(column[fitted], "", any_case=False)[1]
-                is_many = name is None or codes.max() >= len(codes) / _MOST_VISITS
-                if is_many and (notes := artefacts.of_subjects(self.fit, codes, name)):
-                    return notes
-        return []
+def model_of(fitted: Fitted | Model) -> Model:
+    return fitted if isinstance(fitted, Model) else fitted._model

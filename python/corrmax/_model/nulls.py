@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrmax._base import threads
+from corrmax._base.frozen import Frozen
+from corrmax._base.messages import CannotFit
 from corrmax._base.types import Booleans, Floats
 from corrmax._model.law import Law
 from corrmax._model.left_out import LeftOut
 from corrmax._model.tails import Tail, fit_tail, least_pvalues
 from corrmax._numerics.largest import discounted
-from corrmax._stored import Stored
 
-DOUBTED = 0.2  # of a table's own rows: the furthest may be errors, and must not set the tail
+CENSORED = 0.2  # of a table's own rows: the furthest may be errors, and must not set the tail
 
 _OF_CELLS = 0.3  # of those, for each variable: an error spoils the cells of only some
 _OF_WHOLE = 0.4  # the weight of the test on D²; that on single values has the rest
@@ -21,11 +22,12 @@ _HEAVY = 2.0  # times as many rows as a normal population has beyond its 1% limi
 
 
 @dataclass(frozen=True, eq=False)
-class Null(Stored, tag="normal_null"):
+class Null(Frozen):
     """`observed` marks the variables that each case has; None stands for all."""
 
     is_test = True
     differs_by_variable = False  # whether the same contribution is rarer in some variables
+    tests_cells = False  # whether single values count towards a case's p-value
     limit_decides = True  # whether a case is flagged just when it reaches the limit
 
     @property
@@ -63,9 +65,13 @@ class Null(Stored, tag="normal_null"):
 
         return np.reshape(stdtrit(law.degrees - law.n_variables + 1, alpha / 2) ** 2, (-1, 1))
 
-    def out_of_reach(self, alpha: float) -> list[str]:
-        """A note, if no case can be flagged at this level."""
-        return []
+    def can_reach(self, alpha: float) -> bool:
+        """Whether any case can be flagged at this level."""
+        return alpha * (1 + 1e-9) >= self.least_pvalue
+
+    def is_heavy(self, law: Law) -> bool:
+        """Whether it shows that the rows are plainly not those of a normal population."""
+        return False
 
     def for_own_rows(self) -> "Null":
         return self
@@ -99,7 +105,7 @@ def by_size(
 
 
 @dataclass(frozen=True, eq=False)
-class FittedNull(Null, tag="fitted_null"):
+class FittedNull(Null):
     """One wrong value hardly shows in the D² of many, so each variable has a test as well."""
 
     whole: Tail
@@ -107,6 +113,7 @@ class FittedNull(Null, tag="fitted_null"):
     has_f_law: bool
 
     differs_by_variable = True
+    tests_cells = True
     limit_decides = False
 
     @property
@@ -151,7 +158,6 @@ class FittedNull(Null, tag="fitted_null"):
         return _any_of(alone, np.reshape(law.n_variables, (-1, 1)))
 
     def is_heavy(self, law: Law) -> bool:
-        """Whether the rows are plainly not those of a normal population."""
         beyond = self.pvalue(law.limit(0.01), law, None)
         return bool(np.nanmedian(beyond) > _HEAVY * 0.01)
 
@@ -161,7 +167,7 @@ def fit_tails(
     law: Law,
     cell_squares: Floats,
     has_f_law: bool,
-    doubted: float,
+    censored: float,
     among: Booleans | slice = slice(None),
 ) -> FittedNull:
     law = law if has_f_law else law.as_if_known()
@@ -170,14 +176,14 @@ def fit_tails(
     exact = float(np.median((degrees - k + 1)[known])) if has_f_law else None
 
     def of_cells(column: Floats) -> Tail:
-        return fit_tail(column[among], 1, exact, doubted * _OF_CELLS)
+        return fit_tail(column[among], 1, exact, censored * _OF_CELLS)
 
     cells = tuple(threads.each(of_cells, list(cell_squares.T), len(squared), "Fitting tails"))
-    return FittedNull(fit_tail(statistics[among], k[among], exact, doubted), cells, has_f_law)
+    return FittedNull(fit_tail(statistics[among], k[among], exact, censored), cells, has_f_law)
 
 
-def fit_null(rows: LeftOut, doubted: float, among: Booleans | slice = slice(None)) -> FittedNull:
+def fit_null(rows: LeftOut, censored: float, among: Booleans | slice = slice(None)) -> FittedNull:
     squared, law = rows.distances()
     if not np.isfinite(squared * law.multiplier).any():
-        raise ValueError(f"No row can be left out. {rows.fit_without(0)}")
-    return fit_tails(squared, law, rows.cell_squares, rows.fit.has_f_law, doubted, among)
+        raise CannotFit(f"No row can be left out. {rows.fit_without(0)}")
+    return fit_tails(squared, law, rows.cell_squares, rows.fit.has_f_law, censored, among)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from corrmax._base.formatting import percent
+from corrmax._base.dialect import option
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.fit import by_pattern
 from corrmax._model.gaps import GapsFit
@@ -19,10 +19,13 @@ from corrmax._numerics.largest import discounted
 _TIE = 1e-10
 _MOST_REMEMBERED = 100  # patterns of gaps
 _KEPT, _SKETCHED = 400, 200  # scores: the largest, and points among the rest
-_NEEDS_ROWS = (
-    "Ranking a case with missing or rotated values needs the reference's rows, and a saved "
-    'reference holds none. Save one with null="fitted".'
-)
+
+
+def _needs_rows() -> ValueError:
+    return ValueError(
+        "Ranking a case with missing or rotated values needs the reference's rows, and a saved "
+        f"reference holds none. Save one with {option('null', 'fitted')}."
+    )
 
 
 def _ordered(scores: Floats) -> Floats:
@@ -36,7 +39,7 @@ def _rank(scores: Floats, ordered: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class RankNull(Null, tag="rank_null"):
+class RankNull(Null):
     """Ranks a case among the left-out rows, on the variables that the case has."""
 
     rows: LeftOut
@@ -59,11 +62,6 @@ class RankNull(Null, tag="rank_null"):
     def has_gaps(self) -> bool:
         """Then rows have different variables, and only their normal p-values are comparable."""
         return isinstance(self.rows.fit, GapsFit)
-
-    @property
-    def unranked(self) -> Integers:
-        """The rows that the others cannot be fitted without. They give no rank."""
-        return np.flatnonzero(np.isnan(self.rows.distances().squared))
 
     @property
     def n(self) -> int:
@@ -144,20 +142,9 @@ class RankNull(Null, tag="rank_null"):
         """Ranks on every set would cost too much, so the limit falls as the normal one does."""
         return self.limit(alpha, law, observed) * law.without(size).limit(alpha) / law.limit(alpha)
 
-    def out_of_reach(self, alpha: float) -> list[str]:
-        n = self.n
-        if alpha * (n + 1) + 1e-9 >= 1:
-            return []
-        return [
-            f"Nothing can be flagged at {percent(float(f'{alpha:.2g}'))}: a rank among {n:,} rows "
-            f"gives no p-value below 1/{n + 1} = {1 / (n + 1):.2g}. A case with that p-value lies "
-            f"beyond every row of the reference. Use a less strict level, or "
-            f"{math.ceil(1 / alpha - 1 - 1e-9):,} rows."
-        ]
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SavedRanks(RankNull, tag="saved_ranks"):
+class SavedRanks(RankNull):
     """The rows' scores without the rows. Of many, only the largest are all kept."""
 
     rows: None  # type: ignore[assignment]
@@ -204,12 +191,12 @@ class SavedRanks(RankNull, tag="saved_ranks"):
 
     def ordered_scores(self, used: Integers | None) -> Floats:
         if used is not None:
-            raise ValueError(_NEEDS_ROWS)
+            raise _needs_rows()
         return self._all[0]
 
     def ordered_leaders(self, used: Integers | None, rotation: Floats | None) -> Floats:
         if used is not None or rotation is not None:
-            raise ValueError(_NEEDS_ROWS)
+            raise _needs_rows()
         return self._all[1]
 
 
@@ -227,5 +214,5 @@ class _OrderOnly(RankNull):
     def variable_pvalue(self, squares: Floats, law: Law, rotation: Floats | None = None) -> Floats:
         return squares * np.nan
 
-    def out_of_reach(self, alpha: float) -> list[str]:
-        return []
+    def can_reach(self, alpha: float) -> bool:
+        return True

@@ -1,13 +1,13 @@
-"""The least and the most that a reference's columns held, which outlives its rows."""
+"""What outlives a reference's rows: the extent of its columns, and how they were written down."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.scales import is_coarse
-from corrmax._stored import Stored
 
 _SEEN_ENDS = 100  # rows, among which a scale's ends have come up
 
@@ -18,7 +18,7 @@ _USUAL = 0.9  # of a column's values have no more decimals than it is said to
 
 
 @dataclass(frozen=True, eq=False)
-class Extent(Stored, tag="extent"):
+class Extent(Frozen):
     """In the data's own units."""
 
     lowest: Floats  # that a variable can be expected to be: 0, or the end of a scale of points
@@ -66,13 +66,15 @@ def run_lengths(values: Floats, last: Floats | float = np.nan, run: Integers | i
 
 
 @dataclass(frozen=True, eq=False)
-class Habits(Stored, tag="habits"):
+class Recording(Frozen):
+    """The columns' decimals, and for how long a value stayed the same."""
+
     decimals: Integers  # of the variables, and then the rules' own columns
     # (FULL + 1, p): each variable's longest run of one value, if rounded to so many decimals.
     longest: Integers | None
 
     @classmethod
-    def of(cls, columns: Floats, p: int, in_order: bool) -> "Habits":
+    def of(cls, columns: Floats, p: int, in_order: bool) -> "Recording":
         sample = columns[:: -(-len(columns) // _SAMPLED_ROWS)]
         written = np.where(np.isnan(sample) | (sample == 0), np.nan, decimals_of(sample))
         ranks = (_USUAL * (~np.isnan(written)).sum(axis=0)).astype(int)

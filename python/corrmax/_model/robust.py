@@ -5,11 +5,13 @@ import math
 
 import numpy as np
 
+from corrmax._base.dialect import option
+from corrmax._base.messages import CannotFit
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.dependence import N_RUNS, runs_of
 from corrmax._model.estimator import Estimator
 from corrmax._model.fit import Fit
-from corrmax._model.nulls import DOUBTED, by_size
+from corrmax._model.nulls import CENSORED, by_size
 from corrmax._model.tails import fit_tail
 from corrmax._numerics.thinning import evenly
 
@@ -25,7 +27,7 @@ _MOST_STEPS = 100
 _SEARCHED_ROWS, _ROWS_PER_COLUMN = 2000, 20
 
 
-class _TooFewRowsError(ValueError):
+class _TooFewRowsError(CannotFit):
     """No wider core can mend this."""
 
 
@@ -126,9 +128,9 @@ def _start(values: Floats, q: int, part: float) -> tuple[Booleans, float]:
     candidates = ~gaps.any(axis=1) if gaps.mean(axis=0).max() > _GAPPY else np.ones(n, bool)
     if (count := int(candidates.sum())) < 2 * m + 4:
         raise _TooFewRowsError(
-            f'covariance="robust" cannot tell outliers from the rest in {count:,} '
-            f"{'complete rows' if count < n else 'rows'} of {m} columns: it needs {2 * m + 4}. Use "
-            "more rows or fewer variables."
+            f"{option('covariance', 'robust')} cannot tell outliers from the rest in {count:,} "
+            f"{'complete rows' if count < n else 'rows'} of {m} columns: it needs {2 * m + 4}.",
+            "Use more rows or fewer variables.",
         )
     kept = np.zeros(n, dtype=bool)
     kept[candidates] = _core(
@@ -158,7 +160,7 @@ def _by_fitted_tail(fit: Fit, values: Floats, kept: Booleans, part: float) -> Fl
     taken = np.minimum(squared / degrees * n / (n - 1), 0.999)  # of the determinant
     inside = (degrees - k) / k * taken / (1 - taken)
     outside = (degrees - k + 1) / (k * degrees) * n / (n + 1) * squared
-    tail = fit_tail(np.where(kept, inside, outside), k, degrees - fit.p + 1, DOUBTED)
+    tail = fit_tail(np.where(kept, inside, outside), k, degrees - fit.p + 1, CENSORED)
     return by_size(tail.pvalue, outside[~kept], k[~kept])
 
 
@@ -213,6 +215,6 @@ def sound_rows(values: Floats, estimator: Estimator, is_normal: bool) -> Boolean
             return _grown(values, estimator, core, is_normal)
         except _TooFewRowsError:
             raise
-        except ValueError:
+        except CannotFit:
             continue
     return None

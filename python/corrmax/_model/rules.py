@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrmax._base.formatting import number
+from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats
 from corrmax._model.scales import PLAIN, Scale
-from corrmax._stored import Stored
 from corrmax._tables.roles import constant_of
 
 _EXCEPTIONS = 0.05  # of the rows may break a relation
@@ -24,7 +24,7 @@ _MOST_COLUMNS = 200
 
 
 @dataclass(frozen=True)
-class Rule(Stored, tag="rule"):
+class Rule(Frozen):
     """The first column, on its scale, is the constant plus the weighted sum of the others."""
 
     names: tuple[str, ...]

@@ -19,7 +19,7 @@ _MOST_SERIAL = 0.99
 
 
 @dataclass(frozen=True, eq=False)
-class SandwichNull(Null, tag="sandwich_null"):
+class SandwichNull(Null):
     multiplier: float  # the robust T² over D²
     degrees: float
     errors: Floats  # the covariance of the components' errors

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats
-from corrmax._stored import Stored
 
 _MOST_POINTS = 7
 
 
 @dataclass(frozen=True)
-class Scale(Stored, tag="scale"):
+class Scale(Frozen):
     """Of u = (x - origin) / unit. Below u = 1, a root or a logarithm goes on in a straight line."""
 
     kind: str = "plain"  # or "sqrt", "log" or "asinh"

@@ -1,6 +1,5 @@
 """A shrunk correlation matrix of more variables than rows, worked among the rows."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,9 +7,6 @@ import numpy as np
 
 from corrmax._base.types import Floats, Integers
 from corrmax._model.fit import Fit
-
-_CHECKED_STEPS = 8  # of Lanczos's, between tests of whether it has converged
-_TOLERANCE = 1e-13
 
 FEWEST_SHRUNK_ROWS = 4
 
@@ -51,35 +47,9 @@ class Span:
         values, vectors = np.linalg.eigh(self._gram)
         return np.asarray(vectors * self._excess(values) @ vectors.T)
 
-    def _excess_times(self, vector: Floats) -> Floats:
-        """By Lanczos's method (Higham, 2008, section 13.2), which needs only a few products."""
-        from scipy.linalg import eigh_tridiagonal
-
-        n, length = len(vector), float(np.linalg.norm(vector))
-        basis, (diagonal, beside), found = np.empty((n, n)), np.empty((2, n)), np.zeros(0)
-        if not 0 < length < np.inf:
-            return vector
-        basis[0] = vector / length
-        for k in range(1, n // 2):
-            following = self._gram @ basis[k - 1]
-            diagonal[k - 1] = following @ basis[k - 1]
-            for _ in range(2):  # once would not keep the basis orthogonal
-                following -= basis[:k] @ following @ basis[:k]
-            beside[k - 1] = np.linalg.norm(following)
-            if beside[k - 1] <= _TOLERANCE * diagonal[0]:
-                break
-            if k % _CHECKED_STEPS == 0:
-                values, vectors = eigh_tridiagonal(diagonal[:k], beside[: k - 1])
-                found = vectors @ (self._excess(values) * vectors[0])
-                if np.abs(found[-2:]).max() < _TOLERANCE * np.abs(found).max():
-                    return np.asarray(length * found @ basis[:k])
-            basis[k] = following / beside[k - 1]
-        return vector @ self._excess_matrix
-
     def whiten(self, x: Floats) -> Floats:
         """Each row of x times R^(-1/2)."""
-        among = x @ self._z.T
-        excess = self._excess_times(among[0])[None] if len(x) == 1 else among @ self._excess_matrix
+        excess = x @ self._z.T @ self._excess_matrix
         return np.asarray(x / np.sqrt(self._shrinkage) + (1 - self._shrinkage) * excess @ self._z)
 
 
@@ -115,12 +85,11 @@ def filled(rows: Floats, p: int) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class ShrunkFit(Fit, tag="shrunk_fit"):
+class ShrunkFit(Fit):
     shrinkage: float
 
     is_classical = False
     has_f_law = False
-    method = "The correlations were shrunk towards 0, with Schäfer and Strimmer's weight."
 
     @cached_property
     def correlation_and_sd(self) -> tuple[Floats, Floats]:
@@ -165,12 +134,6 @@ class ShrunkFit(Fit, tag="shrunk_fit"):
             return super()._squared_lengths(residuals)
         return np.asarray((self._span.solve(z := residuals / self.sd) * z).sum(axis=1))
 
-    def notes(self, names: Sequence[str]) -> list[str]:
-        return [
-            f"The correlations were shrunk {self.shrinkage:.0%} of the way to 0, so these are "
-            "shrunk distances and contributions."
-        ]
-
 
 def _unit_residuals(fit: Fit) -> tuple[Floats, Floats]:
     """Those of the fit's rows, in columns of length 1, and their SDs."""
@@ -189,7 +152,7 @@ def shrunk_fit(fit: Fit, least_sd: float = 0) -> ShrunkFit | None:
         return None
     is_wide = len(z) < fit.p
     gram = z @ z.T if is_wide else z.T @ z
-    shrunk = ShrunkFit(fit.groups, fit.scaling, fit.n_covariates, _shrinkage_of(z, gram))
+    shrunk = ShrunkFit(fit.groups, fit.units, fit.n_covariates, _shrinkage_of(z, gram))
     if is_wide:  # so that the costly product is not made twice
         vars(shrunk).update(_residuals=residuals, _span=Span(z, shrunk.shrinkage, gram))
     return shrunk

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.frozen import Frozen
 from corrmax._base.messages import listing
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.layout import Layout
-from corrmax._model.recipe import Recipe
-from corrmax._stored import Stored
+from corrmax._model.options import Options
 from corrmax._tables.names import locate
 
 _MOST_KNOTS = {"mean": 9, "spread": 5, "category": 6}
@@ -40,7 +40,7 @@ def _cardinal(knots: tuple[float, ...]) -> Callable[[Floats], Floats]:
 
 
 @dataclass(frozen=True)
-class Term(Stored, tag="curve_term"):
+class Term(Frozen):
     """Its columns leave out what the design has already: a constant, and in a mean a slope."""
 
     covariate: int  # a column of the covariates
@@ -143,19 +143,23 @@ class Space:
         return np.asarray(np.maximum(ratio, 1))
 
 
+def bending_covariates(options: Options, layout: Layout) -> tuple[str, ...]:
+    if options.curves is None:
+        return layout.numeric_covariates
+    asked = [layout.given[j] for j in locate(options.curves, layout.given, "curves")]
+    if coded := [name for name in asked if name not in layout.numeric_covariates]:
+        raise ValueError(
+            f"curves names {listing(coded)}, which holds categories. A curve follows a number, "
+            "such as age: name categories among the covariates."
+        )
+    return tuple(name for name in layout.numeric_covariates if name in asked)
+
+
 def space_of(
-    recipe: Recipe, layout: Layout, values: Floats, units: Integers | None
+    options: Options, layout: Layout, values: Floats, units: Integers | None
 ) -> Space | None:
-    """None if the recipe lets nothing bend."""
-    names = layout.numeric_covariates
-    if recipe.curves is not None:
-        asked = [layout.given[j] for j in locate(recipe.curves, layout.given, "curves")]
-        if coded := [name for name in asked if name not in names]:
-            raise ValueError(
-                f"curves names {listing(coded)}, which holds categories. A curve follows a number, "
-                "such as age: name categories among the covariates."
-            )
-        names = tuple(name for name in names if name in asked)
+    """None if the options let nothing bend."""
+    names = bending_covariates(options, layout)
     return Space(layout, names, values[:, len(layout.names) :], units) if names else None
 
 

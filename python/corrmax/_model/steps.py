@@ -5,21 +5,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from corrmax._base.frozen import Frozen
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers
 from corrmax._model.layout import Layout
-from corrmax._model.recipe import Recipe
-from corrmax._stored import Stored
+from corrmax._model.options import Options
 
 
-class Step(Stored, ABC):
+class Step(Frozen, ABC):
     """It maps a matrix of variables and covariates to a new one, and keeps NaN in the gaps."""
 
     @classmethod
     @abstractmethod
     def fitted(
-        cls, recipe: Recipe, layout: Layout, values: Floats, units: Integers | None
+        cls, options: Options, layout: Layout, values: Floats, units: Integers | None
     ) -> "Step | None":
-        """None if the recipe does not ask for it. `units` numbers any rows that are alike."""
+        """None if the options do not ask for it. `units` numbers any rows that are alike."""
 
     @abstractmethod
     def apply(self, values: Floats) -> Floats: ...
@@ -32,11 +33,11 @@ class Step(Stored, ABC):
     def invert(self, values: Floats) -> Floats: ...
 
     @abstractmethod
-    def held_fixed(self) -> str:
+    def interval_note(self) -> Note:
         """What intervals are for, given that no resample fits this step again."""
 
-    def doubt(self, values: Floats) -> tuple[Floats, Floats] | None:
-        """The standard errors that it leaves in each variable's origin and log unit, if any."""
+    def standard_errors(self, values: Floats) -> tuple[Floats, Floats] | None:
+        """Those that it leaves in each variable's origin and log unit, if any."""
         return None
 
 

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats
 from corrmax._numerics.thinning import quantile_of_sorted
-from corrmax._stored import Stored
 
 _EXACT_PRIOR = 0.5  # on s = 1 and the F law's own ν
 _N_DEGREES = 14
@@ -22,7 +22,7 @@ _MANY_ROWS, _MOST_GRIDS = 2000, 5
 
 
 @dataclass(frozen=True, eq=False)
-class Tail(Stored, tag="tail"):
+class Tail(Frozen):
     """A mixture, which allows for the doubt in s and ν. It serves any k."""
 
     weights: Floats
@@ -102,10 +102,10 @@ def _log_likelihood(
     return np.asarray(total)
 
 
-def fit_tail(statistics: Floats, k: Floats | float, exact: float | None, doubted: float) -> Tail:
+def fit_tail(statistics: Floats, k: Floats | float, exact: float | None, censored: float) -> Tail:
     """By likelihood on a grid. Only the upper half matters, so the lower half is censored.
 
-    So is the top part that is `doubted`. `exact` is the ν of the F law, if there is one.
+    So is the top part that is `censored`. `exact` is the ν of the F law, if there is one.
     """
     from scipy.special import fdtri
 
@@ -114,7 +114,7 @@ def fit_tail(statistics: Floats, k: Floats | float, exact: float | None, doubted
     most = max(exact or _MOST_DEGREES, 1)
     if not len(ordered):
         return Tail(np.ones(1), np.ones(1), np.array([most]))
-    ends = max(quantile_of_sorted(ordered, 0.5), 1e-12), quantile_of_sorted(ordered, 1 - doubted)
+    ends = max(quantile_of_sorted(ordered, 0.5), 1e-12), quantile_of_sorted(ordered, 1 - censored)
     sizes = np.asarray(k)[known] if np.ndim(k) else np.array([k])
     if sizes.min() == sizes.max():
         by_size, typical = {sizes[0]: ordered}, sizes[0]

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrmax._base.messages import listing
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers
 from corrmax._model.curves import best_scale
 from corrmax._model.layout import Layout
-from corrmax._model.recipe import Recipe
+from corrmax._model.options import Options
 from corrmax._model.scales import PLAIN, Scale, is_coarse, scales_for
 from corrmax._model.splines import Space, misfits, space_of
 from corrmax._model.steps import Step
@@ -23,20 +24,20 @@ _RIDGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Transform(Step, tag="transform_step"):
+class Transform(Step):
     scales: tuple[Scale, ...]  # one for each variable
 
     @classmethod
     def fitted(
-        cls, recipe: Recipe, layout: Layout, values: Floats, units: Integers | None
+        cls, options: Options, layout: Layout, values: Floats, units: Integers | None
     ) -> "Transform | None":
-        if not recipe.transform:
+        if not options.transform:
             return None
         p = len(layout.names)
-        if isinstance(recipe.transform, str):
-            scales = _chosen(values[:, :p], values[:, p:], space_of(recipe, layout, values, units))
+        if isinstance(options.transform, str):
+            scales = _chosen(values[:, :p], values[:, p:], space_of(options, layout, values, units))
         else:
-            scales = _as_asked(recipe.transform, layout, values)
+            scales = _as_asked(options.transform, layout, values)
         return cls(tuple(scales)) if any(scale is not PLAIN for scale in scales) else None
 
     def apply(self, values: Floats) -> Floats:
@@ -51,9 +52,10 @@ class Transform(Step, tag="transform_step"):
             result[:, j] = scale.invert(result[:, j])
         return result
 
-    def held_fixed(self) -> str:
-        return (
-            "Distances, contributions and their intervals are those of the transformed variables."
+    def interval_note(self) -> Note:
+        return Note(
+            "intervals_as_transformed",
+            "Distances, contributions and their intervals are those of the transformed variables.",
         )
 
 

@@ -1,212 +1,297 @@
-"""What a screen says beside its verdicts."""
+"""What a screen, a partition or a distance says beside its verdicts.
+
+Warnings are given at once. The checks of a reference's rows wait until the notes are read.
+"""
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from corrmax._base.dialect import automatic, option, option_name
+from corrmax._base.formatting import percent
+from corrmax._base.frozen import Later
 from corrmax._base.messages import counted, listing, warn
-from corrmax._base.notes import about, as_note, old_note
-from corrmax._base.types import Floats, Integers
+from corrmax._base.notes import Note
+from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.averages import Averages
-from corrmax._judge.cases import NewCases, OwnRows, of_extrapolation, of_skipped
+from corrmax._judge.cases import Cases, OwnRows
+from corrmax._judge.comparison import Comparison
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.watch import rounding_variances, watch
 from corrmax._model.fit import Remeasured
+from corrmax._model.law import DISCRIMINANT, PAIR
+from corrmax._model.layout import Layout
 from corrmax._model.model import Model
-from corrmax._notes.overlap import warn_of_overlap
+from corrmax._model.nulls import Null
+from corrmax._notes.artefacts import swollen_spread
+from corrmax._notes.assumptions import cautions, cautions_for_means, unequal_spreads
+from corrmax._notes.choices import fit_notes
+from corrmax._notes.overlap import overlap
 from corrmax._tables.numeric import omitted_note
-from corrmax._tables.summary import Summary
-from corrmax._tables.table import Table
 
 _REPEATS, _FEWEST_REPEATS = 0.04, 8  # a part of the rows, and a number of them
 _BATCH_TO_BATCH = 0.25  # of the subgroups flagged
-_NO_TEST = (
-    "This is an order, not a test: ranked among themselves, a fixed share of any rows would be "
-    'flagged. To test a table\'s own rows, use null="fitted".'
-)
-
 _ENOUGH_ROWS = 200
 _SURE_ROWS = 5  # fewer may be round by chance
 _TIGHT = 10.0  # a variable's variance over what the others leave of it; below, rounding is a trifle
+
+Notes = Callable[[], list[Note]]
+Labels = Callable[[Integers], Sequence[object]] | None  # of some cases; None for a single case
+
+
+def out_of_reach(null: Null, alpha: float) -> list[Note]:
+    if null.can_reach(alpha):
+        return []
+    note = Note(
+        "out_of_reach",
+        "Nothing can be flagged at {level}: a rank among {n:,} rows gives no p-value below "
+        "1/{ranks} = {least:.2g}. A case with that p-value lies beyond every row of the reference.",
+        f"Use a less strict level, or {math.ceil(1 / alpha - 1 - 1e-9):,} rows.",
+        level=percent(float(f"{alpha:.2g}")),
+        n=round(1 / null.least_pvalue) - 1,
+        ranks=round(1 / null.least_pvalue),
+        least=null.least_pvalue,
+    )
+    return [note]
+
+
+def _who_and_which(marks: Booleans, names: Sequence[str], labels: Labels) -> dict[str, Any]:
+    rows = np.flatnonzero(marks.any(axis=1))
+    if labels is None:
+        who = "the case"
+    elif len(rows) > 5:
+        who = counted(len(rows), "case")
+    else:
+        who = f"{'cases' if len(rows) > 1 else 'case'} {listing(labels(rows))}"
+    return {"who": who, "names": np.compress(marks.any(axis=0), names)}
+
+
+def _skipped(names: Sequence[str], skipped: Booleans, labels: Labels) -> list[Note]:
+    if not skipped.any():
+        return []
+    template = "[With no value for {names:or8}, {who} had only the others judged.]"
+    return [Note("skipped", template, kind="reasons", **_who_and_which(skipped, names, labels))]
+
+
+def _extrapolated(layout: Layout, beyond: Booleans, labels: Labels) -> list[Note]:
+    if not beyond.any():
+        return []
+    template = (
+        "[For {who}, {names:or8} lies outside the reference's range. What is expected there is "
+        "extrapolated along a straight line, which the reference cannot check.]"
+    )
+    facts = _who_and_which(beyond, layout.columns[len(layout.names) :], labels)
+    return [Note("extrapolated", template, kind="cases", **facts)]
+
+
+def _most_affected(model: Model, variances: Floats) -> str:
+    added = variances * np.square(model.fit.whitening).sum(axis=1)
+    order = [j for j in np.argsort(-added).tolist() if added[j] > 0.01 * added.max()]
+    return listing([model.layout.names[j] for j in order], most=5)
+
+
+def _rounding(cases: Cases) -> list[Note]:
+    """Whether cases have fewer decimals than the reference, and whether that was allowed for."""
+    model, fit = cases.model, cases.model.fit
+    template = "The cases have fewer decimals than the reference, as in {names}. "
+    if model.recipe.allows_for_rounding:
+        if not (cases.rounding and cases.rounding[-1].any()):
+            return []
+        names, template = (
+            _most_affected(model, cases.rounding[-1]),
+            template + "That was allowed for.",
+        )
+        return [Note("rounding_allowed_for", template, kind="choice", names=names)]
+    if np.abs(fit.whitening * fit.sd[:, None]).max() ** 2 < _TIGHT / 2:
+        return []
+    steps = watch(model.layout.watched(cases.given[:_ENOUGH_ROWS]), model.recording, None).steps
+    if not (variances := rounding_variances(model, steps[-1])).any():
+        return []
+    template += "Its columns fit each other so closely that rounding alone can flag a case."
+    remedy, names = "Round the reference as the cases are.", _most_affected(model, variances)
+    note = Note("rounded_cases", template, remedy, kind="assumption", names=names)
+    return [warn(note) if len(cases) >= _SURE_ROWS else note]
+
+
+def _new_cases(cases: Cases) -> Notes:
+    """The same for a screen, a partition and a distance."""
+    model = cases.model
+    warned, rounding = [*map(warn, overlap(cases)), *cases.unreadable], _rounding(cases)
+    return lambda: [*warned, *fit_notes(model), *rounding, *cautions(model)]
+
+
+def _subgroups(part: Averages, level: float) -> list[Note]:
+    if not isinstance(part.model.fit, Remeasured):
+        note = Note(
+            "no_subgroups",
+            "The reference has no subgroups, so the rows of one were taken as independent.",
+            f"If they are more alike than others, name its own with {option_name('cluster')}.",
+            kind="assumption" if part.model.is_autocorrelated else "choice",
+        )
+        return [note]
+    flagged = np.mean(part.null.pvalue(*part.measures) <= level)
+    if part.model.recipe.null != "normal" or flagged <= max(_BATCH_TO_BATCH, 5 * level):
+        return []
+    template = (
+        "Many subgroups are flagged. If all was well, they differ from each other by more than "
+        "their own rows do, and this limit is too tight."
+    )
+    remedy = f"Use {automatic(own_rows=True)}, which allows for that."
+    return [Note("subgroups_differ", template, remedy, kind="assumption")]
+
+
+def _averages(part: Averages, level: float) -> Notes:
+    model = part.raw.model
+    of_rows = partial(fit_notes, model) if part.is_own else _one_group(part.raw, level, False)
+    if part.members is not None:
+        return lambda: of_rows() + _subgroups(part, level)
+    if model.recipe.in_order or not model.is_autocorrelated:
+        return of_rows
+    note = Note(
+        "reference_smoothed",
+        "Neighbouring rows of the reference are alike, so it was smoothed too, to set the limit.",
+        kind="choice",
+    )
+    return lambda: [note, *(x for x in of_rows() if x.code != "serial_rows")]
+
+
+def _one_group(part: Cases, level: float, is_continued: bool) -> Notes:
+    model = part.model
+    if isinstance(part, OwnRows):
+        return lambda: fit_notes(model) + cautions(model, "own rows")
+    if is_continued:  # the first piece has spoken of the reference
+        return lambda: [*part.unreadable, *(_rounding(part) if part.rounding else ())]
+    if isinstance(part, Averages):
+        return _averages(part, level)
+    of_cases, warned = _new_cases(part), [*map(warn, out_of_reach(model.null, level))]
+    return lambda: [*omitted_note(model.n_omitted), *warned, *of_cases()]
+
+
+def _incomplete_cases(judgement: Judgement) -> list[Note]:
+    """Those that were not judged, or only on some variables, or outside a covariate's range."""
+    notes, batch = list[Note](), judgement.batch
+    if len(unjudged := np.flatnonzero(np.isnan(judgement.squared))):
+        first = judgement.take(unjudged[:1])
+        why, which = first.reasons()[0], "The first is" if len(unjudged) > 1 else "It is"
+        template = "{count:#case} could not be judged.[ {which} {case}. {why}]"
+        facts = {"count": len(unjudged), "which": which, "case": first.labels, "why": why.finding}
+        notes.append(Note("unjudged", template, why.remedy, kind="cases", **facts))
+    skipped, beyond = None, []
+    for part, places, _ in judgement.of_cases(slice(None)):
+        # What a check chose tells of the gaps.
+        if part.observed is not None and not batch.is_check:
+            shape = len(judgement), len(judgement.names)
+            skipped = np.zeros(shape, dtype=bool) if skipped is None else skipped
+            cells = np.ix_(places, np.arange(shape[1])[batch.columns_of(part)])
+            skipped[cells] = ~part.observed & ~np.isnan(part.squared)[:, None]
+        if part.beyond.any():
+            labels = partial(_labels, judgement.take(places))
+            beyond += _extrapolated(part.model.layout, part.beyond, labels)
+    if skipped is not None:
+        notes += _skipped(judgement.names, skipped, partial(_labels, judgement))
+    return notes + beyond
 
 
 def _labels(judgement: Judgement, places: Integers) -> tuple[str | int, ...]:
     return judgement.take(places).labels
 
 
-def _on_cases(judgement: Judgement, parts: list[NewCases]) -> list[str]:
-    """Those that were not judged, or only on some variables, or outside a covariate's range."""
-    notes: list[str] = []
-    if len(unjudged := np.flatnonzero(np.isnan(judgement.squared))):
-        first = judgement.take(unjudged[:1])
-        which = "The first is" if len(unjudged) > 1 else "It is"
-        count = f"{counted(len(unjudged), 'case')} could not be judged."
-        finding = f"{count} {which} {listing(first.labels)}. {first.reasons()[0]}"
-        notes.append(old_note("cases", finding))
-    is_quiet = judgement.basis.is_auto  # about gaps, since what was chosen tells of them
-    if all((is_quiet or part.observed is None) and not part.beyond.any() for part in parts):
-        return notes
-    skipped, beyond = np.zeros((len(judgement), len(judgement.names)), dtype=bool), []
-    batch = judgement.batch
-    for part, own, _ in batch.by_part(judgement.rows):
-        assert isinstance(part, NewCases)
-        if part.observed is not None:
-            cells = np.ix_(judgement.rows[own], np.arange(skipped.shape[1])[batch.columns_of(part)])
-            skipped[cells] = ~part.observed & ~np.isnan(part.squared)[:, None]
-        labels = partial(_labels, judgement.take(own))
-        beyond += of_extrapolation(part.model.layout, part.beyond, labels)
-    if is_quiet:
-        return notes + beyond
-    return notes + of_skipped(judgement.names, skipped, partial(_labels, judgement)) + beyond
-
-
-def _on_rounding(part: NewCases) -> list[str]:
-    if part.watch is None or not part.rounding or not part.rounding[-1].any():
+def _limits_of_ranks(judgement: Judgement) -> list[Note]:
+    null, batch = judgement.null, judgement.batch
+    fitted = option("null", "fitted")
+    if not null.is_test:
+        template = (
+            "This is an order, not a test: ranked among themselves, a fixed share of any rows "
+            "would be flagged."
+        )
+        return [warn(Note("no_test", template, f"To test a table's own rows, use {fitted}."))]
+    if batch.adjust != "fdr" or judgement.is_out_of_reach or null.can_reach(judgement.level):
         return []
-    where = most_affected(part.model, part.rounding[-1])
-    finding = (
-        f"The cases have fewer decimals than the reference, as in {where}. That was allowed for."
+    note = Note(
+        "lone_case_out_of_reach",
+        "A rank gives no p-value below {least:.2g}, so after this adjustment no case is flagged "
+        "unless {count:,} or more lie far out.",
+        f"To flag a lone one, use {fitted}.",
+        kind="assumption",
+        least=null.least_pvalue,
+        count=math.ceil(null.least_pvalue * len(judgement) / batch.alpha - 1e-9),
     )
-    return [old_note("choice", finding)]
+    return [note]
 
 
-def _on_subgroups(part: Averages, level: float) -> list[str]:
-    if not isinstance(part.model.fit, Remeasured):
-        finding = "The reference has no subgroups, so the rows of one were taken as independent."
-        remedy = f"If they are more alike than others, name its own with {option_name('cluster')}."
-        return [old_note("assumption" if part.model.has_memory else "choice", finding, remedy)]
-    flagged = np.mean(part.basis.null.pvalue(part.squared, part.law, part.observed) <= level)
-    if part.basis.null.name != "normal" or flagged <= max(_BATCH_TO_BATCH, 5 * level):
-        return []
-    finding = (
-        "Many subgroups are flagged. If all was well, they differ from each other by more than "
-        "their own rows do, and this limit is too tight."
-    )
-    return [
-        old_note("assumption", finding, f"Use {automatic(own_rows=True)}, which allows for that.")
-    ]
-
-
-def _on_averages(part: Averages, level: float) -> Callable[[], list[str]]:
-    model = part.raw.model
-    of_rows = (
-        partial(list, model.findings) if part.is_own else _on_reference(part.raw, level, False)
-    )
-    if part.members is not None:
-        return lambda: of_rows() + _on_subgroups(part, level)
-    if model.recipe.in_runs or not model.has_memory:
-        return of_rows
-    finding = (
-        "Neighbouring rows of the reference are alike, so it was smoothed too, to set the limit."
-    )
-    return lambda: [old_note("choice", finding), *(x for x in of_rows() if "Neighbouring" not in x)]
-
-
-def _on_reference(part: NewCases, level: float, is_continued: bool) -> Callable[[], list[str]]:
-    model = part.model
-    if isinstance(part, OwnRows):
-        return lambda: model.findings + model.cautions_for("own rows")
-    if is_continued:  # the first piece has spoken of the reference
-        return lambda: model.layout.unreadable(part.table, "cases") + _on_rounding(part)
-    if isinstance(part, Averages):
-        return _on_averages(part, level)
-    warned = [*warn_of_overlap(model, part.table), *map(warn, model.null.out_of_reach(level))]
-    warned += [] if model.recipe.is_auto else warn_of_rounding(model, part.table)
-    warned += model.layout.unreadable(part.table, "cases")
-    return lambda: (
-        omitted_note(model.n_omitted)
-        + warned
-        + model.findings
-        + _on_rounding(part)
-        + model.cautions
-    )
-
-
-def _on_reach(judgement: Judgement) -> list[str]:
-    null = judgement.basis.null
-    if (
-        judgement.batch.adjust != "fdr"
-        or judgement.is_out_of_reach
-        or not null.out_of_reach(judgement.level)
-    ):
-        return []
-    count = math.ceil(null.least_pvalue * len(judgement) / judgement.batch.alpha - 1e-9)
-    finding = (
-        f"A rank gives no p-value below {null.least_pvalue:.2g}, so after this adjustment no case "
-        f"is flagged unless {count:,} or more lie far out."
-    )
-    return [old_note("assumption", finding, f"To flag a lone one, use {option('null', 'fitted')}.")]
-
-
-def _on_repeats(judgement: Judgement) -> list[str]:
+def _often_suspect(judgement: Judgement) -> list[Note]:
     """Slips do not come by the dozen in one column."""
+    is_own_check = judgement.batch.is_check and isinstance(judgement.first_part, OwnRows)
+    if not is_own_check or judgement.level > _REPEATS:
+        return []
     counts = Counter(cell.variable for cells in judgement.suspects.values() for cell in cells)
     ((name, count),) = counts.most_common(1) or [("", 0)]
     if count < max(_FEWEST_REPEATS, _REPEATS * len(judgement)):
         return []
-    finding = (
-        f"{name!r} is suspect in {count:,} rows. That suggests a code, or rows of another kind, "
+    template = (
+        "{name!r} is suspect in {count:,} rows. That suggests a code, or rows of another kind, "
         "more than slips."
     )
-    return [old_note("assumption", finding, f"If so, leave it out with {option('exclude', name)}.")]
+    remedy = f"If so, leave it out with {option('exclude', name)}."
+    return [Note("often_suspect", template, remedy, kind="assumption", name=name, count=count)]
 
 
-def _in_groups(note: str, names: list[str], count: int) -> str:
-    is_shared_choice = len(names) == count and as_note(note).kind == "choice"
-    return note if is_shared_choice else about(f"In group {listing(names)}", note)
-
-
-def notes_on(judgement: Judgement, is_continued: bool = False) -> Callable[[], tuple[str, ...]]:
-    """Gives any warnings now, and leaves the checks of the references' rows for later."""
-    named = zip(judgement.batch.groups or [""], judgement.batch.parts, strict=True)
-    parts = {group: part for group, part in named if isinstance(part, NewCases)}
-    notes = [] if judgement.basis.null.is_test else [warn(_NO_TEST)]
-    notes += _on_reach(judgement)
-    notes += _on_cases(judgement, list(parts.values()))
+def screen_notes(judgement: Judgement, is_continued: bool) -> Later[tuple[Note, ...]]:
+    batch = judgement.batch
+    first = _limits_of_ranks(judgement) + _incomplete_cases(judgement)
     pending = {
-        group: _on_reference(part, judgement.batch.loosest_level, is_continued)
-        for group, part in parts.items()
+        group: _one_group(part, batch.loosest_level, is_continued)
+        for group, part in zip(batch.groups or [""], batch.parts, strict=True)
+        if isinstance(part, Cases)
     }
 
-    def all_notes() -> tuple[str, ...]:
-        groups: dict[str, list[str]] = {}
-        is_check = judgement.basis.is_auto and isinstance(judgement.batch.judging[0], OwnRows)
-        own = notes + _on_repeats(judgement) if is_check and judgement.level <= _REPEATS else notes
+    def all_notes() -> tuple[Note, ...]:
+        groups: dict[Note, list[str]] = {}
         for group, find in pending.items():
             for note in find():
                 groups.setdefault(note, []).append(group)
-        if not judgement.batch.groups:
-            return (*own, *groups)
-        return (*own, *(_in_groups(note, names, len(parts)) for note, names in groups.items()))
+        notes = first + _often_suspect(judgement)
+        for note, names in groups.items():
+            is_common = not batch.groups or (len(names) == len(pending) and note.kind == "choice")
+            notes.append(note if is_common else note.about(f"In group {listing(names)}"))
+        return tuple(notes)
+
+    return Later(all_notes)
+
+
+def _samples(comparison: Comparison) -> list[Note]:
+    model, fitted = comparison.model, comparison.fitted_samples
+    notes = [note.about(name) for name, sample in fitted for note in fit_notes(sample)]
+    if comparison.form is DISCRIMINANT:
+        return notes
+    is_pooled = model.null.name == "normal" and model.fit.is_classical
+    return notes + (unequal_spreads(model.fit) if is_pooled else []) + cautions_for_means(model)
+
+
+def comparison_notes(comparison: Comparison) -> Notes:
+    model, cases, labels = comparison.model, comparison.cases, comparison.labels
+    find = None if labels is None else lambda rows: [labels[row] for row in rows]
+    of_cases = list if cases is None else _new_cases(cases)
+
+    def all_notes() -> list[Note]:
+        notes = [*omitted_note(model.n_omitted), *comparison.left_out]
+        if omitted := comparison.omitted_cases:
+            template = "[Left out the incomplete case {cases}.]"
+            notes.append(Note("omitted_cases", template, kind="left out", cases=omitted))
+        notes += _skipped(comparison.names, ~comparison.observed, find)
+        if cases is not None:
+            notes += _extrapolated(model.layout, cases.beyond, find)
+            return notes + of_cases() + swollen_spread(model)
+        if comparison.points is None:
+            return notes + _samples(comparison)
+        if model.layout.covariates:
+            notes += _extrapolated(model.layout, model.extent.beyond(comparison.points), None)
+        own = cautions(model, "pair") if comparison.form is PAIR else cautions_for_means(model)
+        return notes + fit_notes(model) + own
 
     return all_notes
-
-
-def most_affected(model: Model, variances: Floats) -> str:
-    added = variances * np.square(model.fit.whitening).sum(axis=1)
-    order = [j for j in np.argsort(-added).tolist() if added[j] > 0.01 * added.max()]
-    return listing([model.layout.names[j] for j in order], most=5)
-
-
-def warn_of_rounding(model: Model, table: Table) -> list[str]:
-    fit = model.fit
-    if (
-        isinstance(model.source, Summary)
-        or np.abs(fit.whitening * fit.sd[:, None]).max() ** 2 < _TIGHT / 2
-    ):
-        return []
-    columns = model.layout.read_watched(table[:_ENOUGH_ROWS], "cases")
-    variances = rounding_variances(model, watch(columns, model.habits, None).steps[-1])
-    if not variances.any():
-        return []
-    finding = (
-        "The cases have fewer decimals than the reference, as in "
-        f"{most_affected(model, variances)}. Its "
-        "columns fit each other so closely that rounding alone can flag a case."
-    )
-    note = old_note("assumption", finding, "Round the reference as the cases are.")
-    return [warn(note) if len(table) >= _SURE_ROWS else note]

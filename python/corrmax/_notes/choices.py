@@ -1,175 +1,235 @@
-"""What was chosen for the user, in a few plain lines."""
+"""What was chosen for the user, what the fit did, and on what it rests."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
 from corrmax._base.dialect import option
-from corrmax._base.messages import counted, joined, listing
-from corrmax._base.notes import Note, as_note, old_note
-from corrmax._base.types import Floats
-from corrmax._model.choose import TEXT, TWO_VALUES, described
+from corrmax._base.messages import CannotFit, listing
+from corrmax._base.notes import Note
+from corrmax._base.types import Floats, Integers
+from corrmax._model.choose import described
 from corrmax._model.fit import Fit
+from corrmax._model.gaps import GapsFit
 from corrmax._model.layout import Layout
-from corrmax._model.scales import Scale
-from corrmax._model.splines import Term
+from corrmax._model.model import Model, Remembered, Rows, null_option
+from corrmax._model.shrunk import ShrunkFit
 from corrmax._tables.columns import find_levels
-from corrmax._tables.table import Table
 
 _MOST_NAMED = 8
 _MOST_RULES = 5
 _EXPLAINED = 0.25  # of the variables' variance, on average
 _ROWS_PER_GROUP = 20
 _MOST_GROUPS = 20
-_SCALES = {"log": "logarithms", "sqrt": "square roots", "asinh": "two-sided logarithms"}
-
-ALL_KEPT = "So many values tie that no part of the rows can be fitted alone, so none was set aside."
-
-_NAMES = re.compile(
-    r"(outlying rows?): .*?(?=\.(?:$| If the population))"
-    r"|(too far out for a normal population|ranks leave out \S+ rows?) \(.*\)(?=, s)"
-)
+_SPARSE = 0.5  # of the rows
 _RARE = 3  # rows of a category
 _MOST_CODES = 5
 _ROWS_PER_CODE = 4
 
+_SCALES = {"log": "logarithms", "sqrt": "square roots", "asinh": "two-sided logarithms"}
+_FITS = {
+    "robust": "Far-out rows were kept from bending the fit",
+    "shrunk": "With few values for each variable, the correlations were shrunk",
+    "classical": "Every row counts in the fit",
+}
 
-def of_columns(layout: Layout) -> list[str]:
-    notes: list[str] = []
-    if guessed := tuple((name, why) for name, why in layout.left_out if why != "as asked"):
-        notes.append(old_note("choice", f"Left out {described(guessed)}."))
+
+def _named(names: Iterable[str]) -> str:
+    return listing(names, most=_MOST_NAMED)
+
+
+def _columns(layout: Layout) -> Iterator[Note]:
+    if guessed := [(name, why) for name, why in layout.left_out if why != "as asked"]:
+        yield Note("columns_left_out", "Left out {names}.", kind="choice", names=described(guessed))
     by_code: dict[float, list[str]] = {}
     for name, code in layout.missing_codes:
-        by_code.setdefault(code, []).append(repr(name))
-    if codes := [f"{code:.10g} in {joined(names, _MOST_NAMED)}" for code, names in by_code.items()]:
-        notes.append(old_note("choice", f"Taken as codes for a missing value: {'; '.join(codes)}."))
+        by_code.setdefault(code, []).append(name)
+    if codes := "; ".join(f"{code:.10g} in {_named(names)}" for code, names in by_code.items()):
+        template = "Taken as codes for a missing value: {codes}."
+        yield Note("missing_codes", template, kind="choice", codes=codes)
     if rules := [str(rule) for rule in layout.rules]:
-        more = f"; and {len(rules) - _MOST_RULES} more" if len(rules) > _MOST_RULES else ""
-        notes.append(
-            old_note("choice", f"Checked as a rule: {'; '.join(rules[:_MOST_RULES])}{more}.")
-        )
-    return notes
+        more = [f"and {len(rules) - _MOST_RULES} more"] if len(rules) > _MOST_RULES else []
+        listed = "; ".join(rules[:_MOST_RULES] + more)
+        yield Note("rules", "Checked as a rule: {rules}.", kind="choice", rules=listed)
 
 
-def of_scales(scales: Mapping[str, Scale]) -> list[str]:
+def _scales(model: Model) -> Iterator[Note]:
     parts = [
-        f"{words} of {joined(names, _MOST_NAMED)}"
+        f"{words} of {_named(names)}"
         for kind, words in _SCALES.items()
-        if (names := [repr(name) for name, own in scales.items() if own.kind == kind])
+        if (names := [name for name, scale in model.scales.items() if scale.kind == kind])
     ]
-    return [old_note("choice", f"Took {', and '.join(parts)}.")] if parts else []
+    if parts and "transform" in model.recipe.decisions:
+        yield Note("scales", "Took {scales}.", kind="choice", scales=", and ".join(parts))
 
 
-def of_curves(layout: Layout, curves: Mapping[str, tuple[Term, ...]]) -> list[str]:
-    sentences = []
-    for covariate in layout.numeric_covariates:
+def _curves(model: Model) -> Iterator[Note]:
+    layout, sentences = model.layout, []
+    for covariate in model.bent_covariates:
         column, parts = layout.covariate_places[covariate][0], []
         for is_spread, what in ((False, "mean"), (True, "spread")):
             names = [
-                repr(name)
-                for name, terms in curves.items()
+                name
+                for name, terms in model.curves.items()
                 if any((x.covariate, x.is_spread) == (column, is_spread) for x in terms)
             ]
-            parts += [f"the {what} of {joined(names, _MOST_NAMED)}"] if names else []
-        sentences += [f"Curves in {covariate!r} give {', and '.join(parts)}."] if parts else []
-    return [
-        old_note("choice", " ".join(sentences) or "Straight lines fit, so no curve was needed.")
-    ]
+            parts += [f"the {what} of {_named(names)}"] if names else []
+        sentences.append(f"Curves in {covariate!r} give {', and '.join(parts)}.")
+    if sentences:
+        yield Note("curves", "{curves}", kind="choice", curves=" ".join(sentences))
+    elif model.recipe.may_bend and "curves" not in model.recipe.decisions:
+        yield Note("no_curves", "Straight lines fit, so no curve was needed.", kind="choice")
 
 
-def in_time() -> str:
-    finding = "The rows have increasing times, so they were taken as readings in time order."
-    return old_note("choice", finding, f"({option('in_order', True)})")
-
-
-def of_method(covariance: str, null: str, has_gaps: bool) -> list[str]:
-    fit = {
-        "robust": "Far-out rows were kept from bending the fit",
-        "shrunk": "With few values for each variable, the correlations were shrunk",
-        "classical": "Every row counts in the fit",
-    }[covariance]
-    sentences = [
-        f"{fit}, and p-values follow the table's own tails." if null == "fitted" else f"{fit}."
-    ]
-    options = [option("covariance", covariance), option("null", null)]
-    if has_gaps:
-        sentences.append("Each row counts with the values that it has.")
+def _method(model: Model) -> Note:
+    null = null_option(model.recipe)
+    options = [option("covariance", model.covariance), option("null", null)]
+    template = "{fit}, and p-values follow the table's own tails." if null == "fitted" else "{fit}."
+    if np.isnan(model.rows.values).any():
+        template += " Each row counts with the values that it has."
         options.append(option("nan_policy", "available"))
-    return [old_note("choice", " ".join(sentences), f"({', '.join(options)})")]
+    remedy = f"({', '.join(options)})"
+    return Note("method", template, remedy, kind="choice", fit=_FITS[model.covariance])
 
 
-def _explained(values: Floats, codes: Floats) -> float:
+def _explained(values: Floats, codes: Integers) -> float:
     """The mean over the variables of the part of the variance that lies between the groups."""
     parts = []
     for column in values.T:
         known = ~np.isnan(column) & (codes >= 0)
         if known.sum() > 1 and np.ptp(column[known]) > 0:
             scaled = column[known] / np.abs(column[known]).max()
-            centred, own = scaled - scaled.mean(), codes[known].astype(int)
+            centred, own = scaled - scaled.mean(), codes[known]
             between = np.square(np.bincount(own, centred)) / np.maximum(np.bincount(own), 1)
             parts.append(between.sum() / (centred @ centred) - own.max() / known.sum())
     return float(np.mean(parts)) if parts else 0.0
 
 
-def of_groups(layout: Layout, table: Table, residuals: Floats) -> list[str]:
-    """The category that explains most, if that is much. `table` has the rows of the residuals."""
-    found = []
-    for name in (name for name, why in layout.left_out if why in (TEXT, TWO_VALUES)):
-        levels, codes = find_levels(table[name], name, any_case=False)
-        if 2 <= len(levels) <= min(_MOST_GROUPS, len(table) // _ROWS_PER_GROUP):
-            found.append((_explained(residuals, codes.astype(float)), name))
-    if not found or max(found)[0] < _EXPLAINED:
-        return []
-    part, name = max(found)
-    finding = f"{name!r} explains {part:.0%} of the variation, and all its groups were pooled."
-    remedy = f"To judge each row within its own, check with {option('group', name)}."
-    return [old_note("remark", finding, remedy)]
+def _pooled_category(model: Model) -> Iterator[Note]:
+    """The category that explains most, if that is much."""
+    rows, fit, layout = model.rows, model.fit, model.layout
+    names = [name for name, why in layout.left_out if why in ("text", "two values")]
+    if layout.argument != "reference" or not names:
+        return
+    residuals, explained = fit.residuals(fit.differences(rows.values)), {}
+    for name in names:
+        levels, codes = find_levels(rows.table[name][rows.usable], name, any_case=False)
+        if 2 <= len(levels) <= min(_MOST_GROUPS, len(codes) // _ROWS_PER_GROUP):
+            explained[name] = _explained(residuals, codes)
+    part, name = max(((part, name) for name, part in explained.items()), default=(0, ""))
+    if part >= _EXPLAINED:
+        yield Note(
+            "pooled_category",
+            "{name!r} explains {part:.0%} of the variation, and all its groups were pooled.",
+            f"To judge each row within its own, check with {option('group', name)}.",
+            name=name,
+            part=part,
+        )
 
 
-def of_set_aside(labels: Sequence[object], null: str) -> list[str]:
-    if not labels:
-        return []
-    doubt = (
-        " If the population has such members, p-values are too small." if null == "normal" else ""
+def _set_aside(model: Model) -> Iterator[Note]:
+    recipe = model.recipe
+    # Where the trimmed stage judges the table's own rows, they are flagged instead.
+    if (recipe.null != "fitted" or model.trimmed) and (labels := model.set_aside):
+        template = "Set aside {count:#outlying row}[: {rows:8}]."
+        if recipe.null == "normal":
+            template += " If the population has such members, p-values are too small."
+        yield Note("rows_set_aside", template, kind="left out", count=len(labels), rows=labels)
+    if recipe.covariances == ("robust",) != (model.covariance,):
+        yield Note(
+            "none_set_aside",
+            "So many values tie that no part of the rows can be fitted alone, so none was set "
+            "aside.",
+        )
+
+
+def _estimates(fit: Fit, names: Sequence[str]) -> Iterator[Note]:
+    if isinstance(fit, ShrunkFit):
+        yield Note(
+            "shrunk",
+            "The correlations were shrunk {part:.0%} of the way to 0, so these are shrunk "
+            "distances and contributions.",
+            part=fit.shrinkage,
+        )
+    if not isinstance(fit, GapsFit):
+        return
+    yield Note(
+        "missing_at_random",
+        "Some values of the reference are missing. Its fit assumes that none is missing because "
+        "of what it would have been.",
     )
-    rows = counted(len(labels), "outlying row")
-    return [old_note("left out", f"Set aside {rows}: {listing(labels, most=8)}.{doubt}")]
+    sparsest = int(np.diag(fit.counts).argmin())
+    if (count := int(fit.counts[sparsest, sparsest])) < _SPARSE * fit.sizes[0]:
+        yield Note(
+            "sparse_variable",
+            "Only {count:,} rows have {name!r}, and a case that has it is judged as if the "
+            "reference were that small.",
+            "Leave it out to judge the others better.",
+            count=count,
+            name=names[sparsest],
+        )
+    if fit.prior_rows:
+        template = "Few rows are complete, so the correlations were pulled slightly towards 0."
+        yield Note("few_complete_rows", template)
 
 
-def without_names(text: str) -> Note:
-    """For a page or a file that is handed on, which must not name a row of the reference."""
-    note = as_note(text)
-    return old_note(note.kind, _NAMES.sub(r"\1\2", note.finding), note.remedy)
-
-
-def of_covariates(fit: Fit, layout: Layout) -> list[str]:
+def _covariates(fit: Fit, layout: Layout) -> Iterator[Note]:
     """Numbers that may be codes, and categories too rare to resample."""
-    if not layout.covariates or (rows := fit.groups[0].rows) is None:
-        return []
-    notes: list[str] = []
+    if (rows := fit.groups[0].rows if layout.covariates else None) is None:
+        return
     for name, levels in zip(layout.covariates, layout.levels, strict=True):
-        own = rows[:, fit.p :][:, layout.covariate_places[name]]
-        if not levels:
-            count = len(np.unique(own))
-            if 2 < count <= min(_MOST_CODES, len(rows) // _ROWS_PER_CODE):
-                finding = f"The covariate {name!r} has only {count} values, taken as numbers."
-                remedy = "If they are codes for categories, make it categorical."
-                notes.append(old_note("remark", finding, remedy))
-            continue
-        later = (own > own.min(axis=0)).sum(axis=0)
-        sizes = np.array([len(rows) - later.sum(), *later])
-        if (rare := sizes <= _RARE).any():
-            finding = (
-                f"The {name} {listing(np.compress(rare, levels).tolist(), most=5)} has {_RARE} "
-                "rows or fewer, so resamples often lack it and are drawn again."
+        columns = rows[:, fit.p :][:, layout.covariate_places[name]]
+        later = (columns > columns.min(axis=0)).sum(axis=0)
+        if rare := list(compress(levels, np.array([len(rows) - later.sum(), *later]) <= _RARE)):
+            yield Note(
+                "rare_category",
+                "The {name} {levels:5} has {most} rows or fewer, so resamples often lack it and "
+                "are drawn again.",
+                "Merge it with another category.",
+                name=name,
+                levels=rare,
+                most=_RARE,
             )
-            notes.append(old_note("remark", finding, "Merge it with another category."))
-    return notes
+        most = min(_MOST_CODES, len(rows) // _ROWS_PER_CODE)
+        if not levels and 2 < (count := len(np.unique(columns))) <= most:
+            yield Note(
+                "coded_covariate",
+                "The covariate {name!r} has only {count} values, taken as numbers.",
+                "If they are codes for categories, make it categorical.",
+                name=name,
+                count=count,
+            )
 
 
-def of_unranked(labels: Sequence[object], why: str) -> str:
-    return (
-        f"The ranks leave out {counted(len(labels), 'row')} ({listing(labels, most=3)}), since the "
-        f"other rows cannot be fitted alone. {why}"
-    )
+def _unranked(model: Model) -> Iterator[Note]:
+    if model.recipe.null != "empirical":
+        return
+    if len(unranked := np.flatnonzero(np.isnan(model.left_out.distances().squared))):
+        why = model.left_out.fit_without(int(unranked[0]))
+        assert isinstance(why, CannotFit)
+        yield Note(
+            "rows_unranked",
+            "The ranks leave out {count:#row}[ ({rows:3})], since the other rows cannot be fitted "
+            "alone. {why}",
+            why.remedy,
+            count=len(unranked),
+            rows=model.rows.labels(np.flatnonzero(model.rows.usable)[unranked]),
+            why=why.finding,
+        )
+
+
+def fit_notes(model: Model) -> list[Note]:
+    if not isinstance(model.source, Rows):
+        return list(model.source.findings) if isinstance(model.source, Remembered) else []
+    layout, rows, decisions = model.layout, model.source, model.recipe.decisions
+    notes = [*_columns(layout), *_scales(model), *_curves(model)]
+    if "in_order" in decisions:
+        template = "The rows have increasing times, so they were taken as readings in time order."
+        notes.append(Note("time_order", template, f"({option('in_order', True)})", kind="choice"))
+    if "columns" in decisions:
+        notes += [_method(model), *_pooled_category(model)]
+        notes += [*layout.unreadable(rows.table, rows.given, "remark"), *_set_aside(model)]
+    else:
+        notes += [*_set_aside(model), *_estimates(model.fit, layout.names)]
+    return [*notes, *_covariates(model.fit, layout), *_unranked(model)]

@@ -1,30 +1,23 @@
 """Whether cases are rows of their own reference, which hides how far out they are."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from corrmax._base.messages import counted, warn
+from corrmax._base.messages import counted
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats
-from corrmax._model.model import Model, Rows
-from corrmax._tables.columns import is_text
-from corrmax._tables.table import Table, column_at
+from corrmax._judge.cases import Cases
+from corrmax._model.model import Rows
 
 _MOST_CASES = 20_000  # that are looked at
 _COINCIDENCE = 1e-3  # matches that chance gives less often than this are no coincidence
 
 
-def _could_match(table: Table, names: Sequence[str], cases: Table) -> Booleans:
-    """A column or two rule out nearly all rows, before any matrix is made."""
-    alive, is_paired = np.ones(len(table), dtype=bool), len(cases.names) == len(table.names)
-    for name in names:
-        j = table.names.index(name)  # as many columns may have been paired by position
-        column = column_at(table, j)
-        theirs = column_at(cases, j if is_paired else cases.names.index(name))[:_MOST_CASES]
-        if not (is_text(column) or is_text(theirs)):
-            same = column == theirs[0] if len(theirs) == 1 else np.isin(column, theirs)
-            alive &= same | np.isnan(column)
-        if not alive.any():
+def _could_match(rows: Floats, cases: Floats, p: int) -> Booleans:
+    """A column or two rule out nearly all rows."""
+    alive = np.ones(len(rows), dtype=bool)
+    for column, theirs in zip(rows.T[:p], cases.T, strict=False):
+        same = column == theirs[0] if len(theirs) == 1 else np.isin(column, theirs)
+        if not (alive := alive & (same | np.isnan(column))).any():
             break
     return alive
 
@@ -49,22 +42,19 @@ def _chance_of_a_tie(column: Floats) -> float:
     return float(seen)
 
 
-def warn_of_overlap(model: Model, table: Table) -> list[str]:
-    """`table` holds the cases, with the columns of the reference."""
+def overlap(measured: Cases) -> list[Note]:
+    model, m = measured.model, len(measured.model.layout.columns)
     if not isinstance(model.source, Rows):
         return []
-    source, fit = model.source.table, model.fit
-    if not (alive := _could_match(source, model.layout.names, table)).any():
+    fit, given, cases = model.fit, model.source.given[:, :m], measured.given[:_MOST_CASES, :m]
+    if not (alive := _could_match(given, cases, fit.p)).any():
         return []
     from scipy.special import bdtrc
 
-    read, fitted = model.layout.read, model.source.fitted
-    cases, candidates = read(table[:_MOST_CASES], "cases"), fitted[alive[fitted]]
-    if not len(candidates):
+    fitted = model.fitted_rows
+    if not len(cases) or not len(matches := _matches(given[fitted[alive[fitted]]], cases)):
         return []
-    if not len(matches := _matches(read(source[candidates], "reference"), cases)):
-        return []
-    rows = read(source[fitted[:_MOST_CASES]], "reference")
+    rows = given[fitted[:_MOST_CASES]]
     usable = ~np.isnan(matches).any(axis=0) & (np.fmax.reduce(rows) > np.fmin.reduce(rows))
     ties = np.array([_chance_of_a_tie(column) for column in rows.T[usable]])
     # Correlated columns agree together, but never more often than the finest of them alone.
@@ -77,13 +67,12 @@ def warn_of_overlap(model: Model, table: Table) -> list[str]:
         return []
     which = "The case is a row"
     if len(cases) > 1:
-        first = "the first " if len(table) > len(cases) else ""
+        first = "the first " if len(measured) > len(cases) else ""
         which = f"Of {first}{counted(len(cases), 'case')}, {len(matches):,} "
         which += "is a row" if len(matches) == 1 else "are rows"
-    return [
-        warn(
-            f"{which} of the reference. A row pulls the reference towards itself, so its distance "
-            "is too small and its p-value far too large. Use screen or check, with no "
-            "cases, to judge each row against the others."
-        )
-    ]
+    template = (
+        "{which} of the reference. A row pulls the reference towards itself, so its distance is "
+        "too small and its p-value far too large."
+    )
+    remedy = "Use screen or check, with no cases, to judge each row against the others."
+    return [Note("overlap", template, remedy, which=which, count=len(matches))]

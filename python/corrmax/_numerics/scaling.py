@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.frozen import Frozen, Later, now
 from corrmax._base.types import Booleans, Floats
 from corrmax._resampling import engine
-from corrmax._stored import Stored, deferrable, later
 
 EPSILON = float(np.finfo(np.float64).eps)
 
@@ -22,17 +22,26 @@ class Moments(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Group(Stored, tag="group"):
+class Group(Frozen):
     """One sample in standard units, about a centre of its own."""
 
     n: int
     mean: Floats
-    cov: Floats = deferrable()
-    rows: Floats | None = deferrable(None)  # None for a Summary
+    _cov: Floats | Later[Floats]
+    _rows: Floats | Later[Floats] | None = None
+
+    @cached_property
+    def cov(self) -> Floats:
+        return now(self._cov)
+
+    @cached_property
+    def rows(self) -> Floats | None:
+        """None for a Summary."""
+        return None if self._rows is None else now(self._rows)
 
 
 @dataclass(frozen=True, eq=False)
-class Scaling(Stored, tag="scaling"):
+class Scaling(Frozen):
     """Between the data's own units and standard ones."""
 
     factor: Floats  # a power of two
@@ -164,5 +173,5 @@ def standardise(samples: Sequence[Floats | Moments], is_frozen: bool = False) ->
             groups.append(Group(own.n, mean, cov, None))
         else:
             rows = partial(_rescaled, sample, factor, centre, weight)
-            groups.append(Group(own.n, mean, cov, later(rows) if is_frozen else rows()))
+            groups.append(Group(own.n, mean, cov, Later(rows) if is_frozen else rows()))
     return Standardised(tuple(groups), factor, centres, scale, constant)

@@ -1,4 +1,4 @@
-"""The error of a step that no resample fits again, added to the draws as normal noise."""
+"""Draws of the components, a block of cases at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base import caps
+from corrmax._base.frozen import Frozen
 from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats, Integers
 from corrmax._judge.comparison import Comparison
 from corrmax._model.fit import by_pattern
 from corrmax._model.nulls import rotated
-from corrmax._model.steps import applied
 from corrmax._numerics.symmetric import symmetric_power
 from corrmax._partition.kernel import Kernel
 from corrmax._partition.pivots import TERM, VIEWS, Readout, quantities_of
@@ -21,7 +21,6 @@ from corrmax._resampling import driver, engine
 from corrmax._resampling.driver import Cache, Needs, Resamples
 from corrmax._resampling.engine import Degenerate, Plan
 from corrmax._resampling.intervals.methods import Draws, Quantity
-from corrmax._stored import Stored
 
 _STREAM = 1 << 20  # the number of no group, so that no resample shares these draws
 
@@ -30,7 +29,9 @@ _BASIS_VALUES = 2**26
 _LIMITS = 2**16  # found at once from the draws of unit contrasts
 
 
-class Doubt(NamedTuple):
+class StepError(NamedTuple):
+    """The error of a step that no resample fits again, added to the draws as normal noise."""
+
     errors: Floats  # (2, cases, p), in the fit's SDs: from each variable's origin, and its unit
     correlation: Floats
     rotation: Floats | None
@@ -50,15 +51,15 @@ class Doubt(NamedTuple):
         return np.asarray(whitening.T @ z).reshape(-1, plan.n_resamples)
 
 
-def doubt_of(comparison: Comparison, rotation: Floats | None) -> Doubt | None:
-    steps, fit = comparison.basis.steps, comparison.fit
-    if comparison.values is None or not steps:
+def step_error_of(comparison: Comparison, rotation: Floats | None) -> StepError | None:
+    steps, fit = comparison.model.steps, comparison.fit
+    if comparison.cases is None or not steps:
         return None
-    values = applied(steps, comparison.values[:, : fit.p + fit.n_covariates])
-    if (found := steps[-1].doubt(values)) is None:
+    values = comparison.cases.values(slice(None))
+    if (found := steps[-1].standard_errors(values)) is None:
         return None
     errors = np.array([found[0], found[1] * values[:, : fit.p]]) / fit.sd_in_units()
-    return Doubt(errors, fit.correlation_and_sd[0], rotation)
+    return StepError(errors, fit.correlation_and_sd[0], rotation)
 
 
 def _combined(contrasts: Floats, basis: Resamples) -> Resamples:
@@ -86,7 +87,7 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Bootstrap(Stored, tag="partition_bootstrap"):
+class Bootstrap(Frozen):
     comparison: Comparison
     rotation: Floats | None
 
@@ -95,8 +96,8 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         return Cache()
 
     @cached_property
-    def _doubt(self) -> Doubt | None:
-        return doubt_of(self.comparison, self.rotation)
+    def _step_error(self) -> StepError | None:
+        return step_error_of(self.comparison, self.rotation)
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
@@ -124,11 +125,11 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
         self, plan: Plan, needs: Needs, report: Progress, as_units: bool = False
     ) -> Iterator[Block]:
         """With `as_units`, a block's draws may be those of the unit contrasts; see its readout."""
-        as_units = as_units and self._doubt is None  # which is each case's own
+        as_units = as_units and self._step_error is None  # which is each case's own
         patterns = list(by_pattern(self.comparison.observed))
         for index, (cases, used) in enumerate(patterns):
-            basis = self.comparison.basis
-            kernel = Kernel(basis.fit, used, self.rotation, basis.units, plan.scheme == "normal")
+            model = self.comparison.model
+            kernel = Kernel(model.fit, used, self.rotation, model.units, plan.scheme == "normal")
             step = step_of(report, index, len(patterns))
             yield from self._blocks(kernel, cases, plan, needs, step, as_units)
 
@@ -166,8 +167,8 @@ class Bootstrap(Stored, tag="partition_bootstrap"):
                 drawn, readout = basis, Readout(contrasts[some, 0], plan, step)
             else:
                 drawn = _combined(contrasts[some], basis)
-            if self._doubt is not None:
-                noise = self._doubt.noise(plan, cases[some], kernel.used)
+            if self._step_error is not None:
+                noise = self._step_error.noise(plan, cases[some], kernel.used)
                 normal = None if drawn.normal is None else drawn.normal + noise
                 drawn = drawn._replace(values=drawn.values + noise, normal=normal)
             yield self._block(kernel, cases[some], drawn, readout)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.dialect import option
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._judge.comparison import Comparison
 from corrmax._model.law import Form
-from corrmax._model.nulls import FittedNull
-from corrmax._model.ranks import RankNull
 from corrmax._model.sandwich import SandwichNull
 from corrmax._numerics.interpolate import FEW, evaluate_many
 from corrmax._resampling.intervals.request import Request, make_request
@@ -191,12 +191,12 @@ def resolve(request: Request, form: Form) -> Request:
     if request.method == "modified" and not form.is_individual:
         raise ValueError(
             "The modified interval is for an individual, not for a distance between means, which "
-            'may truly be 0. Use method="exact".'
+            f"may truly be 0. Use {option('method', 'exact')}."
         )
     if request.interval in ("shortest", "folded"):
         raise ValueError(
-            f'interval="{request.interval}" chooses among resamples, and a distance has none. Use '
-            'interval="equal", or two tail areas.'
+            f"{option('interval', str(request.interval))} chooses among resamples, and a distance "
+            f"has none. Use {option('interval', 'equal')}, or two tail areas."
         )
     method = default_method(form) if request.method == "auto" else request.method
     return Request(
@@ -204,46 +204,44 @@ def resolve(request: Request, form: Form) -> Request:
     )
 
 
-def _beyond_the_law(comparison: Comparison) -> str:
-    basis = comparison.basis
-    if basis.has_curves:
-        return "its law does not allow for the error of curves"
-    is_alike = basis.is_alike or isinstance(basis.null, SandwichNull)
-    return "its law is for independent rows with one spread" if is_alike else ""
-
-
-def has_interval(comparison: Comparison) -> bool:
-    is_ranked = isinstance(comparison.basis.null, RankNull)
-    is_plain = comparison.fit.has_f_law and not _beyond_the_law(comparison)
-    return is_plain and not (is_ranked or comparison.form.spans_groups)
-
-
-def why_none(comparison: Comparison) -> str:
-    if reason := _beyond_the_law(comparison):
-        return f"The distance has no interval: it would be too narrow, since {reason}."
-    return (
+def why_no_interval(comparison: Comparison) -> Note | None:
+    model, template = (
+        comparison.model,
+        "The distance has no interval: it would be too narrow, since ",
+    )
+    if model.curves:
+        return Note(
+            "no_distance_interval", template + "its law does not allow for the error of curves."
+        )
+    if model.is_dependent or isinstance(model.null, SandwichNull):
+        return Note(
+            "no_distance_interval", template + "its law is for independent rows with one spread."
+        )
+    if (
+        model.fit.has_f_law
+        and model.recipe.null != "empirical"
+        and not comparison.form.spans_groups
+    ):
+        return None
+    return Note(
+        "no_distance_interval",
         "There is no interval or abnormality, since those assume a normal population. The p-value "
-        "comes from the reference's own rows."
+        "comes from the reference's own rows.",
     )
 
 
 def limits_of(comparison: Comparison, distance: Floats, request: Request) -> tuple[Floats, Floats]:
     """NaN where the law of a normal population does not apply, or has no inverse."""
-    if not has_interval(comparison):
+    if why_no_interval(comparison):
         return distance * np.nan, distance * np.nan
     law = comparison.law
     settings = law.precision, law.degrees, law.n_variables
     return distance_limits(distance, *settings, request.tails, request.method)
 
 
-def heavy_tails(comparison: Comparison) -> list[str]:
+def heavy_tails(comparison: Comparison) -> list[Note]:
     """A caution, where a fitted null shows that the interval's normal law does not hold."""
-    null = comparison.basis.null
-    if not (
-        isinstance(null, FittedNull) and has_interval(comparison) and null.is_heavy(comparison.law)
-    ):
+    if why_no_interval(comparison) or not comparison.null.is_heavy(comparison.law):
         return []
-    return [
-        "the interval for the distance assumes normal tails. These are heavier, so it is too "
-        "narrow."
-    ]
+    template = "The interval for the distance assumes normal tails. These are heavier, so it is too narrow."
+    return [Note("distance_interval_too_narrow", template, kind="assumption")]

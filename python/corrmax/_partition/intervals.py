@@ -1,4 +1,4 @@
-"""Which interval methods each form of the partition has, and which one "auto" is."""
+"""The interval methods of each form of the partition, and the limits that they give."""
 
 import math
 from collections.abc import Sequence
@@ -8,11 +8,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from corrmax._base import caps
+from corrmax._base.dialect import option
+from corrmax._base.notes import Note
 from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Floats
 from corrmax._judge.comparison import Comparison
 from corrmax._model import law
-from corrmax._model.fit import Remeasured, UnequalFit
+from corrmax._model.fit import UnequalFit
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import Form
 from corrmax._model.shrunk import ShrunkFit
@@ -42,11 +44,11 @@ GROUP_METHODS = ("auto", INVERTED, "percentile", "bc", "bca", "a", "b")
 Method = Literal["auto", "a", "b", "calibrated", "percentile", "bc", "bca", "basic", "studentized"]
 GroupMethod = Literal["auto", "inverted", "percentile", "bc", "bca", "a", "b"]
 
-NONE_WHEN_SHRUNK = (
+NONE_WHEN_SHRUNK = Note(
+    "no_intervals_when_shrunk",
     "There are no intervals: the shrinkage depends on the number of rows, so a shrunk "
-    "contribution estimates no fixed value of the population for an interval to cover."
+    "contribution estimates no fixed value of the population for an interval to cover.",
 )
-
 _FEWEST_FOR_CURVES = 150  # rows; with 100, a variable's intervals covered as little as 88%
 
 
@@ -114,7 +116,7 @@ def partition_limits(
         return distribution(method, subject, draws)
 
     def source(method: str, subject: Quantity, draws: Draws) -> Source:
-        found, units = plain(method, subject, draws), comparison.basis.units
+        found, units = plain(method, subject, draws), comparison.model.units
         return found if units is None else Widened(found, int(units.max()) + 1)
 
     # These reach 0 without being one-sided.
@@ -128,23 +130,26 @@ def partition_limits(
     return find_limits(requests, quantity, block.draws, source)
 
 
-def why_no_intervals(comparison: Comparison) -> str:
-    """Empty where there can be some."""
-    if isinstance(comparison.fit, ShrunkFit):
+def why_no_intervals(comparison: Comparison) -> Note | None:
+    model = comparison.model
+    if isinstance(model.fit, ShrunkFit):
         return NONE_WHEN_SHRUNK
-    if isinstance(comparison.fit, Remeasured):
-        return "There are no intervals, since the case has fewer decimals than the reference."
-    if comparison.basis.is_alike and comparison.fit.groups[0].rows is None:
-        return (
+    if comparison.is_rounded:
+        template = "There are no intervals, since a case has fewer decimals than the reference."
+        return Note("no_intervals_when_rounded", template, "Round the reference as the cases are.")
+    if model.is_dependent and model.fit.groups[0].rows is None:
+        template = (
             "There are no intervals: they resample whole runs or clusters of rows, and a saved "
-            "reference has none. Fit it from the table."
+            "reference has none."
         )
-    if comparison.basis.has_curves and comparison.fit.sizes[0] < _FEWEST_FOR_CURVES:
-        return (
-            f"There are no intervals: with under {_FEWEST_FOR_CURVES} rows the form of the curves "
-            "is too uncertain, and they would be too narrow."
+        return Note("no_intervals_without_rows", template, "Fit it from the table.")
+    if model.curves and model.fit.sizes[0] < _FEWEST_FOR_CURVES:
+        template = (
+            "There are no intervals: with under {fewest} rows the form of the curves is too "
+            "uncertain, and they would be too narrow."
         )
-    return ""
+        return Note("no_intervals_under_curves", template, fewest=_FEWEST_FOR_CURVES)
+    return None
 
 
 class AllLimits(NamedTuple):
@@ -157,8 +162,8 @@ class AllLimits(NamedTuple):
 def require_meaning(request: Request, scheme: str, n_rows: int, n_groups: int, p: int) -> None:
     if request.method == "bca" and scheme == "normal":
         raise ValueError(
-            'BCa leaves out each row in turn, so it cannot go with resampling="normal". '
-            'Use method="bc" or method="a".'
+            "BCa leaves out each row in turn, so it cannot go with "
+            f"{option('resampling', 'normal')}. Use {option('method', 'bc')} or {option('method', 'a')}."
         )
     if scheme == "rows" and n_rows == p + n_groups:
         raise ValueError(

@@ -183,7 +183,7 @@ def _with_groups(chart: Bars, judgement: Judgement, z: Floats) -> Bars:
     return chart._replace(
         bars=[x._replace(remark="", mark=marked.get(x.mark, x.mark)) for x in chart.bars],  # type: ignore[arg-type]
         standings=[Standing(row, g, z[g, j]) for row, j in shown for g in range(len(z))],
-        groups=shortened(judgement.basis.group_names),
+        groups=shortened(judgement.group_names),
         standing_axis=groups.AXIS,
     )
 

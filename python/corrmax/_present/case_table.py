@@ -31,9 +31,9 @@ class Line(NamedTuple):
 
 def _way(judgement: Judgement, case: int, j: int) -> str:
     form, (components, z) = judgement.form, (x[case, :, j] for x in judgement.by_contrast)
-    names = judgement.basis.group_names
+    names = judgement.group_names
     if form.spans_groups:
-        roots = np.sqrt(judgement.basis.fit.sizes)
+        roots = np.sqrt(judgement.model.fit.sizes)
         ends, plain = (((x / roots).argmax(), (x / roots).argmin()) for x in (components, z))
         way, agrees = f"highest in {names[ends[0]]}, lowest in {names[ends[1]]}", ends == plain
     else:

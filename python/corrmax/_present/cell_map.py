@@ -101,7 +101,7 @@ def cell_map(judgement: Judgement) -> CellMap:
         columns[name] = [(0.0, "" if np.isnan(x) else f"{x:.5g}", False) for x in cases.ruled(name)]
     for row, cells in cases.suspects.items():
         for x in cells:
-            text = f"{x.value:.6g} ({findings.rounded(x.expected, x)})"
+            text = f"{findings.as_given(x.value, 6)} ({findings.rounded(x.expected, x)})"
             own = columns.setdefault(x.variable, [(0.0, "", False)] * len(cases))
             own[row] = (1.0 if x.value > x.expected else -1.0, text, True)
 

@@ -144,14 +144,15 @@ def _cases(model: Model, cases: TableLike) -> tuple[Floats, list[str]]:
     own = labels_of(table)
     labels = np.arange(len(table)) + first_position() if own is None else own
     is_named = not is_single and len(table) <= _MOST_LABELS
-    return model.layout.read(table, "cases"), shortened(case_labels(labels)) if is_named else []
+    model.layout.require_finite(given := model.layout.read(table, "cases"), table, "cases")
+    return given, shortened(case_labels(labels)) if is_named else []
 
 
 def _rows(model: Model) -> Floats:
     if not isinstance(source := model.source, Rows):
         return np.empty((0, len(model.layout.columns)))
     usable = np.flatnonzero(source.usable)
-    return model.layout.read(source.table[usable[:: -(-len(usable) // _MOST_ROWS)]], "reference")
+    return source.given[usable[:: -(-len(usable) // _MOST_ROWS)]]
 
 
 def centiles(model: Model, cases: TableLike, against: object, variables: object) -> Centiles:

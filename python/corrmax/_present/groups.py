@@ -13,30 +13,30 @@ AXIS = "Group's mean less the grand mean, in SDs"
 
 def standings(judgement: Judgement) -> Floats | None:
     """Of shape (groups, p). None unless there are groups with names, and plain variables."""
-    part = judgement.batch.judging[0]
-    if not (isinstance(part, Comparison) and part.basis.group_names) or judgement.form.is_score:
+    part = judgement.first_part
+    if not (isinstance(part, Comparison) and part.group_names) or judgement.form.is_score:
         return None
     return part.standings[1] if judgement.batch.rotation is None else None
 
 
 def key(judgement: Judgement) -> str:
-    adjusted = ", adjusted for the covariates," if judgement.basis.covariates else ""
+    adjusted = ", adjusted for the covariates," if judgement.model.layout.covariates else ""
     return f"Each group's mean{adjusted} has in brackets its distance from the grand mean, in SDs."
 
 
 def means(judgement: Judgement) -> Columns:
     """With the longer of the groups and the variables down the side."""
-    part, basis = judgement.batch.judging[0], judgement.basis
-    if not isinstance(part, Comparison) or not basis.group_names or basis.fit.scaling is None:
+    part, fit = judgement.first_part, judgement.model.fit
+    if not isinstance(part, Comparison) or not part.group_names:
         return {}
-    sd, z = basis.fit.sd_in_units(), part.standings[1]
+    sd, z = fit.sd_in_units(), part.standings[1]
     texts = np.array(
         [
             [f"{printed_score(x, sd[j])} ({z[g, j]:+.1f})" for j, x in enumerate(own.tolist())]
-            for g, own in enumerate(basis.fit.adjusted_means())
+            for g, own in enumerate(fit.adjusted_means())
         ]
     )
-    heading, down, across = "variable ", basis.names, basis.group_names
+    heading, down, across = "variable ", part.names, part.group_names
     if len(across) > max(len(down), 5):
         heading, down, across, texts = "group ", across, down, texts.T
     return {heading: list(down)} | dict(zip(across, texts.tolist(), strict=True))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from corrmax._base import checks
 from corrmax._base.formatting import Cells, Markup, html_table, printable
 from corrmax._base.messages import counted, import_extra
-from corrmax._base.notes import for_reader
+from corrmax._base.notes import Note
 from corrmax._present.bars import Bars
 from corrmax._present.cell_map import CellMap
 from corrmax._present.timeline import Timeline
@@ -132,8 +132,8 @@ class Report(NamedTuple):
     chart: Chart | None
     sections: Sequence[Section]
     key: str  # how to read the tables
-    cautions: Sequence[str]
-    left_out: Sequence[str]
+    cautions: Sequence[Note]
+    left_out: Sequence[Note]
     methods: str
     files: Sequence[str] = ()  # what was read from each, and what was not
     picture: bytes | None = None  # the chart as a PNG file, if it has been drawn already
@@ -158,8 +158,13 @@ def _paragraphs(lines: Sequence[str]) -> str:
     return "".join(f"<p>{_text(line)}</p>" for line in lines)
 
 
+def _for_reader(line: str) -> str:
+    """Without any remedy, since the reader of a report cannot run the analysis again."""
+    return line.finding if isinstance(line, Note) else line
+
+
 def _list(heading: str, lines: Sequence[str], otherwise: str) -> str:
-    items = "".join(f"<li>{_text(x)}</li>" for x in dict.fromkeys(map(for_reader, lines)))
+    items = "".join(f"<li>{_text(x)}</li>" for x in dict.fromkeys(map(_for_reader, lines)))
     return f"<h2>{heading}</h2>" + (f"<ul>{items}</ul>" if items else _paragraphs([otherwise]))
 
 

@@ -4,17 +4,19 @@ import math
 from collections.abc import Iterable, Sequence
 
 from corrmax._base.formatting import Percent, readable
-from corrmax._base.messages import counted, joined
-from corrmax._base.notes import of_kind, without_cases
+from corrmax._base.messages import joined
+from corrmax._base.notes import Note, of_kind, shared, without_cases
 from corrmax._base.types import Floats
 from corrmax._base.version import __version__
 from corrmax._judge.judgement import Judgement
 from corrmax._model.choose import described
-from corrmax._notes.choices import without_names
+from corrmax._model.fit import Fit, UnequalFit
+from corrmax._model.gaps import GapsFit
+from corrmax._model.shrunk import ShrunkFit
 from corrmax._present import findings, groups, reference_ranges, verdicts
 from corrmax._present.case_table import Line, case_table, printed_pvalues, printed_score
 from corrmax._present.html import Report, Section
-from corrmax._present.reference_ranges import usual_of
+from corrmax._present.reference_ranges import ranges_of
 from corrmax._results.base import Columns
 
 RANGES = (
@@ -31,6 +33,11 @@ _ROBUST = (
     "The fit began from the reference's minimum covariance determinant subset, and set aside any "
     "outlying rows."
 )
+_FITS: dict[type[Fit], str] = {
+    GapsFit: "The incomplete reference was fitted by maximum likelihood.",
+    ShrunkFit: "The correlations were shrunk towards 0, with Schäfer and Strimmer's weight.",
+    UnequalFit: "The samples' covariances were not assumed equal.",
+}
 _NULLS = {
     "normal": "P-values assume a multivariate normal population, and allow for the size of the "
     "sample.",
@@ -56,9 +63,9 @@ def _whole(judgement: Judgement) -> str:
 
 def key(judgement: Judgement) -> str:
     z = "z is the plain difference in SDs. "
-    if reference_ranges.has_values(judgement):
+    if judgement.has_cases:
         z = f"{reference_ranges.KEY} {z}"
-    elif judgement.basis.group_names:
+    elif judgement.group_names:
         z = f"{groups.key(judgement)} "
     return (
         f"{z}A contribution is the variable's part of the {_whole(judgement)}, allowing for its "
@@ -89,7 +96,7 @@ def case_cells(
     """The contributions, largest first. The scores come too, unless another table has them."""
     lines = case_table(judgement, case, most)
     cells: Columns = {"Variable": [line.name for line in lines]}
-    if not (reference_ranges.has_values(judgement) or groups.means(judgement)):
+    if not (judgement.has_cases or groups.means(judgement)):
         cells |= _score_cells(judgement, lines)
     cells["Contribution"] = [_contribution(line.contribution) for line in lines]
     if limits is not None:
@@ -115,7 +122,7 @@ def brief_section(
 ) -> Section:
     """One table for a case among several: its values on their bars, then their contributions."""
     cells = case_cells(judgement, case, limits, most)
-    if not reference_ranges.has_values(judgement):
+    if not judgement.has_cases:
         return Section(heading, cells, lines)
     alone = reference_ranges.cells(judgement, case, is_brief=True)
     places = {name: j for j, name in enumerate(alone["Variable"])}
@@ -126,7 +133,7 @@ def brief_section(
     del own["Remark"]
     if not any(cells["Flag"]):
         del cells["Flag"]
-    faults = [fault.text for fault in judgement.faults(case)]
+    faults = map(findings.fault_text, judgement.faults.get(case, ()))
     return Section(
         heading, own | cells, [*reference_ranges.identity(judgement, case), *faults, *lines]
     )
@@ -134,7 +141,10 @@ def brief_section(
 
 def for_one_case(report: Report, judgement: Judgement, limits: Limits | None = None) -> Report:
     """It opens as a laboratory's does: who it is, and each value on a bar of its usual range."""
-    (overall, flags, *rest), usual = report.verdict, usual_of(judgement, 0)
+    overall, flags, *rest = report.verdict
+    cautions = shared(without_cases(report.cautions))
+    if ranges_of(judgement, 0).is_extrapolated:
+        cautions.append(reference_ranges.EXTRAPOLATED)
     suspects = [line for line in rest if line in verdicts.on_case(judgement, 0)]
     together = [f"{_ALLOWING} {flags}", *(line for line in rest if line not in suspects)]
     return report._replace(
@@ -143,11 +153,8 @@ def for_one_case(report: Report, judgement: Judgement, limits: Limits | None = N
         opening=[reference_ranges.section(judgement, 0), Section(_TOGETHER, {}, together)],
         sections=[Section("", case_cells(judgement, 0, limits))],
         key=key(judgement),
-        left_out=list(map(without_names, report.left_out)),
-        cautions=[
-            *map(without_names, without_cases(report.cautions)),
-            *([reference_ranges.EXTRAPOLATED] if usual.is_extrapolated else []),
-        ],
+        left_out=shared(report.left_out),
+        cautions=cautions,
     )
 
 
@@ -169,53 +176,52 @@ def suspect_cells(judgement: Judgement) -> Columns:
     }
 
 
-def left_out(judgement: Judgement, notes: Iterable[str]) -> list[str]:
-    lines = [note.finding for note in of_kind(notes, "left out")]
-    if columns := judgement.basis.layout.left_out:
-        lines.insert(0, f"Left out {described(columns)}.")
+def left_out(judgement: Judgement, notes: Iterable[Note]) -> list[Note]:
+    lines = of_kind(notes, "left out")
+    if columns := judgement.model.layout.left_out:
+        lines.insert(0, Note("columns_left_out", "Left out {columns}.", columns=described(columns)))
     by_reason: dict[str, list[int]] = {}
-    for place, reason in enumerate(judgement.reasons(with_faults=False)):
-        if reason:
-            by_reason.setdefault(reason, []).append(place)
-    for reason, places in list(by_reason.items())[:_MOST_REASONS]:
-        labels = joined(list(map(str, judgement.take(places).labels)))
-        who = f" {'Case' if len(places) == 1 else 'Cases'} {labels}."
-        lines.append(reason if judgement.batch.is_single else reason + who)
+    for place, reason in judgement.reasons().items():
+        by_reason.setdefault(reason.finding, []).append(place)
+    for finding, places in list(by_reason.items())[:_MOST_REASONS]:
+        template = "{reason} Cases {cases:plain}." if places[1:] else "{reason} Case {cases:plain}."
+        template = "{reason}" if judgement.batch.is_single else template
+        cases = list(map(str, judgement.take(places).labels))
+        lines.append(Note("reason", template, reason=finding, cases=cases))
     if (more := len(by_reason) - _MOST_REASONS) > 0:
-        lines.append(f"And {counted(more, 'other reason')}, which the result's rows give.")
+        template = "And {count:#other reason}, which the result's rows give."
+        lines.append(Note("more_reasons", template, count=more))
     return lines
 
 
 def methods(
-    judgement: Judgement, notes: Iterable[str], opening: str, closing: Sequence[str]
+    judgement: Judgement, notes: Iterable[Note], opening: str, closing: Sequence[str]
 ) -> str:
-    basis, batch = judgement.basis, judgement.batch
+    model, batch = judgement.model, judgement.batch
     sentences = [
         opening,
         f"The {_whole(judgement)} was split into a contribution for each variable by the corr-max "
         "transformation (Garthwaite and Koch, 2016).",
         *(note.finding for note in of_kind(notes, "choice")),
-        _ROBUST if basis.covariance == "robust" else "",
-        basis.fit.method,
+        _ROBUST if model.covariance == "robust" else "",
+        _FITS.get(type(model.fit), ""),
     ]
-    if basis.covariates:
+    if model.layout.covariates:
         sentences.append(
-            f"The variables were adjusted for {joined(basis.covariates)} by regression."
+            f"The variables were adjusted for {joined(model.layout.covariates)} by regression."
         )
-    if basis.has_curves:
+    if model.curves:
         sentences.append("Means and spreads followed natural cubic splines, chosen by BIC.")
-    if cluster := basis.layout.cluster:
-        count = (
-            "" if basis.clusters is None else f" There were {len(set(basis.clusters))} such sets."
-        )
+    if cluster := model.layout.cluster:
+        count = "" if model.units is None else f" There were {len(set(model.units))} such sets."
         sentences.append(f"Rows with the same {cluster} were not taken as independent.{count}")
     if batch.rotation is not None:
         sentences.append("Sets of collinear variables were first rotated.")
     if not all(part.observed is None or part.observed.all() for part in batch.judging):
         sentences.append("A case with missing values was judged on the variables that it had.")
-    if basis.null.is_test:
+    if judgement.null.is_test:
         sentences += [
-            _NULLS[basis.null.name],
+            _NULLS[judgement.null.name],
             f"Flags are at the {verdicts.level(judgement)} level{_ADJUSTED[batch.adjust]}, and "
             "those of variables allow for their number.",
         ]

@@ -9,14 +9,14 @@ from corrmax._base.dialect import first_position, worded
 from corrmax._base.formatting import number, pvalue, readable
 from corrmax._base.messages import counted, listing
 from corrmax._base.types import Row
+from corrmax._judge.alarms import SUSTAINED, Episode, leaders, votes_of
 from corrmax._judge.averages import Averages
-from corrmax._judge.cases import NewCases, OwnRows
+from corrmax._judge.cases import OwnRows
 from corrmax._judge.judgement import Judgement
 from corrmax._present import reference_ranges, verdicts
-from corrmax._present.alarms import SUSTAINED, Episode, leaders, votes_of
 from corrmax._present.case_table import case_table, printed_pvalues
 from corrmax._present.cell_map import CellMap, cell_map
-from corrmax._present.findings import finding
+from corrmax._present.findings import finding, reasons
 from corrmax._present.timeline import Span, Timeline, timeline
 from corrmax._results.base import Columns, Page
 
@@ -39,11 +39,11 @@ def _is_stretch(judgement: Judgement) -> bool:
 
 
 def _averages(judgement: Judgement) -> Averages | None:
-    return part if isinstance(part := judgement.batch.judging[0], Averages) else None
+    return part if isinstance(part := judgement.first_part, Averages) else None
 
 
 def is_of_own_rows(judgement: Judgement) -> bool:
-    part = judgement.batch.judging[0]
+    part = judgement.first_part
     return isinstance(part, OwnRows) or (isinstance(part, Averages) and part.is_own)
 
 
@@ -51,7 +51,7 @@ def is_series(judgement: Judgement) -> bool:
     """Whether the cases are known to be in time order."""
     is_continued = judgement.batch.first > first_position()
     averages = _averages(judgement)
-    return judgement.basis.in_runs or is_continued or bool(averages and averages.smoothing)
+    return judgement.model.recipe.in_order or is_continued or bool(averages and averages.smoothing)
 
 
 def worth_showing(judgement: Judgement, find: Callable[[], list[Episode]]) -> list[Episode]:
@@ -124,7 +124,7 @@ def cells(judgement: Judgement) -> Columns:
     named: list[str | None] = ["" if is_known else None for is_known in known.tolist()]
     for case, found in judgement.suspects.items():
         named[case] = ", ".join(cell.variable for cell in found)
-    columns |= {"flagged_variables": lists, "reason": judgement.reasons()}
+    columns |= {"flagged_variables": lists, "reason": reasons(judgement)}
     return columns | {"suspect_variables": named} | _of_subgroups(judgement)
 
 
@@ -134,14 +134,13 @@ def streamed(judgement: Judgement, episodes: list[Episode]) -> list[Row]:
     in_alarm = np.zeros(len(judgement), dtype=bool)
     for episode in episodes:
         in_alarm[max(episode.first + SUSTAINED - 1 - first, 0) : episode.last + 1 - first] = True
-    named, reasons, places = [""] * len(judgement), judgement.reasons(), np.flatnonzero(flagged)
+    named, why, places = [""] * len(judgement), reasons(judgement), np.flatnonzero(flagged)
     cases = judgement.take(places)
     for case, place in enumerate(places.tolist()):
         named[place] = ", ".join(name for name, _ in leaders(votes_of(cases, case)))
-    for part, own, rows in judgement.batch.by_part(judgement.rows):
-        if isinstance(part, NewCases):
-            for place in np.arange(len(judgement))[own][part.beyond[rows].any(axis=1)].tolist():
-                reasons[place] = f"{reasons[place] or ''} {reference_ranges.EXTRAPOLATED}".strip()
+    for part, own, rows in judgement.of_cases(slice(None)):
+        for place in own[part.beyond[rows].any(axis=1)].tolist():
+            why[place] = f"{why[place] or ''} {reference_ranges.EXTRAPOLATED}".strip()
     known = ~np.isnan(judgement.squared)
     figures = judgement.squared, judgement.pvalue, flagged, in_alarm & flagged
     columns: Columns = {"case": judgement.labels}
@@ -151,7 +150,7 @@ def streamed(judgement: Judgement, episodes: list[Episode]) -> list[Row]:
             ("squared_distance", "pvalue", "flagged", "alarm"), figures, strict=True
         )
     }
-    columns |= {"variables": named, "reason": reasons}
+    columns |= {"variables": named, "reason": why}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
@@ -168,7 +167,7 @@ def against(judgement: Judgement) -> str:
     is_grouped = judgement.batch.codes is not None
     if is_of_own_rows(judgement):
         return "the others of its group" if is_grouped else "the others"
-    return "its group" if is_grouped else f"a reference of {judgement.basis.fit.sizes[0]:,}"
+    return "its group" if is_grouped else f"a reference of {judgement.model.fit.sizes[0]:,}"
 
 
 def subject(judgement: Judgement) -> str:
@@ -178,15 +177,15 @@ def subject(judgement: Judgement) -> str:
         cases += f", smoothed at {averages.smoothing:g},"
     each = ", each" if is_own or judgement.batch.codes is not None else ""
     variables = counted(len(judgement.names), "variable")
-    return f"{cases}{each} against {against(judgement)}, on {variables}{judgement.basis.given}"
+    return f"{cases}{each} against {against(judgement)}, on {variables}{judgement.model.layout.adjustment}"
 
 
 def title(judgement: Judgement) -> str:
-    return f"{'Check' if judgement.basis.is_auto else 'Screen'} of {subject(judgement)}"
+    return f"{'Check' if judgement.batch.is_check else 'Screen'} of {subject(judgement)}"
 
 
 def summary(judgement: Judgement, episodes: list[Episode]) -> list[str]:
-    if not judgement.basis.null.is_test:
+    if not judgement.null.is_test:
         return ["The rows in order of distance. This is no test, so none is flagged."]
     if judgement.is_out_of_reach:
         return [verdicts.too_few_rows(judgement)]
@@ -215,7 +214,7 @@ def summary(judgement: Judgement, episodes: list[Episode]) -> list[str]:
 def _heading(one: Judgement) -> str:
     """Of one case, as in "Row 7 (site A, p = 0.002)"."""
     (label,), details = map(str, one.labels), one.groups() if one.batch.groups else []
-    if one.basis.is_auto and one.batch.is_far[one.rows[0]]:
+    if one.batch.is_check and one.batch.is_far[one.rows[0]]:
         details.append(f"p {pvalue(float(f'{one.pvalue[0]:.2g}'), equals='= ')}")
     if label.isdecimal():
         label = f"{_noun(one).capitalize()} {label}"
@@ -253,7 +252,7 @@ def page(judgement: Judgement, episodes: list[Episode], most_cases: int | None) 
         summary(judgement, episodes),
         alarm_cells(episodes, _MOST_ALARMS) if episodes else None,
     )
-    if judgement.basis.is_auto:
+    if judgement.batch.is_check:
         found = findings(judgement, most_cases or _MOST_FINDINGS)
         return Page(title(judgement), [*lines, *([""] if found else []), *found], {}, first=first)
     table = leading_variables(judgement, most_cases)
@@ -264,7 +263,7 @@ def page(judgement: Judgement, episodes: list[Episode], most_cases: int | None) 
 
 def leading_variables(judgement: Judgement, most_cases: int | None) -> Page:
     """The flagged cases, worst first, and the next few for comparison."""
-    ordered, is_test = judgement.worst_first(), judgement.basis.null.is_test
+    ordered, is_test = judgement.worst_first(), judgement.null.is_test
     wanted = max(int(judgement.flagged.sum()), _FEWEST_SHOWN if is_test else 2 * _FEWEST_SHOWN)
     shown = judgement.take(ordered[:wanted][:most_cases])
     table = _who(shown) | {"D²": shown.squared}
@@ -290,7 +289,7 @@ def chart(
     if not len(judgement):
         raise ValueError("There are no cases to plot.")
     if kind is None:
-        is_table = judgement.basis.is_auto and not (is_series(judgement) or _averages(judgement))
+        is_table = judgement.batch.is_check and not (is_series(judgement) or _averages(judgement))
         kind = "cells" if is_table and judgement.flagged.any() else "order"
     if checks.choice("kind", kind, ("cells", "order")) == "cells":
         return cell_map(judgement)

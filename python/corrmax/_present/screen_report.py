@@ -4,10 +4,10 @@ import numpy as np
 
 from corrmax._base.formatting import Cells, readable
 from corrmax._base.messages import joined
-from corrmax._base.notes import cautions_among
+from corrmax._base.notes import Note, cautions_among
+from corrmax._judge.alarms import Episode
 from corrmax._judge.judgement import Judgement
 from corrmax._present import report, screen_page, verdicts
-from corrmax._present.alarms import Episode
 from corrmax._present.bars import leading_bars
 from corrmax._present.html import Report, Section
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
@@ -29,7 +29,7 @@ def _case(judgement: Judgement, place: int, heading: str) -> Section:
 def _cases(judgement: Judgement, episodes: list[Episode]) -> list[Section]:
     """The first of each alarm, or else the worst."""
     worst = judgement.worst_first()[:_MOST_TABLES]
-    if len(judgement) > _MOST_TABLES and judgement.basis.null.is_test:
+    if len(judgement) > _MOST_TABLES and judgement.null.is_test:
         worst = worst[judgement.flagged[worst]]
     sections = [_case(judgement, place, "Case") for place in worst]
     starts = enumerate(screen_page.spans(judgement, episodes[:_MOST_ALARMS]), start=1)
@@ -59,10 +59,10 @@ def _suspects(judgement: Judgement) -> list[Section]:
 
 
 def _of_one(whole: Report, judgement: Judgement) -> Report:
-    against = f"{screen_page.against(judgement)}{judgement.basis.given}"
+    against = f"{screen_page.against(judgement)}{judgement.model.layout.adjustment}"
     title = f"Case {judgement.labels[0]} against {against}"
     if np.isnan(judgement.squared[0]):
-        verdict = [str(judgement.reasons()[0])]
+        verdict = [judgement.reasons()[0].finding]
         return whole._replace(title=title, verdict=verdict, chart=None, sections=[], key="")
     blank = np.full(judgement.contribution.shape, np.nan)
     bars = leading_bars(judgement, title, "contribution", (blank, blank), DEFAULT_LEVEL)
@@ -70,19 +70,19 @@ def _of_one(whole: Report, judgement: Judgement) -> Report:
     return report.for_one_case(whole, judgement)
 
 
-def contents(judgement: Judgement, episodes: list[Episode], notes: tuple[str, ...]) -> Report:
+def contents(judgement: Judgement, episodes: list[Episode], notes: tuple[Note, ...]) -> Report:
     whole = _of_all(judgement, episodes, notes)
-    is_one = len(judgement) == 1 and judgement.basis.null.is_test
+    is_one = len(judgement) == 1 and judgement.null.is_test
     return _of_one(whole, judgement) if is_one else whole
 
 
-def _of_all(judgement: Judgement, episodes: list[Episode], notes: tuple[str, ...]) -> Report:
-    most = _MOST_LISTED // 2 if judgement.basis.in_runs else _MOST_LISTED
+def _of_all(judgement: Judgement, episodes: list[Episode], notes: tuple[Note, ...]) -> Report:
+    most = _MOST_LISTED // 2 if judgement.model.recipe.in_order else _MOST_LISTED
     alarms = [Section("The alarms", screen_page.alarm_cells(episodes))] if episodes else []
     if alarms and screen_page.is_series(judgement):
         verdict, sections = screen_page.summary(judgement, episodes), _cases(judgement, episodes)
         key = f"{_EPISODES} {report.key(judgement)}"
-    elif judgement.basis.is_auto:
+    elif judgement.batch.is_check:
         verdict = [
             *screen_page.summary(judgement, episodes),
             *screen_page.findings(judgement, _MOST_TABLES)[:_MOST_TABLES],

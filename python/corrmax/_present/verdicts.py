@@ -4,7 +4,7 @@ from corrmax._base.formatting import percent
 from corrmax._base.messages import joined
 from corrmax._judge.judgement import Judgement
 from corrmax._present.case_table import case_table
-from corrmax._present.findings import AS_A_WHOLE, finding
+from corrmax._present.findings import AS_A_WHOLE, finding, reasons
 
 _RAREST = 1e-3  # further digits would describe the normal curve and not the population
 _MOST_NAMED = 8
@@ -39,25 +39,25 @@ def overall(judgement: Judgement, case: int) -> str:
         return f"Overall, the difference {finding}, at the {level(judgement)} level."
     opening, pvalue = f"Overall, the case is {standing(judgement, case)}", judgement.pvalue[case]
     if judgement.flagged[case] and pvalue > judgement.level:
-        reason = judgement.take([case]).reasons()[0]
+        reason = reasons(judgement.take([case]))[0]
         return f"The case's distance is ordinary, but it is flagged. {reason}"
-    if pvalue < 1.5 * judgement.basis.null.least_pvalue:
+    if pvalue < 1.5 * judgement.null.least_pvalue:
         return f"{opening}: it lies further out than every row of the reference."
     if pvalue < _RAREST:
         share = f"under {percent(_RAREST)}"
     else:
         share = "nearly all" if pvalue >= 0.995 else f"about {percent(float(f'{pvalue:.2g}'))}"
     # A fitted p-value is of the single values too, so it is no rank of the distance alone.
-    way = "be as unusual" if judgement.basis.null.name == "fitted" else "lie further out"
+    way = "be as unusual" if judgement.null.tests_cells else "lie further out"
     return f"{opening}: {share} of the reference population would {way}."
 
 
 def on_case(judgement: Judgement, case: int) -> list[str]:
     """The whole, its variables, and any suspect values."""
     lines = [overall(judgement, case), flagged_variables(judgement, case)]
-    if judgement.has_suspects and judgement.flagged[case]:
+    if judgement.has_cases and judgement.flagged[case]:
         one = judgement.take([case])
-        lines.append(f"Suspect: {finding(one, 0)}" if one.suspects or one.faults(0) else AS_A_WHOLE)
+        lines.append(f"Suspect: {finding(one, 0)}" if one.suspects or one.faults else AS_A_WHOLE)
     return lines
 
 

@@ -4,15 +4,18 @@ import io
 import math
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from corrmax._base.dialect import option
 from corrmax._base.formatting import is_missing
 from corrmax._base.messages import capitalised
+from corrmax._base.notes import Note
+from corrmax._judge import alarms
+from corrmax._judge.alarms import Episode
 from corrmax._judge.judgement import Judgement
-from corrmax._present import alarms, findings, screen_page
-from corrmax._present.alarms import Episode
+from corrmax._present import findings, screen_page
 from corrmax._results.files import write_atomically
 from corrmax._tables import names as naming
 from corrmax._tables.table import Table, columns_of, file_of, label_heading
@@ -65,14 +68,20 @@ def _sheet(book: Any, name: str, columns: list[tuple[str, list[Any]]]) -> Any:
 
 def _column_of(name: str, table: Table, judgement: Judgement) -> int:
     """By name, unless the cases' columns were matched by their places."""
-    given = judgement.basis.layout.given
-    if all(naming.find(own, table.names) is not None for own in judgement.basis.names):
+    given = judgement.model.layout.given
+    if all(naming.find(own, table.names) is not None for own in judgement.model.layout.names):
         return naming.match([name], table.names, "The table")[0]
     return given.index(name)
 
 
+def _unreadable_cells(judgement: Judgement, table: Table) -> Iterator[tuple[str, int]]:
+    for part, places, rows in judgement.of_cases(slice(None)):
+        for name, row in part.model.layout.unreadable_cells(table[places], part.given[rows]):
+            yield name, int(places[row])
+
+
 def write_workbook(
-    judgement: Judgement, episodes: list[Episode], table: Table, notes: tuple[str, ...], path: Path
+    judgement: Judgement, episodes: list[Episode], table: Table, notes: tuple[Note, ...], path: Path
 ) -> None:
     """`table` has a row for each case of the judgement."""
     import xlsxwriter
@@ -91,7 +100,7 @@ def write_workbook(
     said = [
         findings.finding(judgement, case) if is_flagged else reason
         for case, (is_flagged, reason) in enumerate(
-            zip(judgement.flagged.tolist(), judgement.reasons(), strict=True)
+            zip(judgement.flagged.tolist(), findings.reasons(judgement), strict=True)
         )
     ]
     columns += [("corrmax p", judgement.pvalue.tolist()), ("corrmax finding", said)]
@@ -102,7 +111,7 @@ def write_workbook(
         suspect, flagged = (book.add_format({"bg_color": x}) for x in (_SUSPECT, _FLAGGED))
         for case in judgement.flagged.nonzero()[0].tolist():
             _write(sheet, case + 1, len(columns) - 1, said[case], flagged)
-        for name, row in judgement.basis.layout.unreadable_cells(table):
+        for name, row in _unreadable_cells(judgement, table):
             j = first + table.names.index(name)
             _write(sheet, row + 1, j, columns[j][1][row], flagged)
             sheet.write_comment(row + 1, j, "This is not a number, and was taken as missing.")

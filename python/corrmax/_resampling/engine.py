@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike
 
 from corrmax import _core
 from corrmax._base import caps, checks
+from corrmax._base.frozen import Frozen, freeze
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers, Rng
 from corrmax._base.version import __version__
-from corrmax._stored import Stored, freeze
 
 _TARGETS = _core.supported_targets()
 ONES = -1  # in a feature, the column of ones
@@ -27,7 +27,7 @@ _NO_FEATURES = np.empty((0, 2), dtype=np.int64)
 
 
 @dataclass(frozen=True)
-class Plan(Stored, tag="plan"):
+class Plan(Frozen):
     """Which resamples to draw, and how to run. Equal plans give equal draws."""
 
     scheme: str = "whole"  # or "rows", "normal" or "jackknife"

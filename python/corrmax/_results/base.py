@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from corrmax._base.formatting import Cells, html_table, is_missing, text_table, wrapped
+from corrmax._base.frozen import Later, Stored, now
 from corrmax._base.messages import counted, import_extra
-from corrmax._base.notes import printed
+from corrmax._base.notes import Note, printed
 from corrmax._base.types import Row
 from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
-from corrmax._stored import Stored, deferrable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,8 +60,12 @@ def plain(value: Any) -> Any:
 class Result(Stored, ABC):
     """An immutable result that prints as a table, and can be pickled with its data."""
 
-    notes: tuple[str, ...] = deferrable(())
-    """What the printout adds: broken assumptions, and what was left out."""
+    _notes: tuple[Note, ...] | Later[tuple[Note, ...]] = ()
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What the printout adds: broken assumptions, and what was left out. Each is a str."""
+        return now(self._notes)
 
     @abstractmethod
     def _cells(self) -> Columns:

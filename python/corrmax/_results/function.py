@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from corrmax._base.dialect import worded
+from corrmax._base.frozen import Frozen, with_cached
 from corrmax._base.types import Floats
-from corrmax._stored import Stored, restore
 
 
 def require_same(
@@ -26,27 +26,22 @@ def require_same(
 
 
 @dataclass(frozen=True, eq=False)
-class KeptFunction(Stored, tag="function"):
+class KeptFunction(Frozen):
     name: str
-    pickled: bytes | None  # opened only on use, so that a missing module spoils nothing else
 
     @classmethod
     def of(cls, name: str, function: object) -> "KeptFunction":
         if not callable(function):
             raise ValueError(f"{name} must be a function, not {function!r}.")
-        kept = cls(name, None)
-        vars(kept)["call"] = function
-        return kept
+        return with_cached(cls(name), call=function)
 
-    def __reduce__(self) -> tuple[object, ...]:
+    @cached_property
+    def pickled(self) -> bytes | None:
+        """What is stored. It is opened only on use, so a missing module spoils nothing else."""
         try:
-            pickled = self.pickled or pickle.dumps(self.call)
+            return pickle.dumps(self.call)
         except Exception:  # a lambda, a closure, or an object with objections of its own
-            pickled = None
-        return restore, (self._tag, self._version, {"name": self.name, "pickled": pickled})
-
-    def __deepcopy__(self, memo: object) -> "KeptFunction":
-        return self
+            return None
 
     @cached_property
     def call(self) -> Callable[..., Any]:

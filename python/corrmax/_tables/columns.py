@@ -21,10 +21,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corrmax._base.formatting import is_missing
+from corrmax._base.frozen import Stored
 from corrmax._base.messages import warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Integers
-from corrmax._stored import Stored
 from corrmax._tables.names import checked_names, fold
 
 if TYPE_CHECKING:

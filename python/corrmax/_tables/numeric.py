@@ -12,11 +12,11 @@ import numpy as np
 
 from corrmax._base import caps
 from corrmax._base.dialect import automatic, leave_column_out, option
+from corrmax._base.frozen import Stored
 from corrmax._base.messages import counted, listing, position, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._numerics.scaling import column_major
-from corrmax._stored import Stored
 from corrmax._tables import names as naming
 from corrmax._tables.columns import Column, is_plainly_below, is_text, to_column
 from corrmax._tables.missing import is_bound, substitute_advice

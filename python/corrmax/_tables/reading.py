@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from corrmax._base.formatting import text_table, wrapped
+from corrmax._base.frozen import Stored
 from corrmax._base.messages import counted
 from corrmax._base.types import Row
-from corrmax._stored import Stored
 
 _MOST_SPANS = 8
 

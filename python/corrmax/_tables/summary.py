@@ -9,11 +9,11 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.formatting import text_table
+from corrmax._base.frozen import Stored
 from corrmax._base.messages import counted, position, warn
 from corrmax._base.types import Floats, Naming, NanPolicy, TableLike
 from corrmax._numerics.scaling import Moments
 from corrmax._numerics.symmetric import SINGULAR
-from corrmax._stored import Stored
 from corrmax._tables import names as naming
 from corrmax._tables.names import columns_note
 from corrmax._tables.numeric import (

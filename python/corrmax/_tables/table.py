@@ -15,9 +15,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from corrmax._base import checks
 from corrmax._base.formatting import text_table
+from corrmax._base.frozen import Stored
 from corrmax._base.messages import counted, import_extra, position
 from corrmax._base.types import Floats, Integers, Naming, Row, TableLike
-from corrmax._stored import Stored
 from corrmax._tables import names as naming
 from corrmax._tables.columns import (
     Column,
@@ -33,7 +33,7 @@ from corrmax._tables.sources import Parts, as_texts, only_counts, row_labels, ta
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Table(Stored, tag="table", version=2):
+class Table(Stored, tag="table"):
     """Named columns of numbers or text. It cannot be changed.
 
     Parameters
@@ -187,10 +187,6 @@ class Table(Stored, tag="table", version=2):
         more = f"\n... and {counted(len(self) - 10, 'more row')}" if len(self) > 10 else ""
         title = f"Table of {counted(len(self), 'row')} and {counted(len(self.names), 'column')}"
         return f"{title}\n{text_table(cells | shown.to_dict())}{more}"
-
-    @classmethod
-    def _upgrade(cls, version: int, fields: dict[str, object]) -> dict[str, object]:
-        return {"reading": None, **fields}
 
     def _find(self, names: str | Sequence[str]) -> list[int]:
         wanted = [str(name) for name in checks.one_or_many(names)]

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from corrmax._base.frozen import Stored
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats
 from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
-from corrmax._stored import Stored
 from corrmax.simulation._fingerprint import fingerprints
 
 

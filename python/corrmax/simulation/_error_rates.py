@@ -16,6 +16,7 @@ from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats, Rng
 from corrmax._judge.batch import alpha_of, read_alpha
 from corrmax._judge.judgement import judge
+from corrmax._notes.cases import comparison_notes
 from corrmax._resampling.engine import Plan, make_plan
 from corrmax._resampling.intervals.request import Request
 from corrmax._results import plots
@@ -73,12 +74,14 @@ class AlarmDesign(SampleDesign, tag="alarm_design"):
         alpha, p = alpha_of(trial.requests[0].level), len(self._design._names)
         guilty, shape = int(trial.rng.integers(p)), (len(self._components), -1)
         data = self._trial_data(trial, guilty)
-        comparisons = [self._design._compare(*each, checked=True) for each in data]
+        comparisons = [self._design._compare(*each) for each in data]
         judgements = [judge(comparison, alpha) for comparison in comparisons]
         sizes = np.vstack([each.contribution for each in judgements])
         flagged = np.vstack([each.variable_flagged for each in judgements])
         is_null = np.repeat(np.array(self._components) == 0, len(sizes) // len(self._components))
-        noted = any(of_kind(comparison.remarks, "assumption") for comparison in comparisons)
+        noted = any(
+            of_kind(comparison_notes(comparison)(), "assumption") for comparison in comparisons
+        )
         events = [
             np.concatenate([each.flagged for each in judgements]),
             np.delete(flagged, guilty, axis=1).any(axis=1) | (is_null & flagged[:, guilty]),

@@ -8,7 +8,7 @@ import types
 
 import numpy as np
 
-from corrmax._stored import Stored, tag_of
+from corrmax._base.frozen import Stored, tag_of
 
 _ALWAYS_DIGESTED = ("_own_size", "_as_printed")  # format 1 holds them even at their defaults
 

@@ -12,17 +12,20 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, OutlierMixin, Tran
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from corrmax._api.reference import Reference, model_of
+from corrmax._api.reference import Reference
 from corrmax._api.screen import screen
 from corrmax._api.screen_result import ScreenResult
 from corrmax._base import checks
-from corrmax._base.messages import counted, listing, position, warn
+from corrmax._base.messages import CannotFit, listing, position, warn
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers, TableLike
-from corrmax._judge.batch import pvalues_of, read_alpha
-from corrmax._judge.cases import NewCases, measure_new_cases, measure_own_rows
+from corrmax._judge.batch import read_alpha
+from corrmax._judge.cases import Cases, measure_cases, measure_own_rows
 from corrmax._model.law import CASE
+from corrmax._model.model import model_of
 from corrmax._model.nulls import NORMAL
-from corrmax._model.recipe import OPTIONS, Covariance, NullName
+from corrmax._model.options import OPTIONS, Covariance, NullName
+from corrmax._notes.cases import out_of_reach
 from corrmax._tables.summary import variables_of
 from corrmax._tables.table import Table, as_table
 
@@ -180,27 +183,30 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
             options = {name: value for name, value in options.items() if value is not None}
         self.reference_ = (Reference.auto if self.auto else Reference)(table, **options)
         model = model_of(self.reference_)
-        for note in model.null.out_of_reach(self._alpha):
+        for note in out_of_reach(model.null, self._alpha):
             warn(note)
         law = model.fit.law(CASE, np.zeros((1, model.fit.p)), 0.0)
         self.offset_ = -float(np.ravel(model.null.limit(self._alpha, law, None))[0])
         return self
 
-    def _judged(self, X: TableLike) -> NewCases:
+    def _judged(self, X: TableLike) -> Cases:
         table = self._table(X, reset=False)
         model = model_of(self.reference_)
         cases = model.layout.case_table(table, "X")[0]
         # A row's verdict must not depend on the others that it comes with.
-        part = measure_new_cases(model, cases, model.recipe.nan_policy, is_watched=False)
+        part = measure_cases(model, cases, "X", model.recipe.nan_policy, is_watched=False)
         if len(unjudged := np.flatnonzero(np.isnan(part.squared))):
-            row, reason = position("row", int(unjudged[0])), part.reasons(unjudged[:1])[0]
-            warn(f"In X, {row}: {reason} Such a row scores NaN, and is predicted to be ordinary.")
+            template = (
+                "In X, {row}: {reason} Such a row scores NaN, and is predicted to be ordinary."
+            )
+            row = int(unjudged[0])
+            warn(Note("unjudged", template, row=position("row", row), reason=str(part.reason(row))))
         return part
 
-    def _severity(self, part: NewCases) -> Floats:
+    def _severity(self, part: Cases) -> Floats:
         """Above 1 for a row that is flagged, which one value or a rule may decide, and not D²."""
-        severity = np.log(np.maximum(pvalues_of(part), 1e-300)) / np.log(self._alpha)
-        is_broken = part.broken(np.arange(len(severity))).any(axis=1)
+        severity = np.log(np.maximum(part.pvalues, 1e-300)) / np.log(self._alpha)
+        is_broken = part.broken.any(axis=1)
         return np.asarray(np.where(is_broken, np.maximum(severity, 2), severity))
 
     def score_samples(self, X: TableLike) -> Floats:
@@ -254,20 +260,21 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         """
         labels = self.fit(X).predict(X)
         model = model_of(self.reference_)
-        with contextlib.suppress(ValueError):  # too few rows to leave one out
+        with contextlib.suppress(CannotFit):  # too few rows to leave one out
             own = measure_own_rows(
                 model.under(NORMAL)
                 if model.fit.has_f_law and model.null.name != "fitted"
                 else model
             )
-            is_far = pvalues_of(own) < min(self._alpha, _SURE) / len(labels)
+            is_far = own.pvalues < min(self._alpha, _SURE) / len(labels)
             if len(hidden := np.flatnonzero(is_far & (labels > 0))):
-                warn(
-                    f"{counted(len(hidden), 'row')} of X, such as "
-                    f"{position('row', int(hidden[0]))}, "
-                    "would be far out had it not pulled the fit towards itself. To judge a table's "
-                    "own rows, use corrmax.check(X)."
+                template = (
+                    "{count:#row} of X, such as {row}, would be far out had it not pulled the fit "
+                    "towards itself."
                 )
+                remedy = "To judge a table's own rows, use corrmax.check(X)."
+                first = position("row", int(hidden[0]))
+                warn(Note("hidden_rows", template, remedy, count=len(hidden), row=first))
         return labels
 
     def transform(self, X: TableLike) -> Floats:

@@ -15,15 +15,15 @@ import numpy as np
 from corrmax._api.attributes import SplitDistances
 from corrmax._api.reference import Reference
 from corrmax._api.screen_result import ScreenResult
+from corrmax._base.frozen import Stored, tag_of
 from corrmax._base.types import Floats, Row
 from corrmax._inference.correlation.api import CorrelationResult
-from corrmax._present import alarms
+from corrmax._judge import alarms
 from corrmax._present.centiles import Centiles
 from corrmax._present.findings import COLUMNS
 from corrmax._present.html import Chart, Reported, chart_of
 from corrmax._regression.ratio.result import RatioResult, picture_of
 from corrmax._results.base import Result, cells_of, facts_of, full_text
-from corrmax._stored import Stored, tag_of
 from corrmax._tables.columns import as_categories
 from corrmax._tables.reading import Reading
 from corrmax._tables.summary import Summary, variables_of

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, cast
 
-from corrmax._api.reference import Reference, model_of
+from corrmax._api.reference import Reference
 from corrmax._base.messages import counted, listing
 from corrmax._frontends.shell.arguments import (
     Add,
@@ -24,8 +24,9 @@ from corrmax._frontends.shell.inputs import (
     with_groups_only,
 )
 from corrmax._model.fitting import fit_model
-from corrmax._model.recipe import COVARIANCES, NULLS, OPTIONS, Recipe, auto_recipe, read_recipe
-from corrmax._saved.document import is_saved_reference
+from corrmax._model.model import model_of
+from corrmax._model.options import COVARIANCES, NULLS, OPTIONS, Options, auto_options, read_options
+from corrmax._stored.reference_file import is_saved_reference
 from corrmax._tables.names import find
 from corrmax._tables.numeric import to_matrix
 from corrmax._tables.summary import Summary
@@ -132,7 +133,7 @@ def _read_transform(texts: Sequence[str]) -> object:
     return dict(part.rsplit("=", 1) for part in parts)
 
 
-def recipe_of(arguments: argparse.Namespace) -> Recipe:
+def options_of(arguments: argparse.Namespace) -> Options:
     options = given(arguments, *OPTIONS) | {"covariates": _covariates(arguments)}
     options.pop("transform", None)
     if arguments.curves:
@@ -140,22 +141,22 @@ def recipe_of(arguments: argparse.Namespace) -> Recipe:
     if arguments.scales:
         options["transform"] = _read_transform(arguments.scales)
     if not arguments.auto:
-        return read_recipe(**options)
+        return read_options(**options)
     names = vars(arguments).get("names_in_file", ())
     for flag in ("columns", "exclude"):
         found = split_names(getattr(arguments, flag), names)
         options[flag] = [
             name for name in found if flag == "columns" or find(name, names) is not None
         ]
-    return auto_recipe(options)
+    return auto_options(options)
 
 
 def _needs_a_fit(arguments: argparse.Namespace, of_samples: bool) -> bool:
     """Samples that are compared share their covariates, clusters and order, and are given those."""
-    recipe = replace(recipe_of(arguments), nan_policy="raise")
+    recipe = replace(options_of(arguments), nan_policy="raise")
     if of_samples and not arguments.null:
         recipe = replace(recipe, covariates=(), cluster=None, in_order=False, null="normal")
-    return recipe != Recipe()
+    return recipe != Options()
 
 
 def named_by_subject(cases: Table, arguments: argparse.Namespace) -> Table:
@@ -263,7 +264,7 @@ def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple
     elif arguments.norms is not None:
         samples = [to_summary(table, arguments.norms)]
     if _needs_a_fit(arguments, of_samples=len(samples) == 2 and cases is None):
-        samples = [fit_model(recipe_of(arguments), sample) for sample in samples]
+        samples = [fit_model(options_of(arguments), sample) for sample in samples]
 
     targets = sum(target is not None for target in (cases, arguments.mean, arguments.pair))
     if targets == 0 and (alone or len(samples) == 2):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from corrmax._api.reference import Reference, model_of
+from corrmax._api.reference import Reference
 from corrmax._api.screen import screen_with
 from corrmax._api.screen_result import ScreenResult, streamed_rows
 from corrmax._base.dialect import option_name
@@ -21,7 +21,8 @@ from corrmax._frontends.shell.arguments import given
 from corrmax._frontends.shell.inputs import file_options
 from corrmax._frontends.shell.output import to_csv
 from corrmax._io.stream import SOURCE, Line, StreamReader, Wanted
-from corrmax._model.recipe import Recipe
+from corrmax._model.model import model_of
+from corrmax._model.options import Options
 from corrmax._tables.columns import Column, as_categories
 from corrmax._tables.sources import Parts
 from corrmax._tables.table import Table, from_parts
@@ -95,7 +96,7 @@ class _Stream:
     def rehearse(self) -> None:
         """On a made-up row, so that a wrong option ends the command, and is blamed on no row."""
         values = [self.usual.get(name, math.nan) for name in self.wanted.names]
-        screen_with(Recipe(), self.reference, self._table([Line(0, values)]), **self.options)
+        screen_with(Options(), self.reference, self._table([Line(0, values)]), **self.options)
         self._say(cautions_among(self.reference.notes))
 
     def _say(self, notes: Sequence[str]) -> None:
@@ -111,7 +112,7 @@ class _Stream:
 
     def _screened(self, lines: Sequence[Line]) -> list[Row]:
         table = self._table(lines)
-        result = screen_with(Recipe(), self.reference, table, after=self.latest, **self.options)
+        result = screen_with(Options(), self.reference, table, after=self.latest, **self.options)
         rows, self.latest = streamed_rows(result), result
         self.has_judged |= any(row["flagged"] is not None for row in rows)
         self._tell_choices(result.notes)

@@ -48,7 +48,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BootstrapResult(ResampledResult, tag="bootstrap", version=2):
+class BootstrapResult(ResampledResult, tag="bootstrap"):
     """A statistic with its intervals. See `bootstrap`.
 
     After pickling, the call's own method works at any level. Another method needs the
@@ -313,5 +313,5 @@ def bootstrap(
         _plan=plan,
         n_degenerate=n_degenerate,
         n_omitted=n_omitted,
-        notes=tuple(notes),
+        _notes=tuple(notes),
     )

@@ -14,11 +14,11 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.dialect import option
+from corrmax._base.frozen import Frozen
 from corrmax._base.messages import CannotFit, counted, position
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._numerics.rank import require_rows
 from corrmax._results.function import KeptFunction
-from corrmax._stored import Stored
 from corrmax._tables.columns import is_scalar
 from corrmax._tables.groups import count_clusters, number_clusters, split_clusters
 from corrmax._tables.numeric import order_by_label, pair_up
@@ -65,7 +65,7 @@ def _guarded(function: UserFunction, shape: tuple[int, ...], *arguments: Floats)
 
 
 @dataclass(frozen=True, eq=False)
-class Statistic(Stored, tag="statistic", version=2):
+class Statistic(Frozen):
     function: KeptFunction
     transform: KeptFunction | None
     vectorized: bool

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from corrmax._base import caps, checks
+from corrmax._base.frozen import freeze
 from corrmax._base.types import Floats, Integers, IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._inference.correlation.limits import (
     ADJUSTMENTS,
@@ -29,7 +30,6 @@ from corrmax._resampling.engine import make_plan
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, ConfidenceInterval, make_request
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
-from corrmax._stored import freeze
 from corrmax._tables.groups import few_clusters_note, number_clusters, split_clusters
 from corrmax._tables.numeric import as_vector, omitted_note, pair_up
 from corrmax._tables.predictors import as_matrix
@@ -318,5 +318,5 @@ def correlation(
         _plan=plan,
         n_degenerate=n_degenerate,
         n_omitted=n_omitted,
-        notes=tuple(notes),
+        _notes=tuple(notes),
     )

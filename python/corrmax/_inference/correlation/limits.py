@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from corrmax._base import caps
 from corrmax._base.dialect import option, option_name
+from corrmax._base.frozen import Frozen
 from corrmax._base.messages import CalibrationWarning, CannotFit, warn
 from corrmax._base.notes import Note
 from corrmax._base.progress import Progress, progress_bar, step_of
@@ -44,7 +45,6 @@ from corrmax._resampling.intervals.methods import (
     pivot,
 )
 from corrmax._resampling.intervals.request import Request
-from corrmax._stored import Stored
 from corrmax._tables.groups import count_clusters
 
 Measure: TypeAlias = Literal["pearson", "spearman"]
@@ -246,7 +246,7 @@ class Pair:
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs(Stored, tag="correlation_pairs", version=2):
+class Pairs(Frozen):
     names: tuple[str, ...]
     group: Group  # of the ranks, for Spearman's correlation
     measure: str = "pearson"

@@ -43,7 +43,7 @@ def _largest(indices: Floats) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CollinearityResult(Result, tag="collinearity", version=2):
+class CollinearityResult(Result, tag="collinearity"):
     """Collinearity diagnostics. See `collinearity`.
 
     `vif` has an entry for each of `names`. Matrices are by `columns`, which differ from `names`
@@ -383,5 +383,5 @@ def collinearity(
         _owners=tuple(term.name for term in predictors.terms for _ in term.columns),
         _with_y=None if predictors.response is None else correlation[:p, p].copy(),
         _means=None if predictors.n is None else means[:p],
-        notes=(*predictors.notes(), *notes),
+        _notes=(*predictors.notes(), *notes),
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from corrmax._base import caps, checks
 from corrmax._base.dialect import option, option_name
+from corrmax._base.frozen import Later
 from corrmax._base.messages import listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.progress import progress_bar, step_of
@@ -35,7 +36,6 @@ from corrmax._regression.importance.result import ImportanceResult
 from corrmax._regression.importance.submodels import MOST_FOR_LMG, Lattice, sample_orderings
 from corrmax._resampling.engine import make_plan
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, make_request
-from corrmax._stored import later
 from corrmax._tables.groups import few_clusters_note
 from corrmax._tables.regression import Family, read_regression
 from corrmax._tables.terms import After, Groups, Keys, Rotate
@@ -226,7 +226,6 @@ def importance(
     return ImportanceResult(
         r_squared=model.r_squared(),
         mc_error=mc_error,
-        _signs=later(model.signs),
         _estimator=estimator,
         _is_list=not isinstance(measure, str),
         _parameters=tuple(parameters),
@@ -235,5 +234,5 @@ def importance(
         _plan=plan,
         n_degenerate=n_degenerate,
         n_omitted=predictors.n_omitted,
-        notes=later(lambda: (*predictors.notes(), *option_notes(predictors, model), *notes)),
+        _notes=Later(lambda: (*predictors.notes(), *option_notes(predictors, model), *notes)),
     )

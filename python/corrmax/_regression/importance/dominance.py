@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from corrmax._base import checks
+from corrmax._base.frozen import freeze
 from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Booleans, Floats, NanPolicy, TableLike
 from corrmax._regression.importance.estimator import MOST_EXACT_TERMS
@@ -28,7 +29,6 @@ from corrmax._regression.importance.submodels import MOST_FOR_DOMINANCE, Lattice
 from corrmax._resampling.engine import Plan, make_plan
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
-from corrmax._stored import freeze
 from corrmax._tables.regression import Family, read_regression
 from corrmax._tables.terms import After, Groups, Keys
 
@@ -40,7 +40,7 @@ _QUICKER = "Each term fewer, as by groups, halves the time."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DominanceResult(Result, tag="dominance", version=2):
+class DominanceResult(Result, tag="dominance"):
     """Which predictors add more to R² than which. See `dominance`.
 
     Attributes
@@ -235,5 +235,5 @@ def dominance(
         _subject=describe(model),
         _chances=gains.chances,
         _order=describe_order(model),
-        notes=tuple(notes),
+        _notes=tuple(notes),
     )

@@ -13,6 +13,7 @@ import numpy as np
 
 from corrmax._base import caps, checks
 from corrmax._base.dialect import option
+from corrmax._base.frozen import Frozen
 from corrmax._base.messages import CannotFit, listing
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers
@@ -40,7 +41,6 @@ from corrmax._resampling.intervals.methods import (
     distribution,
 )
 from corrmax._resampling.intervals.request import Request
-from corrmax._stored import Stored
 from corrmax._tables.groups import count_clusters
 
 METHODS = ("auto", "envelope", "percentile", "bc", "bca", "basic", "a", "b")
@@ -100,7 +100,7 @@ def _bounds(kind: Measure, quantity: str, n_terms: int) -> tuple[float, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimator(Stored, tag="importance_estimator", version=2):
+class Estimator(Frozen):
     model: Model
     measures: tuple[str, ...]
     exponent: float

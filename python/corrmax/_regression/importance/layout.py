@@ -4,7 +4,6 @@ The columns are put in the kernel's order: those that are always in the model, e
 """
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from corrmax._base.messages import CannotFit, listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._numerics.rank import require_full_rank, require_rows, require_varying
-from corrmax._numerics.scaling import Moments, standardise
+from corrmax._numerics.scaling import Group, Moments, standardise
 from corrmax._regression.glm import separation_note
 from corrmax._regression.importance.model import Model
 from corrmax._tables.predictors import Predictors
@@ -102,7 +101,7 @@ def make_model(
     (group,) = standard.groups
     require_rows(group.n, len(names) - 1, len(names), "X")
     require_varying(standard, names, "X and y")
-    without_y = (replace(group, cov=group.cov[:-1, :-1], rows=None),)
+    without_y = (Group(group.n, group.mean[:-1], group.cov[:-1, :-1]),)
     require_full_rank(
         standard._replace(groups=without_y, constant=standard.constant[:-1]), names[:-1], "X"
     )

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax._base.formatting import number
+from corrmax._base.frozen import Frozen
 from corrmax._base.messages import CannotFit
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers
@@ -22,7 +23,6 @@ from corrmax._regression.glm import Glm, family_code
 from corrmax._regression.importance.submodels import Precedence, Walk
 from corrmax._resampling import engine
 from corrmax._resampling.engine import ONES, Plan
-from corrmax._stored import Stored
 from corrmax._tables.groups import count_clusters
 
 _ZERO = 1e-12
@@ -33,7 +33,7 @@ def without_resampling(plan: Plan) -> Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Model(Stored, tag="importance_model", version=2):
+class Model(Frozen):
     names: tuple[str, ...]  # of the terms
     sizes: tuple[int, ...]  # their numbers of columns
     categorical: tuple[str, ...]

@@ -9,12 +9,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.formatting import Percent, number
+from corrmax._base.frozen import freeze
 from corrmax._base.progress import Progress, progress_bar, step_of
 from corrmax._base.types import Floats, IntervalKind, Row
 from corrmax._regression.importance.estimator import (
@@ -30,7 +32,6 @@ from corrmax._resampling.driver import use_method
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
-from corrmax._stored import deferrable, freeze
 from corrmax._tables.groups import count_clusters
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ImportanceResult(ResampledResult, tag="importance", version=2):
+class ImportanceResult(ResampledResult, tag="importance"):
     """The importance of each predictor. See `importance`.
 
     Arrays have an entry for each of `names`, and for a list of measures a row for each measure.
@@ -64,15 +65,14 @@ class ImportanceResult(ResampledResult, tag="importance", version=2):
 
     r_squared: float
     mc_error: Floats | None  # of a sampled LMG
-    _signs: Floats | tuple[()] = deferrable(())
     _estimator: Estimator
     _is_list: bool
     _parameters: tuple[Floats, ...]
     _limits: tuple[Floats, ...] | None  # for each measure: (value or share, low or high, terms)
 
-    @classmethod
-    def _upgrade(cls, version: int, fields: dict[str, Any]) -> dict[str, Any]:
-        return fields if version > 1 else fields | {"_signs": fields["_estimator"].model.signs()}
+    @cached_property
+    def _signs(self) -> Floats:
+        return freeze(self._estimator.model.signs())
 
     @property
     def family(self) -> str:

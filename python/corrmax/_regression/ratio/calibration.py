@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from corrmax._base import checks
 from corrmax._base.dialect import option_name
 from corrmax._base.formatting import number
+from corrmax._base.frozen import Later
 from corrmax._base.messages import counted, listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers, IntervalKind, NanPolicy, Rng, TableLike
@@ -33,7 +34,6 @@ from corrmax._regression.ratio.targets import Root
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, ConfidenceInterval
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
-from corrmax._stored import later
 from corrmax._tables.columns import find_levels, is_text
 from corrmax._tables.numeric import as_vector, omitted_note, pair_up, read_array
 from corrmax._tables.regression import is_fit
@@ -274,8 +274,8 @@ def _one_unknown(curve: curves.Curve, readings: Readings, options: Options) -> R
         text = "The rows are {standards:#standard} and {readings:#reading} of one unknown."
         n, m = len(curve.points), len(readings.values)
         notes.insert(0, Note("calibration_rows", text, standards=n, readings=m))
-    all_notes = later(lambda: (*notes, *_notes_on_standards(curve, readings), *result.notes))
-    return replace(result, notes=all_notes)
+    all_notes = Later(lambda: (*notes, *_notes_on_standards(curve, readings), *result.notes))
+    return replace(result, _notes=all_notes)
 
 
 def _specimens(
@@ -295,7 +295,7 @@ def _specimens(
         _plan=options.plan,
         n_degenerate=sum(result.n_degenerate for result in results),
         n_omitted=n_omitted,
-        notes=(
+        _notes=(
             *omitted_note(n_omitted),
             *(note for note in distinct if note not in omitted_note(curve.n_omitted)),
             *_notes_on_readings(curve, calibrated),

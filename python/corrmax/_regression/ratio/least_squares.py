@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
 
+from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats
 from corrmax._numerics.rank import RankError, describe_dependency, require_rows, require_varying
 from corrmax._numerics.scaling import standardise
-from corrmax._stored import Stored
 
 # Of a unit column, the least part outside the span of the earlier ones. QR resolves far more than
 # a correlation matrix does, which cubics in calendar years need.
@@ -39,7 +39,7 @@ class Fit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Geometry(Stored, tag="regression_geometry"):
+class Geometry(Frozen):
     """A design as X = Q T^-1, so that β = T α."""
 
     q: Floats  # (n, p); with an intercept and no weights, the first column is constant
@@ -148,7 +148,7 @@ def make_geometry(
 
 
 @dataclass(frozen=True, eq=False)
-class Response(Stored, tag="regression_response", version=2):
+class Response(Frozen):
     """A fit to (y - centre) / unit."""
 
     alpha: Floats

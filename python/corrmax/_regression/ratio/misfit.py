@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base.dialect import option, worded
+from corrmax._base.frozen import Later
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._regression.ratio.curves import WEIGHT_POWERS, Curve
 from corrmax._regression.ratio.least_squares import Shape, row_scales
 from corrmax._regression.ratio.result import RatioResult
-from corrmax._stored import later
 
 # Of the likelihood ratio. Under one variance it passes this in at most about one table of thirty.
 _EVIDENCE = np.log(8)
@@ -151,4 +151,4 @@ def _misfit_notes(curves: Sequence[Curve]) -> list[Note]:
 
 def with_misfit_notes(result: RatioResult, curves: Sequence[Curve]) -> RatioResult:
     """They take several more fits, so they wait until they are read."""
-    return replace(result, notes=later(lambda: (*result.notes, *_misfit_notes(curves))))
+    return replace(result, _notes=Later(lambda: (*result.notes, *_misfit_notes(curves))))

@@ -14,6 +14,7 @@ import numpy as np
 
 from corrmax._base.dialect import option, option_name
 from corrmax._base.formatting import percent
+from corrmax._base.frozen import Frozen
 from corrmax._base.messages import CannotFit, CorrmaxWarning, WeakDenominatorWarning, warn
 from corrmax._base.notes import Note
 from corrmax._base.progress import progress_bar
@@ -28,7 +29,6 @@ from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.limits import limits_from
 from corrmax._resampling.intervals.methods import Distribution
 from corrmax._resampling.intervals.request import Request
-from corrmax._stored import Stored
 
 # What one call has warned of. Specimens share their standards, and so most warnings.
 Warned: TypeAlias = set[Hashable]
@@ -48,7 +48,7 @@ class Solution(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem(Stored, tag="ratio_problem", version=2):
+class Problem(Frozen):
     geometry: Geometry
     response: Response
     target: limits.Target

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from corrmax._base import checks
 from corrmax._base.dialect import option_name
 from corrmax._base.formatting import number, percent
+from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats, IntervalKind
 from corrmax._regression.ratio.least_squares import Cumulants, Shape
 from corrmax._regression.ratio.limits import BOOTSTRAPS, METHODS, QUANTITY, Method
@@ -25,7 +26,6 @@ from corrmax._resampling.intervals.limits import needs
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request, make_request
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
-from corrmax._stored import Stored
 from corrmax._tables.numeric import omitted_note, read_array
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ _TITLES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Picture(Stored, tag="ratio_picture", version=3):
+class Picture(Frozen):
     """The data and fitted curves of a named problem, drawn with the interval shaded."""
 
     labels: tuple[str, str]
@@ -381,5 +381,5 @@ def analyse(
         _plan=plan,
         n_degenerate=n_degenerate,
         n_omitted=subject.n_omitted,
-        notes=tuple(notes),
+        _notes=tuple(notes),
     )

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
+from corrmax._base.frozen import Frozen
 from corrmax._base.messages import CannotFit
 from corrmax._base.types import Floats
 from corrmax._results.function import KeptFunction, require_same
-from corrmax._stored import Stored
 
 _STEPS = 14
 _ORDERS = 5
@@ -64,7 +64,7 @@ def length(vectors: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Affine(Stored, tag="affine"):
+class Affine(Frozen):
     weights: Floats
     offset: float = 0.0
 
@@ -73,7 +73,7 @@ class Affine(Stored, tag="affine"):
 
 
 @dataclass(frozen=True, eq=False)
-class Ratio(Stored, tag="ratio_target"):
+class Ratio(Frozen):
     numerator: Affine
     denominator: Affine
 
@@ -93,7 +93,7 @@ class Ratio(Stored, tag="ratio_target"):
 
 
 @dataclass(frozen=True, eq=False)
-class Ordinate(Stored, tag="ordinate_target"):
+class Ordinate(Frozen):
     """β0 - β1² / (4 β2): the height of a parabola's turning point."""
 
     t: Floats
@@ -123,7 +123,7 @@ class Ordinate(Stored, tag="ordinate_target"):
 
 
 @dataclass(frozen=True, eq=False)
-class Smooth(Stored, tag="smooth_target", version=2):
+class Smooth(Frozen):
     """The user's f(β), with β = origin + T α."""
 
     function: KeptFunction
@@ -204,7 +204,7 @@ def _supplied(function: object, name: str, beta: Floats, shape: tuple[int, ...])
 
 
 @dataclass(frozen=True, eq=False)
-class Root(Stored, tag="root_target"):
+class Root(Frozen):
     """The θ at which c0 + c1 θ + c2 θ² = 0, where each c is an affine function of α."""
 
     terms: tuple[Affine, ...]

@@ -13,8 +13,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from corrmax._base.frozen import freeze
 from corrmax._base.types import Floats, Integers
-from corrmax._stored import freeze
 
 Function = Callable[[Floats], Floats]
 

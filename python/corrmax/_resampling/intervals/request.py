@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from corrmax._base import checks
 from corrmax._base.dialect import option_name
 from corrmax._base.formatting import percent
+from corrmax._base.frozen import Frozen
 from corrmax._base.types import IntervalKind
-from corrmax._stored import Stored
 
 METHODS = ("percentile", "bc", "bca", "basic", "studentized", "a", "b")
 KINDS = ("auto", "equal", "shortest", "folded")
@@ -38,7 +38,7 @@ class ConfidenceInterval(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request(Stored, tag="request"):
+class Request(Frozen):
     method: str
     interval: IntervalKind
     level: float

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from corrmax._api.reference import Reference, model_of
+from corrmax._api.reference import Reference
 from corrmax._base import checks
 from corrmax._base.dialect import option
+from corrmax._base.frozen import Stored
 from corrmax._base.types import Floats, TableLike
 from corrmax._model.fitting import fit_model
 from corrmax._model.gaps import GapsFit
-from corrmax._model.recipe import COVARIANCES, NULLS, Recipe, read_recipe
-from corrmax._stored import Stored
+from corrmax._model.model import model_of
+from corrmax._model.options import COVARIANCES, NULLS, Options, read_options
 from corrmax._tables.names import default_names
 from corrmax._tables.table import Table
 
@@ -115,13 +116,13 @@ class Conditions(Stored, tag="simulated_conditions"):
 
     def fitted(self, rows: Floats) -> TableLike:
         """What a user would pass as the reference."""
-        recipe = read_recipe(
+        recipe = read_options(
             covariates=default_names(rows.shape[1])[rows.shape[1] - self.n_covariates :],
             covariance=self.covariance,
             null=self.null,
             nan_policy="available" if self.missing else "raise",
         )
-        return rows if recipe == Recipe() else fit_model(recipe, Table(rows))
+        return rows if recipe == Options() else fit_model(recipe, Table(rows))
 
 
 PLAIN = Conditions()

@@ -32,7 +32,7 @@ PARENTS = ("normal", "lognormal", "folded", "folded_sum")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CorrelationDesign(SampleDesign, tag="correlation_design", version=2):
+class CorrelationDesign(SampleDesign, tag="correlation_design"):
     _methods = METHODS
     _default_methods = ("iterated",)
     _intervals = ("equal", "auto", "shortest")

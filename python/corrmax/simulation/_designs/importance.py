@@ -38,7 +38,7 @@ _MEMBERS = 50_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ImportanceDesign(SampleDesign, tag="importance_design", version=2):
+class ImportanceDesign(SampleDesign, tag="importance_design"):
     _methods = METHODS
     _default_methods = ("auto",)
     _intervals = KINDS

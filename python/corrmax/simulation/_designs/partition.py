@@ -14,7 +14,7 @@ from corrmax._judge import contrasts
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.samples import compare_groups, compare_two_samples
 from corrmax._model.law import FORMS
-from corrmax._model.recipe import Recipe
+from corrmax._model.options import Options
 from corrmax._numerics.rank import require_rows
 from corrmax._numerics.symmetric import symmetric_power, to_correlation
 from corrmax._partition.bootstrap import Bootstrap
@@ -46,7 +46,7 @@ class Population(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PartitionDesign(SampleDesign, tag="partition_design", version=2):
+class PartitionDesign(SampleDesign, tag="partition_design"):
     _methods = (*PARTITION_METHODS, INVERTED)
     _default_methods = ("auto",)
     _intervals = KINDS
@@ -199,21 +199,21 @@ class PartitionDesign(SampleDesign, tag="partition_design", version=2):
             rows[rng.choice(len(rows), count, False)] += OUTLIER_SHIFT * self._unit_shifts[variable]
         return conditions.with_covariates(conditions.with_gaps(rows, rng), self._sd, rng)
 
-    def _compare(self, samples: list[Floats], points: Floats, checked: bool) -> Comparison:
+    def _compare(self, samples: list[Floats], points: Floats) -> Comparison:
         """`points` are the cases, the pair or the given mean, as the form has them."""
         conditions, form = self._conditions, self._form
         if form == "groups":
             groups = {str(index): rows for index, rows in enumerate(samples)}
-            return compare_groups(groups, Recipe(), checked=checked)
+            return compare_groups(groups, Options())
         if form == "two_sample":
             x, y = map(conditions.fitted, samples)
-            return compare_two_samples(x, y, Recipe(), conditions.equal_cov, checked)
+            return compare_two_samples(x, y, Options(), conditions.equal_cov)
         reference = conditions.fitted(samples[0])
         if form == "one_sample":
-            return contrasts.compare_one_sample(reference, points, Recipe())
+            return contrasts.compare_one_sample(reference, points, Options())
         if form == "pair":
-            return contrasts.compare_pair(reference, points[:1], points[1:], None, checked)
-        return contrasts.compare_case(reference, points, None, checked)
+            return contrasts.compare_pair(reference, points[:1], points[1:], None)
+        return contrasts.compare_case(reference, points, None)
 
     def _points(self) -> Floats:
         cases, mean = self._population.cases, self._means[:1]
@@ -227,7 +227,7 @@ class PartitionDesign(SampleDesign, tag="partition_design", version=2):
         variable = int(trial.rng.integers(len(self._names)))
         samples = [self._spoiled(rows, variable, trial.rng) for rows in samples]
         plan = replace(trial.plan, scheme=self._resampling)
-        bootstrap = Bootstrap(self._compare(samples, self._points(), checked=False), None)
+        bootstrap = Bootstrap(self._compare(samples, self._points()), None)
         found = all_limits(
             bootstrap, plan, trial.requests, self._chosen(), self._jointly, trial.report
         )

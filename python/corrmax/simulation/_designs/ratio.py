@@ -38,7 +38,7 @@ def _standard_errors(law: str, size: int, rng: np.random.Generator) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RatioDesign(Design, tag="ratio_design", version=2):
+class RatioDesign(Design, tag="ratio_design"):
     _methods = METHODS
     _default_methods = ("auto",)
     _task_size = 500

@@ -12,8 +12,8 @@ from corrmax._frontends.shell.comparison import (
     add_reference_options,
     cases_for_saved,
     named_by_subject,
+    options_of,
     read_first,
-    recipe_of,
     saved_reference,
     split_cases,
     to_summary,
@@ -21,7 +21,7 @@ from corrmax._frontends.shell.comparison import (
 from corrmax._frontends.shell.inputs import read, select_groups, what_was_read
 from corrmax._frontends.shell.output import save_figure
 from corrmax._model.fitting import fit_model
-from corrmax._model.recipe import Recipe
+from corrmax._model.options import Options
 from corrmax._tables.table import Table
 
 _SCREEN = """
@@ -66,7 +66,7 @@ def register(commands: flags.Commands) -> None:
 
 
 def _add_arguments(parser: argparse.ArgumentParser, use: Use) -> None:
-    parser.set_defaults(writes_workbook=True)
+    parser.set_defaults(writes_workbook=True, is_check=use == "check")
     text = "the reference, or a saved one; a table alone is also the cases"
     parser.add_argument("file", type=flags.InputPath, help=text)
     parser.add_argument("cases", type=flags.InputPath, nargs="?", help="the same as --case")
@@ -97,17 +97,17 @@ def _check_flags(arguments: argparse.Namespace) -> None:
         )
 
 
-def _inputs(arguments: argparse.Namespace) -> tuple[Recipe, Any, Table | None]:
+def _inputs(arguments: argparse.Namespace) -> tuple[Options, Any, Table | None]:
     """The recipe, the reference and any cases."""
     if (saved := saved_reference(arguments)) is not None:
-        return Recipe(), saved, None if arguments.follow else cases_for_saved(arguments)
+        return Options(), saved, None if arguments.follow else cases_for_saved(arguments)
     table, cases = split_cases(read_first(arguments), arguments)
     if arguments.reference:
         (table,), others = select_groups(table, arguments)
         cases = others if cases is None else cases
     sample = table if arguments.norms is None else to_summary(table, arguments.norms)
     cases = None if cases is None else named_by_subject(cases, arguments)
-    return recipe_of(arguments), sample, cases
+    return options_of(arguments), sample, cases
 
 
 def _follow(arguments: argparse.Namespace) -> bool:
@@ -136,7 +136,7 @@ def _screen(arguments: argparse.Namespace) -> object:
     options = flags.given(arguments, "alpha", "adjust", "smoothing", "subgroup", "nan_policy")
     if arguments.group and not arguments.reference:
         options["group"] = arguments.group
-    result = screen_with(*_inputs(arguments), **options)
+    result = screen_with(*_inputs(arguments), **options, is_check=arguments.is_check)
     if arguments.flag_status and result.flagged.any():
         arguments.exit_status = arguments.flag_status
     return result
@@ -150,7 +150,7 @@ def _fit(arguments: argparse.Namespace) -> object:
     if (reference := saved_reference(arguments)) is None:
         table = read_first(arguments)
         table = select_groups(table, arguments)[0][0] if arguments.group else table
-        reference = Reference(fit_model(recipe_of(arguments), table, is_frozen=True))
+        reference = Reference(fit_model(options_of(arguments), table, is_frozen=True))
     if arguments.saved:
         reference.save(arguments.saved, **flags.given(arguments, "smoothing"))
     if arguments.plot:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.frozen import Frozen
 from corrmax._base.types import Integers, Row
 from corrmax._judge.judgement import Judgement
-from corrmax._present.case_table import case_table
-from corrmax._stored import Stored
+from corrmax._judge.suspects import Finding
 
 SUSTAINED = 5
 COLUMNS = ("start", "end", "length", "peak", "variables", "peak_at", "finding")
@@ -35,7 +35,7 @@ def leaders(votes: Sequence[Vote]) -> list[tuple[str, str]]:
 
 
 @dataclass(frozen=True)
-class Episode(Stored, tag="episode"):
+class Episode(Frozen):
     first: int  # rows, counted through all the pieces
     last: int
     start: str | int  # their labels
@@ -65,16 +65,32 @@ class Alarms(NamedTuple):
     pending: Episode | None  # the last run of flags, which later rows may lengthen
 
 
+def _way(finding: Finding) -> str:
+    if finding.code == "broken_rule" and finding.rule is not None:
+        return "moved" if len(finding.rule.names) == 1 else "against its rule"
+    if finding.code != "suspect" or isinstance(finding.value, str):
+        return finding.code
+    return "high" if finding.value > finding.expected else "low"
+
+
 def votes_of(cases: Judgement, case: int) -> list[Vote]:
     """A fault and the suspects name a variable outright. Otherwise the shares do."""
-    votes = [(fault.variable, fault.way, 1.0) for fault in cases.faults(case)]
+    votes = [(x.variable, _way(x), 1.0) for x in cases.faults.get(case, ())]
     if not cases.batch.is_far[cases.rows[case]]:
         return votes
-    cells = [x for x in cases.suspects.get(case, ()) if x.rule is None]
-    votes += [(x.variable, "high" if x.value > x.expected else "low", 1.0) for x in cells]
+    cells = [(x.variable, _way(x), 1.0) for x in cases.suspects.get(case, ()) if x.rule is None]
     weight = 0.1 if cells else 1.0  # which then only breaks ties
-    lines = [x for x in case_table(cases, case, _LEADING) if x.share > 0]
-    return votes + [(x.name, "high" if x.component > 0 else "low", weight * x.share) for x in lines]
+    shares, components = cases.share[case].tolist(), cases.component[case]
+    leading = np.argsort(-cases.contribution[case], kind="stable")[:_LEADING].tolist()
+    return (
+        votes
+        + cells
+        + [
+            (cases.names[j], "high" if components[j] > 0 else "low", weight * shares[j])
+            for j in leading
+            if shares[j] > 0
+        ]
+    )
 
 
 def _grouped(rows: Integers, before: Episode | None, end: int) -> list[tuple[Integers, bool, bool]]:

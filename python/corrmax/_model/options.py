@@ -1,12 +1,11 @@
-"""How a reference is to be fitted. The shell, R and scikit-learn all take their options here."""
+"""The options of a reference, checked. The shell, R and scikit-learn all take theirs here."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Literal, get_args
 
 from corrmax._base import checks
-from corrmax._base.dialect import option_name
-from corrmax._stored import Stored
+from corrmax._base.dialect import option, option_name
 from corrmax._tables.numeric import as_vector, copied
 from corrmax._tables.table import Table
 
@@ -21,34 +20,23 @@ POLICIES: tuple[str, ...] = get_args(GapPolicy)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe(Stored, tag="recipe"):
-    """Checked options. `fit_model` turns them and a table into a Model."""
+class Options:
+    """What the user asked for. `choose` settles whatever they leave open."""
 
     covariates: tuple[str | int, ...] = ()
     covariance: str = "classical"  # "auto" leaves it to the table
     null: str = "normal"
     nan_policy: str = "raise"
     transform: str | tuple[tuple[str, str], ...] = ()  # "auto", or names with their scales
-    in_order: bool = False
+    in_order: bool | None = False  # None leaves it to the table's times
     curves: tuple[str | int, ...] | None = ()  # None lets any numeric covariate bend
-    cluster: str | Table | None = None  # a column, or until the fit the labels themselves
-    # Of a recipe that `is_auto`, and so finds the table's measurements and rules for itself.
-    is_auto: bool = False
-    is_timed: bool | None = False  # whether its times set `in_order`; None until they are read
+    cluster: str | Table | None = None  # a column, or the labels themselves
     columns: tuple[str | int, ...] = ()
     exclude: tuple[str | int, ...] = ()
-
-    @property
-    def in_runs(self) -> bool:
-        return self.in_order or self.null == "blocks"
-
-    @property
-    def has_units(self) -> bool:
-        """Whether rows are alike within clusters or runs."""
-        return self.in_runs or self.cluster is not None
+    automatic: bool = False  # whether to find the table's measurements and rules
 
 
-AUTO_OPTIONS = tuple(field.name for field in fields(Recipe) if not field.name.startswith("is_"))
+AUTO_OPTIONS = tuple(field.name for field in fields(Options) if field.name != "automatic")
 OPTIONS = tuple(name for name in AUTO_OPTIONS if name not in ("columns", "exclude"))
 
 
@@ -77,25 +65,25 @@ def _read_cluster(cluster: object) -> str | Table | None:
     return copied(as_vector(cluster, "cluster"))
 
 
-def _read_null(null: object, recipe: Recipe) -> str:
-    null, covariance = checks.choice("null", null, NULLS), recipe.covariance
-    beyond_f = [name for name in ("in_order", "cluster", "curves") if getattr(recipe, name)]
+def _with_null(options: Options, null: object) -> Options:
+    null, is_shrunk = checks.choice("null", null, NULLS), options.covariance == "shrunk"
+    beyond_f = [name for name in ("in_order", "cluster", "curves") if getattr(options, name)]
+    if null == "blocks":
+        return replace(options, null="empirical", in_order=True)
     if null == "auto":
-        return "fitted" if beyond_f else "empirical" if covariance == "shrunk" else "normal"
-    if (covariance, null) == ("shrunk", "normal"):
+        null = "fitted" if beyond_f else "empirical" if is_shrunk else "normal"
+    if null == "normal" and (is_shrunk or beyond_f):
+        normal, remedy = option("null", "normal"), f"Use {option('null', 'fitted')}."
         raise ValueError(
-            'A shrunk distance has no F law, so null="normal" would give wrong p-values. Use '
-            'null="fitted".'
+            f"A shrunk distance has no F law, so {normal} would give wrong p-values. {remedy}"
+            if is_shrunk
+            else f"The F law is for independent rows and straight lines, so {normal} cannot go "
+            f"with {option_name(beyond_f[0])}. {remedy}"
         )
-    if beyond_f and null == "normal":
-        raise ValueError(
-            'The F law is for independent rows and straight lines, so null="normal" cannot go '
-            f'with {option_name(beyond_f[0])}. Use null="fitted".'
-        )
-    return "blocks" if recipe.in_order and null == "empirical" else null
+    return options if null == options.null else replace(options, null=null)
 
 
-def read_recipe(
+def read_options(
     *,
     covariates: object = None,
     covariance: object = "classical",
@@ -105,8 +93,8 @@ def read_recipe(
     in_order: object = False,
     curves: object = None,
     cluster: object = None,
-) -> Recipe:
-    recipe = Recipe(
+) -> Options:
+    options = Options(
         covariates=_names(covariates) + _names(curves),
         covariance=checks.choice("covariance", covariance, COVARIANCES),
         nan_policy=checks.choice(
@@ -117,30 +105,28 @@ def read_recipe(
         curves=_names(curves),
         cluster=_read_cluster(cluster),
     )
-    chosen = _read_null(null, recipe)
-    return recipe if chosen == recipe.null else replace(recipe, null=chosen)
+    return _with_null(options, null)
 
 
-def recipe_for_means(**options: object) -> Recipe:
+def options_for_means(**given: object) -> Options:
     """Their test allows for clusters and runs by itself, so no null is fitted to the rows."""
-    return replace(read_recipe(**options), null="normal")
+    return replace(read_options(**given), null="normal")
 
 
-def auto_recipe(options: Mapping[str, object]) -> Recipe:
-    """Any option that is given is kept, and the rest are chosen."""
-    for name in options:
+def auto_options(asked: Mapping[str, object]) -> Options:
+    """Any option that is given is kept, and the rest are left to the table."""
+    for name in asked:
         checks.choice("Each option", name, AUTO_OPTIONS)
-    own = {"covariance": "auto", "null": "auto", "nan_policy": "available", "transform": "auto"}
-    given = {**own, **options}
+    given = {"null": "auto", "nan_policy": "available", "transform": "auto", **asked}
     columns, exclude = (_names(given.pop(name, None)) for name in ("columns", "exclude"))
-    covariance = checks.choice("covariance", given["covariance"], ("auto", *COVARIANCES))
+    covariance = checks.choice(
+        "covariance", given.pop("covariance", "auto"), ("auto", *COVARIANCES)
+    )
     if checks.choice("null", given["null"], NULLS) == "auto":
         given["null"] = "fitted"
-    if covariance == "auto":
-        del given["covariance"]
-    recipe = read_recipe(**given)
-    if "curves" not in options and recipe.null != "normal":
-        recipe = replace(recipe, curves=None)
-    if "in_order" not in options and recipe.null == "fitted" and recipe.cluster is None:
-        recipe = replace(recipe, is_timed=None)
-    return replace(recipe, covariance=covariance, is_auto=True, columns=columns, exclude=exclude)
+    options = read_options(**given, covariance="classical" if covariance == "auto" else covariance)
+    if "curves" not in asked and options.null != "normal":
+        options = replace(options, curves=None)
+    if "in_order" not in asked and options.null == "fitted" and options.cluster is None:
+        options = replace(options, in_order=None)
+    return replace(options, covariance=covariance, columns=columns, exclude=exclude, automatic=True)

@@ -9,17 +9,16 @@ from corrmax._model.curves import Curve, Curves
 from corrmax._model.fit import Fit, Remeasured
 from corrmax._model.gaps import GapsFit
 from corrmax._model.layout import Layout
-from corrmax._model.model import Model, Remembered
+from corrmax._model.model import Model, Remembered, null_option
 from corrmax._model.nulls import FittedNull, Null
+from corrmax._model.options import COVARIANCES, NULLS, POLICIES
 from corrmax._model.ranks import SavedRanks
-from corrmax._model.recipe import COVARIANCES, NULLS, POLICIES
 from corrmax._model.recording import FULL
 from corrmax._model.scales import Scale
 from corrmax._model.shrunk import ShrunkFit
 from corrmax._model.splines import design
 from corrmax._model.steps import Step
 from corrmax._model.transform import Transform
-from corrmax._saved.fields import FieldError
 
 _MOST_RANKS = 10**8
 _MODERATE = 1e100  # for what is in standard units, so that no product overflows
@@ -28,7 +27,7 @@ _LEAST_EIGENVALUE = 1e-14
 
 def _require(holds: object, what: str) -> None:
     if not holds:
-        raise FieldError(f"its {what} cannot be right")
+        raise ValueError(f"its {what} cannot be right")
 
 
 def _numbers(
@@ -111,7 +110,7 @@ def _step(step: Step, p: int, q: int) -> None:
 
 
 def _fit(fit: Fit, p: int, q: int) -> None:
-    _require(len(fit.groups) == 1 and fit.n_covariates == q and fit.scaling is not None, "fit")
+    _require(len(fit.groups) == 1 and fit.n_covariates == q, "fit")
     (group,), m = fit.groups, p + q
     _require(group.rows is None and group.n > q + 1, "number of rows")
     _numbers("means", group.mean, (m,))
@@ -161,21 +160,23 @@ def _null(null: Null, fit: Fit) -> None:
 def validate(model: Model) -> None:
     recipe, kept = model.recipe, model.source
     _require(recipe.null in NULLS and recipe.nan_policy in POLICIES, "options")
-    _require(model.covariance in COVARIANCES and recipe.null == model.null.name, "options")
-    _require(model.inner is None and all(rule.names for rule in model.layout.rules), "parts")
+    _require(model.covariance in COVARIANCES and null_option(recipe) == model.null.name, "options")
+    _require(model.kept is None and all(rule.names for rule in model.layout.rules), "parts")
     _layout(model.layout)
     p, width = len(model.layout.names), len(model.layout.names + model.layout.ruled)
     q = len(model.layout.columns) - p
     for step in model.steps:
         _step(step, p, q)
     assert isinstance(kept, Remembered)  # no other source can be made from a file
+    extent, recording = model.extent, model.recording
+    _require(kept.units is None and kept.recording is not None and kept.extent is not None, "parts")
     for fit, null in [(model.fit, model.null), *((x.fit, x.null) for x in kept.averaged)]:
         _fit(fit, p, q)
         _null(null, fit)
-    _require(kept.n_omitted >= 0 and kept.extent.covariates.shape == (2, q), "ranges")
-    _require(kept.extent.lowest.shape == kept.extent.highest.shape == (p,), "ranges")
-    _require((kept.extent.lowest < kept.extent.highest).all(), "ranges")
-    _require((kept.extent.covariates[0] < kept.extent.covariates[1]).all(), "ranges")
-    _numbers("decimals", kept.habits.decimals, (width,), 0, FULL)
-    if kept.habits.longest is not None:
-        _numbers("runs", kept.habits.longest, (FULL + 1, p), 0)
+    _require(kept.n_omitted >= 0 and extent.covariates.shape == (2, q), "ranges")
+    _require(extent.lowest.shape == extent.highest.shape == (p,), "ranges")
+    _require((extent.lowest < extent.highest).all(), "ranges")
+    _require((extent.covariates[0] < extent.covariates[1]).all(), "ranges")
+    _numbers("decimals", recording.decimals, (width,), 0, FULL)
+    if recording.longest is not None:
+        _numbers("runs", recording.longest, (FULL + 1, p), 0)
