@@ -112,6 +112,50 @@ def test_failures_count_against_coverage(rng):
 
 
 @pytest.mark.parametrize(
+    ("conditions", "n"),
+    [
+        ({"missing": 0.5}, 9),
+        ({"missing": 0.3, "form": "one_sample"}, 8),
+        ({"missing": 0.3, "form": "pair", "n_covariates": 2}, 12),
+        ({"covariance": "robust"}, 9),
+    ],
+)
+def test_a_reference_that_cannot_be_fitted_is_counted_and_not_raised(conditions, n):
+    design = partition_design("banknotes", **conditions)
+    for result in (
+        coverage(design, n, n_samples=5, n_resamples=99, rng=1),
+        cm.simulation.error_rates(design, n, n_samples=5, rng=1),
+    ):
+        assert {row["failures"] for row in result.rows()} == {5}
+
+
+def test_other_samples_that_cannot_be_analysed_are_counted_and_not_raised():
+    def refusing(x):
+        if x[0] == 1:
+            raise ValueError("Not this sample.")
+        return x.mean()
+
+    tied = np.array([[0, 0, 0, 0, 1, 2], [1, 1, 1, 0, 0, 3]]).T
+    for design, n, method in (
+        (cm.simulation.correlation_design(tied), 4, "fisher_t"),
+        (cm.simulation.importance_design("bodyfat", family="binomial"), 8, "percentile"),
+        (cm.simulation.bootstrap_design(np.arange(1.0, 5)[::-1], refusing), 5, "percentile"),
+    ):
+        rows = coverage(design, n, methods=method, n_samples=20, n_resamples=99, rng=1).rows()
+        assert all(0 < row["failures"] <= 20 - 20 * row["coverage"] + 1e-9 for row in rows)
+
+
+def test_a_fault_that_is_no_failure_to_fit_is_raised(monkeypatch):
+    def faulty(*_):
+        raise ValueError("A fault.")
+
+    design = partition_design("banknotes")
+    monkeypatch.setattr(type(design), "_spoiled", faulty)
+    with pytest.raises(ValueError, match="A fault"):
+        coverage(design, 20, n_samples=2, rng=1)
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"n": 5}, "5 rows for 6 variables"),

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from corrmax._base.frozen import Stored
+from corrmax._base.messages import CannotFit
 from corrmax._base.progress import Progress
 from corrmax._base.types import Floats
 from corrmax._resampling.engine import Plan
@@ -88,7 +89,7 @@ class SampleDesign(Design):
     """A design that takes its samples one at a time."""
 
     # With which the user's own call would fail on a sample too. That is counted, and not raised.
-    _failure: ClassVar[type[Exception]] = ValueError
+    _failure: ClassVar[type[Exception]] = CannotFit
 
     @abstractmethod
     def _limits(self, trial: Trial) -> Floats: ...

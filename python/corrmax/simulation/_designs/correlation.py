@@ -1,5 +1,6 @@
 """The bivariate populations of the correlation paper, or the user's own pairs."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from corrmax._base import checks
+from corrmax._base.messages import CannotFit
 from corrmax._base.types import Floats, NanPolicy, TableLike
 from corrmax._inference.correlation.api import midranks, read_pairs
 from corrmax._inference.correlation.limits import (
@@ -81,13 +83,11 @@ class CorrelationDesign(SampleDesign, tag="correlation_design"):
             group.rows, trial.n, float(group.cov[0, 1]), trial.plan, self._as_printed, ranked
         )
         for index, request in enumerate(trial.requests):
-            try:
-                found = pair.limits(
-                    self._resolve(request, trial.n), self._variance, self._adjust, trial.report
-                )
-            except ValueError:  # as the user's own call would fail on this sample
-                continue
-            limits[index] = found[:2]
+            resolved = self._resolve(request, trial.n)
+            with contextlib.suppress(CannotFit):  # one method may fail where another does not
+                limits[index] = pair.limits(resolved, self._variance, self._adjust, trial.report)[
+                    :2
+                ]
         return limits
 
 
