@@ -130,8 +130,11 @@ def test_a_reference_that_cannot_be_fitted_is_counted_and_not_raised(conditions,
 
 
 def test_other_samples_that_cannot_be_analysed_are_counted_and_not_raised():
+    def normal(rng, n):
+        return rng.normal(size=n)
+
     def refusing(x):
-        if x[0] == 1:
+        if x.max() > 1.5:
             raise ValueError("Not this sample.")
         return x.mean()
 
@@ -139,7 +142,7 @@ def test_other_samples_that_cannot_be_analysed_are_counted_and_not_raised():
     for design, n, method in (
         (cm.simulation.correlation_design(tied), 4, "fisher_t"),
         (cm.simulation.importance_design("bodyfat", family="binomial"), 8, "percentile"),
-        (cm.simulation.bootstrap_design(np.arange(1.0, 5)[::-1], refusing), 5, "percentile"),
+        (cm.simulation.bootstrap_design(normal, refusing, truth=0), 5, "percentile"),
     ):
         rows = coverage(design, n, methods=method, n_samples=20, n_resamples=99, rng=1).rows()
         assert all(0 < row["failures"] <= 20 - 20 * row["coverage"] + 1e-9 for row in rows)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -119,11 +119,10 @@ class Result(Stored, ABC):
             footer=[f"... and {counted(count - most_rows, 'more row')}.", *footer],
         )
 
-    def _text(self, most_rows: int | None, reword: Callable[[str], str] = str) -> str:
+    def _text(self, most_rows: int | None) -> str:
         page = self._shortened(most_rows)
-        footer = wrapped(list(map(reword, page.footer)))
         tables = map(text_table, [page.first or {}, page.cells])
-        parts = [wrapped([page.title, *page.lines]), *tables, footer]
+        parts = [wrapped([page.title, *page.lines]), *tables, wrapped(page.footer)]
         return "\n\n".join(filter(None, parts))
 
     def __repr__(self) -> str:
@@ -212,5 +211,5 @@ def facts_of(result: Result) -> dict[str, Any]:
     return result._facts()
 
 
-def full_text(result: Result, reword: Callable[[str], str] = str) -> str:
-    return result._text(None, reword)
+def full_text(result: Result) -> str:
+    return result._text(None)

@@ -27,7 +27,6 @@ from corrmax._frontends.shell.output import (
     is_closed_pipe,
     prepare_streams,
 )
-from corrmax._frontends.shell.wording import in_flags
 from corrmax._results.files import reason_for
 
 _COMMANDS = (check, partition, inference, regression, ratio, simulate, files)
@@ -101,36 +100,38 @@ def _describe(error: BaseException) -> str:
     return str(error)
 
 
+def _say(kind: str, text: str) -> None:
+    print(f"corrmax: {kind}: {printable(text)}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     prepare_streams()
     arguments = build_parser().parse_args(argv)
-
     warned: list[str] = []
 
-    def say(kind: str, message: object) -> None:
-        if kind == "warning":
-            warned.append(
-                message.args[0] if isinstance(message, corrmax.CorrmaxWarning) else str(message)
-            )
-        print(f"corrmax: {kind}: {in_flags(str(message), arguments)}", file=sys.stderr)
+    def show_warning(warning: Warning | str, *_: object, **__: object) -> None:
+        warned.append(
+            warning.args[0] if isinstance(warning, corrmax.CorrmaxWarning) else str(warning)
+        )
+        _say("warning", str(warning))
 
     try:
         with warnings.catch_warnings(), speaking("shell", vars(arguments)):
             warnings.simplefilter("default", corrmax.CorrmaxWarning)
-            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+            warnings.showwarning = show_warning
             check_destinations(arguments)
             result = arguments.run(arguments)
             for line in what_was_read(arguments):
-                print(f"corrmax: read: {printable(line)}", file=sys.stderr)
+                _say("read", line)
             emit(result, arguments, warned)
             sys.stdout.flush()
     except (ValueError, OSError, ImportError, MemoryError) as error:
         if is_closed_pipe(error):  # the reader, such as head, has had enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
-        say("error", _describe(error))
+        _say("error", _describe(error))
         return 1
     except KeyboardInterrupt:
-        say("error", "Interrupted.")
+        _say("error", "Interrupted.")
         return 130
     return int(arguments.exit_status)

@@ -10,7 +10,6 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -19,7 +18,6 @@ from corrmax._base.notes import cautions_among
 from corrmax._base.types import Row
 from corrmax._frontends.shell.arguments import InputPath, flag_of
 from corrmax._frontends.shell.inputs import what_was_read
-from corrmax._frontends.shell.wording import in_flags
 from corrmax._present.html import Reported, report_path, reports_of
 from corrmax._results.base import Result, full_text, plain
 from corrmax._results.files import check_replaceable, write_atomically
@@ -120,9 +118,7 @@ def save_figure(draw: Callable[[], "Axes"], path: Path, title: str | None = None
     write_atomically(path, content.getvalue())
 
 
-def _render(
-    result: Result | Reading | Table, form: str | None, delimiter: str, reword: Callable[[str], str]
-) -> str:
+def _render(result: Result | Reading | Table, form: str | None, delimiter: str) -> str:
     if isinstance(result, Table):
         labels = [{"id": label} for label in result.labels or ()] or [{}] * len(result)
         rows = plain([label | row for label, row in zip(labels, result, strict=True)])
@@ -131,7 +127,7 @@ def _render(
         return to_json(result.to_dict())
     if form == "csv":
         return to_csv(result.rows(), delimiter)
-    return (repr(result) if isinstance(result, Reading) else full_text(result, reword)) + "\n"
+    return (repr(result) if isinstance(result, Reading) else full_text(result)) + "\n"
 
 
 def emit(
@@ -141,8 +137,7 @@ def emit(
     suffix, asked = output.suffix.lower() if output else "", getattr(arguments, "format", None)
     delimiter = "\t" if suffix == ".tsv" and not asked else ","
     form = asked or _FORMATS.get(suffix)
-    reword = partial(in_flags, arguments=arguments)
-    text = result if isinstance(result, str) else _render(result, form, delimiter, reword)
+    text = result if isinstance(result, str) else _render(result, form, delimiter)
     if _is_workbook(arguments):
         cast("ScreenResult", result).to_excel(output, overwrite=True)
         sys.stdout.write(text)
