@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import corrmax
 from corrmax._base.dialect import speaking
 from corrmax._base.formatting import printable
+from corrmax._base.notes import Note
 from corrmax._frontends.shell.commands import (
     check,
     files,
@@ -107,13 +108,14 @@ def _say(kind: str, text: str) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     prepare_streams()
     arguments = build_parser().parse_args(argv)
-    warned: list[str] = []
+    warned: list[Note] = []
 
-    def show_warning(warning: Warning | str, *_: object, **__: object) -> None:
-        warned.append(
-            warning.args[0] if isinstance(warning, corrmax.CorrmaxWarning) else str(warning)
-        )
-        _say("warning", str(warning))
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        note = message.args[0] if isinstance(message, corrmax.CorrmaxWarning) else None
+        if not isinstance(note, Note):  # another library's
+            note = Note("warning", "{text}", text=str(message))
+        warned.append(note)
+        _say("warning", note)
 
     try:
         with warnings.catch_warnings(), speaking("shell", vars(arguments)):

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from corrmax._base.messages import import_extra, listing
-from corrmax._base.notes import cautions_among
+from corrmax._base.notes import Note, cautions_among
 from corrmax._base.types import Row
 from corrmax._frontends.shell.arguments import InputPath, flag_of
 from corrmax._frontends.shell.inputs import what_was_read
@@ -131,7 +131,7 @@ def _render(result: Result | Reading | Table, form: str | None, delimiter: str) 
 
 
 def emit(
-    result: Result | Reading | Table | str, arguments: argparse.Namespace, warned: list[str]
+    result: Result | Reading | Table | str, arguments: argparse.Namespace, warned: list[Note]
 ) -> None:
     output = arguments.output
     suffix, asked = output.suffix.lower() if output else "", getattr(arguments, "format", None)
