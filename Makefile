@@ -17,7 +17,7 @@ NATIVE ?= ON
 WINDOWS_TESTS ?= -m "not slow" --ignore tests/interop --ignore tests/test_docs.py \
     --ignore tests/simulation/test_dask.py --ignore tests/simulation/test_lost_cluster.py
 # The last release, which the benchmark judges against.
-RELEASE ?= 9292cea
+RELEASE ?= e64f9dc
 EARLIER = --earlier build/release-$(RELEASE)/bin/python
 ARM_TESTS ?= tests/core tests/partition
 

@@ -90,6 +90,24 @@ JOBS = [
         "x, case = made_up(1000, 20, 1); x[np.random.default_rng(1).random(x.shape) < .1] = np.nan",
         "str(cm.partition(x, case, nan_policy='available', workers=1))",
     ),
+    *(
+        Job(
+            f"A check of {n:,} rows of {p}, printed",
+            f"x = made_up({n}, {p}, 0)[0]",
+            "str(cm.check(x))",
+        )
+        for n, p in ((400, 9), (80_000, 24))
+    ),
+    Job(
+        "Check 300,000 new rows of 14",
+        "x, cases = made_up(2000, 14, 300_000); cases /= 2; fitted = cm.Reference.auto(x)",
+        "cm.check(fitted, cases).flagged",
+    ),
+    Job(
+        "A shrunk reference of 150 rows of 500, and 20 cases, printed",
+        "x, cases = made_up(150, 500, 20)",
+        "str(cm.screen(cm.Reference(x, covariance='shrunk'), cases))",
+    ),
     Job(
         "Coverage: bank notes, n = 50, six methods, 30 samples",
         "design = cm.simulation.partition_design('banknotes')",

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import corrmax as cm
+from corrmax._base.messages import CannotFit
 from corrmax._numerics.rank import RankError
 from corrmax._regression.importance.estimator import MEASURES
 
@@ -125,7 +126,7 @@ def test_wild_values_give_numbers_or_a_message(analysis, count, value, seed):
     try:
         result = analysis(cm.Table(x, NAMES))
     except ValueError as error:
-        assert type(error) in (ValueError, RankError)  # noqa: PT017
+        assert type(error) in (ValueError, CannotFit, RankError)  # noqa: PT017
         assert str(error).endswith(".")  # noqa: PT017
     else:
         assert unexplained(result, x) == set()

@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +13,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import corrmax as cm
 from corrmax._base.notes import Note
+from corrmax._judge import detectors, judgement
+from corrmax._judge.suspects import Finding
 from corrmax._model import choose
 from corrmax._model.options import COVARIANCES, NULLS, POLICIES
 from corrmax._model.steps import Step
+from corrmax._tables import numeric
 
 pytestmark = pytest.mark.filterwarnings("ignore::corrmax.CorrmaxWarning")
 
@@ -72,6 +76,99 @@ def test_the_three_agree(options, seed, alpha):
         assert_array_equal(one.variable_flagged, own.variable_flagged[2])
         assert_array_equal(one.suspect, own.suspect[2])
         assert_allclose(one.expected, own.expected[2], rtol=1e-7)
+
+
+def tight_columns(rng, n):
+    """Two that all but agree, so that rounding matters, with a total and a constant."""
+    a, c = rng.normal(50, 5, n), rng.lognormal(2, 0.5, n)
+    b = a + rng.normal(0, 0.01, n)
+    return {"a": a, "b": b, "c": c, "total": a + c, "volts": np.full(n, 230.0)}
+
+
+@settings(max_examples=16)
+@given(
+    seed=st.integers(0, 10**6),
+    decimals=st.sampled_from([1, 9]),
+    has_gaps=st.booleans(),
+    options=st.sampled_from([{}, {"in_order": True}, {"null": "normal"}, {"covariance": "shrunk"}]),
+)
+def test_the_three_agree_on_rounded_cases_with_gaps_and_rules(seed, decimals, has_gaps, options):
+    rng = np.random.default_rng(seed)
+    reference = cm.Reference.auto(tight_columns(rng, 120), **options)
+    cases = {name: x.round(decimals) for name, x in tight_columns(rng, 40).items()}
+    cases["total"][7] += 3
+    cases["volts"][9] = 240
+    cases["c"][20:] = cases["c"][20]  # stuck, where the rows are in order
+    cases["total"][20:] = (cases["a"] + cases["c"])[20:]
+    if has_gaps:
+        cases["b"][[3, 11]] = cases["total"][5] = np.nan
+    assert len(reference.rules) == 2
+    screened = cm.screen(reference, cases, alpha=0.05)
+    split, whole = cm.partition(reference, cases, n_resamples=0), cm.distance(reference, cases)
+    assert screened.flagged[[7, 9]].all()
+    for other in (split, whole):
+        assert_allclose(other.squared_distance, screened.squared_distance, rtol=1e-9)
+        assert_allclose(other.pvalue, screened.pvalue, rtol=1e-7)
+        assert_array_equal(other.flagged, screened.flagged)
+    assert_allclose(split.contribution, screened.contribution, rtol=1e-9)
+    assert split.suspects() == screened.suspects()
+    for row in (3, 7, 39):
+        alone = screened.partition(row, n_resamples=0)
+        assert alone.pvalue == pytest.approx(screened.pvalue[row], rel=1e-7)
+        assert alone.flagged == screened.flagged[row]
+
+
+def test_rounding_flags_no_more_cases_than_chance_would(rng):
+    reference = cm.Reference.auto(tight_columns(rng, 1000))
+    cases = {name: x.round(1) for name, x in tight_columns(rng, 2000).items()}
+    split = cm.partition(reference, cases, alpha=0.01, n_resamples=0)
+    assert split.flagged.mean() < 0.01 + 4 * np.sqrt(0.01 / 1000 + 0.01 / 2000)
+    assert "rounding_allowed_for" in [note.code for note in split.notes]
+
+
+def test_a_value_that_ends_in_0_is_not_taken_as_rounded(rng):
+    columns = {"ph": (7.41, 0.035, 2), "na": (140, 2, 0), "k": (4.2, 0.4, 1)}
+    table = {name: rng.normal(*law, 200).round(k) for name, (*law, k) in columns.items()}
+    reference = cm.Reference.auto(table)
+    pvalues = [cm.check(reference, [ph, 140, 4.2]).pvalue[0] for ph in (7.29, 7.3, 7.31)]
+    assert pvalues == sorted(pvalues)
+
+
+def test_a_check_turns_each_column_into_numbers_once(rng, monkeypatch):
+    table = {name: x.round(3).astype(str).tolist() for name, x in tight_columns(rng, 60).items()}
+    table["c"][4], table["b"][8] = "lost", "5000"
+    parsed, parse = [], numeric.numbers_in
+    for module in [x for x in sys.modules.values() if vars(x).get("numbers_in") is parse]:
+        monkeypatch.setattr(module, "numbers_in", lambda x: parsed.append(len(x)) or parse(x))
+    result = cm.check(table)
+    assert "b is 5000" in str(result)
+    assert result.to_dict()["n_flagged"]
+    assert parsed.count(60) == len(table)
+
+
+class OddLabel(detectors.Detector):
+    def flags(self, cases):
+        return np.arange(len(cases)) == 4
+
+    def suspects(self, cases, rows, is_far, alpha):
+        places = np.flatnonzero(rows == 4).tolist()
+        return [Finding(place, "suspect", "kind", "forged", "genuine") for place in places]
+
+
+def test_a_detector_needs_only_its_own_class(genuine, monkeypatch):
+    monkeypatch.setattr(judgement, "DETECTORS", listed := [*detectors.DETECTORS, OddLabel()])
+    monkeypatch.setattr(detectors, "DETECTORS", listed)
+    result = cm.check(genuine)
+    (found,) = [cell for cell in result.suspects() if cell["case"] == 4]
+    assert (found["value"], found["expected"], result.flagged[4]) == ("forged", "genuine", True)
+    assert "kind is forged; the rest of the row suggests genuine." in str(result)
+
+
+def test_names_with_braces_and_brackets_stay_as_they_are(genuine):
+    table = genuine.to_dict() | {"{id}": [f"p{i}" for i in range(100)], "[k]": np.full(100, 3.0)}
+    notes = " ".join(cm.Reference.auto(table).notes)
+    assert "'{id}' (text)" in notes
+    assert "[k] is always 3" in notes
 
 
 @pytest.mark.parametrize("adjust", [None, "holm", "fdr"])

@@ -157,8 +157,10 @@ def test_a_checkpoint_of_format_1(tmp_path, monkeypatch):
     assert_holds(result.to_dict(), saved)
 
 
+@pytest.mark.filterwarnings("ignore:Trying to unpickle")
 def test_every_type_of_record_is_in_a_fixture():
-    saved = b"".join(path.read_bytes() for path in FIXTURES.rglob("*.pickle"))
+    opened = (pickle.loads(path.read_bytes()) for path in FIXTURES.rglob("*.pickle"))
+    saved = b"".join(map(pickle.dumps, opened))
     internal = {"r_function", "alarm_design"}  # in R's own fixture, and only for workers
     assert [tag for tag in RECORDS.keys() - internal if tag.encode() not in saved] == []
 

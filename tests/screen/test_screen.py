@@ -177,14 +177,14 @@ def test_the_first_sustained_alarm(rng):
 
 
 def test_cases_that_change_afterwards_give_no_stale_answer(rng, monkeypatch):
-    x, cases = rng.normal(size=(30, 3)), rng.normal(size=(10, 3))
+    x, cases = rng.normal(size=(30, 3)), rng.normal(size=(100_000, 3))
     copied, expected = cm.screen(x, cases), cm.screen(x, cases).component
     monkeypatch.setattr("corrmax._judge.screening._COPIED_VALUES", 0)
     shared = cm.screen(x, cases)
     cases[3] += 1
     assert_array_equal(copied.component, expected)
     with pytest.raises(ValueError, match="have changed"):
-        shared.rows()
+        shared.take([3]).rows()
 
 
 @pytest.mark.parametrize(

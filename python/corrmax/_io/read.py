@@ -16,7 +16,7 @@ from corrmax._io.options import Codes, Journal, Lines, Needs, Options, check_opt
 from corrmax._io.reshape import transposed
 from corrmax._io.roles import RoleFinder, n_missing
 from corrmax._tables.reading import Reading
-from corrmax._tables.table import Table, from_parts, with_categories
+from corrmax._tables.table import Table, from_parts, with_categories, with_reading
 
 
 def read_table(
@@ -178,4 +178,4 @@ def _parse(data: bytes, journal: Journal, options: Options, needs: Needs) -> Tab
         lines_left_out=tuple((why, tuple(at)) for why, at in journal.lines_left_out.items()),
         notes=tuple(journal.notes),
     )
-    return table._changed(reading=reading)  # noqa: SLF001
+    return with_reading(table, reading)

@@ -111,6 +111,7 @@ class Layout(Frozen):
         """As `case_table`. Cases need not have the columns left out, or those of rules."""
         if self.is_whole and not self.is_lenient:
             return case_table(data, self.variables, argument)
+        # A row without names is known only by its length, so each choice of columns is tried.
         used = {*self.names, *self.covariates}
         for wanted in (set(self.given), used | set(self.ruled), used):
             names = tuple(name for name in self.given if name in wanted)

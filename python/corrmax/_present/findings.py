@@ -112,7 +112,7 @@ def finding(judgement: Judgement, case: int) -> str:
     named = {cell.rule.names[0] for cell in judgement.suspects.get(case, ()) if cell.rule}
     faults = [fault_text(x) for x in judgement.faults.get(case, ()) if x.variable not in named]
     is_far = judgement.batch.is_far[judgement.rows[case]]
-    return " ".join([_of_values(judgement, case), *faults] if is_far or named else faults)
+    return " ".join([_of_values(judgement, case), *faults] if is_far or case in judgement.suspects else faults)
 
 
 def _of_values(judgement: Judgement, case: int) -> str:

@@ -323,6 +323,10 @@ def unnamed(table: Table, names: Sequence[str] = ()) -> Table:
     return table._changed(names=tuple(names) or default_names(len(table.names)), _named=False)
 
 
+def with_reading(table: Table, reading: Reading) -> Table:
+    return table._changed(reading=reading)
+
+
 def without_file(table: Table) -> Table:
     return table._changed(_source=None, _lines=None, reading=None)
 
