@@ -16,7 +16,7 @@ from scipy import linalg
 
 import corrmax as cm
 from corrmax._base.types import Floats, Integers
-from corrmax._present.reference_ranges import usual_of
+from corrmax._present.reference_ranges import ranges_of
 
 ALPHA, N_CASES, P = 0.05, 100, 4
 NAMES = [f"x{j}" for j in range(P)]
@@ -161,7 +161,7 @@ def growth(path: str, repeats: int) -> None:
             rows, cases = boys[~is_case], boys[is_case]
             fits = cm.Reference.auto(rows, covariates="age"), cm.Reference(rows, covariates="age")
             judged = cm.screen(fits[0], cases)._judgement
-            usual = [usual_of(judged, case) for case in range(len(cases))]
+            usual = [ranges_of(judged, case) for case in range(len(cases))]
             own[4, is_case] = [np.mean((x.low <= x.value) & (x.value <= x.high)) for x in usual]
             own[:4, is_case] = [
                 cm.screen(fit, x, alpha=ALPHA).flagged

@@ -1,6 +1,7 @@
 """Sizes past which corrmax refuses at once, rather than exhaust the machine."""
 
 from corrmax._base import machine
+from corrmax._base.dialect import option
 
 VARIABLES = 1_000
 RESAMPLES = 100_000_000
@@ -19,7 +20,7 @@ def require_draws(per_resample: int, n_resamples: int) -> None:
         raise ValueError(
             f"{n_resamples:,} resamples of {per_resample:,} values each, which take up to "
             f"{needed:,.1f} GiB, are more than the {most:,} that corrmax holds at once{where}. "
-            f"Use n_resamples={most // per_resample} or fewer."
+            f"Use {option('n_resamples', most // per_resample)} or fewer."
         )
 
 

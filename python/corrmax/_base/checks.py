@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from corrmax._base import caps, machine
+from corrmax._base.dialect import option
 from corrmax._base.messages import listing
 from corrmax._base.types import Rng
 
@@ -71,7 +72,8 @@ def choices(name: str, values: object, allowed: Sequence[str]) -> tuple[str, ...
 def confidence_level(value: object) -> float:
     level = number("confidence_level", value)
     if not 0 < level < 1:
-        hint = f" For {level:g}%, use confidence_level={level / 100:g}." if 1 < level < 100 else ""
+        as_part = option("confidence_level", level / 100)
+        hint = f" For {level:g}%, use {as_part}." if 1 < level < 100 else ""
         raise ValueError(f"confidence_level must lie between 0 and 1, not {level:g}.{hint}")
     return level
 

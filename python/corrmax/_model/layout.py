@@ -1,5 +1,6 @@
 """Which columns are variables and which covariates, and how a table becomes their matrix."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,7 @@ from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._model.options import Options
 from corrmax._model.rules import Rule
 from corrmax._tables import names as naming
-from corrmax._tables.columns import Column, is_text
+from corrmax._tables.columns import Column, is_plainly_below, is_text
 from corrmax._tables.groups import is_categorical, level_codes, present_levels
 from corrmax._tables.missing import is_bound, substitute_advice
 from corrmax._tables.numeric import (
@@ -228,6 +229,8 @@ class Layout(Frozen):
     ) -> None:
         """Gaps are allowed, unless there is a `remedy` for them."""
         values = given if given.shape[1] == len(self.names) else given[:, self._first_columns]
+        if is_plainly_below(values, math.inf):
+            return
         if np.isinf(values).any() if remedy is None else not np.isfinite(values).all():
             named = with_columns(table, values.T, self.names + self.covariates)
             complete_rows(values, named, argument, remedy is None, remedy or "")

@@ -15,7 +15,7 @@ from corrmax._api.screen import screen_with
 from corrmax._api.screen_result import ScreenResult, streamed_rows
 from corrmax._base.dialect import option_name
 from corrmax._base.messages import warn
-from corrmax._base.notes import cautions_among, of_kind
+from corrmax._base.notes import Note, cautions_among, of_kind
 from corrmax._base.types import Row
 from corrmax._frontends.shell.arguments import given
 from corrmax._frontends.shell.inputs import file_options
@@ -99,12 +99,12 @@ class _Stream:
         screen_with(Options(), self.reference, self._table([Line(0, values)]), **self.options)
         self._say(cautions_among(self.reference.notes))
 
-    def _say(self, notes: Sequence[str]) -> None:
+    def _say(self, notes: Sequence[Note]) -> None:
         for note in notes:
             if note not in self.said:
                 self.said.add(warn(note))
 
-    def _tell_choices(self, notes: Sequence[str]) -> None:
+    def _tell_choices(self, notes: Sequence[Note]) -> None:
         for note in of_kind(notes, "choice"):
             if note not in self.said:
                 self.said.add(note)

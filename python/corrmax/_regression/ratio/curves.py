@@ -41,7 +41,7 @@ class Curve(NamedTuple):
     n_omitted: int = 0
     weights: Floats | None = None  # all positive
     shape: Shape = Shape()
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Note, ...] = ()
 
     def unit_heights(self) -> Floats:
         """y at a size of about 1, which changes no test of the curve's shape or scatter."""

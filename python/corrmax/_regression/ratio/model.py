@@ -104,7 +104,7 @@ class LinearModel(NamedTuple):
     response: Response
     coefficients: Coefficients
     n_omitted: int
-    remarks: tuple[str, ...]
+    remarks: tuple[Note, ...]
 
     @property
     def beta(self) -> Floats:

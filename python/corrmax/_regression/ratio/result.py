@@ -17,6 +17,7 @@ from corrmax._base import checks
 from corrmax._base.dialect import option_name
 from corrmax._base.formatting import number, percent
 from corrmax._base.frozen import Frozen
+from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, IntervalKind
 from corrmax._regression.ratio.least_squares import Cumulants, Shape
 from corrmax._regression.ratio.limits import BOOTSTRAPS, METHODS, QUANTITY, Method
@@ -323,7 +324,7 @@ class Subject(NamedTuple):
     names: Sequence[str]
     coefficients: Floats
     n_omitted: int
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Note, ...] = ()
     picture: Picture | None = None
 
 
