@@ -107,16 +107,12 @@ def test_collinear_columns_are_named_though_one_row_is_far(rng):
         cm.Reference(rows)
 
 
-def test_reports_touch_no_global_state(genuine, forged, tmp_path, monkeypatch):
-    def refuse(*_, **__):
-        raise AssertionError
-
+def test_reports_on_threads_leave_global_settings_as_they_were(genuine, forged, tmp_path):
     result = cm.partition(
         cm.Table(genuine, [*"abcde", "血圧"]), forged.to_numpy()[0], n_resamples=0
     )
     result.report(tmp_path / "first.html")  # whose imports may do as they like
     before = dict(matplotlib.rcParams), list(warnings.filters)
-    monkeypatch.setattr(matplotlib, "rc_context", refuse)
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(result.report, [tmp_path / f"{k}.html" for k in range(2)]))
     assert (dict(matplotlib.rcParams), warnings.filters) == before

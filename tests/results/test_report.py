@@ -1,9 +1,13 @@
+import base64
 import os
 import re
 import shutil
 import subprocess
+import warnings
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -130,6 +134,22 @@ def test_the_printout_too_names_values_that_are_far_out_but_agree(clinic):
 def test_means_have_no_page_for_each_case(genuine, forged, tmp_path):
     with pytest.raises(ValueError, match="has no cases"):
         cm.partition_two_sample(genuine, forged).report(tmp_path / "{case}.html")
+
+
+@pytest.mark.parametrize("analysis", [cm.partition, cm.screen])
+def test_a_chart_keeps_names_in_any_script_and_leaves_the_settings_alone(page_of, rng, analysis):
+    names = ["血圧", "ضغط الدم", "रक्तचाप", "<b> & $x$"]
+    result = analysis(cm.Table(rng.normal(size=(40, 4)), names), [9, 8, 0, 0])
+    before = dict(matplotlib.rcParams), list(warnings.filters)
+    (source,) = page_of(result).sources
+    assert (dict(matplotlib.rcParams), warnings.filters) == before
+    chart = ElementTree.fromstring(base64.b64decode(source.partition(",")[2]))
+    assert set(names) <= set(chart.itertext())
+
+
+def test_a_name_that_cannot_be_encoded_is_spelt_out(page_of, rng):
+    result = cm.screen(cm.Table(rng.normal(size=(40, 2)), ["a\udc80", "b"]), [9, 0])
+    assert r"a\udc80" in page_of(result).texts
 
 
 def test_a_bad_path_is_refused(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 
 from corrmax._base.types import Row
 from corrmax._judge.judgement import Judgement, PerCase
-from corrmax._present.findings import suspect_rows
+from corrmax._present.verdicts import suspect_rows
 
 
 class Judged:

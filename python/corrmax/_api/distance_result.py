@@ -71,11 +71,6 @@ class DistanceResult(CaseVerdicts, IntervalResult, tag="distance"):
         """The incomplete cases that were left out. `n_omitted` counts the samples' rows."""
         return len(self._comparison.omitted_cases)
 
-    @property
-    def interval(self) -> IntervalKind:
-        """How the tails of the printed intervals were chosen."""
-        return self._request.interval
-
     def _beyond(self, squared: Floats) -> Floats:
         from scipy.special import chdtrc
 

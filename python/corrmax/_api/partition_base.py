@@ -15,16 +15,16 @@ from corrmax._base import checks
 from corrmax._base.formatting import percent
 from corrmax._base.frozen import freeze
 from corrmax._base.messages import capitalised, counted, warn
-from corrmax._base.notes import Note, cautions_among, without_cases
+from corrmax._base.notes import Note, without_cases
 from corrmax._base.types import Floats, IntervalKind
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.judgement import Judgement, PerCase, judge
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._partition.intervals import find_intervals, methods_of, resampled_values, resolve
 from corrmax._partition.pivots import COMPONENT
-from corrmax._present import bars, groups, report, verdicts
+from corrmax._present import bars, report, verdicts
 from corrmax._present.bars import Bars
-from corrmax._present.case_table import printed_pvalues
+from corrmax._present.case_table import group_means, printed_pvalues
 from corrmax._present.html import CASE, Report, Reported, Section, require_few
 from corrmax._present.timeline import Timeline, timeline
 from corrmax._resampling.intervals.methods import Quantity
@@ -74,11 +74,6 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
     def n_omitted_cases(self) -> int:
         """The incomplete cases that were left out. `n_omitted` counts the samples' rows."""
         return len(self._comparison.omitted_cases)
-
-    @property
-    def interval(self) -> IntervalKind:
-        """How the tails of the printed intervals were chosen."""
-        return self._request.interval
 
     @property
     def resampling(self) -> str:
@@ -305,24 +300,20 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
         judgement, subject = self._judgement, self._subject()
         limits = self._limits and (f"{percent(self.confidence_level)} interval", *self._limits)
         lines, sections = self._sections(limits)
-        means = groups.means(judgement)
         at_once = ", for all variables at once" if self.simultaneous else ""
         intervals = [f"Contributions have bootstrap intervals{at_once}.", self._describe_run()]
         opening = f"On {counted(len(self.names), 'variable')}, we compared {subject}."
-        page = Report(
-            capitalised(subject),
-            lines,
-            self._chart(),
-            sections,
-            report.key(judgement),
-            [*self._cautions(), *cautions_among(self.notes)],
-            report.left_out(judgement, self.notes),
-            report.methods(judgement, self.notes, opening, intervals if self._limits else []),
-            opening=[
-                Section("The groups' means", {**means, "": [""] * len(next(iter(means.values())))})
-            ]
-            if means
-            else [],
+        closing = intervals if self._limits else []
+        page = report.outline(judgement, capitalised(subject), self.notes, opening, closing)
+        page = page._replace(
+            verdict=lines,
+            chart=self._chart(),
+            sections=sections,
+            key=report.key(judgement),
+            cautions=[*self._cautions(), *page.cautions],
         )
+        if means := group_means(judgement):
+            blank = [""] * len(next(iter(means.values())))  # a last column is set to the left
+            page = page._replace(opening=[Section("The groups' means", means | {"": blank})])
         is_case = len(judgement) == 1 and judgement.has_cases
         return report.for_one_case(page, judgement, limits) if is_case else page

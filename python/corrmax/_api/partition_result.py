@@ -20,7 +20,8 @@ from corrmax._judge.judgement import PerCase
 from corrmax._model.nulls import rotated
 from corrmax._partition.distance import default_method, heavy_tails, limits_of
 from corrmax._partition.intervals import CALIBRATED
-from corrmax._present import groups, verdicts
+from corrmax._present import verdicts
+from corrmax._present.case_table import group_key, group_means
 from corrmax._resampling.intervals.request import Request
 from corrmax._results.base import Columns, Page
 
@@ -128,9 +129,9 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition"):
         for key in ("share", "share_low", "share_high"):
             cells[key] = [Percent(value) for value in cells[key]]
         page = self._make_page(self._lines(), cells)
-        if not (means := groups.means(self._judgement)):
+        if not (means := group_means(self._judgement)):
             return page
-        return page._replace(first=means, footer=[groups.key(self._judgement), *page.footer])
+        return page._replace(first=means, footer=[group_key(self._judgement), *page.footer])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -25,7 +25,7 @@ from corrmax._judge.cases import Cases
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.series import Carry
 from corrmax._model.model import Model
-from corrmax._present import screen_page, screen_report
+from corrmax._present import screen_page
 from corrmax._present.cell_map import CellMap
 from corrmax._present.html import Report, Reported, require_few
 from corrmax._present.timeline import Timeline
@@ -107,7 +107,7 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
 
     @property
     def _shown(self) -> list[Episode]:
-        return screen_page.worth_showing(self._judgement, lambda: self._alarms.episodes)
+        return screen_page.shown_episodes(self._judgement, lambda: self._alarms.episodes)
 
     @cached_property
     def _carry(self) -> Carry:
@@ -259,7 +259,7 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
         return [(x, replace(self.take([i]), _notes=notes)) for i, x in enumerate(self.cases)]
 
     def _report(self) -> Report:
-        return screen_report.contents(self._judgement, self._shown, self.notes)
+        return screen_page.as_report(self._judgement, self._shown, self.notes)
 
 
 def streamed_rows(result: ScreenResult) -> list[Row]:

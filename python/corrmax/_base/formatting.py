@@ -1,11 +1,10 @@
-"""Numbers and tables as text and as HTML."""
+"""Numbers and tables as they are printed."""
 
-import html
 import math
 import textwrap
 import unicodedata
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,22 @@ Cells = Mapping[str, Sequence[Any]]  # a heading for each column of values
 
 class Percent(float):
     """A fraction that prints as a percentage."""
+
+
+class Gauge(NamedTuple):
+    """A cell that a report draws as a mark on a bar of the usual range."""
+
+    z: float | None
+    reach: float  # the z at the ends of the range
+    way: str
+
+
+def significant(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def formatted(values: Iterable[float], layout: str) -> list[str | None]:
+    return [None if math.isnan(value) else format(value, layout) for value in values]
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -25,7 +40,7 @@ def number(value: float, digits: int = 4) -> str:
 def readable(value: float, digits: int = 4) -> str:
     """For a statistic, whose further digits mean nothing however large it is."""
     if math.isfinite(value) and 10**digits <= abs(value) < 1e15:
-        return f"{float(f'{value:.{digits}g}'):,.0f}"
+        return f"{significant(value, digits):,.0f}"
     return f"{value:.{digits}g}"
 
 
@@ -39,8 +54,8 @@ def pvalue(value: float, equals: str = "") -> str:
 
 
 def printable(text: str) -> str:
-    """Text that cannot break a line or steer a terminal."""
-    return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
+    """Text that can be encoded, and cannot break a line or steer a terminal."""
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
 
 
 def _column(values: Sequence[object]) -> list[str]:
@@ -84,21 +99,12 @@ def text_table(cells: Cells) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-class Markup(str):
-    """HTML of our own, which holds none of the user's text."""
-
-
-def html_table(cells: Cells) -> str:
-    def row(tag: str, texts: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
-
-    def column(values: Sequence[object]) -> list[str]:
-        pairs = zip(values, _column(values), strict=True)
-        return [text if isinstance(value, Markup) else html.escape(text) for value, text in pairs]
-
-    head = row("th", [html.escape(printable(heading)) for heading in cells])
-    body = "".join(row("td", texts) for texts in zip(*map(column, cells.values()), strict=True))
-    return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+def printed_rows(cells: Cells) -> list[tuple[str | Gauge, ...]]:
+    columns = [
+        [x if isinstance(x, Gauge) else text for x, text in zip(own, _column(own), strict=True)]
+        for own in cells.values()
+    ]
+    return list(zip(*columns, strict=True))
 
 
 def wrapped(sentences: Sequence[str]) -> str:

@@ -184,8 +184,8 @@ def _covariates(fit: Fit, layout: Layout) -> Iterator[Note]:
         if rare := list(compress(levels, np.array([len(rows) - later.sum(), *later]) <= _RARE)):
             yield Note(
                 "rare_category",
-                "The {name} {levels:5} has {most} rows or fewer, so resamples often lack it and "
-                "are drawn again.",
+                "[The {name} {levels:5} has {most} rows or fewer, so resamples often lack it and "
+                "are drawn again.]",
                 "Merge it with another category.",
                 name=name,
                 levels=rare,

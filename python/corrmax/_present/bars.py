@@ -11,8 +11,8 @@ import numpy as np
 from corrmax._base.formatting import percent, printable
 from corrmax._base.types import Floats
 from corrmax._judge.judgement import Judgement
-from corrmax._present import groups, verdicts
-from corrmax._present.case_table import case_table
+from corrmax._present import verdicts
+from corrmax._present.case_table import case_table, group_standings
 from corrmax._results import plots
 from corrmax._results.plots import literal, shortened
 
@@ -28,7 +28,7 @@ _ARROWS = {"low": "▼ ", "high": "▲ "}
 MOST_CASES = 5
 
 _LEADING = (12, 8, 6, 4, 4)  # variables for each of 1 to 5 cases; flagged ones may double them
-_OF_SCORE = "Contribution to the score (positive favours the first sample)"
+_SCORE_AXIS = "Contribution to the score (positive favours the first sample)"
 _AXIS_LABELS = {
     "contribution": "Contribution to the squared distance",
     "share": "Share of the squared distance",
@@ -104,12 +104,10 @@ class Bars(NamedTuple):
         ax.hlines(np.unique(rows), z.min(), z.max(), "0.9", linewidth=0.8, zorder=0)
         rows = rows + _SPREAD * (groups / (len(self.groups) - 1) - 0.5)
         ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
-        dots = [
-            ax.plot(z[groups == g], rows[groups == g], ls="", mec="white", ms=8, **plots.style(g))[
-                0
-            ]
-            for g in range(len(self.groups))
-        ]
+        dots = []
+        for g in range(len(self.groups)):
+            own = groups == g
+            dots += ax.plot(z[own], rows[own], ls="", mec="white", ms=8, **plots.style(g))
         ax.set_xlabel(self.standing_axis)
         plots.legend(ax, dots, self.groups)
 
@@ -176,7 +174,7 @@ def _heading(judgement: Judgement, case: int, label: str) -> str:
 
 
 def _with_groups(chart: Bars, judgement: Judgement, z: Floats) -> Bars:
-    """Dots take the place of the words on which group is highest."""
+    """Dots for the groups' means take the place of the words on which is highest."""
     lines = zip(chart.bars, case_table(judgement, 0), strict=True)
     shown = [(bar.row, line.column) for bar, line in lines if bar.mark != "rest"]
     marked = {"low": "flagged", "high": "flagged"}
@@ -184,7 +182,7 @@ def _with_groups(chart: Bars, judgement: Judgement, z: Floats) -> Bars:
         bars=[x._replace(remark="", mark=marked.get(x.mark, x.mark)) for x in chart.bars],  # type: ignore[arg-type]
         standings=[Standing(row, g, z[g, j]) for row, j in shown for g in range(len(z))],
         groups=shortened(judgement.group_names),
-        standing_axis=groups.AXIS,
+        standing_axis="Group's mean less the grand mean, in SDs",
     )
 
 
@@ -195,19 +193,20 @@ def leading_bars(
     bars: list[Bar] = []
     labels = [f"Case {label}" if str(label).isdecimal() else label for label in judgement.labels]
     for case, label in enumerate(shortened(labels)):
+        top = bars[-1].row + 1 if bars else 0
         if len(judgement) > 1:
-            bars.append(
-                Bar(bars[-1].row + 1 if bars else 0, _heading(judgement, case, label), "heading")
-            )
-        bars += _bars_of_case(judgement, quantity, case, limits, bars[-1].row + 1 if bars else 0)
+            bars.append(Bar(top, _heading(judgement, case, label), "heading"))
+            top += 1
+        bars += _bars_of_case(judgement, quantity, case, limits, top)
     chart = Bars(
         _heading(judgement, 0, title) if len(judgement) == 1 else title,
-        _OF_SCORE if judgement.form.is_score else _AXIS_LABELS[quantity],
+        _SCORE_AXIS if judgement.form.is_score else _AXIS_LABELS[quantity],
         bars,
         f"{percent(level)} interval",
         f"Threshold for a flag ({verdicts.level(judgement)} level)",
         quantity == "component",
     )
-    return (
-        chart if (z := groups.standings(judgement)) is None else _with_groups(chart, judgement, z)
-    )
+    z = group_standings(judgement)
+    if z is None or judgement.form.is_score or judgement.batch.rotation is not None:
+        return chart
+    return _with_groups(chart, judgement, z)

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from corrmax._base.formatting import formatted
 from corrmax._base.messages import counted
 from corrmax._base.types import Floats
 from corrmax._judge.judgement import Judgement
-from corrmax._present import findings
+from corrmax._present.verdicts import as_given, rounded
 from corrmax._results import plots
 from corrmax._results.plots import literal, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-KEY = "Boxed: a suspect value, and in brackets what the rest of its row suggests"
 
 _MOST_ROWS = 30
 _MOST_CHARACTERS = 200  # across the map
@@ -37,7 +36,7 @@ class CellMap(NamedTuple):
     variables: list[str]
     edges: Floats  # of the columns, in characters
     cells: list[Cell]
-    key: str = KEY
+    key: str = "Boxed: a suspect value, and in brackets what the rest of its row suggests"
 
     @property
     def size(self) -> tuple[float, float]:
@@ -46,13 +45,11 @@ class CellMap(NamedTuple):
         return max(float(width), 7.0), 1.7 + above + 0.23 * len(self.cases)
 
     def draw(self, ax: Axes | None) -> Axes:
-        from matplotlib.colors import LinearSegmentedColormap
         from matplotlib.patches import Patch, Rectangle
 
         ax = plots.axes(ax, self.title, *reversed(self.size))
-        colours = LinearSegmentedColormap.from_list("", [plots.LOW, "white", plots.HIGH])
         shades = np.full((len(self.cases), len(self.variables)), np.nan)
-        middles, rows = (self.edges[:-1] + self.edges[1:]) / 2, np.arange(len(self.cases) + 1) - 0.5
+        middles = (self.edges[:-1] + self.edges[1:]) / 2
         for row, j, shade, text, is_suspect in self.cells:
             shades[row, j] = shade
             ink = {"color": "white", "weight": "bold"} if is_suspect else {"color": "0.3"}
@@ -62,24 +59,22 @@ class CellMap(NamedTuple):
             if is_suspect:
                 corner, width = (self.edges[j], row - 0.5), self.edges[j + 1] - self.edges[j]
                 ax.add_patch(Rectangle(corner, width, 1, fill=False, linewidth=1, zorder=2))
-        look = {"cmap": colours.with_extremes(bad="0.85"), "vmin": -1, "vmax": 1}
-        ax.pcolormesh(self.edges, rows, shades, edgecolors="0.92", linewidth=0.4, **look)  # type: ignore[arg-type]
-        ax.set(xlim=self.edges[[0, -1]], ylim=rows[[-1, 0]])
+        plots.draw_map(ax, self.edges, shades, edgecolors="0.92", linewidth=0.4)
         ax.set_yticks(range(len(self.cases)), self.cases, fontsize="small", **literal(self.cases))
-        slant: dict[str, Any] = {
-            "rotation": 40,
-            "ha": "left",
-            "rotation_mode": "anchor",
-            "fontsize": "small",
-        }
+        slant = plots.slanted(40, "left") | literal(self.variables)
         ax.xaxis.tick_top()
-        ax.set_xticks(middles, self.variables, **slant | literal(self.variables))
+        ax.set_xticks(middles, self.variables, fontsize="small", **slant)
         ax.tick_params(length=0)
         ax.spines[:].set_visible(False)
         ax.set_xlabel(self.key, fontsize="small")
-        patches = [Patch(color=colour) for colour in (plots.LOW, plots.HIGH, "0.85")]
+        patches = [Patch(color=colour) for colour in (plots.LOW, plots.HIGH, plots.MISSING)]
         plots.legend_below(ax, patches, ["Lower than suggested", "Higher", "Missing"], 14)
         return ax
+
+
+def _column(shades: Floats, values: Floats) -> list[tuple[float, str, bool]]:
+    texts = formatted(values, ".5g")
+    return [(shade, text or "", False) for shade, text in zip(shades.tolist(), texts, strict=True)]
 
 
 def cell_map(judgement: Judgement) -> CellMap:
@@ -89,19 +84,13 @@ def cell_map(judgement: Judgement) -> CellMap:
     cases = judgement.take(flagged[:_MOST_ROWS])
     values, _, sd = cases.scores
     shades = _PALE * np.clip((values - cases.expected) / (3 * sd), -1, 1)
-    columns = {
-        name: [
-            (shade, "" if np.isnan(value) else f"{value:.5g}", False)
-            for shade, value in zip(shades[:, j].tolist(), values[:, j].tolist(), strict=True)
-        ]
-        for j, name in enumerate(cases.names)
-    }
+    columns = {name: _column(shades[:, j], values[:, j]) for j, name in enumerate(cases.names)}
     broken = {x.rule.names[0] for cells in cases.suspects.values() for x in cells if x.rule}
     for name in sorted(broken - set(columns)):
-        columns[name] = [(0.0, "" if np.isnan(x) else f"{x:.5g}", False) for x in cases.ruled(name)]
+        columns[name] = _column(np.zeros(len(cases)), cases.ruled(name))
     for row, cells in cases.suspects.items():
         for x in cells:
-            text = f"{findings.as_given(x.value, 6)} ({findings.rounded(x.expected, x)})"
+            text = f"{as_given(x.value, 6)} ({rounded(x.expected, x)})"
             own = columns.setdefault(x.variable, [(0.0, "", False)] * len(cases))
             own[row] = (1.0 if x.value > x.expected else -1.0, text, True)
 
@@ -119,12 +108,10 @@ def cell_map(judgement: Judgement) -> CellMap:
         title = f"The worst {len(cases)} of {len(flagged):,} flagged rows, of {len(judgement):,}"
     if count < len(columns):
         title += f", in {count} of {len(columns)} variables"
+    labels = enumerate(shortened(cases.labels))
     return CellMap(
         title,
-        [
-            label if row in cases.suspects else f"{label} (as a whole)"
-            for row, label in enumerate(shortened(cases.labels))
-        ],
+        [label if row in cases.suspects else f"{label} (as a whole)" for row, label in labels],
         shortened(shown),
         np.cumsum([0, *(max(widths[name], 3.5) for name in shown)]),
         [Cell(row, j, *x) for j, name in enumerate(shown) for row, x in enumerate(columns[name])],

@@ -87,30 +87,19 @@ class Centiles(NamedTuple):
             ax.plot(self.case_x, self.case_values[:, j], "D", **look)  # type: ignore[arg-type]
         for k in range(len(self.kinds)) if self.kinds[1:] and not self.ticks else ():
             own = self.case_kind == k  # a dot in each says whose curves it is read against
-            ax.plot(
-                self.case_x[own],
-                self.case_values[own, j],
-                "o",
-                color=plots.style(k)["color"],
-                ms=4,
-                mec="white",
-                mew=0.5,
-            )
+            x, y = self.case_x[own], self.case_values[own, j]
+            ax.plot(x, y, "o", color=plots.style(k)["color"], ms=4, mec="white", mew=0.5)
+        beside: dict[str, Any] = {"xytext": (5, 0), "textcoords": "offset points", "va": "center"}
         for label, x, y in zip(self.case_labels, self.case_x, self.case_values[:, j], strict=False):
             if math.isfinite(y):
-                place: dict[str, Any] = {
-                    "xytext": (5, 0),
-                    "textcoords": "offset points",
-                    "va": "center",
-                }
-                ax.annotate(label, (x, y), fontsize="small", **place, **literal([label]))
+                ax.annotate(label, (x, y), fontsize="small", **beside, **literal([label]))
         if self.ticks:
             plots.label_axis(ax.xaxis, self.ticks)
         ax.set_ylabel(self.variables[j], **literal(self.variables[j : j + 1]))
         ax.spines[["top", "right"]].set_visible(False)
 
 
-def _roles(model: Model, against: object) -> tuple[str | None, str | None]:
+def _axis_and_kinds(model: Model, against: object) -> tuple[str | None, str | None]:
     """The numeric covariate along the axis, and the categorical one that has a curve for each."""
     layout = model.layout
     kinds = [name for name, x in zip(layout.covariates, layout.levels, strict=True) if x]
@@ -124,8 +113,8 @@ def _roles(model: Model, against: object) -> tuple[str | None, str | None]:
     return along, next(iter(few if along else kinds), None)
 
 
-def _ends(model: Model, covariates: Floats) -> Floats:
-    """Of the usual range, with its middle between them."""
+def _centile_curves(model: Model, covariates: Floats) -> Floats:
+    """The ends of the usual range, with its middle between them."""
     fit = model.fit
     values = np.hstack([np.tile(fit.mean_in_units()[: fit.p], (len(covariates), 1)), covariates])
     law, centre = fit.distances(values)[1], fit.expected(values)
@@ -157,7 +146,7 @@ def _rows(model: Model) -> Floats:
 
 def centiles(model: Model, cases: TableLike, against: object, variables: object) -> Centiles:
     """Any other covariates are held at their means."""
-    layout, p, (along, by) = model.layout, model.fit.p, _roles(model, against)
+    layout, p, (along, by) = model.layout, model.fit.p, _axis_and_kinds(model, against)
     shown = list(range(p)) if variables is None else locate(variables, layout.names, "variables")
     if not shown or (variables is not None and len(shown) > _MOST_VARIABLES):
         raise ValueError(f"{option_name('variables')} must name from 1 to {_MOST_VARIABLES}.")
@@ -187,16 +176,15 @@ def centiles(model: Model, cases: TableLike, against: object, variables: object)
             seen = seen if len(seen) else ends
             own[:] = np.linspace(np.nanmin(seen), np.nanmax(seen), _POINTS)
         points[:, :, column] = grid
-    curves = _ends(model, points.reshape(-1, points.shape[2])[:, p:]).reshape(3, *grid.shape, p)
+    curves = _centile_curves(model, points.reshape(-1, points.shape[2])[:, p:])
+    curves = curves.reshape(3, *grid.shape, p)
 
     title = f"A reference of {counted(model.fit.sizes[0], 'row')}: the median, and the range of 95%"
     if held := [name for name in layout.covariates if name not in (along, by)]:
         title += f", at the mean of {joined(held)}"
     if len(shown) > _MOST_VARIABLES:
-        title, shown = (
-            f"{title}. The first {_MOST_VARIABLES} of {p} variables",
-            shown[:_MOST_VARIABLES],
-        )
+        title += f". The first {_MOST_VARIABLES} of {p} variables"
+        shown = shown[:_MOST_VARIABLES]
     return Centiles(
         title,
         along or by or "",

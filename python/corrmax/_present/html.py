@@ -1,8 +1,6 @@
-"""Where a report goes: to one file, or to one for each case."""
+"""A report as an HTML file, or as one for each case. Its markup is in _results/page.html."""
 
 import base64
-import html
-import math
 import os
 import re
 from abc import ABC, abstractmethod
@@ -11,63 +9,26 @@ from pathlib import Path
 from typing import NamedTuple
 
 from corrmax._base import checks
-from corrmax._base.formatting import Cells, Markup, html_table, printable
-from corrmax._base.messages import counted, import_extra
-from corrmax._base.notes import Note
+from corrmax._base.formatting import Cells
+from corrmax._base.messages import counted
+from corrmax._base.notes import Note, shared
 from corrmax._present.bars import Bars
 from corrmax._present.cell_map import CellMap
 from corrmax._present.timeline import Timeline
+from corrmax._results.base import html_macros
 from corrmax._results.files import write_atomically
+from corrmax._results.plots import as_svg
 
 CASE = "{case}"
 
 _MOST_PAGES = 2000
-_LONGEST = 80
+_LONGEST_STEM = 80
 _RESERVED = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # on Windows
 
 Chart = Bars | CellMap | Timeline
 
-# Nothing may be fetched or run, whatever the users' text holds.
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-GAUGE = " "  # the heading of a column of them
-_SHORT_TABLE = 12  # rows, that are kept on one page
-_NOTHING_LEFT_OUT = "Nothing."
-_STYLE = """
-@page { size: A4; margin: 14mm 15mm }
-body { font: 9.5pt/1.3 Helvetica, Arial, "Liberation Sans", sans-serif; color: #1a1a1a;
-  background: white; max-width: 180mm; margin: 8mm auto; padding: 0 4mm; overflow-wrap: anywhere }
-h1 { font-size: 14pt; line-height: 1.25; margin: 0 0 3mm }
-h2 { font-size: 10.5pt; margin: 3.5mm 0 1mm; break-after: avoid }
-p, ul { margin: 1mm 0 }
-ul { padding-left: 5mm }
-.verdict { border-left: 3pt solid #0072b2; padding-left: 3mm; font-size: 10.5pt }
-.key, .methods { font-size: 8.5pt; color: #333 }
-img { display: block; max-width: 100%; max-height: 190mm; object-fit: contain; margin: 2mm auto }
-table { border-collapse: collapse; width: 100%; font-size: 8pt; font-variant-numeric: tabular-nums }
-th, td { padding: 0.5mm 1.2mm; text-align: right; overflow-wrap: normal; unicode-bidi: isolate }
-td { border-top: 0.5pt solid #ddd; white-space: nowrap }
-th { border-bottom: 1pt solid #555; vertical-align: bottom }
-tr > :first-child, tr > :last-child { text-align: left; white-space: normal; min-width: 11mm }
-tr > :first-child { min-width: 26mm }
-td:first-child, td:last-child { overflow-wrap: anywhere }
-.subject { margin: -2mm 0 3mm; color: #444 }
-.gauge { display: inline-block; position: relative; width: 44mm; height: 2.4mm; margin: 0 2mm;
-  vertical-align: middle;
-  background: linear-gradient(to right, #eee 30%, #b9d8c2 30% 70%, #eee 70%) }
-.gauge b { position: absolute; top: -0.4mm; width: 3.2mm; height: 3.2mm; margin-left: -1.6mm;
-  border-radius: 50%; background: #333 }
-.gauge .low { background: #0072b2 } .gauge .high { background: #d55e00 }
-.gauge .beyond { border-radius: 0; clip-path: polygon(0 0, 100% 50%, 0 100%) }
-.gauge .beyond.low { clip-path: polygon(100% 0, 0 50%, 100% 100%) }
-tr:has(.low, .high) { font-weight: bold }
-* { print-color-adjust: exact; -webkit-print-color-adjust: exact }
-section > p { break-after: avoid }
-tr, img, .short, .methods { break-inside: avoid }
-@media print { body { margin: 0; padding: 0; max-width: none } }
-"""
 
-
-def is_for_each(path: Path) -> bool:
+def _is_for_each(path: Path) -> bool:
     return CASE in path.name
 
 
@@ -82,7 +43,7 @@ def report_path(path: object, argument: str) -> Path:
     if CASE in str(target.parent):
         raise ValueError(f"In {argument}, {CASE} must be in the file's name, and not its folder's.")
     folder = target.parent
-    is_new = is_for_each(target) and not folder.exists() and folder.parent.is_dir()
+    is_new = _is_for_each(target) and not folder.exists() and folder.parent.is_dir()
     if target.is_dir() or not (folder.is_dir() or is_new):
         raise ValueError(f"{argument} must be a file in a folder that exists, not {target}.")
     return target
@@ -96,11 +57,11 @@ def require_few(count: int) -> None:
         )
 
 
-def paths_for(target: Path, labels: Sequence[object]) -> list[Path]:
+def _paths_for(target: Path, labels: Sequence[object]) -> list[Path]:
     """No label can lead out of the folder, and two that would share a file are numbered."""
     paths, taken = [], set[str]()
     for label in labels:
-        stem = re.sub(r"[^\w.+-]+", "_", str(label)).strip("._")[:_LONGEST] or "case"
+        stem = re.sub(r"[^\w.+-]+", "_", str(label)).strip("._")[:_LONGEST_STEM] or "case"
         name = stem = f"{stem}_" if _RESERVED.fullmatch(stem.partition(".")[0]) else stem
         count = 1
         while name.casefold() in taken:
@@ -108,16 +69,6 @@ def paths_for(target: Path, labels: Sequence[object]) -> list[Path]:
         taken.add(name.casefold())
         paths.append(target.with_name(target.name.replace(CASE, name)))
     return paths
-
-
-def gauge(z: float, reach: float, way: str) -> Markup:
-    """A value on a bar, whose middle two fifths are its usual range. Past an end it is an arrow."""
-    if math.isnan(z):
-        return Markup('<span class="gauge"></span>')
-    place = 50 + 20 * z / reach
-    look = way if 0 <= place <= 100 else f"{way} beyond"
-    mark = f'<b class="{look}" style="left: {min(max(place, 0), 100):.1f}%"></b>'
-    return Markup(f'<span class="gauge">{mark}</span>')
 
 
 class Section(NamedTuple):
@@ -128,17 +79,18 @@ class Section(NamedTuple):
 
 class Report(NamedTuple):
     title: str
-    verdict: Sequence[str]
-    chart: Chart | None
-    sections: Sequence[Section]
-    key: str  # how to read the tables
     cautions: Sequence[Note]
     left_out: Sequence[Note]
     methods: str
-    files: Sequence[str] = ()  # what was read from each, and what was not
-    picture: bytes | None = None  # the chart as a PNG file, if it has been drawn already
+    is_of_one_case: bool  # such a page is handed on, so it names no row and quotes no cell
     subject: Sequence[str] = ()  # under the title: who it is
+    verdict: Sequence[str] = ()
     opening: Sequence[Section] = ()  # before the chart
+    chart: Chart | None = None
+    picture: bytes | None = None  # the chart as a PNG file, if it has been drawn already
+    sections: Sequence[Section] = ()
+    key: str = ""  # how to read the tables
+    files: Sequence[Note] = ()  # what was read from each, and what was not
 
     def titled(self, title: object) -> "Report":
         if title is None:
@@ -146,70 +98,22 @@ class Report(NamedTuple):
         return self._replace(title=str(title), subject=[self.title, *self.subject])
 
     def write(self, path: Path) -> None:
+        page = self
+        if self.is_of_one_case:
+            cautions, left_out, files = map(shared, (self.cautions, self.left_out, self.files))
+            page = self._replace(cautions=cautions, left_out=left_out, files=files)
+        text = html_macros().report(page, self.chart and _image(self.chart, self.picture))
         path.parent.mkdir(exist_ok=True)
-        write_atomically(path, _render(self).encode(errors="backslashreplace"))
+        write_atomically(path, text.encode(errors="backslashreplace"))
 
 
-def _text(text: str) -> str:
-    return html.escape(printable(text))
-
-
-def _paragraphs(lines: Sequence[str]) -> str:
-    return "".join(f"<p>{_text(line)}</p>" for line in lines)
-
-
-def _for_reader(line: str) -> str:
-    """Without any remedy, since the reader of a report cannot run the analysis again."""
-    return line.finding if isinstance(line, Note) else line
-
-
-def _list(heading: str, lines: Sequence[str], otherwise: str) -> str:
-    items = "".join(f"<li>{_text(x)}</li>" for x in dict.fromkeys(map(_for_reader, lines)))
-    return f"<h2>{heading}</h2>" + (f"<ul>{items}</ul>" if items else _paragraphs([otherwise]))
-
-
-def _section(section: Section) -> str:
-    heading, cells, lines = section
-    kind = "short" if len(next(iter(cells.values()), ())) <= _SHORT_TABLE else "long"
-    content = f"<h2>{_text(heading)}</h2>" if heading else ""
-    content += _paragraphs(lines) + (html_table(cells) if cells else "")
-    return f'<section class="{kind}">{content}</section>'
-
-
-def _svg(chart: Chart) -> bytes:
-    import_extra("matplotlib", "A report")
-    from corrmax._present.svg import as_svg
-
-    return as_svg(chart._replace(title=""))
-
-
-def _image(chart: Chart, picture: bytes | None) -> str:
-    kind, content = ("png", picture) if picture else ("svg+xml", _svg(chart))
-    source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
-    width = f"{(1 if isinstance(chart, CellMap) else 0.8) * chart.size[0]:.1f}in"
-    return f'<img alt="Plot: {_text(chart.title)}" style="width: {width}" src="{source}">'
-
-
-def _render(report: Report) -> str:
-    parts = [
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{_text(report.title)}</title><style>{_STYLE}</style></head><body>",
-        f"<h1>{_text(report.title)}</h1>",
-        f'<div class="subject">{_paragraphs(report.subject)}</div>' if report.subject else "",
-        f'<div class="verdict">{_paragraphs(report.verdict)}</div>',
-        *map(_section, report.opening),
-        _image(report.chart, report.picture) if report.chart else "",
-        *map(_section, report.sections),
-        f'<p class="key">{_text(report.key)}</p>',
-        _list("Cautions", report.cautions, "None."),
-        _list("What was left out", report.left_out, _NOTHING_LEFT_OUT),
-        _list("What was read", report.files, "") if report.files else "",
-        f'<h2>Methods</h2><p class="methods">{_text(report.methods)}</p>',
-        "</body></html>\n",
-    ]
-    return "\n".join(parts)
+def _image(chart: Chart, picture: bytes | None) -> dict[str, object]:
+    kind = "png" if picture else "svg+xml"
+    content = picture or as_svg(chart._replace(title="").draw, chart.size)
+    return {
+        "source": f"data:image/{kind};base64,{base64.b64encode(content).decode()}",
+        "inches": (1 if isinstance(chart, CellMap) else 0.8) * chart.size[0],
+    }
 
 
 class Reported(ABC):
@@ -249,10 +153,10 @@ def chart_of(result: Reported) -> Chart:
 
 
 def reports_of(result: Reported, target: Path, title: object) -> Iterator[tuple[Path, Report]]:
-    if not is_for_each(target):
+    if not _is_for_each(target):
         yield target, result._report().titled(title)
         return
     each = result._each()
-    for path, (label, one) in zip(paths_for(target, [x for x, _ in each]), each, strict=True):
+    for path, (label, one) in zip(_paths_for(target, [x for x, _ in each]), each, strict=True):
         own = None if title is None else str(title).replace(CASE, str(label))
         yield path, one._report().titled(own)

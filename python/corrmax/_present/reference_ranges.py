@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base.formatting import Gauge, formatted
 from corrmax._base.messages import capitalised, joined
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._judge.judgement import Judgement
 from corrmax._model.steps import range_in_units
 from corrmax._present.case_table import printed_score
-from corrmax._present.findings import as_given, value_heading
-from corrmax._present.html import GAUGE, Section, gauge
+from corrmax._present.verdicts import MOST_NAMED, as_given, in_sds, value_heading
 from corrmax._results.base import Columns
 
 KEY = (
@@ -24,7 +24,6 @@ EXTRAPOLATED = Note(
     "A covariate of this case lies outside the reference's range, so what is expected of it is an "
     "extrapolation.",
 )
-_MOST_NAMED = 8
 
 
 class Ranges(NamedTuple):
@@ -40,6 +39,11 @@ class Ranges(NamedTuple):
     reach: float  # the z at the ends of the range
     covariates: dict[str, float | str | None]
     is_extrapolated: bool
+
+    @property
+    def ways(self) -> list[str]:
+        tests = [np.isnan(self.value), self.value < self.low, self.value > self.high]
+        return list(np.select(tests, ["missing", "low", "high"], "").tolist())
 
 
 def ranges_of(judgement: Judgement, case: int) -> Ranges:
@@ -64,16 +68,6 @@ def ranges_of(judgement: Judgement, case: int) -> Ranges:
     )
 
 
-def _way(ranges: Ranges, j: int) -> str:
-    if math.isnan(ranges.value[j]):
-        return "missing"
-    return (
-        "low"
-        if ranges.value[j] < ranges.low[j]
-        else "high" * bool(ranges.value[j] > ranges.high[j])
-    )
-
-
 def identity(judgement: Judgement, case: int) -> list[str]:
     """The case's group and covariates, if it has any."""
     parts = [
@@ -89,39 +83,31 @@ def outside(judgement: Judgement, case: int) -> list[str]:
     """A value can be far out by itself, and yet be what its neighbours lead one to expect."""
     ranges = ranges_of(judgement, case)
     order = np.argsort(-np.abs(ranges.z), kind="stable").tolist()
-    parts = [
-        f"{ranges.names[j]} ({abs(ranges.z[j]):,.1f} SD {way})"
-        for j in order
-        if (way := _way(ranges, j)) in ("low", "high")
-    ]
+    names, ways = ranges.names, ranges.ways
+    parts = [in_sds(names[j], ranges.z[j], ways[j]) for j in order if ways[j] in ("low", "high")]
     if not parts:
         return ["Every value lies within its usual range."]
-    return [f"Outside the usual range: {joined(parts, _MOST_NAMED)}."]
+    return [f"Outside the usual range: {joined(parts, MOST_NAMED)}."]
 
 
 def cells(judgement: Judgement, case: int, is_brief: bool = False) -> Columns:
     ranges = ranges_of(judgement, case)
-    places = range(len(ranges.names))
 
-    def printed(values: np.typing.ArrayLike, j: int, digits: int = 2) -> str | None:
-        return printed_score(float(np.asarray(values)[j]), float(ranges.sd[j]), digits)
+    def printed(values: Floats, digits: int) -> list[str | None]:
+        pairs = zip(values.tolist(), ranges.sd.tolist(), strict=True)
+        return [printed_score(value, sd, digits) for value, sd in pairs]
 
-    ways = [_way(ranges, j) for j in places]
-    found: Columns = {
+    ends = zip(printed(ranges.low, 2), printed(ranges.high, 2), strict=True)
+    marks = zip(ranges.z.tolist(), ranges.ways, strict=True)
+    table: Columns = {
         "Variable": list(ranges.names),
-        value_heading(judgement): [
-            None if math.isnan(x) else as_given(x, 6) for x in ranges.value.tolist()
-        ],
-        "Usual range": [f"{printed(ranges.low, j)} to {printed(ranges.high, j)}" for j in places],
-        GAUGE: [gauge(ranges.z[j], ranges.reach, ways[j]) for j in places],
+        value_heading(judgement): [None if math.isnan(x) else as_given(x, 6) for x in ranges.value],
+        "Usual range": [f"{low} to {high}" for low, high in ends],
+        " ": [Gauge(None if math.isnan(z) else z, ranges.reach, way) for z, way in marks],
     }
-    if not is_brief:
-        found["Expected"] = [printed(ranges.expected, j, 3) for j in places]
-    if not (is_brief or judgement.model.steps):  # on another scale, z is not in these SDs
-        found["SD"] = [printed(ranges.sd, j, 3) for j in places]
-    found["z"] = [None if math.isnan(z) else f"{z:,.1f}" for z in ranges.z.tolist()]
-    return found | {"Remark": list(map(capitalised, ways))}
-
-
-def section(judgement: Judgement, case: int) -> Section:
-    return Section("Each value, taken alone", cells(judgement, case))
+    if is_brief:
+        return table | {"z": formatted(ranges.z, ",.1f")}
+    table["Expected"] = printed(ranges.expected, 3)
+    if not judgement.model.steps:  # on another scale, z is not in these SDs
+        table["SD"] = printed(ranges.sd, 3)
+    return table | {"z": formatted(ranges.z, ",.1f"), "Remark": list(map(capitalised, ranges.ways))}

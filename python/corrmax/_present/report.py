@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from corrmax._base.formatting import Percent, readable
+from corrmax._base.formatting import Percent, formatted, readable
 from corrmax._base.messages import joined
-from corrmax._base.notes import Note, of_kind, shared, without_cases
+from corrmax._base.notes import Note, cautions_among, of_kind, shared, without_cases
 from corrmax._base.types import Floats
 from corrmax._base.version import __version__
 from corrmax._judge.judgement import Judgement
@@ -13,13 +13,20 @@ from corrmax._model.choose import described
 from corrmax._model.fit import Fit, UnequalFit
 from corrmax._model.gaps import GapsFit
 from corrmax._model.shrunk import ShrunkFit
-from corrmax._present import findings, groups, reference_ranges, verdicts
-from corrmax._present.case_table import Line, case_table, printed_pvalues, printed_score
+from corrmax._present import reference_ranges, verdicts
+from corrmax._present.case_table import (
+    Line,
+    case_table,
+    group_key,
+    group_means,
+    printed_pvalues,
+    printed_score,
+)
 from corrmax._present.html import Report, Section
 from corrmax._present.reference_ranges import ranges_of
 from corrmax._results.base import Columns
 
-RANGES = (
+SUSPECTS_KEY = (
     "The expected value is what the rest of its row suggests, and the range is its 95% prediction "
     "interval. A suspect value is unusual, which does not prove it wrong. No value was changed."
 )
@@ -56,7 +63,7 @@ _ADJUSTED = {
 }
 
 
-def _whole(judgement: Judgement) -> str:
+def _quantity(judgement: Judgement) -> str:
     is_score = judgement.form.is_score
     return "score on Fisher's linear discriminant" if is_score else "squared Mahalanobis distance"
 
@@ -66,9 +73,9 @@ def key(judgement: Judgement) -> str:
     if judgement.has_cases:
         z = f"{reference_ranges.KEY} {z}"
     elif judgement.group_names:
-        z = f"{groups.key(judgement)} "
+        z = f"{group_key(judgement)} "
     return (
-        f"{z}A contribution is the variable's part of the {_whole(judgement)}, allowing for its "
+        f"{z}A contribution is the variable's part of the {_quantity(judgement)}, allowing for its "
         "correlations with the others, so a value near its mean can be flagged for disagreeing "
         "with them, and a far one is not if it agrees. p allows for the number of variables."
     )
@@ -80,14 +87,12 @@ def _score_cells(judgement: Judgement, lines: list[Line]) -> Columns:
         if any(texts := [printed_score(getattr(line, field), line.sd) for line in lines]):
             cells[heading] = texts
     if not form.spans_groups:
-        cells["z"] = [None if math.isnan(line.z) else f"{line.z:.2f}" for line in lines]
+        cells["z"] = formatted([line.z for line in lines], ".2f")
     return cells
 
 
 def _contribution(value: float) -> str | None:
-    return (
-        None if math.isnan(value) else readable(value, 3) if abs(value) >= 100 else f"{value:.2f}"
-    )
+    return readable(value, 3) if abs(value) >= 100 else formatted([value], ".2f")[0]
 
 
 def case_cells(
@@ -96,7 +101,7 @@ def case_cells(
     """The contributions, largest first. The scores come too, unless another table has them."""
     lines = case_table(judgement, case, most)
     cells: Columns = {"Variable": [line.name for line in lines]}
-    if not (judgement.has_cases or groups.means(judgement)):
+    if not (judgement.has_cases or group_means(judgement)):
         cells |= _score_cells(judgement, lines)
     cells["Contribution"] = [_contribution(line.contribution) for line in lines]
     if limits is not None:
@@ -130,10 +135,9 @@ def brief_section(
     own = {key: [None if j is None else x[j] for j in order] for key, x in alone.items()}
     for key in ("Share", "p, given the others"):
         del cells[key]
-    del own["Remark"]
     if not any(cells["Flag"]):
         del cells["Flag"]
-    faults = map(findings.fault_text, judgement.faults.get(case, ()))
+    faults = map(verdicts.fault_text, judgement.faults.get(case, ()))
     return Section(
         heading, own | cells, [*reference_ranges.identity(judgement, case), *faults, *lines]
     )
@@ -142,41 +146,36 @@ def brief_section(
 def for_one_case(report: Report, judgement: Judgement, limits: Limits | None = None) -> Report:
     """It opens as a laboratory's does: who it is, and each value on a bar of its usual range."""
     overall, flags, *rest = report.verdict
-    cautions = shared(without_cases(report.cautions))
+    cautions = list(without_cases(report.cautions))
     if ranges_of(judgement, 0).is_extrapolated:
         cautions.append(reference_ranges.EXTRAPOLATED)
     suspects = [line for line in rest if line in verdicts.on_case(judgement, 0)]
     together = [f"{_ALLOWING} {flags}", *(line for line in rest if line not in suspects)]
+    alone = Section("Each value, taken alone", reference_ranges.cells(judgement, 0))
     return report._replace(
         subject=reference_ranges.identity(judgement, 0),
         verdict=[overall, *reference_ranges.outside(judgement, 0), *suspects],
-        opening=[reference_ranges.section(judgement, 0), Section(_TOGETHER, {}, together)],
+        opening=[alone, Section(_TOGETHER, {}, together)],
         sections=[Section("", case_cells(judgement, 0, limits))],
         key=key(judgement),
-        left_out=shared(report.left_out),
         cautions=cautions,
     )
 
 
 def suspect_cells(judgement: Judgement) -> Columns:
-    cells = [cell for found in judgement.suspects.values() for cell in found]
+    cells = [cell for of_case in judgement.suspects.values() for cell in of_case]
     labels = judgement.labels
     return {
         "Case": [str(labels[cell.place]) for cell in cells],
         "Variable": [cell.variable for cell in cells],
-        findings.value_heading(judgement): [findings.as_given(cell.value) for cell in cells],
-        "Expected": [findings.rounded(cell.expected, cell) for cell in cells],
-        "Range": [
-            "by a rule"
-            if x.rule
-            else f"{findings.rounded(x.low, x)} to {findings.rounded(x.high, x)}"
-            for x in cells
-        ],
-        "Remark": [" ".join(findings.doubts([cell])) for cell in cells],
+        verdicts.value_heading(judgement): [verdicts.as_given(cell.value) for cell in cells],
+        "Expected": [verdicts.rounded(cell.expected, cell) for cell in cells],
+        "Range": ["by a rule" if cell.rule else verdicts.printed_range(cell) for cell in cells],
+        "Remark": [" ".join(verdicts.doubts([cell])) for cell in cells],
     }
 
 
-def left_out(judgement: Judgement, notes: Iterable[Note]) -> list[Note]:
+def _left_out(judgement: Judgement, notes: Iterable[Note]) -> list[Note]:
     lines = of_kind(notes, "left out")
     if columns := judgement.model.layout.left_out:
         lines.insert(0, Note("columns_left_out", "Left out {columns}.", columns=described(columns)))
@@ -194,14 +193,14 @@ def left_out(judgement: Judgement, notes: Iterable[Note]) -> list[Note]:
     return lines
 
 
-def methods(
+def _methods(
     judgement: Judgement, notes: Iterable[Note], opening: str, closing: Sequence[str]
 ) -> str:
     model, batch = judgement.model, judgement.batch
     sentences = [
         opening,
-        f"The {_whole(judgement)} was split into a contribution for each variable by the corr-max "
-        "transformation (Garthwaite and Koch, 2016).",
+        f"The {_quantity(judgement)} was split into a contribution for each variable by the "
+        "corr-max transformation (Garthwaite and Koch, 2016).",
         *(note.finding for note in of_kind(notes, "choice")),
         _ROBUST if model.covariance == "robust" else "",
         _FITS.get(type(model.fit), ""),
@@ -227,3 +226,12 @@ def methods(
         ]
     sentences += [*closing, f"The analysis used corrmax {__version__}."]
     return " ".join(filter(None, sentences))
+
+
+def outline(
+    judgement: Judgement, title: str, notes: Sequence[Note], opening: str, closing: Sequence[str]
+) -> Report:
+    """What every report has. `opening` and `closing` are sentences of the methods."""
+    is_one = len(judgement) == 1 and bool(judgement.form.n_individuals or judgement.form.is_score)
+    methods = _methods(judgement, shared(notes) if is_one else notes, opening, closing)
+    return Report(title, cautions_among(notes), _left_out(judgement, notes), methods, is_one)

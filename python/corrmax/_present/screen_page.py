@@ -1,23 +1,29 @@
-"""A screen as rows, as a printed page and as a control chart."""
+"""A screen as rows, as a printed page, as a chart and as a report."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from corrmax._base import checks
 from corrmax._base.dialect import first_position, worded
-from corrmax._base.formatting import number, pvalue, readable
-from corrmax._base.messages import counted, listing
-from corrmax._base.types import Row
+from corrmax._base.formatting import number, pvalue, readable, significant
+from corrmax._base.messages import counted, joined, listing
+from corrmax._base.notes import Note
+from corrmax._base.types import Booleans, Row
 from corrmax._judge.alarms import SUSTAINED, Episode, leaders, votes_of
 from corrmax._judge.averages import Averages
 from corrmax._judge.cases import OwnRows
 from corrmax._judge.judgement import Judgement
-from corrmax._present import reference_ranges, verdicts
+from corrmax._present import reference_ranges, report, verdicts
+from corrmax._present.bars import leading_bars
 from corrmax._present.case_table import case_table, printed_pvalues
 from corrmax._present.cell_map import CellMap, cell_map
-from corrmax._present.findings import finding, reasons
+from corrmax._present.html import Report, Section
 from corrmax._present.timeline import Span, Timeline, timeline
+from corrmax._present.verdicts import finding, reasons
+from corrmax._resampling.intervals.request import DEFAULT_LEVEL
 from corrmax._results.base import Columns, Page
 
 _MOST_ALARMS = 20
@@ -33,8 +39,16 @@ _ADJUSTED = {
     "fdr": "After the false discovery adjustment, about {} of flags are expected to be false.",
 }
 
+# In a report.
+_MOST_LISTED = 20  # cases; half as many where the rows are in time order
+_MOST_CHECKED = 60  # cases whose suspects are listed
+_MOST_TABLES = 5
+_MOST_ALARM_TABLES = 10  # whose first rows have a table
+_ALARM_KEY = "An alarm begins with five flags in a row, and lasts until five rows pass without one."
+_MOST_VARIABLES = 8
 
-def _is_stretch(judgement: Judgement) -> bool:
+
+def _is_consecutive(judgement: Judgement) -> bool:
     return bool((np.diff(judgement.rows) == 1).all())
 
 
@@ -54,11 +68,11 @@ def is_series(judgement: Judgement) -> bool:
     return judgement.model.recipe.in_order or is_continued or bool(averages and averages.smoothing)
 
 
-def worth_showing(judgement: Judgement, find: Callable[[], list[Episode]]) -> list[Episode]:
+def shown_episodes(judgement: Judgement, find: Callable[[], list[Episode]]) -> list[Episode]:
     """The episodes, if the order of the cases may mean something."""
     if is_series(judgement):
-        return find() if _is_stretch(judgement) else []
-    if is_of_own_rows(judgement) or len(judgement) < _SERIES or not _is_stretch(judgement):
+        return find() if _is_consecutive(judgement) else []
+    if is_of_own_rows(judgement) or len(judgement) < _SERIES or not _is_consecutive(judgement):
         return []
     flagged = judgement.flagged
     starts = np.flatnonzero(np.convolve(flagged, np.ones(SUSTAINED), "valid") == SUSTAINED)
@@ -84,12 +98,12 @@ def alarm_cells(episodes: list[Episode], most: int | None = None) -> Columns:
     }
 
 
-def _who(judgement: Judgement) -> Columns:
+def _label_cells(judgement: Judgement) -> Columns:
     columns: Columns = {"case": judgement.labels}
     return columns if judgement.batch.codes is None else columns | {"group": judgement.groups()}
 
 
-def _of_subgroups(judgement: Judgement) -> Columns:
+def _subgroup_cells(judgement: Judgement) -> Columns:
     if (averages := _averages(judgement)) is None or averages.sizes is None:
         return {}
     return {"size": averages.sizes[judgement.rows], "statistic": judgement.statistic}
@@ -101,31 +115,34 @@ def _noun(judgement: Judgement) -> str:
     return "row" if is_of_own_rows(judgement) else "case"
 
 
+def _where_known(known: Booleans, values: ArrayLike) -> list[Any]:
+    return list(np.where(known, np.asarray(values, dtype=object), np.array(None)).tolist())
+
+
 def cells(judgement: Judgement) -> Columns:
     names, known = np.array(judgement.names, dtype=object), ~np.isnan(judgement.pvalue)
-    columns = _who(judgement) | {
+    columns = _label_cells(judgement) | {
         "squared_distance": judgement.squared,
         "pvalue": judgement.pvalue,
         "adjusted_pvalue": judgement.adjusted_pvalue,
-        "flagged": np.where(known, judgement.flagged.astype(object), np.array(None)).tolist(),
+        "flagged": _where_known(known, judgement.flagged),
         "limit": judgement.limit,
     }
     order = np.argsort(-judgement.contribution, axis=1, kind="stable")[:, :_LEADING]
     for k, own in enumerate(order.T, start=1):
         leading = np.arange(len(judgement)), own
         share = judgement.share[leading]
-        columns[f"variable_{k}"] = np.where(np.isnan(share), np.array(None), names[own]).tolist()
+        columns[f"variable_{k}"] = _where_known(~np.isnan(share), names[own])
         columns[f"share_{k}"] = share
         columns[f"component_{k}"] = judgement.component[leading]
         columns[f"z_{k}"] = judgement.z[leading]
-    lists: list[str | None] = ["" if is_known else None for is_known in known.tolist()]
+    lists, named = _where_known(known, ""), _where_known(known, "")
     for row in np.flatnonzero(judgement.variable_flagged.any(axis=1)):
         lists[row] = ", ".join(names[judgement.variable_flagged[row]])
-    named: list[str | None] = ["" if is_known else None for is_known in known.tolist()]
-    for case, found in judgement.suspects.items():
-        named[case] = ", ".join(cell.variable for cell in found)
+    for case, suspects in judgement.suspects.items():
+        named[case] = ", ".join(cell.variable for cell in suspects)
     columns |= {"flagged_variables": lists, "reason": reasons(judgement)}
-    return columns | {"suspect_variables": named} | _of_subgroups(judgement)
+    return columns | {"suspect_variables": named} | _subgroup_cells(judgement)
 
 
 def streamed(judgement: Judgement, episodes: list[Episode]) -> list[Row]:
@@ -142,19 +159,19 @@ def streamed(judgement: Judgement, episodes: list[Episode]) -> list[Row]:
         for place in own[part.beyond[rows].any(axis=1)].tolist():
             why[place] = f"{why[place] or ''} {reference_ranges.EXTRAPOLATED}".strip()
     known = ~np.isnan(judgement.squared)
-    figures = judgement.squared, judgement.pvalue, flagged, in_alarm & flagged
-    columns: Columns = {"case": judgement.labels}
-    columns |= {
-        key: np.where(known, values.astype(object), np.array(None)).tolist()
-        for key, values in zip(
-            ("squared_distance", "pvalue", "flagged", "alarm"), figures, strict=True
-        )
+    columns: Columns = {
+        "case": judgement.labels,
+        "squared_distance": _where_known(known, judgement.squared),
+        "pvalue": _where_known(known, judgement.pvalue),
+        "flagged": _where_known(known, flagged),
+        "alarm": _where_known(known, in_alarm & flagged),
+        "variables": named,
+        "reason": why,
     }
-    columns |= {"variables": named, "reason": why}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _why(judgement: Judgement, case: int) -> str:
+def _leaders_text(judgement: Judgement, case: int) -> str:
     return ", ".join(
         f"{line.name}{'*' if line.flagged else ''} {'high' if line.component > 0 else 'low'} "
         f"({line.share:.0%}, z {line.z:.1f})"
@@ -177,7 +194,8 @@ def subject(judgement: Judgement) -> str:
         cases += f", smoothed at {averages.smoothing:g},"
     each = ", each" if is_own or judgement.batch.codes is not None else ""
     variables = counted(len(judgement.names), "variable")
-    return f"{cases}{each} against {against(judgement)}, on {variables}{judgement.model.layout.adjustment}"
+    adjusted = judgement.model.layout.adjustment
+    return f"{cases}{each} against {against(judgement)}, on {variables}{adjusted}"
 
 
 def title(judgement: Judgement) -> str:
@@ -204,7 +222,7 @@ def summary(judgement: Judgement, episodes: list[Episode]) -> list[str]:
         count = f"{'are' if episodes[1:] else 'is'} {counted(len(episodes), 'alarm')}"
         start = f"{'the first ' if episodes[1:] else ''}from {listing([episodes[0].start])}"
         lines.append(f"{opening} {count} {sustained}, {start}.")
-    elif is_series(judgement) and len(judgement) >= SUSTAINED and _is_stretch(judgement):
+    elif is_series(judgement) and len(judgement) >= SUSTAINED and _is_consecutive(judgement):
         is_many = judgement.flagged.sum() >= _MANY_TIMES * max(batch.alpha * n_judged, 2)
         drift = ", but so many scattered flags suggest a drift or a wider spread" if is_many else ""
         lines.append(f"There is no alarm {sustained}{drift}.")
@@ -215,7 +233,7 @@ def _heading(one: Judgement) -> str:
     """Of one case, as in "Row 7 (site A, p = 0.002)"."""
     (label,), details = map(str, one.labels), one.groups() if one.batch.groups else []
     if one.batch.is_check and one.batch.is_far[one.rows[0]]:
-        details.append(f"p {pvalue(float(f'{one.pvalue[0]:.2g}'), equals='= ')}")
+        details.append(f"p {pvalue(significant(one.pvalue[0], 2), equals='= ')}")
     if label.isdecimal():
         label = f"{_noun(one).capitalize()} {label}"
     return f"{label} ({', '.join(map(str, details))})" if details else label
@@ -248,26 +266,23 @@ def _with_alarms(judgement: Judgement, episodes: list[Episode], most: int | None
 def page(judgement: Judgement, episodes: list[Episode], most_cases: int | None) -> Page:
     if episodes and is_series(judgement):
         return _with_alarms(judgement, episodes, most_cases and _MOST_ALARMS)
-    lines, first = (
-        summary(judgement, episodes),
-        alarm_cells(episodes, _MOST_ALARMS) if episodes else None,
-    )
+    lines = summary(judgement, episodes)
+    first = alarm_cells(episodes, _MOST_ALARMS) if episodes else None
     if judgement.batch.is_check:
-        found = findings(judgement, most_cases or _MOST_FINDINGS)
-        return Page(title(judgement), [*lines, *([""] if found else []), *found], {}, first=first)
-    table = leading_variables(judgement, most_cases)
-    return table._replace(
-        lines=lines, first=first, footer=[*table.footer, *findings(judgement, 1)[:1]]
-    )
+        said = findings(judgement, most_cases or _MOST_FINDINGS)
+        return Page(title(judgement), [*lines, *([""] if said else []), *said], {}, first=first)
+    table, footer = _worst_cases(judgement, most_cases)
+    footer += findings(judgement, 1)[:1]
+    return Page(title(judgement), lines, table, footer, users_headings=True, first=first)
 
 
-def leading_variables(judgement: Judgement, most_cases: int | None) -> Page:
-    """The flagged cases, worst first, and the next few for comparison."""
+def _worst_cases(judgement: Judgement, most_cases: int | None) -> tuple[Columns, list[str]]:
+    """The flagged cases, worst first, and the next few for comparison; then the footer."""
     ordered, is_test = judgement.worst_first(), judgement.null.is_test
     wanted = max(int(judgement.flagged.sum()), _FEWEST_SHOWN if is_test else 2 * _FEWEST_SHOWN)
     shown = judgement.take(ordered[:wanted][:most_cases])
-    table = _who(shown) | {"D²": shown.squared}
-    if more := _of_subgroups(shown):
+    table = _label_cells(shown) | {"D²": shown.squared}
+    if more := _subgroup_cells(shown):
         table |= {"size": more["size"].tolist(), "T²": more["statistic"]}
     footer = ["In brackets: a variable's share of D², and its plain z-score."]
     if is_test:
@@ -276,11 +291,11 @@ def leading_variables(judgement: Judgement, most_cases: int | None) -> Page:
             table["adjusted p"] = printed_pvalues(shown.adjusted_pvalue)
         table[""] = np.where(shown.flagged, "*", "").tolist()
         footer = [f"* Flagged. {footer[0]}"]
-    table["leading variables"] = [_why(shown, case) for case in range(len(shown))]
+    table["leading variables"] = [_leaders_text(shown, case) for case in range(len(shown))]
     if (rest := len(ordered) - len(shown)) > 0:
         flagged = int(judgement.flagged[ordered[len(shown) :]].sum())
         footer.insert(0, f"... and {rest:,} more, {f'{flagged:,}' if flagged else 'none'} flagged.")
-    return Page(title(judgement), summary(judgement, []), table, footer, users_headings=True)
+    return table, footer
 
 
 def chart(
@@ -295,3 +310,74 @@ def chart(
         return cell_map(judgement)
     reason = f". {verdicts.too_few_rows(judgement)}" if judgement.is_out_of_reach else ""
     return timeline(judgement, title(judgement) + reason, spans(judgement, episodes))
+
+
+def _case_section(judgement: Judgement, place: int, heading: str) -> Section:
+    case, p = judgement.take([place]), len(judgement.names)
+    lines = [f"The {_MOST_VARIABLES} leading variables, of {p}."] if p > _MOST_VARIABLES else []
+    return report.brief_section(case, 0, f"{heading} {case.labels[0]}", lines, most=_MOST_VARIABLES)
+
+
+def _case_sections(judgement: Judgement, episodes: list[Episode]) -> list[Section]:
+    """The first of each alarm, or else the worst."""
+    worst = judgement.worst_first()[:_MOST_TABLES]
+    if len(judgement) > _MOST_TABLES and judgement.null.is_test:
+        worst = worst[judgement.flagged[worst]]
+    sections = [_case_section(judgement, place, "Case") for place in worst]
+    starts = enumerate(spans(judgement, episodes[:_MOST_ALARM_TABLES]), start=1)
+    firsts = [_case_section(judgement, span.first, f"Alarm {k}, at") for k, span in starts]
+    return firsts if firsts and is_series(judgement) else firsts + sections
+
+
+def _flagged_by_name(judgement: Judgement) -> list[str]:
+    """By name, if they are few."""
+    flagged = judgement.take(judgement.worst_flagged())
+    if not 0 < len(flagged) <= _MOST_LISTED // 2:
+        return []
+    labels = joined(list(map(str, flagged.labels)))
+    return [f"Flagged, worst first: {labels}." if len(flagged) > 1 else f"Flagged: {labels}."]
+
+
+def _suspect_sections(judgement: Judgement) -> list[Section]:
+    """Those of the worst cases."""
+    flagged = judgement.worst_flagged()
+    shown = judgement.take(flagged[:_MOST_CHECKED])
+    lines = [f"Those of the {len(shown)} worst flagged cases."] if len(shown) < len(flagged) else []
+    return [Section("Suspect values", report.suspect_cells(shown), lines)] if shown.suspects else []
+
+
+def _on_one_case(outline: Report, judgement: Judgement) -> Report:
+    adjusted = judgement.model.layout.adjustment
+    heading = f"Case {judgement.labels[0]} against {against(judgement)}{adjusted}"
+    if np.isnan(judgement.squared[0]):
+        return outline._replace(title=heading, verdict=[judgement.reasons()[0].finding])
+    blank = np.full(judgement.contribution.shape, np.nan)
+    bars = leading_bars(judgement, heading, "contribution", (blank, blank), DEFAULT_LEVEL)
+    whole = outline._replace(title=heading, verdict=verdicts.on_case(judgement, 0), chart=bars)
+    return report.for_one_case(whole, judgement)
+
+
+def as_report(judgement: Judgement, episodes: list[Episode], notes: tuple[Note, ...]) -> Report:
+    opening = f"We screened {subject(judgement)}."
+    whole = report.outline(judgement, title(judgement), notes, opening, ["Nothing was resampled."])
+    if len(judgement) == 1 and judgement.null.is_test:
+        return _on_one_case(whole, judgement)
+    verdict = summary(judgement, episodes)
+    sections = [Section("The alarms", alarm_cells(episodes))] if episodes else []
+    if episodes and is_series(judgement):
+        sections += _case_sections(judgement, episodes)
+        key = f"{_ALARM_KEY} {report.key(judgement)}"
+    elif judgement.batch.is_check:
+        verdict += findings(judgement, _MOST_TABLES)[:_MOST_TABLES]
+        sections += _suspect_sections(judgement)
+        key = report.SUSPECTS_KEY
+    else:
+        most = _MOST_LISTED // 2 if judgement.model.recipe.in_order else _MOST_LISTED
+        table = _worst_cases(judgement, most)[0]
+        table["D²"], count = [readable(x, 3) for x in table["D²"]], len(table["case"])
+        lines = [f"The {count} furthest, of {len(judgement):,}."] if count < len(judgement) else []
+        verdict += [*_flagged_by_name(judgement), *findings(judgement, 1)[:1]]
+        sections += [Section("The cases", table, lines), *_case_sections(judgement, episodes)]
+        key = f"* marks a flagged case or variable. {report.key(judgement)}"
+    drawn = chart(judgement, episodes) if len(judgement) else None
+    return whole._replace(verdict=verdict, chart=drawn, sections=sections, key=key)

@@ -1,9 +1,9 @@
-"""Places and round ticks for cases that are labelled by time."""
+"""A control chart: each case's D² in order, above a map of which variables led. R draws it too."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def _round_times(first: np.datetime64, last: np.datetime64) -> Times:
     return np.array([first, last])
 
 
-def time_axis(times: Times) -> TimeAxis:
+def _time_axis(times: Times) -> TimeAxis:
     step, ticks = np.median(np.diff(times).astype(np.float64)), _round_times(times[0], times[-1])
 
     def place(moments: Times) -> Floats:
@@ -78,7 +78,7 @@ class Callout(NamedTuple):
 
 
 class Shade(NamedTuple):
-    """An alarm."""
+    """An alarm, as it is drawn."""
 
     left: float
     right: float
@@ -124,6 +124,7 @@ class Timeline(NamedTuple):
 
     def _draw_heights(self, ax: Axes) -> None:
         keys: dict[str, Artist] = {}
+        up_axes = ax.get_xaxis_transform()
         for marked, colour in ((~self.flagged, "0.55"), (self.flagged, plots.FLAG)):
             size = 6 if marked.sum() <= _MOST_LARGE_DOTS else 3
             (dots,) = ax.plot(
@@ -138,15 +139,8 @@ class Timeline(NamedTuple):
         for k, (left, right, text) in enumerate(self.shades):
             keys["Alarm"] = ax.axvspan(left, right, color=plots.FLAG, alpha=0.13, lw=0, zorder=0)
             if 1 < len(self.shades) <= _MOST_NUMBERED:
-                place = ax.get_xaxis_transform()
-                ax.text(
-                    (left + right) / 2,
-                    0.01 + 0.07 * (k % 2),
-                    text,
-                    transform=place,
-                    ha="center",
-                    va="bottom",
-                )
+                middle, raised = (left + right) / 2, 0.01 + 0.07 * (k % 2)
+                ax.text(middle, raised, text, transform=up_axes, ha="center", va="bottom")
         if self.logarithmic:
             plots.logarithmic_y(ax)
         ax.margins(y=0.08)
@@ -160,7 +154,7 @@ class Timeline(NamedTuple):
                 note.text,
                 (note.x - 0.5, 0.91) if is_alarm else (note.x, note.y),
                 (6 * side, 0 if is_alarm else 4),
-                xycoords=ax.get_xaxis_transform() if is_alarm else "data",
+                xycoords=up_axes if is_alarm else "data",
                 textcoords="offset points",
                 ha="left" if side > 0 else "right",
                 va="center",
@@ -171,20 +165,14 @@ class Timeline(NamedTuple):
             plots.legend(ax, list(keys.values()), list(keys))
 
     def _draw_map(self, ax: Axes) -> None:
-        from matplotlib.colors import LinearSegmentedColormap
-
-        colours = LinearSegmentedColormap.from_list("", [plots.LOW, "white", plots.HIGH])
-        rows = np.arange(len(self.variables) + 1) - 0.5
-        look = {"cmap": colours.with_extremes(bad="0.85"), "vmin": -1, "vmax": 1}
-        mesh = ax.pcolormesh(self.edges, rows, self.shares, rasterized=True, **look)  # type: ignore[arg-type]
-        ax.hlines(rows[1:-1], self.edges[0], self.edges[-1], "0.92", linewidth=0.5)
-        ax.set(xlim=self.edges[[0, -1]], ylim=rows[[-1, 0]], xlabel=self.axis)
+        mesh = plots.draw_map(ax, self.edges, self.shares, rasterized=True)
+        between = np.arange(1, len(self.variables)) - 0.5
+        ax.hlines(between, self.edges[0], self.edges[-1], "0.92", linewidth=0.5)
+        ax.set_xlabel(self.axis)
         plots.label_axis(ax.yaxis, self.variables, fontsize="small")
         if self.labels:
-            slanted = max(map(len, self.labels)) * len(self.labels) > 60
-            turn: dict[str, Any] = (
-                {"rotation": 50, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-            )
+            is_crowded = max(map(len, self.labels)) * len(self.labels) > 60
+            turn = plots.slanted(50) if is_crowded else {}
             ax.set_xticks(self.ticks, self.labels, fontsize="small", **turn, **literal(self.labels))
         for x, row, text in self.figures:
             ax.text(x, row, text, ha="center", va="center", fontsize="small")
@@ -192,12 +180,6 @@ class Timeline(NamedTuple):
         low, high = self.ways
         bar.set_ticks([-1, 0, 1], labels=[f"100%, {low}", "0", f"100%, {high}"], fontsize="small")
         bar.set_label("Share", fontsize="small", rotation=0, labelpad=-22, va="center")
-
-
-def _signed_parts(cases: Judgement) -> Floats:
-    """Contributions, with the sign of their direction."""
-    is_signed = cases.form.is_score
-    return cases.contribution if is_signed else cases.contribution * np.sign(cases.component)
 
 
 def _worst_of_runs(severity: Floats, most: int) -> tuple[Integers, int]:
@@ -233,7 +215,7 @@ def _callouts(cases: Judgement, severity: Floats, x: Floats) -> list[Callout]:
 
 
 class Span(NamedTuple):
-    """An alarm."""
+    """An alarm, among the cases that are shown."""
 
     first: int  # places among the cases
     last: int
@@ -253,9 +235,11 @@ def _axis(cases: Judgement, first: int) -> tuple[TimeAxis, str]:
     labels, count = cases.batch.labels, len(cases)
     times = None if labels is None else increasing_times(labels[cases.rows])
     if count > _MOST_NAMED and times is not None:
-        return time_axis(times), "Time"
+        return _time_axis(times), "Time"
     x = np.arange(count) + first
-    ticks = _ticks(cases, x)
+    ticks = np.arange(0, count, 1 if count <= _MOST_NAMED else -(-count // _SPARSE_TICKS))
+    if count > _MOST_NAMED and list(cases.take(ticks).labels) == x[ticks].tolist():
+        ticks = ticks[:0]  # the labels are only the rows' numbers
     own = shortened(cases.take(ticks).labels)
     return TimeAxis(x.astype(float), x[ticks].astype(float), own), "Case" if len(ticks) else "Row"
 
@@ -269,14 +253,6 @@ def _figures(cases: Judgement, shown: list[int], x: Floats) -> list[Callout]:
         Callout(x[case], row, f"{shares[case, row]:.0%}{'*' if marked[case, row] else ''}")
         for case, row in np.argwhere(written)
     ]
-
-
-def _ticks(cases: Judgement, x: Integers) -> Integers:
-    """The cases whose labels go on the axis."""
-    if len(x) <= _MOST_NAMED:
-        return np.arange(len(x))
-    ticks = np.arange(0, len(x), -(-len(x) // _SPARSE_TICKS))
-    return ticks[:0] if list(cases.take(ticks).labels) == x[ticks].tolist() else ticks
 
 
 def _steady(limit: Floats) -> Floats:
@@ -295,16 +271,15 @@ def timeline(cases: Judgement, title: str, spans: Sequence[Span] = ()) -> Timeli
     severity = np.nan_to_num(np.abs(height) / np.nan_to_num(limit, nan=1), nan=-1)
     key = f"{verdicts.level(cases)} limit{', adjusted' if cases.batch.adjust else ''}"
     if (flagged & (severity < 1 - 1e-9)).any():
-        key, severity = (
-            f"{key}\n(one value can\nflag a case below it)",
-            np.maximum(severity, flagged),
-        )
+        key += "\n(one value can\nflag a case below it)"
+        severity = np.maximum(severity, flagged)
     drawn = _steady(limit) if count > _MOST_NAMED else limit
     points, _ = _worst_of_runs(severity, _MOST_POINTS)
     columns, length = _worst_of_runs(severity, _MOST_COLUMNS)
 
     # Below the limit a share is of the limit, so that the noise in ordinary cases stays pale.
-    parts = _signed_parts(cases.take(columns))
+    worst = cases.take(columns)
+    parts = worst.contribution * (1 if is_score else np.sign(worst.component))
     whole = np.fmax(np.nansum(np.abs(parts), axis=1), limit[columns])
     shares = parts / np.where(whole > 0, whole, 1)[:, None]
     named = dict.fromkeys(name for span in spans for name, _ in span.variables[:2])
@@ -318,10 +293,8 @@ def timeline(cases: Judgement, title: str, spans: Sequence[Span] = ()) -> Timeli
         variables.append(f"largest of {len(rest)} others")
         mapped = np.vstack([mapped, shares[np.arange(len(shares)), largest]])
 
-    few = count <= _MOST_NAMED
     figures = _figures(cases, shown, x) if count <= _MOST_FIGURES and not is_score else []
-    is_starred = any(figure.text.endswith("*") for figure in figures)
-    if is_starred:
+    if any(figure.text.endswith("*") for figure in figures):
         axis += " (* marks a flagged variable)"
     if length > 1:
         axis += f" (the map shows the worst of every {length:,})"
@@ -339,7 +312,7 @@ def timeline(cases: Judgement, title: str, spans: Sequence[Span] = ()) -> Timeli
         ticks,
         labels,
         figures,
-        [] if few or spans or is_score else _callouts(cases, severity, x),
+        [] if count <= _MOST_NAMED or spans or is_score else _callouts(cases, severity, x),
         at_alarm,
         key,
         ("for the second", "for the first") if is_score else ("low", "high"),

@@ -1,19 +1,146 @@
-"""Verdicts in plain words."""
+"""Verdicts in plain words: on a case as a whole, on its variables, and on its suspect values."""
 
-from corrmax._base.formatting import percent
+import math
+from collections.abc import Sequence
+
+from corrmax._base.formatting import percent, significant
 from corrmax._base.messages import joined
+from corrmax._base.types import Row
+from corrmax._judge import suspects
+from corrmax._judge.averages import Averages
 from corrmax._judge.judgement import Judgement
+from corrmax._judge.suspects import Finding
 from corrmax._present.case_table import case_table
-from corrmax._present.findings import AS_A_WHOLE, finding, reasons
 
+SUSPECT_COLUMNS = ("case", "variable", "value", "expected", "low", "high", "alternatives", "slip")
+MOST_NAMED = 8  # variables in a sentence
+
+_AS_A_WHOLE = "It is unusual as a whole, and not because of one or two values."
+_LEADING = 3
+_MOST_ALTERNATIVES = 3
+_FAULTS = {
+    "broken_rule": "It breaks the rule that {rule}.",
+    "stuck": "{variable} has been stuck at one value for {value:,} rows.",
+}
+_SLIPS = {
+    suspects.DECIMAL: "A decimal slip?",
+    suspects.SIGN: "A wrong sign?",
+    suspects.CODE: "A code for a missing value?",
+    suspects.SWAP: "Were they swapped?",
+}
 _RAREST = 1e-3  # further digits would describe the normal curve and not the population
-_MOST_NAMED = 8
 _FAR = 3.0  # SDs
+
+
+def _alternatives(cell: Finding) -> list[str]:
+    return [" & ".join(names) for names in cell.alternatives]
+
+
+def suspect_rows(judgement: Judgement) -> list[Row]:
+    labels = [None] if judgement.batch.is_single else judgement.labels
+    rows = (
+        [labels[x.place], *x[2:7], ", ".join(_alternatives(x)), x.slip]
+        for cells in judgement.suspects.values()
+        for x in cells
+    )
+    return [dict(zip(SUSPECT_COLUMNS, row, strict=True)) for row in rows]
+
+
+def as_given(value: float | str, digits: int = 8) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{value:,.0f}" if 10.0 ** min(digits, 6) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def rounded(value: float | str, cell: Finding) -> str:
+    """To the digits that the width of its range supports."""
+    if isinstance(value, str):
+        return value
+    width = cell.high - cell.low
+    if cell.rule is not None or not 1e-7 < width < 1e12:
+        return f"{value:.7g}"
+    decimals = 1 - math.floor(math.log10(width))
+    if 0 < abs(value) < 10.0 ** (1 - decimals) <= width and cell.low > 0:  # a skew range's low end
+        decimals = 1 - math.floor(math.log10(abs(value)))
+    return f"{round(value, decimals) + 0:{',' * (abs(value) >= 1e6)}.{max(decimals, 0)}f}"
+
+
+def printed_range(cell: Finding) -> str:
+    return f"{rounded(cell.low, cell)} to {rounded(cell.high, cell)}"
+
+
+def suggestion(cell: Finding) -> str:
+    expected = rounded(cell.expected, cell)
+    if cell.rule is None:
+        limits = "" if math.isnan(cell.low) else f" ({printed_range(cell)})"
+        return f"the rest of the row suggests {expected}{limits}"
+    if len(cell.rule.names) == 1:
+        return f"it is otherwise always {expected}"
+    return f"the rule {cell.rule} gives {expected}"
+
+
+def doubts(cells: Sequence[Finding]) -> list[str]:
+    """What may have happened, and what else could be wrong in their place."""
+    sentences = [_SLIPS[slip] for slip in dict.fromkeys(x.slip for x in cells) if slip]
+    rivals = list(dict.fromkeys(text for cell in cells for text in _alternatives(cell)))
+    if rivals and not sentences:
+        *others, last = rivals[:_MOST_ALTERNATIVES]
+        either = f"{', '.join(others)} or " if others else ""
+        sentences.append(f"It could instead be {either}{last}.")
+    return sentences
+
+
+def value_heading(judgement: Judgement) -> str:
+    if not isinstance(part := judgement.first_part, Averages):
+        return "Value"
+    return "Smoothed" if part.smoothing else "Mean"
+
+
+def _stated(judgement: Judgement, cell: Finding) -> str:
+    if (kind := value_heading(judgement)) == "Value":
+        return f"{cell.variable} is {as_given(cell.value)}"
+    return f"{kind} {cell.variable} is {rounded(cell.value, cell)}"
+
+
+def fault_text(fault: Finding) -> str:
+    return _FAULTS[fault.code].format(**fault._asdict())
+
+
+def reasons(judgement: Judgement) -> list[str | None]:
+    """Why each case was not judged, what it was judged without, and any fault that it has."""
+    sentences = {place: [str(note)] for place, note in judgement.reasons().items()}
+    for place, faults in judgement.faults.items():
+        sentences.setdefault(place, []).extend(map(fault_text, faults))
+    return [" ".join(sentences[i]) if i in sentences else None for i in range(len(judgement))]
+
+
+def finding(judgement: Judgement, case: int) -> str:
+    """Of a flagged case."""
+    named = {cell.rule.names[0] for cell in judgement.suspects.get(case, ()) if cell.rule}
+    faults = [fault_text(x) for x in judgement.faults.get(case, ()) if x.variable not in named]
+    if judgement.batch.is_far[judgement.rows[case]] or case in judgement.suspects:
+        return " ".join([_suspect_values(judgement, case), *faults])
+    return " ".join(faults)
+
+
+def _suspect_values(judgement: Judgement, case: int) -> str:
+    if cells := judgement.suspects.get(case):
+        # A value within its range is suspect only as the other half of a swap.
+        odd = [x for x in cells if x.slip != suspects.SWAP or not x.low <= x.value <= x.high]
+        odd = odd or cells
+        sentences = [f"{_stated(judgement, x)}; {suggestion(x)}." for x in odd]
+        if partner := next((x for x in cells if x not in odd), None):
+            other = f"{partner.variable} ({as_given(partner.value)})"
+            return f"{sentences[0]} Was it swapped with {other}?"
+        return " ".join(sentences + doubts(cells))
+    lines = case_table(judgement.take([case]), 0, _LEADING)
+    led = [f"{x.name} ({x.way.partition(',')[0]}, {x.share:.0%})" for x in lines if x.share > 0]
+    return f"unusual as a whole, led by {joined(led)}."
 
 
 def level(judgement: Judgement) -> str:
     """As asked for. One that a screen has adjusted would have endless digits."""
-    return percent(float(f"{judgement.batch.alpha:.3g}"))
+    return percent(significant(judgement.batch.alpha, 3))
 
 
 def standing(judgement: Judgement, case: int) -> str:
@@ -35,8 +162,8 @@ def overall(judgement: Judgement, case: int) -> str:
         return too_few_rows(judgement)
     if not judgement.form.is_individual:
         is_flagged = judgement.flagged[case]
-        finding = "is more than chance would explain" if is_flagged else "could be chance"
-        return f"Overall, the difference {finding}, at the {level(judgement)} level."
+        size = "is more than chance would explain" if is_flagged else "could be chance"
+        return f"Overall, the difference {size}, at the {level(judgement)} level."
     opening, pvalue = f"Overall, the case is {standing(judgement, case)}", judgement.pvalue[case]
     if judgement.flagged[case] and pvalue > judgement.level:
         reason = reasons(judgement.take([case]))[0]
@@ -46,7 +173,7 @@ def overall(judgement: Judgement, case: int) -> str:
     if pvalue < _RAREST:
         share = f"under {percent(_RAREST)}"
     else:
-        share = "nearly all" if pvalue >= 0.995 else f"about {percent(float(f'{pvalue:.2g}'))}"
+        share = "nearly all" if pvalue >= 0.995 else f"about {percent(significant(pvalue, 2))}"
     # A fitted p-value is of the single values too, so it is no rank of the distance alone.
     way = "be as unusual" if judgement.null.tests_cells else "lie further out"
     return f"{opening}: {share} of the reference population would {way}."
@@ -57,8 +184,12 @@ def on_case(judgement: Judgement, case: int) -> list[str]:
     lines = [overall(judgement, case), flagged_variables(judgement, case)]
     if judgement.has_cases and judgement.flagged[case]:
         one = judgement.take([case])
-        lines.append(f"Suspect: {finding(one, 0)}" if one.suspects or one.faults else AS_A_WHOLE)
+        lines.append(f"Suspect: {finding(one, 0)}" if one.suspects or one.faults else _AS_A_WHOLE)
     return lines
+
+
+def in_sds(name: str, z: float, way: str) -> str:
+    return f"{name} ({abs(z):,.1f} SD {way})"
 
 
 def far_alone(judgement: Judgement, case: int) -> list[str]:
@@ -69,8 +200,8 @@ def far_alone(judgement: Judgement, case: int) -> list[str]:
         return []
     limit = max(-ndtri(judgement.level / 2 / len(judgement.names)), _FAR)
     lines = [x for x in case_table(judgement, case) if abs(x.z) > limit and not x.flagged]
-    parts = [f"{x.name} ({abs(x.z):,.1f} SD {'high' if x.z > 0 else 'low'})" for x in lines]
-    return [f"Far out when taken alone: {joined(parts, _MOST_NAMED)}."] if parts else []
+    parts = [in_sds(x.name, x.z, "high" if x.z > 0 else "low") for x in lines]
+    return [f"Far out when taken alone: {joined(parts, MOST_NAMED)}."] if parts else []
 
 
 def flagged_variables(judgement: Judgement, case: int) -> str:
@@ -81,4 +212,4 @@ def flagged_variables(judgement: Judgement, case: int) -> str:
     lines.sort(key=lambda line: -judgement.squares[case, line.column])
     if not (parts := [f"{line.name} ({line.way})" for line in lines]):
         return f"No single variable is {word.lower()} {at_level}."
-    return f"{word} {at_level}: {joined(parts, _MOST_NAMED)}."
+    return f"{word} {at_level}: {joined(parts, MOST_NAMED)}."

@@ -15,7 +15,7 @@ from corrmax._base.notes import Note
 from corrmax._judge import alarms
 from corrmax._judge.alarms import Episode
 from corrmax._judge.judgement import Judgement
-from corrmax._present import findings, screen_page
+from corrmax._present import screen_page, verdicts
 from corrmax._results.files import write_atomically
 from corrmax._tables import names as naming
 from corrmax._tables.table import Table, columns_of, file_of, label_heading
@@ -98,9 +98,9 @@ def write_workbook(
         columns.insert(0, (label_heading(table) or "case", labels))
     first = len(columns) - len(table.names)
     said = [
-        findings.finding(judgement, case) if is_flagged else reason
+        verdicts.finding(judgement, case) if is_flagged else reason
         for case, (is_flagged, reason) in enumerate(
-            zip(judgement.flagged.tolist(), findings.reasons(judgement), strict=True)
+            zip(judgement.flagged.tolist(), verdicts.reasons(judgement), strict=True)
         )
     ]
     columns += [("corrmax p", judgement.pvalue.tolist()), ("corrmax finding", said)]
@@ -120,20 +120,16 @@ def write_workbook(
             for cell in cells:
                 j = first + _column_of(cell.variable, table, judgement)
                 _write(sheet, case + 1, j, columns[j][1][case], suspect)
-                comment = [f"{capitalised(findings.suggestion(cell))}.", *findings.doubts(cells)]
+                comment = [f"{capitalised(verdicts.suggestion(cell))}.", *verdicts.doubts(cells)]
                 sheet.write_comment(case + 1, j, " ".join(comment), {"x_scale": 2})
                 places.append(xlsxwriter.utility.xl_rowcol_to_cell(case + 1, j))
-        rows = findings.suspect_rows(judgement)
-        listed = [(key, [row[key] for row in rows]) for key in findings.COLUMNS]
+        rows = verdicts.suspect_rows(judgement)
+        listed = [(key, [row[key] for row in rows]) for key in verdicts.SUSPECT_COLUMNS]
         _sheet(book, "Suspects", [*listed, ("cell", places)])
         if episodes:
             _sheet(
                 book, "Alarms", [(key, [x.row()[key] for x in episodes]) for key in alarms.COLUMNS]
             )
-        about = [
-            *screen_page.summary(judgement, episodes),
-            "No value was changed.",
-            *map(str, notes),
-        ]
+        about = [*screen_page.summary(judgement, episodes), "No value was changed.", *notes]
         _sheet(book, "About", [(screen_page.title(judgement), about)])
     write_atomically(path, content.getvalue())

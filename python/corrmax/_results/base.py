@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import html
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from corrmax._base.formatting import Cells, html_table, is_missing, text_table, wrapped
+from corrmax._base.formatting import Cells, is_missing, printable, printed_rows, text_table, wrapped
 from corrmax._base.frozen import Later, Stored, now
 from corrmax._base.messages import counted, import_extra
 from corrmax._base.notes import Note, printed
-from corrmax._base.types import Row
+from corrmax._base.types import IntervalKind, Row
 from corrmax._resampling.engine import Plan
 from corrmax._resampling.intervals.request import Request
 
@@ -39,6 +39,21 @@ class Page(NamedTuple):
     users_headings: bool = False  # which must be printed as they are
     n_rows: int | None = None  # of the whole table, where `cells` holds only its start
     first: Cells | None = None  # a table that comes before
+
+
+@cache
+def html_macros() -> Any:
+    """Those of page.html, each of which returns HTML."""
+    from importlib import resources
+
+    from jinja2 import Environment, StrictUndefined
+
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(printable=printable, printed_rows=printed_rows)
+    source = resources.files("corrmax._results").joinpath("page.html").read_text("utf-8")
+    return environment.from_string(source).module
 
 
 def plain(value: Any) -> Any:
@@ -129,14 +144,7 @@ class Result(Stored, ABC):
         return self._text(_PRINTED_ROWS)
 
     def _repr_html_(self) -> str:
-        page = self._shortened(_PRINTED_ROWS)
-        lines, footer = ("<br>".join(map(html.escape, part)) for part in (page.lines, page.footer))
-        # The two classes keep MathJax from reading users' dollar signs as mathematics.
-        return (
-            '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p><b>{html.escape(page.title)}</b><br>{lines}</p>"
-            f"{''.join(html_table(x) for x in (page.first, page.cells) if x)}<p>{footer}</p></div>"
-        )
+        return str(html_macros().notebook(self._shortened(_PRINTED_ROWS)))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -156,6 +164,11 @@ class IntervalResult(Result):
     def confidence_level(self) -> float:
         """The level of the intervals that are printed."""
         return self._request.level
+
+    @property
+    def interval(self) -> IntervalKind:
+        """How the tails of the printed intervals were chosen."""
+        return self._request.interval
 
     def _facts(self) -> dict[str, Any]:
         return {

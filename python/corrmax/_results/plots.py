@@ -5,9 +5,12 @@ Users' text is cut short enough to fit, set in a font that has it, and never rea
 
 from __future__ import annotations
 
+import io
 import textwrap
+import threading
+import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,18 +24,23 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.collections import QuadMesh
 
 _LONGEST = 36  # characters of a label
 _LAST_COMMON = "\u052f"  # Matplotlib's own font has Latin, Greek and Cyrillic
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
-LOW, HIGH, FLAG, QUIET = *COLOURS[:2], "#882255", "#BBBBBB"
+LOW, HIGH, FLAG, QUIET, MISSING = *COLOURS[:2], "#882255", "#BBBBBB", "0.85"
 
 _MOST_TICKS = 80
 _MARKERS = "osD^v"
 _MANY_TICKS = 30  # past which they are lettered small
 _TITLE_WIDTH = 76
+
+# Lettering stays text, for the browser to find fonts for, and equal charts give equal files.
+_SVG: Any = {"svg.fonttype": "none", "svg.image_inline": True, "svg.hashsalt": "corrmax"}
+_SETTINGS_LOCK = threading.Lock()  # Matplotlib's settings and the warning filters are global
 
 
 def shortened(names: Sequence[object]) -> list[str]:
@@ -88,6 +96,19 @@ def axes(ax: Axes | None, title: str, height: float = 4.2, width: float = 7.0) -
     return ax
 
 
+def as_svg(draw: Callable[[Axes], object], size: tuple[float, float]) -> bytes:
+    matplotlib = import_extra("matplotlib", "A report")
+    from matplotlib.figure import Figure
+
+    content, blank = io.BytesIO(), dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    with _SETTINGS_LOCK, matplotlib.rc_context(_SVG), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        figure = Figure(figsize=size, layout="constrained")
+        draw(figure.add_subplot())
+        figure.savefig(content, format="svg", dpi=200, metadata=blank)
+    return content.getvalue()
+
+
 def split(ax: Axes, upper: float, lower: float) -> Axes:
     """Give the lower part of these axes' place to new ones, which share their x."""
     if (place := ax.get_subplotspec()) is not None:
@@ -135,6 +156,11 @@ def style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
 
 
+def slanted(degrees: float, end: str = "right") -> dict[str, Any]:
+    """The properties of a label that meets its tick at this end."""
+    return {"rotation": degrees, "ha": end, "rotation_mode": "anchor"}
+
+
 def label_axis(axis: Axis, names: Sequence[object], **text: Any) -> None:
     shown = range(0, len(names), -(-len(names) // _MOST_TICKS))
     labels = shortened(names)[:: shown.step]
@@ -157,13 +183,10 @@ def legend_below(
     from matplotlib.transforms import offset_copy
 
     place = offset_copy(ax.transAxes, ax.figure, y=-points, units="points")  # type: ignore[arg-type]
-    look: dict[str, Any] = {
-        "frameon": False,
-        "fontsize": "small",
-        "ncols": len(labels),
-        "loc": "upper center",
-    }
-    ax.legend(handles, labels, bbox_to_anchor=(0.5, 0), bbox_transform=place, **look)
+    look: dict[str, Any] = {"frameon": False, "fontsize": "small", "ncols": len(labels)}
+    ax.legend(
+        handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=place, **look
+    )
 
 
 def draw_limits(
@@ -178,6 +201,17 @@ def draw_limits(
         endless = y[np.isinf(limit)]
         ax.plot(np.full(len(endless), edge), endless, arrow, color=colour)
     return ax.hlines(y, np.clip(low, *edges), np.clip(high, *edges), colour, linewidth=width)
+
+
+def draw_map(ax: Axes, edges: Floats, shades: Floats, **look: Any) -> QuadMesh:
+    """Rows of cells from the top, whose shades run from -1 for low to 1 for high."""
+    from matplotlib.colors import LinearSegmentedColormap
+
+    colours = LinearSegmentedColormap.from_list("", [LOW, "white", HIGH]).with_extremes(bad=MISSING)
+    rows = np.arange(len(shades) + 1) - 0.5
+    mesh = ax.pcolormesh(edges, rows, shades, cmap=colours, vmin=-1, vmax=1, **look)
+    ax.set(xlim=edges[[0, -1]], ylim=rows[[-1, 0]])
+    return mesh
 
 
 def plot_intervals(
@@ -233,6 +267,6 @@ def plot_heat_map(
         interpolation="nearest",
     )
     label_axis(ax.yaxis, rows)
-    label_axis(ax.xaxis, columns, rotation=40, ha="right", rotation_mode="anchor")
+    label_axis(ax.xaxis, columns, **slanted(40))
     ax.figure.colorbar(image, ax=ax).set_label(quantity, **literal([quantity]))
     return ax

@@ -20,8 +20,8 @@ from corrmax._base.types import Floats, Row
 from corrmax._inference.correlation.api import CorrelationResult
 from corrmax._judge import alarms
 from corrmax._present.centiles import Centiles
-from corrmax._present.findings import COLUMNS
 from corrmax._present.html import Chart, Reported, chart_of
+from corrmax._present.verdicts import SUSPECT_COLUMNS
 from corrmax._regression.ratio.result import RatioResult, picture_of
 from corrmax._results.base import Result, cells_of, facts_of, full_text
 from corrmax._tables.columns import as_categories
@@ -175,7 +175,7 @@ def _fields(result: Result | Reference) -> dict[str, Any]:
     if isinstance(result, RatioResult) and (picture := picture_of(result)) is not None:
         fields["picture"] = vars(picture)
     if isinstance(result, SplitDistances) and fields["suspect"] is not None:
-        fields["suspects"] = _Encoded(_records(result.suspects(), COLUMNS))
+        fields["suspects"] = _Encoded(_records(result.suspects(), SUSPECT_COLUMNS))
     if isinstance(result, ScreenResult):
         fields["alarms"] = _Encoded(_records(result.alarms(), alarms.COLUMNS))
         if fields["null"] == "fitted" and isinstance(result.reference, Reference):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, Literal, cast
 
 from corrmax._api.reference import Reference
-from corrmax._base.messages import counted, listing
+from corrmax._base.messages import listing
 from corrmax._frontends.shell.arguments import (
     Add,
     InputPath,
@@ -19,8 +19,8 @@ from corrmax._frontends.shell.inputs import (
     expect_columns,
     read,
     read_data,
+    record_reading,
     select_groups,
-    what_was_read,
     with_groups_only,
 )
 from corrmax._model.fitting import fit_model
@@ -179,8 +179,9 @@ def saved_reference(arguments: argparse.Namespace) -> Reference | None:
     layout, subgroup = model_of(reference).layout, list(given(arguments, "subgroup").values())
     kinds = [name for name, own in zip(layout.covariates, layout.levels, strict=True) if own]
     expect_columns(arguments, [*layout.given, *subgroup], [*kinds, *subgroup])
-    size = f"{counted(reference.n, 'row')} and {counted(len(reference.names), 'variable')}"
-    what_was_read(arguments).append(f"{arguments.file}: a saved reference of {size}.")
+    template = "{source}: a saved reference of {n:#row} and {p:#variable}."
+    facts = {"source": arguments.file, "n": reference.n, "p": len(reference.names)}
+    record_reading(arguments, "read_reference", template, **facts)
     return reference
 
 

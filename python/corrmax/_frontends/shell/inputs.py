@@ -9,6 +9,7 @@ import numpy as np
 
 from corrmax._base.checks import one_or_many
 from corrmax._base.messages import counted, listing
+from corrmax._base.notes import Note
 from corrmax._frontends.shell.arguments import given, split_names
 from corrmax._frontends.shell.columns import leave_out_remarks, warn_of_identifiers
 from corrmax._io.formats import load
@@ -101,8 +102,13 @@ def _state(arguments: argparse.Namespace, name: str) -> list[str]:
     return state
 
 
-def what_was_read(arguments: argparse.Namespace) -> list[str]:
-    return _state(arguments, "what_was_read")
+def what_was_read(arguments: argparse.Namespace) -> list[Note]:
+    notes: list[Note] = vars(arguments).setdefault("what_was_read", [])
+    return notes
+
+
+def record_reading(arguments: argparse.Namespace, code: str, template: str, **facts: Any) -> None:
+    what_was_read(arguments).append(Note(code, template, **facts))
 
 
 def expect_columns(arguments: argparse.Namespace, names: list[str], categories: list[str]) -> None:
@@ -115,8 +121,8 @@ def _report(table: Table, roles: Sequence[str], arguments: argparse.Namespace) -
     """`roles` are the columns that are used, but not as variables."""
     reading = table.reading
     if reading is None:  # a transposed table has other columns than its file
-        cases = counted(len(table), "case")
-        what_was_read(arguments).append(f"{file_of(table)}: {cases}, typed down the rows.")
+        template = "{source}: {count:#case}, typed down the rows."
+        record_reading(arguments, "read_down", template, source=file_of(table), count=len(table))
         return
     variables = [name for name in table.names if name not in roles]
     said = [describe_rows(reading, len(table))]
@@ -138,10 +144,9 @@ def _report(table: Table, roles: Sequence[str], arguments: argparse.Namespace) -
     if "" in unused:
         left_out.append("cells with no column name")
     left_out += describe_lines(reading)
-    text = f"{reading.source}: {'; '.join(said)}."
-    what_was_read(arguments).append(
-        f"{text} Left out: {'; '.join(left_out)}." if left_out else text
-    )
+    template = "{source}: {used}. Left out: {left_out}." if left_out else "{source}: {used}."
+    facts = {"used": "; ".join(said), "left_out": "; ".join(left_out)}
+    record_reading(arguments, "read_file", template, source=reading.source, **facts)
 
 
 def _parse(path: str, options: Options, needs: Needs, arguments: argparse.Namespace) -> Table:
@@ -268,10 +273,10 @@ def select_groups(table: Table, arguments: argparse.Namespace) -> tuple[list[Tab
     rest = [name for name in names if name not in chosen]
     has_own_cases = given(arguments, "case", "case_id", "case_sheet", "mean", "pair")
     fate = "The cases are" if reference and not has_own_cases else "Left out:"
-    what_was_read(arguments).append(
-        f"The {'reference is' if reference else 'groups are'} {sizes(chosen)}."
-        + (f" {fate} {sizes(rest)}." if rest else "")
-    )
+    template = "The reference is {chosen}." if reference else "The groups are {chosen}."
+    template += "[ {fate} {rest}.]" if rest else ""
+    facts = {"chosen": sizes(chosen), "fate": fate, "rest": sizes(rest)}
+    record_reading(arguments, "read_groups", template, **facts)
     arguments.group_names = chosen
     if not reference:
         return [groups[name] for name in chosen], None
@@ -294,7 +299,6 @@ def with_groups_only(table: Table, arguments: argparse.Namespace) -> Table:
             f"{where(table, int(is_blank.argmax()))}. "
             "Fill it in, or use --nan-policy omit to leave such rows out."
         )
-    what_was_read(arguments).append(
-        f"Left out: {counted(int(is_blank.sum()), 'row')} with no group."
-    )
+    template = "Left out: {count:#row} with no group."
+    record_reading(arguments, "rows_without_group", template, count=is_blank.sum())
     return cast("Table", table[~is_blank])

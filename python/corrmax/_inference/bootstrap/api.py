@@ -97,11 +97,6 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
         return self._shaped(self._standard_error)
 
     @property
-    def interval(self) -> IntervalKind:
-        """How the tails of the printed intervals were chosen."""
-        return self._request.interval
-
-    @property
     def n_clusters(self) -> tuple[int, ...] | None:
         """The clusters of each sample, if whole clusters were resampled."""
         return tuple(self._statistic.sizes) if self._statistic.clusters else None

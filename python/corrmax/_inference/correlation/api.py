@@ -83,11 +83,6 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         """How many there are, if whole clusters were resampled."""
         return self._pairs.n_clusters
 
-    @property
-    def interval(self) -> IntervalKind:
-        """How the tails of the printed intervals were chosen."""
-        return self._request.interval
-
     def _shaped(self, matrix: Floats) -> float | Floats:
         return freeze(matrix) if self._is_table else float(matrix[0, 1])
 

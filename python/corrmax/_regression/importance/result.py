@@ -103,11 +103,6 @@ class ImportanceResult(ResampledResult, tag="importance"):
         return ", ".join(dict.fromkeys(request.method for request in self._requests()))
 
     @property
-    def interval(self) -> IntervalKind:
-        """How the tails of the printed intervals were chosen."""
-        return self._request.interval
-
-    @property
     def n_orderings(self) -> int | None:
         """How many orderings LMG averages over, if they were sampled."""
         orderings = self._estimator.orderings

@@ -87,11 +87,6 @@ class CalibrationResult(ResampledResult, tag="calibration"):
         """Those of the standards, by rising power of x."""
         return self._results[0].coefficients
 
-    @property
-    def interval(self) -> IntervalKind:
-        """How the tails of the printed intervals were chosen."""
-        return self._request.interval
-
     def confidence_interval(
         self,
         confidence_level: float | None = None,

@@ -146,11 +146,6 @@ class RatioResult(ResampledResult, tag="ratio"):
         return ("bounded", "ray", "all")[math.isinf(low) + math.isinf(high)]
 
     @property
-    def interval(self) -> IntervalKind:
-        """How the tails of the printed interval were chosen."""
-        return self._request.interval
-
-    @property
     def gap(self) -> ConfidenceInterval | None:
         """For two rays, the values between them, which the data exclude."""
         low, high = self._printed_ends()
