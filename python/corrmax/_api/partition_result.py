@@ -119,7 +119,10 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition"):
             np.nansum(self._limits[1] - self._limits[0]) > _WIDE * self._judgement.squared.sum()
         )
         if few_rows and is_wide and self.method == "a" and len(comparison.fit.sizes) == 1:
-            template = "With so few rows for each variable, these intervals are too wide to be of much use."
+            template = (
+                "With so few rows for each variable, these intervals are too wide to be of "
+                "much use."
+            )
             remedy = f"Use {calibrated}, whose intervals are then far shorter."
             cautions.append(Note("wide_intervals", template, remedy))
         return cautions

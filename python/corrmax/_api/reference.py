@@ -39,8 +39,6 @@ from corrmax._tables.summary import own_source
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_EVEN_SPREADS = 100
-
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Reference(Fitted, tag="reference"):
@@ -299,11 +297,12 @@ class Reference(Fitted, tag="reference"):
         fit = self._model.fit
         title = f"Reference of {counted(self.n, 'row')} and {counted(len(self.names), 'variable')}"
         given, sd = self._model.layout.adjustment, self._model.spread()
-        cells: dict[str, Any] = {"variable": self.names}
-        for heading, values in (("mean", self.mean), ("residual sd" if given else "sd", sd)):
-            # Columns that differ in size by far cannot share a number of decimals.
-            is_even = sd.max() <= _EVEN_SPREADS * sd.min()
-            cells[heading] = values.tolist() if is_even else list(map(number, values.tolist()))
+        # Each variable has units of its own, and so its own number of decimals.
+        cells: dict[str, Any] = {
+            "variable": self.names,
+            "mean": list(map(number, self.mean.tolist())),
+            "residual sd" if given else "sd": list(map(number, sd.tolist())),
+        }
         if transform := self.transform:
             cells["scale"] = [transform.get(name, "") for name in self.names]
         if isinstance(fit, GapsFit):

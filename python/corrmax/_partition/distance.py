@@ -243,5 +243,8 @@ def heavy_tails(comparison: Comparison) -> list[Note]:
     """A caution, where a fitted null shows that the interval's normal law does not hold."""
     if why_no_interval(comparison) or not comparison.null.is_heavy(comparison.law):
         return []
-    template = "The interval for the distance assumes normal tails. These are heavier, so it is too narrow."
+    template = (
+        "The interval for the distance assumes normal tails. These are heavier, so it is too "
+        "narrow."
+    )
     return [Note("distance_interval_too_narrow", template, kind="assumption")]

@@ -163,7 +163,7 @@ def require_meaning(request: Request, scheme: str, n_rows: int, n_groups: int, p
     if request.method == "bca" and scheme == "normal":
         raise ValueError(
             "BCa leaves out each row in turn, so it cannot go with "
-            f"{option('resampling', 'normal')}. Use {option('method', 'bc')} or {option('method', 'a')}."
+            f"{option('resampling', 'normal')}. {driver.use_method('bc', 'a')}"
         )
     if scheme == "rows" and n_rows == p + n_groups:
         raise ValueError(
