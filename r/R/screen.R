@@ -27,9 +27,10 @@ auto_options <- function(...) {
 }
 
 cm_screen <- function(reference, cases = NULL, alpha = 0.01, adjust = NULL, group = NULL, nan_policy = NULL,
-                      smoothing = NULL, subgroup = NULL, after = NULL) {
+                      smoothing = NULL, subgroup = NULL, after = NULL, null = "auto") {
   judge("screen", "reference", reference, cases, group, list(
-    alpha = alpha, adjust = adjust, nan_policy = nan_policy, smoothing = smoothing, subgroup = subgroup, after = after
+    alpha = alpha, adjust = adjust, nan_policy = nan_policy, smoothing = smoothing, subgroup = subgroup, after = after,
+    null = null
   ))
 }
 

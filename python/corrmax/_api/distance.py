@@ -11,7 +11,7 @@ from corrmax._judge import contrasts, samples
 from corrmax._judge.batch import alpha_of, read_alpha
 from corrmax._judge.comparison import Comparison
 from corrmax._model import law
-from corrmax._model.options import GapPolicy, Names, options_for_means
+from corrmax._model.options import GapPolicy, MeansNull, Names, NullName, options_for_means
 from corrmax._notes.cases import comparison_notes
 from corrmax._partition.distance import (
     distance_limits,
@@ -46,6 +46,7 @@ def distance(
     case: TableLike,
     *,
     alpha: float | None = None,
+    null: NullName = "auto",
     method: Method = "modified",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -67,7 +68,7 @@ def distance(
         A tail of 0 gives a one-sided interval.
     confidence_level : float
         The level of the intervals, between 0 and 1.
-    alpha, nan_policy
+    alpha, null, nan_policy
         As for `partition`.
 
     Returns
@@ -88,7 +89,7 @@ def distance(
     7.09
     """
     request = read_request(method, interval, confidence_level, law.CASE)
-    return _analyse(contrasts.compare_case(reference, case, nan_policy), request, alpha)
+    return _analyse(contrasts.compare_case(reference, case, null, nan_policy), request, alpha)
 
 
 def distance_one_sample(
@@ -96,6 +97,7 @@ def distance_one_sample(
     mean: TableLike,
     *,
     alpha: float | None = None,
+    null: MeansNull = "auto",
     method: Method = "exact",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -115,7 +117,7 @@ def distance_one_sample(
         Both are the exact interval.
     cluster, in_order
         As for `partition_two_sample`.
-    alpha, interval, confidence_level, nan_policy
+    alpha, null, interval, confidence_level, nan_policy
         As for `distance`.
 
     Returns
@@ -123,7 +125,7 @@ def distance_one_sample(
     DistanceResult
     """
     request = read_request(method, interval, confidence_level, law.ONE_SAMPLE)
-    options = options_for_means(cluster=cluster, in_order=in_order, nan_policy=nan_policy)
+    options = options_for_means(null, cluster=cluster, in_order=in_order, nan_policy=nan_policy)
     return _analyse(contrasts.compare_one_sample(x, mean, options, nan_policy), request, alpha)
 
 
@@ -133,6 +135,7 @@ def distance_two_sample(
     *,
     equal_cov: bool = True,
     alpha: float | None = None,
+    null: MeansNull = "auto",
     method: Method = "exact",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -153,7 +156,7 @@ def distance_two_sample(
         Both are the exact interval.
     covariates, cluster, in_order
         As for `partition_two_sample`.
-    alpha, interval, confidence_level, nan_policy
+    alpha, null, interval, confidence_level, nan_policy
         As for `distance`.
 
     Returns
@@ -162,7 +165,7 @@ def distance_two_sample(
     """
     request = read_request(method, interval, confidence_level, law.TWO_SAMPLE)
     options = options_for_means(
-        covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
+        null, covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
     )
     return _analyse(samples.compare_two_samples(x, y, options, equal_cov), request, alpha)
 

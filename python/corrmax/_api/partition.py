@@ -17,7 +17,7 @@ from corrmax._base.types import Floats, IntervalKind, Rng, TableLike
 from corrmax._judge import contrasts, samples
 from corrmax._judge.batch import alpha_of, read_alpha
 from corrmax._judge.comparison import Comparison
-from corrmax._model.options import GapPolicy, Names, options_for_means
+from corrmax._model.options import GapPolicy, MeansNull, Names, NullName, options_for_means
 from corrmax._notes.cases import comparison_notes, out_of_reach
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._partition.intervals import (
@@ -125,6 +125,7 @@ def partition(
     case: TableLike,
     *,
     alpha: float | None = None,
+    null: NullName = "auto",
     method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -155,6 +156,10 @@ def partition(
     alpha : float, optional
         The level at which the case and its variables are flagged; by default 1 less
         `confidence_level`.
+    null : {"auto", "normal", "fitted", "empirical", "blocks"}
+        By default, p-values and intervals allow for the tails that the rows show, and a gross error
+        among the rows is set aside. ``"normal"`` is the textbook, in which every row counts and
+        the F distribution is used. The others are as for `Reference`, and only for a case.
     method : str
         ``"auto"``, ``"a"``, ``"b"``, ``"calibrated"``, ``"percentile"``, ``"bc"``, ``"bca"``,
         ``"basic"`` or ``"studentized"``.
@@ -212,7 +217,7 @@ def partition(
     [False, False, False, True, True, True]
     >>> low, high = result.confidence_interval(0.9, quantity="share")
     """
-    comparison = contrasts.compare_case(reference, case, nan_policy)
+    comparison = contrasts.compare_case(reference, case, null, nan_policy)
     return _analyse(PartitionResult, comparison, locals())
 
 
@@ -222,6 +227,7 @@ def partition_pair(
     b: TableLike,
     *,
     alpha: float | None = None,
+    null: MeansNull = "auto",
     method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -245,7 +251,7 @@ def partition_pair(
         A row for each member of the reference population, or what stands for them.
     a, b : (p,) array_like, or dict by name
         The two individuals.
-    alpha, method, interval, confidence_level, simultaneous, resampling, rotate
+    alpha, null, method, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
         As for `partition`.
@@ -254,7 +260,7 @@ def partition_pair(
     -------
     PartitionResult
     """
-    comparison = contrasts.compare_pair(reference, a, b, nan_policy)
+    comparison = contrasts.compare_pair(reference, a, b, null, nan_policy)
     return _analyse(PartitionResult, comparison, locals())
 
 
@@ -263,6 +269,7 @@ def partition_one_sample(
     mean: TableLike,
     *,
     alpha: float | None = None,
+    null: MeansNull = "auto",
     method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -291,7 +298,7 @@ def partition_one_sample(
         The hypothesis. With covariates, it gives their values too.
     cluster, in_order
         As for `partition_two_sample`.
-    alpha, method, interval, confidence_level, simultaneous, resampling, rotate
+    alpha, null, method, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
         As for `partition`.
@@ -300,7 +307,7 @@ def partition_one_sample(
     -------
     PartitionResult
     """
-    options = options_for_means(cluster=cluster, in_order=in_order, nan_policy=nan_policy)
+    options = options_for_means(null, cluster=cluster, in_order=in_order, nan_policy=nan_policy)
     comparison = contrasts.compare_one_sample(x, mean, options, nan_policy)
     return _analyse(PartitionResult, comparison, locals())
 
@@ -311,6 +318,7 @@ def partition_two_sample(
     *,
     equal_cov: bool = True,
     alpha: float | None = None,
+    null: MeansNull = "auto",
     method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -347,7 +355,7 @@ def partition_two_sample(
         allow for the rows of one being alike. A subject may have rows in both samples.
     in_order : bool
         Whether the rows are in time order. Runs of them then serve as clusters.
-    alpha, method, interval, confidence_level, simultaneous, resampling, rotate
+    alpha, null, method, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
         As for `partition`.
@@ -357,7 +365,7 @@ def partition_two_sample(
     PartitionResult
     """
     options = options_for_means(
-        covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
+        null, covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
     )
     comparison = samples.compare_two_samples(x, y, options, equal_cov)
     return _analyse(PartitionResult, comparison, locals())
@@ -369,6 +377,7 @@ def partition_discriminant(
     case: TableLike,
     *,
     alpha: float | None = None,
+    null: MeansNull = "auto",
     method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -394,7 +403,7 @@ def partition_discriminant(
         The two samples, with the same variables.
     case : (p,) array_like, dict by name, or table of cases
         The values to judge, matched to the variables by name or else by position.
-    alpha, method, interval, confidence_level, simultaneous, resampling, rotate
+    alpha, null, method, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
         As for `partition`.
@@ -403,7 +412,7 @@ def partition_discriminant(
     -------
     DiscriminantResult
     """
-    comparison = samples.compare_discriminant(x, y, case, nan_policy)
+    comparison = samples.compare_discriminant(x, y, case, null, nan_policy)
     return _analyse(DiscriminantResult, comparison, locals())
 
 
@@ -412,6 +421,7 @@ def partition_groups(
     group: TableLike,
     *,
     alpha: float | None = None,
+    null: MeansNull = "auto",
     method: GroupMethod = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
@@ -445,7 +455,7 @@ def partition_groups(
         groups. The others often miss a variable that hardly differs.
     covariates, cluster, in_order
         As for `partition_two_sample`.
-    alpha, interval, confidence_level, simultaneous, resampling, rotate
+    alpha, null, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
         As for `partition`.
@@ -455,7 +465,7 @@ def partition_groups(
     GroupsResult
     """
     options = options_for_means(
-        covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
+        null, covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
     )
     comparison = samples.compare_within(data, group, options)
     return _analyse(GroupsResult, comparison, locals())

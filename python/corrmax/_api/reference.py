@@ -56,9 +56,10 @@ class Reference(Fitted, tag="reference"):
         correlations towards 0, so that there may be more variables than rows.
     null : {"auto", "normal", "fitted", "empirical", "blocks"}
         Where p-values come from. ``"fitted"`` fits tails to the reference's own rows, each left
-        out in turn, and suits real tables. ``"empirical"`` ranks a case among those rows, and
-        ``"blocks"`` is that with `in_order`. ``"auto"`` is normal, but empirical when shrunk and
-        fitted with `in_order`, `curves` or `cluster`.
+        out in turn, and sets gross errors aside. ``"normal"`` is the textbook, in which every row
+        counts and the F distribution is used. ``"empirical"`` ranks a case among the left-out
+        rows, and ``"blocks"`` is that with `in_order`. ``"auto"`` is fitted, but empirical when
+        shrunk, and normal for a `Summary`.
     nan_policy : {"raise", "omit", "available"}
         Whether a missing value is an error, drops its row, or leaves the row's other values in
         use. It governs the cases too.
@@ -70,7 +71,8 @@ class Reference(Fitted, tag="reference"):
         Whether the rows are in time order. Runs of them are then left out and resampled together.
     curves : name or list of names, optional
         Numeric covariates along which each variable's mean and spread may bend, as they do with a
-        child's age. They need not be named in `covariates` too.
+        child's age. They need not be named in `covariates` too. By default, with 150 rows or
+        more, any numeric covariate gets curves where a straight line misfits; ``[]`` stops that.
     cluster : str or array_like, optional
         A column of subjects or batches, or a label for each row. The rows of one are left out and
         resampled together. A case is taken to be of a new one.
@@ -253,7 +255,7 @@ class Reference(Fitted, tag="reference"):
 
     @property
     def set_aside(self) -> tuple[str | int, ...]:
-        """The labels or positions of the rows that ``"robust"`` left out. A file has none."""
+        """The labels or positions of the rows that were left out as outliers. A file has none."""
         return self._model.set_aside
 
     @property

@@ -13,9 +13,16 @@ from corrmax._judge.cases import policy_for_cases
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.screening import as_one, in_groups
 from corrmax._judge.series import Series, first_of, for_subgroups, read_series
-from corrmax._model.fitting import fit_model
+from corrmax._model.fitting import fit_model, under_null
 from corrmax._model.model import model_of
-from corrmax._model.options import POLICIES, GapPolicy, Options, auto_options
+from corrmax._model.options import (
+    POLICIES,
+    GapPolicy,
+    NullName,
+    Options,
+    auto_options,
+    read_options,
+)
 from corrmax._notes.cases import screen_notes
 from corrmax._tables.summary import own_source
 from corrmax._tables.table import labels_of
@@ -55,7 +62,7 @@ def screen_with(
     series = read_series(smoothing, subgroup, None if after is None else carry_of(after))
     _require_one_series(series, level, method, group)
     if isinstance(reference, Reference):
-        model = model_of(reference)
+        model = under_null(model_of(reference), options.null)
         policy = policy_for_cases(model.recipe, nan_policy)
         if group is None:
             found = as_one(model, cases, policy, series)
@@ -102,10 +109,11 @@ def screen(
     smoothing: float | None = None,
     subgroup: TableLike = None,
     after: ScreenResult | None = None,
+    null: NullName = "auto",
 ) -> ScreenResult:
     """Say which cases are abnormal, and in which variables. Nothing is resampled.
 
-    The reference is taken as it is, and by default as normal. For an untouched table, use `check`.
+    The variables are judged as they are given. For an untouched table, use `check`.
 
     Parameters
     ----------
@@ -133,6 +141,8 @@ def screen(
     after : ScreenResult, optional
         The result for the rows just before these. Rows in pieces then get the verdicts, numbers
         and alarms that one call would give them.
+    null : {"auto", "normal", "fitted", "empirical", "blocks"}
+        As for `Reference`. ``"normal"`` is the textbook, with the F distribution.
 
     Returns
     -------
@@ -147,7 +157,7 @@ def screen(
     """
     policy = None if nan_policy is None else checks.choice("nan_policy", nan_policy, POLICIES)
     return screen_with(
-        Options(nan_policy=policy or "raise"),
+        read_options(null=null, nan_policy=policy),
         reference,
         cases,
         alpha=alpha,
@@ -203,7 +213,7 @@ def check(
     if isinstance(data, Reference) and options:
         raise ValueError(f"data is fitted already. Give {listing(options)} where it is fitted.")
     return screen_with(
-        Options() if isinstance(data, Reference) else auto_options(options),
+        read_options() if isinstance(data, Reference) else auto_options(options),
         data,
         cases,
         alpha=alpha,

@@ -38,17 +38,17 @@ def _missing_values() -> ArrayLike:
 
 def _distance() -> ArrayLike:
     genuine, note = load("banknotes", "genuine"), load("banknotes", "forged")[0]
-    return cm.distance(genuine, note, method="modified").confidence_interval()
+    return cm.distance(genuine, note, method="modified", null="normal").confidence_interval()
 
 
 def _many_variables() -> ArrayLike:
     states = load("us_crime")
-    result = cm.partition(states[1:], states[0], method="a", **_SHORT)
+    result = cm.partition(states[1:], states[0], method="a", null="normal", **_SHORT)
     return result.confidence_interval(interval="equal")
 
 
 def _screening() -> ArrayLike:
-    reference = cm.Reference(load("banknotes", "genuine"), covariance="robust")
+    reference = cm.Reference(load("banknotes", "genuine"), covariance="robust", null="normal")
     result = cm.screen(reference, load("banknotes", "forged"))
     return [result.squared_distance, result.variable_pvalue.mean(axis=1)]
 

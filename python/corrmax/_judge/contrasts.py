@@ -16,12 +16,13 @@ from corrmax._judge.cases import Cases, is_at_mean, measure_cases, policy_for_ca
 from corrmax._judge.comparison import Comparison
 from corrmax._model.dependence import N_RUNS, runs_of
 from corrmax._model.fit import Fit
-from corrmax._model.fitting import as_model
+from corrmax._model.fitting import as_model, fit_model
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import CASE, ONE_SAMPLE, PAIR, Form
 from corrmax._model.layout import Layout, case_labels
-from corrmax._model.model import Fitted, Model
-from corrmax._model.options import Options, read_options
+from corrmax._model.model import Fitted, Model, model_of
+from corrmax._model.nulls import NORMAL
+from corrmax._model.options import Options, options_for_means, read_options
 from corrmax._model.sandwich import sandwich
 from corrmax._model.steps import spread_in_units
 from corrmax._tables.numeric import case_table
@@ -94,15 +95,19 @@ def judgeable(
     return cases.take(np.flatnonzero(usable)), {"labels": kept, "omitted_cases": omitted}
 
 
-def require_normal_null(model: Model, subject: str, allows_units: bool = False) -> None:
-    """Means have a test of their own for clusters and runs, which replaces the model's null."""
-    is_replaced = allows_units and model.recipe.has_units and model.fit.has_f_law
-    if model.curves or not (model.recipe.null == "normal" or is_replaced):
+def for_means(data: TableLike, argument: str, options: Options) -> Model:
+    """The distances of single rows say nothing of a mean or a pair, so its null is the F law."""
+    if not isinstance(data, Fitted | Model):
+        return as_model(data, argument, replace(options, null="normal"))
+    model = model_of(data)
+    if model.curves and "curves" in model.recipe.decisions:  # which no one asked for
+        model = fit_model(replace(model.rows.options, curves=()), model.rows.table)
+    if model.curves or not model.fit.has_f_law:
         raise ValueError(
-            f"This Reference judges one case by its rows ({model.null.name} null), which says "
-            f"nothing of {subject}. Use {option('covariance', 'classical')} or "
-            f"{option('covariance', 'robust')}, with {option('null', 'normal')}."
+            f"{argument} was fitted with {'curves' if model.curves else 'shrinkage'}, and so can "
+            "judge only single cases. Fit it without."
         )
+    return replace(model.under(NORMAL), recipe=replace(model.recipe, null="normal"))
 
 
 def as_contrasts(cases: Cases, **fields: Any) -> Comparison:
@@ -112,10 +117,12 @@ def as_contrasts(cases: Cases, **fields: Any) -> Comparison:
     return compared(CASE, model, [from_mean], cases=cases, **fields)
 
 
-def compare_case(reference: TableLike, case: TableLike, nan_policy: object) -> Comparison:
+def compare_case(
+    reference: TableLike, case: TableLike, null: object, nan_policy: object
+) -> Comparison:
     if isinstance(case, Cases):  # as a screen measured it
         return as_contrasts(case)
-    model = as_model(reference, "reference", read_options(nan_policy=nan_policy))
+    model = as_model(reference, "reference", read_options(null=null, nan_policy=nan_policy))
     policy = policy_for_cases(model.recipe, nan_policy)
     cases, labels = judgeable(model, *model.layout.case_table(case, "case"), "case", policy, True)
     return as_contrasts(cases, **labels)
@@ -149,10 +156,13 @@ def _read_points(
 
 
 def compare_pair(
-    reference: TableLike, a: TableLike, b: TableLike, nan_policy: object
+    reference: TableLike, a: TableLike, b: TableLike, null: object, nan_policy: object
 ) -> Comparison:
-    model = as_model(reference, "reference", read_options(nan_policy=nan_policy))
-    require_normal_null(model, "a pair")
+    model = for_means(reference, "reference", options_for_means(null, nan_policy=nan_policy))
+    if model.recipe.has_units:
+        raise ValueError(
+            "A pair is judged against independent rows, with no cluster or time order."
+        )
     given, values = _read_points({"a": a, "b": b}, model, nan_policy)
     between = contrast(model.fit, model.layout, values[0], values[1], 0)
     return compared(PAIR, model, [between], (given[0], values[1]), points=values)
@@ -162,8 +172,7 @@ def compare_one_sample(
     x: TableLike, mean: TableLike, options: Options, nan_policy: object = None
 ) -> Comparison:
     """`options` are those of the call. A fitted reference brings its own."""
-    model = as_model(x, "x", options)
-    require_normal_null(model, "a mean", allows_units=True)
+    model = for_means(x, "x", options)
     if isinstance(x, Fitted) and options.cluster not in (None, model.layout.cluster):
         raise ValueError("x is fitted already. Give cluster where it is fitted.")
     fit, point = model.fit, _read_points({"mean": mean}, model, nan_policy)[1]

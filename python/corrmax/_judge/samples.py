@@ -16,8 +16,8 @@ from corrmax._judge.comparison import Comparison
 from corrmax._judge.contrasts import (
     compared,
     contrast,
+    for_means,
     judgeable,
-    require_normal_null,
     with_sandwich,
     with_units,
 )
@@ -27,8 +27,8 @@ from corrmax._model.fit import Fit, UnequalFit
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import DISCRIMINANT, GROUPS, TWO_SAMPLE, Form
 from corrmax._model.layout import Layout, find_layout
-from corrmax._model.model import Fitted, Model, Recipe, Remembered, model_of
-from corrmax._model.options import Options, read_options
+from corrmax._model.model import Fitted, Model, Recipe, Remembered
+from corrmax._model.options import Options, options_for_means
 from corrmax._numerics.rank import require_rows
 from corrmax._numerics.scaling import Moments
 from corrmax._numerics.symmetric import symmetric_power
@@ -57,7 +57,6 @@ def _has_units(options: Options) -> bool:
 
 
 def _rows_of(model: Model, argument: str) -> Table | Summary:
-    require_normal_null(model, "a difference between samples", allows_units=True)
     extras = {"gaps": isinstance(model.fit, GapsFit), "a transform": model.steps}
     extras["rules, or columns left out"] = model.layout.rules or model.layout.left_out
     if extra := next((name for name, is_there in extras.items() if is_there), None):
@@ -122,7 +121,9 @@ def _read(sources: Mapping[str, TableLike], options: Options, argument: str) -> 
 
 def _read_all(samples: Mapping[str, TableLike], options: Options, argument: str) -> _Read:
     """A fitted sample brings its covariates, cluster and order, unless the call has its own."""
-    models = {k: model_of(x) for k, x in samples.items() if isinstance(x, Fitted | Model)}
+    models = {
+        k: for_means(x, k, options) for k, x in samples.items() if isinstance(x, Fitted | Model)
+    }
     for model in models.values():
         options = replace(
             options,
@@ -203,9 +204,9 @@ def compare_two_samples(
 
 
 def compare_discriminant(
-    x: TableLike, y: TableLike, case: TableLike, nan_policy: object
+    x: TableLike, y: TableLike, case: TableLike, null: object, nan_policy: object
 ) -> Comparison:
-    samples = _Samples({"x": x, "y": y}, read_options(nan_policy=nan_policy), "x and y")
+    samples = _Samples({"x": x, "y": y}, options_for_means(null, nan_policy=nan_policy), "x and y")
     fit, layout, options = samples.fit, samples.layout, samples.read.options
     if options.covariates or _has_units(options):
         raise ValueError(

@@ -14,7 +14,7 @@ from corrmax._base.dialect import first_position, option, option_name
 from corrmax._base.frozen import with_cached
 from corrmax._base.messages import CannotFit, joined, listing
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._model.curves import Curves
+from corrmax._model.curves import FEWEST_FOR_CURVES, Curves
 from corrmax._model.dependence import clusters_in, units_of, with_cluster_column
 from corrmax._model.layout import Layout, find_layout, gap_remedy
 from corrmax._model.model import Recipe, Rows
@@ -130,6 +130,15 @@ def _covariances(options: Options, values: Floats) -> tuple[str, ...]:
     return ("shrunk",) if is_thin or is_sparse else (*plain, "shrunk")
 
 
+def _null(options: Options, values: Floats, p: int) -> str:
+    """Tails are fitted to rows that are left out, so there must be a row to spare."""
+    if options.null != "auto":
+        return options.null
+    gaps = np.isnan(values[:, :p])
+    n_rows = np.square(1 - gaps.mean(axis=1)).sum() if gaps.any() else len(values)
+    return "fitted" if n_rows >= values.shape[1] + 2 else "normal"
+
+
 def choose(table: Table, options: Options, argument: str) -> Rows:
     """The table's numbers, with the recipe by which to fit them."""
     options, table = with_cluster_column(options, table, argument)
@@ -139,6 +148,8 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         if options.in_order is not False:
             is_timed, clock = _clock(table)
             layout, table = replace(layout, clock=clock), labelled_by(table, clock)
+    elif options.curves is None and len(table) < FEWEST_FOR_CURVES:
+        options = replace(options, curves=())
     left_open = {
         "columns": options.automatic,
         "transform": options.transform == "auto",
@@ -160,16 +171,18 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         if not rules:
             break
         layout = replace(layout, rules=(*layout.rules, *rules))
+    null = _null(options, values, len(layout.names))
+    left_open["null"] = null == "normal" != options.null
     recipe = Recipe(
         layout=layout,
         steps=tuple(steps),
         covariances=_covariances(options, values),
-        null=options.null,
+        null=null,
         nan_policy=options.nan_policy,
         in_order=in_order,
         may_bend=bending_covariates(options, layout),
-        allows_for_rounding=options.automatic,
-        allows_for_neighbours=options.automatic and options.null == "fitted",
+        allows_for_rounding=null != "normal" or options.automatic,
+        allows_for_neighbours=null == "fitted",
         decisions=tuple(compress(left_open, left_open.values())),
     )
     rows = Rows(recipe, replace(options, in_order=in_order), table, usable, first_position())
@@ -182,6 +195,7 @@ def for_summary(summary: Summary, options: Options, argument: str) -> Recipe:
         raise ValueError(
             "A Summary has no rows to choose by. Use screen, or pass the table itself."
         )
+    options = replace(options, null="normal", curves=()) if options.null == "auto" else options
     for name in ("covariance", "in_order", "cluster", "curves", "null", "transform"):
         if (value := getattr(options, name)) != getattr(Options(), name):
             asked = option(name, value) if isinstance(value, str) else option_name(name)

@@ -22,6 +22,8 @@ from corrmax._model.splines import Space, Term, design, misfits, space_of
 from corrmax._model.steps import Step
 from corrmax._resampling import engine
 
+FEWEST_FOR_CURVES = 150  # rows; with 100, a variable's intervals covered as little as 88%
+
 _DEGREES = 30.0
 _WILD = 5.0  # SDs from a loose curve. Such a value takes no part.
 _STEPS, _FIRST_STEPS = 2, 8

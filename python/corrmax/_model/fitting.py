@@ -1,8 +1,8 @@
 """From a recipe and its rows to a model.
 
-A fit under a fitted null has two stages, as scikit-learn's MinCovDet has. The trimmed one sets far
-rows aside and censors the top of its tails, and judges the table's own rows. For new cases, the
-rows that could belong are readmitted, so that they set the tails.
+Under a fitted null, gross rows are set aside. A robust fit has two stages, as scikit-learn's
+MinCovDet has. The trimmed one sets far rows aside and censors the top of its tails, and judges the
+table's own rows. For new cases, the rows that could belong are readmitted, and set the tails.
 """
 
 import contextlib
@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from corrmax._base.dialect import automatic
-from corrmax._base.frozen import Later, with_cached
+from corrmax._base.frozen import Later, now, with_cached
 from corrmax._base.messages import CannotFit
 from corrmax._base.types import Booleans, TableLike
 from corrmax._model.choose import choose, for_summary
@@ -22,10 +22,10 @@ from corrmax._model.estimator import Estimator, wide_remedy
 from corrmax._model.fit import Fit
 from corrmax._model.left_out import LeftOut
 from corrmax._model.model import Fitted, Model, Recipe, Rows, Trimmed, model_of
-from corrmax._model.nulls import CENSORED, Null, fit_null
-from corrmax._model.options import Options
+from corrmax._model.nulls import CENSORED, Null, fit_null, require_left_out
+from corrmax._model.options import Options, with_null_option
 from corrmax._model.ranks import RankNull
-from corrmax._model.robust import sound_rows, with_recurring_states
+from corrmax._model.robust import gross_rows, sound_rows, with_recurring_states
 from corrmax._numerics.rank import RankError, require_rows
 from corrmax._numerics.scaling import Moments
 from corrmax._tables.summary import Summary
@@ -57,10 +57,18 @@ def fit_model(
         raise CannotFit(error.finding, remedy) from None
 
 
+def under_null(model: Model, null: str) -> Model:
+    """A fitted reference keeps its own null, unless a call names another."""
+    if null in ("auto", model.recipe.null):
+        return model
+    rows = model.rows
+    return fit_model(with_null_option(rows.options, null), rows.table, is_frozen=True)
+
+
 def as_model(data: TableLike, argument: str, options: Options) -> Model:
     """For one call: made from a table, it shares the caller's memory."""
     if isinstance(data, Fitted | Model):
-        return model_of(data)
+        return under_null(model_of(data), options.null)
     source = data if isinstance(data, Summary) else as_table(data, argument)
     return fit_model(options, source, argument)
 
@@ -78,13 +86,22 @@ def _estimator(recipe: Recipe, covariance: str = "classical") -> Estimator:
 
 def _fit(rows: Rows, covariance: str, is_frozen: bool) -> Model:
     recipe, values, kept = rows.recipe, rows.values, None
-    estimator, is_fitted = _estimator(recipe, covariance), recipe.null == "fitted"
+    is_fitted = recipe.null == "fitted"
     if covariance == "robust":
+        estimator = _estimator(recipe)
         kept = sound_rows(recipe.layout.about_commonest(values), estimator, not is_fitted)
         if kept is not None and recipe.in_order and is_fitted:
             kept = with_recurring_states(values, estimator, kept)
         covariance = "classical" if kept is None else covariance
+    elif is_fitted and (gross := gross_rows(values)).any():
+        with contextlib.suppress(CannotFit):  # as when the rest are too few
+            return _fit_kept(rows, covariance, ~gross, is_frozen)
     kept = np.ones(len(values), dtype=bool) if kept is None else kept
+    return _fit_kept(rows, covariance, kept, is_frozen)
+
+
+def _fit_kept(rows: Rows, covariance: str, kept: Booleans, is_frozen: bool) -> Model:
+    recipe, values, estimator = rows.recipe, rows.values, _estimator(rows.recipe, covariance)
     fit = estimator.fit(values if kept.all() else values[kept], is_frozen=is_frozen)
     return with_null(Model(recipe=recipe, fit=fit, source=rows, covariance=covariance, kept=kept))
 
@@ -98,8 +115,10 @@ def with_null(model: Model) -> Model:
     if model.recipe.null == "empirical":
         errors = None if rows.kept.all() else ~rows.kept & _errors(rows, fit_null(rows, CENSORED))
         return model.under(RankNull(rows, errors))
-    trimmed = Trimmed(model.fit, rows.kept, fit_null(rows, CENSORED))
-    final = _readmit_plausible_rows(model, trimmed.null) if model.covariance == "robust" else model
+    require_left_out(rows)
+    trimmed, final = Trimmed(model.fit, rows.kept, Later(lambda: fit_null(rows, CENSORED))), model
+    if model.covariance == "robust":
+        final = _readmit_plausible_rows(model, now(trimmed.null))
     return replace(final, _null=Later(lambda: _null_for_new_cases(final)), trimmed=trimmed)
 
 

@@ -134,7 +134,7 @@ class Trimmed(NamedTuple):
 
     fit: Fit
     kept: Booleans
-    null: Null
+    null: Null | Later[Null]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -182,8 +182,12 @@ def fit_tails(
     return FittedNull(fit_tail(statistics[among], k[among], exact, censored), cells, has_f_law)
 
 
-def fit_null(rows: LeftOut, censored: float, among: Booleans | slice = slice(None)) -> FittedNull:
+def require_left_out(rows: LeftOut) -> None:
     squared, law = rows.distances()
     if not np.isfinite(squared * law.multiplier).any():
         raise CannotFit(f"No row can be left out. {rows.fit_without(0)}")
-    return fit_tails(squared, law, rows.cell_squares, rows.fit.has_f_law, censored, among)
+
+
+def fit_null(rows: LeftOut, censored: float, among: Booleans | slice = slice(None)) -> FittedNull:
+    require_left_out(rows)
+    return fit_tails(*rows.distances(), rows.cell_squares, rows.fit.has_f_law, censored, among)

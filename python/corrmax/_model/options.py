@@ -11,6 +11,7 @@ from corrmax._tables.table import Table
 
 Covariance = Literal["classical", "robust", "shrunk"]
 NullName = Literal["auto", "normal", "fitted", "empirical", "blocks"]
+MeansNull = Literal["auto", "normal"]
 GapPolicy = Literal["raise", "omit", "available"]
 Names = str | Sequence[str] | None
 Transforms = Literal["auto"] | Mapping[str, Literal["log", "sqrt"]] | None
@@ -25,7 +26,7 @@ class Options:
 
     covariates: tuple[str | int, ...] = ()
     covariance: str = "classical"  # "auto" leaves it to the table
-    null: str = "normal"
+    null: str = "normal"  # "auto" is fitted, where the rows allow that
     nan_policy: str = "raise"
     transform: str | tuple[tuple[str, str], ...] = ()  # "auto", or names with their scales
     in_order: bool | None = False  # None leaves it to the table's times
@@ -65,13 +66,13 @@ def _read_cluster(cluster: object) -> str | Table | None:
     return copied(as_vector(cluster, "cluster"))
 
 
-def _with_null(options: Options, null: object) -> Options:
+def with_null_option(options: Options, null: object) -> Options:
     null, is_shrunk = checks.choice("null", null, NULLS), options.covariance == "shrunk"
     beyond_f = [name for name in ("in_order", "cluster", "curves") if getattr(options, name)]
     if null == "blocks":
         return replace(options, null="empirical", in_order=True)
-    if null == "auto":
-        null = "fitted" if beyond_f else "empirical" if is_shrunk else "normal"
+    if null == "auto" and (beyond_f or is_shrunk):
+        null = "fitted" if beyond_f else "empirical"
     if null == "normal" and (is_shrunk or beyond_f):
         normal, remedy = option("null", "normal"), f"Use {option('null', 'fitted')}."
         raise ValueError(
@@ -80,7 +81,8 @@ def _with_null(options: Options, null: object) -> Options:
             else f"The F law is for independent rows and straight lines, so {normal} cannot go "
             f"with {option_name(beyond_f[0])}. {remedy}"
         )
-    return options if null == options.null else replace(options, null=null)
+    curves = () if null == "normal" else options.curves
+    return replace(options, null=null, curves=curves)
 
 
 def read_options(
@@ -94,23 +96,25 @@ def read_options(
     curves: object = None,
     cluster: object = None,
 ) -> Options:
+    covariates = _names(covariates)
     options = Options(
-        covariates=_names(covariates) + _names(curves),
+        covariates=covariates + _names(curves),
         covariance=checks.choice("covariance", covariance, COVARIANCES),
         nan_policy=checks.choice(
             "nan_policy", "raise" if nan_policy is None else nan_policy, POLICIES
         ),
         transform=_read_transform(transform),
         in_order=checks.flag("in_order", in_order),
-        curves=_names(curves),
+        curves=None if curves is None and covariates and null == "auto" else _names(curves),
         cluster=_read_cluster(cluster),
     )
-    return _with_null(options, null)
+    return with_null_option(options, null)
 
 
-def options_for_means(**given: object) -> Options:
-    """Their test allows for clusters and runs by itself, so no null is fitted to the rows."""
-    return replace(read_options(**given), null="normal")
+def options_for_means(null: object, **given: object) -> Options:
+    """Their test allows for clusters and runs by itself, under either null."""
+    null = checks.choice("null", null, ("auto", "normal"))
+    return replace(read_options(**given), null=null, curves=())
 
 
 def auto_options(asked: Mapping[str, object]) -> Options:

@@ -24,6 +24,10 @@ _GAPPY = 1 / 3  # of a column
 _RIDGE = 1e-10
 _TIE = 1e-9
 _MOST_STEPS = 100
+_GROSS = 0.85 / 0.15  # a value's part of a column's sum of squares, over that of the rest
+_GROSS_LEVEL = 1e-3  # about the chance that a very small normal table loses a row
+_MOST_GROSS, _FEWEST_GROSS = 0.1, 3  # a part of the rows, and a number of them
+_FAR_HEAP = 10.0  # SDs
 _SEARCHED_ROWS, _ROWS_PER_COLUMN = 2000, 20
 
 
@@ -218,3 +222,41 @@ def sound_rows(values: Floats, estimator: Estimator, is_normal: bool) -> Boolean
         except CannotFit:
             continue
     return None
+
+
+def _gross_values(column: Floats, level: float) -> Booleans:
+    """The furthest values, down to the nearest that would swamp all those within it.
+
+    So several cannot hide each other. Equal ones, such as a code, count together.
+    """
+    from scipy.special import stdtrit
+
+    z, n = _robust_units(column[:, None], slice(None))[:, 0], len(column)
+    order = np.argsort(np.abs(z), kind="stable")
+    z, count = z[order], np.arange(n - min(max(int(_MOST_GROSS * n), _FEWEST_GROSS), n // 3), n)
+    sums, squares = np.cumsum(z)[count - 1], np.cumsum(z * z)[count - 1]
+    scatter, deviation = squares - sums**2 / count, z[count] - sums / count
+    _, first, copies = np.unique(z[count], return_index=True, return_counts=True)
+    is_gross = np.zeros(len(count), dtype=bool)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = np.abs(deviation) / np.sqrt(scatter / (count - 1) * (1 + 1 / count))
+    swamps = copies * deviation[first] ** 2 * count[first] / (count[first] + copies)
+    is_gross[first] = (swamps > _GROSS * scatter[first]) & ((copies == 1) | (t[first] > _FAR_HEAP))
+    is_gross &= (t > -stdtrit(count - 1, level / n)) & (scatter > _TIE) & (z[count] != z[count - 1])
+    marks = np.zeros(n, dtype=bool)
+    marks[order[count]] = np.maximum.accumulate(is_gross)
+    return marks
+
+
+def gross_rows(values: Floats) -> Booleans:
+    """Those with a value that holds nearly all of its column's sum of squares."""
+    (n, m), marks = values.shape, np.zeros(len(values), dtype=bool)
+    # A gross value lies many times the quartiles' range beyond them, which clears most columns.
+    some = np.sort(values[:: -(-n // _SEARCHED_ROWS)] / 2, axis=0)
+    known = (~np.isnan(some)).sum(axis=0)
+    low, high = (some[part * known // 4, np.arange(m)] for part in (1, 3))
+    reach = np.fmax(np.fmax.reduce(values) / 2 - high, low - np.fmin.reduce(values) / 2)
+    for j in np.flatnonzero(reach / 3 > high - low).tolist():
+        if len(rows := np.flatnonzero(~np.isnan(values[:, j]))) >= 2 * _FEWEST_GROSS:
+            marks[rows] |= _gross_values(values[rows, j], _GROSS_LEVEL / (2 * m))
+    return marks

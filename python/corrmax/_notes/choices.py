@@ -227,6 +227,9 @@ def fit_notes(model: Model) -> list[Note]:
     if "in_order" in decisions:
         template = "The rows have increasing times, so they were taken as readings in time order."
         notes.append(Note("time_order", template, f"({option('in_order', True)})", kind="choice"))
+    if "null" in decisions:
+        template = "With no row to spare, p-values assume a normal population."
+        notes.append(Note("too_few_for_tails", template, kind="assumption"))
     if "columns" in decisions:
         notes += [_method(model), *_pooled_category(model)]
         notes += [*layout.unreadable(rows.table, rows.given, "remark"), *_set_aside(model)]

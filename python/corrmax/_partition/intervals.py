@@ -14,6 +14,7 @@ from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Floats
 from corrmax._judge.comparison import Comparison
 from corrmax._model import law
+from corrmax._model.curves import FEWEST_FOR_CURVES
 from corrmax._model.fit import UnequalFit
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import Form
@@ -49,7 +50,6 @@ NONE_WHEN_SHRUNK = Note(
     "There are no intervals: the shrinkage depends on the number of rows, so a shrunk "
     "contribution estimates no fixed value of the population for an interval to cover.",
 )
-_FEWEST_FOR_CURVES = 150  # rows; with 100, a variable's intervals covered as little as 88%
 
 
 def methods_of(form: Form) -> tuple[str, ...]:
@@ -143,12 +143,12 @@ def why_no_intervals(comparison: Comparison) -> Note | None:
             "reference has none."
         )
         return Note("no_intervals_without_rows", template, "Fit it from the table.")
-    if model.curves and model.fit.sizes[0] < _FEWEST_FOR_CURVES:
+    if model.curves and model.fit.sizes[0] < FEWEST_FOR_CURVES:
         template = (
             "There are no intervals: with under {fewest} rows the form of the curves is too "
             "uncertain, and they would be too narrow."
         )
-        return Note("no_intervals_under_curves", template, fewest=_FEWEST_FOR_CURVES)
+        return Note("no_intervals_under_curves", template, fewest=FEWEST_FOR_CURVES)
     return None
 
 

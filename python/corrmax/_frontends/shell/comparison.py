@@ -81,7 +81,7 @@ def add_reference_options(parser: argparse.ArgumentParser, use: Use = "analysis"
     text = "more covariates, whose numbers stand for categories"
     add("--categorical", action="append", dest="coded_covariates", metavar="A,B", help=text)
     add("--covariance", choices=COVARIANCES, help="robust for outliers; shrunk for few rows")
-    add("--null", choices=NULLS, help="fitted follows the table's own tails; normal assumes them")
+    add("--null", choices=NULLS, help="normal is the textbook; by default, the table's own tails")
     if use != "simulation":  # whose populations have no order, and whose --transform is another
         text = "or auto, or none"
         add("--transform", action="append", dest="scales", metavar="A=log,B=sqrt", help=text)
@@ -153,10 +153,12 @@ def options_of(arguments: argparse.Namespace) -> Options:
 
 def _needs_a_fit(arguments: argparse.Namespace, of_samples: bool) -> bool:
     """Samples that are compared share their covariates, clusters and order, and are given those."""
-    recipe = replace(options_of(arguments), nan_policy="raise")
-    if of_samples and not arguments.null:
-        recipe = replace(recipe, covariates=(), cluster=None, in_order=False, null="normal")
-    return recipe != Options()
+    options = replace(options_of(arguments), nan_policy="raise", null="auto")
+    if of_samples:
+        options = replace(
+            options, covariates=(), cluster=None, in_order=False, curves=options.curves or ()
+        )
+    return options != read_options()
 
 
 def named_by_subject(cases: Table, arguments: argparse.Namespace) -> Table:
@@ -221,8 +223,8 @@ def form_options(form: str, arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.equal_cov is not None and form != "_two_sample":
         raise ValueError("--unequal-cov is for two samples, from --group or a second file.")
     if form not in ("_two_sample", "_groups"):
-        return {}
-    shared = given(arguments, "equal_cov", "cluster", "in_order")
+        return given(arguments, "null")
+    shared = given(arguments, "null", "equal_cov", "cluster", "in_order")
     return shared | {"covariates": _covariates(arguments)}
 
 

@@ -22,7 +22,7 @@ from corrmax._frontends.shell.inputs import file_options
 from corrmax._frontends.shell.output import to_csv
 from corrmax._io.stream import SOURCE, Line, StreamReader, Wanted
 from corrmax._model.model import model_of
-from corrmax._model.options import Options
+from corrmax._model.options import read_options
 from corrmax._tables.columns import Column, as_categories
 from corrmax._tables.sources import Parts
 from corrmax._tables.table import Table, from_parts
@@ -96,7 +96,7 @@ class _Stream:
     def rehearse(self) -> None:
         """On a made-up row, so that a wrong option ends the command, and is blamed on no row."""
         values = [self.usual.get(name, math.nan) for name in self.wanted.names]
-        screen_with(Options(), self.reference, self._table([Line(0, values)]), **self.options)
+        screen_with(read_options(), self.reference, self._table([Line(0, values)]), **self.options)
         self._say(cautions_among(self.reference.notes))
 
     def _say(self, notes: Sequence[Note]) -> None:
@@ -112,7 +112,9 @@ class _Stream:
 
     def _screened(self, lines: Sequence[Line]) -> list[Row]:
         table = self._table(lines)
-        result = screen_with(Options(), self.reference, table, after=self.latest, **self.options)
+        result = screen_with(
+            read_options(), self.reference, table, after=self.latest, **self.options
+        )
         rows, self.latest = streamed_rows(result), result
         self.has_judged |= any(row["flagged"] is not None for row in rows)
         self._tell_choices(result.notes)

@@ -119,7 +119,8 @@ class Conditions(Stored, tag="simulated_conditions"):
         recipe = read_options(
             covariates=default_names(rows.shape[1])[rows.shape[1] - self.n_covariates :],
             covariance=self.covariance,
-            null=self.null,
+            null="normal" if self.null == "auto" and self.covariance != "shrunk" else self.null,
+            curves=(),
             nan_policy="available" if self.missing else "raise",
         )
         return rows if recipe == Options() else fit_model(recipe, Table(rows))

@@ -14,6 +14,7 @@ from corrmax._judge import contrasts
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.samples import compare_groups, compare_two_samples
 from corrmax._model.law import FORMS
+from corrmax._model.model import Model
 from corrmax._model.options import Options
 from corrmax._numerics.rank import require_rows
 from corrmax._numerics.symmetric import symmetric_power, to_correlation
@@ -209,11 +210,12 @@ class PartitionDesign(SampleDesign, tag="partition_design"):
             x, y = map(conditions.fitted, samples)
             return compare_two_samples(x, y, Options(), conditions.equal_cov)
         reference = conditions.fitted(samples[0])
+        null = "auto" if isinstance(reference, Model) else "normal"
         if form == "one_sample":
             return contrasts.compare_one_sample(reference, points, Options())
         if form == "pair":
-            return contrasts.compare_pair(reference, points[:1], points[1:], None)
-        return contrasts.compare_case(reference, points, None)
+            return contrasts.compare_pair(reference, points[:1], points[1:], null, None)
+        return contrasts.compare_case(reference, points, null, None)
 
     def _points(self) -> Floats:
         cases, mean = self._population.cases, self._means[:1]

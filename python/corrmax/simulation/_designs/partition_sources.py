@@ -15,7 +15,7 @@ from corrmax._judge.contrasts import compare_case
 from corrmax._judge.samples import compare_groups, compare_two_samples
 from corrmax._model.law import FORMS
 from corrmax._model.model import model_of
-from corrmax._model.options import GapPolicy, read_options
+from corrmax._model.options import GapPolicy, options_for_means
 from corrmax._partition.pivots import quantities_of
 from corrmax._tables.groups import split_groups
 from corrmax._tables.summary import Summary
@@ -114,17 +114,25 @@ def _like_table(
         raise ValueError("Give either case or other or group, not several.")
     if group is not None:
         groups, _ = split_groups(dataset, group, nan_policy != "raise")
-        return _like(compare_groups(groups, read_options(nan_policy=nan_policy)), False)
+        return _like(
+            compare_groups(groups, options_for_means("normal", nan_policy=nan_policy)), False
+        )
     if other is not None:
         return _like(
-            compare_two_samples(dataset, other, read_options(nan_policy=nan_policy)), False
+            compare_two_samples(dataset, other, options_for_means("normal", nan_policy=nan_policy)),
+            False,
         )
     rows = _source_of(dataset)
     if case is None and isinstance(rows, Summary):
         raise ValueError("A Summary has no rows to serve as cases. Give case or other.")
     cases = as_table(rows, "dataset") if case is None else case
     return _like(
-        compare_case(dataset, cases, None if nan_policy == "raise" else nan_policy),
+        compare_case(
+            dataset,
+            cases,
+            "auto" if isinstance(dataset, Reference) else "normal",
+            None if nan_policy == "raise" else nan_policy,
+        ),
         case is None,
     )
 

@@ -21,7 +21,7 @@ from corrmax._frontends.shell.comparison import (
 from corrmax._frontends.shell.inputs import read, select_groups, what_was_read
 from corrmax._frontends.shell.output import save_figure
 from corrmax._model.fitting import fit_model
-from corrmax._model.options import Options
+from corrmax._model.options import Options, read_options
 from corrmax._tables.table import Table
 
 _SCREEN = """
@@ -100,7 +100,7 @@ def _check_flags(arguments: argparse.Namespace) -> None:
 def _inputs(arguments: argparse.Namespace) -> tuple[Options, Any, Table | None]:
     """The recipe, the reference and any cases."""
     if (saved := saved_reference(arguments)) is not None:
-        return Options(), saved, None if arguments.follow else cases_for_saved(arguments)
+        return read_options(), saved, None if arguments.follow else cases_for_saved(arguments)
     table, cases = split_cases(read_first(arguments), arguments)
     if arguments.reference:
         (table,), others = select_groups(table, arguments)
