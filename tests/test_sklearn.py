@@ -23,7 +23,7 @@ def test_scikit_learns_own_checks():
 def test_scores_are_scikit_learns_distances(genuine, forged):
     x, new = np.asarray(genuine), np.asarray(forged)
     expected = EmpiricalCovariance().fit(x).mahalanobis(new) * 99 / 100
-    detector = CorrMaxDetector().fit(x)
+    detector = CorrMaxDetector(null="normal").fit(x)
     assert_allclose(-detector.score_samples(new), expected)
     assert_allclose(np.square(detector.transform(new)).sum(axis=1), expected)
     assert list(detector.get_feature_names_out()) == [f"x{j}" for j in range(6)]
@@ -76,10 +76,10 @@ def test_what_cannot_be_judged_is_said(genuine):
 
 def test_fit_predict_warns_of_a_row_that_hides(rng):
     x = rng.normal(size=(20, 5))
-    assert len(CorrMaxDetector().fit_predict(x)) == 20  # with no warning
+    assert len(CorrMaxDetector(null="normal").fit_predict(x)) == 20  # with no warning
     x[3, 1] = 1000
     with pytest.warns(cm.CorrmaxWarning, match=r"such as row 3 .* use corrmax.check"):
-        CorrMaxDetector().fit_predict(x)
+        CorrMaxDetector(null="normal").fit_predict(x)
     assert cm.check(x).flagged[3]
 
 

@@ -191,7 +191,7 @@ def test_a_plain_screen_names_check_as_its_remedy(extra, study):
 
 def test_the_note_on_tails_names_check_which_helps(rng):
     x = np.exp(rng.normal(size=(600, 4)))
-    plain = cm.screen(x)
+    plain = cm.screen(x, null="normal")
     assert plain.notes[0].remedy == "Use check, which allows for that."
     assert cm.check(x).flagged.sum() < plain.flagged.sum() / 2
 

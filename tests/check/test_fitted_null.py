@@ -48,7 +48,7 @@ def test_a_fitted_tail_finds_the_law_of_many_values(doubted):
 def test_a_cells_statistic_is_the_t_of_a_regression_without_its_row(q, rng):
     x = normal(rng, 25, 4 + q)
     x[3, 1] += 1e5  # too far for the update
-    model = model_of(cm.Reference(x, covariates=range(4, 4 + q), null="fitted"))
+    model = model_of(cm.Reference(x, covariates=range(4, 4 + q), null="normal"))
     for row, j in [(0, 0), (3, 1), (7, 3)]:
         design = np.column_stack([np.ones(25), np.delete(x, j, axis=1)])
         others, y = np.delete(design, row, axis=0), np.delete(x[:, j], row)
@@ -70,7 +70,7 @@ def test_heavy_tails_spoil_the_f_law_and_not_the_fitted_null(rng):
         return normal(rng, n) / np.sqrt(rng.chisquare(4, (n, 1)))
 
     tables = [(heavy(200), heavy(1000)) for _ in range(20)]
-    assert np.mean([cm.screen(*each).flagged.mean() for each in tables]) > 0.03
+    assert np.mean([cm.screen(*each, null="normal").flagged.mean() for each in tables]) > 0.03
     fitted = [
         cm.screen(cm.Reference(x, null="fitted"), cases).flagged.mean() for x, cases in tables
     ]
@@ -96,7 +96,8 @@ def test_errors_in_the_reference_do_not_hide_a_case(rng):
     reference = cm.Reference.auto(x, transform=None)
     assert reference.set_aside == tuple(range(6))
     assert cm.check(reference, [12, 0, 0, 0]).flagged.all()
-    assert not cm.screen(x, [12, 0, 0, 0]).flagged.any()
+    assert cm.screen(x, [12, 0, 0, 0]).flagged.all()
+    assert not cm.screen(x, [12, 0, 0, 0], null="normal").flagged.any()
 
 
 def test_a_logarithm_by_name_is_the_logarithm(genuine, forged):
@@ -111,7 +112,8 @@ def test_a_logarithm_by_name_is_the_logarithm(genuine, forged):
     assert_allclose(ours.confidence_interval(), by_hand.confidence_interval(), atol=1e-8)
     assert_array_equal(ours.to_frame().value, forged[:2].to_numpy().ravel())
     assert reference.mean[3] == pytest.approx(stats.gmean(genuine["bottom"]))
-    assert "transformed" in ours.notes[-1] == cm.distance(reference, forged[0]).notes[-1]
+    for result in (ours, cm.distance(reference, forged[0])):
+        assert "intervals_as_transformed" in [note.code for note in result.notes]
 
 
 def test_the_choice_of_scales(rng):

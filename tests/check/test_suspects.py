@@ -50,7 +50,11 @@ def test_the_set_is_the_smallest_and_best_by_brute_force(seed, size):
 def test_expected_values_and_ranges_are_those_of_a_regression(wrong, is_own, rng):
     x, (case,) = normal(rng, 30), normal(rng, 1)
     case[wrong] += [14, -17][: len(wrong)]
-    result = cm.screen(np.vstack([case, x])).take([0]) if is_own else cm.screen(x, case)
+    result = (
+        cm.screen(np.vstack([case, x]), null="normal").take([0])
+        if is_own
+        else cm.screen(x, case, null="normal")
+    )
     found = [[cell[key] for key in ("expected", "low", "high")] for cell in result.suspects()]
     assert_allclose(found, [predicted(x, case, j, wrong) for j in wrong])
     assert_allclose(result.expected[0], [predicted(x, case, j, wrong)[0] for j in range(6)])
@@ -59,8 +63,8 @@ def test_expected_values_and_ranges_are_those_of_a_regression(wrong, is_own, rng
 def test_covariates_and_a_missing_value_are_allowed_for(rng):
     x, (case,) = normal(rng, 40), normal(rng, 1)
     case[0], case[3] = 1e30, np.nan
-    reference = cm.Reference(x, covariates="x6", nan_policy="available")
-    result = cm.partition(reference, case, n_resamples=0)
+    reference = cm.Reference(x, covariates="x6", nan_policy="available", null="normal")
+    result = cm.partition(reference, case, n_resamples=0, null="normal")
     (cell,) = result.suspects()
     assert_allclose([cell["expected"], cell["low"], cell["high"]], predicted(x, case, 0, [3]))
     assert result.expected[3] == pytest.approx(predicted(x, case, 3, [0])[0])

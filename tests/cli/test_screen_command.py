@@ -83,11 +83,13 @@ def test_refusals(study, capsys, command, message):
 
 @pytest.mark.parametrize("command", ["partition", "screen"])
 def test_a_report_says_what_was_read_and_names_no_flag(cli, command):
-    done = cli(f"{command} genuine.csv --case two.csv --exclude length --report page.html")
+    done = cli(
+        f"{command} genuine.csv --case two.csv --exclude length --null normal --report page.html"
+    )
     page = html.unescape(Path("page.html").read_text("utf-8"))
     assert "Left out: column 'length'" in page
-    assert "Use --auto" in " ".join(done.out.split())
-    assert ("heavier tails" in page, "--auto" in page) == (True, False)
+    assert "Use --null auto" in " ".join(done.out.split())
+    assert ("heavier tails" in page, "--null" in page) == (True, False)
     assert "must end in .html" in cli(f"{command} genuine.csv --case two.csv --report a.pdf").err
 
 

@@ -62,12 +62,13 @@ def test_false_alarms_are_even_where_straight_lines_fail(reference, rows, rng, a
     cases = grown(rng, np.full(4000, age))
     # The curves' own error, of 0.05 in the log SD, moves the rate by about 1.2 points.
     assert abs(cm.screen(reference, cases, alpha=0.05).flagged.mean() - 0.05) < 0.03
-    straight = cm.screen(cm.Reference(rows, covariates="age"), cases, alpha=0.05)
+    straight = cm.screen(cm.Reference(rows, covariates="age", null="normal"), cases, alpha=0.05)
     assert age == 50 or abs(straight.flagged.mean() - 0.05) > 0.03
 
 
 def test_the_note_names_the_bend_and_the_spread_and_not_the_tails(rows):
-    (note,) = cm.Reference(rows, covariates="age").notes
+    assert cm.Reference(rows, covariates="age").curves == ("age",)
+    (note,) = cm.Reference(rows, covariates="age", curves=[]).notes
     assert all(words in note for words in ("bends", "spread of", 'curves="age"'))
     assert not [x for x in cm.Reference(rows, curves="age").notes if x.kind == "assumption"]
 

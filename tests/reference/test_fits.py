@@ -66,8 +66,8 @@ def test_a_reference_keeps_no_hold_on_the_callers_data(rng):
 
 def test_covariates_give_the_exact_f_law(people, target):
     frame, matrix = people
-    reference = cm.Reference(frame[:40], covariates=["age", "site"])
-    result = cm.partition(reference, frame.iloc[40], **RUN)
+    reference = cm.Reference(frame[:40], covariates=["age", "site"], null="normal")
+    result = cm.partition(reference, frame.iloc[40], null="normal", **RUN)
     w, leverage, degrees = twin.regression(matrix[:40], matrix[40], 3)
     assert_allclose(result.component, w, 1e-10)
     assert result.pvalue == pytest.approx(twin.f_tail(w @ w, 1 / (1 + leverage), degrees, 3), 1e-10)
@@ -78,7 +78,9 @@ def test_covariates_give_the_exact_f_law(people, target):
     row = result.rows()[0]
     assert row["z"] == pytest.approx((row["value"] - row["reference_mean"]) / row["reference_sd"])
 
-    low, high = cm.distance(reference, frame.iloc[40], method="exact").confidence_interval()
+    low, high = cm.distance(
+        reference, frame.iloc[40], method="exact", null="normal"
+    ).confidence_interval()
     ratio = w @ w / leverage * (degrees - 2) / (3 * degrees)
     tails = stats.ncf.cdf(ratio, 3, degrees - 2, np.square([low, high]) / leverage)
     assert_allclose(tails, [0.975, 0.025], 1e-7)
@@ -100,16 +102,21 @@ def test_the_modified_interval_with_covariates_is_the_posteriors(people):
 
 def test_covariates_of_a_summary_a_pair_and_a_far_case(people):
     frame = people[0].drop(columns="site")
-    case, reference = frame.iloc[40], cm.Reference(frame[:40], covariates="age")
-    norms = cm.Reference(cm.Summary.of(frame[:40]), covariates="age")
-    assert cm.distance(norms, case).pvalue == pytest.approx(cm.distance(reference, case).pvalue)
+    case, reference = frame.iloc[40], cm.Reference(frame[:40], covariates="age", null="normal")
+    norms = cm.Reference(cm.Summary.of(frame[:40]), covariates="age", null="normal")
+    assert cm.distance(norms, case, null="normal").pvalue == pytest.approx(
+        cm.distance(reference, case, null="normal").pvalue
+    )
     other = case + np.array([1, 10, 0, 0])
-    pair = cm.partition_pair(reference, case, other, **ESTIMATES)
-    both = cm.partition(reference, [case, other], **ESTIMATES).component
+    pair = cm.partition_pair(reference, case, other, null="normal", **ESTIMATES)
+    both = cm.partition(reference, [case, other], null="normal", **ESTIMATES).component
     assert_allclose(pair.component, both[0] - both[1])
     old = case.to_dict() | {"age": 95}
-    assert "'age' lies outside the reference's range" in cm.distance(reference, old).notes[0]
-    assert "outside" not in " ".join(cm.distance(reference, case).notes)
+    assert (
+        "'age' lies outside the reference's range"
+        in cm.distance(reference, old, null="normal").notes[0]
+    )
+    assert "outside" not in " ".join(cm.distance(reference, case, null="normal").notes)
 
 
 @pytest.mark.parametrize("method", ["a", "b", "bca", "calibrated"])
@@ -117,8 +124,8 @@ def test_a_skipped_test_is_a_dropped_column(genuine, forged, method):
     cases = forged[:3].to_frame()
     cases.loc[1, "left"] = np.nan
     options = {"n_resamples": 99, "n_inner": 3, "rng": 1, "method": method}
-    result = cm.partition(genuine, cases, nan_policy="available", **options)
-    alone = cm.partition(genuine.drop("left"), forged[1], **options)
+    result = cm.partition(genuine, cases, nan_policy="available", null="normal", **options)
+    alone = cm.partition(genuine.drop("left"), forged[1], null="normal", **options)
     rows = [row for row in result.rows() if row["case"] == 1]
     skipped = rows.pop(1)
     assert {skipped[key] for key in ("contribution", "low", "value", "variable_flagged")} == {None}
@@ -126,7 +133,8 @@ def test_a_skipped_test_is_a_dropped_column(genuine, forged, method):
         assert ours == pytest.approx(theirs | {"case": 1})
     assert "With no value for 'left', case 1" in result.notes[0]
     assert_allclose(
-        result.contribution[2], cm.partition(genuine, forged[2], **options).contribution
+        result.contribution[2],
+        cm.partition(genuine, forged[2], null="normal", **options).contribution,
     )
 
 
@@ -134,7 +142,7 @@ def test_a_skipped_test_is_a_dropped_column(genuine, forged, method):
 def test_gaps_are_estimated_by_em_in_each_resample(rng, target, part, prior):
     x, case = with_gaps(rng, twin.correlated(rng, 30, 4) + 5, part), np.array([8, np.nan, 3, 5])
     x = x[~np.isnan(x).all(axis=1)]
-    reference = cm.Reference(x, nan_policy="available")
+    reference = cm.Reference(x, nan_policy="available", null="normal")
     for ours, theirs in zip((reference.mean, reference.cov), twin.em(x, prior), strict=True):
         assert_allclose(ours, theirs, 1e-8)
     assert any("pulled slightly" in note for note in reference.notes) == bool(prior)
@@ -143,7 +151,7 @@ def test_gaps_are_estimated_by_em_in_each_resample(rng, target, part, prior):
         mean, cov = twin.em(rows, prior)
         return twin.components((case - mean)[[0, 2, 3]], cov[np.ix_([0, 2, 3], [0, 2, 3])])
 
-    result = cm.partition(reference, case, **RUN)
+    result = cm.partition(reference, case, null="normal", **RUN)
     assert_allclose(result.component[[0, 2, 3]], statistic(x), 1e-8)
     # A resample's EM stops at steps of 1e-5, which a slow rate can leave a hundred of.
     assert_allclose(draws(result)[:3, [0, 2, 3]], twins.nested(statistic, [x], 3, 3)[0], 1e-3, 1e-3)
@@ -161,12 +169,14 @@ def test_covariates_with_gaps(people, rng):
     for row, column in zip(range(8), np.resize(list("abc"), 8), strict=True):
         frame.loc[row, column] = matrix[row, "abc".index(column)] = np.nan
     frame.loc[9, "site"] = None
-    reference = cm.Reference(frame[:40], covariates=["age", "site"], nan_policy="available")
+    reference = cm.Reference(
+        frame[:40], covariates=["age", "site"], nan_policy="available", null="normal"
+    )
     mean, cov = twin.em(np.delete(matrix[:40], 9, axis=0))
     slopes = np.linalg.solve(cov[3:, 3:], cov[3:, :3])
     residual = matrix[40, :3] - mean[:3] - (matrix[40, 3:] - mean[3:]) @ slopes
     w = twin.components(residual, (cov[:3, :3] - cov[:3, 3:] @ slopes) * 38 / 35)
-    result = cm.partition(reference, frame.iloc[40], n_resamples=999, rng=1)
+    result = cm.partition(reference, frame.iloc[40], n_resamples=999, rng=1, null="normal")
     assert (reference.n, result.n_omitted, result.method) == (39, 1, "calibrated")
     assert_allclose(result.component, w, 1e-7)
     assert_allclose(np.median(draws(result), axis=0), w, 0.15, 0.15)
@@ -184,8 +194,7 @@ def test_robust_sets_aside_rows_that_hide_each_other():
     assert reference.set_aside == tuple(f"r{i}" for i in range(12))
     assert "Set aside 12 outlying rows: 'r0'" in reference.notes[0]
     assert cm.partition(reference, case, **RUN).rows() == cm.partition(x[12:], case, **RUN).rows()
-    assert cm.distance(x, case).pvalue > 0.2
-    assert "Use Reference.auto" in cm.distance(x[6:], case).notes[-1]
+    assert cm.distance(x, case, null="normal").pvalue > 0.2
 
 
 @given(st.integers(0, 2**31), st.booleans())
@@ -206,9 +215,14 @@ def test_robust_with_covariates_gaps_and_wrong_units(people, rng):
     frame.loc[[4, 7, 8], "a"] = np.nan
     frame.loc[6, ["a", "b", "c"]] = 1e9
     options = {"covariates": ["age", "site"], "nan_policy": "available"}
-    assert cm.Reference(frame[:40], covariance="robust", **options).set_aside == (3, 4, 5, 6)
+    assert cm.Reference(frame[:40], covariance="robust", null="normal", **options).set_aside == (
+        3,
+        4,
+        5,
+        6,
+    )
     with pytest.raises(ValueError, match='row 5 .* so far out.*covariance="robust"'):
-        cm.Reference(frame[list("abc")][1:].fillna(0))
+        cm.Reference(frame[list("abc")][1:].fillna(0), null="normal")
 
 
 @pytest.mark.parametrize(("n", "p"), [(12, 30), (25, 6)])
@@ -293,26 +307,44 @@ def test_rows_in_time_order_are_resampled_in_runs(rng):
 
 def test_broken_assumptions_are_noted_with_their_remedy(rng):
     x = twin.correlated(rng, 200, 4)
-    assert cm.Reference(x).notes == cm.Reference(x[np.argsort(x[:, 0])]).notes == ()
-    assert "Reference.auto" in cm.Reference(x / np.sqrt(rng.chisquare(5, (200, 1)))).notes[0]
+    assert (
+        cm.Reference(x, null="normal").notes
+        == cm.Reference(x[np.argsort(x[:, 0])], null="normal").notes
+        == ()
+    )
+    assert (
+        'null="auto"'
+        in cm.Reference(x / np.sqrt(rng.chisquare(5, (200, 1))), null="normal").notes[0]
+    )
     assert "in_order=True" in cm.Reference(x[1:] + x[:-1]).notes[0]
     assert cm.Reference(x[1:] + x[:-1], null="blocks").notes == ()
     x[17, 2] = 9
-    assert "1 row too far out for a normal population (17)" in cm.distance(x, x[0] + 1).notes[0]
+    assert (
+        "1 row too far out for a normal population (17)"
+        in cm.distance(x, x[0] + 1, null="normal").notes[0]
+    )
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda f: cm.Reference(f, covariates="ag"), "covariates names 'ag'"),
-        (lambda f: cm.Reference(f[["age"]], covariates="age"), "leaves no variable"),
-        (lambda f: cm.Reference(f), "text 'north'"),
+        (lambda f: cm.Reference(f, covariates="ag", null="normal"), "covariates names 'ag'"),
+        (lambda f: cm.Reference(f[["age"]], covariates="age", null="normal"), "leaves no variable"),
+        (lambda f: cm.Reference(f, null="normal"), "text 'north'"),
         (
-            lambda f: cm.Reference(f.assign(n=f.age * 2), covariates=["age", "n", "site"]),
+            lambda f: cm.Reference(
+                f.assign(n=f.age * 2), covariates=["age", "n", "site"], null="normal"
+            ),
             "collinear",
         ),
-        (lambda f: cm.Reference(f.iloc[:4, :4]), 'Too few rows.*covariance="shrunk"'),
-        (lambda f: cm.Reference(f.iloc[:11, :4], covariance="robust"), "it needs 12"),
+        (
+            lambda f: cm.Reference(f.iloc[:4, :4], null="normal"),
+            'Too few rows.*covariance="shrunk"',
+        ),
+        (
+            lambda f: cm.Reference(f.iloc[:11, :4], covariance="robust", null="normal"),
+            "it needs 12",
+        ),
         (lambda f: cm.Reference(f.iloc[:, :4], covariance="shrunk", null="normal"), "no F law"),
         (lambda f: cm.Reference(cm.Summary.of(f.iloc[:, :4]), null="blocks"), "needs rows"),
         (
@@ -322,31 +354,52 @@ def test_broken_assumptions_are_noted_with_their_remedy(rng):
             "needs complete rows",
         ),
         (
-            lambda f: cm.Reference(f.iloc[:, :4].assign(a=f.a[:2]), nan_policy="available"),
+            lambda f: cm.Reference(
+                f.iloc[:, :4].assign(a=f.a[:2]), nan_policy="available", null="normal"
+            ),
             "Fewer than 3 rows.*'a'",
         ),
         (
-            lambda f: cm.distance(cm.Reference(f, covariates="site"), f[:1].assign(site="east")),
+            lambda f: cm.distance(
+                cm.Reference(f, covariates="site", null="normal"),
+                f[:1].assign(site="east"),
+                null="normal",
+            ),
             "site 'east'",
         ),
         (
             lambda f: cm.distance(
-                cm.Reference(f, covariates="site", nan_policy="available"), f[:1].assign(site=None)
+                cm.Reference(f, covariates="site", nan_policy="available", null="normal"),
+                f[:1].assign(site=None),
+                null="normal",
             ),
             "lacks 'site'",
         ),
-        (lambda f: cm.distance(cm.Reference(f, covariates="site"), f.iloc[:1, :4]), "named 'site'"),
         (
-            lambda f: cm.partition_discriminant(cm.Reference(f, covariates="site"), f, f),
+            lambda f: cm.distance(
+                cm.Reference(f, covariates="site", null="normal"), f.iloc[:1, :4], null="normal"
+            ),
+            "named 'site'",
+        ),
+        (
+            lambda f: cm.partition_discriminant(
+                cm.Reference(f, covariates="site", null="normal"), f, f, null="normal"
+            ),
             "takes no covariates",
         ),
         (
-            lambda f: cm.distance_one_sample(cm.Reference(f.iloc[:, :4], null="empirical"), f[:1]),
-            "nothing of a mean",
+            lambda f: cm.distance_one_sample(
+                cm.Reference(f.iloc[:, :4], covariance="shrunk"), f[:1]
+            ),
+            "only single cases",
         ),
         (
             lambda f: cm.partition(
-                f.iloc[:, :4], [np.nan, 50, 0, 0], rotate=["a", "b"], nan_policy="available"
+                f.iloc[:, :4],
+                [np.nan, 50, 0, 0],
+                rotate=["a", "b"],
+                nan_policy="available",
+                null="normal",
             ),
             "lacks 'a', which rotate",
         ),

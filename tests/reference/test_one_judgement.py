@@ -197,7 +197,7 @@ def test_an_own_rows_table_is_that_of_the_other_rows(genuine, tmp_path):
 
 
 def test_a_note_keeps_its_kind_when_stored(genuine):
-    (note,) = pickle.loads(pickle.dumps(cm.screen(genuine))).notes
+    (note,) = pickle.loads(pickle.dumps(cm.screen(genuine, null="normal"))).notes
     assert (note.kind, note) == ("assumption", f"{note.finding} {note.remedy}")
 
 

@@ -41,12 +41,12 @@ def check(rows, cases=None, **options):
 
 def skew(rng):
     rows, cases = np.exp(normal(rng, 60)), np.exp(normal(rng, 300))
-    return "Use Reference.auto", screen(rows, cases), check(rows, cases)
+    return 'null="auto"', screen(rows, cases, null="normal"), screen(rows, cases)
 
 
 def skew_own_rows(rng):
     rows = np.exp(normal(rng, 100, 6))
-    return "Use check", cm.screen(rows, alpha=0.05), check(rows)
+    return "Use check", cm.screen(rows, alpha=0.05, null="normal"), check(rows)
 
 
 def time_order(rng):
@@ -91,14 +91,18 @@ def spread_with_age(rng):
     def grown(age):
         return normal(rng, len(age)).mul(np.exp(age), axis=0).assign(age=age)
 
-    rows, cases = grown(rng.uniform(0, 1.5, 200)), grown(np.full(300, 1.4))
+    rows, cases = grown(rng.uniform(0, 1.5, 140)), grown(np.full(300, 1.4))
     return 'curves="age"', screen(rows, cases, covariates="age"), screen(rows, cases, curves="age")
 
 
 def yes_or_no(rng):
     rows = normal(rng, 300).assign(smokes=1.0 * (np.arange(300) % 25 == 0))
     cases = normal(rng, 100).assign(smokes=1.0)
-    return "in covariates", screen(rows, cases), screen(rows, cases, covariates="smokes")
+    return (
+        "in covariates",
+        screen(rows, cases, null="normal"),
+        screen(rows, cases, covariates="smokes"),
+    )
 
 
 def fewer_decimals(rng):
@@ -107,7 +111,7 @@ def fewer_decimals(rng):
         return rows.assign(v2=rows.v0 + rows.v1 + rows.v2 / 100)
 
     rows, cases = close(200), close(300).round(1)
-    return "Round the reference", screen(rows, cases), screen(rows.round(1), cases)
+    return 'null="auto"', screen(rows, cases, null="normal"), screen(rows, cases)
 
 
 def gaps_that_follow_a_value(rng):
@@ -160,7 +164,7 @@ def missing_code(rng):
         58 + normal(rng, 50),
     )
     after = screen(rows.replace(-999, np.nan), cases, nan_policy="available")
-    return "make it missing", screen(rows, cases), after
+    return "make it missing", screen(rows, cases, null="normal"), after
 
 
 def too_few_for_ranks(rng):
@@ -266,7 +270,7 @@ def with_total(rng):
         ),
         (
             lambda rng: normal(rng, 40).mul([1e7] + [1] * 39, axis=0),
-            {},
+            {"null": "normal"},
             'covariance="robust"',
             {"covariance": "robust"},
         ),

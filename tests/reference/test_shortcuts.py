@@ -26,7 +26,7 @@ def with_gaps(rng, x, part):
 @pytest.mark.parametrize(("n", "p", "part"), [(750, 13, 0.22), (100, 12, 0.05), (60, 5, 0.3)])
 def test_em_in_blocks_with_any_number_of_gaps(rng, n, p, part):
     x = with_gaps(rng, twin.correlated(rng, n, p) + 3, part)
-    reference = cm.Reference(x, nan_policy="available")
+    reference = cm.Reference(x, nan_policy="available", null="normal")
     prior = 0 if (~np.isnan(x)).all(axis=1).sum() >= 2 * (p + 1) else 1
     for ours, theirs in zip((reference.mean, reference.cov), twin.em(x, prior), strict=True):
         assert_allclose(ours, theirs, 1e-8)
@@ -36,7 +36,10 @@ def test_em_in_blocks_with_any_number_of_gaps(rng, n, p, part):
 @pytest.mark.parametrize("covariates", [(), ("x1",)])
 @pytest.mark.parametrize("kind", ["gaps", "wide", "wild"])
 def test_a_row_that_is_left_out_is_judged_as_a_new_case(rng, kind, covariates):
-    x, options = with_gaps(rng, twin.correlated(rng, 40, 4), 0.1), {"nan_policy": "available"}
+    x, options = (
+        with_gaps(rng, twin.correlated(rng, 40, 4), 0.1),
+        {"nan_policy": "available", "null": "normal"},
+    )
     x[:, 0] = rng.normal(size=40)
     if kind == "wide":
         x, options = twin.correlated(rng, 40, 90), {"covariance": "shrunk"}

@@ -34,8 +34,8 @@ def test_a_variable_that_a_category_lacks_is_refused(people):
 
 def test_a_categorys_only_value_counts_as_one_row(people):
     people.loc[21:, "height"] = np.nan
-    reference = cm.Reference(people, covariates="sex", nan_policy="available")
-    result = cm.distance(reference, {"sex": "m", "height": 190, "pulse": None})
+    reference = cm.Reference(people, covariates="sex", nan_policy="available", null="normal")
+    result = cm.distance(reference, {"sex": "m", "height": 190, "pulse": None}, null="normal")
     # The difference of two men has twice the variance of one.
     expected = stats.f.sf(result.squared_distance / 2, 1, 21 - 2)
     assert result.pvalue == pytest.approx(expected, rel=1e-9)

@@ -101,10 +101,10 @@ def test_collinear_columns_are_named_though_one_row_is_far(rng):
     rows = rng.normal(size=(50, 4))
     rows[7] *= 1e6
     with pytest.raises(ValueError, match="row 7"):
-        cm.Reference(rows)
+        cm.Reference(rows, null="normal")
     rows[:, 2] = rows[:, 0] + rows[:, 1]
     with pytest.raises(ValueError, match="'x3' is a linear function of 'x1' and 'x2'"):
-        cm.Reference(rows)
+        cm.Reference(rows, null="normal")
 
 
 def test_reports_on_threads_leave_global_settings_as_they_were(genuine, forged, tmp_path):

@@ -31,16 +31,16 @@ def test_one_variable_is_students_t_and_many_values_agree_with_few():
 def test_every_form_follows_the_formula(rng):
     x, y, far = twin.correlated(rng, 20, 4), twin.correlated(rng, 30, 4) + 1, [4, 0, -2, 1]
     for result, c, degrees in (
-        (cm.partition(x, far, **ESTIMATES), 20 / 21, 19),
-        (cm.partition_pair(x, far, y[0], **ESTIMATES), 1 / 2, 19),
-        (cm.partition_one_sample(x, y.mean(axis=0), **ESTIMATES), 20, 19),
-        (cm.partition_two_sample(x, y, **ESTIMATES), 12, 48),
+        (cm.partition(x, far, null="normal", **ESTIMATES), 20 / 21, 19),
+        (cm.partition_pair(x, far, y[0], null="normal", **ESTIMATES), 1 / 2, 19),
+        (cm.partition_one_sample(x, y.mean(axis=0), null="normal", **ESTIMATES), 20, 19),
+        (cm.partition_two_sample(x, y, null="normal", **ESTIMATES), 12, 48),
     ):
         d = degrees - 3
         s = twin.discounted(result.component * np.sqrt(c * d / degrees), d)
         assert_allclose(result.variable_pvalue, [twin.largest(each, d, 4) for each in s], 1e-7)
         assert_array_equal(result.variable_flagged, result.variable_pvalue <= 0.05)
-    between = cm.partition_discriminant(x, y, far, **ESTIMATES).variable_pvalue
+    between = cm.partition_discriminant(x, y, far, null="normal", **ESTIMATES).variable_pvalue
     assert_allclose(between, result.variable_pvalue)
 
 
@@ -51,7 +51,7 @@ def test_equal_components_get_equal_verdicts():
 
 
 def test_the_printout_and_rows_say_which_and_which_way(genuine, forged):
-    result = cm.partition(genuine, forged[0], **ESTIMATES)
+    result = cm.partition(genuine, forged[0], null="normal", **ESTIMATES)
     assert "Abnormal at the 5% level: bottom (high), top (high) and diagonal (low)." in str(result)
     marked = [line.split()[0] for line in str(result).splitlines() if line.endswith("*")]
     assert marked == ["bottom", "top", "diagonal"]
@@ -62,7 +62,7 @@ def test_the_printout_and_rows_say_which_and_which_way(genuine, forged):
     assert_allclose(frame.z, (case - x.mean(axis=0)) / x.std(axis=0, ddof=1))
     assert set(frame.squared_distance) == {result.squared_distance}
     assert set(frame.pvalue) == {result.pvalue}
-    strict = cm.partition(genuine, forged[0], confidence_level=0.998, **ESTIMATES)
+    strict = cm.partition(genuine, forged[0], confidence_level=0.998, null="normal", **ESTIMATES)
     assert strict.variable_flagged.tolist() == [False, False, False, True, False, False]
 
 

@@ -65,7 +65,7 @@ def test_a_chart_says_when_a_fault_began_and_which_variable_led(rng):
 
 
 def test_cases_that_are_nearly_all_flagged_have_no_onset(genuine, forged):
-    result = cm.screen(genuine, forged)
+    result = cm.screen(genuine, forged, null="normal")
     assert result.first_alarm == 3
     assert "alarm" not in str(result)
     assert not result.plot().texts

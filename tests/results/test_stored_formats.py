@@ -65,7 +65,7 @@ def test_a_saved_reference_judges_as_it_did(name):
     saved = pickle.loads((FIXTURES / "references-1.pickle").read_bytes())
     then = json.loads((FIXTURES / "references-1.json").read_text("utf-8"))
     table, options, cases = reference_inputs()[name]
-    assert repr(saved[name]) == repr(cm.Reference(table, **options))
+    assert repr(saved[name]) == repr(cm.Reference(table, **options | {"null": saved[name].null}))
     fresh = cm.screen(saved[name], cases, alpha=0.05)
     assert_holds(fresh.rows(), then[f"{name}: screen"]["dict"]["rows"])
     run = {"confidence_level": 0.8, "n_resamples": 99, "rng": 1}
@@ -122,7 +122,7 @@ def test_saved_series_go_on():
 
 def test_a_partition_of_format_1_gains_its_verdict(genuine, forged):
     saved = pickle.loads((FIXTURES / "results-1.pickle").read_bytes())["partition"]
-    fresh = cm.partition(genuine[:30], forged[0], n_resamples=0)
+    fresh = cm.partition(genuine[:30], forged[0], n_resamples=0, null="normal")
     assert_allclose(saved.variable_pvalue, fresh.variable_pvalue)
     assert_allclose(saved.to_frame().z, fresh.to_frame().z)
     assert saved.rows()[0]["value"] is None  # that format did not keep the units

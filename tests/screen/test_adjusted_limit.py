@@ -13,7 +13,7 @@ def test_holms_limit_is_where_one_more_case_would_be_flagged(rng, reach, flagged
 
     def screen(last):
         cases = mean + sd * np.c_[[9, -8, 0.1, 0.5, last]]
-        return cm.screen(reference, cases, alpha=0.05, adjust="holm")
+        return cm.screen(reference, cases, alpha=0.05, adjust="holm", null="normal")
 
     moved = screen(reach * np.sqrt(screen(1).limit))
     plain = stats.f.sf(moved.squared_distance * 40 / 41, 1, 39)

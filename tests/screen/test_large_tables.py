@@ -65,7 +65,7 @@ def test_gaps_leave_the_users_table_as_it_was(nan_policy, rows):
 
 ANALYSES = {
     "reference": lambda x: cm.Reference(x),
-    "screen": lambda x: cm.screen(x).take([5]),
+    "screen": lambda x: cm.screen(x, null="normal").take([5]),
     "partition": lambda x: cm.partition(x, np.ones(P), n_resamples=0),
     "importance": lambda x: cm.importance(x[:, 1:], x[:, 0]),
 }
@@ -86,5 +86,5 @@ def test_notes_are_those_of_the_data_at_the_call(analysis, n, rows):
 def test_later_notes_number_rows_as_the_caller_did(rows):
     rows[5] += 40
     with speaking("r"):
-        result = cm.screen(rows)
+        result = cm.screen(rows, null="normal")
     assert "normal population (6)" in result.notes[0]

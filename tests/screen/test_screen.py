@@ -22,7 +22,7 @@ def brute_force(x):
 def test_own_rows_are_each_left_out(seed, p, gross):
     x = twin.correlated(np.random.default_rng(seed), p + 8, p)
     x[3, -1] += gross
-    result, w = cm.screen(x), brute_force(x)
+    result, w = cm.screen(x, null="normal"), brute_force(x)
     n, squared = len(x) - 1, np.square(w).sum(axis=1)
     assert_allclose(result.component, w, 1e-8, 1e-8)
     assert_allclose(result.squared_distance, squared, 1e-8)
@@ -35,7 +35,9 @@ def test_own_rows_follow_the_beta_law_of_a_phase_one_chart(genuine):
     x = np.asarray(genuine)
     centred = x - x.mean(axis=0)
     t2 = (centred @ np.linalg.inv(np.cov(x.T)) * centred).sum(axis=1)
-    assert_allclose(cm.screen(genuine).pvalue, stats.beta.sf(t2 * 100 / 99**2, 3, 93 / 2))
+    assert_allclose(
+        cm.screen(genuine, null="normal").pvalue, stats.beta.sf(t2 * 100 / 99**2, 3, 93 / 2)
+    )
 
 
 def reference_kinds():

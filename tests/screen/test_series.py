@@ -153,13 +153,15 @@ def test_subgroups_have_the_statistic_and_limits_of_control_charts(batches, tmp_
         axis=1
     )
     to_f = (total - 27) / (3 * (total - 25))
-    own = cm.screen(batches, subgroup="batch")
+    own = cm.screen(batches, subgroup="batch", null="normal")
     assert own.cases == tuple(range(1, 26))
     assert_allclose(own.statistic, statistic)
     assert_allclose(own.pvalue, stats.f.sf(to_f * statistic / (1 - sizes / total), 3, total - 27))
-    assert_allclose(cm.screen(batches[NAMES], subgroup=batches.batch).pvalue, own.pvalue)
+    assert_allclose(
+        cm.screen(batches[NAMES], subgroup=batches.batch, null="normal").pvalue, own.pvalue
+    )
     with pytest.warns(cm.CorrmaxWarning, match="rows of the reference"):
-        new = cm.screen(batches, batches, subgroup="batch")
+        new = cm.screen(batches, batches, subgroup="batch", null="normal")
     assert_allclose(new.pvalue, stats.f.sf(to_f * statistic / (1 + sizes / total), 3, total - 27))
     own.report(tmp_path / "page.html")
     own.to_excel(tmp_path / "means.xlsx")
@@ -168,7 +170,7 @@ def test_subgroups_have_the_statistic_and_limits_of_control_charts(batches, tmp_
 
 def test_a_reference_with_no_subgroups_gives_the_two_sample_test(batches, rng):
     rows = rng.normal(size=(50, 3))
-    result = cm.screen(cm.Table(rows, NAMES), batches, subgroup="batch")
+    result = cm.screen(cm.Table(rows, NAMES), batches, subgroup="batch", null="normal")
     gap = batches[NAMES][:4].mean().to_numpy() - rows.mean(axis=0)
     statistic = gap @ np.linalg.solve(np.cov(rows.T), gap) / (1 / 4 + 1 / 50)
     assert result.pvalue[0] == pytest.approx(stats.f.sf(statistic * 47 / (3 * 49), 3, 47))
@@ -177,8 +179,11 @@ def test_a_reference_with_no_subgroups_gives_the_two_sample_test(batches, rng):
 
 def test_batches_that_differ_get_a_note_whose_remedy_works(batches, rng):
     batches[NAMES] += 2 * rng.normal(size=(26, 3))[batches.batch]
-    assert any("Use check" in note for note in cm.screen(batches, subgroup="batch").notes)
-    assert cm.check(batches, subgroup="batch").flagged.sum() <= stats.binom.isf(0.001, 25, 0.01)
+    assert any(
+        note.code == "subgroups_differ"
+        for note in cm.screen(batches, subgroup="batch", null="normal").notes
+    )
+    assert cm.screen(batches, subgroup="batch").flagged.sum() <= stats.binom.isf(0.001, 25, 0.01)
 
 
 def test_a_sensor_that_often_rests_is_not_stuck_and_a_constant_that_moves_is_an_alarm(rng):

@@ -75,7 +75,9 @@ def test_the_manuals_fit_and_screen_by_partitions_equal_those_of_the_whole(clien
     with dask.config.set(scheduler=client), get_task_stream(client) as tasks:
         exec(page.split("```python")[1].split("```")[0], found)
         verdicts = found["verdicts"].compute()
-    whole = cm.screen(found["history"].compute(), found["today"].compute(), alpha=1e-6)
+    whole = cm.screen(
+        found["history"].compute(), found["today"].compute(), alpha=1e-6, null="normal"
+    )
     assert len(tasks.data) >= 12
     np.testing.assert_allclose(verdicts.pvalue, whole.pvalue, rtol=1e-9)
     assert list(verdicts.index[verdicts.flagged]) == [5000]

@@ -151,9 +151,9 @@ def screen(
     Examples
     --------
     >>> import corrmax as cm
-    >>> result = cm.screen(cm.datasets.load("banknotes", "genuine"), adjust="holm", alpha=0.05)
+    >>> result = cm.screen(cm.datasets.load("banknotes", "genuine"), alpha=0.005)
     >>> [row["case"] for row in result.rows() if row["flagged"]]
-    [0, 39]
+    [0, 39, 69]
     """
     policy = None if nan_policy is None else checks.choice("nan_policy", nan_policy, POLICIES)
     return screen_with(

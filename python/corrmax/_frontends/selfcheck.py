@@ -31,7 +31,7 @@ def _one_case(method: Literal["a", "b", "bc"], resampling: Literal["rows", "norm
 def _missing_values() -> ArrayLike:
     genuine = load("banknotes", "genuine")
     gaps = genuine.to_dict() | {"top": np.where(np.arange(100) % 7, genuine["top"], np.nan)}
-    reference = cm.Reference(gaps, nan_policy="available")
+    reference = cm.Reference(gaps, null="normal", nan_policy="available")
     note = load("banknotes", "forged")[0]
     return cm.partition(reference, note, method="a", **_SHORT).confidence_interval()
 

@@ -88,9 +88,9 @@ def _fit(rows: Rows, covariance: str, is_frozen: bool) -> Model:
     recipe, values, kept = rows.recipe, rows.values, None
     is_fitted = recipe.null == "fitted"
     if covariance == "robust":
-        estimator = _estimator(recipe)
-        kept = sound_rows(recipe.layout.about_commonest(values), estimator, not is_fitted)
-        if kept is not None and recipe.in_order and is_fitted:
+        estimator, by_tails = _estimator(recipe), is_fitted and recipe.trims_by_tails
+        kept = sound_rows(recipe.layout.about_commonest(values), estimator, not by_tails)
+        if kept is not None and recipe.in_order and by_tails:
             kept = with_recurring_states(values, estimator, kept)
         covariance = "classical" if kept is None else covariance
     elif is_fitted and (gross := gross_rows(values)).any():
@@ -117,7 +117,7 @@ def with_null(model: Model) -> Model:
         return model.under(RankNull(rows, errors))
     require_left_out(rows)
     trimmed, final = Trimmed(model.fit, rows.kept, Later(lambda: fit_null(rows, CENSORED))), model
-    if model.covariance == "robust":
+    if model.covariance == "robust" and model.recipe.trims_by_tails:
         final = _readmit_plausible_rows(model, now(trimmed.null))
     return replace(final, _null=Later(lambda: _null_for_new_cases(final)), trimmed=trimmed)
 

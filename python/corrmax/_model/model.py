@@ -48,6 +48,7 @@ class Recipe(Frozen):
     nan_policy: str = "raise"
     in_order: bool = False
     may_bend: tuple[str, ...] = ()  # the covariates along which curves were looked for
+    trims_by_tails: bool = True  # whether a robust fit keeps the far rows that its tails explain
     allows_for_rounding: bool = False  # of cases that have fewer decimals than the reference
     allows_for_neighbours: bool = False  # that turn out alike, though no order was given
     decisions: tuple[str, ...] = ()  # the options that the table settled; only notes read them

@@ -101,25 +101,22 @@ def _not_normal(model: Model, inside: InSample, use: Use) -> list[Note]:
         return []
     is_robust = model.recipe.covariances == ("robust",)
     subject = "The rows kept have " if is_robust else "The reference has "
-    remedy = f"Use {automatic(own_rows=use == 'own rows')}, which allows for that."
-    if use == "pair":
-        remedy = f"If its variables are skew, {fit_with(option('transform', 'auto'))}."
+    better = automatic(own_rows=True) if use == "own rows" else option("null", "auto")
+    remedy = f"Use {better}, which allows for that."
     template = subject + departure + ", so p-values cannot be trusted."
     return artefacts.two_valued(fit, model.layout.names) or _broken(code, template, remedy, **facts)
 
 
-def _serial_rows(recipe: Recipe, r: float, use: Use) -> list[Note]:
+def _serial_rows(recipe: Recipe, r: float) -> list[Note]:
     template = "Neighbouring rows of the reference are alike (serial correlation {r:.2f})."
     in_order = option("in_order", True)
     if recipe.allows_for_neighbours:
         template += " The p-values allow for that."
         remedy = f"If they are in time order, intervals and alarms need {in_order}."
     else:
-        action = worded("fit the Reference with", shell="use")
-        action = action if use == "cases" else f"use {automatic(own_rows=True)} with"
         remedy = (
-            f"If they are in time order, p-values are too small: {action} {in_order}. If they are "
-            "sorted by group, treat the groups apart."
+            f"If they are in time order, p-values are too small: use {option('null', 'auto')}. If "
+            "they are sorted by group, treat the groups apart."
         )
     return _broken("serial_rows", template, remedy, r=r)
 
@@ -210,7 +207,7 @@ def _of_rows(model: Model, use: Use) -> list[Note]:
     if recipe.has_units or (recipe.null, use) == ("fitted", "own rows"):
         return []
     inside = in_sample(fit)
-    notes = _serial_rows(recipe, r, use) if (r := serial_correlation(fit, inside)) else []
+    notes = _serial_rows(recipe, r) if (r := serial_correlation(fit, inside)) else []
     if recipe.null == "normal":
         has_law = np.min(inside.law.degrees - inside.law.n_variables) >= 2
         notes += _not_normal(model, inside, use) if has_law else []

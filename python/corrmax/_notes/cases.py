@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from corrmax._base.dialect import automatic, option, option_name
+from corrmax._base.dialect import option, option_name
 from corrmax._base.formatting import percent
 from corrmax._base.frozen import Later
 from corrmax._base.messages import counted, listing, warn
@@ -112,7 +112,10 @@ def _rounding(cases: Cases) -> list[Note]:
     if not (variances := rounding_variances(model, steps[-1])).any():
         return []
     template += "Its columns fit each other so closely that rounding alone can flag a case."
-    remedy, names = "Round the reference as the cases are.", _most_affected(model, variances)
+    remedy, names = (
+        f"Use {option('null', 'auto')}, which allows for that.",
+        _most_affected(model, variances),
+    )
     note = Note("rounded_cases", template, remedy, kind="assumption", names=names)
     return [warn(note) if len(cases) >= _SURE_ROWS else note]
 
@@ -140,7 +143,7 @@ def _subgroups(part: Averages, level: float) -> list[Note]:
         "Many subgroups are flagged. If all was well, they differ from each other by more than "
         "their own rows do, and this limit is too tight."
     )
-    remedy = f"Use {automatic(own_rows=True)}, which allows for that."
+    remedy = f"Use {option('null', 'auto')}, which allows for that."
     return [Note("subgroups_differ", template, remedy, kind="assumption")]
 
 

@@ -133,7 +133,8 @@ def _set_aside(model: Model) -> Iterator[Note]:
     # Where the trimmed stage judges the table's own rows, they are flagged instead.
     if (recipe.null != "fitted" or model.trimmed) and (labels := model.set_aside):
         template = "Set aside {count:#outlying row}[: {rows:8}]."
-        if recipe.null == "normal":
+        is_trimmed = model.covariance == "robust" and recipe.null != "empirical"
+        if is_trimmed and not (recipe.null == "fitted" and recipe.trims_by_tails):
             template += " If the population has such members, p-values are too small."
         yield Note("rows_set_aside", template, kind="left out", count=len(labels), rows=labels)
     if recipe.covariances == ("robust",) != (model.covariance,):

@@ -47,8 +47,8 @@ IN_FILES = {
     "model": Record("_model.model.Model", "recipe fit source covariance kept null trimmed"),
     "recipe": Record(
         "_model.model.Recipe",
-        "layout steps covariances null nan_policy in_order may_bend allows_for_rounding "
-        "allows_for_neighbours decisions",
+        "layout steps covariances null nan_policy in_order may_bend trims_by_tails "
+        "allows_for_rounding allows_for_neighbours decisions",
     ),
     "reference_layout": Record(
         "_model.layout.Layout",
