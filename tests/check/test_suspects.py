@@ -68,7 +68,7 @@ def test_covariates_and_a_missing_value_are_allowed_for(rng):
     (cell,) = result.suspects()
     assert_allclose([cell["expected"], cell["low"], cell["high"]], predicted(x, case, 0, [3]))
     assert result.expected[3] == pytest.approx(predicted(x, case, 3, [0])[0])
-    assert "Suspect: x1 is 1e+30" in str(result)
+    assert "x1 (high)" in str(result)
 
 
 @pytest.mark.parametrize(

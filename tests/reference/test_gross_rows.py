@@ -67,3 +67,12 @@ def test_with_no_row_to_spare_the_f_distribution_is_used_and_said_to_be(rng):
     result = cm.partition(x, [9, 0, 0, 0], **ESTIMATES)
     assert result.pvalue == cm.partition(x, [9, 0, 0, 0], null="normal", **ESTIMATES).pvalue
     assert "too_few_for_tails" in [note.code for note in result.notes]
+
+
+@pytest.mark.filterwarnings("ignore::corrmax.DegenerateResampleWarning")
+@pytest.mark.parametrize("n", [15, 20])
+def test_few_controls_keep_their_intervals(n):
+    men = cm.datasets.load("athletes", "male")
+    low, high = cm.partition(cm.Reference.auto(men[:n]), men[50], rng=1).confidence_interval()
+    assert (low < high).all()
+    assert cm.check(men[:n]).reference.covariance == "shrunk"  # which finds more

@@ -128,7 +128,7 @@ def test_each_case_gets_a_page_that_opens_as_a_laboratorys_does(clinic, tmp_path
 
 def test_the_printout_too_names_values_that_are_far_out_but_agree(clinic):
     fit, cases = clinic
-    assert "Far out when taken alone: " in str(cm.partition(fit, cases[0], alpha=0.01))
+    assert " SD high, taken alone)" in str(cm.partition(fit, cases[0], alpha=0.01))
 
 
 def test_means_have_no_page_for_each_case(genuine, forged, tmp_path):

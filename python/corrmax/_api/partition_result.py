@@ -74,7 +74,7 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition"):
             level = percent(self.confidence_level)
             figures += f" ({level} interval {readable(low)} to {readable(high)})"
         if judgement.null.tests_cells:
-            return f"{figures}, p {pvalue} by the reference's fitted tails"
+            return f"{figures}, p {pvalue} by fitted tails"
         if judgement.null.least_pvalue:
             return f"{figures}, p {pvalue} by its rank among the reference's rows"
         return f"{figures}, T² = {readable(judgement.statistic[case])}, p {pvalue}"
@@ -92,11 +92,10 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition"):
 
     def _lines(self) -> list[str]:
         if len(judgement := self._judgement) == 1:
-            *lines, figures = self._lines_of(0)
-            return [*lines, *verdicts.far_alone(judgement, 0), figures]
+            return self._lines_of(0)
         lines = [
             f"{label}: {verdicts.standing(judgement, i)} overall, with {self._figures(i)}. "
-            + verdicts.flagged_variables(judgement, i)
+            + "".join(verdicts.which_variables(judgement, i))
             for i, label in enumerate(judgement.labels[:MOST_CASES])
         ]
         return [*lines, "..."] if len(judgement) > MOST_CASES else lines
@@ -213,7 +212,7 @@ class DiscriminantResult(Partitioned, tag="discriminant"):
         favoured = "neither" if score == 0 else "the first" if score > 0 else "the second"
         return [
             f"The score is {number(score)}, which favours {favoured} sample.",
-            verdicts.flagged_variables(self._judgement, case),
+            *verdicts.which_variables(self._judgement, case),
         ]
 
     def _summary(self) -> str:
@@ -231,7 +230,7 @@ class DiscriminantResult(Partitioned, tag="discriminant"):
         more = ", ..." if len(self._scores) > MOST_CASES else ""
         lines = [
             f"Score = {scores}{more} (positive favours the first sample)",
-            verdicts.flagged_variables(self._judgement, 0),
+            *verdicts.which_variables(self._judgement, 0),
         ]
         return self._make_page(lines, super()._cells())
 

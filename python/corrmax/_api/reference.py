@@ -139,7 +139,8 @@ class Reference(Fitted, tag="reference"):
         >>> reference.covariance, reference.null, reference.transform["ferritin"]
         ('robust', 'fitted', 'log')
         """
-        return cls(fit_model(auto_options(options), own_source(data, "reference"), is_frozen=True))
+        asked = auto_options(options, wants_intervals=True)
+        return cls(fit_model(asked, own_source(data, "reference"), is_frozen=True))
 
     def save(self, path: str | os.PathLike[str], *, smoothing: float = USUAL_SMOOTHING) -> None:
         """Write the fit as JSON, which holds none of the rows or their labels and runs no code.

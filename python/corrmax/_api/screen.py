@@ -184,7 +184,8 @@ def check(
 ) -> ScreenResult:
     """Say which rows of an untouched table are unusual, and which of their values seem wrong.
 
-    It is `screen` of `Reference.auto`, and its printout says what was chosen.
+    It makes the choices of `Reference.auto`, and its printout says what they were. Since it needs
+    no intervals, it shrinks a table of few rows sooner.
 
     Parameters
     ----------

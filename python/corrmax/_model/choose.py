@@ -33,6 +33,7 @@ from corrmax._tables.times import clock_of, increasing_times, labelled_by
 STEPS: tuple[type[Step], ...] = (Transform, Curves)  # in the order in which they are applied
 
 _ROWS_PER_COLUMN = 3  # with fewer, shrinkage is chosen
+_ROWS_FOR_INTERVALS, _SPARE_ROWS = 1.5, 5  # for each column, and in all, where those are wanted
 _MOST_GAPS, _FEW_COLUMNS = 0.2, 20  # and past both, since EM would take minutes
 _FEWEST_ROBUST = 20  # rows, among which an error can be told from the rest
 _FEWEST_TIMED = 30  # rows, below which ten runs say little
@@ -125,7 +126,9 @@ def _covariances(options: Options, values: Floats) -> tuple[str, ...]:
     plain = ("robust", "classical") if n_rows >= _FEWEST_ROBUST else ("classical",)
     if options.null == "normal":
         return plain
-    is_thin = n_rows < _ROWS_PER_COLUMN * values.shape[1]
+    m = values.shape[1]
+    enough = max(_ROWS_FOR_INTERVALS * m, m + _SPARE_ROWS)
+    is_thin = n_rows < min(_ROWS_PER_COLUMN * m, enough if options.wants_intervals else np.inf)
     is_sparse = filled.mean() < 1 - _MOST_GAPS and values.shape[1] > _FEW_COLUMNS
     return ("shrunk",) if is_thin or is_sparse else (*plain, "shrunk")
 

@@ -35,9 +35,10 @@ class Options:
     columns: tuple[str | int, ...] = ()
     exclude: tuple[str | int, ...] = ()
     automatic: bool = False  # whether to find the table's measurements and rules
+    wants_intervals: bool = False  # which a shrunk fit has none of
 
 
-AUTO_OPTIONS = tuple(field.name for field in fields(Options) if field.name != "automatic")
+AUTO_OPTIONS = tuple(field.name for field in fields(Options) if field.type is not bool)
 OPTIONS = tuple(name for name in AUTO_OPTIONS if name not in ("columns", "exclude"))
 
 
@@ -117,7 +118,7 @@ def options_for_means(null: object, **given: object) -> Options:
     return replace(read_options(**given), null=null, curves=())
 
 
-def auto_options(asked: Mapping[str, object]) -> Options:
+def auto_options(asked: Mapping[str, object], wants_intervals: bool = False) -> Options:
     """Any option that is given is kept, and the rest are left to the table."""
     for name in asked:
         checks.choice("Each option", name, AUTO_OPTIONS)
@@ -133,4 +134,5 @@ def auto_options(asked: Mapping[str, object]) -> Options:
         options = replace(options, curves=None)
     if "in_order" not in asked and options.null == "fitted" and options.cluster is None:
         options = replace(options, in_order=None)
-    return replace(options, covariance=covariance, columns=columns, exclude=exclude, automatic=True)
+    options = replace(options, covariance=covariance, columns=columns, exclude=exclude)
+    return replace(options, automatic=True, wants_intervals=wants_intervals)

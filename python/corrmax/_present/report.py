@@ -145,16 +145,16 @@ def brief_section(
 
 def for_one_case(report: Report, judgement: Judgement, limits: Limits | None = None) -> Report:
     """It opens as a laboratory's does: who it is, and each value on a bar of its usual range."""
-    overall, flags, *rest = report.verdict
+    overall, *rest = report.verdict
     cautions = list(without_cases(report.cautions))
     if ranges_of(judgement, 0).is_extrapolated:
         cautions.append(reference_ranges.EXTRAPOLATED)
-    suspects = [line for line in rest if line in verdicts.on_case(judgement, 0)]
-    together = [f"{_ALLOWING} {flags}", *(line for line in rest if line not in suspects)]
+    errors = verdicts.errors(judgement, 0)
+    together = [" ".join([_ALLOWING, *(line for line in rest if line not in errors)])]
     alone = Section("Each value, taken alone", reference_ranges.cells(judgement, 0))
     return report._replace(
         subject=reference_ranges.identity(judgement, 0),
-        verdict=[overall, *reference_ranges.outside(judgement, 0), *suspects],
+        verdict=[overall, *reference_ranges.outside(judgement, 0), *errors],
         opening=[alone, Section(_TOGETHER, {}, together)],
         sections=[Section("", case_cells(judgement, 0, limits))],
         key=key(judgement),

@@ -15,7 +15,6 @@ from corrmax._present.case_table import case_table
 SUSPECT_COLUMNS = ("case", "variable", "value", "expected", "low", "high", "alternatives", "slip")
 MOST_NAMED = 8  # variables in a sentence
 
-_AS_A_WHOLE = "It is unusual as a whole, and not because of one or two values."
 _LEADING = 3
 _MOST_ALTERNATIVES = 3
 _FAULTS = {
@@ -133,9 +132,12 @@ def _suspect_values(judgement: Judgement, case: int) -> str:
             other = f"{partner.variable} ({as_given(partner.value)})"
             return f"{sentences[0]} Was it swapped with {other}?"
         return " ".join(sentences + doubts(cells))
+    return f"unusual as a whole, led by {_leaders(judgement, case)}."
+
+
+def _leaders(judgement: Judgement, case: int) -> str:
     lines = case_table(judgement.take([case]), 0, _LEADING)
-    led = [f"{x.name} ({x.way.partition(',')[0]}, {x.share:.0%})" for x in lines if x.share > 0]
-    return f"unusual as a whole, led by {joined(led)}."
+    return joined([f"{x.name} ({x.way}, {x.share:.0%})" for x in lines if x.share > 0])
 
 
 def level(judgement: Judgement) -> str:
@@ -166,8 +168,7 @@ def overall(judgement: Judgement, case: int) -> str:
         return f"Overall, the difference {size}, at the {level(judgement)} level."
     opening, pvalue = f"Overall, the case is {standing(judgement, case)}", judgement.pvalue[case]
     if judgement.flagged[case] and pvalue > judgement.level:
-        reason = reasons(judgement.take([case]))[0]
-        return f"The case's distance is ordinary, but it is flagged. {reason}"
+        return f"{opening}, though its distance is ordinary."
     if pvalue < 1.5 * judgement.null.least_pvalue:
         return f"{opening}: it lies further out than every row of the reference."
     if pvalue < _RAREST:
@@ -179,37 +180,59 @@ def overall(judgement: Judgement, case: int) -> str:
     return f"{opening}: {share} of the reference population would {way}."
 
 
-def on_case(judgement: Judgement, case: int) -> list[str]:
-    """The whole, its variables, and any suspect values."""
-    lines = [overall(judgement, case), flagged_variables(judgement, case)]
-    if judgement.has_cases and judgement.flagged[case]:
-        one = judgement.take([case])
-        lines.append(f"Suspect: {finding(one, 0)}" if one.suspects or one.faults else _AS_A_WHOLE)
-    return lines
-
-
 def in_sds(name: str, z: float, way: str) -> str:
     return f"{name} ({abs(z):,.1f} SD {way})"
 
 
-def far_alone(judgement: Judgement, case: int) -> list[str]:
+def _flagged_variables(judgement: Judgement, case: int) -> list[str]:
+    lines = [line for line in case_table(judgement, case) if line.flagged]
+    lines.sort(key=lambda line: -judgement.squares[case, line.column])
+    return [f"{line.name} ({line.way})" for line in lines]
+
+
+def _far_alone(judgement: Judgement, case: int) -> list[str]:
     """Values that are far out and yet not flagged, since those that they go with are too."""
     from scipy.special import ndtri
 
-    if not judgement.form.is_individual:
-        return []
     limit = max(-ndtri(judgement.level / 2 / len(judgement.names)), _FAR)
     lines = [x for x in case_table(judgement, case) if abs(x.z) > limit and not x.flagged]
-    parts = [in_sds(x.name, x.z, "high" if x.z > 0 else "low") for x in lines]
-    return [f"Far out when taken alone: {joined(parts, MOST_NAMED)}."] if parts else []
+    return [in_sds(x.name, x.z, f"{'high' if x.z > 0 else 'low'}, taken alone") for x in lines]
 
 
-def flagged_variables(judgement: Judgement, case: int) -> str:
-    at_level, word = f"at the {level(judgement)} level", judgement.form.verdict
-    if judgement.is_out_of_reach:
-        return f"No variable can be flagged {at_level}."
-    lines = [line for line in case_table(judgement, case) if line.flagged]
-    lines.sort(key=lambda line: -judgement.squares[case, line.column])
-    if not (parts := [f"{line.name} ({line.way})" for line in lines]):
-        return f"No single variable is {word.lower()} {at_level}."
-    return f"{word} {at_level}: {joined(parts, MOST_NAMED)}."
+def which_variables(judgement: Judgement, case: int) -> list[str]:
+    """At most one sentence, which never contradicts the verdict on the whole."""
+    form, parts = judgement.form, _flagged_variables(judgement, case)
+    heading = f"{form.verdict} at the {level(judgement)} level"
+    if form.is_score:  # which has no verdict on the whole
+        return [f"{heading}: {joined(parts, MOST_NAMED) or 'no single variable'}."]
+    parts += _far_alone(judgement, case) if form.is_individual else []
+    if not judgement.batch.is_far[judgement.rows[case]]:
+        if judgement.flagged[case] or not parts:
+            return []
+        verb = "stand" if parts[1:] else "stands"
+        return [f"Only {joined(parts, MOST_NAMED)} {verb} out, and not by enough to change that."]
+    if parts:
+        return [f"{heading}: {joined(parts, MOST_NAMED)}."]
+    cells = judgement.take([case]).suspects.get(0, []) if judgement.has_cases else []
+    parts = [
+        f"{x.variable} ({as_given(x.value)}, where the rest suggest {rounded(x.expected, x)})"
+        for x in cells
+    ]
+    if parts:
+        return [f"It stands out in {joined(parts)}."]
+    return [f"That is spread over the variables, and led by {_leaders(judgement, case)}."]
+
+
+def errors(judgement: Judgement, case: int) -> list[str]:
+    """Only what looks like a mistake. A value that is merely far out may be a true deficit."""
+    if not (judgement.has_cases and judgement.flagged[case]):
+        return []
+    one = judgement.take([case])
+    if any(cell.slip or cell.rule for cell in one.suspects.get(0, ())):
+        return [finding(one, 0)]
+    return [" ".join(map(fault_text, one.faults[0]))] if one.faults else []
+
+
+def on_case(judgement: Judgement, case: int) -> list[str]:
+    """The verdict on the whole, the variables that account for it, and any likely error."""
+    return [overall(judgement, case), *which_variables(judgement, case), *errors(judgement, case)]

@@ -98,7 +98,7 @@ _REFERENCE = {
     "options": Record(
         "_model.options.Options",
         "covariates covariance null nan_policy transform in_order curves cluster columns exclude "
-        "automatic",
+        "automatic wants_intervals",
     ),
     "trimmed": Record("_model.model.Trimmed", "fit kept null"),
     "rank_null": Record("_model.ranks.RankNull", "rows errors"),

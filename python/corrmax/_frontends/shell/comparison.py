@@ -75,6 +75,7 @@ def add_reference_options(parser: argparse.ArgumentParser, use: Use = "analysis"
     heading = "fitting the reference" + (" (what is not given is chosen)" if use == "check" else "")
     add = parser.add_argument_group(heading).add_argument
     parser.set_defaults(auto=use == "check", scales=None, curves=None, cluster=None)
+    parser.set_defaults(wants_intervals=use == "analysis")
     if use == "analysis":
         add("--auto", action="store_true", help="choose what the table needs, as check does")
     add("--covariates", action="append", metavar="A,B", help="allow for these, such as age,sex")
@@ -148,7 +149,7 @@ def options_of(arguments: argparse.Namespace) -> Options:
         options[flag] = [
             name for name in found if flag == "columns" or find(name, names) is not None
         ]
-    return auto_options(options)
+    return auto_options(options, arguments.wants_intervals)
 
 
 def _needs_a_fit(arguments: argparse.Namespace, of_samples: bool) -> bool:
