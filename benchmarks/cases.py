@@ -17,7 +17,7 @@ def run() -> None:
     for n, p, n_cases, resamples in JOBS:
         x, cases = made_up(n, p, n_cases)
         check(x, cases[:100], 0)
-        ours = partial(cm.partition, x, cases, n_resamples=resamples)
+        ours = partial(cm.partition, x, cases, null="normal", n_resamples=resamples)
         # NumPy gets as many of the resamples as it can hold, and its time is scaled up.
         held = min(resamples, _MOST_DRAWS // (n_cases * p))
         one, two, calibrated, theirs = best_times(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from benchmarks.harness import Call, best_times, report
 
 _PRELUDE = """
-import os, sys, warnings
+import inspect, os, sys, warnings
 import numpy as np
 import corrmax as cm
 
@@ -21,6 +21,10 @@ def made_up(n, p, cases):
     rng = np.random.default_rng(0)
     rows = rng.normal(size=(n + cases, p)) + 0.7 * rng.normal(size=(n + cases, 1))
     return rows[:n], 2 * rows[n:]
+
+def textbook(call, *data, **options):  # which was the default before calls took `null`
+    null = {"null": "normal"} if "null" in inspect.signature(call).parameters else {}
+    return call(*data, **null, **options)
 
 for line in sys.stdin:
     exec(line)
@@ -39,7 +43,7 @@ def _partition(n: int, p: int, cases: int, resamples: int, method: str = "a") ->
     return Job(
         f"n = {n:,}, p = {p}, {cases:,} x {resamples}, Method {method.upper()}",
         f"x, cases = made_up({n}, {p}, {cases})",
-        f"cm.partition(x, cases, method='{method}', n_resamples={resamples}, workers=1)",
+        f"textbook(cm.partition, x, cases, method='{method}', n_resamples={resamples}, workers=1)",
     )
 
 
@@ -64,31 +68,31 @@ JOBS = [
     _partition(500, 52, 960, 9999),
     Job(
         "Screen a million rows of 30",
-        "x, cases = made_up(1000, 30, 10**6); fitted = cm.Reference(x)",
+        "x, cases = made_up(1000, 30, 10**6); fitted = cm.Reference(x, null='normal')",
         "cm.screen(fitted, cases).flagged",
     ),
     Job(
         "Screen one row of 30, 100 times",
-        "x, cases = made_up(1000, 30, 1); fitted = cm.Reference(x)",
+        "x, cases = made_up(1000, 30, 1); fitted = cm.Reference(x, null='normal')",
         "[cm.screen(fitted, cases).flagged for _ in range(100)]",
     ),
     Job(
         "Screen 100,000 own rows of 30, and explain the flagged",
         "x = made_up(100_000, 30, 0)[0]",
-        "result = cm.screen(x); result.take(result.flagged).contribution",
+        "result = textbook(cm.screen, x); result.take(result.flagged).contribution",
     ),
     *(
         Job(
             f"A robust reference, n = {n:,}",
             f"x = made_up({n}, 6, 0)[0]; x[:{n // 10}, 0] += 15",
-            "cm.Reference(x, covariance='robust')",
+            "cm.Reference(x, covariance='robust', null='normal')",
         )
         for n in (200, 10_000)
     ),
     Job(
         "A partition with gaps, n = 1,000, p = 20, printed",
         "x, case = made_up(1000, 20, 1); x[np.random.default_rng(1).random(x.shape) < .1] = np.nan",
-        "str(cm.partition(x, case, nan_policy='available', workers=1))",
+        "str(textbook(cm.partition, x, case, nan_policy='available', workers=1))",
     ),
     *(
         Job(

@@ -35,14 +35,16 @@ def made_up(n: int, p: int, cases: int) -> tuple[Floats, Floats]:
 def _growth() -> None:
     """A long table does not fit in cache, so each row may cost half as much again."""
     base = {"rows": 20_000, "cases": 100, "resamples": 500}
-    call = "cm.partition(x, cases, n_resamples={resamples}, workers=1, rng=1)"
+    call = "cm.partition(x, cases, null='normal', n_resamples={resamples}, workers=1, rng=1)"
     setup = (
         "x, cases = np.split(np.random.default_rng(0).normal(size=({rows} + {cases}, 6)), [{rows}])"
     )
     for name, sizes in {"base": base, **{k: base | {k: 10 * v} for k, v in base.items()}}.items():
         x, cases = made_up(sizes["rows"], 6, sizes["cases"])
         (seconds,) = best_times(
-            partial(cm.partition, x, cases, n_resamples=sizes["resamples"], workers=1)
+            partial(
+                cm.partition, x, cases, null="normal", n_resamples=sizes["resamples"], workers=1
+            )
         )
         memory = extra_memory(setup.format(**sizes), call.format(**sizes))
         if name == "base":
@@ -60,7 +62,10 @@ def run() -> None:
             check(x, cases[:100], 0)
         positions = numpy_partition.random_positions(n)
         one, two, theirs = best_times(
-            *(partial(cm.partition, x, cases, n_resamples=resamples, workers=w) for w in (1, 2)),
+            *(
+                partial(cm.partition, x, cases, null="normal", n_resamples=resamples, workers=w)
+                for w in (1, 2)
+            ),
             partial(numpy_partition.limits, x, cases, resamples, 0, positions),
             rounds=3 if n * p < 5000 and n_cases < 1000 else 1,
         )

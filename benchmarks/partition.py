@@ -31,7 +31,9 @@ def engine_positions(n: int, plan: Plan) -> numpy_partition.Positions:
 def check(x: Floats, cases: Floats, n_inner: int) -> None:
     """On the engine's own resamples, NumPy must give corrmax's limits."""
     method = "b" if n_inner else "a"
-    ours = cm.partition(x, cases, method=method, n_resamples=39, n_inner=n_inner, rng=1)
+    ours = cm.partition(
+        x, cases, method=method, n_resamples=39, n_inner=n_inner, rng=1, null="normal"
+    )
     positions = engine_positions(len(x), Plan(seed=1))
     theirs = numpy_partition.limits(x, cases, 39, n_inner, positions)
     np.testing.assert_allclose(ours.confidence_interval(interval="equal"), theirs, 1e-7, 1e-9)
@@ -45,7 +47,10 @@ def _peers_per_resample(x: Floats, case: Floats, job: str, ours: float) -> None:
         values, vectors = np.linalg.eigh(cov / np.outer(sd, sd))
         return vectors @ ((case - drawn.mean(axis=0)) / sd @ vectors / np.sqrt(values))
 
-    rows, expected = np.arange(len(x)), cm.partition(x, case, n_resamples=0).component
+    rows, expected = (
+        np.arange(len(x)),
+        cm.partition(x, case, n_resamples=0, null="normal").component,
+    )
     np.testing.assert_allclose(components(rows), expected)
     options = {"n_resamples": 3000, "vectorized": False, "method": "basic"}
     (seconds,) = best_times(lambda: stats.bootstrap((rows,), components, **options))
@@ -71,7 +76,7 @@ def run() -> None:
     job = "Bank notes, Method B, 1000 x 25"
     sums = [engine.Sample(x, 100, engine.moment_features(6))]
     ours, theirs, floor = best_times(
-        lambda: cm.partition(x, cases[0], method="b", n_resamples=1000, workers=1),
+        lambda: cm.partition(x, cases[0], method="b", n_resamples=1000, workers=1, null="normal"),
         lambda: numpy_partition.limits(x, cases, 1000, 25, positions),
         lambda: engine.run("sums", sums, {}, Plan("rows", 1000, 25, workers=1)),
         rounds=8,
@@ -81,19 +86,19 @@ def run() -> None:
     _peers_per_resample(x, cases[0], job, ours)
     compare(
         "Bank notes, the default call",
-        lambda: cm.partition(x, cases[0], workers=1),
+        lambda: cm.partition(x, cases[0], workers=1, null="normal"),
         "batched NumPy",
         lambda: numpy_partition.limits(x, cases, 9999, 0, positions),
     )
     compare(
         "Bank notes, Method B, 50,000 x 25, two threads",
-        lambda: cm.partition(x, cases[0], method="b", n_resamples=50_000, workers=2),
+        lambda: cm.partition(x, cases[0], method="b", n_resamples=50_000, workers=2, null="normal"),
         "one thread",
-        lambda: cm.partition(x, cases[0], method="b", n_resamples=50_000, workers=1),
+        lambda: cm.partition(x, cases[0], method="b", n_resamples=50_000, workers=1, null="normal"),
     )
     extra = extra_memory(
         "x = np.random.default_rng(0).normal(size=(1_000_000, 10))",
-        "cm.partition(x, x[0] + 1, n_resamples=200)",
+        "cm.partition(x, x[0] + 1, null='normal', n_resamples=200)",
     )
     job = "A million rows, p = 10, 200 resamples: extra memory"
     report(job, f"{extra / 1e6:.0f} MB", "the data", extra / 80e6, at_most=3)

@@ -20,7 +20,7 @@ def _verdicts(reference: cm.Reference, cases: Floats) -> tuple[Floats, Booleans]
 def _new_cases() -> None:
     x, cases = made_up(1000, 30, 1_000_000)
     cases /= 2
-    reference, theirs = cm.Reference(x), EmpiricalCovariance().fit(x)
+    reference, theirs = cm.Reference(x, null="normal"), EmpiricalCovariance().fit(x)
     for job, some in (("a million rows", cases), ("one row", cases[:1])):
         ours = partial(_verdicts, reference, some)
         np.testing.assert_allclose(ours()[0], theirs.mahalanobis(some) * 999 / 1000, rtol=1e-9)
@@ -28,7 +28,7 @@ def _new_cases() -> None:
         compare(f"Screen {job} of 30", ours, peer, partial(theirs.mahalanobis, some))
     extra = extra_memory(
         "x = np.random.default_rng(0).normal(size=(1_000_000, 30))",
-        "cm.screen(cm.Reference(x[:1000] + 0.1), x).flagged",
+        "cm.screen(cm.Reference(x[:1000] + 0.1, null='normal'), x).flagged",
     )
     job = "Screen a million rows of 30: extra memory"
     report(job, f"{extra / 1e6:.0f} MB", "the data", extra / cases.nbytes, at_most=1)
@@ -39,7 +39,7 @@ def _own_rows() -> None:
     n, p = x.shape
 
     def ours() -> Floats:
-        result = cm.screen(x)
+        result = cm.screen(x, null="normal")
         return result.take(result.flagged).contribution
 
     def theirs() -> Floats:
@@ -58,7 +58,7 @@ def _own_rows() -> None:
 def _robust(n: int) -> None:
     x = made_up(n, 6, 0)[0]
     x[: n // 10, 0] += 15
-    ours = partial(cm.Reference, x, covariance="robust")
+    ours = partial(cm.Reference, x, covariance="robust", null="normal")
     theirs = partial(MinCovDet(random_state=0).fit, x)
     assert ours().set_aside == tuple(range(n // 10))
     assert not theirs().support_[: n // 10].any()

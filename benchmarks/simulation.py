@@ -61,7 +61,7 @@ def _one_sample(x: Floats, cases: Floats, positions: numpy_partition.Positions) 
 def run() -> None:
     x = np.asarray(cm.datasets.load("banknotes", "genuine"))[:50]
     cases = np.asarray(cm.datasets.load("banknotes", "forged"))[:10]
-    result = cm.partition(x, cases, n_resamples=1000, rng=1)
+    result = cm.partition(x, cases, n_resamples=1000, rng=1, null="normal")
     ours = [
         result.confidence_interval(quantity=quantity, method=method, interval=kind)
         for quantity in ("contribution", "share")

@@ -72,7 +72,7 @@ def rates(row: Row, seed: int) -> list[float]:
     found = new.flagged.reshape(3, -1).mean(axis=1).tolist()
     by_f_law = [np.nan] * 3
     if row.shape == "normal" and row.p < row.n and not row.serial:
-        plain = cm.screen(cm.Reference(x, nan_policy="available", **options), cases)
+        plain = cm.screen(cm.Reference(x, null="normal", nan_policy="available", **options), cases)
         by_f_law = plain.flagged.reshape(3, -1).mean(axis=1).tolist()
     at_five = np.mean(new.pvalue[:N_CASES] <= 0.05)
     is_noted = any(

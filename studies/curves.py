@@ -48,7 +48,10 @@ def of_curves(shape: str, n: int, rng: np.random.Generator) -> list[float]:
         return at_ages(shape, age, rng.standard_normal((len(age), P)) @ ROOT + shift)
 
     rows = draw(rng.uniform(20, 85, n))
-    curved, straight = cm.Reference(rows, curves="age"), cm.Reference(rows, covariates="age")
+    curved, straight = (
+        cm.Reference(rows, curves="age"),
+        cm.Reference(rows, covariates="age", null="normal"),
+    )
     cases = draw(np.concatenate([rng.uniform(*end, N_CASES) for end in ENDS]))
     moved = draw(rng.uniform(20, 85, N_CASES), 3 * np.eye(P)[0])
     found = []
@@ -73,7 +76,7 @@ def alike(subjects: Integers, rho: Floats | float, rng: np.random.Generator) -> 
 def of_clusters(count: int, rho: float, rng: np.random.Generator) -> list[float]:
     subjects = np.arange(count).repeat(3)
     rows, cases = table(alike(subjects, rho, rng)), rng.standard_normal((N_CASES, P)) @ ROOT
-    reference, plain = cm.Reference(rows, cluster=subjects), cm.Reference(rows)
+    reference, plain = cm.Reference(rows, cluster=subjects), cm.Reference(rows, null="normal")
     found = [
         cm.screen(fit, table(cases + shift), alpha=ALPHA).flagged.mean()
         for fit, shift in ((reference, 0), (plain, 0), (reference, 3 * np.eye(P)[0]))
@@ -159,7 +162,10 @@ def growth(path: str, repeats: int) -> None:
         folds = np.random.default_rng(seed).permutation(len(boys)) % 5
         for is_case in (folds == k for k in range(5)):
             rows, cases = boys[~is_case], boys[is_case]
-            fits = cm.Reference.auto(rows, covariates="age"), cm.Reference(rows, covariates="age")
+            fits = (
+                cm.Reference.auto(rows, covariates="age"),
+                cm.Reference(rows, covariates="age", null="normal"),
+            )
             judged = cm.screen(fits[0], cases)._judgement
             usual = [ranges_of(judged, case) for case in range(len(cases))]
             own[4, is_case] = [np.mean((x.low <= x.value) & (x.value <= x.high)) for x in usual]

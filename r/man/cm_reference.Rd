@@ -16,9 +16,9 @@ cm_reference(data, covariates = NULL, covariance = "classical",
 \item{data}{A matrix or data frame with a row for each member, or a \link{cm_summary}.}
 \item{covariates}{Names of columns, numbers or factors, that set what to expect of a case. Cases must carry them too.}
 \item{covariance}{\code{"classical"}; \code{"robust"}, which sets aside outlying rows; or \code{"shrunk"}, for few rows.}
-\item{null}{Where p-values come from: \code{"normal"}; \code{"fitted"}, which follows the table's own tails;
-\code{"empirical"}, which ranks; or \code{"blocks"}, which ranks rows in time order. \code{"auto"} is normal, but
-empirical when shrunk and fitted with \code{in_order}, \code{curves} or \code{cluster}.}
+\item{null}{Where p-values come from: \code{"fitted"}, which follows the table's own tails and sets gross errors aside;
+\code{"normal"}, the textbook; \code{"empirical"}, which ranks; or \code{"blocks"}, which ranks rows in time order.
+\code{"auto"} is fitted, but empirical when shrunk, and normal for a summary.}
 \item{transform}{\code{"auto"}, or scales by name, as in \code{c(weight = "log", count = "sqrt")}.}
 \item{in_order}{Whether the rows are in time order.}
 \item{curves}{Names of numeric covariates, such as age, along which each variable's mean and spread may bend.}

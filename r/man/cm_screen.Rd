@@ -4,12 +4,12 @@
 \title{Which Cases Are Abnormal, and Where?}
 \description{
 Gives a verdict on each case and each of its variables, with a known rate of false alarms. Nothing is
-resampled. The reference is taken as it is; for an untouched table, use \link{cm_check}.
+resampled. The variables are judged as they are given; for an untouched table, use \link{cm_check}.
 }
 \usage{
 cm_screen(reference, cases = NULL, alpha = 0.01, adjust = NULL,
   group = NULL, nan_policy = NULL, smoothing = NULL, subgroup = NULL,
-  after = NULL)
+  after = NULL, null = "auto")
 cm_alarms(result)
 }
 \arguments{
@@ -25,6 +25,7 @@ judges it on its other values. By default it is \code{"raise"}, or that of a fit
 \item{smoothing}{Judge a running mean of the cases, in which the newest has this weight. 0.2 finds a small shift that lasts.}
 \item{subgroup}{The name of a column of batches, or a label for each case. Each batch's mean is judged.}
 \item{after}{The result for the rows just before these. Rows in pieces then get what one call would give them.}
+\item{null}{As for \link{cm_reference}. \code{"normal"} is the textbook.}
 \item{result}{A result of \code{cm_screen} or \link{cm_check}.}
 }
 \value{
