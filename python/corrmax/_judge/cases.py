@@ -7,6 +7,7 @@ that are asked about.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from corrmax._base import checks
 from corrmax._base.dialect import automatic, option
 from corrmax._base.frozen import Frozen, freeze
-from corrmax._base.messages import CannotFit
+from corrmax._base.messages import CannotFit, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.watch import Seen, Watch, rounding_variances, watch, with_rounding
@@ -28,7 +29,8 @@ from corrmax._model.nulls import Null
 from corrmax._model.options import POLICIES
 from corrmax._model.steps import applied, spread_in_units
 from corrmax._numerics.scaling import EPSILON
-from corrmax._tables.table import Table
+from corrmax._tables.columns import as_text
+from corrmax._tables.table import Table, where
 
 _FARTHEST = 1e100  # in standard deviations; fourth powers of more would overflow
 _BLOCK_VALUES = 2**19  # few enough to stay in the last cache
@@ -91,6 +93,7 @@ class Cases(Frozen):
     given: Floats  # as `Layout.read` gives them
     watch: Watch | None = None
     unreadable: tuple[Note, ...] = ()  # on the cells that were taken as missing
+    unknown: Booleans | None = None  # the covariates whose categories were chosen to fit
 
     form = CASE
 
@@ -99,7 +102,9 @@ class Cases(Frozen):
 
     def take(self, rows: Integers) -> "Cases":
         """These cases, as they were judged among the others."""
-        return replace(self, given=self.given[rows], watch=self.watch and self.watch.take(rows))
+        watch = self.watch and self.watch.take(rows)
+        unknown = None if self.unknown is None else self.unknown[rows]
+        return replace(self, given=self.given[rows], watch=watch, unknown=unknown)
 
     def alone(self, row: int) -> "Cases":
         """One case, with the model that judged it."""
@@ -239,7 +244,17 @@ class Cases(Frozen):
 
     def reason(self, row: int) -> Note:
         """Why a case was not judged, or what it was judged without."""
-        names = tuple(self.model.layout.lacking(self.given[row]))
+        layout = self.model.layout
+        names = tuple(layout.lacking(self.given[row]))
+        if self.unknown is not None and self.unknown[row].any() and self.squared[row] >= 0:
+            unknown = tuple(compress(layout.covariates, self.unknown[row]))
+            taken = layout.covariates_in(self.given[[row], len(layout.names) :])
+            template = (
+                "Judged without {names}: the reference has no such category, and it fits {levels} "
+                "best."
+            )
+            levels = [taken[name][0] for name in unknown]
+            return Note("judged_without", template, names=names + unknown, levels=levels)
         return lacking(names, is_judged=not np.isnan(self.squared[row]))
 
 
@@ -331,6 +346,36 @@ def measure_own_rows(model: Model) -> OwnRows:
     return OwnRows(model, model.recipe.nan_policy, given)
 
 
+def _in_nearest_categories(cases: Cases, unknown: Booleans, table: Table) -> Cases:
+    """Each unknown category becomes the one that gives its row the largest p-value.
+
+    Whichever of them was meant, the row is then flagged no more often than one that has it.
+    """
+    layout, given = cases.model.layout, np.array(cases.given)
+    for pattern in np.unique(unknown[unknown.any(axis=1)], axis=0):
+        rows, best = np.flatnonzero((unknown == pattern).all(axis=1)), np.array([[-1.0], [0.0]])
+        for levels in product(*(range(len(x)) for x in compress(layout.levels, pattern))):
+            trial = given[rows]
+            for k, level in zip(np.flatnonzero(pattern).tolist(), levels, strict=True):
+                trial = layout.with_category(trial, slice(None), k, level)
+            tried = Cases(cases.model, cases.nan_policy, trial)
+            p, squared = tried.pvalues, tried.squared
+            is_better = (p > best[0]) | ((p == best[0]) & (squared < best[1]))
+            given[rows[is_better]], best = trial[is_better], np.where(is_better, [p, squared], best)
+    row, k = np.argwhere(unknown)[0].tolist()
+    note = Note(
+        "unknown_category",
+        "The reference lacks the category of {count:#case}[, such as {label!r} in column "
+        "{name!r}, {row}]. Such a case is judged in the category that it fits best.",
+        kind="cases",
+        count=unknown.any(axis=1).sum(),
+        label=as_text(table[layout.covariates[k]][row]),
+        name=layout.covariates[k],
+        row=where(table, row),
+    )
+    return replace(cases, given=given, unknown=unknown, unreadable=(*cases.unreadable, warn(note)))
+
+
 def measure_cases(
     model: Model,
     table: Table,
@@ -342,6 +387,9 @@ def measure_cases(
     """`seen` is of the rows that came before these. Each stands alone, unless it `is_watched`."""
     layout, recipe = model.layout, model.recipe
     given, watched = layout.read(table, argument), None
+    unknown = layout.unknown_categories(table, given)
+    for k in np.flatnonzero(unknown.any(axis=0)).tolist():
+        given = layout.with_category(given, unknown[:, k], k, 0)
     is_watched &= recipe.allows_for_rounding or recipe.in_order
     # The distances of plain variables show any gap, which spares a large table one pass.
     is_plain = not (is_watched or recipe.steps or layout.covariates)
@@ -362,4 +410,4 @@ def measure_cases(
         and recipe.null == "empirical"
     ):
         _ = cases.pvalues  # which refuses gaps now, and not when they are printed
-    return cases
+    return _in_nearest_categories(cases, unknown, table) if unknown.any() else cases

@@ -320,6 +320,8 @@ class Judgement(Frozen):
             odd = np.isnan(part.squared[rows])
             if part.observed is not None:
                 odd |= ~part.observed[rows].all(axis=1)
+            if isinstance(part, Cases) and part.unknown is not None:
+                odd |= part.unknown[rows].any(axis=1)
             places = np.arange(len(self))[own][odd].tolist()
             reasons |= zip(places, map(part.reason, rows[odd].tolist()), strict=True)
         return dict(sorted(reasons.items()))

@@ -11,7 +11,6 @@ import numpy as np
 from corrmax._base.dialect import option
 from corrmax._base.formatting import is_missing
 from corrmax._base.frozen import Frozen
-from corrmax._base.messages import listing
 from corrmax._base.notes import Kind, Note
 from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._model.options import Options
@@ -168,20 +167,26 @@ class Layout(Frozen):
             columns += [f"{name}[{level}]" for level in levels[1:]] or [name]
         return tuple(columns)
 
-    def _indicators(
-        self, table: Table, name: str, levels: tuple[str, ...], argument: str
-    ) -> list[Floats]:
-        """A column for each category but the first."""
+    def unknown_categories(self, table: Table, given: Floats) -> Booleans:
+        """Which covariates of which rows have a label that is none of the levels."""
+        marks = np.zeros((len(given), len(self.covariates)), dtype=bool)
+        for k, name in compress(enumerate(self.covariates), self.levels):
+            gaps = np.isnan(given[:, len(self.names) + self.covariate_places[name][0]])
+            marks[gaps, k] = [not _is_empty(cell) for cell in table[name][gaps]]
+        return marks
+
+    def with_category(self, given: Floats, rows: Booleans | slice, k: int, level: int) -> Floats:
+        """A copy in which these rows have that level of covariate k."""
+        given, places = np.array(given), self.covariate_places[self.covariates[k]]
+        first = len(self.names) + places[0]
+        given[rows, first : first + len(places)] = np.arange(len(places)) == level - 1
+        return given
+
+    def _indicators(self, table: Table, name: str, levels: tuple[str, ...]) -> list[Floats]:
+        """A column for each category but the first, with NaN for a label that is none of them."""
         found, codes = level_codes(table, table.names.index(name))
         places = [naming.find(label, levels) for label in found]
-        for code, place in enumerate(places):
-            if place is None:
-                raise ValueError(
-                    f"In {argument}, {where(table, int((codes == code).argmax()))} has the {name} "
-                    f"{found[code]!r}, and the rows in use of {self.argument} have only "
-                    f"{listing(levels)}. Correct it, or leave that covariate out."
-                )
-        own = np.array([*places, np.nan])[np.nan_to_num(codes, nan=-1).astype(int)]
+        own = np.array([*places, None], dtype=float)[np.nan_to_num(codes, nan=-1).astype(int)]
         return [np.where(np.isnan(own), np.nan, own == k) for k in range(1, len(levels))]
 
     def _numbers(self, name: str, column: Column) -> Floats:
@@ -211,9 +216,7 @@ class Layout(Frozen):
 
             columns = [column(name, self.is_lenient) for name in self.names]
             for name, levels in zip(self.covariates, self.levels, strict=True):
-                columns += (
-                    self._indicators(table, name, levels, argument) if levels else [table[name]]
-                )
+                columns += self._indicators(table, name, levels) if levels else [table[name]]
             columns += [column(name, True) for name in self.ruled]
             table = with_columns(table, columns, self.columns + self.ruled)
         return float_matrix(table, argument) if (view := shared_matrix(table)) is None else view

@@ -46,7 +46,7 @@ def _by_unit(units: Integers, a: Floats, b: Floats) -> Floats:
     return np.stack([np.add.reduceat(x[order, None] * b[order], starts) for x in a.T], axis=1)
 
 
-def _shortfall(components: Floats, n_runs: int, of_mean: float) -> Floats:
+def shortfall(components: Floats, n_runs: int, of_mean: float) -> Floats:
     """By what factor runs understate each variance, since their ends are alike too.
 
     It is that of a first-order autoregression, with Kendall's (1954) allowance for bias.
@@ -86,7 +86,7 @@ def sandwich(fit: Fit, contrasts: Floats, units: Integers, in_order: bool) -> Sa
     enlarged = vectors * roots[:, None] @ vectors.swapaxes(1, 2) @ directions
     scores = (enlarged.swapaxes(1, 2) @ _by_unit(units, basis, residuals)).reshape(-1, len(used))
     if in_order:
-        scores *= np.sqrt(_shortfall(residuals, len(leverages), count))
+        scores *= np.sqrt(shortfall(residuals, len(leverages), count))
 
     # Satterthwaite's degrees of freedom, were the rows independent.
     spilled = leverages @ enlarged

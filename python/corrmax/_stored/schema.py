@@ -36,7 +36,7 @@ class Record:
 
 
 _FIT = "groups scaling=units n_covariates"
-_CASES = "model nan_policy given watch measures pvalues"
+_CASES = "model nan_policy given watch unknown measures pvalues"
 _INTERVALS = "notes request n_omitted"
 _RESAMPLED = f"{_INTERVALS} plan n_degenerate"
 _PARTITION = f"{_RESAMPLED} names simultaneous bootstrap limits alpha shown_limits"

@@ -20,6 +20,7 @@ from corrmax._tables.times import holds_times
 
 _FEWEST = 3
 _FEW = 15
+_MOST_CODES, _ROWS_PER_CODE = 31, 5  # whole numbers as text that are more varied are quantities
 
 
 def split_column(table: Table, given: TableLike, argument: str) -> tuple[Table, Table]:
@@ -112,6 +113,9 @@ def is_categorical(table: Table, j: int, argument: str) -> bool:
     if any(isinstance(cell, float) for cell in distinct):
         float_column(table, j, argument)  # raises, naming the cell
         return False
+    is_few = len(distinct) <= min(_MOST_CODES, len(column) / _ROWS_PER_CODE)
+    if is_few and all(str(cell).strip().removeprefix("-").isdecimal() for cell in distinct):
+        return True
     are_numbers = sum(number_of(cell) is not None for cell in distinct) > max(len(distinct) / 2, 5)
     if are_numbers:
         float_column(table, j, argument)  # raises at a slip, naming the cell
