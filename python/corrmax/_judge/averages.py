@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -75,9 +75,9 @@ class Averages(Cases):
     def broken(self) -> Booleans:
         return self._largest_of_members(self.raw.broken.astype(np.int64)) > 0
 
-    @cached_property
-    def stuck(self) -> Integers | None:
-        return None if self.raw.stuck is None else self._largest_of_members(self.raw.stuck)
+    def long_runs(self, kind: Literal["stuck", "dead"]) -> Integers | None:
+        runs = self.raw.long_runs(kind)
+        return None if runs is None else self._largest_of_members(runs)
 
     @property
     def statistic(self) -> Floats:

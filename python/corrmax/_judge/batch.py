@@ -142,13 +142,17 @@ class Batch(Frozen):
         return self.limit_at(self.level)
 
     @cached_property
-    def flagged(self) -> Booleans:
-        flagged = np.array(self.is_far)
+    def alarming(self) -> Booleans:
+        """The flagged cases, and those with a fault that were not judged, as from a dead sensor."""
+        alarming = np.array(self.is_far)
         for code, part in enumerate(self.parts):
             if isinstance(part, Cases) and (marks := flagged_by_any(part)) is not None:
-                own = slice(None) if self.codes is None else self.codes == code
-                flagged[own] |= marks & ~np.isnan(part.squared)
-        return freeze(flagged)
+                alarming[slice(None) if self.codes is None else self.codes == code] |= marks
+        return freeze(alarming)
+
+    @cached_property
+    def flagged(self) -> Booleans:
+        return freeze(self.alarming & ~np.isnan(self.squared))
 
     @cached_property
     def is_far(self) -> Booleans:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import compress, product
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -195,9 +195,8 @@ class Cases(Frozen):
         marks = self.model.extent.beyond(self.given[:, : len(self.model.layout.columns)])
         return np.asarray(marks & ~np.isnan(self.squared[:, None]))
 
-    @property
-    def stuck(self) -> Integers | None:
-        return None if self.watch is None else self.watch.stuck
+    def long_runs(self, kind: Literal["stuck", "dead"]) -> Integers | None:
+        return None if self.watch is None else getattr(self.watch, kind)
 
     @cached_property
     def broken(self) -> Booleans:

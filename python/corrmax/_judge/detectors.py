@@ -4,6 +4,8 @@ A case is flagged if it is far out, or if any detector flags it. All give the sa
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -56,20 +58,24 @@ class BrokenRules(Detector):
                 yield from ruled_values(cases, int(rows[place]), place)
 
 
-class StuckValues(Detector):
-    """Its findings have the length of the run as their value."""
+@dataclass(frozen=True)
+class LongRuns(Detector):
+    """Of one value, or of gaps. Its findings have the length of the run as their value."""
+
+    kind: Literal["stuck", "dead"]
 
     def flags(self, cases: Cases) -> Booleans | None:
-        return None if cases.stuck is None else np.asarray(cases.stuck.any(axis=1))
+        runs = cases.long_runs(self.kind)
+        return None if runs is None else np.asarray(runs.any(axis=1))
 
     def faults(self, cases: Cases, rows: Integers) -> Iterable[Finding]:
-        if cases.stuck is not None:
-            for place, j in np.argwhere(runs := cases.stuck[rows]).tolist():
-                yield Finding(place, "stuck", cases.model.layout.names[j], int(runs[place, j]))
+        if (runs := cases.long_runs(self.kind)) is not None:
+            for place, j in np.argwhere(own := runs[rows]).tolist():
+                yield Finding(place, self.kind, cases.model.layout.names[j], int(own[place, j]))
 
 
 # Where two name the same value, the later knows better: a rule gives it exactly.
-DETECTORS: list[Detector] = [FarValues(), BrokenRules(), StuckValues()]
+DETECTORS: list[Detector] = [FarValues(), BrokenRules(), LongRuns("stuck"), LongRuns("dead")]
 
 
 def flagged_by_any(cases: Cases) -> Booleans | None:

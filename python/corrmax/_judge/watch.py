@@ -1,9 +1,9 @@
-"""What shows only along a run of cases: fewer decimals than the reference's, and a stuck value.
+"""What shows only along a run of cases: fewer decimals, and a sensor that is stuck or dead.
 
 Each row is judged by the rows up to it alone, so that rows in pieces give what one table would.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats, Integers
 from corrmax._model.fit import Fit, Remeasured
 from corrmax._model.model import Model
-from corrmax._model.recording import FULL, Recording, decimals_of, run_lengths
+from corrmax._model.recording import FULL, Recording, decimals_of, gap_lengths, held, run_lengths
 
 _ENOUGH = 5  # changes of value, which show a column's decimals
 _SURE_DIGITS = 3  # that are all missing, as they would be by chance once in a thousand times
@@ -29,6 +29,7 @@ class Seen(Frozen):
     run: Integers
     decimals: Integers  # the most, up to the reference's
     changes: Integers
+    gap: Integers | None = None  # for how many rows each variable has been missing
 
     @classmethod
     def nothing(cls, width: int) -> "Seen":
@@ -42,6 +43,7 @@ class Watch(Frozen):
     decimals: Integers  # (stretches, columns); FULL where they are no fewer than the reference's
     stuck: Integers | None  # (cases, p): the length of a run that is far too long, or else 0
     seen: Seen
+    dead: Integers | None = None  # likewise, of a run of gaps
 
     def stretch_of(self, rows: Integers) -> Integers:
         return np.searchsorted(self.starts, rows, side="right") - 1
@@ -49,8 +51,8 @@ class Watch(Frozen):
     def take(self, rows: Integers) -> "Watch":
         stretches = self.stretch_of(rows)
         starts = np.flatnonzero(np.diff(stretches, prepend=-1))
-        stuck = None if self.stuck is None else self.stuck[rows]
-        return Watch(starts, self.decimals[stretches[starts]], stuck, self.seen)
+        stuck, dead = (None if x is None else x[rows] for x in (self.stuck, self.dead))
+        return Watch(starts, self.decimals[stretches[starts]], stuck, self.seen, dead)
 
     @property
     def steps(self) -> Floats:
@@ -88,22 +90,32 @@ def _decimals(columns: Floats, recording: Recording, seen: Seen) -> tuple[Intege
             found.append(taken[row])
         most, changes, last, first = own[-1], counts[-1], block[-1], first + len(block)
     last = np.array(columns[-1]) if len(columns) else seen.last
-    return np.array(starts), np.array(found), Seen(last, seen.run, most, changes)
+    return (
+        np.array(starts),
+        np.array(found),
+        replace(seen, last=last, decimals=most, changes=changes),
+    )
+
+
+def _too_long(runs: Integers, longest: Integers | int) -> Integers | None:
+    is_long = runs > np.maximum(_STUCK_TIMES * longest, _STUCK_ROWS)
+    return np.where(is_long, runs, 0) if is_long.any() else None
 
 
 def watch(columns: Floats, recording: Recording, seen: Seen | None) -> Watch:
     """`columns` are the cases' variables and the rules' own columns, as they were given."""
     before = seen or Seen.nothing(columns.shape[1])
-    starts, decimals, after = _decimals(columns, recording, before)
-    found = Watch(starts, decimals, None, after)
     if recording.longest is None or not len(columns):
-        return found
+        starts, decimals, after = _decimals(columns, recording, before)
+        return Watch(starts, decimals, None, after)
+    starts, decimals, after = _decimals(held(columns, before.last)[1:], recording, before)
     runs, p = run_lengths(columns, before.last, before.run), recording.longest.shape[1]
+    gaps = gap_lengths(columns[:, :p], 0 if before.gap is None else before.gap)
+    found = Watch(starts, decimals, None, replace(after, run=runs[-1].copy(), gap=gaps[-1].copy()))
     longest = recording.longest[decimals[:, :p], np.arange(p)]
-    limits = np.maximum(_STUCK_TIMES * longest, _STUCK_ROWS)[found.stretch_of(np.arange(len(runs)))]
-    stuck = np.where(runs[:, :p] > limits, runs[:, :p], 0)
-    after = Seen(after.last, np.array(runs[-1]), after.decimals, after.changes)
-    return Watch(starts, decimals, stuck if stuck.any() else None, after)
+    stuck = _too_long(runs[:, :p] * (gaps == 0), longest[found.stretch_of(np.arange(len(runs)))])
+    dead = _too_long(gaps, 0 if recording.longest_gap is None else recording.longest_gap)
+    return replace(found, stuck=stuck, dead=dead)
 
 
 def rounding_variances(model: Model, steps: Floats) -> Floats:

@@ -57,21 +57,43 @@ def decimals_of(values: Floats) -> Integers:
     return found
 
 
+def held(values: Floats, last: Floats | float = np.nan) -> Floats:
+    """The `last` row and then these, with each gap filled by the value before it."""
+    rows = np.vstack([np.broadcast_to(last, (1, values.shape[1])), values])
+    if not (is_gap := np.isnan(rows)).any():
+        return rows
+    sources = np.maximum.accumulate(np.where(is_gap, 0, np.arange(len(rows))[:, None]), axis=0)
+    return np.take_along_axis(rows, sources, axis=0)
+
+
+def _since(restarts: Booleans, counted: Booleans, run: Integers | int) -> Integers:
+    """How many rows are `counted` from the last restart on. Before any, `run` were."""
+    counts = np.cumsum(counted, axis=0)
+    return np.asarray(
+        counts - np.maximum.accumulate(np.where(restarts, counts - counted, -run), axis=0)
+    )
+
+
 def run_lengths(values: Floats, last: Floats | float = np.nan, run: Integers | int = 0) -> Integers:
-    """For how many rows each value has been the same, after the `last` and its `run`."""
-    rows = np.arange(len(values))[:, None]
-    is_new = values != np.vstack([np.broadcast_to(last, values[:1].shape), values[:-1]])
-    starts = np.maximum.accumulate(np.where(is_new, rows, -np.asarray(run)), axis=0)
-    return np.asarray(rows - starts + 1)
+    """For how many readings each value has been the same. A gap does not end a run."""
+    is_there = ~np.isnan(values)
+    return _since(is_there & (values != held(values, last)[:-1]), is_there, run)
+
+
+def gap_lengths(values: Floats, run: Integers | int = 0) -> Integers:
+    """For how many rows each value has been missing."""
+    is_gap = np.isnan(values)
+    return _since(~is_gap, is_gap, run)
 
 
 @dataclass(frozen=True, eq=False)
 class Recording(Frozen):
-    """The columns' decimals, and for how long a value stayed the same."""
+    """The columns' decimals, and for how long a value stayed the same or was missing."""
 
     decimals: Integers  # of the variables, and then the rules' own columns
     # (FULL + 1, p): each variable's longest run of one value, if rounded to so many decimals.
     longest: Integers | None
+    longest_gap: Integers | None = None
 
     @classmethod
     def of(cls, columns: Floats, p: int, in_order: bool) -> "Recording":
@@ -83,4 +105,5 @@ class Recording(Frozen):
             return cls(decimals.astype(np.int64), None)
         with np.errstate(over="ignore", invalid="ignore"):
             rounded = [*(np.round(columns[:, :p], k) for k in range(FULL)), columns[:, :p]]
-        return cls(decimals.astype(np.int64), np.array([run_lengths(x).max(0) for x in rounded]))
+        longest = np.array([run_lengths(x).max(axis=0) for x in rounded])
+        return cls(decimals.astype(np.int64), longest, gap_lengths(columns[:, :p]).max(axis=0))

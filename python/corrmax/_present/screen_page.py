@@ -74,7 +74,9 @@ def shown_episodes(judgement: Judgement, find: Callable[[], list[Episode]]) -> l
         return find() if _is_consecutive(judgement) else []
     if is_of_own_rows(judgement) or len(judgement) < _SERIES or not _is_consecutive(judgement):
         return []
-    flagged = judgement.flagged
+    flagged = judgement.flagged[~np.isnan(judgement.squared)]
+    if len(flagged) < SUSTAINED:
+        return []
     starts = np.flatnonzero(np.convolve(flagged, np.ones(SUSTAINED), "valid") == SUSTAINED)
     began_well = len(starts) and starts[0] >= SUSTAINED and flagged[: starts[0]].mean() < 0.5
     return find() if began_well else []
@@ -150,8 +152,9 @@ def streamed(judgement: Judgement, episodes: list[Episode]) -> list[Row]:
     first, flagged = judgement.batch.first - first_position(), judgement.flagged
     in_alarm = np.zeros(len(judgement), dtype=bool)
     for episode in episodes:
-        in_alarm[max(episode.first + SUSTAINED - 1 - first, 0) : episode.last + 1 - first] = True
-    named, why, places = [""] * len(judgement), reasons(judgement), np.flatnonzero(flagged)
+        in_alarm[max(episode.raised - first, 0) : episode.last + 1 - first] = True
+    alarming = judgement.batch.alarming[judgement.rows]
+    named, why, places = [""] * len(judgement), reasons(judgement), np.flatnonzero(alarming)
     cases = judgement.take(places)
     for case, place in enumerate(places.tolist()):
         named[place] = ", ".join(name for name, _ in leaders(votes_of(cases, case)))
@@ -164,7 +167,7 @@ def streamed(judgement: Judgement, episodes: list[Episode]) -> list[Row]:
         "squared_distance": _where_known(known, judgement.squared),
         "pvalue": _where_known(known, judgement.pvalue),
         "flagged": _where_known(known, flagged),
-        "alarm": _where_known(known, in_alarm & flagged),
+        "alarm": _where_known(known | alarming, in_alarm & alarming),
         "variables": named,
         "reason": why,
     }
@@ -173,7 +176,7 @@ def streamed(judgement: Judgement, episodes: list[Episode]) -> list[Row]:
 
 def _leaders_text(judgement: Judgement, case: int) -> str:
     return ", ".join(
-        f"{line.name}{'*' if line.flagged else ''} {'high' if line.component > 0 else 'low'} "
+        f"{line.name}{'*' if line.flagged else ''} {line.way.replace(',', '')} "
         f"({line.share:.0%}, z {line.z:.1f})"
         for k, line in enumerate(case_table(judgement, case, _LEADING))
         if line.share >= _LEAST_SHARE or line.flagged or (k == 0 and line.share > 0)

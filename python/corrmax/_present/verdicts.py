@@ -20,6 +20,7 @@ _MOST_ALTERNATIVES = 3
 _FAULTS = {
     "broken_rule": "It breaks the rule that {rule}.",
     "stuck": "{variable} has been stuck at one value for {value:,} rows.",
+    "dead": "{variable} has been blank for {value:,} rows.",
 }
 _SLIPS = {
     suspects.DECIMAL: "A decimal slip?",

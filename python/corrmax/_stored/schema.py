@@ -75,7 +75,7 @@ IN_FILES = {
         "_model.model.Remembered", "n_omitted extent units recording averaged findings cautions"
     ),
     "extent": Record("_model.recording.Extent", "lowest highest covariates"),
-    "habits": Record("_model.recording.Recording", "decimals longest"),
+    "habits": Record("_model.recording.Recording", "decimals longest longest_gap"),
     "averaged": Record("_model.averaged.Averaged", "smoothing fit null"),
     "note": Record(
         "_base.notes.Note", "code kind facts finding remedy public_finding private_facts"
@@ -124,12 +124,13 @@ _SCREEN = {
     "law": Record(
         "_model.law.Law", "multiplier precision degrees n_variables leverage n_contrasts"
     ),
-    "watch": Record("_judge.watch.Watch", "starts decimals stuck seen"),
-    "seen": Record("_judge.watch.Seen", "last run decimals changes"),
+    "watch": Record("_judge.watch.Watch", "starts decimals stuck seen dead"),
+    "seen": Record("_judge.watch.Seen", "last run decimals changes gap"),
     "smoothing_memory": Record("_judge.averages.Ewma", "sums count=n_rows"),
     "carry": Record("_judge.series.Carry", "count settings mean seen memory=ewma episode subgroup"),
     "episode": Record(
-        "_judge.alarms.Episode", "first last start end peak peak_at is_sustained votes n_voters"
+        "_judge.alarms.Episode",
+        "first last start end peak peak_at is_sustained votes n_voters raised lead n_blind",
     ),
 }
 

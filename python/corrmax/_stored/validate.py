@@ -180,3 +180,5 @@ def validate(model: Model) -> None:
     _numbers("decimals", recording.decimals, (width,), 0, FULL)
     if recording.longest is not None:
         _numbers("runs", recording.longest, (FULL + 1, p), 0)
+    if recording.longest_gap is not None:
+        _numbers("gaps", recording.longest_gap, (p,), 0)
