@@ -60,8 +60,7 @@ def test_options_that_are_given_are_kept(study):
 def test_a_broken_rule_is_flagged_with_its_reason(name, change, expected, study):
     clean, truth = cm.Reference.auto(study), study[name][7]
     study[name][7] += change
-    with pytest.warns(cm.CorrmaxWarning, match="rows of the reference"):
-        as_new = cm.check(clean, study)
+    as_new = cm.check(clean, study)
     for result in (cm.check(study), as_new, cm.check(study).partition(7, n_resamples=0)):
         assert np.ravel(result.flagged)[7 if result.cases else 0]
         (cell,) = [cell for cell in result.suspects() if cell["case"] in (7, None)]

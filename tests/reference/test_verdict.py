@@ -1,5 +1,7 @@
 """The p-value and the flag of each variable."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -106,16 +108,34 @@ def test_the_resampled_values_give_the_percentile_interval(genuine, forged):
 
 
 @pytest.mark.parametrize("analysis", [cm.distance, cm.screen, cm.partition])
-def test_cases_that_are_rows_of_the_reference_are_warned_of(analysis, rng, genuine):
+def test_a_case_that_is_a_row_of_the_reference_is_judged_by_the_others(analysis, rng):
     x = rng.normal(size=(20, 5))
-    for reference, cases in (
-        (x, x),
-        (x, x[0]),
-        (cm.Reference(x), [x[3], x[4] + 1]),
-        (genuine, genuine[7]),
-    ):
+    others = np.delete(x, 3, axis=0)
+    difference = x[3] - others.mean(axis=0)
+    expected = difference @ np.linalg.solve(np.cov(others.T), difference)
+    for reference, cases in ((x, x[3]), (cm.Reference(x), [x[3], x[4] + 1])):
+        result = analysis(reference, cases)
+        assert np.ravel(result.squared_distance)[0] == pytest.approx(expected)
+        assert any("1 case" in note for note in result.notes)
         with pytest.warns(cm.CorrmaxWarning, match="of the reference.*Use screen"):
-            assert any("screen" in note for note in analysis(reference, cases).notes)
+            analysis(reference, cases, null="normal")
+
+
+@pytest.mark.parametrize("in_order", [False, True])
+def test_a_series_may_begin_with_its_own_reference(in_order, rng):
+    x = rng.normal(size=(90, 3)) + 10
+    x[[5, 70], 1] += 5
+    x[[8, 80], 2] = np.nan
+    reference = cm.Reference(x[:60], nan_policy="available", in_order=in_order)
+    whole = pickle.loads(pickle.dumps(cm.screen(reference, x[::-1]))).take(np.arange(90)[::-1])
+    own, new = cm.screen(reference), cm.screen(reference, x[60:])
+    for name in ("squared_distance", "contribution", "z"):
+        parts = np.concatenate([getattr(own, name), getattr(new, name)])
+        assert_allclose(getattr(whole, name), parts)
+    assert_allclose(whole.pvalue[60:], new.pvalue)
+    assert whole.suspect[[5, 70], 1].all()
+    alone = cm.screen(reference, x).partition(5, n_resamples=0)
+    assert alone.squared_distance == pytest.approx(own.squared_distance[5])
 
 
 @pytest.mark.parametrize(("n", "p", "levels"), [(20, 3, 5), (40, 5, 3), (200, 4, 7), (30, 2, 30)])

@@ -5,7 +5,7 @@ that are asked about.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from itertools import compress, product
 from typing import Literal, NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.dialect import automatic, option
-from corrmax._base.frozen import Frozen, freeze
+from corrmax._base.frozen import Frozen, freeze, with_cached
 from corrmax._base.messages import CannotFit, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
@@ -24,6 +24,7 @@ from corrmax._model.fit import Fit, sum_of_squares
 from corrmax._model.fitting import require_rows_to_spare, without_row
 from corrmax._model.law import CASE, Law
 from corrmax._model.layout import Layout, gap_remedy
+from corrmax._model.members import members
 from corrmax._model.model import Model, Recipe, Remembered
 from corrmax._model.nulls import Null
 from corrmax._model.options import POLICIES
@@ -116,6 +117,11 @@ class Cases(Frozen):
 
     def values(self, rows: Integers | slice) -> Floats:
         return after_steps(self.model.recipe, self.given[rows], self.nan_policy)
+
+    @cached_property
+    def members(self) -> Integers | None:
+        """The row of the reference that each case is, or -1."""
+        return members(self.model, self.given)
 
     @cached_property
     def rounding(self) -> list[Floats]:
@@ -336,6 +342,65 @@ class OwnRows(Cases):
             remedy = f"{remedy} Or use {automatic(own_rows=True)}.".strip()
         template = "Not judged, since the others cannot be fitted without it. {why}"
         return Note("others_cannot_be_fitted", template, remedy, why=why.finding)
+
+
+class WithMembers(Cases):
+    """New cases, some of which are rows of the reference. Those are left out, as its own are."""
+
+    @cached_property
+    def _own(self) -> OwnRows:
+        return OwnRows(self.model, self.nan_policy, self.model.rows.given)
+
+    def _split(self, rows: Integers) -> tuple[Integers, Integers, Integers]:
+        """The places in `rows` of the new cases and of the members, and the members' own rows."""
+        assert self.members is not None
+        own = self.members[rows]
+        return np.flatnonzero(own < 0), np.flatnonzero(own >= 0), own[own >= 0]
+
+    def _both(self, find: Callable[[Cases, Integers], Sequence[Floats]], rows: Integers) -> Floats:
+        new, places, own = self._split(rows)
+        found = np.hstack([find(self._as_new, rows[new]), find(self._own, own)])
+        return np.asarray(found[:, np.argsort(np.append(new, places))])
+
+    @cached_property
+    def _as_new(self) -> Cases:
+        return Cases(self.model, self.nan_policy, self.given, self.watch, unknown=self.unknown)
+
+    def alone(self, row: int) -> Cases:
+        new, _, own = self._split(np.array([row]))
+        return self._as_new.alone(row) if len(new) else self._own.alone(int(own[0]))
+
+    @cached_property
+    def measures(self) -> Measures:
+        rows, (squared, law, observed) = np.arange(len(self)), self._as_new.measures
+        (_, places, own), squared = self._split(rows), np.array(squared)
+        squared[places] = self._own.squared[own]
+        law = Law.gather(len(self), [(rows, law), (places, self._own.law.take(own))])
+        return freeze(Measures(squared, law, observed))
+
+    def components(self, rows: Integers) -> tuple[Floats, Floats]:
+        components, z = self._both(lambda part, own: part.components(own), rows)
+        return components, z
+
+    def centres(self, rows: Integers) -> tuple[Floats, Floats]:
+        def centres(part: Cases, own: Integers) -> list[Floats]:
+            return [np.broadcast_to(x, (len(own), self.model.fit.p)) for x in part.centres(own)]
+
+        expected, sd = self._both(centres, rows)
+        return expected, sd
+
+    def conditionals(self, rows: Integers) -> Iterator[Conditionals]:
+        new, places, own = self._split(rows)
+        for part, taken, some in ((self._as_new, new, rows[new]), (self._own, places, own)):
+            yield from (x._replace(places=taken[x.places]) for x in part.conditionals(some))
+
+
+def leaving_members_out(cases: Cases) -> Cases:
+    """The textbook's null judges every case as new."""
+    if cases.model.recipe.null == "normal" or cases.members is None:
+        return cases
+    given = {field.name: getattr(cases, field.name) for field in fields(cases)}
+    return with_cached(WithMembers(**given), members=cases.members, _as_new=cases)
 
 
 def measure_own_rows(model: Model) -> OwnRows:

@@ -10,6 +10,7 @@ import numpy as np
 from corrmax._base.dialect import first_position, option
 from corrmax._base.frozen import with_cached
 from corrmax._base.messages import CannotFit, counted, listing
+from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._judge import cases as reading
 from corrmax._judge.cases import Cases, is_at_mean, measure_cases, policy_for_cases
@@ -27,7 +28,7 @@ from corrmax._model.sandwich import sandwich
 from corrmax._model.steps import spread_in_units
 from corrmax._tables.numeric import case_table
 from corrmax._tables.summary import variables_of
-from corrmax._tables.table import Table, labels_of, unnamed
+from corrmax._tables.table import Table, labelled, labels_of, unnamed
 
 _SPARE_RUNS = 6  # beyond one for each variable
 
@@ -125,7 +126,17 @@ def compare_case(
     model = as_model(reference, "reference", read_options(null=null, nan_policy=nan_policy))
     policy = policy_for_cases(model.recipe, nan_policy)
     cases, labels = judgeable(model, *model.layout.case_table(case, "case"), "case", policy, True)
-    return as_contrasts(cases, **labels)
+    if model.recipe.null == "normal" or cases.members is None:
+        return as_contrasts(cases, **labels)
+    rows, own = model.rows, np.unique(cases.members[cases.members >= 0])
+    if 2 * len(own) > len(model.fitted_rows):  # intervals need one reference for all the cases
+        return as_contrasts(cases, **labels)
+    others = np.delete(np.arange(len(rows.table)), own)
+    model = fit_model(rows.options, labelled(rows.table, rows.first)[others], is_frozen=True)
+    cases, labels = judgeable(model, *model.layout.case_table(case, "case"), "case", policy, True)
+    template = "The reference was fitted without the {count:#case} that it held."
+    note = Note("members_left_out", template, kind="left out", count=len(own))
+    return as_contrasts(with_cached(cases, members=None), left_out=(note,), **labels)
 
 
 def _read_points(

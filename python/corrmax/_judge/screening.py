@@ -11,7 +11,7 @@ from corrmax._base.frozen import Stored
 from corrmax._base.messages import CannotFit
 from corrmax._base.notes import Note
 from corrmax._base.types import Integers, TableLike
-from corrmax._judge.cases import Cases, measure_cases, measure_own_rows
+from corrmax._judge.cases import Cases, leaving_members_out, measure_cases, measure_own_rows
 from corrmax._judge.series import Series, measure_series
 from corrmax._model.dependence import with_cluster_column
 from corrmax._model.fitting import fit_model
@@ -94,7 +94,8 @@ def _group(
             return measure_own_rows(model), model
     except CannotFit as error:
         return Note("group_not_fitted", "Not judged. {why}", error.remedy, why=error.finding), None
-    return measure_cases(model, model.layout.case_table(cases, "cases")[0], "cases", policy), model
+    table = model.layout.case_table(cases, "cases")[0]
+    return leaving_members_out(measure_cases(model, table, "cases", policy)), model
 
 
 def _within(options: Options, whole: Table, rest: Table) -> Options:

@@ -12,7 +12,7 @@ from corrmax._base.messages import counted
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._judge.alarms import Episode
 from corrmax._judge.averages import Averages, Ewma, smoothed_cases, subgroup_means
-from corrmax._judge.cases import Cases, measure_cases
+from corrmax._judge.cases import Cases, leaving_members_out, measure_cases
 from corrmax._judge.watch import Seen
 from corrmax._model.dependence import with_cluster_column
 from corrmax._model.model import Model
@@ -128,7 +128,7 @@ def measure_series(
     if series.smoothing is not None:
         return smoothed_cases(raw, series.smoothing, ewma), whole
     if subgroup is None:
-        return raw, whole
+        return leaving_members_out(raw), whole
     name = subgroup if isinstance(subgroup, str) else None
     if name is not None and find(name, model.layout.columns) is not None:
         raise ValueError(

@@ -18,7 +18,7 @@ from corrmax._base.messages import counted, listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.averages import Averages
-from corrmax._judge.cases import Cases, OwnRows
+from corrmax._judge.cases import Cases, OwnRows, WithMembers
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.watch import rounding_variances, watch
@@ -30,7 +30,6 @@ from corrmax._model.nulls import Null
 from corrmax._notes.artefacts import swollen_spread
 from corrmax._notes.assumptions import cautions, cautions_for_means, unequal_spreads
 from corrmax._notes.choices import fit_notes
-from corrmax._notes.overlap import overlap
 from corrmax._tables.numeric import omitted_note
 
 _REPEATS, _FEWEST_REPEATS = 0.04, 8  # a part of the rows, and a number of them
@@ -120,10 +119,25 @@ def _rounding(cases: Cases) -> list[Note]:
     return [warn(note) if len(cases) >= _SURE_ROWS else note]
 
 
+def _members(cases: Cases) -> list[Note]:
+    if cases.members is None:
+        return []
+    count = int((cases.members >= 0).sum())
+    if isinstance(cases, WithMembers):
+        template = "The reference holds {count:#case}. Each was judged against its other rows."
+        return [Note("members_left_out", template, kind="cases", count=count)]
+    template = (
+        "The rows of the reference include {count:#case}. A row pulls the reference towards "
+        "itself, so its distance is too small and its p-value far too large."
+    )
+    remedy = "Use screen or check, with no cases, to judge each row against the others."
+    return [warn(Note("overlap", template, remedy, count=count))]
+
+
 def _new_cases(cases: Cases) -> Notes:
     """The same for a screen, a partition and a distance."""
     model = cases.model
-    warned, rounding = [*map(warn, overlap(cases)), *cases.unreadable], _rounding(cases)
+    warned, rounding = [*_members(cases), *cases.unreadable], _rounding(cases)
     return lambda: [*warned, *fit_notes(model), *rounding, *cautions(model)]
 
 

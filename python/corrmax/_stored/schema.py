@@ -115,6 +115,7 @@ _SCREEN = {
         "names alpha adjust count labels first parts groups codes is_check limit",
     ),
     "new_cases": Record("_judge.cases.Cases", _CASES),
+    "with_members": Record("_judge.cases.WithMembers", f"{_CASES} members"),
     "own_rows": Record("_judge.cases.OwnRows", _CASES),
     "averages": Record(
         "_judge.averages.Averages",

@@ -1,14 +1,11 @@
-"""Whether cases are rows of their own reference, which hides how far out they are."""
+"""Which cases are rows of their own reference. A row pulls a fit towards itself, and so hides."""
 
 import numpy as np
 
-from corrmax._base.messages import counted
-from corrmax._base.notes import Note
-from corrmax._base.types import Booleans, Floats
-from corrmax._judge.cases import Cases
-from corrmax._model.model import Rows
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._model.model import Model, Rows
 
-_MOST_CASES = 20_000  # that are looked at
+_MOST_CASES = 20_000  # from which it is settled whether matches are a coincidence
 _COINCIDENCE = 1e-3  # matches that chance gives less often than this are no coincidence
 
 
@@ -22,10 +19,11 @@ def _could_match(rows: Floats, cases: Floats, p: int) -> Booleans:
     return alive
 
 
-def _matches(rows: Floats, cases: Floats) -> Floats:
-    """The cases that equal a row, gaps and all."""
-    known = {row.tobytes() for row in np.nan_to_num(rows, nan=np.inf) + 0.0}
-    return cases[[row.tobytes() in known for row in np.nan_to_num(cases, nan=np.inf) + 0.0]]
+def _matches(rows: Floats, places: Integers, cases: Floats) -> Integers:
+    """The place of the row that each case equals, gaps and all, or -1."""
+    own, theirs = (np.nan_to_num(x, nan=np.inf) + 0.0 for x in (rows[places], cases))
+    known = {row.tobytes(): place for row, place in zip(own, places.tolist(), strict=True)}
+    return np.array([known.get(row.tobytes(), -1) for row in theirs], dtype=np.int64)
 
 
 def _chance_of_a_tie(column: Floats) -> float:
@@ -42,18 +40,20 @@ def _chance_of_a_tie(column: Floats) -> float:
     return float(seen)
 
 
-def overlap(measured: Cases) -> list[Note]:
-    model, m = measured.model, len(measured.model.layout.columns)
+def members(model: Model, cases: Floats) -> Integers | None:
+    """The row in the fit that each case is, or -1. None if chance explains any that match."""
     if not isinstance(model.source, Rows):
-        return []
-    fit, given, cases = model.fit, model.source.given[:, :m], measured.given[:_MOST_CASES, :m]
-    if not (alive := _could_match(given, cases, fit.p)).any():
-        return []
+        return None
+    fit, m = model.fit, len(model.layout.columns)
+    given, first = model.source.given[:, :m], cases[:_MOST_CASES, :m]
+    if not (alive := _could_match(given, first, fit.p)).any():
+        return None
     from scipy.special import bdtrc
 
     fitted = model.fitted_rows
-    if not len(cases) or not len(matches := _matches(given[fitted[alive[fitted]]], cases)):
-        return []
+    found = _matches(given, fitted[alive[fitted]], first)
+    if not len(matches := first[found >= 0]):
+        return None
     rows = given[fitted[:_MOST_CASES]]
     usable = ~np.isnan(matches).any(axis=0) & (np.fmax.reduce(rows) > np.fmin.reduce(rows))
     ties = np.array([_chance_of_a_tie(column) for column in rows.T[usable]])
@@ -63,16 +63,6 @@ def overlap(measured: Cases) -> list[Note]:
     repeated = 1 - len(np.unique(np.nan_to_num(rows), axis=0)) / len(rows)
     chance = min(max(len(fitted) * pair, 2 * repeated), 1)
     same_table = np.array_equal(rows, matches, equal_nan=True)
-    if not same_table and bdtrc(len(matches) - 1, len(cases), chance) > _COINCIDENCE:
-        return []
-    which = "The case is a row"
-    if len(cases) > 1:
-        first = "the first " if len(measured) > len(cases) else ""
-        which = f"Of {first}{counted(len(cases), 'case')}, {len(matches):,} "
-        which += "is a row" if len(matches) == 1 else "are rows"
-    template = (
-        "{which} of the reference. A row pulls the reference towards itself, so its distance is "
-        "too small and its p-value far too large."
-    )
-    remedy = "Use screen or check, with no cases, to judge each row against the others."
-    return [Note("overlap", template, remedy, which=which, count=len(matches))]
+    if not same_table and bdtrc(len(matches) - 1, len(first), chance) > _COINCIDENCE:
+        return None
+    return found if len(first) == len(cases) else _matches(given, fitted, cases[:, :m])
