@@ -31,8 +31,9 @@ After a screen, a row name or number.}
 \item{seed}{A whole number that repeats the run, and gives the numbers that Python gives for that
 \code{rng}. By default it is drawn from R's generator, so \code{set.seed()} governs it.}
 \item{method}{\code{"a"}, \code{"b"}, \code{"calibrated"}, \code{"percentile"}, \code{"bc"}, \code{"bca"}, \code{"basic"} or
-\code{"studentized"}. \code{"auto"} is Method A, but calibrated for simultaneous intervals and
-with covariates, gaps or unequal covariances, and \code{"inverted"} for groups.}
+\code{"studentized"}. \code{"auto"} is the calibrated method, which for a case or a pair allows for heavy tails,
+and \code{"inverted"} for groups. Under \code{null = "normal"} it is Method A, but calibrated for simultaneous
+intervals and with covariates, gaps or unequal covariances.}
 \item{interval}{\code{"auto"} (the shortest interval if it starts at 0, else equal tails), \code{"equal"},
 \code{"shortest"}, \code{"folded"}, or two tail areas.}
 \item{confidence_level}{Of the intervals, between 0 and 1.}

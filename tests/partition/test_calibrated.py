@@ -48,7 +48,17 @@ def on_fishers_scale(u, v):
     return (odds - 1) / (odds + 1)
 
 
-def twin(w, row_draws, normal_draws, nu, c, of_direction):
+def degrees_for_heavy_tails(rows, cosines):
+    """Of each variable's lower tail and its upper."""
+    w = np.array([twins.components(row - rows.mean(axis=0), rows) for row in rows])
+    excess = max(stats.kurtosis(w).mean(), 0)
+    own = (stats.kurtosis(w**2, fisher=False) - 1) / (2 * len(w))
+    both = 0.6 * own + 0.12 * excess / (1 + excess)
+    towards_zero = both + (both + 0.06) * np.abs(cosines)
+    return 1 / np.where(cosines > 0, [towards_zero, both], [both, towards_zero])
+
+
+def twin(w, row_draws, normal_draws, nu, c, rows, of_direction):
     """Limits of each component, or of each cosine of the direction."""
     p, d = len(w), np.linalg.norm(w)
     f = np.inf if c is None else c * d**2 * (nu - p + 1) / (p * nu)
@@ -63,11 +73,13 @@ def twin(w, row_draws, normal_draws, nu, c, of_direction):
             own.append(direction if of_direction else blend)
         pivots.append(np.array(own))
     limits = np.empty((2, p))
+    degrees = [nu / ((6 if of_direction else 1.5) * (w / d) ** 2)] * 2
+    if rows is not None:
+        degrees = degrees_for_heavy_tails(rows, w / d)
+    lower, upper = stats.norm.sf(stats.t.isf(TAIL, degrees))
     for j in range(p):
-        degrees = nu / ((6 if of_direction else 1.5) * (w[j] / d) ** 2)
-        tail = stats.norm.sf(stats.t.isf(TAIL, degrees))
-        limits[0, j] = min(twins.quantile(each[:, j], tail) for each in pivots)
-        limits[1, j] = max(twins.quantile(each[:, j], 1 - tail) for each in pivots)
+        limits[0, j] = min(twins.quantile(each[:, j], lower[j]) for each in pivots)
+        limits[1, j] = max(twins.quantile(each[:, j], 1 - upper[j]) for each in pivots)
     return trust * limits + (1 - trust) * np.c_[[-1, 1]] if of_direction else limits
 
 
@@ -77,8 +89,9 @@ def folded(signed):
     return squares
 
 
+@pytest.mark.parametrize("null", ["auto", "normal"])
 @pytest.mark.parametrize("form", FORMS)
-def test_against_the_twin(form, monkeypatch):
+def test_against_the_twin(form, null, monkeypatch):
     analysis, data, statistic, groups, c = FORMS[form]
     drawn, run = {}, engine.run
 
@@ -88,12 +101,13 @@ def test_against_the_twin(form, monkeypatch):
 
     monkeypatch.setattr(engine, "run", record)
     options = {"confidence_level": 1 - 2 * TAIL, "n_resamples": N, "rng": SEED}
-    result = analysis(*data, method="calibrated", **options)
+    result = analysis(*data, method="calibrated", null=null, **options)
 
     # The normal draws are the engine's, whose law has tests of its own.
     draws = twins.nested(statistic, groups, SEED, N)[0], drawn["normal"].values.T
     nu = sum(len(group) - 1 for group in groups)
-    component, direction = (twin(statistic(*groups), *draws, nu, c, x) for x in (False, True))
+    rows = X if null == "auto" and len(groups) == 1 else None
+    component, direction = (twin(statistic(*groups), *draws, nu, c, rows, x) for x in (False, True))
     assert_allclose(result.confidence_interval(quantity="component"), component, rtol=1e-7)
     assert_allclose(result.confidence_interval(), folded(component), rtol=1e-7)
     shares, w = folded(direction), statistic(*groups)

@@ -39,9 +39,9 @@ def test_correlation_is_that_of_each_variable_with_its_component(genuine):
 def test_hotellings_tests_match_pingouin():
     x, y = (np.asarray(cm.datasets.load("skulls", group)) for group in ("sikkim", "lhasa"))
     for ours, other in (
-        (cm.partition_two_sample(x, y, n_resamples=0), y),
-        (cm.partition_one_sample(x, y.mean(axis=0), n_resamples=0), y.mean(axis=0)),
-        (cm.partition(x, y[0], n_resamples=0), None),
+        (cm.partition_two_sample(x, y, null="normal", n_resamples=0), y),
+        (cm.partition_one_sample(x, y.mean(axis=0), null="normal", n_resamples=0), y.mean(axis=0)),
+        (cm.partition(x, y[0], null="normal", n_resamples=0), None),
     ):
         if other is None:  # a case is a second sample of one
             ratio = 17 / 18 * ours.squared_distance * (17 - 5) / (5 * 16)
@@ -54,9 +54,11 @@ def test_hotellings_tests_match_pingouin():
 
 def test_one_variable_gives_students_t(rng):
     x, y = rng.normal(size=12), rng.normal(size=9)
-    assert cm.partition_two_sample(x, y).pvalue == pytest.approx(stats.ttest_ind(x, y).pvalue)
-    assert cm.partition_one_sample(x, 0.3).pvalue == pytest.approx(stats.ttest_1samp(x, 0.3).pvalue)
-    pair = cm.partition_pair(x, 2.0, 0.5, method="basic")
+    two = cm.partition_two_sample(x, y, null="normal")
+    assert two.pvalue == pytest.approx(stats.ttest_ind(x, y).pvalue)
+    one = cm.partition_one_sample(x, 0.3, null="normal")
+    assert one.pvalue == pytest.approx(stats.ttest_1samp(x, 0.3).pvalue)
+    pair = cm.partition_pair(x, 2.0, 0.5, null="normal", method="basic")
     assert pair.pvalue == pytest.approx(2 * stats.t.sf(1.5 / x.std(ddof=1) / 2**0.5, 11))
     assert_allclose(pair.confidence_interval(quantity="share"), 1)
 
@@ -89,7 +91,7 @@ def test_discriminant_contributions_sum_to_fishers_score(genuine, forged):
 
 def test_a_summary_stands_for_its_table(genuine, forged):
     x = np.asarray(genuine)
-    expected = cm.partition(genuine, forged[0], resampling="normal", rng=1)
+    expected = cm.partition(genuine, forged[0], null="normal", resampling="normal", rng=1)
     for summary in (
         cm.Summary.of(genuine),
         cm.Summary(x.mean(0), np.cov(x.T), 100.0),

@@ -9,7 +9,7 @@ def test_a_case_at_the_mean(genuine):
     for mean in (np.asarray(genuine).mean(axis=0), genuine.to_frame().mean()):
         result = cm.partition(genuine, mean, rng=1)
         assert_array_equal(result.contribution, 0)
-        assert result.pvalue == 1
+        assert result.pvalue == pytest.approx(1, abs=1e-12)
         low, high = result.confidence_interval()
         assert (low == 0).all()
         assert ((high > 0) & (high < 0.1)).all()
@@ -68,12 +68,12 @@ def test_units_and_offsets_change_nothing(genuine, forged, scale, offset, resamp
 def test_a_gross_outlier_makes_no_resample_degenerate(rng):
     x = rng.normal(size=(40, 3))
     x[0, 0] = 1e9
-    assert cm.partition(x, [1, 1, 1], rng=1).n_degenerate == 0
+    assert cm.partition(x, [1, 1, 1], null="normal", rng=1).n_degenerate == 0
 
 
 def test_common_degenerate_resamples_are_counted_and_explained(genuine, forged):
     with pytest.warns(cm.DegenerateResampleWarning, match='resampling="normal"') as caught:
-        result = cm.partition(genuine[:10], forged[0], n_resamples=499, rng=1)
+        result = cm.partition(genuine[:10], forged[0], resampling="rows", n_resamples=499, rng=1)
     assert caught[0].filename == __file__
     assert result.n_degenerate > 100
     assert np.isfinite(result.confidence_interval()).all()
@@ -84,8 +84,9 @@ def test_common_degenerate_resamples_are_counted_and_explained(genuine, forged):
 def test_rows_too_few_to_resample(n, p, rng):
     x = rng.normal(size=(n, p))
     with pytest.raises(ValueError, match='resampling="normal"'):
-        cm.partition(x, np.ones(p), n_resamples=99, rng=1)
-    result = cm.partition(x, np.ones(p), n_resamples=99, resampling="normal", rng=1)
+        cm.partition(x, np.ones(p), resampling="rows", n_resamples=99, rng=1)
+    result = cm.partition(x, np.ones(p), n_resamples=99, rng=1)
+    assert (result.resampling, result.n_degenerate) == ("normal", 0)
     assert np.isfinite(result.confidence_interval()).all()
 
 

@@ -190,7 +190,9 @@ def test_a_new_level_keeps_the_balance_of_given_tails(genuine, forged):
 
 def test_normal_resamples_centre_on_the_mean_of_a_skew_sample(rng):
     x = rng.exponential(size=200)
-    result = cm.partition(x, x.mean(), resampling="normal", n_resamples=99_999, rng=1)
+    result = cm.partition(
+        x, x.mean(), null="normal", resampling="normal", n_resamples=99_999, rng=1
+    )
     half = stats.t.ppf(0.975, 199) / 200**0.5  # there, W sqrt(n) is Student's t
     error = (0.025 * 0.975 / 99_999) ** 0.5 / stats.norm.pdf(1.96) / 200**0.5
     assert_allclose(

@@ -46,7 +46,7 @@ def test_one_variable_with_unequal_variances_is_welchs_test(rng):
 
 
 def test_a_tiny_group_is_noted(genuine, forged):
-    notes = cm.partition_two_sample(genuine, forged[:3], rng=1).notes
+    notes = cm.partition_two_sample(genuine, forged[:3], resampling="rows", rng=1).notes
     assert any('resampling="normal"' in note and "partition" in note for note in notes)
     with pytest.raises(ValueError, match="Too few rows in y for a covariance of its own"):
         cm.partition_two_sample(genuine, forged[:3], equal_cov=False)

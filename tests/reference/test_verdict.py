@@ -74,7 +74,7 @@ def test_a_variable_at_its_mean_is_flagged_only_beside_the_others():
 
 
 def test_simultaneous_intervals_are_calibrated_ones_at_a_bonferroni_level(genuine, forged):
-    result = cm.partition(genuine, forged[0], rng=1)
+    result = cm.partition(genuine, forged[0], method="a", rng=1)
     expected = result.confidence_interval(1 - 0.05 / 6, method="calibrated")
     assert_allclose(result.confidence_interval(simultaneous=True), expected)
     asked = cm.partition(genuine, forged[0], simultaneous=True, rng=1)

@@ -17,19 +17,23 @@ from corrmax._base.types import Floats, IntervalKind, Rng, TableLike
 from corrmax._judge import contrasts, samples
 from corrmax._judge.batch import alpha_of, read_alpha
 from corrmax._judge.comparison import Comparison
+from corrmax._model.model import Fitted, model_of
 from corrmax._model.options import GapPolicy, MeansNull, Names, NullName, options_for_means
 from corrmax._notes.cases import comparison_notes, out_of_reach
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._partition.intervals import (
+    CALIBRATED,
     GroupMethod,
     Method,
     find_intervals,
+    has_rows,
     methods_of,
     resolve,
     why_no_intervals,
 )
 from corrmax._resampling.engine import Plan, make_plan
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, make_request
+from corrmax._tables.summary import Summary
 from corrmax._tables.terms import Rotate, read_rotation
 
 _Result = TypeVar("_Result", bound=Partitioned)
@@ -39,19 +43,41 @@ _TINY_GROUP = 4  # rows; resampling so few covers far too little
 Resampling = Literal["rows", "normal"] | None
 
 
-def _scheme(resampling: str | None, comparison: Comparison) -> str:
-    if resampling is not None:
-        resampling = checks.choice("resampling", resampling, ("rows", "normal"))
-    has_rows = all(group.rows is not None for group in comparison.fit.groups)
+def _is_textbook(comparison: Comparison, call: Mapping[str, Any]) -> bool:
+    """Whether the call or its reference has the normal null. A Summary has no other."""
+    if comparison.form.is_individual:
+        return not comparison.model.recipe.allows_for_kurtosis
+    recipes = [model_of(x).recipe for x in call.values() if isinstance(x, Fitted)]
+    is_asked = call["null"].lower() == "normal" or any(x.null == "normal" for x in recipes)
+    return is_asked or any(isinstance(x, Summary) for x in call.values())
+
+
+def _has_tiny_group(comparison: Comparison) -> bool:
+    return len(sizes := comparison.fit.sizes) > 1 and min(sizes) <= _TINY_GROUP
+
+
+def _scheme(resampling: str | None, bootstrap: Bootstrap, is_free: bool) -> str:
+    """If the choice `is_free`, normal draws stand in for rows that are too few to resample."""
+    comparison = bootstrap.comparison
+    is_held = all(group.rows is not None for group in comparison.fit.groups)
+    if resampling is None:
+        if comparison.model.is_dependent:
+            return "rows" if is_held else "normal"
+        fit = comparison.fit  # with no row to spare, a resample that repeats one is singular
+        if not has_rows(comparison) or sum(fit.sizes) == fit.p + fit.n_covariates + len(fit.sizes):
+            return "normal"
+        is_few = is_free and (_has_tiny_group(comparison) or bootstrap.is_often_degenerate())
+        return "normal" if is_few else "rows"
+    resampling = checks.choice("resampling", resampling, ("rows", "normal"))
     rows, normal = option("resampling", "rows"), option("resampling", "normal")
-    if resampling == "rows" and not has_rows:
+    if resampling == "rows" and not is_held:
         raise ValueError(f"A Summary or a saved reference has no rows to resample. Use {normal}.")
     if resampling == "normal" and comparison.model.is_dependent:
         raise ValueError(
             f"{normal} draws independent rows, and these are in time order or in clusters. Use "
             f"{rows}, which keeps those that are alike together."
         )
-    return resampling or ("rows" if has_rows else "normal")
+    return resampling
 
 
 def _require_whole_sets(rotation: Floats, comparison: Comparison) -> None:
@@ -63,15 +89,17 @@ def _require_whole_sets(rotation: Floats, comparison: Comparison) -> None:
         )
 
 
-def _interval_notes(comparison: Comparison, plan: Plan) -> list[Note]:
-    sizes, notes = comparison.fit.sizes, []
-    if plan.scheme == "normal" and comparison.null.name != "normal":
-        template = "The intervals assume a normal population, though the p-values do not."
+def _interval_notes(bootstrap: Bootstrap, plan: Plan, method: str) -> list[Note]:
+    comparison, notes = bootstrap.comparison, []
+    allows_for_tails = method == CALIBRATED and bootstrap.kurtosis is not None
+    is_normal = bootstrap.is_textbook and comparison.null.name == "normal"
+    if plan.scheme == "normal" and not (is_normal or allows_for_tails):
+        template = "The intervals are from normal draws, and so assume a normal population."
         notes.append(Note("normal_resamples", template))
-    if plan.scheme == "rows" and len(sizes) > 1 and min(sizes) <= _TINY_GROUP:
+    if plan.scheme == "rows" and _has_tiny_group(comparison) and not comparison.model.is_dependent:
         template = "A group of {n} has too few rows to resample, so the intervals are too narrow."
         remedy = f"Use {option('resampling', 'normal')}, or judge its rows as cases with partition."
-        notes.append(Note("tiny_group", template, remedy, n=min(sizes)))
+        notes.append(Note("tiny_group", template, remedy, n=min(comparison.fit.sizes)))
     return notes + [step.interval_note() for step in comparison.model.steps]
 
 
@@ -82,22 +110,24 @@ def _analyse(result: type[_Result], comparison: Comparison, call: Mapping[str, A
         checks.flag("simultaneous", call["simultaneous"]),
     )
     request = make_request(call["method"], call["interval"], call["confidence_level"], methods)
-    request = resolve(request, comparison, at_once)
     alpha = alpha_of(request.level) if call["alpha"] is None else read_alpha(call["alpha"])
     running = {name: call[name] for name in ("rng", "workers", "progress")}
     plan = make_plan(call["n_resamples"], call["n_inner"], **running)
-    plan = replace(plan, scheme=_scheme(call["resampling"], comparison))
     rotation, names = read_rotation(call["rotate"], comparison.names)
     if rotation is not None:
         _require_whole_sets(rotation, comparison)
     of_comparison = comparison_notes(comparison)
-    bootstrap = Bootstrap(comparison.without_tables(), rotation)
+    bootstrap = Bootstrap.of(comparison, rotation, _is_textbook(comparison, call))
+    is_free = request.method == "auto" and not bootstrap.is_textbook and plan.n_resamples > 0
+    is_free &= comparison.fit.has_f_law
+    plan = replace(plan, scheme=_scheme(call["resampling"], bootstrap, is_free))
+    request = resolve(request, bootstrap, at_once)
 
     notes = list(map(warn, out_of_reach(comparison.null, alpha)))
     is_zero = ~(np.abs(comparison.differences) > 0).any(axis=(1, 2))
     if "share" in bootstrap.quantities and is_zero.any():
         notes.append(UNDEFINED_SHARE)
-    if plan.n_resamples and (reason := why_no_intervals(comparison)):
+    if plan.n_resamples and (reason := why_no_intervals(comparison, plan.scheme)):
         plan = replace(plan, n_resamples=0)
         notes.append(reason)
     limits, n_degenerate = None, 0
@@ -105,7 +135,7 @@ def _analyse(result: type[_Result], comparison: Comparison, call: Mapping[str, A
         quantity = bootstrap.quantities["contribution"]
         found = find_intervals(bootstrap, plan, request, quantity, at_once)
         limits, n_degenerate = (found.low, found.high), found.n_degenerate
-        notes += [*found.notes, *_interval_notes(comparison, plan)]
+        notes += [*found.notes, *_interval_notes(bootstrap, plan, request.method)]
     return result(
         names=names,
         simultaneous=at_once,
@@ -166,8 +196,9 @@ def partition(
         Methods A and B pivot W before squaring it; B also studentizes it, by a second level
         of resamples. ``"calibrated"`` pivots the length and the direction of W separately: with
         few rows per variable it is shorter than A, and covers the worst variable better.
-        ``"auto"`` is Method A, but calibrated for simultaneous intervals, and with covariates, gaps
-        or unequal covariances.
+        It is the default, and for a case or a pair it allows for heavy tails. Under
+        ``null="normal"`` it does not, and ``"auto"`` is Method A, but calibrated for simultaneous
+        intervals, and with covariates, gaps or unequal covariances.
     interval : {"auto", "equal", "shortest", "folded"} or (left, right) tail areas
         ``"auto"`` is the shortest interval if that starts at 0, else the equal-tailed one.
         ``"folded"`` squares the equal-tailed interval for W. An equal-tailed interval cannot
@@ -178,7 +209,7 @@ def partition(
         Whether the intervals are to hold for all of a case's variables at once.
     resampling : {"rows", "normal"}, optional
         Draw the reference's rows (the default for a table), or samples from the fitted normal
-        distribution (the default for a Summary).
+        distribution (the default for a Summary, and for rows that are too few to resample).
     rotate : list of names, list of such lists, or dict, optional
         Sets of collinear variables to replace, once standardised, by their sum and contrasts.
         A dict gives an orthogonal matrix for each tuple of names. The other variables'

@@ -109,7 +109,7 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
             method = "auto"
         methods = methods_of(comparison.form)
         request = self._own_request(chosen).changed(confidence_level, method, interval, methods)
-        request = resolve(request, comparison, at_once)
+        request = resolve(request, self._bootstrap, at_once)
         low, high = self._find(request, chosen, at_once)
         if (np.isnan(low) & comparison.observed).any():
             warn(UNDEFINED_SHARE)

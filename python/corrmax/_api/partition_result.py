@@ -10,7 +10,6 @@ import numpy as np
 from corrmax._api.attributes import SplitDistances
 from corrmax._api.partition_base import MOST_CASES, Partitioned
 from corrmax._base import formatting
-from corrmax._base.dialect import option
 from corrmax._base.formatting import Percent, number, percent, readable
 from corrmax._base.frozen import Later
 from corrmax._base.messages import joined
@@ -19,16 +18,10 @@ from corrmax._base.types import Floats
 from corrmax._judge.judgement import PerCase
 from corrmax._model.nulls import rotated
 from corrmax._partition.distance import default_method, heavy_tails, limits_of
-from corrmax._partition.intervals import CALIBRATED
 from corrmax._present import verdicts
 from corrmax._present.case_table import group_key, group_means
 from corrmax._resampling.intervals.request import Request
 from corrmax._results.base import Columns, Page
-
-_FAINT = 3.0  # an F ratio
-# Past both, the calibrated method is far shorter (see studies/width_hint.py).
-_FEW_ROWS = 4  # for each variable
-_WIDE = 3.5  # the intervals' widths together, over D²
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -101,30 +94,7 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition"):
         return [*lines, "..."] if len(judgement) > MOST_CASES else lines
 
     def _cautions(self) -> list[Note]:
-        comparison, law, cautions = self._comparison, self._comparison.law, super()._cautions()
-        cautions += heavy_tails(comparison)
-        if self._limits is None or self.method == CALIBRATED or comparison.form.spans_groups:
-            return cautions
-        calibrated = option("method", CALIBRATED)
-        # Simulation shows that a dominant share is then often missed (see docs/coverage.md).
-        if comparison.form.estimates_mean and (law.f_ratio(self._judgement.squared) < _FAINT).any():
-            template = (
-                "Where a distance is hardly above its sampling noise, the intervals for shares can "
-                "be too narrow."
-            )
-            cautions.append(Note("faint_distance", template, f"Use {calibrated} for them."))
-        few_rows = np.min(law.degrees) < _FEW_ROWS * len(self.names)
-        is_wide = (
-            np.nansum(self._limits[1] - self._limits[0]) > _WIDE * self._judgement.squared.sum()
-        )
-        if few_rows and is_wide and self.method == "a" and len(comparison.fit.sizes) == 1:
-            template = (
-                "With so few rows for each variable, these intervals are too wide to be of "
-                "much use."
-            )
-            remedy = f"Use {calibrated}, whose intervals are then far shorter."
-            cautions.append(Note("wide_intervals", template, remedy))
-        return cautions
+        return super()._cautions() + heavy_tails(self._comparison)
 
     def _page(self) -> Page:
         cells = self._interval_cells() | self._component_cells()

@@ -186,6 +186,7 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         may_bend=bending_covariates(options, layout),
         trims_by_tails=options.null == "fitted",
         allows_for_rounding=null != "normal" or options.automatic,
+        allows_for_kurtosis=null != "normal",
         allows_for_neighbours=null == "fitted",
         decisions=tuple(compress(left_open, left_open.values())),
     )

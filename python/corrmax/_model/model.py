@@ -18,6 +18,7 @@ from corrmax._model.curves import Curves
 from corrmax._model.dependence import clusters_in, units_of
 from corrmax._model.diagnostics import is_autocorrelated
 from corrmax._model.fit import Fit
+from corrmax._model.kurtosis import Kurtosis
 from corrmax._model.layout import Layout, case_labels
 from corrmax._model.left_out import LeftOut
 from corrmax._model.nulls import NORMAL, Null
@@ -50,6 +51,7 @@ class Recipe(Frozen):
     may_bend: tuple[str, ...] = ()  # the covariates along which curves were looked for
     trims_by_tails: bool = True  # whether a robust fit keeps the far rows that its tails explain
     allows_for_rounding: bool = False  # of cases that have fewer decimals than the reference
+    allows_for_kurtosis: bool = False  # in the intervals of a partition
     allows_for_neighbours: bool = False  # that turn out alike, though no order was given
     decisions: tuple[str, ...] = ()  # the options that the table settled; only notes read them
 
@@ -121,6 +123,7 @@ class Remembered(Frozen):
     _extent: Extent | Later[Extent] | None = None
     units: Integers | None = None  # of the fit's rows, which a result resamples
     recording: Recording | None = None
+    kurtosis: Kurtosis | None = None
     averaged: tuple[Averaged, ...] = ()
     findings: tuple[Note, ...] = ()
     cautions: tuple[Note, ...] = ()
@@ -217,6 +220,11 @@ class Model(Frozen):
         if isinstance(self.source, Remembered):
             return self.source.units
         return units_of(self.fit.sizes[0], self.recipe.in_order, self.clusters)
+
+    @cached_property
+    def kurtosis(self) -> Kurtosis | None:
+        saved = self.source.kurtosis if isinstance(self.source, Remembered) else None
+        return saved or Kurtosis.of(self.fit, self.units)
 
     @property
     def is_dependent(self) -> bool:

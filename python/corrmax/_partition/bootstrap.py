@@ -1,7 +1,7 @@
 """Draws of the components, a block of cases at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,8 +12,11 @@ from corrmax._base.frozen import Frozen
 from corrmax._base.progress import Progress, step_of
 from corrmax._base.types import Floats, Integers
 from corrmax._judge.comparison import Comparison
-from corrmax._model.fit import by_pattern
+from corrmax._judge.watch import with_rounding
+from corrmax._model.fit import Fit, by_pattern
+from corrmax._model.kurtosis import Kurtosis
 from corrmax._model.nulls import rotated
+from corrmax._numerics.scaling import Group
 from corrmax._numerics.symmetric import symmetric_power
 from corrmax._partition.kernel import Kernel
 from corrmax._partition.pivots import TERM, VIEWS, Readout, quantities_of
@@ -23,6 +26,9 @@ from corrmax._resampling.engine import Degenerate, Plan
 from corrmax._resampling.intervals.methods import Draws, Quantity
 
 _STREAM = 1 << 20  # the number of no group, so that no resample shares these draws
+
+_TRIAL = Plan("rows", 200, workers=1)
+_OFTEN = 0.025  # of its attempts: half of what earns a warning
 
 _BLOCK_VALUES = driver.CACHED_VALUES  # draws that are worked on at once
 _BASIS_VALUES = 2**26
@@ -76,6 +82,23 @@ def _combined(contrasts: Floats, basis: Resamples) -> Resamples:
     )
 
 
+def _as_rounded(fit: Fit, variances: Floats) -> Fit:
+    """Its residuals are mapped so that they have this much more variance, and the same components.
+
+    Rows with gaps cannot be, and are dropped.
+    """
+    if not variances.any():
+        return fit
+    (group,), p = fit.groups, fit.p
+    widening = fit.whitening @ np.linalg.inv(with_rounding(fit, variances).whitening)
+    matrix = np.eye(len(group.mean))
+    matrix[:p, :p], matrix[p:, :p] = widening, fit.slopes - fit.slopes @ widening
+    rows = None
+    if group.rows is not None and not np.isnan(group.rows).any():
+        rows = np.asfortranarray(group.mean + (group.rows - group.mean) @ matrix)
+    return replace(fit, groups=(Group(group.n, group.mean, matrix.T @ group.cov @ matrix, rows),))
+
+
 class Block(NamedTuple):
     """Some cases that have the same variables."""
 
@@ -84,12 +107,22 @@ class Block(NamedTuple):
     draws: Draws  # of shape (cases, contrasts * variables used, resamples)
     degenerate: Degenerate
     readout: Readout
+    kurtosis: Kurtosis | None  # of the variables used
 
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap(Frozen):
     comparison: Comparison
     rotation: Floats | None
+    is_textbook: bool = True  # whether the default method is the papers'
+    kurtosis: Kurtosis | None = None  # for which the calibrated method allows
+
+    @classmethod
+    def of(cls, comparison: Comparison, rotation: Floats | None, is_textbook: bool) -> "Bootstrap":
+        """An individual's contribution rests on the variances, whose error the tails decide."""
+        allows = comparison.form.n_individuals and not is_textbook
+        kurtosis = comparison.model.kurtosis if allows else None
+        return cls(comparison.without_tables(), rotation, is_textbook, kurtosis)
 
     @cached_property
     def _cache(self) -> Cache:
@@ -106,6 +139,8 @@ class Bootstrap(Frozen):
     @cached_property
     def components(self) -> Floats:
         """Of shape (cases, contrasts, p), with NaN for a variable that a case lacks."""
+        if (cases := self.comparison.cases) and cases.rounding:
+            return rotated(cases.components(np.arange(len(cases)))[0], self.rotation)
         return rotated(self.comparison.whitened, self.rotation)
 
     def estimate(self, quantity: Quantity) -> Floats:
@@ -121,17 +156,37 @@ class Bootstrap(Frozen):
             correlation = self.rotation.T @ correlation @ self.rotation
         return np.diag(symmetric_power(correlation, 0.5)) / np.sqrt(np.diag(correlation))
 
+    def _alike(self) -> Iterator[tuple[Integers, Integers, Floats]]:
+        """Cases with the same variables and rounding, those variables, and its variances."""
+        measured, observed = self.comparison.cases, self.comparison.observed
+        kinds, variances = np.zeros(len(observed), dtype=np.int64), np.zeros((1, 0))
+        if measured and measured.watch and measured.rounding:
+            variances, of_stretch = np.unique(measured.rounding, axis=0, return_inverse=True)
+            kinds = of_stretch.ravel()[measured.watch.stretch_of(np.arange(len(measured)))]
+        for cases, used in by_pattern(observed):
+            for kind in np.unique(kinds[cases]):
+                yield cases[kinds[cases] == kind], used, variances[kind]
+
     def blocks(
         self, plan: Plan, needs: Needs, report: Progress, as_units: bool = False
     ) -> Iterator[Block]:
         """With `as_units`, a block's draws may be those of the unit contrasts; see its readout."""
         as_units = as_units and self._step_error is None  # which is each case's own
-        patterns = list(by_pattern(self.comparison.observed))
-        for index, (cases, used) in enumerate(patterns):
-            model = self.comparison.model
-            kernel = Kernel(model.fit, used, self.rotation, model.units, plan.scheme == "normal")
+        patterns, model = list(self._alike()), self.comparison.model
+        for index, (cases, used, rounding) in enumerate(patterns):
+            fit, is_normal = _as_rounded(model.fit, rounding), plan.scheme == "normal"
+            kernel = Kernel(fit, used, self.rotation, model.units, is_normal, rounding.tobytes())
             step = step_of(report, index, len(patterns))
             yield from self._blocks(kernel, cases, plan, needs, step, as_units)
+
+    def is_often_degenerate(self) -> bool:
+        """Whether resamples of the rows are, by a trial that is the same whatever the seed."""
+        model, contrasts = self.comparison.model, self.comparison.contrasts[:1]
+        used = np.flatnonzero(self.comparison.observed.any(axis=0))
+        kernel = Kernel(model.fit, used, None, model.units)
+        job = kernel.job(np.nan_to_num(kernel.own_columns(contrasts)), Needs(), "trial")
+        count = job.run(_TRIAL, lambda _: None).degenerate.first
+        return count > _OFTEN * (count + _TRIAL.n_resamples)
 
     def _blocks(
         self,
@@ -184,4 +239,5 @@ class Bootstrap(Frozen):
         jackknife = [values.reshape(shape) for values in drawn.jackknife_by_group(kernel.sizes)]
         normal = None if drawn.normal is None else drawn.normal.reshape(shape)
         draws = Draws(estimate, drawn.values.reshape(shape), inner_sd, jackknife, normal)
-        return Block(cases, kernel.used, draws, drawn.degenerate, readout)
+        kurtosis = self.kurtosis and self.kurtosis.of_each(kernel.used, self.rotation)
+        return Block(cases, kernel.used, draws, drawn.degenerate, readout, kurtosis)

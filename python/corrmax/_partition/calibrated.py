@@ -2,7 +2,7 @@
 
 A covariance matrix from few rows stretches W. Method A subtracts that stretch and, with it, much
 of W; here it is divided out. The constants were tuned by simulation on the bank notes, athletes
-and flea beetles (see docs/coverage.md).
+and flea beetles, and those for heavy tails on real tables (see docs/coverage.md).
 """
 
 from typing import NamedTuple
@@ -10,22 +10,28 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._model.kurtosis import NORMAL_KURTOSIS, Kurtosis
 from corrmax._model.law import Form, Law
 from corrmax._numerics.interpolate import FEW, evaluate_many
-from corrmax._partition.pivots import DIRECTION, SHARE, Pivots, Readout
-from corrmax._resampling.intervals.methods import Draws, Quantity, Source, quantiles
+from corrmax._partition.bootstrap import Block
+from corrmax._partition.pivots import DIRECTION, SHARE, Pivots
+from corrmax._resampling.intervals.methods import Quantity, Source, quantiles
 
 _HALF_TRUST = 2.0  # the F ratio at which the direction of W is half trusted
 # A tail is widened as Student's t with nu / (share * this) degrees of freedom, since a dominant
 # variable's error is mostly that of its own variance, which few rows estimate poorly.
 _LENGTH_PENALTY, _DIRECTION_PENALTY = 1.5, 6.0
+# Where the rows' kurtosis is known, these parts of 1 / the degrees of freedom take its place.
+_OF_OWN, _OF_TABLE = 0.6, 0.12  # the weight of the variable's own, and the most from the table's
+_UNSEEN = 0.06  # for the limit that is nearer 0, since a sample that lacks its tails looks light
 _DOMINANT = 0.5  # the least share that is inverted; a small one's interval could grow fourfold
 _CASES_AT_ONCE = 8  # enough for a quick matrix product, whose result stays in the cache
 
 
 class _Widened(NamedTuple):
     parts: tuple[Pivots, Pivots]  # whose outer limits are taken
-    degrees: Floats
+    degrees: tuple[Floats, Floats]  # of the lower tail, and the upper
+    stretch: Floats | None  # of the limits, about the median
     trust: Floats | float  # the limits move by the rest of the way to `bounds`
     bounds: tuple[float, float]
 
@@ -34,11 +40,33 @@ class _Widened(NamedTuple):
         return min(part.n_draws for part in self.parts)
 
     def at(self, probabilities: Floats) -> Floats:
-        tails = np.stack([_widen(q, self.degrees) for q in probabilities.tolist()], axis=-1)
+        tails = np.stack([_widen(q, self.degrees[q >= 0.5]) for q in probabilities.tolist()], -1)
         lower = probabilities < 0.5
         one, other = (part.at(tails) for part in self.parts)
         outer = np.where(lower, np.minimum(one, other), np.maximum(one, other))
+        if self.stretch is not None:
+            median = self.parts[0].at(np.array([0.5]))
+            outer = np.clip(median + self.stretch[:, None] * (outer - median), *self.bounds)
+        if np.ndim(self.trust) == 0:
+            return outer
         return np.asarray(self.trust * outer + (1 - self.trust) * np.where(lower, *self.bounds))
+
+
+def _for_heavy_tails(kurtosis: Kurtosis, direction: Floats) -> tuple[Floats, Floats]:
+    """The degrees of freedom of each component's lower tail, and of its upper.
+
+    Most samples of a heavy-tailed variable understate its variance, and so overstate its component.
+    """
+    excess = max(kurtosis.overall - NORMAL_KURTOSIS, 0)
+    both = _OF_OWN * kurtosis.inverse_degrees + _OF_TABLE * excess / (1 + excess)
+    lower, upper = (both + (both + _UNSEEN) * np.maximum(x, 0) for x in (direction, -direction))
+    return 1 / np.maximum(lower, 1e-6), 1 / np.maximum(upper, 1e-6)
+
+
+def _beyond_normal(kurtosis: Kurtosis) -> Floats:
+    """The standard error of each variance, over the one that normal draws give it."""
+    heavier = np.maximum(kurtosis.of_components, kurtosis.overall)
+    return np.asarray(np.sqrt((np.maximum(heavier, NORMAL_KURTOSIS) - 1) / (NORMAL_KURTOSIS - 1)))
 
 
 def _widen(probability: float, degrees: Floats) -> Floats:
@@ -103,8 +131,9 @@ class _Dominant(NamedTuple):
         return limits
 
 
-def calibrated(quantity: Quantity, draws: Draws, law: Law, form: Form, readout: Readout) -> Source:
+def calibrated(quantity: Quantity, block: Block, law: Law, form: Form) -> Source:
     """The pivots themselves are in cpp/statistics/partition_limits.simd.cpp."""
+    draws, readout, kurtosis = block.draws, block.readout, block.kurtosis
     squares = np.square(draws.estimate[..., 0])
     squared_length = squares.sum(axis=1)
     with np.errstate(divide="ignore", over="ignore"):
@@ -118,11 +147,17 @@ def calibrated(quantity: Quantity, draws: Draws, law: Law, form: Form, readout: 
         Pivots("kFisher", quantity, draws.estimate, normal, readout, trust),
     )
     of_direction = quantity in (SHARE, DIRECTION)
-    penalty = _DIRECTION_PENALTY if of_direction else _LENGTH_PENALTY
     shares = squares / np.maximum(squared_length, 1e-300)[:, None]
-    degrees = np.reshape(law.degrees, (-1, 1)) / np.maximum(penalty * shares, 1e-6)
-    bounds = (0 if quantity.non_negative else -1, 1)
+    if kurtosis is None:
+        penalty = _DIRECTION_PENALTY if of_direction else _LENGTH_PENALTY
+        degrees = np.reshape(law.degrees, (-1, 1)) / np.maximum(penalty * shares, 1e-6)
+        tails, stretch = (degrees, degrees), None
+    else:
+        signs = 1 if quantity.non_negative else np.sign(draws.estimate[..., 0])
+        tails = _for_heavy_tails(kurtosis, signs * np.sqrt(shares))
+        stretch = _beyond_normal(kurtosis) if readout.plan.scheme == "normal" else None
     if not of_direction:
-        return _Widened(parts, degrees, 1.0, bounds)
-    widened = _Widened(parts, degrees, trust[:, None, None], bounds)
+        return _Widened(parts, tails, stretch, 1.0, quantity.ends)
+    bounds = (0 if quantity.non_negative else -1, 1)
+    widened = _Widened(parts, tails, stretch, trust[:, None, None], bounds)
     return _Dominant(widened, parts[0], shares >= _DOMINANT)

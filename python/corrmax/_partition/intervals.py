@@ -15,7 +15,7 @@ from corrmax._base.types import Floats
 from corrmax._judge.comparison import Comparison
 from corrmax._model import law
 from corrmax._model.curves import FEWEST_FOR_CURVES
-from corrmax._model.fit import UnequalFit
+from corrmax._model.fit import Remeasured, UnequalFit
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import Form
 from corrmax._model.shrunk import ShrunkFit
@@ -59,18 +59,18 @@ def methods_of(form: Form) -> tuple[str, ...]:
 
 
 def choose_method(form: Form, is_plain: bool) -> str:
-    """Method A, except where it was measured to cover too little."""
+    """Method A only for the textbook's own setting: elsewhere it covers too little."""
     if form.spans_groups:
         return INVERTED
     return "a" if is_plain or form is law.DISCRIMINANT else CALIBRATED
 
 
-def resolve(request: Request, comparison: Comparison, simultaneous: bool) -> Request:
+def resolve(request: Request, bootstrap: Bootstrap, simultaneous: bool) -> Request:
     if request.method != "auto":
         return request
-    fit = comparison.fit
-    is_plain = not (isinstance(fit, GapsFit | UnequalFit) or fit.n_covariates)
-    return replace(request, method=choose_method(comparison.form, is_plain and not simultaneous))
+    fit, form = bootstrap.comparison.fit, bootstrap.comparison.form
+    is_plain = not (isinstance(fit, GapsFit | UnequalFit) or fit.n_covariates or simultaneous)
+    return replace(request, method=choose_method(form, is_plain and bootstrap.is_textbook))
 
 
 def _inverted(quantity: Quantity, draws: Draws, n_groups: int) -> Source:
@@ -108,7 +108,7 @@ def partition_limits(
     def plain(method: str, subject: Quantity, draws: Draws) -> Source:
         if method == CALIBRATED:
             law = comparison.law.take(block.cases)
-            return calibrated(subject, draws, law, comparison.form, block.readout)
+            return calibrated(subject, block, law, comparison.form)
         if method == INVERTED:
             return _inverted(subject, draws, len(comparison.fit.groups))
         if method == "a" and subject in PIVOTED:
@@ -130,19 +130,30 @@ def partition_limits(
     return find_limits(requests, quantity, block.draws, source)
 
 
-def why_no_intervals(comparison: Comparison) -> Note | None:
+def has_rows(comparison: Comparison) -> bool:
+    """To resample. Those with gaps cannot be given the variance of a case's rounding."""
+    fit = comparison.fit
+    if isinstance(fit, GapsFit) and comparison.is_rounded:
+        return False
+    return all(group.rows is not None for group in fit.groups)
+
+
+def why_no_intervals(comparison: Comparison, scheme: str) -> Note | None:
     model = comparison.model
     if isinstance(model.fit, ShrunkFit):
         return NONE_WHEN_SHRUNK
-    if comparison.is_rounded:
-        template = "There are no intervals, since a case has fewer decimals than the reference."
-        return Note("no_intervals_when_rounded", template, "Round the reference as the cases are.")
     if model.is_dependent and model.fit.groups[0].rows is None:
         template = (
             "There are no intervals: they resample whole runs or clusters of rows, and a saved "
             "reference has none."
         )
         return Note("no_intervals_without_rows", template, "Fit it from the table.")
+    if isinstance(model.fit, Remeasured) or (scheme == "rows" and not has_rows(comparison)):
+        template = (
+            "There are no intervals: a case has fewer decimals than the reference, whose rows "
+            "cannot be resampled as if they had as few."
+        )
+        return Note("no_intervals_when_rounded", template, "Round the reference as the cases are.")
     if model.curves and model.fit.sizes[0] < FEWEST_FOR_CURVES:
         template = (
             "There are no intervals: with under {fewest} rows the form of the curves is too "
@@ -208,7 +219,7 @@ def all_limits(
 
 def _check(comparison: Comparison, plan: Plan, request: Request, nested: bool) -> None:
     fit = comparison.fit
-    if reason := why_no_intervals(comparison):
+    if reason := why_no_intervals(comparison, plan.scheme):
         raise ValueError(reason)
     driver.require_resamples(plan, request.method, nested)
     require_meaning(request, plan.scheme, sum(fit.sizes), len(fit.sizes), fit.p + fit.n_covariates)

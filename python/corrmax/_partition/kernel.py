@@ -55,6 +55,7 @@ class Kernel(NamedTuple):
     rotation: Floats | None
     units: Integers | None  # of the rows, through all the groups
     is_all_normal: bool = False  # whether no draws of the rows go with the normal ones
+    fit_key: bytes = b""  # tells its fit from others that share a cache
 
     @property
     def sizes(self) -> list[int]:
@@ -76,9 +77,8 @@ class Kernel(NamedTuple):
     def job(self, contrasts: Floats, needs: Needs, name: str) -> Job:
         """For contrasts on its `own_columns`. Their `name` tells them from others in a cache."""
         views = [engine.code("View", name) for view, name in VIEWS.items() if view in needs.inner]
-        return Job(
-            partial(self._run, contrasts, views), 0, ADVICE, needs, (name, self.used.tobytes())
-        )
+        key = name, self.used.tobytes(), self.fit_key
+        return Job(partial(self._run, contrasts, views), 0, ADVICE, needs, key)
 
     def _groups(self) -> tuple[Group, ...]:
         if (columns := self._columns) is None:

@@ -78,6 +78,7 @@ def _to_share(model: Model, smoothing: float) -> Model:
         n_omitted=model.n_omitted,
         _extent=model.extent,
         recording=model.recording,
+        kurtosis=model.kurtosis if model.recipe.allows_for_kurtosis else None,
         averaged=_averaged(model, smoothing),
         findings=findings,
         cautions=warnings,

@@ -48,7 +48,7 @@ IN_FILES = {
     "recipe": Record(
         "_model.model.Recipe",
         "layout steps covariances null nan_policy in_order may_bend trims_by_tails "
-        "allows_for_rounding allows_for_neighbours decisions",
+        "allows_for_rounding allows_for_kurtosis allows_for_neighbours decisions",
     ),
     "reference_layout": Record(
         "_model.layout.Layout",
@@ -72,8 +72,10 @@ IN_FILES = {
     "tail": Record("_model.tails.Tail", "weights scales degrees"),
     "saved_ranks": Record("_model.ranks.SavedRanks", "rows errors places scores in_runs with_gaps"),
     "remembered": Record(
-        "_model.model.Remembered", "n_omitted extent units recording averaged findings cautions"
+        "_model.model.Remembered",
+        "n_omitted extent units recording kurtosis averaged findings cautions",
     ),
+    "kurtosis": Record("_model.kurtosis.Kurtosis", "of_components inverse_degrees overall"),
     "extent": Record("_model.recording.Extent", "lowest highest covariates"),
     "habits": Record("_model.recording.Recording", "decimals longest longest_gap"),
     "averaged": Record("_model.averaged.Averaged", "smoothing fit null"),
@@ -142,7 +144,9 @@ _COMPARISON = {
     "distance": Record(
         "_api.distance_result.DistanceResult", f"{_INTERVALS} comparison alpha own_limits"
     ),
-    "partition_bootstrap": Record("_partition.bootstrap.Bootstrap", "comparison rotation"),
+    "partition_bootstrap": Record(
+        "_partition.bootstrap.Bootstrap", "comparison rotation is_textbook kurtosis"
+    ),
     "comparison": Record(
         "_judge.comparison.Comparison",
         "form_name model contrasts differences leverage cases sides labels omitted_cases "

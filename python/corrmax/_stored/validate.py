@@ -177,6 +177,10 @@ def validate(model: Model) -> None:
     _require(extent.lowest.shape == extent.highest.shape == (p,), "ranges")
     _require((extent.lowest < extent.highest).all(), "ranges")
     _require((extent.covariates[0] < extent.covariates[1]).all(), "ranges")
+    if kept.kurtosis is not None:
+        _numbers("kurtosis", kept.kurtosis.of_components, (p,), 0.5, 2 * model.fit.sizes[0])
+        _numbers("kurtosis", kept.kurtosis.overall, (), 0.5, 2 * model.fit.sizes[0])
+        _numbers("kurtosis", kept.kurtosis.inverse_degrees, (p,), 0, 1)
     _numbers("decimals", recording.decimals, (width,), 0, FULL)
     if recording.longest is not None:
         _numbers("runs", recording.longest, (FULL + 1, p), 0)

@@ -76,6 +76,10 @@ class PartitionDesign(SampleDesign, tag="partition_design"):
     def _jointly(self) -> bool:
         return self._conditions.simultaneous
 
+    @property
+    def _is_textbook(self) -> bool:
+        return self._conditions.null in ("auto", "normal")
+
     @functools.cached_property
     def _root(self) -> Floats:
         return symmetric_power(self._cov, 0.5)
@@ -143,7 +147,7 @@ class PartitionDesign(SampleDesign, tag="partition_design"):
     def _named(self, request: Request) -> Request:
         conditions, form = self._conditions, FORMS[self._form]
         is_plain = conditions.equal_cov and not (conditions.n_covariates or conditions.missing)
-        method = choose_method(form, is_plain and not conditions.simultaneous)
+        method = choose_method(form, is_plain and self._is_textbook and not self._jointly)
         return request.changed(
             None, method if request.method == "auto" else None, None, methods_of(form)
         )
@@ -229,7 +233,7 @@ class PartitionDesign(SampleDesign, tag="partition_design"):
         variable = int(trial.rng.integers(len(self._names)))
         samples = [self._spoiled(rows, variable, trial.rng) for rows in samples]
         plan = replace(trial.plan, scheme=self._resampling)
-        bootstrap = Bootstrap(self._compare(samples, self._points()), None)
+        bootstrap = Bootstrap.of(self._compare(samples, self._points()), None, self._is_textbook)
         found = all_limits(
             bootstrap, plan, trial.requests, self._chosen(), self._jointly, trial.report
         )
