@@ -123,3 +123,29 @@ def test_a_page_on_many_cases_keeps_the_whole_warning(controls, patients):
     patients.to_csv("patients.csv")
     main(["check", "controls.csv", "--case", "patients.csv", "--report", "all.html"])
     assert marks_in("all.html")
+
+
+@pytest.mark.parametrize("make", [cm.Reference, cm.Reference.auto])
+@pytest.mark.parametrize("kind", ["word", "indicator", "gaps"])
+def test_a_category_of_one_or_two_is_not_saved(make, kind, tmp_path):
+    rng = np.random.default_rng(0)
+    for size in (1, 2, 3):
+        table = dict(zip("abc", rng.normal(50, 5, size=(3, 100)), strict=True))
+        table["group"] = np.arange(100) < (10 if kind == "gaps" else size)
+        table["group"] = np.where(table["group"], *((1, 0) if kind == "indicator" else "RC"))
+        if kind == "gaps":
+            table["a"][size:10] = np.nan
+        reference = make(table, covariates="group", nan_policy="available")
+        if size < 3:
+            with pytest.raises(ValueError, match="A category needs 3 rows"):
+                reference.save(tmp_path / "norms.json")
+        else:
+            reference.save(tmp_path / "norms.json")
+        assert (tmp_path / "norms.json").exists() == (size == 3)
+
+
+def test_a_row_that_sets_a_slope_alone_is_not_saved(tmp_path):
+    table = dict(zip("abc", np.random.default_rng(0).normal(size=(3, 60)), strict=True))
+    table["c"][7] = 1000
+    with pytest.raises(ValueError, match="covariates of row 7"):
+        cm.Reference(table, covariates="c", null="normal").save(tmp_path / "norms.json")

@@ -21,14 +21,14 @@ from typing import Any, Literal, get_args, get_origin
 import msgspec
 import numpy as np
 
-from corrmax._base.messages import CannotFit
+from corrmax._base.messages import CannotFit, counted
 from corrmax._base.notes import shared
 from corrmax._base.types import Floats, Integers
 from corrmax._base.version import __version__
 from corrmax._judge.series import read_smoothing
 from corrmax._model.averaged import Averaged
 from corrmax._model.fit import Fit, Remeasured
-from corrmax._model.model import Model, Remembered
+from corrmax._model.model import Model, Remembered, Rows
 from corrmax._model.nulls import Null
 from corrmax._model.ranks import RankNull, SavedRanks
 from corrmax._notes.artefacts import swollen_spread
@@ -41,6 +41,8 @@ from corrmax._stored.schema import IN_FILES, RECORDS
 from corrmax._stored.validate import validate
 
 NAME, VERSION = "corrmax reference", 2
+LEAST_CATEGORY = 3  # rows; of two, each could work out the other
+_MOST_LEVERAGE = 0.9
 _MOST_SEARCHED = 2**26  # bytes
 
 
@@ -67,9 +69,36 @@ def _averaged(model: Model, smoothing: float) -> tuple[Averaged, ...]:
     return tuple(Averaged(x.smoothing, _without_rows(x.fit), _sketched(x.null)) for x in found)
 
 
+def _require_company(model: Model) -> None:
+    """The fitted mean of a category, or at a far covariate, would give its few rows away."""
+    layout, p = model.layout, model.fit.p
+    given = model.rows.given[model.fitted_rows, : len(layout.columns)]
+    is_there, design = ~np.isnan(given[:, :p]), given[:, p:] - given[:, p:].mean(axis=0)
+    for name, column in layout.covariates_in(given[:, p:]).items():
+        values, codes = np.unique(np.array(column), return_inverse=True)
+        is_category = name not in layout.numeric_covariates or len(values) == 2
+        for code, value in enumerate(values.tolist() if is_category else ()):
+            counts = is_there[codes == code].sum(axis=0)
+            if (fewest := counts[counts > 0].min()) < LEAST_CATEGORY:
+                raise ValueError(
+                    f"The reference has {counted(int(fewest), 'row')} to go by where {name} is "
+                    f"{value!r}, so a saved file would give those values away. A category needs "
+                    f"{LEAST_CATEGORY} rows: merge it with another, or leave its rows out."
+                )
+    leverage = np.square(np.linalg.qr(design)[0]).sum(axis=1) + 1 / len(given)
+    if leverage.max() > _MOST_LEVERAGE:
+        (label,) = model.rows.labels(model.fitted_rows[[leverage.argmax()]])
+        raise ValueError(
+            f"The covariates of row {label!r} are unlike any other's, so a saved file would give "
+            "its values away. Correct it, or leave it out."
+        )
+
+
 def _to_share(model: Model, smoothing: float) -> Model:
     if isinstance(model.source, Remembered):
         return model
+    if isinstance(model.source, Rows) and model.fit.n_covariates:
+        _require_company(model)
     findings, warnings = (
         tuple(note.changed(facts={}) for note in shared(notes))
         for notes in (fit_notes(model), cautions(model) + swollen_spread(model))
