@@ -119,7 +119,7 @@ def of_means(design: str, rng: np.random.Generator) -> list[float]:
         values = values + more["age"][:, None]
 
     def run(values: Floats, n_resamples: int, **own: Any) -> cm.PartitionResult:
-        own |= {"n_resamples": n_resamples, "rng": rng, "workers": 1}
+        own |= {"n_resamples": n_resamples, "rng": rng, "workers": 1, "null": "normal"}
         if len(parts) == 1:
             return cm.partition_one_sample(table(values), np.zeros(P), **own)
         return cm.partition_groups(table(values, **more), group, **own)

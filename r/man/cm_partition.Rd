@@ -8,7 +8,9 @@
 \title{Which Variables Make a Mahalanobis Distance Large?}
 \description{
 Splits a squared Mahalanobis distance, Hotelling's T-squared or Fisher's discriminant
-score into a contribution for each variable, with bootstrap intervals.
+score into a contribution for each variable, with bootstrap intervals. The p-values of means need
+neither normality nor equal spreads, and a gross error among the rows is set aside and named.
+\code{null = "normal"} gives the textbook tests, which agree with \code{t.test} and \code{manova}.
 }
 \usage{
 cm_partition(reference, case, seed = NULL, method = "auto", interval = "auto",

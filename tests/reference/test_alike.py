@@ -39,14 +39,21 @@ def adjusted(rng):
 @pytest.mark.parametrize("n_groups", [2, 3])
 def test_covariates_give_a_mancova(adjusted, n_groups):
     frame = adjusted[adjusted.arm < f"g{n_groups}"]
-    ours = cm.partition_groups(frame, "arm", covariates=["age", "site"], n_resamples=0)
+    ours = cm.partition_groups(
+        frame, "arm", covariates=["age", "site"], n_resamples=0, null="normal"
+    )
     test = MANOVA.from_formula("a + b + c ~ age + site + arm", frame).mv_test().results["arm"]
     trace, *_, pvalue = test["stat"].loc["Hotelling-Lawley trace"]
     assert ours.trace == pytest.approx(trace)
     if n_groups == 2:  # for more, statsmodels has another F than R, whose own tests check ours
-        two = cm.partition_two_sample(*arms(frame), covariates=["age", "site"], n_resamples=0)
+        two = cm.partition_two_sample(
+            *arms(frame), covariates=["age", "site"], n_resamples=0, null="normal"
+        )
         assert_allclose([ours.pvalue, two.pvalue], pvalue)
-        assert cm.distance_two_sample(*arms(frame), covariates=["age", "site"]).pvalue == two.pvalue
+        assert (
+            cm.distance_two_sample(*arms(frame), covariates=["age", "site"], null="normal").pvalue
+            == two.pvalue
+        )
 
 
 def test_the_groups_means_are_adjusted_and_shown(adjusted):
@@ -77,7 +84,9 @@ def test_equal_clusters_give_the_test_of_their_means(rng, n_groups):
     frame = visits(rng, n_groups=n_groups)
     ours = cm.partition_groups(frame, "arm", cluster="id", n_resamples=0)
     means = frame.groupby(["id", "arm"], as_index=False).mean().drop(columns="id")
-    assert ours.pvalue == pytest.approx(cm.partition_groups(means, "arm", n_resamples=0).pvalue)
+    assert ours.pvalue == pytest.approx(
+        cm.partition_groups(means, "arm", n_resamples=0, null="normal").pvalue
+    )
     plain = cm.partition_groups(frame.drop(columns="id"), "arm", n_resamples=0)
     assert_allclose(ours.contribution, plain.contribution)
     by_labels = cm.partition_groups(frame[[*NAMES, "arm"]], "arm", cluster=frame.id, n_resamples=0)
@@ -87,13 +96,13 @@ def test_equal_clusters_give_the_test_of_their_means(rng, n_groups):
 def test_subjects_in_both_samples_give_the_paired_test(rng):
     before = visits(rng)[::3].drop(columns="arm")
     after = before.assign(**{name: before[name] + rng.normal(0.3, 1, 24) for name in NAMES})
-    paired = cm.distance_one_sample(before[NAMES] - after[NAMES], [0, 0, 0]).pvalue
+    paired = cm.distance_one_sample(before[NAMES] - after[NAMES], [0, 0, 0], null="normal").pvalue
     assert cm.distance_two_sample(before, after, cluster="id").pvalue == pytest.approx(paired)
 
 
 def test_one_mean_with_clusters_is_that_of_their_means(rng):
     frame = visits(rng).drop(columns="arm")
-    expected = cm.distance_one_sample(frame.groupby("id").mean(), [0.5, 0, 0]).pvalue
+    expected = cm.distance_one_sample(frame.groupby("id").mean(), [0.5, 0, 0], null="normal").pvalue
     for x, options in ((frame, {"cluster": "id"}), (cm.Reference(frame, cluster="id"), {})):
         result = cm.distance_one_sample(x, [0.5, 0, 0], **options)
         assert result.pvalue == pytest.approx(expected)
@@ -129,7 +138,7 @@ def test_unequal_spreads_with_a_covariate_keep_the_level():
     flags = []
     for rng in map(np.random.default_rng, range(100)):
         x, y = 2.5 * rng.normal(size=(15, 3)), rng.normal(size=(60, 3))
-        flags.append(cm.distance_two_sample(x, y, covariates=2, equal_cov=False).flagged)
+        flags.append(cm.distance_two_sample(x, y, covariates=2).flagged)
     assert is_nominal(flags)
 
 

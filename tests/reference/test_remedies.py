@@ -66,7 +66,9 @@ def order_of_two_samples(rng):
 
 def unequal_spreads(rng):
     both = 3 * normal(rng, 12), normal(rng, 60)
-    return "equal_cov=False", *(cm.distance_two_sample(*both, equal_cov=x) for x in (True, False))
+    return "equal_cov=False", *(
+        cm.distance_two_sample(*both, equal_cov=x, null="normal") for x in (True, False)
+    )
 
 
 def repeated_labels(rng):
@@ -142,13 +144,19 @@ def test_the_remedy_brings_false_alarms_down(trouble):
 def wild_value(rng):
     rows = normal(rng, 30) + np.array([1.5, 0, 0])
     rows.iloc[4, 0] = 999
-    return "leave it out", *(cm.distance_one_sample(x, [0, 0, 0]) for x in (rows, rows.drop(4)))
+    return "leave it out", *(
+        cm.distance_one_sample(x, [0, 0, 0], null="normal") for x in (rows, rows.drop(4))
+    )
 
 
 def wild_value_in_a_group(rng):
     x, y = normal(rng, 20), normal(rng, 20) + np.array([2.0, 0, 0])
     y.iloc[4, 0] = -999
-    return "'v0' is -999", cm.distance_two_sample(x, y), cm.distance_two_sample(x, y.drop(4))
+    return (
+        "'v0' is -999",
+        cm.distance_two_sample(x, y, null="normal"),
+        cm.distance_two_sample(x, y.drop(4), null="normal"),
+    )
 
 
 def upset(rng):

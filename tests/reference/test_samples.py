@@ -18,7 +18,7 @@ from corrmax._resampling.intervals.methods import Draws
 
 def test_unequal_covariances_follow_krishnamoorthy_and_yu(rng, target):
     x, y = 2 * twin.correlated(rng, 15, 3) + 1, twin.correlated(rng, 60, 3, 0.1)
-    result = cm.partition_two_sample(x, y, equal_cov=False, n_resamples=99, rng=3)
+    result = cm.partition_two_sample(x, y, equal_cov=False, n_resamples=99, rng=3, null="normal")
     parts = [np.cov(g.T) / len(g) for g in (x, y)]
     inverse, difference = np.linalg.inv(sum(parts)), x.mean(axis=0) - y.mean(axis=0)
     ratios = [part @ inverse for part in parts]
@@ -26,7 +26,9 @@ def test_unequal_covariances_follow_krishnamoorthy_and_yu(rng, target):
     degrees, t2 = 12 / (spread[0] / 14 + spread[1] / 59), difference @ inverse @ difference
     assert result.statistic == pytest.approx(t2)
     assert result.pvalue == pytest.approx(twin.f_tail(t2, 1, degrees, 3))
-    assert cm.distance_two_sample(x, y, equal_cov=False).pvalue == pytest.approx(result.pvalue)
+    assert cm.distance_two_sample(x, y, equal_cov=False, null="normal").pvalue == pytest.approx(
+        result.pvalue
+    )
 
     def statistic(a, b):
         cov = (60 * np.cov(a.T) + 15 * np.cov(b.T)) / 75
@@ -35,13 +37,13 @@ def test_unequal_covariances_follow_krishnamoorthy_and_yu(rng, target):
     ours = result.bootstrap_distribution(quantity="component").T[:9]
     assert_allclose(ours, twins.nested(statistic, [x, y], 3, 9)[0], 1e-8)
     assert result.notes == ()
-    assert "too small. Use equal_cov=False" in cm.distance_two_sample(x, y).notes[0]
+    assert "too small. Use equal_cov=False" in cm.distance_two_sample(x, y, null="normal").notes[0]
 
 
 def test_one_variable_with_unequal_variances_is_welchs_test(rng):
     x, y = rng.normal(1, 3, 8), rng.normal(size=30)
     expected = stats.ttest_ind(x, y, equal_var=False).pvalue
-    result = cm.partition_two_sample(x, y, equal_cov=False, n_resamples=0)
+    result = cm.partition_two_sample(x, y, equal_cov=False, n_resamples=0, null="normal")
     assert (result.pvalue, *result.variable_pvalue) == pytest.approx((expected, expected))
 
 
@@ -85,11 +87,13 @@ def test_groups_split_the_lawley_hotelling_trace(frame, target):
 
 
 def test_groups_reduce_to_anova_and_to_two_samples(frame):
-    result = cm.partition_groups(frame[["a", "g"]], "g", n_resamples=0)
+    result = cm.partition_groups(frame[["a", "g"]], "g", n_resamples=0, null="normal")
     expected = stats.f_oneway(*(rows.a for _, rows in frame.groupby("g"))).pvalue
     assert (result.pvalue, *result.variable_pvalue) == pytest.approx((expected, expected))
-    two = cm.partition_two_sample(frame.iloc[:8, :3], frame.iloc[8:18, :3], n_resamples=0)
-    groups = cm.partition_groups(frame[:18], "g", n_resamples=0)
+    two = cm.partition_two_sample(
+        frame.iloc[:8, :3], frame.iloc[8:18, :3], n_resamples=0, null="normal"
+    )
+    groups = cm.partition_groups(frame[:18], "g", n_resamples=0, null="normal")
     for name in ("share", "statistic", "pvalue", "variable_pvalue"):
         assert_allclose(getattr(groups, name), getattr(two, name))
 

@@ -14,7 +14,7 @@ def test_the_pvalue_of_several_groups_is_that_of_rs_manova():
         "length": [5.1, 4.9, 4.7, 4.6, 5, 7, 6.4, 6.9, 5.5, 6.5, 5.7, 6.3, 5.8, 7.1, 6.3],
         "species": ["setosa"] * 5 + ["versicolor"] * 6 + ["virginica"] * 4,
     }
-    result = cm.partition_groups(flowers, "species", n_resamples=0)
+    result = cm.partition_groups(flowers, "species", n_resamples=0, null="normal")
     assert result.trace == pytest.approx(7.75812172226, rel=1e-9)
     assert result.pvalue == pytest.approx(1.17079622703e-06, rel=1e-9)
 

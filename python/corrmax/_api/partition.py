@@ -376,9 +376,9 @@ def partition_two_sample(
     x, y : table, Summary or Reference
         The two samples, with the same variables.
     equal_cov : bool
-        Whether to pool the covariances. If not, each is weighted by the other group's size, with
-        the degrees of freedom of Krishnamoorthy and Yu (2004), as in Welch's test. With
-        covariates they stay pooled, and only the test allows for their difference.
+        Whether D² and the contributions pool the covariances. If not, each is weighted by the other
+        group's size, unless there are covariates. The default p-values allow for unequal spreads
+        either way, and those of ``null="normal"`` only if this is False.
     covariates : name or list of names, optional
         Columns, numeric or categorical, to adjust for, as in a MANCOVA.
     cluster : str or array_like, optional

@@ -23,6 +23,12 @@ from corrmax._present.case_table import group_key, group_means
 from corrmax._resampling.intervals.request import Request
 from corrmax._results.base import Columns, Page
 
+_SOURCES = {  # of a p-value that is not that of T² by the F law
+    "welch": " by each sample's own spread",
+    "resampled": " by each sample's own spread and skew",
+    "pair": " by fitted tails",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PartitionResult(SplitDistances, Partitioned, tag="partition"):
@@ -70,7 +76,8 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition"):
             return f"{figures}, p {pvalue} by fitted tails"
         if judgement.null.least_pvalue:
             return f"{figures}, p {pvalue} by its rank among the reference's rows"
-        return f"{figures}, T² = {readable(judgement.statistic[case])}, p {pvalue}"
+        source = _SOURCES.get(judgement.null.name, "")
+        return f"{figures}, T² = {readable(judgement.statistic[case])}, p {pvalue}{source}"
 
     def _lines_of(self, case: int) -> list[str]:
         return [*verdicts.on_case(self._judgement, case), f"Squared distance {self._figures(case)}"]

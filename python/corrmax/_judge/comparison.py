@@ -38,6 +38,7 @@ class Comparison(Frozen):
     points: Floats | None = None  # the rows that were given beside a reference
     fitted_samples: tuple[tuple[str, Model], ...] = ()
     left_out: tuple[Note, ...] = ()
+    set_aside: tuple[tuple[str, tuple[str | int, ...]], ...] = ()  # of each sample, by its name
 
     def without_tables(self, keeps_rows: bool = True) -> "Comparison":
         """As a result keeps it. Only resampling needs the fit's rows."""
@@ -46,7 +47,8 @@ class Comparison(Frozen):
         cases = self.cases and replace(self.cases, model=model, unreadable=())
         if cases is not None and self.cases is not None:
             cases = with_cached(cases, measures=self.cases.measures)
-        return replace(self, model=model, cases=cases, points=None, fitted_samples=(), left_out=())
+        bare = replace(self, points=None, fitted_samples=(), left_out=(), set_aside=())
+        return replace(bare, model=model, cases=cases)
 
     @property
     def names(self) -> tuple[str, ...]:

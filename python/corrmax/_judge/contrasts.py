@@ -1,5 +1,6 @@
 """From the user's arguments to a Comparison with one reference: of cases, a pair or a mean."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
@@ -17,17 +18,19 @@ from corrmax._judge.cases import Cases, is_at_mean, measure_cases, policy_for_ca
 from corrmax._judge.comparison import Comparison
 from corrmax._model.dependence import N_RUNS, runs_of
 from corrmax._model.fit import Fit
-from corrmax._model.fitting import as_model, fit_model
+from corrmax._model.fitting import as_model, fit_kept, fit_model
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import CASE, ONE_SAMPLE, PAIR, Form
 from corrmax._model.layout import Layout, case_labels
-from corrmax._model.model import Fitted, Model, model_of
-from corrmax._model.nulls import NORMAL
+from corrmax._model.model import Fitted, Model, Rows, model_of
+from corrmax._model.nulls import NORMAL, FittedNull, PairNull, fit_null
 from corrmax._model.options import Options, options_for_means, read_options
+from corrmax._model.robust import detached_rows
 from corrmax._model.sandwich import sandwich
 from corrmax._model.steps import spread_in_units
+from corrmax._model.welch import welch
 from corrmax._tables.numeric import case_table
-from corrmax._tables.summary import variables_of
+from corrmax._tables.summary import Summary, variables_of
 from corrmax._tables.table import Table, labelled, labels_of, unnamed
 
 _SPARE_RUNS = 6  # beyond one for each variable
@@ -96,11 +99,8 @@ def judgeable(
     return cases.take(np.flatnonzero(usable)), {"labels": kept, "omitted_cases": omitted}
 
 
-def for_means(data: TableLike, argument: str, options: Options) -> Model:
-    """The distances of single rows say nothing of a mean or a pair, so its null is the F law."""
-    if not isinstance(data, Fitted | Model):
-        return as_model(data, argument, replace(options, null="normal"))
-    model = model_of(data)
+def _plain(fitted: Fitted | Model, argument: str) -> Model:
+    model = model_of(fitted)
     if model.curves and "curves" in model.recipe.decisions:  # which no one asked for
         model = fit_model(replace(model.rows.options, curves=()), model.rows.table)
     if model.curves or not model.fit.has_f_law:
@@ -108,7 +108,52 @@ def for_means(data: TableLike, argument: str, options: Options) -> Model:
             f"{argument} was fitted with {'curves' if model.curves else 'shrinkage'}, and so can "
             "judge only single cases. Fit it without."
         )
-    return replace(model.under(NORMAL), recipe=replace(model.recipe, null="normal"))
+    return model
+
+
+def is_textbook(options: Options, *samples: TableLike) -> bool:
+    """Whether the call or a fitted sample asks for it, or a sample has no rows."""
+    models = [model_of(x) for x in samples if isinstance(x, Fitted | Model)]
+    return (
+        options.null == "normal"
+        or any(isinstance(x, Summary) for x in samples)
+        or any(model.recipe.null == "normal" for model in models)
+    )
+
+
+def for_means(data: TableLike, argument: str, options: Options) -> Model:
+    """Under the F law, since the tails of single rows say nothing of a mean."""
+    if isinstance(data, Fitted | Model):
+        model = _plain(data, argument)
+        model = replace(model.under(NORMAL), recipe=replace(model.recipe, null="normal"))
+    else:
+        model = as_model(data, argument, replace(options, null="normal"))
+    if model.kept is None or model.covariance == "robust":
+        return model
+    values = model.rows.values
+    kept = np.ones(len(values), bool) if is_textbook(options, data) else ~detached_rows(values)
+    with contextlib.suppress(CannotFit):  # as when the rest are too few
+        if (kept != model.kept).any():
+            rows = with_cached(replace(model.rows, recipe=model.recipe), values=values)
+            return fit_kept(rows, model.covariance, kept, is_frozen=False)
+    return model
+
+
+def _for_pair(reference: TableLike, options: Options) -> Model:
+    if is_textbook(options, reference):
+        return for_means(reference, "reference", options)
+    model = _plain(as_model(reference, "reference", options), "reference")
+    null = model.null
+    if model.recipe.null == "empirical" and isinstance(model.source, Rows):
+        null = fit_null(model.left_out, 0, among=model.left_out.kept)
+    if not isinstance(null, FittedNull):
+        return for_means(model, "reference", options)
+    return replace(model, _null=PairNull(null.whole, null.cells, null.has_f_law))
+
+
+def with_welch(comparison: Comparison, contrasts: Floats) -> Comparison:
+    null = welch(comparison.fit, contrasts, comparison.law)
+    return replace(comparison, model=comparison.model.under(null))
 
 
 def as_contrasts(cases: Cases, **fields: Any) -> Comparison:
@@ -169,7 +214,7 @@ def _read_points(
 def compare_pair(
     reference: TableLike, a: TableLike, b: TableLike, null: object, nan_policy: object
 ) -> Comparison:
-    model = for_means(reference, "reference", options_for_means(null, nan_policy=nan_policy))
+    model = _for_pair(reference, options_for_means(null, nan_policy=nan_policy))
     if model.recipe.has_units:
         raise ValueError(
             "A pair is judged against independent rows, with no cluster or time order."
@@ -191,7 +236,7 @@ def compare_one_sample(
     comparison = compared(ONE_SAMPLE, model, [from_point], (model.centre(), point), points=point)
     if (in_order := model.recipe.in_order or options.in_order) or model.recipe.has_units:
         return with_units(comparison, model.clusters, [fit.sizes[0]] if in_order else None)
-    return comparison
+    return comparison if is_textbook(options, x) else with_welch(comparison, from_point)
 
 
 def _runs(sizes: Sequence[int], p: int, places: Integers | None) -> Integers:

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.dialect import option, option_name
-from corrmax._base.messages import warn
+from corrmax._base.dialect import first_position, option, option_name
+from corrmax._base.messages import CannotFit, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers, TableLike
 from corrmax._judge.comparison import Comparison
@@ -17,29 +17,32 @@ from corrmax._judge.contrasts import (
     compared,
     contrast,
     for_means,
+    is_textbook,
     judgeable,
     with_sandwich,
     with_units,
+    with_welch,
 )
 from corrmax._model.dependence import clusters_in, with_cluster_column
 from corrmax._model.estimator import Estimator
 from corrmax._model.fit import Fit, UnequalFit
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import DISCRIMINANT, GROUPS, TWO_SAMPLE, Form
-from corrmax._model.layout import Layout, find_layout
+from corrmax._model.layout import Layout, case_labels, find_layout
 from corrmax._model.model import Fitted, Model, Recipe, Remembered
 from corrmax._model.options import Options, options_for_means
+from corrmax._model.robust import detached_rows
 from corrmax._numerics.rank import require_rows
 from corrmax._numerics.scaling import Moments
 from corrmax._numerics.symmetric import symmetric_power
 from corrmax._tables.columns import Column, as_categories, declared_levels, is_text
 from corrmax._tables.groups import group_codes, split_groups
 from corrmax._tables.names import find
-from corrmax._tables.numeric import aligned, case_table, numbers_in
+from corrmax._tables.numeric import aligned, case_table, float_matrix, numbers_in
 from corrmax._tables.roles import warn_of_identifiers
 from corrmax._tables.sources import Parts
 from corrmax._tables.summary import Summary, read_samples, variables_of
-from corrmax._tables.table import Table, as_table, columns_of, from_parts, with_columns
+from corrmax._tables.table import Table, as_table, columns_of, from_parts, labels_of, with_columns
 
 
 class _Read(NamedTuple):
@@ -47,9 +50,11 @@ class _Read(NamedTuple):
     layout: Layout
     options: Options  # the call's, with what any fitted sample brought
     n_omitted: int
-    usable: Booleans | slice = slice(None)  # of the rows, through all the samples
+    usable: Booleans | None = None  # of the rows, through all the samples, if they have roles
     clusters: Integers | None = None  # of the usable rows
     fitted: tuple[tuple[str, Model], ...] = ()  # the samples that came as references
+    sources: Mapping[str, TableLike] = {}
+    set_aside: tuple[tuple[str, tuple[str | int, ...]], ...] = ()
 
 
 def _has_units(options: Options) -> bool:
@@ -66,9 +71,9 @@ def _rows_of(model: Model, argument: str) -> Table | Summary:
             "must be pooled. Fit it without, or judge one sample's rows against the other with "
             "screen."
         )
-    return (
-        model.source if isinstance(model.source, Summary) else model.rows.table[model.fitted_rows]
-    )
+    if isinstance(model.source, Summary):
+        return model.source
+    return model.rows.table[model.fitted_rows]
 
 
 def _joined(columns: list[Column]) -> Column:
@@ -121,6 +126,8 @@ def _read(sources: Mapping[str, TableLike], options: Options, argument: str) -> 
 
 def _read_all(samples: Mapping[str, TableLike], options: Options, argument: str) -> _Read:
     """A fitted sample brings its covariates, cluster and order, unless the call has its own."""
+    if is_textbook(options, *samples.values()):
+        options = replace(options, null="normal")
     models = {
         k: for_means(x, k, options) for k, x in samples.items() if isinstance(x, Fitted | Model)
     }
@@ -131,7 +138,8 @@ def _read_all(samples: Mapping[str, TableLike], options: Options, argument: str)
             cluster=model.layout.cluster if options.cluster is None else options.cluster,
             in_order=options.in_order or model.recipe.in_order,
         )
-    read = _read({**samples, **{k: _rows_of(x, k) for k, x in models.items()}}, options, argument)
+    sources = {**samples, **{k: _rows_of(x, k) for k, x in models.items()}}
+    read = _read(sources, options, argument)
     if read.n_omitted and options.nan_policy == "available":
         raise ValueError(
             f"{option('nan_policy', 'available')} estimates the gaps of one reference, and samples "
@@ -143,6 +151,37 @@ def _read_all(samples: Mapping[str, TableLike], options: Options, argument: str)
     return read._replace(
         n_omitted=read.n_omitted + sum(model.n_omitted for model in models.values()),
         fitted=tuple(models.items()),
+        sources=sources,
+    )
+
+
+def _without_gross_rows(read: _Read, places: Integers | None) -> _Read:
+    """They are found within each sample, and named by their labels or their places."""
+    samples = [x for x in read.samples if isinstance(x, np.ndarray)]
+    marks = [detached_rows(x) for x in samples]
+    if not (gross := np.concatenate(marks)).any():
+        return read
+    tables = {name: as_table(x, name) for name, x in read.sources.items()}
+    usable = read.usable
+    if usable is None:
+        matrices = (
+            float_matrix(aligned(x, read.layout.variables, name), name)
+            for name, x in tables.items()
+        )
+        usable = np.concatenate([np.isfinite(x).all(axis=1) for x in matrices])
+    aside, start, named = np.zeros_like(usable), 0, []
+    aside[usable] = gross
+    for name, table in tables.items():
+        if len(own := np.flatnonzero(aside[start : start + len(table)])):
+            numbers = first_position() + (own if places is None else places[start + own])
+            labels = labels_of(table)
+            named.append((name, case_labels(numbers if labels is None else labels[own])))
+        start += len(table)
+    return read._replace(
+        samples=[x[~own] for x, own in zip(samples, marks, strict=True)],
+        usable=usable & ~aside,
+        clusters=None if read.clusters is None else read.clusters[~gross],
+        set_aside=tuple(named),
     )
 
 
@@ -158,8 +197,14 @@ class _Samples:
     ) -> None:
         self.read = read = _read_all(samples, options, argument)
         self.layout, self.places = read.layout, places
+        self.is_textbook = read.options.null == "normal"
         q = len(read.layout.columns) - len(read.layout.names)
-        self.fit = Estimator(read.layout.columns, argument, q).fit(*read.samples)
+        estimator = Estimator(read.layout.columns, argument, q)
+        self.read = read if self.is_textbook else _without_gross_rows(read, places)
+        try:
+            self.fit = estimator.fit(*self.read.samples)
+        except CannotFit:  # as when the rest are too few
+            self.read, self.fit = read, estimator.fit(*read.samples)
         self.centres = self.fit.units.centres
 
     def contrast(self, a: Floats, b: Floats, *mean_weights: float) -> Floats:
@@ -173,21 +218,33 @@ class _Samples:
         source = Remembered(n_omitted=self.read.n_omitted)
         return Model(recipe=Recipe(layout=self.layout), fit=self.fit, source=source)
 
+    def compared(
+        self,
+        form: Form,
+        contrasts: Sequence[Floats],
+        sides: tuple[Floats, Floats] | None = None,
+        **fields: Any,
+    ) -> Comparison:
+        fields |= {"fitted_samples": self.read.fitted, "set_aside": self.read.set_aside}
+        return compared(form, self.model, contrasts, sides, **fields)
+
     def of_means(
         self, form: Form, contrasts: Sequence[Floats], names: tuple[str, ...], pools: bool
     ) -> Comparison:
-        """With the test that the rows need. Unless it `pools`, the groups may differ in spread."""
+        """With the test that the rows need. The textbook's assumes one spread, if it `pools`."""
         fit, read = self.fit, self.read
         means, parts = fit.adjusted_means(), np.array(fit.sizes) / sum(fit.sizes)
         sides = [means[0] * np.nan, parts @ means] if form.spans_groups else list(means)
         comparison = replace(
-            compared(form, self.model, contrasts, group_names=names, fitted_samples=read.fitted),
+            self.compared(form, contrasts, group_names=names),
             sides=np.array([*sides, fit.sd_in_units()])[:, None],
         )
         if _has_units(read.options):
             places = None if self.places is None else self.places[read.usable]
             stretches = fit.sizes if read.options.in_order else None
             return with_units(comparison, read.clusters, stretches, places)
+        if not self.is_textbook:
+            return with_welch(comparison, comparison.contrasts[0])
         return comparison if pools or not fit.n_covariates else with_sandwich(comparison)
 
 
@@ -220,8 +277,8 @@ def compare_discriminant(
     from_midpoint = (from_each[0] + from_each[1]) / 2
     between = np.where(np.isnan(from_midpoint), np.nan, samples.between_means())
     sides = values, fit.mean_in_units(0) / 2 + fit.mean_in_units(1) / 2
-    contrasts, fitted = [between, from_midpoint], samples.read.fitted
-    return compared(DISCRIMINANT, samples.model, contrasts, sides, fitted_samples=fitted, **labels)
+    comparison = samples.compared(DISCRIMINANT, [between, from_midpoint], sides, **labels)
+    return comparison if samples.is_textbook else with_welch(comparison, samples.between_means())
 
 
 def _independent(fit: Fit, contrasts: Floats) -> Floats:
@@ -272,8 +329,7 @@ def compare_within(data: TableLike, group: TableLike, options: Options) -> Compa
     options, table = with_cluster_column(options, as_table(data, "data"), "data")
     omits = options.nan_policy != "raise"
     groups, n_unlabelled = split_groups(table, group, omits)
-    codes = group_codes(table, group, "data", omits)[2] if options.in_order else None
-    places = None if codes is None else np.argsort(codes, kind="stable")[n_unlabelled:]
+    places = np.argsort(group_codes(table, group, "data", omits)[2], kind="stable")[n_unlabelled:]
     words = _columns_of_words(table, next(iter(groups.values())).names, options)
     notes: tuple[Note, ...] = ()
     if words:

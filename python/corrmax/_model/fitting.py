@@ -95,12 +95,12 @@ def _fit(rows: Rows, covariance: str, is_frozen: bool) -> Model:
         covariance = "classical" if kept is None else covariance
     elif is_fitted and (gross := gross_rows(values)).any():
         with contextlib.suppress(CannotFit):  # as when the rest are too few
-            return _fit_kept(rows, covariance, ~gross, is_frozen)
+            return fit_kept(rows, covariance, ~gross, is_frozen)
     kept = np.ones(len(values), dtype=bool) if kept is None else kept
-    return _fit_kept(rows, covariance, kept, is_frozen)
+    return fit_kept(rows, covariance, kept, is_frozen)
 
 
-def _fit_kept(rows: Rows, covariance: str, kept: Booleans, is_frozen: bool) -> Model:
+def fit_kept(rows: Rows, covariance: str, kept: Booleans, is_frozen: bool) -> Model:
     recipe, values, estimator = rows.recipe, rows.values, _estimator(rows.recipe, covariance)
     fit = estimator.fit(values if kept.all() else values[kept], is_frozen=is_frozen)
     return with_null(Model(recipe=recipe, fit=fit, source=rows, covariance=covariance, kept=kept))

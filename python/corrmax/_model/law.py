@@ -78,7 +78,7 @@ class Law(NamedTuple):
     degrees: Floats | float  # ν, of the covariance matrix
     n_variables: Floats | float
     leverage: Floats | float = 0.0  # what the case's covariates add to 1 / c
-    n_contrasts: int = 1  # one less than the number of groups
+    n_contrasts: float = 1  # one less than the number of groups
 
     def take(self, cases: Integers | slice) -> "Law":
         own = (field[cases] if isinstance(field, np.ndarray) else field for field in self[:-1])
@@ -151,7 +151,7 @@ class Law(NamedTuple):
         d = self.degrees - self.n_variables + 1
         squares *= np.reshape(d / self.degrees, (-1, 1))
         if np.ndim(d) == 0:
-            return tail_of_largest(squares, float(d), int(self.n_variables), self.n_contrasts)
+            return tail_of_largest(squares, float(d), int(self.n_variables), int(self.n_contrasts))
         pvalues = np.full(squares.shape, np.nan)
         pairs = np.column_stack(np.broadcast_arrays(d, self.n_variables))
         for pair in np.unique(pairs[~np.isnan(pairs).any(axis=1)], axis=0):

@@ -88,7 +88,7 @@ def rotated(components: Floats, rotation: Floats | None) -> Floats:
     return np.where(gaps @ (rotation != 0), np.nan, np.where(gaps, 0, components) @ rotation)
 
 
-def _any_of(least: Floats, count: Floats | float) -> Floats:
+def any_of(least: Floats, count: Floats | float) -> Floats:
     """Šidák's chance that any of so many p-values is as small."""
     return np.asarray(-np.expm1(count * np.log1p(-np.minimum(least, 1 - 1e-16))))
 
@@ -129,7 +129,7 @@ class FittedNull(Null):
     def with_cells(self, pvalues: Floats, cell_squares: Callable[[], Floats]) -> Floats:
         """The two tests' harmonic mean (Wilson, 2019), which holds in the tail however alike."""
         squares = cell_squares()
-        of_any = _any_of(least_pvalues(self.cells, squares), (~np.isnan(squares)).sum(axis=1))
+        of_any = any_of(least_pvalues(self.cells, squares), (~np.isnan(squares)).sum(axis=1))
         return np.asarray(1 / (_OF_WHOLE / pvalues + (1 - _OF_WHOLE) / of_any))
 
     def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
@@ -155,11 +155,27 @@ class FittedNull(Null):
         statistics = discounted(squares * np.reshape(law.multiplier, (-1, 1)), law.degrees)
         statistics *= np.reshape((law.degrees - law.n_variables + 1) / law.degrees, (-1, 1))
         alone = np.maximum(self.whole.pvalue(statistics, 1), self._cell_pvalues(statistics))
-        return _any_of(alone, np.reshape(law.n_variables, (-1, 1)))
+        return any_of(alone, np.reshape(law.n_variables, (-1, 1)))
 
     def is_heavy(self, law: Law) -> bool:
         beyond = self.pvalue(law.limit(0.01), law, None)
         return bool(np.nanmedian(beyond) > _HEAVY * 0.01)
+
+
+@dataclass(frozen=True, eq=False)
+class PairNull(FittedNull):
+    """The difference of two individuals, read by the tails that single ones show."""
+
+    tests_cells = False
+    limit_decides = True
+
+    @property
+    def name(self) -> str:
+        return "pair"
+
+    def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
+        limits = by_size(lambda _, k: self.whole.limit(alpha, k), np.zeros(()), law.n_variables)
+        return np.asarray(limits / law.to_f)
 
 
 def fit_tails(

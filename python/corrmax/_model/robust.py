@@ -28,6 +28,7 @@ _GROSS = 0.85 / 0.15  # a value's part of a column's sum of squares, over that o
 _GROSS_LEVEL = 1e-3  # about the chance that a very small normal table loses a row
 _MOST_GROSS, _FEWEST_GROSS = 0.1, 3  # a part of the rows, and a number of them
 _FAR_HEAP = 10.0  # SDs
+_GAP = 8.0  # times as far from the median as the next value, which a skew tail seldom is
 _SEARCHED_ROWS, _ROWS_PER_COLUMN = 2000, 20
 
 
@@ -260,3 +261,15 @@ def gross_rows(values: Floats) -> Booleans:
         if len(rows := np.flatnonzero(~np.isnan(values[:, j]))) >= 2 * _FEWEST_GROSS:
             marks[rows] |= _gross_values(values[rows, j], _GROSS_LEVEL / (2 * m))
     return marks
+
+
+def detached_rows(values: Floats) -> Booleans:
+    """The gross rows that lie beyond a wide gap. A mean needs the far end of a skew tail."""
+    sizes = np.abs(values / 4 - np.nanmedian(values / 4, axis=0))
+    furthest = np.sort(np.fmax(sizes, 0), axis=0)[::-1][: len(values) // 3 + 1]
+    is_gap = (furthest[:-1] / _GAP > furthest[1:]) & (furthest[1:] > 0)
+    if not is_gap.any():
+        return np.zeros(len(values), dtype=bool)
+    count = (gross := gross_rows(values)).sum()
+    nearest = np.where(is_gap, furthest[:-1], np.inf)[:count].min(axis=0, initial=np.inf)
+    return np.asarray(gross & (sizes >= nearest).any(axis=1))

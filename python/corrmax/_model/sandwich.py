@@ -62,22 +62,33 @@ def shortfall(components: Floats, n_runs: int, of_mean: float) -> Floats:
     return np.asarray(whole * (1 - share) / (variance_of_mean(n / n_runs) - share * whole))
 
 
+def design(fit: Fit, contrasts: Floats) -> tuple[Floats, Floats, float]:
+    """An orthonormal basis of the groups and covariates, the contrasts in it, and their length."""
+    p, m = fit.p, fit.p + fit.n_covariates
+    covariates = np.vstack([group.rows[:, p:] for group in fit.groups if group.rows is not None])
+    groups = np.eye(len(fit.groups)).repeat(fit.sizes, axis=0)
+    basis, triangle = np.linalg.qr(np.hstack([groups, covariates]))
+    weights = np.linalg.solve(triangle.T, np.hstack([contrasts[:, m:], -contrasts[:, p:m]]).T)
+    directions, lengths, _ = np.linalg.svd(weights, full_matrices=False)
+    return basis, directions[:, : max(len(contrasts) - 1, 1)], float(lengths[0])
+
+
+def robust_ratio(fit: Fit, contrasts: Floats, errors: Floats) -> float:
+    """The squared length of the contrasts' components under these errors, over D²."""
+    w = np.nan_to_num(fit.components(fit.residuals(fit.evaluated(contrasts))))
+    w = w if w.any() else np.ones_like(w)
+    return float(np.vdot(w @ np.linalg.pinv(errors, hermitian=True), w) / np.vdot(w, w))
+
+
 def sandwich(fit: Fit, contrasts: Floats, units: Integers, in_order: bool) -> SandwichNull:
     """Of complete rows. `contrasts` are one comparison's, and `units` run through the groups."""
-    p, m, count = fit.p, fit.p + fit.n_covariates, len(fit.groups)
+    p, count = fit.p, len(fit.groups)
     rows = np.vstack([group.rows for group in fit.groups if group.rows is not None])
     used = np.flatnonzero(~np.isnan(contrasts[0, :p]))
-    basis, triangle = np.linalg.qr(
-        np.hstack([np.eye(count).repeat(fit.sizes, axis=0), rows[:, p:]])
-    )
+    basis, directions, length = design(fit, contrasts)
     residuals = np.full((len(rows), p), np.nan)
     residuals[:, used] = rows[:, used] - basis @ (basis.T @ rows[:, used])
     residuals = fit.components(residuals)[:, used]
-
-    # The contrasts, as orthonormal directions in the design.
-    weights = np.linalg.solve(triangle.T, np.hstack([contrasts[:, m:], -contrasts[:, p:m]]).T)
-    directions, lengths, _ = np.linalg.svd(weights, full_matrices=False)
-    directions = directions[:, : max(len(contrasts) - 1, 1)]
 
     # Each unit's residuals are enlarged by (I - H)^(-1/2), with H its block of the hat matrix.
     leverages = _by_unit(units, basis, basis)
@@ -99,8 +110,5 @@ def sandwich(fit: Fit, contrasts: Floats, units: Integers, in_order: bool) -> Sa
         degrees = 0.0
 
     errors = np.eye(p)
-    errors[np.ix_(used, used)] = scores.T @ scores * lengths[0] ** 2 / directions.shape[1]
-    w = np.nan_to_num(fit.components(fit.residuals(fit.evaluated(contrasts))))
-    w = w if w.any() else np.ones_like(w)
-    statistic = float(np.vdot(w @ np.linalg.pinv(errors, hermitian=True), w))
-    return SandwichNull(statistic / float(np.vdot(w, w)), float(degrees), errors)
+    errors[np.ix_(used, used)] = scores.T @ scores * length**2 / directions.shape[1]
+    return SandwichNull(robust_ratio(fit, contrasts, errors), float(degrees), errors)

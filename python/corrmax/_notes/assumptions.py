@@ -270,7 +270,7 @@ def _wild_row(fit: Fit, names: Sequence[str], row: int) -> list[Note]:
 
 
 def unequal_spreads(fit: Fit) -> list[Note]:
-    """Whether the groups' spreads differ in the way that spoils a pooled test."""
+    """Whether the groups' spreads differ in the way that spoils the textbook's test."""
     sizes, p = np.array(fit.sizes), fit.p
     own, degrees = sizes - 1, sizes.sum() - len(sizes)
     if own.min() == 0 or degrees <= p:
@@ -284,10 +284,10 @@ def unequal_spreads(fit: Fit) -> list[Note]:
     inflation = (1 - sizes / sizes.sum()) @ spreads / (len(sizes) - 1)  # of the mean of T²
     if surprise.max() < SURE or 1 / _UNEQUAL < inflation < _UNEQUAL:
         return []
-    action = "Use" if len(sizes) == 2 else "Compare two groups at a time, with"
+    remedy = f"Use {worded('equal_cov=False', shell='--unequal-cov')}."
     return _broken(
         "unequal_spreads",
         "The groups differ in size and in spread, so pooling them makes p-values too {way}.",
-        f"{action} {worded('equal_cov=False', shell='--unequal-cov')}.",
+        remedy if len(sizes) == 2 else f"Leave out {option('null', 'normal')}.",
         way="small" if inflation > 1 else "large",
     )

@@ -128,15 +128,20 @@ def _pooled_category(model: Model) -> Iterator[Note]:
         )
 
 
+def rows_set_aside(labels: Sequence[str | int], may_belong: bool = False) -> Note:
+    template = "Set aside {count:#outlying row}[: {rows:8}]."
+    if may_belong:
+        template += " If the population has such members, p-values are too small."
+    return Note("rows_set_aside", template, kind="left out", count=len(labels), rows=labels)
+
+
 def _set_aside(model: Model) -> Iterator[Note]:
     recipe = model.recipe
     # Where the trimmed stage judges the table's own rows, they are flagged instead.
     if (recipe.null != "fitted" or model.trimmed) and (labels := model.set_aside):
-        template = "Set aside {count:#outlying row}[: {rows:8}]."
         is_trimmed = model.covariance == "robust" and recipe.null != "empirical"
-        if is_trimmed and not (recipe.null == "fitted" and recipe.trims_by_tails):
-            template += " If the population has such members, p-values are too small."
-        yield Note("rows_set_aside", template, kind="left out", count=len(labels), rows=labels)
+        by_tails = recipe.null == "fitted" and recipe.trims_by_tails
+        yield rows_set_aside(labels, is_trimmed and not by_tails)
     if recipe.covariances == ("robust",) != (model.covariance,):
         yield Note(
             "none_set_aside",

@@ -45,6 +45,10 @@ _FITS: dict[type[Fit], str] = {
     ShrunkFit: "The correlations were shrunk towards 0, with Schäfer and Strimmer's weight.",
     UnequalFit: "The samples' covariances were not assumed equal.",
 }
+_WELCH = (
+    "P-values come from Hotelling's statistic with each sample's own covariance, as in the tests "
+    "of Welch and of Brown and Forsythe"
+)
 _NULLS = {
     "normal": "P-values assume a multivariate normal population, and allow for the size of the "
     "sample.",
@@ -52,6 +56,11 @@ _NULLS = {
     "Both are read from tails fitted to the reference's own rows, each left out in turn.",
     "sandwich": "P-values come from Hotelling's test with a robust covariance of the means, and "
     "Bell and McCaffrey's degrees of freedom.",
+    "welch": f"{_WELCH}.",
+    "resampled": f"{_WELCH}. They were corrected for skewness by resampling each sample about "
+    "its own mean.",
+    "pair": "P-values are read from tails fitted to the reference's own rows, each left out in "
+    "turn.",
     "empirical": "P-values are ranks among the reference's own rows, each left out in turn.",
     "blocks": "P-values are ranks among the reference's own rows, left out in runs of consecutive "
     "rows to allow for their order in time.",

@@ -154,6 +154,11 @@ _COMPARISON = {
     ),
     "unequal_fit": Record("_model.fit.UnequalFit", _FIT),
     "sandwich_null": Record("_model.sandwich.SandwichNull", "multiplier degrees errors"),
+    "welch_null": Record(
+        "_model.welch.WelchNull",
+        "errors ratio degrees n_contrasts n_resamples power variable_powers",
+    ),
+    "pair_null": Record("_model.nulls.PairNull", "whole cells has_f_law"),
     "plan": Record(
         "_resampling.engine.Plan",
         "scheme n_resamples n_inner seed simulated_sample workers progress",

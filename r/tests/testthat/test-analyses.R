@@ -12,8 +12,8 @@ test_that("set.seed governs the run, and a seed gives Python's numbers", {
 test_that("tests agree with R's", {
   both <- as.matrix(rbind(genuine[1:20, 1:2], forged[1:20, 1:2]))
   expected <- summary(manova(both ~ rep(1:2, each = 20)), test = "Hotelling-Lawley")$stats[1, "Pr(>F)"]
-  expect_equal(cm_partition_two_sample(both[1:20, ], both[21:40, ])$pvalue, expected)
-  expect_equal(cm_distance_one_sample(cars$dist, 40)$pvalue, t.test(cars$dist, mu = 40)$p.value)
+  expect_equal(cm_partition_two_sample(both[1:20, ], both[21:40, ], null = "normal")$pvalue, expected)
+  expect_equal(cm_distance_one_sample(cars$dist, 40, null = "normal")$pvalue, t.test(cars$dist, mu = 40)$p.value)
   expect_equal(c(confint(cm_correlation(cars$speed, cars$dist, method = "fisher"))), c(cor.test(cars$speed, cars$dist)$conf.int))
   expect_equal(cm_correlation(mtcars, n_resamples = 0)$estimate, cor(mtcars))
   expect_equal(round(cm_distance_interval(0, 25, 5), 2), cbind(low = 0.18, high = 0.7))

@@ -32,7 +32,7 @@ test_that("covariates give lm's prediction test, and a reference survives saving
 
 test_that("groups agree with manova", {
   fit <- summary(manova(as.matrix(mtcars[c("mpg", "hp", "wt")]) ~ factor(gear), mtcars), test = "Hotelling-Lawley")
-  result <- cm_partition_groups(mtcars[c("mpg", "hp", "wt")], mtcars$gear, n_resamples = 0)
+  result <- cm_partition_groups(mtcars[c("mpg", "hp", "wt")], mtcars$gear, n_resamples = 0, null = "normal")
   expect_equal(c(result$trace, result$pvalue), unname(fit$stats[1, c(2, 6)]))
   expect_equal(rownames(result$component), c("4", "3", "5"))
 })
@@ -40,7 +40,7 @@ test_that("groups agree with manova", {
 test_that("groups with covariates agree with manova", {
   fit <- summary(manova(cbind(mpg, hp, qsec) ~ wt + factor(am) + factor(gear), mtcars), test = "Hotelling-Lawley")
   cars <- transform(mtcars[c("mpg", "hp", "qsec", "wt", "am")], am = factor(am))
-  result <- cm_partition_groups(cars, mtcars$gear, covariates = c("wt", "am"), n_resamples = 0)
+  result <- cm_partition_groups(cars, mtcars$gear, covariates = c("wt", "am"), n_resamples = 0, null = "normal")
   expect_equal(c(result$trace, result$pvalue), unname(fit$stats[3, c(2, 6)]))
   pdf(NULL)
   on.exit(dev.off())

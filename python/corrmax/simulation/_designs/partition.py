@@ -218,7 +218,7 @@ class PartitionDesign(SampleDesign, tag="partition_design"):
         if form == "one_sample":
             return contrasts.compare_one_sample(reference, points, Options())
         if form == "pair":
-            return contrasts.compare_pair(reference, points[:1], points[1:], null, None)
+            return contrasts.compare_pair(reference, points[:1], points[1:], "normal", None)
         return contrasts.compare_case(reference, points, null, None)
 
     def _points(self) -> Floats:
