@@ -101,12 +101,19 @@ def verdicts(screen):
     return held | {"rows": figures(screen)}
 
 
+def distance_as_released(reference, case):
+    """Any null gave the paper's interval, and only the normal one gave an abnormality."""
+    rows = figures(cm.distance(reference, case, method="modified"))
+    blank = dict.fromkeys(("abnormality", "abnormality_low", "abnormality_high"))
+    return rows if reference.null == "normal" else [row | blank for row in rows]
+
+
 TASKS = {
     "limits": lambda result, options: result.confidence_interval(0.7, **options),
     "screen": lambda reference, options: verdicts(cm.screen(reference, **options)),
     "check": lambda reference, options: verdicts(cm.check(reference, **options)),
     "partition": lambda reference, case: figures(cm.partition(reference, case, **RUN)),
-    "distance": lambda reference, case: figures(cm.distance(reference, case)),
+    "distance": distance_as_released,
     "case": lambda screen, case: figures(screen.partition(case, **RUN)),
     "take": lambda screen, cases: verdicts(screen.take(cases)),
     "its reference": lambda screen, cases: verdicts(cm.screen(screen.reference, cases)),

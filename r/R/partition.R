@@ -37,7 +37,7 @@ cm_partition_discriminant <- function(x, y, case, seed = NULL, ...) {
   analyse("partition_discriminant", list(x = x, y = y, case = row_of(case), seed = seed, ...))
 }
 
-cm_distance <- function(reference, case, method = "modified", confidence_level = 0.95, ...) {
+cm_distance <- function(reference, case, method = "auto", confidence_level = 0.95, ...) {
   analyse("distance", list(
     reference = reference, case = row_of(case), method = method,
     confidence_level = if (!missing(confidence_level)) confidence_level, ...

@@ -6,17 +6,19 @@
 \title{Intervals for a Mahalanobis Distance}
 \description{
 Reiser's exact interval and, for an individual, its modification by Garthwaite, Elfadaly
-and Crawford. Both assume normality.
+and Crawford. Both assume normality, so by default a jackknife widens them as far as the rows'
+own tails require.
 }
 \usage{
-cm_distance(reference, case, method = "modified", confidence_level = 0.95, ...)
+cm_distance(reference, case, method = "auto", confidence_level = 0.95, ...)
 cm_distance_two_sample(x, y, ...)
 cm_distance_one_sample(x, mean, ...)
 cm_distance_interval(distance, n, n_variables, ...)
 }
 \arguments{
 \item{reference, x, y, case, mean}{As for \link{cm_partition}.}
-\item{method}{\code{"modified"} or \code{"exact"}. Between means there is only the exact interval.}
+\item{method}{\code{"jackknife"}, \code{"modified"} (not between means) or \code{"exact"}. \code{"auto"} is the
+jackknife, except with a summary or \code{null = "normal"}.}
 \item{confidence_level}{Between 0 and 1.}
 \item{distance, n, n_variables}{A case's distance (not squared), and the size of the reference sample.}
 \item{...}{The options above, and \code{nan_policy}. Between means, also \code{covariates}, \code{cluster} and

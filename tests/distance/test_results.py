@@ -7,7 +7,7 @@ import corrmax as cm
 
 
 def test_every_input_gives_one_answer(genuine, forged):
-    result, parts = cm.distance(genuine, forged[:4]), cm.partition(genuine, forged[:4])
+    result, parts = (f(genuine, forged[:4], null="normal") for f in (cm.distance, cm.partition))
     assert_allclose(result.squared_distance, parts.squared_distance)
     assert_allclose(result.pvalue, parts.pvalue)
     limits = result.confidence_interval()
@@ -19,7 +19,7 @@ def test_every_input_gives_one_answer(genuine, forged):
 
 @pytest.mark.filterwarnings("ignore:.* of the reference. A row pulls")
 def test_abnormality(genuine):
-    result = cm.distance(genuine, genuine[5])
+    result = cm.distance(genuine, genuine[5], null="normal")
     low, high = result.confidence_interval(0.9)
     assert result.abnormality == pytest.approx(stats.chi2.sf(result.squared_distance, 6))
     expected = stats.chi2.sf([high**2, low**2], 6)
@@ -30,8 +30,8 @@ def test_abnormality(genuine):
 def test_between_means_the_interval_inverts_the_noncentral_f():
     x, y = (cm.datasets.load("skulls", group) for group in ("sikkim", "lhasa"))
     for result, c, nu in (
-        (cm.distance_two_sample(x, y), 17 * 15 / 32, 30),
-        (cm.distance_one_sample(x, np.asarray(y).mean(axis=0)), 17, 16),
+        (cm.distance_two_sample(x, y, null="normal"), 17 * 15 / 32, 30),
+        (cm.distance_one_sample(x, np.asarray(y).mean(axis=0), null="normal"), 17, 16),
     ):
         ends = np.array(result.confidence_interval(quantity="squared_distance"))
         ratio = result.statistic * (nu - 4) / (5 * nu)
@@ -42,7 +42,9 @@ def test_between_means_the_interval_inverts_the_noncentral_f():
 
 def test_the_total_of_a_pair_is_covered(rng):
     totals = [
-        cm.partition_pair(rng.normal(size=(9, 3)), [1, 2, 2], [0, 0, 0], n_resamples=0).to_dict()
+        cm.partition_pair(
+            rng.normal(size=(9, 3)), [1, 2, 2], [0, 0, 0], null="normal", n_resamples=0
+        ).to_dict()
         for _ in range(1000)
     ]
     covered = np.mean([t["squared_distance_low"] < 9 < t["squared_distance_high"] for t in totals])

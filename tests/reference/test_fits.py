@@ -268,7 +268,7 @@ def test_ranks_among_the_left_out_rows(rng, null):
     assert_array_equal(screen.flagged, screen.squared_distance > screen.limit)
     distance = cm.distance(reference, cases)
     assert_array_equal(distance.pvalue, result.pvalue)
-    assert distance.rows()[1]["low"] is distance.rows()[1]["abnormality"] is None
+    assert_allclose(distance.abnormality, (51 * result.pvalue - 1) / 50, atol=1e-12)
 
 
 def test_ranks_with_covariates_and_gaps_agree_with_their_limit(people, rng):

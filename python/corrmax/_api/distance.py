@@ -6,38 +6,62 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corrmax._api.distance_result import DistanceResult
+from corrmax._base.frozen import Later
+from corrmax._base.notes import Note
 from corrmax._base.types import IntervalKind, TableLike
 from corrmax._judge import contrasts, samples
 from corrmax._judge.batch import alpha_of, read_alpha
 from corrmax._judge.comparison import Comparison
 from corrmax._model import law
+from corrmax._model.model import Rows
 from corrmax._model.options import GapPolicy, MeansNull, Names, NullName, options_for_means
 from corrmax._notes.cases import comparison_notes
+from corrmax._partition.abnormality import Abnormality
 from corrmax._partition.distance import (
+    JACKKNIFE,
+    default_method,
     distance_limits,
-    heavy_tails,
+    jackknife_for,
     read_request,
+    resolve,
     why_no_interval,
 )
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, ConfidenceInterval, Request
 from corrmax._tables.numeric import read_array
 from corrmax._tables.sources import require_same_labels, row_labels
 
-Method = Literal["auto", "modified", "exact"]
+Method = Literal["auto", "jackknife", "modified", "exact"]
+
+_NO_ABNORMALITY = Note(
+    "no_abnormality",
+    "There is no abnormality: it is counted among the reference's rows, and a saved reference "
+    "holds none.",
+    "Fit it from the table.",
+)
 
 
 def _analyse(comparison: Comparison, request: Request, alpha: float | None) -> DistanceResult:
-    notes = comparison_notes(comparison)()
-    if reason := why_no_interval(comparison):
+    model, default = comparison.model, default_method(comparison)
+    request, notes = resolve(request, default), comparison_notes(comparison)()
+    if reason := why_no_interval(comparison, request.method):
         notes.append(reason)
     else:
-        notes += [step.interval_note() for step in comparison.model.steps]
+        notes += [step.interval_note() for step in model.steps]
+    abnormality, with_rows = None, comparison.without_tables()
+    is_counted = default == JACKKNIFE and comparison.form.is_individual
+    if is_counted and not why_no_interval(comparison, default):
+        if isinstance(model.source, Rows):
+            abnormality = Abnormality.of(comparison)
+        else:
+            notes.append(_NO_ABNORMALITY)
     return DistanceResult(
         _comparison=comparison.without_tables(keeps_rows=False),
         _alpha=alpha_of(request.level) if alpha is None else read_alpha(alpha),
         _request=request,
-        n_omitted=comparison.model.n_omitted,
-        _notes=(*notes, *heavy_tails(comparison)),
+        _jackknife=Later(lambda: jackknife_for(with_rows)),
+        _abnormality=abnormality,
+        n_omitted=model.n_omitted,
+        _notes=tuple(notes),
     )
 
 
@@ -47,12 +71,12 @@ def distance(
     *,
     alpha: float | None = None,
     null: NullName = "auto",
-    method: Method = "modified",
+    method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
     nan_policy: GapPolicy | None = None,
 ) -> DistanceResult:
-    """How far is a case from a normal reference population, and how rare is that?
+    """How far is a case from a reference population, and how rare is that?
 
     Parameters
     ----------
@@ -60,7 +84,9 @@ def distance(
         A row for each member of the reference population, or what stands for them.
     case : (p,) array_like, dict by name, or table of cases
         The values to judge, matched to the variables by name or else by position.
-    method : {"modified", "exact", "auto"}
+    method : {"auto", "jackknife", "modified", "exact"}
+        "auto" is "jackknife", which widens the modified interval as far as the rows' own tails
+        require. Under ``null="normal"``, or with a `Summary`, it is "modified".
         Reiser's exact interval inverts the noncentral F distribution, and is (0, 0) for a case
         near the mean. The modified one raises each limit to that of a random control's credible
         interval, where that is higher. It undercovers true distances far below most controls'.
@@ -98,14 +124,14 @@ def distance_one_sample(
     *,
     alpha: float | None = None,
     null: MeansNull = "auto",
-    method: Method = "exact",
+    method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
     nan_policy: GapPolicy | None = None,
     cluster: TableLike = None,
     in_order: bool = False,
 ) -> DistanceResult:
-    """The distance of a population's mean from a given one, with its exact interval.
+    """The distance of a population's mean from a given one, with its interval.
 
     Parameters
     ----------
@@ -113,8 +139,8 @@ def distance_one_sample(
         The sample.
     mean : (p,) array_like, or dict by name
         The mean to measure from.
-    method : {"auto", "exact"}
-        Both are the exact interval.
+    method : {"auto", "jackknife", "exact"}
+        As for `distance`, with the exact interval in place of the modified one.
     cluster, in_order
         As for `partition_two_sample`.
     alpha, null, interval, confidence_level, nan_policy
@@ -136,7 +162,7 @@ def distance_two_sample(
     equal_cov: bool = True,
     alpha: float | None = None,
     null: MeansNull = "auto",
-    method: Method = "exact",
+    method: Method = "auto",
     interval: IntervalKind = "auto",
     confidence_level: float = DEFAULT_LEVEL,
     nan_policy: GapPolicy | None = None,
@@ -144,7 +170,7 @@ def distance_two_sample(
     cluster: TableLike = None,
     in_order: bool = False,
 ) -> DistanceResult:
-    """The distance between two populations, with its exact interval.
+    """The distance between two populations, with its interval.
 
     Parameters
     ----------
@@ -152,8 +178,8 @@ def distance_two_sample(
         The two samples, with the same variables.
     equal_cov : bool
         As for `partition_two_sample`. If false, the interval is approximate.
-    method : {"auto", "exact"}
-        Both are the exact interval.
+    method : {"auto", "jackknife", "exact"}
+        As for `distance`, with the exact interval in place of the modified one.
     covariates, cluster, in_order
         As for `partition_two_sample`.
     alpha, null, interval, confidence_level, nan_policy
@@ -188,7 +214,7 @@ def distance_interval(
     n, n_variables : array_like of int
         The size of the reference sample. The three arguments broadcast together.
     method, interval, confidence_level
-        As for `distance`.
+        As for `distance` with a `Summary`.
 
     Examples
     --------
@@ -196,7 +222,7 @@ def distance_interval(
     >>> [round(limit, 2) for limit in cm.distance_interval(0, 25, 5)]
     [0.18, 0.7]
     """
-    request = read_request(method, interval, confidence_level, law.CASE)
+    request = resolve(read_request(method, interval, confidence_level, law.CASE), "modified")
     given = {"distance": distance, "n": n, "n_variables": n_variables}
     require_same_labels({name: row_labels(value, name) for name, value in given.items()})
     d = read_array(distance, "distance", 0, 1e100)

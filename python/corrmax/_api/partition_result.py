@@ -17,7 +17,7 @@ from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._judge.judgement import PerCase
 from corrmax._model.nulls import rotated
-from corrmax._partition.distance import default_method, heavy_tails, limits_of
+from corrmax._partition.distance import default_method, jackknife_for, limits_of
 from corrmax._present import verdicts
 from corrmax._present.case_table import group_key, group_means
 from corrmax._resampling.intervals.request import Request
@@ -61,8 +61,9 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition"):
 
     @cached_property
     def _total_limits(self) -> tuple[Floats, Floats]:
-        request = Request(default_method(self._comparison.form), "equal", self.confidence_level)
-        low, high = limits_of(self._comparison, np.sqrt(self._judgement.squared), request)
+        comparison, distance = self._comparison, np.sqrt(self._judgement.squared)
+        request = Request(default_method(comparison), "equal", self.confidence_level)
+        low, high = limits_of(comparison, distance, request, jackknife_for(comparison))
         return low**2, high**2
 
     def _figures(self, case: int) -> str:
@@ -99,9 +100,6 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition"):
             for i, label in enumerate(judgement.labels[:MOST_CASES])
         ]
         return [*lines, "..."] if len(judgement) > MOST_CASES else lines
-
-    def _cautions(self) -> list[Note]:
-        return super()._cautions() + heavy_tails(self._comparison)
 
     def _page(self) -> Page:
         cells = self._interval_cells() | self._component_cells()

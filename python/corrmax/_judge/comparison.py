@@ -34,6 +34,7 @@ class Comparison(Frozen):
     omitted_cases: tuple[str | int, ...] = ()
     group_names: tuple[str, ...] = ()
     subject: str = "a case"
+    has_normal_limits: bool = False  # for its distance, whatever its null
     # For the notes, and kept in no result.
     points: Floats | None = None  # the rows that were given beside a reference
     fitted_samples: tuple[tuple[str, Model], ...] = ()

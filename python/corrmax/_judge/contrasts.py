@@ -234,6 +234,7 @@ def compare_one_sample(
     fit, point = model.fit, _read_points({"mean": mean}, model, nan_policy)[1]
     from_point = contrast(fit, model.layout, fit.units.centres[0], point, 1)
     comparison = compared(ONE_SAMPLE, model, [from_point], (model.centre(), point), points=point)
+    comparison = replace(comparison, has_normal_limits=is_textbook(options, x))
     if (in_order := model.recipe.in_order or options.in_order) or model.recipe.has_units:
         return with_units(comparison, model.clusters, [fit.sizes[0]] if in_order else None)
     return comparison if is_textbook(options, x) else with_welch(comparison, from_point)

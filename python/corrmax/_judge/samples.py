@@ -237,6 +237,7 @@ class _Samples:
         sides = [means[0] * np.nan, parts @ means] if form.spans_groups else list(means)
         comparison = replace(
             self.compared(form, contrasts, group_names=names),
+            has_normal_limits=self.is_textbook,
             sides=np.array([*sides, fit.sd_in_units()])[:, None],
         )
         if _has_units(read.options):

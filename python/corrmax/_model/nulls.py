@@ -18,7 +18,6 @@ CENSORED = 0.2  # of a table's own rows: the furthest may be errors, and must no
 
 _OF_CELLS = 0.3  # of those, for each variable: an error spoils the cells of only some
 _OF_WHOLE = 0.4  # the weight of the test on D²; that on single values has the rest
-_HEAVY = 2.0  # times as many rows as a normal population has beyond its 1% limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +67,6 @@ class Null(Frozen):
     def can_reach(self, alpha: float) -> bool:
         """Whether any case can be flagged at this level."""
         return alpha * (1 + 1e-9) >= self.least_pvalue
-
-    def is_heavy(self, law: Law) -> bool:
-        """Whether it shows that the rows are plainly not those of a normal population."""
-        return False
 
     def for_own_rows(self) -> "Null":
         return self
@@ -156,10 +151,6 @@ class FittedNull(Null):
         statistics *= np.reshape((law.degrees - law.n_variables + 1) / law.degrees, (-1, 1))
         alone = np.maximum(self.whole.pvalue(statistics, 1), self._cell_pvalues(statistics))
         return any_of(alone, np.reshape(law.n_variables, (-1, 1)))
-
-    def is_heavy(self, law: Law) -> bool:
-        beyond = self.pvalue(law.limit(0.01), law, None)
-        return bool(np.nanmedian(beyond) > _HEAVY * 0.01)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,9 +32,17 @@ def _ordered(scores: Floats) -> Floats:
     return np.sort(scores[~np.isnan(scores)])
 
 
+def score(squared: Floats, law: Law, has_gaps: bool) -> Floats:
+    return -law.pvalue(squared) if has_gaps else squared / (1 + law.leverage)
+
+
+def count_smaller(scores: Floats, ordered: Floats) -> Integers:
+    return np.searchsorted(ordered, scores - _TIE * np.abs(scores))
+
+
 def _rank(scores: Floats, ordered: Floats) -> Floats:
     """(1 + the number as large or larger) / (n + 1)."""
-    smaller = np.searchsorted(ordered, scores - _TIE * np.abs(scores))
+    smaller = count_smaller(scores, ordered)
     return np.where(np.isnan(scores), np.nan, (1 + len(ordered) - smaller) / (len(ordered) + 1))
 
 
@@ -80,9 +88,6 @@ class RankNull(Null):
         for cases, used in by_pattern(observed):
             yield cases, None if len(used) == observed.shape[1] else used
 
-    def score(self, squared: Floats, law: Law) -> Floats:
-        return -law.pvalue(squared) if self.has_gaps else squared / (1 + law.leverage)
-
     def _variable_scores(self, squares: Floats, law: Law) -> Floats:
         if self.has_gaps:
             return -law.variable_pvalue(squares)
@@ -91,7 +96,7 @@ class RankNull(Null):
         return np.asarray(discounted(c * squares, law.degrees) / inflation)
 
     def ordered_scores(self, used: Integers | None) -> Floats:
-        return _ordered(self.score(*self.rows.distances(used))[self._among])
+        return _ordered(score(*self.rows.distances(used), self.has_gaps)[self._among])
 
     @cached_property
     def _leaders(self) -> dict[tuple[bytes, ...], Floats]:
@@ -113,7 +118,7 @@ class RankNull(Null):
         return _ordered(np.fmax.reduce(own, axis=1)[self._among])
 
     def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
-        scores, pvalues = self.score(squared, law), np.full(len(squared), np.nan)
+        scores, pvalues = score(squared, law, self.has_gaps), np.full(len(squared), np.nan)
         for cases, used in self._patterns(observed):
             pvalues[cases] = _rank(scores[cases], self.ordered_scores(used))
         return pvalues

@@ -5,6 +5,7 @@ taken here, over only the terms near the Poisson mean.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,15 +18,19 @@ from corrmax._judge.comparison import Comparison
 from corrmax._model.law import Form
 from corrmax._model.sandwich import SandwichNull
 from corrmax._numerics.interpolate import FEW, evaluate_many
+from corrmax._partition.jackknife import Jackknife, jackknife
 from corrmax._resampling.intervals.request import Request, make_request
 
 _REACH = 8.5  # standard deviations, beyond which a term is under 1e-16
 _MOST_STEPS = 200
 
-METHODS = ("modified", "exact")
+METHODS = ("modified", "exact")  # the papers', for a normal population
+JACKKNIFE = "jackknife"
+ALL_METHODS = ("auto", JACKKNIFE, *METHODS)
 
 Size = Floats | float
 
+_FURTHEST = 3.0  # times the normal upper limit: with hardly a row to spare, a jackknife runs wild
 _BATCH = 2000
 _HUGE = 1e15  # a noncentrality past which the error of the means does not show in a limit
 
@@ -179,15 +184,20 @@ def distance_limits(
     return limit(tails[0]), limit(1 - tails[1])
 
 
-def default_method(form: Form) -> str:
+def normal_method(form: Form) -> str:
     return "modified" if form.is_individual else "exact"
 
 
+def default_method(comparison: Comparison) -> str:
+    is_normal = comparison.null.name == "normal" or comparison.has_normal_limits
+    return normal_method(comparison.form) if is_normal else JACKKNIFE
+
+
 def read_request(method: object, interval: object, level: object, form: Form) -> Request:
-    return resolve(make_request(method, interval, level, ("auto", *METHODS)), form)
+    return checked(make_request(method, interval, level, ALL_METHODS), form)
 
 
-def resolve(request: Request, form: Form) -> Request:
+def checked(request: Request, form: Form) -> Request:
     if request.method == "modified" and not form.is_individual:
         raise ValueError(
             "The modified interval is for an individual, not for a distance between means, which "
@@ -198,53 +208,54 @@ def resolve(request: Request, form: Form) -> Request:
             f"{option('interval', str(request.interval))} chooses among resamples, and a distance "
             f"has none. Use {option('interval', 'equal')}, or two tail areas."
         )
-    method = default_method(form) if request.method == "auto" else request.method
-    return Request(
-        method, "equal" if request.interval == "auto" else request.interval, request.level
-    )
+    return replace(request, interval="equal") if request.interval == "auto" else request
 
 
-def why_no_interval(comparison: Comparison) -> Note | None:
-    model, template = (
-        comparison.model,
-        "The distance has no interval: it would be too narrow, since ",
-    )
+def resolve(request: Request, default: str) -> Request:
+    if request.method == JACKKNIFE and default != JACKKNIFE:
+        raise ValueError(
+            "The jackknife interval needs rows, and a null that is not the normal one. Use "
+            f"{option('method', default)}."
+        )
+    return replace(request, method=default) if request.method == "auto" else request
+
+
+def why_no_interval(comparison: Comparison, method: str) -> Note | None:
+    model, template = comparison.model, "The distance has no interval, since "
     if model.curves:
-        return Note(
-            "no_distance_interval", template + "its law does not allow for the error of curves."
-        )
-    if model.is_dependent or isinstance(model.null, SandwichNull):
-        return Note(
-            "no_distance_interval", template + "its law is for independent rows with one spread."
-        )
-    if (
-        model.fit.has_f_law
-        and model.recipe.null != "empirical"
-        and not comparison.form.spans_groups
-    ):
+        return Note("no_distance_interval", template + "none allows for the error of curves.")
+    if not model.fit.has_f_law or comparison.form.spans_groups:
+        return Note("no_distance_interval", template + "none allows for shrinkage.")
+    is_plain = not (model.is_dependent or isinstance(model.null, SandwichNull))
+    if method == JACKKNIFE:
+        if model.fit.groups[0].rows is not None or (is_plain and model.recipe.null == "fitted"):
+            return None
+        template += "that needs the reference's rows, and a saved reference holds none."
+        return Note("no_distance_interval", template, "Fit it from the table.")
+    if is_plain and model.recipe.null != "empirical":
         return None
-    return Note(
-        "no_distance_interval",
-        "There is no interval or abnormality, since those assume a normal population. The p-value "
-        "comes from the reference's own rows.",
-    )
+    template += "its law is for independent rows of a normal population, with one spread."
+    return Note("no_distance_interval", template)
 
 
-def limits_of(comparison: Comparison, distance: Floats, request: Request) -> tuple[Floats, Floats]:
-    """NaN where the law of a normal population does not apply, or has no inverse."""
-    if why_no_interval(comparison):
+def jackknife_for(comparison: Comparison) -> Jackknife | None:
+    if default_method(comparison) != JACKKNIFE or why_no_interval(comparison, JACKKNIFE):
+        return None
+    return jackknife(comparison)
+
+
+def limits_of(
+    comparison: Comparison, distance: Floats, request: Request, errors: Jackknife | None
+) -> tuple[Floats, Floats]:
+    """The jackknife's are never inside those for a normal population. NaN where there are none."""
+    is_normal = request.method != JACKKNIFE
+    if why_no_interval(comparison, request.method) if is_normal else errors is None:
         return distance * np.nan, distance * np.nan
-    law = comparison.law
+    law, method = comparison.law, request.method if is_normal else normal_method(comparison.form)
     settings = law.precision, law.degrees, law.n_variables
-    return distance_limits(distance, *settings, request.tails, request.method)
-
-
-def heavy_tails(comparison: Comparison) -> list[Note]:
-    """A caution, where a fitted null shows that the interval's normal law does not hold."""
-    if why_no_interval(comparison) or not comparison.null.is_heavy(comparison.law):
-        return []
-    template = (
-        "The interval for the distance assumes normal tails. These are heavier, so it is too "
-        "narrow."
-    )
-    return [Note("distance_interval_too_narrow", template, kind="assumption")]
+    low, high = distance_limits(distance, *settings, request.tails, method)
+    if is_normal or errors is None:
+        return low, high
+    median = distance_limits(distance, *settings, (0.5, 0), method)[0]  # D itself is biased upwards
+    lower, higher = errors.limits(median, request.tails)
+    return np.minimum(low, lower), np.clip(higher, high, _FURTHEST * np.maximum(high, distance))

@@ -159,7 +159,7 @@ def too_few_rows(judgement: Judgement) -> str:
     return f"The reference has too few rows for a verdict at the {level(judgement)} level."
 
 
-def overall(judgement: Judgement, case: int) -> str:
+def overall(judgement: Judgement, case: int, with_share: bool = True) -> str:
     """What the p-value of a whole distance says."""
     if judgement.is_out_of_reach:
         return too_few_rows(judgement)
@@ -172,6 +172,8 @@ def overall(judgement: Judgement, case: int) -> str:
         return f"{opening}, though its distance is ordinary."
     if pvalue < 1.5 * judgement.null.least_pvalue:
         return f"{opening}: it lies further out than every row of the reference."
+    if not with_share:
+        return f"{opening}."
     if pvalue < _RAREST:
         share = f"under {percent(_RAREST)}"
     else:

@@ -247,6 +247,7 @@ def _comparison(version: int, old: Fields) -> Fields:
         "form_name": old["form_name" if version >= 3 else "form"],
         "model": _model_of_comparison(old, basis),
         "group_names": basis.get("group_names", ()),
+        "has_normal_limits": True,
     }
     comparison = from_document(new | {"sides": None})
     if (sides := old.get("sides")) is None:

@@ -142,15 +142,19 @@ _COMPARISON = {
     "groups": Record("_api.partition_result.GroupsResult", f"{_PARTITION} total_limits"),
     "discriminant": Record("_api.partition_result.DiscriminantResult", _PARTITION),
     "distance": Record(
-        "_api.distance_result.DistanceResult", f"{_INTERVALS} comparison alpha own_limits"
+        "_api.distance_result.DistanceResult",
+        f"{_INTERVALS} comparison alpha own_limits jackknife abnormality",
     ),
+    "distance_jackknife": Record("_partition.jackknife.Jackknife", "knee error downward degrees"),
+    "abnormality": Record("_partition.abnormality.Abnormality", "sketches has_gaps"),
+    "distance_sketch": Record("_partition.abnormality.Sketch", "cases scores shares n"),
     "partition_bootstrap": Record(
         "_partition.bootstrap.Bootstrap", "comparison rotation is_textbook kurtosis"
     ),
     "comparison": Record(
         "_judge.comparison.Comparison",
         "form_name model contrasts differences leverage cases sides labels omitted_cases "
-        "group_names subject",
+        "group_names subject has_normal_limits",
     ),
     "unequal_fit": Record("_model.fit.UnequalFit", _FIT),
     "sandwich_null": Record("_model.sandwich.SandwichNull", "multiplier degrees errors"),

@@ -13,7 +13,7 @@ from corrmax._frontends.shell.comparison import (
     form_options,
     read_comparison,
 )
-from corrmax._partition.distance import METHODS
+from corrmax._partition.distance import ALL_METHODS
 from corrmax._partition.intervals import INVERTED, PARTITION_METHODS
 from corrmax._tables.numeric import read_array
 
@@ -53,8 +53,8 @@ def register(commands: flags.Commands) -> None:
     add("--distance", type=float, metavar="D", help="a case's distance, not squared")
     add("--n", type=int, help="the size of the reference sample")
     add("--n-variables", type=int, metavar="K")
-    default = "modified for a case, else exact"
-    add = flags.add_interval_options(parser, ("auto", *METHODS), default, kinds=["equal"])
+    default = "jackknife; under --null normal, modified for a case, else exact"
+    add = flags.add_interval_options(parser, ALL_METHODS, default, kinds=["equal"])
     flags.add_shared(add, "--alpha")
     flags.add_file_options(parser, available=True)
     flags.add_output_options(parser)
