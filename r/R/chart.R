@@ -222,10 +222,10 @@ chart_kind <- function(chart) c(intersect(c("bars", "cells"), names(chart)), "ti
 
 draw_chart <- function(chart, ...) switch(chart_kind(chart), bars = draw_bars, cells = draw_cells, draw_timeline)(chart, ...)
 
-cm_report <- function(result, path, title = NULL) {
+cm_report <- function(result, path, title = NULL, overwrite = FALSE) {
   if (!inherits(result, "corrmax_result") || !has_chart(result)) fail("result must be a partition or a screen.")
   # R draws the picture, so that its Python needs no Matplotlib.
-  arguments <- list(result = state_of(result), path = one_path(path))
+  arguments <- list(result = state_of(result), path = one_path(path), overwrite = overwrite)
   charts <- lapply(call_python("report_charts", arguments), printable_chart)
   pictures <- tempfile(rep("chart", max(length(charts), 1)), fileext = ".png")
   on.exit(unlink(pictures))

@@ -73,9 +73,9 @@ one_path <- function(path) {
   path.expand(path)
 }
 
-cm_save_reference <- function(reference, path, smoothing = 0.2) {
+cm_save_reference <- function(reference, path, smoothing = 0.2, overwrite = FALSE) {
   if (!inherits(reference, "corrmax_reference")) fail("reference must come from cm_reference or cm_reference_auto.")
-  call_method(reference, "save", list(path = one_path(path), smoothing = smoothing))
+  call_method(reference, "save", list(path = one_path(path), smoothing = smoothing, overwrite = overwrite))
   invisible(reference)
 }
 

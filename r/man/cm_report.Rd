@@ -6,12 +6,13 @@ Writes one self-contained HTML page, which prints on A4. It has the verdict in p
 values beside their usual ranges, the plot, the cautions, what was left out, and a methods paragraph.
 }
 \usage{
-cm_report(result, path, title = NULL)
+cm_report(result, path, title = NULL, overwrite = FALSE)
 }
 \arguments{
 \item{result}{A partition or a screen.}
-\item{path}{A file name that ends in \code{.html}. A file of that name is replaced. With \code{\{case\}} in
+\item{path}{A file name that ends in \code{.html}. An earlier report is replaced. With \code{\{case\}} in
 the name, each case gets a page of its own.}
+\item{overwrite}{Whether to replace a file that corrmax did not write, or another case's page.}
 \item{title}{The heading, in which \code{\{case\}} stands for the label. By default it says what was compared.}
 }
 \value{

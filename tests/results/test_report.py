@@ -114,14 +114,14 @@ def test_each_case_gets_a_page_that_opens_as_a_laboratorys_does(clinic, tmp_path
     result = analysis(*clinic, alpha=0.01)
     result.report(tmp_path / "new" / "{case}.html", title="Visit of {case}")
     pages = {x.name: Page(x.read_text("utf-8")) for x in (tmp_path / "new").iterdir()}
-    assert set(pages) == {"Ann.html", "Bob.html", "ann-2.html"}
+    assert set(pages) == {"Ann.html", "%2E.%2FBob.html", "ann (2).html"}
     first = pages["Ann.html"]
     assert first.texts[:1] + first.texts[3:4] == ["Visit of Ann", "sex: f"]
     assert not result.variable_flagged[0].any()
     assert [row[-1] for row in first.rows[1:4]] == ["High"] * 3
     assert first.text.index("Outside the usual range: ") < first.text.index("Contribution")
     assert not re.search("Bob|ann|Judged without", first.text)
-    assert "120,000,000" in pages["Bob.html"].text
+    assert "120,000,000" in pages["%2E.%2FBob.html"].text
     for page in pages.values():
         assert not re.search(r"\bEM\b|for want of|--[a-z]|[a-z]=|(?<!seed )\b\d{7,}", page.text)
 

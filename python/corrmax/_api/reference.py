@@ -32,7 +32,7 @@ from corrmax._model.shrunk import ShrunkFit
 from corrmax._notes.assumptions import cautions
 from corrmax._notes.choices import fit_notes
 from corrmax._present.centiles import Centiles, centiles
-from corrmax._results.files import write_atomically
+from corrmax._results.files import require_ours, write_atomically
 from corrmax._tables.numeric import omitted_note
 from corrmax._tables.summary import own_source
 
@@ -142,19 +142,24 @@ class Reference(Fitted, tag="reference"):
         asked = auto_options(options, wants_intervals=True)
         return cls(fit_model(asked, own_source(data, "reference"), is_frozen=True))
 
-    def save(self, path: str | os.PathLike[str], *, smoothing: float = USUAL_SMOOTHING) -> None:
+    def save(self, path: str | os.PathLike[str], *, smoothing: float = USUAL_SMOOTHING, overwrite: bool = False) -> None:
         """Write the fit as JSON, which holds none of the rows or their labels and runs no code.
 
         Parameters
         ----------
         path : str or path
-            A file of that name is replaced, whole or not at all.
+            A saved reference of that name is replaced, whole or not at all.
         smoothing : float
             For rows in time order, the one weight that `screen` can then smooth with.
+        overwrite : bool
+            Whether to replace any other file of that name.
         """
-        from corrmax._stored.reference_file import as_json
+        from corrmax._stored.reference_file import MARK, as_json
 
-        write_atomically(checks.file_path("path", path), as_json(self._model, smoothing))
+        target = checks.file_path("path", path)
+        if not checks.flag("overwrite", overwrite):
+            require_ours(target, MARK, "a reference")
+        write_atomically(target, as_json(self._model, smoothing))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Reference:

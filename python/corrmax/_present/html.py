@@ -1,9 +1,11 @@
 """A report as an HTML file, or as one for each case. Its markup is in _results/page.html."""
 
 import base64
+import hashlib
 import os
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -16,13 +18,14 @@ from corrmax._present.bars import Bars
 from corrmax._present.cell_map import CellMap
 from corrmax._present.timeline import Timeline
 from corrmax._results.base import html_macros
-from corrmax._results.files import write_atomically
+from corrmax._results.files import SIGNATURE, require_ours, require_writable, write_atomically
 from corrmax._results.plots import as_svg
 
 CASE = "{case}"
 
 _MOST_PAGES = 2000
-_LONGEST_STEM = 80
+_LONGEST_STEM = 120  # bytes, of the 255 that a name may have
+_UNSAFE = re.compile(r"[^\w .+-]|^[. ]|[. ]$")
 _RESERVED = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # on Windows
 
 Chart = Bars | CellMap | Timeline
@@ -57,18 +60,31 @@ def require_few(count: int) -> None:
         )
 
 
-def _paths_for(target: Path, labels: Sequence[object]) -> list[Path]:
-    """No label can lead out of the folder, and two that would share a file are numbered."""
-    paths, taken = [], set[str]()
-    for label in labels:
-        stem = re.sub(r"[^\w.+-]+", "_", str(label)).strip("._")[:_LONGEST_STEM] or "case"
-        name = stem = f"{stem}_" if _RESERVED.fullmatch(stem.partition(".")[0]) else stem
-        count = 1
-        while name.casefold() in taken:
-            name = f"{stem}-{(count := count + 1)}"
-        taken.add(name.casefold())
-        paths.append(target.with_name(target.name.replace(CASE, name)))
-    return paths
+def _digest(label: object) -> str:
+    return hashlib.sha256(str(label).encode(errors="backslashreplace")).hexdigest()[:12]
+
+
+def _stem(label: object) -> str:
+    """The label, escaped as in a URL. No other label has it, and it cannot leave the folder."""
+
+    def escaped(text: str) -> str:
+        return "".join(f"%{byte:02X}" for byte in text.encode(errors="surrogatepass"))
+
+    stem = _UNSAFE.sub(lambda found: escaped(found[0]), str(label)) or "%"
+    if _RESERVED.fullmatch(stem.partition(".")[0].rstrip()):
+        stem = escaped(stem[0]) + stem[1:]
+    if len(stem.encode()) > _LONGEST_STEM:
+        return f"{stem.encode()[:_LONGEST_STEM].decode(errors='ignore')}~{_digest(label)}"
+    return stem
+
+
+def _paths_for(target: Path, labels: Sequence[object]) -> Iterator[Path]:
+    """Cases that share a label, in any letter case, are numbered in a way that no label is."""
+    counts = Counter[str]()
+    for stem in map(_stem, labels):
+        counts[stem.casefold()] += 1
+        name = stem if (count := counts[stem.casefold()]) == 1 else f"{stem} ({count})"
+        yield target.with_name(target.name.replace(CASE, name))
 
 
 class Section(NamedTuple):
@@ -91,6 +107,7 @@ class Report(NamedTuple):
     sections: Sequence[Section] = ()
     key: str = ""  # how to read the tables
     files: Sequence[Note] = ()  # what was read from each, and what was not
+    signature: str = SIGNATURE
 
     def titled(self, title: object) -> "Report":
         if title is None:
@@ -102,7 +119,7 @@ class Report(NamedTuple):
         if self.is_of_one_case:
             cautions, left_out, files = map(shared, (self.cautions, self.left_out, self.files))
             page = self._replace(cautions=cautions, left_out=left_out, files=files)
-        text = html_macros().report(page, self.chart and _image(self.chart, self.picture))
+        text = html_macros().report(page, self.chart and _image(self.chart, self.picture), self.signature)
         path.parent.mkdir(exist_ok=True)
         write_atomically(path, text.encode(errors="backslashreplace"))
 
@@ -129,7 +146,7 @@ class Reported(ABC):
     def _each(self) -> list[tuple[object, "Reported"]]:
         """Each case's label, and a result for it alone."""
 
-    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None, overwrite: bool = False) -> None:
         """Write a self-contained HTML page, which prints on A4. It needs Matplotlib.
 
         It has the verdict in plain words, a case's values beside their usual ranges, the plot, the
@@ -138,13 +155,15 @@ class Reported(ABC):
         Parameters
         ----------
         path : str or path
-            Ends in ``.html``. A file of that name is replaced, whole or not at all. With ``{case}``
-            in the name, as in ``"pages/{case}.html"``, each case gets a page of its own.
+            Ends in ``.html``. With ``{case}`` in the name, as in ``"pages/{case}.html"``, each case
+            gets a page of its own. An earlier report, or that case's earlier page, is replaced.
         title : str, optional
             The heading, in which ``{case}`` stands for the case's label. By default it says what
             was compared.
+        overwrite : bool
+            Whether to replace any other file of that name.
         """
-        for target, report in reports_of(self, report_path(path, "path"), title):
+        for target, report in reports_of(self, report_path(path, "path"), title, overwrite):
             report.write(target)
 
 
@@ -152,11 +171,27 @@ def chart_of(result: Reported) -> Chart:
     return result._chart()
 
 
-def reports_of(result: Reported, target: Path, title: object) -> Iterator[tuple[Path, Report]]:
+def require_report(path: Path, signature: str = SIGNATURE, what: str = "a report") -> None:
+    require_ours(path, re.escape(f'name="generator" content="{signature}'.encode()), what)
+
+
+def reports_of(
+    result: Reported, target: Path, title: object, overwrite: bool
+) -> Iterator[tuple[Path, Report]]:
+    """No page is given unless all may be written."""
+    keeps = not checks.flag("overwrite", overwrite)
     if not _is_for_each(target):
+        if keeps:
+            require_report(target)
         yield target, result._report().titled(title)
         return
-    each = result._each()
-    for path, (label, one) in zip(_paths_for(target, [x for x, _ in each]), each, strict=True):
+    labels, results = zip(*each, strict=True) if (each := result._each()) else ((), ())
+    paths = list(_paths_for(target, labels))
+    signatures = [f"{SIGNATURE} for case {_digest(label)}" for label in labels]
+    for path, label, signature in zip(paths, labels, signatures, strict=True):
+        require_writable(path)
+        if keeps:
+            require_report(path, signature, f"the page of {label!r}")
+    for path, label, signature, one in zip(paths, labels, signatures, results, strict=True):
         own = None if title is None else str(title).replace(CASE, str(label))
-        yield path, one._report().titled(own)
+        yield path, one._report().titled(own)._replace(signature=signature)

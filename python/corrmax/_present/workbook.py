@@ -33,11 +33,8 @@ def workbook_path(path: object, table: Table, overwrite: bool) -> Path:
         raise ValueError(f"path must be a file in a folder that exists, not {target}.")
     if target.exists() and target.name.casefold() == (file_of(table) or "").casefold():
         raise ValueError(f"The table was read from {target.name}. Choose another name.")
-    if target.exists() and not overwrite:
-        raise ValueError(
-            f"{target} exists, and may be your data. Choose another name, or use "
-            f"{option('overwrite', True)}."
-        )
+    if not overwrite:
+        require_ours(target, b"(?!)", "a workbook")
     return target
 
 

@@ -43,6 +43,7 @@ from corrmax._stored.validate import validate
 NAME, VERSION = "corrmax reference", 2
 LEAST_CATEGORY = 3  # rows; of two, each could work out the other
 _MOST_LEVERAGE = 0.9
+MARK = rb'\A\{\s*"format": "%s"' % NAME.encode()
 _MOST_SEARCHED = 2**26  # bytes
 
 

@@ -34,18 +34,18 @@ def call_method(result: object, name: str, options: dict[str, object] | None = N
     return method(**options or {})
 
 
-def report_charts(result: Reported, path: str) -> list[Chart]:
+def report_charts(result: Reported, path: str, overwrite: bool = False) -> list[Chart]:
     """For R to draw, in the order of the pages that have one."""
-    pages = reports_of(result, report_path(path, "path"), None)
+    pages = reports_of(result, report_path(path, "path"), None, overwrite)
     return [report.chart for _, report in pages if report.chart]
 
 
 def write_report(
-    result: Reported, path: str, picture: str | Sequence[str] = (), title: str | None = None
+    result: Reported, path: str, picture: str | Sequence[str] = (), title: str | None = None, overwrite: bool = False
 ) -> None:
     """`picture` has the PNG files in which R has drawn those charts."""
     pictures = iter(one_or_many(picture))
-    for target, report in reports_of(result, report_path(path, "path"), title):
+    for target, report in reports_of(result, report_path(path, "path"), title, overwrite):
         drawn = Path(next(pictures)).read_bytes() if report.chart else None
         report._replace(picture=drawn).write(target)
 

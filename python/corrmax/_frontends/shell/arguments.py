@@ -116,8 +116,13 @@ def add_reading_options(add: Add) -> None:
     add("--encoding", help="such as cp1250 (default: detected)")
 
 
+def add_overwrite(add: Add) -> None:
+    add("--overwrite", action="store_true", help="replace even a file that corrmax did not write")
+
+
 def add_output_file(add: Add) -> None:
     add("--output", "-o", type=Path, metavar="FILE", help="write there, not to the screen")
+    add_overwrite(add)
 
 
 def add_output_options(

@@ -18,9 +18,9 @@ from corrmax._base.notes import Note, cautions_among
 from corrmax._base.types import Row
 from corrmax._frontends.shell.arguments import InputPath, flag_of
 from corrmax._frontends.shell.inputs import what_was_read
-from corrmax._present.html import Reported, report_path, reports_of
+from corrmax._present.html import Reported, report_path, reports_of, require_report
 from corrmax._results.base import Result, full_text, plain
-from corrmax._results.files import check_replaceable, write_atomically
+from corrmax._results.files import SIGNATURE, NotOurs, is_open_as, require_ours, require_writable, write_atomically
 from corrmax._results.plots import axes
 from corrmax._tables.reading import Reading
 from corrmax._tables.table import Table
@@ -30,7 +30,12 @@ if TYPE_CHECKING:
 
     from corrmax._api.screen_result import ScreenResult
 
-_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
+_PICTURES: dict[str, dict[str, Any]] = {  # with how each is signed
+    ".png": {"metadata": {"Software": SIGNATURE}},
+    **{suffix: {"metadata": {"Creator": SIGNATURE}} for suffix in (".pdf", ".svg", ".eps")},
+    **{suffix: {"pil_kwargs": {"comment": SIGNATURE}} for suffix in (".jpg", ".jpeg")},
+    **{suffix: {"pil_kwargs": {"software": SIGNATURE}} for suffix in (".tif", ".tiff")},
+}
 _FORMATS = {".csv": "csv", ".tsv": "csv", ".json": "json"}
 # Under these names, plain text would be a file that nothing opens. Any other name gets text.
 _NOT_TEXT = (
@@ -67,13 +72,14 @@ def check_destinations(arguments: argparse.Namespace) -> None:
     taken: list[str | Path] = [
         value for value in vars(arguments).values() if isinstance(value, InputPath)
     ]
+    taken += filter(None, [getattr(arguments, "checkpoint", None)])
     if getattr(arguments, "title", None) and not (arguments.report or arguments.plot):
         raise ValueError("--title is the heading of a --report or a --plot. Ask for one of those.")
     for name in ("output", "saved", "plot", "report"):
         if (path := getattr(arguments, name, None)) is None:
             continue
         flag = flag_of(name)
-        if any(_same_file(path, other) for other in taken):
+        if is_open_as(path, 0) or any(_same_file(path, other) for other in taken):
             raise ValueError(f"{flag} would replace {path}, which is in use. Choose another name.")
         if flag != "--report" and (path.is_dir() or not path.parent.is_dir()):
             raise ValueError(f"{flag} must be a file in a folder that exists, not {path}.")
@@ -83,10 +89,14 @@ def check_destinations(arguments: argparse.Namespace) -> None:
             if path.suffix.lower() not in _PICTURES:
                 raise ValueError(f"--plot must end in {listing(_PICTURES, 'or')}, not {path.name}.")
             import_extra("matplotlib", "--plot")
+            if not arguments.overwrite:
+                require_ours(path, SIGNATURE.encode(), "a plot")
         if flag == "--report":
             report_path(path, "--report")
             import_extra("matplotlib", "--report")
-        check_replaceable(path)
+            if not arguments.overwrite:
+                require_report(path)
+        require_writable(path)
         taken.append(path)
 
 
@@ -113,7 +123,8 @@ def save_figure(draw: Callable[[], "Axes"], path: Path, title: str | None = None
     ax = draw()
     figure: Any = (ax if title is None else axes(ax, title)).figure
     content = io.BytesIO()
-    figure.savefig(content, format=path.suffix[1:].lower(), dpi=150)
+    suffix = path.suffix.lower()
+    figure.savefig(content, format=suffix[1:], dpi=150, **_PICTURES[suffix])
     import_extra("matplotlib.pyplot", "--plot").close(figure)
     write_atomically(path, content.getvalue())
 
@@ -130,6 +141,18 @@ def _render(result: Result | Reading | Table, form: str | None, delimiter: str) 
     return (repr(result) if isinstance(result, Reading) else full_text(result)) + "\n"
 
 
+def _require_earlier_run(path: Path, content: bytes, is_data: bool) -> None:
+    """Text has no metadata. A result is known by its heading, and data only by all its cells."""
+    if is_data:
+        if not path.is_file() or path.read_bytes() != content:
+            require_ours(path, b"(?!)", "this data set")
+        return
+    heading = content.splitlines(keepends=True)[: 3 if content.startswith(b"{") else 1]
+    words = re.split(rb"\d+(?:[.,]\d+)*", b"".join(heading))
+    mark = rb"\A" + rb"[\d.,]+".join(map(re.escape, words)) if content else b"(?!)"
+    require_ours(path, mark, "such a result")
+
+
 def emit(
     result: Result | Reading | Table | str, arguments: argparse.Namespace, warned: list[Note]
 ) -> None:
@@ -138,17 +161,25 @@ def emit(
     delimiter = "\t" if suffix == ".tsv" and not asked else ","
     form = asked or _FORMATS.get(suffix)
     text = result if isinstance(result, str) else _render(result, form, delimiter)
-    if _is_workbook(arguments):
-        cast("ScreenResult", result).to_excel(output, overwrite=True)
-        sys.stdout.write(text)
-    elif output:
-        write_atomically(output, text.encode(errors="backslashreplace"))
-    else:
+    try:
+        if _is_workbook(arguments):
+            cast("ScreenResult", result).to_excel(output, overwrite=arguments.overwrite)
+        elif output:
+            content = text.encode(errors="backslashreplace")
+            if not arguments.overwrite:
+                _require_earlier_run(output, content, isinstance(result, Table))
+            write_atomically(output, content)
+    except NotOurs:
+        if isinstance(result, Result):  # which may have taken hours
+            sys.stdout.write(_render(result, None, delimiter))
+        raise
+    if not output or _is_workbook(arguments):
         sys.stdout.write(text)
     if isinstance(result, Result) and getattr(arguments, "plot", None):
         save_figure(result.plot, arguments.plot, getattr(arguments, "title", None))
     if isinstance(result, Reported) and getattr(arguments, "report", None):
-        for path, report in reports_of(result, arguments.report, arguments.title):
+        pages = reports_of(result, arguments.report, arguments.title, arguments.overwrite)
+        for path, report in pages:
             # A doubt about a file, such as a code for missing values, is no note of the result's.
             doubts = [x for x in cautions_among(warned) if x not in getattr(result, "notes", ())]
             cautions = [*doubts, *report.cautions]

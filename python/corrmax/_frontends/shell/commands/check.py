@@ -55,6 +55,7 @@ def register(commands: flags.Commands) -> None:
     add = parser.add_argument
     add("file", type=flags.InputPath, help="rows from when all was well, or of controls")
     add("--output", "-o", type=Path, dest="saved", metavar="FILE", help="save it there: .json")
+    flags.add_overwrite(add)
     add("--plot", type=Path, metavar="FILE", help="also draw its centiles: .png, .pdf or .svg")
     add("--case", type=flags.InputPath, metavar="FILE", help="cases to mark on that plot")
     add("--group", metavar="COLUMN", help="the column that holds --reference")
@@ -152,7 +153,7 @@ def _fit(arguments: argparse.Namespace) -> object:
         table = select_groups(table, arguments)[0][0] if arguments.group else table
         reference = Reference(fit_model(options_of(arguments), table, is_frozen=True))
     if arguments.saved:
-        reference.save(arguments.saved, **flags.given(arguments, "smoothing"))
+        reference.save(arguments.saved, **flags.given(arguments, "smoothing", "overwrite"))
     if arguments.plot:
         cases = read(arguments.case, arguments) if arguments.case else None
         save_figure(lambda: reference.plot(cases), arguments.plot)
