@@ -83,8 +83,24 @@ cm_load_reference <- function(path) analyse("Reference.load", list(path = one_pa
 
 cm_write_xlsx <- function(result, path, overwrite = FALSE) {
   if (!inherits(result, "corrmax_screen")) fail("result must come from cm_check or cm_screen.")
-  call_method(result, "to_excel", list(path = one_path(path), overwrite = overwrite))
+  typed <- if (is.data.frame(result$data)) Filter(length, lapply(result$data, typed_cells))
+  arguments <- list(result = state_of(result), path = one_path(path), overwrite = overwrite)
+  call_python("write_xlsx", c(arguments, list(typed = if (length(typed)) typed)))
   invisible(result)
+}
+
+# The cells of a column that the analysis took as plain numbers or text, for a workbook.
+typed_cells <- function(x) {
+  class <- Find(function(name) inherits(x, name), c("logical", "integer64", "haven_labelled", "Date", "POSIXt"))
+  if (is.null(class) || is.character(x)) {
+    return(NULL)
+  }
+  texts <- switch(class,
+    haven_labelled = ifelse(is.na(unclass(x)), NA, sprintf("%.17g", unclass(x))),
+    POSIXt = format(x + 5e-4, "%Y-%m-%dT%H:%M:%OS3"), # which cuts, and does not round
+    as.character(x)
+  )
+  list(class = class, texts = encoded("list", items = as_strings(texts)))
 }
 
 # The columns that dplyr groups a table by.

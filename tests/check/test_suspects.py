@@ -178,7 +178,7 @@ def test_no_input_is_overwritten(spoiled, tmp_path, monkeypatch, capsys):
     spoiled["remark"][0] = "pandas would write a formula"
     cm.Table(spoiled).to_frame().to_excel("study.xlsx", index=False)
     before = (tmp_path / "study.xlsx").read_bytes()
-    with pytest.raises(ValueError, match="may be your data"):
+    with pytest.raises(ValueError, match="may be your own work"):
         cm.check(spoiled).to_excel("study.xlsx")
     with pytest.raises(ValueError, match="was read from"):
         cm.check(cm.read_table("study.xlsx")).to_excel("study.xlsx", overwrite=True)
@@ -187,7 +187,7 @@ def test_no_input_is_overwritten(spoiled, tmp_path, monkeypatch, capsys):
 
     assert main(["check", "study.xlsx", "-o", "checked.xlsx", "--exclude", "ferritin"]) == 0
     assert "sodium is 1400" in capsys.readouterr().out
-    heading = next(openpyxl.load_workbook("checked.xlsx")["Table"].values)
+    heading = next(openpyxl.load_workbook("checked.xlsx").active.values)
     assert heading[: len(spoiled)] == tuple(spoiled)
 
 

@@ -142,7 +142,13 @@ class Reference(Fitted, tag="reference"):
         asked = auto_options(options, wants_intervals=True)
         return cls(fit_model(asked, own_source(data, "reference"), is_frozen=True))
 
-    def save(self, path: str | os.PathLike[str], *, smoothing: float = USUAL_SMOOTHING, overwrite: bool = False) -> None:
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        smoothing: float = USUAL_SMOOTHING,
+        overwrite: bool = False,
+    ) -> None:
         """Write the fit as JSON, which holds none of the rows or their labels and runs no code.
 
         Parameters

@@ -29,10 +29,9 @@ from corrmax._present import screen_page
 from corrmax._present.cell_map import CellMap
 from corrmax._present.html import Report, Reported, require_few
 from corrmax._present.timeline import Timeline
-from corrmax._present.workbook import workbook_path, write_workbook
 from corrmax._results.base import Columns, Page, Result
 from corrmax._tables import names as naming
-from corrmax._tables.table import Table
+from corrmax._tables.table import Table, with_given
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -195,17 +194,19 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
     def to_excel(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the table that was judged as a workbook, with its suspect cells coloured.
 
-        Each has a comment with what was expected, and a second sheet lists them. No value is
-        changed.
+        Each has a comment with what was expected, and a further sheet lists them. Cells are as they
+        were given, and a workbook keeps its other sheets. The sheet "About" says what was not kept.
 
         Parameters
         ----------
         path : str or path
             Ends in ``.xlsx``.
         overwrite : bool
-            Whether to replace a file of that name. One that `read_table` read the table from is
-            never replaced.
+            Whether to replace a file that corrmax did not write, or that was saved since. One that
+            `read_table` read the table from is never replaced.
         """
+        from corrmax._present.workbook import workbook_path, write_workbook
+
         target = workbook_path(path, self._table, checks.flag("overwrite", overwrite))
         table = self._table[self._judgement.rows]
         write_workbook(self._judgement, self._shown, table, self.notes, target)
@@ -265,6 +266,12 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
 def streamed_rows(result: ScreenResult) -> list[Row]:
     """A short verdict on each case, which later rows cannot change."""
     return screen_page.streamed(result._judgement, result._alarms.episodes)
+
+
+def with_cells_given(result: ScreenResult, cells: dict[str, list[object]]) -> ScreenResult:
+    """For a workbook, with the cells of these columns as the user has them."""
+    table = result._table
+    return replace(result, _table=with_given(table, list(map(cells.get, table.names))))
 
 
 def carry_of(result: object) -> Carry:

@@ -10,6 +10,7 @@ DRAWS = 2**27  # numbers held at once
 BYTES_PER_DRAW = 40  # at the peak, with the copies that the hungriest method pivots and sorts
 WORKERS = 1_024
 FILE_BYTES = 2**28
+SHEET_ROWS, SHEET_COLUMNS = 2**20, 2**14  # in Excel
 
 
 def require_draws(per_resample: int, n_resamples: int) -> None:

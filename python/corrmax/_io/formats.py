@@ -120,7 +120,7 @@ def _only_member(archive: zipfile.ZipFile, source: str) -> bytes:
         return _read_within_limit(member, f"{source} unpacks to a file")
 
 
-def _unpack(data: bytes, source: str) -> tuple[bytes, str]:
+def unpack(data: bytes, source: str) -> tuple[bytes, str]:
     """The table's own bytes, and their format."""
     for _ in range(_MOST_LAYERS + 1):
         found = (name for name, start in _SIGNATURES.items() if re.match(start, data, re.DOTALL))
@@ -201,7 +201,7 @@ def _readstat_grid(data: bytes, kind: str, categories: Sequence[str], source: st
 
 def read_grid(data: bytes, options: Options, needs: Needs, journal: Journal) -> Grid:
     source = journal.source
-    data, kind = _unpack(data, source)
+    data, kind = unpack(data, source)
     if kind == "text":
         return text_grid(data, options, journal)
     if kind == "Parquet" or kind in _READSTAT:

@@ -72,6 +72,7 @@ class Grid:
     spell: Callable[[Rows, int, int], list[str]]
     form: str = ""  # the format, in words
     delimiter: str = ""
+    sheet: str = ""  # of a workbook
     unit: str = "line"  # what `lines` counts
     has_names: bool = False  # whether the format itself says that the first row is the header
     n_index: int = 0  # how many of the first columns are labels by the format's own account

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,15 @@ from corrmax._io.options import Codes, Journal, Lines, Needs, Options, check_opt
 from corrmax._io.reshape import transposed
 from corrmax._io.roles import RoleFinder, n_missing
 from corrmax._tables.reading import Reading
-from corrmax._tables.table import Table, from_parts, with_categories, with_reading
+from corrmax._tables.table import (
+    Origin,
+    SourceFile,
+    Table,
+    from_parts,
+    handed_over,
+    with_categories,
+    with_reading,
+)
 
 
 def read_table(
@@ -88,7 +97,7 @@ def read_table(
     )
     needs = Needs([*names, *groups], only_named=columns is not None, categories=groups)
     table = with_categories(parse_table(*load(path), options, needs), groups)
-    return table if columns is None else table.select(names)
+    return handed_over(table if columns is None else table.select(names))
 
 
 def inspect_table(
@@ -178,4 +187,18 @@ def _parse(data: bytes, journal: Journal, options: Options, needs: Needs) -> Tab
         lines_left_out=tuple((why, tuple(at)) for why, at in journal.lines_left_out.items()),
         notes=tuple(journal.notes),
     )
-    return with_reading(table, reading)
+    again = Journal(source, options, needs._replace(is_quiet=True))
+    is_upright = not (options.transpose or is_long)
+    file = SourceFile(
+        data,
+        partial(read_grid, data, options, needs, again),
+        header=list(header.rows) if is_upright else [],
+        n_rows=len(table),
+        is_upright=is_upright,
+    )
+    kept = {field.name: field.place for field in roles.fields if field.role in ("numbers", "text")}
+    if is_upright:
+        origin = Origin(file, np.arange(len(grid))[body.rows], tuple(map(kept.get, table.names)))
+    else:
+        origin = Origin(file, np.arange(len(table)), tuple(range(len(table.names))))
+    return with_reading(table, reading, origin)

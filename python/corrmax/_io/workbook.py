@@ -24,7 +24,7 @@ from corrmax._io.options import UnreadableFile
 from corrmax._tables.names import find
 
 if TYPE_CHECKING:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineSheet, CalamineWorkbook
 
 _MOST_CELLS = MOST_CELLS // 2  # each is an object here
 _Rows = dict[int, list[str | float]]  # those with content, counting from 0
@@ -180,6 +180,12 @@ def _fill_in(rows: _Rows, markup: Markup) -> None:
                     rows[i][j] = rows[top][j]
 
 
+def sheet_of(book: CalamineWorkbook, title: str, with_merges: bool = False) -> CalamineSheet:
+    # The last calamine for Python 3.10 has no such keyword, and always loads them.
+    asked = {"load_merged_cells": with_merges} if sys.version_info >= (3, 11) else {}
+    return book.get_sheet_by_name(title, **asked)
+
+
 def _rows(book: CalamineWorkbook, kind: str, title: str, markup: Markup, source: str) -> _Rows:
     height, width = markup.extent
     if height * width > max(_SMALL_SHEET, _SPARSE * markup.n_filled):
@@ -189,9 +195,7 @@ def _rows(book: CalamineWorkbook, kind: str, title: str, markup: Markup, source:
         )
     require_cells(height * width, source, _MOST_CELLS)
     has_merges = kind != "ods"  # whose merged cells calamine refuses, and `_ods_markup` finds
-    # The last calamine for Python 3.10 has no such keyword, and always loads them.
-    asked = {"load_merged_cells": has_merges} if sys.version_info >= (3, 11) else {}
-    sheet = book.get_sheet_by_name(title, **asked)
+    sheet = sheet_of(book, title, has_merges)
     rows = {}
     if sheet.start is not None and sheet.end is not None:
         require_cells(sheet.height * (sheet.end[1] + 1), source, _MOST_CELLS)
@@ -244,7 +248,7 @@ def workbook_grid(data: bytes, kind: str, sheet: str | int | None, source: str) 
             f"{option('sheet', title)}."
         )
     grid = grid_of(columns, lines, source)
-    grid.form = f"{kind} workbook, sheet {title!r}"
+    grid.form, grid.sheet = f"{kind} workbook, sheet {title!r}", title
     grid.hidden_lines = {i + 1 for i in markup.hidden_rows}
     grid.hidden_columns = markup.hidden_columns
     return grid

@@ -119,7 +119,9 @@ class Report(NamedTuple):
         if self.is_of_one_case:
             cautions, left_out, files = map(shared, (self.cautions, self.left_out, self.files))
             page = self._replace(cautions=cautions, left_out=left_out, files=files)
-        text = html_macros().report(page, self.chart and _image(self.chart, self.picture), self.signature)
+        text = html_macros().report(
+            page, self.chart and _image(self.chart, self.picture), self.signature
+        )
         path.parent.mkdir(exist_ok=True)
         write_atomically(path, text.encode(errors="backslashreplace"))
 
@@ -146,7 +148,9 @@ class Reported(ABC):
     def _each(self) -> list[tuple[object, "Reported"]]:
         """Each case's label, and a result for it alone."""
 
-    def report(self, path: str | os.PathLike[str], *, title: str | None = None, overwrite: bool = False) -> None:
+    def report(
+        self, path: str | os.PathLike[str], *, title: str | None = None, overwrite: bool = False
+    ) -> None:
         """Write a self-contained HTML page, which prints on A4. It needs Matplotlib.
 
         It has the verdict in plain words, a case's values beside their usual ranges, the plot, the

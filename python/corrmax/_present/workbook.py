@@ -1,28 +1,32 @@
 """The user's own table as a workbook, with the suspect cells marked."""
 
-import io
-import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from corrmax._base.dialect import option
-from corrmax._base.formatting import is_missing
+from openpyxl.comments import Comment
+from openpyxl.styles import Font, PatternFill
+from openpyxl.utils import get_column_letter
+
 from corrmax._base.messages import capitalised
 from corrmax._base.notes import Note
+from corrmax._base.types import Row
+from corrmax._io.copies import Copy, add_sheet, as_xlsx, as_xml_text, copy_of, put, require_room
 from corrmax._judge import alarms
 from corrmax._judge.alarms import Episode
 from corrmax._judge.judgement import Judgement
+from corrmax._model.model import Rows
 from corrmax._present import screen_page, verdicts
-from corrmax._results.files import write_atomically
+from corrmax._results.files import SIGNATURE, require_ours, write_atomically
 from corrmax._tables import names as naming
-from corrmax._tables.table import Table, columns_of, file_of, label_heading
+from corrmax._tables.table import SourceFile, Table, file_of, origin_of
 
-_MOST_ROWS = 1_048_575  # of a sheet, below its header
-_LONGEST = 32_767  # characters in a cell
-_SUSPECT, _FLAGGED = "#F8CBAD", "#FFF2CC"
+_SUSPECT, _FLAGGED = "FFF8CBAD", "FFFFF2CC"
+_HEADINGS = ("corrmax p", "corrmax finding")
+_SHEET = re.compile(r"(Suspects|Alarms|About)\d*")  # numbered if the user has such a name
+_BY = "corrmax: "  # starts our line of a comment
 
 
 def workbook_path(path: object, table: Table, overwrite: bool) -> Path:
@@ -34,33 +38,20 @@ def workbook_path(path: object, table: Table, overwrite: bool) -> Path:
     if target.exists() and target.name.casefold() == (file_of(table) or "").casefold():
         raise ValueError(f"The table was read from {target.name}. Choose another name.")
     if not overwrite:
-        require_ours(target, b"(?!)", "a workbook")
+        require_ours(target, rb"%s\Z" % SIGNATURE.encode(), "a workbook")
     return target
 
 
-def _write(sheet: Any, row: int, column: int, cell: object, look: object = None) -> None:
-    """Text stays text, even if it looks like a formula, a number or a link."""
-    if is_missing(cell) or cell == "":
-        sheet.write_blank(row, column, None, look)
-    elif isinstance(cell, bool):
-        sheet.write_boolean(row, column, cell, look)
-    elif isinstance(cell, int | float) and math.isfinite(cell):
-        sheet.write_number(row, column, cell, look)
-    else:
-        sheet.write_string(row, column, str(cell)[:_LONGEST], look)
+def _file_bytes(table: Table) -> bytes | None:
+    origin = origin_of(table)
+    return origin.source.data if origin and isinstance(origin.source, SourceFile) else None
 
 
-def _sheet(book: Any, name: str, columns: list[tuple[str, list[Any]]]) -> Any:
-    sheet, bold = book.add_worksheet(name), book.add_format({"bold": True, "bottom": 1})
-    for j, (heading, cells) in enumerate(columns):
-        _write(sheet, 0, j, heading, bold)
-        for row, cell in enumerate(cells, start=1):
-            _write(sheet, row, j, cell)
-        texts = [heading, *(cell for cell in cells[:1000] if isinstance(cell, str))]
-        sheet.set_column(j, j, min(max(max(map(len, texts)) + 3, 10), 110))
-    sheet.freeze_panes(1, 0)
-    sheet.autofilter(0, 0, len(columns[0][1]), len(columns) - 1)
-    return sheet
+def _shares_file_with_reference(judgement: Judgement, table: Table) -> bool:
+    """Then a copy of the whole file would hand on the reference with its cases."""
+    source = judgement.model.source
+    is_apart = isinstance(source, Rows) and not screen_page.is_of_own_rows(judgement)
+    return is_apart and _file_bytes(judgement.model.rows.table) == _file_bytes(table)
 
 
 def _column_of(name: str, table: Table, judgement: Judgement) -> int:
@@ -77,56 +68,89 @@ def _unreadable_cells(judgement: Judgement, table: Table) -> Iterator[tuple[str,
             yield name, int(places[row])
 
 
+def _clear_earlier_marks(copy: Copy) -> None:
+    """From a marked workbook that was mended, and is now checked again."""
+    book = copy.sheet.parent
+    for sheet in book.worksheets:
+        is_ours = getattr(sheet.sheet_properties.tabColor, "rgb", None) == _SUSPECT
+        if is_ours and _SHEET.fullmatch(sheet.title) and sheet is not copy.sheet:
+            book.remove(sheet)
+    for cell in copy.sheet._cells.values():  # noqa: SLF001, as iter_rows would fill every gap
+        if cell.comment and _BY in cell.comment.text:
+            own = cell.comment.text.rpartition(_BY)[0].rstrip()
+            cell.comment = Comment(own, cell.comment.author) if own else None
+            cell.fill = PatternFill()
+
+
+def _mark(copy: Copy, case: int, column: int, colour: str, text: str) -> str | None:
+    """Returns the cell's address. A comment of the user's own stays."""
+    if (place := copy.columns[column]) is None:
+        return None
+    cell = copy.sheet.cell(copy.rows[case], place)
+    merged = (cells for cells in copy.sheet.merged_cells.ranges if cell.coordinate in cells)
+    cell = next((cells.start_cell for cells in merged), cell)
+    own, author = (f"{x.text}\n", x.author) if (x := cell.comment) else ("", "corrmax")
+    cell.comment = Comment(f"{own}{_BY}{as_xml_text(text)}", author, height=110, width=300)
+    cell.fill = PatternFill("solid", fgColor=colour)
+    return str(cell.coordinate)
+
+
+def _add_verdicts(copy: Copy, judgement: Judgement) -> None:
+    """In two further columns, or in those of an earlier check."""
+    sheet, header = copy.sheet, copy.header
+    headings = [sheet.cell(header, j + 1).value for j in range(copy.width)] if header else []
+    earlier = (j for j in range(len(headings)) if tuple(headings[j : j + 2]) == _HEADINGS)
+    first = next(earlier, copy.width) + 1
+    require_room(1, first + 1)
+    said = zip(judgement.pvalue, judgement.flagged, verdicts.reasons(judgement), strict=True)
+    for case, (pvalue, is_flagged, reason) in enumerate(said):
+        put(sheet, copy.rows[case], first, pvalue)
+        finding = verdicts.finding(judgement, case) if is_flagged else reason
+        cell = put(sheet, copy.rows[case], first + 1, finding)
+        cell.fill = PatternFill("solid", fgColor=_FLAGGED) if is_flagged else PatternFill()
+    if not any((x.max or 0) >= first for x in sheet.column_dimensions.values()):
+        sheet.column_dimensions[get_column_letter(first + 1)].width = 60
+    if header:
+        for j, heading in enumerate(_HEADINGS, first):
+            put(sheet, header, j, heading).font = Font(bold=True)
+        if not (sheet.auto_filter.ref or sheet.tables):  # two filters may not overlap
+            last = (
+                f"{get_column_letter(max(copy.width, first + 1))}{max(copy.rows, default=header)}"
+            )
+            sheet.auto_filter.ref = f"A{header}:{last}"
+
+
+def _add_list(book: Any, title: str, headings: Sequence[str], rows: Sequence[Row]) -> None:
+    sheet = add_sheet(book, title, [headings, *([row[x] for x in headings] for row in rows)], 1)
+    sheet.sheet_properties.tabColor = _SUSPECT
+
+
 def write_workbook(
     judgement: Judgement, episodes: list[Episode], table: Table, notes: tuple[Note, ...], path: Path
 ) -> None:
     """`table` has a row for each case of the judgement."""
-    import xlsxwriter
-
-    if len(table) > _MOST_ROWS:
-        raise ValueError(
-            f"A sheet holds {_MOST_ROWS:,} rows. Write only the flagged ones, or a CSV."
-        )
-    columns = [(name, column.tolist()) for name, column in columns_of(table).items()]
-    if table.labels is not None:
-        labels: list[Any] = list(map(str, judgement.labels))
-        if all(re.fullmatch(r"[1-9]\d{0,14}|0", label) for label in labels):
-            labels = list(map(int, labels))
-        columns.insert(0, (label_heading(table) or "case", labels))
-    first = len(columns) - len(table.names)
-    said = [
-        verdicts.finding(judgement, case) if is_flagged else reason
-        for case, (is_flagged, reason) in enumerate(
-            zip(judgement.flagged.tolist(), verdicts.reasons(judgement), strict=True)
-        )
-    ]
-    columns += [("corrmax p", judgement.pvalue.tolist()), ("corrmax finding", said)]
-
-    content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        sheet = _sheet(book, "Table", columns)
-        suspect, flagged = (book.add_format({"bg_color": x}) for x in (_SUSPECT, _FLAGGED))
-        for case in judgement.flagged.nonzero()[0].tolist():
-            _write(sheet, case + 1, len(columns) - 1, said[case], flagged)
-        for name, row in _unreadable_cells(judgement, table):
-            j = first + table.names.index(name)
-            _write(sheet, row + 1, j, columns[j][1][row], flagged)
-            sheet.write_comment(row + 1, j, "This is not a number, and was taken as missing.")
-        places = []
-        for case, cells in judgement.suspects.items():
-            for cell in cells:
-                j = first + _column_of(cell.variable, table, judgement)
-                _write(sheet, case + 1, j, columns[j][1][case], suspect)
-                comment = [f"{capitalised(verdicts.suggestion(cell))}.", *verdicts.doubts(cells)]
-                sheet.write_comment(case + 1, j, " ".join(comment), {"x_scale": 2})
-                places.append(xlsxwriter.utility.xl_rowcol_to_cell(case + 1, j))
-        rows = verdicts.suspect_rows(judgement)
-        listed = [(key, [row[key] for row in rows]) for key in verdicts.SUSPECT_COLUMNS]
-        _sheet(book, "Suspects", [*listed, ("cell", places)])
-        if episodes:
-            _sheet(
-                book, "Alarms", [(key, [x.row()[key] for x in episodes]) for key in alarms.COLUMNS]
-            )
-        about = [*screen_page.summary(judgement, episodes), "No value was changed.", *notes]
-        _sheet(book, "About", [(screen_page.title(judgement), about)])
-    write_atomically(path, content.getvalue())
+    copy = copy_of(table, not _shares_file_with_reference(judgement, table))
+    book = copy.sheet.parent
+    _clear_earlier_marks(copy)
+    _add_verdicts(copy, judgement)
+    for name, row in _unreadable_cells(judgement, table):
+        text = "This is not a number, and was taken as missing."
+        _mark(copy, row, table.names.index(name), _FLAGGED, text)
+    places = []
+    for case, cells in judgement.suspects.items():
+        for cell in cells:
+            text = " ".join([f"{capitalised(verdicts.suggestion(cell))}.", *verdicts.doubts(cells)])
+            column = _column_of(cell.variable, table, judgement)
+            places.append({"cell": _mark(copy, case, column, _SUSPECT, text)})
+    rows = [a | b for a, b in zip(verdicts.suspect_rows(judgement), places, strict=True)]
+    _add_list(book, "Suspects", [*verdicts.SUSPECT_COLUMNS, "cell"], rows)
+    if episodes:
+        _add_list(book, "Alarms", alarms.COLUMNS, [episode.row() for episode in episodes])
+    added = f"Two columns were added to {copy.sheet.title!r}: each row's p-value and finding."
+    about = [*screen_page.summary(judgement, episodes), copy.account, added, *notes]
+    title = screen_page.title(judgement)
+    _add_list(book, "About", [title], [{title: line} for line in about])
+    copy.sheet.sheet_state, book.active = "visible", copy.sheet
+    for sheet in book.worksheets:  # an edit would go to every sheet that is selected
+        sheet.sheet_view.tabSelected = sheet is copy.sheet
+    write_atomically(path, as_xlsx(copy, SIGNATURE))

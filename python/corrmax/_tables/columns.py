@@ -230,6 +230,11 @@ def _cell(value: object) -> str | float | None:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
+def is_absent(value: object) -> bool:
+    """Missing, in any library's spelling."""
+    return _cell(value) is None
+
+
 def as_categories(values: Iterable[object], levels: Iterable[object] = ()) -> Column:
     """Text that the user declared to be categories. Its dtype carries their order."""
     cells, order = ([_cell(value) for value in part] for part in (values, levels))

@@ -3,9 +3,10 @@
 Labels are kept as their library holds them, and compared by what they mean.
 """
 
+import copy
 import datetime
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,10 +86,25 @@ class Parts(NamedTuple):
     names: list[str] | None = None
     labels: Column | None = None
     numbered: bool = False  # whether, for want of names, the columns are labelled 0, 1, 2 ...
+    given: list[Any] | None = None  # each column's own cells, or None for one of floats
+    index_name: str | None = None
 
     @property
     def named(self) -> Naming:
         return None if self.numbered and self.names is None else self.names is not None
+
+
+def _given(columns: Iterable[Any], n_rows: int) -> list[Any] | None:
+    """Copies for a workbook, since floats and text lose long numbers, dates and truth values."""
+
+    def kept(values: Any) -> object:
+        if is_series(values):
+            return None if values.dtype.is_float() else copy.copy(values.to_native())
+        if isinstance(values, np.ndarray):
+            return None if values.dtype.kind == "f" or not values.ndim else values.copy()
+        return list(values) if isinstance(values, list | tuple) else None
+
+    return list(map(kept, columns)) if n_rows < caps.SHEET_ROWS else None
 
 
 def row_labels(data: TableLike, argument: str = "The data") -> Column | None:
@@ -200,7 +216,9 @@ def _from_frame(frame: Frame) -> Parts:
     if labels is None and UNNAMED_LEVEL in frame.columns:
         labels = np.array(frame[UNNAMED_LEVEL].to_numpy())
         frame = frame.drop(UNNAMED_LEVEL)
-    return _with_headings(list(map(to_column, frame.iter_columns())), frame.columns, labels)
+    series, index = list(frame.iter_columns()), getattr(index_of(frame), "name", None)
+    parts = _with_headings(list(map(to_column, series)), frame.columns, labels)
+    return parts._replace(given=_given(series, len(frame)), index_name=index)
 
 
 def _from_array(data: Any, argument: str) -> Parts:
@@ -213,16 +231,18 @@ def _from_array(data: Any, argument: str) -> Parts:
     caps.require_variables(array.shape[1], argument)
     if type(array) is np.ndarray and array.dtype.kind in "fiub":
         return Parts(list(to_column(array).T))
-    return Parts([to_column(array[:, j]) for j in range(array.shape[1])])
+    columns = [array[:, j] for j in range(array.shape[1])]
+    return Parts(list(map(to_column, columns)), given=_given(columns, len(array)))
 
 
 def _from_columns(data: Mapping[Any, Any], argument: str) -> Parts:
-    columns, indexes = [], {}
+    columns, runs, indexes = [], [], {}
     for name, given in data.items():
         values = unwrap(given, f"Column {name!r} of {argument}")
         if isinstance(values, Mapping) or not is_flat(values):
             raise ValueError(f"Column {name!r} of {argument} must be one flat run of values.")
-        columns.append(to_column([values] if is_scalar(values) else values))
+        runs.append([values] if is_scalar(values) else values)
+        columns.append(to_column(runs[-1]))
         indexes[f"Column {name!r}"] = row_labels(values)
         if len(columns[-1]) != len(columns[0]):
             raise ValueError(
@@ -232,7 +252,8 @@ def _from_columns(data: Mapping[Any, Any], argument: str) -> Parts:
             )
     require_same_labels(indexes)
     labels = next((index for index in indexes.values() if index is not None), None)
-    return Parts(columns, [str(name) for name in data], labels)
+    n_rows = len(columns[0]) if columns else 0
+    return Parts(columns, [str(name) for name in data], labels, given=_given(runs, n_rows))
 
 
 def _from_rows(rows: Sequence[Any], argument: str) -> Parts:
@@ -260,4 +281,5 @@ def _from_rows(rows: Sequence[Any], argument: str) -> Parts:
                 f"In {argument}, {position('row', index)} has {counted(len(row), 'value')}, but "
                 f"the first row has {len(rows[0])}. Give each row a value for every column."
             )
-    return Parts([to_column(list(cells)) for cells in zip(*rows, strict=True)])
+    runs = list(map(list, zip(*rows, strict=True)))
+    return Parts(list(map(to_column, runs)), given=_given(runs, len(rows)))

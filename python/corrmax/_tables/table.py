@@ -6,9 +6,9 @@ Its methods are for users. The functions after it are what other packages may as
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -30,6 +30,24 @@ from corrmax._tables.columns import (
 from corrmax._tables.names import agreeing, columns_called, default_names
 from corrmax._tables.reading import Reading
 from corrmax._tables.sources import Parts, as_texts, only_counts, row_labels, table_parts
+
+
+class SourceFile(NamedTuple):
+    data: bytes
+    grid: Callable[[], Any]  # reads its cells again
+    header: list[int]  # rows of that grid
+    n_rows: int  # of the table that was read
+    is_upright: bool  # whether the table's rows and columns are the grid's
+    places: tuple[int | None, ...] = ()  # of the columns that the user got, and so could drop
+
+
+class Origin(NamedTuple):
+    """Where a table's cells are, as they were given. A pickle leaves it out."""
+
+    source: SourceFile | list[Any]  # or else `Parts.given`
+    rows: NDArray[np.intp]  # there, of each row
+    places: tuple[int | None, ...]  # and of each column
+    index_name: str | None = None  # of a frame
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -66,6 +84,7 @@ class Table(Stored, tag="table"):
     _source: str | None  # the file it was read from,
     _lines: NDArray[np.integer[Any]] | None  # and each row's line there
     reading: Reading | None = None
+    _origin: Origin | None = None
 
     def __init__(
         self,
@@ -84,6 +103,8 @@ class Table(Stored, tag="table"):
         columns = [column.copy() for column in table._columns]
         parts = Parts(columns, None if names is None else checks.one_or_many(names), own_labels)
         self._fill(**vars(from_parts(parts._replace(numbered=table._named is None), "data")))
+        if table._origin and not isinstance(table._origin.source, SourceFile):
+            self._fill(_origin=table._origin)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -199,13 +220,17 @@ class Table(Stored, tag="table"):
 
     def _pick(self, columns: Sequence[int]) -> Table:
         names = naming.checked_names([self.names[j] for j in columns], len(columns), "The choice")
-        return self._changed(names=names, _columns=tuple(self._columns[j] for j in columns))
+        if origin := self._origin:
+            origin = origin._replace(places=tuple(origin.places[j] for j in columns))
+        picked = tuple(self._columns[j] for j in columns)
+        return self._changed(names=names, _columns=picked, _origin=origin)
 
     def _take(self, rows: Any) -> Table:
         return self._changed(
             _columns=tuple(column[rows] for column in self._columns),
             _labels=None if self._labels is None else self._labels[rows],
             _lines=None if self._lines is None else self._lines[rows],
+            _origin=self._origin and self._origin._replace(rows=self._origin.rows[rows]),
         )
 
     def _levels(self, name: str, any_case: bool = True) -> tuple[list[str], Integers]:
@@ -242,7 +267,7 @@ def from_parts(
         _lines=lines,
         reading=None,
     )
-    return table
+    return table if parts.given is None else with_given(table, parts.given, parts.index_name)
 
 
 def facing(table: Table, names: Sequence[str]) -> Table:
@@ -307,7 +332,11 @@ def where(table: Table, row: int) -> str:
 
 def with_columns(table: Table, columns: Iterable[Column], names: Sequence[str] = ()) -> Table:
     """The same rows with other columns, which keep the table's names unless given their own."""
-    return table._changed(names=tuple(names) or table.names, _columns=tuple(columns))
+    columns = tuple(columns)
+    if origin := table._origin:
+        places = dict(zip(map(id, table._columns), origin.places, strict=True))
+        origin = origin._replace(places=tuple(places.get(id(column)) for column in columns))
+    return table._changed(names=tuple(names) or table.names, _columns=columns, _origin=origin)
 
 
 def with_categories(table: Table, names: Sequence[str]) -> Table:
@@ -315,7 +344,7 @@ def with_categories(table: Table, names: Sequence[str]) -> Table:
     columns = list(table._columns)
     for j in table._find(names):
         columns[j] = as_categories(columns[j].tolist())
-    return with_columns(table, columns)
+    return table._changed(_columns=tuple(columns))
 
 
 def unnamed(table: Table, names: Sequence[str] = ()) -> Table:
@@ -323,12 +352,31 @@ def unnamed(table: Table, names: Sequence[str] = ()) -> Table:
     return table._changed(names=tuple(names) or default_names(len(table.names)), _named=False)
 
 
-def with_reading(table: Table, reading: Reading) -> Table:
-    return table._changed(reading=reading)
+def with_reading(table: Table, reading: Reading, origin: Origin) -> Table:
+    return table._changed(reading=reading, _origin=origin)
+
+
+def with_given(table: Table, given: list[Any], index_name: str | None = None) -> Table:
+    """With each column's cells as they were given, or None where the table has them so."""
+    origin = Origin(given, np.arange(len(table)), tuple(range(len(given))), index_name)
+    return table._changed(_origin=origin)
+
+
+def origin_of(table: Table) -> Origin | None:
+    return table._origin
+
+
+def handed_over(table: Table) -> Table:
+    """A file's table as the user gets it. A column that they drop is then kept out of a copy."""
+    origin = table._origin
+    assert origin is not None
+    assert isinstance(origin.source, SourceFile)
+    file = origin.source._replace(places=origin.places)
+    return table._changed(_origin=origin._replace(source=file))
 
 
 def without_file(table: Table) -> Table:
-    return table._changed(_source=None, _lines=None, reading=None)
+    return table._changed(_source=None, _lines=None, reading=None, _origin=None)
 
 
 def without_labels(table: Table) -> Table:

@@ -30,7 +30,39 @@ test_that("cm_check names a wrong value in an untouched table", {
   path <- tempfile(fileext = ".xlsx")
   cm_write_xlsx(result, path)
   expect_equal(cm_read_table(path, sheet = "Suspects", id_column = FALSE)$value, found$value)
-  expect_error(cm_write_xlsx(result, path), "exists")
+  expect_silent(cm_write_xlsx(result, path))
+})
+
+test_that("no file of the user's is replaced unless they say so", {
+  result <- cm_check(iris[1:50, 1:4])
+  writers <- list(
+    .xlsx = function(...) cm_write_xlsx(result, ...), .html = function(...) cm_report(result, ...),
+    .json = function(...) cm_save_reference(result$reference, ...)
+  )
+  for (suffix in names(writers)) {
+    writeLines("mine", path <- tempfile(fileext = suffix))
+    expect_error(writers[[suffix]](path), "overwrite=TRUE")
+    expect_equal(readLines(path), "mine")
+    writers[[suffix]](path, overwrite = TRUE)
+    expect_no_error(writers[[suffix]](path))
+  }
+})
+
+test_that("the workbook has a frame's cells as they were given", {
+  data <- cbind(iris[1:50, 1:4],
+    zip = "02100", ok = c(TRUE, NA), day = as.Date("2024-03-01"),
+    seen = as.POSIXct("2024-07-01 08:00:00.1", tz = "America/New_York")
+  )
+  data$account <- bit64::as.integer64("1234567890123456789") + 0:49
+  cm_write_xlsx(cm_check(data, columns = names(iris)[1:4]), path <- tempfile(fileext = ".xlsx"))
+  sheet <- reticulate::import("openpyxl")$load_workbook(path)$active
+  cell <- function(row, column) sheet$cell(as.integer(row), as.integer(column))
+  expect_equal(cell(2, 5)$value, "02100")
+  expect_true(cell(2, 6)$value)
+  expect_null(cell(3, 6)$value)
+  expect_equal(format(cell(2, 7)$value, tz = "UTC"), "2024-03-01")
+  expect_true(cell(2, 8)$is_date)
+  expect_equal(cell(3, 9)$value, "1234567890123456790")
 })
 
 test_that("options that are given are kept", {

@@ -12,6 +12,7 @@ import numpy as np
 
 import corrmax
 from corrmax._api.partition import partition
+from corrmax._api.screen_result import ScreenResult, with_cells_given
 from corrmax._base.checks import one_or_many
 from corrmax._base.dialect import speaking
 from corrmax._base.messages import listing
@@ -21,6 +22,14 @@ from corrmax._present.html import Chart, Reported, report_path, reports_of
 from corrmax._regression.importance.result import ImportanceResult, by_term
 
 PROTOCOL = 2  # as in r/R/session.R; raise both when either end needs a change in the other
+
+_FROM_TEXT: dict[str, Callable[[str], object]] = {
+    "logical": "TRUE".__eq__,
+    "integer64": int,
+    "haven_labelled": float,
+    "Date": np.datetime64,
+    "POSIXt": np.datetime64,
+}
 
 
 def call_method(result: object, name: str, options: dict[str, object] | None = None) -> object:
@@ -41,13 +50,28 @@ def report_charts(result: Reported, path: str, overwrite: bool = False) -> list[
 
 
 def write_report(
-    result: Reported, path: str, picture: str | Sequence[str] = (), title: str | None = None, overwrite: bool = False
+    result: Reported,
+    path: str,
+    picture: str | Sequence[str] = (),
+    title: str | None = None,
+    overwrite: bool = False,
 ) -> None:
     """`picture` has the PNG files in which R has drawn those charts."""
     pictures = iter(one_or_many(picture))
     for target, report in reports_of(result, report_path(path, "path"), title, overwrite):
         drawn = Path(next(pictures)).read_bytes() if report.chart else None
         report._replace(picture=drawn).write(target)
+
+
+def write_xlsx(
+    result: ScreenResult, path: str, overwrite: bool, typed: dict[str, Any] | None = None
+) -> None:
+    """`typed` has the class and the text of each column that is more than numbers or text."""
+    cells = {
+        name: [text and _FROM_TEXT[column["class"]](text) for text in column["texts"]]
+        for name, column in (typed or {}).items()
+    }
+    (with_cells_given(result, cells) if cells else result).to_excel(path, overwrite=overwrite)
 
 
 def limits(result: Any, **options: Any) -> dict[str, Any]:
@@ -60,7 +84,7 @@ def limits(result: Any, **options: Any) -> dict[str, Any]:
     return {"limits": ends.reshape(2, -1).T, "labels": labels}
 
 
-_HELPERS = {x.__name__: x for x in (call_method, report_charts, write_report)}
+_HELPERS = {x.__name__: x for x in (call_method, report_charts, write_report, write_xlsx)}
 
 
 class _OnThisThread(Executor):

@@ -20,7 +20,14 @@ from corrmax._frontends.shell.arguments import InputPath, flag_of
 from corrmax._frontends.shell.inputs import what_was_read
 from corrmax._present.html import Reported, report_path, reports_of, require_report
 from corrmax._results.base import Result, full_text, plain
-from corrmax._results.files import SIGNATURE, NotOurs, is_open_as, require_ours, require_writable, write_atomically
+from corrmax._results.files import (
+    SIGNATURE,
+    NotOurs,
+    is_open_as,
+    require_ours,
+    require_writable,
+    write_atomically,
+)
 from corrmax._results.plots import axes
 from corrmax._tables.reading import Reading
 from corrmax._tables.table import Table
