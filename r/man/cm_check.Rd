@@ -25,7 +25,7 @@ cm_write_xlsx(result, path, overwrite = FALSE)
 out, and \code{columns}, the only ones to judge.}
 \item{result}{A result of \code{cm_check} or \link{cm_screen}; for \code{cm_suspects}, also a partition of cases.}
 \item{path}{The name of a file that ends in \code{.xlsx}.}
-\item{overwrite}{Whether to replace a file of that name.}
+\item{overwrite}{Whether to replace a file that corrmax did not write, or that was saved since.}
 }
 \value{
 \code{cm_check} gives what \link{cm_screen} does, with the fit as \code{reference}.
@@ -34,7 +34,7 @@ out, and \code{columns}, the only ones to judge.}
 \code{expected} value, with its 95\% prediction limits \code{low} and \code{high}; the \code{alternatives} that would
 explain the case nearly as well; and any \code{slip} that would mend it.
 
-\code{cm_write_xlsx} writes the table with its suspect cells coloured, and a sheet that lists them. No value is changed.
+\code{cm_write_xlsx} writes the table with its suspect cells coloured, and a sheet that lists them. The cells are those of your data frame.
 }
 \examples{
 cars <- mtcars

@@ -16,13 +16,14 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import xlsxwriter
+from matplotlib.figure import Figure
 from python_calamine import CalamineWorkbook
 
 import corrmax as cm
 from corrmax._io.workbook import sheet_of
 
 N = 60
-TEXTS = ["=1+1", "+44 79", "-x", "@a", "#N/A", "ND", "none", " a ", "a\nb", 'a,"b"', "患者", "1E5"]
+TEXTS = ["=1+1", "+44 79", "-x", "@a", "#N/A", "ND", "none", "a  b", "a\nb", 'a,"b"', "患者", "1E5"]
 TEXTS += ["1.10", "007", "{=A1}", "<r>a</r>", "TRUE", "http://a.b", "_x0041_", "a\x0bb", "3/4"]
 on_posix = pytest.mark.skipif(os.name == "nt", reason="needs the descriptors of a POSIX shell")
 
@@ -162,6 +163,23 @@ def test_what_a_spreadsheet_cannot_hold_is_text_and_later_edits_do_not_show(tmp_
     assert first[4:8] == [3, 0.1, "1850-01-02", str(Decimal(1) / 3)]
 
 
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("as_column", [False, True])
+def test_times_are_as_given_and_no_alarm_ends_before_it_starts(tmp_path, step, as_column):
+    times = pd.date_range("2024-07-01", periods=320, freq="h", tz="America/New_York", name="t")
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(320, 3)), times, list("abc"))
+    frame.iloc[210:220, 0] += 30
+    parts = frame[:200], frame[200:][::step]
+    result = cm.check(*(part.reset_index() if as_column else part for part in parts))
+    result.to_excel(tmp_path / "out.xlsx")
+    book = sheets(tmp_path / "out.xlsx")
+    assert [row[0] for row in book["Table"]] == ["t", *map(str, times[200:][::step])]
+    assert book["Alarms"][1][:2] == ["2024-07-09 18:00:00-04:00", "2024-07-10 03:00:00-04:00"]
+    if step > 0:
+        ax = Figure().add_subplot()
+        assert result.plot(ax).figure.axes[1].get_xlabel() == "Time (UTC-04:00)"
+
+
 def test_a_workbook_that_openpyxl_would_spoil_is_copied_by_its_values(shell):
     book = openpyxl.Workbook()
     for row in rows_of({name: study(0)[name] for name in ("id", "a", "c")}):
@@ -184,10 +202,10 @@ def test_what_was_set_aside_stays_out_of_the_workbook(shell):
     assert [row[0] for row in sheets("cases.xlsx")["Table"][1:]] == columns["id"][:10]
     assert_marks_slip("cases.xlsx", columns["a"][7])
 
-    table = cm.read_table("in.csv", columns=["a", "b", "c", "remark"]).drop("remark")
+    table = cm.read_table("in.csv", columns=["a", "b", "c", "visit"]).drop("visit")
     cm.check(table).take([9, 7]).to_excel("two.xlsx")
     names, *rows = sheets("two.xlsx")["Table"]
-    assert names[:-2] == [name for name in columns if name != "remark"]
+    assert names[:-2] == [name for name in columns if name != "visit"]
     assert [row[names.index("zip")] for row in rows] == [columns["zip"][i] for i in (9, 7)]
     assert_marks_slip("two.xlsx", columns["a"][7])
 

@@ -15,6 +15,7 @@ from corrmax._base.frozen import Frozen
 from corrmax._base.types import Integers, Row
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.suspects import Finding
+from corrmax._tables.times import runs_backwards
 
 SUSTAINED = 5
 COLUMNS = ("start", "end", "length", "peak", "variables", "peak_at", "finding")
@@ -185,4 +186,9 @@ def find_alarms(judgement: Judgement, offset: int = 0, before: Episode | None = 
     if episodes and episodes[-1].last == flagged.rows[-1] + offset:
         pending = replace(episodes[-1], lead=int(_leads(flagged.take([-1]))[0]))
     pending = pending and replace(pending, n_blind=int(blind[-1]))
-    return Alarms([x for x in episodes if x.is_sustained], pending)
+    shown = [
+        replace(x, start=x.end, end=x.start) if runs_backwards(x.start, x.end, batch.labels) else x
+        for x in episodes
+        if x.is_sustained
+    ]
+    return Alarms(shown, pending)

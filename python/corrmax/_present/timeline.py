@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,7 +13,7 @@ from corrmax._judge.judgement import Judgement
 from corrmax._present import verdicts
 from corrmax._results import plots
 from corrmax._results.plots import literal, shortened
-from corrmax._tables.times import Times, increasing_times
+from corrmax._tables.times import Times, increasing_times, utc_offset
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -235,7 +236,9 @@ def _axis(cases: Judgement, first: int) -> tuple[TimeAxis, str]:
     labels, count = cases.batch.labels, len(cases)
     times = None if labels is None else increasing_times(labels[cases.rows])
     if count > _MOST_NAMED and times is not None:
-        return _time_axis(times), "Time"
+        offset = utc_offset(str(cases.take([0]).labels[0]))
+        zone = f" ({datetime.timezone(datetime.timedelta(minutes=offset))})" if offset else ""
+        return _time_axis(times + np.timedelta64(offset, "m")), f"Time{zone}"
     x = np.arange(count) + first
     ticks = np.arange(0, count, 1 if count <= _MOST_NAMED else -(-count // _SPARSE_TICKS))
     if count > _MOST_NAMED and list(cases.take(ticks).labels) == x[ticks].tolist():

@@ -68,14 +68,18 @@ def holds_times(cells: Collection[object], days_only: bool = False) -> bool:
     )
 
 
+def _zone(clock: re.Match[str]) -> int:
+    sign, hours, minutes = clock.groups("0")[-3:]
+    return (60 * int(hours) + int(minutes)) * (-1 if sign == "-" else 1)
+
+
 def _seconds(clock: str) -> float:
     """Since midnight in UTC, or NaN if this is no time of day."""
     if (parts := _CLOCK.fullmatch(clock)) is None:
         return np.nan
-    hour, minute, second, half, sign, zone_hour, zone_minute = parts.groups("0")
+    hour, minute, second, half = parts.groups("0")[:4]
     hours = int(hour) if half == "0" else int(hour) % 12 + 12 * (half.lower() == "pm")
-    zone = (60 * int(zone_hour) + int(zone_minute)) * (-1 if sign == "-" else 1)
-    return 3600 * hours + 60 * (int(minute) - zone) + float(second.replace(",", "."))
+    return 3600 * hours + 60 * (int(minute) - _zone(parts)) + float(second.replace(",", "."))
 
 
 def _since_1970(seconds: Floats) -> Times:
@@ -152,6 +156,21 @@ def increasing_times(labels: Column | None) -> Times | None:
     readings = [labels.astype("datetime64[ms]")] if labels.dtype.kind == "M" else _readings(labels)
     possible = [times for times in readings if times is not None and _increases(times)]
     return max(possible, key=_regularity, default=None)
+
+
+def utc_offset(label: str) -> int:
+    """In minutes. It is 0 for a time that states none."""
+    stamp = _stamp(label)
+    clock = stamp and _CLOCK.fullmatch(stamp["clock"] or "")
+    return _zone(clock) if clock else 0
+
+
+def runs_backwards(start: object, end: object, labels: Column | None) -> bool:
+    """Whether `end` is the earlier time. All the `labels` settle a date such as 06/01/14."""
+    pair = np.array([str(start), str(end)], dtype=object)
+    if labels is None or increasing_times(pair[::-1]) is None:
+        return False
+    return increasing_times(pair) is None or increasing_times(labels[::-1]) is not None
 
 
 def _as_labels(table: Table, name: str, column: Column) -> Column:
