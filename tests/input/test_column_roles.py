@@ -97,12 +97,31 @@ def test_a_code_that_a_file_warns_of_is_one_that_check_leaves_out(tmp_path):
     assert_array_equal(cm.check(frame).pvalue, cm.check(frame.replace(9, np.nan)).pvalue)
 
 
-@pytest.mark.parametrize(("name", "values"), [("x", "count"), ("patient", "visits")])
-def test_an_identifier_that_is_used_as_given_gets_a_warning(name, values):
+def test_a_count_of_the_rows_that_is_used_as_given_gets_a_warning():
     with pytest.warns(cm.CorrmaxWarning) as caught:
-        cm.Reference(MEASURED.assign(**{name: VALUES[values]}))
+        cm.Reference(MEASURED.assign(x=VALUES["count"]))
     (note,) = [warning.message.args[0] for warning in caught]
-    assert (note.code, note.facts["columns"]) == ("identifier_as_variable", (name,))
+    assert (note.code, note.facts["columns"]) == ("identifier_as_variable", ("x",))
+
+
+@pytest.mark.parametrize(("name", "values"), [("id", "count"), ("patient", "visits")])
+@pytest.mark.parametrize(
+    "analyse",
+    [
+        lambda x: cm.screen(x),
+        lambda x: cm.distance(x[1:], x[:1]),
+        lambda x: cm.partition(x[1:], x[:1], n_resamples=0),
+        lambda x: cm.partition_one_sample(x, x.mean() * 1.01, n_resamples=0),
+        lambda x: cm.partition_two_sample(x[:20], x[20:], n_resamples=0),
+        lambda x: cm.partition_two_sample(x[:4], x[4:], n_resamples=0),
+        lambda x: cm.partition_two_sample(cm.Reference(x[:20]), x[20:], n_resamples=0),
+        lambda x: cm.partition_groups(x, np.arange(len(x)) // 15, n_resamples=0),
+    ],
+)
+def test_a_column_that_is_named_as_an_identifier_is_no_variable(analyse, name, values):
+    result = analyse(MEASURED.assign(**{name: VALUES[values]}))
+    assert_array_equal(result.pvalue, analyse(MEASURED).pvalue)
+    assert any(f"{name!r} (identifiers)" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ from corrmax._model.estimator import Estimator
 from corrmax._model.fit import Fit, UnequalFit
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import DISCRIMINANT, GROUPS, TWO_SAMPLE, Form
-from corrmax._model.layout import Layout, case_labels, find_layout
+from corrmax._model.layout import Layout, case_labels, find_layout, without_identifiers
 from corrmax._model.model import Fitted, Model, Recipe, Remembered
 from corrmax._model.options import Options, options_for_means
 from corrmax._model.robust import detached_rows
@@ -39,7 +39,7 @@ from corrmax._tables.columns import Column, as_categories, declared_levels, is_t
 from corrmax._tables.groups import group_codes, split_groups
 from corrmax._tables.names import find
 from corrmax._tables.numeric import aligned, case_table, float_matrix, numbers_in
-from corrmax._tables.roles import warn_of_identifiers
+from corrmax._tables.roles import FEWEST_COUNTED, identifiers_among, warn_of_identifiers
 from corrmax._tables.sources import Parts
 from corrmax._tables.summary import Summary, read_samples, variables_of
 from corrmax._tables.table import Table, as_table, columns_of, from_parts, labels_of, with_columns
@@ -63,7 +63,10 @@ def _has_units(options: Options) -> bool:
 
 def _rows_of(model: Model, argument: str) -> Table | Summary:
     extras = {"gaps": isinstance(model.fit, GapsFit), "a transform": model.steps}
-    extras["rules, or columns left out"] = model.layout.rules or model.layout.left_out
+    is_chosen = "columns" in model.recipe.decisions
+    extras["rules, or columns left out"] = model.layout.rules or (
+        is_chosen and model.layout.left_out
+    )
     if extra := next((name for name, is_there in extras.items() if is_there), None):
         raise ValueError(
             f"{argument} was fitted with {extra}, "
@@ -96,6 +99,7 @@ def _with_roles(tables: Mapping[str, Table], options: Options, argument: str) ->
         options, from_parts(Parts(columns, list(first.names)), argument), argument
     )
     layout = find_layout(whole, options, argument)
+    layout = without_identifiers(layout, first if len(first) >= FEWEST_COUNTED else whole)
     matrices = [layout.read(table, name) for name, table in tables.items()]
     remedy = f"Fill it in, or use {option('nan_policy', 'omit')} to drop incomplete rows."
     for matrix, (name, table) in zip(matrices, tables.items(), strict=True):
@@ -112,10 +116,17 @@ def _with_roles(tables: Mapping[str, Table], options: Options, argument: str) ->
     return _Read(samples, layout, options, int((~usable).sum()), usable, clusters)
 
 
+def _have_ids(samples: list[Floats], names: Sequence[str]) -> bool:
+    rows = samples[0] if len(samples[0]) >= FEWEST_COUNTED else np.vstack(samples)
+    return bool(identifiers_among(dict(zip(names, rows.T, strict=True)), by_name=True))
+
+
 def _read(sources: Mapping[str, TableLike], options: Options, argument: str) -> _Read:
     if not (options.covariates or _has_units(options)):
         samples, variables, n_omitted = read_samples(sources, options.nan_policy != "raise")
-        return _Read(samples, Layout(*variables), options, n_omitted)
+        rows = [x for x in samples if isinstance(x, np.ndarray)]
+        if not (variables.named and len(rows) == len(samples) and _have_ids(rows, variables.names)):
+            return _Read(samples, Layout(*variables), options, n_omitted)
     if summary := next((name for name, x in sources.items() if isinstance(x, Summary)), None):
         raise ValueError(
             f"Covariates, clusters and time order need rows, and {summary} is a Summary. Pass the "

@@ -16,7 +16,7 @@ from corrmax._base.messages import CannotFit, joined, listing
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.curves import FEWEST_FOR_CURVES, Curves
 from corrmax._model.dependence import clusters_in, units_of, with_cluster_column
-from corrmax._model.layout import Layout, find_layout, gap_remedy
+from corrmax._model.layout import Layout, find_layout, gap_remedy, without_identifiers
 from corrmax._model.model import Recipe, Rows
 from corrmax._model.options import Options
 from corrmax._model.rules import Rule, are_often_broken, constant_rule, find_relations, find_rules
@@ -151,8 +151,10 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         if options.in_order is not False:
             is_timed, clock = _clock(table)
             layout, table = replace(layout, clock=clock), labelled_by(table, clock)
-    elif options.curves is None and len(table) < FEWEST_FOR_CURVES:
-        options = replace(options, curves=())
+    else:
+        layout = without_identifiers(layout, table)
+        if options.curves is None and len(table) < FEWEST_FOR_CURVES:
+            options = replace(options, curves=())
     left_open = {
         "columns": options.automatic,
         "transform": options.transform == "auto",

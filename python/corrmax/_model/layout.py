@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -27,6 +27,7 @@ from corrmax._tables.numeric import (
     numbers_in,
     shared_matrix,
 )
+from corrmax._tables.roles import identifiers_among
 from corrmax._tables.sources import as_texts
 from corrmax._tables.summary import Summary, variables_of
 from corrmax._tables.table import Table, columns_of, where, with_columns
@@ -257,6 +258,13 @@ class Layout(Frozen):
     def lacking(self, row: Floats) -> list[str]:
         """The given columns in which a row of the matrix has gaps."""
         return list(compress(self.names + self.covariates, np.isnan(row[self._first_columns])))
+
+
+def without_identifiers(layout: Layout, table: Table) -> Layout:
+    """For a call that takes its columns as they are given. An ID would swamp the distance."""
+    named = identifiers_among(columns_of(table), by_name=True) if layout.named else []
+    left_out = tuple((name, "identifiers") for name in named if name in layout.names)
+    return replace(layout, left_out=left_out) if 0 < len(left_out) < len(layout.names) else layout
 
 
 def find_layout(source: Table | Summary, options: Options, argument: str) -> Layout:

@@ -29,7 +29,7 @@ from corrmax._model.model import Model
 from corrmax._model.nulls import Null
 from corrmax._notes.artefacts import swollen_spread
 from corrmax._notes.assumptions import cautions, cautions_for_means, unequal_spreads
-from corrmax._notes.choices import fit_notes, rows_set_aside
+from corrmax._notes.choices import column_notes, fit_notes, rows_set_aside
 from corrmax._tables.numeric import omitted_note
 
 _REPEATS, _FEWEST_REPEATS = 0.04, 8  # a part of the rows, and a number of them
@@ -283,6 +283,7 @@ def screen_notes(judgement: Judgement, is_continued: bool) -> Later[tuple[Note, 
 def _samples(comparison: Comparison) -> list[Note]:
     model, fitted = comparison.model, comparison.fitted_samples
     notes = [note.about(name) for name, sample in fitted for note in fit_notes(sample)]
+    notes += column_notes(model.layout)
     notes += [rows_set_aside(rows).about(name) for name, rows in comparison.set_aside]
     if comparison.form is DISCRIMINANT:
         return notes

@@ -39,7 +39,7 @@ def _named(names: Iterable[str]) -> str:
     return listing(names, most=_MOST_NAMED)
 
 
-def _columns(layout: Layout) -> Iterator[Note]:
+def column_notes(layout: Layout) -> Iterator[Note]:
     if guessed := [(name, why) for name, why in layout.left_out if why != "as asked"]:
         yield Note("columns_left_out", "Left out {names}.", kind="choice", names=described(guessed))
     by_code: dict[float, list[str]] = {}
@@ -229,7 +229,7 @@ def fit_notes(model: Model) -> list[Note]:
     if not isinstance(model.source, Rows):
         return list(model.source.findings) if isinstance(model.source, Remembered) else []
     layout, rows, decisions = model.layout, model.source, model.recipe.decisions
-    notes = [*_columns(layout), *_scales(model), *_curves(model)]
+    notes = [*column_notes(layout), *_scales(model), *_curves(model)]
     if "in_order" in decisions:
         template = "The rows have increasing times, so they were taken as readings in time order."
         notes.append(Note("time_order", template, f"({option('in_order', True)})", kind="choice"))

@@ -219,8 +219,12 @@ def _counts_rows(clues: Clues) -> bool:
     return clues.n_counted >= min(len(clues.values) - 1, _FEWEST_NEIGHBOURS)
 
 
+def _is_named_identifier(clues: Clues) -> bool:
+    return is_key(clues) or _is_code(clues)
+
+
 def _is_identifier(clues: Clues) -> bool:
-    return is_key(clues) or _is_code(clues) or _counts_rows(clues)
+    return _is_named_identifier(clues) or _counts_rows(clues)
 
 
 def _is_numbered_subject(clues: Clues) -> bool:
@@ -288,16 +292,16 @@ def role_of(name: str, column: Column, is_first: bool, finds_codes: bool = True)
     return Role("measurement", "", clues.numbers, clues.codes)
 
 
-def identifiers_among(columns: Mapping[str, Column]) -> list[str]:
-    """Those that would pass for variables in a call that takes its columns as they are given."""
-    names = []
+def identifiers_among(columns: Mapping[str, Column], by_name: bool = False) -> list[str]:
+    """Those that would pass for variables. `by_name`, only those that are called so too."""
+    names, fits = [], _is_named_identifier if by_name else _is_identifier
     for j, (name, column) in enumerate(columns.items()):
         if is_text(column) or len(column) < FEWEST_COUNTED:
             continue
         if column.item(0) % 1 > 0 and not vocabulary.ID.fullmatch(fold(name)):  # most measurements
             continue
         clues = Clues(name, column, j == 0)
-        if len(clues.values) and _is_identifier(clues) and not is_diameter(name, columns):
+        if len(clues.values) and fits(clues) and not is_diameter(name, columns):
             names.append(name)
     return names
 
