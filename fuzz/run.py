@@ -1,4 +1,4 @@
-"""Fuzz a parser: python fuzz/run.py reader|expression|reference|stream [flags]
+"""Fuzz a parser: python fuzz/run.py reader|workbook|expression|reference|stream [flags]
 
 Any outcome but a result or one of our own ValueErrors is a finding. Flags go to libFuzzer.
 """
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import traceback
 import warnings
+import zipfile
 from pathlib import Path
 
 import atheris
@@ -24,9 +25,21 @@ from corrmax._io.read import parse_table
 from corrmax._io.stream import StreamReader, Wanted
 from corrmax._io.text import is_ascii
 from corrmax._stored.reference_file import checksum, from_json
+from corrmax._tables.roles import role_of
+from corrmax._tables.table import columns_of
+from corrmax._tables.times import time_order
 
 SAVED = sorted((Path(__file__).parents[1] / "tests" / "fixtures").glob("saved-1/*.json"))
+FILES = Path(__file__).parents[1] / "tests" / "fixtures" / "files"
+XLSB = {
+    "xl/workbook.bin": b"\x9c\1\x14" + bytes(8) + b"\1\0\0\0r\0\1\0\0\0s\0\x90\1\0\x9d\1\0",
+    "xl/_rels/workbook.bin.rels": b'<R><Relationship Id="r" Target="worksheets/s"/></R>',
+}
 SEEDS = {
+    "workbook": [
+        zipfile.ZipFile(FILES / "clean.ods").read("content.xml"),
+        b"\x94\1\x10" + bytes(16) + b"\x91\1\0\0\4\0\0\0\0\5\x10" + bytes(16) + b"\x92\1\0",
+    ],
     "reader": [
         b"a,b\n1.5,2\n3,NA\n",
         b'Title\n\nid;a;b\np;1,5;"1.200,5"\nq;2;3\nTotal;3,5;4\n',
@@ -35,6 +48,8 @@ SEEDS = {
         b"Run,12\n\nid,L,,R\n,a,b,a\n,mm,g,s\nLSL,0,0,0\np1,5%,$2,-99\np2,6%,$3\nSD,1,1,1\n",
         b"One\nID,a,b\n1,x,2\n1,y,*\n2,x,1.250\n\nTwo\nID,a,b\n3,y,4,,note\n",
         b"NO,a,b\n" + b"".join(b"%d,%d,99\n" % (i, i % 3) for i in range(8)) + b"Min,0,1\n",
+        b"CAL\nn,lo,hi\nc,1,2\n\nt,a,b\n" + b"08:00:00,(1.5),2 g\n08:01:00,3,4 g\n" * 6,
+        b"when,Time (s),a\nMon Mar 11 08:00:00 2024,0,1\n2024-03-11T08:01+01,1,12345678901234567\n",
         gzip.compress(b"a,b\n1,2\n"),
         "a,b\r\n1,2\r\n".encode("utf-16"),
     ],
@@ -43,6 +58,7 @@ SEEDS = {
     "stream": [
         b'id,a,b,c,g\n"p",1,2e3,NA,x\n1,2\nq,TRUE,5%,-99,-\n# note\ng,b,a\nx,1,2\n',
         b"Title\r\nwhen;a;b;g\r\n;mm;s;\r\n2024-01-01;1,5;1.250;x\r\n2024-01-02;2;3.5;y;z\r\n",
+        b"a,b,g\n1 g,(2),3.0\n2 mg,3,2.10\n",
         b'{"a": 1, "b": null, "c": "2", "g": 3}\n{"id": "p", "a": true}\n',
         "a b g\n1 2 é\n".encode("utf-16"),
     ],
@@ -62,6 +78,20 @@ def reader(data: bytes) -> None:
     table = parse_table(data, "fuzz.csv", options, needs)
     assert {len(column) for column in table.to_dict().values()} <= {len(table)}
     repr(table), repr(table.reading)
+    for name, column in columns_of(table).items():
+        role_of(name, column, is_first=False)
+    time_order(table[np.arange(len(table)).repeat(1 + 30 // max(len(table), 1))])
+
+
+def workbook(data: bytes) -> None:
+    """A sheet's markup, which is read before calamine sees the file."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, part in (
+            {"content.xml": data} if data[:1] == b"<" else XLSB | {"xl/worksheets/s": data}
+        ).items():
+            archive.writestr(name, part)
+    parse_table(content.getvalue(), "fuzz", Options(), Needs())
 
 
 def expression(data: bytes) -> None:

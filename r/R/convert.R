@@ -2,7 +2,25 @@
 
 encoded <- function(kind, ...) structure(list(kind = kind, ...), class = "corrmax_encoded")
 
+# To the microsecond, and with the zone's offset where an hour comes twice.
+time_strings <- function(x) {
+  x <- as.POSIXct(x)
+  micro <- round(as.numeric(x) %% 1 * 1e6)
+  whole <- x - as.numeric(x) %% 1 + (micro == 1e6)
+  micro <- micro %% 1e6
+  text <- format(whole, digits = 0)
+  if (any(micro > 0, na.rm = TRUE)) {
+    digits <- max(nchar(sub("0*$", "", sprintf("%06.0f", micro[!is.na(micro)]))))
+    text <- paste0(format(whole, "%Y-%m-%d %H:%M:%S."), substr(sprintf("%06.0f", micro), 1, digits))
+  }
+  if (sum(!duplicated(text[!is.na(x)])) < sum(!duplicated((as.numeric(whole) + micro / 1e6)[!is.na(x)]))) {
+    text <- paste0(text, format(whole, "%z"))
+  }
+  replace(text, is.na(x), NA)
+}
+
 as_strings <- function(x) {
+  if (inherits(x, "POSIXt")) x <- time_strings(x)
   lapply(enc2utf8(as.character(x)), function(text) if (!is.na(text)) text)
 }
 
@@ -22,7 +40,9 @@ plain_values <- function(x) {
     fail("Reading 64-bit integers needs the package bit64. Install it.")
   }
   missing <- if (inherits(x, "haven_labelled")) is_declared_missing(x) else is.na(x)
-  values <- if (is.numeric(x)) as.double(x) else as.character(unclass(x))
+  # A double would lose the last digits of a long code.
+  is_long <- inherits(x, "integer64") && any(abs(x[!missing]) >= bit64::as.integer64(2^53 - 1))
+  values <- if (is_long) as.character(x) else if (is.numeric(x)) as.double(x) else as.character(unclass(x))
   replace(values, which(missing), NA)
 }
 

@@ -1,5 +1,6 @@
 """screen and check."""
 
+from dataclasses import replace
 from typing import Any
 
 from corrmax._api.reference import Reference
@@ -14,7 +15,7 @@ from corrmax._judge.judgement import Judgement
 from corrmax._judge.screening import as_one, in_groups
 from corrmax._judge.series import Series, first_of, for_subgroups, read_series
 from corrmax._model.fitting import fit_model, under_null
-from corrmax._model.model import model_of
+from corrmax._model.model import Model, Rows, model_of
 from corrmax._model.options import (
     POLICIES,
     GapPolicy,
@@ -25,7 +26,8 @@ from corrmax._model.options import (
 )
 from corrmax._notes.cases import screen_notes
 from corrmax._tables.summary import own_source
-from corrmax._tables.table import labels_of
+from corrmax._tables.table import Table, labels_of, turned
+from corrmax._tables.times import is_newest_first
 
 
 def _require_one_series(series: Series, alpha: float, adjust: str | None, group: TableLike) -> None:
@@ -42,6 +44,11 @@ def _require_one_series(series: Series, alpha: float, adjust: str | None, group:
         )
 
 
+def _is_backward(model: Model) -> bool:
+    has_rows = model.recipe.in_order and isinstance(model.source, Rows)
+    return has_rows and is_newest_first(model.rows.table, model.rows.options.automatic)
+
+
 def screen_with(
     options: Options,
     reference: TableLike,
@@ -55,23 +62,39 @@ def screen_with(
     after: ScreenResult | None = None,
     nan_policy: str | None = None,
     is_check: bool = False,
+    is_live: bool = False,
 ) -> ScreenResult:
-    """A reference that is fitted already keeps its own options, but for any `nan_policy`."""
-    level, policy = read_alpha(alpha), options.nan_policy
+    """A reference that is fitted already keeps its own options, but for any `nan_policy`.
+
+    Rows that have the newest first are judged in time order, unless they come live.
+    """
+    level = read_alpha(alpha)
     method = None if adjust is None else checks.choice("adjust", adjust, ADJUSTMENTS)
     series = read_series(smoothing, subgroup, None if after is None else carry_of(after))
     _require_one_series(series, level, method, group)
+    if isinstance(reference, Reference) and cases is None and _is_backward(model_of(reference)):
+        rows = model_of(reference).rows  # which are fitted again, in time order
+        in_order = None if "in_order" in rows.recipe.decisions else True
+        options, reference = replace(rows.options, in_order=in_order), rows.table
+    policy = options.nan_policy
+    may_turn = not is_live and not any(
+        isinstance(x, Table) for x in (series.subgroup, options.cluster)
+    )
     if isinstance(reference, Reference):
         model = under_null(model_of(reference), options.null)
         policy = policy_for_cases(model.recipe, nan_policy)
         if group is None:
-            found = as_one(model, cases, policy, series)
+            found = as_one(model, cases, policy, series, may_turn)
         else:
             found = in_groups(model.rows.options, model.rows.table, cases, group, policy)
     elif group is None:
         source = own_source(reference, "reference")
         options = for_subgroups(options, series, source, is_own=cases is None)
-        found = as_one(fit_model(options, source, is_frozen=True), cases, policy, series)
+        is_turned, is_timed = False, may_turn and options.in_order is not False
+        if is_timed and isinstance(source, Table) and is_newest_first(source, options.automatic):
+            is_turned, source = True, turned(source)
+        found = as_one(fit_model(options, source, is_frozen=True), cases, policy, series, may_turn)
+        found = found._replace(is_turned=is_turned) if cases is None else found
     else:
         found = in_groups(options, own_source(reference, "reference"), cases, group, policy)
     layouts = [model.layout for model in found.models if model is not None]
@@ -87,10 +110,11 @@ def screen_with(
         groups=found.groups,
         codes=found.codes,
         is_check=is_check,
+        is_turned=found.is_turned,
     )
     judgement = Judgement(batch)
     return ScreenResult(
-        _judgement=judgement,
+        _judgement=judgement.take(slice(None, None, -1)) if found.is_turned else judgement,
         _table=found.table,
         _models=tuple(found.models),
         _before=series.before,

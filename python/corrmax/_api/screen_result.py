@@ -106,11 +106,13 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
 
     @property
     def _shown(self) -> list[Episode]:
-        return screen_page.shown_episodes(self._judgement, lambda: self._alarms.episodes)
+        return screen_page.shown_episodes(
+            self._judgement.in_time_order, lambda: self._alarms.episodes
+        )
 
     @cached_property
     def _carry(self) -> Carry:
-        judgement, before = self._judgement, self._before
+        judgement, before = self._judgement.in_time_order, self._before
         part, model = judgement.batch.parts[0], self._models[0]
         is_new = isinstance(part, Cases) and not screen_page.is_of_own_rows(judgement)
         if judgement.taken is not None or judgement.batch.groups or not is_new or self.adjust:
@@ -228,14 +230,14 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
         }
 
     def _page(self) -> Page:
-        return screen_page.page(self._judgement, self._shown, None)
+        return screen_page.page(self._judgement.in_time_order, self._shown, None)
 
     def _first_page(self, most_rows: int) -> Page:
         most_cases = most_rows // (6 if self._judgement.batch.is_check else 3)
-        return screen_page.page(self._judgement, self._shown, most_cases)
+        return screen_page.page(self._judgement.in_time_order, self._shown, most_cases)
 
     def _chart(self, kind: str | None = None) -> CellMap | Timeline:
-        return screen_page.chart(self._judgement, self._shown, kind)
+        return screen_page.chart(self._judgement.in_time_order, self._shown, kind)
 
     def plot(
         self, ax: Axes | None = None, *, kind: Literal["cells", "order"] | None = None
@@ -260,7 +262,7 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
         return [(x, replace(self.take([i]), _notes=notes)) for i, x in enumerate(self.cases)]
 
     def _report(self) -> Report:
-        return screen_page.as_report(self._judgement, self._shown, self.notes)
+        return screen_page.as_report(self._judgement.in_time_order, self._shown, self.notes)
 
 
 def streamed_rows(result: ScreenResult) -> list[Row]:

@@ -245,7 +245,8 @@ class BodyFinder:
     def _how_to_read_longest(self, starts: list[int], repeats: list[int] | None = None) -> str:
         """Each of the `starts` begins a table, with its own header unless `repeats` lacks it."""
         lines, edges = self.grid.lines, [0, *starts, len(self.grid)]
-        top, end = max(pairwise(edges), key=lambda part: self.kept[slice(*part)].sum())
+        is_data = self.kept & (self.tally.all_numbers > 0)
+        top, end = max(pairwise(edges), key=lambda part: is_data[slice(*part)].sum())
         has_header = repeats is None or top + 1 in repeats
         above = range(lines[0 if has_header else self.header.start], lines[top]) if top else ()
         below = range(lines[end], lines[-1] + 1) if end < len(lines) else ()

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from corrmax import _core
+from corrmax._tables.quantities import UNIT_SIGNS, parse_number
 from corrmax._tables.times import is_time
 
 # The kinds of cell, as cpp/reader/number.hpp describes them. Those from NUMBER on are numbers.
@@ -39,24 +40,12 @@ INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _PLAIN_FORMS = str.maketrans(
     "−–\u00a0\u202f\u2009’０１２３４５６７８９．，＋－％", "--   '0123456789.,+-%"
 )
-_UNIT_SIGNS = "%‰$€£¥₹₩₽"
 _SIGNED = re.compile(
-    rf"(?P<minus>[-+]?)(?P<before>[{_UNIT_SIGNS}]?) ?(?P<digits>[^{_UNIT_SIGNS}]+?) ?"
-    rf"(?P<after>[{_UNIT_SIGNS}]?)"
+    rf"(?P<minus>[-+]?)(?P<before>[{UNIT_SIGNS}]?) ?(?P<digits>[^{UNIT_SIGNS}]+?) ?"
+    rf"(?P<after>[{UNIT_SIGNS}]?)"
 )
 _WITH_UNIT = re.compile(r"[^\w]*\d[\d.,]*(?:(?<![.,])[^\d.,/:)-][^\d?]{0,15}\d?|\))?")
 _ORDINAL = re.compile(r"\d+(st|nd|rd|th)\b", re.IGNORECASE)
-
-
-def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
-    whole = rf"[1-9]\d{{0,2}}(?P<by>[{grouping} '])\d{{3}}(?:(?P=by)\d{{3}})*|\d+"
-    return re.compile(
-        rf"[-+]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?|[-+]?inf(?:inity)?",
-        re.ASCII | re.IGNORECASE,
-    )
-
-
-_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 class Cell(NamedTuple):
@@ -68,14 +57,8 @@ class Cell(NamedTuple):
 _EMPTY, _WORD, _MISSING_CELL = Cell(EMPTY), Cell(WORD), Cell(MISSING)
 
 
-def _parse(text: str, decimal: str) -> float | None:
-    if not (match := _NUMBER[decimal].fullmatch(text)):
-        return None
-    return float(text.replace(match["by"] or " ", "").replace(",", "."))
-
-
 def _number(text: str) -> Cell:
-    point, comma = _parse(text, "."), _parse(text, ",")
+    point, comma = parse_number(text, "."), parse_number(text, ",")
     if point is None:
         return _WORD if comma is None else Cell(COMMA, comma)
     if comma is None or ("." in text and "e" in text.lower()):

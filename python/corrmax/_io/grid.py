@@ -16,7 +16,7 @@ from corrmax._base.formatting import is_missing
 from corrmax._base.types import Booleans, Floats
 from corrmax._io.cells import EMPTY, INVISIBLE, MISSING, NUMBER, WORD, classify
 from corrmax._io.options import UnreadableFile
-from corrmax._tables.columns import as_text
+from corrmax._tables.columns import as_text, is_long_integer
 
 MOST_CELLS = 2**27  # of nine bytes each
 Rows: TypeAlias = slice | NDArray[np.intp]
@@ -144,8 +144,7 @@ def raw_cell(value: object) -> str | float:
         return value.total_seconds()
     if isinstance(value, datetime.date):
         return str(value).removesuffix(" 00:00:00")
-    is_long_code = isinstance(value, int) and abs(value) > 2**53  # a double would lose digits
-    if isinstance(value, bool) or is_long_code or not hasattr(value, "__float__"):
+    if isinstance(value, bool) or is_long_integer(value) or not hasattr(value, "__float__"):
         return str(value)
     return float(value)
 

@@ -21,6 +21,7 @@ from corrmax._tables.names import find, fold
 
 _ROWS_COMPARED = 200
 _MOST_HEADINGS = 1_000
+_MOST_ABOVE = 0.1  # rows of a preamble, for each row of the table
 
 
 class Header(NamedTuple):
@@ -173,6 +174,8 @@ class HeaderFinder:
             above = later[:1]
         if not above:
             return None
+        if (main := self._main_table(above[0], later)) is not None:
+            return main
         best: int = above[0]
         for row in above[1:]:
             if self._supersedes(row, best):
@@ -189,6 +192,34 @@ class HeaderFinder:
                 line = grid.record(best - 1).line
                 self._doubt("two_headers", template, best, "they are in the line above", line)
         return best
+
+    def _main_table(self, first: int, later: Sequence[int]) -> int | None:
+        """The heading of a table below a short one with other names, such as a calibration."""
+        grid, tally = self.grid, self.tally
+        row = next((row for row in later if tally.is_set_off(row)), None)
+        if row is None or self._is_observation(row):
+            return None
+        upper, lower = grid.record(first), grid.record(row)
+        n_upper, n_lower = (
+            sum(find(name, x.cells) is not None for name in self.needs.named)
+            for x in (upper, lower)
+        )
+        is_short = _MOST_ABOVE * self.is_data[row:].sum() >= self.is_data[:row].sum()
+        is_main = n_lower > n_upper or (is_short and n_lower == n_upper)
+        if not is_main or not set(self._over_numbers(upper)).isdisjoint(self._over_numbers(lower)):
+            return None
+        self.journal.warn(
+            Note(
+                "table_above",
+                "Left out a table with other names above line {line} of {source}.",
+                "To read that one instead, "
+                f"{self.journal.how_to_skip(range(lower.line, grid.lines[-1] + 1))}.",
+                kind="left out",
+                line=lower.line,
+                source=grid.source,
+            )
+        )
+        return row
 
     def _follows_settings(self, row: int) -> bool:
         """Whether all above are lines such as "Run, 12", which pass for data in a narrow table."""

@@ -20,7 +20,6 @@ from corrmax._tables.roles import Clues, is_diameter, is_key
 from corrmax._tables.times import is_time
 
 _NAMES_INDIVIDUALS = re.compile(rf"p?id|mrn|.*({vocabulary.INDIVIDUAL}|subj|record).*")
-MAY_BE_LABELS = "its values do not count the rows"
 
 
 def _is_called(field: Field, words: re.Pattern[str]) -> bool:
@@ -142,7 +141,7 @@ def _warn_if_taken_in_doubt(field: Field, fields: Sequence[Field], journal: Jour
 
 def _warn_if_kept_in_doubt(field: Field, is_first: bool, journal: Journal) -> None:
     if field.is_used and (is_first or not _is_called(field, vocabulary.OFTEN_MEASURED)):
-        field.remarks.append(MAY_BE_LABELS)
+        field.remarks.append("its values do not count the rows")
         journal.warn(
             Note(
                 "may_be_labels",

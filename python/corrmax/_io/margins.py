@@ -97,8 +97,8 @@ class Margins:
     def foot(self) -> tuple[list[int], list[int]]:
         """The notes and summaries; and rows that are labelled as summaries, but do not agree."""
         labels: dict[int, str] = {}
-        notes = []
-        for row in self.rows[: -_MOST_ROWS - 1 : -1].tolist():
+        notes = self._trailer()
+        for row in self.rows[: len(self.rows) - len(notes)][: -_MOST_ROWS - 1 : -1].tolist():
             label = fold(self.label(row))
             known = SUMMARY.fullmatch(label) or _statistic(label) or _is_limit(label)
             # A label that also occurs higher up is that of a group, such as "M" or "total".
@@ -127,6 +127,15 @@ class Margins:
     @cached_property
     def _data(self) -> NDArray[np.intp]:
         return self.rows[self.tally.is_data()[self.rows]]
+
+    def _trailer(self) -> list[int]:
+        """Text below the table that is too long to look at line by line, such as a signature."""
+        if not len(self._data) or self.width < 2:
+            return []
+        rows = self.rows[self.rows > self._data[-1]]
+        is_prose = (self.tally.filled[rows] == 1) & (self.grid.widths[rows] < self.width)
+        is_trailer = len(rows) > _MOST_ROWS and is_prose.mean() > 0.9 and self._is_note(rows[0])
+        return list(map(int, rows)) if is_trailer else []
 
     def _is_note(self, row: int) -> bool:
         """Whether a row starts with text unlike the labels above. A comma may have split it."""

@@ -16,7 +16,7 @@ from corrmax._base.dialect import first_position, option, option_name
 from corrmax._base.messages import warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans
-from corrmax._tables.reading import runs_of, spans
+from corrmax._tables.reading import MissingCodes, runs_of, spans
 
 Codes: TypeAlias = str | float | Sequence[str | float]
 Lines: TypeAlias = int | str | Sequence[int | str]
@@ -36,7 +36,7 @@ class Options(NamedTuple):
     encoding: str | None = None
     header_row: int | None = None
     id_column: str | bool = True
-    missing: tuple[tuple[str | None, str], ...] = ()  # a column, or None for all, and a code
+    missing: MissingCodes = ()
     skip_rows: Spans = ()
     keep_rows: Spans = ()
     transpose: bool = False
@@ -51,6 +51,7 @@ class Needs(NamedTuple):
     excluded: Sequence[str] = ()
     categories: Sequence[str] = ()  # those that hold groups
     lenient: bool = False  # whether a faulty column is left out even when it is used
+    is_automatic: bool = False  # whether dates will be left out, and words count as missing
     is_second_file: bool = False  # whether options may name columns that only the first has
     label_column: str | None = None  # that of the first file
     labels: Sequence[str] = ()  # of rows that the user named
@@ -82,7 +83,7 @@ def _spans(name: str, lines: object) -> Spans:
     return tuple((first, last) for first, last in spans)
 
 
-def _codes(missing: object) -> tuple[tuple[str | None, str], ...]:
+def _codes(missing: object) -> MissingCodes:
     by_column = missing if isinstance(missing, Mapping) else {None: missing}
     pairs = []
     for column, codes in by_column.items():

@@ -186,6 +186,8 @@ def _parse(data: bytes, journal: Journal, options: Options, needs: Needs) -> Tab
         remarks=tuple("; ".join(field.remarks) for field in roles.fields),
         lines_left_out=tuple((why, tuple(at)) for why, at in journal.lines_left_out.items()),
         notes=tuple(journal.notes),
+        _signed=tuple(field.name for field in roles.fields if field.sign),
+        _missing=options.missing,
     )
     again = Journal(source, options, needs._replace(is_quiet=True))
     is_upright = not (options.transpose or is_long)

@@ -35,6 +35,8 @@ from corrmax._io.text import (
 from corrmax._io.values import ColumnFault, Field, certain_marks, decimal_mark, to_text, to_values
 from corrmax._tables.columns import Column, is_text
 from corrmax._tables.names import default_names, find
+from corrmax._tables.quantities import quantities, unit_of
+from corrmax._tables.vocabulary import SUMMARY
 
 SOURCE = "standard input"
 _CHUNK = 2**16
@@ -108,6 +110,7 @@ class _Columns:
         self.numeric = sorted(j for name, j in self.places.items() if name not in wanted.categories)
         self.width = max((j + 1 for j, name in enumerate(names) if name), default=0)
         self.marks: dict[str, str] = {}  # each column's decimal mark, once a cell has shown it
+        self.units: dict[str, str] = {}
         self.label: int | None = None
         self.knows_label = False
 
@@ -143,7 +146,21 @@ class _Columns:
                 raise _Irregular  # the rows above it must be read without knowing
             mark = decimal_mark(field, set(self.marks.values()), self.delimiter)
             self.marks |= {name: mark} if is_shown else {}
-        return to_values(field, mark, codes)
+        return self._without_unit(name, to_values(field, mark, codes))
+
+    def _without_unit(self, name: str, column: Column) -> Column:
+        """A column's first number settles its unit."""
+        if not is_text(column):
+            if not np.isnan(column).all():
+                self.units.setdefault(name, "")
+            return column
+        if len(column) > 1:
+            raise _Irregular
+        if (unit := unit_of(text := column[0])) is None:
+            return column
+        if unit in (self.units.setdefault(name, unit), "") and (read := quantities({text: 1}, 0)):
+            return np.array([read[text]])
+        return column + " (unclear)"  # left as it is, it could later pass for a number
 
     def rows(self, grid: Grid, journal: Journal) -> list[Line]:
         for _ in self.names[len(grid.columns) :]:
@@ -161,6 +178,10 @@ class _Columns:
             if is_unplaced or overlong_rows(grid, self.width, self.numeric).any():
                 raise UnreadableFile(remarks[0])
         labels = self._labels(grid, journal)
+        if any(SUMMARY.fullmatch(label.lower()) for label in labels if label):
+            if len(grid) > 1:
+                raise _Irregular
+            return [Line(labels[0], remark="It is labelled as a summary of other rows.")]
         columns = {name: np.full(len(grid), np.nan) for name in self.wanted.names}
         try:
             for name, j in self.places.items():
@@ -318,6 +339,10 @@ class StreamReader:
             grid = split_text(data, self.columns.delimiter, SOURCE, line=line)
             if b'"' in data and any("\n" in word for word in grid.words):
                 raise _Irregular  # no row waits for a later line's quotation mark
+            if data.count(b'"') % 2 and (grid.widths < self.columns.width).any():
+                raise UnreadableFile(
+                    "It is the rest of a quoted cell, or has a stray quotation mark."
+                )
             known = [j for j in self.columns.numeric if j < len(grid.columns)]
             has_number = np.any([grid.columns[j].kinds >= NUMBER for j in known], axis=0)
             if len(grid) and not has_number.all():

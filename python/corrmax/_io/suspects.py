@@ -206,7 +206,8 @@ def warn_of_values(fields: Sequence[Field], label: Field | None, journal: Journa
     numeric = [field for field in fields if not is_text(field.column)]
     _warn_of_codes([field for field in numeric if field.is_used], journal)
     unasked = [field for field in numeric if field.is_used and not field.is_named]
-    if names := [f.name for f in unasked if times_in_numbers(f.name, f.column) is not None]:
+    names = [f.name for f in unasked if times_in_numbers(f.name, f.column) is not None]
+    if names and not journal.needs.is_automatic:
         template = "{subject} {seems|seem} to hold dates as numbers."
         remedy = unless_measured(names)
         journal.warn(columns_note("dates_as_numbers", template, remedy, names, journal.source))

@@ -31,7 +31,7 @@ from corrmax._io.cells import (
 )
 from corrmax._io.grid import Cells, Grid, Rows
 from corrmax._io.options import Journal, UnreadableFile
-from corrmax._tables.columns import Column, to_column
+from corrmax._tables.columns import EXACT_INTEGERS, Column, to_column
 from corrmax._tables.missing import is_bound, substitute_advice
 from corrmax._tables.names import fold
 
@@ -42,6 +42,7 @@ _OTHER = {".": ",", ",": "."}
 _DURATION = re.compile(r"\d{1,6}:[0-5]\d:[0-5]\d([.,]\d+)?", re.ASCII)
 _MISSING_GROUPS = MISSING_AMONG_NUMBERS - NO_AMOUNT
 _WHOLE = re.compile(r"^(-?\d+)\.0+$")  # pandas writes the group 1 as 1.0, if its column has a gap
+_FRACTION = re.compile(r"-?\d+\.\d*[1-9]\d*")
 
 _MOST_GROUPS = 50
 _CAPITALS = re.compile(r"(?!YES|NO$|TRUE|FALSE)[A-Z]{2,5}")
@@ -64,6 +65,7 @@ class Field:
     is_category: bool = False  # named as a column of groups or categories
     is_used: bool = True
     role: str = ""
+    sign: str = ""  # the % or $ that all its numbers were written with
     remarks: list[str] = field(default_factory=list)
     column: Column = field(default_factory=lambda: np.empty(0))
 
@@ -175,7 +177,8 @@ def _with_odd_sign(field: Field) -> Booleans:
     if signs is None or not signs.any():
         return np.zeros(len(field), dtype=bool)
     if (signs[(kinds >= NUMBER) & (values != 0)] == signs.max()).all():
-        field.remarks.append(f"without its {chr(signs.max())} signs")
+        field.sign = chr(signs.max())
+        field.remarks.append(f"without its {field.sign} signs")
         return np.zeros(len(field), dtype=bool)
     odd: Booleans = signs != 0
     return odd
@@ -226,13 +229,23 @@ def to_text(field: Field, codes: Sequence[str], has_words: bool = False) -> Colu
     """
     missing = ALWAYS_MISSING if has_words or field.n_words else _MISSING_GROUPS
     folded = set(map(fold, codes))
-    labels = {
-        text: None if text.lower() in missing or fold(text) in folded else _WHOLE.sub(r"\1", text)
-        for text in set(field.texts)
-    }
+    texts = set(field.texts)
+    is_exact = any(map(_FRACTION.fullmatch, texts))  # 3.0 is a name beside 2.10
+    labels: dict[str, str | None] = {x: x if is_exact else _WHOLE.sub(r"\1", x) for x in texts}
+    labels |= dict.fromkeys(x for x in texts if x.lower() in missing or fold(x) in folded)
     column = np.array([labels[text] for text in field.texts], dtype=object)
     column[_declared_numbers(field, codes)] = None
     return column
+
+
+def _long_codes(field: Field) -> Booleans:
+    """Whole numbers with more digits than a double holds."""
+    kinds, values, _ = field.cells
+    if not field.counts[NUMBER] or not np.fmax.reduce(values) >= EXACT_INTEGERS:
+        return np.zeros(len(field), dtype=bool)
+    are_long: Booleans = (kinds == NUMBER) & (values >= EXACT_INTEGERS)
+    are_long &= [text.isdecimal() for text in field.texts]
+    return are_long
 
 
 def to_values(field: Field, mark: str, codes: Sequence[str]) -> Column:
@@ -246,6 +259,7 @@ def to_values(field: Field, mark: str, codes: Sequence[str]) -> Column:
         return _text_column(field, declared)
     other_mark = kinds == _CERTAIN[_OTHER[mark]]
     are_text = ((kinds == WORD) & ~declared) | other_mark | _with_odd_sign(field)
+    are_text |= _long_codes(field)
     texts = field.grid.texts(field.place, field.grid_rows(are_text)) if are_text.any() else []
 
     if field.counts[grouped := _POSSIBLE[_OTHER[mark]]]:
@@ -344,11 +358,9 @@ def _list_in(field: Field, mark: str, marks: set[str]) -> str | None:
 def _warn_of_bounds(field: Field, declared: set[str], journal: Journal) -> None:
     """Those that count as missing. Where they stop the analysis, its error gives the advice."""
     as_missing = _words(field, MISSING)
-    if declared or journal.needs.lenient:
-        words = _words(field, WORD) if field.n_words < 20 * field.n_numbers else {}
-        as_missing |= {
-            w: n for w, n in words.items() if journal.needs.lenient or fold(w) in declared
-        }
+    all_count = journal.needs.lenient or journal.needs.is_automatic
+    if (declared or all_count) and len(words := _words(field, WORD)) < 20 * field.n_numbers:
+        as_missing |= {w: n for w, n in words.items() if all_count or fold(w) in declared}
     if bounds := {word: count for word, count in as_missing.items() if is_bound(word)}:
         word = max(bounds, key=lambda word: bounds[word])
         template = "Column {column!r} of {source} has no number in {n:#cell}[, such as {cell!r}]."

@@ -11,6 +11,7 @@ import posixpath
 import re
 import sys
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import TYPE_CHECKING
@@ -41,6 +42,8 @@ _REFERENCE = re.compile(rb"""r=["']([A-Z]{1,3})(\d+)["'][^>/]*>""")  # of a cell
 _FAR_COLUMN = re.compile(rb"""r=["']([A-Z]{2,3})\d+["'][^>/]*>""")
 _CELL = re.compile(rb"<(?:\w+:)?c(?:\s[^>]*)?>")
 _ERROR = re.compile(rb"""\st=["']e["']""")
+_RECORD = re.compile(rb"([\x80-\xff]?[\0-\x7f])([\x80-\xff]{0,3}[\0-\x7f])")
+_ROW_RECORD, _CELL_RECORDS, _SHEET_RECORD = 0, range(2, 12), 156  # as [MS-XLSB] numbers them
 _LAST_COLUMN = 2**14
 _SMALL_SHEET = 2**23  # cells, which calamine fills with about 300 MB
 _SPARSE = 32  # places in a sheet's rectangle for each cell with content
@@ -58,6 +61,21 @@ class Markup:
     merged: list[tuple[Place, Place]] = field(default_factory=list)
     extent: tuple[int, int] = (0, 0)  # the rows and columns that calamine would fill, if known
     n_filled: int = 0
+
+    def fill(self, row: int, column: int, count: int = 1) -> None:
+        """Take in cells with content that reach this row and column, counting from 1."""
+        self.extent = max(self.extent[0], row), max(self.extent[1], column)
+        self.n_filled += count
+
+    def require_room(self, title: str, source: str) -> None:
+        height, width = self.extent
+        if height * width > max(_SMALL_SHEET, _SPARSE * self.n_filled):
+            raise UnreadableFile(
+                f"Sheet {title!r} of {source} is nearly empty, but reaches row {height:,} and "
+                f"column {width:,}. Delete the stray cells far from the table, or copy it to a new "
+                "workbook."
+            )
+        require_cells(height * width, source, _MOST_CELLS)
 
 
 def _column_number(letters: bytes) -> int:
@@ -82,20 +100,24 @@ def _sheet_part(archive: zipfile.ZipFile, title: str) -> str:
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     sheet = next(each for each in book.iterfind(".//{*}sheet") if each.get("name") == title)
     key = next(value for name, value in sheet.items() if name.endswith("}id"))
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    return _linked_part(archive, "xl/_rels/workbook.xml.rels", key)
+
+
+def _linked_part(archive: zipfile.ZipFile, relations: str, key: str) -> str:
+    links = ElementTree.fromstring(archive.read(relations))
     target = next(link.get("Target", "") for link in links if link.get("Id") == key)
     return posixpath.normpath(posixpath.join("/xl", target))[1:]
 
 
 def _uncalculated(xml: bytes, recalculates: bool) -> list[Place]:
     formulas = _FORMULA.findall(xml) if re.search(rb"[<:]f[ >]", xml) else []
-    # XlsxWriter stores 0 for every formula, and asks Excel to calculate them on loading.
-    all_stand_ins = recalculates and all(value == b"0" for _, value in formulas)
+    cells = [(at, tag, value) for tag, value in formulas if (at := _place(tag + b">"))]
+    # XlsxWriter stores 0 for a formula, and asks Excel to calculate it on loading.
+    calculated = {j for (_, j), tag, value in cells if value != b"0" and not _ERROR.search(tag)}
     return [
-        place
-        for tag, value in formulas
-        if all_stand_ins or not (value or b't="str"' in tag)
-        if (place := _place(tag + b">"))
+        (i, j)
+        for (i, j), tag, value in cells
+        if (recalculates and j not in calculated) or not (value or b't="str"' in tag)
     ]
 
 
@@ -130,6 +152,32 @@ def _xlsx_markup(archive: zipfile.ZipFile, title: str) -> Markup:
     return markup
 
 
+def _records(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """Of an xlsb part. Each starts with its type and its size, in seven bits to a byte."""
+    at = 0
+    while head := _RECORD.match(data, at):
+        kind, size = (sum((x & 127) << 7 * k for k, x in enumerate(part)) for part in head.groups())
+        at = head.end() + size
+        yield kind, data[head.end() : at]
+
+
+def _xlsb_markup(archive: zipfile.ZipFile, title: str) -> Markup:
+    """Only its extent."""
+    keys = {}
+    for kind, body in _records(archive.read("xl/workbook.bin")):
+        if kind == _SHEET_RECORD:  # two numbers, and then a key and a title, each after its length
+            end = 12 + 2 * int.from_bytes(body[8:12], "little")
+            keys[body[end + 4 :].decode("utf-16-le")] = body[12:end].decode("utf-16-le")
+    part = _linked_part(archive, "xl/_rels/workbook.bin.rels", keys[title])
+    markup, i = Markup(), 0
+    for kind, body in _records(archive.read(part)):
+        if kind == _ROW_RECORD:
+            i = int.from_bytes(body[:4], "little")
+        elif kind in _CELL_RECORDS:
+            markup.fill(i + 1, int.from_bytes(body[:4], "little") + 1)
+    return markup
+
+
 def _count(element: ElementTree.Element, name: str) -> int:
     return int(element.get(f"{_TABLE}number-{name}", 1))
 
@@ -138,13 +186,8 @@ def _is_hidden(element: ElementTree.Element) -> bool:
     return element.get(f"{_TABLE}visibility", "visible") != "visible"
 
 
-def _ods_markup(archive: zipfile.ZipFile, title: str) -> Markup:
-    markup, xml = Markup(), archive.read("content.xml")
-    if not any(word in xml for word in (b":visibility=", b"-rows-spanned=", b":formula=")):
-        return markup
-    tables = ElementTree.fromstring(xml).iter(f"{_TABLE}table")
-    table = next(each for each in tables if each.get(f"{_TABLE}name") == title)
-    j = 0
+def _ods_markup(table: ElementTree.Element) -> Markup:
+    markup, j = Markup(), 0
     for column in table.iter(f"{_TABLE}table-column"):
         first, j = j, min(j + _count(column, "columns-repeated"), _LAST_COLUMN)
         markup.hidden_columns.update(range(first, j) if _is_hidden(column) else ())
@@ -152,7 +195,7 @@ def _ods_markup(archive: zipfile.ZipFile, title: str) -> Markup:
     for row in table.iter(f"{_TABLE}table-row"):
         if _is_hidden(row):
             markup.hidden_rows.add(i)
-        j = 0
+        j, n_rows = 0, _count(row, "rows-repeated")
         for cell in row:
             if (height := _count(cell, "rows-spanned")) > 1:
                 markup.merged.append(((i, j), (i + height - 1, j)))
@@ -160,9 +203,23 @@ def _ods_markup(archive: zipfile.ZipFile, title: str) -> Markup:
                 markup.uncalculated.append((i, j))
             if cell.get(_CALC_TYPE) == "error":
                 markup.errors.append((i, j))
-            j += _count(cell, "columns-repeated")
-        i += _count(row, "rows-repeated")
+            j += (n_columns := _count(cell, "columns-repeated"))
+            if cell.get(_VALUE_TYPE) or cell.get(f"{_TABLE}formula"):
+                markup.fill(i + n_rows, j, n_rows * n_columns)
+        i += n_rows
     return markup
+
+
+def _ods_markups(data: bytes, source: str) -> dict[str, Markup]:
+    """Of every sheet, since calamine fills them all as it opens the file."""
+    markups, xml = {}, zipfile.ZipFile(io.BytesIO(data)).read("content.xml")
+    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+        if element.tag == f"{_TABLE}table":
+            title = element.get(f"{_TABLE}name", "")
+            markups[title] = _ods_markup(element)
+            markups[title].require_room(title, source)
+            element.clear()
+    return markups
 
 
 def _fill_in(rows: _Rows, markup: Markup) -> None:
@@ -187,13 +244,7 @@ def sheet_of(book: CalamineWorkbook, title: str, with_merges: bool = False) -> C
 
 
 def _rows(book: CalamineWorkbook, kind: str, title: str, markup: Markup, source: str) -> _Rows:
-    height, width = markup.extent
-    if height * width > max(_SMALL_SHEET, _SPARSE * markup.n_filled):
-        raise UnreadableFile(
-            f"Sheet {title!r} of {source} is nearly empty, but reaches row {height:,} and column "
-            f"{width:,}. Delete the stray cells far from the table, or copy it to a new workbook."
-        )
-    require_cells(height * width, source, _MOST_CELLS)
+    markup.require_room(title, source)
     has_merges = kind != "ods"  # whose merged cells calamine refuses, and `_ods_markup` finds
     sheet = sheet_of(book, title, has_merges)
     rows = {}
@@ -219,6 +270,7 @@ def _chosen_title(titles: list[str], sheet: str | int, source: str) -> str:
 
 def workbook_grid(data: bytes, kind: str, sheet: str | int | None, source: str) -> Grid:
     calamine = import_extra("python_calamine", "Reading workbooks", "python-calamine")
+    markups = _ods_markups(data, source) if kind == "ods" else {}
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheets = [each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
     titles = [each.name for each in sheets if each.visible == calamine.SheetVisibleEnum.Visible]
@@ -227,8 +279,9 @@ def workbook_grid(data: bytes, kind: str, sheet: str | int | None, source: str) 
 
     filled, with_numbers = {}, {}
     for title in titles:
-        read_markup = {"xlsx": _xlsx_markup, "ods": _ods_markup}.get(kind)
-        markup = read_markup(zipfile.ZipFile(io.BytesIO(data)), title) if read_markup else Markup()
+        if read_markup := {"xlsx": _xlsx_markup, "xlsb": _xlsb_markup}.get(kind):
+            markups[title] = read_markup(zipfile.ZipFile(io.BytesIO(data)), title)
+        markup = markups.get(title, Markup())
         rows = _rows(book, kind, title, markup, source)
         _fill_in(rows, markup)
         lines = [i + 1 for i in sorted(rows)]

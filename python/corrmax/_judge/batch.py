@@ -73,6 +73,7 @@ class Batch(Frozen):
     rotation: Floats | None = None
     is_single: bool = False  # one case, which was given as a flat run
     is_check: bool = False  # a check leads with the wrong values, and a screen with the distances
+    is_turned: bool = False  # the cases came newest first, and are held in time order
 
     @cached_property
     def judging(self) -> list[Measured]:

@@ -84,7 +84,7 @@ def judgeable(
     cases, labels = measure_cases(model, table, argument, policy, is_watched=is_watched), None
     if not is_single:
         first, own = first_position(), labels_of(table)
-        labels = tuple(range(first, first + len(table))) if own is None else case_labels(own)
+        labels = case_labels(own, first + np.arange(len(table)))
     if (usable := ~np.isnan(cases.squared)).all():
         # They may be a view of the caller's own array, which must not outlive the call.
         own_copy = replace(cases, given=np.array(cases.given))

@@ -93,8 +93,15 @@ class Judgement(Frozen):
 
     @property
     def labels(self) -> tuple[str | int, ...]:
-        labels = self.batch.labels
-        return case_labels(self.rows + self.batch.first if labels is None else labels[self.rows])
+        batch = self.batch
+        numbers = batch.first + (batch.count - 1 - self.rows if batch.is_turned else self.rows)
+        return case_labels(None if batch.labels is None else batch.labels[self.rows], numbers)
+
+    @cached_property
+    def in_time_order(self) -> "Judgement":
+        """The whole batch, if these are all its cases as they were given. Otherwise themselves."""
+        is_whole = self.batch.is_turned and len(self) == self.batch.count
+        return Judgement(self.batch) if is_whole and (np.diff(self.rows) == -1).all() else self
 
     @property
     def squared(self) -> Floats:

@@ -186,7 +186,7 @@ def _without_gross_rows(read: _Read, places: Integers | None) -> _Read:
         if len(own := np.flatnonzero(aside[start : start + len(table)])):
             numbers = first_position() + (own if places is None else places[start + own])
             labels = labels_of(table)
-            named.append((name, case_labels(numbers if labels is None else labels[own])))
+            named.append((name, case_labels(None if labels is None else labels[own], numbers)))
         start += len(table)
     return read._replace(
         samples=[x[~own] for x, own in zip(samples, marks, strict=True)],

@@ -23,8 +23,8 @@ from corrmax._tables.groups import group_codes
 from corrmax._tables.numeric import copied
 from corrmax._tables.sources import is_flat, row_parts
 from corrmax._tables.summary import Summary, variables_of
-from corrmax._tables.table import Table, as_table, from_parts, labelled
-from corrmax._tables.times import labelled_by
+from corrmax._tables.table import Table, as_table, from_parts, labelled, turned
+from corrmax._tables.times import is_newest_first, labelled_by
 
 _COPIED_VALUES = 2**22
 
@@ -37,6 +37,7 @@ class Screened(NamedTuple):
     models: list[Model | None]  # for new cases, in each group
     groups: tuple[str, ...] = ()
     codes: Integers | None = None
+    is_turned: bool = False  # whether they came newest first, and were put in time order
 
 
 def _read_cases(cases: TableLike, align: Align, needs_all: bool = False) -> tuple[Table, Table]:
@@ -62,12 +63,17 @@ def _as_given(cases: TableLike, argument: str) -> tuple[Table, bool]:
     return from_parts(row_parts(cases, argument), argument), True
 
 
-def as_one(model: Model, cases: TableLike, policy: str, series: Series) -> Screened:
+def as_one(
+    model: Model, cases: TableLike, policy: str, series: Series, may_turn: bool = False
+) -> Screened:
     if cases is not None:
         table, whole = _read_cases(cases, model.layout.case_table, series.subgroup is not None)
         whole = labelled_by(whole, model.layout.clock)
+        has_clock = model.layout.clock is not None
+        if is_turned := may_turn and is_newest_first(whole, has_clock):
+            table, whole = turned(table), turned(whole)
         part, shown = measure_series(model, table, whole, policy, series)
-        return Screened(shown, [part], [model])
+        return Screened(shown, [part], [model], is_turned=is_turned)
     if series.smoothing is not None or series.before is not None:
         raise ValueError(
             f"{series.option} is for new cases, which follow a stretch when all was well. Give "

@@ -27,8 +27,8 @@ from corrmax._tables.names import locate, none_complete
 from corrmax._tables.numeric import require_size
 from corrmax._tables.roles import NEARLY_CONSTANT, role_of, warn_of_identifiers
 from corrmax._tables.summary import Summary
-from corrmax._tables.table import Table, columns_of, label_heading, labels_of
-from corrmax._tables.times import clock_of, increasing_times, labelled_by
+from corrmax._tables.table import Table, columns_of
+from corrmax._tables.times import labelled_by, time_order
 
 STEPS: tuple[type[Step], ...] = (Transform, Curves)  # in the order in which they are applied
 
@@ -36,7 +36,6 @@ _ROWS_PER_COLUMN = 3  # with fewer, shrinkage is chosen
 _ROWS_FOR_INTERVALS, _SPARE_ROWS = 1.5, 5  # for each column, and in all, where those are wanted
 _MOST_GAPS, _FEW_COLUMNS = 0.2, 20  # and past both, since EM would take minutes
 _FEWEST_ROBUST = 20  # rows, among which an error can be told from the rest
-_FEWEST_TIMED = 30  # rows, below which ten runs say little
 
 
 def described(left_out: Sequence[tuple[str, str]]) -> str:
@@ -80,15 +79,6 @@ def _measurements(
             f"If some do, name them in {option_name('columns')}.",
         )
     return replace(layout, missing_codes=tuple(missing_codes)), parsed
-
-
-def _clock(table: Table) -> tuple[bool, str | None]:
-    """Whether the rows have increasing times, and the column that holds them."""
-    if len(table) < _FEWEST_TIMED:
-        return False, None
-    if increasing_times(labels_of(table)) is not None:
-        return True, label_heading(table)  # later cases may have them as a column
-    return (clock := clock_of(table)) is not None, clock
 
 
 def _usable(layout: Layout, given: Floats, table: Table, nan_policy: str) -> Booleans:
@@ -149,7 +139,8 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
     if options.automatic:
         layout, parsed = _measurements(layout, table, options)
         if options.in_order is not False:
-            is_timed, clock = _clock(table)
+            direction, clock = time_order(table)
+            is_timed = direction != 0
             layout, table = replace(layout, clock=clock), labelled_by(table, clock)
     else:
         layout = without_identifiers(layout, table)

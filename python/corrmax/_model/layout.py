@@ -12,7 +12,7 @@ from corrmax._base.dialect import option
 from corrmax._base.formatting import is_missing
 from corrmax._base.frozen import Frozen
 from corrmax._base.notes import Kind, Note
-from corrmax._base.types import Booleans, Floats, Naming, TableLike
+from corrmax._base.types import Booleans, Floats, Integers, Naming, TableLike
 from corrmax._model.options import Options
 from corrmax._model.rules import Rule
 from corrmax._tables import names as naming
@@ -26,9 +26,11 @@ from corrmax._tables.numeric import (
     float_matrix,
     numbers_in,
     shared_matrix,
+    without_codes,
 )
+from corrmax._tables.reading import MissingCodes, declared_codes
 from corrmax._tables.roles import identifiers_among
-from corrmax._tables.sources import as_texts
+from corrmax._tables.sources import are_blank, as_texts
 from corrmax._tables.summary import Summary, variables_of
 from corrmax._tables.table import Table, columns_of, where, with_columns
 
@@ -46,9 +48,14 @@ def _is_empty(cell: object) -> bool:
     return is_missing(cell) or not str(cell).strip()
 
 
-def case_labels(labels: Column) -> tuple[str | int, ...]:
-    """Whole numbers stay so, to match the user's own index."""
-    return tuple(labels.tolist()) if labels.dtype.kind in "iu" else as_texts(labels)
+def case_labels(labels: Column | None, numbers: Integers) -> tuple[str | int, ...]:
+    """The rows' `numbers` stand in for any that they lack. An index of whole numbers stays so."""
+    if labels is None or labels.dtype.kind in "iu":
+        return tuple((numbers if labels is None else labels).tolist())
+    texts = list(as_texts(labels))
+    for row in np.flatnonzero(are_blank(labels)):
+        texts[row] = f"Row {numbers[row]}"
+    return tuple(texts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +71,7 @@ class Layout(Frozen):
     missing_codes: tuple[tuple[str, float], ...] = ()  # columns, and numbers that count so there
     cluster: str | None = None  # the column that says whose each row is
     clock: str | None = None  # a column of times, which labels rows that have no labels
+    declared_codes: MissingCodes = ()  # of missing values, as the reference's file was read
 
     @property
     def variables(self) -> Variables:
@@ -111,7 +119,8 @@ class Layout(Frozen):
     def case_table(self, data: TableLike, argument: str) -> tuple[Table, bool]:
         """As `case_table`. Cases need not have the columns left out, or those of rules."""
         if self.is_whole and not self.is_lenient:
-            return case_table(data, self.variables, argument)
+            table, is_single = case_table(data, self.variables, argument)
+            return without_codes(table, self.declared_codes), is_single
         # A row without names is known only by its length, so each choice of columns is tried.
         used = {*self.names, *self.covariates}
         for wanted in (set(self.given), used | set(self.ruled), used):
@@ -124,7 +133,8 @@ class Layout(Frozen):
                     raise ValueError(f"{error}{hint}") from None
             else:
                 break
-        return with_columns(table, columns_of(table).values(), names), is_single
+        table = with_columns(table, columns_of(table).values(), names)
+        return without_codes(table, self.declared_codes), is_single
 
     def watched(self, given: Floats) -> Floats:
         """The variables, and then the rules' own columns."""
@@ -140,8 +150,8 @@ class Layout(Frozen):
         for name in self.names + self.ruled if self.is_lenient else ():
             gaps = np.flatnonzero(np.isnan(given[:, (self.columns + self.ruled).index(name)]))
             if name in columns and len(gaps):
-                own = columns[name][gaps]
-                odd = np.isnan(numbers_in(own)) if is_text(own) else np.isinf(own)
+                own = columns[name]
+                odd = np.isnan(numbers_in(own)[gaps]) if is_text(own) else np.isinf(own[gaps])
                 rows = gaps[odd].tolist()
                 cells += [(name, row) for row in rows if not _is_empty(columns[name][row])]
         return cells
@@ -270,8 +280,10 @@ def without_identifiers(layout: Layout, table: Table) -> Layout:
 def find_layout(source: Table | Summary, options: Options, argument: str) -> Layout:
     """Any cluster of the options is by now a column's name."""
     cluster = options.cluster if isinstance(options.cluster, str) else None
+    declared = declared_codes(source.reading) if isinstance(source, Table) else ()
+    layout = Layout(*variables_of(source, argument), declared_codes=declared)
     if not (options.covariates or cluster):
-        return Layout(*variables_of(source, argument))
+        return layout
     naming.locate(options.curves or (), source.names, "curves")
     chosen = list(dict.fromkeys(naming.locate(options.covariates, source.names, "covariates")))
     if cluster in [source.names[j] for j in chosen]:
@@ -288,4 +300,4 @@ def find_layout(source: Table | Summary, options: Options, argument: str) -> Lay
         else:
             levels.append(())
     names = tuple(source.names[j] for j in chosen)
-    return Layout(*variables_of(source, argument), names, tuple(levels), cluster=cluster)
+    return replace(layout, covariates=names, levels=tuple(levels), cluster=cluster)

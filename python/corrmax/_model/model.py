@@ -112,7 +112,7 @@ class Rows(Frozen):
 
     def labels(self, places: Integers) -> tuple[str | int, ...]:
         labels = labels_of(self.table)
-        return case_labels(places + self.first if labels is None else labels[places])
+        return case_labels(None if labels is None else labels[places], places + self.first)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,12 +11,12 @@ import numpy as np
 from corrmax._base.dialect import first_position, option_name
 from corrmax._base.messages import counted, joined, listing
 from corrmax._base.types import Floats, Integers, TableLike
-from corrmax._model.layout import case_labels
 from corrmax._model.model import Model, Rows
 from corrmax._model.steps import range_in_units
 from corrmax._results import plots
 from corrmax._results.plots import literal, shortened
 from corrmax._tables.names import locate
+from corrmax._tables.sources import as_texts
 from corrmax._tables.table import labels_of
 
 if TYPE_CHECKING:
@@ -134,7 +134,7 @@ def _cases(model: Model, cases: TableLike) -> tuple[Floats, list[str]]:
     labels = np.arange(len(table)) + first_position() if own is None else own
     is_named = not is_single and len(table) <= _MOST_LABELS
     model.layout.require_finite(given := model.layout.read(table, "cases"), table, "cases")
-    return given, shortened(case_labels(labels)) if is_named else []
+    return given, shortened(as_texts(labels)) if is_named else []
 
 
 def _rows(model: Model) -> Floats:

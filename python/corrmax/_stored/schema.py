@@ -53,7 +53,7 @@ IN_FILES = {
     "reference_layout": Record(
         "_model.layout.Layout",
         "given named argument covariates levels left_out rules is_lenient missing_codes cluster "
-        "clock",
+        "clock declared_codes",
     ),
     "rule": Record("_model.rules.Rule", "names scales weights constant tolerance"),
     "scale": Record("_model.scales.Scale", "kind origin unit"),
@@ -90,7 +90,7 @@ _TABLES = {
     "reading": Record(
         "_tables.reading.Reading",
         "source format header_row n_rows label_column columns roles n_missing remarks "
-        "lines_left_out notes",
+        "lines_left_out notes signed missing",
     ),
 }
 
@@ -114,7 +114,7 @@ _SCREEN = {
     "judgement": Record("_judge.judgement.Judgement", "batch taken"),
     "screening": Record(
         "_judge.batch.Batch",
-        "names alpha adjust count labels first parts groups codes is_check limit",
+        "names alpha adjust count labels first parts groups codes is_check is_turned limit",
     ),
     "new_cases": Record("_judge.cases.Cases", _CASES),
     "with_members": Record("_judge.cases.WithMembers", f"{_CASES} members"),

@@ -41,6 +41,7 @@ _LABEL_ATTRIBUTES = ("columns", "column_names", "colnames", "coords", "dims", "v
 Column = NDArray[Any]  # float64 with NaN for missing, or object (str or float) with None
 
 R_INTEGER_NA = -2147483648
+EXACT_INTEGERS = 2**53  # a longer one is kept as text, since it is a code that a double would alter
 _MANY_VALUES = 2**16
 
 _MOST_COMPARED = 50  # more labels than these are names, not groups
@@ -192,7 +193,7 @@ def is_scalar(value: object) -> bool:
 
 def as_text(cell: object) -> str:
     """A cell as a name: 3.0 is "3"."""
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < EXACT_INTEGERS:
         return str(int(cell))
     return str(cell)
 
@@ -207,6 +208,17 @@ def time_as_text(time: np.datetime64 | np.timedelta64) -> str:
     return f"{text}:00" if text.count(":") == 1 else text
 
 
+def is_long_integer(value: object) -> bool:
+    if isinstance(value, Decimal):
+        return str(value).lstrip("-").isdecimal() and abs(value) >= EXACT_INTEGERS
+    return isinstance(value, int | np.integer) and EXACT_INTEGERS <= abs(int(value)) < 2**128
+
+
+def has_long_integers(values: NDArray[Any]) -> bool:
+    is_whole = values.dtype.kind in "iu" and values.size > 0
+    return is_whole and (is_long_integer(values.min()) or is_long_integer(values.max()))
+
+
 def _cell(value: object) -> str | float | None:
     if type(value) is str:
         return value
@@ -218,6 +230,8 @@ def _cell(value: object) -> str | float | None:
         value = np.timedelta64(value)
     if isinstance(value, np.timedelta64 | np.datetime64):  # integers to NumPy, of unknown unit
         return None if np.isnat(value) else time_as_text(value)
+    if is_long_integer(value):
+        return str(value)
     if isinstance(value, numbers.Real | Decimal | np.bool_):
         try:
             number = float(value)
@@ -260,6 +274,8 @@ def _from_series(series: Series) -> Column:
         return as_categories(series.to_list(), levels)
     is_zoned = getattr(series.dtype, "time_zone", None)  # NumPy would show its times in UTC
     is_beyond_numpy = is_zoned or series.dtype.is_nested() or str(series.dtype).endswith("Int128")
+    if series.dtype.is_integer() and not is_beyond_numpy and series.null_count():
+        is_beyond_numpy = has_long_integers(series.drop_nulls().to_numpy())  # gaps make floats
     return to_column(series.to_list() if is_beyond_numpy else series.to_numpy())
 
 
@@ -294,7 +310,8 @@ def to_column(values: Any) -> Column:
         values = values.to_numpy()
     elif isinstance(values, list) and set(map(type, values)) == {float}:
         values = np.array(values)
-    if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":
+    is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "fiub"
+    if is_numeric and (values.ndim != 1 or not has_long_integers(values)):
         return _from_numbers(values)
     if isinstance(values, np.ndarray) and declared_levels(values) is not None:
         return values

@@ -3,6 +3,7 @@
 Each becomes a list of levels, and a code for each row that is its place in that list.
 """
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +19,7 @@ from corrmax._tables.numeric import as_vector, float_column, number_of, require_
 from corrmax._tables.table import Table, as_table
 from corrmax._tables.times import holds_times
 
+_LONG_INTEGER = re.compile(r"-?\d{16,}")  # which a column keeps as text
 _FEWEST = 3
 _FEW = 15
 _MOST_CODES, _ROWS_PER_CODE = 31, 5  # whole numbers as text that are more varied are quantities
@@ -110,7 +112,7 @@ def is_categorical(table: Table, j: int, argument: str) -> bool:
     if not is_text(column) or declared_levels(column) is not None:
         return is_text(column)
     distinct = set(column) - {None}
-    if any(isinstance(cell, float) for cell in distinct):
+    if any(isinstance(cell, float) or _LONG_INTEGER.fullmatch(cell) for cell in distinct):
         float_column(table, j, argument)  # raises, naming the cell
         return False
     is_few = len(distinct) <= min(_MOST_CODES, len(column) / _ROWS_PER_CODE)

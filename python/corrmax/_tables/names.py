@@ -19,6 +19,7 @@ from corrmax._base.types import Naming
 
 _VERB = re.compile(r"\{(\w[\w ]*)\|([\w ]+)\}")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*[1-9])?")
+_WHOLE_NUMBER = re.compile(r"(-?[0-9]+)(\.0)?")
 _WRITTEN_NUMBER = re.compile(r"[$€£]?([-+]?[0-9]+(?:[.,]([0-9]+))?) ?[%€]?")
 
 
@@ -76,6 +77,8 @@ def find(name: str, names: Sequence[str]) -> int | None:
     close = [j for j, other in enumerate(names) if _words(other) == words]
     if not close and _PLAIN_NUMBER.fullmatch(name):
         close = _equal_as_numbers(name, names)
+    if not close and (whole := _WHOLE_NUMBER.fullmatch(name)):  # 3 is 3.0, whatever is beside it
+        close = [j for j, other in enumerate(names) if other in (whole[1], f"{whole[1]}.0")]
     return close[0] if len(close) == 1 else None
 
 

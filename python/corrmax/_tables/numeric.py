@@ -5,6 +5,7 @@ paired by position, and their labels must not contradict that.
 """
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -21,8 +22,10 @@ from corrmax._tables import names as naming
 from corrmax._tables.columns import Column, is_plainly_below, is_text, to_column
 from corrmax._tables.missing import is_bound, substitute_advice
 from corrmax._tables.names import none_complete
+from corrmax._tables.quantities import quantities
+from corrmax._tables.reading import MissingCodes
 from corrmax._tables.sources import Parts, is_flat, require_same_labels, row_parts
-from corrmax._tables.table import Table, as_table, facing, from_parts
+from corrmax._tables.table import Table, as_table, facing, from_parts, with_columns
 
 _CACHED_VALUES = 2**16
 
@@ -46,12 +49,33 @@ def number_of(cell: str | float | None) -> float | None:
 
 
 def numbers_in(column: Column) -> Floats:
-    """With NaN for each cell that is no finite number."""
+    """With NaN for each cell that is no finite number, even by its less usual spellings."""
     if is_text(column):
-        cells = column.tolist()
-        known = {cell: number_of(cell) for cell in set(cells)}
+        counts = Counter(cells := column.tolist())
+        known = {cell: number_of(cell) for cell in counts}
+        n_plain = sum(counts[cell] for cell, x in known.items() if x is not None and x == x)
+        known |= quantities({cell: n for cell, n in counts.items() if known[cell] is None}, n_plain)
         column = np.array([known[cell] for cell in cells], dtype=np.float64)
     return np.where(np.isinf(column), np.nan, column) if np.isinf(column).any() else column
+
+
+def without_codes(table: Table, codes: MissingCodes) -> Table:
+    """With gaps for the cells that hold them. The code -999 is also -999.0."""
+    if not codes:
+        return table
+    columns = list(table._columns)
+    for name, code in codes:
+        number = number_of(code.replace(",", "."))
+        for j in range(len(columns)) if name is None else [naming.find(name, table.names)]:
+            if j is None:
+                continue
+            is_coded = numbers_in(column := columns[j]) == number
+            if is_text(column):
+                is_coded |= [naming.fold(str(cell)) == naming.fold(code) for cell in column]
+            if is_coded.any():
+                columns[j] = column.copy()
+                columns[j][is_coded] = None
+    return with_columns(table, columns)
 
 
 def _text_remedy(table: Table, j: int, row: int, argument: str) -> str:

@@ -2,11 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from corrmax._base.formatting import text_table, wrapped
 from corrmax._base.frozen import Stored
 from corrmax._base.messages import counted
 from corrmax._base.types import Row
+
+MissingCodes: TypeAlias = tuple[
+    tuple[str | None, str], ...
+]  # a column, or None for all, and a code
 
 _MOST_SPANS = 8
 
@@ -70,6 +75,8 @@ class Reading(Stored, tag="reading"):
     remarks: tuple[str, ...]
     lines_left_out: tuple[tuple[str, tuple[int, ...]], ...]
     notes: tuple[str, ...]
+    _signed: tuple[str, ...] = ()  # the columns that were read without their % or $
+    _missing: MissingCodes = ()
 
     def rows(self) -> list[Row]:
         """A dict for each column of the file."""
@@ -97,6 +104,14 @@ class Reading(Stored, tag="reading"):
         foot = [f"Left out {lines}." for lines in describe_lines(self)]
         foot += [f"Note: {note}" for note in self.notes]
         return "\n\n".join(filter(None, [wrapped(head), text_table(self._cells()), wrapped(foot)]))
+
+
+def signed_columns(reading: Reading) -> tuple[str, ...]:
+    return reading._signed
+
+
+def declared_codes(reading: Reading | None) -> MissingCodes:
+    return () if reading is None else reading._missing
 
 
 def describe_rows(reading: Reading, count: int) -> str:

@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from corrmax._tables.columns import Column, declared_levels, is_text
 from corrmax._tables.missing import habitual_codes
 from corrmax._tables.names import columns_note, fold, unless_measured
 from corrmax._tables.numeric import Variables, numbers_in
+from corrmax._tables.quantities import unit_of
 from corrmax._tables.times import holds_times, times_in_numbers
 
 Kind = Literal["identifier", "time", "category", "subject", "measurement", "text", "empty"]
@@ -30,7 +32,9 @@ FEWEST_COUNTED = 6  # rows, in which 1, 2, 3 ... is no coincidence
 _FEWEST_SHUFFLED = 8  # nor are those numbers in another order, or other even steps
 _FEWEST_NEIGHBOURS = 12  # steps of 1. A measurement with so many would have ties too
 _PILED = 0.9  # of the rows on one value: every other would be flagged
-_READABLE = 0.8  # of a column's cells, if it is to count as numbers with some slips
+_READABLE = (
+    0.8  # of a column's cells or distinct values, if it is to count as numbers with some slips
+)
 _SPARSE = 0.1  # of the rows
 _GLANCE = 100  # values, which settle most questions about a long column
 _FEWEST_VALUES = 4
@@ -77,7 +81,10 @@ class Clues:
         filled = Counter({x: n for x, n in counts.items() if x is not None and str(x).strip()})
         if not filled or declared_levels(self.column) is not None:
             return filled
-        is_numeric = len(_present(self.as_written)) >= _READABLE * filled.total()
+        numbers = _present(self.as_written)
+        is_numeric = len(numbers) >= _READABLE * filled.total()
+        # One code for an error may fill any part of a column.
+        is_numeric |= len(np.unique(numbers)) >= _READABLE * len(filled)
         return Counter() if is_numeric else filled
 
     @cached_property
@@ -140,6 +147,14 @@ def _is_named_subject(clues: Clues) -> bool:
     return bool(clues.words) and _is_subject(clues)
 
 
+def _is_in_mixed_units(clues: Clues) -> bool:
+    """Numbers such as 2 mg and 3 g, or 1,250 where nothing shows what the comma is."""
+    if not clues.words or declared_levels(clues.column) is not None:
+        return False
+    units = [unit_of(str(cell)) for cell in islice(clues.words, _GLANCE)]
+    return units.count(None) <= (1 - _READABLE) * len(units)
+
+
 def _is_name_of_row(clues: Clues) -> bool:
     is_hinted = clues.is_first or vocabulary.hints_at_labels(clues.name)
     return is_hinted and len(clues.words) == len(clues.column) > 0
@@ -163,6 +178,10 @@ def _is_empty(clues: Clues) -> bool:
 def _is_nearly_empty(clues: Clues) -> bool:
     n = len(clues.column)
     return len(clues.values) < min(max(_FEWEST_VALUES, _SPARSE * n), n)
+
+
+def _has_few_numbers(clues: Clues) -> bool:
+    return is_text(clues.column) and _is_nearly_empty(clues)
 
 
 def _is_constant(clues: Clues) -> bool:
@@ -267,10 +286,12 @@ RULES: tuple[tuple[Callable[[Clues], bool], Kind, str], ...] = (
     (_is_verdict, "text", "earlier verdicts"),
     (_is_time_in_words, "time", "dates"),
     (_is_named_subject, "subject", "text"),
+    (_is_in_mixed_units, "text", "mixed units or spellings"),
     (_is_name_of_row, "identifier", "text"),
     (is_grouping, "category", "text"),
     (_is_text, "text", "text"),
     (_is_empty, "empty", "empty"),
+    (_has_few_numbers, "text", "too few numbers"),
     (_is_nearly_empty, "empty", "nearly empty"),
     (_is_constant, "measurement", ""),  # which new cases must equal
     (_is_time_in_numbers, "time", "dates"),
@@ -280,7 +301,7 @@ RULES: tuple[tuple[Callable[[Clues], bool], Kind, str], ...] = (
     (_has_even_steps, "identifier", "identifiers"),
     (_has_two_values, "category", "two values"),
     (_is_piled, "category", NEARLY_CONSTANT),
-    (_is_numbered_category, "category", "identifiers"),
+    (_is_numbered_category, "category", "category codes"),
 )
 
 

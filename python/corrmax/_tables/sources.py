@@ -13,13 +13,14 @@ import numpy as np
 
 from corrmax._base import caps
 from corrmax._base.messages import counted, position
-from corrmax._base.types import Naming, TableLike
+from corrmax._base.types import Booleans, Naming, TableLike
 from corrmax._tables.columns import (
     UNNAMED_LEVEL,
     Column,
     Frame,
     as_text,
     field_names,
+    has_long_integers,
     index_of,
     is_frame,
     is_scalar,
@@ -32,6 +33,8 @@ from corrmax._tables.columns import (
 )
 from corrmax._tables.names import checked_names
 
+_NO_LABEL = ("None", "nan", "NaT", "<NA>")  # as Python, NumPy and pandas write one
+
 
 def only_counts(labels: Column) -> bool:
     """Whether these are 0, 1, 2 ..., which pandas gives to anything without labels."""
@@ -42,6 +45,14 @@ def as_texts(labels: Column) -> tuple[str, ...]:
     if labels.dtype.kind in "mM":
         return tuple(map(time_as_text, labels))
     return tuple(map(as_text, labels.tolist()))
+
+
+def are_blank(labels: Column) -> Booleans:
+    if labels.dtype.kind in "mMf":
+        return np.asarray(np.isnan(labels))
+    cells = labels.tolist()
+    blank = [not x.strip() if isinstance(x, str) else str(x) in _NO_LABEL for x in cells]
+    return np.array(blank, dtype=bool)
 
 
 def _identity(label: object) -> object:
@@ -229,7 +240,7 @@ def _from_array(data: Any, argument: str) -> Parts:
             f"{type(data).__name__} of shape {tuple(data.shape)}."
         )
     caps.require_variables(array.shape[1], argument)
-    if type(array) is np.ndarray and array.dtype.kind in "fiub":
+    if type(array) is np.ndarray and array.dtype.kind in "fiub" and not has_long_integers(array):
         return Parts(list(to_column(array).T))
     columns = [array[:, j] for j in range(array.shape[1])]
     return Parts(list(map(to_column, columns)), given=_given(columns, len(array)))

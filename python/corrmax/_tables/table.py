@@ -82,7 +82,7 @@ class Table(Stored, tag="table"):
     _named: Naming  # whether the names are the user's own
     _labels: Column | None
     _source: str | None  # the file it was read from,
-    _lines: NDArray[np.integer[Any]] | None  # and each row's line there
+    _lines: NDArray[np.integer[Any]] | None  # and each row's line there, or its place in a frame
     reading: Reading | None = None
     _origin: Origin | None = None
 
@@ -239,8 +239,8 @@ class Table(Stored, tag="table"):
 
     def _where(self, row: int) -> str:
         """A row, as a message names it."""
-        place = position("row", row)
-        if self._lines is not None:
+        place = position("row", row if self._lines is None else int(self._lines[row]))
+        if self._lines is not None and self._source is not None:
             place = f"line {self._lines[row]} of {self._source}"
         if self._labels is None or only_counts(self._labels):
             return place
@@ -381,6 +381,13 @@ def without_file(table: Table) -> Table:
 
 def without_labels(table: Table) -> Table:
     return without_file(table)._changed(_labels=None)
+
+
+def turned(table: Table) -> Table:
+    """With its last row first. Messages still name each row by its place as given."""
+    if table._lines is None:
+        table = table._changed(_source=None, _lines=np.arange(len(table)))
+    return table._take(np.arange(len(table))[::-1])
 
 
 def labelled(table: Table, first: int) -> Table:

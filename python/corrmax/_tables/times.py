@@ -6,6 +6,7 @@ in numbers is a day such as 20240311, Excel's serial number of one, or a time si
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import product
 from typing import TypeAlias
 
 import numpy as np
@@ -15,27 +16,33 @@ from corrmax._base.types import Floats
 from corrmax._tables import vocabulary
 from corrmax._tables.columns import Column, is_text
 from corrmax._tables.names import fold
-from corrmax._tables.sources import as_texts
-from corrmax._tables.table import Table, columns_of
+from corrmax._tables.numeric import numbers_in
+from corrmax._tables.sources import are_blank, as_texts
+from corrmax._tables.table import Table, columns_of, label_heading, labels_of
 
 Times: TypeAlias = NDArray[np.datetime64]
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH_NAME = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _EITHER_WAY, *_ONE_WAY = (
-    re.compile(rf"{day}(?P<clock>[ T:,_].*)?", re.IGNORECASE)
+    re.compile(rf"{_WEEKDAY}{day}(?P<clock>[ T:,_-].*)?", re.IGNORECASE)
     for day in (
         r"(?P<day>\d\d?)([-/.])(?P<month>\d\d?)\2(?P<year>\d{4}|\d\d)",
         r"(?P<year>\d{4})([-/.])(?P<month>\d\d?)\2(?P<day>\d\d?)",
         r"(?P<year>(19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?=[ T_]\d\d:?\d\d)",
         rf"(?P<day>\d\d?)[- /]?{_MONTH_NAME}[- /]?(?P<year>\d{{4}}|\d\d)",
-        rf"{_MONTH_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}})",
+        rf"{_MONTH_NAME}[- /](?P<day>\d\d?),?[- /](?P<year>\d{{4}})",
+        rf"(?P<year>\d{{4}})[- /]{_MONTH_NAME}[- /](?P<day>\d\d?)",
     )
 )
-_DAYS = (*_ONE_WAY, _EITHER_WAY)
+_CTIME = re.compile(  # as C writes one
+    rf"{_WEEKDAY}{_MONTH_NAME} +(?P<day>\d\d?)(?P<clock> \d\d:.*) (?P<year>\d{{4}})", re.IGNORECASE
+)
+_DAYS = (*_ONE_WAY, _EITHER_WAY, _CTIME)
 _MONTH = re.compile(r"(?P<year>[12]\d{3})[-/](?P<month>0?[1-9]|1[0-2])(?P<day>)(?P<clock>)")
 _CLOCK = re.compile(
-    r"[ T:,_]*(?:(\d\d?)(?:[:.]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?)? ?([ap]m)?"
+    r"[ T:,_-]*(?:(\d\d?)(?:(?P<by>[:.-]?)(\d\d)(?:(?P=by)(\d\d(?:[.,:]\d+)?))?)?)?\s?([ap]m)?"
     r" ?(?:z|utc|gmt|[a-z]{1,3}t)? ?(?:([+-])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
@@ -46,6 +53,8 @@ _EXCEL_ORIGIN = 25_569  # its serial number of 1970-01-01
 _EXCEL_DAYS = (18_264, 54_789)  # 1950 to 2049
 _RECENT_DAYS = (36_526, 51_136)  # 2000 to 2039
 _RECENT_SECONDS = (946e6, 2209e6)  # the same years
+_FEWEST_TIMED = 30  # rows, below which ten runs say little
+_UNSTAMPED = 0.05  # of the rows
 _REGULAR = 0.8  # of the steps, within a tenth of the usual one
 
 
@@ -77,9 +86,9 @@ def _seconds(clock: str) -> float:
     """Since midnight in UTC, or NaN if this is no time of day."""
     if (parts := _CLOCK.fullmatch(clock)) is None:
         return np.nan
-    hour, minute, second, half = parts.groups("0")[:4]
+    hour, _, minute, second, half = parts.groups("0")[:5]
     hours = int(hour) if half == "0" else int(hour) % 12 + 12 * (half.lower() == "pm")
-    return 3600 * hours + 60 * (int(minute) - _zone(parts)) + float(second.replace(",", "."))
+    return 3600 * hours + 60 * (int(minute) - _zone(parts)) + float(re.sub("[,:]", ".", second))
 
 
 def _since_1970(seconds: Floats) -> Times:
@@ -149,13 +158,49 @@ def _increases(times: Times) -> bool:
     return not np.isnat(times).any() and bool(is_rare)
 
 
+def _possible_times(labels: Column | None) -> list[Times]:
+    if labels is None or len(labels) < 2 or labels.dtype.kind not in "MOU":
+        return []
+    readings = [labels.astype("datetime64[ms]")] if labels.dtype.kind == "M" else _readings(labels)
+    return [times for times in readings if times is not None]
+
+
 def increasing_times(labels: Column | None) -> Times | None:
     """A date such as 06/01/14 is read in the order of day and month that gives more even steps."""
-    if labels is None or len(labels) < 2 or labels.dtype.kind not in "MOU":
-        return None
-    readings = [labels.astype("datetime64[ms]")] if labels.dtype.kind == "M" else _readings(labels)
-    possible = [times for times in readings if times is not None and _increases(times)]
-    return max(possible, key=_regularity, default=None)
+    return max(filter(_increases, _possible_times(labels)), key=_regularity, default=None)
+
+
+def _through_midnight(labels: Column) -> list[Times]:
+    """Times of day alone, with each step taken the shorter way round the clock."""
+    if not is_text(labels) or not all(_TIME_OF_DAY.fullmatch(str(x).strip()) for x in labels):
+        return []
+    seconds = np.array([_seconds(str(label).strip()) for label in labels])
+    return [_since_1970(np.unwrap(seconds, period=86400))]
+
+
+def _direction(labels: Column | None, must_be_even: bool = False) -> int:
+    """1 if their times increase, -1 if the newest is first, and otherwise 0.
+
+    A few may be blank. A stamp may repeat where the readings come faster than it can show.
+    """
+    if labels is None or labels.dtype.kind not in "MOU" or len(labels) < 2:
+        return 0
+    if labels.dtype.kind != "M" and not any(is_time(str(label)) for label in labels[:2]):
+        return 0
+    stamped = labels[~are_blank(labels)]
+    if len(stamped) < (1 - _UNSTAMPED) * len(labels):
+        return 0
+    possible = _possible_times(stamped)
+    for direction, times in product((1, -1), possible or _through_midnight(stamped)):
+        times = times[::direction]
+        distinct = times[np.append(True, times[1:] != times[:-1])]
+        if len(distinct) < 2 or not _increases(distinct):
+            continue
+        is_even = _regularity(distinct) >= _REGULAR
+        is_fast = is_even and np.median(np.diff(distinct)) <= np.timedelta64(1, "m")
+        if (is_fast or _increases(times)) and (is_even or (possible and not must_be_even)):
+            return direction
+    return 0
 
 
 def utc_offset(label: str) -> int:
@@ -175,6 +220,8 @@ def runs_backwards(start: object, end: object, labels: Column | None) -> bool:
 
 def _as_labels(table: Table, name: str, column: Column) -> Column:
     """With stamps in numbers made times, and days joined to a column of times of day."""
+    if is_text(column) and len(column) and str(column[0]).isdecimal():  # too long for a double
+        column = numbers_in(column)
     if not is_text(column):
         times = times_in_numbers(name, column)
         return column if times is None else times
@@ -185,20 +232,47 @@ def _as_labels(table: Table, name: str, column: Column) -> Column:
     return column
 
 
-def clock_of(table: Table) -> str | None:
-    """A column of evenly spaced times. Others, such as the dates of visits, are no clock."""
-    for name, column in columns_of(table).items():
-        times = increasing_times(_as_labels(table, name, column))
-        if times is not None and _regularity(times) >= _REGULAR:
-            return name
-    return None
+def _is_day(column: Column) -> bool:
+    return is_text(column) and _stamp(str(column[0]), _DAYS) is not None
+
+
+def _direction_of_column(table: Table, name: str, column: Column) -> int:
+    """Only evenly spaced times are a clock, unlike the dates of visits. They may be elapsed."""
+    labels = _as_labels(table, name, column)
+    if labels.dtype.kind == "f" and vocabulary.ELAPSED.fullmatch(fold(name)):
+        if not np.isfinite(labels).all() or not np.ptp(labels):
+            return 0
+        times = _since_1970((labels - labels.min()) / np.ptp(labels) * 1e9)
+        return int(_increases(times) and _regularity(times) >= _REGULAR)
+    return _direction(labels, must_be_even=True)
+
+
+def time_order(table: Table) -> tuple[int, str | None]:
+    """The direction of the rows in time, and the column that shows it. Labels go first."""
+    if len(table) < _FEWEST_TIMED:
+        return 0, None
+    if direction := _direction(labels_of(table)):
+        return direction, label_heading(table)  # later cases may have them as a column
+    # A day with its time of day says more than either, or than a time that has elapsed.
+    columns = sorted(columns_of(table).items(), key=lambda each: not _is_day(each[1]))
+    found = ((_direction_of_column(table, name, column), name) for name, column in columns)
+    return next((each for each in found if each[0]), (0, None))
+
+
+def is_newest_first(table: Table, by_any_clock: bool) -> bool:
+    """By its labels, or else by any clock. The first rows spare most tables a whole reading."""
+    return all(
+        (_direction(labels_of(part)) or (time_order(part)[0] if by_any_clock else 0)) < 0
+        for part in (table[: 10 * _FEWEST_TIMED], table)
+    )
 
 
 def _only_number(labels: Sequence[str] | None) -> bool:
-    """Whether there are none, or they just count the rows, as R's row names do."""
+    """Whether there are none, or they just count the rows up or down, as R's row names do."""
     if not labels or not labels[0].isdecimal():
         return not labels
-    return all(label == str(number) for number, label in enumerate(labels, int(labels[0][:18])))
+    first = int(labels[0][:18])
+    return any(all(x == str(first + step * k) for k, x in enumerate(labels)) for step in (1, -1))
 
 
 def labelled_by(table: Table, clock: str | None) -> Table:

@@ -35,6 +35,10 @@ MAYBE_DATE_NAME = re.compile(
     r"(.*[\W_])?(day|(date|unix)?time|visit|epoch|utc)([\W_].*)?|ts?|when"
     r"|(collected|sampled|received|recorded|created|updated|admitted|discharged)([ _](on|at))?"
 )
+ELAPSED = re.compile(
+    r"(elapsed([ _.]?time)?|(run[ _.]?)?time|t|sec(ond)?s)"
+    r"(\W*_?(m?s|sec(ond)?s?|min(ute)?s?|h|hrs?|hours?)\W*)?"
+)
 # Of the two columns that make a long table.
 NAME_OF_NAMES = re.compile(
     r"(variable|analyte|parameter|test|measure|metric|indicator)([ _]?name)?"
@@ -43,7 +47,8 @@ NAME_OF_VALUES = re.compile(r"value|result|score|measurement|reading|concentrati
 
 # Cells under the header.
 UNIT = re.compile(
-    r"[(\[{].*[)\]}]|.*[/%°‰].*|units?|deg\.? ?[cfk]?|[kcdmµμun]?(m[23]?|g|l|s|mol|pa|v|w|j|hz)"
+    r"[(\[{].*[)\]}]|(?![^/]*\w{3} ?[(\[].*[)\]]$).*[/%°‰].*"  # oxygen (mg/l) is a name
+    r"|units?|deg\.? ?[cfk]?|[kcdmµμun]?(m[23]?|g|l|s|mol|pa|v|w|j|hz)"
     r"|m?bar[ag]?|psi[ag]?|mmhg|pp[mbt]|rpm|bpm|k?cal|kwh?|kn|m[am]|i?u|k|h|hrs?|hours?"
     r"|secs?|seconds|mins?|minutes|days?|weeks?|months?|y|yrs?|years?|in|ft|lbs?|oz|points|counts?"
 )

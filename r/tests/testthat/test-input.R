@@ -122,3 +122,15 @@ test_that("a level that contradicts the tails is refused, even the default one",
     expect_error(call(interval = c(0.05, 0.05), confidence_level = 0.95), "level of 0.9")
   }
 })
+
+test_that("long codes and times under a second apart stay apart", {
+  skip_if_not_installed("bit64")
+  sent <- function(x) unlist(corrmax:::encode_column(x)$items)
+  codes <- c("1234567890123456789", "1234567890123456790")
+  expect_identical(sent(bit64::as.integer64(c(codes, NA))), codes)
+  start <- as.POSIXct("2024-03-11 08:00:00", tz = "UTC")
+  expect_identical(sent(start + c(0, 0.1, NA)), c("2024-03-11 08:00:00.0", "2024-03-11 08:00:00.1"))
+  expect_identical(sent(start + c(0, 60)), c("2024-03-11 08:00:00", "2024-03-11 08:01:00"))
+  twice <- as.POSIXct("2024-11-03 00:30:00", tz = "America/New_York") + c(3600, 7200)
+  expect_identical(sent(twice), c("2024-11-03 01:30:00-0400", "2024-11-03 01:30:00-0500"))
+})

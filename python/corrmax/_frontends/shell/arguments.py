@@ -28,9 +28,15 @@ class InputPath(str):
 def split_names(texts: Sequence[str] | None, known: Sequence[str] = ()) -> list[str]:
     """Names from repeated flags or between commas. A name may itself hold a comma."""
     names: list[str] = []
+    longest = 1 + max((name.count(",") for name in known), default=0)
     for text in texts or ():
-        names += [text] if find(text, known) is not None else filter(None, text.split(","))
-    return [name.strip() for name in names]
+        parts = text.split(",")
+        while parts:
+            runs = (",".join(parts[:count]) for count in range(min(len(parts), longest), 1, -1))
+            name = next((run for run in runs if find(run.strip(), known) is not None), parts[0])
+            names += [name.strip()] if name else []
+            del parts[: name.count(",") + 1]
+    return names
 
 
 def numbers(text: str) -> tuple[float, ...]:

@@ -2,12 +2,13 @@
 
 import argparse
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from corrmax._base.messages import warn
+from corrmax._base.notes import Note
 from corrmax._io.cells import is_measurement
-from corrmax._io.labelling import MAY_BE_LABELS
 from corrmax._tables.columns import Column, declared_levels, is_number, is_text
 from corrmax._tables.names import (
     columns_note,
@@ -79,13 +80,14 @@ def _may_label(table: Table) -> bool:
 def warn_of_identifiers(table: Table, named: Sequence[str], arguments: argparse.Namespace) -> None:
     """Those of which neither the reader nor the library warns."""
     reading, identifiers = table.reading, identifiers_among(columns_of(table))
-    remarks = dict(zip(reading.columns, reading.remarks, strict=True)) if reading else {}
-    known = [*named, *(identifiers if hasattr(arguments, "case") else ())]
+    notes = cast("Sequence[Note]", reading.notes if reading else ())
+    doubted = [note.facts["column"] for note in notes if note.code == "may_be_labels"]
+    known = [*named, *doubted, *(identifiers if hasattr(arguments, "case") else ())]
     names = [
         name
         for j, name in enumerate(table.names)
         if name in identifiers or (j == 0 and _may_label(table))
-        if name not in known and MAY_BE_LABELS not in remarks.get(name, "")
+        if name not in known
     ]
     if names:
         warn(identifiers_note(names, file_of(table)))

@@ -1,6 +1,7 @@
 """From the flags that say what to compare to a reference, its options, samples and cases."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, cast
@@ -110,23 +111,31 @@ def add_comparison_arguments(
     add_reference_options(parser, use)
 
 
+def _columns(texts: Sequence[str] | None, arguments: argparse.Namespace) -> list[str]:
+    """Until the file has been read, each text stays whole, since a name may hold a comma."""
+    names = vars(arguments).get("names_in_file")
+    return list(texts or ()) if names is None else split_names(texts, names)
+
+
 def _curves(arguments: argparse.Namespace) -> list[str]:
-    return [] if arguments.curves == ["none"] else split_names(arguments.curves)
+    return [] if arguments.curves == ["none"] else _columns(arguments.curves, arguments)
 
 
 def _covariates(arguments: argparse.Namespace) -> list[str]:
-    named = split_names([*(arguments.covariates or ()), *(arguments.coded_covariates or ())], ())
+    named = _columns(
+        [*(arguments.covariates or ()), *(arguments.coded_covariates or ())], arguments
+    )
     return list(dict.fromkeys([*named, *_curves(arguments)]))
 
 
 def read_first(arguments: argparse.Namespace) -> Table:
     roles = given(arguments, "group", "cluster", "subgroup").values()
     table = read_data(arguments, [*roles, *_covariates(arguments)])
-    return with_categories(table, split_names(arguments.coded_covariates))
+    return with_categories(table, split_names(arguments.coded_covariates, table.names))
 
 
 def _read_transform(texts: Sequence[str]) -> object:
-    parts = split_names(texts)
+    parts = [x.strip() for text in texts for x in re.findall(r",?([^=]+(?:=[^,]*)?)", text)]
     if parts in (["auto"], ["none"]):
         return None if parts == ["none"] else "auto"
     if not all("=" in part for part in parts):

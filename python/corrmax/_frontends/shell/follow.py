@@ -113,7 +113,7 @@ class _Stream:
     def _screened(self, lines: Sequence[Line]) -> list[Row]:
         table = self._table(lines)
         result = screen_with(
-            read_options(), self.reference, table, after=self.latest, **self.options
+            read_options(), self.reference, table, after=self.latest, is_live=True, **self.options
         )
         rows, self.latest = streamed_rows(result), result
         self.has_judged |= any(row["flagged"] is not None for row in rows)
@@ -181,7 +181,11 @@ def follow(reference: Reference, arguments: argparse.Namespace) -> bool:
     stream.rehearse()
     if not as_json:
         print(",".join(COLUMNS), flush=True)
-    for lines in StreamReader(stream.wanted, file_options(arguments)).read(sys.stdin.buffer):
+    options = file_options(arguments)
+    missing = *options.missing, *model_of(reference).layout.declared_codes
+    for lines in StreamReader(stream.wanted, options._replace(missing=missing)).read(
+        sys.stdin.buffer
+    ):
         is_flagged |= _write(list(stream.answers(lines)), as_json)
     is_flagged |= _write(stream.close(), as_json)
     if not stream.count:  # a dead feed must not pass for a healthy one

@@ -17,7 +17,7 @@ from corrmax._io.options import Needs, Options, check_options
 from corrmax._io.read import parse_table
 from corrmax._tables.columns import find_levels, is_text
 from corrmax._tables.names import columns_called, find, match
-from corrmax._tables.reading import describe_lines, describe_rows
+from corrmax._tables.reading import describe_lines, describe_rows, signed_columns
 from corrmax._tables.table import (
     Table,
     columns_of,
@@ -42,6 +42,7 @@ _NAMING = (
     "subgroup",
 )
 _GROUPING = ("group", "categorical", "coded_covariates", "cluster", "subgroup")
+_MOST_COMMAS = 3  # in one name among several
 _COMPUTING = ("statistic", "numerator", "denominator", "function")
 
 
@@ -52,7 +53,11 @@ def _texts(arguments: argparse.Namespace, *flags: str) -> list[str]:
 
 def _possible_names(texts: Sequence[str]) -> list[str]:
     """Before the file's names are known, a comma may part two of them or belong to one."""
-    return [*texts, *split_names(texts, ())]
+    names = list(texts)
+    for parts in (text.split(",") for text in texts):
+        for length in range(1, _MOST_COMMAS + 2):
+            names += [",".join(parts[k : k + length]) for k in range(len(parts) - length + 1)]
+    return list(dict.fromkeys(filter(None, map(str.strip, names))))
 
 
 def _case_ids(arguments: argparse.Namespace) -> list[str]:
@@ -134,12 +139,11 @@ def _report(table: Table, roles: Sequence[str], arguments: argparse.Namespace) -
     else:
         said.append(f"{counted(len(variables), 'variable')}, {listing(variables, most=8)}")
     said += [f"split by {name!r}" for name in roles]
-    columns = list(zip(reading.columns, reading.roles, reading.remarks, strict=True))
-    signed = [name for name, _, remark in columns if " signs" in remark and name in variables]
-    if signed:
+    if signed := [name for name in signed_columns(reading) if name in variables]:
         said.append(f"{listing(signed, most=8)} as written, without % or currency signs")
     used = {*table.names, *(file_options(arguments).long)}
-    unused = [name for name, role, _ in columns if role != "labels" and name not in used]
+    columns = zip(reading.columns, reading.roles, strict=True)
+    unused = [name for name, role in columns if role != "labels" and name not in used]
     left_out = [columns_called(list(filter(None, unused)), most=8)] if any(unused) else []
     if "" in unused:
         left_out.append("cells with no column name")
@@ -200,7 +204,6 @@ def _untouched(table: Table, arguments: argparse.Namespace) -> Table:
     """With all its columns, since the library chooses among them and says what it chose."""
     in_file = table.reading.columns if table.reading else table.names
     match(split_names(arguments.exclude, in_file), in_file, file_of(table) or "The file")
-    arguments.names_in_file = table.names
     _report(table, (), arguments)
     return table
 
@@ -217,8 +220,9 @@ def _remember_roles(table: Table, needs: Needs, arguments: argparse.Namespace) -
 def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) -> Table:
     """The first file's chosen columns. Those in `keep` have a role of their own."""
     kept = [name for name in keep if name]
-    needs = _needs(arguments, kept)._replace(lenient=getattr(arguments, "auto", False))
+    needs = _needs(arguments, kept)._replace(is_automatic=getattr(arguments, "auto", False))
     table = _parse(arguments.file, file_options(arguments), needs, arguments)
+    arguments.names_in_file = table.names
     _refuse_case_in_header(table, arguments)
     _remember_roles(table, needs, arguments)
     coded = split_names(getattr(arguments, "categorical", None), table.names)
@@ -227,7 +231,8 @@ def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) ->
         return _untouched(table, arguments)
     if getattr(arguments, "columns", None):
         chosen = table.select(split_names(arguments.columns, table.names))
-        table = table.select([*chosen.names, *(name for name in kept if name not in chosen)])
+        roles = dict.fromkeys(split_names(kept, table.names))
+        table = table.select([*chosen.names, *(name for name in roles if name not in chosen)])
     in_file = table.reading.columns if table.reading else ()
     excluded = split_names(getattr(arguments, "exclude", None), in_file)
     table = table.drop([name for name in excluded if name in table or find(name, in_file) is None])
