@@ -17,9 +17,8 @@ def test_every_input_gives_one_answer(genuine, forged):
     assert f"{limits.low[0] ** 2:.4g} to {limits.high[0] ** 2:.4g}" in str(parts)
 
 
-@pytest.mark.filterwarnings("ignore:.* of the reference. A row pulls")
 def test_abnormality(genuine):
-    result = cm.distance(genuine, genuine[5], null="normal")
+    result = cm.distance(genuine, np.asarray(genuine)[5] + 0.1, null="normal")
     low, high = result.confidence_interval(0.9)
     assert result.abnormality == pytest.approx(stats.chi2.sf(result.squared_distance, 6))
     expected = stats.chi2.sf([high**2, low**2], 6)

@@ -118,3 +118,26 @@ def test_a_saved_reference_has_an_interval_from_its_tails(rng, tmp_path):
     assert ours.low < normal.low < normal.high < ours.high
     assert np.isnan(result.abnormality)
     assert "no_abnormality" in [note.code for note in result.notes]
+
+
+@pytest.mark.parametrize("equal_cov", [True, False])
+def test_two_samples_allow_for_unequal_spreads(rng, equal_cov):
+    x, y = 3 * rng.normal(size=(40, 2)) + [4, 0], rng.normal(size=(160, 2))
+    result = cm.distance_two_sample(x, y, equal_cov=equal_cov)
+    each = [(np.delete(x, i, axis=0), y) for i in range(40)]
+    each += [(x, np.delete(y, i, axis=0)) for i in range(160)]
+    own = [cm.distance_two_sample(*xy, equal_cov=equal_cov, null="normal").distance for xy in each]
+    low, high = result.confidence_interval()
+    assert high - low > 0.9 * 2 * 1.96 * np.sqrt(199 * np.var(own))
+    textbook = cm.distance_two_sample(x, y, equal_cov=equal_cov, null="normal")
+    assert_allclose(result.confidence_interval(method="exact"), textbook.confidence_interval())
+
+
+def test_clustered_means_have_only_the_jackknife(rng):
+    clusters = np.arange(20).repeat(4)
+    x = rng.normal(size=(20, 2))[clusters] + rng.normal(size=(80, 2))
+    low, high = cm.distance_one_sample(x, [2, 0], cluster=clusters).confidence_interval()
+    as_if_independent = cm.distance_one_sample(x, [2, 0], null="normal").confidence_interval()
+    assert low < as_if_independent.low < as_if_independent.high < high
+    with pytest.raises(ValueError, match="independent rows"):
+        cm.distance_one_sample(x, [2, 0], cluster=clusters, null="normal").confidence_interval()

@@ -92,7 +92,7 @@ def test_the_modified_interval_with_covariates_is_the_posteriors(people):
     reference = cm.Reference(frame[:40], covariates=["age", "site"])
     beta = np.linalg.lstsq(np.c_[np.ones(40), matrix[:40, 3:]], matrix[:40, :3], rcond=None)[0]
     near = dict(zip("abc", np.r_[1, matrix[40, 3:]] @ beta + 0.1, strict=True))
-    result = cm.distance(reference, frame.iloc[40].to_dict() | near)
+    result = cm.distance(reference, frame.iloc[40].to_dict() | near, method="modified")
     ratio = result.squared_distance / leverage * (degrees - 2) / (3 * degrees)
     grid = np.linspace(1e-6, 4, 40_001)
     density = stats.chi.pdf(grid, 3) * stats.ncf.pdf(ratio, 3, degrees - 2, grid**2 / leverage)

@@ -170,7 +170,7 @@ def test_the_schema_keeps_every_field(tag):
     record = RECORDS[tag]
     own = dataclasses.fields(record.kind) if dataclasses.is_dataclass(record.kind) else ()
     fields = {field.name for field in own} | set(getattr(record.kind, "_fields", ()))
-    for_notes = {"points", "fitted_samples", "left_out", "unreadable"}
+    for_notes = {"points", "fitted_samples", "left_out", "set_aside", "unreadable"}
     of_no_screen = {"rotation", "is_single"} if tag == "screening" else set()
     assert fields - set(record.attributes.values()) <= for_notes | of_no_screen
 
