@@ -17,7 +17,6 @@ from corrmax._base.types import Floats, IntervalKind, Rng, TableLike
 from corrmax._judge import contrasts, samples
 from corrmax._judge.batch import alpha_of, read_alpha
 from corrmax._judge.comparison import Comparison
-from corrmax._model.model import Fitted, model_of
 from corrmax._model.options import GapPolicy, MeansNull, Names, NullName, options_for_means
 from corrmax._notes.cases import comparison_notes, out_of_reach
 from corrmax._partition.bootstrap import Bootstrap
@@ -33,7 +32,6 @@ from corrmax._partition.intervals import (
 )
 from corrmax._resampling.engine import Plan, make_plan
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, make_request
-from corrmax._tables.summary import Summary
 from corrmax._tables.terms import Rotate, read_rotation
 
 _Result = TypeVar("_Result", bound=Partitioned)
@@ -47,9 +45,7 @@ def _is_textbook(comparison: Comparison, call: Mapping[str, Any]) -> bool:
     """Whether the call or its reference has the normal null. A Summary has no other."""
     if comparison.form.is_individual:
         return not comparison.model.recipe.allows_for_kurtosis
-    recipes = [model_of(x).recipe for x in call.values() if isinstance(x, Fitted)]
-    is_asked = call["null"].lower() == "normal" or any(x.null == "normal" for x in recipes)
-    return is_asked or any(isinstance(x, Summary) for x in call.values())
+    return contrasts.is_textbook(call["null"].lower(), *call.values())
 
 
 def _has_tiny_group(comparison: Comparison) -> bool:

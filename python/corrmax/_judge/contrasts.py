@@ -111,11 +111,11 @@ def _plain(fitted: Fitted | Model, argument: str) -> Model:
     return model
 
 
-def is_textbook(options: Options, *samples: TableLike) -> bool:
+def is_textbook(null: str, *samples: TableLike) -> bool:
     """Whether the call or a fitted sample asks for it, or a sample has no rows."""
     models = [model_of(x) for x in samples if isinstance(x, Fitted | Model)]
     return (
-        options.null == "normal"
+        null == "normal"
         or any(isinstance(x, Summary) for x in samples)
         or any(model.recipe.null == "normal" for model in models)
     )
@@ -131,7 +131,7 @@ def for_means(data: TableLike, argument: str, options: Options) -> Model:
     if model.kept is None or model.covariance == "robust":
         return model
     values = model.rows.values
-    kept = np.ones(len(values), bool) if is_textbook(options, data) else ~detached_rows(values)
+    kept = np.ones(len(values), bool) if is_textbook(options.null, data) else ~detached_rows(values)
     with contextlib.suppress(CannotFit):  # as when the rest are too few
         if (kept != model.kept).any():
             rows = with_cached(replace(model.rows, recipe=model.recipe), values=values)
@@ -140,7 +140,7 @@ def for_means(data: TableLike, argument: str, options: Options) -> Model:
 
 
 def _for_pair(reference: TableLike, options: Options) -> Model:
-    if is_textbook(options, reference):
+    if is_textbook(options.null, reference):
         return for_means(reference, "reference", options)
     model = _plain(as_model(reference, "reference", options), "reference")
     null = model.null
@@ -234,10 +234,10 @@ def compare_one_sample(
     fit, point = model.fit, _read_points({"mean": mean}, model, nan_policy)[1]
     from_point = contrast(fit, model.layout, fit.units.centres[0], point, 1)
     comparison = compared(ONE_SAMPLE, model, [from_point], (model.centre(), point), points=point)
-    comparison = replace(comparison, has_normal_limits=is_textbook(options, x))
+    comparison = replace(comparison, has_normal_limits=is_textbook(options.null, x))
     if (in_order := model.recipe.in_order or options.in_order) or model.recipe.has_units:
         return with_units(comparison, model.clusters, [fit.sizes[0]] if in_order else None)
-    return comparison if is_textbook(options, x) else with_welch(comparison, from_point)
+    return comparison if is_textbook(options.null, x) else with_welch(comparison, from_point)
 
 
 def _runs(sizes: Sequence[int], p: int, places: Integers | None) -> Integers:

@@ -137,7 +137,7 @@ def _read(sources: Mapping[str, TableLike], options: Options, argument: str) -> 
 
 def _read_all(samples: Mapping[str, TableLike], options: Options, argument: str) -> _Read:
     """A fitted sample brings its covariates, cluster and order, unless the call has its own."""
-    if is_textbook(options, *samples.values()):
+    if is_textbook(options.null, *samples.values()):
         options = replace(options, null="normal")
     models = {
         k: for_means(x, k, options) for k, x in samples.items() if isinstance(x, Fitted | Model)
