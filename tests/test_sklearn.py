@@ -74,13 +74,39 @@ def test_what_cannot_be_judged_is_said(genuine):
     assert np.isfinite(detector.score_samples(x)).all()
 
 
-def test_fit_predict_warns_of_a_row_that_hides(rng):
-    x = rng.normal(size=(20, 5))
-    assert len(CorrMaxDetector(null="normal").fit_predict(x)) == 20  # with no warning
+@pytest.mark.parametrize("options", [{}, {"null": "normal"}, {"in_order": True}])
+def test_fit_predict_flags_a_row_that_hides(rng, options):
+    x = rng.normal(size=(12, 3))
     x[3, 1] = 1000
-    with pytest.warns(cm.CorrmaxWarning, match=r"such as row 3 .* use corrmax.check"):
-        CorrMaxDetector(null="normal").fit_predict(x)
-    assert cm.check(x).flagged[3]
+    assert CorrMaxDetector(**options).fit_predict(x)[3] == -1
+
+
+def test_auto_keeps_what_is_given_and_chooses_the_rest(genuine, forged):
+    frame, cases = genuine.to_frame(), forged.to_frame()
+    frame.iloc[0, 0] = cases.iloc[0, 0] = np.nan
+    for options in ({}, {"covariance": "classical"}):
+        expected = cm.Reference.auto(frame, **options)
+        for kind in (pd.DataFrame, np.asarray):
+            detector = CorrMaxDetector(auto=True, **options).fit(kind(frame))
+            assert detector.reference_.covariance == options.get("covariance", "robust")
+            assert_allclose(detector.screen(kind(cases)).pvalue, cm.screen(expected, cases).pvalue)
+
+
+@pytest.mark.parametrize("dtype", [float, object])
+def test_infinity_is_never_ordinary(genuine, dtype):
+    frame = genuine.to_frame()
+    detector, frame = CorrMaxDetector(auto=True).fit(frame), frame.astype(dtype)
+    frame.iloc[2, 1] = -np.inf
+    for judge in (detector.predict, detector.screen, detector.fit_predict):
+        with pytest.raises(ValueError, match=r"infinite value in column .*, row 2"):
+            judge(frame)
+
+
+def test_declared_categories_stay_so(rng):
+    codes = pd.Categorical(np.arange(200) % 8 / 2)
+    frame, cases = (pd.DataFrame({"a": rng.normal(size=200), "g": codes}) for _ in range(2))
+    expected = cm.screen(cm.Reference(frame, covariates="g"), cases, alpha=0.05).flagged
+    assert_array_equal(CorrMaxDetector(covariates="g").fit(frame).predict(cases) < 0, expected)
 
 
 @pytest.mark.parametrize("kind", [cm.Table, pa.table])

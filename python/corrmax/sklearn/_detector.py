@@ -26,17 +26,35 @@ from corrmax._model.model import model_of
 from corrmax._model.nulls import NORMAL
 from corrmax._model.options import OPTIONS, Covariance, NullName
 from corrmax._notes.cases import out_of_reach
+from corrmax._tables.columns import is_text
 from corrmax._tables.summary import variables_of
-from corrmax._tables.table import Table, as_table
+from corrmax._tables.table import Table, as_table, columns_of, where
 
-_SURE = 0.01  # about the chance that clean rows get a warning from fit_predict
+_SURE = 0.01  # about the chance that fit_predict flags a clean row that predict would not
+_INFINITE = ("inf", "+inf", "-inf")
+
+
+def _finite(table: Table) -> Table:
+    """The automatic fit takes infinity for a gap, which would leave its row ordinary."""
+    for name, column in columns_of(table).items():
+        if is_text(column):
+            marks = np.array([str(cell).strip().lower() in _INFINITE for cell in column])
+        else:
+            marks = np.isinf(column)
+        if marks.any():
+            raise ValueError(
+                f"X has an infinite value in column {name!r}, {where(table, int(marks.argmax()))}. "
+                "Correct it or remove the row."
+            )
+    return table
 
 
 class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """An outlier detector with a known rate of false alarms, and a transformer to components.
 
-    It judges new rows as `corrmax.screen` does. A training row pulls the fit towards itself, so
-    ``fit_predict`` flags too few: to judge a table's own rows, use ``corrmax.check(X)``.
+    It judges new rows as `corrmax.screen` does. By default, gross errors among the training rows
+    are set aside, and p-values come from tails that are fitted to the rest. ``null="normal"`` is
+    the textbook, in which every row counts and the F distribution is used.
 
     Parameters
     ----------
@@ -46,28 +64,29 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
     covariates : name or list of names, optional
         Columns of a data frame, numeric or categorical, that set what to expect of a row. They
         are not judged, and have no component.
-    covariance : {"classical", "robust", "shrunk"}
-        As for `corrmax.Reference`.
+    covariance : {"classical", "robust", "shrunk"}, optional
+        As for `corrmax.Reference`. By default it is classical, or chosen by `auto`.
     null : {"auto", "normal", "fitted", "empirical", "blocks"}
         As for `corrmax.Reference`.
-    nan_policy : {"raise", "available"}
-        Whether a missing value is an error, or has its row judged on the others.
-    in_order : bool
-        As for `corrmax.Reference`.
+    nan_policy : {"raise", "available"}, optional
+        Whether a missing value is an error, or has its row judged on the others. The default is
+        the first, or with `auto` the second. An infinite value is always an error.
+    in_order : bool, optional
+        As for `corrmax.Reference`. By default they are not, unless `auto` finds times in order.
     curves : name or list of names, optional
         As for `corrmax.Reference`.
     cluster : str, optional
         A column of a data frame that says whose each row is. It has no component.
     auto : bool
         Whether to fit `corrmax.Reference.auto`, which suits real tables. It chooses the columns and
-        their transforms, and `covariance` and `null` unless they are changed here.
+        their transforms, and any of these options that is left out.
 
     Attributes
     ----------
     reference_ : Reference
         The fit. Its ``notes`` say which assumptions the training rows visibly break.
     offset_ : float
-        Minus the D² past which a row is an outlier.
+        The score below which a row is an outlier: minus the limit of D².
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of str
@@ -97,10 +116,10 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         alpha: float = 0.05,
         *,
         covariates: str | Sequence[str] | None = None,
-        covariance: Covariance = "classical",
+        covariance: Covariance | None = None,
         null: NullName = "auto",
-        nan_policy: Literal["raise", "available"] = "raise",
-        in_order: bool = False,
+        nan_policy: Literal["raise", "available"] | None = None,
+        in_order: bool | None = None,
         auto: bool = False,
         curves: str | Sequence[str] | None = None,
         cluster: str | None = None,
@@ -115,9 +134,13 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         self.curves = curves
         self.cluster = cluster
 
+    @property
+    def _takes_gaps(self) -> bool:
+        return bool(self.auto) if self.nan_policy is None else self.nan_policy == "available"
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.nan_policy == "available"
+        tags.input_tags.allow_nan = self._takes_gaps
         return tags
 
     def _check_labels(self, X: TableLike, reset: bool) -> None:
@@ -125,8 +148,8 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         labels = list(getattr(X, "columns", ()))
         if reset:
             self._labels = labels
-        is_text = all(isinstance(label, str) for label in labels)
-        if not is_text and labels != self._labels and set(labels) == set(self._labels):
+        are_texts = all(isinstance(label, str) for label in labels)
+        if not are_texts and labels != self._labels and set(labels) == set(self._labels):
             raise ValueError(
                 f"X has the columns {listing(labels, most=8)}, and fit had them in the order "
                 f"{listing(self._labels, most=8)}. Put them in that order."
@@ -159,7 +182,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
             X,
             reset=reset,
             dtype=np.float64,
-            ensure_all_finite="allow-nan" if self.nan_policy == "available" else True,
+            ensure_all_finite="allow-nan" if self._takes_gaps else True,
             ensure_min_samples=2 if reset else 1,
         )
         return Table(values, list(OneToOneFeatureMixin.get_feature_names_out(self)))
@@ -175,13 +198,10 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
             Ignored.
         """
         self._alpha = read_alpha(self.alpha)
-        checks.choice("nan_policy", self.nan_policy, ("raise", "available"))
-        options = {name: value for name, value in self.get_params().items() if name in OPTIONS}
-        table = self._table(X, reset=True).to_dict()
-        if checks.flag("auto", self.auto):
-            options["covariance"] = "auto" if self.covariance == "classical" else self.covariance
-            options = {name: value for name, value in options.items() if value is not None}
-        self.reference_ = (Reference.auto if self.auto else Reference)(table, **options)
+        options = {k: x for k, x in self.get_params().items() if k in OPTIONS and x is not None}
+        checks.choice("nan_policy", options.get("nan_policy", "raise"), ("raise", "available"))
+        fit = Reference.auto if checks.flag("auto", self.auto) else Reference
+        self.reference_ = fit(self._table(X, reset=True), **options)
         model = model_of(self.reference_)
         for note in out_of_reach(model.null, self._alpha):
             warn(note)
@@ -192,9 +212,12 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
     def _judged(self, X: TableLike) -> Cases:
         table = self._table(X, reset=False)
         model = model_of(self.reference_)
-        cases = model.layout.case_table(table, "X")[0]
+        cases = _finite(model.layout.case_table(table, "X")[0])
         # A row's verdict must not depend on the others that it comes with.
         part = measure_cases(model, cases, "X", model.recipe.nan_policy, is_watched=False)
+        for note in part.unreadable:
+            if note.code == "unreadable_cells":
+                warn(note)
         if len(unjudged := np.flatnonzero(np.isnan(part.squared))):
             template = (
                 "In X, {row}: {reason} Such a row scores NaN, and is predicted to be ordinary."
@@ -210,10 +233,10 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         return np.asarray(np.where(is_broken, np.maximum(severity, 2), severity))
 
     def score_samples(self, X: TableLike) -> Floats:
-        """Minus each row's D², so that lower is more abnormal.
+        """A score that is lower for a more abnormal row.
 
-        Where covariates or gaps give a row a limit of its own, its D² is scaled to the common one.
-        Under a fitted null, it is the logarithm of the p-value that is scaled so.
+        With fitted tails it is a multiple of the p-value's logarithm. Otherwise it is minus D²,
+        scaled to the common limit where covariates or gaps give a row one of its own.
 
         Parameters
         ----------
@@ -249,7 +272,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         return np.where(self.decision_function(X) < 0, -1, 1)
 
     def fit_predict(self, X: TableLike, y: object = None) -> Integers:
-        """`fit`, then `predict`. It warns of rows that are far out, and hide by their own pull.
+        """`fit`, then `predict`; a row that is far out, but hides by its own pull, is flagged too.
 
         Parameters
         ----------
@@ -261,20 +284,8 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         labels = self.fit(X).predict(X)
         model = model_of(self.reference_)
         with contextlib.suppress(CannotFit):  # too few rows to leave one out
-            own = measure_own_rows(
-                model.under(NORMAL)
-                if model.fit.has_f_law and model.null.name != "fitted"
-                else model
-            )
-            is_far = own.pvalues < min(self._alpha, _SURE) / len(labels)
-            if len(hidden := np.flatnonzero(is_far & (labels > 0))):
-                template = (
-                    "{count:#row} of X, such as {row}, would be far out had it not pulled the fit "
-                    "towards itself."
-                )
-                remedy = "To judge a table's own rows, use corrmax.check(X)."
-                first = position("row", int(hidden[0]))
-                warn(Note("hidden_rows", template, remedy, count=len(hidden), row=first))
+            own = measure_own_rows(model.under(NORMAL) if model.fit.has_f_law else model)
+            labels[own.pvalues < min(self._alpha, _SURE) / len(labels)] = -1
         return labels
 
     def transform(self, X: TableLike) -> Floats:
@@ -299,6 +310,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
             The rows to judge.
         """
         table = self._table(X, reset=False)
+        _finite(model_of(self.reference_).layout.case_table(table, "X")[0])
         cases = X if hasattr(X, "columns") and hasattr(self, "feature_names_in_") else table
         return screen(self.reference_, cases, alpha=self._alpha)
 
