@@ -1,10 +1,18 @@
 # The correlation, and the user's own statistic.
 
+# TRUE for a time series, or a data frame with increasing times. Python sees only the labels of rows.
+in_time_order <- function(samples, cluster) {
+  rises <- function(x) inherits(x, c("Date", "POSIXct")) && !anyNA(x) && !is.unsorted(x, strictly = TRUE)
+  is_series <- function(x) inherits(x, c("ts", "zoo")) || (is.data.frame(x) && any(vapply(x, rises, NA)))
+  if (is.null(cluster) && any(vapply(samples, function(x) NROW(x) >= 20 && is_series(x), NA))) TRUE
+}
+
 cm_correlation <- function(x, y = NULL, seed = NULL, method = "auto", confidence_level = 0.95,
-                           measure = "pearson", cluster = NULL, ...) {
+                           measure = "pearson", cluster = NULL, ..., in_order = NULL) {
+  if (is.null(in_order)) in_order <- in_time_order(list(x, y), cluster)
   analyse("correlation", list(
     x = x, y = y, seed = seed, method = method, confidence_level = if (!missing(confidence_level)) confidence_level,
-    measure = measure, cluster = cluster, ...
+    measure = measure, cluster = cluster, in_order = in_order, ...
   ))
 }
 
@@ -17,7 +25,7 @@ needs_own_rows <- function(sample) {
     (!identical(class(sample), "data.frame") || any(vapply(sample, function(x) !is.null(dim(x)) || is.list(x), NA)))
 }
 
-# Only numbers cross to Python. Any other value goes as the place where it first occurs.
+# Only numbers cross to Python. Logicals go as 0 and 1, and any other value as the place where it first occurs.
 as_numbers <- function(sample) {
   if (needs_own_rows(sample)) {
     # The columns go too, so that a missing value is reported by its own name.
@@ -29,6 +37,8 @@ as_numbers <- function(sample) {
   }
   if (is.data.frame(sample)) {
     sample[] <- lapply(sample, as_numbers)
+  } else if (is.logical(sample) && !is.object(sample)) {
+    sample <- sample + 0
   } else if (is.atomic(sample) && !is_plain_number(sample)) {
     places <- ifelse(c(is.na(sample)), NA, match(c(unclass(sample)), c(unclass(sample))))
     sample <- structure(unname(places), dim = dim(sample), dimnames = dimnames(sample))
@@ -38,7 +48,9 @@ as_numbers <- function(sample) {
 
 # A function that gives a resample's numbers the form and the types of the sample.
 shape_like <- function(sample) {
-  restore <- function(original, values) if (is_plain_number(original)) values else original[values]
+  restore <- function(original, values) {
+    if (is.logical(original) && !is.object(original)) values == 1 else if (is_plain_number(original)) values else original[values]
+  }
   if (is.null(dim(sample))) {
     return(function(values) restore(sample, values))
   }
@@ -89,11 +101,12 @@ with_statistic <- function(data, statistic, transform, call) {
 }
 
 cm_bootstrap <- function(data, statistic, transform = NULL, seed = NULL, method = "auto", names = NULL,
-                         cluster = NULL, ...) {
+                         cluster = NULL, ..., in_order = NULL) {
+  if (is.null(in_order)) in_order <- in_time_order(samples_of(data), cluster)
   if ("vectorized" %in% ...names()) fail("In R, statistic is called on one resample at a time.")
   cluster <- cluster_labels(cluster, data, isTRUE(list(...)[["paired"]]))
   with_statistic(data, statistic, transform, function(arguments, functions, own_names) {
     options <- list(seed = seed, method = method, names = if (is.null(names)) own_names else names, cluster = cluster, ...)
-    analyse("bootstrap", c(arguments, options), functions)
+    analyse("bootstrap", c(arguments, options, list(in_order = in_order)), functions)
   })
 }

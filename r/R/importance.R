@@ -52,6 +52,7 @@ regression_arguments <- function(x, y, data, groups, weights, family, after = NU
   }
   arguments <- as_predictors(model, groups)
   if (length(after) && is.null(names(after))) fail('after must be a named list, such as list(ab = c("a", "b")).')
+  if (is.null(arguments$after)) arguments$after <- after[0]
   for (name in names(after)) arguments$after[[name]] <- c(arguments$after[[name]], as.list(after[[name]]))
   c(arguments, list(weights = weights, family = family, cluster = row_values(cluster, "cluster", x, data, model)))
 }

@@ -7,7 +7,8 @@ statistic and only then transform it.
 }
 \usage{
 cm_bootstrap(data, statistic, transform = NULL, seed = NULL, method = "auto",
-  names = NULL, cluster = NULL, ...)
+  names = NULL, cluster = NULL, ...,
+  in_order = NULL)
 }
 \arguments{
 \item{data}{A vector, matrix or data frame; or a list of them, which are resampled separately.
@@ -17,12 +18,15 @@ Factors, logicals and dates keep their types, a tibble its groups and a data.tab
 \item{seed}{A whole number that repeats the run, and gives the numbers that Python gives for that
 \code{rng}. By default it is drawn from R's generator, so \code{set.seed()} governs it.}
 \item{method}{\code{"auto"} is \code{"a"} with a transform, and \code{"expanded"} without: the outer limits of the
-percentile and BCa intervals, with tails that allow for a small sample. Also
+percentile and BCa intervals, with tails that allow for a small sample. For the mean of 0s and
+1s, or of a logical vector, that is the exact interval. Also
 \code{"b"}, \code{"percentile"}, \code{"bc"}, \code{"bca"}, \code{"basic"} or \code{"studentized"}.}
 \item{names}{For the results; by default those that the functions give.}
 \item{cluster}{Each row's subject, so that whole subjects are resampled: a column's name, a vector of
 labels, or a list of vectors for samples that are resampled separately. The statistic still gets a
 named column, in which a subject that is drawn twice keeps one label.}
+\item{in_order}{Whether the rows are in time order, so that ten runs of them are resampled. By default 20 or
+more are, if they are a time series or have times in order, and there is no \code{cluster}.}
 \item{...}{\code{non_negative} (whether an interval may start at 0), \code{paired}, \code{interval},
 \code{confidence_level}, \code{n_resamples}, \code{n_inner}, \code{workers} (threads; it never changes a
 result), \code{nan_policy} (\code{"raise"} or \code{"omit"}) and \code{progress}.}

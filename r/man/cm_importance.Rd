@@ -26,9 +26,11 @@ are those of \code{car::vif}. Mixed models are refused: see \code{cluster}.}
 \code{"last"}, \code{"beta_squared"}, \code{"pratt"} and \code{"engelhart"}; or relaimpo's \code{"betasq"}, \code{"genizi"}
 and \code{"car"}.}
 \item{family}{\code{"gaussian"}, \code{"binomial"} or \code{"poisson"}, or that family object. The last two take
-\code{"lmg"}, \code{"first"} and \code{"last"}. A fit brings its own.}
+\code{"lmg"}, \code{"first"} and \code{"last"}. A fit brings its own. Otherwise a response of 0s and 1s, with up
+to 10 terms, is binomial where the other options allow that.}
 \item{after}{A named list of the terms that must enter before a term, such as
-\code{list(ab = c("a", "b"))}. It adds to what a formula implies.}
+\code{list(ab = c("a", "b"))}. It adds to what a formula implies. A column that is the product of two
+others enters after them, unless this is \code{list()}.}
 \item{cluster}{Each row's subject, or the name of their column. Whole subjects are resampled.}
 \item{groups}{A list of vectors of names, each of which counts as one predictor.}
 \item{always}{Terms that are in every model.}
@@ -37,7 +39,7 @@ and \code{"car"}.}
 \item{seed}{A whole number that repeats the run, and gives the numbers that Python gives for that
 \code{rng}. By default it is drawn from R's generator, so \code{set.seed()} governs it.}
 \item{...}{For importance: \code{method}, \code{interval}, \code{confidence_level}, \code{rotate}, \code{exponent},
-\code{n_orderings}, \code{n_inner}, \code{workers} (threads; it never changes a result), \code{nan_policy}
+\code{in_order} (as for \link{cm_correlation}), \code{n_orderings}, \code{n_inner}, \code{workers} (threads; it never changes a result), \code{nan_policy}
 (\code{"raise"} or \code{"omit"}) and \code{progress}. For collinearity: \code{n} (behind a correlation
 matrix) and \code{threshold} (the VIF that starts a set).}
 }

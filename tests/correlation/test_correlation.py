@@ -153,7 +153,7 @@ def test_a_straight_line(method):
     with pytest.warns(cm.CorrmaxWarning):
         result = cm.correlation([1, 2, 3, 5], [-0.1, -0.2, -0.3, -0.5], method=method)
     assert [note.code for note in result.notes] == ["no_width"]
-    assert_allclose(result.confidence_interval(), -1)
+    assert np.isnan(result.confidence_interval()).all()
 
 
 def test_auto_stops_iterating_past_a_thousand_rows(rng):

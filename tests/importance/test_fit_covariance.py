@@ -36,12 +36,15 @@ def test_given_clusters_win_and_robust_errors_change_nothing():
     assert_array_equal(limits(model.fit(cov_type="HC3")), limits(model.fit()))
 
 
-@pytest.mark.parametrize(
-    ("kind", "options"),
-    [("HAC", {"maxlags": 4}), ("cluster", {"groups": np.c_[SUBJECT, np.arange(100) % 5]})],
-)
-def test_other_dependence_is_warned_of_only_with_intervals(kind, options):
-    fit = sm.OLS(Y, X).fit(cov_type=kind, cov_kwds=options)
+def test_serial_errors_resample_runs():
+    model = sm.OLS(Y, X)
+    found = limits(model.fit(cov_type="HAC", cov_kwds={"maxlags": 4}))
+    assert_array_equal(found, limits(model.fit(), cluster=np.arange(100) // 10))
+
+
+def test_two_way_clusters_are_warned_of_only_with_intervals():
+    groups = np.c_[SUBJECT, np.arange(100) % 5]
+    fit = sm.OLS(Y, X).fit(cov_type="cluster", cov_kwds={"groups": groups})
     assert "ignored" not in str(cm.importance(fit))
-    with pytest.warns(cm.CorrmaxWarning, match=f"{kind} covariance is ignored"):
+    with pytest.warns(cm.CorrmaxWarning, match="cluster covariance is ignored"):
         limits(fit)

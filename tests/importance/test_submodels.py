@@ -249,15 +249,31 @@ def test_bad_input(options, message):
         cm.importance(*sample("poisson"), **options)
 
 
-def test_a_product_or_a_binary_outcome_is_told_its_option():
+@pytest.mark.parametrize(
+    ("analysis", "field"), [(cm.importance, "value"), (cm.dominance, "general")]
+)
+def test_a_product_enters_last_and_a_binary_outcome_is_logistic(analysis, field):
+    def values(x, **options):
+        return getattr(analysis(x, y, **options), field)
+
     x, y = sample("binomial")
-    assert not cm.importance(x, y, family="binomial").notes
-    with_product = np.column_stack([x, x[:, 1] * x[:, 3]])
-    for analysis in (cm.importance, cm.dominance):
-        binary, product = analysis(with_product, y).notes
-        assert (binary.code, product.code) == ("binary_response", "product_of_predictors")
-        assert product.facts == {"product": "x5", "a": "x2", "b": "x4"}
-        assert not analysis(with_product, y, family="binomial", after={4: [1, 3]}).notes
+    table, moved = (np.column_stack([z, z[:, 1] * z[:, 3]]) for z in (x, x + 10))
+    assert [n.code for n in analysis(table, y).notes] == ["product_enters_after", "logistic_chosen"]
+    assert_allclose(values(table), values(table, family="binomial", after={4: [1, 3]}))
+    assert_allclose(values(moved), values(table), atol=1e-9)
+    assert abs(values(moved, after={})[4] - values(moved)[4]) > 0.01
+    assert not analysis(table, y, family="gaussian", after={}).notes
+
+
+def test_what_cannot_be_chosen_is_left(rng):
+    signs = rng.choice([-1.0, 1], size=(60, 2))
+    x, y = np.column_stack([signs, signs.prod(axis=1)]), rng.normal(size=60)
+    result = cm.importance(x, y)
+    assert [note.code for note in result.notes] == ["product_of_predictors"]
+    assert_allclose(result.value, cm.importance(x, y, after={}).value)
+    x = rng.normal(size=(60, 3))
+    assert cm.importance(x, x[:, 0] > 0).family == "gaussian"  # which separates the outcomes
+    assert cm.importance(x, y > 0, measure="rw").family == "gaussian"
 
 
 def test_few_events_get_a_note_beside_intervals():

@@ -6,6 +6,7 @@ An analysis describes its work as a `Job`, and calls `draw`.
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -180,6 +181,18 @@ def warn_of_few_draws(count: int, tail: float) -> list[Note]:
         needed=needed,
     )
     return [warn(note, TooFewResamplesWarning)]
+
+
+def with_width(low: Floats, high: Floats, names: Sequence[str]) -> Found:
+    """NaN for limits that meet, since they would claim certainty. `names` run along them."""
+    if not (meet := np.isclose(low, high, 1e-14, 0)).any():
+        return Found(low, high, 0, [])
+    template = (
+        "No interval is given for {names:5}: it would have no width, as when nearly every resample "
+        "gives one value, and so would say nothing of the uncertainty."
+    )
+    note = Note("no_width", template, names=list(dict.fromkeys(compress(names, meet.ravel()))))
+    return Found(np.where(meet, np.nan, low), np.where(meet, np.nan, high), 0, [warn(note)])
 
 
 def warn_of_no_width(method: str, estimate: Floats, low: Floats, high: Floats) -> list[Note]:

@@ -178,7 +178,7 @@ _INFERENCE = {
     ),
     "statistic": Record(
         "_inference.bootstrap.statistic.Statistic",
-        "function transform vectorized samples paired clusters",
+        "function transform vectorized samples paired clusters widening shares",
     ),
     "function": Record("_results.function.KeptFunction", "name pickled"),
     "r_function": Record("_frontends.r.values.RFunction", "place source"),
@@ -187,7 +187,7 @@ _INFERENCE = {
         f"{_RESAMPLED} variance adjust pairs is_table limits",
     ),
     "correlation_pairs": Record(
-        "_inference.correlation.limits.Pairs", "names group measure clusters"
+        "_inference.correlation.limits.Pairs", "names group measure clusters in_order"
     ),
 }
 
@@ -229,7 +229,7 @@ _PREDICTORS = {
     "importance_model": Record(
         "_regression.importance.model.Model",
         "names sizes categorical always response n group weights rotation after family outcome "
-        "clusters",
+        "clusters in_order",
     ),
     "dominance": Record(
         "_regression.importance.dominance.DominanceResult",

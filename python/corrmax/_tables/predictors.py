@@ -23,6 +23,7 @@ from corrmax._tables.numeric import Variables, as_vector, omitted_note, pair_up
 from corrmax._tables.summary import Summary, read_square
 from corrmax._tables.table import Table, as_table
 from corrmax._tables.terms import Term
+from corrmax._tables.times import is_dated
 
 UNKNOWN_SIZE = 2**53  # the n of a bare correlation matrix
 
@@ -40,6 +41,7 @@ class Predictors(NamedTuple):
     clusters: Integers | None = None
     family: str = "gaussian"
     largest_weight: float = 1.0  # by which the weights were divided
+    is_dated: bool = False  # whether the rows are known to be in time order
 
     @property
     def n(self) -> int | None:
@@ -162,6 +164,7 @@ def _from_rows(
         tuple(remarks),
         number_clusters(matrices["cluster"]) if "cluster" in matrices else None,
         largest_weight=largest_weight,
+        is_dated=any(map(is_dated, (table, *others.values()))),
     )
 
 

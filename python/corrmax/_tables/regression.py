@@ -206,6 +206,8 @@ def _resampled_predictors(fit: Fit, omit: bool) -> Predictors:
     read, remarks = fit_predictors(fit, omit, fit.clusters), []
     if fit.clusters is not None:
         remarks.append(Note("clusters_of_fit", "The clusters are those of the fit's covariance."))
+    elif fit.covariance.lower() == "hac":
+        read = read._replace(is_dated=True)
     elif not fit.covariance.lower().startswith(("nonrobust", "fixed", "hc")):
         note = Note(
             "fit_covariance_ignored",

@@ -90,7 +90,7 @@ def prerequisites(
 
     `after` adds to what the terms themselves say. It may name a group or a member of one.
     """
-    if after is not None and not isinstance(after, Mapping):
+    if after and not isinstance(after, Mapping):
         raise ValueError(
             "after must give each term's name with those that enter before it, as in "
             f"{{'ab': ['a', 'b']}}, not {after!r}."

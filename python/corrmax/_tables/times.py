@@ -55,6 +55,7 @@ _RECENT_DAYS = (36_526, 51_136)  # 2000 to 2039
 _RECENT_SECONDS = (946e6, 2209e6)  # the same years
 _FEWEST_TIMED = 30  # rows, below which ten runs say little
 _UNSTAMPED = 0.05  # of the rows
+_FEWEST_DATED = 20  # rows, for an interval from runs: two in each
 _REGULAR = 0.8  # of the steps, within a tenth of the usual one
 
 
@@ -216,6 +217,11 @@ def runs_backwards(start: object, end: object, labels: Column | None) -> bool:
     if labels is None or increasing_times(pair[::-1]) is None:
         return False
     return increasing_times(pair) is None or increasing_times(labels[::-1]) is not None
+
+
+def is_dated(table: Table) -> bool:
+    """Whether enough rows to form runs are labelled by times that rise, or fall."""
+    return len(table) >= _FEWEST_DATED and _direction(table._labels) != 0
 
 
 def _as_labels(table: Table, name: str, column: Column) -> Column:

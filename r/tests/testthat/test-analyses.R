@@ -95,3 +95,24 @@ test_that("every design runs, and a checkpoint resumes", {
     expect_identical(run()$rows, first$rows)
   }
 })
+
+test_that("a time series is resampled in runs, and a share is exact", {
+  expect_true(cm_correlation(mdeaths, fdeaths, seed = 1)$in_order)
+  expect_false(cm_correlation(mdeaths, fdeaths, in_order = FALSE, n_resamples = 0)$in_order)
+  dated <- data.frame(day = as.Date("2020-01-01") + 1:100, flow = c(Nile))
+  expect_true(cm_bootstrap(dated, function(d) mean(d$flow), n_resamples = 999, seed = 1)$in_order)
+  for (events in list(rep(FALSE, 40), 1:40 < 4)) {
+    found <- confint(cm_bootstrap(events, mean, n_resamples = 199, seed = 1))
+    expect_equal(c(found), c(binom.test(sum(events), 40)$conf.int))
+  }
+  all_no <- data.frame(answer = factor(rep("no", 30)), x = 1:30)
+  expect_warning(cm_bootstrap(all_no, function(d) mean(d$answer == "no"), n_resamples = 199), "no width")
+})
+
+test_that("a product enters after its factors, unless that is turned off", {
+  cars <- transform(mtcars[c("mpg", "wt", "hp")], both = wt * hp)
+  expected <- unname(cm_importance(mpg ~ wt * hp, cars)$value)
+  expect_equal(unname(cm_importance(mpg ~ ., cars)$value), expected)
+  expect_gt(cm_importance(mpg ~ ., cars, after = list())$value[[3]], 2 * expected[3])
+  expect_gt(cm_importance(cars, "mpg", after = list())$value[[3]], 2 * expected[3])
+})

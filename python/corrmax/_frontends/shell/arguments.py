@@ -62,6 +62,10 @@ _SHARED: dict[str, dict[str, Any]] = {
     "--categorical": _names("numbers that are codes of categories"),
     "--cluster": {"metavar": "COLUMN", "help": "resample whole subjects, named in this column"},
     "--groups": _names("which two groups, in order"),
+    "--in-order": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "resample runs of rows (default: if their times are in order)",
+    },
     "--no-intercept": _switch("fit through the origin"),
     "--rotate": _names("replace these by sum and contrasts"),
     "--simultaneous": _switch("for all variables at once"),

@@ -15,6 +15,7 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.dialect import option_name
+from corrmax._base.frozen import with_cached
 from corrmax._base.types import Floats, IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._inference.bootstrap.resample import (
     METHODS,
@@ -24,9 +25,12 @@ from corrmax._inference.bootstrap.resample import (
     resample,
     resolve,
     source_of,
+    with_widening,
 )
+from corrmax._inference.bootstrap.shares import find_shares, share_note
 from corrmax._inference.bootstrap.statistic import Statistic, UserFunction, read_statistic
-from corrmax._resampling.driver import warn_of_few_draws
+from corrmax._model.runs import time_order_note
+from corrmax._resampling.driver import Found, warn_of_few_draws, with_width
 from corrmax._resampling.engine import make_plan
 from corrmax._resampling.intervals.limits import limits_from, needs
 from corrmax._resampling.intervals.methods import Distribution
@@ -65,6 +69,7 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
     interval : str or pair of float
     n_clusters : tuple of int or None
         For each sample that was resampled separately.
+    in_order : bool
     """
 
     names: tuple[str, ...]
@@ -98,8 +103,13 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
 
     @property
     def n_clusters(self) -> tuple[int, ...] | None:
-        """The clusters of each sample, if whole clusters were resampled."""
+        """The clusters of each sample, if whole clusters or runs were resampled."""
         return tuple(self._statistic.sizes) if self._statistic.clusters else None
+
+    @property
+    def in_order(self) -> bool:
+        """Whether the rows were taken to be in time order."""
+        return self._statistic.widening is not None
 
     def _resample(self, request: Request) -> Resampled:
         """The call's resamples again, provided that the user's functions are still the same."""
@@ -121,15 +131,19 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
         bias, acceleration = self._correction
         return {self.method: Distribution(self._ordered, bias=bias, acceleration=acceleration)}
 
-    def _limits(self, request: Request) -> tuple[Floats, Floats]:
+    def _limits(self, request: Request) -> Found:
         quantity = quantity_of(self._statistic, self._non_negative)
         needs([request], [quantity])  # refuses a folded interval
         if request.method not in self._sources:
             self._sources[request.method] = self._resample(request).distribution
         elif request.least_tail < self._request.least_tail:
             warn_of_few_draws(self._sources[request.method].n_draws, request.least_tail)
-        source = source_of(request.method, self._sources[request.method], self._statistic)
-        return limits_from(source, request, quantity)[:2]
+        stored = self._sources[request.method]
+        return _limits_of(request, stored, self._statistic, self._non_negative, self.names)
+
+    @cached_property
+    def _own_limits(self) -> Found:
+        return self._limits(self._request)
 
     def confidence_interval(
         self,
@@ -146,8 +160,9 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
             As for `bootstrap`.
         """
         request = self._request.changed(confidence_level, method, interval, METHODS)
-        limits = self._limits(resolve(request, self._statistic))
-        return ConfidenceInterval(*map(self._shaped, limits))
+        request = resolve(request, self._statistic)
+        found = self._own_limits if request == self._request else self._limits(request)
+        return ConfidenceInterval(self._shaped(found.low.copy()), self._shaped(found.high.copy()))
 
     def bootstrap_distribution(self) -> Floats:
         """θ in each resample, with the resamples along the last axis. NaN where it is undefined."""
@@ -158,7 +173,7 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
 
     def _cells(self) -> dict[str, Any]:
         blank = np.full(len(self.names), np.nan)
-        low, high = (blank, blank) if self._ordered is None else self._limits(self._request)
+        low, high = (blank, blank) if self._ordered is None else self._own_limits[:2]
         return {
             "name": self.names,
             "estimate": self._estimate.ravel(),
@@ -170,13 +185,14 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
     def _facts(self) -> dict[str, Any]:
         facts = {name: getattr(self, name) for name in ("estimate", "parameter", "interval")}
         facts["n"] = [len(sample) for sample in self._statistic.samples]
-        return facts | super()._facts() | {"n_clusters": self.n_clusters}
+        return facts | super()._facts() | {"n_clusters": self.n_clusters, "in_order": self.in_order}
 
     def _page(self) -> Page:
         sizes = " and ".join(f"{len(sample):,}" for sample in self._statistic.samples)
         footer = [] if self._ordered is None else [self._describe_run()]
         clusters = " and ".join(f"{count:,}" for count in self.n_clusters or ())
-        title = f"Bootstrap of {sizes} rows" + (clusters and f" in {clusters} clusters")
+        units = "runs" if self.in_order else "clusters"
+        title = f"Bootstrap of {sizes} rows" + (clusters and f" in {clusters} {units}")
         return Page(title, [], self._cells(), footer)
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -191,6 +207,18 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
         series = {"": plots.Series(cells["estimate"], cells["low"], cells["high"])}
         title = self._request.describe()
         return plots.plot_intervals(ax, title, "Estimate", self.names, series, None)
+
+
+def _limits_of(
+    request: Request,
+    stored: Distribution,
+    statistic: Statistic,
+    non_negative: bool,
+    names: Sequence[str],
+) -> Found:
+    source = source_of(request.method, stored, statistic)
+    low, high, _ = limits_from(source, request, quantity_of(statistic, non_negative))
+    return with_width(low, high, names)
 
 
 def output_names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
@@ -211,6 +239,7 @@ def bootstrap(
     vectorized: bool = False,
     paired: bool = False,
     cluster: TableLike = None,
+    in_order: bool | None = None,
     names: Sequence[str] | None = None,
     n_resamples: int = 9999,
     n_inner: int = 25,
@@ -236,7 +265,7 @@ def bootstrap(
     method : {"auto", "expanded", "a", "b", "percentile", "bc", "bca", "basic", "studentized"}
         ``"auto"`` is Method A with a transform, and ``"expanded"`` without: the outer limits of
         the percentile and BCa intervals, with tails that allow for a small sample. The last two
-        pivot θ on its own scale.
+        pivot θ on its own scale. For the mean of 0s and 1s, ``"expanded"`` is the exact interval.
     interval : {"auto", "equal", "shortest"} or (left, right) tail areas
         How the tails are chosen, as for `partition`.
     non_negative : bool
@@ -251,6 +280,8 @@ def bootstrap(
         Each row's subject, so that whole subjects are resampled: a label for each row, or the
         name of a column, which the statistic then does not get. Samples that are resampled
         separately each need their own.
+    in_order : bool, optional
+        As for `correlation`.
     names : sequence of str, optional
         For the elements of θ.
     confidence_level, n_resamples, n_inner, rng, nan_policy, progress
@@ -281,7 +312,9 @@ def bootstrap(
     request = make_request(method, interval, confidence_level, METHODS)
     plan = make_plan(n_resamples, n_inner, rng=rng, workers=workers, progress=progress)
     omit = checks.omits_missing(nan_policy)
-    model, n_omitted = read_statistic(data, statistic, transform, vectorized, paired, omit, cluster)
+    model, n_omitted = read_statistic(
+        data, statistic, transform, vectorized, paired, omit, cluster, in_order
+    )
     request = resolve(request, model)
     if checks.flag("non_negative", non_negative) and (model.estimate < 0).any():
         raise ValueError(
@@ -289,12 +322,19 @@ def bootstrap(
         )
     labels = output_names(names, model.estimate.size)
     notes = omitted_note(n_omitted)
-    notes += few_clusters_note(min(model.clusters, key=count_clusters, default=None))
+    if model.widening is None:
+        notes += few_clusters_note(min(model.clusters, key=count_clusters, default=None))
+    elif in_order is None:
+        notes.append(time_order_note())
     stored, values, error, n_degenerate = None, None, np.full(len(labels), np.nan), 0
     if plan.n_resamples:
+        model = replace(model, shares=find_shares(model))
+        model = model if model.widening is None else with_widening(model, plan)
+        notes += share_note(model, labels) if request.method == "expanded" else []
         stored, values, error, n_degenerate, cautions = resample(model, plan, request)
-        notes += cautions
-    return BootstrapResult(
+        found = _limits_of(request, stored, model, non_negative, labels)
+        notes += cautions + found.notes
+    result = BootstrapResult(
         names=labels,
         _estimate=model.estimate,
         _parameter=model.parameter,
@@ -310,3 +350,4 @@ def bootstrap(
         n_omitted=n_omitted,
         _notes=tuple(notes),
     )
+    return result if stored is None else with_cached(result, _own_limits=found)

@@ -18,12 +18,15 @@ from corrmax._base.messages import CannotFit, DegenerateResampleWarning, warn
 from corrmax._base.notes import Note
 from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Floats, Integers
+from corrmax._inference.bootstrap.shares import Exact
 from corrmax._inference.bootstrap.statistic import Statistic, evaluate_drawn
+from corrmax._model.dependence import runs_of
+from corrmax._model.runs import widening
 from corrmax._resampling import driver, engine
 from corrmax._resampling.driver import Advice, Job, Needs
 from corrmax._resampling.engine import Degenerate, Plan
 from corrmax._resampling.intervals import request as shared
-from corrmax._resampling.intervals.limits import limits_from, needs
+from corrmax._resampling.intervals.limits import needs
 from corrmax._resampling.intervals.methods import (
     PARAMETER,
     Distribution,
@@ -46,6 +49,7 @@ METHODS = ("auto", "expanded", *shared.METHODS)
 _FAR = 2  # standard deviations of the resamples
 _FEWEST_TO_JUDGE = 19  # resamples
 _ROUNDING = 1e-9
+_STRETCHES = 200
 
 
 class Influence:
@@ -229,10 +233,25 @@ def distribution_of(method: str, quantity: Quantity, drawn: Drawn) -> Distributi
     return corrected._replace(acceleration=jackknife_acceleration(drawn.influence))
 
 
+def with_widening(statistic: Statistic, plan: Plan) -> Statistic:
+    """For runs. Leaving out each short stretch in turn shows how alike neighbours' effects are."""
+    stretches = [runs_of(len(clusters), _STRETCHES) for clusters in statistic.clusters]
+    finer = replace(statistic, clusters=tuple(stretches))
+    without = _run(finer, (), None, replace(plan, scheme="jackknife"), lambda _: None).values
+    by_group = np.split(statistic.transformed(without), np.cumsum(finer.sizes[:-1], dtype=int), 1)
+    factors = [widening(x.T, count) for x, count in zip(by_group, statistic.sizes, strict=True)]
+    return replace(statistic, widening=np.max(factors, axis=0))
+
+
 def source_of(method: str, stored: Distribution, statistic: Statistic) -> Source:
-    if method != "expanded":
+    factor = 1.0 if statistic.widening is None else statistic.widening[:, None]
+    if method == "expanded":
+        outer = Envelope([Distribution(stored.ordered), stored])
+        widened = Widened(outer, min(statistic.sizes), factor)
+        return widened if statistic.shares is None else Exact(widened, statistic)
+    if statistic.widening is None or method in ("b", "studentized"):
         return stored
-    return Widened(Envelope([Distribution(stored.ordered), stored]), min(statistic.sizes))
+    return Widened(stored, min(statistic.sizes), factor)
 
 
 class Resampled(NamedTuple):
@@ -299,18 +318,8 @@ def resample(statistic: Statistic, plan: Plan, request: Request) -> Resampled:
         )
         notes.append(warn(note, DegenerateResampleWarning))
     notes += driver.warn_of_few_draws(stored.n_draws, request.least_tail)
-    source = source_of(request.method, stored, statistic)
-    low, high, _ = limits_from(source, request, quantity)
     with np.errstate(invalid="ignore", over="ignore"):
-        distant = _warn_of_distant_estimate(statistic, drawn.draws)
+        notes += _warn_of_distant_estimate(statistic, drawn.draws)
         values = quantity.of(drawn.draws.resampled)
         error = standard_error(values)[:, 0]
-    collapsed = driver.warn_of_no_width(request.method, statistic.estimate.ravel(), low, high)
-    if (low == high).any() and stored.n_draws > 1 and not (distant or collapsed):
-        text = (
-            "An interval has no width, because most resamples give one value, as a median of "
-            "tied data does. It says nothing of the uncertainty."
-        )
-        notes.append(warn(Note("no_width", text)))
-    notes += distant + collapsed
     return Resampled(stored, values, error, sum(drawn.degenerate), notes)

@@ -17,6 +17,7 @@ from corrmax._base.dialect import option
 from corrmax._base.frozen import Frozen
 from corrmax._base.messages import CannotFit, counted, position
 from corrmax._base.types import Floats, Integers, TableLike
+from corrmax._model.runs import runs_for
 from corrmax._numerics.rank import require_rows
 from corrmax._results.function import KeptFunction
 from corrmax._tables.columns import is_scalar
@@ -25,6 +26,7 @@ from corrmax._tables.numeric import order_by_label, pair_up
 from corrmax._tables.sources import is_flat
 from corrmax._tables.summary import variables_of
 from corrmax._tables.table import Table, as_table
+from corrmax._tables.times import is_dated
 
 UserFunction: TypeAlias = Callable[..., object]
 
@@ -72,6 +74,8 @@ class Statistic(Frozen):
     samples: tuple[Floats, ...]
     paired: bool
     clusters: tuple[Integers, ...] = ()  # of each row, for each group that is resampled apart
+    widening: Floats | None = None  # of each element of θ, where the clusters are runs of rows
+    shares: Floats | None = None  # as `find_shares` gives them
 
     @property
     def sizes(self) -> list[int]:
@@ -241,6 +245,7 @@ def read_statistic(
     paired: bool = False,
     omit: bool = False,
     cluster: TableLike = None,
+    in_order: bool | None = False,
 ) -> tuple[Statistic, int]:
     """The statistic with its samples, and the number of rows that were omitted."""
     kept = KeptFunction.of("statistic", function)
@@ -257,11 +262,15 @@ def read_statistic(
 
     matrices: list[Floats] = []
     clusters: list[Integers] = []
+    runs: list[Integers | None] = []
     n_omitted = 0
     for group, labels in zip(groups, _cluster_of_each(cluster, len(groups)), strict=True):
         read = pair_up(_with_clusters(group, labels), omit)
         matrices += read.matrices[: len(group)]
-        clusters += map(number_clusters, read.matrices[len(group) :])
+        own = None if labels is None else number_clusters(read.matrices[-1])
+        n, dated = len(matrices[-1]), any(map(is_dated, group.values()))
+        runs.append(runs_for(in_order, dated, n, own))
+        clusters.append(next(x for x in (runs[-1], own, np.arange(n)) if x is not None))
         n_omitted += read.n_omitted
     for name, matrix in zip(names, matrices, strict=True):
         require_rows(len(matrix), matrix.shape[1], 2, name)
@@ -269,12 +278,14 @@ def read_statistic(
         np.ascontiguousarray(m[:, 0] if not isinstance(s, Table) and is_flat(s) else m)
         for s, m in zip(given, matrices, strict=True)
     )
+    has_runs = any(each is not None for each in runs)
     statistic = Statistic(
         kept,
         None if transform is None else KeptFunction.of("transform", transform),
         checks.flag("vectorized", vectorized),
         samples,
         paired,
-        tuple(clusters),
+        tuple(clusters) if has_runs or cluster is not None else (),
+        np.ones(1) if has_runs else None,
     )
     return statistic, n_omitted

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from corrmax._base import caps, checks
+from corrmax._base.dialect import option_name
 from corrmax._base.frozen import freeze
 from corrmax._base.types import Floats, Integers, IntervalKind, NanPolicy, Rng, TableLike
 from corrmax._inference.correlation.limits import (
@@ -18,12 +19,14 @@ from corrmax._inference.correlation.limits import (
     MEASURES,
     METHODS,
     VARIANCES,
+    WIDENED,
     Adjustment,
     Measure,
     Method,
     Pairs,
     Variance,
 )
+from corrmax._model.runs import runs_for, time_order_note
 from corrmax._numerics.rank import require_rows, require_varying
 from corrmax._numerics.scaling import Moments, standardise
 from corrmax._resampling.engine import make_plan
@@ -35,6 +38,7 @@ from corrmax._tables.numeric import as_vector, omitted_note, pair_up
 from corrmax._tables.predictors import as_matrix
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import as_table
+from corrmax._tables.times import is_dated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,6 +59,7 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         As in the call.
     interval : str or pair of float
     n_clusters : int or None
+    in_order : bool
     """
 
     variance: str
@@ -80,8 +85,13 @@ class CorrelationResult(ResampledResult, tag="correlation"):
 
     @property
     def n_clusters(self) -> int | None:
-        """How many there are, if whole clusters were resampled."""
+        """How many there are, if whole clusters or runs were resampled."""
         return self._pairs.n_clusters
+
+    @property
+    def in_order(self) -> bool:
+        """Whether the rows were taken to be in time order."""
+        return self._pairs.in_order
 
     def _shaped(self, matrix: Floats) -> float | Floats:
         return freeze(matrix) if self._is_table else float(matrix[0, 1])
@@ -131,12 +141,14 @@ class CorrelationResult(ResampledResult, tag="correlation"):
     def _facts(self) -> dict[str, Any]:
         facts = {name: getattr(self, name) for name in ("estimate", "names", "variance", "adjust")}
         more = {name: getattr(self, name) for name in ("measure", "n_clusters", "interval")}
+        more["in_order"] = self.in_order
         return facts | {"n": self._pairs.group.n} | super()._facts() | more
 
     def _title(self) -> str:
         name = "Spearman's correlation" if self.measure == "spearman" else "Correlation"
         clusters = f" of {self.n_clusters:,} clusters" if self.n_clusters else ""
-        return f"{name} in {self._pairs.group.n:,} rows{clusters}"
+        units = ", in time order" if self.in_order else clusters
+        return f"{name} in {self._pairs.group.n:,} rows{units}"
 
     def _describe_method(self) -> str:
         title = {
@@ -146,6 +158,8 @@ class CorrelationResult(ResampledResult, tag="correlation"):
             "bca": "BCa",
             "fisher": "Fisher's z, under normality",
         }.get(self.method, self.method)
+        if self.in_order and self.method in WIDENED:
+            title += f", widened for {self.n_clusters} runs"
         shape = "auto" if self.interval == "equal" else self.interval
         return replace(self._request, method=title, interval=shape).describe()
 
@@ -187,7 +201,7 @@ def midranks(values: Floats) -> Floats:
 
 def _read_rows(
     x: TableLike, y: TableLike, cluster: TableLike, omit: bool
-) -> tuple[Floats, tuple[str, ...], Integers | None, int]:
+) -> tuple[Floats, tuple[str, ...], Integers | None, int, bool]:
     if y is None:
         table, labels = split_clusters(as_table(x, "x"), cluster)
         if as_matrix(table):
@@ -204,28 +218,38 @@ def _read_rows(
         labels = split_clusters(tables["x"], cluster)[1]
     matrices, _, n_omitted = pair_up(tables | labels, omit)
     clusters = number_clusters(matrices.pop()) if labels else None
-    return np.asfortranarray(np.hstack(matrices)), names, clusters, n_omitted
+    rows = np.asfortranarray(np.hstack(matrices))
+    return rows, names, clusters, n_omitted, any(map(is_dated, tables.values()))
 
 
 def read_pairs(
-    x: TableLike, y: TableLike, omit: bool, measure: str = "pearson", cluster: TableLike = None
+    x: TableLike,
+    y: TableLike,
+    omit: bool,
+    measure: str = "pearson",
+    cluster: TableLike = None,
+    in_order: bool | None = False,
 ) -> tuple[Pairs, int]:
     """The pairs, and the number of rows that were omitted."""
     sample: Floats | Moments
+    runs = None
     if isinstance(x, Summary) and y is None:
-        if measure != "pearson" or cluster is not None:
+        if measure != "pearson" or cluster is not None or in_order:
             needs = "cluster" if cluster is not None else "Spearman's correlation"
+            needs = option_name("in_order") if in_order else needs
             raise ValueError(f"{needs} needs the rows of x, not a Summary.")
         sample, names, clusters, n_omitted = Moments(x.mean, x.cov, x.n), x.names, None, 0
     else:
-        rows, names, clusters, n_omitted = _read_rows(x, y, cluster, omit)
+        rows, names, clusters, n_omitted, dated = _read_rows(x, y, cluster, omit)
         sample = midranks(rows) if measure == "spearman" else rows
+        runs = runs_for(in_order, dated, len(rows), clusters)
     if len(names) < 2:
         raise ValueError("x has one column, so there is no pair. Give y too, or a wider table.")
     data, argument = standardise([sample]), "x" if y is None else "x and y"
     require_rows(data.groups[0].n, len(names), 3, argument)
     require_varying(data, names, argument)
-    return Pairs(names, data.groups[0], measure, clusters), n_omitted
+    units = clusters if runs is None else runs
+    return Pairs(names, data.groups[0], measure, units, runs is not None), n_omitted
 
 
 def correlation(
@@ -234,6 +258,7 @@ def correlation(
     *,
     measure: Measure = "pearson",
     cluster: TableLike = None,
+    in_order: bool | None = None,
     method: Method = "auto",
     interval: IntervalKind = "auto",
     variance: Variance = "jackknife",
@@ -258,11 +283,15 @@ def correlation(
     cluster : str or array_like, optional
         Each row's subject, so that whole subjects are resampled: a label for each row, or the
         name of a column of the table.
+    in_order : bool, optional
+        Whether the rows are in time order, so that ten runs of them are resampled. By default
+        they are, if there are 20 or more with times for labels, in order, and no `cluster`.
     method : {"auto", "iterated", "fisher_t", "t", "percentile", "bca", "fisher"}
         ``"iterated"`` corrects the percentile interval's coverage by a second bootstrap.
         ``"fisher_t"`` and ``"t"`` are percentile-t, with and without Fisher's z. ``"fisher"``
         assumes normality and does not resample. ``"auto"`` is iterated up to 1000 rows, then
-        fisher_t, or with ranks or clusters percentile; and fisher for a Summary.
+        fisher_t, or with ranks or clusters percentile; percentile for runs, and fisher for a
+        Summary.
     interval : {"auto", "equal", "shortest"} or (left, right) tail areas
         ``"auto"`` is equal tails.
     variance : {"jackknife", "delta"}
@@ -295,10 +324,13 @@ def correlation(
     plan = make_plan(n_resamples, n_inner, rng=rng, workers=workers, progress=progress)
     caps.require_draws(3, plan.n_resamples)
     omit = checks.omits_missing(nan_policy)
-    pairs, n_omitted = read_pairs(x, y, omit, checks.choice("measure", measure, MEASURES), cluster)
+    kind = checks.choice("measure", measure, MEASURES)
+    pairs, n_omitted = read_pairs(x, y, omit, kind, cluster, in_order)
     request = pairs.resolve(make_request(method, interval, confidence_level, METHODS))
     limits, n_degenerate = None, 0
-    notes = omitted_note(n_omitted) + few_clusters_note(pairs.clusters)
+    notes = omitted_note(n_omitted) + ([] if pairs.in_order else few_clusters_note(pairs.clusters))
+    if pairs.in_order and in_order is None:
+        notes.append(time_order_note())
     if plan.n_resamples or request.method == "fisher":
         low, high, n_degenerate, cautions = pairs.find(plan, request, *chosen)
         limits = np.array([low, high])

@@ -22,6 +22,8 @@ from corrmax._base.messages import CalibrationWarning, CannotFit, warn
 from corrmax._base.notes import Note
 from corrmax._base.progress import Progress, progress_bar, step_of
 from corrmax._base.types import Floats, Integers
+from corrmax._model.dependence import serial_correlations
+from corrmax._model.runs import widening
 from corrmax._numerics.scaling import Group
 from corrmax._numerics.symmetric import to_correlation
 from corrmax._resampling import driver, engine
@@ -40,6 +42,8 @@ from corrmax._resampling.intervals.methods import (
     Distribution,
     Draws,
     Quantity,
+    Source,
+    Widened,
     distribution,
     identity,
     pivot,
@@ -56,6 +60,7 @@ MEASURES: tuple[str, ...] = get_args(Measure)
 METHODS: tuple[str, ...] = get_args(Method)
 VARIANCES: tuple[str, ...] = get_args(Variance)
 ADJUSTMENTS: tuple[str, ...] = get_args(Adjustment)
+WIDENED = ("percentile", "bca")  # for runs; the others allow for their small number themselves
 
 _MOST_ITERATED = 1000
 
@@ -69,6 +74,7 @@ ADVICE = Advice(
 )
 
 _ROUNDING = 1e-12
+_MOST_SERIAL = 0.99
 _KERNEL_VARIANCES = {None: "kNoVariance", "delta": "kDelta", "jackknife": "kJackknife"}
 
 Ends: TypeAlias = tuple[float, float]
@@ -121,6 +127,7 @@ class Pair:
     as_printed: bool = False
     ranked: bool = False
     clusters: Integers | None = None
+    in_order: bool = False  # whether the clusters are runs of rows
     _cache: Cache = field(default_factory=Cache)
 
     def _run(
@@ -177,6 +184,11 @@ class Pair:
 
         # For ranks, Bonett and Wright's variance of z.
         variance = (1 + self.r**2 / 2 if self.ranked else 1) / max(self.n - 3, 1e-300)
+        if self.in_order:  # Bartlett's, for two first-order autoregressions
+            assert self.columns is not None
+            serial = serial_correlations(self.columns - self.columns.mean(axis=0))
+            both = np.prod(np.clip(serial + (1 + 3 * serial) / self.n, 0, _MOST_SERIAL))
+            variance *= (1 + both) / (1 - both)
         quantiles = np.array([ndtri(left), -ndtri(right)])
         return PairLimits(*np.tanh(math.atanh(self.r) + math.sqrt(variance) * quantiles))
 
@@ -222,6 +234,12 @@ class Pair:
         low, high = min(low - widening, middle), max(high + widening, middle)
         return PairLimits(low, high, output.degenerate)
 
+    def _for_runs(self, source: Source, runs: Integers) -> Source:
+        assert self.columns is not None
+        x, y = ((self.columns - self.columns.mean(axis=0)) / self.columns.std(axis=0)).T
+        influence, count = x * y - self.r * (x * x + y * y) / 2, count_clusters(runs)
+        return Widened(source, count, widening(influence[:, None], count))
+
     def limits(self, request: Request, variance: str, adjust: str, report: Progress) -> PairLimits:
         """Raises CannotFit with the end of a sentence about this pair."""
         method = request.method
@@ -238,7 +256,10 @@ class Pair:
             by_tails = self._percentile_t(method == "fisher_t", variance, report)
         source = _ByTails(by_tails, [], self.plan.n_resamples)
         quantity = Quantity("correlation") if self.as_printed else QUANTITY
-        low, high, _ = limits_from(source, request, quantity)
+        widened: Source = source
+        if self.in_order and self.clusters is not None and method in WIDENED:
+            widened = self._for_runs(source, self.clusters)
+        low, high, _ = limits_from(widened, request, quantity)
         if np.isnan([low, high]).any():
             raise CannotFit("no resample had a defined statistic.", use_method("fisher"))
         reached = all(each.reached for each in source.tried)
@@ -251,6 +272,7 @@ class Pairs(Frozen):
     group: Group  # of the ranks, for Spearman's correlation
     measure: str = "pearson"
     clusters: Integers | None = None
+    in_order: bool = False
 
     @cached_property
     def matrix(self) -> Floats:
@@ -269,7 +291,15 @@ class Pairs(Frozen):
         rows, ranked = self.group.rows, self.measure == "spearman"
         columns = None if rows is None else np.asfortranarray(rows[:, [i, j]])
         r = float(self.matrix[i, j])
-        pair = Pair(columns, self.group.n, r, plan, ranked=ranked, clusters=self.clusters)
+        pair = Pair(
+            columns,
+            self.group.n,
+            r,
+            plan,
+            ranked=ranked,
+            clusters=self.clusters,
+            in_order=self.in_order,
+        )
         return pair if len(self.names) > 2 else self._kept_pair.setdefault(plan, pair)
 
     def resolve(self, request: Request) -> Request:
@@ -279,6 +309,8 @@ class Pairs(Frozen):
             return request
         if self.group.rows is None:
             return replace(request, method="fisher")
+        if self.in_order:
+            return replace(request, method="percentile")
         return replace(request, method=choose_method(self.group.n, self.n_clusters, self.measure))
 
     def _require_resamples(self, plan: Plan, method: str) -> None:
@@ -300,30 +332,30 @@ class Pairs(Frozen):
         if request.method != "fisher":
             self._require_resamples(plan, request.method)
             notes += driver.warn_of_few_draws(plan.n_resamples, request.least_tail)
-        elif self.clusters is not None:
+        elif self.clusters is not None and not self.in_order:
             raise ValueError(
                 'Method "fisher" takes the rows for independent, so it cannot allow for clusters. '
                 f"{use_method('iterated')}"
             )
         pairs = list(itertools.combinations(range(len(self.names)), 2))
-        limits, counts, unreached, perfect = np.ones((2, *self.matrix.shape)), [], [], []
+        labels = [f"{self.names[i]} with {self.names[j]}" for i, j in pairs]
+        limits, counts, unreached = np.ones((2, *self.matrix.shape)), [], []
         quicker = (
             f"To shorten it, use fewer columns, or {option('method', 'bca')}, or for normal data "
             f"{option('method', 'fisher')}."
         )
         with progress_bar(plan.progress, "Resampling", quicker) as report:
             for index, (i, j) in enumerate(pairs):
-                label = f"{self.names[i]} with {self.names[j]}"
+                label = labels[index]
                 step = step_of(report, index, len(pairs))
                 step(0)
                 try:
                     ends = self._pair(i, j, plan).limits(request, variance, adjust, step)
                 except CannotFit as error:
                     raise CannotFit(f"For {label!r}, {error.finding}", error.remedy) from None
-                limits[:, i, j] = limits[:, j, i] = ends[:2]
+                limits[:, i, j] = ends[:2]
                 counts.append(ends.degenerate)
                 unreached += [] if ends.reached else [label]
-                perfect += [label] if ends.low == ends.high else []
 
         worst = Degenerate(*np.max(counts, axis=0).tolist())
         # Fisher's method is refused with clusters.
@@ -337,10 +369,7 @@ class Pairs(Frozen):
             remedy = f"Use more rows, a larger {option_name('n_inner')} or a lower level."
             note = Note("level_not_reached", text, remedy, pairs=unreached)
             notes.append(warn(note, CalibrationWarning))
-        if perfect:
-            text = (
-                "For {pairs}, the interval has no width, as when the points lie exactly on a line "
-                "or rise in step. It says nothing of the uncertainty."
-            )
-            notes.append(warn(Note("no_width", text, pairs=perfect)))
-        return Found(limits[0], limits[1], int(np.sum(counts)), notes)
+        above, beside = np.transpose(pairs)
+        kept = driver.with_width(limits[0, above, beside], limits[1, above, beside], labels)
+        limits[:, above, beside] = limits[:, beside, above] = kept.low, kept.high
+        return Found(limits[0], limits[1], int(np.sum(counts)), notes + kept.notes)

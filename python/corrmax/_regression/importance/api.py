@@ -11,11 +11,11 @@ import numpy as np
 
 from corrmax._base import caps, checks
 from corrmax._base.dialect import option, option_name
-from corrmax._base.frozen import Later
 from corrmax._base.messages import listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.progress import progress_bar, step_of
 from corrmax._base.types import IntervalKind, NanPolicy, Rng, TableLike
+from corrmax._model.runs import runs_for, time_order_note
 from corrmax._regression.importance.estimator import (
     MEASURES,
     METHODS,
@@ -27,9 +27,8 @@ from corrmax._regression.importance.estimator import (
 )
 from corrmax._regression.importance.layout import (
     check_separation,
+    choose_model,
     few_events_note,
-    make_model,
-    option_notes,
 )
 from corrmax._regression.importance.model import Model
 from corrmax._regression.importance.result import ImportanceResult
@@ -37,7 +36,7 @@ from corrmax._regression.importance.submodels import MOST_FOR_LMG, Lattice, samp
 from corrmax._resampling.engine import make_plan
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, make_request
 from corrmax._tables.groups import few_clusters_note
-from corrmax._tables.regression import Family, read_regression
+from corrmax._tables.regression import Family, is_fit, read_regression
 from corrmax._tables.terms import After, Groups, Keys, Rotate
 
 
@@ -123,6 +122,7 @@ def importance(
     after: After | None = None,
     weights: TableLike = None,
     cluster: TableLike = None,
+    in_order: bool | None = None,
     rotate: Rotate | None = None,
     exponent: float = 1,
     n_orderings: int | None = None,
@@ -150,8 +150,9 @@ def importance(
         and ``"beta_squared"``. relaimpo's ``"betasq"``, ``"genizi"`` and ``"car"`` stand for
         beta_squared, rw and oc.
     family : {"gaussian", "binomial", "poisson"}, optional
-        Least squares (the default), logistic or log-linear. The last two take lmg, first and
-        last. A proportion takes its trials as `weights`, and a rate its exposure.
+        Least squares, logistic or log-linear. The last two take lmg, first and last. A proportion
+        takes its trials as `weights`, and a rate its exposure. The default is least squares, but
+        logistic for a y of 0s and 1s and up to 10 terms, where the other options allow that.
     method : {"auto", "envelope", "percentile", "bc", "bca", "basic", "a", "b"}
         ``"auto"`` is the envelope: the outer limits of the percentile and basic intervals.
         A and B are for squares of a signed component: oc, nm1, nm3, first, last, beta_squared.
@@ -162,12 +163,15 @@ def importance(
     after : dict of lists of names, optional
         The terms that must enter before a term, as in ``{"ab": ["a", "b"]}`` for an interaction.
         LMG averages over the orderings that obey it; first and last enter a term as early and
-        as late as it allows.
+        as late as it allows. A column that is the product of two others enters after them, unless
+        this is ``{}``.
     weights : array_like, or the name of a column of X, optional
         Weigh the rows in the fit. Rows are resampled with equal chance, and keep their weights.
     cluster : array_like, or the name of a column of X, optional
         Each row's subject. Whole subjects are resampled, and the envelope widens for their number.
         By default, a fit with clustered errors brings its own.
+    in_order : bool, optional
+        As for `correlation`. A fit with HAC errors is in time order.
     exponent : float
         NM3 weighs each predictor by the size of its coefficient to this power; 0 gives NM1.
     n_orderings : int, optional
@@ -197,7 +201,16 @@ def importance(
     plan = make_plan(n_resamples, n_inner, rng=rng, workers=workers, progress=progress)
     omit = checks.omits_missing(nan_policy)
     predictors = read_regression(X, y, family, omit, weights, cluster, plan.n_resamples > 0)
-    model = make_model(predictors, groups, always, rotate, after)
+    is_open = family is None and not is_fit(X) and rotate is None
+    is_open &= all(MEASURES[name].from_gains for name in read_measures(measure))
+    is_open &= request.method not in ("a", "b")
+    model, chosen = choose_model(predictors, groups, always, rotate, after, is_open)
+    if in_order and model.group.rows is None:
+        raise ValueError(f"{option_name('in_order')} needs the rows of X, not their moments.")
+    is_dated = predictors.is_dated and plan.n_resamples > 0
+    if (runs := runs_for(in_order, is_dated, model.group.n, model.clusters)) is not None:
+        model = replace(model, clusters=runs, in_order=True)
+        chosen += [time_order_note()] if in_order is None else []
     if model.group.rows is None:
         plan = replace(plan, scheme="normal")
     estimator = make_estimator(model, measure, exponent, n_orderings, plan.seed)
@@ -206,7 +219,9 @@ def importance(
 
     notes = check_separation(model)
     notes += _warn_of_ignored_order(model, estimator.measures)
-    notes += few_clusters_note(model.clusters) + few_events_note(model) if plan.n_resamples else []
+    if plan.n_resamples:
+        notes += few_clusters_note(model.clusters if runs is None else None)
+        notes += few_events_note(model)
     limits, n_degenerate = [], 0
     resamples, orderings, joined = map(option_name, ("n_resamples", "n_orderings", "groups"))
     quicker = f"To shorten it, lower {resamples} or {orderings}, or join terms by {joined}."
@@ -219,7 +234,7 @@ def importance(
             shares = find(request, "share", step, quiet=True)
             limits.append(np.array([values[:2], shares[:2]]))
             n_degenerate = max(n_degenerate, values.n_degenerate)
-            notes += values.notes
+            notes += values.notes + shares.notes
     if np.isnan(estimator.quantity(estimator.measures[0], "share").of(parameters[0])).any():
         text = "The predictors explain nothing, so the shares are undefined."
         notes.append(Note("nothing_explained", text))
@@ -234,5 +249,5 @@ def importance(
         _plan=plan,
         n_degenerate=n_degenerate,
         n_omitted=predictors.n_omitted,
-        _notes=Later(lambda: (*predictors.notes(), *option_notes(predictors, model), *notes)),
+        _notes=(*predictors.notes(), *chosen, *dict.fromkeys(notes)),
     )

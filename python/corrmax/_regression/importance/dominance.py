@@ -17,7 +17,7 @@ from corrmax._base.frozen import freeze
 from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Booleans, Floats, NanPolicy, TableLike
 from corrmax._regression.importance.estimator import MOST_EXACT_TERMS
-from corrmax._regression.importance.layout import check_separation, make_model, option_notes
+from corrmax._regression.importance.layout import check_separation, choose_model
 from corrmax._regression.importance.model import (
     Model,
     describe,
@@ -29,7 +29,7 @@ from corrmax._regression.importance.submodels import MOST_FOR_DOMINANCE, Lattice
 from corrmax._resampling.engine import Plan, make_plan
 from corrmax._results import plots
 from corrmax._results.base import Page, Result
-from corrmax._tables.regression import Family, read_regression
+from corrmax._tables.regression import Family, is_fit, read_regression
 from corrmax._tables.terms import After, Groups, Keys
 
 if TYPE_CHECKING:
@@ -210,8 +210,9 @@ def dominance(
     """
     plan = replace(make_plan(rng=0, workers=workers, progress=progress), scheme="whole")
     predictors = read_regression(X, y, family, checks.omits_missing(nan_policy), weights)
-    model = make_model(predictors, groups, always, None, after)
-    notes = predictors.notes() + option_notes(predictors, model) + check_separation(model)
+    is_open = family is None and not is_fit(X)
+    model, chosen = choose_model(predictors, groups, always, None, after, is_open)
+    notes = predictors.notes() + chosen + check_separation(model)
     find_gains = _gains_of_submodels if model.by_submodels else _gains_of_all_subsets
     with progress_bar(plan.progress, "Walking subsets", _QUICKER) as report:
         gains = find_gains(model, plan, report)

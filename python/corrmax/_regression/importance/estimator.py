@@ -299,5 +299,10 @@ def find_intervals(
     if not quiet:
         notes += driver.warn_of_degenerate(degenerate, plan, ADVICE)
         notes += driver.warn_of_few_draws(n_draws, request.least_tail)
-        notes += driver.warn_of_no_width(request.method, point, low, high)
+    if name != "rank" and (name == "value" or point.size > 1):  # a lone share is surely the whole
+        labels = list(estimator.names(measure))
+        if name == "difference":
+            labels = [f"{a} - {b}" for a, b in itertools.combinations(estimator.model.names, 2)]
+        low, high, _, withheld = driver.with_width(low, high, labels)
+        notes += withheld
     return Found(low, high, sum(degenerate), notes)

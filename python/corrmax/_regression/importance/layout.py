@@ -4,6 +4,8 @@ The columns are put in the kernel's order: those that are always in the model, e
 """
 
 import itertools
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +31,7 @@ from corrmax._tables.terms import (
 )
 
 _MOST_COLUMNS = 100  # the search for products is cubic in them
+_MOST_LOGISTIC = 10  # terms, unless it is asked for: each subset of them is a fit
 _ROUNDING = 1e-5
 _FEW_EVENTS = 5  # for each column
 
@@ -179,23 +182,64 @@ def few_events_note(model: Model) -> list[Note]:
     return [Note("few_events", text, rows=rarer, columns=n_columns)]
 
 
-def option_notes(predictors: Predictors, model: Model) -> list[Note]:
-    """For data that call for `family` or `after`."""
-    rows, notes = predictors.data, []
-    if not isinstance(rows, np.ndarray):
-        return []
-    if model.is_linear and ((rows[:, -1] == 0) | (rows[:, -1] == 1)).all():
-        text = "{response!r} is 0 or 1, and was fitted by least squares."
-        remedy = f"For logistic regression, use {option('family', 'binomial')}"
-        remedy += worded(", or give a logistic fit.", shell=".")
-        notes.append(Note("binary_response", text, remedy, response=model.response))
-    single = [t for t in predictors.terms if len(t.columns) == 1 and t.name in model.names]
-    if 3 <= len(single) <= _MOST_COLUMNS:
-        for triple in _products(rows[:, [term.columns[0] for term in single]])[:5]:
-            product, a, b = (single[k].name for k in triple)
-            if not model.precedence[model.names.index(product)]:
-                text = "{product!r} is {a!r} times {b!r}, and may take their importance."
-                remedy = f"If it is their interaction, name them in {option_name('after')}, "
-                remedy += "so that it enters after both."
-                notes.append(Note("product_of_predictors", text, remedy, product=product, a=a, b=b))
-    return notes
+def _with_products(predictors: Predictors, model: Model) -> tuple[Predictors, list[Note]]:
+    """A product enters after its factors, unless it has its place in an order already."""
+    single = [term for term in predictors.terms if len(term.columns) == 1]
+    if isinstance(predictors.data, Moments) or not 3 <= len(single) <= _MOST_COLUMNS:
+        return predictors, []
+    order = model.order_of_entry
+    free = set(model.names).difference(order, *order.values())
+    triples = _products(predictors.data[:, [term.columns[0] for term in single]])
+    follows = np.zeros((len(single), len(single)), dtype=bool)
+    for k, i, j in triples:
+        follows[k, [i, j]] = True
+    for k in range(len(single)) if triples else ():
+        follows |= follows[:, [k]] & follows[k]
+    terms, notes = {term.name: term for term in predictors.terms}, []
+    for k, i, j in triples:
+        product, a, b = (terms[single[each].name] for each in (k, i, j))
+        if product.name not in free:
+            continue
+        facts: dict[str, Any] = {"product": product.name, "a": a.name, "b": b.name}
+        if not follows[k, k]:
+            terms[product.name] = product._replace(after=product.after | {*a.columns, *b.columns})
+            text = "{product!r} is {a!r} times {b!r}, so it enters after both."
+            remedy = worded("(after={} stops that.)", shell="(--after none stops that.)")
+            remedy = worded(remedy, r="(after=list() stops that.)")
+            notes.append(Note("product_enters_after", text, remedy, kind="choice", **facts))
+        elif k > j:  # as with codes of -1 and 1, where each of the three is a product
+            text = "{product!r} is {a!r} times {b!r}, but a factor of it is a product too."
+            remedy = f"If one is an interaction, name it in {option_name('after')}."
+            notes.append(Note("product_of_predictors", text, remedy, **facts))
+    return predictors._replace(terms=list(terms.values())), notes[:5]
+
+
+def choose_model(
+    predictors: Predictors,
+    groups: Groups | None,
+    always: Keys | None,
+    rotate: Rotate | None,
+    after: After | None,
+    may_be_logistic: bool,
+) -> tuple[Model, list[Note]]:
+    """With the order of entry and the family that the data call for."""
+    make = partial(make_model, groups=groups, always=always, rotate=rotate, after=after)
+    model, notes = make(predictors), list[Note]()
+    if after is None or after:
+        predictors, notes = _with_products(predictors, model)
+        model = make(predictors) if notes else model
+    rows = predictors.data
+    if not may_be_logistic or isinstance(rows, Moments) or not np.isin(rows[:, -1], (0, 1)).all():
+        return model, notes
+    if len(model.names) > _MOST_LOGISTIC:
+        why = "with so many terms a logistic model is slow"
+    elif (logistic := make(predictors._replace(family="binomial"))).glm.is_completely_separated():
+        why = "the predictors separate its values, so no logistic model fits"
+    else:
+        text = "{response!r} is 0 or 1, so the model is logistic."
+        remedy = f"({option('family', 'gaussian')} gives least squares.)"
+        note = Note("logistic_chosen", text, remedy, kind="choice", response=model.response)
+        return logistic, [*notes, note]
+    text = "{response!r} is 0 or 1, and was fitted by least squares: {why}."
+    note = Note("binary_response", text, kind="choice", response=model.response, why=why)
+    return model, [*notes, note]

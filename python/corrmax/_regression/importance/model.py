@@ -48,6 +48,7 @@ class Model(Frozen):
     family: str = "gaussian"
     outcome: Floats | None = None  # y in its own units, for another family
     clusters: Integers | None = None
+    in_order: bool = False  # whether the clusters are runs of rows
 
     @property
     def is_linear(self) -> bool:
@@ -191,7 +192,7 @@ class Model(Frozen):
 def describe(model: Model) -> str:
     size = "" if model.n is None else f" in {model.n:,} rows"
     if model.clusters is not None:
-        size += f" in {count_clusters(model.clusters):,} clusters"
+        size += f" in {count_clusters(model.clusters):,} {'runs' if model.in_order else 'clusters'}"
     given = f", given {', '.join(model.always)}" if model.always else ""
     return f"{model.response}{size}{given}"
 

@@ -281,6 +281,7 @@ class Widened(NamedTuple):
 
     source: Source
     n: int  # the rows or clusters that are drawn
+    factor: Floats | float = 1.0  # by which the resamples' spread is known to fall short
 
     @property
     def n_draws(self) -> int:
@@ -290,4 +291,4 @@ class Widened(NamedTuple):
         from scipy.special import ndtr, stdtrit
 
         t = stdtrit(self.n - 1, np.clip(probabilities, 1e-16, 1 - 1e-16))
-        return self.source.at(ndtr(t * math.sqrt(self.n / (self.n - 1))))
+        return self.source.at(ndtr(t * self.factor * math.sqrt(self.n / (self.n - 1))))

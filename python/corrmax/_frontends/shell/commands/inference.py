@@ -25,7 +25,7 @@ def register(commands: flags.Commands) -> None:
     parser = flags.add_command(commands, "correlation", _correlation, summary, _CORRELATION)
     parser.add_argument("file", type=flags.InputPath)
     parser.add_argument("--measure", choices=MEASURES, help="default: pearson")
-    flags.add_shared(parser.add_argument, "--cluster")
+    flags.add_shared(parser.add_argument, "--cluster", "--in-order")
     add = flags.add_interval_options(parser, METHODS)
     add("--variance", choices=VARIANCES, help="for percentile-t (default: jackknife)")
     add("--adjust", choices=ADJUSTMENTS, help="for the iterated method (default: level)")
@@ -37,7 +37,7 @@ def register(commands: flags.Commands) -> None:
     parser = flags.add_command(commands, "bootstrap", _bootstrap, summary, _BOOTSTRAP)
     parser.add_argument("file", type=flags.InputPath)
     add_statistic_arguments(parser.add_argument, required=True)
-    flags.add_shared(parser.add_argument, "--cluster")
+    flags.add_shared(parser.add_argument, "--cluster", "--in-order")
     flags.add_interval_options(parser, BOOTSTRAP_METHODS)
     flags.add_resampling_options(parser)
     flags.add_file_options(parser, columns=False)
@@ -45,11 +45,14 @@ def register(commands: flags.Commands) -> None:
 
 
 def _correlation(arguments: argparse.Namespace) -> object:
-    options = flags.shared_options(arguments, "measure", "cluster", "variance", "adjust")
+    options = flags.shared_options(
+        arguments, "measure", "cluster", "in_order", "variance", "adjust"
+    )
     return corrmax.correlation(read_data(arguments, [arguments.cluster]), **options)
 
 
 def _bootstrap(arguments: argparse.Namespace) -> object:
     table, statistic = read_statistic(arguments)
     names = arguments.transform or arguments.statistic
-    return corrmax.bootstrap(table, names=names, **statistic, **flags.shared_options(arguments))
+    options = flags.shared_options(arguments, "in_order")
+    return corrmax.bootstrap(table, names=names, **statistic, **options)

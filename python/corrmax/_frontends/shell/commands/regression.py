@@ -53,7 +53,12 @@ def _add_model(parser: argparse.ArgumentParser, needs_y: bool) -> flags.Add:
     add("--weights", metavar="COLUMN", help="weights of the rows")
     if needs_y:
         add("--always", action="append", metavar="A,B", help="terms that are in every model")
-        add("--after", action="append", metavar="AB=A,B", help="a term that enters after others")
+        add(
+            "--after",
+            action="append",
+            metavar="AB=A,B",
+            help="a term that enters after others; or none",
+        )
     flags.add_file_options(parser)
     flags.add_output_options(parser)
     return add
@@ -64,7 +69,7 @@ def register(commands: flags.Commands) -> None:
     parser = flags.add_command(commands, "importance", _importance, summary, _IMPORTANCE)
     add = _add_model(parser, True)
     add("--measure", action="append", metavar="A,B", help=f"{', '.join(MEASURES)} (default: lmg)")
-    flags.add_shared(add, "--rotate", "--cluster")
+    flags.add_shared(add, "--rotate", "--cluster", "--in-order")
     add("--exponent", type=float, help="of nm3 (default: 1)")
     add("--n-orderings", type=int, metavar="N", help="sample so many orderings for lmg")
     flags.add_interval_options(parser, METHODS)
@@ -102,6 +107,9 @@ def _model(arguments: argparse.Namespace, *more: str) -> tuple[Table, dict[str, 
         names = split_names([members], table.names)
         options.setdefault("groups", {})[name or " + ".join(names)] = names
     for text in getattr(arguments, "after", None) or ():
+        if text == "none":
+            options.setdefault("after", {})
+            continue
         name, _, earlier = text.partition("=")
         if not (name and earlier):
             raise ValueError(
@@ -115,7 +123,7 @@ def _model(arguments: argparse.Namespace, *more: str) -> tuple[Table, dict[str, 
 
 
 def _importance(arguments: argparse.Namespace) -> object:
-    table, options = _model(arguments, "exponent", "n_orderings")
+    table, options = _model(arguments, "exponent", "n_orderings", "in_order")
     if measures := split_names(arguments.measure):
         options["measure"] = measures if measures[1:] else measures[0]
     return corrmax.importance(table, **options)
