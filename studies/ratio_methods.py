@@ -4,7 +4,7 @@ import itertools
 
 import corrmax as cm
 
-METHODS = ["auto", "fieller", "edgeworth", "delta", "residual"]
+METHODS = ["classical", "fieller", "edgeworth", "delta", "residual"]
 PROBLEMS = {
     "turning point": ("turning_point", 0),
     "calibration, y0 known": ("calibration", 0),

@@ -132,6 +132,6 @@ as_curve <- function(x, y, data, weights, degree = 1, uses_heights = FALSE) {
     fail("The model must be ", paste(forms, collapse = " or "), ". For another, use cm_ratio.")
   }
   for (axis in c("x", if (uses_heights) "y")) check_units(model$terms, axis)
-  shape <- if (is.null(degree)) list(degree = ncol(slopes), intercept = intercept)
+  shape <- if (is.null(degree)) c(if (ncol(slopes) == 2) list(degree = 2), list(intercept = intercept))
   c(list(x = slopes[, 1, drop = FALSE], y = model$response, weights = model$weights), shape)
 }

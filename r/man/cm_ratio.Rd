@@ -31,7 +31,9 @@ cm_slope_ratio(x1, y1, x2 = NULL, y2 = NULL, seed = NULL, ...)
 \item{y, y1, y2}{The response; after a formula, its data.}
 \item{numerator, denominator}{A weight for each coefficient, the intercept first; or a named vector; or one name.}
 \item{data}{The data of a formula.}
-\item{method}{\code{"auto"} is \code{"fieller_edgeworth"} for a ratio, \code{"fieller"} for a single new reading, and
+\item{method}{\code{"auto"} is \code{"robust"}, which allows for uneven scatter, sets a gross row of a curve aside, and
+follows a clear bend. All others take the model as given, with one variance. \code{"classical"} is
+\code{"fieller_edgeworth"} for a ratio, \code{"fieller"} for a single new reading, and
 otherwise \code{"edgeworth"}. Also \code{"delta"}, \code{"holm"} or \code{"residual"}; and for
 reproduction only, \code{"edgeworth_thesis"} or \code{"edgeworth_appendix"}.}
 \item{f, gradient, hessian}{Functions of the coefficients. The derivatives are found if they are left out.}
@@ -39,9 +41,10 @@ reproduction only, \code{"edgeworth_thesis"} or \code{"edgeworth_appendix"}.}
 \item{y0, y0_known}{One or more new readings of one unknown; or, if known, one exact height.}
 \item{specimen}{A label for each reading. The result then has a row for each specimen, with
 \code{outside} true where it lies outside the standards.}
-\item{degree, intercept}{The standards follow a line, or with \code{degree = 2} a quadratic, which
+\item{degree, intercept}{The standards follow a line (\code{degree = 1}) or a quadratic (\code{degree = 2}), which
 \code{intercept = FALSE} puts through 0. By default a formula or a fit says which, as in
-\code{y ~ x + I(x^2)} or \code{y ~ 0 + x}. \code{cm_ratio} and \code{cm_coefficient_function} take
+\code{y ~ x + I(x^2)} or \code{y ~ 0 + x}, but a line gives way to a clear bend.
+\code{cm_ratio} and \code{cm_coefficient_function} take
 \code{intercept} too, with a table of predictors.}
 \item{weights}{In inverse proportion to the rows' variances: a vector, or the name of a column of the
 data; for a line or a parabola also \code{"1/x"} or \code{"1/x^2"}. For two lines, give a list of two

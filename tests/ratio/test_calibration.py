@@ -62,7 +62,7 @@ def test_every_function_takes_weights():
     assert slopes.estimate == pytest.approx(FIT.params[1] / np.polyfit(X, Y[::-1], 1)[0])
 
 
-@given(st.floats(-30, 30), st.sampled_from(["auto", "edgeworth", "residual"]))
+@given(st.floats(-30, 30), st.sampled_from(["classical", "edgeworth", "residual"]))
 def test_equal_weights_are_none_and_a_weight_of_0_drops_its_row(exponent, method):
     options = {"method": method, "rng": 1, "n_resamples": 99}
     weights = np.append(np.full(13, 10**exponent), 0)
@@ -84,10 +84,11 @@ def test_the_notes():
     def notes(*arguments, **options):
         return {note.code: note for note in cm.calibrate(*arguments, **options).notes}
 
-    assert notes(X, Y, 30)["unequal_scatter"].facts == {"weights": "1/x^2"}
-    assert notes(X - 1, Y, 30)["unequal_scatter"].remedy.startswith("Give weights")
-    assert "unequal_scatter" not in notes(X, Y, 30, weights="1/x^2")
-    assert "unequal_scatter" not in notes(X, X + np.sin(range(14)), 30)
+    assert "weights_fitted" in notes(X, Y, 30).keys() & notes(X - 1, Y, 30).keys()
+    assert "weights_fitted" not in notes(X, Y, 30, weights="1/x^2")
+    assert "weights_fitted" not in notes(X, X + np.sin(range(14)), 30)
+    assert "unequal_scatter" in notes(X, Y, 30, method="fieller")
+    assert "unequal_scatter" not in notes(X, Y, 30, method="fieller", weights="1/x^2")
     assert "extrapolation" in notes(X, Y, 500)
     assert "extrapolation" in notes(X, Y, -3, y0_known=True)
     assert "extrapolation" not in notes(X, Y, 30)

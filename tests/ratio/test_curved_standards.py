@@ -36,7 +36,7 @@ def numbers(result):
 
 
 def is_noted(result):
-    misfits = {"cubic_bend", "quadratic_bend", "missing_intercept", "rows_bend"}
+    misfits = {"cubic_bend", "quadratic_bend", "missing_intercept", "bend_followed"}
     return any(note.code in misfits for note in result.notes)
 
 
@@ -167,15 +167,15 @@ def test_the_shell_names_its_own_flags_and_takes_them(tmp_path, capsys):
         assert main(["calibrate", str(path), "--x", "x", "--y", "y", "--y0", "0.85", *flags]) == 0
         return " ".join(capsys.readouterr().out.split())
 
-    assert "Use --degree 2." in run(Y)
-    assert "Leave out --no-intercept." in run(Y + 0.1, "--degree", "2", "--no-intercept")
+    assert "a quadratic is fitted" in run(Y)
+    assert "Leave out --method" in run(Y, "--method", "classical", "--degree", "1")
     expected = cm.calibrate(X, Y, 0.85, degree=2, intercept=False)
     assert run(Y, "--degree", "2", "--no-intercept") == " ".join(str(expected).split())
 
 
 def test_a_saved_quadratic_gives_new_limits():
     saved = pickle.loads((Path(__file__).parents[1] / "fixtures" / "ratio-3.pickle").read_bytes())
-    fresh = cm.calibrate(X, Y, 0.85, degree=2, intercept=False)
+    fresh = cm.calibrate(X, Y, 0.85, degree=2, intercept=False, method="classical")
     assert_allclose(saved["quadratic"].confidence_interval(0.8), fresh.confidence_interval(0.8))
     assert saved["quadratic"].plot().has_data()
     fresh = cm.coefficient_function(X, Y, np.linalg.norm, n_resamples=39, rng=1)

@@ -1,4 +1,4 @@
-"""What "auto" is for a ratio, and the choice of tails."""
+"""What "classical" is for a ratio, and the choice of tails."""
 
 import numpy as np
 import pytest
@@ -15,9 +15,10 @@ METHODS = ["auto", "fieller", "edgeworth", "delta", "residual"]
 
 
 def test_one_new_reading_gets_fiellers_interval():
-    methods = [cm.calibrate(X, Y, y0).method for y0 in (3, [3, 3.2])]
+    methods = [cm.calibrate(X, Y, y0, method="classical").method for y0 in (3, [3, 3.2])]
     assert methods == ["fieller", "fieller_edgeworth"]
-    assert cm.turning_point(X, (X - 5) ** 2 + Y, coordinate="y").method == "edgeworth"
+    height = cm.turning_point(X, (X - 5) ** 2 + Y, coordinate="y", method="classical")
+    assert height.method == "edgeworth"
 
 
 def test_the_shift_is_its_formula():
@@ -31,7 +32,7 @@ def test_the_shift_is_its_formula():
     term = gamma * ((A3 - 3 * A1) * (z * z - 1) / 6 - A1 / 2)
     g = (t * s / b1) ** 2 * inverse[1, 1]
     shift = -s * np.linalg.norm(a) * t / 3 * np.tanh(3 * term / t) * (1 - g) ** 2
-    result = cm.calibrate(X, Y, 5, y0_known=True)
+    result = cm.calibrate(X, Y, 5, y0_known=True, method="classical")
     fieller = result.confidence_interval(method="fieller")
     assert_allclose(np.subtract(result.confidence_interval(), fieller), shift)
 
@@ -50,7 +51,7 @@ def test_the_shift_evens_the_tails_of_skew_errors():
 def test_intervals_nest_and_have_fiellers_width(seed, n, noise):
     x = np.linspace(1, 10, n)
     y = x + noise * np.random.default_rng(seed).lognormal(sigma=1.5, size=n)
-    result, levels = cm.x_intercept(x, y), np.linspace(0.5, 0.999, 12)
+    result, levels = cm.x_intercept(x, y, method="classical"), np.linspace(0.5, 0.999, 12)
     low, high = np.transpose([result.confidence_interval(level) for level in levels])
     assert (low[1:] <= low[:-1]).all()
     assert (high[1:] >= high[:-1]).all()

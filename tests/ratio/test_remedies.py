@@ -30,11 +30,8 @@ WIDE = RNG.normal(size=(60, 28))
 DOSE = np.linspace(1, 100, N)
 LINE, RELATIVE = 2 * DOSE + E, 2 * DOSE * (1 + 0.04 * E)
 BENT = 2 * DOSE - 0.006 * DOSE**2 + 0.4 * E
-SIGMOID = 100 / (1 + np.exp(5 - DOSE / 10)) + 0.4 * E
 PEAKED = 100 - (DOSE - 60) ** 2 / 40 + 0.4 * E
 PEAK = np.polyval(np.polyfit(DOSE[DOSE < 55], PEAKED[DOSE < 55], 2), np.linspace(50, 70, 999)).max()
-SKEW_PEAK = DOSE * np.exp(-DOSE / 30) + 0.05 * E
-KINKED = 2 * DOSE - 20 - 0.05 * np.maximum(DOSE - 50, 0) ** 2 + E
 OLS = sm.OLS(Y, sm.add_constant(np.c_[A, B])).fit()
 ROBUST = OLS.model.fit(cov_type="HC3")
 SERIAL = OLS.model.fit(cov_type="HAC", cov_kwds={"maxlags": 2})
@@ -116,13 +113,12 @@ HOLM = {"method": "holm"}
 
 # fmt: off
 CALIBRATION = [
-    Case("Use degree=2", calibrate, {"y": BENT, "y0": 85} | EXACT, [{"degree": 2}], holds(50)),
-    Case("Use degree=2", calibrate, fit_to(BENT) | {"y0": 85} | EXACT, [{"degree": 2}], holds(50)),
-    Case("Use intercept=True", calibrate, {"y": LINE + 9, "y0": 19, "intercept": False} | EXACT,
-         [{"intercept": True}], holds(5)),
-    Case("only the standards near the reading", calibrate,
-         {"y": SIGMOID, "y0": 100 / (1 + np.e), "degree": 2} | EXACT,
-         [rows(SIGMOID, abs(DOSE - 40) < 12)], holds(40)),
+    Case("Leave out method", calibrate, {"y": BENT, "y0": 85, "method": "fieller"} | EXACT,
+         by("auto"), holds(50)),
+    Case("Leave out method", calibrate, {"y": RELATIVE, "y0": 10, "method": "fieller"},
+         by("auto"), holds(5, 2)),
+    Case("Leave out error_moments", calibrate, {"y": BENT, "y0": 85, "error_moments": (0.16, 0)},
+         [{"error_moments": None}], holds(50)),
     Case("on the specimen's side", calibrate, {"y": PEAKED, "y0": 77.5, "degree": 2},
          [rows(PEAKED, DOSE < 60)], holds(30, 3)),
     Case("within the range of the standards", calibrate, {"y": BENT, "y0": 200, "degree": 2},
@@ -130,12 +126,6 @@ CALIBRATION = [
     Case("into a steeper range", calibrate,
          rows(PEAKED, DOSE < 55) | {"y0": PEAK - 1e-3, "degree": 2},
          [{"y0": 77.5}], holds(30, 5)),
-    Case('Use weights="1/x^2"', calibrate, {"y": RELATIVE, "y0": 10}, [{"weights": "1/x^2"}],
-         holds(5, 2)),
-    Case('Use weights="1/x^2"', calibrate, fit_to(RELATIVE) | {"y0": 10}, [{"weights": "1/x^2"}],
-         holds(5, 2)),
-    Case("Give weights", calibrate, {"x": DOSE - 1, "y": RELATIVE, "y0": 10},
-         [{"weights": DOSE**-2}], holds(4, 2)),
     Case("Leave that row out, or give the weights as values", calibrate,
          {"x": DOSE - 1, "weights": "1/x"},
          [{"x": DOSE[1:] - 1, "y": 2 * DOSE[1:]}, {"weights": np.ones(N)}]),
@@ -146,19 +136,14 @@ CALIBRATION = [
     Case("Give one known height, or one or more readings", calibrate, {"y0": [50, 51]} | EXACT,
          [{"y0": 50}, {"y0_known": False}]),
     Case("Leave y out", calibrate, fit_to(LINE) | {"y": LINE}, [{"y": None}]),
-    Case("over which they are straight", cm.x_intercept, {"x": DOSE, "y": KINKED},
-         [rows(KINKED, DOSE < 50)], holds(10)),
-    Case("from the second line", cm.slope_ratio, {"x1": DOSE, "y1": LINE, "x2": DOSE, "y2": KINKED},
-         [{"x2": DOSE[:20], "y2": KINKED[:20]}], holds(1, 0.1)),
-    Case("near the turning point", cm.turning_point, {"x": DOSE, "y": SKEW_PEAK},
-         [rows(SKEW_PEAK, abs(DOSE - 30) < 7)], lambda result: abs(result.estimate - 30) < 1),
 ]
 RATIOS = [
     Case("For another model use ratio", either, {"analysis": cm.x_intercept, "fit": OLS},
          [{"analysis": cm.ratio} | PAIR]),
     Case("LD50 is ratio(fit", either, {"analysis": cm.x_intercept, "fit": LOGIT},
          [{"analysis": cm.ratio} | LD50]),
-    Case("call ratio_of_estimates", either, {"analysis": cm.ratio, "fit": ROBUST} | PAIR,
+    Case("call ratio_of_estimates", either, {"analysis": cm.ratio, "fit": ROBUST}
+         | PAIR | {"method": "fieller"},
          [{"analysis": cm.ratio_of_estimates}]),
     Case("Give the result of fit()", cm.ratio_of_estimates, {"estimates": OLS.model} | PAIR,
          [{"estimates": OLS}]),

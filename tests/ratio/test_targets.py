@@ -36,7 +36,7 @@ def test_delurys_lobsters():
     )
     assert result.estimate == pytest.approx(120.5, abs=0.05)
     assert_allclose(result.coefficients, [0.8877, -0.007365], rtol=1e-4)
-    assert (result.method, result.kind, result.gap) == ("fieller_edgeworth", "bounded", None)
+    assert (result.method, result.kind, result.gap) == ("robust", "bounded", None)
 
 
 def test_calibration_has_the_textbook_standard_errors():
@@ -45,7 +45,8 @@ def test_calibration_has_the_textbook_standard_errors():
     fitted = 1 / 15 + (x0 - X.mean()) ** 2 / sxx
     variance = line.stderr**2 * sxx
     pooled = (13 * variance + 3 * y0.var()) / 15
-    new, known = cm.calibrate(X, LINE, y0), cm.calibrate(X, LINE, y0.mean(), y0_known=True)
+    new = cm.calibrate(X, LINE, y0, method="classical")
+    known = cm.calibrate(X, LINE, y0.mean(), y0_known=True, method="classical")
     assert_allclose([new.estimate, known.estimate], x0)
     assert new.standard_error == pytest.approx((pooled * (1 / 3 + fitted)) ** 0.5 / line.slope)
     assert known.standard_error == pytest.approx((variance * fitted) ** 0.5 / line.slope)
@@ -99,7 +100,7 @@ def test_statsmodels_fits():
         (cm.ratio(line, None, [-1, 0], [0, 1]), cm.x_intercept(X, LINE)),
         (cm.ratio(line, numerator=[-1, 0], denominator=[0, 1]), cm.x_intercept(X, LINE)),
         (
-            cm.coefficient_function(line, lambda b: -b[0] / b[1]),
+            cm.coefficient_function(line, lambda b: -b[0] / b[1], method="classical"),
             cm.x_intercept(X, LINE, method="edgeworth"),
         ),
         (cm.ratio(line, pd.Series([0, -1], [1, 0]), "x"), cm.x_intercept(X, LINE)),
@@ -126,7 +127,7 @@ def test_every_method_warns_of_a_weak_denominator(method):
     low, high = result.confidence_interval()
     assert low < high
     if method in ("auto", "fieller", "fieller_edgeworth"):
-        expected = method.replace("auto", "fieller")
+        expected = method.replace("auto", "robust")
         assert (result.method, result.kind, low, high) == (expected, "two_rays", -np.inf, np.inf)
         assert not result.contains(np.mean(result.gap))
         assert "or above" in str(result)

@@ -55,7 +55,7 @@ def test_the_ratio_design_runs_what_users_run(readings):
     )
     y0 = 5 + errors[20:] if readings else 5
     low, high = cm.calibrate(
-        x, 1 + x / 2 + errors[:20], y0, y0_known=not readings
+        x, 1 + x / 2 + errors[:20], y0, y0_known=not readings, method="classical"
     ).confidence_interval()
     assert row["mean_width"] == pytest.approx(high - low)
 

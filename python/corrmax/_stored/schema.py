@@ -202,7 +202,8 @@ _RATIO = {
     ),
     "ratio_problem": Record(
         "_regression.ratio.problem.Problem",
-        "geometry response target expansion uses_intercept shift scale known rescale auto df",
+        "geometry response target expansion uses_intercept shift scale known rescale auto df "
+        "is_robust has_readings inflation fits",
     ),
     "regression_geometry": Record("_regression.ratio.least_squares.Geometry", "q t intercept"),
     "regression_response": Record(

@@ -75,22 +75,23 @@ test_that("a calibration may bend or pass through 0", {
   standards$y <- 0.02 * standards$x - 0.00006 * standards$x^2 + 0.004 * rep(-1:1, each = 6)
   for (formula in c(y ~ x + I(x^2), y ~ 0 + x + I(x^2), y ~ 0 + x)) {
     fit <- lm(formula, standards)
-    found <- cm_calibrate(fit, 0.85)
+    found <- cm_calibrate(fit, 0.85, method = "classical")
     band <- predict(fit, data.frame(x = c(confint(found))), interval = "prediction")
     expect_equal(c(band[1, "upr"], band[2, "lwr"]), c(0.85, 0.85))
     expect_equal(found$coefficients, coef(fit), ignore_attr = TRUE)
     expect_null(names(found$estimate))
-    expect_equal(confint(cm_calibrate(formula, standards, 0.85)), confint(found))
+    expect_equal(confint(cm_calibrate(formula, standards, 0.85, method = "classical")), confint(found))
   }
   line <- lm(y ~ x, standards)
-  expect_match(cm_calibrate(line, 0.85)$notes, "Use degree=2", all = FALSE)
+  expect_equal(cm_calibrate(line, 0.85)$estimate, 50, tolerance = 0.01)
+  expect_length(cm_calibrate(line, 0.85, degree = 1)$coefficients, 2)
   expect_equal(cm_calibrate(line, 0.85, degree = 2)$estimate, 50, tolerance = 0.01)
-  expect_equal(confint(cm_calibrate(standards$x, standards$y, 0.85, intercept = FALSE)), confint(found))
+  expect_equal(confint(cm_calibrate(standards$x, standards$y, 0.85, intercept = FALSE, method = "classical")), confint(found))
   expect_error(cm_calibrate(y ~ poly(x, 2), standards, 0.85), "y ~ x or y ~ x + I(x^2)", fixed = TRUE)
   expect_warning(cm_calibrate(log(dist) ~ speed, cars, 3), "y are in the units of log")
 })
 
-test_that("a fit without weights takes those that a note advises", {
+test_that("a fit without weights takes those that are given", {
   found <- cm_calibrate(lm(dist ~ speed, cars), 40, weights = "1/x")
   expect_equal(confint(found), confint(cm_calibrate(lm(dist ~ speed, cars, weights = 1 / speed), 40)))
 })

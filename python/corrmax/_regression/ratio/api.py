@@ -12,7 +12,12 @@ from numpy.typing import ArrayLike
 
 from corrmax._base import checks
 from corrmax._base.types import Floats, IntervalKind, NanPolicy, Rng, TableLike
-from corrmax._regression.ratio.least_squares import Geometry, Response, coefficient_map
+from corrmax._regression.ratio.least_squares import (
+    Geometry,
+    Response,
+    coefficient_map,
+    covariance_root,
+)
 from corrmax._regression.ratio.limits import Method
 from corrmax._regression.ratio.model import (
     Coefficients,
@@ -86,9 +91,9 @@ def ratio(
     ----------
     X : table, or a statsmodels result
         With a fit, leave `y` out: ``ratio(fit, numerator, denominator)``. One that is not of
-        least squares, such as a GLM's, goes to `ratio_of_estimates`. A text column
-        becomes indicators, named ``column[level]``, against its first level: as declared, or
-        else in alphabetical order.
+        least squares, such as a GLM's, goes to `ratio_of_estimates`, as by default does one with a
+        robust covariance. A text column becomes indicators, named ``column[level]``, against its
+        first level: as declared, or else in alphabetical order.
     y : array_like, or the name of a column of X
         The response.
     numerator, denominator : array_like, dict by name, or one name
@@ -100,17 +105,18 @@ def ratio(
     weights : array_like, or the name of a column of X, optional
         In inverse proportion to the rows' variances. A row of weight 0 is left out.
     method : str
-        ``"fieller"`` is exact for normal errors, and may be unbounded. ``"fieller_edgeworth"``
-        has the same width, and is moved to allow for skew errors. ``"edgeworth"``, the
-        studentised Edgeworth interval, serves any smooth function. ``"auto"`` is
-        fieller_edgeworth for a ratio, and otherwise edgeworth. Also ``"delta"``, the bootstraps
-        ``"holm"`` and ``"residual"``, and for reproduction only, ``"edgeworth_thesis"`` and
-        ``"edgeworth_appendix"``.
+        ``"auto"`` is ``"robust"``: the classical interval, widened where uneven scatter needs it.
+        All others take the model as given, with one variance. ``"classical"`` is
+        fieller_edgeworth for a ratio, and otherwise edgeworth. ``"fieller"`` is exact for normal
+        errors, and may be unbounded. ``"fieller_edgeworth"`` has the same width, and is moved to
+        allow for skew errors. ``"edgeworth"``, the studentised Edgeworth interval, serves any
+        smooth function. Also ``"delta"``, the bootstraps ``"holm"`` and ``"residual"``, and for
+        reproduction only, ``"edgeworth_thesis"`` and ``"edgeworth_appendix"``.
     interval : {"auto", "equal", "shortest"} or (left, right) tail areas
         ``"auto"`` is equal tails.
     error_moments : (variance, third moment), optional
         The errors' moments, if they are known; with weights, those of an error of weight 1.
-        Normal quantiles then replace Student's.
+        Normal quantiles then replace Student's, and ``"auto"`` is ``"classical"``.
     rescale : bool
         Whether the residual bootstrap inflates the residuals by sqrt(n / (n - p)).
     confidence_level, n_resamples, rng, workers, nan_policy, progress
@@ -140,7 +146,9 @@ def ratio(
         y, numerator, denominator = None, y, denominator if numerator is None else numerator
     if numerator is None or denominator is None:
         raise ValueError("Give both numerator and denominator.")
-    if is_fit(X) and not is_least_squares(X):
+    asks_for_rows = not (method == "auto" and weights is None and error_moments is None)
+    has_own_covariance = is_fit(X) and getattr(X, "cov_type", "nonrobust") != "nonrobust"
+    if is_fit(X) and (not is_least_squares(X) or (has_own_covariance and not asks_for_rows)):
         if not (y is None and weights is None and error_moments is None):
             raise ValueError(
                 "This fit holds its own covariance. Leave out y, weights and error_moments."
@@ -211,14 +219,6 @@ rng, workers, nan_policy, progress
     return analyse(_smooth_problem(model, f, gradient, hessian), subject, options)
 
 
-def _covariance_root(covariance: Floats) -> Floats:
-    """T with T T' the covariance, which may be singular or in very different units."""
-    sd = np.sqrt(np.diag(covariance))
-    scale = np.where(sd > 0, sd, 1)
-    values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
-    return np.asarray(sd[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
-
-
 def ratio_of_estimates(
     estimates: TableLike,
     covariance: TableLike = None,
@@ -282,7 +282,7 @@ def ratio_of_estimates(
     above = coefficients.combination(numerator, "numerator")
     below = coefficients.combination(denominator, "denominator")
     # As a regression with no rows: the estimates are `values` + T α, with α standard normal.
-    geometry = Geometry(np.empty((0, len(values))), _covariance_root(matrix), None)
+    geometry = Geometry(np.empty((0, len(values))), covariance_root(matrix), None)
     response = Response(np.zeros(len(values)), np.empty(0), 0.0, 1.0)
     problem = ratio_problem(
         geometry, response, above, below, _read_offset(offset), (values, geometry.t)

@@ -16,19 +16,13 @@ from numpy.typing import ArrayLike
 from corrmax._base import checks
 from corrmax._base.dialect import option_name
 from corrmax._base.formatting import number
-from corrmax._base.frozen import Later
 from corrmax._base.messages import counted, listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers, IntervalKind, NanPolicy, Rng, TableLike
-from corrmax._regression.ratio import curves
+from corrmax._regression.ratio import curves, misfit, scatter
 from corrmax._regression.ratio.least_squares import Shape
 from corrmax._regression.ratio.limits import Method
-from corrmax._regression.ratio.misfit import (
-    better_shape,
-    standards_misfit_note,
-    unequal_scatter_note,
-)
-from corrmax._regression.ratio.problem import Warned
+from corrmax._regression.ratio.problem import Warned, warn_once
 from corrmax._regression.ratio.result import Options, RatioResult, analyse, read_options
 from corrmax._regression.ratio.targets import Root
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, ConfidenceInterval
@@ -84,7 +78,7 @@ class CalibrationResult(ResampledResult, tag="calibration"):
 
     @property
     def coefficients(self) -> Floats:
-        """Those of the standards, by rising power of x."""
+        """Those of the first specimen's curve, by rising power of x."""
         return self._results[0].coefficients
 
     def confidence_interval(
@@ -131,9 +125,8 @@ class CalibrationResult(ResampledResult, tag="calibration"):
 
     @property
     def _n_standards(self) -> int:
-        picture = self._results[0]._picture
-        assert picture is not None
-        return len(picture.points[0])
+        pictures = [result._picture for result in self._results]
+        return max(len(picture.points[0]) for picture in pictures if picture is not None)
 
     def _page(self) -> Page:
         pages = [result._page() for result in self._results]
@@ -180,8 +173,17 @@ class Readings(NamedTuple):
     known: bool
 
 
+class Standards(NamedTuple):
+    curve: curves.Curve
+    bend: misfit.Bend | None  # which the curve does not follow
+    band: scatter.Band | None
+    needs_range: bool = False  # no one curve fits, so each specimen takes the standards near it
+    origin: float = 0.0  # of x, for the weights. Fitted ones must not depend on where 0 is.
+
+
 class Calibrated(NamedTuple):
     result: RatioResult
+    n_standards: int
     outside: bool  # of the standards
     scattered: bool
     ambiguous: bool  # a quadratic meets the reading twice among the standards
@@ -199,35 +201,94 @@ def _are_scattered(residuals: Floats, curve: curves.Curve) -> bool:
     return bool(readings.sum() / degrees[0] > limit + 1e-20)
 
 
+def _bend_note(curve: curves.Curve, better: Shape, options: Options) -> Note:
+    if better.degree == 3:
+        code = "cubic_bend"
+        text = "The standards bend in a way that neither a line nor a quadratic follows"
+    elif better.degree > curve.shape.degree:
+        code, text = "quadratic_bend", "The standards bend away from the line"
+    else:
+        code, text = "missing_intercept", "The standards do not point to y = 0 at x = 0"
+    if options.adapts:
+        return Note(code, text + ", and the interval is widened for that.")
+    text += ", so the estimate is biased and its interval may miss."
+    return Note(code, text, _use_default(options), kind="assumption")
+
+
+def _use_default(options: Options) -> str:
+    name = "method" if options.error_moments is None else "error_moments"
+    return f"Leave out {option_name(name)} to allow for that."
+
+
+def _weighed(curve: curves.Curve, bend: misfit.Bend | None, options: Options) -> Standards:
+    """With the weights that the standards ask for, and a note of whatever else they show."""
+    better, has_weights = None if bend is None else bend.shape, curve.weights is not None
+    if better is not None:
+        curve = curve.noting(_bend_note(curve, better, options))
+    elif options.adapts and not has_weights:
+        if (weights := scatter.fitted_weights(curve)) is not None:
+            text = "The standards' scatter changes with x, so they are weighted to suit."
+            curve = curve._replace(weights=weights).noting(Note("weights_fitted", text))
+            return Standards(curve, None, scatter.Band.of(curve, None, False), origin=curve.x.min())
+    elif not options.adapts and scatter.is_uneven(curve):
+        text = "The standards' scatter changes with x in a way that this method does not allow "
+        text += "for, so its interval may miss."
+        curve = curve.noting(
+            Note("unequal_scatter", text, _use_default(options), kind="assumption")
+        )
+    return Standards(curve, bend, scatter.Band.of(curve, better, has_weights))
+
+
+def _standards(curve: curves.Curve, keeps_line: bool, options: Options) -> Standards:
+    may_bend = options.adapts and not keeps_line
+    if options.adapts:
+        curve = misfit.without_gross_rows(curve, may_bend and curve.shape.degree == 1)
+    bend = misfit.find_bend(curve)
+    if may_bend and bend is not None and bend.shape.degree == 3 and bend.is_close:
+        return Standards(curve, bend, None, needs_range=True)
+    bends = bend is not None and bend.shape.degree > curve.shape.degree == 1
+    if may_bend and bends and misfit.needs_square(curve):
+        curve = misfit.with_square(curve)
+        bend = misfit.find_bend(curve)
+    return _weighed(curve, bend, options)
+
+
 def _calibrate_one(
-    curve: curves.Curve, readings: Readings, options: Options, warned: Warned
+    standards: Standards, readings: Readings, options: Options, warned: Warned
 ) -> Calibrated:
-    x, y0, weights = curve.points[:, 0], readings.values, readings.weights
+    curve, y0, weights = standards.curve, readings.values, readings.weights
     height = float(np.average(y0, weights=weights))
-    problem = curves.crossing(curve, height)
+    if standards.needs_range and (part := misfit.near_the_height(curve, height, readings.known)):
+        standards = _weighed(part, misfit.find_bend(part), options)
+    curve = standards.curve
+    if standards.needs_range:
+        curve = curve.noting(warn_once(misfit.no_fit_note("a line or a quadratic"), warned))
+    x, problem = curve.x, curves.crossing(curve, height)
     if not readings.known:
         if weights is None and curve.weights is not None:
-            weights = np.full(len(y0), curves.weight_at(problem.estimate, x, curve.weights))
+            level, levels = problem.estimate - standards.origin, x - standards.origin
+            weights = np.full(len(y0), curves.weight_at(level, levels, curve.weights))
         problem = curves.x_of_readings(curve, y0, weights)
+    if standards.band is not None and (standards.bend or not readings.known):
+        inflation = standards.band.inflation(
+            problem.estimate, y0[:0] if readings.known else y0, weights
+        )
+        problem = replace(problem, inflation=inflation)
+    problem = replace(problem, fits=not standards.needs_range)
     result = analyse(problem, curves.describe(_TARGET, [curve], "x", height), options, warned)
     margin = 1e-9 * (x.max() - x.min())
     outside = not x.min() - margin <= result.estimate <= x.max() + margin
     scattered = _are_scattered(problem.response.residuals, curve)
     root, alpha = problem.target, problem.response.alpha
     ambiguous = isinstance(root, Root) and root.span[0] <= root.other_branch(alpha) <= root.span[1]
-    return Calibrated(result, outside, scattered, ambiguous)
+    return Calibrated(result, len(x), outside, scattered, ambiguous)
 
 
-def _notes_on_standards(curve: curves.Curve, readings: Readings) -> list[Note]:
-    better, x = better_shape(curve), curve.points[:, 0]
-    notes = standards_misfit_note(curve, better)
-    if curve.weights is None:  # a bend must not pass for scatter
-        design = (better or curve.shape).design(x)
-        return notes + unequal_scatter_note(x, design, curve.unit_heights())
-    if readings.known or readings.weights is not None:
-        return notes
+def _note_on_weights(curve: curves.Curve, readings: Readings) -> list[Note]:
+    if curve.weights is None or readings.known or readings.weights is not None:
+        return []
     text = "A reading is weighted as a standard at its own x would be."
-    return [*notes, Note("reading_weighted", text)]
+    return [Note("reading_weighted", text)]
 
 
 def _notes_on_readings(curve: curves.Curve, calibrated: Mapping[Any, Calibrated]) -> list[Note]:
@@ -254,7 +315,7 @@ def _notes_on_readings(curve: curves.Curve, calibrated: Mapping[Any, Calibrated]
         text = "The estimate" + named + " lies outside the standards ({low} to {high}), so it "
         text += "extrapolates: the interval holds only if the "
         text += "line stays straight" if curve.shape.degree == 1 else "curve keeps its shape"
-        x = curve.points[:, 0]
+        x = curve.x
         ends = {"low": number(x.min()), "high": number(x.max())}
         notes.append(
             Note("extrapolation", text + " there.", kind="remark", specimens=labels, **ends)
@@ -262,25 +323,32 @@ def _notes_on_readings(curve: curves.Curve, calibrated: Mapping[Any, Calibrated]
     return notes
 
 
-def _one_unknown(curve: curves.Curve, readings: Readings, options: Options) -> RatioResult:
-    calibrated = _calibrate_one(curve, readings, options, set())
+def _one_unknown(standards: Standards, readings: Readings, options: Options) -> RatioResult:
+    curve, calibrated = standards.curve, _calibrate_one(standards, readings, options, set())
     result, notes = calibrated.result, _notes_on_readings(curve, {None: calibrated})
     if not readings.known:
         text = "The rows are {standards:#standard} and {readings:#reading} of one unknown."
-        n, m = len(curve.points), len(readings.values)
+        n, m = calibrated.n_standards, len(readings.values)
         notes.insert(0, Note("calibration_rows", text, standards=n, readings=m))
-    all_notes = Later(lambda: (*notes, *_notes_on_standards(curve, readings), *result.notes))
-    return replace(result, _notes=all_notes)
+    return replace(result, _notes=(*notes, *_note_on_weights(curve, readings), *result.notes))
+
+
+def _of_any_specimen(note: Note) -> Note:
+    text = "The standards bend away from one quadratic, so each specimen takes those near it."
+    return Note(note.code, text, kind=note.kind) if note.code == "rows_near_answer" else note
 
 
 def _specimens(
-    curve: curves.Curve, readings: dict[str | int, Readings], n_omitted: int, options: Options
+    standards: Standards, readings: dict[str | int, Readings], n_omitted: int, options: Options
 ) -> CalibrationResult:
     warned: Warned = set()
-    calibrated = {label: _calibrate_one(curve, r, options, warned) for label, r in readings.items()}
+    curve = standards.curve
+    calibrated = {
+        label: _calibrate_one(standards, r, options, warned) for label, r in readings.items()
+    }
     results = tuple(each.result for each in calibrated.values())
     n_omitted += curve.n_omitted
-    distinct = dict.fromkeys(note for result in results for note in result.notes)
+    distinct = dict.fromkeys(_of_any_specimen(note) for each in results for note in each.notes)
     return CalibrationResult(
         specimens=tuple(calibrated),
         n_readings=np.array([len(each.values) for each in readings.values()]),
@@ -294,7 +362,7 @@ def _specimens(
             *omitted_note(n_omitted),
             *(note for note in distinct if note not in omitted_note(curve.n_omitted)),
             *_notes_on_readings(curve, calibrated),
-            *_notes_on_standards(curve, next(iter(readings.values()))),
+            *_note_on_weights(curve, next(iter(readings.values()))),
         ),
     )
 
@@ -377,16 +445,17 @@ def calibrate(
         A label for each reading. Each specimen gets the interval that it would get alone.
     weights : {"1/x", "1/x^2"} or array_like, optional
         In inverse proportion to the standards' variances. ``"1/x^2"`` suits a constant
-        relative error.
+        relative error. By default they are fitted, if the standards clearly need them.
     y0_weight : float or array_like, optional
         The weight of each reading, on the scale of `weights`. By default it is the weight of a
         standard at the estimated x.
     degree : {1, 2}, optional
-        A line, or a quadratic for standards that bend. By default it is 1, or that of a fit.
+        A line, or a quadratic for standards that bend. By default a clear bend is followed.
     intercept : bool, optional
         False puts the curve through y = 0 at x = 0. By default it is True, or as in a fit.
     method, interval, confidence_level, error_moments, rescale
-        As for `ratio`. With a single new reading, ``"auto"`` is ``"fieller"``.
+        As for `ratio`. With a single new reading, ``"classical"`` is ``"fieller"``. Only the
+        default sets a gross standard aside, follows a bend and fits weights.
     n_resamples, rng, workers, nan_policy, progress
         As for `partition`.
 
@@ -421,9 +490,12 @@ def calibrate(
     if y0_weight is not None:
         per_reading = {"y0": y0, "y0_weight": y0_weight, "specimen": specimen}
         require_same_labels({name: labels_of(given) for name, given in per_reading.items()})
+    standards = _standards(curve, degree == 1, options)
     if specimen is not None:
         omit = checks.omits_missing(nan_policy)
-        return _specimens(curve, *_read_specimens(y0, y0_weight, specimen, known, omit), options)
+        return _specimens(
+            standards, *_read_specimens(y0, y0_weight, specimen, known, omit), options
+        )
     values = read_array(y0, "y0").ravel()
     readings = _checked(values, _read_weights(y0_weight, values.size), known, "y0")
-    return _one_unknown(curve, readings, options)
+    return _one_unknown(standards, readings, options)

@@ -14,7 +14,7 @@ from corrmax._base import checks
 from corrmax._base.dialect import option
 from corrmax._base.messages import CannotFit, counted, warn
 from corrmax._base.notes import Note
-from corrmax._base.types import Floats, TableLike
+from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._regression.ratio.least_squares import (
     Geometry,
     Response,
@@ -22,6 +22,7 @@ from corrmax._regression.ratio.least_squares import (
     coefficient_map,
     fit_response,
     make_geometry,
+    row_scales,
 )
 from corrmax._regression.ratio.limits import default_method
 from corrmax._regression.ratio.model import INTERCEPT, is_least_squares, least_squares_fit
@@ -32,7 +33,9 @@ from corrmax._tables.numeric import as_vector, float_column, pair_up
 from corrmax._tables.regression import is_fit, unpack_fit
 from corrmax._tables.table import Table, where, with_columns
 
-WEIGHT_POWERS = {"1/x": 1, "1/x^2": 2}
+_WEIGHT_POWERS = {"1/x": 1, "1/x^2": 2}
+_CLOSE = 0.15
+MOST_ROWS = 2000  # that are needed to judge a curve's shape and scatter
 
 
 class Curve(NamedTuple):
@@ -43,16 +46,50 @@ class Curve(NamedTuple):
     shape: Shape = Shape()
     remarks: tuple[Note, ...] = ()
 
-    def unit_heights(self) -> Floats:
+    @property
+    def x(self) -> Floats:
+        return self.points[:, 0]
+
+    def select(self, rows: Integers) -> "Curve":
+        weights = None if self.weights is None else self.weights[rows]
+        return self._replace(points=self.points[rows], weights=weights)
+
+    def sample(self) -> "Curve":
+        """Always the same rows of a long table. Even steps could fall in with its pattern."""
+        if (n := len(self.points)) <= MOST_ROWS:
+            return self
+        return self.select(np.random.default_rng(0).choice(n, MOST_ROWS, replace=False))
+
+    def noting(self, note: Note) -> "Curve":
+        return self._replace(remarks=(*self.remarks, note))
+
+    def row_scales(self) -> Floats:
+        return np.ones(len(self.points)) if self.weights is None else row_scales(self.weights)
+
+    def residuals(self, shape: Shape) -> Floats:
+        """Of the unit heights, about a curve of this shape."""
+        y, design, scales = self.unit_heights(), shape.design(self.x), self.row_scales()
+        return np.asarray(
+            y - design @ np.linalg.lstsq(scales[:, None] * design, scales * y, rcond=None)[0]
+        )
+
+    def keeps_close_to(self, shape: Shape) -> bool:
+        """Whether most rows do, as in an assay. A curve through a wide scatter only sums it up."""
+        y = self.unit_heights()
+        spread = np.median(np.abs(y - np.median(y)))
+        return bool(np.median(np.abs(self.residuals(shape))) < _CLOSE * spread)
+
+    def unit_heights(self, y: Floats | None = None) -> Floats:
         """y at a size of about 1, which changes no test of the curve's shape or scatter."""
         halves = self.points[:, 1] / 2
-        halves = halves - halves[0] if self.shape.intercept else halves
-        return np.asarray(halves / (np.abs(halves).max() or 1.0))
+        origin = halves[0] if self.shape.intercept else 0.0
+        size = np.abs(halves - origin).max() or 1.0
+        return np.asarray(((halves if y is None else y / 2) - origin) / size)
 
 
 def power_of(text: str) -> int | None:
     """1 for "1/x" and 2 for "1/x^2", however they are typed."""
-    return WEIGHT_POWERS.get(text.lower().replace(" ", "").replace("**", "^").replace("²", "^2"))
+    return _WEIGHT_POWERS.get(text.lower().replace(" ", "").replace("**", "^").replace("²", "^2"))
 
 
 def weight_at(level: float, x: Floats, weights: Floats) -> float:
@@ -137,7 +174,7 @@ def read_curve(
     """
     shape, remarks = shapes[0], []
     if is_fit(x):
-        # A note may advise weights, so a fit that has none of its own takes them.
+        # A fit that has no weights of its own takes them.
         takes_weights = weights is not None and is_least_squares(x)
         added = weights if takes_weights and unpack_fit(x).weights is None else None
         fit = least_squares_fit(x, y, weights if added is None else None, suffix)
@@ -171,7 +208,7 @@ def read_curve(
 
 
 def _scaling(curves: Sequence[Curve]) -> tuple[float, float]:
-    return curves[0].shape.scaling(np.concatenate([curve.points[:, 0] for curve in curves]))
+    return curves[0].shape.scaling(np.concatenate([curve.x for curve in curves]))
 
 
 def _coefficients(curve: Curve) -> list[float]:
@@ -219,11 +256,18 @@ def _in_units_of_x(problem: Problem, centre: float, half: float) -> Problem:
     return replace(problem, shift=centre, scale=problem.scale * half)
 
 
-def turning_point(curve: Curve, coordinate: str) -> tuple[Problem, Subject]:
+def turning_point(
+    curve: Curve, coordinate: str, is_lopsided: bool = False
+) -> tuple[Problem, Subject]:
+    """A lopsided peak gets a cube about its first estimate, which is flat and 0 at that place."""
     centre, half = _scaling([curve])
-    u = (curve.points[:, 0] - centre) / half
-    geometry, response = _regress([u, u * u], curve.points[:, 1], curve.weights)
-    problem = ratio_problem(geometry, response, np.array([0, -1, 0]), np.array([0, 0, 2]))
+    u = (curve.x - centre) / half
+    terms = [u, u * u]
+    if is_lopsided:
+        terms.append((u - (turning_point(curve, "x")[0].estimate - centre) / half) ** 3)
+    geometry, response = _regress(terms, curve.points[:, 1], curve.weights)
+    _, linear, square, *_ = np.eye(len(terms) + 1)  # each picks one of β
+    problem = ratio_problem(geometry, response, -linear, 2 * square)
     subject = describe(f"turning point ({coordinate})", [curve], coordinate)
     if coordinate == "x":
         return _in_units_of_x(problem, centre, half), subject
@@ -237,7 +281,7 @@ def _solve_for_x(
     curve: Curve, geometry: Geometry, response: Response, rise: Floats, height: float
 ) -> Problem:
     """The x at which the curve's terms in x add up to rise·β + height."""
-    (centre, half), x = _scaling([curve]), curve.points[:, 0]
+    (centre, half), x = _scaling([curve]), curve.x
     slopes = np.eye(len(rise))[int(curve.shape.intercept) :]  # each picks one of β
     if curve.shape.degree == 1:
         problem = ratio_problem(geometry, response, rise, slopes[0], (height, 0))
@@ -255,7 +299,7 @@ def _solve_for_x(
 
 def _terms_in_x(curve: Curve) -> Floats:
     """A row for each power of u, but for the intercept."""
-    return curve.shape.design(curve.points[:, 0]).T[int(curve.shape.intercept) :]
+    return curve.shape.design(curve.x).T[int(curve.shape.intercept) :]
 
 
 def crossing(curve: Curve, height: float) -> Problem:
@@ -277,7 +321,7 @@ def x_of_readings(curve: Curve, y0: Floats, y0_weights: Floats | None) -> Proble
     y = np.append(curve.points[:, 1], y0)
     fit = _regress([*terms, is_new], y, weights, curve.shape.intercept)
     problem = _solve_for_x(curve, *fit, np.eye(len(curve.shape.powers) + 1)[-1], 0)
-    return replace(problem, uses_intercept=True, auto=default_method(len(y0)))
+    return replace(problem, uses_intercept=True, auto=default_method(len(y0)), has_readings=True)
 
 
 def two_lines(curves: Sequence[Curve], where_they_cross: bool) -> tuple[Problem, Subject]:

@@ -23,6 +23,7 @@ from corrmax._numerics.scaling import standardise
 # a correlation matrix does, which cubics in calendar years need.
 _INDEPENDENT = 1e-10
 _BLOCK_VALUES = 2**20
+_MOST_RAISED = 16
 
 
 class Cumulants(NamedTuple):
@@ -85,6 +86,18 @@ class Geometry(Frozen):
     def variance(self, fit: Fit) -> Floats:
         return np.asarray(np.square(fit.residuals).sum(axis=-1) / self.degrees)
 
+    def sandwich(self, fit: Fit) -> Floats:
+        """The HC4 covariance of α (Cribari-Neto, 2004), which needs no common variance.
+
+        A row that nearly fixes its own fit would make it boundless, so a row counts at most
+        `_MOST_RAISED` times its unbiased share. One that wholly does so takes the pooled variance.
+        """
+        n, p = self.q.shape
+        free = np.maximum(1 - self.leverage, 1e-9)
+        factors = np.minimum(free ** -np.minimum(n * self.leverage / p, 4), _MOST_RAISED / free)
+        variances = np.where(free > 1e-9, fit.residuals**2 * factors, self.variance(fit))
+        return np.asarray(self.q.T * variances @ self.q)
+
     def third_cumulant(self, fit: Fit) -> Floats:
         """Σe³ / Σ_ij M_ij³: Kamanzi-wa-Binyavanga (2002), equations 4.61 and 4.62."""
         cubes = (np.square(fit.residuals) * fit.residuals).sum(axis=-1)
@@ -103,6 +116,14 @@ class Geometry(Frozen):
         fourth = m2 * (m2 + 2) * np.square(squares).sum() - 3 * m22 * squares.sum() ** 2
         k4 = fourth / determinant if abs(determinant) > 1e-9 else np.nan
         return Cumulants(float(self.variance(fit)), float(self.third_cumulant(fit)), float(k4))
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """T with T T' the covariance, which may be singular or in very different units."""
+    sd = np.sqrt(np.diag(covariance))
+    scale = np.where(sd > 0, sd, 1)
+    values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
+    return np.asarray(sd[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
 
 
 def row_scales(weights: Floats) -> Floats:
@@ -211,10 +232,11 @@ class Shape(NamedTuple):
             return 0.0, float(np.abs(x).max())
         return float(x.min() / 2 + x.max() / 2), float(x.max() / 2 - x.min() / 2)
 
-    def design(self, x: Floats) -> Floats:
-        """A column for each power of u."""
+    def design(self, x: Floats, at: Floats | None = None) -> Floats:
+        """A column for each power of u, at x itself or at other values."""
         centre, half = self.scaling(x)
-        return np.vander((x - centre) / half, self.degree + 1, increasing=True)[:, self.powers]
+        u = ((x if at is None else at) - centre) / half
+        return np.array([u**power for power in self.powers]).T
 
     def fit(self, points: Floats, weights: Floats | None) -> tuple[float, float, Floats]:
         """The centre and half of `scaling`, and the coefficients of the powers of u."""

@@ -21,6 +21,8 @@ from corrmax._resampling.intervals.methods import Quantity
 
 Method: TypeAlias = Literal[
     "auto",
+    "robust",
+    "classical",
     "fieller_edgeworth",
     "edgeworth",
     "delta",
@@ -33,13 +35,14 @@ Method: TypeAlias = Literal[
 METHODS: tuple[str, ...] = get_args(Method)
 BOOTSTRAPS = ("holm", "residual")
 FIELLERS = ("fieller", "fieller_edgeworth")
-FROM_ESTIMATES = ("auto", "fieller", "delta")  # which need no residuals
+FROM_ESTIMATES = ("auto", "classical", "fieller", "delta")  # which need no residuals
 
 ADVICE = Advice("singular", "more rows")
 
 QUANTITY = Quantity("ratio")
 
 Ends = tuple[Floats, Floats]
+ALL: Ends = np.asarray(-np.inf), np.asarray(np.inf)
 Target = Ratio | Root | Ordinate | Smooth
 
 
@@ -104,6 +107,30 @@ def fieller(target: Ratio | Root, fit: Fit, errors: Errors, level: float) -> End
     whole = weak & ~(discriminant > 0)
     low = np.where(whole, -np.inf, np.where(weak, roots[1], roots[0]))
     return low, np.where(whole, np.inf, np.where(weak, roots[0], roots[1]))
+
+
+def fieller_under(
+    target: Ratio | Root, fit: Fit, errors: Errors, level: float, root: Floats, extra: float = 0.0
+) -> Ends:
+    """Fieller's set if α has the covariance root root', and the numerator an `extra` error."""
+    centred = fit._replace(alpha=np.zeros(len(root) + 1))
+    unit = errors._replace(sd=np.asarray(1.0))
+    return fieller(target.about(fit.alpha, root, extra), centred, unit, level)
+
+
+def union(first: Ends, second: Ends) -> Ends:
+    """Of two sets for one fit, which overlap. Each is an interval or two rays."""
+    inner, outer = sorted([first, second], key=lambda ends: bool(ends[0] > ends[1]))
+    (low, high), (start, stop) = inner, outer
+    if start <= stop or low > high:
+        low, high = np.minimum(low, start), np.maximum(high, stop)
+    else:  # an interval reaches into the gap between two rays, from one side or from both
+        low, high = (
+            np.minimum(low, start) if high >= start else start,
+            np.maximum(high, stop) if low <= stop else stop,
+        )
+    is_whole = start > stop and low <= high
+    return ALL if is_whole else (low, high)
 
 
 def _undo_cubic(w: Floats, k: Floats) -> Floats:

@@ -1,154 +1,209 @@
-"""Signs that a curve does not suit its rows: a bend, a missing intercept, or unequal scatter.
+"""What is done when a curve does not suit its rows: a gross row, a bend or a missing intercept.
 
-Shapes are compared by the F test of one more coefficient. Variances in proportion to x and to x²
-are compared with a constant one by restricted likelihood.
+Shapes are compared by the F test of one more coefficient. A gross row is set aside. A bend that
+outweighs the scatter is followed by a square, or else by keeping to the rows near the answer.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from itertools import dropwhile, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._base.dialect import option, worded
-from corrmax._base.frozen import Later
+from corrmax._base.formatting import number
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats
-from corrmax._regression.ratio.curves import WEIGHT_POWERS, Curve
-from corrmax._regression.ratio.least_squares import Shape, row_scales
-from corrmax._regression.ratio.result import RatioResult
+from corrmax._regression.ratio.curves import MOST_ROWS, Curve
+from corrmax._regression.ratio.least_squares import Shape
+from corrmax._regression.ratio.scatter import EXACT, Fits
 
-# Of the likelihood ratio. Under one variance it passes this in at most about one table of thirty.
-_EVIDENCE = np.log(8)
-
-# Together, the chance of a note on rows that do follow their curve.
+# Together, the chance of finding a bend in rows that do follow their curve.
 _MEND_LEVEL, _CUBIC_LEVEL = 0.025, 0.01
-_PLAUSIBLE = np.log(100)  # of a weighting's likelihood, below that of the best
-_EXACT = 1e-20  # a mean square that is only rounding, for a response of unit size
+_CERTAIN = 0.001  # the chance of setting rows aside in vain
+_GROSS = 0.85  # of the residuals' sum of squares, in one row
+_MOST_GROSS = 3
+_FEW_LEVELS = 6  # of x, which a cubic all but passes through
 _PARABOLA, _CUBIC = Shape(2), Shape(3)
-_BIASED = ", so the estimate is biased and its interval may miss."
+
+# The least and greatest x at which the answer may lie, judged from the rows in use.
+Locate = Callable[[Curve], Floats]
 
 
-class WeightedFit(NamedTuple):
-    sum_of_squares: float  # of the residuals, with the largest weight as 1
-    log_likelihood: float  # restricted, and with the errors' scale integrated out
+class Bend(NamedTuple):
+    pvalue: float
+    shape: Shape  # which follows it
+    is_large: bool = False  # beside the scatter
+    is_close: bool = False  # it is large, and the rows keep close to that shape
+
+    @property
+    def is_clear(self) -> bool:
+        return self.is_close and self.pvalue < _CERTAIN
 
 
-def weighted_fit(design: Floats, y: Floats, weights: Floats | None) -> WeightedFit:
-    roots = np.ones(len(y)) if weights is None else row_scales(weights)
-    q, r = np.linalg.qr(roots[:, None] * design)
-    residuals = roots * y - q @ (q.T @ (roots * y))
-    sum_of_squares = max(float(residuals @ residuals), 1e-300)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        volume = np.log(roots).sum() - np.log(np.abs(np.diag(r))).sum()
-    spare = len(y) - design.shape[1]
-    return WeightedFit(sum_of_squares, float(volume - spare / 2 * np.log(sum_of_squares)))
+def _test(curve: Curve, smaller: Shape, larger: Shape) -> Bend:
+    x = curve.x
+    if len(x) <= len(larger.powers) or not larger.is_determined_by(x):
+        return Bend(1.0, larger)
+    added = larger.design(x)[:, -1 if smaller.intercept == larger.intercept else 0]
+    fits = Fits.of(curve, np.column_stack([smaller.design(x), added]))
+    # A few rounded values can lie exactly on a curve by chance.
+    if fits.variances[0] <= EXACT and len(np.unique(x)) < len(larger.powers) + 3:
+        return Bend(1.0, larger)
+    is_large = fits.share > 0.5
+    return Bend(fits.pvalue, larger, is_large, is_large and curve.keeps_close_to(larger))
 
 
-def rival_weights(x: Floats) -> dict[str, Floats]:
-    """For a variance in proportion to x, and to x². x must take two values or more."""
-    size = x / np.abs(x).max()
-    if x.min() <= 0:  # a blank scatters too: as if it lay one step above 0
-        levels = np.unique(size)
-        size += levels[1] - 2 * levels[0]
-    size = np.maximum(size, 1e-12)
-    return {name: size**-power for name, power in WEIGHT_POWERS.items()}
-
-
-def unequal_scatter_note(x: Floats, design: Floats, y: Floats) -> list[Note]:
-    """Whether a variance in proportion to x, or to x², fits the standards far better than one.
-
-    y is of about unit size.
-    """
-    plain = weighted_fit(design, y, None)
-    if len(x) < design.shape[1] + 3 or plain.sum_of_squares < 1e-20 or x.min() == x.max():
-        return []
-    gains = {
-        name: weighted_fit(design, y, weights).log_likelihood - plain.log_likelihood
-        for name, weights in rival_weights(x).items()
-    }
-    best = max(gains, key=gains.__getitem__)
-    if not gains[best] > _EVIDENCE:
-        return []
-    note = Note(
-        "unequal_scatter",
-        "The standards scatter more as x rises, but the interval takes one variance for all, so "
-        "it is too wide for a low reading and too short for a high one.",
-        f"Use {option('weights', best)}."
-        if x.min() > 0
-        else "Give weights: 1 over each row's variance.",
-        weights=best,
-    )
-    return [note]
-
-
-def _pvalue(curve: Curve, smaller: Shape, larger: Shape) -> float:
-    """Of the F test of one more coefficient.
-
-    Unequal scatter can look like a bend. So without weights, it is the largest p-value among the
-    weightings that the rows leave plausible.
-    """
-    from scipy.special import fdtrc
-
-    x, spare = curve.points[:, 0], len(curve.points) - len(larger.powers)
-    if spare < 1 or not larger.is_determined_by(x):
-        return 1.0
-    y = curve.unit_heights()
-    weightings = [curve.weights]
-    if curve.weights is None:
-        weightings += rival_weights(x).values()
-    wide, narrow = larger.design(x), smaller.design(x)
-    fits = [weighted_fit(wide, y, weights) for weights in weightings]
-    best, pvalues = max(fit.log_likelihood for fit in fits), []
-    for weights, fit in zip(weightings, fits, strict=True):
-        if fit.log_likelihood >= best - _PLAUSIBLE:
-            gain = weighted_fit(narrow, y, weights).sum_of_squares - fit.sum_of_squares
-            variance = max(fit.sum_of_squares / spare, _EXACT)
-            pvalues.append(float(fdtrc(1, spare, max(gain, 0) / variance)))
-    return max(pvalues, default=1.0)
-
-
-def better_shape(curve: Curve, n_curves: int = 1) -> Shape | None:
+def find_bend(curve: Curve, n_curves: int = 1) -> Bend | None:
     """A cubic if the rows need one, or else the best shape with one more coefficient, if any."""
-    if _pvalue(curve, _PARABOLA, _CUBIC) < _CUBIC_LEVEL / n_curves:
-        return _CUBIC
-    shape = curve.shape
+    sample, shape = curve.sample(), curve.shape
     mends = [m for m in (shape._replace(intercept=True), shape._replace(degree=2)) if m != shape]
-    if not mends:
+    cubic = _test(sample, _PARABOLA, _CUBIC)
+    mend = min((_test(sample, shape, mend) for mend in mends), default=None)
+    if mend is not None and mend.pvalue >= _MEND_LEVEL / len(mends) / n_curves:
+        mend = None
+    if cubic.pvalue >= _CUBIC_LEVEL / n_curves:
+        return mend
+    return mend if mend is not None and mend.is_clear and not cubic.is_large else cubic
+
+
+def _deletions(curve: Curve, shape: Shape) -> tuple[float, Floats]:
+    """The residuals' sum of squares, and how far it would fall without each row."""
+    scales = curve.row_scales()
+    q, _ = np.linalg.qr(scales[:, None] * shape.design(curve.x))
+    y = scales * curve.unit_heights()
+    squares, free = (y - q @ (y @ q)) ** 2, 1 - np.einsum("ij,ij->i", q, q)
+    return float(squares.sum()), squares / np.maximum(free, 1e-9)
+
+
+def _gross_rows(curve: Curve, shape: Shape) -> list[int]:
+    """The worst few are taken out in turn before any is judged, so that none hides another."""
+    worst: list[int] = []
+    gross: list[int] = []
+    n = len(curve.points)
+    kept, rest = np.arange(n), curve
+    for _ in range(min((n - len(shape.powers) - 1) // 3, _MOST_GROSS)):
+        total, falls = _deletions(rest, shape)
+        row = int(falls.argmax())
+        if n > MOST_ROWS and falls[row] < total / (2 * _MOST_GROSS):
+            break
+        before, others = rest, np.delete(np.arange(len(kept)), row)
+        worst.append(int(kept[row]))
+        kept, rest = kept[others], rest.select(others)
+        # Rounded values can lie exactly on a curve, and then say nothing of the scatter.
+        if total - falls[row] < 1e-12 * total + EXACT or not shape.is_determined_by(rest.x):
+            break
+        if falls[row] > _GROSS * total and _stands_out(before, row, shape):
+            gross = worst.copy() if rest.sample().keeps_close_to(shape) else gross
+    return gross if gross and not _is_a_bend(curve, gross, shape) else []
+
+
+def _stands_out(curve: Curve, row: int, shape: Shape) -> bool:
+    """Whether it does so under every likely law of the scatter."""
+    n = len(curve.points)
+    design = np.column_stack([shape.design(curve.x), np.arange(n) == row])
+    return n > MOST_ROWS or Fits.of(curve, design).pvalue < _CERTAIN / n
+
+
+def _is_a_bend(curve: Curve, rows: list[int], shape: Shape) -> bool:
+    """Whether one more power of x would explain these rows nearly as well."""
+    larger = shape._replace(degree=shape.degree + 1)
+    if not larger.is_determined_by(curve.x):
+        return False
+    scales, y = curve.row_scales(), curve.unit_heights()
+    others = np.delete(np.arange(len(y)), rows)
+    design = scales[others, None] * shape.design(curve.x)[others]
+    _, without, *_ = np.linalg.lstsq(design, (scales * y)[others], rcond=None)
+    return bool(without.sum() > (1 - _GROSS) * _deletions(curve, larger)[0])
+
+
+def without_gross_rows(curve: Curve, may_bend: bool = False) -> Curve:
+    gross = _gross_rows(curve, curve.shape)
+    if not gross and may_bend and needs_square(curve):
+        gross = _gross_rows(curve, curve.shape._replace(degree=2))
+    if not gross:
+        return curve
+    note = Note(
+        "gross_rows",
+        "Set aside, as far from the curve of the others: {count:#row}[, at {places:plain}].",
+        kind="left out",
+        count=len(gross),
+        places=[f"x = {number(x)} (y = {number(y)})" for x, y in curve.points[sorted(gross)]],
+    )
+    return curve.select(np.delete(np.arange(len(curve.points)), gross)).noting(note)
+
+
+def needs_square(line: Curve) -> bool:
+    return _test(line.sample(), line.shape, line.shape._replace(degree=2)).is_clear
+
+
+def with_square(curve: Curve) -> Curve:
+    note = Note("bend_followed", "The rows bend away from a line, so a quadratic is fitted.")
+    return curve._replace(shape=curve.shape._replace(degree=2)).noting(note)
+
+
+def _windows(curve: Curve, locate: Locate) -> Iterator[Curve]:
+    """Ever fewer rows about the answer, down to the fewest in which a bend can still be tested."""
+    levels, ranks = np.unique(curve.x, return_inverse=True)
+    fewest = len(curve.shape.powers) + (1 if len(levels) < len(ranks) else 2)
+    places, part, count = np.arange(len(levels)), curve, len(levels)
+    while count > fewest and np.isfinite(answer := locate(part)).all():
+        count = max(count * 4 // 5, fewest)
+        low, high = np.interp(answer, levels, places)
+        distances = np.abs(places - (low + high) / 2)
+        reach = np.sort(distances)[count - 1]
+        if reach < (high - low) / 2:
+            return
+        part = curve.select(np.flatnonzero(distances[ranks] <= reach))
+        yield part
+
+
+def near_the_answer(curve: Curve, locate: Locate, margin: int = 3) -> Curve | None:
+    """The rows about the answer that the curve's shape does follow, if there are enough.
+
+    A bend that just escapes its test still biases the answer, so the range shrinks by `margin` more
+    steps, of which three halve it.
+    """
+    windows = dropwhile(lambda part: find_bend(part) is not None, _windows(curve, locate))
+    parts = list(islice(windows, margin + 1))
+    if not parts:
         return None
-    pvalue, best = min((_pvalue(curve, shape, mend), mend) for mend in mends)
-    return best if pvalue < _MEND_LEVEL / len(mends) / n_curves else None
+    low, high = parts[-1].x.min(), parts[-1].x.max()
+    # Nothing says how the rows would go on, far beyond their range.
+    is_near = np.abs(np.mean(locate(parts[-1])) - (low + high) / 2) <= high - low
+    return _with_range(parts[-1]) if is_near else None
 
 
-def standards_misfit_note(curve: Curve, better: Shape | None) -> list[Note]:
-    if better is None:
-        return []
-    if better == _CUBIC:
-        code = "cubic_bend"
-        text = "The standards bend in a way that neither a line nor a quadratic follows"
-        remedy = "Use only the standards near the reading."
-    elif better.degree > curve.shape.degree:
-        code, text = "quadratic_bend", "The standards bend away from the line"
-        remedy = f"Use {option('degree', 2)}."
-    else:
-        code, text = "missing_intercept", "The standards do not point to y = 0 at x = 0"
-        remedy = worded(f"Use {option('intercept', True)}.", shell="Leave out --no-intercept.")
-    return [Note(code, text + _BIASED, remedy, kind="assumption")]
+def _with_range(part: Curve) -> Curve:
+    text = "The rows bend away from one {shape}, so it is fitted only to those near the answer, "
+    text += "from x = {low} to {high}."
+    facts = {"low": number(part.x.min()), "high": number(part.x.max())}
+    shape = "line" if part.shape.degree == 1 else "quadratic"
+    return part.noting(Note("rows_near_answer", text, kind="left out", shape=shape, **facts))
 
 
-def _misfit_notes(curves: Sequence[Curve]) -> list[Note]:
-    names = ["the line"] if len(curves) == 1 else ["the first line", "the second line"]
-    remedy = "Use only a range of x over which they are straight."
-    if curves[0].shape == _PARABOLA:
-        names, remedy = ["the parabola"], "Use only the rows near the turning point."
-    text = "The rows bend away from {curve}" + _BIASED
-    return [
-        Note("rows_bend", text, remedy, kind="assumption", curve=name)
-        for name, curve in zip(names, curves, strict=True)
-        if better_shape(curve, len(curves)) is not None
-    ]
+def near_the_height(curve: Curve, height: float, is_known: bool) -> Curve | None:
+    """A quadratic through the rows about all their crossings of this height.
+
+    If even the nearest few still bend, a reading takes those, and the bend adds to its own error.
+    """
+    x, y = curve.points[np.argsort(curve.x, kind="stable")].T
+    steps = np.flatnonzero((y[1:] > height) != (y[:-1] > height))
+    if not steps.size:
+        return None
+    curve, ends = curve._replace(shape=_PARABOLA), x[[steps[0], steps[-1] + 1]]
+    if (part := near_the_answer(curve, lambda _: ends)) is not None or is_known:
+        return part
+    *_, nearest = curve, *_windows(curve, lambda _: ends)
+    return _with_range(nearest) if len(np.unique(nearest.x)) <= _FEW_LEVELS else None
 
 
-def with_misfit_notes(result: RatioResult, curves: Sequence[Curve]) -> RatioResult:
-    """They take several more fits, so they wait until they are read."""
-    return replace(result, _notes=Later(lambda: (*result.notes, *_misfit_notes(curves))))
+def no_fit_note(name: str) -> Note:
+    text = (
+        "The rows bend too far from {curve} for any interval to hold, and the estimate is biased."
+    )
+    return Note("nothing_fits", text, kind="assumption", curve=name)
+
+
+def bend_note(name: str) -> Note:
+    text = "The rows bend away from {curve}, so the result holds only for the one that fits best."
+    return Note("rows_bend", text, kind="assumption", curve=name)

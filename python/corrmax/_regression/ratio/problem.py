@@ -1,11 +1,12 @@
 """A fitted regression with its target, and the interval of each method for it.
 
-A `Problem` says which methods its target and rows allow, and what "auto" means. Where the
-denominator is not clearly different from 0, that is Fieller's own set, which may be unbounded.
+A `Problem` says which methods its target and rows allow. The classical interval takes one variance
+for all rows, and where the denominator is not clearly different from 0 it is Fieller's own set,
+which may be unbounded. The robust interval is its union with one that allows for uneven scatter.
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias
@@ -20,7 +21,12 @@ from corrmax._base.notes import Note
 from corrmax._base.progress import progress_bar
 from corrmax._base.types import Floats
 from corrmax._regression.ratio import limits
-from corrmax._regression.ratio.least_squares import Geometry, Response, coefficient_map
+from corrmax._regression.ratio.least_squares import (
+    Geometry,
+    Response,
+    coefficient_map,
+    covariance_root,
+)
 from corrmax._regression.ratio.limits import BOOTSTRAPS, FIELLERS, FROM_ESTIMATES, default_method
 from corrmax._regression.ratio.targets import Affine, Expansion, Ratio, Root, Smooth, length
 from corrmax._resampling import driver
@@ -34,7 +40,7 @@ from corrmax._resampling.intervals.request import Request
 Warned: TypeAlias = set[Hashable]
 
 
-def _warn_once(note: Note, warned: Warned, category: type[CorrmaxWarning] = CorrmaxWarning) -> Note:
+def warn_once(note: Note, warned: Warned, category: type[CorrmaxWarning] = CorrmaxWarning) -> Note:
     if note not in warned:
         warned.add(warn(note, category))
     return note
@@ -59,9 +65,14 @@ class Problem(Frozen):
     scale: float = 1.0
     known: tuple[float, float] | None = None  # the errors' sd, in the response's unit, and skewness
     rescale: bool = False
-    # What "auto" is unless the denominator is weak. Results of version 1 keep this default.
+    # What "classical" is unless the denominator is weak. Results of version 1 keep this default.
     auto: str = "edgeworth"
     df: float | None = None  # for estimates that came with their covariance, and have no rows
+    is_robust: bool = False  # whether "auto" is "robust"; otherwise it is "classical"
+    has_readings: bool = False  # whose variance no residual shows, so that there is no sandwich
+    # Values of θ, and at each the variance of Fieller's pivot over that which the model gives it.
+    inflation: tuple[Floats, Floats] | None = None
+    fits: bool = True  # if the rows bend too far from the model, no robust interval is given
 
     @cached_property
     def errors(self) -> limits.Errors:
@@ -82,6 +93,21 @@ class Problem(Frozen):
         if not np.isfinite(self.estimate):
             return np.inf
         return self.scale * float(self.errors.sd) * float(Expansion(*self.expansion).slope)
+
+    @cached_property
+    def _sandwich_root(self) -> Floats:
+        if self.has_readings:
+            return np.asarray(self.errors.sd * np.eye(len(self.response.alpha)))
+        return covariance_root(self.geometry.sandwich(self.response.fit))
+
+    @property
+    def widening(self) -> float:
+        """The robust standard error over the classical one."""
+        if not (np.isfinite(self.estimate) and self.errors.sd > 0):
+            return 1.0
+        sd = length(Expansion(*self.expansion).direction @ self._sandwich_root)
+        inflation = 1.0 if self.inflation is None else np.interp(self.estimate, *self.inflation)
+        return float(max(1, sd / self.errors.sd, np.sqrt(inflation)))
 
     def check(self, method: str) -> None:
         if self.df is not None and method not in FROM_ESTIMATES:
@@ -105,9 +131,9 @@ class Problem(Frozen):
                 "an intercept, and cannot estimate a function of that intercept. "
                 f"{use_method('edgeworth', 'residual')}"
             )
-        if method in BOOTSTRAPS and self.known is not None:
+        if method in (*BOOTSTRAPS, "robust") and self.known is not None:
             raise ValueError(
-                f"Method {method!r} resamples the residuals, so it cannot use "
+                f"Method {method!r} relies on the residuals, so it cannot use "
                 f"{option_name('error_moments')}. Leave them out, or use "
                 f"{option('method', 'edgeworth')}."
             )
@@ -133,22 +159,75 @@ class Problem(Frozen):
             raise CannotFit("No resample gave a value.", remedy)
         if (lost := plan.n_resamples - source.n_draws) > 0:
             text = "The function is undefined in {count:,} resamples, which were left out."
-            notes.append(_warn_once(Note("undefined_resamples", text, count=lost), warned))
+            notes.append(warn_once(Note("undefined_resamples", text, count=lost), warned))
         notes += driver.warn_of_degenerate(drawn.degenerate, plan, limits.ADVICE)
         if source.n_draws not in warned:
             warned.add(source.n_draws)
             notes += driver.warn_of_few_draws(source.n_draws, request.least_tail)
         return limits_from(source, request, limits.QUANTITY)[:2], drawn.degenerate.first, notes
 
-    def _closed_form(self, request: Request, weak: bool) -> limits.Ends:
+    def _is_weak(self, method: str, level: float) -> bool:
+        errors = self.errors
+        if method == "robust" and not isinstance(self.target, Smooth):
+            weights = self.target.denominator.weights
+            sd = length(weights @ self._sandwich_root) / (length(weights) or 1.0)
+            errors = errors._replace(sd=np.maximum(errors.sd, sd))
+        return bool(limits.is_weak(self.target, self.response.fit, errors, level))
+
+    def _classical_method(self, level: float) -> str:
+        has_fieller = isinstance(self.target, Ratio | Root)
+        return "fieller" if has_fieller and self._is_weak("fieller", level) else self.auto
+
+    def _limits(self, method: str, errors: limits.Errors, level: float) -> limits.Ends:
         model = self.geometry, self.target, self.response.fit, Expansion(*self.expansion)
-        at_level = partial(limits.closed_form_limits, request.method, *model, self.errors)
+        return limits.closed_form_limits(method, *model, errors, level)
+
+    def _inflated(self, target: Ratio | Root, level: float) -> limits.Ends:
+        """Fieller's set, with each limit moved out until it has the variance that holds there."""
+        assert self.inflation is not None
+        places, ratios = (self.inflation[0] - self.shift) / self.scale, self.inflation[1]
+        sd, fit = float(self.errors.sd), self.response.fit
+        root = sd * np.eye(len(fit.alpha))
+        widened = partial(limits.fieller_under, target, fit, self.errors, level, root)
+
+        def extra(theta: float) -> float:
+            theta = min(max(theta, places[0]), places[-1])
+            excess = max(float(np.interp(theta, places, ratios)) - 1, 0)
+            return sd * math.sqrt(excess) * float(length(target.pivot(theta)))
+
+        ends = list(widened(0.0))
+        if ends[0] > ends[1]:
+            return widened(max(map(extra, places)))
+        for side in (0, 1):
+            used = 0.0
+            while (needed := extra(float(ends[side]))) > used * (1 + 1e-4):
+                used, ends[side] = needed, widened(needed)[side]
+        return ends[0], ends[1]
+
+    def robust_limits(self, level: float) -> limits.Ends:
+        ends = self._limits(self._classical_method(level), self.errors, level)
+        if not isinstance(self.target, Ratio | Root):
+            if self._is_weak("robust", level):
+                return limits.ALL
+            errors = self.errors._replace(sd=self.errors.sd * self.widening)
+            return limits.union(ends, self._limits(self.auto, errors, level))
+        if not self.has_readings:
+            model = self.target, self.response.fit, self.errors
+            ends = limits.union(ends, limits.fieller_under(*model, level, self._sandwich_root))
+        if self.inflation is not None:
+            ends = limits.union(ends, self._inflated(self.target, level))
+        return ends
+
+    def _closed_form(self, request: Request, weak: bool) -> limits.Ends:
+        at_level: Callable[[float], limits.Ends] = self.robust_limits
+        if request.method != "robust":
+            at_level = partial(self._limits, request.method, self.errors)
         left, right = request.tails
         if left == right and (weak or request.interval != "shortest"):
             return at_level(request.level)  # which can be two rays
         return limits_from(limits.OneSided(at_level), request, limits.QUANTITY)[:2]
 
-    def _weakness_note(self, method: str, level: float) -> Note:
+    def _weakness_note(self, is_fieller: bool, level: float) -> Note:
         code, remedy = "weak_denominator", ""
         text = "The denominator is weak: its {level} interval holds 0, so "
         if isinstance(self.target, Root):
@@ -157,7 +236,7 @@ class Problem(Frozen):
                 "The curve is nearly flat at the reading: its slope's {level} interval holds 0 "
                 "there, so x is hardly determined."
             )
-        elif method in FIELLERS:
+        elif is_fieller:
             text += "the confidence set is unbounded (Fieller's)."
         else:
             text += "no bounded interval can be trusted."
@@ -170,9 +249,12 @@ class Problem(Frozen):
         self.check(request.method)
         has_fieller = isinstance(self.target, Ratio | Root)
         level = max(1 - 2 * request.least_tail, 0)  # at which the more distant limit is found
-        weak = bool(limits.is_weak(self.target, self.response.fit, self.errors, level))
-        if request.method == "auto":
-            request = replace(request, method="fieller" if weak and has_fieller else self.auto)
+        if request.method == "auto" and self.is_robust:
+            request = replace(request, method="robust")
+        elif request.method in ("auto", "classical"):
+            request = replace(request, method=self._classical_method(level))
+        if request.method == "robust" and not self.fits:
+            return Solution(request.method, (-math.inf, math.inf), 0, [])
         if isinstance(self.target, Root) and not np.isfinite(self.estimate):
             note = Note(
                 "reading_not_reached",
@@ -180,13 +262,15 @@ class Problem(Frozen):
                 "is ruled out.",
                 "Bring the specimen within the range of the standards.",
             )
-            return Solution(request.method, (-math.inf, math.inf), 0, [_warn_once(note, warned)])
-        if request.method not in FIELLERS and not np.isfinite(self.estimate):
+            return Solution(request.method, (-math.inf, math.inf), 0, [warn_once(note, warned)])
+        is_fieller = has_fieller and request.method in (*FIELLERS, "robust")
+        if not is_fieller and not np.isfinite(self.estimate):
             remedy = use_method("fieller") if has_fieller else "The data show no curvature."
             raise CannotFit("The denominator is exactly 0, so there is no estimate.", remedy)
 
-        notes = [self._weakness_note(request.method, level)] if weak else []
-        notes = [_warn_once(note, warned, WeakDenominatorWarning) for note in notes]
+        weak = self._is_weak(request.method, level)
+        notes = [self._weakness_note(is_fieller, level)] if weak else []
+        notes = [warn_once(note, warned, WeakDenominatorWarning) for note in notes]
         if request.method in BOOTSTRAPS:
             ends, n_degenerate, more = self._bootstrap(request, plan, warned)
         else:

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 _MOST_POINTS = 5000
 
 _TITLES = {
+    "robust": "robust to uneven scatter",
     "edgeworth": "studentised Edgeworth",
     "delta": "delta method",
     "fieller": "Fieller",
@@ -134,8 +135,9 @@ class RatioResult(ResampledResult, tag="ratio"):
 
     @property
     def standard_error(self) -> float:
-        """By the delta method."""
-        return self._problem.standard_error
+        """By the delta method, and for the robust interval widened as that is."""
+        widening = self._problem.widening if self.method == "robust" else 1.0
+        return widening * self._problem.standard_error
 
     @property
     def kind(self) -> str:
@@ -331,6 +333,11 @@ class Options(NamedTuple):
     error_moments: tuple[float, float] | None  # as a standard deviation and a skewness
     rescale: bool
 
+    @property
+    def adapts(self) -> bool:
+        """Whether the model may be changed to suit its rows."""
+        return self.request.method in ("auto", "robust") and self.error_moments is None
+
 
 def _read_moments(error_moments: object) -> tuple[float, float]:
     moments = read_array(error_moments, "error_moments")
@@ -358,7 +365,8 @@ def analyse(
 ) -> RatioResult:
     request, plan, moments, rescale = options
     known = moments and (moments[0] / problem.response.error_unit, moments[1])
-    problem = replace(problem, known=known, rescale=rescale)
+    is_robust = known is None and problem.df is None
+    problem = replace(problem, known=known, rescale=rescale, is_robust=is_robust)
     problem.check(request.method)
     method, ends, n_degenerate = request.method, None, 0
     notes = [*omitted_note(subject.n_omitted), *subject.remarks]

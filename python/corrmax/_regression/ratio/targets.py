@@ -71,6 +71,13 @@ class Affine(Frozen):
     def at(self, alpha: Floats) -> Floats:
         return alpha @ self.weights + self.offset
 
+    def about(self, alpha: Floats, root: Floats, extra: float = 0.0) -> "Affine":
+        """As a function of z, where the coefficients are alpha + root z[:-1].
+
+        The last of z is an error of the function's own, with the weight `extra`.
+        """
+        return Affine(np.append(self.weights @ root, extra), float(self.at(alpha)))
+
 
 @dataclass(frozen=True, eq=False)
 class Ratio(Frozen):
@@ -80,6 +87,13 @@ class Ratio(Frozen):
     def at(self, alpha: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.numerator.at(alpha) / self.denominator.at(alpha)
+
+    def about(self, alpha: Floats, root: Floats, extra: float) -> "Ratio":
+        return Ratio(self.numerator.about(alpha, root, extra), self.denominator.about(alpha, root))
+
+    def pivot(self, theta: float) -> Floats:
+        """The weights on α of what is 0 if θ is right."""
+        return self.numerator.weights - theta * self.denominator.weights
 
     def expand(self, alpha: Floats) -> Expansion:
         below, estimate = self.denominator.at(alpha), self.at(alpha)
@@ -103,7 +117,7 @@ class Ordinate(Frozen):
         return Affine(self.t[2])
 
     def at(self, alpha: Floats) -> Floats:
-        b0, b1, b2 = (alpha @ row for row in self.t)
+        b0, b1, b2 = (alpha @ row for row in self.t[:3])
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(b0 - b1 * b1 / (4 * b2))
 
@@ -231,6 +245,14 @@ class Root(Frozen):
             slope = self.sign * np.sqrt(c1 * c1 - 4 * c0 * c2)
             # Of the two forms of the root, that which does not cancel.
             return np.where(c1 * self.sign > 0, -2 * c0 / (c1 + slope), (slope - c1) / (2 * c2))
+
+    def about(self, alpha: Floats, root: Floats, extra: float) -> "Root":
+        constant, *others = self.terms
+        terms = constant.about(alpha, root, extra), *(term.about(alpha, root) for term in others)
+        return replace(self, terms=terms, denominator=self.denominator.about(alpha, root))
+
+    def pivot(self, theta: float) -> Floats:
+        return np.asarray(self._series(theta)[0])
 
     def _series(self, theta: float) -> Floats:
         """The weights on α of the left side at θ + δ: a row for each power of δ."""

@@ -10,8 +10,11 @@ from corrmax._base import checks
 from corrmax._base.types import Floats
 from corrmax._numerics.rank import require_rows
 from corrmax._regression.ratio import limits
-from corrmax._regression.ratio.least_squares import Fit, Geometry, make_geometry
+from corrmax._regression.ratio.curves import Curve
+from corrmax._regression.ratio.least_squares import Fit, Geometry, Response, make_geometry
 from corrmax._regression.ratio.limits import BOOTSTRAPS, METHODS
+from corrmax._regression.ratio.problem import Problem
+from corrmax._regression.ratio.scatter import Band
 from corrmax._regression.ratio.targets import Affine, Ratio
 from corrmax._resampling import driver
 from corrmax._resampling.engine import Plan
@@ -62,17 +65,33 @@ class RatioDesign(Design, tag="ratio_design"):
         for request in requests:
             if request.method in BOOTSTRAPS:
                 driver.require_resamples(plan, request.method, False)
+            if request.method == "robust" and self._known_sd is not None:
+                raise ValueError("The robust method cannot use known moments.")
             if request.method == "holm" and self._problem == "calibration":
                 raise ValueError("Holm's method cannot calibrate: that involves the intercept.")
 
-    def _model(self, n: int) -> tuple[Geometry, Floats, Ratio]:
+    def _x(self, n: int) -> Floats:
         rows = np.arange(n)
         x = rows + 1.0 if self._spacing == "equal" else _UNEQUAL[rows % 10] + rows // 10 * 10
-        offset = 0.0
+        return np.asarray(x if self._problem == "turning_point" else 1 + 9 * (x - 1) / (x[-1] - 1))
+
+    def _robust(self, y: Floats, geometry: Geometry, target: Ratio, level: float) -> limits.Ends:
+        response = Response(*geometry.fit(y), 0.0, 1.0)
+        expansion = tuple(target.expand(response.alpha))
+        problem = Problem(geometry, response, target, expansion, True, auto=self._auto)
+        if self._n_readings:
+            standards, readings = np.split(y, [-self._n_readings])
+            curve = Curve(np.column_stack([self._x(len(standards)), standards]), ("x", "y"))
+            band = Band.of(curve, None, False)
+            inflation = band and band.inflation(problem.estimate, readings, None)
+            problem = replace(problem, has_readings=True, inflation=inflation)
+        return problem.robust_limits(level)
+
+    def _model(self, n: int) -> tuple[Geometry, Floats, Ratio]:
+        x, offset = self._x(n), 0.0
         if self._problem == "turning_point":
             columns, mean, above, below = [x, x * x], 10 - x + 0.1 * x * x, [0, -1, 0], [0, 0, 2]
         else:
-            x = 1 + 9 * (x - 1) / (x[-1] - 1)
             columns, mean, above, below, offset = [x], 1 + x / 2, [-1, 0], [0, 1], 5.0
             if extra := self._n_readings:
                 columns = [np.pad(x, (0, extra)), np.repeat([0.0, 1.0], [n, extra])]
@@ -90,12 +109,15 @@ class RatioDesign(Design, tag="ratio_design"):
         self, trials: Sequence[Trial], geometry: Geometry, mean: Floats, target: Ratio
     ) -> Floats:
         noise = np.array([_standard_errors(self._errors, len(mean), trial.rng) for trial in trials])
-        fit = geometry.fit(mean + self._sd * noise)
+        fit = geometry.fit(responses := mean + self._sd * noise)
         known = None if self._known_sd is None else (self._known_sd, ERRORS[self._errors][1])
         theta, errors = target.expand(fit.alpha), limits.describe_errors(geometry, fit, known)
         found = np.empty((len(trials), len(trials[0].requests), 1, 2))
         for index, request in enumerate(trials[0].requests):
-            method, level = request.method, request.level
+            method, level = request.method.replace("classical", "auto"), request.level
+            if method == "robust":
+                found[:, index, 0] = [self._robust(y, geometry, target, level) for y in responses]
+                continue
             if method not in BOOTSTRAPS:
                 model = geometry, target, fit, theta, errors, level
                 with np.errstate(invalid="ignore"):
@@ -126,6 +148,9 @@ def ratio_design(
     n_readings: int = 0,
 ) -> Design:
     """A regression on which to test the intervals of `corrmax.ratio` and its named forms.
+
+    Its errors have one variance, so a study's ``"auto"`` is ``"classical"``. Name ``"robust"`` for
+    the wider interval that the calls give by default.
 
     Parameters
     ----------

@@ -99,7 +99,8 @@ def register(commands: flags.Commands) -> None:
             text = "a file, whose columns --y0, --specimen and --y0-weight then name"
             add("--readings", type=flags.InputPath, metavar="FILE", help=text)
             add("--y0-known", action="store_true", help="y0 is one exact height")
-            add("--degree", type=int, metavar="N", help="1 for a line (default), 2 for a quadratic")
+            text = "1 for a line, 2 for a quadratic (default: as the standards need)"
+            add("--degree", type=int, metavar="N", help=text)
             flags.add_shared(add, "--no-intercept")
         elif name != "x-intercept":
             add("--group", required=True, metavar="COLUMN", help="says which line a row is on")
