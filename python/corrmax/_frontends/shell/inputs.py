@@ -18,6 +18,7 @@ from corrmax._io.read import parse_table
 from corrmax._tables.columns import find_levels, is_text
 from corrmax._tables.names import columns_called, find, match
 from corrmax._tables.reading import describe_lines, describe_rows, signed_columns
+from corrmax._tables.roles import identifiers_among
 from corrmax._tables.table import (
     Table,
     columns_of,
@@ -129,13 +130,14 @@ def _report(table: Table, roles: Sequence[str], arguments: argparse.Namespace) -
         template = "{source}: {count:#case}, typed down the rows."
         record_reading(arguments, "read_down", template, source=file_of(table), count=len(table))
         return
-    variables = [name for name in table.names if name not in roles]
+    ids = identifiers_among(columns_of(table), by_name=True) if hasattr(arguments, "case") else []
+    variables = [name for name in table.names if name not in (*roles, *ids)]
     said = [describe_rows(reading, len(table))]
     numbers = [column for column in columns_of(table).values() if not is_text(column)]
     if incomplete := np.count_nonzero(np.any([np.isnan(column) for column in numbers], axis=0)):
         said[0] += f" ({incomplete:,} incomplete)"
     if getattr(arguments, "auto", False):
-        said.append(counted(len(variables), "column"))
+        said.append(counted(len(variables) + len(ids), "column"))
     else:
         said.append(f"{counted(len(variables), 'variable')}, {listing(variables, most=8)}")
     said += [f"split by {name!r}" for name in roles]
