@@ -195,6 +195,33 @@ def test_a_workbook_that_openpyxl_would_spoil_is_copied_by_its_values(shell):
     assert_marks_slip("out.xlsx", study(0)["a"][7])
 
 
+@pytest.mark.parametrize("name", ["clean.xls", "clean.ods"])
+def test_every_value_of_an_older_workbook_comes_back(tmp_path, name):
+    source = Path(__file__).parents[1] / "fixtures" / "files" / name
+    table = cm.read_table(source)
+    cm.screen(table).to_excel(tmp_path / "out.xlsx")
+    after = sheets(tmp_path / "out.xlsx")
+    for title, rows in sheets(source).items():
+        assert typed(after[title], len(rows[0])) == typed(rows)
+
+
+def test_odd_corners_of_a_workbook_and_an_index(shell):
+    frame = pd.DataFrame(study(0)).set_index(["id", "zip"])[["a", "c"]]
+    cm.check(frame).to_excel("frame.xlsx")
+    assert [row[:2] for row in sheets("frame.xlsx")["Table"][:2]] == [
+        ["id", "zip"],
+        list(frame.index[0]),
+    ]
+    for heading in ("c", "c_x0020_mm"):  # the second as SharePoint writes it
+        with pd.ExcelWriter("in.xlsx", engine="xlsxwriter") as book:
+            frame.rename(columns={"c": heading}).to_excel(book, index=False)
+            book.sheets["Sheet1"].set_column("C:XFD", None, None, {"hidden": True})
+        assert not shell("check in.xlsx -o out.xlsx").status
+        assert sheets("out.xlsx")["Sheet1"][0][:2] == ["a", heading]
+        sheet = openpyxl.load_workbook("out.xlsx").active
+        assert not any(x.hidden for x in sheet.column_dimensions.values())
+
+
 def test_what_was_set_aside_stays_out_of_the_workbook(shell):
     columns = study(0) | {"status": ["case"] * 10 + ["control"] * (N - 10)}
     write_csv("in.csv", rows_of(columns))

@@ -99,9 +99,10 @@ def put(sheet: Any, row: int, column: int, value: object) -> Any:
     cell = sheet.cell(row, column)
     if isinstance(value, _Numeral):
         cell.number_format, value = f"0.{'0' * value.decimals}", value.value
-    value = None if is_absent(value) else _held(value)
+    is_plain = type(value) is str or (isinstance(value, float) and math.isfinite(value))
+    value = value if is_plain else None if is_absent(value) else _held(value)
     if isinstance(value, float):  # of which openpyxl would write only 16 digits
-        cell.value, cell.data_type = repr(value).removesuffix(".0"), "n"
+        cell.value, cell.data_type = repr(float(value)).removesuffix(".0"), "n"
     elif isinstance(value, str) and value:
         if len(text := as_xml_text(value)) > _LONGEST:
             raise ValueError(
@@ -165,6 +166,10 @@ def _grid_rows(grid: Grid, table: Table, is_upright: bool) -> list[list[object]]
 
 def _opened(data: bytes) -> tuple[Any, Any] | None:
     """With its formulas, and with their results. None if openpyxl would spoil or refuse it."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    strings = (archive.read(name) for name in archive.namelist() if "sharedStrings" in name)
+    if any(b"x005F_" in part for part in strings):  # an escape that it deletes
+        return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of the objects that the account says may be lost
         warnings.filterwarnings("error", ".* is marked as a date")  # and would become #VALUE!
@@ -184,7 +189,7 @@ def _opened(data: bytes) -> tuple[Any, Any] | None:
 
 def _of_columns(table: Table, book: Any, account: str) -> Copy:
     """The table's own columns, but for those whose cells it has kept as they were given."""
-    origin, columns = origin_of(table), []
+    origin, columns = origin_of(table), list[list[object]]()
     given = origin.source if origin and isinstance(origin.source, list) else None
     for j, name in enumerate(table.names):
         cells: Iterable[object] = column_at(table, j)
@@ -196,9 +201,9 @@ def _of_columns(table: Table, book: Any, account: str) -> Copy:
     if table.labels is not None and (labels := labels_of(table)) is not None:
         texts = (column_at(table, j) for j in range(len(table.names)))
         if not any(x.dtype == object and as_texts(x) == table.labels for x in texts):
-            columns.insert(
-                0, [label_heading(table) or (origin and origin.index_name) or "case", *labels]
-            )
+            headings = (origin and origin.index_names) or (label_heading(table),)
+            levels = zip(*labels, strict=True) if headings[1:] else [labels]
+            columns[:0] = ([name or "case", *x] for name, x in zip(headings, levels, strict=True))
     sheet, width = add_sheet(book, "Table", zip(*columns, strict=True), 1), len(columns)
     places = range(width - len(table.names) + 1, width + 1)
     return Copy(sheet, 1, range(2, len(table) + 2), places, width, account)
@@ -236,8 +241,8 @@ def _of_file(table: Table, file: SourceFile, is_whole: bool) -> Copy:
             sheets, hidden = {"Table": _grid_rows(grid, table, file.is_upright)}, set()
             account = "Every cell is as given, less any invisible characters or spaces around it."
             if kind != "text":
-                account = f"Values are as {kind} gives them, with dates as text. Labels of values, "
-                account += "and codes that were declared missing, are not kept."
+                account = f"Values are as {kind} gives them, with dates as text. Labels of values "
+                account += "and codes that were declared missing are not kept."
         own = grid.sheet or "Table"
         if not is_whole:
             dropped = set(file.places) - set(origin.places)

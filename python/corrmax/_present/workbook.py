@@ -107,8 +107,14 @@ def _add_verdicts(copy: Copy, judgement: Judgement) -> None:
         put(sheet, copy.rows[case], first, pvalue)
         finding = verdicts.finding(judgement, case) if is_flagged else reason
         cell = put(sheet, copy.rows[case], first + 1, finding)
-        cell.fill = PatternFill("solid", fgColor=_FLAGGED) if is_flagged else PatternFill()
-    if not any((x.max or 0) >= first for x in sheet.column_dimensions.values()):
+        if is_flagged:
+            cell.fill = PatternFill("solid", fgColor=_FLAGGED)
+        elif cell.has_style:
+            cell.fill = PatternFill()
+    styled = [x for x in sheet.column_dimensions.values() if (x.max or 0) >= first]
+    for columns in styled:
+        columns.hidden = columns.hidden and columns.min > first + 1
+    if not styled:  # two ranges of columns may not overlap
         sheet.column_dimensions[get_column_letter(first + 1)].width = 60
     if header:
         for j, heading in enumerate(_HEADINGS, first):

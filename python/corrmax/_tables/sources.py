@@ -98,7 +98,7 @@ class Parts(NamedTuple):
     labels: Column | None = None
     numbered: bool = False  # whether, for want of names, the columns are labelled 0, 1, 2 ...
     given: list[Any] | None = None  # each column's own cells, or None for one of floats
-    index_name: str | None = None
+    index_names: tuple[str | None, ...] = ()  # of the labels' levels
 
     @property
     def named(self) -> Naming:
@@ -227,9 +227,9 @@ def _from_frame(frame: Frame) -> Parts:
     if labels is None and UNNAMED_LEVEL in frame.columns:
         labels = np.array(frame[UNNAMED_LEVEL].to_numpy())
         frame = frame.drop(UNNAMED_LEVEL)
-    series, index = list(frame.iter_columns()), getattr(index_of(frame), "name", None)
+    series, index = list(frame.iter_columns()), getattr(index_of(frame), "names", ())
     parts = _with_headings(list(map(to_column, series)), frame.columns, labels)
-    return parts._replace(given=_given(series, len(frame)), index_name=index)
+    return parts._replace(given=_given(series, len(frame)), index_names=tuple(index))
 
 
 def _from_array(data: Any, argument: str) -> Parts:

@@ -47,7 +47,7 @@ class Origin(NamedTuple):
     source: SourceFile | list[Any]  # or else `Parts.given`
     rows: NDArray[np.intp]  # there, of each row
     places: tuple[int | None, ...]  # and of each column
-    index_name: str | None = None  # of a frame
+    index_names: tuple[str | None, ...] = ()  # of a frame
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -104,7 +104,8 @@ class Table(Stored, tag="table"):
         parts = Parts(columns, None if names is None else checks.one_or_many(names), own_labels)
         self._fill(**vars(from_parts(parts._replace(numbered=table._named is None), "data")))
         if table._origin and not isinstance(table._origin.source, SourceFile):
-            self._fill(_origin=table._origin)
+            origin = table._origin
+            self._fill(_origin=origin if labels is None else origin._replace(index_names=()))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -267,7 +268,7 @@ def from_parts(
         _lines=lines,
         reading=None,
     )
-    return table if parts.given is None else with_given(table, parts.given, parts.index_name)
+    return table if parts.given is None else with_given(table, parts.given, parts.index_names)
 
 
 def facing(table: Table, names: Sequence[str]) -> Table:
@@ -356,9 +357,9 @@ def with_reading(table: Table, reading: Reading, origin: Origin) -> Table:
     return table._changed(reading=reading, _origin=origin)
 
 
-def with_given(table: Table, given: list[Any], index_name: str | None = None) -> Table:
+def with_given(table: Table, given: list[Any], index_names: tuple[str | None, ...] = ()) -> Table:
     """With each column's cells as they were given, or None where the table has them so."""
-    origin = Origin(given, np.arange(len(table)), tuple(range(len(given))), index_name)
+    origin = Origin(given, np.arange(len(table)), tuple(range(len(given))), index_names)
     return table._changed(_origin=origin)
 
 

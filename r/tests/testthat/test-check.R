@@ -53,6 +53,7 @@ test_that("the workbook has a frame's cells as they were given", {
     zip = "02100", ok = c(TRUE, NA), day = as.Date("2024-03-01"),
     seen = as.POSIXct("2024-07-01 08:00:00.1", tz = "America/New_York")
   )
+  rownames(data) <- NULL
   data$account <- bit64::as.integer64("1234567890123456789") + 0:49
   cm_write_xlsx(cm_check(data, columns = names(iris)[1:4]), path <- tempfile(fileext = ".xlsx"))
   sheet <- reticulate::import("openpyxl")$load_workbook(path)$active
