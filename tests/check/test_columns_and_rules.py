@@ -94,7 +94,7 @@ def test_a_rules_range_holds_the_value_that_was_stored_with_few_digits(rng):
     assert all(x["low"] <= pay[x["case"]] <= x["high"] < 1.01 * x["low"] for x in cells)
 
 
-@pytest.mark.parametrize("code", [-999, 9999])
+@pytest.mark.parametrize("code", [-999, 9999, -200, 0, 555])
 def test_a_habitual_code_counts_as_missing(code, study):
     blank = study | {"sodium": np.where(np.arange(200) % 7, study["sodium"], np.nan)}
     coded = blank | {"sodium": np.nan_to_num(blank["sodium"], nan=code)}
@@ -151,8 +151,8 @@ def test_a_category_that_explains_much_is_named_and_can_be_the_group(study):
     assert cm.check(study, case, group="sex").flagged.all()
 
 
-def test_an_odd_code_in_many_rows_is_noted_and_can_be_excluded(study):
-    study["sodium"][:12] = 555
+def test_a_column_that_is_often_suspect_is_noted_and_can_be_excluded(study):
+    study["sodium"][:12] += 400
     assert 'exclude="sodium"' in cm.check(study).notes[0]
     assert cm.check(study, exclude="sodium").flagged[:12].sum() < 3
 

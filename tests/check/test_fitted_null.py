@@ -92,7 +92,7 @@ def test_rows_in_order_are_noted_and_keep_the_rate_either_way(rng):
 
 def test_errors_in_the_reference_do_not_hide_a_case(rng):
     x = normal(rng, 200)
-    x[:6, 0] = 555
+    x[:6, 0] += 555
     reference = cm.Reference.auto(x, transform=None)
     assert reference.set_aside == tuple(range(6))
     assert cm.check(reference, [12, 0, 0, 0]).flagged.all()

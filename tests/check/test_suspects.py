@@ -193,7 +193,7 @@ def test_no_input_is_overwritten(spoiled, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize(
     ("code", "count", "slip"),
-    [(-999, 1, "missing code"), (9999, 4, "missing code"), (-5555, 10, None), (55555, 8, None)],
+    [(-999, 1, "missing code"), (9999, 4, "missing code"), (-5555, 4, None), (55555, 4, None)],
 )
 def test_codes_in_a_skew_column_do_not_choose_a_scale_that_hides_them(code, count, slip, study):
     study["ferritin"][:count] = code

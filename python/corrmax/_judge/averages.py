@@ -75,6 +75,10 @@ class Averages(Cases):
     def broken(self) -> Booleans:
         return self._largest_of_members(self.raw.broken.astype(np.int64)) > 0
 
+    @cached_property
+    def gross(self) -> Booleans:
+        return self._largest_of_members(self.raw.gross.astype(np.int64)) > 0
+
     def long_runs(self, kind: Literal["stuck", "dead"]) -> Integers | None:
         runs = self.raw.long_runs(kind)
         return None if runs is None else self._largest_of_members(runs)

@@ -70,7 +70,7 @@ def is_at_mean(fit: Fit, residuals: Floats) -> Booleans:
 
 def after_steps(recipe: Recipe, given: Floats, nan_policy: str) -> Floats:
     """With NaN throughout for a case that cannot be judged."""
-    values = given[:, : len(recipe.layout.columns)]
+    values = recipe.layout.completed(given)[:, : len(recipe.layout.columns)]
     if nan_policy != "raise" and not (usable := recipe.layout.usable(values, nan_policy)).all():
         values = np.where(usable[:, None], values, np.nan)
     return applied(recipe.steps, values)
@@ -216,6 +216,11 @@ class Cases(Frozen):
         columns = layout.by_name(self.given)
         return np.column_stack([rule.is_broken(columns, steps) for rule in layout.rules])
 
+    @cached_property
+    def gross(self) -> Booleans:
+        """Which cases lie beyond which of the layout's bounds."""
+        return self.model.layout.gross(self.given)
+
     def components(self, rows: Integers) -> tuple[Floats, Floats]:
         """W and the z-scores, each of shape (cases, 1, p)."""
         both = np.empty((2, len(rows), self.model.fit.p))
@@ -235,7 +240,8 @@ class Cases(Frozen):
         return self.model.fit.expected(self.values(rows)), self.model.fit.sd_in_units()
 
     def scores(self, rows: Integers) -> Floats:
-        given, p = self.given[rows, : len(self.model.layout.columns)], self.model.fit.p
+        layout, p = self.model.layout, self.model.fit.p
+        given = layout.completed(self.given[rows])[:, : len(layout.columns)]
         spread = spread_in_units(self.model.steps, *self.centres(rows), given[:, p:])
         return np.array([given[:, :p], *spread])
 

@@ -12,7 +12,13 @@ import numpy as np
 from corrmax._base.types import Booleans, Integers
 from corrmax._judge.averages import Averages
 from corrmax._judge.cases import Cases
-from corrmax._judge.suspects import Finding, far_values, ruled_values
+from corrmax._judge.suspects import (
+    Finding,
+    far_values,
+    gross_values,
+    ruled_values,
+    slipped_covariates,
+)
 
 
 class Detector:
@@ -37,8 +43,33 @@ class FarValues(Detector):
     def suspects(
         self, cases: Cases, rows: Integers, is_far: Booleans, alpha: float
     ) -> Iterable[Finding]:
-        far = np.flatnonzero(is_far)
+        # A wrong covariate makes every variable seem wrong.
+        explained = [x.place for x in slipped_covariates(cases, rows, alpha)]
+        far = np.setdiff1d(np.flatnonzero(is_far), explained)
         return (x._replace(place=int(far[x.place])) for x in far_values(cases, rows[far], alpha))
+
+
+class GrossValues(Detector):
+    """Those that lie beyond their column's bounds."""
+
+    def flags(self, cases: Cases) -> Booleans | None:
+        return np.asarray(cases.gross.any(axis=1)) if cases.model.layout.bounds else None
+
+    def faults(self, cases: Cases, rows: Integers) -> Iterable[Finding]:
+        for place, k in np.argwhere(cases.gross[rows]).tolist():
+            yield Finding(place, "gross", cases.model.layout.bounds[k].name)
+
+    def suspects(
+        self, cases: Cases, rows: Integers, is_far: Booleans, alpha: float
+    ) -> Iterable[Finding]:
+        return () if isinstance(cases, Averages) else gross_values(cases, rows)
+
+
+class WrongCovariates(Detector):
+    def suspects(
+        self, cases: Cases, rows: Integers, is_far: Booleans, alpha: float
+    ) -> Iterable[Finding]:
+        return slipped_covariates(cases, rows, alpha)
 
 
 class BrokenRules(Detector):
@@ -75,7 +106,14 @@ class LongRuns(Detector):
 
 
 # Where two name the same value, the later knows better: a rule gives it exactly.
-DETECTORS: list[Detector] = [FarValues(), BrokenRules(), LongRuns("stuck"), LongRuns("dead")]
+DETECTORS: list[Detector] = [
+    GrossValues(),
+    WrongCovariates(),
+    FarValues(),
+    BrokenRules(),
+    LongRuns("stuck"),
+    LongRuns("dead"),
+]
 
 
 def flagged_by_any(cases: Cases) -> Booleans | None:

@@ -43,7 +43,7 @@ def rest_without(cases: Conditionals, sets: Integers) -> Rest:
     return Rest(np.maximum(squared, 0), others, diagonal, shift, np.einsum("...ii->...i", inverse))
 
 
-def _widened(cases: Conditionals, sets: Integers) -> tuple[Integers, Floats]:
+def _widened(cases: Conditionals, sets: Integers, tries_furthest: bool) -> tuple[Integers, Floats]:
     """The best sets that have one more value, best first, and the D² that each leaves."""
     rest, (count, _, size), p = rest_without(cases, sets), sets.shape, cases.z.shape[1]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -54,6 +54,11 @@ def _widened(cases: Conditionals, sets: Integers) -> tuple[Integers, Floats]:
     left = np.take_along_axis(left, best, axis=1)
     smaller = np.take_along_axis(sets, (best // p)[..., None], axis=1)
     larger = np.sort(np.concatenate([smaller, (best % p)[..., None]], axis=2), axis=2)
+    if tries_furthest:  # since values that are wrong together vouch for each other
+        sizes = np.where(cases.observed, np.abs(cases.z), -1)
+        furthest = np.sort(np.argpartition(-sizes, size, axis=1)[:, None, : size + 1], axis=2)
+        larger = np.hstack([larger, furthest])
+        left = np.hstack([left, rest_without(cases, furthest).squared])
     keys = larger @ p ** np.arange(size + 1)
     is_repeat = np.tril(keys[:, :, None] == keys[:, None], -1).any(axis=2)
     order = np.argsort(np.where(is_repeat, np.inf, left), axis=1, kind="stable")[:, :BEAM]
@@ -94,12 +99,14 @@ def _stand_out(found: Found, null: Null) -> Integers:
     return np.flatnonzero((squares > cell_limits(null, alpha, cases, best[:, 0])).all(axis=1))
 
 
-def smallest_sets(cases: Conditionals, null: Null, alpha: float) -> Iterator[Found]:
+def smallest_sets(
+    cases: Conditionals, null: Null, alpha: float, tries_furthest: bool
+) -> Iterator[Found]:
     """A beam search. A case that is in no `Found` is unusual as a whole."""
     cases = cases._replace(z=np.clip(cases.z, -FARTHEST, FARTHEST))
     sets = np.zeros((len(cases.z), 1, 0), dtype=np.int64)
     for size in range(1, MOST_SUSPECTS + 1):
-        sets, left = _widened(cases, sets)
+        sets, left = _widened(cases, sets, tries_furthest)
         count = cases.observed.sum(axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
             limit = null.rest_limit(alpha, cases.law, cases.observed, size)

@@ -15,6 +15,7 @@ from corrmax._judge import search
 from corrmax._judge.averages import Averages
 from corrmax._judge.cases import Cases
 from corrmax._judge.search import FARTHEST, Found, rest_without
+from corrmax._model.bounds import Bounds
 from corrmax._model.conditionals import Conditionals
 from corrmax._model.model import Model
 from corrmax._model.rules import Rule
@@ -25,9 +26,12 @@ DECIMAL, SIGN, CODE, SWAP = "decimal", "sign", "missing code", "swap"
 
 _NARROW = 4.0  # a range whose ends are further apart than this factor could hold anything's tenth
 _MOST_PLACES = 3
+_WIDER, _WIDEST = 1.75, 0.2  # a mended value may miss its range: in half widths, and in decades
+_SLIP_RATE = 0.002  # of values. A column's own tail explains any that it reaches more often
 _PARTNERS = 3
 
 _ONE_VALUE = 1.0  # what an ordinary value adds to D², on average
+_ORDINARY = 0.05  # the p-value that a row must reach, once a covariate is mended
 _OWN_FIRST = 2.0  # by which mending another value must do better than mending a rule's own
 _SEARCHED_VALUES = 2**16  # at once; the search holds some tens of copies
 
@@ -45,9 +49,10 @@ class Finding(NamedTuple):
     alternatives: tuple[tuple[str, ...], ...] = ()  # other sets, that would do nearly as well
     slip: str | None = None
     rule: Rule | None = None  # one that it breaks
+    is_alone: bool = False  # whether its column gives the range, and not its row
 
 
-def slip_of(value: float, low: float, high: float) -> str | None:
+def slip_of(value: float, low: float, high: float, is_wide: bool = True) -> str | None:
     """For a value outside the range that the rest of its row suggests."""
     width = high - low
     is_far = value < low - width / 2 or value > high + width / 2
@@ -59,8 +64,9 @@ def slip_of(value: float, low: float, high: float) -> str | None:
         return SIGN
     near, far = sorted((low / value, high / value))
     if 0 < near < far < _NARROW * near:
-        places = math.floor(math.log10(far))
-        if 10.0**places >= near and 0 < abs(places) <= _MOST_PLACES:
+        middle, half = math.log10(near * math.sqrt(far / near)), math.log10(far / near) / 2
+        is_near = abs(middle - round(middle)) <= max(half, is_wide * min(_WIDER * half, _WIDEST))
+        if is_near and 0 < abs(round(middle)) <= _MOST_PLACES:
             return DECIMAL
     return None
 
@@ -121,18 +127,25 @@ def _described(part: Cases, found: Found, given: Floats) -> Iterator[Finding]:
     cases, best, names = found.cases, found.sets[:, 0], part.model.layout.names
     rest = search.rest_without(cases, best[:, None])
     limits = search.cell_limits(part.null, search.RANGE_LEVEL, cases, best)
-    half = np.sqrt(search.prediction_variance(cases, rest) * limits)
+    variance = search.prediction_variance(cases, rest)
+    half, heaps = np.sqrt(variance * limits), {x.name: x.typical for x in part.model.layout.bounds}
+    is_past_tail = rest.shift[:, 0] ** 2 / variance > search.cell_limits(
+        part.null, _SLIP_RATE, cases, best
+    )
     middle, figures = np.take_along_axis(cases.z, best, axis=1) - rest.shift[:, 0], [given]
     for own in (middle, middle - half, middle + half):
         z = np.zeros_like(cases.z)
         np.put_along_axis(z, best, own, axis=1)
         figures.append(_in_units(part.model, cases, given, z))
     cells = np.stack([np.take_along_axis(x, best, axis=1) for x in figures], axis=-1).tolist()
+    weighs = part.model.recipe.weighs_suspects
     is_rival = found.left[:, 1:] < found.left[:, :1] + search.AS_GOOD
     for i, place in enumerate(cases.places.tolist()):
         rivals = tuple(tuple(names[j] for j in x) for x in found.sets[i, 1:][is_rival[i]].tolist())
-        for j, (value, expected, low, high) in zip(best[i].tolist(), cells[i], strict=True):
-            slip = slip_of(value, low, high)
+        for k, (value, expected, low, high) in enumerate(cells[i]):
+            j = best[i, k]
+            is_own = not is_past_tail[i, k] or heaps.get(names[j]) == value
+            slip = None if is_own and weighs else slip_of(value, low, high, weighs)
             yield Finding(place, "suspect", names[j], value, expected, low, high, rivals, slip)
 
 
@@ -174,7 +187,7 @@ def _ruled_value(model: Model, rule: Rule, case: Conditionals, given: Floats) ->
     if others and (least := min(others, key=lambda trial: trial[0]))[0] < own - _OWN_FIRST:
         own, best = least
     rivals = [(x.variable,) for d, x in trials if x is not best and d < own + search.AS_GOOD]
-    slip = slip_of(best.value, best.low, best.high)
+    slip = slip_of(best.value, best.low, best.high, is_wide=False)
     if 0 < (width := best.high - best.low) < math.inf:  # 31, and not 30.999999999999996
         best = best._replace(expected=round(best.expected, 2 - math.floor(math.log10(width))) + 0.0)
     return best._replace(alternatives=tuple(rivals), slip=slip, rule=rule)
@@ -186,21 +199,89 @@ def ruled_values(part: Cases, row: int, place: int) -> Iterator[Finding]:
     for case in part.conditionals(rows):
         for rule in compress(part.model.layout.rules, part.broken[row]):
             if named.isdisjoint(rule.names):
-                cell = _ruled_value(part.model, rule, case, part.given[rows])
+                cell = _ruled_value(
+                    part.model, rule, case, part.model.layout.completed(part.given[rows])
+                )
                 named.add(cell.variable)
                 yield cell._replace(place=place)
 
 
+def _beyond(bounds: Bounds, place: int, value: float) -> Finding:
+    figures = value, bounds.typical, bounds.low, bounds.high
+    slip = CODE if is_code(value) else slip_of(value, bounds.low, bounds.high)
+    return Finding(place, "suspect", bounds.name, *figures, slip=slip, is_alone=True)
+
+
+def gross_values(part: Cases, rows: Integers) -> Iterator[Finding]:
+    layout = part.model.layout
+    columns = layout.by_name(part.given[rows])
+    for place, k in np.argwhere(part.gross[rows]).tolist():
+        yield _beyond(bounds := layout.bounds[k], place, float(columns[bounds.name][place]))
+
+
+def slipped_covariates(part: Cases, rows: Integers, alpha: float) -> Iterator[Finding]:
+    """Those that are gross, or are outside their range and mend the row by a power of ten."""
+    layout = part.model.layout
+    for k, bounds in enumerate(() if isinstance(part, Averages) else layout.bounds):
+        if bounds.name not in layout.covariates:
+            continue
+        values, is_gross = (
+            part.given[rows, j := layout.columns.index(bounds.name)],
+            part.gross[rows, k],
+        )
+        is_odd, mends = (values < bounds.low) | (values > bounds.high), np.zeros(len(rows), bool)
+        slack = (bounds.high - bounds.low) / 10
+        for places in {*range(-_MOST_PLACES, _MOST_PLACES + 1)} - {0}:
+            with np.errstate(over="ignore"):
+                mended = values * 10.0**places
+            fits = (mended > bounds.low - slack) & (mended < bounds.high + slack)
+            if len(own := np.flatnonzero(is_odd & fits)):
+                given = part.given[rows[own]]
+                given[:, j] = mended[own]
+                mends[own] |= Cases(part.model, part.nan_policy, given).pvalues > max(
+                    alpha, _ORDINARY
+                )
+        for place in np.flatnonzero(is_gross | mends).tolist():
+            cell = _beyond(bounds, place, float(values[place]))
+            yield cell._replace(slip=cell.slip or (DECIMAL if mends[place] else None))
+
+
+def _as_given(part: Cases, row: int, cells: list[Finding]) -> Iterator[Finding]:
+    """A value that a rule filled in stands for the rule's own, unless another suspect gave it."""
+    layout = part.model.layout
+    columns, named = layout.by_name(part.given[[row]]), {cell.variable for cell in cells}
+    for cell in cells:
+        if not np.isnan(columns[cell.variable][0]):
+            yield cell
+            continue
+        for rule in layout.rules:
+            others = set(rule.names) - {cell.variable}
+            is_known = not np.isnan([columns[name] for name in others]).any()
+            if cell.variable in rule.names and is_known and named.isdisjoint(others):
+                own = {name: columns[name].repeat(3) for name in others}
+                own[cell.variable] = np.array([cell.expected, cell.low, cell.high])
+                expected, *ends = rule.mended(own, name := rule.names[0])[0].tolist()
+                figures = float(columns[name][0]), expected, min(ends), max(ends)
+                slip = slip_of(figures[0], *figures[2:])
+                yield Finding(cell.place, "suspect", name, *figures, slip=slip)
+                break
+
+
 def far_values(part: Cases, rows: Integers, alpha: float) -> Iterator[Finding]:
     """The fewest values of each case without which the rest of it is ordinary."""
-    given = part.given[rows]
+    given, by_case = part.model.layout.completed(part.given[rows]), dict[int, list[Finding]]()
     for block in _blocks(part, rows):
-        for found in search.smallest_sets(block, part.null, alpha):
+        for found in search.smallest_sets(
+            block, part.null, alpha, part.model.recipe.weighs_suspects
+        ):
             if isinstance(part, Averages):  # no slip of the hand explains an average
                 cells = _described(part, found, given[found.cases.places])
                 yield from (cell._replace(slip=None) for cell in cells)
             else:
-                yield from _with_swaps(part, found, given, alpha)
+                for cell in _with_swaps(part, found, given, alpha):
+                    by_case.setdefault(cell.place, []).append(cell)
+    for place, own in by_case.items():
+        yield from _as_given(part, int(rows[place]), own) if part.model.layout.rules else own
 
 
 def expected_values(part: Cases, rows: Integers, suspect: Booleans) -> Floats:

@@ -4,7 +4,7 @@
 whether a setting was given or chosen, but for the notes that tell the user.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -14,12 +14,20 @@ from corrmax._base.dialect import first_position, option, option_name
 from corrmax._base.frozen import with_cached
 from corrmax._base.messages import CannotFit, joined, listing
 from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._model.bounds import bounds_of, heap_of, within_reach
 from corrmax._model.curves import FEWEST_FOR_CURVES, Curves
 from corrmax._model.dependence import clusters_in, units_of, with_cluster_column
 from corrmax._model.layout import Layout, find_layout, gap_remedy, without_identifiers
 from corrmax._model.model import Recipe, Rows
 from corrmax._model.options import Options
-from corrmax._model.rules import Rule, are_often_broken, constant_rule, find_relations, find_rules
+from corrmax._model.rules import (
+    Rule,
+    are_often_broken,
+    constant_rule,
+    find_relations,
+    find_rules,
+    is_rare_amount,
+)
 from corrmax._model.splines import bending_covariates
 from corrmax._model.steps import Step
 from corrmax._model.transform import Transform
@@ -61,16 +69,20 @@ def _measurements(
             left_out.append((name, "as asked"))
         elif (role := role_of(name, column, j == 0, is_lenient)).why and not asked:
             left_out.append((name, role.why))
+            if role.why == NEARLY_CONSTANT:
+                parsed[name] = role.numbers
+                missing_codes += [(name, code) for code in role.missing_codes]
         elif np.isnan(role.numbers).all():
             raise CannotFit(f"Column {listing([name])} of {layout.argument} has no numbers.")
         else:
             parsed[name] = role.numbers
             missing_codes += [(name, code) for code in role.missing_codes]
     rules = [rule for name in parsed if (rule := constant_rule(name, parsed[name]))]
-    if are_often_broken(rules, parsed):
+    loose = [rule for rule in rules if is_rare_amount(rule, parsed)]
+    if are_often_broken([rule for rule in rules if rule not in loose], parsed):
         loose = [rule for rule in rules if rule.is_broken(parsed).any()]
-        left_out += [(rule.names[0], NEARLY_CONSTANT) for rule in loose]
-        rules = [rule for rule in rules if rule not in loose]
+    left_out += [(rule.names[0], NEARLY_CONSTANT) for rule in loose]
+    rules = [rule for rule in rules if rule not in loose]
     layout = replace(layout, left_out=tuple(left_out), rules=tuple(rules), is_lenient=is_lenient)
     if not layout.names:
         left_out += [(rule.names[0], "constant") for rule in rules]
@@ -78,7 +90,15 @@ def _measurements(
             f"No column of {layout.argument} holds measurements that vary: {described(left_out)}.",
             f"If some do, name them in {option_name('columns')}.",
         )
-    return replace(layout, missing_codes=tuple(missing_codes)), parsed
+    lone = [bounds_of(name, parsed[name]) for name, why in left_out if why == NEARLY_CONSTANT]
+    return replace(layout, missing_codes=tuple(missing_codes), bounds=tuple(lone)), parsed
+
+
+def _with_bounds(layout: Layout, columns: Mapping[str, Floats]) -> Layout:
+    """Also for the covariates, the variables with a heap, and the relations' own columns."""
+    names = [*layout.numeric_covariates, *(x for x in layout.names if heap_of(columns[x]))]
+    names += [rule.names[0] for rule in layout.rules if rule.names[1:]]
+    return replace(layout, bounds=(*layout.bounds, *(bounds_of(x, columns[x]) for x in names)))
 
 
 def _usable(layout: Layout, given: Floats, table: Table, nan_policy: str) -> Booleans:
@@ -93,13 +113,20 @@ def _usable(layout: Layout, given: Floats, table: Table, nan_policy: str) -> Boo
 
 
 def _steps(
-    options: Options, layout: Layout, values: Floats, units: Integers | None
+    options: Options, layout: Layout, given: Floats, units: Integers | None
 ) -> tuple[list[Step], Floats, list[Rule]]:
-    """The steps and the rows after them, unless rules turn up: their columns must go first."""
-    p, steps = len(layout.names), list[Step]()
-    rules = find_rules(values[:, :p], layout.names) if options.automatic else []
+    """The steps and the rows after them, unless rules turn up: their columns must go first.
+
+    A row with a gross covariate takes no part, since a curve would bend to meet it.
+    """
+    p, steps, columns = len(layout.names), list[Step](), layout.by_name(given)
+    values, rare = given[:, : len(layout.columns)], {x: columns[x] for x in layout.lone}
+    rules = find_rules(values[:, :p], layout.names, rare) if options.automatic else []
+    gross = [bounds_of(x, columns[x]).is_gross(columns[x]) for x in layout.numeric_covariates]
+    sound = ~np.any(gross, axis=0) if np.any(gross) else slice(None)
+    units = None if units is None else units[sound]
     for kind in STEPS:
-        if not rules and (step := kind.fitted(options, layout, values, units)) is not None:
+        if not rules and (step := kind.fitted(options, layout, values[sound], units)) is not None:
             steps.append(step)
             values = step.apply_to_own(values)
             if options.automatic and isinstance(step, Transform):  # as for a column of logarithms
@@ -156,9 +183,10 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
     in_order = is_timed if options.in_order is None else options.in_order
     while True:
         given = layout.read(table, argument, parsed)
-        usable = _usable(layout, given, table, options.nan_policy)
-        values = given[:, : len(layout.columns)]
+        values = layout.completed(given)
+        usable = _usable(layout, values, table, options.nan_policy)
         values = values if usable.all() else values[usable]
+        values = values if options.null == "normal" else within_reach(values)
         if not options.automatic:
             warn_of_identifiers(values, layout.variables._replace(names=layout.names))
         clusters = clusters_in(table, layout.cluster, usable, options.nan_policy)
@@ -167,6 +195,8 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         if not rules:
             break
         layout = replace(layout, rules=(*layout.rules, *rules))
+    if options.automatic:
+        layout = _with_bounds(layout, layout.by_name(given))
     null = _null(options, values, len(layout.names))
     left_open["null"] = null == "normal" != options.null
     recipe = Recipe(
@@ -181,6 +211,7 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         allows_for_rounding=null != "normal" or options.automatic,
         allows_for_kurtosis=null != "normal",
         allows_for_neighbours=null == "fitted",
+        weighs_suspects=True,
         decisions=tuple(compress(left_open, left_open.values())),
     )
     rows = Rows(recipe, replace(options, in_order=in_order), table, usable, first_position())
@@ -198,4 +229,5 @@ def for_summary(summary: Summary, options: Options, argument: str) -> Recipe:
         if (value := getattr(options, name)) != getattr(Options(), name):
             asked = option(name, value) if isinstance(value, str) else option_name(name)
             raise ValueError(f"{asked} needs rows, and a Summary has none. Pass the table itself.")
-    return Recipe(layout=find_layout(summary, options, argument), nan_policy=options.nan_policy)
+    layout = find_layout(summary, options, argument)
+    return Recipe(layout=layout, nan_policy=options.nan_policy, weighs_suspects=True)

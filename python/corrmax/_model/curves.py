@@ -15,6 +15,7 @@ from corrmax._base import threads
 from corrmax._base.frozen import Frozen
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._model.bounds import heap_of
 from corrmax._model.layout import Layout
 from corrmax._model.options import Options
 from corrmax._model.scales import Scale
@@ -178,7 +179,9 @@ def best_scale(space: Space, column: Floats, scales: Sequence[Scale]) -> Scale:
 
 
 def best_curve(space: Space, column: Floats) -> Curve | None:
-    """None if a straight line with an even spread is best."""
+    """None if a straight line with an even spread is best, or if a heap would leave no spread."""
+    if heap_of(column):
+        return None
     (search,) = _searches(space, column, [Scale()])
     curve = search.curve()
     return curve if curve.terms else None

@@ -84,16 +84,28 @@ def _estimator(recipe: Recipe, covariance: str = "classical") -> Estimator:
     )
 
 
+def _sound_rows(rows: Rows, estimator: Estimator, by_tails: bool) -> Booleans | None:
+    """A variable with bounds is left to them, since its heap would pass for all that is sound."""
+    layout, values = rows.recipe.layout, rows.values
+    heaped = {bounds.name for bounds in layout.bounds} & set(layout.names)
+    if len(heaped) == len(layout.names):
+        return ~rows.is_gross
+    used = [name not in heaped for name in layout.columns] if heaped else slice(None)
+    estimator = estimator._replace(columns=[x for x in layout.columns if x not in heaped])
+    kept = sound_rows(layout.about_commonest(values)[:, used], estimator, not by_tails)
+    if kept is not None and rows.recipe.in_order and by_tails:
+        kept = with_recurring_states(values[:, used], estimator, kept)
+    return None if kept is None else kept & ~rows.is_gross
+
+
 def _fit(rows: Rows, covariance: str, is_frozen: bool) -> Model:
     recipe, values, kept = rows.recipe, rows.values, None
     is_fitted = recipe.null == "fitted"
     if covariance == "robust":
         estimator, by_tails = _estimator(recipe), is_fitted and recipe.trims_by_tails
-        kept = sound_rows(recipe.layout.about_commonest(values), estimator, not by_tails)
-        if kept is not None and recipe.in_order and by_tails:
-            kept = with_recurring_states(values, estimator, kept)
+        kept = _sound_rows(rows, estimator, by_tails)
         covariance = "classical" if kept is None else covariance
-    elif is_fitted and (gross := gross_rows(values)).any():
+    elif is_fitted and (gross := gross_rows(values) | rows.is_gross).any():
         with contextlib.suppress(CannotFit):  # as when the rest are too few
             return fit_kept(rows, covariance, ~gross, is_frozen)
     kept = np.ones(len(values), dtype=bool) if kept is None else kept
@@ -130,7 +142,10 @@ def _errors(rows: LeftOut, null: Null) -> Booleans:
 
 def _readmit_plausible_rows(model: Model, null: Null) -> Model:
     rows = model.left_out
-    for kept in (~_errors(rows, null), np.ones(len(rows.values), dtype=bool)):
+    for kept in (
+        ~(_errors(rows, null) | model.rows.is_gross),
+        np.ones(len(rows.values), dtype=bool),
+    ):
         with contextlib.suppress(CannotFit):  # as when only those rows kept a column varying
             fit = rows.estimator.fit(rows.values[kept], is_frozen=True)
             return replace(model, fit=fit, kept=kept)

@@ -1,5 +1,6 @@
 """Which columns are variables and which covariates, and how a table becomes their matrix."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from corrmax._base.formatting import is_missing
 from corrmax._base.frozen import Frozen
 from corrmax._base.notes import Kind, Note
 from corrmax._base.types import Booleans, Floats, Integers, Naming, TableLike
+from corrmax._model.bounds import Bounds
 from corrmax._model.options import Options
 from corrmax._model.rules import Rule
 from corrmax._tables import names as naming
@@ -72,6 +74,7 @@ class Layout(Frozen):
     cluster: str | None = None  # the column that says whose each row is
     clock: str | None = None  # a column of times, which labels rows that have no labels
     declared_codes: MissingCodes = ()  # of missing values, as the reference's file was read
+    bounds: tuple[Bounds, ...] = ()  # of the columns that the distance cannot be left to judge
 
     @property
     def variables(self) -> Variables:
@@ -84,7 +87,13 @@ class Layout(Frozen):
 
     @cached_property
     def ruled(self) -> tuple[str, ...]:
-        return tuple(rule.names[0] for rule in self.rules)
+        """The columns that are judged outside the distance: by a rule, or by their bounds."""
+        return tuple(rule.names[0] for rule in self.rules) + self.lone
+
+    @cached_property
+    def lone(self) -> tuple[str, ...]:
+        """Those that are left out of all but the search for gross values."""
+        return tuple(x.name for x in self.bounds if x.name in dict(self.left_out))
 
     @property
     def is_whole(self) -> bool:
@@ -123,17 +132,25 @@ class Layout(Frozen):
             return without_codes(table, self.declared_codes), is_single
         # A row without names is known only by its length, so each choice of columns is tried.
         used = {*self.names, *self.covariates}
-        for wanted in (set(self.given), used | set(self.ruled), used):
+        judged = used | set(self.ruled)
+
+        def having(wanted: set[str]) -> tuple[Table, bool]:
             names = tuple(name for name in self.given if name in wanted)
+            table, is_single = case_table(data, self.variables._replace(names=names), argument)
+            return with_columns(table, columns_of(table).values(), names), is_single
+
+        for wanted in (set(self.given), judged, judged - set(self.lone), used):
             try:
-                table, is_single = case_table(data, self.variables._replace(names=names), argument)
+                table, is_single = having(wanted)
             except ValueError as error:
                 if wanted is used:
                     hint = " Give a value that is unknown as missing." if self.is_lenient else ""
                     raise ValueError(f"{error}{hint}") from None
             else:
                 break
-        table = with_columns(table, columns_of(table).values(), names)
+        for name in judged - wanted:  # each that they have is judged, though they lack others
+            with contextlib.suppress(ValueError):
+                table, is_single = having({*table.names, name})
         return without_codes(table, self.declared_codes), is_single
 
     def watched(self, given: Floats) -> Floats:
@@ -143,6 +160,29 @@ class Layout(Frozen):
 
     def by_name(self, given: Floats) -> dict[str, Floats]:
         return dict(zip(self.columns + self.ruled, given.T, strict=True))
+
+    def completed(self, given: Floats) -> Floats:
+        """With the missing values that a rule gives, so that its own column counts through them."""
+        if not any(rule.implies for rule in self.rules) or not np.isnan(given).any():
+            return given
+        columns = self.by_name(given := np.array(given, order="F"))
+        for rule in (*self.rules, *self.rules[-2::-1]):  # one may give what another needs
+            for name in rule.implies:
+                if (name, 0) not in self.missing_codes:  # a sum would give the code back
+                    rows = np.flatnonzero(np.isnan(columns[name]))
+                    exact = rule.mended({x: columns[x][rows] for x in rule.names}, name)[0]
+                    columns[name][rows] = np.where(np.isfinite(exact), exact, np.nan)
+        return given
+
+    def gross(self, given: Floats) -> Booleans:
+        """Which rows lie beyond which bounds. A rule's own column needs them only beside a gap."""
+        marks = np.zeros((len(given), len(self.bounds)), dtype=bool)
+        columns, rules = self.by_name(given), {rule.names[0]: rule for rule in self.rules}
+        for k, bounds in enumerate(self.bounds):
+            marks[:, k] = bounds.is_gross(columns[bounds.name])
+            if bounds.name in rules and marks[:, k].any():
+                marks[:, k] &= np.isnan(rules[bounds.name].excess(columns))
+        return marks
 
     def unreadable_cells(self, table: Table, given: Floats) -> list[tuple[str, int]]:
         """The columns and rows of those that count as missing, though they are not empty."""

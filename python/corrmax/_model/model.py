@@ -14,6 +14,7 @@ from corrmax._base.frozen import Frozen, Later, Stored, now
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.averaged import Averaged, fit_smoothed, fit_subgroups
+from corrmax._model.bounds import within_reach
 from corrmax._model.curves import Curves
 from corrmax._model.dependence import clusters_in, units_of
 from corrmax._model.diagnostics import is_autocorrelated
@@ -53,6 +54,7 @@ class Recipe(Frozen):
     allows_for_rounding: bool = False  # of cases that have fewer decimals than the reference
     allows_for_kurtosis: bool = False  # in the intervals of a partition
     allows_for_neighbours: bool = False  # that turn out alike, though no order was given
+    weighs_suspects: bool = False  # whether slips must beat the tail, and far sets are tried
     decisions: tuple[str, ...] = ()  # the options that the table settled; only notes read them
 
     @property
@@ -84,9 +86,18 @@ class Rows(Frozen):
     @cached_property
     def values(self) -> Floats:
         """Of the usable rows, after the steps."""
-        values = self.given[:, : len(self.recipe.layout.columns)]
+        layout = self.recipe.layout
+        values = layout.completed(self.given)[:, : len(layout.columns)]
         usable = values if self.usable.all() else values[self.usable]
+        usable = usable if self.recipe.null == "normal" else within_reach(usable)
         return applied(self.recipe.steps, usable, are_own=True)
+
+    @cached_property
+    def is_gross(self) -> Booleans:
+        """The usable rows with a variable or a covariate beyond its bounds."""
+        layout = self.recipe.layout
+        is_fitted = [bounds.name in layout.columns for bounds in layout.bounds]
+        return np.asarray(layout.gross(self.given)[:, is_fitted].any(axis=1))[self.usable]
 
     @cached_property
     def clusters(self) -> Integers | None:

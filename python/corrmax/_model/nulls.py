@@ -9,6 +9,7 @@ from corrmax._base import threads
 from corrmax._base.frozen import Frozen
 from corrmax._base.messages import CannotFit
 from corrmax._base.types import Booleans, Floats
+from corrmax._model.bounds import parts_off_heap
 from corrmax._model.law import Law
 from corrmax._model.left_out import LeftOut
 from corrmax._model.tails import Tail, fit_tail, least_pvalues
@@ -176,17 +177,21 @@ def fit_tails(
     has_f_law: bool,
     censored: float,
     among: Booleans | slice = slice(None),
+    parts: Floats | None = None,
 ) -> FittedNull:
+    """`parts` of the variables' values lie off their heaps."""
+    parts = np.ones(cell_squares.shape[1]) if parts is None else parts
     law = law if has_f_law else law.as_if_known()
     statistics, k, degrees = np.broadcast_arrays(squared * law.to_f, law.n_variables, law.degrees)
     known = np.isfinite(statistics)
     exact = float(np.median((degrees - k + 1)[known])) if has_f_law else None
 
-    def of_cells(column: Floats) -> Tail:
-        return fit_tail(column[among], 1, exact, censored * _OF_CELLS)
+    def of_cells(j: int) -> Tail:
+        return fit_tail(cell_squares[among, j], 1, exact, censored * _OF_CELLS, parts[j])
 
-    cells = tuple(threads.each(of_cells, list(cell_squares.T), len(squared), "Fitting tails"))
-    return FittedNull(fit_tail(statistics[among], k[among], exact, censored), cells, has_f_law)
+    cells = tuple(threads.each(of_cells, list(range(len(parts))), len(squared), "Fitting tails"))
+    whole = fit_tail(statistics[among], k[among], exact, censored, parts.min())
+    return FittedNull(whole, cells, has_f_law)
 
 
 def require_left_out(rows: LeftOut) -> None:
@@ -197,4 +202,5 @@ def require_left_out(rows: LeftOut) -> None:
 
 def fit_null(rows: LeftOut, censored: float, among: Booleans | slice = slice(None)) -> FittedNull:
     require_left_out(rows)
-    return fit_tails(*rows.distances(), rows.cell_squares, rows.fit.has_f_law, censored, among)
+    parts, has_f_law = parts_off_heap(rows.values[:, : rows.fit.p]), rows.fit.has_f_law
+    return fit_tails(*rows.distances(), rows.cell_squares, has_f_law, censored, among, parts)

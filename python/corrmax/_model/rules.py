@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -17,7 +18,11 @@ _FEWEST_FOR_ONE = 20  # rows, among which one is an exception
 _SPARE_ROWS = 8  # beyond one for each column, so that no relation is chance
 _PEELS = 3
 _CLOSE = 0.02  # of a column's SD: the most that a relation leaves unexplained
+_IMPLIED = 0.25  # of a column's SD: the most by which a rule may miss a value that it fills in
 _FINEST = 1e-4  # of a column's SD: the rounding of one that shows none
+_FEWEST_AMOUNTS = 3  # beside zeros, which are then no slips
+_MOST_STEPS = 1000  # of rounding, between the two closest values
+_TIE = 1e-6
 _RIDGE = 1e-13
 _MOST_ROWS = 5000  # that are searched. All are checked.
 _MOST_COLUMNS = 200
@@ -32,6 +37,7 @@ class Rule(Frozen):
     weights: tuple[float, ...]  # the first is -1
     constant: float
     tolerance: float
+    implies: tuple[str, ...] = ()  # the columns that it gives closely enough to fill their gaps
 
     def excess(self, columns: Mapping[str, Floats]) -> Floats:
         """By how much the first column is too small; NaN where a value is missing."""
@@ -82,6 +88,11 @@ def constant_rule(name: str, column: Floats) -> Rule | None:
     return None if usual is None else Rule((name,), (PLAIN,), (-1.0,), usual, 1e-12 * abs(usual))
 
 
+def is_rare_amount(rule: Rule, columns: Mapping[str, Floats]) -> bool:
+    """Whether a constant is only the 0 of something that few rows have, such as a pool's area."""
+    return rule.constant == 0 and rule.is_broken(columns).sum() >= _FEWEST_AMOUNTS
+
+
 def are_often_broken(rules: Sequence[Rule], columns: Mapping[str, Floats]) -> bool:
     """Each may have few exceptions, and yet many of them would flag too many rows."""
     broken = np.any([rule.is_broken(columns) for rule in rules], axis=0)
@@ -89,16 +100,18 @@ def are_often_broken(rules: Sequence[Rule], columns: Mapping[str, Floats]) -> bo
 
 
 def _rounding(column: Floats) -> float:
-    """The last decimal place that the values use, or 0."""
-    size = np.abs(column).max()
-    for step in 10.0 ** (min(np.floor(np.log10(size)), 0) - np.arange(7)):
-        if size < 1e11 * step and np.abs(column / step - np.round(column / step)).max() < 1e-4:
-            return float(step)
+    """The largest step in which the values lie, whatever their units; or 0."""
+    gaps = np.diff(np.sort(column))
+    gaps = np.sort(gaps[gaps > 1e-11 * np.abs(column).max()])[:_MOST_STEPS]
+    for count in range(1, _MOST_STEPS + 1) if len(gaps) else ():
+        in_steps = gaps * (count / gaps[0])
+        if np.abs(in_steps - np.round(in_steps)).max() < 1e-3:
+            return float(gaps[0] / count)
     return 0.0
 
 
 def _rounding_on(scale: Scale, column: Floats) -> float:
-    """The most that the last decimal place comes to on a scale, if that is small."""
+    """The most that the rounding comes to on a scale, if that is small."""
     given = scale.invert(column)
     step = float(_rounding(given) * np.exp(scale.log_slope(given).max()))
     return step if scale is PLAIN or step < 5 * _CLOSE * column.std() else 0.0
@@ -117,8 +130,10 @@ def _ordinary(rows: Floats) -> Booleans:
         if count <= 0:
             break
         z = (rows[kept] - rows[kept].mean(axis=0)) / np.maximum(rows[kept].std(axis=0), 1e-150)
-        distances = (z @ np.linalg.inv(_correlation(rows[kept])) * z).sum(axis=1)
-        kept[np.flatnonzero(kept)[np.argsort(distances)[-count:]]] = False
+        variances, axes = np.linalg.eigh(_correlation(rows[kept]))
+        distances = np.square(z @ axes) @ (1 / np.maximum(variances, _RIDGE))
+        edge = np.partition(distances, -count - 1)[-count - 1]
+        kept[np.flatnonzero(kept)[distances > edge * (1 + _TIE)]] = False  # ties stay together
     return kept
 
 
@@ -143,8 +158,25 @@ def _sources(correlation: Floats, target: int, others: Sequence[int], least: flo
     return sorted(sources)
 
 
+def _rare_terms(excess: Floats, rare: Mapping[str, Floats], tolerance: float) -> dict[str, float]:
+    """The weights of columns that are nearly always 0, where they make up what a sum lacks."""
+    weights = {}
+    for name, column in rare.items():
+        if (own := np.abs(column) > 0).any():
+            weight = float(f"{-np.median(excess[own] / column[own]):.2g}")
+            mended = excess + weight * np.nan_to_num(column)
+            gain = (np.abs(excess) > tolerance).sum() - (np.abs(mended) > tolerance).sum()
+            if gain > max(own.sum() / 2, 1):
+                weights[name], excess = weight, mended
+    return weights
+
+
 def _relation(
-    names: Sequence[str], scales: Sequence[Scale], ordinary: Floats, rows: Floats
+    names: Sequence[str],
+    scales: Sequence[Scale],
+    ordinary: Floats,
+    rows: Floats,
+    rare: Mapping[str, Floats],
 ) -> Rule | None:
     """Of the first column to the others, if nearly all the rows obey one."""
     mean, sd = ordinary.mean(axis=0), ordinary.std(axis=0)
@@ -158,9 +190,10 @@ def _relation(
     middle = float(-np.median(ordinary @ plain))
     middle = float(f"{middle:.6g}") if all(scale is PLAIN for scale in scales) else middle
     for weights, constant in ((plain, 0.0), (plain, middle), (fitted, -mean @ fitted)):
-        errors = np.abs(rows @ weights + constant)
         finest = _FINEST * np.abs(weights) @ spread
         rounding = max(np.abs(weights) @ steps / 2 * (1 + _FINEST), finest)
+        more = _rare_terms(excess := rows @ weights + constant, rare, rounding)
+        errors = np.abs(excess + sum(weight * rare[name] for name, weight in more.items()))
         allowed = _allowed(len(rows), _EXCEPTIONS)
         # With weights to choose, enough close columns predict another to within its rounding.
         is_simple = len(weights) <= 3 or len(set(np.abs(weights[1:]))) == 1
@@ -169,8 +202,14 @@ def _relation(
             broken = errors > tolerance
             is_sure = tolerance == rounding or not (broken & (errors <= rounding)).sum() > 1
             if broken.sum() <= allowed and is_sure:
-                terms = tuple(names), tuple(scales), tuple(weights.tolist())
-                return Rule(*terms, float(constant), float(tolerance))
+                return Rule(
+                    (*names, *more),
+                    (*scales, *[PLAIN] * len(more)),
+                    (*weights.tolist(), *more.values()),
+                    float(constant),
+                    float(tolerance),
+                    tuple(compress(names, tolerance < _IMPLIED * np.abs(weights) * sd)),
+                )
     return None
 
 
@@ -179,8 +218,16 @@ def _some_complete_rows(values: Floats) -> Floats:
     return values[places[:: max(-(-len(places) // _MOST_ROWS), 1)]]
 
 
-def find_relations(values: Floats, names: Sequence[str], scales: Sequence[Scale]) -> list[Rule]:
-    """`values` are on these scales. Of each relation, the column that is best explained goes."""
+def find_relations(
+    values: Floats,
+    names: Sequence[str],
+    scales: Sequence[Scale],
+    rare: Mapping[str, Floats] | None = None,
+) -> list[Rule]:
+    """`values` are on these scales. Of each relation, the column that is best explained goes.
+
+    The `rare` columns are nearly constant, and can only be further terms.
+    """
     complete, p = _some_complete_rows(values), len(names)
     if not 1 < p <= min(len(complete) - _SPARE_ROWS, _MOST_COLUMNS):
         return []
@@ -199,9 +246,13 @@ def find_relations(values: Floats, names: Sequence[str], scales: Sequence[Scale]
                 break
             target = varying.pop(close[0])
             used = [target, *_sources(correlation, target, varying, abs(left[close[0]]))]
-            whole = values[:, used][~np.isnan(values[:, used]).any(axis=1)]
+            is_whole = ~np.isnan(values[:, used]).any(axis=1)
             rule = _relation(
-                [names[j] for j in used], [scales[j] for j in used], rows[:, used], whole
+                [names[j] for j in used],
+                [scales[j] for j in used],
+                rows[:, used],
+                values[:, used][is_whole],
+                {name: column[is_whole] for name, column in (rare or {}).items()},
             )
             tried.add(target)
             if rule is not None:
@@ -222,7 +273,8 @@ def find_squares(values: Floats, names: Sequence[str]) -> list[Rule]:
         root = Scale("sqrt", 0, 1e-18 * tops[j])  # it gives 2 sqrt(x / unit) - 2
         weight = 2 / math.sqrt(root.unit)
         tolerance = _FINEST * weight * float(np.median(rows[rows[:, k] > 0, k]) if tops[k] else 0)
-        rule = Rule((names[j], names[k]), (root, PLAIN), (-1.0, weight), -2.0, tolerance)
+        pair = names[j], names[k]
+        rule = Rule(pair, (root, PLAIN), (-1.0, weight), -2.0, tolerance, pair)
         both = values[:, [j, k]][~np.isnan(values).any(axis=1)]
         broken = rule.is_broken({names[j]: both[:, 0], names[k]: both[:, 1]}).sum()
         if j != k and len(np.unique(rows[:, k])) > 2 and broken <= _allowed(len(both), _EXCEPTIONS):
@@ -241,7 +293,7 @@ def find_products(values: Floats, names: Sequence[str]) -> list[Rule]:
     return find_relations(logs.T, [names[j] for j in positive], scales)
 
 
-def find_rules(values: Floats, names: Sequence[str]) -> list[Rule]:
+def find_rules(values: Floats, names: Sequence[str], rare: Mapping[str, Floats]) -> list[Rule]:
     """Those of the simplest kind that the columns have."""
-    sums = find_relations(values, names, [PLAIN] * len(names))
+    sums = find_relations(values, names, [PLAIN] * len(names), rare)
     return sums or find_squares(values, names) or find_products(values, names)

@@ -102,10 +102,13 @@ def _log_likelihood(
     return np.asarray(total)
 
 
-def fit_tail(statistics: Floats, k: Floats | float, exact: float | None, censored: float) -> Tail:
+def fit_tail(
+    statistics: Floats, k: Floats | float, exact: float | None, censored: float, part: float = 1.0
+) -> Tail:
     """By likelihood on a grid. Only the upper half matters, so the lower half is censored.
 
-    So is the top part that is `censored`. `exact` is the ν of the F law, if there is one.
+    So is the top part that is `censored`. `exact` is the ν of the F law, if there is one. Where
+    most values come from a heap, both shares are of the `part` that lies above it.
     """
     from scipy.special import fdtri
 
@@ -114,7 +117,8 @@ def fit_tail(statistics: Floats, k: Floats | float, exact: float | None, censore
     most = max(exact or _MOST_DEGREES, 1)
     if not len(ordered):
         return Tail(np.ones(1), np.ones(1), np.array([most]))
-    ends = max(quantile_of_sorted(ordered, 0.5), 1e-12), quantile_of_sorted(ordered, 1 - censored)
+    start, end = 1 - part / 2, 1 - part * censored
+    ends = max(quantile_of_sorted(ordered, start), 1e-12), quantile_of_sorted(ordered, end)
     sizes = np.asarray(k)[known] if np.ndim(k) else np.array([k])
     if sizes.min() == sizes.max():
         by_size, typical = {sizes[0]: ordered}, sizes[0]
@@ -122,7 +126,7 @@ def fit_tail(statistics: Floats, k: Floats | float, exact: float | None, censore
         by_size = {size: np.sort(statistics[known][sizes == size]) for size in np.unique(sizes)}
         typical = np.median(sizes)
     degrees = 1 / np.linspace(most**-0.5, 1, _N_DEGREES) ** 2
-    scales = (ends[0] / fdtri(typical, degrees, 0.5))[:, None] * _SCALES
+    scales = (ends[0] / fdtri(typical, degrees, start))[:, None] * _SCALES
     grid = np.append(scales, 1), np.append(degrees.repeat(len(_SCALES)), most)
     total = np.sum([_log_likelihood(own, size, ends, *grid) for size, own in by_size.items()], 0)
 

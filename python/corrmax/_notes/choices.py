@@ -42,6 +42,9 @@ def _named(names: Iterable[str]) -> str:
 def column_notes(layout: Layout) -> Iterator[Note]:
     if guessed := [(name, why) for name, why in layout.left_out if why != "as asked"]:
         yield Note("columns_left_out", "Left out {names}.", kind="choice", names=described(guessed))
+    if layout.lone:
+        template = "Only gross values were looked for in {names:8}."
+        yield Note("only_gross_values", template, kind="choice", names=layout.lone)
     by_code: dict[float, list[str]] = {}
     for name, code in layout.missing_codes:
         by_code.setdefault(code, []).append(name)

@@ -19,6 +19,7 @@ _LEADING = 3
 _MOST_ALTERNATIVES = 3
 _FAULTS = {
     "broken_rule": "It breaks the rule that {rule}.",
+    "gross": "{variable} lies far outside the rest of its column.",
     "stuck": "{variable} has been stuck at one value for {value:,} rows.",
     "dead": "{variable} has been blank for {value:,} rows.",
 }
@@ -73,7 +74,8 @@ def suggestion(cell: Finding) -> str:
     expected = rounded(cell.expected, cell)
     if cell.rule is None:
         limits = "" if math.isnan(cell.low) else f" ({printed_range(cell)})"
-        return f"the rest of the row suggests {expected}{limits}"
+        rest = "its column" if cell.is_alone else "the row"
+        return f"the rest of {rest} suggests {expected}{limits}"
     if len(cell.rule.names) == 1:
         return f"it is otherwise always {expected}"
     return f"the rule {cell.rule} gives {expected}"
@@ -116,8 +118,11 @@ def reasons(judgement: Judgement) -> list[str | None]:
 
 def finding(judgement: Judgement, case: int) -> str:
     """Of a flagged case."""
-    named = {cell.rule.names[0] for cell in judgement.suspects.get(case, ()) if cell.rule}
-    faults = [fault_text(x) for x in judgement.faults.get(case, ()) if x.variable not in named]
+    cells = judgement.suspects.get(case, ())
+    told = {("broken_rule", cell.rule.names[0]) for cell in cells if cell.rule}
+    told |= {("gross", cell.variable) for cell in cells}
+    own = judgement.faults.get(case, ())
+    faults = [fault_text(x) for x in own if (x.code, x.variable) not in told]
     if judgement.batch.is_far[judgement.rows[case]] or case in judgement.suspects:
         return " ".join([_suspect_values(judgement, case), *faults])
     return " ".join(faults)

@@ -128,6 +128,7 @@ def checksum(model: object) -> str:
 
 def _listed(array: Any) -> object:
     """JSON has no number for infinity."""
+    array = np.asarray(array)
     return np.where(np.isinf(array), np.asarray(array, str), np.asarray(array, object)).tolist()
 
 

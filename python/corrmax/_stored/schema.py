@@ -48,14 +48,15 @@ IN_FILES = {
     "recipe": Record(
         "_model.model.Recipe",
         "layout steps covariances null nan_policy in_order may_bend trims_by_tails "
-        "allows_for_rounding allows_for_kurtosis allows_for_neighbours decisions",
+        "allows_for_rounding allows_for_kurtosis allows_for_neighbours weighs_suspects decisions",
     ),
     "reference_layout": Record(
         "_model.layout.Layout",
         "given named argument covariates levels left_out rules is_lenient missing_codes cluster "
-        "clock declared_codes",
+        "clock declared_codes bounds",
     ),
-    "rule": Record("_model.rules.Rule", "names scales weights constant tolerance"),
+    "rule": Record("_model.rules.Rule", "names scales weights constant tolerance implies"),
+    "bounds": Record("_model.bounds.Bounds", "name least most typical low high"),
     "scale": Record("_model.scales.Scale", "kind origin unit"),
     "transform_step": Record("_model.transform.Transform", "scales"),
     "curves_step": Record("_model.curves.Curves", "curves origin unit"),

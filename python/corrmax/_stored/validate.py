@@ -1,5 +1,6 @@
 """Whether the parts of a model that came from a file fit each other, and make sense."""
 
+import dataclasses
 import sys
 
 import numpy as np
@@ -65,7 +66,7 @@ def _scale(scale: Scale) -> None:
 def _layout(layout: Layout) -> None:
     others = [
         *layout.covariates,
-        *layout.ruled,
+        *(rule.names[0] for rule in layout.rules),
         *dict(layout.left_out),
         *filter(None, [layout.cluster]),
     ]
@@ -73,7 +74,11 @@ def _layout(layout: Layout) -> None:
     _require(len(set(others)) == len(others) and set(others) < set(layout.given), "columns")
     _require(len(layout.levels) == len(layout.covariates), "covariates")
     _require(all(len(set(own)) == len(own) != 1 for own in layout.levels), "categories")
+    for bounds in layout.bounds:
+        _require(bounds.name in layout.columns + layout.ruled, "bounds")
+        _in_units("bounds", dataclasses.astuple(bounds)[1:], (5,))
     for rule in layout.rules:
+        _require(set(rule.implies) <= set(rule.names), "rules")
         _require(len(rule.scales) == len(set(rule.names)) == len(rule.names), "rules")
         _require(set(rule.names) <= {*layout.names, *layout.ruled}, "rules")
         _in_units("rules", np.abs(rule.weights), (len(rule.names),), is_size=True)

@@ -1,20 +1,23 @@
 """What people write in place of a value: a code such as -999, or a bound such as <0.65.
 
-A number is a code if it is spelt as one and lies far from the rest of its column. A bound lies at
-one end of its column, so it is no gap.
+A number is a code if it lies far from the rest of its column, and is spelt as one or makes a heap.
+A bound lies at one end of its column, so it is no gap.
 """
 
 import re
-from itertools import product, takewhile
+from itertools import compress, product, takewhile
 
 import numpy as np
 
-from corrmax._base.types import Floats
+from corrmax._base.types import Floats, Integers
 
 _CODE = re.compile(r"-?(9{3,}[78]?(\.9+|\.25)?|8{3,}|7{3,}|3276[78]|1e\+3\d)|-99?|-1|99")
 _SHORT_CODE = re.compile(r"-?(99?[78]?(\.9+)?|88|77)|-[78]")  # alone, these are ordinary numbers
 _MOST_CODES = 4  # at one end of a column. They come in sets, such as 98 and 99
 _FEWEST, _LEAST_PART = 3, 0.025  # fewer are slips, which stand out as suspects
+_STRAYS = 0.005  # of the values, and one more, may lie anywhere without hiding a code
+_MANY_VALUES = 10  # distinct ones. Among fewer, a far heap may be just another level
+_GLANCE, _SCATTER = 4000, 2_654_435_761  # values, and a prime step that no period in them shares
 
 _BOUND = re.compile(r"(?P<side>[<>≤≥])=? *(?P<limit>[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?)")
 _WITHOUT_LIMIT = re.compile(
@@ -59,11 +62,49 @@ def codes_in(column: Floats) -> dict[float, int]:
     return {}
 
 
+def _is_far_heap(value: float, count: int, rest: Floats) -> bool:
+    """`rest` is sorted. Where the number itself is no hint, nothing depends on the units."""
+    if _may_be_code(value):
+        return _is_far(value, rest)
+    if count >= len(rest) or not (steps := np.diff(rest)).any():
+        return False
+    gap, steps = max(rest[0] - value, value - rest[-1]), steps[steps > 0]
+    if len(steps) < _MANY_VALUES:  # then only beside a scale of points
+        is_scale = len(steps) > 2 and steps.max() < 1.5 * steps.min()
+        return bool(is_scale and gap >= 4 * np.ptp(rest))
+    sd = float((rest / np.abs(rest).max()).std() * np.abs(rest).max())
+    return bool(gap >= (sd / 2 if value < 0 <= rest[0] else 4 * sd))
+
+
+def _far_heaps(column: Floats, least_part: float) -> list[float]:
+    distinct, counts = np.unique(values := column[np.isfinite(column)], return_counts=True)
+    least, strays = max(_FEWEST, least_part * len(values)), 1 + int(_STRAYS * len(values))
+    if len(distinct) < 3 or (steps := np.diff(distinct / 2)).max() < 2 * steps.min():
+        return []
+
+    def at_end(places: Integers) -> list[int]:
+        near = places[: strays + _MOST_CODES].tolist()
+        is_heap = np.array([counts[j] >= least or _may_be_code(distinct[j]) for j in near])
+        is_outer = np.cumsum(counts[near] * ~is_heap) <= strays
+        return list(compress(near, is_heap & is_outer))[:_MOST_CODES]
+
+    lows, highs = at_end(places := np.arange(len(distinct))), at_end(places[::-1])
+    for n_low, n_high in product(range(len(lows), -1, -1), range(len(highs), -1, -1)):
+        if counts[codes := sorted({*lows[:n_low], *highs[:n_high]})].sum() >= least:
+            rest = np.delete(distinct, codes).repeat(np.delete(counts, codes))
+            for some in (rest, rest[strays:-strays]):
+                if all(_is_far_heap(distinct[j], counts[j], some) for j in codes):
+                    return [float(distinct[j]) for j in codes]
+    return []
+
+
 def habitual_codes(column: Floats) -> list[float]:
     """Those that a column has so often that they would pass for its own tail."""
-    count = sum((codes := codes_in(column)).values())
-    is_habit = count >= _FEWEST and count >= _LEAST_PART * np.count_nonzero(~np.isnan(column))
-    return list(codes) if is_habit else []
+    if len(column) > _GLANCE:  # which most columns have no heap in
+        some = column[np.arange(_GLANCE) * _SCATTER % len(column)]
+        if not _far_heaps(some, _LEAST_PART / 2):
+            return []
+    return _far_heaps(column, _LEAST_PART)
 
 
 def is_bound(text: str) -> bool:

@@ -21,6 +21,7 @@ from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._judge.batch import read_alpha
 from corrmax._judge.cases import Cases, measure_cases, measure_own_rows
+from corrmax._judge.detectors import flagged_by_any
 from corrmax._model.law import CASE
 from corrmax._model.model import model_of
 from corrmax._model.nulls import NORMAL
@@ -228,9 +229,9 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
 
     def _severity(self, part: Cases) -> Floats:
         """Above 1 for a row that is flagged, which one value or a rule may decide, and not D²."""
-        severity = np.log(np.maximum(part.pvalues, 1e-300)) / np.log(self._alpha)
-        is_broken = part.broken.any(axis=1)
-        return np.asarray(np.where(is_broken, np.maximum(severity, 2), severity))
+        severity: Floats = np.log(np.maximum(part.pvalues, 1e-300)) / np.log(self._alpha)
+        marks = flagged_by_any(part)
+        return severity if marks is None else np.where(marks, np.maximum(severity, 2), severity)
 
     def score_samples(self, X: TableLike) -> Floats:
         """A score that is lower for a more abnormal row.
@@ -244,7 +245,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
             The rows to judge.
         """
         part = self._judged(X)
-        if self.reference_.null == "fitted" or self.reference_.rules:
+        if self.reference_.null == "fitted" or flagged_by_any(part) is not None:
             return np.asarray(self.offset_ * self._severity(part))
         limit = part.model.null.limit(self._alpha, part.law, part.observed)
         if np.isinf(self.offset_):
