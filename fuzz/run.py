@@ -8,6 +8,7 @@ import gzip
 import inspect
 import io
 import json
+import random
 import sys
 import tempfile
 import traceback
@@ -63,6 +64,7 @@ SEEDS = {
         "a b g\n1 2 é\n".encode("utf-16"),
     ],
 }
+ODD_VALUES = (None, True, False, 0, 1, -1, 2, 0.5, 10**9, 1e300, 1e-300, "", "inf", [], {})
 SETTINGS = [
     *[(Options(), Needs())] * 3,
     (Options(transpose=True), Needs(lenient=True)),
@@ -115,6 +117,25 @@ def reference(data: bytes) -> None:
         repr(cm.screen(cm.Reference(model), dict.fromkeys(layout.given, 1.5) | kinds))
 
 
+def change_a_value(data: bytes, most: int, seed: int) -> bytes:
+    """In a reference, where nearly any change of a byte would only spoil the JSON."""
+    rng = random.Random(seed)
+    try:
+        parent = (document := json.loads(data))["model"]
+    except (ValueError, TypeError, KeyError):
+        return data
+    while True:
+        key = rng.choice(list(parent) if isinstance(parent, dict) else range(len(parent)))
+        value = parent[key]
+        if not (value and isinstance(value, dict | list)) or rng.random() < 0.15:
+            break
+        parent = value
+    resized = [value[1:], value + value[:1], [value]] if isinstance(value, list) else []
+    parent[key] = rng.choice([*ODD_VALUES, *3 * resized])
+    changed = json.dumps(document).encode()
+    return changed if len(changed) <= most else data
+
+
 class Pieces(io.BytesIO):
     def read1(self, _: int = -1) -> bytes:
         return self.read(7)
@@ -159,5 +180,8 @@ warnings.simplefilter("ignore", UserWarning)
 with tempfile.TemporaryDirectory() as corpus:
     for index, seed in enumerate(SEEDS[TARGET]):
         Path(corpus, str(index)).write_bytes(seed)
-    atheris.Setup([sys.argv[0], corpus, *sys.argv[2:]], attempt)
+    for path in SAVED if TARGET == "reference" else ():  # in today's format too
+        cm.Reference.load(path).save(Path(corpus, path.name))
+    mutator = {"custom_mutator": change_a_value} if TARGET == "reference" else {}
+    atheris.Setup([sys.argv[0], corpus, *sys.argv[2:]], attempt, **mutator)
     atheris.Fuzz()

@@ -267,6 +267,8 @@ def time_order(table: Table) -> tuple[int, str | None]:
 
 def is_newest_first(table: Table, by_any_clock: bool) -> bool:
     """By its labels, or else by any clock. The first rows spare most tables a whole reading."""
+    if labels_of(table) is None and not by_any_clock:
+        return False
     return all(
         (_direction(labels_of(part)) or (time_order(part)[0] if by_any_clock else 0)) < 0
         for part in (table[: 10 * _FEWEST_TIMED], table)
