@@ -81,15 +81,16 @@ def test_an_error_code_or_another_unit_is_reported(usual, odd, step):
 
 def test_the_reasons_for_leaving_out_are_true():
     mixed = [f"{x} {unit}" for x, unit in zip(CLEAN.a, ["mg", "g"] * 50, strict=True)]
-    reference = cm.Reference.auto(CLEAN.assign(dose=mixed, race=[1, 2, 3, 5] * 25))
-    assert reference.left_out == {"dose": "mixed units or spellings", "race": "category codes"}
+    frame = CLEAN.assign(dose=mixed, race=[1, 2, 3, 5] * 25, age=["50-", "55-", "60-", "65-"] * 25)
+    expected = {"dose": "mixed units or spellings", "race": "category codes", "age": "text"}
+    assert cm.Reference.auto(frame).left_out == expected
 
 
 @pytest.mark.parametrize(
     "columns",
     [
         {"Time": TIMES.strftime("%H:%M:%S")},
-        {"Time (s)": np.arange(100) / 10},
+        {"Time (s)": np.arange(100) / 10 + CLEAN.b / 1000},
         {"time": pd.date_range("2024-03-11", periods=100, freq="15s").strftime("%d/%m/%Y %H:%M")},
         {"time": TIMES.where(np.arange(100) != 40)},
     ],

@@ -21,9 +21,9 @@ from corrmax._tables import vocabulary
 from corrmax._tables.columns import Column, declared_levels, is_text
 from corrmax._tables.missing import habitual_codes
 from corrmax._tables.names import columns_note, fold, unless_measured
-from corrmax._tables.numeric import Variables, numbers_in
+from corrmax._tables.numeric import Variables, number_of, numbers_in
 from corrmax._tables.quantities import unit_of
-from corrmax._tables.times import holds_times, times_in_numbers
+from corrmax._tables.times import holds_times, is_elapsed, times_in_numbers
 
 Kind = Literal["identifier", "time", "category", "subject", "measurement", "text", "empty"]
 
@@ -55,6 +55,10 @@ def _present(numbers: Floats) -> Floats:
     return numbers[~gaps] if (gaps := np.isnan(numbers)).any() else numbers
 
 
+def _are_levels(counts: Counter[object]) -> bool:
+    return len(counts) <= min(_MOST_CATEGORIES, counts.total() / 2)
+
+
 class Clues:
     """What the rules may ask about a column. Each answer is worked out once, if it is needed."""
 
@@ -82,6 +86,9 @@ class Clues:
         if not filled or declared_levels(self.column) is not None:
             return filled
         numbers = _present(self.as_written)
+        if _are_levels(filled):  # such as "8 hours" and "9 or more hours"
+            plain = [number_of(cell) for cell in self.column.tolist()]
+            numbers = _present(np.array(plain, dtype=np.float64))
         is_numeric = len(numbers) >= _READABLE * filled.total()
         # One code for an error may fill any part of a column.
         is_numeric |= len(np.unique(numbers)) >= _READABLE * len(filled)
@@ -149,7 +156,7 @@ def _is_named_subject(clues: Clues) -> bool:
 
 def _is_in_mixed_units(clues: Clues) -> bool:
     """Numbers such as 2 mg and 3 g, or 1,250 where nothing shows what the comma is."""
-    if not clues.words or declared_levels(clues.column) is not None:
+    if _are_levels(clues.words) or declared_levels(clues.column) is not None:
         return False
     units = [unit_of(str(cell)) for cell in islice(clues.words, _GLANCE)]
     return units.count(None) <= (1 - _READABLE) * len(units)
@@ -195,7 +202,7 @@ def _is_time_in_numbers(clues: Clues) -> bool:
     last = np.inf if clues.is_called(vocabulary.DATE_NAME) else _CALENDAR.get(clues.name)
     if last and clues.is_whole and values.min() >= 0 and values.max() <= last:
         return True
-    return times_in_numbers(clues.name, values) is not None
+    return is_elapsed(clues.name, values) or times_in_numbers(clues.name, values) is not None
 
 
 def is_key(clues: Clues) -> bool:

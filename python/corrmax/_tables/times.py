@@ -146,7 +146,7 @@ def times_in_numbers(name: str, numbers: Floats) -> Times | None:
     return None
 
 
-def _regularity(times: Times) -> float:
+def _regularity(times: Times | Floats) -> float:
     steps = np.diff(times).astype(np.float64)
     return float((np.abs(steps - np.median(steps)) <= 0.11 * np.median(steps)).mean())
 
@@ -238,6 +238,15 @@ def _as_labels(table: Table, name: str, column: Column) -> Column:
     return column
 
 
+def is_elapsed(name: str, numbers: Floats) -> bool:
+    """Even steps under a name such as "Time (s)". Sorted survival times have uneven ones."""
+    if len(numbers) < _FEWEST_TIMED or not vocabulary.ELAPSED.fullmatch(fold(name)):
+        return False
+    if not np.isfinite(numbers).all() or not (numbers[1:] > numbers[:-1]).all():
+        return False
+    return _regularity(numbers / np.abs(numbers).max()) >= _REGULAR
+
+
 def _is_day(column: Column) -> bool:
     return is_text(column) and _stamp(str(column[0]), _DAYS) is not None
 
@@ -245,11 +254,8 @@ def _is_day(column: Column) -> bool:
 def _direction_of_column(table: Table, name: str, column: Column) -> int:
     """Only evenly spaced times are a clock, unlike the dates of visits. They may be elapsed."""
     labels = _as_labels(table, name, column)
-    if labels.dtype.kind == "f" and vocabulary.ELAPSED.fullmatch(fold(name)):
-        if not np.isfinite(labels).all() or not np.ptp(labels):
-            return 0
-        times = _since_1970((labels - labels.min()) / np.ptp(labels) * 1e9)
-        return int(_increases(times) and _regularity(times) >= _REGULAR)
+    if labels.dtype.kind == "f":
+        return int(is_elapsed(name, labels)) - int(is_elapsed(name, labels[::-1]))
     return _direction(labels, must_be_even=True)
 
 
