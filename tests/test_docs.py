@@ -70,6 +70,13 @@ def test_python_and_shell_examples(page):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["command-line.md", "plots.md", "tutorials/data-set.md"])
+def test_commands_can_be_run_again(name):
+    code = "".join(code for language, code in blocks(ROOT / "docs" / name) if language == "sh")
+    assert shell(f"{{ {code} }} > first; {code}")
+
+
+@pytest.mark.slow
 def test_r_examples(rscript, r_library):
     """In one session, since R is slow to start, but each page with names of its own."""
     script = f'.libPaths(c("{r_library}", .libPaths())); options(warn = 2)\n'

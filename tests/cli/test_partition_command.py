@@ -134,7 +134,8 @@ def test_a_failed_write_leaves_the_old_file(cli, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", full)
-    assert "out.csv: No space left" in cli("partition genuine.csv --case note.csv -o out.csv").err
+    done = cli("partition genuine.csv --case note.csv -o out.csv --overwrite")
+    assert "out.csv: No space left" in done.err
     assert (Path("out.csv").read_text(), sorted(os.listdir())) == ("old", before)
 
 

@@ -86,7 +86,7 @@ def test_a_file_that_is_open_elsewhere_is_named_and_kept(cli, hold, is_told_earl
     Path("out.csv").write_bytes(b"old")
     before = sorted(os.listdir())
     with hold("out.csv"):
-        done = cli("distance genuine.csv --case note.csv -o out.csv")
+        done = cli("distance genuine.csv --case note.csv -o out.csv --overwrite")
     assert done.status == 1
     assert "out.csv: Permission denied. If it is open in a program such as Excel" in done.err
     assert ("corrmax: read:" not in done.err) == is_told_early

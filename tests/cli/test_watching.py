@@ -208,7 +208,7 @@ def test_pages_carry_the_subjects_own_number_and_no_controls(cli, rng):
     visits.to_csv("visits.csv", index=False)
     flags = "--group status --reference control --cluster id --report pages/{case}.html"
     cli(f"check visits.csv {flags}")
-    assert sorted(page.stem for page in Path("pages").iterdir()) == ["560", "560-2", "561"]
+    assert sorted(page.stem for page in Path("pages").iterdir()) == ["560", "560 (2)", "561"]
     assert "<li>Set aside 1 outlying row.</li>" in Path("pages/561.html").read_text("utf-8")
 
 

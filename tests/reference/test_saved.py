@@ -130,7 +130,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, genuine, monkeypatch):
     (path := tmp_path / "a.json").write_text("old")
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(OSError, match="space"):
-        cm.Reference(genuine).save(path)
+        cm.Reference(genuine).save(path, overwrite=True)
     assert (os.listdir(tmp_path), path.read_text()) == (["a.json"], "old")
 
 

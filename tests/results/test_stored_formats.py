@@ -172,7 +172,7 @@ def test_the_schema_keeps_every_field(tag):
     fields = {field.name for field in own} | set(getattr(record.kind, "_fields", ()))
     for_notes = {"points", "fitted_samples", "left_out", "set_aside", "unreadable"}
     of_no_screen = {"rotation", "is_single"} if tag == "screening" else set()
-    assert fields - set(record.attributes.values()) <= for_notes | of_no_screen
+    assert fields - set(record.attributes.values()) <= for_notes | of_no_screen | {"_origin"}
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle")

@@ -202,7 +202,7 @@ def _of_columns(table: Table, book: Any, account: str) -> Copy:
         texts = (column_at(table, j) for j in range(len(table.names)))
         if not any(x.dtype == object and as_texts(x) == table.labels for x in texts):
             headings = (origin and origin.index_names) or (label_heading(table),)
-            levels = zip(*labels, strict=True) if headings[1:] else [labels]
+            levels: Iterable[Any] = zip(*labels, strict=True) if headings[1:] else [labels]
             columns[:0] = ([name or "case", *x] for name, x in zip(headings, levels, strict=True))
     sheet, width = add_sheet(book, "Table", zip(*columns, strict=True), 1), len(columns)
     places = range(width - len(table.names) + 1, width + 1)
