@@ -234,7 +234,7 @@ def fit_notes(model: Model) -> list[Note]:
     layout, rows, decisions = model.layout, model.source, model.recipe.decisions
     notes = [*column_notes(layout), *_scales(model), *_curves(model)]
     if "in_order" in decisions:
-        template = "The rows' times run one way, so they were taken as readings in time order."
+        template = "The rows have increasing times, so they were taken as readings in time order."
         notes.append(Note("time_order", template, f"({option('in_order', True)})", kind="choice"))
     if "null" in decisions:
         template = "With no row to spare, p-values assume a normal population."
