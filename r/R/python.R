@@ -60,6 +60,8 @@ call_python <- function(name, arguments = list(), functions = list()) {
   sent <- encode(arguments)
   held <- new.env(parent = emptyenv())
   reply <- bridge()$call(name, sent, lapply(unname(functions), guarded, held))
+  # A bootstrap that ends well has failed only on a made-up sample, when it looked for a share.
+  if (name == "bootstrap" && is.null(reply$error) && !inherits(held$failure, "interrupt")) held$failure <- NULL
   release(held)
   for (caught in reply$warnings) {
     warning(warningCondition(caught[[2]], class = c(caught[[1]], "corrmax_warning")))

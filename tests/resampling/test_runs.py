@@ -65,9 +65,10 @@ def test_coverage(rng, serial):
     assert np.mean(covered, axis=0).min() > 0.85  # it is 0.45 with single rows
 
 
-def test_the_shell_reads_the_dates(rng, tmp_path):
+@pytest.mark.parametrize("order", [["month", "a", "b"], ["a", "b", "month"]])
+def test_the_shell_reads_the_dates(rng, tmp_path, order):
     x = series(rng, 60)
-    x.to_csv(path := tmp_path / "x.csv", index_label="month")
+    x.assign(month=x.index)[order].to_csv(path := tmp_path / "x.csv", index=False)
     for flags, in_order in (([], True), (["--no-in-order"], False)):
         command = ["bootstrap", str(path), "--statistic", "mean(a)", "--seed", "1", *flags]
         done = subprocess.run(

@@ -28,6 +28,7 @@ from corrmax._tables.table import (
     where,
     with_categories,
 )
+from corrmax._tables.times import is_dated, time_order
 
 # Flags that name columns, and flags with names in their arithmetic.
 _NAMING = (
@@ -219,6 +220,16 @@ def _remember_roles(table: Table, needs: Needs, arguments: argparse.Namespace) -
         _state(arguments, "label_column")[:] = [heading]
 
 
+def _find_time_order(table: Table, arguments: argparse.Namespace) -> None:
+    """For the commands that resample runs, which drop a column of times before it is seen."""
+    if not getattr(arguments, "resamples_runs", False) or given(arguments, "in_order", "cluster"):
+        return
+    if not is_dated(table) and (clock := time_order(table)[1]) is not None:
+        arguments.in_order = True
+        template = "The rows are in time order, by {clock!r}. (--no-in-order ignores that.)"
+        record_reading(arguments, "time_order", template, clock=clock)
+
+
 def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) -> Table:
     """The first file's chosen columns. Those in `keep` have a role of their own."""
     kept = [name for name in keep if name]
@@ -227,6 +238,7 @@ def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) ->
     arguments.names_in_file = table.names
     _refuse_case_in_header(table, arguments)
     _remember_roles(table, needs, arguments)
+    _find_time_order(table, arguments)
     coded = split_names(getattr(arguments, "categorical", None), table.names)
     table = with_categories(table, coded)
     if getattr(arguments, "auto", False):

@@ -3,7 +3,6 @@
 Resamples of a rare event are too few in kind, and with no event they are all alike.
 """
 
-import contextlib
 import warnings
 from collections.abc import Sequence
 from itertools import compress
@@ -47,14 +46,19 @@ def find_shares(statistic: Statistic) -> Floats | None:
     expected = np.multiply.outer(ones / len(rows), _SCALES)
     candidates = np.argwhere(np.isclose(estimate[:, None, None], expected, 1e-12, 0))
     shares = np.full((len(estimate), 2), np.nan)
-    if len(candidates):
-        # A function that fails on such samples, in whatever way, is no share.
-        with contextlib.suppress(Exception), warnings.catch_warnings():
+    if not len(candidates):
+        return None
+    try:
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             values, means = _trials(statistic, rows, binary)
-            for k, j, scale in candidates:
-                if np.allclose(values[:, k], _SCALES[scale] * means[:, j], 1e-12, 0):
-                    shares[k] = ones[j], _SCALES[scale]
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # as R's errors are; whatever fails on such samples is no share
+        return None
+    for k, j, scale in candidates:
+        if np.allclose(values[:, k], _SCALES[scale] * means[:, j], 1e-12, 0):
+            shares[k] = ones[j], _SCALES[scale]
     return None if np.isnan(shares).all() else shares
 
 

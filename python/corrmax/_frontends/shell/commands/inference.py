@@ -26,6 +26,7 @@ def register(commands: flags.Commands) -> None:
     parser.add_argument("file", type=flags.InputPath)
     parser.add_argument("--measure", choices=MEASURES, help="default: pearson")
     flags.add_shared(parser.add_argument, "--cluster", "--in-order")
+    parser.set_defaults(resamples_runs=True)
     add = flags.add_interval_options(parser, METHODS)
     add("--variance", choices=VARIANCES, help="for percentile-t (default: jackknife)")
     add("--adjust", choices=ADJUSTMENTS, help="for the iterated method (default: level)")
@@ -38,6 +39,7 @@ def register(commands: flags.Commands) -> None:
     parser.add_argument("file", type=flags.InputPath)
     add_statistic_arguments(parser.add_argument, required=True)
     flags.add_shared(parser.add_argument, "--cluster", "--in-order")
+    parser.set_defaults(resamples_runs=True)
     flags.add_interval_options(parser, BOOTSTRAP_METHODS)
     flags.add_resampling_options(parser)
     flags.add_file_options(parser, columns=False)
@@ -45,10 +47,9 @@ def register(commands: flags.Commands) -> None:
 
 
 def _correlation(arguments: argparse.Namespace) -> object:
-    options = flags.shared_options(
-        arguments, "measure", "cluster", "in_order", "variance", "adjust"
-    )
-    return corrmax.correlation(read_data(arguments, [arguments.cluster]), **options)
+    table = read_data(arguments, [arguments.cluster])
+    own = "measure", "cluster", "in_order", "variance", "adjust"
+    return corrmax.correlation(table, **flags.shared_options(arguments, *own))
 
 
 def _bootstrap(arguments: argparse.Namespace) -> object:

@@ -123,7 +123,9 @@ def _model(arguments: argparse.Namespace, *more: str) -> tuple[Table, dict[str, 
 
 
 def _importance(arguments: argparse.Namespace) -> object:
-    table, options = _model(arguments, "exponent", "n_orderings", "in_order")
+    arguments.resamples_runs = bool(arguments.n_resamples)
+    table, options = _model(arguments, "exponent", "n_orderings")
+    options |= flags.given(arguments, "in_order")  # which reading may have settled
     if measures := split_names(arguments.measure):
         options["measure"] = measures if measures[1:] else measures[0]
     return corrmax.importance(table, **options)
