@@ -111,6 +111,12 @@ def test_impossible_amounts_are_found_among_zeros(wet, rng):
     assert result.flagged.mean() < 0.025
 
 
+@pytest.mark.parametrize("value", [-1e5, 1e7])
+def test_a_gross_amount_is_found_among_three(value, rng):
+    table = {"t": rng.normal(15, 5, 60), "pool": np.append([400, 520, 610, value], np.zeros(56))}
+    assert [x["case"] for x in cm.check(table).suspects() if x["variable"] == "pool"] == [3]
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_near_copies_are_flagged_alike_in_any_units(seed):
     rng = np.random.default_rng(seed)

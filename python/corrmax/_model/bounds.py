@@ -80,12 +80,13 @@ def bounds_of(name: str, column: Floats) -> Bounds:
     """Beside a heap, the other values set them."""
     present = np.clip(column[~np.isnan(column)], -_LARGEST, _LARGEST)
     present = present[~np.isin(present, list(codes_in(present)))]
-    values, reach = np.sort(present), 0.0
+    values = np.sort(present)
     if heap := heap_of(present):
         values = values[values != heap[0]]
-        reach = float(np.median(np.abs(values - heap[0])))
+        reach = float(np.quantile(np.abs(values - heap[0]), 0.5, method="lower"))
         values = np.sort(np.append(values, heap[0]))
-    reach = max(reach, float(np.ptp(np.quantile(values, [0.2, 0.8]))) / 2)
+    else:
+        reach = float(np.ptp(np.quantile(values, [0.2, 0.8]))) / 2
     least, most = -_upper_bound(-values[::-1], reach), _upper_bound(values, reach)
     if heap and heap[0] == 0 and len(values) > _SURE_OF_SIGN:  # an amount, such as of rain
         least = 0.0 if (values < 0).sum() <= 1 + _WRONG_SIGN * len(values) else least
