@@ -69,6 +69,12 @@ def test_with_no_row_to_spare_the_f_distribution_is_used_and_said_to_be(rng):
     assert "too_few_for_tails" in [note.code for note in result.notes]
 
 
+def test_with_one_row_to_spare_a_near_case_is_ordinary():
+    result = cm.distance([1.0, 2, 3], 4)
+    assert result.pvalue >= 2 * stats.t.sf(2 * np.sqrt(3 / 4), 2)
+    assert not result.flagged
+
+
 @pytest.mark.filterwarnings("ignore::corrmax.DegenerateResampleWarning")
 @pytest.mark.parametrize("n", [15, 20])
 def test_few_controls_keep_their_intervals(n):

@@ -130,8 +130,8 @@ def fit_tail(
     grid = np.append(scales, 1), np.append(degrees.repeat(len(_SCALES)), most)
     total = np.sum([_log_likelihood(own, size, ends, *grid) for size, own in by_size.items()], 0)
 
-    # The prior is even in log ν and log s.
-    spacing = np.abs(np.gradient(np.log(degrees))).repeat(len(_SCALES))
+    # The prior is even in log ν and log s. With one degree of freedom, the grid's ν coincide.
+    spacing = np.abs(np.gradient(np.log(degrees))).repeat(len(_SCALES)) + _TINY
     prior = np.append((1 - _EXACT_PRIOR) * spacing / spacing.sum(), _EXACT_PRIOR)
     if exact is None:
         total[-1] = -np.inf
