@@ -21,7 +21,7 @@ cm_distance_interval(distance, n, n_variables, ...)
 jackknife, except with a summary or \code{null = "normal"}.}
 \item{confidence_level}{Between 0 and 1.}
 \item{distance, n, n_variables}{A case's distance (not squared), and the size of the reference sample.}
-\item{...}{The options above, and \code{nan_policy}. Between means, also \code{covariates}, \code{cluster} and
+\item{...}{The options above, \code{null} and \code{nan_policy}. Between means, also \code{covariates}, \code{cluster} and
 \code{in_order}, as for \link{cm_partition}.}
 }
 \value{

@@ -39,6 +39,7 @@ def test_another_python_remakes_the_environment(rscript, r_library, tmp_path):
         f"""
         library(corrmax, lib.loc = "{r_library}")
         Sys.setenv(R_USER_DATA_DIR = "{tmp_path}", PIP_NO_INDEX = 1)
+        Sys.unsetenv("PYTHONPATH")  # where a checkout would hide the wheel
         install <- function(python) cm_install("{wheel}", python)
         writeLines(tryCatch(install("{old}"), error = conditionMessage))
         writeLines(tryCatch(install("{broken}"), error = conditionMessage))

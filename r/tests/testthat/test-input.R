@@ -83,7 +83,8 @@ test_that("values that SPSS declares missing are missing", {
     expect_error(cm_distance(1:5, column[21]), "missing value")
     expect_error(cm_distance(data.frame(a = 1:5), stats::setNames(column[21], "a")), "missing value")
   }
-  expect_equal(cm_distance(haven::labelled(values, c(top = 99)), 9)$distance, abs(9 - mean(values)) / sd(values))
+  undeclared <- haven::labelled(values, c(top = 99))
+  expect_equal(cm_distance(undeclared, 9, null = "normal")$distance, abs(9 - mean(values)) / sd(values))
 })
 
 test_that("a saved column keeps its meaning before its package is loaded", {
