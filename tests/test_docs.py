@@ -70,7 +70,9 @@ def test_python_and_shell_examples(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["command-line.md", "plots.md", "tutorials/data-set.md"])
+@pytest.mark.parametrize(
+    "name", ["command-line.md", "plots.md", "tutorials/data-set.md", "tutorials/patient.md"]
+)
 def test_commands_can_be_run_again(name):
     code = "".join(code for language, code in blocks(ROOT / "docs" / name) if language == "sh")
     assert shell(f"{{ {code} }} > first; {code}")
