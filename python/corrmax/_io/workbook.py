@@ -51,6 +51,8 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 
+ADDED_SHEET = re.compile(r"(Suspects|Alarms|About)\d*")  # numbered if the user has such a name
+
 
 @dataclass
 class Markup:
@@ -291,7 +293,9 @@ def workbook_grid(data: bytes, kind: str, sheet: str | int | None, source: str) 
         # A sheet of notes or a cover page has no numbers.
         if any(isinstance(cell, float) for column in columns for cell in column):
             with_numbers[title] = filled[title]
-    tables = with_numbers or filled
+    is_marked = any(name.startswith("About") for name in filled)
+    own = {k: x for k, x in with_numbers.items() if not (is_marked and ADDED_SHEET.fullmatch(k))}
+    tables = own or with_numbers or filled
     if not tables:
         raise UnreadableFile(f"{source} is empty.")
     title, (columns, lines, markup) = next(iter(tables.items()))

@@ -376,6 +376,10 @@ class WithMembers(Cases):
         new, _, own = self._split(np.array([row]))
         return self._as_new.alone(row) if len(new) else self._own.alone(int(own[0]))
 
+    def reason(self, row: int) -> Note:
+        new, _, own = self._split(np.array([row]))
+        return self._as_new.reason(row) if len(new) else self._own.reason(int(own[0]))
+
     @cached_property
     def measures(self) -> Measures:
         rows, (squared, law, observed) = np.arange(len(self)), self._as_new.measures

@@ -18,7 +18,7 @@ from corrmax._judge.cases import Cases, is_at_mean, measure_cases, policy_for_ca
 from corrmax._judge.comparison import Comparison
 from corrmax._model.dependence import N_RUNS, runs_of
 from corrmax._model.fit import Fit
-from corrmax._model.fitting import as_model, fit_kept, fit_model
+from corrmax._model.fitting import as_model, fit_kept, fit_model, without_members
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import CASE, ONE_SAMPLE, PAIR, Form
 from corrmax._model.layout import Layout, case_labels
@@ -31,7 +31,7 @@ from corrmax._model.steps import spread_in_units
 from corrmax._model.welch import welch
 from corrmax._tables.numeric import case_table
 from corrmax._tables.summary import Summary, variables_of
-from corrmax._tables.table import Table, labelled, labels_of, unnamed
+from corrmax._tables.table import Table, labels_of, unnamed
 
 _SPARE_RUNS = 6  # beyond one for each variable
 
@@ -173,11 +173,10 @@ def compare_case(
     cases, labels = judgeable(model, *model.layout.case_table(case, "case"), "case", policy, True)
     if model.recipe.null == "normal" or cases.members is None:
         return as_contrasts(cases, **labels)
-    rows, own = model.rows, np.unique(cases.members[cases.members >= 0])
-    if 2 * len(own) > len(model.fitted_rows):  # intervals need one reference for all the cases
+    try:
+        model = without_members(model, own := np.unique(cases.members[cases.members >= 0]))
+    except CannotFit:  # intervals need one reference for all the cases
         return as_contrasts(cases, **labels)
-    others = np.delete(np.arange(len(rows.table)), own)
-    model = fit_model(rows.options, labelled(rows.table, rows.first)[others], is_frozen=True)
     cases, labels = judgeable(model, *model.layout.case_table(case, "case"), "case", policy, True)
     template = "The reference was fitted without the {count:#case} that it held."
     note = Note("members_left_out", template, kind="left out", count=len(own))

@@ -38,7 +38,7 @@ from corrmax._numerics.symmetric import symmetric_power
 from corrmax._tables.columns import Column, as_categories, declared_levels, is_text
 from corrmax._tables.groups import group_codes, split_groups
 from corrmax._tables.names import find
-from corrmax._tables.numeric import aligned, case_table, float_matrix, numbers_in
+from corrmax._tables.numeric import aligned, float_matrix, numbers_in
 from corrmax._tables.roles import FEWEST_COUNTED, identifiers_among, warn_of_identifiers
 from corrmax._tables.sources import Parts
 from corrmax._tables.summary import Summary, read_samples, variables_of
@@ -76,7 +76,8 @@ def _rows_of(model: Model, argument: str) -> Table | Summary:
         )
     if isinstance(model.source, Summary):
         return model.source
-    return model.rows.table[model.fitted_rows]
+    rows: Table = model.rows.table[model.fitted_rows]
+    return rows
 
 
 def _joined(columns: list[Column]) -> Column:
@@ -282,7 +283,7 @@ def compare_discriminant(
             "A discriminant takes no covariates, clusters or time order. Fit the samples without, "
             "or judge the case against each of them with partition."
         )
-    table, is_single = case_table(case, layout.variables, "case")
+    table, is_single = layout.case_table(case, "case")
     cases, labels = judgeable(samples.model, table, is_single, "case", options.nan_policy, False)
     values = cases.given
     from_each = [samples.contrast(values, centre, -0.5, -0.5) for centre in samples.centres]

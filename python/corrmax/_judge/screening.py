@@ -15,7 +15,7 @@ from corrmax._judge.cases import Cases, leaving_members_out, measure_cases, meas
 from corrmax._judge.series import Series, measure_series
 from corrmax._model.dependence import with_cluster_column
 from corrmax._model.fitting import fit_model
-from corrmax._model.layout import find_layout, gap_remedy
+from corrmax._model.layout import find_layout, gap_remedy, without_identifiers
 from corrmax._model.model import NO_ROWS, Model
 from corrmax._model.options import Options
 from corrmax._tables import names as naming
@@ -134,6 +134,8 @@ def in_groups(
     table, levels, members = group_codes(whole, group, "reference", policy != "raise")
     shown, judged, groups, codes = source, table, levels, members
     options = _within(options, whole, table)
+    ids = without_identifiers(find_layout(table, options, "reference"), table).left_out
+    layout = replace(layout, left_out=ids)
     if cases is not None:
         if not isinstance(group, str):
             raise ValueError("With cases, group must name a column that both tables have.")

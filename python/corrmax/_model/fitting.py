@@ -14,9 +14,9 @@ import numpy as np
 from corrmax._base.dialect import automatic
 from corrmax._base.frozen import Later, now, with_cached
 from corrmax._base.messages import CannotFit
-from corrmax._base.types import Booleans, TableLike
+from corrmax._base.types import Booleans, Integers, TableLike
 from corrmax._model.choose import choose, for_summary
-from corrmax._model.dependence import N_RUNS
+from corrmax._model.dependence import N_RUNS, units_of
 from corrmax._model.diagnostics import serial_correlation
 from corrmax._model.estimator import Estimator, wide_remedy
 from corrmax._model.fit import Fit
@@ -25,12 +25,19 @@ from corrmax._model.model import Fitted, Model, Recipe, Rows, Trimmed, model_of
 from corrmax._model.nulls import CENSORED, Null, fit_null, require_left_out
 from corrmax._model.options import Options, with_null_option
 from corrmax._model.ranks import RankNull
-from corrmax._model.robust import gross_rows, sound_rows, with_recurring_states
+from corrmax._model.robust import (
+    detached_rows,
+    given_covariates,
+    gross_rows,
+    sound_rows,
+    with_recurring_states,
+)
 from corrmax._numerics.rank import RankError, require_rows
 from corrmax._numerics.scaling import Moments
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table, as_table, labelled
 
+_MOST_SWAYED = 2000  # rows, among which one far value can still sway the tails
 _ERROR_LEVEL = 0.005  # about the chance that a clean reference loses a row, under a fitted null
 
 
@@ -84,6 +91,18 @@ def _estimator(recipe: Recipe, covariance: str = "classical") -> Estimator:
     )
 
 
+def _gross_as_given(rows: Rows) -> Booleans:
+    """A logarithm makes a tenfold slip look like a long tail. In time order, it may be a state."""
+    layout = rows.recipe.layout
+    if rows.recipe.null != "fitted" or rows.recipe.in_order or len(rows.values) > _MOST_SWAYED:
+        return rows.is_gross
+    given, p = rows.given[rows.usable, : len(layout.columns)], len(layout.names)
+    is_free = [name not in {bounds.name for bounds in layout.bounds} for name in layout.names]
+    if not any(is_free):
+        return rows.is_gross
+    return rows.is_gross | detached_rows(given_covariates(given, p)[:, :p][:, is_free])
+
+
 def _sound_rows(rows: Rows, estimator: Estimator, by_tails: bool) -> Booleans | None:
     """A variable with bounds is left to them, since its heap would pass for all that is sound."""
     layout, values = rows.recipe.layout, rows.values
@@ -95,7 +114,7 @@ def _sound_rows(rows: Rows, estimator: Estimator, by_tails: bool) -> Booleans | 
     kept = sound_rows(layout.about_commonest(values)[:, used], estimator, not by_tails)
     if kept is not None and rows.recipe.in_order and by_tails:
         kept = with_recurring_states(values[:, used], estimator, kept)
-    return None if kept is None else kept & ~rows.is_gross
+    return None if kept is None else kept & ~_gross_as_given(rows)
 
 
 def _fit(rows: Rows, covariance: str, is_frozen: bool) -> Model:
@@ -105,9 +124,12 @@ def _fit(rows: Rows, covariance: str, is_frozen: bool) -> Model:
         estimator, by_tails = _estimator(recipe), is_fitted and recipe.trims_by_tails
         kept = _sound_rows(rows, estimator, by_tails)
         covariance = "classical" if kept is None else covariance
-    elif is_fitted and (gross := gross_rows(values) | rows.is_gross).any():
-        with contextlib.suppress(CannotFit):  # as when the rest are too few
-            return fit_kept(rows, covariance, ~gross, is_frozen)
+    elif is_fitted:
+        gross = gross_rows(given_covariates(values, len(recipe.layout.names)))
+        gross |= _gross_as_given(rows) if recipe.steps else rows.is_gross
+        if gross.any():
+            with contextlib.suppress(CannotFit):  # as when the rest are too few
+                return fit_kept(rows, covariance, ~gross, is_frozen)
     kept = np.ones(len(values), dtype=bool) if kept is None else kept
     return fit_kept(rows, covariance, kept, is_frozen)
 
@@ -142,10 +164,8 @@ def _errors(rows: LeftOut, null: Null) -> Booleans:
 
 def _readmit_plausible_rows(model: Model, null: Null) -> Model:
     rows = model.left_out
-    for kept in (
-        ~(_errors(rows, null) | model.rows.is_gross),
-        np.ones(len(rows.values), dtype=bool),
-    ):
+    is_error = _errors(rows, null) | _gross_as_given(model.rows)
+    for kept in (~is_error, np.ones(len(rows.values), dtype=bool)):
         with contextlib.suppress(CannotFit):  # as when only those rows kept a column varying
             fit = rows.estimator.fit(rows.values[kept], is_frozen=True)
             return replace(model, fit=fit, kept=kept)
@@ -161,17 +181,33 @@ def _null_for_new_cases(model: Model) -> Null:
     return fit_null(rows, 0, among=rows.kept)
 
 
+def _only(rows: Rows, marks: Booleans) -> Rows:
+    """Of the usable rows."""
+    places = np.flatnonzero(rows.usable)[marks]
+    some = replace(rows, table=labelled(rows.table, rows.first)[places], usable=marks[marks])
+    return with_cached(some, given=rows.given[places], values=rows.values[marks])
+
+
 def without_row(model: Model, row: int) -> Model:
     """The model that judges this row of its own. It sets no further rows aside."""
     rows, left_out = model.rows, model.left_out
     own, folds = int(rows.usable[:row].sum()), left_out.folds
     others = np.arange(len(folds)) != own if folds[own] < 0 else folds != folds[own]
-    places, fit = np.flatnonzero(rows.usable)[others], left_out.fit_without(own)
+    fit = left_out.fit_without(own)
     assert isinstance(fit, Fit)
-    source = replace(rows, table=labelled(rows.table, rows.first)[places], usable=others[others])
-    source = with_cached(source, given=rows.given[places])
-    rest = replace(model, fit=fit, source=source, kept=left_out.kept[others])
+    rest = replace(model, fit=fit, source=_only(rows, others), kept=left_out.kept[others])
     return with_null(rest) if model.recipe.null == "empirical" else rest
+
+
+def without_members(model: Model, members: Integers) -> Model:
+    """By the same recipe, without these rows of its table, or their clusters or runs."""
+    rows = model.rows
+    units = units_of(len(rows.values), model.recipe.in_order, rows.clusters)
+    units = np.arange(len(rows.values)) if units is None else units
+    others = ~np.isin(units, units[np.cumsum(rows.usable)[members] - 1])
+    if 2 * others.sum() < len(others):
+        raise CannotFit("Most rows of the reference are among the cases.")
+    return _fit(_only(rows, others), model.covariance, is_frozen=True)
 
 
 def require_rows_to_spare(model: Model) -> None:

@@ -4,8 +4,10 @@ import numpy as np
 
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.model import Model, Rows
+from corrmax._model.steps import applied
 
 _MOST_CASES = 20_000  # from which it is settled whether matches are a coincidence
+_OUTER = 0.1  # of the mean density
 _COINCIDENCE = 1e-3  # matches that chance gives less often than this are no coincidence
 
 
@@ -60,9 +62,18 @@ def members(model: Model, cases: Floats) -> Integers | None:
     # Correlated columns agree together, but never more often than the finest of them alone.
     volume = np.exp(np.linalg.slogdet(fit.correlation_and_sd[0])[1] / 2)
     pair = min(ties.prod() / max(volume, 1e-300), ties.min(initial=1))
-    repeated = 1 - len(np.unique(np.nan_to_num(rows), axis=0)) / len(rows)
-    chance = min(max(len(fitted) * pair, 2 * repeated), 1)
+    _, firsts, counts = np.unique(
+        np.nan_to_num(rows), return_index=True, return_counts=True, axis=0
+    )
+    chance = min(max(len(fitted) * pair, 2 * (1 - len(counts) / len(rows))), 1)
     same_table = np.array_equal(rows, matches, equal_nan=True)
     if not same_table and bdtrc(len(matches) - 1, len(first), chance) > _COINCIDENCE:
-        return None
+        # A lone row that is far out is the least likely to be matched by chance, and hides most.
+        squared = fit.distances(applied(model.steps, matches))[0]
+        density = np.exp(np.minimum((fit.p * np.log(2) - squared) / 2, 0))
+        is_sure = (len(fitted) * len(first) * pair * density < _COINCIDENCE) & (density < _OUTER)
+        found[found >= 0] = np.where(is_sure, found[found >= 0], -1)
+        found[~np.isin(found, fitted[firsts[counts == 1]])] = -1
+        rest = np.full(len(cases) - len(first), -1)
+        return np.append(found, rest) if found.max() >= 0 else None
     return found if len(first) == len(cases) else _matches(given, fitted, cases[:, :m])

@@ -27,6 +27,7 @@ _MOST_STEPS = 100
 _GROSS = 0.85 / 0.15  # a value's part of a column's sum of squares, over that of the rest
 _GROSS_LEVEL = 1e-3  # about the chance that a very small normal table loses a row
 _MOST_GROSS, _FEWEST_GROSS = 0.1, 3  # a part of the rows, and a number of them
+_HUBER, _HUBER_STEPS = 3.0, 8  # median residuals, or about two SDs
 _FAR_HEAP = 10.0  # SDs
 _GAP = 8.0  # times as far from the median as the next value, which a skew tail seldom is
 _SEARCHED_ROWS, _ROWS_PER_COLUMN = 2000, 20
@@ -261,6 +262,25 @@ def gross_rows(values: Floats) -> Booleans:
         if len(rows := np.flatnonzero(~np.isnan(values[:, j]))) >= 2 * _FEWEST_GROSS:
             marks[rows] |= _gross_values(values[rows, j], _GROSS_LEVEL / (2 * m))
     return marks
+
+
+def given_covariates(values: Floats, p: int) -> Floats:
+    """The variables become residuals from Huber's regression, which a far value bends little."""
+    if values.shape[1] == p:
+        return values
+    found = np.hstack([values[:, :p] / 2, values[:, p:]])
+    design = np.column_stack([np.ones(len(values)), _robust_units(values[:, p:], slice(None))])
+    for column in found.T[:p]:
+        rows = ~np.isnan(column)
+        x, y = design[rows], column[rows] - np.median(column[rows])
+        roots = np.ones(len(y))
+        for _ in range(_HUBER_STEPS if len(y) <= _SEARCHED_ROWS else 1):
+            residuals = y - x @ np.linalg.lstsq(x * roots[:, None], y * roots, rcond=None)[0]
+            if not (bend := _HUBER * np.median(sizes := np.abs(residuals))):
+                break
+            roots = np.sqrt(bend / np.maximum(sizes, bend))
+        column[rows] = residuals
+    return found
 
 
 def detached_rows(values: Floats) -> Booleans:

@@ -11,6 +11,7 @@ from corrmax._base.types import Floats, Integers
 from corrmax._model.curves import best_scale
 from corrmax._model.layout import Layout
 from corrmax._model.options import Options
+from corrmax._model.robust import detached_rows
 from corrmax._model.scales import PLAIN, Scale, is_coarse, scales_for
 from corrmax._model.splines import Space, misfits, space_of
 from corrmax._model.steps import Step
@@ -118,10 +119,11 @@ def _without_strays(column: Floats) -> Floats:
 
 
 def _without_wild(offered: list[Scale], column: Floats) -> Floats:
-    """Nor must a lone value that no scale would tame."""
+    """Nor must a lone value that no scale would tame, or that lies beyond a wide gap."""
     bent = offered[-1].apply(column)
     sizes = np.abs(bent - np.nanmedian(bent))
     is_wild = sizes > _WILD * 1.48 * np.nanmedian(sizes)
+    is_wild = is_wild if is_wild.sum() == 1 else detached_rows(column[:, None])
     return np.where(is_wild, np.nan, column) if is_wild.sum() == 1 else column
 
 

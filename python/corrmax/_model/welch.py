@@ -126,7 +126,7 @@ def _lent_shapes(samples: Sequence[_Sample], pooled: Floats) -> list[_Sample]:
     found, p, most = list(samples), len(pooled), sum(x.n - 1 for x in samples)
     whitening, rows = np.linalg.inv(np.linalg.cholesky(pooled)), None
     for g, sample in enumerate(samples):
-        variances = np.linalg.eigvalsh(whitening @ sample.cov @ whitening.T)
+        variances = np.linalg.eigvalsh(whitening @ sample.cov @ whitening.T).astype(np.float64)
         if sample.degrees < _FEWEST_ROWS * p or variances[0] < _SINGULAR:
             rows = np.vstack([x.rows for x in samples]) if rows is None else rows
             scale = max(_spread(variances, sample.n - 1, most), 1)
@@ -211,7 +211,8 @@ def welch(fit: Fit, contrasts: Floats, law: Law) -> Null:
         return NORMAL
     samples, used = _samples(fit, contrasts), np.flatnonzero(~np.isnan(contrasts[0, : fit.p]))
     p, count = len(used), law.n_contrasts
-    pooled = sum((x.n - 1) * x.cov for x in samples) / max(sum(x.n - 1 for x in samples), 1)
+    pooled = np.sum([(x.n - 1) * x.cov for x in samples], axis=0)
+    pooled = pooled / max(sum(x.n - 1 for x in samples), 1)
     if np.linalg.eigvalsh(pooled)[0] < _SINGULAR:  # as when hardly a row is complete
         return NORMAL
     samples = _lent_shapes(samples, pooled) if len(samples) > 1 else samples

@@ -1,7 +1,6 @@
 """The user's own table as a workbook, with the suspect cells marked."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from corrmax._base.messages import capitalised
 from corrmax._base.notes import Note
 from corrmax._base.types import Row
 from corrmax._io.copies import Copy, add_sheet, as_xlsx, as_xml_text, copy_of, put, require_room
+from corrmax._io.workbook import ADDED_SHEET
 from corrmax._judge import alarms
 from corrmax._judge.alarms import Episode
 from corrmax._judge.judgement import Judgement
@@ -25,7 +25,6 @@ from corrmax._tables.table import SourceFile, Table, file_of, origin_of
 
 _SUSPECT, _FLAGGED = "FFF8CBAD", "FFFFF2CC"
 _HEADINGS = ("corrmax p", "corrmax finding")
-_SHEET = re.compile(r"(Suspects|Alarms|About)\d*")  # numbered if the user has such a name
 _BY = "corrmax: "  # starts our line of a comment
 
 
@@ -73,7 +72,7 @@ def _clear_earlier_marks(copy: Copy) -> None:
     book = copy.sheet.parent
     for sheet in book.worksheets:
         is_ours = getattr(sheet.sheet_properties.tabColor, "rgb", None) == _SUSPECT
-        if is_ours and _SHEET.fullmatch(sheet.title) and sheet is not copy.sheet:
+        if is_ours and ADDED_SHEET.fullmatch(sheet.title) and sheet is not copy.sheet:
             book.remove(sheet)
     for cell in copy.sheet._cells.values():  # noqa: SLF001, as iter_rows would fill every gap
         if cell.comment and _BY in cell.comment.text:

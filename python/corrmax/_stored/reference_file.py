@@ -75,16 +75,18 @@ def _require_company(model: Model) -> None:
     layout, p = model.layout, model.fit.p
     given = model.rows.given[model.fitted_rows, : len(layout.columns)]
     is_there, design = ~np.isnan(given[:, :p]), given[:, p:] - given[:, p:].mean(axis=0)
+    units, noun = model.clusters, "row" if model.clusters is None else "cluster"
+    units = np.arange(len(given)) if units is None else units
     for name, column in layout.covariates_in(given[:, p:]).items():
         values, codes = np.unique(np.array(column), return_inverse=True)
         is_category = name not in layout.numeric_covariates or len(values) == 2
         for code, value in enumerate(values.tolist() if is_category else ()):
-            counts = is_there[codes == code].sum(axis=0)
+            counts = np.array([len(set(units[own & (codes == code)])) for own in is_there.T])
             if (fewest := counts[counts > 0].min()) < LEAST_CATEGORY:
                 raise ValueError(
-                    f"The reference has {counted(int(fewest), 'row')} to go by where {name} is "
+                    f"The reference has {counted(int(fewest), noun)} to go by where {name} is "
                     f"{value!r}, so a saved file would give those values away. A category needs "
-                    f"{LEAST_CATEGORY} rows: merge it with another, or leave its rows out."
+                    f"{LEAST_CATEGORY} {noun}s: merge it with another, or leave its rows out."
                 )
     leverage = np.square(np.linalg.qr(design)[0]).sum(axis=1) + 1 / len(given)
     if leverage.max() > _MOST_LEVERAGE:
