@@ -69,6 +69,8 @@ def assert_holds(ours, saved, path=""):
             assert_holds(*pair, f"{path}/{index}")
     elif path.startswith("/notes") and saved is None:  # a note that had no kind
         assert ours == "remark", path
+    elif path.startswith("/notes") and ours != saved:  # a reference's advice is that of today
+        assert ours == saved.replace("Use Reference.auto, which", 'Use null="auto", which'), path
     elif ours != saved:
         assert isinstance(saved, float), f"{path}: {ours!r} was {saved!r}"
         assert ours == pytest.approx(saved, rel=1e-6, abs=1e-9, nan_ok=True), path

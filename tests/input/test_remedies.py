@@ -78,7 +78,10 @@ def last_three(table):
 
 OPTIONS = {
     "a second table": (CLEAN + "\nid,x,y,z\n" + SHORT, "skip_rows"),
-    "a short table first": ("CAL,,,\nch,lo,hi,k\nC1,0,100,0\nC2,0,90,1\n,,,\n" + CLEAN, "skip_rows"),
+    "a short table first": (
+        "CAL,,,\nch,lo,hi,k\nC1,0,100,0\nC2,0,90,1\n,,,\n" + CLEAN,
+        "skip_rows",
+    ),
     "three tables": (f"id,x,y,z\n{SHORT}\n{CLEAN}\nid,u,v,w\n{SHORT}", "skip_rows"),
     "titles": (f"{HEADER}Pilot,,,\n{SHORT}Main,,,\n{BODY}", "skip_rows"),
     "titles over headers": (f"Pilot\n{HEADER}{SHORT}\nMain\n{CLEAN}", "skip_rows"),

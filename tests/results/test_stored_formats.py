@@ -78,7 +78,8 @@ def test_a_saved_reference_judges_as_it_did(name):
 @pytest.mark.filterwarnings("ignore:Trying to unpickle")  # under another scikit-learn
 def test_a_saved_detector_still_predicts(genuine, forged):
     detector = pickle.loads((FIXTURES / "detector-1.pickle").read_bytes())
-    fresh = cm.sklearn.CorrMaxDetector(null="empirical").fit(genuine.to_numpy())
+    then = {"covariance": "classical", "nan_policy": "raise", "in_order": False}
+    fresh = cm.sklearn.CorrMaxDetector(null="empirical", **then).fit(genuine.to_numpy())
     assert detector.get_params() == fresh.get_params()
     assert_allclose(*(each.decision_function(forged.to_numpy()) for each in (detector, fresh)))
 
@@ -118,6 +119,17 @@ def test_saved_series_go_on():
     third = cm.check(saved["reference"], saved["rest"], smoothing=0.2, after=saved["second"])
     assert_holds(third.rows(), then["third"])
     assert_holds(cm.screen(saved["ranks"], saved["rest"]).rows(), then["ranks"])
+
+
+def test_results_and_references_of_format_5():
+    saved = pickle.loads((FIXTURES / "defaults-5.pickle").read_bytes())
+    then = json.loads((FIXTURES / "defaults-5.json").read_text("utf-8"))
+    for name, result in saved["results"].items():
+        assert_holds(result.to_dict(), then["results"][name])
+    for name, pickled in saved["references"].items():
+        for reference in (pickled, cm.Reference.load(FIXTURES / "saved-2" / f"{name}.json")):
+            found = cm.screen(reference, saved["cases"][name]).to_dict()["rows"]
+            assert_holds(found, then["screens"][name])
 
 
 def test_a_partition_of_format_1_gains_its_verdict(genuine, forged):

@@ -21,6 +21,7 @@ from corrmax._tables.names import locate
 _MOST_JOINT = 100  # variables that are chosen given each other
 _STRAYS = 0.1  # of a column, at most
 _WILD = 4.0  # robust SDs, on the most bent scale
+_FEWEST_TWO_SIDED = 20  # rows
 _RIDGE = 1e-9
 
 
@@ -127,11 +128,17 @@ def _without_wild(offered: list[Scale], column: Floats) -> Floats:
     return np.where(is_wild, np.nan, column) if is_wild.sum() == 1 else column
 
 
+def _may_bend(column: Floats) -> bool:
+    """A few rows cannot show that both tails are long."""
+    is_two_sided = len(column) < _FEWEST_TWO_SIDED and bool((column < 0).any())
+    return not (is_two_sided or is_coarse(column))
+
+
 def _chosen(variables: Floats, covariates: Floats, space: Space | None) -> list[Scale]:
     """First each alone, then given the others, so that a straight relation survives."""
     some = evenly(variables)
     columns = [_without_strays(column[some]) for column in variables.T]
-    offered = [[PLAIN] if is_coarse(column) else scales_for(column) for column in columns]
+    offered = [scales_for(column) if _may_bend(column) else [PLAIN] for column in columns]
     columns = list(map(_without_wild, offered, columns))
     choice = [
         int(_candidates(own, column[~np.isnan(column)])[1].argmax()) if own[1:] else 0
