@@ -34,5 +34,5 @@ table is a matrix.
 \examples{
 schools <- cm_dataset("law_school")
 cm_correlation(schools$lsat, schools$gpa, seed = 1)
-cm_correlation(CO2$conc, CO2$uptake, measure = "spearman", cluster = CO2$Plant, seed = 1)
+with(ChickWeight, cm_correlation(Time, weight, measure = "spearman", cluster = Chick, seed = 1))
 }

@@ -67,5 +67,5 @@ cm_calibrate(dist ~ speed, cars, y0 = c(20, 24, 90), specimen = c("a", "a", "b")
   weights = "1/x"
 )
 cm_ratio(fit, c("(Intercept)" = -1), "speed")
-plot(cm_turning_point(mpg ~ hp, mtcars))
+plot(cm_turning_point(Temp ~ Month, airquality))
 }

@@ -38,8 +38,7 @@ def test_another_python_remakes_the_environment(rscript, r_library, tmp_path):
     printed = rscript(
         f"""
         library(corrmax, lib.loc = "{r_library}")
-        Sys.setenv(R_USER_DATA_DIR = "{tmp_path}", PIP_NO_INDEX = 1)
-        Sys.unsetenv("PYTHONPATH")  # where a checkout would hide the wheel
+        Sys.setenv(R_USER_DATA_DIR = "{tmp_path}", PIP_NO_INDEX = 1, PYTHONPATH = "")
         install <- function(python) cm_install("{wheel}", python)
         writeLines(tryCatch(install("{old}"), error = conditionMessage))
         writeLines(tryCatch(install("{broken}"), error = conditionMessage))
@@ -66,7 +65,7 @@ def test_a_folder_of_wheels_gives_the_one_that_suits(rscript, r_library, tmp_pat
     printed = rscript(
         f"""
         library(corrmax, lib.loc = "{r_library.as_posix()}")
-        Sys.setenv(R_USER_DATA_DIR = "{tmp_path.as_posix()}", PIP_NO_INDEX = 1)
+        Sys.setenv(R_USER_DATA_DIR = "{tmp_path.as_posix()}", PIP_NO_INDEX = 1, PYTHONPATH = "")
         cm_install("{wheels.as_posix()}", Sys.getenv("RETICULATE_PYTHON"))
         writeLines(tryCatch(cm_install("{unsuitable.as_posix()}"), error = conditionMessage))
         """

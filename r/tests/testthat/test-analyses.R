@@ -53,7 +53,7 @@ test_that("ratios take fits, formulas and functions", {
   slope <- cm_coefficient_function(fit, function(b) b[2], gradient = function(b) 0:1, hessian = function(b) diag(0, 2), method = "delta")
   expect_equal(c(confint(slope)), unname(confint(fit)[2, ]))
   bend <- lm(mpg ~ hp + I(hp^2), mtcars)
-  expect_equal(cm_turning_point(bend)$estimate, -coef(bend)[[2]] / (2 * coef(bend)[[3]]))
+  expect_equal(cm_turning_point(bend, method = "classical")$estimate, -coef(bend)[[2]] / (2 * coef(bend)[[3]]))
   lines <- lapply(0:1, function(kind) lm(mpg ~ wt, mtcars[mtcars$am == kind, ]))
   expect_equal(cm_slope_ratio(lines[[1]], lines[[2]])$estimate, coef(lines[[1]])[[2]] / coef(lines[[2]])[[2]])
   expect_error(cm_turning_point(lm(mpg ~ poly(hp, 2), mtcars)), "I\\(x\\^2\\)")

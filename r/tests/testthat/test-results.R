@@ -6,7 +6,7 @@ with_intervals <- list(
   cm_distance_two_sample(genuine, forged), cm_correlation(octane[1:4], method = "bca", seed = 1),
   cm_bootstrap(cars$dist, function(x) c(mean(x), sd(x)), n_resamples = 99, seed = 1),
   cm_importance(octane, "octane", measure = c("lmg", "engelhart"), n_resamples = 199, seed = 1),
-  cm_calibrate(dist ~ speed, cars, 50), cm_turning_point(mpg ~ hp, mtcars, coordinate = "y"),
+  cm_calibrate(dist ~ speed, cars, 50), cm_turning_point(Temp ~ Month, airquality, coordinate = "y"),
   cm_change_over(1:5, c(1, 2.1, 2.9, 4.2, 5), 1:5, c(6, 4.8, 4.1, 3, 2.2)), cm_ratio(octane, "octane", "feed_2", "feed_1")
 )
 without <- list(

@@ -1,11 +1,11 @@
 test_that("a table's own rows are judged as by R's mahalanobis without each", {
-  result <- cm_screen(state.x77)
+  result <- cm_screen(state.x77, null = "normal")
   left_out <- sapply(1:50, function(i) mahalanobis(state.x77[i, ], colMeans(state.x77[-i, ]), cov(state.x77[-i, ])))
   expect_equal(result$squared_distance, left_out)
   expect_equal(rownames(state.x77)[result$flagged], c("Alaska", "California", "Hawaii"))
   expect_true(result$variable_flagged["Alaska", "Area"])
-  expect_equal(cm_screen(state.x77, adjust = "holm")$adjusted_pvalue, p.adjust(result$pvalue, "holm"))
-  expect_equal(cm_screen(state.x77, adjust = "fdr")$adjusted_pvalue, p.adjust(result$pvalue, "BH"))
+  expect_equal(cm_screen(state.x77, adjust = "holm", null = "normal")$adjusted_pvalue, p.adjust(result$pvalue, "holm"))
+  expect_equal(cm_screen(state.x77, adjust = "fdr", null = "normal")$adjusted_pvalue, p.adjust(result$pvalue, "BH"))
   expect_equal(glance(result)$n.flagged, 3)
   expect_equal(tidy(result)$term, rownames(state.x77))
   for (case in list("Alaska", 2)) {
@@ -24,7 +24,7 @@ test_that("incomplete rows stay, with a reason", {
 
 test_that("covariates give lm's prediction test, and a reference survives saving", {
   path <- tempfile()
-  saveRDS(cm_reference(iris[-1, c(1, 2, 5)], covariates = c("Sepal.Width", "Species")), path)
+  saveRDS(cm_reference(iris[-1, c(1, 2, 5)], covariates = c("Sepal.Width", "Species"), null = "normal"), path)
   fit <- lm(Sepal.Length ~ Sepal.Width + Species + I(seq_len(150) == 1), iris)
   expect_equal(cm_distance(readRDS(path), iris[1, ])$pvalue, coef(summary(fit))[5, 4])
   expect_output(print(readRDS(path)), "given Sepal.Width, Species")
