@@ -58,13 +58,16 @@ def degrees_for_heavy_tails(rows, cosines):
     return 1 / np.where(cosines > 0, [towards_zero, both], [both, towards_zero])
 
 
-def twin(w, row_draws, normal_draws, nu, c, rows, of_direction):
+def twin(w, row_draws, normal_draws, nu, c, rows, is_textbook, of_direction):
     """Limits of each component, or of each cosine of the direction."""
     p, d = len(w), np.linalg.norm(w)
     f = np.inf if c is None else c * d**2 * (nu - p + 1) / (p * nu)
     trust = 1 - 4 / (4 + f**2)
-    pivots = []
-    for draws, turn in ((row_draws, reflected), (normal_draws, on_fishers_scale)):
+    if not (c is None or is_textbook or of_direction):
+        trust /= 1 + (stats.ncx2.cdf(c * d**2 / 9, p, c * d**2) / 0.002) ** 2
+    pivots, inward = [], on_fishers_scale if is_textbook else reflected
+    sources = (row_draws, reflected), (normal_draws, on_fishers_scale), (normal_draws, inward)
+    for draws, turn in sources:
         own = []
         for star in draws:
             direction = turn(w / d, star / np.linalg.norm(star))
@@ -78,8 +81,9 @@ def twin(w, row_draws, normal_draws, nu, c, rows, of_direction):
         degrees = degrees_for_heavy_tails(rows, w / d)
     lower, upper = stats.norm.sf(stats.t.isf(TAIL, degrees))
     for j in range(p):
-        limits[0, j] = min(twins.quantile(each[:, j], lower[j]) for each in pivots)
-        limits[1, j] = max(twins.quantile(each[:, j], 1 - upper[j]) for each in pivots)
+        below, above = (2, 1) if w[j] > 0 else (1, 2)
+        limits[0, j] = min(twins.quantile(pivots[k][:, j], lower[j]) for k in (0, below))
+        limits[1, j] = max(twins.quantile(pivots[k][:, j], 1 - upper[j]) for k in (0, above))
     return trust * limits + (1 - trust) * np.c_[[-1, 1]] if of_direction else limits
 
 
@@ -107,7 +111,8 @@ def test_against_the_twin(form, null, monkeypatch):
     draws = twins.nested(statistic, groups, SEED, N)[0], drawn["normal"].values.T
     nu = sum(len(group) - 1 for group in groups)
     rows = X if null == "auto" and len(groups) == 1 else None
-    component, direction = (twin(statistic(*groups), *draws, nu, c, rows, x) for x in (False, True))
+    setting = statistic(*groups), *draws, nu, c, rows, null == "normal"
+    component, direction = (twin(*setting, x) for x in (False, True))
     assert_allclose(result.confidence_interval(quantity="component"), component, rtol=1e-7)
     assert_allclose(result.confidence_interval(), folded(component), rtol=1e-7)
     shares, w = folded(direction), statistic(*groups)

@@ -59,6 +59,30 @@ def test_a_heavy_tailed_variable_is_covered(resampling, rng):
     assert misses[0] <= stats.binom.isf(0.01, count, 0.05) < misses[1]
 
 
+@pytest.mark.parametrize("interval", ["auto", "equal"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_dominant_variable_keeps_its_limits_as_the_other_passes_zero(sign, interval, rng):
+    x = rng.normal(size=(100, 2))
+    cases = np.column_stack([np.full(41, 4.5 * sign), np.linspace(-1, 1, 41)])
+    result = cm.partition(x, cases, interval=interval, **RUN)
+    low = result.confidence_interval()[0][:, 0]
+    exact = result.contribution[:, 0] * stats.chi2.ppf(0.025, 99) / 99  # of a normal variance
+    assert_allclose(low, exact, rtol=0.25)
+    assert (result.confidence_interval(quantity="share")[0][:, 0] > 0.75).all()
+
+
+@pytest.mark.parametrize("level", [0.95, 0.99])
+@pytest.mark.parametrize(("n", "p"), [(8, 1), (8, 2), (8, 3), (30, 1)])
+def test_a_small_distance_has_limits_of_its_own_size(n, p, level, rng):
+    x = rng.normal(size=(n, p))
+    for t in np.arange(0.5, 6, 0.5):
+        mean = x.mean(axis=0) - np.eye(p)[0] * t * x[:, 0].std(ddof=1) / np.sqrt(n)
+        result = cm.partition_one_sample(x, mean, confidence_level=level, rng=1)
+        exact = cm.distance_one_sample(x, mean, null="normal", confidence_level=level)
+        most = max(exact.confidence_interval()[1], np.sqrt(stats.chi2.ppf(level, p) / n))
+        assert np.sqrt(result.confidence_interval()[1][0]) < 4 * most
+
+
 def test_a_saved_reference_keeps_its_kurtosis(rng, tmp_path):
     reference = cm.Reference(skew(rng, 60))
     result = cm.partition(saved(reference, tmp_path), CASE, **RUN)

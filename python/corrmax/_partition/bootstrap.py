@@ -108,6 +108,7 @@ class Block(NamedTuple):
     degenerate: Degenerate
     readout: Readout
     kurtosis: Kurtosis | None  # of the variables used
+    is_textbook: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,4 +241,6 @@ class Bootstrap(Frozen):
         normal = None if drawn.normal is None else drawn.normal.reshape(shape)
         draws = Draws(estimate, drawn.values.reshape(shape), inner_sd, jackknife, normal)
         kurtosis = self.kurtosis and self.kurtosis.of_each(kernel.used, self.rotation)
-        return Block(cases, kernel.used, draws, drawn.degenerate, readout, kurtosis)
+        return Block(
+            cases, kernel.used, draws, drawn.degenerate, readout, kurtosis, self.is_textbook
+        )
