@@ -78,6 +78,16 @@ def test_the_exit_status_can_say_that_something_was_flagged(cli, later, follow):
     assert follow(later[:3].to_csv(), "--flag-status 3").status == 0
 
 
+@pytest.mark.parametrize(("count", "status"), [(13, 0), (25, 3)])
+def test_the_exit_status_tells_of_a_dead_logger(cli, later, follow, count, status):
+    rows = later[:count].copy()
+    rows.iloc[3:, :2] = np.nan
+    rows.to_csv("dead.csv")
+    done = cli("check usual.json dead.csv --flag-status 3")
+    assert done.status == follow(rows.to_csv(), "--flag-status 3").status == status
+    assert ("flow dead" in done.out, "nan" in done.out.split()) == (bool(status), False)
+
+
 @pytest.mark.parametrize(
     "write",
     [

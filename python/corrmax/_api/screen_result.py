@@ -270,6 +270,11 @@ def streamed_rows(result: ScreenResult) -> list[Row]:
     return screen_page.streamed(result._judgement, result._alarms.episodes)
 
 
+def is_alarming(result: ScreenResult) -> bool:
+    """Whether any case is flagged, or has a fault though it could not be judged."""
+    return bool(result._judgement.batch.alarming[result._judgement.rows].any())
+
+
 def with_cells_given(result: ScreenResult, cells: dict[str, list[object]]) -> ScreenResult:
     """For a workbook, with the cells of these columns as the user has them."""
     table = result._table

@@ -95,7 +95,7 @@ def alarm_cells(episodes: list[Episode], most: int | None = None) -> Columns:
         "start": [str(x.start) for x in shown],
         "end": [str(x.end) for x in shown],
         "rows": [x.last - x.first + 1 for x in shown],
-        "peak D²": [readable(x.peak, 3) for x in shown],
+        "peak D²": [None if np.isnan(x.peak) else readable(x.peak, 3) for x in shown],
         "at its start": [x.finding for x in shown],
     }
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from corrmax._api.reference import Reference
 from corrmax._api.screen import screen_with
-from corrmax._api.screen_result import ScreenResult, streamed_rows
+from corrmax._api.screen_result import ScreenResult, is_alarming, streamed_rows
 from corrmax._base.dialect import option_name
 from corrmax._base.messages import warn
 from corrmax._base.notes import Note, cautions_among, of_kind
@@ -82,7 +82,7 @@ class _Stream:
         self.latest: ScreenResult | None = None
         self.waiting: list[Line] = []  # the rows of a subgroup that may have more
         self.said: set[str] = set()
-        self.count, self.has_judged = 0, False
+        self.count, self.has_judged, self.is_alarming = 0, False, False
 
     def _table(self, lines: Sequence[Line]) -> Table:
         names, by_column = self.wanted.names, zip(*(line.values for line in lines), strict=True)
@@ -117,6 +117,7 @@ class _Stream:
         )
         rows, self.latest = streamed_rows(result), result
         self.has_judged |= any(row["flagged"] is not None for row in rows)
+        self.is_alarming |= is_alarming(result)
         self._tell_choices(result.notes)
         if self.subgroup is None:  # numbers stay numbers
             pairs = zip(rows, lines, strict=True)
@@ -165,19 +166,17 @@ class _Stream:
         return self._release(is_last=True)
 
 
-def _write(rows: list[Row], as_json: bool) -> bool:
-    """Gives whether any was flagged."""
+def _write(rows: list[Row], as_json: bool) -> None:
     if as_json:
         sys.stdout.writelines(json.dumps(row) + "\n" for row in rows)
     else:
         sys.stdout.write(to_csv(rows).partition("\n")[2])
     sys.stdout.flush()
-    return any(row["flagged"] for row in rows)
 
 
 def follow(reference: Reference, arguments: argparse.Namespace) -> bool:
-    """Gives whether any row was flagged."""
-    stream, as_json, is_flagged = _Stream(reference, arguments), arguments.format == "json", False
+    """Gives whether any row was flagged, or had a dead sensor."""
+    stream, as_json = _Stream(reference, arguments), arguments.format == "json"
     stream.rehearse()
     if not as_json:
         print(",".join(COLUMNS), flush=True)
@@ -186,10 +185,10 @@ def follow(reference: Reference, arguments: argparse.Namespace) -> bool:
     for lines in StreamReader(stream.wanted, options._replace(missing=missing)).read(
         sys.stdin.buffer
     ):
-        is_flagged |= _write(list(stream.answers(lines)), as_json)
-    is_flagged |= _write(stream.close(), as_json)
+        _write(list(stream.answers(lines)), as_json)
+    _write(stream.close(), as_json)
     if not stream.count:  # a dead feed must not pass for a healthy one
         raise ValueError("The standard input ended with no rows of data.")
     if not stream.has_judged:
         raise ValueError("No row of the input could be judged. Each line gives the reason.")
-    return is_flagged
+    return stream.is_alarming

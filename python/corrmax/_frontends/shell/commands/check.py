@@ -127,6 +127,7 @@ def _follow(arguments: argparse.Namespace) -> bool:
 
 def _screen(arguments: argparse.Namespace) -> object:
     from corrmax._api.screen import screen_with
+    from corrmax._api.screen_result import is_alarming
 
     _check_flags(arguments)
     arguments.case = arguments.case or arguments.cases
@@ -138,7 +139,7 @@ def _screen(arguments: argparse.Namespace) -> object:
     if arguments.group and not arguments.reference:
         options["group"] = arguments.group
     result = screen_with(*_inputs(arguments), **options, is_check=arguments.is_check)
-    if arguments.flag_status and result.flagged.any():
+    if arguments.flag_status and is_alarming(result):
         arguments.exit_status = arguments.flag_status
     return result
 
