@@ -97,3 +97,12 @@ def test_high_and_low_describe_the_value():
     assert (result.z[:, 1] < -20).all()
     for text in (result.alarms()[0]["finding"], str(result.take([0]))):
         assert "heat high" not in text.replace("heat high given the others", "")
+
+
+def test_pieces_that_come_newest_first_are_refused(usual):
+    rows = ordinary(60)
+    rows.iloc[17:23, 0] += 30
+    rows = rows[::-1]
+    assert len(cm.check(usual, rows).alarms()) == 1
+    with pytest.raises(ValueError, match=r"newest first.*oldest first"):
+        cm.check(usual, rows[20:40], after=cm.check(usual, rows[:20]))

@@ -71,6 +71,11 @@ def as_one(
         whole = labelled_by(whole, model.layout.clock)
         has_clock = model.layout.clock is not None
         if is_turned := may_turn and is_newest_first(whole, has_clock):
+            if series.before is not None:
+                raise ValueError(
+                    "These cases have the newest first, so they cannot go on from after. Sort all "
+                    "the rows oldest first before you split them, or give them in one call."
+                )
             table, whole = turned(table), turned(whole)
         part, shown = measure_series(model, table, whole, policy, series)
         return Screened(shown, [part], [model], is_turned=is_turned)
