@@ -106,3 +106,26 @@ def test_pieces_that_come_newest_first_are_refused(usual):
     assert len(cm.check(usual, rows).alarms()) == 1
     with pytest.raises(ValueError, match=r"newest first.*oldest first"):
         cm.check(usual, rows[20:40], after=cm.check(usual, rows[:20]))
+
+
+@pytest.mark.parametrize("options", [{}, {"smoothing": 0.2}], ids=str)
+@pytest.mark.parametrize(
+    ("name", "gap", "way"),
+    [
+        ("total", "heat", "against its rule"),
+        ("total", "total", "against its rule"),
+        ("mode", "mode", "moved"),
+    ],
+)
+def test_gaps_do_not_break_the_run_of_a_rule(name, gap, way, options):
+    rows, later = (
+        x.assign(total=x.sum(axis=1), mode=7.0) for x in (ordinary(200, 1), ordinary(40))
+    )
+    later[name] += 0.5
+    later.loc[later.index[::4], gap] = np.nan
+    reference, result = cm.Reference.auto(rows), None
+    whole = cm.check(reference, later, alpha=1e-4, **options)
+    assert spans(whole) == [(1, 39, f"{name} {way}")]
+    for first in range(0, 40, 5):
+        result = cm.check(reference, later[first : first + 5], alpha=1e-4, after=result, **options)
+    assert result.alarms() == [pytest.approx(x) for x in whole.alarms()]

@@ -1,6 +1,6 @@
 """Episodes of flags. One begins with five in a row, and lasts until five rows pass without one.
 
-A row counts as passing only if it was judged, and had the variable that led the flag before it.
+A row counts as passing only if it was judged, and could show what led the flag before it.
 """
 
 from collections import Counter
@@ -13,6 +13,8 @@ import numpy as np
 
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Integers, Row
+from corrmax._judge.batch import Batch
+from corrmax._judge.cases import Cases
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.suspects import Finding
 from corrmax._tables.times import runs_backwards
@@ -50,7 +52,7 @@ class Episode(Frozen):
     votes: tuple[Vote, ...] = ()  # of the first flags alone, since a fault spreads
     n_voters: int = 0
     raised: int = 0  # the row of the fifth flag
-    lead: int = 0  # the variable that led the last flag
+    lead: int = 0  # what led the last flag, by its place in `_lead_names`
     n_blind: int = 0  # rows since then, which could not have shown that
 
     @property
@@ -107,25 +109,33 @@ def votes_of(cases: Judgement, case: int) -> list[Vote]:
     )
 
 
+def _lead_names(batch: Batch) -> list[str]:
+    """All that a flag can be about. A rule goes by its own column."""
+    others = (name for x in batch.judging for name in x.model.layout.ruled)
+    return list(dict.fromkeys([*batch.names, *others]))
+
+
 def _leads(flagged: Judgement) -> Integers:
-    """The variable that each flag is most about."""
-    leads = np.nan_to_num(flagged.contribution).argmax(axis=1)
+    """What each flag is most about."""
+    leads, names = np.nan_to_num(flagged.contribution).argmax(axis=1), _lead_names(flagged.batch)
     for case, (fault, *_) in flagged.faults.items():
-        if fault.variable in flagged.names:
-            leads[case] = flagged.names.index(fault.variable)
+        if fault.variable in names:
+            leads[case] = names.index(fault.variable)
     return np.asarray(leads)
 
 
 def _blind_rows(flagged: Judgement, lead: int) -> Integers:
     """Before each flag, and after the last: the rows that lack the lead of the flag before."""
-    batch = flagged.batch
-    gaps = [x.observed is not None for x in batch.judging]
+    batch, names = flagged.batch, _lead_names(flagged.batch)
+    gaps = [x.observed is not None or x.model.layout.ruled for x in batch.judging]
     if not (any(gaps) or np.isnan(batch.squared).any()):
         return np.zeros(len(flagged) + 1, dtype=np.int64)
-    is_blind = np.repeat(np.isnan(batch.squared)[:, None], len(batch.names), axis=1)
+    is_blind = np.repeat(np.isnan(batch.squared)[:, None], len(names), axis=1)
     for part, own, rows in batch.by_part(np.arange(batch.count)):
+        places, columns = np.arange(batch.count)[own], np.arange(len(batch.names))
+        if isinstance(part, Cases) and (ruled := [*map(names.index, part.model.layout.ruled)]):
+            is_blind[np.ix_(places, ruled)] |= part.unchecked[rows]
         if part.observed is not None:
-            places, columns = np.arange(batch.count)[own], np.arange(len(batch.names))
             is_blind[np.ix_(places, columns[batch.columns_of(part)])] |= ~part.observed[rows]
     so_far = np.vstack([np.zeros_like(is_blind[:1]), is_blind]).cumsum(axis=0)
     leads, rows = np.append(lead, _leads(flagged)), flagged.rows

@@ -75,6 +75,10 @@ class Averages(Cases):
     def broken(self) -> Booleans:
         return self._largest_of_members(self.raw.broken.astype(np.int64)) > 0
 
+    @property
+    def unchecked(self) -> Booleans:
+        return np.asarray(self._largest_of_members((~self.raw.unchecked).astype(np.int64)) == 0)
+
     @cached_property
     def gross(self) -> Booleans:
         return self._largest_of_members(self.raw.gross.astype(np.int64)) > 0

@@ -216,6 +216,14 @@ class Cases(Frozen):
         columns = layout.by_name(self.given)
         return np.column_stack([rule.is_broken(columns, steps) for rule in layout.rules])
 
+    @property
+    def unchecked(self) -> Booleans:
+        """Which cases lack a value that is needed to check which of the layout's ruled columns."""
+        layout = self.model.layout
+        columns = layout.by_name(self.given)
+        columns |= {rule.names[0]: rule.excess(columns) for rule in layout.rules}
+        return np.isnan([columns[name] for name in layout.ruled]).T
+
     @cached_property
     def gross(self) -> Booleans:
         """Which cases lie beyond which of the layout's bounds."""
