@@ -129,3 +129,21 @@ def test_gaps_do_not_break_the_run_of_a_rule(name, gap, way, options):
     for first in range(0, 40, 5):
         result = cm.check(reference, later[first : first + 5], alpha=1e-4, after=result, **options)
     assert result.alarms() == [pytest.approx(x) for x in whole.alarms()]
+
+
+@pytest.mark.parametrize("options", [{}, {"smoothing": 0.2}], ids=str)
+@pytest.mark.parametrize("loads", [np.arange(7.0), list("abc")], ids=["number", "category"])
+def test_a_dead_covariate_is_an_alarm(loads, options, tmp_path):
+    rows, later = (
+        x.assign(load=np.resize(loads, len(x))) for x in (ordinary(200, 1), ordinary(60))
+    )
+    later["load"] = later["load"].where(np.arange(60) < 20)
+    cm.Reference.auto(rows, covariates="load").save(tmp_path / "usual.json")
+    reference = cm.Reference.load(tmp_path / "usual.json")
+    result = cm.check(reference, later, alpha=1e-4, **options)
+    assert spans(result) == [(30, 59, "load dead")]
+    assert "load dead" in str(result)
+    last = cm.check(
+        reference, later[25:], after=cm.check(reference, later[:25], **options), **options
+    )
+    assert spans(last) == [(5, 34, "load dead")]

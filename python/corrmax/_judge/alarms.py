@@ -111,7 +111,8 @@ def votes_of(cases: Judgement, case: int) -> list[Vote]:
 
 def _lead_names(batch: Batch) -> list[str]:
     """All that a flag can be about. A rule goes by its own column."""
-    others = (name for x in batch.judging for name in x.model.layout.ruled)
+    layouts = [part.model.layout for part in batch.judging]
+    others = (name for layout in layouts for name in layout.ruled + layout.covariates)
     return list(dict.fromkeys([*batch.names, *others]))
 
 

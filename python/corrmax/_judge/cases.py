@@ -478,7 +478,7 @@ def measure_cases(
     if not is_plain:
         require_finite(layout, given, table, argument, nan_policy)
     if is_watched:
-        watched = watch(layout.watched(given), model.recording, seen)
+        watched = watch(model, given, seen)
     cases = Cases(model, nan_policy, given, watched, layout.unreadable(table, given, "cases"))
     is_near = (cases.squared < 1e190).all()
     if is_plain and not (is_near and cases.observed is None):

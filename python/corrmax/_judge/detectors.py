@@ -101,8 +101,9 @@ class LongRuns(Detector):
 
     def faults(self, cases: Cases, rows: Integers) -> Iterable[Finding]:
         if (runs := cases.long_runs(self.kind)) is not None:
+            names = cases.model.layout.names + cases.model.layout.covariates
             for place, j in np.argwhere(own := runs[rows]).tolist():
-                yield Finding(place, self.kind, cases.model.layout.names[j], int(own[place, j]))
+                yield Finding(place, self.kind, names[j], int(own[place, j]))
 
 
 # Where two name the same value, the later knows better: a rule gives it exactly.

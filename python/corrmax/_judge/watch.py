@@ -29,7 +29,7 @@ class Seen(Frozen):
     run: Integers
     decimals: Integers  # the most, up to the reference's
     changes: Integers
-    gap: Integers | None = None  # for how many rows each variable has been missing
+    gap: Integers | None = None  # for how many rows each variable and covariate has been missing
 
     @classmethod
     def nothing(cls, width: int) -> "Seen":
@@ -43,7 +43,7 @@ class Watch(Frozen):
     decimals: Integers  # (stretches, columns); FULL where they are no fewer than the reference's
     stuck: Integers | None  # (cases, p): the length of a run that is far too long, or else 0
     seen: Seen
-    dead: Integers | None = None  # likewise, of a run of gaps
+    dead: Integers | None = None  # likewise, of a run of gaps, with the covariates too
 
     def stretch_of(self, rows: Integers) -> Integers:
         return np.searchsorted(self.starts, rows, side="right") - 1
@@ -102,18 +102,20 @@ def _too_long(runs: Integers, longest: Integers | int) -> Integers | None:
     return np.where(is_long, runs, 0) if is_long.any() else None
 
 
-def watch(columns: Floats, recording: Recording, seen: Seen | None) -> Watch:
-    """`columns` are the cases' variables and the rules' own columns, as they were given."""
+def watch(model: Model, given: Floats, seen: Seen | None) -> Watch:
+    """The cases are `given` as `Layout.read` gives them."""
+    columns, recording = model.layout.watched(given), model.recording
     before = seen or Seen.nothing(columns.shape[1])
     if recording.longest is None or not len(columns):
         starts, decimals, after = _decimals(columns, recording, before)
         return Watch(starts, decimals, None, after)
     starts, decimals, after = _decimals(held(columns, before.last)[1:], recording, before)
     runs, p = run_lengths(columns, before.last, before.run), recording.longest.shape[1]
-    gaps = gap_lengths(columns[:, :p], 0 if before.gap is None else before.gap)
+    gaps = gap_lengths(model.layout.sensors(given), 0 if before.gap is None else before.gap)
     found = Watch(starts, decimals, None, replace(after, run=runs[-1].copy(), gap=gaps[-1].copy()))
     longest = recording.longest[decimals[:, :p], np.arange(p)]
-    stuck = _too_long(runs[:, :p] * (gaps == 0), longest[found.stretch_of(np.arange(len(runs)))])
+    stretches = found.stretch_of(np.arange(len(runs)))
+    stuck = _too_long(runs[:, :p] * (gaps[:, :p] == 0), longest[stretches])
     dead = _too_long(gaps, 0 if recording.longest_gap is None else recording.longest_gap)
     return replace(found, stuck=stuck, dead=dead)
 

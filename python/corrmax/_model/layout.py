@@ -158,6 +158,10 @@ class Layout(Frozen):
         p, m = len(self.names), len(self.columns)
         return given if p == m else np.delete(given, slice(p, m), axis=1)
 
+    def sensors(self, given: Floats) -> Floats:
+        """A column for each variable and each covariate, which has its gaps."""
+        return given if given.shape[1] == len(self.names) else given[:, self._first_columns]
+
     def by_name(self, given: Floats) -> dict[str, Floats]:
         return dict(zip(self.columns + self.ruled, given.T, strict=True))
 
@@ -282,7 +286,7 @@ class Layout(Frozen):
         self, given: Floats, table: Table, argument: str, remedy: str | None = None
     ) -> None:
         """Gaps are allowed, unless there is a `remedy` for them."""
-        values = given if given.shape[1] == len(self.names) else given[:, self._first_columns]
+        values = self.sensors(given)
         if is_plainly_below(values, math.inf):
             return
         if np.isinf(values).any() if remedy is None else not np.isfinite(values).all():

@@ -107,8 +107,7 @@ class Rows(Frozen):
 
     @cached_property
     def recording(self) -> Recording:
-        layout = self.recipe.layout
-        return Recording.of(layout.watched(self.given), len(layout.names), self.recipe.in_order)
+        return Recording.of(self.recipe.layout, self.given, self.recipe.in_order)
 
     @cached_property
     def _left_out(self) -> dict[Fit, LeftOut]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._model.layout import Layout
 from corrmax._model.scales import is_coarse
 
 _SEEN_ENDS = 100  # rows, among which a scale's ends have come up
@@ -93,10 +94,11 @@ class Recording(Frozen):
     decimals: Integers  # of the variables, and then the rules' own columns
     # (FULL + 1, p): each variable's longest run of one value, if rounded to so many decimals.
     longest: Integers | None
-    longest_gap: Integers | None = None
+    longest_gap: Integers | None = None  # of the variables, and then the covariates
 
     @classmethod
-    def of(cls, columns: Floats, p: int, in_order: bool) -> "Recording":
+    def of(cls, layout: Layout, given: Floats, in_order: bool) -> "Recording":
+        columns, p = layout.watched(given), len(layout.names)
         sample = columns[:: -(-len(columns) // _SAMPLED_ROWS)]
         written = np.where(np.isnan(sample) | (sample == 0), np.nan, decimals_of(sample))
         ranks = (_USUAL * (~np.isnan(written)).sum(axis=0)).astype(int)
@@ -106,4 +108,6 @@ class Recording(Frozen):
         with np.errstate(over="ignore", invalid="ignore"):
             rounded = [*(np.round(columns[:, :p], k) for k in range(FULL)), columns[:, :p]]
         longest = np.array([run_lengths(x).max(axis=0) for x in rounded])
-        return cls(decimals.astype(np.int64), longest, gap_lengths(columns[:, :p]).max(axis=0))
+        return cls(
+            decimals.astype(np.int64), longest, gap_lengths(layout.sensors(given)).max(axis=0)
+        )

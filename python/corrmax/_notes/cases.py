@@ -107,7 +107,7 @@ def _rounding(cases: Cases) -> list[Note]:
         return [Note("rounding_allowed_for", template, kind="choice", names=names)]
     if np.abs(fit.whitening * fit.sd[:, None]).max() ** 2 < _TIGHT / 2:
         return []
-    steps = watch(model.layout.watched(cases.given[:_ENOUGH_ROWS]), model.recording, None).steps
+    steps = watch(model, cases.given[:_ENOUGH_ROWS], None).steps
     if not (variances := rounding_variances(model, steps[-1])).any():
         return []
     template += "Its columns fit each other so closely that rounding alone can flag a case."

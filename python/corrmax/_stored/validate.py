@@ -190,4 +190,4 @@ def validate(model: Model) -> None:
     if recording.longest is not None:
         _numbers("runs", recording.longest, (FULL + 1, p), 0)
     if recording.longest_gap is not None:
-        _numbers("gaps", recording.longest_gap, (p,), 0)
+        _numbers("gaps", recording.longest_gap, (p + len(model.layout.covariates),), 0)
