@@ -147,3 +147,22 @@ def test_a_dead_covariate_is_an_alarm(loads, options, tmp_path):
         reference, later[25:], after=cm.check(reference, later[:25], **options), **options
     )
     assert spans(last) == [(5, 34, "load dead")]
+
+
+@pytest.mark.parametrize("null", ["auto", "normal", "empirical", "blocks"])
+def test_dated_sensors_are_watched_under_any_null(null):
+    rows, later = ordinary(400, 1), ordinary(80)
+    later.iloc[:30, 1] = 20.5
+    later.iloc[50:, 2] = np.nan
+    result = cm.check(rows, later, null=null, alpha=0.005)
+    assert spans(result) == [(10, 29, "heat stuck"), (60, 79, "level dead")]
+    assert "heat stuck" in str(result)
+
+
+def test_the_textbook_null_keeps_its_pvalues_for_dated_rows(tmp_path):
+    rows, later = ordinary(400, 1), ordinary(30).assign(heat=20.123456789)
+    cm.Reference.auto(rows, null="normal").save(tmp_path / "usual.json")
+    result = cm.check(cm.Reference.load(tmp_path / "usual.json"), later)
+    unordered = cm.check(rows, later, null="normal", in_order=False)
+    assert result.pvalue == pytest.approx(unordered.pvalue)
+    assert (len(result.alarms()), unordered.alarms()) == (1, [])

@@ -173,14 +173,16 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         layout = without_identifiers(layout, table)
         if options.curves is None and len(table) < FEWEST_FOR_CURVES:
             options = replace(options, curves=())
+    in_order = (
+        is_timed and options.null == "fitted" if options.in_order is None else options.in_order
+    )
     left_open = {
         "columns": options.automatic,
         "transform": options.transform == "auto",
         "curves": options.curves is None,
-        "in_order": options.in_order is None and is_timed,
+        "in_order": options.in_order is None and in_order,
         "covariance": options.covariance == "auto",
     }
-    in_order = is_timed if options.in_order is None else options.in_order
     while True:
         given = layout.read(table, argument, parsed)
         values = layout.completed(given)
@@ -206,6 +208,7 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         null=null,
         nan_policy=options.nan_policy,
         in_order=in_order,
+        is_dated=is_timed,
         may_bend=bending_covariates(options, layout),
         trims_by_tails=options.null == "fitted",
         allows_for_rounding=null != "normal" or options.automatic,
@@ -214,7 +217,9 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         weighs_suspects=True,
         decisions=tuple(compress(left_open, left_open.values())),
     )
-    rows = Rows(recipe, replace(options, in_order=in_order), table, usable, first_position())
+    # Times that this null passes over are left for another to find.
+    options = replace(options, in_order=in_order or (None if is_timed else False))
+    rows = Rows(recipe, options, table, usable, first_position())
     return with_cached(rows, given=given, values=values, clusters=clusters)
 
 

@@ -49,6 +49,7 @@ class Recipe(Frozen):
     null: str = "normal"
     nan_policy: str = "raise"
     in_order: bool = False
+    is_dated: bool = False  # whether times show an order, which the null may not allow for
     may_bend: tuple[str, ...] = ()  # the covariates along which curves were looked for
     trims_by_tails: bool = True  # whether a robust fit keeps the far rows that its tails explain
     allows_for_rounding: bool = False  # of cases that have fewer decimals than the reference
@@ -56,6 +57,11 @@ class Recipe(Frozen):
     allows_for_neighbours: bool = False  # that turn out alike, though no order was given
     weighs_suspects: bool = False  # whether slips must beat the tail, and far sets are tried
     decisions: tuple[str, ...] = ()  # the options that the table settled; only notes read them
+
+    @property
+    def is_series(self) -> bool:
+        """Whether its sensors are watched, under any null."""
+        return self.in_order or self.is_dated
 
     @property
     def has_units(self) -> bool:
@@ -107,7 +113,7 @@ class Rows(Frozen):
 
     @cached_property
     def recording(self) -> Recording:
-        return Recording.of(self.recipe.layout, self.given, self.recipe.in_order)
+        return Recording.of(self.recipe.layout, self.given, self.recipe.is_series)
 
     @cached_property
     def _left_out(self) -> dict[Fit, LeftOut]:

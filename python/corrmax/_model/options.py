@@ -132,7 +132,7 @@ def auto_options(asked: Mapping[str, object], wants_intervals: bool = False) -> 
     options = read_options(**given, covariance="classical" if covariance == "auto" else covariance)
     if "curves" not in asked and options.null != "normal":
         options = replace(options, curves=None)
-    if "in_order" not in asked and options.null == "fitted" and options.cluster is None:
+    if "in_order" not in asked and not options.in_order and options.cluster is None:
         options = replace(options, in_order=None)
     options = replace(options, covariance=covariance, columns=columns, exclude=exclude)
     return replace(options, automatic=True, wants_intervals=wants_intervals)

@@ -65,7 +65,7 @@ def is_series(judgement: Judgement) -> bool:
     """Whether the cases are known to be in time order."""
     is_continued = judgement.batch.first > first_position()
     averages = _averages(judgement)
-    return judgement.model.recipe.in_order or is_continued or bool(averages and averages.smoothing)
+    return judgement.model.recipe.is_series or is_continued or bool(averages and averages.smoothing)
 
 
 def shown_episodes(judgement: Judgement, find: Callable[[], list[Episode]]) -> list[Episode]:

@@ -47,7 +47,7 @@ IN_FILES = {
     "model": Record("_model.model.Model", "recipe fit source covariance kept null trimmed"),
     "recipe": Record(
         "_model.model.Recipe",
-        "layout steps covariances null nan_policy in_order may_bend trims_by_tails "
+        "layout steps covariances null nan_policy in_order is_dated may_bend trims_by_tails "
         "allows_for_rounding allows_for_kurtosis allows_for_neighbours weighs_suspects decisions",
     ),
     "reference_layout": Record(
