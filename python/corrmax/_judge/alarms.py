@@ -135,7 +135,7 @@ def _blind_rows(flagged: Judgement, lead: int) -> Integers:
     for part, own, rows in batch.by_part(np.arange(batch.count)):
         places, columns = np.arange(batch.count)[own], np.arange(len(batch.names))
         if isinstance(part, Cases) and (ruled := [*map(names.index, part.model.layout.ruled)]):
-            is_blind[np.ix_(places, ruled)] |= part.unchecked[rows]
+            is_blind[places[:, None], ruled] |= part.unchecked[rows]
         if part.observed is not None:
             is_blind[np.ix_(places, columns[batch.columns_of(part)])] |= ~part.observed[rows]
     so_far = np.vstack([np.zeros_like(is_blind[:1]), is_blind]).cumsum(axis=0)
