@@ -106,14 +106,13 @@ def distance(own, n, null, quantity):
 
 def x_intercept(own, n, null):
     slope, height = np.polyfit(*own.pairs.T, 1)
-    method = "auto" if null == "auto" else "fieller"
+    method = "auto" if null == "auto" else "classical"
     return not cm.x_intercept(*own.draw(n, own.pairs).T, method=method).contains(-height / slope)
 
 
 def calibration(own, n, null):
-    ((x, y),), textbook = own.draw(1, own.pairs), {"method": "fieller", "degree": 1}
-    options = {} if null == "auto" else textbook
-    return not cm.calibrate(*own.draw(n, own.pairs).T, y, **options).contains(x)
+    ((x, y),), method = own.draw(1, own.pairs), "auto" if null == "auto" else "classical"
+    return not cm.calibrate(*own.draw(n, own.pairs).T, y, method=method).contains(x)
 
 
 # Each has its draws from a table, and its trial.
