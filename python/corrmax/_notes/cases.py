@@ -127,7 +127,7 @@ def _members(cases: Cases) -> list[Note]:
         template = "The reference holds {count:#case}. Each was judged against its other rows."
         return [Note("members_left_out", template, kind="cases", count=count)]
     template = (
-        "The rows of the reference include {count:#case}. A row pulls the reference towards "
+        "The cases include {count:#row} of the reference. A row pulls the reference towards "
         "itself, so its distance is too small and its p-value far too large."
     )
     remedy = "Use screen or check, with no cases, to judge each row against the others."
