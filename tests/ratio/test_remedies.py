@@ -121,7 +121,7 @@ CALIBRATION = [
          [{"error_moments": None}], holds(50)),
     Case("on the specimen's side", calibrate, {"y": PEAKED, "y0": 77.5, "degree": 2},
          [rows(PEAKED, DOSE < 60)], holds(30, 3)),
-    Case("within the range of the standards", calibrate, {"y": BENT, "y0": 200, "degree": 2},
+    Case("where the standards change steeply", calibrate, {"y": BENT, "y0": 200, "degree": 2},
          [{"y0": 85}], holds(50)),
     Case("into a steeper range", calibrate,
          rows(PEAKED, DOSE < 55) | {"y0": PEAK - 1e-3, "degree": 2},

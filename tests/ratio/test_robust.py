@@ -117,6 +117,28 @@ def test_gross_rows_do_not_hide_each_other(analysis, y):
     assert_allclose(numbers(result), numbers(analysis(DOSE[~slipped], y[~slipped])))
 
 
+@pytest.mark.parametrize(("sd", "factor"), [(18, 10), (60, 100)])
+@pytest.mark.parametrize("row", [0, 20, 39])
+def test_a_slip_is_found_in_a_wider_scatter(sd, factor, row):
+    y, slipped = 400 - 2 * DOSE + sd * E, np.arange(40) == row
+    result = cm.x_intercept(DOSE, np.where(slipped, factor * y, y))
+    assert "gross_rows" in codes(result)
+    assert_allclose(numbers(result), numbers(cm.x_intercept(DOSE[~slipped], y[~slipped])))
+
+
+def test_noisy_standards_that_level_off_are_fitted_near_the_reading(rng):
+    x = np.repeat([1.0, 3, 6, 12, 25, 50], 2)
+    results = [cm.calibrate(x, rng.normal(100 * x / (3 + x), 4), 50) for _ in range(20)]
+    assert_allclose(np.median([result.estimate for result in results]), 3, rtol=0.15)
+    assert np.median([np.ptp(result.confidence_interval()) for result in results]) < 6
+
+
+def test_a_reading_among_the_top_standards_has_an_estimate():
+    x = np.repeat(2.0 ** np.arange(8), 2)
+    y = 100 * x / (60 + x) + np.tile([-0.5, 0.5], 8)
+    assert_holds(cm.calibrate(x, y, y[-2:].mean()), 128, 400)
+
+
 @pytest.mark.parametrize("y", [[2, 4, 6, 8, 10, 12, 14.1], [2.1, 4, 6, 8.1]])
 def test_rounded_values_that_fit_exactly_give_no_certainty(y):
     result = cm.calibrate(np.arange(len(y)) + 1, y, 5)

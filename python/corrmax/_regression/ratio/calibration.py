@@ -244,7 +244,7 @@ def _standards(curve: curves.Curve, keeps_line: bool, options: Options) -> Stand
     if options.adapts:
         curve = misfit.without_gross_rows(curve, may_bend and curve.shape.degree == 1)
     bend = misfit.find_bend(curve)
-    if may_bend and bend is not None and bend.shape.degree == 3 and bend.is_close:
+    if may_bend and bend is not None and misfit.needs_range(curve, bend):
         return Standards(curve, bend, None, needs_range=True)
     bends = bend is not None and bend.shape.degree > curve.shape.degree == 1
     if may_bend and bends and misfit.needs_square(curve):
@@ -259,6 +259,8 @@ def _calibrate_one(
     curve, y0, weights = standards.curve, readings.values, readings.weights
     height = float(np.average(y0, weights=weights))
     if standards.needs_range and (part := misfit.near_the_height(curve, height, readings.known)):
+        if np.isnan(curves.crossing(part, height).estimate):  # it turns short of the top standards
+            part = misfit.with_range(part._replace(shape=Shape(1), remarks=curve.remarks))
         standards = _weighed(part, misfit.find_bend(part), options)
     curve = standards.curve
     if standards.needs_range:

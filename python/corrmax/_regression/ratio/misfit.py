@@ -21,6 +21,7 @@ from corrmax._regression.ratio.scatter import EXACT, Fits
 _MEND_LEVEL, _CUBIC_LEVEL = 0.025, 0.01
 _CERTAIN = 0.001  # the chance of setting rows aside in vain
 _GROSS = 0.85  # of the residuals' sum of squares, in one row
+_BEYOND_TAILS = 0.99  # the same in a wide scatter, whose own long tail can give less
 _MOST_GROSS = 3
 _FEW_LEVELS = 6  # of x, which a cubic all but passes through
 _PARABOLA, _CUBIC = Shape(2), Shape(3)
@@ -93,8 +94,14 @@ def _gross_rows(curve: Curve, shape: Shape) -> list[int]:
         if total - falls[row] < 1e-12 * total + EXACT or not shape.is_determined_by(rest.x):
             break
         if falls[row] > _GROSS * total and _stands_out(before, row, shape):
-            gross = worst.copy() if rest.sample().keeps_close_to(shape) else gross
+            is_slip = falls[row] > _BEYOND_TAILS * total or _is_tight(rest.sample(), shape)
+            gross = worst.copy() if is_slip else gross
     return gross if gross and not _is_a_bend(curve, gross, shape) else []
+
+
+def _is_tight(curve: Curve, shape: Shape) -> bool:
+    left, whole = curve.residuals(shape).var(), curve.unit_heights().var()
+    return bool(left < (1 - _GROSS) * whole) or curve.keeps_close_to(shape)
 
 
 def _stands_out(curve: Curve, row: int, shape: Shape) -> bool:
@@ -136,6 +143,18 @@ def needs_square(line: Curve) -> bool:
     return _test(line.sample(), line.shape, line.shape._replace(degree=2)).is_clear
 
 
+def needs_range(curve: Curve, bend: Bend) -> bool:
+    """Whether the rows trace a curve that no quadratic follows. Few levels need less proof."""
+    is_cubic, sample = bend.shape.degree == 3, curve.sample()
+    if is_cubic and bend.is_close:
+        return True
+    if not curve.shape.degree == 1 < bend.shape.degree or len(set(sample.x)) > 2 * _FEW_LEVELS:
+        return False
+    square = _test(sample, Shape(1), _PARABOLA)
+    is_poor = (is_cubic and not square.is_clear) or not square.is_close
+    return (bend.is_large or square.is_large) and is_poor and _is_tight(sample, _CUBIC)
+
+
 def with_square(curve: Curve) -> Curve:
     note = Note("bend_followed", "The rows bend away from a line, so a quadratic is fitted.")
     return curve._replace(shape=curve.shape._replace(degree=2)).noting(note)
@@ -170,10 +189,10 @@ def near_the_answer(curve: Curve, locate: Locate, margin: int = 3) -> Curve | No
     low, high = parts[-1].x.min(), parts[-1].x.max()
     # Nothing says how the rows would go on, far beyond their range.
     is_near = np.abs(np.mean(locate(parts[-1])) - (low + high) / 2) <= high - low
-    return _with_range(parts[-1]) if is_near else None
+    return with_range(parts[-1]) if is_near else None
 
 
-def _with_range(part: Curve) -> Curve:
+def with_range(part: Curve) -> Curve:
     text = "The rows bend away from one {shape}, so it is fitted only to those near the answer, "
     text += "from x = {low} to {high}."
     facts = {"low": number(part.x.min()), "high": number(part.x.max())}
@@ -194,7 +213,7 @@ def near_the_height(curve: Curve, height: float, is_known: bool) -> Curve | None
     if (part := near_the_answer(curve, lambda _: ends)) is not None or is_known:
         return part
     *_, nearest = curve, *_windows(curve, lambda _: ends)
-    return _with_range(nearest) if len(np.unique(nearest.x)) <= _FEW_LEVELS else None
+    return with_range(nearest) if len(np.unique(nearest.x)) <= _FEW_LEVELS else None
 
 
 def no_fit_note(name: str) -> Note:

@@ -260,7 +260,7 @@ class Problem(Frozen):
                 "reading_not_reached",
                 "The fitted curve never reaches the reading, so there is no estimate and no value "
                 "is ruled out.",
-                "Bring the specimen within the range of the standards.",
+                "Bring the specimen to where the standards change steeply, as by diluting it.",
             )
             return Solution(request.method, (-math.inf, math.inf), 0, [warn_once(note, warned)])
         is_fieller = has_fieller and request.method in (*FIELLERS, "robust")
