@@ -69,4 +69,4 @@ def test_draws_that_would_not_fit_are_refused(container, memberships, file):
     container(memberships, {file: str(2**29)})
     x = np.random.default_rng(0).normal(size=(20, 4))
     with pytest.raises(ValueError, match=r"up to 1.5 GiB.*0.5 GiB here.*n_resamples=3355443 "):
-        cm.partition(x, x[0] + 1, n_resamples=10**7)
+        cm.partition(x, x[0] + 1, n_resamples=10**7, null="normal")

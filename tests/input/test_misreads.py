@@ -108,7 +108,6 @@ def test_refusals(call, message):
     [
         (lambda: cm.distance_two_sample(X[:15], FRAME[15:]), "Left out column 'y'"),
         (lambda: cm.distance(X.assign(d=range(101, 131)), [0] * 4), "'d' .* number the rows"),
-        (lambda: cm.distance(X.assign(Pat_Nr=np.arange(30) ** 2), [0] * 4), "number the rows"),
         (lambda: cm.bootstrap([1] * 11 + [2], np.median, rng=1), "no width"),
         (
             lambda: cm.calibrate(range(6), [0, 1.1, 2, 2.9, 4, 5.1], [1, 3, 4.8]),

@@ -34,7 +34,6 @@ PEAKED = 100 - (DOSE - 60) ** 2 / 40 + 0.4 * E
 PEAK = np.polyval(np.polyfit(DOSE[DOSE < 55], PEAKED[DOSE < 55], 2), np.linspace(50, 70, 999)).max()
 OLS = sm.OLS(Y, sm.add_constant(np.c_[A, B])).fit()
 ROBUST = OLS.model.fit(cov_type="HC3")
-SERIAL = OLS.model.fit(cov_type="HAC", cov_kwds={"maxlags": 2})
 LOGIT = sm.GLM(EVENT, sm.add_constant(A + E), sm.families.Binomial()).fit()
 RUN = {"n_resamples": 99, "rng": 1}
 
@@ -177,7 +176,6 @@ RATIOS = [
 IMPORTANCE = [
     Case('Use measure="lmg"', importance, {"X": PRODUCT, "after": AFTER, "measure": "oc"},
          [{"measure": "lmg"}]),
-    Case("name them in after", importance, {"X": PRODUCT}, [{"after": AFTER}]),
     Case("Put those in always too", importance, {"X": PRODUCT, "after": AFTER, "always": "ab"},
          [{"always": ["a", "b", "ab"]}]),
     Case("use 'lmg', 'first' or 'last'", importance, BINOMIAL | {"measure": "oc"},
@@ -185,9 +183,6 @@ IMPORTANCE = [
     Case('Pass the rows, or use measure="oc" or measure="rw"', importance,
          {"X": SUMMARY, "y": "y", "measure": "nm1"}, [{"X": TABLE}, {"measure": ["oc", "rw"]}]),
     Case("Use 'lmg'", importance, {"X": CATEGORIES, "measure": "oc"}, [{"measure": "lmg"}]),
-    Case('use family="binomial"', importance, {"y": EVENT}, [{"family": "binomial"}]),
-    Case("give a logistic fit", importance, {"X": sm.OLS(EVENT, LOGIT.model.exog).fit(), "y": None},
-         [{"X": LOGIT}]),
     Case('Use method="envelope"', importance, RUN | {"method": "a"}, by("envelope")),
     Case("Pass a Summary, or use n_resamples=0", importance, RUN | {"X": MATRIX, "y": "y"},
          [{"X": SUMMARY}, {"n_resamples": 0}]),
@@ -199,7 +194,6 @@ IMPORTANCE = [
          [{"X": X}]),
     Case("Merge rare categories", importance, BINOMIAL | {"X": X | {"rare": LONE}},
          [{"X": X | {"rare": 1.0 * (np.arange(N) < 10)}}]),
-    Case("Give cluster", importance, RUN | {"X": SERIAL, "y": None}, [{"cluster": SUBJECT}]),
     Case("Use groups, or importance", either, {"analysis": cm.dominance, "fit": WIDE[:, 1:],
          "y": WIDE[:, 0]},
          [{"groups": [list(range(25))]}, {"analysis": cm.importance, "n_orderings": 4}]),

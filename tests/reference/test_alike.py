@@ -106,7 +106,7 @@ def test_one_mean_with_clusters_is_that_of_their_means(rng):
     for x, options in ((frame, {"cluster": "id"}), (cm.Reference(frame, cluster="id"), {})):
         result = cm.distance_one_sample(x, [0.5, 0, 0], **options)
         assert result.pvalue == pytest.approx(expected)
-        assert any("no interval" in note for note in result.notes)
+        assert result.confidence_interval().high > result.distance
 
 
 def test_whole_subjects_are_resampled(rng):

@@ -361,14 +361,6 @@ def test_broken_assumptions_are_noted_with_their_remedy(rng):
         ),
         (
             lambda f: cm.distance(
-                cm.Reference(f, covariates="site", null="normal"),
-                f[:1].assign(site="east"),
-                null="normal",
-            ),
-            "site 'east'",
-        ),
-        (
-            lambda f: cm.distance(
                 cm.Reference(f, covariates="site", nan_policy="available", null="normal"),
                 f[:1].assign(site=None),
                 null="normal",

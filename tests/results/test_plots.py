@@ -144,6 +144,5 @@ def test_a_table_of_one_case_reads_as_that_case(genuine, forged):
 def test_a_rank_past_every_row_is_not_given_as_a_share(genuine, forged):
     reference = cm.Reference(genuine, null="empirical")
     assert "further out than every row" in str(cm.distance(reference, np.array(forged)[0] + 9))
-    assert "% of the reference population" in str(
-        cm.distance(reference, np.array(genuine)[1] + 0.2)
-    )
+    near = cm.partition(reference, np.array(genuine)[1] + 0.2, n_resamples=0)
+    assert "% of the reference population" in str(near)

@@ -195,9 +195,11 @@ class Layout(Frozen):
             gaps = np.flatnonzero(np.isnan(given[:, (self.columns + self.ruled).index(name)]))
             if name in columns and len(gaps):
                 own = columns[name]
-                odd = np.isnan(numbers_in(own)[gaps]) if is_text(own) else np.isinf(own[gaps])
-                rows = gaps[odd].tolist()
-                cells += [(name, row) for row in rows if not _is_empty(columns[name][row])]
+                if not is_text(own):
+                    gaps = gaps[np.isinf(own[gaps])]
+                elif name in dict(self.missing_codes):  # which were read
+                    gaps = gaps[np.isnan(numbers_in(own)[gaps])]
+                cells += [(name, row) for row in gaps.tolist() if not _is_empty(own[row])]
         return cells
 
     def unreadable(self, table: Table, given: Floats, kind: Kind) -> tuple[Note, ...]:
