@@ -24,9 +24,7 @@ PROBLEMS = [("turning_point", 0), ("calibration", 0), ("calibration", 1), ("cali
 METHODS = ["robust", "classical"]
 
 warnings.simplefilter("ignore", cm.CorrmaxWarning)
-print(
-    "Normal errors of one variance: the default's width over the classical, for 10, 20, 50 and 200 rows"
-)
+print("Normal errors: the default's width over the classical, for 10, 20, 50 and 200 rows")
 for problem, n_readings in PROBLEMS:
     design = cm.simulation.ratio_design(problem, n_readings=n_readings, error_variance=0.04)
     widths = []
