@@ -47,7 +47,7 @@ def check(x: Floats) -> object:
 
 
 def own_rows(x: Floats) -> str:
-    return str(cm.screen(x, nan_policy="available"))
+    return str(cm.screen(x, nan_policy="available", null="normal"))
 
 
 def curves(table: dict[str, Floats]) -> str:
@@ -68,7 +68,7 @@ def _shrunk() -> None:
     x, cases = made_up(300, 1000, 20)
     _judge(
         "A shrunk reference of 300 x 1,000, and 20 cases",
-        lambda: str(cm.screen(cm.Reference(x, covariance="shrunk"), cases)),
+        lambda: str(cm.screen(cm.Reference(x, covariance="shrunk", null="normal"), cases)),
         "`LedoitWolf`",
         lambda: LedoitWolf().fit(x).mahalanobis(cases),
         10,

@@ -73,7 +73,7 @@ def by_pca(n_components, statistic, false_alarms):
 print("| Method | False alarms | Faulty rows found | Right variable first |\n|" + " --- |" * 4)
 false_alarms = show("`check`", by_corrmax(cm.Reference.auto(normal)))
 show("`check`, smoothed", by_corrmax(cm.Reference.auto(normal), 0.2))
-show("`screen`", by_corrmax(cm.Reference(normal)))
+show("`screen`", by_corrmax(cm.Reference(normal, null="normal")))
 for n_components in (11, 31):
     for statistic in ("T²", "SPE"):
         judge = by_pca(n_components, statistic, false_alarms)

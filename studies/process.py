@@ -20,7 +20,10 @@ from corrmax._tables.times import increasing_times
 from studies.curves import ROOT, P, serial
 
 N_CASES, N_SHIFTED, ONSET = 1000, 300, 50
-FITS: dict[str, Callable[..., cm.Reference]] = {"screen": cm.Reference, "check": cm.Reference.auto}
+FITS: dict[str, Callable[..., cm.Reference]] = {
+    "screen": partial(cm.Reference, null="normal"),
+    "check": cm.Reference.auto,
+}
 
 
 def of_smoothing(

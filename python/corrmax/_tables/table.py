@@ -380,10 +380,6 @@ def without_file(table: Table) -> Table:
     return table._changed(_source=None, _lines=None, reading=None, _origin=None)
 
 
-def without_labels(table: Table) -> Table:
-    return without_file(table)._changed(_labels=None)
-
-
 def turned(table: Table) -> Table:
     """With its last row first. Messages still name each row by its place as given."""
     if table._lines is None:
