@@ -113,3 +113,10 @@ def test_a_pair_is_read_by_the_references_tails(rng):
     a, b = rows[rng.integers(400, size=(2, 20000))]
     squared = ((a - b) @ np.linalg.inv(np.cov(rows.T)) * (a - b)).sum(axis=1)
     assert np.mean(squared > limit) < 0.02 < np.mean(squared > 2 * stats.chi2.isf(0.01, 3))
+
+
+def test_far_values_that_recur_belong_to_the_mean(rng):
+    x = rng.normal(size=(200, 3))
+    x[:5, 0] = [95, 100, 104, 110, 99]
+    for rows, n in ((x, 200), (x[3:], 195)):
+        assert cm.distance_one_sample(rows, [2.5, 0, 0]).to_dict()["n"] == [n]

@@ -25,7 +25,7 @@ from corrmax._model.layout import Layout, case_labels
 from corrmax._model.model import Fitted, Model, Rows, model_of
 from corrmax._model.nulls import NORMAL, FittedNull, PairNull, fit_null
 from corrmax._model.options import Options, options_for_means, read_options
-from corrmax._model.robust import detached_rows
+from corrmax._model.robust import MOST_SLIPS, detached_rows
 from corrmax._model.sandwich import sandwich
 from corrmax._model.steps import spread_in_units
 from corrmax._model.welch import welch
@@ -131,7 +131,8 @@ def for_means(data: TableLike, argument: str, options: Options) -> Model:
     if model.kept is None or model.covariance == "robust":
         return model
     values = model.rows.values
-    kept = np.ones(len(values), bool) if is_textbook(options.null, data) else ~detached_rows(values)
+    keeps_all = is_textbook(options.null, data)
+    kept = np.ones(len(values), bool) if keeps_all else ~detached_rows(values, MOST_SLIPS)
     with contextlib.suppress(CannotFit):  # as when the rest are too few
         if (kept != model.kept).any():
             rows = with_cached(replace(model.rows, recipe=model.recipe), values=values)

@@ -31,7 +31,7 @@ from corrmax._model.law import DISCRIMINANT, GROUPS, TWO_SAMPLE, Form
 from corrmax._model.layout import Layout, case_labels, find_layout, without_identifiers
 from corrmax._model.model import Fitted, Model, Recipe, Remembered
 from corrmax._model.options import Options, options_for_means
-from corrmax._model.robust import detached_rows
+from corrmax._model.robust import MOST_SLIPS, detached_rows
 from corrmax._numerics.rank import require_rows
 from corrmax._numerics.scaling import Moments
 from corrmax._numerics.symmetric import symmetric_power
@@ -170,7 +170,7 @@ def _read_all(samples: Mapping[str, TableLike], options: Options, argument: str)
 def _without_gross_rows(read: _Read, places: Integers | None) -> _Read:
     """They are found within each sample, and named by their labels or their places."""
     samples = [x for x in read.samples if isinstance(x, np.ndarray)]
-    marks = [detached_rows(x) for x in samples]
+    marks = [detached_rows(x, MOST_SLIPS) for x in samples]
     if not (gross := np.concatenate(marks)).any():
         return read
     tables = {name: as_table(x, name) for name, x in read.sources.items()}

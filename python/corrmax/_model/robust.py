@@ -29,6 +29,7 @@ _GROSS_LEVEL = 1e-3  # about the chance that a very small normal table loses a r
 _MOST_GROSS, _FEWEST_GROSS = 0.1, 3  # a part of the rows, and a number of them
 _HUBER, _HUBER_STEPS = 3.0, 8  # median residuals, or about two SDs
 _FAR_HEAP = 10.0  # SDs
+MOST_SLIPS = 2  # different far values in a sample; more are its population's own, and in its mean
 _GAP = 8.0  # times as far from the median as the next value, which a skew tail seldom is
 _SEARCHED_ROWS, _ROWS_PER_COLUMN = 2000, 20
 
@@ -283,8 +284,11 @@ def given_covariates(values: Floats, p: int) -> Floats:
     return found
 
 
-def detached_rows(values: Floats) -> Booleans:
-    """The gross rows that lie beyond a wide gap. A mean needs the far end of a skew tail."""
+def detached_rows(values: Floats, most: float = np.inf) -> Booleans:
+    """The gross rows that lie beyond a wide gap. A mean needs the far end of a skew tail.
+
+    A column with more than the `most` different values out there is left as it is.
+    """
     sizes = np.abs(values / 4 - np.nanmedian(values / 4, axis=0))
     furthest = np.sort(np.fmax(sizes, 0), axis=0)[::-1][: len(values) // 3 + 1]
     is_gap = (furthest[:-1] / _GAP > furthest[1:]) & (furthest[1:] > 0)
@@ -292,4 +296,6 @@ def detached_rows(values: Floats) -> Booleans:
         return np.zeros(len(values), dtype=bool)
     count = (gross := gross_rows(values)).sum()
     nearest = np.where(is_gap, furthest[:-1], np.inf)[:count].min(axis=0, initial=np.inf)
-    return np.asarray(gross & (sizes >= nearest).any(axis=1))
+    is_far = sizes >= nearest
+    are_few = [len(set(x[far])) <= most for x, far in zip(values.T, is_far.T, strict=True)]
+    return np.asarray(gross & is_far[:, are_few].any(axis=1))
