@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from corrmax._base.dialect import fit_with, option, worded
+from corrmax._base.dialect import automatic, fit_with, option, worded
 from corrmax._base.messages import capitalised, listing
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers
@@ -101,7 +101,9 @@ def _not_normal(model: Model, inside: InSample, use: Use) -> list[Note]:
         return []
     is_robust = model.recipe.covariances == ("robust",)
     subject = "The rows kept have " if is_robust else "The reference has "
-    remedy = f"Use {option('null', 'auto')}, which allows for that."
+    is_screen = use == "own rows" and "columns" not in model.recipe.decisions
+    better = automatic(own_rows=True) if is_screen else option("null", "auto")
+    remedy = f"Use {better}, which allows for that."
     template = subject + departure + ", so p-values cannot be trusted."
     return artefacts.two_valued(fit, model.layout.names) or _broken(code, template, remedy, **facts)
 
