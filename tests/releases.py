@@ -107,7 +107,9 @@ def distance_as_released(reference, case):
     """Any null gave the paper's interval, and only the normal one gave an abnormality."""
     rows = figures(cm.distance(reference, case, method="modified"))
     blank = dict.fromkeys(("abnormality", "abnormality_low", "abnormality_high"))
-    return rows if reference.null == "normal" else [row | blank for row in rows]
+    return (
+        rows if getattr(reference, "null", "normal") == "normal" else [row | blank for row in rows]
+    )
 
 
 TASKS = {
