@@ -40,6 +40,11 @@ test_that("a Python package of another release is named as such", {
       dir.create(dirname(path), recursive = TRUE, showWarnings = FALSE)
       writeLines(files[[name]], path)
     }
+    # An editable install has a finder of its own, which comes before PYTHONPATH.
+    writeLines(
+      "import sys; sys.meta_path[:] = [x for x in sys.meta_path if 'corrmax' not in type(x).__module__]",
+      file.path(folder, "sitecustomize.py")
+    )
     in_fresh_r("cat(tryCatch(cm_datasets(), error = conditionMessage))", paste0("PYTHONPATH=", folder))
   }
   expect_match(said_with(c("__init__.py" = "")), "different releases")
