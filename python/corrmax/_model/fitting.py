@@ -26,7 +26,6 @@ from corrmax._model.nulls import CENSORED, Null, fit_null, require_left_out
 from corrmax._model.options import Options, with_null_option
 from corrmax._model.ranks import RankNull
 from corrmax._model.robust import (
-    detached_rows,
     given_covariates,
     gross_rows,
     sound_rows,
@@ -37,7 +36,6 @@ from corrmax._numerics.scaling import Moments
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table, as_table, labelled
 
-_MOST_SWAYED = 2000  # rows, among which one far value can still sway the tails
 _ERROR_LEVEL = 0.005  # about the chance that a clean reference loses a row, under a fitted null
 
 
@@ -91,18 +89,6 @@ def _estimator(recipe: Recipe, covariance: str = "classical") -> Estimator:
     )
 
 
-def _gross_as_given(rows: Rows) -> Booleans:
-    """A logarithm makes a tenfold slip look like a long tail. In time order, it may be a state."""
-    layout = rows.recipe.layout
-    if rows.recipe.null != "fitted" or rows.recipe.in_order or len(rows.values) > _MOST_SWAYED:
-        return rows.is_gross
-    given, p = rows.given[rows.usable, : len(layout.columns)], len(layout.names)
-    is_free = [name not in {bounds.name for bounds in layout.bounds} for name in layout.names]
-    if not any(is_free):
-        return rows.is_gross
-    return rows.is_gross | detached_rows(given_covariates(given, p)[:, :p][:, is_free])
-
-
 def _sound_rows(rows: Rows, estimator: Estimator, by_tails: bool) -> Booleans | None:
     """A variable with bounds is left to them, since its heap would pass for all that is sound."""
     layout, values = rows.recipe.layout, rows.values
@@ -114,7 +100,7 @@ def _sound_rows(rows: Rows, estimator: Estimator, by_tails: bool) -> Booleans | 
     kept = sound_rows(layout.about_commonest(values)[:, used], estimator, not by_tails)
     if kept is not None and rows.recipe.in_order and by_tails:
         kept = with_recurring_states(values[:, used], estimator, kept)
-    return None if kept is None else kept & ~_gross_as_given(rows)
+    return None if kept is None else kept & ~rows.is_gross_as_given
 
 
 def _fit(rows: Rows, covariance: str, is_frozen: bool) -> Model:
@@ -126,7 +112,7 @@ def _fit(rows: Rows, covariance: str, is_frozen: bool) -> Model:
         covariance = "classical" if kept is None else covariance
     elif is_fitted:
         gross = gross_rows(given_covariates(values, len(recipe.layout.names)))
-        gross |= _gross_as_given(rows) if recipe.steps else rows.is_gross
+        gross |= rows.is_gross_as_given if recipe.steps else rows.is_gross
         if gross.any():
             with contextlib.suppress(CannotFit):  # as when the rest are too few
                 return fit_kept(rows, covariance, ~gross, is_frozen)
@@ -164,7 +150,7 @@ def _errors(rows: LeftOut, null: Null) -> Booleans:
 
 def _readmit_plausible_rows(model: Model, null: Null) -> Model:
     rows = model.left_out
-    is_error = _errors(rows, null) | _gross_as_given(model.rows)
+    is_error = _errors(rows, null) | model.rows.is_gross_as_given
     for kept in (~is_error, np.ones(len(rows.values), dtype=bool)):
         with contextlib.suppress(CannotFit):  # as when only those rows kept a column varying
             fit = rows.estimator.fit(rows.values[kept], is_frozen=True)

@@ -25,6 +25,7 @@ from corrmax._model.left_out import LeftOut
 from corrmax._model.nulls import NORMAL, Null
 from corrmax._model.options import Options
 from corrmax._model.recording import Extent, Recording
+from corrmax._model.robust import detached_rows, given_covariates
 from corrmax._model.scales import Scale
 from corrmax._model.splines import Term
 from corrmax._model.steps import Step, applied, inverted, spread_in_units
@@ -32,6 +33,7 @@ from corrmax._model.transform import Transform
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table, labels_of
 
+_MOST_SWAYED = 2000  # rows, among which one far value can still sway the tails
 NO_ROWS = "A Summary has no rows to screen or to group. Give cases, and no group."
 _NOT_SAVED = (
     "That needs the reference's rows, and a saved reference holds none. Give it cases to judge, or "
@@ -104,6 +106,18 @@ class Rows(Frozen):
         layout = self.recipe.layout
         is_fitted = [bounds.name in layout.columns for bounds in layout.bounds]
         return np.asarray(layout.gross(self.given)[:, is_fitted].any(axis=1))[self.usable]
+
+    @cached_property
+    def is_gross_as_given(self) -> Booleans:
+        """On a logarithm, a tenfold slip looks like a tail. In time order, it may be a state."""
+        recipe, layout = self.recipe, self.recipe.layout
+        if recipe.null != "fitted" or recipe.in_order or len(self.values) > _MOST_SWAYED:
+            return self.is_gross
+        heaped = {bounds.name for bounds in layout.bounds}
+        if not any(is_free := [name not in heaped for name in layout.names]):
+            return self.is_gross
+        given, p = self.given[self.usable, : len(layout.columns)], len(layout.names)
+        return self.is_gross | detached_rows(given_covariates(given, p)[:, :p][:, is_free])
 
     @cached_property
     def clusters(self) -> Integers | None:
