@@ -18,11 +18,13 @@ fit_reference <- function(name, data, options) {
   analyse(name, c(list(data = data), options))
 }
 
-# A NULL is never sent, so transform = NULL and curves = NULL must go as empty choices.
+# A NULL is never sent, so an option that is set to NULL must go as an empty choice.
 auto_options <- function(...) {
   options <- list(...)
   if ("transform" %in% names(options)) options$transform <- if (is.null(options$transform)) list() else row_of(options$transform)
-  if ("curves" %in% names(options) && is.null(options$curves)) options$curves <- list()
+  for (name in intersect(c("curves", "covariates", "cluster"), names(options))) {
+    if (is.null(options[[name]])) options[[name]] <- list()
+  }
   options
 }
 

@@ -243,6 +243,9 @@ class Curves(Step):
         mean, sd = self._at(values)
         return mean + sd * values
 
+    def log_spreads(self, values: Floats) -> Floats:
+        return np.log(self._at(values)[1])
+
     def standard_errors(self, values: Floats) -> tuple[Floats, Floats]:
         variances = np.zeros((2, len(values), len(self.curves)))
         for j, _, point in self._points(values):

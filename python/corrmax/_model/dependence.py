@@ -7,13 +7,16 @@ import numpy as np
 from corrmax._base.messages import counted
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.options import Options
+from corrmax._tables import vocabulary
 from corrmax._tables.columns import find_levels
 from corrmax._tables.groups import number_clusters
-from corrmax._tables.names import find, locate
+from corrmax._tables.names import find, fold, locate
 from corrmax._tables.numeric import require_same_rows
+from corrmax._tables.roles import is_diameter, role_of
 from corrmax._tables.table import Table, columns_of, label_heading, labels_of, where, with_columns
 
 N_RUNS = 10
+FEWEST_SUBJECTS = 6
 
 
 def runs_of(n: int, count: int) -> Integers:
@@ -32,6 +35,20 @@ def units_of(n: int, in_runs: bool, clusters: Integers | None) -> Integers | Non
         return runs_of(n, N_RUNS) if in_runs else None
     clusters = np.unique(clusters, return_inverse=True)[1]
     return runs_of(clusters.max() + 1, N_RUNS)[clusters] if in_runs else clusters
+
+
+def subject_column(table: Table) -> str | None:
+    """The first that is called so, and has several rows for most. It may be the rows' labels."""
+    columns, labels = columns_of(table), labels_of(table)
+    if labels is not None and (heading := label_heading(table)):
+        columns = {heading: labels} | columns
+    named = (name for name in columns if vocabulary.SUBJECT.fullmatch(fold(name)))
+    for name in named:
+        if role_of(name, columns[name], False).kind == "subject" and not is_diameter(name, columns):
+            codes = find_levels(columns[name], name, any_case=False)[1]
+            if codes.max() + 1 >= FEWEST_SUBJECTS:
+                return name
+    return None
 
 
 def with_cluster_column(options: Options, table: Table, argument: str) -> tuple[Options, Table]:

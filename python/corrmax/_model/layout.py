@@ -75,6 +75,7 @@ class Layout(Frozen):
     clock: str | None = None  # a column of times, which labels rows that have no labels
     declared_codes: MissingCodes = ()  # of missing values, as the reference's file was read
     bounds: tuple[Bounds, ...] = ()  # of the columns that the distance cannot be left to judge
+    chosen: tuple[str, ...] = ()  # the covariates that the table chose, which a row may lack
 
     @property
     def variables(self) -> Variables:

@@ -36,6 +36,8 @@ class Options:
     exclude: tuple[str | int, ...] = ()
     automatic: bool = False  # whether to find the table's measurements and rules
     wants_intervals: bool = False  # which a shrunk fit has none of
+    finds_covariates: bool = False  # whether the table's own are used, since none was given
+    finds_cluster: bool = False  # likewise
 
 
 AUTO_OPTIONS = tuple(field.name for field in fields(Options) if field.type is not bool)
@@ -64,6 +66,8 @@ def _read_transform(transform: object) -> str | tuple[tuple[str, str], ...]:
 def _read_cluster(cluster: object) -> str | Table | None:
     if cluster is None or isinstance(cluster, str):
         return cluster
+    if isinstance(cluster, list) and not cluster:  # as R sends none
+        return None
     return copied(as_vector(cluster, "cluster"))
 
 
@@ -135,4 +139,10 @@ def auto_options(asked: Mapping[str, object], wants_intervals: bool = False) -> 
     if "in_order" not in asked and not options.in_order and options.cluster is None:
         options = replace(options, in_order=None)
     options = replace(options, covariance=covariance, columns=columns, exclude=exclude)
-    return replace(options, automatic=True, wants_intervals=wants_intervals)
+    return replace(
+        options,
+        automatic=True,
+        wants_intervals=wants_intervals,
+        finds_covariates="covariates" not in asked and not options.covariates,
+        finds_cluster="cluster" not in asked and options.null == "fitted",
+    )

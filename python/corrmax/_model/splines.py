@@ -17,6 +17,7 @@ from corrmax._tables.names import locate
 _MOST_KNOTS = {"mean": 9, "spread": 5, "category": 6}
 _ROWS_PER_KNOT = {"mean": 7, "spread": 12, "category": 10}
 _ROWS_PER_LOOSE_KNOT = 40
+_ROWS_PER_SPREAD = 8  # in each category
 
 _LEVEL = 0.02  # about the chance that any variable of a straight reference is found to misfit
 _MATTERS = 0.005  # of the variance, so that a very large table is not bent for a trifle
@@ -44,11 +45,13 @@ class Term(Frozen):
     """Its columns leave out what the design has already: a constant, and in a mean a slope."""
 
     covariate: int  # a column of the covariates
-    knots: tuple[float, ...]
+    knots: tuple[float, ...]  # none for a spread that differs between categories
     is_spread: bool = False  # if so, it stays level beyond the ends
     by: tuple[int, ...] = ()  # the columns of categories, which then have curves of their own
 
     def columns(self, covariates: Floats) -> Floats:
+        if not self.knots:
+            return covariates[:, self.by]
         x = covariates[:, self.covariate]
         if self.is_spread:
             return _cardinal(self.knots)(np.clip(x, self.knots[0], self.knots[-1]))[:, 1:]
@@ -112,6 +115,10 @@ class Space:
         distinct = [own for own in dict.fromkeys(knots) if len(own) >= fewest]
         return [Term(column, own, kind == "spread", by) for own in distinct]
 
+    def _rarest(self, by: tuple[int, ...]) -> int:
+        sizes = self.covariates[:, by].sum(axis=0)
+        return int(min(sizes.min(), len(self.covariates) - sizes.sum()))
+
     @cached_property
     def choices(self) -> list[list[Term]]:
         """A curve has at most one term from each, where they stand from stiffest to loosest."""
@@ -119,9 +126,10 @@ class Space:
         for column in self.names:
             choices += [self._choice(column, kind, n, ()) for kind in ("mean", "spread")]
             for by in self._categories:
-                sizes = self.covariates[:, by].sum(axis=0)
-                rarest = int(min(sizes.min(), n - sizes.sum()))
-                choices.append(self._choice(column, "category", rarest, by))
+                choices.append(self._choice(column, "category", self._rarest(by), by))
+        for by in self._categories:
+            is_ample = self._rarest(by) >= _ROWS_PER_SPREAD
+            choices.append([Term(by[0], (), True, by)] if is_ample else [])
         return [choice for choice in choices if choice]
 
     @cached_property
@@ -160,7 +168,9 @@ def space_of(
 ) -> Space | None:
     """None if the options let nothing bend."""
     names = bending_covariates(options, layout)
-    return Space(layout, names, values[:, len(layout.names) :], units) if names else None
+    has_spreads = options.curves is None and any(layout.levels)
+    covariates = values[:, len(layout.names) :]
+    return Space(layout, names, covariates, units) if names or has_spreads else None
 
 
 class Misfit(NamedTuple):

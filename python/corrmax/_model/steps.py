@@ -36,6 +36,10 @@ class Step(Frozen, ABC):
     def interval_note(self) -> Note:
         """What intervals are for, given that no resample fits this step again."""
 
+    def log_spreads(self, values: Floats) -> Floats | float:
+        """Of the unit that it gives each value, as far as that depends on the covariates."""
+        return 0.0
+
     def standard_errors(self, values: Floats) -> tuple[Floats, Floats] | None:
         """Those that it leaves in each variable's origin and log unit, if any."""
         return None

@@ -128,7 +128,7 @@ def _bends(model: Model, rows: Floats) -> list[Note]:
     if not (straight := [x for x in layout.numeric_covariates if x not in model.recipe.may_bend]):
         return []
     space = Space(layout, straight, rows[:, p:], model.units)
-    if not (found := misfits(space, rows[:, :p])):
+    if not (found := [x for x in misfits(space, rows[:, :p]) if x.term.knots]):
         return []
     column, parts = found[0].term.covariate, []
     for is_spread, words in ((False, "the mean of {} bends"), (True, "the spread of {} changes")):

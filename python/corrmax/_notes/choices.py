@@ -1,7 +1,7 @@
 """What was chosen for the user, what the fit did, and on what it rests."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress
+from itertools import chain, compress
 
 import numpy as np
 
@@ -79,6 +79,12 @@ def _curves(model: Model) -> Iterator[Note]:
             ]
             parts += [f"the {what} of {_named(names)}"] if names else []
         sentences.append(f"Curves in {covariate!r} give {', and '.join(parts)}.")
+    for covariate, (column, *_) in layout.covariate_places.items():
+        spreads = {
+            x for x in chain(*model.curves.values()) if x.covariate == column and not x.knots
+        }
+        if names := [name for name, terms in model.curves.items() if spreads & set(terms)]:
+            sentences.append(f"The spread of {_named(names)} differs by {covariate!r}.")
     if sentences:
         yield Note("curves", "{curves}", kind="choice", curves=" ".join(sentences))
     elif model.recipe.may_bend and "curves" not in model.recipe.decisions:

@@ -218,7 +218,7 @@ def _methods(
         sentences.append(
             f"The variables were adjusted for {joined(model.layout.covariates)} by regression."
         )
-    if model.curves:
+    if model.bent_covariates:
         sentences.append("Means and spreads followed natural cubic splines, chosen by BIC.")
     if cluster := model.layout.cluster:
         count = "" if model.units is None else f" There were {len(set(model.units))} such sets."

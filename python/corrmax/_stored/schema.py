@@ -53,7 +53,7 @@ IN_FILES = {
     "reference_layout": Record(
         "_model.layout.Layout",
         "given named argument covariates levels left_out rules is_lenient missing_codes cluster "
-        "clock declared_codes bounds",
+        "clock declared_codes bounds chosen",
     ),
     "rule": Record("_model.rules.Rule", "names scales weights constant tolerance implies"),
     "bounds": Record("_model.bounds.Bounds", "name least most typical low high"),
@@ -101,7 +101,7 @@ _REFERENCE = {
     "options": Record(
         "_model.options.Options",
         "covariates covariance null nan_policy transform in_order curves cluster columns exclude "
-        "automatic wants_intervals",
+        "automatic wants_intervals finds_covariates finds_cluster",
     ),
     "trimmed": Record("_model.model.Trimmed", "fit kept null"),
     "rank_null": Record("_model.ranks.RankNull", "rows errors"),

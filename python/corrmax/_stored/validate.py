@@ -91,7 +91,9 @@ def _layout(layout: Layout) -> None:
 def _curve(curve: Curve, q: int) -> None:
     for term in curve.terms:
         _require(all(0 <= j < q for j in (term.covariate, *term.by)), "curves")
-        _numbers("knots", term.knots, (max(len(term.knots), 2),), 0, 1)
+        fewest = 0 if term.is_spread and term.by else 2
+        _require(len(term.knots) != 1, "knots")
+        _numbers("knots", term.knots, (max(len(term.knots), fewest),), 0, 1)
         _require((np.diff(term.knots) > 1e-100).all(), "knots")
     of_mean, of_spread = (design(curve.terms, np.zeros((1, q)), x).shape[1] for x in (False, True))
     _in_units("curves", curve.mean, (of_mean,))

@@ -18,7 +18,8 @@ SURE_ID = re.compile(
     rf"|({INDIVIDUAL}|u?subj|record|response)[ _.-]?(id|no|nr|number|name|code)s?\.?"
 )
 SUBJECT = re.compile(
-    r"p?id|mrn|(subject|u?subj|patient|participant|respondent|person|animal|mouse|rat)"
+    r"p?id|mrn|(subject|u?subj|patient|participant|respondent|person|individual|child|animal|mouse"
+    r"|rat)"
     r"([ _.-]?(id|no|nr|number|name|code)\.?)?"
 )
 NUMBER = re.compile(r"(.*[ _.-])?(pid|mrn|code|no|nr|number|subject|patient|case)\.?|index")

@@ -79,7 +79,8 @@ def add_reference_options(parser: argparse.ArgumentParser, use: Use = "analysis"
     parser.set_defaults(wants_intervals=use == "analysis")
     if use == "analysis":
         add("--auto", action="store_true", help="choose what the table needs, as check does")
-    add("--covariates", action="append", metavar="A,B", help="allow for these, such as age,sex")
+    text = "allow for these, such as age,sex; or none"
+    add("--covariates", action="append", metavar="A,B", help=text)
     text = "more covariates, whose numbers stand for categories"
     add("--categorical", action="append", dest="coded_covariates", metavar="A,B", help=text)
     add("--covariance", choices=COVARIANCES, help="robust for outliers; shrunk for few rows")
@@ -90,7 +91,8 @@ def add_reference_options(parser: argparse.ArgumentParser, use: Use = "analysis"
         add("--in-order", action="store_const", const=True, help="the rows are in time order")
         text = "covariates, such as age, with which the mean and spread may bend; or none"
         add("--curves", action="append", metavar="A,B", help=text)
-        add("--cluster", metavar="COLUMN", help="says whose each row is, as with repeated visits")
+        text = "says whose each row is, as with repeated visits; or none"
+        add("--cluster", type=lambda x: [] if x == "none" else x, metavar="COLUMN", help=text)
 
 
 def add_comparison_arguments(
@@ -122,9 +124,8 @@ def _curves(arguments: argparse.Namespace) -> list[str]:
 
 
 def _covariates(arguments: argparse.Namespace) -> list[str]:
-    named = _columns(
-        [*(arguments.covariates or ()), *(arguments.coded_covariates or ())], arguments
-    )
+    plain = [] if arguments.covariates == ["none"] else arguments.covariates or []
+    named = _columns([*plain, *(arguments.coded_covariates or ())], arguments)
     return list(dict.fromkeys([*named, *_curves(arguments)]))
 
 
@@ -144,7 +145,9 @@ def _read_transform(texts: Sequence[str]) -> object:
 
 
 def options_of(arguments: argparse.Namespace) -> Options:
-    options = given(arguments, *OPTIONS) | {"covariates": _covariates(arguments)}
+    options = given(arguments, *OPTIONS)
+    if (covariates := _covariates(arguments)) or arguments.covariates:
+        options["covariates"] = covariates
     options.pop("transform", None)
     if arguments.curves:
         options["curves"] = _curves(arguments)
