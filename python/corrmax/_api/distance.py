@@ -14,7 +14,14 @@ from corrmax._judge.batch import alpha_of, read_alpha
 from corrmax._judge.comparison import Comparison
 from corrmax._model import law
 from corrmax._model.model import Rows
-from corrmax._model.options import GapPolicy, MeansNull, Names, NullName, options_for_means
+from corrmax._model.options import (
+    GapPolicy,
+    MeansNull,
+    Names,
+    NullName,
+    Transforms,
+    options_for_means,
+)
 from corrmax._notes.cases import comparison_notes
 from corrmax._partition.abnormality import Abnormality
 from corrmax._partition.distance import (
@@ -169,6 +176,10 @@ def distance_two_sample(
     covariates: Names = None,
     cluster: TableLike = None,
     in_order: bool = False,
+    transform: Transforms = None,
+    auto: bool = False,
+    columns: Names = None,
+    exclude: Names = None,
 ) -> DistanceResult:
     """The distance between two populations, with its interval.
 
@@ -180,7 +191,7 @@ def distance_two_sample(
         As for `partition_two_sample`. If false, the interval is approximate.
     method : {"auto", "jackknife", "exact"}
         As for `distance`, with the exact interval in place of the modified one.
-    covariates, cluster, in_order
+    covariates, cluster, in_order, transform, auto, columns, exclude
         As for `partition_two_sample`.
     alpha, null, interval, confidence_level, nan_policy
         As for `distance`.
@@ -190,9 +201,7 @@ def distance_two_sample(
     DistanceResult
     """
     request = read_request(method, interval, confidence_level, law.TWO_SAMPLE)
-    options = options_for_means(
-        null, covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
-    )
+    options = samples.options_for_samples(locals())
     return _analyse(samples.compare_two_samples(x, y, options, equal_cov), request, alpha)
 
 

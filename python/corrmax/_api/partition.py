@@ -17,7 +17,14 @@ from corrmax._base.types import Floats, IntervalKind, Rng, TableLike
 from corrmax._judge import contrasts, samples
 from corrmax._judge.batch import alpha_of, read_alpha
 from corrmax._judge.comparison import Comparison
-from corrmax._model.options import GapPolicy, MeansNull, Names, NullName, options_for_means
+from corrmax._model.options import (
+    GapPolicy,
+    MeansNull,
+    Names,
+    NullName,
+    Transforms,
+    options_for_means,
+)
 from corrmax._notes.cases import comparison_notes, out_of_reach
 from corrmax._partition.bootstrap import Bootstrap
 from corrmax._partition.intervals import (
@@ -361,6 +368,10 @@ def partition_two_sample(
     covariates: Names = None,
     cluster: TableLike = None,
     in_order: bool = False,
+    transform: Transforms = None,
+    auto: bool = False,
+    columns: Names = None,
+    exclude: Names = None,
 ) -> PartitionResult:
     """Partition Hotelling's two-sample T²: which variables separate two groups?
 
@@ -373,8 +384,8 @@ def partition_two_sample(
         The two samples, with the same variables.
     equal_cov : bool
         Whether D² and the contributions pool the covariances. If not, each is weighted by the other
-        group's size, unless there are covariates. The default p-values allow for unequal spreads
-        either way, and those of ``null="normal"`` only if this is False.
+        group's size, unless there are covariates or gaps. The default p-values allow for unequal
+        spreads either way, and those of ``null="normal"`` only if this is False.
     covariates : name or list of names, optional
         Columns, numeric or categorical, to adjust for, as in a MANCOVA.
     cluster : str or array_like, optional
@@ -382,6 +393,14 @@ def partition_two_sample(
         allow for the rows of one being alike. A subject may have rows in both samples.
     in_order : bool
         Whether the rows are in time order. Runs of them then serve as clusters.
+    transform : "auto" or dict, optional
+        As for `Reference`. The samples share each scale, and their centres are turned back into the
+        data's own units: after a logarithm, they are geometric means.
+    auto : bool
+        Whether to choose the columns and their scales as `check` does, and to use the values that
+        each row has. Any option that is given is kept; ``transform={}`` asks for no scales.
+    columns, exclude : name or list of names, optional
+        With `auto`, the only columns to compare, or those to leave out.
     alpha, null, method, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
     n_resamples, n_inner, rng, workers, nan_policy, progress
@@ -391,9 +410,7 @@ def partition_two_sample(
     -------
     PartitionResult
     """
-    options = options_for_means(
-        null, covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
-    )
+    options = samples.options_for_samples(locals())
     comparison = samples.compare_two_samples(x, y, options, equal_cov)
     return _analyse(PartitionResult, comparison, locals())
 
@@ -464,6 +481,10 @@ def partition_groups(
     covariates: Names = None,
     cluster: TableLike = None,
     in_order: bool = False,
+    transform: Transforms = None,
+    auto: bool = False,
+    columns: Names = None,
+    exclude: Names = None,
 ) -> GroupsResult:
     """Partition a one-way MANOVA: which variables separate two or more groups?
 
@@ -480,7 +501,7 @@ def partition_groups(
     method : {"auto", "inverted", "percentile", "bc", "bca", "a", "b"}
         ``"auto"`` is ``"inverted"``, which allows for the noise in a sum of squares over
         groups. The others often miss a variable that hardly differs.
-    covariates, cluster, in_order
+    covariates, cluster, in_order, transform, auto, columns, exclude
         As for `partition_two_sample`.
     alpha, null, interval, confidence_level, simultaneous, resampling, rotate
         As for `partition`.
@@ -491,8 +512,6 @@ def partition_groups(
     -------
     GroupsResult
     """
-    options = options_for_means(
-        null, covariates=covariates, cluster=cluster, in_order=in_order, nan_policy=nan_policy
-    )
+    options = samples.options_for_samples(locals())
     comparison = samples.compare_within(data, group, options)
     return _analyse(GroupsResult, comparison, locals())

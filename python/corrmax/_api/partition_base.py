@@ -24,7 +24,8 @@ from corrmax._partition.intervals import find_intervals, methods_of, resampled_v
 from corrmax._partition.pivots import COMPONENT
 from corrmax._present import bars, report, verdicts
 from corrmax._present.bars import Bars
-from corrmax._present.case_table import group_means, printed_pvalues
+from corrmax._present.case_table import printed_pvalues
+from corrmax._present.groups import group_means
 from corrmax._present.html import CASE, Report, Reported, Section, require_few
 from corrmax._present.timeline import Timeline, timeline
 from corrmax._resampling.intervals.methods import Quantity

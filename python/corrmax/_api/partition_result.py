@@ -19,7 +19,7 @@ from corrmax._judge.judgement import PerCase
 from corrmax._model.nulls import rotated
 from corrmax._partition.distance import default_method, jackknife_for, limits_of
 from corrmax._present import verdicts
-from corrmax._present.case_table import group_key, group_means
+from corrmax._present.groups import group_key, group_means
 from corrmax._resampling.intervals.request import Request
 from corrmax._results.base import Columns, Page
 
@@ -137,8 +137,11 @@ class GroupsResult(PartitionResult, tag="groups"):
 
     @property
     def means(self) -> Floats:
-        """Each group's, of shape (groups, p). With covariates, they are adjusted for those."""
-        return self._comparison.fit.adjusted_means()
+        """Each group's, of shape (groups, p). They are adjusted for any covariates.
+
+        A transformed variable's mean is turned back into the data's own units.
+        """
+        return self._comparison.centres()
 
     def _cells(self) -> Columns:
         pairs = zip(self.groups, self.means, strict=True)

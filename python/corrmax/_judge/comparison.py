@@ -15,6 +15,8 @@ from corrmax._model.fit import Fit, Remeasured, sum_of_squares
 from corrmax._model.law import FORMS, Form, Law
 from corrmax._model.model import Model
 from corrmax._model.nulls import Null
+from corrmax._model.pooled_gaps import Influences, has_pooled_gaps, influences, law_of
+from corrmax._model.steps import inverted
 
 _MOST_GROUPS = 8
 
@@ -74,8 +76,24 @@ class Comparison(Frozen):
 
     @cached_property
     def law(self) -> Law:
-        law = self.fit.law(self.form, self.differences[:, 0], self.leverage)
+        law = law_of(self.fit, self.form, self.differences[:, 0], self.leverage)
         return self.null.law_for(law)
+
+    @cached_property
+    def influences(self) -> Influences | None:
+        """By which samples with gaps are tested."""
+        return influences(self.fit) if has_pooled_gaps(self.fit) else None
+
+    def mean_covariates(self) -> Floats:
+        """One row, over all the samples."""
+        fit = self.fit
+        means = [fit.mean_in_units(g)[fit.p :] for g in range(len(fit.groups))]
+        return np.asarray(np.array([fit.sizes]) / sum(fit.sizes) @ means)
+
+    def centres(self) -> Floats:
+        """Each sample's adjusted mean, turned back into the data's own units."""
+        covariates = self.mean_covariates().repeat(len(self.fit.groups), axis=0)
+        return inverted(self.model.steps, self.fit.adjusted_means(), covariates)
 
     @cached_property
     def observed(self) -> Booleans:

@@ -25,6 +25,7 @@ from corrmax._model.layout import Layout, case_labels
 from corrmax._model.model import Fitted, Model, Rows, model_of
 from corrmax._model.nulls import NORMAL, FittedNull, PairNull, fit_null
 from corrmax._model.options import Options, options_for_means, read_options
+from corrmax._model.pooled_gaps import as_complete
 from corrmax._model.robust import MOST_SLIPS, detached_rows
 from corrmax._model.sandwich import sandwich
 from corrmax._model.steps import spread_in_units
@@ -71,7 +72,7 @@ def compared(
         model=model,
         contrasts=stacked,
         differences=residuals + 0,
-        leverage=fit.leverage(differences[:, 0], float(stacked[0, 0, m:].sum())),
+        leverage=as_complete(fit).leverage(differences[:, 0], float(stacked[0, 0, m:].sum())),
         **fields,
     )
 
@@ -153,7 +154,7 @@ def _for_pair(reference: TableLike, options: Options) -> Model:
 
 
 def with_welch(comparison: Comparison, contrasts: Floats) -> Comparison:
-    null = welch(comparison.fit, contrasts, comparison.law)
+    null = welch(comparison.fit, contrasts, comparison.law, comparison.influences)
     return replace(comparison, model=comparison.model.under(null))
 
 
@@ -255,6 +256,7 @@ def with_sandwich(
 ) -> Comparison:
     """With no units, each row is one, and the test allows only for unequal spreads."""
     fit, p = comparison.fit, int(comparison.observed.sum())
+    fit = fit if comparison.influences is None else comparison.influences.fit
     if isinstance(fit, GapsFit):
         raise ValueError(
             "With clusters or time order, a mean needs complete rows. Use "

@@ -23,38 +23,63 @@ from corrmax._judge.contrasts import (
     with_units,
     with_welch,
 )
+from corrmax._model.choose import STEPS, choose
 from corrmax._model.dependence import clusters_in, with_cluster_column
 from corrmax._model.estimator import Estimator
 from corrmax._model.fit import Fit, UnequalFit
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import DISCRIMINANT, GROUPS, TWO_SAMPLE, Form
-from corrmax._model.layout import Layout, case_labels, find_layout, without_identifiers
+from corrmax._model.layout import Layout, case_labels, find_layout, gap_remedy
 from corrmax._model.model import Fitted, Model, Recipe, Remembered
-from corrmax._model.options import Options, options_for_means
+from corrmax._model.options import Options, auto_options, options_for_means
+from corrmax._model.pooled_gaps import fit_with_gaps, indicators
 from corrmax._model.robust import MOST_SLIPS, detached_rows
+from corrmax._model.steps import spread_in_units
 from corrmax._numerics.rank import require_rows
 from corrmax._numerics.scaling import Moments
 from corrmax._numerics.symmetric import symmetric_power
 from corrmax._tables.columns import Column, as_categories, declared_levels, is_text
 from corrmax._tables.groups import group_codes, split_groups
-from corrmax._tables.names import find
-from corrmax._tables.numeric import aligned, float_matrix, numbers_in
-from corrmax._tables.roles import FEWEST_COUNTED, identifiers_among, warn_of_identifiers
+from corrmax._tables.names import columns_note, find, none_complete
+from corrmax._tables.numeric import Variables, aligned, numbers_in
+from corrmax._tables.roles import FEWEST_COUNTED, identifiers_among, role_of, warn_of_identifiers
 from corrmax._tables.sources import Parts
 from corrmax._tables.summary import Summary, read_samples, variables_of
-from corrmax._tables.table import Table, as_table, columns_of, from_parts, labels_of, with_columns
+from corrmax._tables.table import (
+    Table,
+    as_table,
+    columns_of,
+    from_parts,
+    labels_of,
+    unnamed,
+    with_columns,
+)
+
+_OPTIONS = ("covariates", "cluster", "in_order", "nan_policy", "transform", "columns", "exclude")
 
 
 class _Read(NamedTuple):
-    samples: list[Floats | Moments]
-    layout: Layout
+    samples: list[Floats | Moments]  # after the steps
+    recipe: Recipe
     options: Options  # the call's, with what any fitted sample brought
     n_omitted: int
-    usable: Booleans | None = None  # of the rows, through all the samples, if they have roles
+    tables: Mapping[str, Table] = {}
+    usable: Booleans | None = None  # of their rows, through all the samples
     clusters: Integers | None = None  # of the usable rows
     fitted: tuple[tuple[str, Model], ...] = ()  # the samples that came as references
-    sources: Mapping[str, TableLike] = {}
     set_aside: tuple[tuple[str, tuple[str | int, ...]], ...] = ()
+    notes: tuple[Note, ...] = ()
+
+
+def options_for_samples(call: Mapping[str, Any]) -> Options:
+    """From the arguments of a public function that compares samples."""
+    asked = {name: call[name] for name in _OPTIONS if call[name] is not None}
+    if checks.flag("auto", call["auto"]):
+        null = options_for_means(call["null"]).null
+        return replace(auto_options(asked), null=null, curves=())
+    if name := next((name for name in ("columns", "exclude") if name in asked), None):
+        raise ValueError(f"{name} goes with {option('auto', True)}. Or pass only those columns.")
+    return options_for_means(call["null"], **asked)
 
 
 def _has_units(options: Options) -> bool:
@@ -69,10 +94,8 @@ def _rows_of(model: Model, argument: str) -> Table | Summary:
     )
     if extra := next((name for name, is_there in extras.items() if is_there), None):
         raise ValueError(
-            f"{argument} was fitted with {extra}, "
-            "and samples are compared only on complete rows of plain variables, since their fits "
-            "must be pooled. Fit it without, or judge one sample's rows against the other with "
-            "screen."
+            f"{argument} was fitted with {extra}, and samples that are compared must be fitted "
+            "together. Pass the tables themselves: two samples and groups take such options."
         )
     if isinstance(model.source, Summary):
         return model.source
@@ -89,51 +112,129 @@ def _joined(columns: list[Column]) -> Column:
     return np.array(cells, dtype=object)
 
 
-def _with_roles(tables: Mapping[str, Table], options: Options, argument: str) -> _Read:
-    """Categories and clusters are found in all the samples at once, since one may lack some."""
-    first_argument, first = next(iter(tables.items()))
-    variables = variables_of(first, first_argument)
-    tables = {name: aligned(table, variables, name) for name, table in tables.items()}
-    tables = {k: with_columns(x, columns_of(x).values(), first.names) for k, x in tables.items()}
-    columns = [_joined([table[name] for table in tables.values()]) for name in first.names]
-    options, whole = with_cluster_column(
-        options, from_parts(Parts(columns, list(first.names)), argument), argument
+def _identifiers(table: Table, automatic: bool) -> list[str]:
+    """Within one sample, since each may number its own rows."""
+    columns = columns_of(table) if variables_of(table, "").named else {}
+    texts = [name for name, x in columns.items() if is_text(x)]
+    labels = [x for x in texts if role_of(x, columns[x], False).kind in ("identifier", "subject")]
+    return identifiers_among(columns, by_name=not automatic) + labels
+
+
+def _aligned(
+    tables: Mapping[str, Table], identifiers: Sequence[str]
+) -> tuple[dict[str, Table], Variables]:
+    """With the columns of the first that has names. A sample need not have its identifiers."""
+    found, variables = dict[str, Table](), None
+    for argument, table in tables.items():
+        own = variables_of(table, argument)
+        variables = variables or own
+        if lacked := [x for x in identifiers if own.named and find(x, own.names) is None]:
+            blanks = [np.full(len(table), np.nan)] * len(lacked)
+            table = with_columns(
+                table, [*columns_of(table).values(), *blanks], [*own.names, *lacked]
+            )
+        found[argument] = aligned(table, variables, argument)
+        if spare := [name for name in own.names if own.named and name not in found[argument]]:
+            template = "Left out {column|columns} {columns} of {source}, which {other} lacks."
+            facts: dict[str, Any] = {"kind": "left out", "other": variables.argument}
+            warn(columns_note("spare_columns", template, "", spare, argument, **facts))
+        variables = variables if variables.named or not own.named else own
+    assert variables is not None
+    names = variables.names
+    return {k: with_columns(x, columns_of(x).values(), names) for k, x in found.items()}, variables
+
+
+def _stacked(tables: Mapping[str, Table], variables: Variables) -> Table:
+    """Categories, clusters and scales are found in all the samples at once."""
+    columns = [_joined([table[name] for table in tables.values()]) for name in variables.names]
+    whole = from_parts(Parts(columns, list(variables.names)), variables.argument)
+    return whole if variables.named else unnamed(whole, variables.names)
+
+
+def _measurements(layout: Layout, table: Table, options: Options, sizes: list[int]) -> Layout:
+    """The columns that a check would choose, were the samples a covariate."""
+    name = max(table.names, key=len) + "_"
+    labels = as_categories(np.arange(len(sizes)).repeat(sizes).tolist())
+    table = with_columns(table, [*columns_of(table).values(), labels], [*table.names, name])
+    exclude = (*options.exclude, *dict(layout.left_out))
+    options = replace(
+        options, covariates=(*layout.covariates, name), exclude=exclude, null="normal"
     )
-    layout = find_layout(whole, options, argument)
-    layout = without_identifiers(layout, first if len(first) >= FEWEST_COUNTED else whole)
-    matrices = [layout.read(table, name) for name, table in tables.items()]
-    remedy = f"Fill it in, or use {option('nan_policy', 'omit')} to drop incomplete rows."
-    for matrix, (name, table) in zip(matrices, tables.items(), strict=True):
+    chosen = choose(table, options, layout.argument).recipe.layout
+    left_out = dict(chosen.left_out) | dict(layout.left_out)
+    left_out |= {x.names[0]: "set by others" if x.names[1:] else "constant" for x in chosen.rules}
+    return replace(
+        layout,
+        left_out=tuple(left_out.items()),
+        is_lenient=chosen.is_lenient,
+        missing_codes=chosen.missing_codes,
+    )
+
+
+def _with_steps(read: _Read, samples: list[Floats]) -> _Read:
+    """They are fitted with the samples as a last covariate, so that they suit each one's rows."""
+    layout, sizes, steps = read.recipe.layout, list(map(len, samples)), []
+    covariates, levels = (*layout.covariates, ""), (*layout.levels, tuple(read.tables))
+    longer = replace(layout, covariates=covariates, levels=levels)
+    values = np.hstack([np.vstack(samples), indicators(sizes)])
+    for kind in STEPS:
+        if (step := kind.fitted(read.options, longer, values, read.clusters)) is not None:
+            steps.append(step)
+            values = step.apply_to_own(values)
+    return read._replace(
+        samples=[*np.split(values[:, : len(layout.columns)], np.cumsum(sizes)[:-1])],
+        recipe=replace(read.recipe, steps=tuple(steps)),
+    )
+
+
+def _read_tables(tables: Mapping[str, Table], options: Options, argument: str) -> _Read:
+    first = next(iter(tables.values()))
+    identifiers = _identifiers(first, options.automatic and not options.columns)
+    tables, variables = _aligned(tables, identifiers)
+    options, whole = with_cluster_column(options, _stacked(tables, variables), argument)
+    layout = replace(find_layout(whole, options, argument), named=variables.named)
+    identifiers += _identifiers(whole, False) if len(first) < FEWEST_COUNTED else []
+    left_out = {name: "identifiers" for name in layout.names if name in identifiers}
+    if len(left_out) < len(layout.names):
+        layout = replace(layout, left_out=tuple(left_out.items()))
+    if options.automatic:
+        layout = _measurements(layout, whole, options, list(map(len, tables.values())))
+    samples, marks, notes = [], [], list[Note]()
+    for name, table in tables.items():
+        given = layout.read(table, name)
         layout.require_finite(
-            matrix, table, name, remedy if options.nan_policy == "raise" else None
+            given, table, name, gap_remedy() if options.nan_policy == "raise" else None
         )
-    marks = [layout.usable(matrix, "omit") for matrix in matrices]
-    for name, usable in zip(tables, marks, strict=True):
-        if not usable.any():
-            raise ValueError(f"No row of {name} is complete. Use fewer columns.")
+        marks.append(layout.usable(given, options.nan_policy))
+        if not marks[-1].any():
+            empty = [x for x, own in layout.by_name(given).items() if np.isnan(own).all()]
+            raise ValueError(none_complete(name, empty))
+        samples.append(given[marks[-1]])
+        notes += [note.about(name) for note in layout.unreadable(table, given, "remark")]
+    warn_of_identifiers(samples[0], layout.variables._replace(names=layout.names))
     usable = np.concatenate(marks)
-    samples: list[Floats | Moments] = [x[own] for x, own in zip(matrices, marks, strict=True)]
     clusters = clusters_in(whole, layout.cluster, usable, options.nan_policy)
-    return _Read(samples, layout, options, int((~usable).sum()), usable, clusters)
-
-
-def _have_ids(samples: list[Floats], names: Sequence[str]) -> bool:
-    rows = samples[0] if len(samples[0]) >= FEWEST_COUNTED else np.vstack(samples)
-    return bool(identifiers_among(dict(zip(names, rows.T, strict=True)), by_name=True))
+    recipe = Recipe(
+        layout=layout,
+        nan_policy=options.nan_policy,
+        in_order=bool(options.in_order),
+        decisions=("transform",) if options.transform == "auto" else (),
+    )
+    read = _Read([], recipe, options, int((~usable).sum()), tables, usable, clusters)
+    return _with_steps(read._replace(notes=tuple(notes)), samples)
 
 
 def _read(sources: Mapping[str, TableLike], options: Options, argument: str) -> _Read:
-    if not (options.covariates or _has_units(options)):
-        samples, variables, n_omitted = read_samples(sources, options.nan_policy != "raise")
-        rows = [x for x in samples if isinstance(x, np.ndarray)]
-        if not (variables.named and len(rows) == len(samples) and _have_ids(rows, variables.names)):
-            return _Read(samples, Layout(*variables), options, n_omitted)
-    if summary := next((name for name, x in sources.items() if isinstance(x, Summary)), None):
+    if not (summary := next((k for k, x in sources.items() if isinstance(x, Summary)), None)):
+        return _read_tables({k: as_table(x, k) for k, x in sources.items()}, options, argument)
+    samples, variables, n_omitted = read_samples(sources, options.nan_policy != "raise")
+    has_gaps = n_omitted and options.nan_policy == "available"
+    if has_gaps or options.covariates or _has_units(options) or options.transform:
         raise ValueError(
-            f"Covariates, clusters and time order need rows, and {summary} is a Summary. Pass the "
-            "table itself."
+            f"Gaps, transforms, covariates, clusters and time order need rows, and {summary} is a "
+            "Summary. Pass the table itself."
         )
-    return _with_roles({name: as_table(x, name) for name, x in sources.items()}, options, argument)
+    return _Read(samples, Recipe(layout=Layout(*variables)), options, n_omitted)
 
 
 def _read_all(samples: Mapping[str, TableLike], options: Options, argument: str) -> _Read:
@@ -152,18 +253,9 @@ def _read_all(samples: Mapping[str, TableLike], options: Options, argument: str)
         )
     sources = {**samples, **{k: _rows_of(x, k) for k, x in models.items()}}
     read = _read(sources, options, argument)
-    if read.n_omitted and options.nan_policy == "available":
-        raise ValueError(
-            f"{option('nan_policy', 'available')} estimates the gaps of one reference, and samples "
-            "are compared only on complete rows, since their fits must be pooled. "
-            f"Use {option('nan_policy', 'omit')}."
-        )
-    if isinstance(first := read.samples[0], np.ndarray):
-        warn_of_identifiers(first, read.layout.variables._replace(names=read.layout.names))
     return read._replace(
         n_omitted=read.n_omitted + sum(model.n_omitted for model in models.values()),
         fitted=tuple(models.items()),
-        sources=sources,
     )
 
 
@@ -173,14 +265,8 @@ def _without_gross_rows(read: _Read, places: Integers | None) -> _Read:
     marks = [detached_rows(x, MOST_SLIPS) for x in samples]
     if not (gross := np.concatenate(marks)).any():
         return read
-    tables = {name: as_table(x, name) for name, x in read.sources.items()}
-    usable = read.usable
-    if usable is None:
-        matrices = (
-            float_matrix(aligned(x, read.layout.variables, name), name)
-            for name, x in tables.items()
-        )
-        usable = np.concatenate([np.isfinite(x).all(axis=1) for x in matrices])
+    tables, usable = read.tables, read.usable
+    assert usable is not None
     aside, start, named = np.zeros_like(usable), 0, []
     aside[usable] = gross
     for name, table in tables.items():
@@ -197,6 +283,15 @@ def _without_gross_rows(read: _Read, places: Integers | None) -> _Read:
     )
 
 
+def _fitted(read: _Read, argument: str) -> Fit:
+    layout = read.recipe.layout
+    estimator = Estimator(layout.columns, argument, len(layout.columns) - len(layout.names))
+    rows = [x for x in read.samples if isinstance(x, np.ndarray)]
+    if any(np.isnan(x).any() for x in rows):
+        return fit_with_gaps(estimator, dict(zip(read.tables, rows, strict=True)))
+    return estimator.fit(*read.samples)
+
+
 class _Samples:
     """Two or more samples with one scaling. `places` are their rows' in any one table."""
 
@@ -208,15 +303,13 @@ class _Samples:
         places: Integers | None = None,
     ) -> None:
         self.read = read = _read_all(samples, options, argument)
-        self.layout, self.places = read.layout, places
+        self.layout, self.places = read.recipe.layout, places
         self.is_textbook = read.options.null == "normal"
-        q = len(read.layout.columns) - len(read.layout.names)
-        estimator = Estimator(read.layout.columns, argument, q)
         self.read = read if self.is_textbook else _without_gross_rows(read, places)
         try:
-            self.fit = estimator.fit(*self.read.samples)
+            self.fit = _fitted(self.read, argument)
         except CannotFit:  # as when the rest are too few
-            self.read, self.fit = read, estimator.fit(*read.samples)
+            self.read, self.fit = read, _fitted(read, argument)
         self.centres = self.fit.units.centres
 
     def contrast(self, a: Floats, b: Floats, *mean_weights: float) -> Floats:
@@ -228,7 +321,7 @@ class _Samples:
     @cached_property
     def model(self) -> Model:
         source = Remembered(n_omitted=self.read.n_omitted)
-        return Model(recipe=Recipe(layout=self.layout), fit=self.fit, source=source)
+        return Model(recipe=self.read.recipe, fit=self.fit, source=source)
 
     def compared(
         self,
@@ -238,19 +331,20 @@ class _Samples:
         **fields: Any,
     ) -> Comparison:
         fields |= {"fitted_samples": self.read.fitted, "set_aside": self.read.set_aside}
-        return compared(form, self.model, contrasts, sides, **fields)
+        return compared(form, self.model, contrasts, sides, left_out=self.read.notes, **fields)
 
     def of_means(
         self, form: Form, contrasts: Sequence[Floats], names: tuple[str, ...], pools: bool
     ) -> Comparison:
         """With the test that the rows need. The textbook's assumes one spread, if it `pools`."""
         fit, read = self.fit, self.read
-        means, parts = fit.adjusted_means(), np.array(fit.sizes) / sum(fit.sizes)
-        sides = [means[0] * np.nan, parts @ means] if form.spans_groups else list(means)
+        comparison = self.compared(form, contrasts, group_names=names)
+        grand = np.average(fit.adjusted_means(), axis=0, weights=fit.sizes)[None]
+        covariates = comparison.mean_covariates()
+        grand, sd = spread_in_units(read.recipe.steps, grand, fit.sd_in_units(), covariates)
+        sides = [grand * np.nan, grand] if form.spans_groups else comparison.centres()[:, None]
         comparison = replace(
-            self.compared(form, contrasts, group_names=names),
-            has_normal_limits=self.is_textbook,
-            sides=np.array([*sides, fit.sd_in_units()])[:, None],
+            comparison, has_normal_limits=self.is_textbook, sides=np.array([*sides, sd])
         )
         if _has_units(read.options):
             places = None if self.places is None else self.places[read.usable]
@@ -258,7 +352,8 @@ class _Samples:
             return with_units(comparison, read.clusters, stretches, places)
         if not self.is_textbook:
             return with_welch(comparison, comparison.contrasts[0])
-        return comparison if pools or not fit.n_covariates else with_sandwich(comparison)
+        is_exact = not isinstance(fit, GapsFit) and (pools or not fit.n_covariates)
+        return comparison if is_exact else with_sandwich(comparison)
 
 
 def compare_two_samples(
@@ -266,7 +361,7 @@ def compare_two_samples(
 ) -> Comparison:
     samples = _Samples({"x": x, "y": y}, options, "x and y")
     fit, pools = samples.fit, checks.flag("equal_cov", equal_cov)
-    if not (pools or fit.n_covariates or _has_units(samples.read.options)):
+    if not (pools or fit.n_covariates or isinstance(fit, GapsFit) or samples.read.recipe.has_units):
         for argument, n in zip("xy", fit.sizes, strict=True):
             require_rows(n, fit.p, fit.p + 1, f"{argument} for a covariance of its own")
         samples.fit = UnequalFit(fit.groups, fit.units, 0)
@@ -282,6 +377,10 @@ def compare_discriminant(
         raise ValueError(
             "A discriminant takes no covariates, clusters or time order. Fit the samples without, "
             "or judge the case against each of them with partition."
+        )
+    if isinstance(fit, GapsFit):
+        raise ValueError(
+            f"A discriminant is fitted only to complete rows. Use {option('nan_policy', 'omit')}."
         )
     table, is_single = layout.case_table(case, "case")
     cases, labels = judgeable(samples.model, table, is_single, "case", options.nan_policy, False)
@@ -343,11 +442,13 @@ def compare_within(data: TableLike, group: TableLike, options: Options) -> Compa
     omits = options.nan_policy != "raise"
     groups, n_unlabelled = split_groups(table, group, omits)
     places = np.argsort(group_codes(table, group, "data", omits)[2], kind="stable")[n_unlabelled:]
-    words = _columns_of_words(table, next(iter(groups.values())).names, options)
+    names = next(iter(groups.values())).names
+    words = [] if options.automatic else _columns_of_words(table, names, options)
     notes: tuple[Note, ...] = ()
     if words:
         remedy = f"To allow for a category, name it in {option_name('covariates')}."
         template = "Left out {names:8} (text)."
         notes = (warn(Note("text_left_out", template, remedy, kind="left out", names=words)),)
     groups = {name: table.drop(words) for name, table in groups.items()}
-    return replace(compare_groups(groups, options, places, n_unlabelled), left_out=notes)
+    comparison = compare_groups(groups, options, places, n_unlabelled)
+    return replace(comparison, left_out=(*notes, *comparison.left_out))

@@ -16,8 +16,10 @@ from corrmax._model.fit import Fit, quadratic
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import Law
 from corrmax._model.nulls import NORMAL, Null, any_of
+from corrmax._model.pooled_gaps import Influences, counted_part
 from corrmax._model.sandwich import design, robust_ratio
 from corrmax._numerics.largest import discounted
+from corrmax._numerics.symmetric import symmetric_power
 from corrmax._numerics.thinning import evenly
 
 _FEWEST_ROWS = 1.5  # for each variable, to give a group's covariance a shape of its own
@@ -83,9 +85,17 @@ class _Sample(NamedTuple):
     rows: Floats  # components about the group's mean, enlarged for what fitting took from them
     cov: Floats
     is_own: bool = True  # whether the rows and the covariance are
+    stretch: Floats | None = None  # by which its gaps widen both
+
+    def stretched(self, rows: Floats) -> Floats:
+        return rows if self.stretch is None else rows @ self.stretch
+
+    @property
+    def full_cov(self) -> Floats:
+        return self.stretched(self.stretched(self.cov).T)
 
 
-def _samples(fit: Fit, contrasts: Floats) -> list[_Sample]:
+def _samples(fit: Fit, contrasts: Floats, gaps: Influences | None) -> list[_Sample]:
     """With covariates, rows count by their weight in the contrasts: the HC2 sandwich."""
     used, sizes = ~np.isnan(contrasts[0, : fit.p]), np.array(fit.sizes)
     whitening = fit.components(np.where(used, np.eye(fit.p), np.nan))[:, used]
@@ -104,9 +114,14 @@ def _samples(fit: Fit, contrasts: Floats) -> list[_Sample]:
             shares[g], degrees[g] = w.sum(), w.sum() ** 2 / (w @ w) * left[rows].mean()
             factors[g] = np.sqrt(w / w.mean() / left[rows])[:, None]
     own = [x @ whitening * factor for x, factor in zip(own, factors, strict=True)]
+    stretches: list[Floats | None] = [None] * len(own)
+    if gaps is not None:
+        roots = [symmetric_power(whitening.T @ cov @ whitening, 0.5) for cov in gaps.covs]
+        own, stretches = [x @ np.linalg.inv(r) for x, r in zip(own, roots, strict=True)], [*roots]
+        degrees *= (gaps.counts[:, used].min(axis=1) - 1) / np.maximum(sizes - 1, 1)
     return [
-        _Sample(len(x), share, m, x, x.T @ x / max(len(x), 1))
-        for x, share, m in zip(own, shares, degrees, strict=True)
+        _Sample(len(x), share, m, x, x.T @ x / max(len(x), 1), stretch=stretch)
+        for x, share, m, stretch in zip(own, shares, degrees, stretches, strict=True)
     ]
 
 
@@ -139,7 +154,7 @@ def _lent_shapes(samples: Sequence[_Sample], pooled: Floats) -> list[_Sample]:
 def _degrees(samples: Sequence[_Sample], errors: Floats) -> tuple[float, float]:
     """Of the errors, after Krishnamoorthy and Yu (2004), and Satterthwaite's count of contrasts."""
     n, shares, m = np.array([x[:3] for x in samples]).T
-    relative, p = np.linalg.solve(errors, np.array([x.cov for x in samples])), len(errors)
+    relative, p = np.linalg.solve(errors, np.array([x.full_cov for x in samples])), len(errors)
     square, trace = np.einsum("gij,gji->g", relative, relative), np.einsum("gii->g", relative)
     degrees = float((p + p**2) / (shares**2 * (square + trace**2) / m).sum())
     if (count := len(samples) - 1) < 2:
@@ -179,7 +194,8 @@ def _resampled(samples: Sequence[_Sample], pooled: Floats) -> tuple[Floats, Floa
         else:
             everyone = _in_order(sample.rows, pooled) if everyone is None else everyone
             rows, kept = everyone * np.sqrt(np.vdot(inverse, sample.cov) / p), 0
-        errors += sample.share * (1 - kept) * sample.cov
+        rows = sample.stretched(rows)
+        errors += sample.share * (1 - kept) * sample.full_cov
         stream, step = np.random.PCG64(g), max(_BLOCK_VALUES // (m * p), 1)
         for block in (slice(i, i + step) for i in range(0, count, step)):
             draws = stream.random_raw((len(total[block]), m)) >> 32
@@ -203,20 +219,24 @@ def _power(pvalues: Floats, part: float) -> Floats:
     return np.asarray(expected / np.maximum(found, expected))
 
 
-def welch(fit: Fit, contrasts: Floats, law: Law) -> Null:
+def welch(fit: Fit, contrasts: Floats, law: Law, gaps: Influences | None = None) -> Null:
     """`contrasts` are one comparison's. Without rows, there is only the textbook."""
     from scipy.special import fdtrc
 
     if any(group.rows is None for group in fit.groups):
         return NORMAL
-    samples, used = _samples(fit, contrasts), np.flatnonzero(~np.isnan(contrasts[0, : fit.p]))
+    tested = fit if gaps is None else gaps.fit
+    samples, used = (
+        _samples(tested, contrasts, gaps),
+        np.flatnonzero(~np.isnan(contrasts[0, : fit.p])),
+    )
     p, count = len(used), law.n_contrasts
     pooled = np.sum([(x.n - 1) * x.cov for x in samples], axis=0)
     pooled = pooled / max(sum(x.n - 1 for x in samples), 1)
     if np.linalg.eigvalsh(pooled)[0] < _SINGULAR:  # as when hardly a row is complete
         return NORMAL
     samples = _lent_shapes(samples, pooled) if len(samples) > 1 else samples
-    own = np.tensordot([x.share for x in samples], [x.cov for x in samples], 1)
+    own = np.tensordot([x.share for x in samples], [x.full_cov for x in samples], 1)
     degrees, n_contrasts = _degrees(samples, own)
     degrees = max(min(degrees, sum(x.n - 1 for x in samples)), p + (count > 1))
 
@@ -228,9 +248,9 @@ def welch(fit: Fit, contrasts: Floats, law: Law) -> Null:
         n_resamples, power = len(whole), float(_power(of_whole.pvalue(whole), _TAIL))
         of_each = fdtrc(n_contrasts, degrees, each / count)
         powers[used] = _power(of_each, _VARIABLE_TAIL) ** _UNDERSTATED
-    if isinstance(fit, GapsFit):  # its complete rows show only the skew
+    if isinstance(tested, GapsFit):  # its complete rows show only the skew
         degrees = float(np.min(law.degrees))
     else:
-        errors[np.ix_(used, used)] = own
+        errors[np.ix_(used, used)] = own * counted_part(fit)
     ratio = robust_ratio(fit, contrasts, errors)
     return WelchNull(errors, ratio, degrees, n_contrasts, n_resamples, power, powers)

@@ -13,7 +13,7 @@ import numpy as np
 
 from corrmax._base.dialect import option, option_name
 from corrmax._base.formatting import percent
-from corrmax._base.frozen import Later
+from corrmax._base.frozen import Later, with_cached
 from corrmax._base.messages import counted, listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
@@ -27,9 +27,9 @@ from corrmax._model.law import DISCRIMINANT, PAIR
 from corrmax._model.layout import Layout
 from corrmax._model.model import Model
 from corrmax._model.nulls import Null
-from corrmax._notes.artefacts import swollen_spread
+from corrmax._notes.artefacts import repeated_code, swollen_spread
 from corrmax._notes.assumptions import cautions, cautions_for_means, unequal_spreads
-from corrmax._notes.choices import column_notes, fit_notes, rows_set_aside
+from corrmax._notes.choices import _scales, column_notes, fit_notes, rows_set_aside
 from corrmax._tables.numeric import omitted_note
 
 _REPEATS, _FEWEST_REPEATS = 0.04, 8  # a part of the rows, and a number of them
@@ -280,15 +280,30 @@ def screen_notes(judgement: Judgement, is_continued: bool) -> Later[tuple[Note, 
     return Later(all_notes)
 
 
+def _cautions_for_samples(comparison: Comparison) -> list[Note]:
+    """Values that were transformed, or that stand for rows with gaps, are not worth quoting."""
+    model, gaps, notes = comparison.model, comparison.influences, []
+    if gaps is None and not model.steps:
+        return cautions_for_means(model)
+    if gaps is not None:
+        template = "Each row counts with the values that it has. That assumes that none is missing "
+        notes.append(Note("missing_at_random", template + "because of what it would have been."))
+        notes += [] if model.steps else repeated_code(model.fit, comparison.names)
+        model = with_cached(model.under(model.null, gaps.fit), units=model.units)
+    found = (x for x in cautions_for_means(model) if x.code != "repeated_code")
+    return notes + [x.changed(finding=x.public_finding) for x in found]
+
+
 def _samples(comparison: Comparison) -> list[Note]:
     model, fitted = comparison.model, comparison.fitted_samples
     notes = [note.about(name) for name, sample in fitted for note in fit_notes(sample)]
-    notes += column_notes(model.layout)
+    notes += [*column_notes(model.layout), *_scales(model)]
     notes += [rows_set_aside(rows).about(name) for name, rows in comparison.set_aside]
     if comparison.form is DISCRIMINANT:
         return notes
     is_pooled = model.null.name == "normal" and model.fit.is_classical
-    return notes + (unequal_spreads(model.fit) if is_pooled else []) + cautions_for_means(model)
+    notes += unequal_spreads(model.fit) if is_pooled else []
+    return notes + _cautions_for_samples(comparison)
 
 
 def comparison_notes(comparison: Comparison) -> Notes:

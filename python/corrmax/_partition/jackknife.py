@@ -14,6 +14,7 @@ from corrmax._judge.comparison import Comparison
 from corrmax._model.fit import Fit, by_pattern, sum_of_squares
 from corrmax._model.gaps import GapsFit
 from corrmax._model.nulls import FittedNull
+from corrmax._model.pooled_gaps import law_of
 from corrmax._model.sandwich import shortfall
 
 _MOST_ROWS = 1000
@@ -139,7 +140,7 @@ def _errors(comparison: Comparison, regression: _Regression, knee: Floats) -> Fl
 def jackknife(comparison: Comparison) -> Jackknife:
     """Without rows, every direction is taken to be as heavy as the heaviest variable."""
     fit, squared = comparison.fit, comparison.squared
-    law = fit.law(comparison.form, comparison.differences[:, 0], comparison.leverage)
+    law = law_of(fit, comparison.form, comparison.differences[:, 0], comparison.leverage)
     knee = np.full(len(squared), np.sqrt(2 * law.degrees / law.precision))
     spare = law.degrees - law.n_variables + 1
     if fit.groups[0].rows is None:

@@ -10,6 +10,7 @@ from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers
 from corrmax._model.fit import Fit
 from corrmax._model.gaps import GapsFit, engine_arguments
+from corrmax._model.pooled_gaps import has_pooled_gaps, indicators
 from corrmax._numerics.scaling import Group
 from corrmax._numerics.symmetric import SINGULAR, symmetric_power
 from corrmax._partition.pivots import VIEWS
@@ -42,7 +43,7 @@ def _as_one(groups: tuple[Group, ...], contrasts: Floats) -> tuple[tuple[Group],
     """The same fit and contrasts, with a covariate for each group but the first."""
     m, sizes = len(groups[0].mean), [group.n for group in groups]
     own = np.vstack([group.rows for group in groups if group.rows is not None])
-    rows = np.asfortranarray(np.hstack([own, np.eye(len(sizes)).repeat(sizes, axis=0)[:, 1:]]))
+    rows = np.asfortranarray(np.hstack([own, indicators(sizes)]))
     fixed, weights = contrasts[..., :m], contrasts[..., m:]
     parts = [fixed, -weights[..., 1:], weights.sum(axis=-1, keepdims=True)]
     whole = Group(len(rows), rows.mean(axis=0), np.cov(rows.T), rows)
@@ -59,8 +60,9 @@ class Kernel(NamedTuple):
 
     @property
     def sizes(self) -> list[int]:
-        """Of the samples that are drawn from. Units may span groups, which are then one."""
-        return self.fit.sizes if self.units is None else [sum(self.fit.sizes)]
+        """Of the samples that are drawn from. Units and the filling of gaps span the groups."""
+        is_one = self.units is not None or isinstance(self.fit, GapsFit)
+        return [sum(self.fit.sizes)] if is_one else self.fit.sizes
 
     @property
     def _columns(self) -> Integers | None:
@@ -97,6 +99,8 @@ class Kernel(NamedTuple):
             n = round(self.fit.typical_rows) if has_gaps else group.n
             if self.is_all_normal and isinstance(self.fit, GapsFit):  # as the F law takes it
                 n = max(round(self.fit.sparsest_rows(self.used)), len(group.mean) + 1)
+            if has_pooled_gaps(self.fit):
+                n = max(round(n * group.n / sum(self.fit.sizes)), min(group.n, 2))
             return engine.Sample(symmetric_power(group.cov, 0.5), n, features)
         assert group.rows is not None
         clusters = self.units

@@ -17,11 +17,10 @@ from corrmax._present import reference_ranges, verdicts
 from corrmax._present.case_table import (
     Line,
     case_table,
-    group_key,
-    group_means,
     printed_pvalues,
     printed_score,
 )
+from corrmax._present.groups import group_key, group_means
 from corrmax._present.html import Report, Section
 from corrmax._present.reference_ranges import ranges_of
 from corrmax._results.base import Columns

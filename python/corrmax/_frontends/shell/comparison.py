@@ -165,13 +165,10 @@ def options_of(arguments: argparse.Namespace) -> Options:
 
 
 def _needs_a_fit(arguments: argparse.Namespace, of_samples: bool) -> bool:
-    """Samples that are compared share their covariates, clusters and order, and are given those."""
-    options = replace(options_of(arguments), nan_policy="raise", null="auto")
+    """Samples that are compared are fitted together, by the call that compares them."""
     if of_samples:
-        options = replace(
-            options, covariates=(), cluster=None, in_order=False, curves=options.curves or ()
-        )
-    return options != read_options()
+        return arguments.covariance not in (None, "classical") or bool(_curves(arguments))
+    return replace(options_of(arguments), nan_policy="raise", null="auto") != read_options()
 
 
 def named_by_subject(cases: Table, arguments: argparse.Namespace) -> Table:
@@ -238,6 +235,11 @@ def form_options(form: str, arguments: argparse.Namespace) -> dict[str, Any]:
     if form not in ("_two_sample", "_groups"):
         return given(arguments, "null")
     shared = given(arguments, "null", "equal_cov", "cluster", "in_order")
+    if arguments.scales:
+        shared["transform"] = _read_transform(arguments.scales) or {}
+    if arguments.auto:
+        options = options_of(arguments)
+        shared |= {"auto": True, "columns": options.columns, "exclude": options.exclude}
     return shared | {"covariates": _covariates(arguments)}
 
 
@@ -258,8 +260,8 @@ def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple
     if cases is None and _has_several_groups(table, arguments):
         if _needs_a_fit(arguments, of_samples=True):
             raise ValueError(
-                "Several groups can be compared with --covariates, --cluster and --in-order. The "
-                "other options fit one reference: name it with --reference."
+                "--covariance and --curves fit one reference, and cannot compare several groups. "
+                "Name it with --reference."
             )
         return "_groups", [table, arguments.group]
 
@@ -274,9 +276,8 @@ def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple
             raise ValueError(
                 f"{arguments.other} has one row, which is no sample. Put --case before it."
             )
-        samples.append(
-            other.select(table.names) if arguments.columns or arguments.exclude else other
-        )
+        is_cut = (arguments.columns or arguments.exclude) and not arguments.auto
+        samples.append(other.select(table.names) if is_cut else other)
     elif arguments.norms is not None:
         samples = [to_summary(table, arguments.norms)]
     if _needs_a_fit(arguments, of_samples=len(samples) == 2 and cases is None):
