@@ -54,20 +54,15 @@ def position(noun: str, index: int) -> str:
     return f"{noun} {index + 1}" if first_position() else f"{noun} {index} (counting from 0)"
 
 
-def listing(items: Iterable[object], last: str = "and", most: int = 20) -> str:
-    """Quote and join: 'a', 'b' and 'c'."""
-    quoted = [repr(item) for item in items]
-    if len(quoted) > most:
-        quoted[most:] = [f"{len(quoted) - most} more"]
-    if len(quoted) < 2:
-        return "".join(quoted) or "none"
-    return f"{', '.join(quoted[:-1])} {last} {quoted[-1]}"
-
-
-def joined(parts: Sequence[str], most: int = 20) -> str:
+def joined(parts: Sequence[str], most: int = 20, last: str = "and") -> str:
     """a, b and c."""
     parts = [*parts[:most], f"{len(parts) - most:,} more"] if len(parts) > most else parts
-    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)
+    return f"{', '.join(parts[:-1])} {last} {parts[-1]}" if len(parts) > 1 else "".join(parts)
+
+
+def listing(items: Iterable[object], last: str = "and", most: int = 20) -> str:
+    """Quote and join: 'a', 'b' and 'c'."""
+    return joined([repr(item) for item in items], most, last) or "none"
 
 
 def capitalised(text: str) -> str:

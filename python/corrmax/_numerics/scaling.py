@@ -81,8 +81,8 @@ class Standardised(NamedTuple):
         assert self.groups[0].rows is not None
         return self.groups[0].rows
 
-    def centre(self, group: int = 0) -> Floats:
-        return self.centres[group] / self.factor
+    def centre(self) -> Floats:
+        return self.centres[0] / self.factor
 
     @property
     def sd(self) -> Floats:

@@ -76,7 +76,7 @@ class Resamples(NamedTuple):
     degenerate: Degenerate
     needs: Needs  # what was drawn, which a cache may make more than was asked for
 
-    def jackknife_by_group(self, sizes: Sequence[int]) -> list[Floats]:
+    def jackknife_by_group(self, sizes: Sequence[int] = ()) -> list[Floats]:
         if self.jackknife is None:
             return []
         return np.split(self.jackknife, np.cumsum(sizes[:-1], dtype=int), axis=-1)
@@ -91,21 +91,8 @@ class Found(NamedTuple):
     notes: list[Note]
 
 
-class Cache:
-    """The latest resamples, so that another level or method costs no resampling."""
-
-    def __init__(self) -> None:
-        self._latest: tuple[Hashable, Resamples] | None = None
-
-    def find(self, job: Job, plan: Plan) -> Resamples | None:
-        latest = self._latest
-        if latest and latest[0] == (job.key, plan) and latest[1].needs.covers(job.needs):
-            return latest[1]
-        return None
-
-    def keep(self, job: Job, plan: Plan, resamples: Resamples) -> None:
-        if resamples.values.size <= CACHED_VALUES:
-            self._latest = (job.key, plan), resamples
+# The latest resamples, by their job's key and plan, so that another level or method costs no more.
+Cache = dict[Hashable, Resamples]
 
 
 def use_method(*methods: str) -> str:
@@ -127,7 +114,7 @@ def require_resamples(plan: Plan, method: str, nested: bool, n_inner: int = 25) 
 
 
 def draw(job: Job, plan: Plan, report: Progress, cache: Cache | None = None) -> Resamples:
-    if cache is not None and (cached := cache.find(job, plan)) is not None:
+    if cache and (cached := cache.get((job.key, plan))) and cached.needs.covers(job.needs):
         return cached
     caps.require_draws(job.width, plan.n_resamples)
     one_level = replace(plan, n_inner=0)
@@ -144,8 +131,9 @@ def draw(job: Job, plan: Plan, report: Progress, cache: Cache | None = None) -> 
     if job.needs.normal and plan.scheme != "normal":
         normal = job.run(replace(one_level, scheme="normal"), report).values
     resamples = Resamples(values, inner, jackknife, normal, degenerate, job.needs)
-    if cache is not None:
-        cache.keep(job, plan, resamples)
+    if cache is not None and values.size <= CACHED_VALUES:
+        cache.clear()
+        cache[job.key, plan] = resamples
     return resamples
 
 

@@ -97,6 +97,9 @@ class Result(Stored, ABC):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the result with Matplotlib, and return the axes."""
 
+    def _attributes(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
     def rows(self) -> list[Row]:
         """The result as a tidy list of dicts. A value that is undefined is None."""
         cells = plain(self._cells())
@@ -171,11 +174,7 @@ class IntervalResult(Result):
         return self._request.interval
 
     def _facts(self) -> dict[str, Any]:
-        return {
-            "method": self.method,
-            "confidence_level": self.confidence_level,
-            "n_omitted": self.n_omitted,
-        }
+        return self._attributes("method", "confidence_level", "n_omitted")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -202,8 +201,7 @@ class ResampledResult(IntervalResult):
         return self._plan.n_inner
 
     def _facts(self) -> dict[str, Any]:
-        names = ("n_resamples", "n_inner", "seed", "n_degenerate")
-        return super()._facts() | {name: getattr(self, name) for name in names}
+        return super()._facts() | self._attributes("n_resamples", "n_inner", "seed", "n_degenerate")
 
     def _describe_run(self) -> str:
         nested = self.method in ("b", "studentized")

@@ -22,7 +22,7 @@ from corrmax._base.types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes  # for the results' own annotations
     from matplotlib.axis import Axis
     from matplotlib.collections import QuadMesh
 
