@@ -210,3 +210,20 @@ def test_a_simulation_takes_both_methods(n_readings):
     rows = cm.simulation.coverage(design, 20, methods=methods, n_samples=100, rng=1).rows()
     auto, classical, robust = (row["median_width"] for row in rows)
     assert auto == classical < robust < 1.3 * classical
+
+
+@pytest.mark.parametrize("noise", [0.0, 1.0])
+@pytest.mark.parametrize("crowded", [False, True])
+def test_a_long_table_loses_its_gross_row_and_no_other(noise, crowded):
+    """Crowded values of x make a design whose cross-products would lose too many digits."""
+    rng = np.random.default_rng(3)
+    x = np.append(np.linspace(1, 20, 4999), 2000 if crowded else 10)
+    y = (x - 8) ** 2 + noise * rng.normal(size=len(x))
+    assert "gross_rows" not in [note.code for note in cm.turning_point(x, y).notes]
+    y += rng.normal(size=len(x))
+    slipped = cm.turning_point(x, y + 5000 * (np.arange(len(x)) == 77))
+    without = cm.turning_point(np.delete(x, 77), np.delete(y, 77))
+    assert slipped.confidence_interval() == without.confidence_interval()
+    np.testing.assert_allclose(
+        slipped.coefficients[::-1], np.polyfit(np.delete(x, 77), np.delete(y, 77), 2), rtol=1e-6
+    )

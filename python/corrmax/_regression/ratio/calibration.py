@@ -1,14 +1,14 @@
-"""Calibration: the x that gave a reading, from a line or a quadratic fitted to standards.
+"""`calibrate`: its readings and their notes, and the result for several specimens.
 
-New readings join the standards' regression as rows with a mean of their own, so that x is a ratio
-of coefficients, or the root of a parabola. Each specimen is calibrated as if it were alone.
+Each specimen is calibrated as if it were alone.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,12 +19,18 @@ from corrmax._base.formatting import number
 from corrmax._base.messages import counted, listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers, IntervalKind, NanPolicy, Rng, TableLike
-from corrmax._regression.ratio import curves, misfit, scatter
+from corrmax._regression.ratio import curves
 from corrmax._regression.ratio.least_squares import Shape
 from corrmax._regression.ratio.limits import Method
-from corrmax._regression.ratio.problem import Warned, warn_once
-from corrmax._regression.ratio.result import Options, RatioResult, analyse, read_options
-from corrmax._regression.ratio.targets import Root
+from corrmax._regression.ratio.problem import Warned
+from corrmax._regression.ratio.result import Options, RatioResult, read_options
+from corrmax._regression.ratio.standards import (
+    Calibrated,
+    Readings,
+    Standards,
+    calibrate_one,
+    fit_standards,
+)
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL, ConfidenceInterval
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
@@ -34,10 +40,6 @@ from corrmax._tables.regression import is_fit
 from corrmax._tables.sources import require_same_labels
 from corrmax._tables.table import columns_of, labels_of, with_columns
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_TARGET = "calibrated x"
 _SHAPES = [Shape(degree, intercept) for degree in (1, 2) for intercept in (True, False)]
 
 
@@ -120,8 +122,7 @@ class CalibrationResult(ResampledResult, tag="calibration"):
 
     def _facts(self) -> dict[str, Any]:
         names = ("specimens", "estimate", "standard_error", "outside", "coefficients", "interval")
-        facts = {name: getattr(self, name) for name in names}
-        return facts | {"n": self._n_standards} | super()._facts()
+        return self._attributes(*names) | {"n": self._n_standards} | super()._facts()
 
     @property
     def _n_standards(self) -> int:
@@ -137,18 +138,15 @@ class CalibrationResult(ResampledResult, tag="calibration"):
         cells |= {key: [page.cells[key][0] for page in pages] for key in pages[0].cells}
         if self.outside.any():
             cells["range"] = ["outside" if outside else "" for outside in self.outside]
-        plain = [row["specimen"] for row in self.rows() if row["method"] == "fieller"]
-        others = [
-            page for page, r in zip(pages, self._results, strict=True) if r.method != "fieller"
-        ]
-        footer = [*(others or pages)[0].footer]
-        if plain and others:
+        is_plain = [result.method == "fieller" for result in self._results]
+        footer = [*pages[np.argmin(is_plain)].footer]
+        if (plain := list(compress(self.specimens, is_plain))) and not all(is_plain):
             footer.append(f"For {listing(plain, most=5)}, it is Fieller's own.")
         specimens = counted(len(self.specimens), "specimen")
         title = f"Calibrated x of {specimens}, from {self._n_standards:,} standards"
         return Page(title, [], cells, footer)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """Plot each specimen's x with its interval.
 
         Parameters
@@ -163,127 +161,6 @@ class CalibrationResult(ResampledResult, tag="calibration"):
             for label, outside in zip(self.specimens, self.outside, strict=True)
         ]
         return plots.plot_intervals(ax, self._page().title, "Calibrated x", labels, series, None)
-
-
-class Readings(NamedTuple):
-    """Of one unknown."""
-
-    values: Floats
-    weights: Floats | None  # None to take them from the standards
-    known: bool
-
-
-class Standards(NamedTuple):
-    curve: curves.Curve
-    bend: misfit.Bend | None  # which the curve does not follow
-    band: scatter.Band | None
-    needs_range: bool = False  # no one curve fits, so each specimen takes the standards near it
-    origin: float = 0.0  # of x, for the weights. Fitted ones must not depend on where 0 is.
-
-
-class Calibrated(NamedTuple):
-    result: RatioResult
-    n_standards: int
-    outside: bool  # of the standards
-    scattered: bool
-    ambiguous: bool  # a quadratic meets the reading twice among the standards
-
-
-def _are_scattered(residuals: Floats, curve: curves.Curve) -> bool:
-    """Readings that disagree far more than the standards do are probably of several specimens."""
-    from scipy.special import fdtri
-
-    standards, readings = np.split(residuals**2, [len(curve.points)])
-    degrees = (len(readings) - 1, len(standards) - len(curve.shape.powers))
-    if min(degrees) < 1:
-        return False
-    limit = fdtri(*degrees, 0.999) * standards.sum() / degrees[1]
-    return bool(readings.sum() / degrees[0] > limit + 1e-20)
-
-
-def _bend_note(curve: curves.Curve, better: Shape, options: Options) -> Note:
-    if better.degree == 3:
-        code = "cubic_bend"
-        text = "The standards bend in a way that neither a line nor a quadratic follows"
-    elif better.degree > curve.shape.degree:
-        code, text = "quadratic_bend", "The standards bend away from the line"
-    else:
-        code, text = "missing_intercept", "The standards do not point to y = 0 at x = 0"
-    if options.adapts:
-        return Note(code, text + ", and the interval is widened for that.")
-    text += ", so the estimate is biased and its interval may miss."
-    return Note(code, text, _use_default(options), kind="assumption")
-
-
-def _use_default(options: Options) -> str:
-    name = "method" if options.error_moments is None else "error_moments"
-    return f"Leave out {option_name(name)} to allow for that."
-
-
-def _weighed(curve: curves.Curve, bend: misfit.Bend | None, options: Options) -> Standards:
-    """With the weights that the standards ask for, and a note of whatever else they show."""
-    better, has_weights = None if bend is None else bend.shape, curve.weights is not None
-    if better is not None:
-        curve = curve.noting(_bend_note(curve, better, options))
-    elif options.adapts and not has_weights:
-        if (weights := scatter.fitted_weights(curve)) is not None:
-            text = "The standards' scatter changes with x, so they are weighted to suit."
-            curve = curve._replace(weights=weights).noting(Note("weights_fitted", text))
-            return Standards(curve, None, scatter.Band.of(curve, None, False), origin=curve.x.min())
-    elif not options.adapts and scatter.is_uneven(curve):
-        text = "The standards' scatter changes with x in a way that this method does not allow "
-        text += "for, so its interval may miss."
-        curve = curve.noting(
-            Note("unequal_scatter", text, _use_default(options), kind="assumption")
-        )
-    return Standards(curve, bend, scatter.Band.of(curve, better, has_weights))
-
-
-def _standards(curve: curves.Curve, keeps_line: bool, options: Options) -> Standards:
-    may_bend = options.adapts and not keeps_line
-    if options.adapts:
-        curve = misfit.without_gross_rows(curve, may_bend and curve.shape.degree == 1)
-    bend = misfit.find_bend(curve)
-    if may_bend and bend is not None and misfit.needs_range(curve, bend):
-        return Standards(curve, bend, None, needs_range=True)
-    bends = bend is not None and bend.shape.degree > curve.shape.degree == 1
-    if may_bend and bends and misfit.needs_square(curve):
-        curve = misfit.with_square(curve)
-        bend = misfit.find_bend(curve)
-    return _weighed(curve, bend, options)
-
-
-def _calibrate_one(
-    standards: Standards, readings: Readings, options: Options, warned: Warned
-) -> Calibrated:
-    curve, y0, weights = standards.curve, readings.values, readings.weights
-    height = float(np.average(y0, weights=weights))
-    if standards.needs_range and (part := misfit.near_the_height(curve, height, readings.known)):
-        if np.isnan(curves.crossing(part, height).estimate):  # it turns short of the top standards
-            part = misfit.with_range(part._replace(shape=Shape(1), remarks=curve.remarks))
-        standards = _weighed(part, misfit.find_bend(part), options)
-    curve = standards.curve
-    if standards.needs_range:
-        curve = curve.noting(warn_once(misfit.no_fit_note("a line or a quadratic"), warned))
-    x, problem = curve.x, curves.crossing(curve, height)
-    if not readings.known:
-        if weights is None and curve.weights is not None:
-            level, levels = problem.estimate - standards.origin, x - standards.origin
-            weights = np.full(len(y0), curves.weight_at(level, levels, curve.weights))
-        problem = curves.x_of_readings(curve, y0, weights)
-    if standards.band is not None and (standards.bend or not readings.known):
-        inflation = standards.band.inflation(
-            problem.estimate, y0[:0] if readings.known else y0, weights
-        )
-        problem = replace(problem, inflation=inflation)
-    problem = replace(problem, fits=not standards.needs_range)
-    result = analyse(problem, curves.describe(_TARGET, [curve], "x", height), options, warned)
-    margin = 1e-9 * (x.max() - x.min())
-    outside = not x.min() - margin <= result.estimate <= x.max() + margin
-    scattered = _are_scattered(problem.response.residuals, curve)
-    root, alpha = problem.target, problem.response.alpha
-    ambiguous = isinstance(root, Root) and root.span[0] <= root.other_branch(alpha) <= root.span[1]
-    return Calibrated(result, len(x), outside, scattered, ambiguous)
 
 
 def _note_on_weights(curve: curves.Curve, readings: Readings) -> list[Note]:
@@ -317,16 +194,13 @@ def _notes_on_readings(curve: curves.Curve, calibrated: Mapping[Any, Calibrated]
         text = "The estimate" + named + " lies outside the standards ({low} to {high}), so it "
         text += "extrapolates: the interval holds only if the "
         text += "line stays straight" if curve.shape.degree == 1 else "curve keeps its shape"
-        x = curve.x
-        ends = {"low": number(x.min()), "high": number(x.max())}
-        notes.append(
-            Note("extrapolation", text + " there.", kind="remark", specimens=labels, **ends)
-        )
+        ends: dict[str, Any] = {"low": number(curve.x.min()), "high": number(curve.x.max())}
+        notes.append(Note("extrapolation", text + " there.", specimens=labels, **ends))
     return notes
 
 
 def _one_unknown(standards: Standards, readings: Readings, options: Options) -> RatioResult:
-    curve, calibrated = standards.curve, _calibrate_one(standards, readings, options, set())
+    curve, calibrated = standards.curve, calibrate_one(standards, readings, options, set())
     result, notes = calibrated.result, _notes_on_readings(curve, {None: calibrated})
     if not readings.known:
         text = "The rows are {standards:#standard} and {readings:#reading} of one unknown."
@@ -346,7 +220,7 @@ def _specimens(
     warned: Warned = set()
     curve = standards.curve
     calibrated = {
-        label: _calibrate_one(standards, r, options, warned) for label, r in readings.items()
+        label: calibrate_one(standards, r, options, warned) for label, r in readings.items()
     }
     results = tuple(each.result for each in calibrated.values())
     n_omitted += curve.n_omitted
@@ -492,7 +366,7 @@ def calibrate(
     if y0_weight is not None:
         per_reading = {"y0": y0, "y0_weight": y0_weight, "specimen": specimen}
         require_same_labels({name: labels_of(given) for name, given in per_reading.items()})
-    standards = _standards(curve, degree == 1, options)
+    standards = fit_standards(curve, degree == 1, options)
     if specimen is not None:
         omit = checks.omits_missing(nan_policy)
         return _specimens(

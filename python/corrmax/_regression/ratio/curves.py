@@ -12,6 +12,7 @@ import numpy as np
 
 from corrmax._base import checks
 from corrmax._base.dialect import option
+from corrmax._base.frozen import Later
 from corrmax._base.messages import CannotFit, counted, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers, TableLike
@@ -207,10 +208,6 @@ def read_curve(
     return Curve(points, (first, second), n_omitted, row_weights, shape, tuple(remarks))
 
 
-def _scaling(curves: Sequence[Curve]) -> tuple[float, float]:
-    return curves[0].shape.scaling(np.concatenate([curve.x for curve in curves]))
-
-
 def _coefficients(curve: Curve) -> list[float]:
     """Of the powers of x itself, from a fit in u = (x - centre) / half."""
     centre, half, fitted = curve.shape.fit(curve.points, curve.weights)
@@ -236,7 +233,7 @@ def describe(
     names = [(INTERCEPT, labels[0], f"{labels[0]}^2")[power] for power in shape.powers]
     if len(curves) > 1:
         names = [f"{name}{line}" for line in (1, 2) for name in (INTERCEPT, "slope")]
-    coefficients = np.concatenate([_coefficients(curve) for curve in curves])
+    coefficients = Later(lambda: np.concatenate([_coefficients(curve) for curve in curves]))
     points = tuple(curve.points for curve in curves)
     weights = _weights_of(curves)
     picture = Picture(labels, points, shape.degree, axis, level, weights, shape.intercept)
@@ -260,7 +257,7 @@ def turning_point(
     curve: Curve, coordinate: str, is_lopsided: bool = False
 ) -> tuple[Problem, Subject]:
     """A lopsided peak gets a cube about its first estimate, which is flat and 0 at that place."""
-    centre, half = _scaling([curve])
+    centre, half = curve.shape.scaling(curve.x)
     u = (curve.x - centre) / half
     terms = [u, u * u]
     if is_lopsided:
@@ -281,7 +278,7 @@ def _solve_for_x(
     curve: Curve, geometry: Geometry, response: Response, rise: Floats, height: float
 ) -> Problem:
     """The x at which the curve's terms in x add up to rise·β + height."""
-    (centre, half), x = _scaling([curve]), curve.x
+    (centre, half), x = curve.shape.scaling(curve.x), curve.x
     slopes = np.eye(len(rise))[int(curve.shape.intercept) :]  # each picks one of β
     if curve.shape.degree == 1:
         problem = ratio_problem(geometry, response, rise, slopes[0], (height, 0))
@@ -304,9 +301,7 @@ def _terms_in_x(curve: Curve) -> Floats:
 
 def crossing(curve: Curve, height: float) -> Problem:
     """The x at which the curve has this height."""
-    fit = _regress(
-        list(_terms_in_x(curve)), curve.points[:, 1], curve.weights, curve.shape.intercept
-    )
+    fit = _regress([*_terms_in_x(curve)], curve.points[:, 1], curve.weights, curve.shape.intercept)
     rise = np.where(np.array(curve.shape.powers) == 0, -1.0, 0)
     return _solve_for_x(curve, *fit, rise, height)
 
@@ -325,8 +320,8 @@ def x_of_readings(curve: Curve, y0: Floats, y0_weights: Floats | None) -> Proble
 
 
 def two_lines(curves: Sequence[Curve], where_they_cross: bool) -> tuple[Problem, Subject]:
-    centre, half = _scaling(curves)
     x, y = np.vstack([curve.points for curve in curves]).T
+    centre, half = curves[0].shape.scaling(x)
     u, second = (x - centre) / half, np.repeat([0.0, 1.0], [len(c.points) for c in curves])
     each = _weights_of(curves)
     weights = None if each is None else np.concatenate(each)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from corrmax._base import checks
 from corrmax._base.dialect import option_name
 from corrmax._base.formatting import number, percent
-from corrmax._base.frozen import Frozen
+from corrmax._base.frozen import Frozen, Later, now
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, IntervalKind
 from corrmax._regression.ratio.least_squares import Cumulants, Shape
@@ -28,9 +28,6 @@ from corrmax._resampling.intervals.request import ConfidenceInterval, Request, m
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
 from corrmax._tables.numeric import omitted_note, read_array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_POINTS = 5000
 
@@ -59,7 +56,9 @@ class Picture(Frozen):
     weights: tuple[Floats, ...] | None = None  # for each curve
     intercept: bool = True
 
-    def draw(self, ax: Axes | None, title: str, estimate: float, low: float, high: float) -> Axes:
+    def draw(
+        self, ax: plots.Axes | None, title: str, estimate: float, low: float, high: float
+    ) -> plots.Axes:
         ax = plots.axes(ax, title)
         x = np.concatenate([points[:, 0] for points in self.points])
         x = x if self.intercept else np.append(x, 0)
@@ -116,17 +115,21 @@ class RatioResult(ResampledResult, tag="ratio"):
     names : tuple of str
         The coefficients' names.
     coefficients : ndarray
-        The fitted model's, in the order of `names`.
     k_statistics : (k2, k3, k4)
     """
 
     target: str
     names: tuple[str, ...]
-    coefficients: Floats
+    _coefficients: Floats | Later[Floats]
     _problem: Problem
     _asked: str  # the call's method, which may be "auto"
     _ends: tuple[float, float] | None  # low above high for two rays
     _picture: Picture | None
+
+    @property
+    def coefficients(self) -> Floats:
+        """The fitted model's, in the order of `names`."""
+        return now(self._coefficients)
 
     @property
     def estimate(self) -> float:
@@ -287,7 +290,7 @@ class RatioResult(ResampledResult, tag="ratio"):
             title += f", on {problem.df:g} degrees of freedom"
         return Page(title, [], cells, [f"{footer}."])
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """Plot the data and the fit with the interval shaded; for a general model, the interval.
 
         Parameters
@@ -319,7 +322,7 @@ class Subject(NamedTuple):
 
     target: str
     names: Sequence[str]
-    coefficients: Floats
+    coefficients: Floats | Later[Floats]
     n_omitted: int
     remarks: tuple[Note, ...] = ()
     picture: Picture | None = None
@@ -376,7 +379,7 @@ def analyse(
     return RatioResult(
         target=subject.target,
         names=tuple(subject.names),
-        coefficients=subject.coefficients,
+        _coefficients=subject.coefficients,
         _problem=problem,
         _asked=request.method,
         _ends=ends,

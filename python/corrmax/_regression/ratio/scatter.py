@@ -15,6 +15,7 @@ from corrmax._regression.ratio.least_squares import Shape
 
 _BEYOND = np.logspace(-3, 0, 7)  # in spans of x
 _POWERS = (1, 2, 3)
+_CACHED_VALUES = 2**15  # fitted at once; a larger stack is slow to allocate
 _REFUTED = 0.01  # the chance of one variance, below which it is given up
 _DOUBTED = 0.05  # the same for the user's own weights
 EXACT = 1e-20  # a mean square that is only rounding, for a response of unit size
@@ -40,8 +41,10 @@ class Fits(NamedTuple):
     def of(cls, curve: Curve, design: Floats) -> "Fits":
         x, spare = curve.x, len(design) - design.shape[1]
         scales = curve.row_scales() / np.sqrt(_laws(x, x))
-        rows = scales[..., None] * np.column_stack([design, curve.unit_heights()])
-        r = np.asarray(np.linalg.qr(rows, mode="r"))
+        columns = np.vstack([design.T, curve.unit_heights()])
+        step = _CACHED_VALUES // columns.size + 1
+        stacks = (scales[i : i + step, None] * columns for i in range(0, len(scales), step))
+        r = np.concatenate([np.linalg.qr(stack.swapaxes(1, 2), mode="r") for stack in stacks])
         pivots = np.maximum(np.abs(np.diagonal(r, axis1=1, axis2=2)), 1e-150)
         variances = np.maximum(pivots[:, -1] ** 2 / spare, EXACT * scales.max(axis=1) ** 2)
         logs = np.log(scales).sum(axis=1) - np.log(pivots[:, :-1]).sum(axis=1)
