@@ -3,29 +3,7 @@
 For false alarms and power, pass it to `error_rates`.
 """
 
-from corrmax.simulation._coverage import CoverageResult, coverage
-from corrmax.simulation._design import Design
-from corrmax.simulation._designs.bootstrap import bootstrap_design
-from corrmax.simulation._designs.correlation import correlation_design
-from corrmax.simulation._designs.distance import distance_design
-from corrmax.simulation._designs.importance import importance_design
-from corrmax.simulation._designs.partition_sources import partition_design
-from corrmax.simulation._designs.ratio import ratio_design
-from corrmax.simulation._error_rates import ErrorRateResult, error_rates
-from corrmax.simulation._reproduce.api import ReproductionResult, reproduce
+import lazy_loader as _lazy_loader
 
-__all__ = [
-    "CoverageResult",
-    "Design",
-    "ErrorRateResult",
-    "ReproductionResult",
-    "bootstrap_design",
-    "correlation_design",
-    "coverage",
-    "distance_design",
-    "error_rates",
-    "importance_design",
-    "partition_design",
-    "ratio_design",
-    "reproduce",
-]
+# The names are listed in __init__.pyi, and load on first use.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -13,19 +13,18 @@ import json
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple, NoReturn
+from functools import partial
+from typing import Any, NoReturn
 
 import numpy as np
 
 from corrmax._base.messages import listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats
-from corrmax._resampling.engine import Plan
-from corrmax._resampling.intervals.request import Request
-from corrmax.simulation._design import Design, Study, run_samples
+from corrmax.simulation._design import Study, run_samples
 
 _APPLICATION = int.from_bytes(b"CMAX", "big")
 _VERSION = 2
@@ -35,6 +34,8 @@ _REMEDY = "Check that no other program holds it, that you may write there, and t
 # A probe has many samples and few resamples, so that a change shows even if few samples meet it.
 _SAMPLES, _RESAMPLES, _INNER = 64, 4, 3
 _TOLERANCE = 1e-6  # of the spread of a target's limits
+
+_Run = Callable[[], Floats]  # gives the limits of some samples
 
 
 def _packed(limits: Floats) -> tuple[int, bytes]:
@@ -118,16 +119,6 @@ class Checkpoint:
             if (limits := _unpacked(*packed)) is not None:
                 yield range(start, stop), limits
 
-    def load(self, n: int, limits: Floats) -> list[range]:
-        """Fill in the samples that are done, and return them."""
-        done = []
-        for samples, values in self.tasks(n):
-            part = limits[samples.start : samples.stop]
-            if values.size == part.size:
-                part[:] = values.reshape(part.shape)
-                done.append(samples)
-        return done
-
     def save(self, n: int, samples: range, limits: Floats) -> None:
         row = [n, samples.start, samples.stop, *_packed(limits)]
         try:
@@ -178,17 +169,6 @@ def open_checkpoint(path: object) -> Iterator[Checkpoint | None]:
         ) from None
 
 
-class _Run(NamedTuple):
-    design: Design
-    n: int
-    samples: range
-    plan: Plan
-    requests: Sequence[Request]
-
-    def limits(self) -> Floats:
-        return run_samples(*self)
-
-
 def _agree(ours: Floats, saved: Floats) -> bool:
     """Whether limits of shape (samples, requests, targets, 2) differ by no more than rounding."""
     if ours.size != saved.size:
@@ -200,29 +180,29 @@ def _agree(ours: Floats, saved: Floats) -> bool:
     return bool((near | np.isclose(saved, ours, 1e-12, 0, equal_nan=True)).all())
 
 
-def _evidence(saved: Checkpoint, probe: _Run, plan: Plan) -> tuple[_Run, Floats] | None:
+def _evidence(saved: Checkpoint, study: Study, n: int, probe: _Run) -> tuple[_Run, Floats] | None:
     """A run whose limits the file holds: the probe, or else, as in format 1, the first task."""
-    if (limits := saved.load_probe(probe.n)) is not None:
+    if (limits := saved.load_probe(n)) is not None:
         return probe, limits
-    for samples, limits in saved.tasks(probe.n):
+    for samples, limits in saved.tasks(n):
         count = 1 if saved.has_same_code else len(samples)
-        first = probe._replace(samples=samples[:count], plan=plan)
+        first = partial(run_samples, study, n, samples[:count])
         return first, limits.reshape(len(samples), -1)[:count]
     return None
 
 
 def _require_same_functions(saved: Checkpoint, study: Study) -> None:
     """Refuse a file that other functions made. In a new one, keep what these return."""
-    plan, samples = study.plan, range(min(study.n_samples, _SAMPLES))
-    brief = replace(plan, n_resamples=_RESAMPLES, n_inner=min(plan.n_inner, _INNER))
-    probes = [_Run(study.design, n, samples, brief, study.requests) for n in study.sizes]
-    known = {probe.n: found for probe in probes if (found := _evidence(saved, probe, plan))}
+    brief = replace(study.plan, n_resamples=_RESAMPLES, n_inner=min(study.plan.n_inner, _INNER))
+    samples = range(min(study.n_samples, _SAMPLES))
+    probes = {n: partial(run_samples, study._replace(plan=brief), n, samples) for n in study.sizes}
+    known = {n: found for n in probes if (found := _evidence(saved, study, n, probes[n]))}
     if not known and not saved.has_same_code:
         saved.refuse("it differs in 'design'")
     for run, limits in known.values():
-        if _agree(ours := run.limits(), limits):
+        if _agree(ours := run(), limits):
             continue
-        if not saved.has_same_code or _agree(run.limits(), ours):
+        if not saved.has_same_code or _agree(run(), ours):
             saved.refuse("it differs in 'design': its functions returned other values than yours")
         warn(
             Note(
@@ -234,6 +214,6 @@ def _require_same_functions(saved: Checkpoint, study: Study) -> None:
             )
         )
         break
-    for probe in probes:
-        if probe.n not in known and saved.keeps_probes:
-            saved.save_probe(probe.n, probe.limits())
+    for n, probe in probes.items():
+        if n not in known and saved.keeps_probes:
+            saved.save_probe(n, probe())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,6 @@ from corrmax._results.base import Page, Result
 from corrmax._tables.columns import is_scalar
 from corrmax.simulation._design import Design, Study, Target
 from corrmax.simulation._driver import SHORTER, read_sizes, run_study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _KEYS = ("n", "quantity", "method", "interval")
 
@@ -152,8 +149,7 @@ class CoverageResult(Result, tag="coverage"):
 
     def _facts(self) -> dict[str, Any]:
         names = ("confidence_level", "n_samples", "n_resamples", "n_inner", "seed")
-        facts = {name: getattr(self, name) for name in names}
-        return {"design": self._title} | facts | {"summary": self.summary()}
+        return {"design": self._title} | self._attributes(*names) | {"summary": self.summary()}
 
     def _page(self) -> Page:
         summary = self.summary()
@@ -176,13 +172,12 @@ class CoverageResult(Result, tag="coverage"):
         level = self.confidence_level
         error = 100 * (level * (1 - level) / self.n_samples) ** 0.5
         footer = (
-            f"{self.n_samples:,} samples, seed {self.seed}. One coverage has a Monte "
-            "Carlo error of "
-            f"about {error:.1f} points. Widths are medians."
+            f"{self.n_samples:,} samples, seed {self.seed}. One coverage has a Monte Carlo error "
+            f"of about {error:.1f} points. Widths are medians."
         )
         return Page(f"Coverage of {percent(level)} intervals: {self._title}", [], cells, [footer])
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """Plot each variable's coverage as a small dot, with the mean and the worst marked.
 
         Parameters

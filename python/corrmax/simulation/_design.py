@@ -104,31 +104,6 @@ class SampleDesign(Design):
         return limits
 
 
-def run_samples(
-    design: Design,
-    n: int,
-    samples: range,
-    plan: Plan,
-    requests: Sequence[Request],
-    report: Progress | None = None,
-) -> Floats:
-    """One task. A sample depends only on the seed, n and its own number."""
-    # Freeing one large block makes glibc keep smaller ones for reuse, which saves a tenth of the
-    # time in page faults. It is never touched, so it costs nothing.
-    np.empty(2**21)
-    trials = [
-        Trial(
-            n,
-            np.random.default_rng([plan.seed, n, sample]),
-            replace(plan, simulated_sample=(n << 32) + sample, workers=1, progress=False),
-            requests,
-            report or (lambda _: None),
-        )
-        for sample in samples
-    ]
-    return design._run(trials)
-
-
 class Study(NamedTuple):
     design: Design
     sizes: tuple[int, ...]
@@ -149,3 +124,21 @@ class Study(NamedTuple):
             "n_inner": self.plan.n_inner,
             "seed": self.plan.seed,
         }
+
+
+def run_samples(study: Study, n: int, samples: range, report: Progress | None = None) -> Floats:
+    """One task. A sample depends only on the seed, n and its own number."""
+    # Freeing one large block makes glibc keep smaller ones for reuse, which saves a tenth of the
+    # time in page faults. It is never touched, so it costs nothing.
+    np.empty(2**21)
+    trials = [
+        Trial(
+            n,
+            np.random.default_rng([study.plan.seed, n, sample]),
+            replace(study.plan, simulated_sample=(n << 32) + sample, workers=1, progress=False),
+            study.requests,
+            report or (lambda _: None),
+        )
+        for sample in samples
+    ]
+    return study.design._run(trials)

@@ -13,7 +13,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     as_completed,
 )
-from contextlib import closing, contextmanager
+from contextlib import closing
 from typing import Any, cast
 
 import numpy as np
@@ -26,6 +26,7 @@ from corrmax.simulation._checkpoint import Checkpoint, open_checkpoint
 from corrmax.simulation._design import Design, Study, run_samples
 
 SHORTER = "To shorten it, lower n_samples; with a checkpoint it can be stopped and resumed."
+_REMEDY = "Start it again and repeat the call; a checkpoint keeps the work that is finished."
 
 
 def _as_executor(given: Any) -> Executor | None:
@@ -38,24 +39,6 @@ def _as_executor(given: Any) -> Executor | None:
             f"executor must be a concurrent.futures.Executor or a Dask client, not {given!r}."
         )
     return cast("Executor | None", given)
-
-
-@contextmanager
-def _explaining_loss() -> Iterator[None]:
-    """Tell an executor's own failure in one line. The errors of tasks pass as they are."""
-    try:
-        yield
-    except Exception as error:
-        from_dask = type(error).__module__.split(".")[0] == "distributed"
-        if not (from_dask or isinstance(error, CancelledError | BrokenExecutor)):
-            raise
-        raise ConnectionError(
-            f"The scheduler or executor closed, or lost its workers, before the study was done "
-            f"({type(error).__name__}). {_REMEDY}"
-        ) from error
-
-
-_REMEDY = "Start it again and repeat the call; a checkpoint keeps the work that is finished."
 
 
 def read_sizes(design: Design, n: object) -> tuple[int, ...]:
@@ -79,10 +62,17 @@ def _finished(
     pending = {}
     try:
         for task in tasks:
-            arguments = (study.design, n, task, study.plan, study.requests, report)
-            pending[pool.submit(run_samples, *arguments)] = task
+            pending[pool.submit(run_samples, study, n, task, report)] = task
         for future in as_completed(pending):
             yield pending.pop(future), future.result()
+    except Exception as error:  # those of tasks pass as they are, and an executor's own in one line
+        from_dask = type(error).__module__.split(".")[0] == "distributed"
+        if not (from_dask or isinstance(error, CancelledError | BrokenExecutor)):
+            raise
+        raise ConnectionError(
+            f"The scheduler or executor closed, or lost its workers, before the study was done "
+            f"({type(error).__name__}). {_REMEDY}"
+        ) from error
     finally:
         stopping.set()
         for future in pending:
@@ -96,12 +86,13 @@ def _limits_at(
 ) -> Floats:
     shape = (study.n_samples, len(study.requests), len(study.design._targets(n)), 2)
     limits, done = np.empty(shape), np.zeros(study.n_samples, dtype=bool)
-    for task in saved.load(n, limits) if saved else ():
-        done[task.start : task.stop] = True
+    for task, values in saved.tasks(n) if saved else ():
+        if values.size == (part := limits[task.start : task.stop]).size:
+            part[:], done[task.start : task.stop] = values.reshape(part.shape), True
     size, everything = study.design._task_size, range(study.n_samples)
     tasks = [everything[i : i + size] for i in everything[::size] if not done[i : i + size].all()]
     n_done = study.n_samples - sum(map(len, tasks))
-    with _explaining_loss(), closing(_finished(study, n, tasks, executor)) as results:
+    with closing(_finished(study, n, tasks, executor)) as results:
         for task, values in results:
             limits[task.start : task.stop] = values
             if saved:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,9 +24,6 @@ from corrmax._tables.numeric import read_array
 from corrmax.simulation._design import Design, SampleDesign, Study, Target, Trial
 from corrmax.simulation._designs.partition import PartitionDesign
 from corrmax.simulation._driver import SHORTER, read_sizes, run_study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 EVENTS = ("case", "innocent variable", "guilty variable", "guilty first", "note")
 
@@ -144,8 +140,7 @@ class ErrorRateResult(Result, tag="error_rates"):
         return dict(zip(_COLUMNS, zip(*self._table, strict=True), strict=True))
 
     def _facts(self) -> dict[str, object]:
-        own = {name: getattr(self, name) for name in ("alpha", "n_samples", "seed")}
-        return {"design": self._title} | own
+        return {"design": self._title} | self._attributes("alpha", "n_samples", "seed")
 
     def _page(self) -> Page:
         rows = self.rows()
@@ -168,7 +163,7 @@ class ErrorRateResult(Result, tag="error_rates"):
             f"Verdicts at the {percent(self.alpha)} level: {self._title}", [], cells, footer
         )
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """Plot how often the case, and the guilty or an innocent variable, were flagged.
 
         Parameters

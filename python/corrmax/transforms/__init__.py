@@ -4,24 +4,7 @@ Each of `inv_sqrt`, `cos_max`, `cos_square` and `corr_max` takes a square matrix
 A of Z = X @ A.
 """
 
-from corrmax.transforms._api import (
-    bolla,
-    chebyshev_bound,
-    corr_max,
-    cos_max,
-    cos_square,
-    dilution_weights,
-    inv_sqrt,
-    surrogates,
-)
+import lazy_loader as _lazy_loader
 
-__all__ = [
-    "bolla",
-    "chebyshev_bound",
-    "corr_max",
-    "cos_max",
-    "cos_square",
-    "dilution_weights",
-    "inv_sqrt",
-    "surrogates",
-]
+# The names are listed in __init__.pyi, and load on first use.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

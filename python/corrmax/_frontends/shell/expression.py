@@ -61,35 +61,31 @@ class _Compiler(NamedTuple):
     def refuse(self, what: str) -> ValueError:
         return ValueError(
             f"The expression {self.text[:80]!r} {what}. It may hold numbers, + - * / ^, brackets, "
-            f"the functions {', '.join(self.functions)}, and the names "
-            f"{listing(self.names)}; put a "
-            "name that has spaces or signs in `backticks`."
+            f"the functions {', '.join(self.functions)}, and the names {listing(self.names)}; "
+            "put a name that has spaces or signs in `backticks`."
         )
 
     def compile(self, node: ast.AST, depth: int = 0) -> Compiled:
         if depth > MOST_DEPTH:
             raise self.refuse(f"is nested more than {MOST_DEPTH} deep")
-        if isinstance(node, ast.Constant) and type(node.value) in (int, float):
-            constant = np.float64(str(node.value))  # from text, so that a huge integer is infinite
-            return lambda _: constant
-        if isinstance(node, ast.Name):
-            index = self.find(self.quoted.get(node.id, node.id))
-            return lambda values: values[index]
         operands: Sequence[ast.AST]
-        if isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
-            function, operands = _OPERATORS[type(node.op)], (node.left, node.right)
-        elif isinstance(node, ast.UnaryOp) and type(node.op) in _OPERATORS:
-            function, operands = _OPERATORS[type(node.op)], (node.operand,)
-        elif (
-            isinstance(node, ast.Call)
-            and isinstance(node.func, ast.Name)
-            and node.func.id in self.functions
-        ):
-            (function, count), operands = self.functions[node.func.id], node.args
-            if len(operands) != count or node.keywords:
-                raise self.refuse(f"must give {node.func.id} exactly {count} of its arguments")
-        else:
-            raise self.refuse("holds something that is not arithmetic")
+        match node:
+            case ast.Constant(value) if type(value) in (int, float):
+                constant = np.float64(str(value))  # from text, so that a huge integer is infinite
+                return lambda _: constant
+            case ast.Name(name):
+                index = self.find(self.quoted.get(name, name))
+                return lambda values: values[index]
+            case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
+                function, operands = _OPERATORS[type(operator)], (left, right)
+            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+                function, operands = _OPERATORS[type(sign)], (operand,)
+            case ast.Call(ast.Name(name), operands, keywords) if name in self.functions:
+                function, count = self.functions[name]
+                if len(operands) != count or keywords:
+                    raise self.refuse(f"must give {name} exactly {count} of its arguments")
+            case _:
+                raise self.refuse("holds something that is not arithmetic")
         parts = [self.compile(operand, depth + 1) for operand in operands]
         return lambda values: function(*(part(values) for part in parts))
 

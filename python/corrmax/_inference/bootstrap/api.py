@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -46,9 +46,6 @@ from corrmax._results.function import require_same
 from corrmax._tables.groups import count_clusters, few_clusters_note
 from corrmax._tables.names import checked_names
 from corrmax._tables.numeric import omitted_note
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -183,9 +180,9 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
         }
 
     def _facts(self) -> dict[str, Any]:
-        facts = {name: getattr(self, name) for name in ("estimate", "parameter", "interval")}
+        facts = self._attributes("estimate", "parameter", "interval")
         facts["n"] = [len(sample) for sample in self._statistic.samples]
-        return facts | super()._facts() | {"n_clusters": self.n_clusters, "in_order": self.in_order}
+        return facts | super()._facts() | self._attributes("n_clusters", "in_order")
 
     def _page(self) -> Page:
         sizes = " and ".join(f"{len(sample):,}" for sample in self._statistic.samples)
@@ -195,7 +192,7 @@ class BootstrapResult(ResampledResult, tag="bootstrap"):
         title = f"Bootstrap of {sizes} rows" + (clusters and f" in {clusters} {units}")
         return Page(title, [], self._cells(), footer)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """Plot each estimate with its interval.
 
         Parameters

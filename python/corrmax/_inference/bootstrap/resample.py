@@ -50,6 +50,17 @@ _FAR = 2  # standard deviations of the resamples
 _FEWEST_TO_JUDGE = 19  # resamples
 _ROUNDING = 1e-9
 _STRETCHES = 200
+_BATCH_VALUES = 2**19
+_ATTEMPTS = 100
+
+ESTIMATE = "estimate"  # the name of θ, and so the key of its second-level standard deviation
+
+ADVICE = Advice(
+    "an undefined statistic",
+    "more rows, or a statistic that tolerates repeated ones",
+    without_a_row="the statistic is undefined",
+    instead_of_bca=("expanded", "bc"),
+)
 
 
 class Influence:
@@ -197,19 +208,6 @@ def draw(
         drawn.jackknife_by_group(statistic.sizes),
     )
     return Drawn(draws, drawn.degenerate, influence.as_jackknife() if influence else [])
-
-
-ESTIMATE = "estimate"  # the name of θ, and so the key of its second-level standard deviation
-
-_BATCH_VALUES = 2**19
-_ATTEMPTS = 100
-
-ADVICE = Advice(
-    "an undefined statistic",
-    "more rows, or a statistic that tolerates repeated ones",
-    without_a_row="the statistic is undefined",
-    instead_of_bca=("expanded", "bc"),
-)
 
 
 def resolve(request: Request, statistic: Statistic) -> Request:

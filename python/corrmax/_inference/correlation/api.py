@@ -6,7 +6,7 @@ Spearman's is Pearson's of the midranks. A table gives every pair, from its comp
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -39,9 +39,6 @@ from corrmax._tables.predictors import as_matrix
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import as_table
 from corrmax._tables.times import is_dated
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_PLOTTED_PAIRS = 36
 
@@ -139,9 +136,8 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         }
 
     def _facts(self) -> dict[str, Any]:
-        facts = {name: getattr(self, name) for name in ("estimate", "names", "variance", "adjust")}
-        more = {name: getattr(self, name) for name in ("measure", "n_clusters", "interval")}
-        more["in_order"] = self.in_order
+        facts = self._attributes("estimate", "names", "variance", "adjust")
+        more = self._attributes("measure", "n_clusters", "interval", "in_order")
         return facts | {"n": self._pairs.group.n} | super()._facts() | more
 
     def _title(self) -> str:
@@ -170,7 +166,7 @@ class CorrelationResult(ResampledResult, tag="correlation"):
         lines = [] if self._limits is None else [f"{footer}."]
         return Page(self._title(), [], self._cells(), lines)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """Plot each pair with its interval; for ten or more variables, a heat map.
 
         Parameters

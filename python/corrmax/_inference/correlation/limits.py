@@ -123,11 +123,11 @@ class Pair:
     n: int
     r: float
     plan: Plan
-    # As the paper tabulates them: whole ranks, rounded outwards, and limits that may pass ±1.
-    as_printed: bool = False
     ranked: bool = False
     clusters: Integers | None = None
     in_order: bool = False  # whether the clusters are runs of rows
+    # As the paper tabulates them: whole ranks, rounded outwards, and limits that may pass ±1.
+    as_printed: bool = False
     _cache: Cache = field(default_factory=Cache)
 
     def _run(
@@ -194,10 +194,9 @@ class Pair:
 
     def _percentile(self, method: str, report: Progress) -> _LimitsAt:
         output = self._draw(report, Needs(jackknife=method == "bca"))
-        jackknife = [] if output.jackknife is None else [output.jackknife]
         # A resample that only reorders the rows is a tie, however its sums were rounded.
         values = np.where(np.abs(output.values - self.r) < _ROUNDING, self.r, output.values)
-        draws = Draws(np.array([[self.r]]), values, jackknife=jackknife)
+        draws = Draws(np.array([[self.r]]), values, jackknife=output.jackknife_by_group())
         return self._reader(distribution(method, QUANTITY, draws), output)
 
     def _percentile_t(self, fisher: bool, variance: str, report: Progress) -> _LimitsAt:
@@ -291,15 +290,7 @@ class Pairs(Frozen):
         rows, ranked = self.group.rows, self.measure == "spearman"
         columns = None if rows is None else np.asfortranarray(rows[:, [i, j]])
         r = float(self.matrix[i, j])
-        pair = Pair(
-            columns,
-            self.group.n,
-            r,
-            plan,
-            ranked=ranked,
-            clusters=self.clusters,
-            in_order=self.in_order,
-        )
+        pair = Pair(columns, self.group.n, r, plan, ranked, self.clusters, self.in_order)
         return pair if len(self.names) > 2 else self._kept_pair.setdefault(plan, pair)
 
     def resolve(self, request: Request) -> Request:
@@ -345,8 +336,7 @@ class Pairs(Frozen):
             f"{option('method', 'fisher')}."
         )
         with progress_bar(plan.progress, "Resampling", quicker) as report:
-            for index, (i, j) in enumerate(pairs):
-                label = labels[index]
+            for index, ((i, j), label) in enumerate(zip(pairs, labels, strict=True)):
                 step = step_of(report, index, len(pairs))
                 step(0)
                 try:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -28,9 +28,6 @@ from corrmax._results.base import Page, Result
 from corrmax._tables.predictors import Predictors
 from corrmax._tables.regression import FAMILIES, Family, fit_predictors, read_fit, read_regression
 from corrmax._tables.terms import Groups, group_terms
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MATRICES = ("cos_max", "cos_square", "variance_proportions")
 _UNCENTRED = ("uncentred_condition_indices", "uncentred_variance_proportions")
@@ -206,7 +203,7 @@ class CollinearityResult(Result, tag="collinearity"):
     def _facts(self) -> dict[str, Any]:
         names = ("names", "columns", "n", "n_omitted", "threshold", "sets", "tests", "eigenvalues")
         more = ("eigenvectors", "condition_indices", "partial_correlations", *_MATRICES)
-        return {name: getattr(self, name) for name in (*names, *more, *_UNCENTRED)}
+        return self._attributes(*names, *more, *_UNCENTRED)
 
     def _belsley(self) -> list[str]:
         """His rule: an index above 30 that holds over half the variance of two coefficients."""
@@ -238,7 +235,7 @@ class CollinearityResult(Result, tag="collinearity"):
         lines = [f"Largest condition indices: {_largest(self.condition_indices)}", *self._belsley()]
         return Page(f"Collinearity of {len(self.columns)} columns{size}", lines, cells, footer)
 
-    def plot(self, ax: Axes | None = None, *, matrix: str = "cos_max") -> Axes:
+    def plot(self, ax: plots.Axes | None = None, *, matrix: str = "cos_max") -> plots.Axes:
         """A heat map of one of the matrices.
 
         Parameters

@@ -21,9 +21,7 @@ from corrmax._regression.importance.estimator import (
     METHODS,
     MOST_EXACT_TERMS,
     Estimator,
-    find_intervals,
     read_measures,
-    resolve,
 )
 from corrmax._regression.importance.layout import (
     check_separation,
@@ -215,7 +213,7 @@ def importance(
         plan = replace(plan, scheme="normal")
     estimator = make_estimator(model, measure, exponent, n_orderings, plan.seed)
     for name in estimator.measures:
-        resolve(request, estimator, name, "value")
+        estimator.resolve(request, name)
 
     notes = check_separation(model)
     notes += _warn_of_ignored_order(model, estimator.measures)
@@ -228,7 +226,7 @@ def importance(
     with progress_bar(plan.progress, "Measuring", quicker) as report:
         parameters, mc_error = estimator.estimate(plan, report)
         for index, gamma in enumerate(parameters if plan.n_resamples else ()):
-            find = partial(find_intervals, estimator, estimator.measures[index], gamma, plan)
+            find = partial(estimator.find_intervals, estimator.measures[index], gamma, plan)
             step = step_of(report, index, len(parameters))
             values = find(request, "value", step, quiet=index > 0)
             shares = find(request, "share", step, quiet=True)

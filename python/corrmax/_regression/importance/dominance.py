@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,9 +31,6 @@ from corrmax._results import plots
 from corrmax._results.base import Page, Result
 from corrmax._tables.regression import Family, is_fit, read_regression
 from corrmax._tables.terms import After, Groups, Keys
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _TIE = 1e-12
 _QUICKER = "Each term fewer, as by groups, halves the time."
@@ -80,10 +77,8 @@ class DominanceResult(Result, tag="dominance"):
     def general(self) -> Floats:
         """The mean of each predictor's conditional values over all orderings, which is its LMG."""
         if self._chances is None:
-            general: Floats = freeze(self.conditional.mean(axis=1))
-        else:
-            general = freeze(np.nansum(self.conditional * self._chances, axis=1))
-        return general
+            return freeze(np.asarray(self.conditional.mean(axis=1)))
+        return freeze(np.asarray(np.nansum(self.conditional * self._chances, axis=1)))
 
     def dominates(self, level: str = "complete") -> Booleans:
         """At [j, k], whether predictor j dominates k.
@@ -113,7 +108,7 @@ class DominanceResult(Result, tag="dominance"):
 
     def _facts(self) -> dict[str, Any]:
         names = ("r_squared", "names", "general", "conditional", "complete", "n_omitted")
-        return {name: getattr(self, name) for name in (*names, "family")}
+        return self._attributes(*names, "family")
 
     def _page(self) -> Page:
         cells = self._cells()
@@ -131,7 +126,7 @@ class DominanceResult(Result, tag="dominance"):
         lines = [describe_fit(self.family, self.r_squared)]
         return Page(f"Dominance for {self._subject}", lines, shown, [*footer, *self._order])
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """Plot each predictor's mean gain against the size of the model that it joins.
 
         Parameters

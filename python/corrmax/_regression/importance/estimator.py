@@ -5,6 +5,7 @@ resamples. The default interval is the envelope of the percentile and basic ones
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -140,9 +141,11 @@ class Estimator(Frozen):
         return lattice.lmg_walk()
 
     def _run_linear(self, measure: str, plan: Plan, report: Progress) -> engine.Output:
+        """R², and then a measure of a linear model."""
         kind, orderings = MEASURES[measure], () if self.orderings is None else self.orderings
-        code = "kSampledLmg" if self._is_sampled(measure) else kind.code
-        return self.model.run(code, plan, report, kind.fourth_moments, self.exponent, orderings)
+        code = engine.code("Measure", "kSampledLmg" if self._is_sampled(measure) else kind.code)
+        extra = {"measures": [code], "exponent": self.exponent, "orderings": orderings}
+        return self.model.run("importance", extra, plan, report, kind.fourth_moments)
 
     def _run(self, measure: str, plan: Plan, report: Progress) -> engine.Output:
         """The measure's γ, and nothing else."""
@@ -166,10 +169,8 @@ class Estimator(Frozen):
 
     def estimate(self, plan: Plan, report: Progress) -> tuple[list[Floats], Floats | None]:
         """Each measure's γ, and the Monte Carlo error of a sampled LMG."""
-        each = {
-            measure: self._estimate(measure, without_resampling(plan), report)
-            for measure in self.measures
-        }
+        plan = without_resampling(plan)
+        each = {measure: self._estimate(measure, plan, report) for measure in self.measures}
         return [gamma for gamma, _ in each.values()], each["lmg"][1] if "lmg" in each else None
 
     def draws(
@@ -178,8 +179,7 @@ class Estimator(Frozen):
         width = 2 * (1 + self._width(measure))
         job = Job(partial(self._run, measure), width, ADVICE, needs, measure)
         drawn = driver.draw(job, plan, report, self._cache)
-        jackknife = [] if drawn.jackknife is None else [drawn.jackknife]
-        draws = Draws(estimate, drawn.values, {PARAMETER: drawn.inner}, jackknife)
+        draws = Draws(estimate, drawn.values, {PARAMETER: drawn.inner}, drawn.jackknife_by_group())
         return draws, drawn.degenerate if needs.inner else drawn.degenerate._replace(second=0)
 
     def quantity(self, measure: str, name: str) -> Quantity:
@@ -217,35 +217,80 @@ class Estimator(Frozen):
             name, function, non_negative=is_square, root=root, bounds=_bounds(kind, name, t)
         )
 
+    def labels(self, measure: str, quantity: str) -> Sequence[str]:
+        """Of a quantity's values."""
+        if quantity == "difference":
+            return [f"{a} - {b}" for a, b in itertools.combinations(self.model.names, 2)]
+        return self.model.names if quantity == "rank" else self.names(measure)
 
-def resolve(request: Request, estimator: Estimator, measure: str, quantity: str) -> Request:
-    """The request with a definite method. The envelope covered best, for every measure."""
-    if quantity == "rank":  # a step function has no pivot, and no meaningful bias
-        kind = "equal" if isinstance(request.interval, str) else request.interval
-        return replace(request, method="percentile", interval=kind)
-    if request.method == "auto":
-        return replace(request, method="envelope")
-    if request.method in ("a", "b") and not estimator.kind(measure).signed_roots:
-        squares = [name for name, kind in MEASURES.items() if kind.signed_roots]
-        raise ValueError(
-            f"Methods A and B pivot a signed component, which {measure!r} lacks; they serve "
-            f"{listing(squares)} in a linear model with no order of entry. "
-            f"{use_method('envelope')}"
-        )
-    return request
+    def resolve(self, request: Request, measure: str, quantity: str = "value") -> Request:
+        """The request with a definite method. The envelope covered best, for every measure."""
+        if quantity == "rank":  # a step function has no pivot, and no meaningful bias
+            kind = "equal" if isinstance(request.interval, str) else request.interval
+            return replace(request, method="percentile", interval=kind)
+        if request.method == "auto":
+            return replace(request, method="envelope")
+        if request.method in ("a", "b") and not self.kind(measure).signed_roots:
+            squares = [name for name, kind in MEASURES.items() if kind.signed_roots]
+            raise ValueError(
+                f"Methods A and B pivot a signed component, which {measure!r} lacks; they serve "
+                f"{listing(squares)} in a linear model with no order of entry. "
+                f"{use_method('envelope')}"
+            )
+        return request
 
+    def _require_resamples(self, method: str, plan: Plan) -> None:
+        driver.require_resamples(plan, method, method == "b")
+        if self.model.n is None:
+            raise ValueError(
+                "Intervals need the sample size, which a bare matrix lacks. Pass a Summary, or use "
+                f"{option('n_resamples', 0)}."
+            )
+        if method == "bca" and plan.scheme == "normal":
+            raise ValueError(
+                f"BCa leaves out each row in turn, and a Summary has none. {use_method('bc')}"
+            )
 
-def _require_resamples(method: str, estimator: Estimator, plan: Plan) -> None:
-    driver.require_resamples(plan, method, method == "b")
-    if estimator.model.n is None:
-        raise ValueError(
-            "Intervals need the sample size, which a bare matrix lacks. Pass a Summary, or use "
-            f"{option('n_resamples', 0)}."
-        )
-    if method == "bca" and plan.scheme == "normal":
-        raise ValueError(
-            f"BCa leaves out each row in turn, and a Summary has none. {use_method('bc')}"
-        )
+    def resampled(
+        self, measure: str, estimate: Floats, plan: Plan, name: str, report: Progress
+    ) -> Floats:
+        self._require_resamples("percentile", plan)
+        quantity = self.quantity(measure, name)
+        caps.require_draws(quantity.of(estimate).size, plan.n_resamples)
+        return quantity.of(self.draws(measure, estimate, plan, Needs(), report)[0].resampled)
+
+    def find_intervals(
+        self,
+        measure: str,
+        estimate: Floats,
+        plan: Plan,
+        request: Request,
+        name: str,
+        report: Progress,
+        quiet: bool = False,
+    ) -> Found:
+        request = self.resolve(request, measure, name)
+        quantity = self.quantity(measure, name)
+        self._require_resamples(request.method, plan)
+        point = quantity.of(estimate)[:, 0]
+        if point.size == 0 or np.isnan(point).all():
+            return Found(point, point, 0, [])
+        caps.require_draws(point.size, plan.n_resamples)
+        wanted = needs([request], [quantity])
+        draws, degenerate = self.draws(measure, estimate, plan, wanted, report)
+        low, high, n_draws = limits_of(request, quantity, draws, self.model.clusters)
+        if n_draws == 0:
+            raise CannotFit("Every resample had constant or collinear predictors.", ADVICE.remedy)
+        notes = []
+        if not quiet:
+            notes += driver.warn_of_degenerate(degenerate, plan, ADVICE)
+            notes += driver.warn_of_few_draws(n_draws, request.least_tail)
+        if name != "rank" and (
+            name == "value" or point.size > 1
+        ):  # a lone share is surely the whole
+            low, high, _, withheld = driver.with_width(low, high, self.labels(measure, name))
+            notes += withheld
+        return Found(low, high, sum(degenerate), notes)
 
 
 def limits_of(
@@ -262,47 +307,3 @@ def limits_of(
     if quantity.name == "rank":
         low, high = np.floor(low), np.ceil(high)
     return low, high, n_draws
-
-
-def resampled(
-    estimator: Estimator, measure: str, estimate: Floats, plan: Plan, name: str, report: Progress
-) -> Floats:
-    _require_resamples("percentile", estimator, plan)
-    quantity = estimator.quantity(measure, name)
-    caps.require_draws(quantity.of(estimate).size, plan.n_resamples)
-    return quantity.of(estimator.draws(measure, estimate, plan, Needs(), report)[0].resampled)
-
-
-def find_intervals(
-    estimator: Estimator,
-    measure: str,
-    estimate: Floats,
-    plan: Plan,
-    request: Request,
-    name: str,
-    report: Progress,
-    quiet: bool = False,
-) -> Found:
-    request = resolve(request, estimator, measure, name)
-    quantity = estimator.quantity(measure, name)
-    _require_resamples(request.method, estimator, plan)
-    point = quantity.of(estimate)[:, 0]
-    if point.size == 0 or np.isnan(point).all():
-        return Found(point, point, 0, [])
-    caps.require_draws(point.size, plan.n_resamples)
-    wanted = needs([request], [quantity])
-    draws, degenerate = estimator.draws(measure, estimate, plan, wanted, report)
-    low, high, n_draws = limits_of(request, quantity, draws, estimator.model.clusters)
-    if n_draws == 0:
-        raise CannotFit("Every resample had constant or collinear predictors.", ADVICE.remedy)
-    notes = []
-    if not quiet:
-        notes += driver.warn_of_degenerate(degenerate, plan, ADVICE)
-        notes += driver.warn_of_few_draws(n_draws, request.least_tail)
-    if name != "rank" and (name == "value" or point.size > 1):  # a lone share is surely the whole
-        labels = list(estimator.names(measure))
-        if name == "difference":
-            labels = [f"{a} - {b}" for a, b in itertools.combinations(estimator.model.names, 2)]
-        low, high, _, withheld = driver.with_width(low, high, labels)
-        notes += withheld
-    return Found(low, high, sum(degenerate), notes)

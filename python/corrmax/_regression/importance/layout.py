@@ -35,12 +35,14 @@ _MOST_LOGISTIC = 10  # terms, unless it is asked for: each subset of them is a f
 _ROUNDING = 1e-5
 _FEW_EVENTS = 5  # for each column
 
+Renamed = dict[tuple[int, ...], str]  # each term's name after a rotation, by its columns
 
-def _rotated(rotate: Rotate | None, predictors: Predictors) -> tuple[Floats | None, list[Term]]:
+
+def _rotated(rotate: Rotate | None, predictors: Predictors) -> tuple[Floats | None, Renamed]:
     """Over the columns that the user gave, so that positions count as they do in X."""
     rotation, names = read_rotation(rotate, predictors.given)
     if rotation is None:
-        return None, predictors.terms
+        return None, {}
     if predictors.family != "gaussian":
         raise ValueError("rotate serves linear models only. Use groups for collinear predictors.")
     single = {t.name: t.columns[0] for t in predictors.terms if len(t.columns) == 1}
@@ -51,7 +53,7 @@ def _rotated(rotate: Rotate | None, predictors: Predictors) -> tuple[Floats | No
     full = np.eye(len(predictors.columns))
     full[np.ix_(columns, columns)] = rotation[np.ix_(moved, moved)]
     renamed = dict(zip(predictors.given, names, strict=True))
-    return full, [term._replace(name=renamed[term.name]) for term in predictors.terms]
+    return full, {term.columns: renamed[term.name] for term in predictors.terms}
 
 
 def _precedence(
@@ -71,14 +73,14 @@ def _precedence(
 
 def make_model(
     predictors: Predictors,
-    groups: Groups | None,
-    always: Keys | None,
-    rotate: Rotate | None,
+    groups: Groups | None = None,
+    always: Keys | None = None,
+    rotate: Rotate | None = None,
     after: After | None = None,
 ) -> Model:
     if predictors.response is None:
         raise ValueError("y must be the response: its values, or the name of a column of X.")
-    rotation, rotated = _rotated(rotate, predictors)
+    rotation, renamed = _rotated(rotate, predictors)
     terms = group_terms(groups, predictors.terms, predictors.given)
     fixed = set() if always is None else set(find_terms(always, terms, predictors.given, "always"))
     kept = [term for k, term in enumerate(terms) if k not in fixed]
@@ -109,12 +111,8 @@ def make_model(
         standard._replace(groups=without_y, constant=standard.constant[:-1]), names[:-1], "X"
     )
 
-    new_names = {old.columns: new.name for old, new in zip(predictors.terms, rotated, strict=True)}
     return Model(
-        tuple(
-            new_names.get(term.columns, term.name) if rotation is not None else term.name
-            for term in kept
-        ),
+        tuple(renamed.get(term.columns, term.name) for term in kept),
         tuple(len(term.columns) for term in kept),
         tuple(term.name for term in kept if term.categorical),
         tuple(terms[k].name for k in sorted(fixed)),
@@ -204,8 +202,7 @@ def _with_products(predictors: Predictors, model: Model) -> tuple[Predictors, li
         if not follows[k, k]:
             terms[product.name] = product._replace(after=product.after | {*a.columns, *b.columns})
             text = "{product!r} is {a!r} times {b!r}, so it enters after both."
-            remedy = worded("(after={} stops that.)", shell="(--after none stops that.)")
-            remedy = worded(remedy, r="(after=list() stops that.)")
+            remedy = f"({worded('after={}', shell='--after none', r='after=list()')} stops that.)"
             notes.append(Note("product_enters_after", text, remedy, kind="choice", **facts))
         elif k > j:  # as with codes of -1 and 1, where each of the three is a product
             text = "{product!r} is {a!r} times {b!r}, but a factor of it is a product too."

@@ -102,7 +102,7 @@ class Model(Frozen):
             features += [(times_y[j], times_y[i]) for j, i in pairs]
         return engine.Sample(np.asfortranarray(columns), size, np.array(features), self.clusters)
 
-    def _call(
+    def run(
         self,
         routine: str,
         extra: Mapping[str, Any],
@@ -126,23 +126,9 @@ class Model(Frozen):
             )
         return output
 
-    def run(
-        self,
-        measure: str,
-        plan: Plan,
-        report: Progress,
-        fourth_moments: bool = False,
-        exponent: float = 1,
-        orderings: ArrayLike = (),
-    ) -> engine.Output:
-        """R², and then a measure of a linear model."""
-        measures = [engine.code("Measure", measure)]
-        extra = {"measures": measures, "exponent": exponent, "orderings": orderings}
-        return self._call("importance", extra, plan, report, fourth_moments)
-
     def run_submodels(self, walk: Walk, plan: Plan, report: Progress) -> engine.Output:
         extra = walk._asdict() | {"family": family_code(self.family)}
-        return self._call("submodels", extra, plan, report)
+        return self.run("submodels", extra, plan, report)
 
     def _fit(self, columns: list[int]) -> tuple[float, Floats]:
         """R², and the standardised coefficients, of the submodel that has these columns."""
@@ -184,7 +170,8 @@ class Model(Frozen):
     def walk(self, routine: str, plan: Plan, report: Progress) -> Floats:
         """What each task of a walk over all subsets of a linear model found."""
         plan = without_resampling(plan)
-        values = self.run("kMatrix", plan, report).values[:, 0]
+        extra = {"measures": [engine.code("Measure", "kMatrix")], "exponent": 1, "orderings": ()}
+        values = self.run("importance", extra, plan, report).values[:, 0]
         arguments: dict[str, ArrayLike] = {"term_sizes": self.sizes, "matrix": values[1:]}
         return engine.run(routine, [], arguments, plan, report).values
 

@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,23 +19,13 @@ from corrmax._base.formatting import Percent, number
 from corrmax._base.frozen import freeze
 from corrmax._base.progress import Progress, progress_bar, step_of
 from corrmax._base.types import Floats, IntervalKind, Row
-from corrmax._regression.importance.estimator import (
-    METHODS,
-    QUANTITIES,
-    Estimator,
-    find_intervals,
-    resampled,
-    resolve,
-)
+from corrmax._regression.importance.estimator import METHODS, QUANTITIES, Estimator
 from corrmax._regression.importance.model import describe, describe_fit, describe_order, sign_marks
 from corrmax._resampling.driver import use_method
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results import plots
 from corrmax._results.base import Page, ResampledResult
 from corrmax._tables.groups import count_clusters
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -133,9 +123,8 @@ class ImportanceResult(ResampledResult, tag="importance"):
         """The matrix of each predictor's value less each other's."""
         return self._shaped(self._estimates("difference"), "difference")
 
-    def _requests(self, quantity: str = "value") -> list[Request]:
-        estimator = self._estimator
-        return [resolve(self._request, estimator, m, quantity) for m in estimator.measures]
+    def _requests(self) -> list[Request]:
+        return [self._estimator.resolve(self._request, m) for m in self._estimator.measures]
 
     def _estimates(self, quantity: str) -> list[Floats]:
         pairs = zip(self._estimator.measures, self._parameters, strict=True)
@@ -169,7 +158,7 @@ class ImportanceResult(ResampledResult, tag="importance"):
         else:
             with progress_bar(plan.progress, "Resampling") as report:
                 ends = [
-                    find_intervals(estimator, m, gamma, plan, request, quantity, step, as_called)
+                    estimator.find_intervals(m, gamma, plan, request, quantity, step, as_called)
                     for m, gamma, step in self._stages(report)
                 ]
         return [each[0] for each in ends], [each[1] for each in ends]
@@ -219,7 +208,7 @@ class ImportanceResult(ResampledResult, tag="importance"):
         quantity, parts = checks.choice("quantity", quantity, QUANTITIES), []
         with progress_bar(self._plan.progress, "Resampling") as report:
             for measure, gamma, step in self._stages(report):
-                parts.append(resampled(self._estimator, measure, gamma, self._plan, quantity, step))
+                parts.append(self._estimator.resampled(measure, gamma, self._plan, quantity, step))
         return self._shaped(parts, quantity)
 
     def differences(self) -> list[Row]:
@@ -268,7 +257,7 @@ class ImportanceResult(ResampledResult, tag="importance"):
             "after": model.order_of_entry,
             "n_clusters": None if model.clusters is None else count_clusters(model.clusters),
         }
-        return {name: getattr(self, name) for name in names} | fit | super()._facts() | options
+        return self._attributes(*names) | fit | super()._facts() | options
 
     def _page(self) -> Page:
         cells, footer = self._cells(), list(describe_order(self._estimator.model))
@@ -297,7 +286,7 @@ class ImportanceResult(ResampledResult, tag="importance"):
         title = f"Relative importance{by} for {describe(self._estimator.model)}"
         return Page(title, [describe_fit(self.family, self.r_squared)], cells, footer)
 
-    def plot(self, ax: Axes | None = None, *, quantity: str = "value") -> Axes:
+    def plot(self, ax: plots.Axes | None = None, *, quantity: str = "value") -> plots.Axes:
         """Plot each predictor's value or share by each measure, with its interval.
 
         Parameters
@@ -325,15 +314,11 @@ class ImportanceResult(ResampledResult, tag="importance"):
 def by_term(result: ImportanceResult, ends: Floats, quantity: str) -> tuple[Floats, list[str]]:
     """The limits of a quantity with a column for each term, and the terms' labels."""
     estimator = result._estimator
-    names, several = estimator.model.names, len(estimator.measures) > 1
-    first, second = np.triu_indices(len(names), 1)
-    parts, labels = [], []
+    first, second = np.triu_indices(len(estimator.model.names), 1)
+    parts, labels, several = [], [], len(estimator.measures) > 1
     for index, measure in enumerate(estimator.measures):
         limits = ends[:, index] if result._is_list else ends
-        terms = names if quantity == "rank" else estimator.names(measure)
-        if quantity == "difference":
-            limits = limits[:, first, second]
-            terms = tuple(f"{names[i]} - {names[j]}" for i, j in zip(first, second, strict=True))
-        parts.append(limits[:, : len(terms)])
+        terms = estimator.labels(measure, quantity)
+        parts.append(limits[:, first, second] if limits.ndim == 3 else limits[:, : len(terms)])
         labels += [f"{measure}: {term}" if several else term for term in terms]
     return np.hstack(parts), labels

@@ -4,6 +4,7 @@ Skew populations are made from normal ones by the sinh-arcsinh transformation.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -129,8 +130,8 @@ class Conditions(Stored, tag="simulated_conditions"):
 PLAIN = Conditions()
 
 
-def read_conditions(like: Reference | None, shape: str | None, **given: object) -> Conditions:
-    """Options that are None are those of `like`, or else the plain ones."""
+def read_conditions(like: Reference | None, call: Mapping[str, object]) -> Conditions:
+    """From `partition_design`'s arguments, by name. None takes `like`'s, or the plain one."""
     chosen = dict(vars(PLAIN))
     if like is not None:
         fit = model_of(like).fit
@@ -141,7 +142,7 @@ def read_conditions(like: Reference | None, shape: str | None, **given: object) 
             "covariance": like.covariance,
             "null": "auto" if like.null == "normal" else like.null,
         }
-    chosen |= {key: value for key, value in given.items() if value is not None}
+    chosen |= {key: call[key] for key in chosen if call[key] is not None}
 
     def within(name: str, least: float, most: float) -> float:
         if not least <= (value := checks.number(name, chosen[name])) <= most:
@@ -150,7 +151,7 @@ def read_conditions(like: Reference | None, shape: str | None, **given: object) 
 
     return Conditions(
         chosen["form"],
-        shape,
+        chosen["shape"],
         within("autocorrelation", 0, 0.999),
         within("missing", 0, 0.9),
         within("outliers", 0, 0.5),

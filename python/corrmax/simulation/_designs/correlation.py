@@ -79,15 +79,13 @@ class CorrelationDesign(SampleDesign, tag="correlation_design"):
         if data.constant.any():
             return limits
         (group,) = data.groups
-        pair = Pair(
-            group.rows, trial.n, float(group.cov[0, 1]), trial.plan, self._as_printed, ranked
-        )
+        r = float(group.cov[0, 1])
+        pair = Pair(group.rows, trial.n, r, trial.plan, ranked, as_printed=self._as_printed)
         for index, request in enumerate(trial.requests):
             resolved = self._resolve(request, trial.n)
             with contextlib.suppress(CannotFit):  # one method may fail where another does not
-                limits[index] = pair.limits(resolved, self._variance, self._adjust, trial.report)[
-                    :2
-                ]
+                found = pair.limits(resolved, self._variance, self._adjust, trial.report)
+                limits[index] = found.low, found.high
         return limits
 
 

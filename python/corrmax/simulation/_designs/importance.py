@@ -20,7 +20,6 @@ from corrmax._regression.importance.estimator import (
     Estimator,
     limits_of,
     read_measures,
-    resolve,
 )
 from corrmax._regression.importance.layout import make_model, refuse_complete_separation
 from corrmax._regression.importance.model import Model
@@ -78,13 +77,11 @@ class ImportanceDesign(SampleDesign, tag="importance_design"):
     def _truths(self) -> list[Target]:
         estimator = self._estimator(self._members)
         (gamma,) = estimator.estimate(Plan(), lambda _: None)[0]
-        pairs = [f"{a} - {b}" for i, a in enumerate(self._names) for b in self._names[i + 1 :]]
-        labels = {"difference": pairs, "rank": list(self._names)}
         return [
             Target(name, None, label, 0.0 if abs(value) < 1e-12 else value)
             for name in self._quantities
             for label, value in zip(
-                labels.get(name, estimator.names(self._measure)),
+                estimator.labels(self._measure, name),
                 estimator.quantity(self._measure, name).of(gamma)[:, 0].tolist(),
                 strict=True,
             )
@@ -99,7 +96,7 @@ class ImportanceDesign(SampleDesign, tag="importance_design"):
         for request in requests:
             driver.require_resamples(plan, request.method, request.method == "b")
             for name in self._quantities:
-                resolved = resolve(request, estimator, self._measure, name)
+                resolved = estimator.resolve(request, self._measure, name)
                 needs([resolved], [estimator.quantity(self._measure, name)])
 
     def _limits(self, trial: Trial) -> Floats:
@@ -107,7 +104,7 @@ class ImportanceDesign(SampleDesign, tag="importance_design"):
         measure = self._measure
         quantities = [estimator.quantity(measure, name) for name in self._quantities]
         resolved = [
-            [resolve(r, estimator, measure, q.name) for q in quantities] for r in trial.requests
+            [estimator.resolve(r, measure, q.name) for q in quantities] for r in trial.requests
         ]
         wanted = needs([replace(r, interval="equal") for row in resolved for r in row], quantities)
         refuse_complete_separation(estimator.model)
@@ -179,7 +176,7 @@ def importance_design(
     omit = checks.omits_missing(nan_policy)
     if y is None:
         y = read_predictors(dataset, None, omit).given[-1]
-    model = make_model(read_predictors(dataset, y, omit), None, None, None)
+    model = make_model(read_predictors(dataset, y, omit))
     if model.categorical or len(model.names) > MOST_EXACT_TERMS:
         raise ValueError(
             f"This design takes up to {MOST_EXACT_TERMS} numeric or two-level predictors."

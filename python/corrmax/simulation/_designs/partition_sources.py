@@ -1,6 +1,7 @@
 """partition_design: the populations of the contributions paper, or one like the user's table."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -107,34 +108,22 @@ def _source_of(data: TableLike) -> TableLike:
     return model.source if isinstance(model.source, Summary) else model.rows.table
 
 
-def _like_table(
+def _compare_table(
     dataset: TableLike, case: TableLike, other: TableLike, group: TableLike, nan_policy: str
-) -> dict[str, Any]:
+) -> Comparison:
     if sum(given is not None for given in (case, other, group)) > 1:
         raise ValueError("Give either case or other or group, not several.")
+    for_means = partial(options_for_means, "normal", nan_policy=nan_policy)
     if group is not None:
-        groups, _ = split_groups(dataset, group, nan_policy != "raise")
-        return _like(
-            compare_groups(groups, options_for_means("normal", nan_policy=nan_policy)), False
-        )
+        return compare_groups(split_groups(dataset, group, nan_policy != "raise")[0], for_means())
     if other is not None:
-        return _like(
-            compare_two_samples(dataset, other, options_for_means("normal", nan_policy=nan_policy)),
-            False,
-        )
+        return compare_two_samples(dataset, other, for_means())
     rows = _source_of(dataset)
     if case is None and isinstance(rows, Summary):
         raise ValueError("A Summary has no rows to serve as cases. Give case or other.")
     cases = as_table(rows, "dataset") if case is None else case
-    return _like(
-        compare_case(
-            dataset,
-            cases,
-            "auto" if isinstance(dataset, Reference) else "normal",
-            None if nan_policy == "raise" else nan_policy,
-        ),
-        case is None,
-    )
+    null = "auto" if isinstance(dataset, Reference) else "normal"
+    return compare_case(dataset, cases, null, None if nan_policy == "raise" else nan_policy)
 
 
 def partition_design(
@@ -210,16 +199,19 @@ def partition_design(
     -------
     Design
     """
+    call = dict(locals())
     population = checks.choice("population", population, ("normal", "skew", *SHAPES))
     shape = population if population in SHAPES else None
+    is_alone = case is None and other is None and group is None
     if isinstance(dataset, str):
         name = checks.choice("dataset", dataset, list(PUBLISHED))
-        if not all(given is None for given in (case, other, group)):
+        if not is_alone:
             raise ValueError(f"{name!r} comes with its cases. Pass a table as dataset to set them.")
         fields, skew = _published(name), PUBLISHED[name].skew
     else:
         name, skew = "your table", STANDARD
-        fields = _like_table(dataset, case, other, group, nan_policy)
+        comparison = _compare_table(dataset, case, other, group, nan_policy)
+        fields = _like(comparison, most_distant=is_alone)
     its_form = (
         "case" if fields["_cases"] is not None else "two_sample" if group is None else "groups"
     )
@@ -230,20 +222,8 @@ def partition_design(
     if its_form in ("pair", "one_sample"):
         fields |= {"_cases": fields["_cases"][:1], "_labels": None}
 
-    conditions = read_conditions(
-        dataset if isinstance(dataset, Reference) else None,
-        shape,
-        form=None if its_form in ("case", "two_sample") else its_form,
-        n_covariates=n_covariates,
-        missing=missing,
-        outliers=outliers,
-        autocorrelation=autocorrelation,
-        sd_ratio=sd_ratio,
-        covariance=covariance,
-        null=null,
-        equal_cov=equal_cov,
-        simultaneous=simultaneous,
-    )
+    call |= {"shape": shape, "form": None if its_form in ("case", "two_sample") else its_form}
+    conditions = read_conditions(dataset if isinstance(dataset, Reference) else None, call)
     allowed = {"form", "simultaneous", *_CONDITIONS[its_form]}
     allowed -= {"autocorrelation"} if population == "skew" else set()
     if stray := [key for key in conditions.changed() if key not in allowed]:

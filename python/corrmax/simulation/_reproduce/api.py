@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +21,6 @@ from corrmax._results import plots
 from corrmax._results.base import Page, Result, plain
 from corrmax.simulation._reproduce import contributions, correlation, distance, ratio, thesis
 from corrmax.simulation._reproduce.figures import Context, Figure
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 _TARGETS: dict[str, tuple[str, Callable[[Context], Iterable[Figure]]]] = {
     "contributions": (contributions.SOURCE, contributions.figures),
@@ -74,8 +70,7 @@ class ReproductionResult(Result, tag="reproduction"):
         ]
 
     def _facts(self) -> dict[str, Any]:
-        facts = {name: getattr(self, name) for name in ("target", "source", "seed")}
-        return facts | {"summary": self.summary()}
+        return self._attributes("target", "source", "seed") | {"summary": self.summary()}
 
     def _page(self) -> Page:
         cells = dict(self._table)
@@ -89,7 +84,7 @@ class ReproductionResult(Result, tag="reproduction"):
         ]
         return Page(self.source, [f"Seed {self.seed}"], cells, footer)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         """Plot ours against the printed values, for the commonest kind of figure.
 
         Parameters

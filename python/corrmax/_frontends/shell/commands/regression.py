@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +22,6 @@ from corrmax._tables.predictors import as_matrix
 from corrmax._tables.regression import FAMILIES
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _IMPORTANCE = """
     corrmax importance octane.csv --y octane --n-resamples 1999 --plot importance.png
@@ -159,7 +156,7 @@ class _Matrix(Result, tag="transform"):
     def _page(self) -> Page:
         return Page(self.kind, [], self._cells(), users_headings=True)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: plots.Axes | None = None) -> plots.Axes:
         return plots.plot_heat_map(ax, self.kind, "", self.values, self.labels, self.names)
 
 

@@ -1,0 +1,13 @@
+from ._coverage import CoverageResult as CoverageResult
+from ._coverage import coverage as coverage
+from ._design import Design as Design
+from ._designs.bootstrap import bootstrap_design as bootstrap_design
+from ._designs.correlation import correlation_design as correlation_design
+from ._designs.distance import distance_design as distance_design
+from ._designs.importance import importance_design as importance_design
+from ._designs.partition_sources import partition_design as partition_design
+from ._designs.ratio import ratio_design as ratio_design
+from ._error_rates import ErrorRateResult as ErrorRateResult
+from ._error_rates import error_rates as error_rates
+from ._reproduce.api import ReproductionResult as ReproductionResult
+from ._reproduce.api import reproduce as reproduce
