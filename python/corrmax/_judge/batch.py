@@ -142,14 +142,18 @@ class Batch(Frozen):
     def limit(self) -> Floats:
         return self.limit_at(self.level)
 
+    def detected(self, level: float) -> Booleans:
+        """The cases that any detector flags. Those with a fault are flagged even at level 0."""
+        found = np.zeros(self.count, dtype=bool)
+        for code, part in enumerate(self.parts):
+            if isinstance(part, Cases) and (marks := flagged_by_any(part, level)) is not None:
+                found[slice(None) if self.codes is None else self.codes == code] = marks
+        return found
+
     @cached_property
     def alarming(self) -> Booleans:
         """The flagged cases, and those with a fault that were not judged, as from a dead sensor."""
-        alarming = np.array(self.is_far)
-        for code, part in enumerate(self.parts):
-            if isinstance(part, Cases) and (marks := flagged_by_any(part)) is not None:
-                alarming[slice(None) if self.codes is None else self.codes == code] |= marks
-        return freeze(alarming)
+        return freeze(self.is_far | self.detected(self.level))
 
     @cached_property
     def flagged(self) -> Booleans:

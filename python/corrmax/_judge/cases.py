@@ -7,7 +7,7 @@ that are asked about.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
-from itertools import compress, product
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,11 +19,14 @@ from corrmax._base.messages import CannotFit, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.watch import Seen, Watch, rounding_variances, watch, with_rounding
+from corrmax._model import labels
 from corrmax._model.conditionals import Conditionals, all_cell_squares, conditionals
 from corrmax._model.fit import Fit, sum_of_squares
 from corrmax._model.fitting import require_rows_to_spare, without_row
+from corrmax._model.labels import OddLabel
 from corrmax._model.law import CASE, Law
 from corrmax._model.layout import Layout, gap_remedy
+from corrmax._model.levels import at_nearest_levels
 from corrmax._model.members import members
 from corrmax._model.model import Model, Recipe, Remembered
 from corrmax._model.nulls import Null
@@ -31,6 +34,7 @@ from corrmax._model.options import POLICIES
 from corrmax._model.steps import applied, spread_in_units
 from corrmax._numerics.scaling import EPSILON
 from corrmax._tables.columns import as_text
+from corrmax._tables.sources import are_blank
 from corrmax._tables.table import Table, where
 
 _FARTHEST = 1e100  # in standard deviations; fourth powers of more would overflow
@@ -94,7 +98,8 @@ class Cases(Frozen):
     given: Floats  # as `Layout.read` gives them
     watch: Watch | None = None
     unreadable: tuple[Note, ...] = ()  # on the cells that were taken as missing
-    unknown: Booleans | None = None  # the covariates whose categories were chosen to fit
+    unknown: Booleans | None = None  # the covariates whose values were chosen to fit
+    odd_labels: tuple[OddLabel, ...] = ()
 
     form = CASE
 
@@ -105,7 +110,13 @@ class Cases(Frozen):
         """These cases, as they were judged among the others."""
         watch = self.watch and self.watch.take(rows)
         unknown = None if self.unknown is None else self.unknown[rows]
-        return replace(self, given=self.given[rows], watch=watch, unknown=unknown)
+        odd = self.odd_labels_of(rows)
+        return replace(self, given=self.given[rows], watch=watch, unknown=unknown, odd_labels=odd)
+
+    def odd_labels_of(self, rows: Integers) -> tuple[OddLabel, ...]:
+        """With their places among these rows."""
+        places = {row: place for place, row in enumerate(rows.tolist() if self.odd_labels else ())}
+        return tuple(x._replace(row=places[x.row]) for x in self.odd_labels if x.row in places)
 
     def alone(self, row: int) -> "Cases":
         """One case, with the model that judged it."""
@@ -191,7 +202,14 @@ class Cases(Frozen):
 
     @cached_property
     def pvalues(self) -> Floats:
-        return self.null.with_cells(self.null.pvalue(*self.measures), self.cell_squares)
+        return self.pvalues_alone
+
+    @cached_property
+    def pvalues_alone(self) -> Floats:
+        """Whatever the neighbouring rows are."""
+        layout, null = self.model.layout, self.null
+        widths = null.cell_widths(self.given[:, len(layout.names) : len(layout.columns)])
+        return null.with_cells(null.pvalue(*self.measures), lambda: self.cell_squares() / widths)
 
     @cached_property
     def beyond(self) -> Booleans:
@@ -268,11 +286,8 @@ class Cases(Frozen):
         if self.unknown is not None and self.unknown[row].any() and self.squared[row] >= 0:
             unknown = tuple(compress(layout.covariates, self.unknown[row]))
             taken = layout.covariates_in(self.given[[row], len(layout.names) :])
-            template = (
-                "Judged without {names}: the reference has no such category, and it fits {levels} "
-                "best."
-            )
-            levels = [taken[name][0] for name in unknown]
+            levels = [taken[name][0] for name in unknown if name not in layout.numeric_covariates]
+            template = "Judged without {names}" + (": it fits {levels} best." if levels else ".")
             return Note("judged_without", template, names=names + unknown, levels=levels)
         return lacking(names, is_judged=not np.isnan(self.squared[row]))
 
@@ -291,6 +306,15 @@ class OwnRows(Cases):
     @property
     def null(self) -> Null:
         return self.model.null.for_own_rows()
+
+    @cached_property
+    def pvalues(self) -> Floats:
+        """Where rows are judged beside their neighbours too, the two tests' harmonic mean."""
+        if (neighbours := self.model.rows.neighbours) is None:
+            return self.pvalues_alone
+        beside = neighbours.of_rows()
+        both = 2 / (1 / beside + 1 / self.pvalues_alone)
+        return np.where(np.isnan(beside), self.pvalues_alone, both)
 
     def alone(self, row: int) -> Cases:
         return Cases(without_row(self.model, row), self.nan_policy, self.given[[row]])
@@ -425,37 +449,30 @@ def measure_own_rows(model: Model) -> OwnRows:
     model = model.for_own_rows()
     given = model.rows.given
     require_rows_to_spare(model)
-    return OwnRows(model, model.recipe.nan_policy, given)
+    odd = tuple(labels.of_own_rows(model.rows) if model.recipe.judges_context else ())
+    return OwnRows(model, model.recipe.nan_policy, given, None, (), model.rows.unknown, odd)
 
 
-def _in_nearest_categories(cases: Cases, unknown: Booleans, table: Table) -> Cases:
-    """Each unknown category becomes the one that gives its row the largest p-value.
-
-    Whichever of them was meant, the row is then flagged no more often than one that has it.
-    """
-    layout, given = cases.model.layout, np.array(cases.given)
-    for pattern in np.unique(unknown[unknown.any(axis=1)], axis=0):
-        rows, best = np.flatnonzero((unknown == pattern).all(axis=1)), np.array([[-1.0], [0.0]])
-        for levels in product(*(range(len(x)) for x in compress(layout.levels, pattern))):
-            trial = given[rows]
-            for k, level in zip(np.flatnonzero(pattern).tolist(), levels, strict=True):
-                trial = layout.with_category(trial, slice(None), k, level)
-            tried = Cases(cases.model, cases.nan_policy, trial)
-            p, squared = tried.pvalues, tried.squared
-            is_better = (p > best[0]) | ((p == best[0]) & (squared < best[1]))
-            given[rows[is_better]], best = trial[is_better], np.where(is_better, [p, squared], best)
-    row, k = np.argwhere(unknown)[0].tolist()
+def _unknown_labels(layout: Layout, unknown: Booleans, table: Table) -> tuple[Note, ...]:
+    """Of those that are given, but are none of the reference's."""
+    marks = np.zeros_like(unknown)
+    for k, name in compress(enumerate(layout.covariates), layout.levels):
+        if name in table:
+            marks[unknown[:, k], k] = ~are_blank(table[name][unknown[:, k]])
+    if not marks.any():
+        return ()
+    row, k = np.argwhere(marks)[0].tolist()
     note = Note(
         "unknown_category",
         "The reference lacks the category of {count:#case}[, such as {label!r} in column "
         "{name!r}, {row}]. Such a case is judged in the category that it fits best.",
         kind="cases",
-        count=unknown.any(axis=1).sum(),
+        count=marks.any(axis=1).sum(),
         label=as_text(table[layout.covariates[k]][row]),
         name=layout.covariates[k],
         row=where(table, row),
     )
-    return replace(cases, given=given, unknown=unknown, unreadable=(*cases.unreadable, warn(note)))
+    return (warn(note),)
 
 
 def measure_cases(
@@ -469,9 +486,11 @@ def measure_cases(
     """`seen` is of the rows that came before these. Each stands alone, unless it `is_watched`."""
     layout, recipe = model.layout, model.recipe
     given, watched = layout.read(table, argument), None
-    unknown = layout.unknown_categories(table, given)
-    for k in np.flatnonzero(unknown.any(axis=0)).tolist():
-        given = layout.with_category(given, unknown[:, k], k, 0)
+    notes, unknown, odd = layout.unreadable(table, given, "cases"), None, []
+    if layout.covariates and (marks := layout.unknown_covariates(table, given)).any():
+        given, unknown = at_nearest_levels(model, given, marks), marks
+        notes += _unknown_labels(layout, unknown, table)
+        odd = labels.of_unknown(layout, table, given, unknown) if recipe.judges_context else []
     is_watched &= recipe.allows_for_rounding or recipe.in_order
     # The distances of plain variables show any gap, which spares a large table one pass.
     is_plain = not (is_watched or recipe.steps or layout.covariates)
@@ -479,7 +498,7 @@ def measure_cases(
         require_finite(layout, given, table, argument, nan_policy)
     if is_watched:
         watched = watch(model, given, seen)
-    cases = Cases(model, nan_policy, given, watched, layout.unreadable(table, given, "cases"))
+    cases = Cases(model, nan_policy, given, watched, notes, unknown, tuple(odd))
     is_near = (cases.squared < 1e190).all()
     if is_plain and not (is_near and cases.observed is None):
         require_finite(layout, given, table, argument, nan_policy)
@@ -492,4 +511,4 @@ def measure_cases(
         and recipe.null == "empirical"
     ):
         _ = cases.pvalues  # which refuses gaps now, and not when they are printed
-    return _in_nearest_categories(cases, unknown, table) if unknown.any() else cases
+    return cases

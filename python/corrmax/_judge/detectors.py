@@ -12,6 +12,7 @@ import numpy as np
 from corrmax._base.types import Booleans, Integers
 from corrmax._judge.averages import Averages
 from corrmax._judge.cases import Cases
+from corrmax._judge.context import odd_labels, spikes, with_levels, wrong_labels
 from corrmax._judge.suspects import (
     Finding,
     far_values,
@@ -24,7 +25,7 @@ from corrmax._judge.suspects import (
 class Detector:
     """`rows` are some of the cases, and a finding's place is among those."""
 
-    def flags(self, cases: Cases) -> Booleans | None:
+    def flags(self, cases: Cases, alpha: float) -> Booleans | None:
         """The cases that it flags at any distance. It sees them all, so it must be quick."""
         return None
 
@@ -40,19 +41,29 @@ class Detector:
 
 
 class FarValues(Detector):
+    """From the rest of their row, or from their neighbours. Both count in a case's p-value."""
+
     def suspects(
         self, cases: Cases, rows: Integers, is_far: Booleans, alpha: float
     ) -> Iterable[Finding]:
         # A wrong covariate makes every variable seem wrong.
-        explained = [x.place for x in slipped_covariates(cases, rows, alpha)]
-        far = np.setdiff1d(np.flatnonzero(is_far), explained)
-        return (x._replace(place=int(far[x.place])) for x in far_values(cases, rows[far], alpha))
+        explained = [x.place for x in WrongCovariates().suspects(cases, rows, is_far, alpha)]
+        far, by_case = np.setdiff1d(np.flatnonzero(is_far), explained), dict[int, list[Finding]]()
+        for cell in with_levels(cases, rows[far], far_values(cases, rows[far], alpha)):
+            by_case.setdefault(cell.place, []).append(cell)
+        for cell in spikes(cases, rows[far], alpha):  # which know better, but name only one
+            if (
+                cell.variable not in (named := [x.variable for x in by_case.get(cell.place, ())])
+                or not named[1:]
+            ):
+                by_case[cell.place] = [cell]
+        return (x._replace(place=int(far[x.place])) for own in by_case.values() for x in own)
 
 
 class GrossValues(Detector):
     """Those that lie beyond their column's bounds."""
 
-    def flags(self, cases: Cases) -> Booleans | None:
+    def flags(self, cases: Cases, alpha: float) -> Booleans | None:
         return np.asarray(cases.gross.any(axis=1)) if cases.model.layout.bounds else None
 
     def faults(self, cases: Cases, rows: Integers) -> Iterable[Finding]:
@@ -66,14 +77,35 @@ class GrossValues(Detector):
 
 
 class WrongCovariates(Detector):
+    """Numbers and labels."""
+
+    def flags(self, cases: Cases, alpha: float) -> Booleans | None:
+        if not (alpha and any(cases.model.layout.levels)):
+            return None
+        rows = np.arange(len(cases))
+        return np.isin(rows, [cell.place for cell in wrong_labels(cases, rows, alpha)])
+
     def suspects(
         self, cases: Cases, rows: Integers, is_far: Booleans, alpha: float
     ) -> Iterable[Finding]:
-        return slipped_covariates(cases, rows, alpha)
+        return [*slipped_covariates(cases, rows, alpha), *wrong_labels(cases, rows, alpha)]
+
+
+class OddLabels(Detector):
+    """Those that are misspelt, or change within a subject."""
+
+    def flags(self, cases: Cases, alpha: float) -> Booleans | None:
+        rows = [label.row for label in cases.odd_labels]
+        return np.isin(np.arange(len(cases)), rows) if rows else None
+
+    def suspects(
+        self, cases: Cases, rows: Integers, is_far: Booleans, alpha: float
+    ) -> Iterable[Finding]:
+        return odd_labels(cases, rows)
 
 
 class BrokenRules(Detector):
-    def flags(self, cases: Cases) -> Booleans | None:
+    def flags(self, cases: Cases, alpha: float) -> Booleans | None:
         return np.asarray(cases.broken.any(axis=1)) if cases.model.layout.rules else None
 
     def faults(self, cases: Cases, rows: Integers) -> Iterable[Finding]:
@@ -95,7 +127,7 @@ class LongRuns(Detector):
 
     kind: Literal["stuck", "dead"]
 
-    def flags(self, cases: Cases) -> Booleans | None:
+    def flags(self, cases: Cases, alpha: float) -> Booleans | None:
         runs = cases.long_runs(self.kind)
         return None if runs is None else np.asarray(runs.any(axis=1))
 
@@ -111,13 +143,14 @@ DETECTORS: list[Detector] = [
     GrossValues(),
     WrongCovariates(),
     FarValues(),
+    OddLabels(),
     BrokenRules(),
     LongRuns("stuck"),
     LongRuns("dead"),
 ]
 
 
-def flagged_by_any(cases: Cases) -> Booleans | None:
+def flagged_by_any(cases: Cases, alpha: float) -> Booleans | None:
     """None where no detector has anything to look for."""
-    marks = [own for detector in DETECTORS if (own := detector.flags(cases)) is not None]
+    marks = [own for detector in DETECTORS if (own := detector.flags(cases, alpha)) is not None]
     return np.any(marks, axis=0) if marks else None

@@ -84,6 +84,7 @@ def prediction_variance(cases: Conditionals, rest: Rest) -> Floats:
 
 def cell_limits(null: Null, alpha: float, cases: Conditionals, sets: Integers) -> Floats:
     limits = null.cell_limit(alpha, cases.law.without(sets.shape[1] - 1))
+    limits = limits * null.cell_widths(cases.covariates)
     return np.take_along_axis(np.broadcast_to(limits, cases.z.shape), sets, axis=1)
 
 

@@ -23,6 +23,7 @@ from corrmax._model.steps import Step, applied, inverted
 from corrmax._tables.missing import is_code
 
 DECIMAL, SIGN, CODE, SWAP = "decimal", "sign", "missing code", "swap"
+LABEL, SPELLING = "label", "spelling"
 
 _NARROW = 4.0  # a range whose ends are further apart than this factor could hold anything's tenth
 _MOST_PLACES = 3
@@ -50,6 +51,8 @@ class Finding(NamedTuple):
     slip: str | None = None
     rule: Rule | None = None  # one that it breaks
     is_alone: bool = False  # whether its column gives the range, and not its row
+    beside: str | None = None  # "other visits" or "neighbouring rows", if those give it
+    levels: tuple[tuple[str, str], ...] = ()  # the categories for which the range holds
 
 
 def slip_of(value: float, low: float, high: float, is_wide: bool = True) -> str | None:

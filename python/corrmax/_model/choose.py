@@ -16,7 +16,8 @@ from corrmax._base.messages import CannotFit, joined, listing
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.bounds import bounds_of, heap_of, within_reach
 from corrmax._model.curves import FEWEST_FOR_CURVES, Curves
-from corrmax._model.dependence import clusters_in, units_of, with_cluster_column
+from corrmax._model.dependence import clusters_in, subject_column, units_of, with_cluster_column
+from corrmax._model.grouping import plain_subjects, with_categories
 from corrmax._model.layout import Layout, find_layout, gap_remedy, without_identifiers
 from corrmax._model.model import Recipe, Rows
 from corrmax._model.options import Options
@@ -33,7 +34,7 @@ from corrmax._model.steps import Step
 from corrmax._model.transform import Transform
 from corrmax._tables.names import locate, none_complete
 from corrmax._tables.numeric import require_size
-from corrmax._tables.roles import NEARLY_CONSTANT, role_of, warn_of_identifiers
+from corrmax._tables.roles import NEARLY_CONSTANT, Role, role_of, warn_of_identifiers
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table, columns_of
 from corrmax._tables.times import labelled_by, time_order
@@ -56,12 +57,16 @@ def described(left_out: Sequence[tuple[str, str]]) -> str:
 
 def _measurements(
     layout: Layout, table: Table, options: Options
-) -> tuple[Layout, dict[str, Floats]]:
-    """Without the other columns, and with a rule for each constant. Also gives their numbers."""
+) -> tuple[Layout, dict[str, Floats], dict[str, Role]]:
+    """Without the other columns, and with a rule for each constant.
+
+    Also gives their numbers, and the roles of the columns that are left out for those.
+    """
     require_size(table, layout.argument)
     excluded = {table.names[j] for j in locate(options.exclude, table.names, "exclude")}
     asked = {table.names[j] for j in locate(options.columns, table.names, "columns")}
     is_lenient, left_out, missing_codes, parsed = options.nan_policy != "raise", [], [], {}
+    roles: dict[str, Role] = {}
     for j, (name, column) in enumerate(columns_of(table).items()):
         if name in (*layout.covariates, layout.cluster):
             continue
@@ -69,6 +74,7 @@ def _measurements(
             left_out.append((name, "as asked"))
         elif (role := role_of(name, column, j == 0, is_lenient)).why and not asked:
             left_out.append((name, role.why))
+            roles[name] = role
             if role.why == NEARLY_CONSTANT:
                 parsed[name] = role.numbers
                 missing_codes += [(name, code) for code in role.missing_codes]
@@ -91,7 +97,41 @@ def _measurements(
             f"If some do, name them in {option_name('columns')}.",
         )
     lone = [bounds_of(name, parsed[name]) for name, why in left_out if why == NEARLY_CONSTANT]
-    return replace(layout, missing_codes=tuple(missing_codes), bounds=tuple(lone)), parsed
+    return replace(layout, missing_codes=tuple(missing_codes), bounds=tuple(lone)), parsed, roles
+
+
+def _named_subjects(options: Options, table: Table) -> Options:
+    if not (options.finds_cluster and options.cluster is None and options.null == "fitted"):
+        return options
+    taken = locate((*options.covariates, *options.exclude, *options.columns), table.names, "")
+    name = subject_column(table)
+    if name is None or options.columns or name in [table.names[j] for j in taken]:
+        return options
+    return replace(options, cluster=name, in_order=bool(options.in_order))
+
+
+def _with_context(
+    options: Options,
+    layout: Layout,
+    table: Table,
+    parsed: Mapping[str, Floats],
+    roles: Mapping[str, Role],
+    in_order: bool,
+) -> Layout:
+    """With a column that plainly names subjects, and the categories that matter."""
+    if options.finds_cluster and not (layout.cluster or in_order or options.null != "fitted"):
+        labels = [name for name, role in roles.items() if role.kind in ("category", "identifier")]
+        numbers = {name: role.numbers for name, role in roles.items()} | dict(parsed)
+        if name := next(plain_subjects(layout, table, numbers, labels), None):
+            left_out = tuple(each for each in layout.left_out if each[0] != name)
+            layout = replace(layout, cluster=name, left_out=left_out)
+    if not options.finds_covariates:
+        return layout
+    clusters = clusters_in(table, layout.cluster, np.ones(len(table), dtype=bool), "omit")
+    labels = [name for name, role in roles.items() if role.kind == "category"]
+    labels = [name for name in labels if name not in (layout.cluster, *layout.lone)]
+    units = units_of(len(table), in_order, clusters)
+    return with_categories(layout, table, parsed, labels, clusters, units)
 
 
 def _with_bounds(layout: Layout, columns: Mapping[str, Floats]) -> Layout:
@@ -104,7 +144,7 @@ def _with_bounds(layout: Layout, columns: Mapping[str, Floats]) -> Layout:
 def _usable(layout: Layout, given: Floats, table: Table, nan_policy: str) -> Booleans:
     if nan_policy == "raise":
         layout.require_finite(given, table, layout.argument, gap_remedy())
-        return np.ones(len(table), dtype=bool)
+        return layout.usable(given, nan_policy) if layout.chosen else np.ones(len(table), bool)
     layout.require_finite(given, table, layout.argument)
     if not (usable := layout.usable(given, nan_policy)).any():
         empty = [x for x, own in zip(layout.columns, given.T, strict=False) if np.isnan(own).all()]
@@ -161,10 +201,11 @@ def _null(options: Options, values: Floats, p: int) -> str:
 
 def choose(table: Table, options: Options, argument: str) -> Rows:
     """The table's numbers, with the recipe by which to fit them."""
-    options, table = with_cluster_column(options, table, argument)
+    asked = options
+    options, table = with_cluster_column(_named_subjects(options, table), table, argument)
     layout, parsed, is_timed = find_layout(table, options, argument), dict[str, Floats](), False
     if options.automatic:
-        layout, parsed = _measurements(layout, table, options)
+        layout, parsed, roles = _measurements(layout, table, options)
         if options.in_order is not False:
             direction, clock = time_order(table)
             is_timed = direction != 0
@@ -176,7 +217,10 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
     in_order = (
         is_timed and options.null == "fitted" if options.in_order is None else options.in_order
     )
+    if options.automatic:
+        layout = _with_context(options, layout, table, parsed, roles, in_order)
     left_open = {
+        "cluster": asked.cluster is None and layout.cluster is not None,
         "columns": options.automatic,
         "transform": options.transform == "auto",
         "curves": options.curves is None,
@@ -215,10 +259,12 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         allows_for_kurtosis=null != "normal",
         allows_for_neighbours=null == "fitted",
         weighs_suspects=True,
+        judges_context=options.automatic,
         decisions=tuple(compress(left_open, left_open.values())),
     )
     # Times that this null passes over are left for another to find.
     options = replace(options, in_order=in_order or (None if is_timed else False))
+    options = asked if left_open["cluster"] else options
     rows = Rows(recipe, options, table, usable, first_position())
     return with_cached(rows, given=given, values=values, clusters=clusters)
 

@@ -28,6 +28,7 @@ class Conditionals(NamedTuple):
     centre: Floats  # (cases, p), in the units that the steps give
     fit: Fit  # whose correlation and SDs z refers to
     law: Law
+    covariates: Floats
 
     def take(self, cases: Integers) -> "Conditionals":
         return Conditionals(
@@ -39,6 +40,7 @@ class Conditionals(NamedTuple):
             self.centre[cases],
             self.fit,
             self.law.take(cases),
+            self.covariates[cases],
         )
 
     def times(self, z: Floats) -> Floats:
@@ -95,7 +97,8 @@ def conditionals(fit: Fit, values: Floats, rows: Integers | None = None) -> Iter
             law = fit.law(CASE, residuals, fit.leverage(differences))
             z = np.where(observed, residuals / fit.sd, 0)
             precision, law = fit.precisions(observed), law if fit.has_f_law else law.as_if_known()
-            yield Conditionals(places, observed, z, precision, None, fit.expected(own), fit, law)
+            centre, covariates = fit.expected(own), own[:, fit.p :]
+            yield Conditionals(places, observed, z, precision, None, centre, fit, law, covariates)
 
 
 def taken_out(inside: Conditionals) -> Conditionals:

@@ -21,6 +21,7 @@ from corrmax._model.diagnostics import serial_correlation
 from corrmax._model.estimator import Estimator, wide_remedy
 from corrmax._model.fit import Fit
 from corrmax._model.left_out import LeftOut
+from corrmax._model.levels import at_nearest_levels
 from corrmax._model.model import Fitted, Model, Recipe, Rows, Trimmed, model_of
 from corrmax._model.nulls import CENSORED, Null, fit_null, require_left_out
 from corrmax._model.options import Options, with_null_option
@@ -49,17 +50,38 @@ def fit_model(
         moments = Moments(source.mean[order], source.cov[np.ix_(order, order)], source.n)
         return Model(recipe=recipe, fit=_estimator(recipe).fit(moments), source=source)
     rows = choose(source, options, argument)
+    try:
+        return _with_rows_filled(_first_that_fits(rows, is_frozen), is_frozen)
+    except CannotFit as error:
+        if rows.recipe.layout.chosen or "cluster" in rows.recipe.decisions:
+            plain = replace(options, finds_covariates=False, finds_cluster=False)
+            return fit_model(plain, source, argument, is_frozen)
+        if options.automatic or argument != "reference" or not isinstance(error, RankError):
+            raise
+        remedy = f"{error.remedy} Or use {automatic()}, which makes a rule of it."
+        raise CannotFit(error.finding, remedy) from None
+
+
+def _first_that_fits(rows: Rows, is_frozen: bool) -> Model:
     *preferred, last = rows.recipe.covariances
     for covariance in preferred:
         with contextlib.suppress(CannotFit):
             return _fit(rows, covariance, is_frozen)
-    try:
-        return _fit(rows, last, is_frozen)
-    except RankError as error:
-        if options.automatic or argument != "reference":
-            raise
-        remedy = f"{error.remedy} Or use {automatic()}, which makes a rule of it."
-        raise CannotFit(error.finding, remedy) from None
+    return _fit(rows, last, is_frozen)
+
+
+def _with_rows_filled(model: Model, is_frozen: bool) -> Model:
+    """Rows that lack a chosen covariate join the fit, with the value of it that suits them best."""
+    rows, layout = model.rows, model.layout
+    if (
+        not layout.chosen
+        or not (unknown := layout.unknown_covariates(rows.table, rows.given)).any()
+    ):
+        return model
+    given = at_nearest_levels(model.for_own_rows(), rows.given, unknown)
+    usable = layout.usable(layout.completed(given), model.recipe.nan_policy)
+    rows = replace(rows, usable=usable, filled=given[:, len(layout.names) : len(layout.columns)])
+    return _first_that_fits(with_cached(rows, given=given, unknown=unknown), is_frozen)
 
 
 def under_null(model: Model, null: str) -> Model:
@@ -144,7 +166,9 @@ def with_null(model: Model) -> Model:
 
 def _errors(rows: LeftOut, null: Null) -> Booleans:
     """The rows that are too far out for the tails of the others."""
-    pvalues = null.with_cells(null.pvalue(*rows.distances(), None), lambda: rows.cell_squares)
+    widths = null.cell_widths(rows.values[:, rows.fit.p :])
+    pvalues = null.pvalue(*rows.distances(), None)
+    pvalues = null.with_cells(pvalues, lambda: rows.cell_squares / widths)
     return pvalues < _ERROR_LEVEL / len(pvalues)
 
 
@@ -170,7 +194,9 @@ def _null_for_new_cases(model: Model) -> Null:
 def _only(rows: Rows, marks: Booleans) -> Rows:
     """Of the usable rows."""
     places = np.flatnonzero(rows.usable)[marks]
-    some = replace(rows, table=labelled(rows.table, rows.first)[places], usable=marks[marks])
+    table, filled = labelled(rows.table, rows.first), rows.filled
+    filled = None if filled is None else filled[places]
+    some = replace(rows, table=table[places], usable=marks[marks], filled=filled)
     return with_cached(some, given=rows.given[places], values=rows.values[marks])
 
 

@@ -99,7 +99,7 @@ class Layout(Frozen):
     @property
     def is_whole(self) -> bool:
         """Whether the matrix has every column of the table."""
-        return not (self.left_out or self.rules or self.cluster)
+        return not (self.left_out or self.rules or self.cluster or self.chosen)
 
     @property
     def adjustment(self) -> str:
@@ -127,20 +127,21 @@ class Layout(Frozen):
         return found
 
     def case_table(self, data: TableLike, argument: str) -> tuple[Table, bool]:
-        """As `case_table`. Cases need not have the columns left out, or those of rules."""
+        """As `case_table`. Cases may lack the columns left out or chosen, and those of rules."""
         if self.is_whole and not self.is_lenient:
             table, is_single = case_table(data, self.variables, argument)
             return without_codes(table, self.declared_codes), is_single
         # A row without names is known only by its length, so each choice of columns is tried.
-        used = {*self.names, *self.covariates}
-        judged = used | set(self.ruled)
+        used = {*self.names, *self.covariates} - set(self.chosen)
+        judged = used | {*self.chosen, *self.ruled}
 
         def having(wanted: set[str]) -> tuple[Table, bool]:
             names = tuple(name for name in self.given if name in wanted)
             table, is_single = case_table(data, self.variables._replace(names=names), argument)
             return with_columns(table, columns_of(table).values(), names), is_single
 
-        for wanted in (set(self.given), judged, judged - set(self.lone), used):
+        most = judged - set(self.lone)
+        for wanted in (set(self.given), judged, most, judged - set(self.ruled), used):
             try:
                 table, is_single = having(wanted)
             except ValueError as error:
@@ -225,13 +226,18 @@ class Layout(Frozen):
             columns += [f"{name}[{level}]" for level in levels[1:]] or [name]
         return tuple(columns)
 
-    def unknown_categories(self, table: Table, given: Floats) -> Booleans:
-        """Which covariates of which rows have a label that is none of the levels."""
-        marks = np.zeros((len(given), len(self.covariates)), dtype=bool)
-        for k, name in compress(enumerate(self.covariates), self.levels):
-            gaps = np.isnan(given[:, len(self.names) + self.covariate_places[name][0]])
-            marks[gaps, k] = [not _is_empty(cell) for cell in table[name][gaps]]
+    def unknown_covariates(self, table: Table, given: Floats) -> Booleans:
+        """Which of each row's have a label that is no level, or are chosen and lacking."""
+        marks = np.isnan(given[:, self._first_columns[len(self.names) :]])
+        for own, name, levels in zip(marks.T, self.covariates, self.levels, strict=True):
+            if name not in self.chosen and own.any():
+                own[own] = [bool(levels) and not _is_empty(cell) for cell in table[name][own]]
         return marks
+
+    def level_codes(self, given: Floats, k: int) -> Integers:
+        """Each row's level of covariate k, or 0 if it has none."""
+        own = given[:, len(self.names) :][:, self.covariate_places[self.covariates[k]]]
+        return np.asarray(np.nan_to_num(own @ np.arange(1, own.shape[1] + 1)), dtype=np.int64)
 
     def with_category(self, given: Floats, rows: Booleans | slice, k: int, level: int) -> Floats:
         """A copy in which these rows have that level of covariate k."""
@@ -265,7 +271,9 @@ class Layout(Frozen):
             own, known = columns_of(table), parsed or {}
 
             def column(name: str, is_lenient: bool) -> Column:
-                if name in self.ruled and name not in own:  # cases need not have it
+                if (
+                    name in (*self.ruled, *self.chosen) and name not in own
+                ):  # cases need not have it
                     return np.full(len(table), np.nan)
                 cells = own[name] if name in own else table[name]
                 if not is_lenient:
@@ -274,7 +282,10 @@ class Layout(Frozen):
 
             columns = [column(name, self.is_lenient) for name in self.names]
             for name, levels in zip(self.covariates, self.levels, strict=True):
-                columns += self._indicators(table, name, levels) if levels else [table[name]]
+                if levels and (name in own or name not in self.chosen):
+                    columns += self._indicators(table, name, levels)
+                else:
+                    columns += [column(name, name in self.chosen)] * max(len(levels) - 1, 1)
             columns += [column(name, True) for name in self.ruled]
             table = with_columns(table, columns, self.columns + self.ruled)
         return float_matrix(table, argument) if (view := shared_matrix(table)) is None else view
@@ -290,6 +301,8 @@ class Layout(Frozen):
     ) -> None:
         """Gaps are allowed, unless there is a `remedy` for them."""
         values = self.sensors(given)
+        if self.chosen:  # which a row may lack
+            values = np.where(np.isin(self.names + self.covariates, self.chosen), 0, values)
         if is_plainly_below(values, math.inf):
             return
         if np.isinf(values).any() if remedy is None else not np.isfinite(values).all():

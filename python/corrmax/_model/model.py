@@ -22,6 +22,7 @@ from corrmax._model.fit import Fit
 from corrmax._model.kurtosis import Kurtosis
 from corrmax._model.layout import Layout, case_labels
 from corrmax._model.left_out import LeftOut
+from corrmax._model.neighbours import Neighbours, beside_neighbours, visit_order
 from corrmax._model.nulls import NORMAL, Null
 from corrmax._model.options import Options
 from corrmax._model.recording import Extent, Recording
@@ -58,6 +59,7 @@ class Recipe(Frozen):
     allows_for_kurtosis: bool = False  # in the intervals of a partition
     allows_for_neighbours: bool = False  # that turn out alike, though no order was given
     weighs_suspects: bool = False  # whether slips must beat the tail, and far sets are tried
+    judges_context: bool = False  # whether labels are judged, and own rows beside their neighbours
     decisions: tuple[str, ...] = ()  # the options that the table settled; only notes read them
 
     @property
@@ -85,11 +87,25 @@ class Rows(Frozen):
     table: Table
     usable: Booleans  # the table's rows that are complete enough
     first: int  # the number of the first row, as the user counts
+    filled: Floats | None = None  # the covariates' columns, if some rows lack a chosen one
 
     @cached_property
     def given(self) -> Floats:
-        """Of every row, as `Layout.read` gives them."""
-        return self.recipe.layout.read(self.table, self.recipe.layout.argument)
+        """Of every row, as `Layout.read` gives them, but for those that were filled."""
+        layout = self.recipe.layout
+        given = layout.read(self.table, layout.argument)
+        if self.filled is not None:
+            given = np.array(given, order="F")
+            given[:, len(layout.names) : len(layout.columns)] = self.filled
+        return given
+
+    @cached_property
+    def unknown(self) -> Booleans | None:
+        """Which covariates of which rows were filled."""
+        if self.filled is None:
+            return None
+        layout = self.recipe.layout
+        return layout.unknown_covariates(self.table, layout.read(self.table, layout.argument))
 
     @cached_property
     def values(self) -> Floats:
@@ -124,6 +140,24 @@ class Rows(Frozen):
         """Of the usable rows."""
         recipe = self.recipe
         return clusters_in(self.table, recipe.layout.cluster, self.usable, recipe.nan_policy)
+
+    @cached_property
+    def visits(self) -> tuple[Integers, Integers]:
+        """Each row's subject, and the rows by subject and time. A series is one subject."""
+        count, name = len(self.table), self.recipe.layout.cluster
+        if (subjects := clusters_in(self.table, name, np.ones(count, dtype=bool), "omit")) is None:
+            return np.zeros(count, dtype=np.int64), np.arange(count)
+        return subjects, visit_order(self.table, subjects)
+
+    @cached_property
+    def neighbours(self) -> Neighbours | None:
+        """None unless they are looked at, and say something."""
+        recipe = self.recipe
+        if not (recipe.judges_context and recipe.has_units and recipe.null == "fitted"):
+            return None
+        values = np.full((len(self.table), self.values.shape[1]), np.nan, order="F")
+        values[self.usable] = self.values
+        return beside_neighbours(values, len(recipe.layout.names), *self.visits)
 
     @cached_property
     def recording(self) -> Recording:

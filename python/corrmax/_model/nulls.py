@@ -1,7 +1,7 @@
 """The F law of a normal population, whose methods every other null has too."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from corrmax._numerics.largest import discounted
 CENSORED = 0.2  # of a table's own rows: the furthest may be errors, and must not set the tail
 
 _OF_CELLS = 0.3  # of those, for each variable: an error spoils the cells of only some
+_ROWS_PER_WIDTH, _CLEAR = 20, 6.0  # rows for each category, and an F ratio
+_CLIP, _NARROWEST = 5.0, 0.3  # times the median size of a t, and times the mean
 _OF_WHOLE = 0.4  # the weight of the test on D²; that on single values has the rest
 
 
@@ -65,6 +67,10 @@ class Null(Frozen):
 
         return np.reshape(stdtrit(law.degrees - law.n_variables + 1, alpha / 2) ** 2, (-1, 1))
 
+    def cell_widths(self, covariates: Floats) -> Floats | float:
+        """The factors by which those squares are larger in these cases' categories."""
+        return 1.0
+
     def can_reach(self, alpha: float) -> bool:
         """Whether any case can be flagged at this level."""
         return alpha * (1 + 1e-9) >= self.least_pvalue
@@ -100,6 +106,30 @@ def by_size(
     return found
 
 
+def _widths_at(widths: Floats, covariates: Floats) -> Floats:
+    return np.asarray(np.maximum(widths[0] + covariates @ widths[1:], _NARROWEST) ** 2)
+
+
+def _fit_widths(squares: Floats, covariates: Floats) -> Floats | None:
+    """Categories share one correlation matrix, so a value may follow its row more closely in some.
+
+    The sizes of its t are regressed on their columns, and the slopes are shrunk by their F ratio.
+    """
+    is_category = ((covariates == 0) | (covariates == 1)).all(axis=0)
+    widths = np.outer(np.arange(len(is_category) + 1) == 0, np.ones(squares.shape[1]))
+    for j, sizes in enumerate(np.sqrt(squares.T) if is_category.any() else ()):
+        x, sizes = covariates[np.isfinite(sizes)][:, is_category], sizes[np.isfinite(sizes)]
+        if len(sizes) < _ROWS_PER_WIDTH * (x.shape[1] + 1) or not np.median(sizes):
+            continue
+        sizes, centred = np.minimum(sizes, _CLIP * np.median(sizes)), x - x.mean(axis=0)
+        slopes = np.linalg.lstsq(centred, sizes := sizes / sizes.mean(), rcond=None)[0]
+        explained = np.square(fitted := centred @ slopes).sum() / x.shape[1]
+        if (noise := np.var(sizes - fitted)) * _CLEAR < explained:
+            widths[1:][is_category, j] = slopes = slopes * (1 - noise / explained)
+            widths[0, j] -= x.mean(axis=0) @ slopes
+    return widths if widths[1:].any() else None
+
+
 @dataclass(frozen=True, eq=False)
 class FittedNull(Null):
     """One wrong value hardly shows in the D² of many, so each variable has a test as well."""
@@ -107,6 +137,7 @@ class FittedNull(Null):
     whole: Tail
     cells: tuple[Tail, ...]  # of each variable's squared t, given the others
     has_f_law: bool
+    widths: Floats | None = None  # the size of each t, as a constant and a slope for each covariate
 
     differs_by_variable = True
     tests_cells = True
@@ -144,6 +175,9 @@ class FittedNull(Null):
 
     def cell_limit(self, alpha: float, law: Law) -> Floats:
         return np.array([[tail.limit(alpha, 1) for tail in self.cells]])
+
+    def cell_widths(self, covariates: Floats) -> Floats | float:
+        return 1.0 if self.widths is None else _widths_at(self.widths, covariates)
 
     def variable_pvalue(self, squares: Floats, law: Law, rotation: Floats | None = None) -> Floats:
         """A component is read by the heavier of the whole's tail and its own variable's."""
@@ -203,4 +237,8 @@ def require_left_out(rows: LeftOut) -> None:
 def fit_null(rows: LeftOut, censored: float, among: Booleans | slice = slice(None)) -> FittedNull:
     require_left_out(rows)
     parts, has_f_law = parts_off_heap(rows.values[:, : rows.fit.p]), rows.fit.has_f_law
-    return fit_tails(*rows.distances(), rows.cell_squares, has_f_law, censored, among, parts)
+    squares, covariates = rows.cell_squares, rows.values[:, rows.fit.p :]
+    widths = _fit_widths(squares[among], covariates[among]) if rows.fit.n_covariates else None
+    squares = squares if widths is None else squares / _widths_at(widths, covariates)
+    null = fit_tails(*rows.distances(), squares, has_f_law, censored, among, parts)
+    return replace(null, widths=widths)

@@ -22,6 +22,7 @@ _MOST_JOINT = 100  # variables that are chosen given each other
 _STRAYS = 0.1  # of a column, at most
 _WILD = 4.0  # robust SDs, on the most bent scale
 _FEWEST_TWO_SIDED = 20  # rows
+_HEAP = 5  # times as many zeros as of any other value
 _RIDGE = 1e-9
 
 
@@ -119,8 +120,16 @@ def _without_strays(column: Floats) -> Floats:
     return column
 
 
+def _without_zeros(column: Floats) -> Floats:
+    """Nor must a heap of them, to which a logarithm would give a density that they do not have."""
+    counts = np.unique(column[column > 0], return_counts=True)[1]
+    is_heap = len(counts) >= _FEWEST_TWO_SIDED and (column == 0).sum() > _HEAP * counts.max()
+    return np.where(column == 0, np.nan, column) if is_heap and np.nanmin(column) == 0 else column
+
+
 def _without_wild(offered: list[Scale], column: Floats) -> Floats:
     """Nor must a lone value that no scale would tame, or that lies beyond a wide gap."""
+    column = _without_zeros(column)
     bent = offered[-1].apply(column)
     sizes = np.abs(bent - np.nanmedian(bent))
     is_wild = sizes > _WILD * 1.48 * np.nanmedian(sizes)

@@ -29,7 +29,7 @@ from corrmax._model.model import Model
 from corrmax._model.nulls import Null
 from corrmax._notes.artefacts import repeated_code, swollen_spread
 from corrmax._notes.assumptions import cautions, cautions_for_means, unequal_spreads
-from corrmax._notes.choices import _scales, column_notes, fit_notes, rows_set_aside
+from corrmax._notes.choices import _scales, column_notes, fit_notes, neighbour_notes, rows_set_aside
 from corrmax._tables.numeric import omitted_note
 
 _REPEATS, _FEWEST_REPEATS = 0.04, 8  # a part of the rows, and a number of them
@@ -179,7 +179,7 @@ def _averages(part: Averages, level: float) -> Notes:
 def _one_group(part: Cases, level: float, is_continued: bool) -> Notes:
     model = part.model
     if isinstance(part, OwnRows):
-        return lambda: fit_notes(model) + cautions(model, "own rows")
+        return lambda: fit_notes(model) + neighbour_notes(model) + cautions(model, "own rows")
     if is_continued:  # the first piece has spoken of the reference
         return lambda: [*part.unreadable, *(_rounding(part) if part.rounding else ())]
     if isinstance(part, Averages):

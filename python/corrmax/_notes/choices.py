@@ -8,20 +8,15 @@ import numpy as np
 from corrmax._base.dialect import option
 from corrmax._base.messages import CannotFit, listing
 from corrmax._base.notes import Note
-from corrmax._base.types import Floats, Integers
 from corrmax._model.choose import described
 from corrmax._model.fit import Fit
 from corrmax._model.gaps import GapsFit
 from corrmax._model.layout import Layout
 from corrmax._model.model import Model, Remembered, Rows, null_option
 from corrmax._model.shrunk import ShrunkFit
-from corrmax._tables.columns import find_levels
 
 _MOST_NAMED = 8
 _MOST_RULES = 5
-_EXPLAINED = 0.25  # of the variables' variance, on average
-_ROWS_PER_GROUP = 20
-_MOST_GROUPS = 20
 _SPARSE = 0.5  # of the rows
 _RARE = 3  # rows of a category
 _MOST_CODES = 5
@@ -102,39 +97,26 @@ def _method(model: Model) -> Note:
     return Note("method", template, remedy, kind="choice", fit=_FITS[model.covariance])
 
 
-def _explained(values: Floats, codes: Integers) -> float:
-    """The mean over the variables of the part of the variance that lies between the groups."""
-    parts = []
-    for column in values.T:
-        known = ~np.isnan(column) & (codes >= 0)
-        if known.sum() > 1 and np.ptp(column[known]) > 0:
-            scaled = column[known] / np.abs(column[known]).max()
-            centred, own = scaled - scaled.mean(), codes[known]
-            between = np.square(np.bincount(own, centred)) / np.maximum(np.bincount(own), 1)
-            parts.append(between.sum() / (centred @ centred) - own.max() / known.sum())
-    return float(np.mean(parts)) if parts else 0.0
+def _context(model: Model) -> Iterator[Note]:
+    layout, rows = model.layout, model.rows
+    if names := [x for x in layout.chosen if x not in layout.numeric_covariates]:
+        template = "Judged each row within its {names}."
+        if count := 0 if rows.unknown is None else int(rows.unknown.any(axis=1).sum()):
+            template += " For {count:#row} with none or a rare one, the best fit was taken."
+        yield Note("categories", template, kind="choice", names=names, count=count)
+    if layout.cluster and "cluster" in model.recipe.decisions:
+        template, remedy = "Took {name!r} to name subjects.", option("cluster", layout.cluster)
+        yield Note("subjects", template, f"({remedy})", kind="choice", name=layout.cluster)
 
 
-def _pooled_category(model: Model) -> Iterator[Note]:
-    """The category that explains most, if that is much."""
-    rows, fit, layout = model.rows, model.fit, model.layout
-    names = [name for name, why in layout.left_out if why in ("text", "two values")]
-    if layout.argument != "reference" or not names:
-        return
-    residuals, explained = fit.residuals(fit.differences(rows.values)), {}
-    for name in names:
-        levels, codes = find_levels(rows.table[name][rows.usable], name, any_case=False)
-        if 2 <= len(levels) <= min(_MOST_GROUPS, len(codes) // _ROWS_PER_GROUP):
-            explained[name] = _explained(residuals, codes)
-    part, name = max(((part, name) for name, part in explained.items()), default=(0, ""))
-    if part >= _EXPLAINED:
-        yield Note(
-            "pooled_category",
-            "{name!r} explains {part:.0%} of the variation, and all its groups were pooled.",
-            f"To judge each row within its own, check with {option('group', name)}.",
-            name=name,
-            part=part,
-        )
+def neighbour_notes(model: Model) -> list[Note]:
+    """For a table's own rows."""
+    if (found := model.rows.neighbours) is None:
+        return []
+    others = "its subject's other visits" if model.layout.cluster else "its neighbours in time"
+    names = list(compress(model.layout.names, found.tails))
+    template = "Each row was also judged beside {others}, in {names:8}."
+    return [Note("neighbours", template, kind="choice", others=others, names=names)]
 
 
 def rows_set_aside(labels: Sequence[str | int], may_belong: bool = False) -> Note:
@@ -238,7 +220,7 @@ def fit_notes(model: Model) -> list[Note]:
     if not isinstance(model.source, Rows):
         return list(model.source.findings) if isinstance(model.source, Remembered) else []
     layout, rows, decisions = model.layout, model.source, model.recipe.decisions
-    notes = [*column_notes(layout), *_scales(model), *_curves(model)]
+    notes = [*_context(model), *column_notes(layout), *_scales(model), *_curves(model)]
     if "in_order" in decisions:
         template = "The rows have increasing times, so they were taken as readings in time order."
         notes.append(Note("time_order", template, f"({option('in_order', True)})", kind="choice"))
@@ -246,7 +228,7 @@ def fit_notes(model: Model) -> list[Note]:
         template = "With no row to spare, p-values assume a normal population."
         notes.append(Note("too_few_for_tails", template, kind="assumption"))
     if "columns" in decisions:
-        notes += [_method(model), *_pooled_category(model)]
+        notes += [_method(model)]
         notes += [*layout.unreadable(rows.table, rows.given, "remark"), *_set_aside(model)]
     else:
         notes += [*_set_aside(model), *_estimates(model.fit, layout.names)]

@@ -28,6 +28,7 @@ _SLIPS = {
     suspects.SIGN: "A wrong sign?",
     suspects.CODE: "A code for a missing value?",
     suspects.SWAP: "Were they swapped?",
+    suspects.SPELLING: "A misspelling?",
 }
 _RAREST = 1e-3  # further digits would describe the normal curve and not the population
 _FAR = 3.0  # SDs
@@ -67,15 +68,20 @@ def rounded(value: float | str, cell: Finding) -> str:
 
 
 def printed_range(cell: Finding) -> str:
+    if math.isnan(cell.low):
+        return ""
     return f"{rounded(cell.low, cell)} to {rounded(cell.high, cell)}"
 
 
 def suggestion(cell: Finding) -> str:
     expected = rounded(cell.expected, cell)
     if cell.rule is None:
-        limits = "" if math.isnan(cell.low) else f" ({printed_range(cell)})"
+        limits = (text := printed_range(cell)) and f" ({text})"
+        if cell.beside:
+            return f"the {cell.beside} suggest {expected}{limits}"
         rest = "its column" if cell.is_alone else "the row"
-        return f"the rest of {rest} suggests {expected}{limits}"
+        levels = f"for {joined([' '.join(x) for x in cell.levels])}, " if cell.levels else ""
+        return f"{levels}the rest of {rest} suggests {expected}{limits}"
     if len(cell.rule.names) == 1:
         return f"it is otherwise always {expected}"
     return f"the rule {cell.rule} gives {expected}"
@@ -83,7 +89,7 @@ def suggestion(cell: Finding) -> str:
 
 def doubts(cells: Sequence[Finding]) -> list[str]:
     """What may have happened, and what else could be wrong in their place."""
-    sentences = [_SLIPS[slip] for slip in dict.fromkeys(x.slip for x in cells) if slip]
+    sentences = [_SLIPS[slip] for slip in dict.fromkeys(x.slip for x in cells) if slip in _SLIPS]
     rivals = list(dict.fromkeys(text for cell in cells for text in _alternatives(cell)))
     if rivals and not sentences:
         *others, last = rivals[:_MOST_ALTERNATIVES]

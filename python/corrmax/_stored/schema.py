@@ -36,7 +36,7 @@ class Record:
 
 
 _FIT = "groups scaling=units n_covariates"
-_CASES = "model nan_policy given watch unknown measures pvalues"
+_CASES = "model nan_policy given watch unknown odd_labels measures pvalues"
 _INTERVALS = "notes request n_omitted"
 _RESAMPLED = f"{_INTERVALS} plan n_degenerate"
 _PARTITION = f"{_RESAMPLED} names simultaneous bootstrap limits alpha shown_limits"
@@ -48,7 +48,8 @@ IN_FILES = {
     "recipe": Record(
         "_model.model.Recipe",
         "layout steps covariances null nan_policy in_order is_dated may_bend trims_by_tails "
-        "allows_for_rounding allows_for_kurtosis allows_for_neighbours weighs_suspects decisions",
+        "allows_for_rounding allows_for_kurtosis allows_for_neighbours weighs_suspects decisions "
+        "judges_context",
     ),
     "reference_layout": Record(
         "_model.layout.Layout",
@@ -69,7 +70,7 @@ IN_FILES = {
     "group": Record("_numerics.scaling.Group", "n mean cov rows"),
     "scaling": Record("_numerics.scaling.Scaling", "factor centres scale"),
     "normal_null": Record("_model.nulls.Null"),
-    "fitted_null": Record("_model.nulls.FittedNull", "whole cells has_f_law"),
+    "fitted_null": Record("_model.nulls.FittedNull", "whole cells has_f_law widths"),
     "tail": Record("_model.tails.Tail", "weights scales degrees"),
     "saved_ranks": Record("_model.ranks.SavedRanks", "rows errors places scores in_runs with_gaps"),
     "remembered": Record(
@@ -97,7 +98,7 @@ _TABLES = {
 
 _REFERENCE = {
     "reference": Record("_api.reference.Reference", "model"),
-    "reference_rows": Record("_model.model.Rows", "recipe options table usable first"),
+    "reference_rows": Record("_model.model.Rows", "recipe options table usable first filled"),
     "options": Record(
         "_model.options.Options",
         "covariates covariance null nan_policy transform in_order curves cluster columns exclude "
@@ -124,6 +125,7 @@ _SCREEN = {
         "_judge.averages.Averages",
         f"{_CASES} raw averages ends smoothing memory=ewma members sizes is_own",
     ),
+    "odd_label": Record("_model.labels.OddLabel", "row name value expected why"),
     "measures": Record("_judge.cases.Measures", "squared law observed"),
     "law": Record(
         "_model.law.Law", "multiplier precision degrees n_variables leverage n_contrasts"

@@ -147,6 +147,8 @@ def _fit(fit: Fit, p: int, q: int) -> None:
 def _null(null: Null, fit: Fit) -> None:
     if isinstance(null, FittedNull):
         _require(len(null.cells) == fit.p and null.has_f_law == fit.has_f_law, "tails")
+        if null.widths is not None:
+            _numbers("widths", null.widths, (fit.n_covariates + 1, fit.p), -1e6, 1e6)
         for tail in (null.whole, *null.cells):
             shape = (max(tail.weights.size, 1),)
             _numbers("tails", tail.weights, shape, 0, 1)

@@ -369,6 +369,14 @@ def _is_near_miss(a: str, b: str) -> bool:
     return len(differing) == 1 and _is_one_slip_apart(*differing[0])
 
 
+def misspellings(counts: Counter[str]) -> dict[str, str]:
+    """Rare labels that are a slip away from a far commoner one, each with that one."""
+    if len(counts) > _MOST_COMPARED:
+        return {}
+    pairs = permutations(sorted(counts, key=counts.__getitem__), 2)
+    return {a: b for a, b in pairs if 10 * counts[a] <= counts[b] and _is_near_miss(a, b)}
+
+
 def _warn_of_near_misses(counts: Counter[str], name: str) -> None:
     for rare, common in permutations(counts, 2):
         if 2 * counts[rare] <= counts[common] and _is_near_miss(rare, common):

@@ -238,6 +238,16 @@ def _as_labels(table: Table, name: str, column: Column) -> Column:
     return column
 
 
+def as_moments(column: Column) -> list[Floats]:
+    """Numbers that are in the order of its times, for each way of reading those. Gaps are NaN."""
+    known, found = ~are_blank(column), []
+    readings = [times.astype(np.float64) for times in _possible_times(column[known])]
+    for numbers in readings or [numbers_in(column[known])]:
+        found.append(np.full(len(column), np.nan))
+        found[-1][known] = numbers
+    return found
+
+
 def is_elapsed(name: str, numbers: Floats) -> bool:
     """Even steps under a name such as "Time (s)". Sorted survival times have uneven ones."""
     if len(numbers) < _FEWEST_TIMED or not vocabulary.ELAPSED.fullmatch(fold(name)):

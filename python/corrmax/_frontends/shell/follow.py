@@ -70,8 +70,10 @@ class _Stream:
         subgroup = [self.subgroup] if self.subgroup else []
         pairs = zip(layout.covariates, layout.levels, strict=True)
         categories = dict.fromkeys(subgroup, ("1",)) | {name: x for name, x in pairs if x}
-        required = dict.fromkeys([*layout.names, *layout.covariates, *subgroup])
-        self.wanted = Wanted(list(required), layout.ruled, categories, layout.clock)
+        given_covariates = [name for name in layout.covariates if name not in layout.chosen]
+        required = dict.fromkeys([*layout.names, *given_covariates, *subgroup])
+        optional = [name for name in layout.chosen + layout.ruled if name not in required]
+        self.wanted = Wanted(list(required), optional, categories, layout.clock)
         self.usual: dict[str, float | str] = dict.fromkeys(layout.covariates, 0.0)
         self.usual |= zip(layout.names, reference.mean.tolist(), strict=True)
         self.usual |= {name: levels[0] for name, levels in categories.items()}

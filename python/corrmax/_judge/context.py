@@ -1,0 +1,167 @@
+"""Suspects that only a row's context shows: a wrong label, and a value far from its neighbours.
+
+For a label, each category has Student's density about its own mean, with its own spreads. Under the
+right label, odds of 1/alpha for another have a chance below alpha, by Markov's inequality.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._judge import search
+from corrmax._judge.averages import Averages
+from corrmax._judge.cases import Cases, OwnRows
+from corrmax._judge.search import FARTHEST
+from corrmax._judge.suspects import LABEL, SPELLING, Finding, slip_of
+from corrmax._model.conditionals import conditionals
+from corrmax._model.levels import at_each_level, fitted_values
+from corrmax._model.model import Model
+from corrmax._model.steps import inverted
+
+_DEGREES = 8.0
+_ODDS, _ODDS_IF_FAR = 100.0, 10.0
+_ORDINARY = 0.002  # the p-value that a row must reach under another label
+_APART = 2.5  # the distance between two levels' means, below which neither is taken for the other
+_ONE_VALUE = 2.0  # the log odds of a wrong label, over those of a given wrong value
+_AS_GOOD = 4.0  # log odds, within which that value is an alternative
+
+
+def _log_density(squared: Floats, k: Floats | float) -> Floats:
+    return np.asarray(-(_DEGREES + k) / 2 * np.log1p(squared / (_DEGREES - 2)))
+
+
+def _log_spreads(model: Model, values: Floats) -> Floats:
+    """Of the variables, with NaN in the gaps."""
+    spreads = sum(step.log_spreads(values) for step in model.steps) + 0 * values
+    return np.asarray(spreads[:, : model.fit.p])
+
+
+def _likelihood(model: Model, given: Floats) -> tuple[Floats, Floats]:
+    """Its logarithm, less a constant for each row, and the p-value of the distance."""
+    values = fitted_values(model, given)
+    squared, law = model.fit.distances(values)
+    jacobian = np.nansum(_log_spreads(model, values), axis=1)
+    return _log_density(squared, law.n_variables) - jacobian, model.null.pvalue(squared, law, None)
+
+
+def _by_one_value(model: Model, given: Floats, k: int) -> tuple[Floats, Integers]:
+    """The log odds of one wrong value against none, and which that is.
+
+    A wrong value is taken to come from its column at large, in any level of covariate k.
+    """
+    fit, densities = model.fit, []
+    for values in (fitted_values(model, x) for x in at_each_level(model, given, k)):
+        z = np.clip(fit.residuals(fit.differences(values)) / fit.sd, -FARTHEST, FARTHEST)
+        densities.append(_log_density(z * z, 1) - _log_spreads(model, values))
+    values, odds = fitted_values(model, given), np.full((len(given), fit.p), -np.inf)
+    at_large = np.log(np.exp(densities).mean(axis=0) + 1e-300) + _log_spreads(model, values)
+    for block in conditionals(fit, values):
+        z, count = np.clip(block.z, -FARTHEST, FARTHEST), np.reshape(block.law.n_variables, (-1, 1))
+        gradient = block.times(z)
+        squared = (gradient * z).sum(axis=1, keepdims=True)
+        rest = np.maximum(squared - gradient**2 / block.diagonal, 0)
+        gain = _log_density(rest, count - 1) - _log_density(squared, count)
+        odds[block.places] = gain + at_large[block.places] - np.log(block.diagonal) / 2
+    odds = np.nan_to_num(odds, nan=-np.inf)
+    return odds.max(axis=1) - _ONE_VALUE, odds.argmax(axis=1)
+
+
+def _handicaps(model: Model, k: int) -> Floats:
+    """The log odds against each level (column) as the right label for each other (row).
+
+    A rarer level has the odds of its rarity against it. Levels that overlap are never confused.
+    """
+    fit, layout = model.fit, model.layout
+    places = list(layout.covariate_places[layout.covariates[k]])
+    shares = fit.mean_in_units()[fit.p :][places]
+    shares = np.log(np.maximum(np.append(1 - shares.sum(), shares), 1e-12))
+    ruled = np.full((len(shares), len(layout.ruled)), np.nan)
+    centre = np.append(fit.mean_in_units(), ruled[0])[None]
+    means = np.vstack(list(at_each_level(model, centre, k)))[:, : len(layout.columns)]
+    means[:, : fit.p] = inverted(model.steps, fit.expected(means), means[:, fit.p :])
+    trials = at_each_level(model, np.hstack([means, ruled]), k)
+    apart = np.array([fit.distances(fitted_values(model, trial))[0] for trial in trials])
+    is_apart = np.maximum(apart, apart.T) >= _APART**2
+    return np.where(is_apart, np.maximum(shares[:, None] - shares, 0), np.inf)
+
+
+def _is_borne_out(cases: Cases, codes: Integers) -> Booleans:
+    """Whether a row's subject has that label in other rows too."""
+    if not isinstance(cases, OwnRows) or cases.model.layout.cluster is None:
+        return np.zeros(len(cases), dtype=bool)
+    keys = cases.model.rows.visits[0] * (codes.max() + 1) + codes
+    return np.asarray(np.bincount(keys)[keys] > 1)
+
+
+def wrong_labels(cases: Cases, rows: Integers, alpha: float) -> Iterator[Finding]:
+    """At most one of a row. It must leave the row ordinary, and explain more than any one value."""
+    model, layout = cases.model, cases.model.layout
+    is_judged = model.recipe.judges_context and any(layout.levels) and cases.null.is_test
+    # A row that is nearer than most has no need of another label.
+    places = np.flatnonzero(cases.squared[rows] > cases.law.take(rows).n_variables)
+    if not (is_judged and len(places)) or isinstance(cases, Averages):
+        return
+    given, is_far = cases.given[rows[places]], cases.pvalues[rows[places]] <= alpha
+    own, best = _likelihood(model, given)[0], np.zeros((len(places), 2), dtype=np.int64)
+    odds = np.zeros(len(places))
+    for k in (k for k, levels in enumerate(layout.levels) if levels):
+        codes = layout.level_codes(cases.given, k)
+        is_settled = _is_borne_out(cases, codes) | (
+            cases.unknown is not None and cases.unknown[:, k]
+        )
+        handicaps = _handicaps(model, k)[codes[rows[places]]]
+        for level, trial in enumerate(at_each_level(model, given, k)):
+            likelihood, pvalue = _likelihood(model, trial)
+            gain = likelihood - own - handicaps[:, level]
+            is_better = (gain > odds) & (pvalue > _ORDINARY) & ~is_settled[rows[places]]
+            odds[is_better], best[is_better] = gain[is_better], (k, level)
+    is_named = odds > np.log(np.where(is_far, _ODDS_IF_FAR, max(_ODDS, 1 / alpha)))
+    for k in np.unique(best[is_named, 0]).tolist():
+        named, levels = np.flatnonzero(is_named & (best[:, 0] == k)), layout.levels[k]
+        rivals, codes = _by_one_value(model, given[named], k), layout.level_codes(given[named], k)
+        for i, code, rival, j in zip(named.tolist(), codes, *rivals, strict=True):
+            if (margin := odds[i] - rival) > 0:
+                labels = levels[code], levels[best[i, 1]]
+                cell = Finding(int(places[i]), "suspect", layout.covariates[k], *labels, slip=LABEL)
+                yield cell._replace(alternatives=((layout.names[j],),) if margin < _AS_GOOD else ())
+
+
+def _beside(cases: Cases) -> str:
+    return "other visits" if cases.model.layout.cluster else "neighbouring rows"
+
+
+def odd_labels(cases: Cases, rows: Integers) -> Iterator[Finding]:
+    for place, name, value, expected, why in cases.odd_labels_of(rows):
+        slip = SPELLING if why == "spelling" else LABEL if isinstance(value, str) else None
+        cell = Finding(place, "suspect", name, value, expected, slip=slip)
+        yield cell._replace(
+            is_alone=why == "spelling", beside=_beside(cases) if why == "visits" else None
+        )
+
+
+def spikes(cases: Cases, rows: Integers, alpha: float) -> Iterator[Finding]:
+    """The furthest value of each own row in which one is too far from its neighbours."""
+    if not isinstance(cases, OwnRows) or (found := cases.model.rows.neighbours) is None:
+        return
+    model, places = cases.model, np.flatnonzero(found.of_rows()[rows] <= alpha)
+    own, p = rows[places], model.fit.p
+    given = model.layout.completed(cases.given[own])[:, : len(model.layout.columns)]
+    limits = [np.nan if x is None else x.limit(search.RANGE_LEVEL, 1) for x in found.tails]
+    half = found.sd[own] * np.sqrt(limits)
+    ends = [inverted(model.steps, found.expected[own] + k * half, given[:, p:]) for k in (0, -1, 1)]
+    figures = np.clip(ends, model.extent.lowest, model.extent.highest)
+    for i, j in enumerate(np.nanargmin(found.pvalues[own], axis=1).tolist()):
+        value, (expected, low, high) = float(cases.given[own[i], j]), figures[:, i, j].tolist()
+        cell = Finding(int(places[i]), "suspect", model.layout.names[j], value, expected, low, high)
+        if not np.isnan(value):  # as when a rule filled it in
+            yield cell._replace(slip=slip_of(value, low, high), beside=_beside(cases))
+
+
+def with_levels(cases: Cases, rows: Integers, cells: Iterable[Finding]) -> Iterator[Finding]:
+    """Each with the categories that its row was judged in."""
+    layout = cases.model.layout
+    labels = layout.covariates_in(cases.given[rows, len(layout.names) :])
+    names = [name for name in layout.covariates if name not in layout.numeric_covariates]
+    for cell in cells:
+        yield cell._replace(levels=tuple((name, str(labels[name][cell.place])) for name in names))

@@ -1,0 +1,221 @@
+"""Which columns of a table give its rows their context: a column of subjects, and categories.
+
+Both are chosen on the normal scores of a few thousand rows, so that no scale or error sways them.
+A category is used if, beside those already in use, it moves the measurements or their spread by a
+large amount and beyond chance. The measure of that is Pillai's trace.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.types import Floats, Integers
+from corrmax._model.dependence import FEWEST_SUBJECTS
+from corrmax._model.layout import Layout
+from corrmax._numerics.thinning import evenly
+from corrmax._tables.columns import declared_levels, find_levels, misspellings
+from corrmax._tables.groups import level_codes
+from corrmax._tables.table import Table
+
+MOST_LEVELS = 20  # a column with more names subjects, if anything
+
+_FEWEST_ROWS, _FEWEST_SUBJECTS = 10, 3  # of a level
+_MOST_UNKNOWN = 0.2  # of the rows may have no level, or a rare one
+_MOST_CATEGORIES, _ROWS_PER_COLUMN = 4, 5
+_MOST_CODES = 6  # different numbers, in a column that may hold categories
+_MATTERS = 0.2  # Pillai's trace, less what chance gives
+_LEVEL = 0.01
+_CLIP = 3.0  # SDs
+_SETTLED = 0.9  # of a variable's values on their level's median leave it nothing to be judged by
+_ALIKE = 0.5  # a correlation within subjects, on average over the variables
+_PLAINLY = 0.8  # of the subjects
+_GLANCE = 4000  # rows
+
+
+def _normal_scores(values: Floats) -> Floats:
+    """Ties share a score, and gaps stay."""
+    from scipy.special import ndtri
+
+    scores = np.full(values.shape, np.nan)
+    for column, own in zip(values.T, scores.T, strict=True):
+        known = ~np.isnan(column)
+        _, places, counts = np.unique(column[known], return_inverse=True, return_counts=True)
+        own[known] = ndtri((np.cumsum(counts) - counts / 2) / known.sum())[places]
+    return scores
+
+
+def _less(design: Floats, columns: Floats) -> Floats:
+    """Residuals, with 0 in the gaps."""
+    gaps = np.isnan(columns)
+    filled, inverse = np.where(gaps, 0, columns), np.linalg.pinv(design, 1e-8)
+    for _ in range(5 if gaps.any() else 0):
+        filled = np.where(gaps, design @ (inverse @ filled), columns)
+    return np.where(gaps, 0, filled - design @ (inverse @ filled))
+
+
+def _basis(columns: Floats, most: int) -> Floats:
+    left, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return np.asarray(left[:, sizes > 1e-6 * np.sqrt(len(columns))][:, :most])
+
+
+def _effect(scores: Floats, design: Floats, marks: Floats, units: Integers, level: float) -> float:
+    """Pillai's trace for the `marks`, less what chance gives. 0 unless it is beyond chance."""
+    from scipy.special import chdtri
+
+    y = _basis(_less(design, scores), len(scores) // _ROWS_PER_COLUMN)
+    x = _basis(_less(design, marks), marks.shape[1])
+    if not y.shape[1] or x.shape[1] < marks.shape[1]:
+        return 0.0
+    trace, residuals = np.square(x.T @ y).sum(), y - x @ (x.T @ y)
+    # Rows that are alike count for less, by the ratio of a sandwich variance to the plain one.
+    by_unit = [np.bincount(units, a * b) for a in x.T for b in residuals.T[:MOST_LEVELS]]
+    plain = np.square(x).sum(axis=1) @ np.square(residuals[:, :MOST_LEVELS]).sum(axis=1)
+    n = (len(y) - design.shape[1]) / max(np.square(by_unit).sum() / max(plain, 1e-12), 1)
+    degrees = x.shape[1] * y.shape[1]
+    return float(trace - degrees / n) if n * trace > chdtri(degrees, level) else 0.0
+
+
+def _common_levels(table: Table, name: str, clusters: Integers | None) -> tuple[list[str], Floats]:
+    """Those with rows enough, and a column for each. A row that has none of them has NaN."""
+    labels, codes = level_codes(table, table.names.index(name))
+    codes = np.nan_to_num(codes, nan=-1).astype(np.int64)
+    counts = np.bincount(codes[codes >= 0], minlength=len(labels))
+    misspelt = misspellings(Counter(dict(zip(labels, counts.tolist(), strict=True))))
+    common = [k for k in np.flatnonzero(counts >= _FEWEST_ROWS) if labels[k] not in misspelt]
+    if len(common) > MOST_LEVELS:
+        return [], codes[:, None][:, :0] * 1.0
+    if clusters is not None:  # each is left out in turn, and a saved file must hide each
+        common = [k for k in common if len(set(clusters[codes == k])) >= _FEWEST_SUBJECTS]
+    place = {level: k for k, level in enumerate(declared_levels(table[name]) or ())}
+    common.sort(key=lambda k: (place.get(labels[k], 0), labels[k]))
+    marks = np.equal.outer(codes, common)
+    return [labels[k] for k in common], np.where(np.isin(codes, common)[:, None], marks, np.nan)
+
+
+def _can_be_fitted(values: Floats, marks: Floats) -> bool:
+    """Each level needs some values of each variable, and must not settle any."""
+    parts, settled = [values[own == 1] for own in marks.T], np.zeros(values.shape[1])
+    if min((~np.isnan(part)).sum(axis=0).min() for part in parts) < _FEWEST_ROWS / 2:
+        return False
+    for part in parts:
+        settled += (part == np.nanmedian(part, axis=0)).sum(axis=0)
+    return bool((settled <= _SETTLED * (~np.isnan(np.vstack(parts))).sum(axis=0)).all())
+
+
+def _coded(layout: Layout, values: Floats) -> list[str]:
+    """Variables with a few whole values. Where most are so, they are answers on a scale."""
+    names = []
+    for name, column in zip(layout.names, values.T, strict=True):
+        distinct, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+        is_few = (counts > 2).sum() <= _MOST_CODES >= len(distinct) / 2
+        names += [name] if is_few and not (distinct % 1).any() else []
+    return names if 2 * len(names) <= len(layout.names) else []
+
+
+class _Category(NamedTuple):
+    levels: list[str]
+    marks: Floats  # a column for each level
+
+
+def with_categories(
+    layout: Layout,
+    table: Table,
+    parsed: Mapping[str, Floats],
+    labels: list[str],
+    clusters: Integers | None,
+    units: Integers | None,
+) -> Layout:
+    """With those that matter as covariates. `labels` are the columns whose role is a category."""
+    values = np.column_stack([parsed[name] for name in layout.names])
+    some = np.sort(np.arange(len(values))[evenly(values)])
+    values, coded = values[some], _coded(layout, values[some])
+    offered: dict[str, _Category] = {}
+    for name in labels + coded:
+        levels, marks = _common_levels(
+            table[some], name, clusters if clusters is None else clusters[some]
+        )
+        others = values[:, [other != name for other in layout.names]]
+        if levels[1:] and np.isnan(marks[:, 0]).mean() <= _MOST_UNKNOWN:
+            offered |= {name: _Category(levels, marks)} if _can_be_fitted(others, marks) else {}
+    if not offered:
+        return layout
+    scores = _normal_scores(values[:, [name not in coded for name in layout.names]])
+    design, chosen = np.ones((len(some), 1)), list[str]()
+    units, level = np.arange(len(some)) if units is None else units[some], _LEVEL / len(offered)
+
+    def effect(name: str) -> float:
+        both = np.hstack([design, offered[name].marks[:, 1:]])
+        known = ~np.isnan(both).any(axis=1)
+        (both, y), width = (both[known], scores[known]), design.shape[1]
+        is_roomy = len(y) >= max(_FEWEST_ROWS * both.shape[1], 3 * (y.shape[1] + both.shape[1]))
+        if known.mean() < 1 - _MOST_UNKNOWN or not (is_roomy or (not chosen and both.shape[1] < 4)):
+            return 0.0
+        sizes = np.abs(_less(both, y))
+        sizes = np.where(np.isnan(y), np.nan, np.minimum(sizes, _CLIP * sizes.mean(axis=0)))
+        parts = both[:, :width], both[:, width:], units[known], level
+        return max(_effect(y, *parts), _effect(sizes, *parts))
+
+    while len(chosen) < _MOST_CATEGORIES:
+        effects = {name: round(effect(name), 9) for name in sorted(offered) if name not in chosen}
+        if max(effects.values(), default=0) < _MATTERS:
+            break
+        chosen.append(best := max(effects, key=effects.__getitem__))
+        design = np.hstack([design, offered[best].marks[:, 1:]])
+    return replace(
+        layout,
+        covariates=(*layout.covariates, *chosen),
+        levels=(*layout.levels, *(tuple(offered[name].levels) for name in chosen)),
+        chosen=(*layout.chosen, *chosen),
+        left_out=tuple(each for each in layout.left_out if each[0] not in chosen),
+        missing_codes=tuple(each for each in layout.missing_codes if each[0] not in chosen),
+    )
+
+
+def _numbers_subjects(name: str, parsed: Mapping[str, Floats]) -> bool:
+    """Whole numbers in runs, with another column that counts up from one start within each."""
+    column = parsed[name][:_GLANCE]
+    is_same = column[1:] == column[:-1]
+    starts = np.flatnonzero(np.append(True, ~is_same))
+    if not MOST_LEVELS / 2 <= len(starts) == len(set(column)) <= len(column) / 2 or any(column % 1):
+        return False
+    for other in (numbers[:_GLANCE] for numbers in parsed.values()):
+        begins_alike = np.mean(other[starts] == np.median(other[starts])) >= _PLAINLY
+        if begins_alike and (np.diff(other)[is_same] > 0).all():
+            return True
+    return False
+
+
+def _are_alike(scores: Floats, codes: Integers) -> bool:
+    """By the intraclass correlation, if that is beyond chance."""
+    from scipy.special import fdtrc
+
+    n, count = len(codes), codes.max() + 1
+    total = np.square(centred := _less(np.ones((n, 1)), scores)).sum(axis=0)
+    means = np.array([np.bincount(codes, own) / np.bincount(codes) for own in centred.T]).T
+    within = np.square(np.where(np.isnan(scores), 0, centred - means[codes])).sum(axis=0)
+    left = float(np.mean(within[total > 0] / total[total > 0])) if total.any() else 1.0
+    ratio = (1 - left) / (count - 1) / max(left / (n - count), 1e-300)
+    is_large = left * (n - 1) / (n - count) <= 1 - _ALIKE
+    return bool(is_large and fdtrc(count - 1, n - count, ratio) < _LEVEL**2)
+
+
+def plain_subjects(
+    layout: Layout, table: Table, parsed: Mapping[str, Floats], labels: list[str]
+) -> Iterator[str]:
+    """Columns that are not called so, but have many labels, each with a few rows that are alike."""
+    head = table[:_GLANCE]
+    numbered = [name for name in layout.names[:3] if _numbers_subjects(name, parsed)]
+    for name in labels + numbered:
+        codes = find_levels(head[name], name, any_case=False)[1]
+        counts = np.bincount(codes[known := codes >= 0])
+        is_many = (
+            len(counts) > MOST_LEVELS or name in numbered or counts.max(initial=0) < _FEWEST_ROWS
+        )
+        names = [other for other in layout.names if other != name]
+        if is_many and names and FEWEST_SUBJECTS <= len(counts) <= len(head) / 2 <= known.sum():
+            values = np.column_stack([parsed[other][:_GLANCE][known] for other in names])
+            if _are_alike(_normal_scores(values), codes[known]):
+                yield name
