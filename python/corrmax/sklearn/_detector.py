@@ -230,7 +230,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
     def _severity(self, part: Cases) -> Floats:
         """Above 1 for a row that is flagged, which one value or a rule may decide, and not D²."""
         severity: Floats = np.log(np.maximum(part.pvalues, 1e-300)) / np.log(self._alpha)
-        marks = flagged_by_any(part)
+        marks = flagged_by_any(part, self._alpha)
         return severity if marks is None else np.where(marks, np.maximum(severity, 2), severity)
 
     def score_samples(self, X: TableLike) -> Floats:
@@ -245,7 +245,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
             The rows to judge.
         """
         part = self._judged(X)
-        if self.reference_.null == "fitted" or flagged_by_any(part) is not None:
+        if self.reference_.null == "fitted" or flagged_by_any(part, self._alpha) is not None:
             return np.asarray(self.offset_ * self._severity(part))
         limit = part.model.null.limit(self._alpha, part.law, part.observed)
         if np.isinf(self.offset_):

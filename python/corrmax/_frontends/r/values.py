@@ -54,7 +54,7 @@ _RENAMED = {
 
 # Columns that are text even when empty, so that the rows of several results can be bound.
 _TEXT = re.compile(
-    r"reason|variables?|finding|alternatives|slip|(flagged|suspect)[_.]variables|variable[_.]\d"
+    r"reason|variables?|finding|alternatives|slip|(expected_)?label|(flagged|suspect)[_.]variables|variable[_.]\d"
 )
 
 
@@ -166,6 +166,15 @@ def _records(rows: Sequence[Row], columns: Iterable[str]) -> dict[str, Any]:
     return _frame({key: [row[key] for row in rows] for key in columns})
 
 
+def _suspects(rows: Sequence[Row]) -> dict[str, Any]:
+    """An R column has one type, so labels go in two columns of their own."""
+    cells = {key: [row[key] for row in rows] for key in SUSPECT_COLUMNS}
+    for key, name in (("value", "label"), ("expected", "expected_label")):
+        cells[name] = [x if isinstance(x, str) else None for x in cells[key]]
+        cells[key] = [None if isinstance(x, str) else x for x in cells[key]]
+    return _frame(cells)
+
+
 def _fields(result: Result | Reference) -> dict[str, Any]:
     fields = facts_of(result) if isinstance(result, Result) else {}
     names = [name for name in dir(result) if name[0] != "_" and name != "reference"]
@@ -175,7 +184,7 @@ def _fields(result: Result | Reference) -> dict[str, Any]:
     if isinstance(result, RatioResult) and (picture := picture_of(result)) is not None:
         fields["picture"] = vars(picture)
     if isinstance(result, SplitDistances) and fields["suspect"] is not None:
-        fields["suspects"] = _Encoded(_records(result.suspects(), SUSPECT_COLUMNS))
+        fields["suspects"] = _Encoded(_suspects(result.suspects()))
     if isinstance(result, ScreenResult):
         fields["alarms"] = _Encoded(_records(result.alarms(), alarms.COLUMNS))
         if fields["null"] == "fitted" and isinstance(result.reference, Reference):
