@@ -50,6 +50,7 @@ nav:
   - Is anything wrong in my table?:
       - Tutorial: tutorials/data-set.md
       - Check: check.md
+      - Context: context.md
       - Screen: screening.md
   - Why is this case different?:
       - Tutorial: tutorials/patient.md

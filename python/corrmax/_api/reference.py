@@ -119,8 +119,9 @@ class Reference(Fitted, tag="reference"):
     def auto(cls, data: TableLike, **options: Any) -> Reference:
         """Fit what an untouched table needs. The printout and `notes` say what was chosen.
 
-        Text, dates, identifiers and two-valued columns are left out. Constants and exact totals
-        become rules. Skew variables are transformed, errors are kept from bending the fit, a wide
+        Categories that matter become covariates, and a column of subjects the cluster. Other text,
+        dates and identifiers are left out. Constants and exact totals become rules.
+        Skew variables are transformed, errors are kept from bending the fit, a wide
         table is shrunk, each row counts with the values that it has, and p-values come from tails
         that are fitted to the rows. Numeric covariates get curves where the rows ask for them.
 
