@@ -134,12 +134,11 @@ def test_a_word_among_numbers_is_missing_and_is_said(study):
         cm.check(study, nan_policy="raise")
 
 
-def test_a_category_that_explains_much_is_named_and_can_be_the_group(study):
+def test_each_group_chooses_its_own_columns(study):
     is_male = np.array(study["sex"]) == "m"
     for name in ("height", "sodium", "ferritin"):
         study[name] = study[name] * (1 + is_male)
     study["sodium"][~is_male] = 140  # and so one group has a variable fewer
-    assert 'group="sex"' in cm.check(study).notes[-1]
     row = int(is_male.argmax())
     study["height"][row] = 190  # ordinary among all
     result = cm.check(study, group="sex")

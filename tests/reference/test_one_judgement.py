@@ -147,7 +147,7 @@ def test_a_check_turns_each_column_into_numbers_once(rng, monkeypatch):
 
 
 class OddLabel(detectors.Detector):
-    def flags(self, cases):
+    def flags(self, cases, alpha):
         return np.arange(len(cases)) == 4
 
     def suspects(self, cases, rows, is_far, alpha):

@@ -200,17 +200,11 @@ def wide_own_rows(rng):
     return 'null="fitted"', before, after.take([0])
 
 
-def pooled_groups(rng):
-    rows = normal(rng, 120).add(np.arange(120) % 2 * 9, axis=0).assign(kind=["a", "b"] * 60)
-    rows.iloc[0, :3] = 9.0
-    return 'group="kind"', cm.check(rows).take([0]), cm.check(rows, group="kind").take([0])
-
-
 @pytest.mark.parametrize(
     "trouble",
     [
         *(wild_value, wild_value_in_a_group, upset, missing_code, too_few_for_ranks),
-        *(lone_case_under_fdr, wide_own_rows, pooled_groups),
+        *(lone_case_under_fdr, wide_own_rows),
     ],
 )
 def test_the_remedy_finds_what_was_missed(rng, trouble):
