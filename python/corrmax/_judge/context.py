@@ -82,7 +82,7 @@ def _handicaps(model: Model, k: int) -> Floats:
     means[:, : fit.p] = inverted(model.steps, fit.expected(means), means[:, fit.p :])
     trials = at_each_level(model, np.hstack([means, ruled]), k)
     apart = np.array([fit.distances(fitted_values(model, trial))[0] for trial in trials])
-    is_apart = np.maximum(apart, apart.T) >= _APART**2
+    is_apart = np.sqrt(apart * apart.T) >= _APART**2
     return np.where(is_apart, np.maximum(shares[:, None] - shares, 0), np.inf)
 
 

@@ -6,7 +6,7 @@ large amount and beyond chance. The measure of that is Pillai's trace.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +18,9 @@ from corrmax._model.layout import Layout
 from corrmax._numerics.thinning import evenly
 from corrmax._tables.columns import declared_levels, find_levels, misspellings
 from corrmax._tables.groups import level_codes
+from corrmax._tables.names import fold
 from corrmax._tables.table import Table
+from corrmax._tables.vocabulary import OCCASION
 
 MOST_LEVELS = 20  # a column with more names subjects, if anything
 
@@ -31,7 +33,7 @@ _LEVEL = 0.01
 _CLIP = 3.0  # SDs
 _SETTLED = 0.9  # of a variable's values on their level's median leave it nothing to be judged by
 _ALIKE = 0.5  # a correlation within subjects, on average over the variables
-_PLAINLY = 0.8  # of the subjects
+_FEWEST_RUNS, _PLAINLY = 10, 0.8  # subjects in a panel, and the part of them that begin alike
 _GLANCE = 4000  # rows
 
 
@@ -174,14 +176,13 @@ def with_categories(
     )
 
 
-def _numbers_subjects(name: str, parsed: Mapping[str, Floats]) -> bool:
-    """Whole numbers in runs, with another column that counts up from one start within each."""
-    column = parsed[name][:_GLANCE]
-    is_same = column[1:] == column[:-1]
+def _is_panel(column: Floats, counters: Iterable[Floats]) -> bool:
+    """Whole numbers in runs, within each of which another column counts up from one start."""
+    is_same = (column := column[:_GLANCE])[1:] == column[:-1]
     starts = np.flatnonzero(np.append(True, ~is_same))
-    if not MOST_LEVELS / 2 <= len(starts) == len(set(column)) <= len(column) / 2 or any(column % 1):
+    if not _FEWEST_RUNS <= len(starts) == len(set(column)) <= len(column) / 2 or any(column % 1):
         return False
-    for other in (numbers[:_GLANCE] for numbers in parsed.values()):
+    for other in (numbers[:_GLANCE] for numbers in counters):
         begins_alike = np.mean(other[starts] == np.median(other[starts])) >= _PLAINLY
         if begins_alike and (np.diff(other)[is_same] > 0).all():
             return True
@@ -207,13 +208,13 @@ def plain_subjects(
 ) -> Iterator[str]:
     """Columns that are not called so, but have many labels, each with a few rows that are alike."""
     head = table[:_GLANCE]
-    numbered = [name for name in layout.names[:3] if _numbers_subjects(name, parsed)]
+    numbered = [name for name in layout.names[:3] if _is_panel(parsed[name], parsed.values())]
+    clocks = [numbers for name, numbers in parsed.items() if OCCASION.fullmatch(fold(name))]
     for name in labels + numbered:
         codes = find_levels(head[name], name, any_case=False)[1]
         counts = np.bincount(codes[known := codes >= 0])
-        is_many = (
-            len(counts) > MOST_LEVELS or name in numbered or counts.max(initial=0) < _FEWEST_ROWS
-        )
+        is_many = len(counts) > MOST_LEVELS or counts.max(initial=0) < _FEWEST_ROWS
+        is_many = is_many or name in numbered or _is_panel(codes * 1.0, clocks)
         names = [other for other in layout.names if other != name]
         if is_many and names and FEWEST_SUBJECTS <= len(counts) <= len(head) / 2 <= known.sum():
             values = np.column_stack([parsed[other][:_GLANCE][known] for other in names])
