@@ -5,7 +5,7 @@ The likelihood is Student's, so that a few far values do not pass for a changing
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from corrmax._model.options import Options
 from corrmax._model.scales import Scale
 from corrmax._model.splines import Space, Term, design, misfits, space_of
 from corrmax._model.steps import Step
+from corrmax._numerics.thinning import evenly
 from corrmax._resampling import engine
 
 FEWEST_FOR_CURVES = 150  # rows; with 100, a variable's intervals covered as little as 88%
@@ -30,6 +31,7 @@ _WILD = 5.0  # SDs from a loose curve. Such a value takes no part.
 _STEPS, _FIRST_STEPS = 2, 8
 _PASSES = 2
 _LEAST_SPREAD = 0.01  # of the typical one; ties would take it to 0
+_LOOSER = 1.15  # times the size of a residual, given the other variables
 _RIDGE = 1e-9
 _SETTINGS = {"degrees": _DEGREES, "ridge": _RIDGE, "least_log_sd": math.log(_LEAST_SPREAD)}
 
@@ -206,7 +208,28 @@ class Curves(Step):
             return None
         find, columns = partial(best_curve, space), list(variables.T)
         curves = tuple(threads.each(find, columns, len(values), "Fitting curves"))
-        return cls(curves, space.origin, space.unit) if any(curves) else None
+        step = cls(curves, space.origin, space.unit)
+        if any(curves) and not space.names:
+            is_loosened = step._loosens(values[evenly(values)])
+            step = replace(
+                step,
+                curves=tuple(None if x else y for x, y in zip(is_loosened, curves, strict=True)),
+            )
+        return step if any(step.curves) else None
+
+    def _loosens(self, values: Floats) -> Booleans:
+        """Which variables follow the others less closely, once each has spreads of its own."""
+        values, p = values[~np.isnan(values).any(axis=1)], len(self.curves)
+        if len(values) < 2 * values.shape[1]:
+            return np.zeros(p, dtype=bool)
+        sizes = []
+        for own in (values, self.apply(values)):
+            centred = own - own.mean(axis=0)
+            unit = np.maximum(np.abs(centred).mean(axis=0), 1e-300)
+            precision = _inverse((centred := centred / unit).T @ centred)
+            sizes.append((np.abs(centred @ precision / np.diag(precision)) * unit)[:, :p])
+        sizes[1] *= np.exp(self.log_spreads(values)[:, :p])
+        return np.asarray(np.median(sizes[1], axis=0) > _LOOSER * np.median(sizes[0], axis=0))
 
     def _points(self, values: Floats) -> Iterator[tuple[int, Curve, Point]]:
         covariates = (values[:, len(self.curves) :] - self.origin) / self.unit

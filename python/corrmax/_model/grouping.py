@@ -32,7 +32,7 @@ _MATTERS = 0.2  # Pillai's trace, less what chance gives
 _LEVEL = 0.01
 _CLIP = 3.0  # SDs
 _SETTLED = 0.9  # of a variable's values on their level's median leave it nothing to be judged by
-_ALIKE = 0.5  # a correlation within subjects, on average over the variables
+_ALIKE, _ALIKE_IN_PANEL = 0.5, 0.2  # correlations within subjects, on average over the variables
 _FEWEST_RUNS, _PLAINLY = 10, 0.8  # subjects in a panel, and the part of them that begin alike
 _GLANCE = 4000  # rows
 
@@ -189,7 +189,7 @@ def _is_panel(column: Floats, counters: Iterable[Floats]) -> bool:
     return False
 
 
-def _are_alike(scores: Floats, codes: Integers) -> bool:
+def _are_alike(scores: Floats, codes: Integers, least: float) -> bool:
     """By the intraclass correlation, if that is beyond chance."""
     from scipy.special import fdtrc
 
@@ -199,7 +199,7 @@ def _are_alike(scores: Floats, codes: Integers) -> bool:
     within = np.square(np.where(np.isnan(scores), 0, centred - means[codes])).sum(axis=0)
     left = float(np.mean(within[total > 0] / total[total > 0])) if total.any() else 1.0
     ratio = (1 - left) / (count - 1) / max(left / (n - count), 1e-300)
-    is_large = left * (n - 1) / (n - count) <= 1 - _ALIKE
+    is_large = left * (n - 1) / (n - count) <= 1 - least
     return bool(is_large and fdtrc(count - 1, n - count, ratio) < _LEVEL**2)
 
 
@@ -214,9 +214,10 @@ def plain_subjects(
         codes = find_levels(head[name], name, any_case=False)[1]
         counts = np.bincount(codes[known := codes >= 0])
         is_many = len(counts) > MOST_LEVELS or counts.max(initial=0) < _FEWEST_ROWS
-        is_many = is_many or name in numbered or _is_panel(codes * 1.0, clocks)
-        names = [other for other in layout.names if other != name]
-        if is_many and names and FEWEST_SUBJECTS <= len(counts) <= len(head) / 2 <= known.sum():
+        is_panel = name in numbered or _is_panel(codes * 1.0, clocks)
+        least = _ALIKE_IN_PANEL if is_panel else _ALIKE if is_many else None
+        names = [x for x in layout.names if x != name and not OCCASION.fullmatch(fold(x))]
+        if least and names and FEWEST_SUBJECTS <= len(counts) <= len(head) / 2 <= known.sum():
             values = np.column_stack([parsed[other][:_GLANCE][known] for other in names])
-            if _are_alike(_normal_scores(values), codes[known]):
+            if _are_alike(_normal_scores(values), codes[known], least):
                 yield name
