@@ -203,3 +203,10 @@ def test_the_detector_can_use_the_same_fit(study):
     assert detector.predict(cases)[1:3].tolist() == [-1, -1]
     assert tuple(detector.get_feature_names_out()) == NAMES
     assert detector.transform(cases).shape == (50, 5)
+
+
+def test_a_weight_is_not_rounded_so_far_that_right_rows_break_the_rule(rng):
+    old = np.round(np.append(rng.normal(150, 10, 96), [350, 400, 430, 470]) * 2) / 2
+    result = cm.check({"new": old / 0.6841, "old": old, "rooms": rng.normal(size=100)})
+    assert len(result.reference.rules) == 1
+    assert not any(row["reason"] for row in result.rows())

@@ -112,7 +112,9 @@ def _coded(layout: Layout, values: Floats) -> list[str]:
     names = []
     for name, column in zip(layout.names, values.T, strict=True):
         distinct, counts = np.unique(column[~np.isnan(column)], return_counts=True)
-        is_few = (counts > 2).sum() <= _MOST_CODES >= len(distinct) / 2
+        is_few = (counts > 2).sum() <= _MOST_CODES and (
+            counts <= 2
+        ).sum() <= 2  # those may be slips
         names += [name] if is_few and not (distinct % 1).any() else []
     return names if 2 * len(names) <= len(layout.names) else []
 

@@ -189,6 +189,7 @@ def _relation(
     plain = np.array([float(f"{weight:.2g}") for weight in fitted])
     middle = float(-np.median(ordinary @ plain))
     middle = float(f"{middle:.6g}") if all(scale is PLAIN for scale in scales) else middle
+    found: list[tuple[int, Rule]] = []
     for weights, constant in ((plain, 0.0), (plain, middle), (fitted, -mean @ fitted)):
         finest = _FINEST * np.abs(weights) @ spread
         rounding = max(np.abs(weights) @ steps / 2 * (1 + _FINEST), finest)
@@ -202,7 +203,7 @@ def _relation(
             broken = errors > tolerance
             is_sure = tolerance == rounding or not (broken & (errors <= rounding)).sum() > 1
             if broken.sum() <= allowed and is_sure:
-                return Rule(
+                rule = Rule(
                     (*names, *more),
                     (*scales, *[PLAIN] * len(more)),
                     (*weights.tolist(), *more.values()),
@@ -210,7 +211,10 @@ def _relation(
                     float(tolerance),
                     tuple(compress(names, tolerance < _IMPLIED * np.abs(weights) * sd)),
                 )
-    return None
+                found.append((int(broken.sum()), rule))
+    # A weight that is rounded too far would be broken by the largest values.
+    fewest = min((count for count, _ in found), default=0)
+    return next((rule for count, rule in found if count <= fewest + 1), None)
 
 
 def _some_complete_rows(values: Floats) -> Floats:
