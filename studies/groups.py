@@ -122,7 +122,7 @@ STUDIES = {
 
 def main(study, count):
     warnings.simplefilter("ignore", cm.CorrmaxWarning)
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     populations = {
         "normal": [Normal(rng, 1)],
         "unequal": [Normal(rng, 2)],

@@ -21,6 +21,11 @@ cm_partition_groups <- function(data, group, seed = NULL, ...) {
   analyse("partition_groups", list(data = data, group = group, seed = seed, ...))
 }
 
+cm_pairs <- function(result) {
+  if (!inherits(result, "corrmax_groups")) fail("result must come from cm_partition_groups.")
+  call_method(result, "pairs")
+}
+
 cm_partition_two_sample <- function(x, y, seed = NULL, ...) {
   analyse("partition_two_sample", list(x = x, y = y, seed = seed, ...))
 }

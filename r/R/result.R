@@ -84,6 +84,11 @@ cm_bootstrap_distribution <- function(result, ...) {
   call_method(result, "bootstrap_distribution", list(...))
 }
 
+cm_paragraph <- function(result) {
+  if (!inherits(result, "corrmax_result")) fail("result must be a partition, a distance or a screen.")
+  call_method(result, "paragraph")
+}
+
 print.corrmax_result <- function(x, ...) {
   cat(x$text, "\n", sep = "")
   invisible(x)

@@ -5,6 +5,7 @@
 \alias{cm_partition_pair}
 \alias{cm_partition_discriminant}
 \alias{cm_partition_groups}
+\alias{cm_pairs}
 \title{Which Variables Make a Mahalanobis Distance Large?}
 \description{
 Splits a squared Mahalanobis distance, Hotelling's T-squared or Fisher's discriminant
@@ -20,12 +21,14 @@ cm_partition_one_sample(x, mean, seed = NULL, ...)
 cm_partition_pair(reference, a, b, seed = NULL, ...)
 cm_partition_discriminant(x, y, case, seed = NULL, ...)
 cm_partition_groups(data, group, seed = NULL, ...)
+cm_pairs(result)
 }
 \arguments{
 \item{reference, x, y}{Samples: matrices or data frames with a row for each observation, a \link{cm_summary} or a
 \link{cm_reference}. As \code{reference}, the result of \link{cm_screen} shows one of its cases in full.}
 \item{data, group}{A table, and the name of its column of groups or a label for each row. The groups of dplyr's
 \code{group_by} can stand for it.}
+\item{result}{From \code{cm_partition_groups}.}
 \item{case}{A vector, or a table of cases. Columns are matched by name when both sides have names.
 After a screen, a row name or number.}
 \item{mean}{The hypothesised mean.}
@@ -46,12 +49,20 @@ intervals and with covariates, gaps or unequal covariances.}
 samples), \code{covariates} (for two samples or groups, as in a MANCOVA), \code{cluster} (a column of subjects) and
 \code{in_order} (rows in time order) for any comparison of means, \code{resampling} (\code{"rows"} or \code{"normal"}), \code{rotate} (names or positions
 of collinear variables to replace by their sum and contrasts), \code{n_inner}, \code{workers}
-(threads; it never changes a result), \code{nan_policy} (\code{"raise"}, \code{"omit"} or \code{"available"}) and \code{progress}.}
+(threads; it never changes a result), \code{nan_policy} (\code{"raise"}, \code{"omit"} or \code{"available"}) and \code{progress}.
+
+Two samples and groups also take \code{transform}, as for \link{cm_reference}, and \code{auto = TRUE}, which chooses
+columns and scales as \link{cm_check} does and allows gaps; \code{columns} and \code{exclude} go with it. They take a
+column that plainly names subjects as the \code{cluster}, unless \code{cluster = FALSE}.}
 }
 \value{
 A plain list with the methods of \link{corrmax_result}. It holds \code{contribution}, \code{share},
 \code{component}, \code{squared_distance}, \code{statistic}, \code{pvalue}, \code{flagged}, \code{z}, \code{variable_pvalue}, \code{variable_flagged} and \code{correlation} (of each variable
-with its own component). A discriminant has \code{score} and \code{contribution}.
+with its own component). A discriminant has \code{score} and \code{contribution}. For means, \code{alone_pvalue} takes each
+variable alone.
+
+\code{cm_pairs} gives a data frame with a row for each pair of groups: \code{first}, \code{second}, a \code{pvalue} that
+allows for the number of pairs, the \code{variables} that differ, and those that are \code{higher} or \code{lower} in the first.
 }
 \examples{
 genuine <- cm_dataset("banknotes", "genuine")
@@ -61,5 +72,5 @@ result
 confint(result, level = 0.9, quantity = "share")
 plot(result)
 cm_partition_two_sample(genuine, forged, seed = 1)
-cm_partition_groups(iris, "Species", seed = 1)
+cm_pairs(cm_partition_groups(airquality[1:5], "Month", auto = TRUE, seed = 1))
 }

@@ -29,6 +29,7 @@ from corrmax._partition.distance import (
 )
 from corrmax._partition.jackknife import Jackknife
 from corrmax._present import verdicts
+from corrmax._present.paragraph import Intervals, paragraph
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results import plots
 from corrmax._results.base import Columns, IntervalResult, Page
@@ -181,6 +182,12 @@ class DistanceResult(CaseVerdicts, IntervalResult, tag="distance"):
         names = ("distance", "squared_distance", "statistic", "pvalue")
         facts = super()._facts() | self._comparison.facts() | {"interval": self.interval}
         return {name: getattr(self, name) for name in names} | facts
+
+    def paragraph(self) -> str:
+        """The methods and the results as text for a paper. It names no row of the data."""
+        judgement, (low, high) = self._judgement, self._own_limits[self.method]
+        intervals = Intervals(self._request, of_distance=self.method, squared=(low**2, high**2))
+        return paragraph(judgement, self.notes, "", intervals, is_split=False)
 
     def _page(self) -> Page:
         judgement, counts = self._judgement, self._abnormality

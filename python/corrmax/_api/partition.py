@@ -390,7 +390,8 @@ def partition_two_sample(
         Columns, numeric or categorical, to adjust for, as in a MANCOVA.
     cluster : str or array_like, optional
         A column of subjects or batches, or a label for each row. The test and the intervals then
-        allow for the rows of one being alike. A subject may have rows in both samples.
+        allow for the rows of one being alike. A subject may have rows in both samples. By default
+        it is any column that plainly names subjects; False takes all rows as unrelated.
     in_order : bool
         Whether the rows are in time order. Runs of them then serve as clusters.
     transform : "auto" or dict, optional

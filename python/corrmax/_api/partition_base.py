@@ -14,7 +14,7 @@ from corrmax._api.attributes import VariableVerdicts
 from corrmax._base import checks
 from corrmax._base.formatting import percent
 from corrmax._base.frozen import freeze
-from corrmax._base.messages import capitalised, counted, warn
+from corrmax._base.messages import capitalised, warn
 from corrmax._base.notes import Note, without_cases
 from corrmax._base.types import Floats, IntervalKind
 from corrmax._judge.comparison import Comparison
@@ -27,6 +27,7 @@ from corrmax._present.bars import Bars
 from corrmax._present.case_table import printed_pvalues
 from corrmax._present.groups import group_means
 from corrmax._present.html import CASE, Report, Reported, Section, require_few
+from corrmax._present.paragraph import Intervals
 from corrmax._present.timeline import Timeline, timeline
 from corrmax._resampling.intervals.methods import Quantity
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
@@ -297,15 +298,16 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
             for i in shown.tolist()
         ]
 
+    def _intervals(self) -> Intervals:
+        return Intervals(self._request, self._plan, self._limits, self.simultaneous)
+
     def _report(self) -> Report:
         judgement, subject = self._judgement, self._subject()
         limits = self._limits and (f"{percent(self.confidence_level)} interval", *self._limits)
         lines, sections = self._sections(limits)
-        at_once = ", for all variables at once" if self.simultaneous else ""
-        intervals = [f"Contributions have bootstrap intervals{at_once}.", self._describe_run()]
-        opening = f"On {counted(len(self.names), 'variable')}, we compared {subject}."
-        closing = intervals if self._limits else []
-        page = report.outline(judgement, capitalised(subject), self.notes, opening, closing)
+        page = report.outline(
+            judgement, capitalised(subject), self.notes, "", (), self._intervals()
+        )
         page = page._replace(
             verdict=lines,
             chart=self._chart(),

@@ -14,12 +14,19 @@ from corrmax._base.formatting import Percent, number, percent, readable
 from corrmax._base.frozen import Later
 from corrmax._base.messages import joined
 from corrmax._base.notes import Note
-from corrmax._base.types import Floats
+from corrmax._base.types import Floats, Row
 from corrmax._judge.judgement import PerCase
 from corrmax._model.nulls import rotated
 from corrmax._partition.distance import default_method, jackknife_for, limits_of
 from corrmax._present import verdicts
-from corrmax._present.groups import group_key, group_means
+from corrmax._present.groups import (
+    alone_pvalues,
+    comparison_of_means,
+    group_key,
+    group_means,
+    pair_rows,
+)
+from corrmax._present.paragraph import Intervals
 from corrmax._resampling.intervals.request import Request
 from corrmax._results.base import Columns, Page
 
@@ -65,6 +72,15 @@ class PartitionResult(SplitDistances, Partitioned, tag="partition"):
         request = Request(default_method(comparison), "equal", self.confidence_level)
         low, high = limits_of(comparison, distance, request, jackknife_for(comparison))
         return low**2, high**2
+
+    def _intervals(self) -> Intervals:
+        method = default_method(self._comparison)
+        return super()._intervals()._replace(of_distance=method, squared=self._total_limits)
+
+    @property
+    def alone_pvalue(self) -> Floats | None:
+        """For means, that of each variable taken alone, allowing for their number."""
+        return alone_pvalues(self._judgement) if comparison_of_means(self._judgement) else None
 
     def _figures(self, case: int) -> str:
         judgement, (low, high) = self._judgement, (ends[case] for ends in self._total_limits)
@@ -143,6 +159,16 @@ class GroupsResult(PartitionResult, tag="groups"):
         """
         return self._comparison.centres()
 
+    def pairs(self) -> list[Row]:
+        """A dict for each pair of groups, in their order.
+
+        It has the ``first`` and ``second`` group, and a ``pvalue`` with Šidák's adjustment for the
+        number of pairs, which is None if their clusters are too few. Where that is at most `alpha`,
+        ``variables`` names those that differ taken alone, allowing for all variables and pairs;
+        ``higher`` and ``lower`` part them by where the first group lies.
+        """
+        return pair_rows(self._judgement)
+
     def _cells(self) -> Columns:
         pairs = zip(self.groups, self.means, strict=True)
         is_plain = self._bootstrap.rotation is None  # or else the rows are of other variables
@@ -213,9 +239,9 @@ class DiscriminantResult(Partitioned, tag="discriminant"):
         return self._make_page(lines, super()._cells())
 
 
-def with_group_names(result: PartitionResult, names: Sequence[str]) -> PartitionResult:
+def with_group_names(result: PartitionResult, column: str, names: Sequence[str]) -> PartitionResult:
     """For two samples that came from one table."""
-    comparison = replace(result._comparison, group_names=tuple(names))
+    comparison = replace(result._comparison, subject=column, group_names=tuple(names))
     return replace(result, _bootstrap=replace(result._bootstrap, comparison=comparison))
 
 

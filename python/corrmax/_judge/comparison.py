@@ -35,7 +35,7 @@ class Comparison(Frozen):
     labels: tuple[str | int, ...] | None = None  # None for a single case
     omitted_cases: tuple[str | int, ...] = ()
     group_names: tuple[str, ...] = ()
-    subject: str = "a case"
+    subject: str = "a case"  # or for groups, the name of their column
     has_normal_limits: bool = False  # for its distance, whatever its null
     # For the notes, and kept in no result.
     points: Floats | None = None  # the rows that were given beside a reference
@@ -83,6 +83,11 @@ class Comparison(Frozen):
     def influences(self) -> Influences | None:
         """By which samples with gaps are tested."""
         return influences(self.fit) if has_pooled_gaps(self.fit) else None
+
+    @cached_property
+    def follow_ups(self) -> dict[str, float]:
+        """The p-values of pairs and of single variables that have been found so far."""
+        return {}
 
     def mean_covariates(self) -> Floats:
         """One row, over all the samples."""

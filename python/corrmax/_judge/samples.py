@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.dialect import first_position, option, option_name
+from corrmax._base.dialect import first_position, option, option_name, worded
 from corrmax._base.messages import CannotFit, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers, TableLike
@@ -24,7 +24,7 @@ from corrmax._judge.contrasts import (
     with_welch,
 )
 from corrmax._model.choose import STEPS, choose
-from corrmax._model.dependence import clusters_in, with_cluster_column
+from corrmax._model.dependence import clusters_in, subject_column, with_cluster_column
 from corrmax._model.estimator import Estimator
 from corrmax._model.fit import Fit, UnequalFit
 from corrmax._model.gaps import GapsFit
@@ -32,7 +32,7 @@ from corrmax._model.law import DISCRIMINANT, GROUPS, TWO_SAMPLE, Form
 from corrmax._model.layout import Layout, case_labels, find_layout, gap_remedy
 from corrmax._model.model import Fitted, Model, Recipe, Remembered
 from corrmax._model.options import Options, auto_options, options_for_means
-from corrmax._model.pooled_gaps import fit_with_gaps, indicators
+from corrmax._model.pooled_gaps import fit_with_gaps
 from corrmax._model.robust import MOST_SLIPS, detached_rows
 from corrmax._model.steps import spread_in_units
 from corrmax._numerics.rank import require_rows
@@ -50,6 +50,7 @@ from corrmax._tables.table import (
     as_table,
     columns_of,
     from_parts,
+    label_heading,
     labels_of,
     unnamed,
     with_columns,
@@ -74,12 +75,14 @@ class _Read(NamedTuple):
 def options_for_samples(call: Mapping[str, Any]) -> Options:
     """From the arguments of a public function that compares samples."""
     asked = {name: call[name] for name in _OPTIONS if call[name] is not None}
+    asked |= {"cluster": None} if call["cluster"] is False else {}
     if checks.flag("auto", call["auto"]):
-        null = options_for_means(call["null"]).null
-        return replace(auto_options(asked), null=null, curves=())
-    if name := next((name for name in ("columns", "exclude") if name in asked), None):
+        options = replace(auto_options(asked), null=options_for_means(call["null"]).null, curves=())
+    elif name := next((name for name in ("columns", "exclude") if name in asked), None):
         raise ValueError(f"{name} goes with {option('auto', True)}. Or pass only those columns.")
-    return options_for_means(call["null"], **asked)
+    else:
+        options = options_for_means(call["null"], **asked)
+    return replace(options, finds_covariates=False, finds_cluster="cluster" not in asked)
 
 
 def _has_units(options: Options) -> bool:
@@ -110,6 +113,21 @@ def _joined(columns: list[Column]) -> Column:
     if any(declared_levels(column) is not None for column in columns):
         return as_categories(cells)
     return np.array(cells, dtype=object)
+
+
+def _no_subjects() -> str:
+    off = worded("cluster=False", shell="--cluster none", r="cluster=FALSE")
+    return f"If rows that share a label are unrelated, use {off}."
+
+
+def _subjects(tables: Mapping[str, Table], options: Options) -> str | None:
+    """A column, or the heading of the rows' labels, that names them through all the samples."""
+    labelled = [(x, replace(options, cluster=label_heading(x) or None)) for x in tables.values()]
+    each = [columns_of(with_cluster_column(own, x, "data")[1]) for x, own in labelled]
+    names = [x for x in each[0] if all(x in own for own in each)]
+    names = [x for x in names if all(find(str(own), [x]) is None for own in options.covariates)]
+    columns = [_joined([own[name] for own in each]) for name in names]
+    return subject_column(from_parts(Parts(columns, names), "data")) if names else None
 
 
 def _identifiers(table: Table, automatic: bool) -> list[str]:
@@ -157,9 +175,8 @@ def _measurements(layout: Layout, table: Table, options: Options, sizes: list[in
     labels = as_categories(np.arange(len(sizes)).repeat(sizes).tolist())
     table = with_columns(table, [*columns_of(table).values(), labels], [*table.names, name])
     exclude = (*options.exclude, *dict(layout.left_out))
-    options = replace(
-        options, covariates=(*layout.covariates, name), exclude=exclude, null="normal"
-    )
+    options = replace(options, covariates=(*layout.covariates, name), exclude=exclude)
+    options = replace(options, null="normal", finds_cluster=False)
     chosen = choose(table, options, layout.argument).recipe.layout
     left_out = dict(chosen.left_out) | dict(layout.left_out)
     left_out |= {x.names[0]: "set by others" if x.names[1:] else "constant" for x in chosen.rules}
@@ -176,7 +193,7 @@ def _with_steps(read: _Read, samples: list[Floats]) -> _Read:
     layout, sizes, steps = read.recipe.layout, list(map(len, samples)), []
     covariates, levels = (*layout.covariates, ""), (*layout.levels, tuple(read.tables))
     longer = replace(layout, covariates=covariates, levels=levels)
-    values = np.hstack([np.vstack(samples), indicators(sizes)])
+    values = np.hstack([np.vstack(samples), np.eye(len(sizes))[:, 1:].repeat(sizes, axis=0)])
     for kind in STEPS:
         if (step := kind.fitted(read.options, longer, values, read.clusters)) is not None:
             steps.append(step)
@@ -188,6 +205,12 @@ def _with_steps(read: _Read, samples: list[Floats]) -> _Read:
 
 
 def _read_tables(tables: Mapping[str, Table], options: Options, argument: str) -> _Read:
+    samples, marks, notes = [], [], list[Note]()
+    if options.finds_cluster and options.cluster is None and (name := _subjects(tables, options)):
+        options, template = replace(options, cluster=name), "Took {name!r} to name subjects."
+        notes.append(Note("subjects", template, _no_subjects(), kind="choice", name=name))
+    if isinstance(options.cluster, str):  # which may be the rows' labels
+        tables = {k: with_cluster_column(options, x, k)[1] for k, x in tables.items()}
     first = next(iter(tables.values()))
     identifiers = _identifiers(first, options.automatic and not options.columns)
     tables, variables = _aligned(tables, identifiers)
@@ -199,7 +222,6 @@ def _read_tables(tables: Mapping[str, Table], options: Options, argument: str) -
         layout = replace(layout, left_out=tuple(left_out.items()))
     if options.automatic:
         layout = _measurements(layout, whole, options, list(map(len, tables.values())))
-    samples, marks, notes = [], [], list[Note]()
     for name, table in tables.items():
         given = layout.read(table, name)
         layout.require_finite(
@@ -213,7 +235,9 @@ def _read_tables(tables: Mapping[str, Table], options: Options, argument: str) -
         notes += [note.about(name) for note in layout.unreadable(table, given, "remark")]
     warn_of_identifiers(samples[0], layout.variables._replace(names=layout.names))
     usable = np.concatenate(marks)
-    clusters = clusters_in(whole, layout.cluster, usable, options.nan_policy)
+    clusters = clusters_in(
+        whole, layout.cluster, usable, "omit" if options.finds_cluster else options.nan_policy
+    )
     recipe = Recipe(
         layout=layout,
         nan_policy=options.nan_policy,
@@ -262,7 +286,7 @@ def _read_all(samples: Mapping[str, TableLike], options: Options, argument: str)
 def _without_gross_rows(read: _Read, places: Integers | None) -> _Read:
     """They are found within each sample, and named by their labels or their places."""
     samples = [x for x in read.samples if isinstance(x, np.ndarray)]
-    marks = [detached_rows(x, MOST_SLIPS) for x in samples]
+    marks = [detached_rows(x[:, ~np.isnan(x).all(axis=0)], MOST_SLIPS) for x in samples]
     if not (gross := np.concatenate(marks)).any():
         return read
     tables, usable = read.tables, read.usable
@@ -349,7 +373,12 @@ class _Samples:
         if _has_units(read.options):
             places = None if self.places is None else self.places[read.usable]
             stretches = fit.sizes if read.options.in_order else None
-            return with_units(comparison, read.clusters, stretches, places)
+            try:
+                return with_units(comparison, read.clusters, stretches, places)
+            except CannotFit as error:
+                if read.options.finds_cluster and read.clusters is not None:
+                    raise CannotFit(error.finding, f"{error.remedy} {_no_subjects()}") from None
+                raise
         if not self.is_textbook:
             return with_welch(comparison, comparison.contrasts[0])
         is_exact = not isinstance(fit, GapsFit) and (pools or not fit.n_covariates)
@@ -443,6 +472,8 @@ def compare_within(data: TableLike, group: TableLike, options: Options) -> Compa
     groups, n_unlabelled = split_groups(table, group, omits)
     places = np.argsort(group_codes(table, group, "data", omits)[2], kind="stable")[n_unlabelled:]
     names = next(iter(groups.values())).names
+    subjects = _subjects(groups, options) if options.finds_cluster else None
+    names = tuple(name for name in names if name != subjects)
     words = [] if options.automatic else _columns_of_words(table, names, options)
     notes: tuple[Note, ...] = ()
     if words:
@@ -451,4 +482,5 @@ def compare_within(data: TableLike, group: TableLike, options: Options) -> Compa
         notes = (warn(Note("text_left_out", template, remedy, kind="left out", names=words)),)
     groups = {name: table.drop(words) for name, table in groups.items()}
     comparison = compare_groups(groups, options, places, n_unlabelled)
-    return replace(comparison, left_out=(*notes, *comparison.left_out))
+    subject = group if isinstance(group, str) else comparison.subject
+    return replace(comparison, left_out=(*notes, *comparison.left_out), subject=subject)

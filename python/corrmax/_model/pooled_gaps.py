@@ -1,6 +1,6 @@
 """Several samples with gaps: a mean for each, and one covariance, by maximum likelihood.
 
-The samples are fitted as one, with a covariate for each but the first. To test their means, each
+The samples are fitted as one, with a covariate for each but one. To test their means, each
 row is replaced by its influence on its sample's mean. Those rows are complete, so the tests that
 allow for unequal spreads, skew and clusters serve as they are.
 """
@@ -19,11 +19,6 @@ from corrmax._model.law import Form, Law
 from corrmax._numerics.scaling import Group, Scaling
 
 
-def indicators(sizes: list[int]) -> Floats:
-    """A column for each sample but the first."""
-    return np.eye(len(sizes))[:, 1:].repeat(sizes, axis=0)
-
-
 def fit_with_gaps(estimator: Estimator, samples: Mapping[str, Floats]) -> GapsFit:
     for name, rows in samples.items():
         if empty := np.compress(np.isnan(rows).all(axis=0), estimator.columns).tolist():
@@ -32,9 +27,12 @@ def fit_with_gaps(estimator: Estimator, samples: Mapping[str, Floats]) -> GapsFi
     sizes, m, q = list(map(len, samples.values())), len(estimator.columns), estimator.n_covariates
     centres = np.array([np.nanmean(rows, axis=0) for rows in samples.values()])
     centred = np.vstack(list(samples.values())) - centres.repeat(sizes, axis=0)
-    columns = [*estimator.columns, *list(samples)[1:]]
+    # The sample with no column must have complete rows, or in those the others' look collinear.
+    base = int(np.argmax([(~np.isnan(x).any(axis=1)).sum() for x in samples.values()]))
+    marks = np.delete(np.eye(len(sizes)), base, axis=1).repeat(sizes, axis=0)
+    columns = [*estimator.columns, *np.delete(list(samples), base).tolist()]
     estimator = estimator._replace(columns=columns, n_covariates=q + len(sizes) - 1)
-    whole = estimator.fit(np.hstack([centred, indicators(sizes)]))
+    whole = estimator.fit(np.hstack([centred, marks]))
     (group,), units = whole.groups, whole.units
     assert isinstance(whole, GapsFit)
     assert group.rows is not None

@@ -7,6 +7,7 @@ group is resampled about its own mean, and the p-value is raised to the power th
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -100,6 +101,7 @@ def _samples(fit: Fit, contrasts: Floats, gaps: Influences | None) -> list[_Samp
     used, sizes = ~np.isnan(contrasts[0, : fit.p]), np.array(fit.sizes)
     whitening = fit.components(np.where(used, np.eye(fit.p), np.nan))[:, used]
     shares = (1 - sizes / sizes.sum()) / (len(sizes) - 1) if len(sizes) > 1 else np.ones(1)
+    shares = 1 / sizes if len(contrasts) < len(sizes) > 2 else shares  # for two among more
     own = [fit.residuals(x.rows - x.mean) for x in fit.groups if x.rows is not None]
     own = [np.where(used, x, 0) for x in own] if not used.all() else own
     degrees, factors = sizes - 1.0, list(np.sqrt(sizes / np.maximum(sizes - 1, 1)))
@@ -236,9 +238,14 @@ def welch(fit: Fit, contrasts: Floats, law: Law, gaps: Influences | None = None)
     if np.linalg.eigvalsh(pooled)[0] < _SINGULAR:  # as when hardly a row is complete
         return NORMAL
     samples = _lent_shapes(samples, pooled) if len(samples) > 1 else samples
+    most = sum(x.n - 1 for x in samples)
+    if count < len(samples) - 1:  # the other groups have only lent their shape
+        samples = list(compress(samples, contrasts[0, -len(samples) :]))
+        total = sum(x.share for x in samples)
+        samples = [x._replace(share=x.share / total) for x in samples]
     own = np.tensordot([x.share for x in samples], [x.full_cov for x in samples], 1)
     degrees, n_contrasts = _degrees(samples, own)
-    degrees = max(min(degrees, sum(x.n - 1 for x in samples)), p + (count > 1))
+    degrees = max(min(degrees, most), p + (count > 1))
 
     errors, powers = np.eye(fit.p), np.ones(fit.p)
     n_resamples, power = 0, 1.0

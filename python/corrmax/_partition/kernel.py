@@ -10,7 +10,7 @@ from corrmax._base.progress import Progress
 from corrmax._base.types import Floats, Integers
 from corrmax._model.fit import Fit
 from corrmax._model.gaps import GapsFit, engine_arguments
-from corrmax._model.pooled_gaps import has_pooled_gaps, indicators
+from corrmax._model.pooled_gaps import has_pooled_gaps
 from corrmax._numerics.scaling import Group
 from corrmax._numerics.symmetric import SINGULAR, symmetric_power
 from corrmax._partition.pivots import VIEWS
@@ -43,7 +43,7 @@ def _as_one(groups: tuple[Group, ...], contrasts: Floats) -> tuple[tuple[Group],
     """The same fit and contrasts, with a covariate for each group but the first."""
     m, sizes = len(groups[0].mean), [group.n for group in groups]
     own = np.vstack([group.rows for group in groups if group.rows is not None])
-    rows = np.asfortranarray(np.hstack([own, indicators(sizes)]))
+    rows = np.asfortranarray(np.hstack([own, np.eye(len(sizes)).repeat(sizes, axis=0)[:, 1:]]))
     fixed, weights = contrasts[..., :m], contrasts[..., m:]
     parts = [fixed, -weights[..., 1:], weights.sum(axis=-1, keepdims=True)]
     whole = Group(len(rows), rows.mean(axis=0), np.cov(rows.T), rows)

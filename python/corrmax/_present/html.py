@@ -148,13 +148,17 @@ class Reported(ABC):
     def _each(self) -> list[tuple[object, "Reported"]]:
         """Each case's label, and a result for it alone."""
 
+    def paragraph(self) -> str:
+        """The methods and the results as text for a paper. It names no row of the data."""
+        return self._report().methods
+
     def report(
         self, path: str | os.PathLike[str], *, title: str | None = None, overwrite: bool = False
     ) -> None:
         """Write a self-contained HTML page, which prints on A4. It needs Matplotlib.
 
         It has the verdict in plain words, a case's values beside their usual ranges, the plot, the
-        cautions, what was left out, and a methods paragraph to paste into a paper.
+        cautions, what was left out, and the `paragraph`.
 
         Parameters
         ----------

@@ -3,16 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from corrmax._base.formatting import Percent, formatted, readable
-from corrmax._base.messages import joined
-from corrmax._base.notes import Note, cautions_among, of_kind, shared, without_cases
+from corrmax._base.notes import Note, cautions_among, of_kind, without_cases
 from corrmax._base.types import Floats
-from corrmax._base.version import __version__
 from corrmax._judge.judgement import Judgement
 from corrmax._model.choose import described
-from corrmax._model.fit import Fit, UnequalFit
-from corrmax._model.gaps import GapsFit
-from corrmax._model.shrunk import ShrunkFit
 from corrmax._present import reference_ranges, verdicts
 from corrmax._present.case_table import (
     Line,
@@ -20,8 +17,9 @@ from corrmax._present.case_table import (
     printed_pvalues,
     printed_score,
 )
-from corrmax._present.groups import group_key, group_means
+from corrmax._present.groups import alone_pvalues, group_key, group_means, way_of
 from corrmax._present.html import Report, Section
+from corrmax._present.paragraph import Intervals, paragraph
 from corrmax._present.reference_ranges import ranges_of
 from corrmax._results.base import Columns
 
@@ -35,40 +33,6 @@ Limits = tuple[str, Floats, Floats]  # a heading, and the ends of each contribut
 _TOGETHER = "All the values together"
 _ALLOWING = "Here each value is judged beside the others, allowing for how many there are."
 _MOST_REASONS = 20
-_ROBUST = (
-    "The fit began from the reference's minimum covariance determinant subset, and set aside any "
-    "outlying rows."
-)
-_FITS: dict[type[Fit], str] = {
-    GapsFit: "The incomplete reference was fitted by maximum likelihood.",
-    ShrunkFit: "The correlations were shrunk towards 0, with Schäfer and Strimmer's weight.",
-    UnequalFit: "The samples' covariances were not assumed equal.",
-}
-_WELCH = (
-    "P-values come from Hotelling's statistic with each sample's own covariance, as in the tests "
-    "of Welch and of Brown and Forsythe"
-)
-_NULLS = {
-    "normal": "P-values assume a multivariate normal population, and allow for the size of the "
-    "sample.",
-    "fitted": "P-values combine a test of the distance with one of each value given the others. "
-    "Both are read from tails fitted to the reference's own rows, each left out in turn.",
-    "sandwich": "P-values come from Hotelling's test with a robust covariance of the means, and "
-    "Bell and McCaffrey's degrees of freedom.",
-    "welch": f"{_WELCH}.",
-    "resampled": f"{_WELCH}. They were corrected for skewness by resampling each sample about "
-    "its own mean.",
-    "pair": "P-values are read from tails fitted to the reference's own rows, each left out in "
-    "turn.",
-    "empirical": "P-values are ranks among the reference's own rows, each left out in turn.",
-    "blocks": "P-values are ranks among the reference's own rows, left out in runs of consecutive "
-    "rows to allow for their order in time.",
-}
-_ADJUSTED = {
-    None: "",
-    "holm": ", after Holm's adjustment for the number of cases",
-    "fdr": ", after Benjamini and Hochberg's adjustment for the false discovery rate",
-}
 
 
 def _quantity(judgement: Judgement) -> str:
@@ -118,8 +82,14 @@ def case_cells(
     if not judgement.form.is_score:
         cells["Share"] = [Percent(line.share) for line in lines]
     cells["p, given the others"] = printed_pvalues([line.pvalue for line in lines])
+    if not np.isnan(alone := alone_pvalues(judgement)).all():
+        cells["p, alone"] = printed_pvalues([alone[line.column] for line in lines])
     cells["Flag"] = [
-        line.way if line.flagged else "missing" if math.isnan(line.contribution) else ""
+        way_of(judgement, line)
+        if line.flagged
+        else "missing"
+        if math.isnan(line.contribution)
+        else ""
         for line in lines
     ]
     return cells
@@ -201,45 +171,15 @@ def _left_out(judgement: Judgement, notes: Iterable[Note]) -> list[Note]:
     return lines
 
 
-def _methods(
-    judgement: Judgement, notes: Iterable[Note], opening: str, closing: Sequence[str]
-) -> str:
-    model, batch = judgement.model, judgement.batch
-    sentences = [
-        opening,
-        f"The {_quantity(judgement)} was split into a contribution for each variable by the "
-        "corr-max transformation (Garthwaite and Koch, 2016).",
-        *(note.finding for note in of_kind(notes, "choice")),
-        _ROBUST if model.covariance == "robust" else "",
-        _FITS.get(type(model.fit), ""),
-    ]
-    if model.layout.covariates:
-        sentences.append(
-            f"The variables were adjusted for {joined(model.layout.covariates)} by regression."
-        )
-    if model.bent_covariates:
-        sentences.append("Means and spreads followed natural cubic splines, chosen by BIC.")
-    if cluster := model.layout.cluster:
-        count = "" if model.units is None else f" There were {len(set(model.units))} such sets."
-        sentences.append(f"Rows with the same {cluster} were not taken as independent.{count}")
-    if batch.rotation is not None:
-        sentences.append("Sets of collinear variables were first rotated.")
-    if not all(part.observed is None or part.observed.all() for part in batch.judging):
-        sentences.append("A case with missing values was judged on the variables that it had.")
-    if judgement.null.is_test:
-        sentences += [
-            _NULLS[judgement.null.name],
-            f"Flags are at the {verdicts.level(judgement)} level{_ADJUSTED[batch.adjust]}, and "
-            "those of variables allow for their number.",
-        ]
-    sentences += [*closing, f"The analysis used corrmax {__version__}."]
-    return " ".join(filter(None, sentences))
-
-
 def outline(
-    judgement: Judgement, title: str, notes: Sequence[Note], opening: str, closing: Sequence[str]
+    judgement: Judgement,
+    title: str,
+    notes: Sequence[Note],
+    opening: str,
+    closing: Sequence[str] = (),
+    intervals: Intervals | None = None,
 ) -> Report:
-    """What every report has. `opening` and `closing` are sentences of the methods."""
+    """What every report has. `opening` says what was compared."""
     is_one = len(judgement) == 1 and bool(judgement.form.n_individuals or judgement.form.is_score)
-    methods = _methods(judgement, shared(notes) if is_one else notes, opening, closing)
+    methods = paragraph(judgement, notes, opening, intervals)
     return Report(title, cautions_among(notes), _left_out(judgement, notes), methods, is_one)

@@ -11,6 +11,7 @@ from corrmax._judge.averages import Averages
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.suspects import Finding
 from corrmax._present.case_table import case_table
+from corrmax._present.groups import taken_alone, way_of, which_pairs
 
 SUSPECT_COLUMNS = ("case", "variable", "value", "expected", "low", "high", "alternatives", "slip")
 MOST_NAMED = 8  # variables in a sentence
@@ -149,7 +150,9 @@ def _suspect_values(judgement: Judgement, case: int) -> str:
 
 def _leaders(judgement: Judgement, case: int) -> str:
     lines = case_table(judgement.take([case]), 0, _LEADING)
-    return joined([f"{x.name} ({x.way}, {x.share:.0%})" for x in lines if x.share > 0])
+    return joined(
+        [f"{x.name} ({way_of(judgement, x)}, {x.share:.0%})" for x in lines if x.share > 0]
+    )
 
 
 def level(judgement: Judgement) -> str:
@@ -201,7 +204,7 @@ def in_sds(name: str, z: float, way: str) -> str:
 def _flagged_variables(judgement: Judgement, case: int) -> list[str]:
     lines = [line for line in case_table(judgement, case) if line.flagged]
     lines.sort(key=lambda line: -judgement.squares[case, line.column])
-    return [f"{line.name} ({line.way})" for line in lines]
+    return [f"{line.name} ({way_of(judgement, line)})" for line in lines]
 
 
 def _far_alone(judgement: Judgement, case: int) -> list[str]:
@@ -249,4 +252,5 @@ def errors(judgement: Judgement, case: int) -> list[str]:
 
 def on_case(judgement: Judgement, case: int) -> list[str]:
     """The verdict on the whole, the variables that account for it, and any likely error."""
-    return [overall(judgement, case), *which_variables(judgement, case), *errors(judgement, case)]
+    lines = [overall(judgement, case), *which_variables(judgement, case)]
+    return [*lines, *taken_alone(judgement), *which_pairs(judgement), *errors(judgement, case)]

@@ -255,6 +255,8 @@ def read_comparison(arguments: argparse.Namespace, alone: bool = False) -> tuple
 
     if (saved := saved_reference(arguments)) is not None:
         return "", [saved, cases_for_saved(arguments)]
+    has_others = given(arguments, "cluster", "reference", "case", "case_id", "mean", "pair")
+    arguments.finds_subjects = (arguments.group or arguments.other) and not has_others
     table, cases = split_cases(read_first(arguments), arguments)
     table = with_groups_only(table, arguments) if arguments.group else table
     if cases is None and _has_several_groups(table, arguments):

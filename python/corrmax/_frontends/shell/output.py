@@ -56,6 +56,13 @@ _NOT_TEXT = (
 _IN_ASCII = str.maketrans({"²": "^2", "±": "+/-"})
 
 
+def add_paragraph(parser: argparse.ArgumentParser) -> None:
+    text = "in place of the table, give the methods and results as text for a paper"
+    parser.add_argument(
+        "--paragraph", action="store_const", const="paragraph", dest="format", help=text
+    )
+
+
 def _same_file(a: str | Path, b: str | Path) -> bool:
     if os.path.exists(a) and os.path.exists(b):
         return os.path.samefile(a, b)
@@ -141,6 +148,8 @@ def _render(result: Result | Reading | Table, form: str | None, delimiter: str) 
         labels = [{"id": label} for label in result.labels or ()] or [{}] * len(result)
         rows = plain([label | row for label, row in zip(labels, result, strict=True)])
         return to_json(rows) if form == "json" else to_csv(rows, delimiter)
+    if form == "paragraph":
+        return cast("Reported", result).paragraph() + "\n"
     if form == "json":
         return to_json(result.to_dict())
     if form == "csv":

@@ -13,6 +13,7 @@ from corrmax._frontends.shell.comparison import (
     form_options,
     read_comparison,
 )
+from corrmax._frontends.shell.output import add_paragraph
 from corrmax._partition.distance import ALL_METHODS
 from corrmax._partition.intervals import INVERTED, PARTITION_METHODS
 from corrmax._tables.numeric import read_array
@@ -25,6 +26,7 @@ _PARTITION = """
     corrmax partition study.xlsx --group status --reference control --auto --report "{case}.html"
     corrmax partition norms.csv --norms 120 --case patient.csv
     corrmax partition notes.csv --group status            # two samples, or more
+    corrmax partition labs.csv --group stage --auto --paragraph
     corrmax partition notes.csv --group status --case new.csv   # Fisher's discriminant
 """
 _DISTANCE = """
@@ -45,6 +47,7 @@ def register(commands: flags.Commands) -> None:
     flags.add_resampling_options(parser)
     flags.add_file_options(parser, available=True)
     flags.add_output_options(parser, report=True)
+    add_paragraph(parser)
 
     summary = "a Mahalanobis distance with its interval, and how rare it is"
     parser = flags.add_command(commands, "distance", _distance, summary, _DISTANCE)
@@ -58,6 +61,7 @@ def register(commands: flags.Commands) -> None:
     flags.add_shared(add, "--alpha")
     flags.add_file_options(parser, available=True)
     flags.add_output_options(parser)
+    add_paragraph(parser)
 
 
 def _partition(arguments: argparse.Namespace) -> object:
@@ -66,7 +70,7 @@ def _partition(arguments: argparse.Namespace) -> object:
     options |= form_options(form, arguments)
     result = getattr(corrmax, f"partition{form}")(*data, **options)
     if form == "_two_sample" and arguments.group:
-        return with_group_names(result, arguments.group_names)
+        return with_group_names(result, arguments.group, arguments.group_names)
     return result
 
 
