@@ -58,14 +58,13 @@ def _methods(judgement: Judgement, notes: Sequence[Note]) -> dict[str, Any]:
     parts, totals = judgement.batch.judging, Counter[str]()
     models = [part.model for part in parts]
     fits = [x.fit.base if isinstance(x.fit, Remeasured) else x.fit for x in models]
-    scales = [[(x.kind, name) for name, x in model.scales.items()] for model in models]
+    scales = [(x.kind, name) for model in models for name, x in model.scales.items()]
     for note in notes:
         totals[note.code] += note.facts.get("count", 0)
     return {
         "notes": list(dict.fromkeys(notes)),
         "facts": {x.code: x.facts | {"count": totals[x.code]} for x in notes if x.facts},
-        "scales": list(dict.fromkeys(scale for own in scales for scale in own)),
-        "scales_differ": any(own != scales[0] for own in scales),
+        "scales": list(dict.fromkeys(scales)),
         "models": models,
         "has_gaps": any(isinstance(fit, GapsFit) for fit in fits),
         "is_shrunk": any(isinstance(fit, ShrunkFit) for fit in fits),
