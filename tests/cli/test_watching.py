@@ -126,7 +126,7 @@ def test_a_bad_line_gets_a_reason_and_the_stream_goes_on(later, follow):
     expected = [
         "2 cells",
         "'warm' in column 'heat'",
-        "'grade': the reference has no such category",
+        "'grade': with no known category",
         "too long",
         "not a number",
         "lacks",

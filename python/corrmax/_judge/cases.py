@@ -287,7 +287,8 @@ class Cases(Frozen):
             unknown = tuple(compress(layout.covariates, self.unknown[row]))
             taken = layout.covariates_in(self.given[[row], len(layout.names) :])
             levels = [taken[name][0] for name in unknown if name not in layout.numeric_covariates]
-            template = "Judged without {names}" + (": it fits {levels} best." if levels else ".")
+            template = "Judged without {names}"
+            template += ": with no known category, it fits {levels} best." if levels else "."
             return Note("judged_without", template, names=names + unknown, levels=levels)
         return lacking(names, is_judged=not np.isnan(self.squared[row]))
 

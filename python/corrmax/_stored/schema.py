@@ -165,7 +165,7 @@ _COMPARISON = {
         "_model.welch.WelchNull",
         "errors ratio degrees n_contrasts n_resamples power variable_powers",
     ),
-    "pair_null": Record("_model.nulls.PairNull", "whole cells has_f_law"),
+    "pair_null": Record("_model.nulls.PairNull", "whole cells has_f_law widths"),
     "plan": Record(
         "_resampling.engine.Plan",
         "scheme n_resamples n_inner seed simulated_sample workers progress",
