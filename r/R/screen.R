@@ -1,10 +1,10 @@
 # The fitted reference, and screening.
 
 cm_reference <- function(data, covariates = NULL, covariance = "classical", null = "auto", nan_policy = "raise",
-                         transform = NULL, in_order = FALSE, curves = NULL, cluster = NULL) {
+                         transform = NULL, in_order = FALSE, curves = NULL, cluster = NULL, direction = NULL) {
   fit_reference("Reference", data, list(
     covariates = covariates, covariance = covariance, null = null, nan_policy = nan_policy, transform = transform,
-    in_order = in_order, curves = curves, cluster = cluster
+    in_order = in_order, curves = curves, cluster = cluster, direction = direction
   ))
 }
 
@@ -15,6 +15,7 @@ fit_reference <- function(name, data, options) {
     fail("data is grouped, but a reference is one fit. Name the groups among the covariates, ungroup() it, or pass it to cm_screen.")
   }
   options$transform <- row_of(options$transform)
+  options$direction <- row_of(options$direction)
   analyse(name, c(list(data = data), options))
 }
 
@@ -29,22 +30,23 @@ auto_options <- function(...) {
 }
 
 cm_screen <- function(reference, cases = NULL, alpha = 0.01, adjust = NULL, group = NULL, nan_policy = NULL,
-                      smoothing = NULL, subgroup = NULL, after = NULL, null = "auto") {
+                      smoothing = NULL, subgroup = NULL, after = NULL, null = "auto", direction = NULL) {
   judge("screen", "reference", reference, cases, group, list(
     alpha = alpha, adjust = adjust, nan_policy = nan_policy, smoothing = smoothing, subgroup = subgroup, after = after,
-    null = null
+    null = null, direction = direction
   ))
 }
 
 cm_check <- function(data, cases = NULL, alpha = 0.01, adjust = NULL, group = NULL, ...,
-                     smoothing = NULL, subgroup = NULL, after = NULL) {
-  own <- list(alpha = alpha, adjust = adjust, smoothing = smoothing, subgroup = subgroup, after = after)
+                     smoothing = NULL, subgroup = NULL, after = NULL, direction = NULL) {
+  own <- list(alpha = alpha, adjust = adjust, smoothing = smoothing, subgroup = subgroup, after = after, direction = direction)
   judge("check", "data", data, cases, group, c(own, auto_options(...)))
 }
 
 judge <- function(name, argument, reference, cases, group, options) {
   data <- if (is.null(cases)) reference else cases
   if (inherits(options$after, "corrmax_screen")) options$after <- state_of(options$after)
+  options$direction <- row_of(options$direction)
   keys <- group_keys(reference)
   if (length(keys)) {
     if (!is.null(group)) fail(argument, " is grouped already. Leave group out, or ungroup() it.")

@@ -12,7 +12,7 @@ transformed, and p-values follow the table's own tails. The printout says what w
 }
 \usage{
 cm_check(data, cases = NULL, alpha = 0.01, adjust = NULL, group = NULL, ...,
-  smoothing = NULL, subgroup = NULL, after = NULL)
+  smoothing = NULL, subgroup = NULL, after = NULL, direction = NULL)
 cm_reference_auto(data, ...)
 cm_suspects(result)
 cm_write_xlsx(result, path, overwrite = FALSE)
@@ -20,7 +20,7 @@ cm_write_xlsx(result, path, overwrite = FALSE)
 \arguments{
 \item{data}{A data frame or matrix. For \code{cm_check} it may be a fitted reference, and the groups of dplyr's
 \code{group_by} stand for \code{group}.}
-\item{cases, alpha, adjust, group, smoothing, subgroup, after}{As for \link{cm_screen}.}
+\item{cases, alpha, adjust, group, smoothing, subgroup, after, direction}{As for \link{cm_screen}.}
 \item{...}{Options of \link{cm_reference}, which are then kept. Also \code{exclude}, the names of more columns to leave
 out, and \code{columns}, the only ones to judge.}
 \item{result}{A result of \code{cm_check} or \link{cm_screen}; for \code{cm_suspects}, also a partition of cases.}

@@ -9,7 +9,7 @@ Fits a reference that has covariates, gaps, outliers, skew, time order or more c
 \usage{
 cm_reference(data, covariates = NULL, covariance = "classical",
   null = "auto", nan_policy = "raise", transform = NULL, in_order = FALSE,
-  curves = NULL, cluster = NULL)
+  curves = NULL, cluster = NULL, direction = NULL)
 \method{plot}{corrmax_reference}(x, cases = NULL, against = NULL, variables = NULL, ...)
 }
 \arguments{
@@ -24,6 +24,8 @@ cm_reference(data, covariates = NULL, covariance = "classical",
 \item{curves}{Names of numeric covariates, such as age, along which each variable's mean and spread may bend.}
 \item{cluster}{The name of a column of subjects or batches, or a label for each row. The rows of one are left out and
 resampled together.}
+\item{direction}{\code{"low"} or \code{"high"} if only that side counts, or sides by name, as in
+\code{c(recall = "low", errors = "high")}. The other variables count on \code{"both"}.}
 \item{x, cases}{A reference to plot, with the median and the range of 95\% of each variable, and any cases to mark.}
 \item{against, variables}{The covariate along the axis, and the variables to show; by default the first twelve.}
 \item{...}{Graphical parameters.}

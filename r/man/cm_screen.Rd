@@ -9,7 +9,7 @@ resampled. The variables are judged as they are given; for an untouched table, u
 \usage{
 cm_screen(reference, cases = NULL, alpha = 0.01, adjust = NULL,
   group = NULL, nan_policy = NULL, smoothing = NULL, subgroup = NULL,
-  after = NULL, null = "auto")
+  after = NULL, null = "auto", direction = NULL)
 cm_alarms(result)
 }
 \arguments{
@@ -26,6 +26,7 @@ judges it on its other values. By default it is \code{"raise"}, or that of a fit
 \item{subgroup}{The name of a column of batches, or a label for each case. Each batch's mean is judged.}
 \item{after}{The result for the rows just before these. Rows in pieces then get what one call would give them.}
 \item{null}{As for \link{cm_reference}. \code{"normal"} is the textbook.}
+\item{direction}{As for \link{cm_reference}: the side that counts.}
 \item{result}{A result of \code{cm_screen} or \link{cm_check}.}
 }
 \value{

@@ -21,6 +21,7 @@ from corrmax._model.gaps import GapsFit
 from corrmax._model.model import Fitted, Model, null_option
 from corrmax._model.options import (
     Covariance,
+    Direction,
     GapPolicy,
     Names,
     NullName,
@@ -76,6 +77,9 @@ class Reference(Fitted, tag="reference"):
     cluster : str or array_like, optional
         A column of subjects or batches, or a label for each row. The rows of one are left out and
         resampled together. A case is taken to be of a new one.
+    direction : {"low", "high", "both"} or dict, optional
+        The side that counts, for all variables or for some by name; the rest count on both. With
+        ``"low"``, D² is the distance from the nearest profile that has no low value.
 
     Examples
     --------
@@ -98,6 +102,7 @@ class Reference(Fitted, tag="reference"):
         in_order: bool = False,
         curves: str | Sequence[str] | None = None,
         cluster: TableLike = None,
+        direction: Direction = None,
     ) -> None:
         if rng is not None:
             checks.seed(rng)
@@ -110,6 +115,7 @@ class Reference(Fitted, tag="reference"):
             in_order=in_order,
             curves=curves,
             cluster=cluster,
+            direction=direction,
         )
         if not isinstance(data, Model):  # as `auto` and a screen have one ready
             data = fit_model(options, own_source(data, "reference"), is_frozen=True)
@@ -226,6 +232,11 @@ class Reference(Fitted, tag="reference"):
     def cluster(self) -> str | None:
         """The column whose labels say which rows belong together."""
         return self._model.layout.cluster
+
+    @property
+    def direction(self) -> dict[str, str]:
+        """``"low"`` or ``"high"``, for each column that is judged on one side only."""
+        return dict(self._model.recipe.direction)
 
     @property
     def left_out(self) -> dict[str, str]:

@@ -14,10 +14,11 @@ from corrmax._judge.cases import policy_for_cases
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.screening import as_one, in_groups
 from corrmax._judge.series import Series, first_of, for_subgroups, read_series
-from corrmax._model.fitting import fit_model, under_null
+from corrmax._model.fitting import as_asked, fit_model
 from corrmax._model.model import Model, Rows, model_of
 from corrmax._model.options import (
     POLICIES,
+    Direction,
     GapPolicy,
     NullName,
     Options,
@@ -74,14 +75,16 @@ def screen_with(
     _require_one_series(series, level, method, group)
     if isinstance(reference, Reference) and cases is None and _is_backward(model_of(reference)):
         rows = model_of(reference).rows  # which are fitted again, in time order
+        direction = rows.options.direction if options.direction is None else options.direction
         in_order = None if "in_order" in rows.recipe.decisions else True
-        options, reference = replace(rows.options, in_order=in_order), rows.table
+        options = replace(rows.options, in_order=in_order, direction=direction)
+        reference = rows.table
     policy = options.nan_policy
     may_turn = not is_live and not any(
         isinstance(x, Table) for x in (series.subgroup, options.cluster)
     )
     if isinstance(reference, Reference):
-        model = under_null(model_of(reference), options.null)
+        model = as_asked(model_of(reference), options)
         policy = policy_for_cases(model.recipe, nan_policy)
         if group is None:
             found = as_one(model, cases, policy, series, may_turn)
@@ -134,6 +137,7 @@ def screen(
     subgroup: TableLike = None,
     after: ScreenResult | None = None,
     null: NullName = "auto",
+    direction: Direction = None,
 ) -> ScreenResult:
     """Say which cases are abnormal, and in which variables. Nothing is resampled.
 
@@ -167,6 +171,8 @@ def screen(
         and alarms that one call would give them.
     null : {"auto", "normal", "fitted", "empirical", "blocks"}
         As for `Reference`. ``"normal"`` is the textbook, with the F distribution.
+    direction : {"low", "high", "both"} or dict, optional
+        As for `Reference`: the side that counts, for all variables or for some by name.
 
     Returns
     -------
@@ -181,7 +187,7 @@ def screen(
     """
     policy = None if nan_policy is None else checks.choice("nan_policy", nan_policy, POLICIES)
     return screen_with(
-        read_options(null=null, nan_policy=policy),
+        read_options(null=null, nan_policy=policy, direction=direction),
         reference,
         cases,
         alpha=alpha,
@@ -204,6 +210,7 @@ def check(
     smoothing: float | None = None,
     subgroup: TableLike = None,
     after: ScreenResult | None = None,
+    direction: Direction = None,
     **options: Any,
 ) -> ScreenResult:
     """Say which rows of an untouched table are unusual, and which of their values seem wrong.
@@ -217,7 +224,7 @@ def check(
         Any table, with its text, gaps and errors. A fitted `Reference` is used as it is.
     cases : table of cases, or one case, optional
         Left out, each row of `data` is judged against the others.
-    alpha, adjust, group, smoothing, subgroup, after
+    alpha, adjust, group, smoothing, subgroup, after, direction
         As for `screen`.
     **options
         Those of `Reference.auto`. Any that is given is kept, and the rest are chosen.
@@ -237,8 +244,9 @@ def check(
     """
     if isinstance(data, Reference) and options:
         raise ValueError(f"data is fitted already. Give {listing(options)} where it is fitted.")
+    options["direction"] = direction
     return screen_with(
-        read_options() if isinstance(data, Reference) else auto_options(options),
+        read_options(**options) if isinstance(data, Reference) else auto_options(options),
         data,
         cases,
         alpha=alpha,

@@ -12,7 +12,14 @@ from corrmax._base.frozen import with_cached
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.cases import Cases, Measures, lacking
-from corrmax._model.averaged import Averaged, filled_residuals, law_of_average, means_by, smoothed
+from corrmax._model.averaged import (
+    Averaged,
+    filled_residuals,
+    for_averages,
+    law_of_average,
+    means_by,
+    smoothed,
+)
 from corrmax._model.conditionals import Conditionals
 from corrmax._model.law import CASE
 from corrmax._model.model import Model
@@ -113,6 +120,8 @@ def _measured(
     Each has this `share` of a row's variance.
     """
     model, fit = raw.model if own is None else raw.model.under(own.null, own.fit), raw.model.fit
+    if own is None and model.recipe.signs is not None:
+        model = model.under(for_averages(model.null))
     residuals = np.where(observed, means[:, : fit.p], np.nan)
     values = np.hstack([np.zeros_like(residuals), raw.values(fields["ends"])[:, fit.p :]])
     values[:, : fit.p] = fit.expected(values) + fit.units.in_units(residuals)
@@ -120,12 +129,12 @@ def _measured(
     shared = model, raw.nan_policy, in_own_units(model, values), raw.watch, raw.unreadable
     found = Averages(*shared, raw=raw, averages=values, **fields)
     law, whole = law_of_average(law, share, found.is_own), None if observed.all() else observed
-    return with_cached(found, measures=Measures(found.squared, law, whole))
+    return with_cached(found, measures=Measures(found.measures.squared, law, whole))
 
 
 def _judged_rows(raw: Cases) -> tuple[Integers, Floats, Booleans]:
     """Their places, their residuals and covariates' differences, and the variables of all rows."""
-    fit, judged = raw.model.fit, np.flatnonzero(~np.isnan(raw.squared))
+    fit, judged = raw.model.fit, np.flatnonzero(~np.isnan(raw.measures.squared))
     values = raw.values(slice(None))
     both = np.empty((len(judged), values.shape[1]))
     both[:, fit.p :] = fit.differences(values[judged])[:, fit.p :]

@@ -80,6 +80,12 @@ class Batch(Frozen):
         return [part for part in self.parts if not isinstance(part, Note)]
 
     @cached_property
+    def signs(self) -> Integers:
+        """Of each variable: -1 if only its low values count, 1 if its high ones, and 0 if both."""
+        recipes = [part.model.recipe for part in self.judging]
+        return np.sign([sum(x.sign_of(name) for x in recipes) for name in self.names])
+
+    @cached_property
     def _places(self) -> Integers:
         """Of each case within its group."""
         assert self.codes is not None

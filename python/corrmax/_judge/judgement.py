@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,18 +17,41 @@ from corrmax._judge.batch import Batch, Measured
 from corrmax._judge.cases import Cases
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.detectors import DETECTORS
-from corrmax._judge.suspects import Finding, expected_values
+from corrmax._judge.suspects import SWAP, Finding, expected_values
+from corrmax._model.direction import one_sided_components, one_sided_squares
 from corrmax._model.law import Form
 from corrmax._model.layout import case_labels
 from corrmax._model.model import Model
-from corrmax._model.nulls import Null, rotated
+from corrmax._model.nulls import GRID, Null, least_to_reach, rotated
 from corrmax._numerics.largest import discounted
-
-_GRID = 64
 
 # A number or a run of them for one case; with a further leading axis for a table of cases.
 PerCase = Any
 _Array = TypeVar("_Array", Floats, Booleans)
+
+
+def components_of(part: Measured, rows: Integers) -> tuple[Floats, Floats]:
+    """W and the z-scores, in any directions that the variables have."""
+    components, z = part.components(rows)
+    if isinstance(part, Cases) and (signs := part.model.recipe.signs) is not None:
+        components = one_sided_components(part.conditionals(rows), signs, len(rows))[:, None]
+    return components, z
+
+
+def _that_count(part: Cases, row: int, cells: list[Finding]) -> list[Finding]:
+    """Without the suspects on the harmless side, unless they break a rule or complete a swap."""
+    if (signs := part.model.recipe.signs) is None:
+        return cells
+    z, sign_of = part.components(np.array([row]))[1][0, 0], part.model.recipe.sign_of
+    harmless = set(compress(part.model.layout.names, z * signs < 0))
+    harmless |= {
+        x.variable for x in cells if (s := sign_of(x.variable)) and s * (x.value - x.expected) < 0
+    }
+    kept = [x for x in cells if x.rule or x.is_alone or x.variable not in harmless]
+    return [
+        x if x.rule else x._replace(alternatives=tuple(filter(harmless.isdisjoint, x.alternatives)))
+        for x in (cells if any(x.slip == SWAP for x in kept) else kept)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +83,10 @@ class Judgement(Frozen):
     @property
     def names(self) -> tuple[str, ...]:
         return self.batch.names
+
+    @property
+    def signs(self) -> Integers:
+        return self.batch.signs
 
     @property
     def form(self) -> Form:
@@ -154,7 +182,7 @@ class Judgement(Frozen):
     @cached_property
     def by_contrast(self) -> tuple[Floats, Floats]:
         """W and the plain z-scores, each of shape (cases, contrasts, p)."""
-        found = [(cells, part.components(rows)) for part, cells, rows in self._by_part()]
+        found = [(cells, components_of(part, rows)) for part, cells, rows in self._by_part()]
         width = found[0][1][0].shape[1] if found else 1
         both = np.full((2, width, len(self), len(self.names)), np.nan)
         for cells, own in found:
@@ -179,7 +207,7 @@ class Judgement(Frozen):
 
     @cached_property
     def squares(self) -> Floats:
-        """What a variable is flagged by. For a discriminant, it compares the two means."""
+        """What a two-sided variable is flagged by. For a discriminant, it compares the means."""
         squares = np.square(self.by_contrast[0])
         return freeze(squares.sum(axis=1) if self.form.spans_groups else squares[:, 0])
 
@@ -206,9 +234,12 @@ class Judgement(Frozen):
     @cached_property
     def variable_pvalue(self) -> Floats:
         pvalues, rotation = np.full(self.squares.shape, np.nan), self.batch.rotation
+        signs, squares = self.signs, self.squares
+        squares = one_sided_squares(self.z, squares, signs) if signs.any() else squares
         for part, cells, rows in self._by_part():
-            law = part.law.take(rows)
-            pvalues[cells] = part.null.variable_pvalue(self.squares[cells], law, rotation)
+            pvalues[cells] = part.null.variable_pvalue(
+                squares[cells], part.law.take(rows), rotation
+            )
         return freeze(pvalues)
 
     @cached_property
@@ -232,14 +263,17 @@ class Judgement(Frozen):
         """By the place of their case. A flagged case with none is unusual as a whole."""
         if not self.has_cases:
             raise ValueError("Only a case against a reference has suspect and expected values.")
-        cells: dict[int, dict[str, Finding]] = {}
+        found: dict[int, list[Finding]] = {}
         for part, places, rows in self.of_cases(np.flatnonzero(self.flagged)):
             is_far = self.batch.is_far[self.rows[places]]
+            cells: dict[int, dict[str, Finding]] = {}
             for detector in DETECTORS:
                 for cell in detector.suspects(part, rows, is_far, self.level):
                     place = int(places[cell.place])
-                    cells.setdefault(place, {})[cell.variable] = cell._replace(place=place)
-        return {place: list(cells[place].values()) for place in sorted(cells)}
+                    cells.setdefault(cell.place, {})[cell.variable] = cell._replace(place=place)
+            for k, own in cells.items():
+                found[int(places[k])] = _that_count(part, rows[k], list(own.values()))
+        return {place: found[place] for place in sorted(found) if found[place]}
 
     @cached_property
     def faults(self) -> dict[int, list[Finding]]:
@@ -282,30 +316,29 @@ class Judgement(Frozen):
     def thresholds(self, case: int, shown: Sequence[int] = ()) -> Floats:
         """The contribution past which each variable of a case is flagged, given the larger ones.
 
-        Where each has a law of its own, those that are not `shown` get the largest's.
+        Where each has a law of its own, those that are not `shown` get the largest's. Under
+        a direction there is none, since a value is flagged by itself.
         """
+        if self.signs.any():
+            return np.full(len(self.names), np.nan)
         ((part, _, place),) = self.batch.by_part(self.rows[[case]])
         squares, law, columns = (
             self.squares[case],
             part.law.take(place),
             self.batch.columns_of(part),
         )
-        null, laws = part.null, part.law.take(place.repeat(_GRID))
+        null, laws = part.null, part.law.take(place.repeat(GRID))
+
+        def pvalues_alone(j: int, grid: Floats) -> Floats:
+            trials, pvalues = np.tile(squares * 0, (GRID, 1)), np.full((GRID, len(squares)), np.nan)
+            trials[:, j] = grid
+            pvalues[:, columns] = null.variable_pvalue(
+                trials[:, columns], laws, self.batch.rotation
+            )
+            return pvalues[:, j]
 
         def alone(j: int) -> float:
-            """By narrowing a grid, since ranks have no inverse."""
-            trials, ends = np.tile(squares * 0, (_GRID, 1)), (1e-12, 1e12)
-            for _ in range(3):
-                trials[:, j] = grid = np.geomspace(*ends, _GRID)
-                pvalues = np.full(trials.shape, np.nan)
-                pvalues[:, columns] = null.variable_pvalue(
-                    trials[:, columns], laws, self.batch.rotation
-                )
-                passes = pvalues[:, j] <= self.level
-                if passes[0] or not passes[-1]:
-                    return np.nan
-                ends = grid[passes.argmax() - 1], grid[passes.argmax()]
-            return ends[1]
+            return least_to_reach(partial(pvalues_alone, j), self.level)
 
         lone = np.full(len(squares), alone(int(np.nanargmax(squares))))
         for j in shown if null.differs_by_variable else ():

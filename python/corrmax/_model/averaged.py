@@ -1,20 +1,21 @@
 """What a reference's own rows say of averages: smoothed in time, or over subgroups."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from corrmax._base.dialect import option_name
+from corrmax._base.dialect import option, option_name
 from corrmax._base.frozen import Frozen
 from corrmax._base.messages import CannotFit, counted
 from corrmax._base.types import Floats, Integers
 from corrmax._model.conditionals import cell_squares, conditionals
 from corrmax._model.dependence import N_RUNS, runs_of, serial_correlations
+from corrmax._model.direction import departures
 from corrmax._model.fit import Fit, Remeasured
 from corrmax._model.law import Law
 from corrmax._model.left_out import LeftOut
-from corrmax._model.nulls import NORMAL, FittedNull, Null, fit_null, fit_tails
+from corrmax._model.nulls import NORMAL, FittedNull, Null, fit_null, fit_tails, with_sides
 from corrmax._model.ranks import RankNull
 from corrmax._numerics.symmetric import SINGULAR, to_correlation
 
@@ -71,6 +72,20 @@ def law_of_average(single: Law, share: Floats, is_own: bool = False) -> Law:
     return single._replace(multiplier=multiplier, leverage=leverage)
 
 
+def for_averages(null: Null) -> Null:
+    """From that of single rows. An average is less skew, so no side's tail may be a short one."""
+    if isinstance(null, RankNull):
+        raise ValueError(
+            f"Ranks among single rows cannot judge one side of an average. Use "
+            f"{option('null', 'fitted')}."
+        )
+    if not isinstance(null, FittedNull):
+        return null
+    return replace(
+        null, sided=tuple(replace(x, scales=np.maximum(x.scales, 1)) for x in null.sided)
+    )
+
+
 def _long_runs(values: Floats, has_f_law: bool) -> Integers:
     """Longer than the rows' memory, or else a run that is left out is known from its neighbours."""
     (n, p), centred = values.shape, values - values.mean(axis=0)
@@ -87,7 +102,9 @@ def fit_smoothed(rows: LeftOut, weight: float, is_ranked: bool) -> Averaged:
     estimator = rows.estimator._replace(columns=rows.columns[: fit.p], n_covariates=0)
     own = estimator._replace(argument="the smoothed reference").fit(values)
     kept, runs = np.ones(len(values), dtype=bool), _long_runs(values, fit.has_f_law)
-    left_out = LeftOut(values, kept, own, rows.columns[: fit.p], True, rows.is_rough, runs)
+    left_out = LeftOut(
+        values, kept, own, rows.columns[: fit.p], True, rows.is_rough, runs, rows.signs
+    )
     null = RankNull(left_out) if is_ranked else fit_null(left_out, 0)
     return Averaged(weight, Remeasured.of(fit, own.cov_in_units()), null)
 
@@ -125,7 +142,9 @@ def fit_subgroups(rows: LeftOut, subgroups: Integers, null: Null, censored: floa
     # Unless they differ by more than their rows explain, the many rows know the tails better.
     is_high = law.pvalue(squared)[np.bincount(codes) > 0] < 0.25
     if isinstance(null, FittedNull) and bdtrc(is_high.sum() - 1, len(is_high), 0.25) > _DIFFER:
-        return Averaged(None, remeasured, null)
-    blocks = (x._replace(law=law.take(x.places)) for x in conditionals(remeasured, means))
+        return Averaged(None, remeasured, for_averages(null))
+    blocks = [x._replace(law=law.take(x.places)) for x in conditionals(remeasured, means)]
     null = fit_tails(squared, law, cell_squares(blocks, (count, fit.p)), True, censored)
+    if rows.signs is not None:
+        null = with_sides(null, departures(blocks, rows.signs, count), law, censored, slice(None))
     return Averaged(None, remeasured, null)

@@ -22,6 +22,7 @@ from corrmax._model.conditionals import (
     taken_out,
 )
 from corrmax._model.dependence import units_of
+from corrmax._model.direction import Departures, departures
 from corrmax._model.estimator import Estimator
 from corrmax._model.fit import Fit, sum_of_squares
 from corrmax._model.gaps import GapsFit, em_moments, pair_counts, prior_rows
@@ -134,6 +135,7 @@ class LeftOut(Frozen):
     in_runs: bool
     is_rough: bool = False  # whether a few fits will do, as they do for a fitted tail
     clusters: Integers | None = None
+    signs: Integers | None = None  # of the variables' directions, if any has one
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -319,12 +321,12 @@ class LeftOut(Frozen):
             marks[self._update_on(None).refitted] = False
         return marks
 
-    def conditionals(self, rows: Integers) -> Iterator[Conditionals]:
-        updated = np.flatnonzero(self._is_updated[rows])
-        for block in conditionals(self.fit, self.values, rows[updated]):
+    def conditionals(self, rows: Integers, used: Integers | None = None) -> Iterator[Conditionals]:
+        updated, values = np.flatnonzero(self._is_updated[rows]), self._only(slice(None), used)
+        for block in conditionals(self.fit, values, rows[updated]):
             yield taken_out(block)._replace(places=updated[block.places])
         for own, fit in self._refitted(rows, updated):
-            for block in conditionals(fit, self.values, rows[own]):
+            for block in conditionals(fit, values, rows[own]):
                 yield block._replace(places=own[block.places])
 
     @cached_property
@@ -333,3 +335,8 @@ class LeftOut(Frozen):
         if self._is_updated.any():
             return all_cell_squares(self.conditionals, n, p)
         return cell_squares(self.conditionals(np.arange(n)), (n, p))  # each fold is fitted once
+
+    def departures(self, used: Integers | None = None) -> Departures:
+        assert self.signs is not None
+        n = len(self.values)
+        return departures(self.conditionals(np.arange(n), used), self.signs, n)

@@ -1,26 +1,34 @@
 """The F law of a normal population, whose methods every other null has too."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from corrmax._base import threads
 from corrmax._base.frozen import Frozen
 from corrmax._base.messages import CannotFit
-from corrmax._base.types import Booleans, Floats
+from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.bounds import parts_off_heap
+from corrmax._model.direction import Departures, chi_bar_weights
+from corrmax._model.fit import Fit, by_pattern
 from corrmax._model.law import Law
 from corrmax._model.left_out import LeftOut
 from corrmax._model.tails import Tail, fit_tail, least_pvalues
 from corrmax._numerics.largest import discounted
 
 CENSORED = 0.2  # of a table's own rows: the furthest may be errors, and must not set the tail
+GRID = 64
 
 _OF_CELLS = 0.3  # of those, for each variable: an error spoils the cells of only some
 _ROWS_PER_WIDTH, _CLEAR = 20, 6.0  # rows for each category, and an F ratio
 _CLIP, _NARROWEST = 5.0, 0.3  # times the median size of a t, and times the mean
 _OF_WHOLE = 0.4  # the weight of the test on D²; that on single values has the rest
+_OF_SUM = 0.2  # of that rest, under directions, goes to the sum of the values
+_SIDED_PRIOR = 0.6  # on the F law itself. One side has half the rows to rule out a heavy tail.
+_ENOUGH_VALUES = 80  # for one side's tail; a variable with fewer borrows from the others
+_WITH_GAPS = 0.125  # of the effort on a complete case's weights, since patterns of gaps are many
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +85,14 @@ class Null(Frozen):
 
     def for_own_rows(self) -> "Null":
         return self
+
+    def one_sided(self, fit: Fit, signs: Integers) -> "Null":
+        """For the distances of cases in these directions."""
+        return ChiBarNull(self, self, fit, signs)
+
+    def level_of_whole(self, alpha: float) -> float:
+        """At which D² flags a case, whatever its single values are."""
+        return alpha
 
 
 NORMAL = Null()
@@ -138,6 +154,7 @@ class FittedNull(Null):
     cells: tuple[Tail, ...]  # of each variable's squared t, given the others
     has_f_law: bool
     widths: Floats | None = None  # the size of each t, as a constant and a slope for each covariate
+    sided: tuple[Tail, ...] = ()  # under directions: of the whole, the variables and their sum
 
     differs_by_variable = True
     tests_cells = True
@@ -159,18 +176,24 @@ class FittedNull(Null):
         of_any = any_of(least_pvalues(self.cells, squares), (~np.isnan(squares)).sum(axis=1))
         return np.asarray(1 / (_OF_WHOLE / pvalues + (1 - _OF_WHOLE) / of_any))
 
+    def one_sided(self, fit: Fit, signs: Integers) -> Null:
+        return ChiBarNull(
+            self, FittedNull(self.sided[0], self.sided[1:], self.has_f_law), fit, signs
+        )
+
+    def level_of_whole(self, alpha: float) -> float:
+        return _OF_WHOLE / (1 / alpha - 1 + _OF_WHOLE)
+
     def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
         return self.rest_limit(alpha, law, observed, 0)
 
     def rest_limit(self, alpha: float, law: Law, observed: Booleans | None, size: int) -> Floats:
-        """Past it, D² flags a case whatever its single values are."""
-        alpha = _OF_WHOLE / (1 / alpha - 1 + _OF_WHOLE)
-        rest = self._scaled(law).without(size)
+        alpha, rest = self.level_of_whole(alpha), self._scaled(law).without(size)
         limits = by_size(lambda _, k: self.whole.limit(alpha, k), np.zeros(()), rest.n_variables)
         return np.asarray(limits / rest.to_f)
 
-    def _cell_pvalues(self, squares: Floats) -> Floats:
-        pairs = zip(self.cells, squares.T, strict=True)
+    def cell_pvalues(self, squares: Floats) -> Floats:
+        pairs = zip(self.cells, squares.T, strict=False)
         return np.column_stack([tail.pvalue(column, 1) for tail, column in pairs])
 
     def cell_limit(self, alpha: float, law: Law) -> Floats:
@@ -184,7 +207,7 @@ class FittedNull(Null):
         law = self._scaled(law)
         statistics = discounted(squares * np.reshape(law.multiplier, (-1, 1)), law.degrees)
         statistics *= np.reshape((law.degrees - law.n_variables + 1) / law.degrees, (-1, 1))
-        alone = np.maximum(self.whole.pvalue(statistics, 1), self._cell_pvalues(statistics))
+        alone = np.maximum(self.whole.pvalue(statistics, 1), self.cell_pvalues(statistics))
         return any_of(alone, np.reshape(law.n_variables, (-1, 1)))
 
 
@@ -202,6 +225,102 @@ class PairNull(FittedNull):
     def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
         limits = by_size(lambda _, k: self.whole.limit(alpha, k), np.zeros(()), law.n_variables)
         return np.asarray(limits / law.to_f)
+
+
+@dataclass(frozen=True, eq=False)
+class ChiBarNull(Null):
+    """A one-sided D² is the plain one of its active variables, so its law mixes over their number.
+
+    See Perlman (1969). Suspects are still sought on both sides, since an error can lie on either.
+    """
+
+    two_sided: Null
+    own: Null  # with the tails of the sides that count
+    fit: Fit
+    signs: Integers
+
+    limit_decides = False
+
+    @property
+    def name(self) -> str:
+        return self.own.name
+
+    @property
+    def tests_cells(self) -> bool:  # type: ignore[override]
+        return self.own.tests_cells
+
+    def _mixed(self, squared: Floats, law: Law, used: Integers) -> Floats:
+        observed, effort = np.isin(range(self.fit.p), used), _WITH_GAPS ** (len(used) < self.fit.p)
+        precision = self.fit.precisions(observed[None])[0][np.ix_(used, used)]
+        sizes, weights = chi_bar_weights(precision, self.signs[used], effort)
+        each = [self.own.pvalue(squared, law._replace(n_variables=k), None) for k in sizes]
+        return np.where(squared == 0, 1, weights @ each)
+
+    def _patterns(self, observed: Booleans | None, count: int) -> Iterator[tuple[Integers, ...]]:
+        return by_pattern(np.ones((count, self.fit.p), bool) if observed is None else observed)
+
+    def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
+        pvalues = np.full(len(squared), np.nan)
+        for cases, used in self._patterns(observed, len(squared)):
+            pvalues[cases] = self._mixed(squared[cases], law.take(cases), used)
+        return pvalues
+
+    def limit(self, alpha: float, law: Law, observed: Booleans | None) -> Floats:
+        """T² has one for all the cases that share their variables and degrees of freedom."""
+        shape = np.shape(law.multiplier) if observed is None else observed.shape[:1]
+        degrees, limits = np.broadcast_to(law.degrees, shape or 1), np.full(shape or 1, np.nan)
+        for cases, used in self._patterns(observed, len(limits)):
+            for own in np.unique(degrees[cases][degrees[cases] > 0]):
+                mixed = partial(self._mixed, law=Law(1, 1, own, len(used)), used=used)
+                same = cases[degrees[cases] == own]
+                limits[same] = least_to_reach(mixed, self.own.level_of_whole(alpha))
+        return np.asarray(limits.reshape(shape) / law.multiplier)
+
+    def with_cells(self, pvalues: Floats, cell_squares: Callable[[], Floats]) -> Floats:
+        """One low value has its test, and so has their sum (O'Brien, 1984), for many mild ones.
+
+        Values that go together count as fewer chances to stand out (Nyholt, 2004).
+        """
+        if not isinstance(self.own, FittedNull):
+            return pvalues
+        squares, signs, p = cell_squares(), self.signs, self.fit.p
+        alone = self.own.cell_pvalues(squares) / np.where(np.append(signs, 1) * squares, 2, 1)
+        alike = np.maximum(self.fit.correlation_and_sd[0] * signs * signs[:, None] - np.eye(p), 0)
+        n_others = (~np.isnan(squares[:, :p])).sum(axis=1) - 1
+        count = 1 + n_others * (1 - np.square(alike).sum() / max(p * (p - 1), 1))
+        tests = pvalues, any_of(np.fmin.reduce(alone[:, :p], axis=1), count), alone[:, p]
+        weights = np.array([_OF_WHOLE, 1 - _OF_WHOLE - _OF_SUM, _OF_SUM])
+        return np.where(pvalues == 1, 1, 1 / (weights @ (1 / np.maximum(tests, 1e-300))))
+
+    def variable_pvalue(self, squares: Floats, law: Law, rotation: Floats | None = None) -> Floats:
+        from scipy.special import fdtrc
+
+        degrees, k = (np.reshape(x, (-1, 1)) for x in (law.degrees, law.n_variables))
+        own, t = self.own, squares * np.reshape(law.multiplier, (-1, 1))
+        alone = own.cell_pvalues(t) if isinstance(own, FittedNull) else fdtrc(1, degrees, t)
+        of_any = np.where(squares == 0, 1, any_of(alone / 2, k))
+        return np.where(self.signs, of_any, self.two_sided.variable_pvalue(squares, law))
+
+    def rest_limit(self, alpha: float, law: Law, observed: Booleans | None, size: int) -> Floats:
+        return self.two_sided.rest_limit(alpha, law, observed, size)
+
+    def cell_limit(self, alpha: float, law: Law) -> Floats:
+        return self.two_sided.cell_limit(alpha, law)
+
+    def cell_widths(self, covariates: Floats) -> Floats | float:
+        return self.two_sided.cell_widths(covariates)
+
+
+def least_to_reach(pvalues: Callable[[Floats], Floats], level: float) -> float:
+    """The statistic with this p-value, by narrowing a grid, since ranks have no inverse."""
+    ends = 1e-12, 1e12
+    for _ in range(3):
+        grid = np.geomspace(*ends, GRID)
+        passes = pvalues(grid) <= level
+        if passes[0] or not passes[-1]:
+            return np.nan
+        ends = grid[passes.argmax() - 1], grid[passes.argmax()]
+    return ends[1]
 
 
 def fit_tails(
@@ -228,6 +347,31 @@ def fit_tails(
     return FittedNull(whole, cells, has_f_law)
 
 
+def with_sides(
+    null: FittedNull, found: Departures, law: Law, censored: float, among: Booleans | slice
+) -> FittedNull:
+    """Each side has its own tails, since a skew variable has nearly all its far values on one."""
+    law = law if null.has_f_law else law.as_if_known()
+    law = law._replace(n_variables=np.maximum(found.n_active, 1))
+    statistics, cells = (found.squared * law.to_f)[among], found.cell_squares[among]
+    degrees = float(np.nanmedian(law.degrees))
+
+    def tail(values: Floats, k: Floats | float, censored: float) -> Tail:
+        exact = degrees - float(np.median(k) if np.size(k) else 1) + 1 if null.has_f_law else None
+        return fit_tail(values, k, exact, censored, on_exact=_SIDED_PRIOR)
+
+    def of_cells(j: int) -> Tail:
+        own = cells[cells[:, j] > 0, j]
+        if (lacking := _ENOUGH_VALUES - len(own)) > 0 and j < len(null.cells):
+            others = np.delete(cells, [j, -1], axis=1)
+            count = min(lacking, len(others := np.sort(others[others > 0])))
+            own = np.append(own, others[np.arange(1, 2 * count, 2) * len(others) // (2 * count)])
+        return tail(own, 1, censored * _OF_CELLS)
+
+    whole = tail(statistics[statistics > 0], found.n_active[among][statistics > 0], censored)
+    return replace(null, sided=(whole, *map(of_cells, range(cells.shape[1]))))
+
+
 def require_left_out(rows: LeftOut) -> None:
     squared, law = rows.distances()
     if not np.isfinite(squared * law.multiplier).any():
@@ -240,5 +384,8 @@ def fit_null(rows: LeftOut, censored: float, among: Booleans | slice = slice(Non
     squares, covariates = rows.cell_squares, rows.values[:, rows.fit.p :]
     widths = _fit_widths(squares[among], covariates[among]) if rows.fit.n_covariates else None
     squares = squares if widths is None else squares / _widths_at(widths, covariates)
-    null = fit_tails(*rows.distances(), squares, has_f_law, censored, among, parts)
+    squared, law = rows.distances()
+    null = fit_tails(squared, law, squares, has_f_law, censored, among, parts)
+    if rows.signs is not None:
+        null = with_sides(null, rows.departures(), law, censored, among)
     return replace(null, widths=widths)

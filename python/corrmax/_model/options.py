@@ -15,6 +15,8 @@ MeansNull = Literal["auto", "normal"]
 GapPolicy = Literal["raise", "omit", "available"]
 Names = str | Sequence[str] | None
 Transforms = Literal["auto"] | Mapping[str, Literal["log", "sqrt"]] | None
+Side = Literal["low", "high", "both"]
+Direction = Side | Mapping[str, Side] | None
 COVARIANCES: tuple[str, ...] = get_args(Covariance)
 NULLS: tuple[str, ...] = get_args(NullName)
 POLICIES: tuple[str, ...] = get_args(GapPolicy)
@@ -32,6 +34,7 @@ class Options:
     in_order: bool | None = False  # None leaves it to the table's times
     curves: tuple[str | int, ...] | None = ()  # None lets any numeric covariate bend
     cluster: str | Table | None = None  # a column, or the labels themselves
+    direction: str | tuple[tuple[str, str], ...] | None = None  # for all, or for some by name
     columns: tuple[str | int, ...] = ()
     exclude: tuple[str | int, ...] = ()
     automatic: bool = False  # whether to find the table's measurements and rules
@@ -61,6 +64,15 @@ def _read_transform(transform: object) -> str | tuple[tuple[str, str], ...]:
     raise ValueError(
         f'transform must be "auto", or give "log" or "sqrt" for columns by name, not {transform!r}.'
     )
+
+
+def _read_direction(direction: object) -> str | tuple[tuple[str, str], ...] | None:
+    if isinstance(direction, Mapping):
+        return tuple(
+            (name, checks.choice(f"The direction of {name!r}", side, get_args(Side)))
+            for name, side in direction.items()
+        )
+    return None if direction is None else checks.choice("direction", direction, get_args(Side))
 
 
 def _read_cluster(cluster: object) -> str | Table | None:
@@ -100,6 +112,7 @@ def read_options(
     in_order: object = False,
     curves: object = None,
     cluster: object = None,
+    direction: object = None,
 ) -> Options:
     covariates = _names(covariates)
     options = Options(
@@ -112,6 +125,7 @@ def read_options(
         in_order=checks.flag("in_order", in_order),
         curves=None if curves is None and covariates and null == "auto" else _names(curves),
         cluster=_read_cluster(cluster),
+        direction=_read_direction(direction),
     )
     return with_null_option(options, null)
 

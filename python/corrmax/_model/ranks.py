@@ -1,15 +1,16 @@
 """P-values as ranks among the reference's own rows."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from corrmax._base.dialect import option
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._model.fit import by_pattern
+from corrmax._model.direction import one_sided_components, one_sided_squares
+from corrmax._model.fit import Fit, by_pattern
 from corrmax._model.gaps import GapsFit
 from corrmax._model.law import Law
 from corrmax._model.left_out import LeftOut
@@ -52,6 +53,7 @@ class RankNull(Null):
 
     rows: LeftOut
     errors: Booleans | None = None  # rows that were set aside and could not belong, so give no rank
+    signs: Integers | None = None  # of the directions in which it ranks
 
     limit_decides = False
 
@@ -65,6 +67,14 @@ class RankNull(Null):
 
     def for_own_rows(self) -> Null:
         return _OrderOnly(self.rows)
+
+    def one_sided(self, fit: Fit, signs: Integers) -> Null:
+        return self._one_sided.setdefault(signs.tobytes(), replace(self, signs=signs))
+
+    @cached_property
+    def _one_sided(self) -> dict[bytes, Null]:
+        """Kept, since it remembers its rows' scores."""
+        return {}
 
     @property
     def has_gaps(self) -> bool:
@@ -96,26 +106,37 @@ class RankNull(Null):
         return np.asarray(discounted(c * squares, law.degrees) / inflation)
 
     def ordered_scores(self, used: Integers | None) -> Floats:
-        return _ordered(score(*self.rows.distances(used), self.has_gaps)[self._among])
+        return self._remembered(self._measured_scores, used)
 
     @cached_property
-    def _leaders(self) -> dict[tuple[bytes, ...], Floats]:
+    def _ordered(self) -> dict[tuple[bytes, ...], Floats]:
         return {}
+
+    def _remembered(self, measure: Callable[..., Floats], *of: Integers | Floats | None) -> Floats:
+        key = tuple(b"" if x is None else x.tobytes() for x in of)
+        if key not in self._ordered:
+            if len(self._ordered) > 2 * _MOST_REMEMBERED:
+                self._ordered.clear()
+            self._ordered[key] = _ordered(measure(*of)[self._among])
+        return self._ordered[key]
+
+    def _measured_scores(self, used: Integers | None) -> Floats:
+        squared, law = self.rows.distances(used)
+        squared = squared if self.signs is None else self.rows.departures(used).squared
+        return score(squared, law, self.has_gaps)
 
     def ordered_leaders(self, used: Integers | None, rotation: Floats | None) -> Floats:
         """Of each row's largest component."""
-        key = tuple(b"" if x is None else x.tobytes() for x in (used, rotation))
-        if key not in self._leaders:
-            if len(self._leaders) > _MOST_REMEMBERED:
-                self._leaders.clear()
-            self._leaders[key] = self._measured_leaders(used, rotation)
-        return self._leaders[key]
+        return self._remembered(self._measured_leaders, used, rotation)
 
     def _measured_leaders(self, used: Integers | None, rotation: Floats | None) -> Floats:
-        components = self.rows.components(np.arange(len(self.rows.values)), used)[0]
-        law = self.rows.distances(used).law
-        own = self._variable_scores(rotated(components, rotation) ** 2, law)
-        return _ordered(np.fmax.reduce(own, axis=1)[self._among])
+        components, z = self.rows.components(rows := np.arange(len(self.rows.values)), used)
+        squares = rotated(components, rotation) ** 2
+        if self.signs is not None:
+            own = one_sided_components(self.rows.conditionals(rows, used), self.signs, len(rows))
+            squares = one_sided_squares(z, own**2, self.signs)
+        scores = self._variable_scores(squares, self.rows.distances(used).law)
+        return np.asarray(np.fmax.reduce(scores, axis=1))
 
     def pvalue(self, squared: Floats, law: Law, observed: Booleans | None) -> Floats:
         scores, pvalues = score(squared, law, self.has_gaps), np.full(len(squared), np.nan)
@@ -145,7 +166,8 @@ class RankNull(Null):
 
     def rest_limit(self, alpha: float, law: Law, observed: Booleans | None, size: int) -> Floats:
         """Ranks on every set would cost too much, so the limit falls as the normal one does."""
-        return self.limit(alpha, law, observed) * law.without(size).limit(alpha) / law.limit(alpha)
+        null = self if self.signs is None else replace(self, signs=None)
+        return null.limit(alpha, law, observed) * law.without(size).limit(alpha) / law.limit(alpha)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -154,14 +176,15 @@ class SavedRanks(RankNull):
 
     rows: None  # type: ignore[assignment]
     places: Integers  # in the order of all the scores, from the first to the last
-    scores: Floats  # (2, places): of the distances, and of the largest components
+    scores: Floats  # of the distances and of the largest components; then of any one-sided ones
     in_runs: bool
     with_gaps: bool
 
     @classmethod
     def of(cls, null: RankNull) -> "SavedRanks":
-        n, both = null.n, [null.ordered_scores(None), null.ordered_leaders(None, None)]
-        places = np.arange(n)
+        nulls = [null] if null.rows.signs is None else [null, replace(null, signs=null.rows.signs)]
+        both = [y for x in nulls for y in (x.ordered_scores(None), x.ordered_leaders(None, None))]
+        places = np.arange(n := null.n)
         if n > _KEPT + _SKETCHED:
             below = np.geomspace(_KEPT + 1, n, _SKETCHED).round().astype(np.int64)
             places = np.union1d(n - below, places[-_KEPT:])
@@ -192,7 +215,8 @@ class SavedRanks(RankNull):
 
     @cached_property
     def _all(self) -> list[Floats]:
-        return [np.interp(np.arange(self.n), self.places, own) for own in self.scores]
+        scores = self.scores[:2] if self.signs is None else self.scores[2:]
+        return [np.interp(np.arange(self.n), self.places, own) for own in scores]
 
     def ordered_scores(self, used: Integers | None) -> Floats:
         if used is not None:

@@ -103,7 +103,12 @@ def _log_likelihood(
 
 
 def fit_tail(
-    statistics: Floats, k: Floats | float, exact: float | None, censored: float, part: float = 1.0
+    statistics: Floats,
+    k: Floats | float,
+    exact: float | None,
+    censored: float,
+    part: float = 1.0,
+    on_exact: float = _EXACT_PRIOR,
 ) -> Tail:
     """By likelihood on a grid. Only the upper half matters, so the lower half is censored.
 
@@ -132,7 +137,7 @@ def fit_tail(
 
     # The prior is even in log ν and log s. With one degree of freedom, the grid's ν coincide.
     spacing = np.abs(np.gradient(np.log(degrees))).repeat(len(_SCALES)) + _TINY
-    prior = np.append((1 - _EXACT_PRIOR) * spacing / spacing.sum(), _EXACT_PRIOR)
+    prior = np.append((1 - on_exact) * spacing / spacing.sum(), on_exact)
     if exact is None:
         total[-1] = -np.inf
     posterior = prior * np.exp(total - total.max())

@@ -157,7 +157,7 @@ def _bars_of_case(
         mark: Mark = "plain"
         remark = "missing" if math.isnan(value) else ""
         if line.flagged:
-            mark = "high" if line.component > 0 else "low"
+            mark = "high" if (judgement.signs[j] or line.component) > 0 else "low"
             mark, remark = "flagged" if judgement.form.spans_groups else mark, printable(line.way)
         yield Bar(row, names[j], mark, value, low[j], high[j], thresholds[j], remark)
     rest = lines[count:]

@@ -39,7 +39,8 @@ def _way(judgement: Judgement, case: int, j: int) -> str:
         ends, plain = (((x / roots).argmax(), (x / roots).argmin()) for x in (components, z))
         way, agrees = f"highest in {names[ends[0]]}, lowest in {names[ends[1]]}", ends == plain
     else:
-        way, along = form.directions[int(components[0] > 0)], z[0] * np.sign(components[0])
+        sign = judgement.signs[j] or np.sign(components[0])
+        way, along = form.directions[int(sign > 0)], z[0] * sign
         way = way.replace("the first", names[0]) if names else way
         agrees = along >= _ORDINARY_Z or (not form.n_individuals and along > 0)
     return way if agrees else f"{way}, given the others"

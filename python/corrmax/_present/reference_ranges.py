@@ -8,7 +8,7 @@ import numpy as np
 from corrmax._base.formatting import Gauge, formatted
 from corrmax._base.messages import capitalised, joined
 from corrmax._base.notes import Note
-from corrmax._base.types import Floats
+from corrmax._base.types import Floats, Integers
 from corrmax._judge.judgement import Judgement
 from corrmax._model.steps import range_in_units
 from corrmax._present.case_table import printed_score
@@ -39,10 +39,12 @@ class Ranges(NamedTuple):
     reach: float  # the z at the ends of the range
     covariates: dict[str, float | str | None]
     is_extrapolated: bool
+    signs: Integers  # of the sides that count
 
     @property
     def ways(self) -> list[str]:
-        tests = [np.isnan(self.value), self.value < self.low, self.value > self.high]
+        is_low, is_high = self.value < self.low, self.value > self.high
+        tests = [np.isnan(self.value), is_low & (self.signs <= 0), is_high & (self.signs >= 0)]
         return list(np.select(tests, ["missing", "low", "high"], "").tolist())
 
 
@@ -65,6 +67,7 @@ def ranges_of(judgement: Judgement, case: int) -> Ranges:
         float(reach[0, 0]),
         {name: own[0] for name, own in model.layout.covariates_in(covariates).items()},
         bool(part.beyond[place].any()),
+        judgement.signs[judgement.batch.columns_of(part)],
     )
 
 
@@ -85,6 +88,8 @@ def outside(judgement: Judgement, case: int) -> list[str]:
     order = np.argsort(-np.abs(ranges.z), kind="stable").tolist()
     names, ways = ranges.names, ranges.ways
     parts = [in_sds(names[j], ranges.z[j], ways[j]) for j in order if ways[j] in ("low", "high")]
+    if not parts and ranges.signs.any():
+        return ["No value lies outside its usual range on the side that counts."]
     if not parts:
         return ["Every value lies within its usual range."]
     return [f"Outside the usual range: {joined(parts, MOST_NAMED)}."]

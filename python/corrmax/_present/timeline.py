@@ -40,6 +40,7 @@ _MOST_VARIABLES = 12
 _MOST_CALLED_OUT = 5
 _MOST_FIGURES = 12  # cases whose shares are written in the map
 _LEAST_FIGURE = 0.1
+_FOOT = 0.1  # of the axis, since a one-sided D² is often 0, which has no logarithm
 _STEADY = 0.8  # of the cases
 
 
@@ -271,6 +272,9 @@ def timeline(cases: Judgement, title: str, spans: Sequence[Span] = ()) -> Timeli
     limit = np.where(np.isfinite(cases.limit) & (not is_score), cases.limit, np.nan)
     if is_score:
         height, flagged = np.nansum(cases.contribution, axis=1), np.zeros(count, dtype=bool)
+    quantity = "Score" if is_score else "Squared distance, D²"
+    if cases.signs.any():
+        height, quantity = np.maximum(height, _FOOT), f"One-sided D² (from {_FOOT:g} up)"
     severity = np.nan_to_num(np.abs(height) / np.nan_to_num(limit, nan=1), nan=-1)
     key = f"{verdicts.level(cases)} limit{', adjusted' if cases.batch.adjust else ''}"
     if (flagged & (severity < 1 - 1e-9)).any():
@@ -303,7 +307,7 @@ def timeline(cases: Judgement, title: str, spans: Sequence[Span] = ()) -> Timeli
         axis += f" (the map shows the worst of every {length:,})"
     return Timeline(
         title,
-        "Score" if is_score else "Squared distance, D²",
+        quantity,
         axis,
         x[points],
         height[points],

@@ -22,10 +22,11 @@ from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._judge.batch import read_alpha
 from corrmax._judge.cases import Cases, measure_cases, measure_own_rows
 from corrmax._judge.detectors import flagged_by_any
+from corrmax._judge.judgement import components_of
 from corrmax._model.law import CASE
 from corrmax._model.model import model_of
 from corrmax._model.nulls import NORMAL
-from corrmax._model.options import OPTIONS, Covariance, NullName
+from corrmax._model.options import OPTIONS, Covariance, Direction, NullName
 from corrmax._notes.cases import out_of_reach
 from corrmax._tables.columns import is_text
 from corrmax._tables.summary import variables_of
@@ -78,6 +79,8 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         As for `corrmax.Reference`.
     cluster : str, optional
         A column of a data frame that says whose each row is. It has no component.
+    direction : {"low", "high", "both"} or dict, optional
+        As for `corrmax.Reference`.
     auto : bool
         Whether to fit `corrmax.Reference.auto`, which suits real tables. It chooses the columns and
         their transforms, and any of these options that is left out.
@@ -109,7 +112,8 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
     def __setstate__(self, state: dict[str, object]) -> None:
         # A detector that was stored by an earlier release lacks these options.
         super().__setstate__(
-            {"in_order": False, "auto": False, "curves": None, "cluster": None} | state
+            {"in_order": False, "auto": False, "curves": None, "cluster": None, "direction": None}
+            | state
         )
 
     def __init__(
@@ -124,6 +128,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         auto: bool = False,
         curves: str | Sequence[str] | None = None,
         cluster: str | None = None,
+        direction: Direction = None,
     ) -> None:
         self.alpha = alpha
         self.covariates = covariates
@@ -134,6 +139,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         self.auto = auto
         self.curves = curves
         self.cluster = cluster
+        self.direction = direction
 
     @property
     def _takes_gaps(self) -> bool:
@@ -207,7 +213,8 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         for note in out_of_reach(model.null, self._alpha):
             warn(note)
         law = model.fit.law(CASE, np.zeros((1, model.fit.p)), 0.0)
-        self.offset_ = -float(np.ravel(model.null.limit(self._alpha, law, None))[0])
+        limit = model.directed(model.null).limit(self._alpha, law, None)
+        self.offset_ = -float(np.ravel(limit)[0])
         return self
 
     def _judged(self, X: TableLike) -> Cases:
@@ -247,7 +254,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         part = self._judged(X)
         if self.reference_.null == "fitted" or flagged_by_any(part, self._alpha) is not None:
             return np.asarray(self.offset_ * self._severity(part))
-        limit = part.model.null.limit(self._alpha, part.law, part.observed)
+        limit = part.null.limit(self._alpha, part.law, part.observed)
         if np.isinf(self.offset_):
             return -part.squared
         return np.asarray(part.squared * (self.offset_ / limit))
@@ -300,7 +307,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
             The rows to transform.
         """
         part = self._judged(X)
-        return part.components(np.arange(len(part.squared)))[0][:, 0]
+        return components_of(part, np.arange(len(part)))[0][:, 0]
 
     def screen(self, X: TableLike) -> ScreenResult:
         """The whole verdict on these rows, with p-values, a plot and a report.

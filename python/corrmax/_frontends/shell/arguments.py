@@ -1,6 +1,7 @@
 """The flags that commands share. One that is left out leaves the library's default."""
 
 import argparse
+import re
 import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -48,6 +49,20 @@ def interval_kind(text: str) -> str | tuple[float, ...]:
     return numbers(text) if "," in text else text
 
 
+def pairs_in(texts: Sequence[str]) -> list[str]:
+    """Each NAME=VALUE, from repeated flags or between commas. A name may itself hold a comma."""
+    return [x.strip() for text in texts for x in re.findall(r",?([^=]+(?:=[^,]*)?)", text)]
+
+
+def read_direction(texts: Sequence[str]) -> object:
+    parts = pairs_in(texts)
+    if all("=" in part for part in parts):
+        return dict(part.rsplit("=", 1) for part in parts)
+    if len(parts) > 1:
+        raise ValueError("--direction must be low, high, or like recall=low,errors=high.")
+    return parts[0]
+
+
 def _names(text: str) -> dict[str, Any]:
     return {"action": "append", "metavar": "A,B", "help": text}
 
@@ -61,6 +76,11 @@ _SHARED: dict[str, dict[str, Any]] = {
     "--alpha": {"type": float, "help": "the flags' level (default: 1 less --confidence-level)"},
     "--categorical": _names("numbers that are codes of categories"),
     "--cluster": {"metavar": "COLUMN", "help": "resample whole subjects, named in this column"},
+    "--direction": {
+        "action": "append",
+        "metavar": "A=low,B=high",
+        "help": "the side that counts; or low, or high, for all",
+    },
     "--groups": _names("which two groups, in order"),
     "--in-order": {
         "action": argparse.BooleanOptionalAction,
