@@ -54,7 +54,7 @@ def test_a_private_attribute_is_read_only_in_the_package_that_defines_it():
 
 def test_every_interface_has_the_options_of_the_recipe():
     options = {"covariates", "covariance", "null", "nan_policy", "transform", "in_order"}
-    options |= {"curves", "cluster"}
+    options |= {"curves", "cluster", "direction"}
     assert set(OPTIONS) == options == set(inspect.signature(read_options).parameters)
     assert options <= set(inspect.signature(cm.Reference).parameters)
     # There, transform is a method, and `auto` chooses the scales.

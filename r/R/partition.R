@@ -7,6 +7,7 @@ cm_partition <- function(reference, case, seed = NULL, method = "auto", interval
     method = method, interval = interval,
     confidence_level = if (!missing(confidence_level)) confidence_level, n_resamples = n_resamples, ...
   )
+  options$direction <- row_of(options$direction)
   if (inherits(reference, "corrmax_screen")) {
     return(as_result(call_method(reference, "partition", c(list(case = case, rng = choose_seed(seed)), options))))
   }

@@ -45,7 +45,7 @@ intervals and with covariates, gaps or unequal covariances.}
 \item{n_resamples}{With 0, there are estimates only.}
 \item{...}{The options above, and \code{alpha} (the level of the flags: by default 1 less
 \code{confidence_level}, or the screen's own), \code{null} (as for \link{cm_reference}, but only \code{"auto"} or
-\code{"normal"} for a pair, means or groups), \code{simultaneous} (intervals for all variables at once), \code{equal_cov} (for two
+\code{"normal"} for a pair, means or groups), \code{direction} (for a case, as for \link{cm_reference}), \code{simultaneous} (intervals for all variables at once), \code{equal_cov} (for two
 samples), \code{covariates} (for two samples or groups, as in a MANCOVA), \code{cluster} (a column of subjects) and
 \code{in_order} (rows in time order) for any comparison of means, \code{resampling} (\code{"rows"} or \code{"normal"}), \code{rotate} (names or positions
 of collinear variables to replace by their sum and contrasts), \code{n_inner}, \code{workers}

@@ -78,7 +78,7 @@ class DistanceResult(CaseVerdicts, IntervalResult, tag="distance"):
 
     @property
     def _is_normal(self) -> bool:
-        return self._judgement.null.name == "normal"
+        return self._judgement.null.name == "normal" and not self._judgement.signs.any()
 
     @property
     def _has_abnormality(self) -> bool:

@@ -18,6 +18,7 @@ from corrmax._judge import contrasts, samples
 from corrmax._judge.batch import alpha_of, read_alpha
 from corrmax._judge.comparison import Comparison
 from corrmax._model.options import (
+    Direction,
     GapPolicy,
     MeansNull,
     Names,
@@ -117,6 +118,8 @@ def _analyse(result: type[_Result], comparison: Comparison, call: Mapping[str, A
     running = {name: call[name] for name in ("rng", "workers", "progress")}
     plan = make_plan(call["n_resamples"], call["n_inner"], **running)
     rotation, names = read_rotation(call["rotate"], comparison.names)
+    if rotation is not None and comparison.model.recipe.signs is not None:
+        raise ValueError("A contrast has no low or high side, so rotate cannot go with direction.")
     if rotation is not None:
         _require_whole_sets(rotation, comparison)
     of_comparison = comparison_notes(comparison)
@@ -171,6 +174,7 @@ def partition(
     workers: int | None = None,
     nan_policy: GapPolicy | None = None,
     progress: bool | None = None,
+    direction: Direction = None,
 ) -> PartitionResult:
     """Say which variables put a case far from a reference sample.
 
@@ -229,6 +233,8 @@ def partition(
         use. By default it is an error, unless a `Reference` says otherwise.
     progress : bool, optional
         By default a bar appears on a terminal or in a notebook once work passes a second.
+    direction : {"low", "high", "both"} or dict, optional
+        As for `Reference`: the side that counts. A one-sided partition has no intervals.
 
     Returns
     -------
@@ -251,7 +257,7 @@ def partition(
     [False, False, False, True, True, True]
     >>> low, high = result.confidence_interval(0.9, quantity="share")
     """
-    comparison = contrasts.compare_case(reference, case, null, nan_policy)
+    comparison = contrasts.compare_case(reference, case, null, nan_policy, direction)
     return _analyse(PartitionResult, comparison, locals())
 
 

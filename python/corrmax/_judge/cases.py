@@ -21,6 +21,7 @@ from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.watch import Seen, Watch, rounding_variances, watch, with_rounding
 from corrmax._model import labels
 from corrmax._model.conditionals import Conditionals, all_cell_squares, conditionals
+from corrmax._model.direction import Departures, departures
 from corrmax._model.fit import Fit, sum_of_squares
 from corrmax._model.fitting import require_rows_to_spare, without_row
 from corrmax._model.labels import OddLabel
@@ -124,7 +125,7 @@ class Cases(Frozen):
 
     @property
     def null(self) -> Null:
-        return self.model.null
+        return self.model.directed(self.model.null)
 
     def values(self, rows: Integers | slice) -> Floats:
         return after_steps(self.model.recipe, self.given[rows], self.nan_policy)
@@ -184,9 +185,16 @@ class Cases(Frozen):
             law = Law.gather(count, laws)
         return freeze(Measures(squared, law, observed))
 
+    @cached_property
+    def departures(self) -> Departures | None:
+        """None unless variables have a direction. `measures` always count both sides."""
+        if (signs := self.model.recipe.signs) is None:
+            return None
+        return freeze(departures(self.conditionals(np.arange(len(self))), signs, len(self)))
+
     @property
     def squared(self) -> Floats:
-        return self.measures.squared
+        return (self.departures or self.measures).squared
 
     @property
     def law(self) -> Law:
@@ -208,6 +216,9 @@ class Cases(Frozen):
     def pvalues_alone(self) -> Floats:
         """Whatever the neighbouring rows are."""
         layout, null = self.model.layout, self.null
+        if (own := self.departures) is not None:
+            pvalues = null.pvalue(own.squared, self.law, self.observed)
+            return null.with_cells(pvalues, lambda: own.cell_squares)
         widths = null.cell_widths(self.given[:, len(layout.names) : len(layout.columns)])
         return null.with_cells(null.pvalue(*self.measures), lambda: self.cell_squares() / widths)
 
@@ -232,7 +243,11 @@ class Cases(Frozen):
             by_row = self.watch.steps[self.watch.stretch_of(np.arange(len(self)))]
             steps = dict(zip(layout.names + layout.ruled, by_row.T, strict=True))
         columns = layout.by_name(self.given)
-        return np.column_stack([rule.is_broken(columns, steps) for rule in layout.rules])
+        broken = np.column_stack([rule.is_broken(columns, steps) for rule in layout.rules])
+        for k, rule in enumerate(layout.rules):
+            if len(rule.names) == 1 and (sign := self.model.recipe.sign_of(name := rule.names[0])):
+                broken[:, k] &= sign * (columns[name] - rule.mended(columns, name)[0]) > 0
+        return broken
 
     @property
     def unchecked(self) -> Booleans:
@@ -245,14 +260,18 @@ class Cases(Frozen):
     @cached_property
     def gross(self) -> Booleans:
         """Which cases lie beyond which of the layout's bounds."""
-        return self.model.layout.gross(self.given)
+        gross = (layout := self.model.layout).gross(self.given)
+        for k, bounds in enumerate(layout.bounds):
+            if sign := self.model.recipe.sign_of(bounds.name):
+                gross[:, k] &= sign * (layout.by_name(self.given)[bounds.name] - bounds.typical) > 0
+        return gross
 
     def components(self, rows: Integers) -> tuple[Floats, Floats]:
         """W and the z-scores, each of shape (cases, 1, p)."""
         both = np.empty((2, len(rows), self.model.fit.p))
         for places, fit in self.fits(rows):
             both[:, places] = fit.measure(self.values(rows[places]))[:2]
-        found, measured = sum_of_squares(both[0]), self.squared[rows]
+        found, measured = sum_of_squares(both[0]), self.measures.squared[rows]
         if (np.abs(found - measured) > 1e-6 * measured + _NEAR_MEAN).any():
             raise ValueError(
                 "The cases have changed since they were screened. An array this large is not "
@@ -306,7 +325,7 @@ class OwnRows(Cases):
 
     @property
     def null(self) -> Null:
-        return self.model.null.for_own_rows()
+        return self.model.directed(self.model.null.for_own_rows())
 
     @cached_property
     def pvalues(self) -> Floats:
@@ -417,7 +436,7 @@ class WithMembers(Cases):
     def measures(self) -> Measures:
         rows, (squared, law, observed) = np.arange(len(self)), self._as_new.measures
         (_, places, own), squared = self._split(rows), np.array(squared)
-        squared[places] = self._own.squared[own]
+        squared[places] = self._own.measures.squared[own]
         law = Law.gather(len(self), [(rows, law), (places, self._own.law.take(own))])
         return freeze(Measures(squared, law, observed))
 
@@ -500,11 +519,11 @@ def measure_cases(
     if is_watched:
         watched = watch(model, given, seen)
     cases = Cases(model, nan_policy, given, watched, notes, unknown, tuple(odd))
-    is_near = (cases.squared < 1e190).all()
+    is_near = (cases.measures.squared < 1e190).all()
     if is_plain and not (is_near and cases.observed is None):
         require_finite(layout, given, table, argument, nan_policy)
     if not is_near:
-        far = np.flatnonzero(~(cases.squared < 1e190))
+        far = np.flatnonzero(~(cases.measures.squared < 1e190))
         require_near(model.fit.differences(cases.values(far)), layout.columns)
     if (
         cases.observed is not None

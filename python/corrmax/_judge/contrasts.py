@@ -104,10 +104,10 @@ def _plain(fitted: Fitted | Model, argument: str) -> Model:
     model = model_of(fitted)
     if model.curves and "curves" in model.recipe.decisions:  # which no one asked for
         model = fit_model(replace(model.rows.options, curves=()), model.rows.table)
-    if model.curves or not model.fit.has_f_law:
+    if model.curves or model.recipe.direction or not model.fit.has_f_law:
+        what = "curves" if model.curves else "a direction" if model.fit.has_f_law else "shrinkage"
         raise ValueError(
-            f"{argument} was fitted with {'curves' if model.curves else 'shrinkage'}, and so can "
-            "judge only single cases. Fit it without."
+            f"{argument} was fitted with {what}, so it can judge only single cases. Fit it without."
         )
     return model
 
@@ -166,11 +166,18 @@ def as_contrasts(cases: Cases, **fields: Any) -> Comparison:
 
 
 def compare_case(
-    reference: TableLike, case: TableLike, null: object, nan_policy: object
+    reference: TableLike,
+    case: TableLike,
+    null: object,
+    nan_policy: object,
+    direction: object = None,
 ) -> Comparison:
     if isinstance(case, Cases):  # as a screen measured it
+        if direction is not None:
+            raise ValueError("A screened case keeps its direction. Give that to the screen.")
         return as_contrasts(case)
-    model = as_model(reference, "reference", read_options(null=null, nan_policy=nan_policy))
+    options = read_options(null=null, nan_policy=nan_policy, direction=direction)
+    model = as_model(reference, "reference", options)
     policy = policy_for_cases(model.recipe, nan_policy)
     cases, labels = judgeable(model, *model.layout.case_table(case, "case"), "case", policy, True)
     if model.recipe.null == "normal" or cases.members is None:

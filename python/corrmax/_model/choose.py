@@ -199,6 +199,18 @@ def _null(options: Options, values: Floats, p: int) -> str:
     return "fitted" if n_rows >= values.shape[1] + 2 else "normal"
 
 
+def directions(options: Options, layout: Layout) -> tuple[tuple[str, str], ...]:
+    """Of the columns that are judged, and that have one."""
+    judged, asked = layout.names + layout.ruled, options.direction or "both"
+    sides = dict.fromkeys(judged, asked) if isinstance(asked, str) else {}
+    for key, side in () if isinstance(asked, str) else asked:
+        (place,) = locate(key, layout.given, "direction")
+        if (name := layout.given[place]) in layout.covariates:
+            raise ValueError(f"direction names the covariate {name!r}, which is not judged.")
+        sides[name] = side
+    return tuple((name, sides[name]) for name in judged if sides.get(name, "both") != "both")
+
+
 def choose(table: Table, options: Options, argument: str) -> Rows:
     """The table's numbers, with the recipe by which to fit them."""
     asked = options
@@ -261,6 +273,7 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         weighs_suspects=True,
         judges_context=options.automatic,
         decisions=tuple(compress(left_open, left_open.values())),
+        direction=directions(options, layout),
     )
     # Times that this null passes over are left for another to find.
     options = replace(options, in_order=in_order or (None if is_timed else False))
@@ -281,4 +294,5 @@ def for_summary(summary: Summary, options: Options, argument: str) -> Recipe:
             asked = option(name, value) if isinstance(value, str) else option_name(name)
             raise ValueError(f"{asked} needs rows, and a Summary has none. Pass the table itself.")
     layout = find_layout(summary, options, argument)
-    return Recipe(layout=layout, nan_policy=options.nan_policy, weighs_suspects=True)
+    recipe = Recipe(layout=layout, nan_policy=options.nan_policy, weighs_suspects=True)
+    return replace(recipe, direction=directions(options, layout))

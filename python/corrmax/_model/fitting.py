@@ -11,18 +11,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from corrmax._base.dialect import automatic
+from corrmax._base.dialect import automatic, option_name
 from corrmax._base.frozen import Later, now, with_cached
 from corrmax._base.messages import CannotFit
 from corrmax._base.types import Booleans, Integers, TableLike
-from corrmax._model.choose import choose, for_summary
+from corrmax._model.choose import choose, directions, for_summary
 from corrmax._model.dependence import N_RUNS, units_of
 from corrmax._model.diagnostics import serial_correlation
 from corrmax._model.estimator import Estimator, wide_remedy
 from corrmax._model.fit import Fit
 from corrmax._model.left_out import LeftOut
 from corrmax._model.levels import at_nearest_levels
-from corrmax._model.model import Fitted, Model, Recipe, Rows, Trimmed, model_of
+from corrmax._model.model import Fitted, Model, Recipe, Remembered, Rows, Trimmed, model_of
 from corrmax._model.nulls import CENSORED, Null, fit_null, require_left_out
 from corrmax._model.options import Options, with_null_option
 from corrmax._model.ranks import RankNull
@@ -84,8 +84,20 @@ def _with_rows_filled(model: Model, is_frozen: bool) -> Model:
     return _first_that_fits(with_cached(rows, given=given, unknown=unknown), is_frozen)
 
 
-def under_null(model: Model, null: str) -> Model:
-    """A fitted reference keeps its own null, unless a call names another."""
+def as_asked(model: Model, options: Options) -> Model:
+    """A fitted reference keeps its own null and direction, unless a call names others."""
+    null, direction = options.null, directions(options, model.layout)
+    if options.direction is not None and direction != model.recipe.direction:
+        if isinstance(model.source, Remembered):
+            raise ValueError(
+                f"A saved reference keeps its own direction. Give {option_name('direction')} "
+                "where it is fitted."
+            )
+        if isinstance(model.source, Rows):
+            asked = replace(model.rows.options, direction=options.direction)
+            model = fit_model(asked, model.rows.table, is_frozen=True)
+        else:
+            model = replace(model, recipe=replace(model.recipe, direction=direction))
     if null in ("auto", model.recipe.null):
         return model
     rows = model.rows
@@ -95,7 +107,7 @@ def under_null(model: Model, null: str) -> Model:
 def as_model(data: TableLike, argument: str, options: Options) -> Model:
     """For one call: made from a table, it shares the caller's memory."""
     if isinstance(data, Fitted | Model):
-        return under_null(model_of(data), options.null)
+        return as_asked(model_of(data), options)
     source = data if isinstance(data, Summary) else as_table(data, argument)
     return fit_model(options, source, argument)
 

@@ -61,6 +61,16 @@ class Recipe(Frozen):
     weighs_suspects: bool = False  # whether slips must beat the tail, and far sets are tried
     judges_context: bool = False  # whether labels are judged, and own rows beside their neighbours
     decisions: tuple[str, ...] = ()  # the options that the table settled; only notes read them
+    direction: tuple[tuple[str, str], ...] = ()  # "low" or "high", for the columns that have one
+
+    def sign_of(self, name: str) -> int:
+        return {"low": -1, "high": 1}.get(dict(self.direction).get(name, ""), 0)
+
+    @cached_property
+    def signs(self) -> Integers | None:
+        """Of the variables' directions; None if none has one."""
+        signs = np.array([self.sign_of(name) for name in self.layout.names])
+        return signs if signs.any() else None
 
     @property
     def is_series(self) -> bool:
@@ -157,6 +167,8 @@ class Rows(Frozen):
             return None
         values = np.full((len(self.table), self.values.shape[1]), np.nan, order="F")
         values[self.usable] = self.values
+        if recipe.signs is not None:  # or a harmless peak would make the values around it seem low
+            values[:, np.flatnonzero(recipe.signs)] = np.nan
         return beside_neighbours(values, len(recipe.layout.names), *self.visits)
 
     @cached_property
@@ -171,7 +183,9 @@ class Rows(Frozen):
         if fit not in self._left_out:
             recipe = self.recipe
             settings = recipe.layout.columns, recipe.in_order, recipe.null == "fitted"
-            self._left_out[fit] = LeftOut(self.values, kept, fit, *settings, self.clusters)
+            self._left_out[fit] = LeftOut(
+                self.values, kept, fit, *settings, self.clusters, recipe.signs
+            )
         return self._left_out[fit]
 
     def labels(self, places: Integers) -> tuple[str | int, ...]:
@@ -218,6 +232,10 @@ class Model(Frozen):
     @property
     def null(self) -> Null:
         return now(self._null)
+
+    def directed(self, null: Null) -> Null:
+        """As it judges cases, in any directions that the variables have."""
+        return null if (signs := self.recipe.signs) is None else null.one_sided(self.fit, signs)
 
     @property
     def layout(self) -> Layout:

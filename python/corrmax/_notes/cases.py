@@ -150,7 +150,7 @@ def _subgroups(part: Averages, level: float) -> list[Note]:
             kind="assumption" if part.model.is_autocorrelated else "choice",
         )
         return [note]
-    flagged = np.mean(part.null.pvalue(*part.measures) <= level)
+    flagged = np.mean(part.null.pvalue(part.squared, part.law, part.observed) <= level)
     if part.model.recipe.null != "normal" or flagged <= max(_BATCH_TO_BATCH, 5 * level):
         return []
     template = (

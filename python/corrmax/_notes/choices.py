@@ -216,11 +216,28 @@ def _unranked(model: Model) -> Iterator[Note]:
         )
 
 
+def _direction(model: Model) -> list[Note]:
+    sides, names = dict(model.recipe.direction), model.layout.names
+    by_side = {side: [x for x in names if sides.get(x) == side] for side in ("low", "high")}
+    parts = [
+        f"{side} values" + (f" of {listing(own, most=8)}" if len(own) < len(names) else "")
+        for side, own in by_side.items()
+        if own
+    ]
+    template = (
+        "One-sided: only {sides} count. D² is the distance from the nearest profile that has none, "
+        "and such a value is flagged by its own z."
+    )
+    return [Note("direction", template, kind="choice", sides=" and ".join(parts))] if parts else []
+
+
 def fit_notes(model: Model) -> list[Note]:
     if not isinstance(model.source, Rows):
-        return list(model.source.findings) if isinstance(model.source, Remembered) else []
+        source = model.source
+        return list(source.findings) if isinstance(source, Remembered) else _direction(model)
     layout, rows, decisions = model.layout, model.source, model.recipe.decisions
-    notes = [*_context(model), *column_notes(layout), *_scales(model), *_curves(model)]
+    notes = [*_direction(model), *_context(model), *column_notes(layout)]
+    notes += [*_scales(model), *_curves(model)]
     if "in_order" in decisions:
         template = "The rows have increasing times, so they were taken as readings in time order."
         notes.append(Note("time_order", template, f"({option('in_order', True)})", kind="choice"))

@@ -140,6 +140,13 @@ def has_rows(comparison: Comparison) -> bool:
 
 def why_no_intervals(comparison: Comparison, scheme: str) -> Note | None:
     model = comparison.model
+    if model.recipe.signs is not None:
+        template = (
+            "There are no intervals: a one-sided contribution changes form where a value stops "
+            "counting, and resampling fails there."
+        )
+        remedy = f"For those of both sides, use {option('direction', 'both')}."
+        return Note("no_intervals_on_one_side", template, remedy)
     if isinstance(model.fit, ShrunkFit):
         return NONE_WHEN_SHRUNK
     if model.is_dependent and model.fit.groups[0].rows is None:

@@ -46,6 +46,8 @@ def key(judgement: Judgement) -> str:
         z = f"{reference_ranges.KEY} {z}"
     elif judgement.group_names:
         z = f"{group_key(judgement)} "
+    if judgement.signs.any():
+        return f"{z}A contribution is a part of the one-sided D². p allows for the other tests."
     return (
         f"{z}A contribution is the variable's part of the {_quantity(judgement)}, allowing for its "
         "correlations with the others, so a value near its mean can be flagged for disagreeing "
@@ -61,6 +63,10 @@ def _score_cells(judgement: Judgement, lines: list[Line]) -> Columns:
     if not form.spans_groups:
         cells["z"] = formatted([line.z for line in lines], ".2f")
     return cells
+
+
+def _heading_of_p(judgement: Judgement) -> str:
+    return "p" if judgement.signs.any() else "p, given the others"
 
 
 def _contribution(value: float) -> str | None:
@@ -81,7 +87,7 @@ def case_cells(
         cells[limits[0]] = [low and f"{low} to {high}" for low, high in ends]
     if not judgement.form.is_score:
         cells["Share"] = [Percent(line.share) for line in lines]
-    cells["p, given the others"] = printed_pvalues([line.pvalue for line in lines])
+    cells[_heading_of_p(judgement)] = printed_pvalues([line.pvalue for line in lines])
     if not np.isnan(alone := alone_pvalues(judgement)).all():
         cells["p, alone"] = printed_pvalues([alone[line.column] for line in lines])
     cells["Flag"] = [
@@ -111,7 +117,7 @@ def brief_section(
     places = {name: j for j, name in enumerate(alone["Variable"])}
     order = [places.get(name) for name in cells["Variable"]]
     own = {key: [None if j is None else x[j] for j in order] for key, x in alone.items()}
-    for key in ("Share", "p, given the others"):
+    for key in ("Share", _heading_of_p(judgement)):
         del cells[key]
     if not any(cells["Flag"]):
         del cells["Flag"]

@@ -213,6 +213,7 @@ def _far_alone(judgement: Judgement, case: int) -> list[str]:
 
     limit = max(-ndtri(judgement.level / 2 / len(judgement.names)), _FAR)
     lines = [x for x in case_table(judgement, case) if abs(x.z) > limit and not x.flagged]
+    lines = [x for x in lines if x.z * judgement.signs[x.column] >= 0]
     return [in_sds(x.name, x.z, f"{'high' if x.z > 0 else 'low'}, taken alone") for x in lines]
 
 

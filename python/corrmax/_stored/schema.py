@@ -49,7 +49,7 @@ IN_FILES = {
         "_model.model.Recipe",
         "layout steps covariances null nan_policy in_order is_dated may_bend trims_by_tails "
         "allows_for_rounding allows_for_kurtosis allows_for_neighbours weighs_suspects decisions "
-        "judges_context",
+        "judges_context direction",
     ),
     "reference_layout": Record(
         "_model.layout.Layout",
@@ -70,9 +70,11 @@ IN_FILES = {
     "group": Record("_numerics.scaling.Group", "n mean cov rows"),
     "scaling": Record("_numerics.scaling.Scaling", "factor centres scale"),
     "normal_null": Record("_model.nulls.Null"),
-    "fitted_null": Record("_model.nulls.FittedNull", "whole cells has_f_law widths"),
+    "fitted_null": Record("_model.nulls.FittedNull", "whole cells has_f_law widths sided"),
     "tail": Record("_model.tails.Tail", "weights scales degrees"),
-    "saved_ranks": Record("_model.ranks.SavedRanks", "rows errors places scores in_runs with_gaps"),
+    "saved_ranks": Record(
+        "_model.ranks.SavedRanks", "rows errors places scores in_runs with_gaps signs"
+    ),
     "remembered": Record(
         "_model.model.Remembered",
         "n_omitted extent units recording kurtosis averaged findings cautions",
@@ -102,12 +104,12 @@ _REFERENCE = {
     "options": Record(
         "_model.options.Options",
         "covariates covariance null nan_policy transform in_order curves cluster columns exclude "
-        "automatic wants_intervals finds_covariates finds_cluster",
+        "automatic wants_intervals finds_covariates finds_cluster direction",
     ),
     "trimmed": Record("_model.model.Trimmed", "fit kept null"),
-    "rank_null": Record("_model.ranks.RankNull", "rows errors"),
+    "rank_null": Record("_model.ranks.RankNull", "rows errors signs"),
     "left_out_rows": Record(
-        "_model.left_out.LeftOut", "values kept fit columns in_runs is_rough clusters"
+        "_model.left_out.LeftOut", "values kept fit columns in_runs is_rough clusters signs"
     ),
 }
 
@@ -165,7 +167,7 @@ _COMPARISON = {
         "_model.welch.WelchNull",
         "errors ratio degrees n_contrasts n_resamples power variable_powers",
     ),
-    "pair_null": Record("_model.nulls.PairNull", "whole cells has_f_law widths"),
+    "pair_null": Record("_model.nulls.PairNull", "whole cells has_f_law widths sided"),
     "plan": Record(
         "_resampling.engine.Plan",
         "scheme n_resamples n_inner seed simulated_sample workers progress",

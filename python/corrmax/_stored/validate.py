@@ -144,12 +144,13 @@ def _fit(fit: Fit, p: int, q: int) -> None:
     _covariance(fit.cov, p)
 
 
-def _null(null: Null, fit: Fit) -> None:
+def _null(null: Null, fit: Fit, is_sided: bool) -> None:
     if isinstance(null, FittedNull):
         _require(len(null.cells) == fit.p and null.has_f_law == fit.has_f_law, "tails")
         if null.widths is not None:
             _numbers("widths", null.widths, (fit.n_covariates + 1, fit.p), -1e6, 1e6)
-        for tail in (null.whole, *null.cells):
+        _require(len(null.sided) == is_sided * (fit.p + 2), "tails")
+        for tail in (null.whole, *null.cells, *null.sided):
             shape = (max(tail.weights.size, 1),)
             _numbers("tails", tail.weights, shape, 0, 1)
             _numbers("tails", tail.scales, shape, 1e-30, 1e30)
@@ -157,9 +158,9 @@ def _null(null: Null, fit: Fit) -> None:
             _require(abs(tail.weights.sum() - 1) < 1e-6, "tails")
     elif isinstance(null, SavedRanks):
         count = max(null.places.size, 1)
-        _require(null.errors is None, "ranks")
+        _require(null.errors is None and null.signs is None, "ranks")
         _numbers("ranks", null.places, (count,), 0, _MOST_RANKS)
-        _in_units("ranks", null.scores, (2, count))
+        _in_units("ranks", null.scores, (2 + 2 * is_sided, count))
         _require((np.diff(null.places) > 0).all() and null.n <= 2 * fit.sizes[0], "ranks")
         _require((null.scores[:, 1:] >= null.scores[:, :-1]).all(), "ranks")
     else:
@@ -172,6 +173,7 @@ def validate(model: Model) -> None:
     _require(model.covariance in COVARIANCES and null_option(recipe) == model.null.name, "options")
     _require(model.kept is None and all(rule.names for rule in model.layout.rules), "parts")
     _layout(model.layout)
+    _require(all(side in ("low", "high") for _, side in recipe.direction), "directions")
     p, width = len(model.layout.names), len(model.layout.names + model.layout.ruled)
     q = len(model.layout.columns) - p
     for step in model.steps:
@@ -181,7 +183,7 @@ def validate(model: Model) -> None:
     _require(kept.units is None and kept.recording is not None and kept.extent is not None, "parts")
     for fit, null in [(model.fit, model.null), *((x.fit, x.null) for x in kept.averaged)]:
         _fit(fit, p, q)
-        _null(null, fit)
+        _null(null, fit, recipe.signs is not None)
     _require(kept.n_omitted >= 0 and extent.covariates.shape == (2, q), "ranges")
     _require(extent.lowest.shape == extent.highest.shape == (p,), "ranges")
     _require((extent.lowest < extent.highest).all(), "ranges")

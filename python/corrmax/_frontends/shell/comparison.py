@@ -1,7 +1,6 @@
 """From the flags that say what to compare to a reference, its options, samples and cases."""
 
 import argparse
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, cast
@@ -14,6 +13,8 @@ from corrmax._frontends.shell.arguments import (
     add_shared,
     flag_of,
     given,
+    pairs_in,
+    read_direction,
     split_names,
 )
 from corrmax._frontends.shell.inputs import (
@@ -39,7 +40,7 @@ Use = Literal["check", "analysis", "simulation"]
 # A saved reference has settled which rows and columns it has, and how they are fitted.
 _SETTLED = (
     *("other", "columns", "exclude", "group", "reference", "norms", "covariates", "curves"),
-    *("coded_covariates", "scales", "covariance", "null", "in_order", "cluster"),
+    *("coded_covariates", "scales", "covariance", "null", "in_order", "cluster", "direction"),
 )
 
 
@@ -93,6 +94,7 @@ def add_reference_options(parser: argparse.ArgumentParser, use: Use = "analysis"
         add("--curves", action="append", metavar="A,B", help=text)
         text = "says whose each row is, as with repeated visits; or none"
         add("--cluster", type=lambda x: [] if x == "none" else x, metavar="COLUMN", help=text)
+        add_shared(add, "--direction")
 
 
 def add_comparison_arguments(
@@ -136,7 +138,7 @@ def read_first(arguments: argparse.Namespace) -> Table:
 
 
 def _read_transform(texts: Sequence[str]) -> object:
-    parts = [x.strip() for text in texts for x in re.findall(r",?([^=]+(?:=[^,]*)?)", text)]
+    parts = pairs_in(texts)
     if parts in (["auto"], ["none"]):
         return None if parts == ["none"] else "auto"
     if not all("=" in part for part in parts):
@@ -151,6 +153,8 @@ def options_of(arguments: argparse.Namespace) -> Options:
     options.pop("transform", None)
     if arguments.curves:
         options["curves"] = _curves(arguments)
+    if "direction" in options:
+        options["direction"] = read_direction(options["direction"])
     if arguments.scales:
         options["transform"] = _read_transform(arguments.scales)
     if not arguments.auto:
