@@ -14,7 +14,7 @@ from corrmax._judge.comparison import Comparison
 from corrmax._model.fit import Fit, by_pattern, sum_of_squares
 from corrmax._model.gaps import GapsFit
 from corrmax._model.nulls import FittedNull
-from corrmax._model.pooled_gaps import law_of
+from corrmax._model.pooled_gaps import counted_part, law_of
 from corrmax._model.sandwich import shortfall
 
 _MOST_ROWS = 1000
@@ -154,6 +154,7 @@ def jackknife(comparison: Comparison) -> Jackknife:
         error = _errors(comparison, regression, knee) * np.sqrt(spare / law.degrees)
         if isinstance(fit, GapsFit):  # a gap was filled, and so seemed to add no error
             error *= fit.degrees / law.degrees
+            error /= counted_part(fit)  # samples that differ in shape were filled by one rule
         if comparison.model.recipe.in_order:
             error *= np.sqrt(
                 shortfall(fit.components(regression.residuals), n, len(fit.sizes)).max()
