@@ -33,6 +33,7 @@ from corrmax._io.text import (
     warn_of_code_page,
 )
 from corrmax._io.values import ColumnFault, Field, certain_marks, decimal_mark, to_text, to_values
+from corrmax._tables.censored import censored_in
 from corrmax._tables.columns import Column, is_text
 from corrmax._tables.names import default_names, find
 from corrmax._tables.quantities import quantities, unit_of
@@ -193,7 +194,8 @@ class _Columns:
         remarks += [
             f"{str(column[0])[:40]!r} in column {name!r} is not a number."
             for name, column in columns.items()
-            if name not in self.wanted.categories and (is_text(column) or np.isinf(column).any())
+            if name not in self.wanted.categories and censored_in(column) is None
+            if is_text(column) or np.isinf(column).any()
         ]
         if remarks and len(grid) > 1:
             raise _Irregular

@@ -31,9 +31,11 @@ from corrmax._io.cells import (
 )
 from corrmax._io.grid import Cells, Grid, Rows
 from corrmax._io.options import Journal, UnreadableFile
+from corrmax._tables.censored import Limit
 from corrmax._tables.columns import EXACT_INTEGERS, Column, to_column
-from corrmax._tables.missing import is_bound, substitute_advice
+from corrmax._tables.missing import split_limit
 from corrmax._tables.names import fold
+from corrmax._tables.quantities import parse_number
 
 # For each decimal mark, the cells that must have it and those that may.
 _CERTAIN = {".": POINT, ",": COMMA}
@@ -162,7 +164,7 @@ def decimal_mark(field: Field, in_file: set[str], delimiter: str) -> str:
 def _declared(field: Field, codes: Sequence[str]) -> Booleans:
     """The words that the user declared to be missing values."""
     declared = np.zeros(len(field), dtype=bool)
-    if codes and field.n_words:
+    if codes and (field.n_words or field.counts[MISSING]):
         rows = np.flatnonzero(np.isin(field.cells.kinds, (WORD, MISSING)))
         folded = set(map(fold, codes))
         places, inverse = np.unique(field.cells.values[rows], return_inverse=True)
@@ -248,6 +250,23 @@ def _long_codes(field: Field) -> Booleans:
     return are_long
 
 
+def _not_detected(field: Field) -> Booleans:
+    """ND lays out a table as a missing value does, but it is a low one."""
+    kinds, values, _ = field.cells
+    words = [word for word in _words(field, MISSING) if split_limit(word)]
+    if not words:
+        return np.zeros(len(field), dtype=bool)
+    places = np.flatnonzero(np.isin(field.grid.words, words))
+    return np.asarray((kinds == MISSING) & np.isin(values, places))
+
+
+def _with_plain_limit(text: str, mark: str, sign: str) -> str:
+    """As the column's numbers were read, so that <0,65% becomes <0.65."""
+    side, rest = split_limit(text) or (0, None)
+    limit = parse_number(rest.strip(f"{sign} "), mark) if rest else None
+    return text if limit is None else Limit(limit, side).text
+
+
 def to_values(field: Field, mark: str, codes: Sequence[str]) -> Column:
     """Numbers where any cell is one; the cells that are not stay text, for messages to name.
 
@@ -255,11 +274,11 @@ def to_values(field: Field, mark: str, codes: Sequence[str]) -> Column:
     """
     kinds, values, _ = field.cells
     declared = _declared(field, codes)
-    if not field.n_numbers and field.n_words:
+    if not field.n_numbers and field.n_words and not all(map(split_limit, _words(field, WORD))):
         return _text_column(field, declared)
     other_mark = kinds == _CERTAIN[_OTHER[mark]]
     are_text = ((kinds == WORD) & ~declared) | other_mark | _with_odd_sign(field)
-    are_text |= _long_codes(field)
+    are_text |= _long_codes(field) | (_not_detected(field) & ~declared)
     texts = field.grid.texts(field.place, field.grid_rows(are_text)) if are_text.any() else []
 
     if field.counts[grouped := _POSSIBLE[_OTHER[mark]]]:
@@ -278,7 +297,8 @@ def to_values(field: Field, mark: str, codes: Sequence[str]) -> Column:
         return to_column(values)
     column = values.astype(object)
     column[np.isnan(values)] = None
-    column[are_text] = texts
+    spelt = {text: _with_plain_limit(text, mark, field.sign) for text in set(texts)}
+    column[are_text] = [spelt[text] for text in texts]
     if mark == ",":  # left as it is, "1.5" among decimal commas would later pass for a number
         column[other_mark & are_text] += " (not a decimal comma)"
     return column
@@ -355,19 +375,6 @@ def _list_in(field: Field, mark: str, marks: set[str]) -> str | None:
     return field.first(kinds == COMMA)[0] if "." in marks or is_survey else None
 
 
-def _warn_of_bounds(field: Field, declared: set[str], journal: Journal) -> None:
-    """Those that count as missing. Where they stop the analysis, its error gives the advice."""
-    as_missing = _words(field, MISSING)
-    all_count = journal.needs.lenient or journal.needs.is_automatic
-    if (declared or all_count) and len(words := _words(field, WORD)) < 20 * field.n_numbers:
-        as_missing |= {w: n for w, n in words.items() if all_count or fold(w) in declared}
-    if bounds := {word: count for word, count in as_missing.items() if is_bound(word)}:
-        word = max(bounds, key=lambda word: bounds[word])
-        template = "Column {column!r} of {source} has no number in {n:#cell}[, such as {cell!r}]."
-        remedy, n = substitute_advice(word), sum(bounds.values())
-        journal.warn(field.note("bounds_as_missing", template, remedy, n=n, cell=word))
-
-
 def warn_of_spellings(
     field: Field, mark: str, marks: set[str], codes: Sequence[str], journal: Journal
 ) -> None:
@@ -375,7 +382,6 @@ def warn_of_spellings(
     if not field.n_numbers:
         return
     declared = set(map(fold, codes))
-    _warn_of_bounds(field, declared, journal)
     _warn_of_lost_group(field, declared, journal)
     may_be_list = not journal.options.decimal and field.n_numbers > field.n_words
     if may_be_list and (cell := _list_in(field, mark, marks)):

@@ -9,6 +9,7 @@ from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.layout import Layout
 from corrmax._model.scales import is_coarse
+from corrmax._tables.censored import Censored, only_measured
 
 _SEEN_ENDS = 100  # rows, among which a scale's ends have come up
 
@@ -97,8 +98,10 @@ class Recording(Frozen):
     longest_gap: Integers | None = None  # of the variables, and then the covariates
 
     @classmethod
-    def of(cls, layout: Layout, given: Floats, in_order: bool) -> "Recording":
-        columns, p = layout.watched(given), len(layout.names)
+    def of(
+        cls, layout: Layout, given: Floats, censored: Censored | None, in_order: bool
+    ) -> "Recording":
+        columns, p = layout.watched(only_measured(given, censored)), len(layout.names)
         sample = columns[:: -(-len(columns) // _SAMPLED_ROWS)]
         written = np.where(np.isnan(sample) | (sample == 0), np.nan, decimals_of(sample))
         ranks = (_USUAL * (~np.isnan(written)).sum(axis=0)).astype(int)

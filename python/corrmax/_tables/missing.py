@@ -1,7 +1,6 @@
-"""What people write in place of a value: a code such as -999, or a bound such as <0.65.
+"""What people write in place of a value: a code such as -999, or a limit such as <0.65.
 
 A number is a code if it lies far from the rest of its column, and is spelt as one or makes a heap.
-A bound lies at one end of its column, so it is no gap.
 """
 
 import re
@@ -19,10 +18,11 @@ _STRAYS = 0.005  # of the values, and one more, may lie anywhere without hiding 
 _MANY_VALUES = 10  # distinct ones. Among fewer, a far heap may be just another level
 _GLANCE, _SCATTER = 4000, 2_654_435_761  # values, and a prime step that no period in them shares
 
-_BOUND = re.compile(r"(?P<side>[<>≤≥])=? *(?P<limit>[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?)")
-_WITHOUT_LIMIT = re.compile(
-    r"([<>≤≥]=? *)?(b\.?d\.?l\.?|[bu]?l?l?o[dq]|blq)|n\.?d\.?|not detected|non-?detect(ed)?"
-    r"|undetectable|below .+|[<>≤≥]=? *(\d.*|[mr]?[dr]l)"
+_CENSORED = re.compile(
+    r"(?P<side>[<>≤≥])=?\s*(?P<limit>[-+−$€£]?[.,]?\d.*)|(?P<above>uloq|alo?q)"
+    r"|(?P<sign>[<>≤≥])=?\s*([ul]?lo[dq]|[mr]?[dqr]l)|b\.?d\.?l\.?|b?l?lo[dq]|blq|n\.?d\.?"
+    r"|not detected|non-?detect(ed)?|undetectable|below (the )?(detection|limit|l?lo[dq]).*",
+    re.IGNORECASE,
 )
 
 
@@ -107,22 +107,9 @@ def habitual_codes(column: Floats) -> list[float]:
     return _far_heaps(column, _LEAST_PART)
 
 
-def is_bound(text: str) -> bool:
-    text = text.strip().lower()
-    return bool(_BOUND.fullmatch(text) or _WITHOUT_LIMIT.fullmatch(text))
-
-
-def substitute_advice(text: str) -> str:
-    found = _BOUND.fullmatch(text.strip().lower())
-    is_small = not text.strip().startswith((">", "≥"))
-    substitute = "half the limit" if is_small else "the limit"
-    if found:
-        limit, mark = float(found["limit"].replace(",", ".")), "," if "," in text else "."
-        value, words = (limit / 2, substitute) if is_small and limit > 0 else (limit, "the limit")
-        substitute = f"{value:.10g} ({words})".replace(".", mark)
-    opening = "" if found else "If it stands for a value beyond a limit, "
-    advice = f"replace each {text!r} with a substitute, such as {substitute}, and report that"
-    return (
-        f"{opening}{advice if opening else 'R' + advice[1:]}: to treat the "
-        f"{'smallest' if is_small else 'largest'} values as missing would bias the rest."
-    )
+def split_limit(text: str) -> tuple[int, str | None] | None:
+    """The side of <0.65 or ND, as -1, or of >900, as 1; and any limit, as it is written."""
+    if not (found := _CENSORED.fullmatch(text.strip())):
+        return None
+    is_above = (found["side"] or found["sign"] or "<") in ">≥" or found["above"]
+    return 1 if is_above else -1, found["limit"]

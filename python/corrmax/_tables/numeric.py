@@ -20,7 +20,7 @@ from corrmax._base.types import Booleans, Floats, Naming, TableLike
 from corrmax._numerics.scaling import column_major
 from corrmax._tables import names as naming
 from corrmax._tables.columns import Column, is_plainly_below, is_text, to_column
-from corrmax._tables.missing import is_bound, substitute_advice
+from corrmax._tables.missing import split_limit
 from corrmax._tables.names import none_complete
 from corrmax._tables.quantities import quantities
 from corrmax._tables.reading import MissingCodes
@@ -80,8 +80,11 @@ def without_codes(table: Table, codes: MissingCodes) -> Table:
 
 def _text_remedy(table: Table, j: int, row: int, argument: str) -> str:
     column = table._columns[j]
-    if is_bound(cell := column[row][:60]):
-        return substitute_advice(cell)
+    if split_limit(cell := column[row][:60]):
+        return (
+            "A value beyond a limit can be used only in the variables of check, screen, partition "
+            f"and distance. Use one of those, or {leave_column_out()}."
+        )
     remedy = f"Correct it, or {leave_column_out()}."
     if argument == "reference" and not any(isinstance(each, float) for each in column):
         return f"{remedy} Or use {automatic()}, which leaves out such columns by itself."

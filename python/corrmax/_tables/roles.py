@@ -18,6 +18,7 @@ from corrmax._base.messages import warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats
 from corrmax._tables import vocabulary
+from corrmax._tables.censored import FEWEST_MEASURED, at_limits, censored_in, only_measured
 from corrmax._tables.columns import Column, declared_levels, is_text
 from corrmax._tables.missing import habitual_codes
 from corrmax._tables.names import columns_note, fold, unless_measured
@@ -27,7 +28,7 @@ from corrmax._tables.times import holds_times, is_elapsed, times_in_numbers
 
 Kind = Literal["identifier", "time", "category", "subject", "measurement", "text", "empty"]
 
-NEARLY_CONSTANT = "nearly constant"
+NEARLY_CONSTANT, SELDOM_MEASURED = "nearly constant", "few measured values"
 FEWEST_COUNTED = 6  # rows, in which 1, 2, 3 ... is no coincidence
 _FEWEST_SHUFFLED = 8  # nor are those numbers in another order, or other even steps
 _FEWEST_NEIGHBOURS = 12  # steps of 1. A measurement with so many would have ties too
@@ -70,6 +71,11 @@ class Clues:
         self.codes = tuple(habitual_codes(self.numbers) if finds_codes else ())
         if self.codes:
             self.numbers = np.where(np.isin(self.numbers, self.codes), np.nan, self.numbers)
+        # A column of names need not be searched.
+        may_have = is_text(column) and declared_levels(column) is None
+        has_sign = may_have and (np.isfinite(self.numbers).any() or censored_in(column[:_GLANCE]))
+        self.censored = censored_in(column) if has_sign else None
+        self.numbers = at_limits(self.numbers, self.censored)
         self.values = _present(self.numbers)
 
     def is_called(self, words: re.Pattern[str]) -> bool:
@@ -89,7 +95,9 @@ class Clues:
         if _are_levels(filled):  # such as "8 hours" and "9 or more hours"
             plain = [number_of(cell) for cell in self.column.tolist()]
             numbers = _present(np.array(plain, dtype=np.float64))
-        is_numeric = len(numbers) >= _READABLE * filled.total()
+        sides = np.zeros(1) if self.censored is None else self.censored.sides
+        n_limits = np.count_nonzero(sides) if len(numbers) or np.ptp(sides) < 2 else 0  # not <5, >5
+        is_numeric = len(numbers) + n_limits >= _READABLE * filled.total()
         # One code for an error may fill any part of a column.
         is_numeric |= len(np.unique(numbers)) >= _READABLE * len(filled)
         return Counter() if is_numeric else filled
@@ -176,6 +184,13 @@ def is_grouping(clues: Clues) -> bool:
 
 def _is_text(clues: Clues) -> bool:
     return bool(clues.words)
+
+
+def _is_seldom_measured(clues: Clues) -> bool:
+    if clues.censored is None:
+        return False
+    measured = _present(only_measured(clues.numbers, clues.censored))
+    return len(set(measured)) < FEWEST_MEASURED or len(measured) < _SPARSE * len(clues.column)
 
 
 def _is_empty(clues: Clues) -> bool:
@@ -297,6 +312,7 @@ RULES: tuple[tuple[Callable[[Clues], bool], Kind, str], ...] = (
     (_is_name_of_row, "identifier", "text"),
     (is_grouping, "category", "text"),
     (_is_text, "text", "text"),
+    (_is_seldom_measured, "empty", SELDOM_MEASURED),
     (_is_empty, "empty", "empty"),
     (_has_few_numbers, "text", "too few numbers"),
     (_is_nearly_empty, "empty", "nearly empty"),
