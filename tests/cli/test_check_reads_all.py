@@ -71,8 +71,20 @@ def test_cells_are_quoted_and_counted_as_they_are(shell):
     table.iloc[:163, 0], table.iloc[5, 1] = "<0.5", "format=1"
     Path("lab.csv").write_text(table.set_axis(list("abc"), axis=1).to_csv(index=False))
     done = shell("check lab.csv")
-    assert "163 cells" in done.err
+    assert "'a' (few measured values)" in done.out
     assert "'format=1'" in done.out
+
+
+def test_a_stream_reads_limits_as_a_file_does(shell, monkeypatch):
+    shell("fit -o usual.json", str(Path(__file__).parents[1] / "fixtures/files/below_limit.csv"))
+    rows = "lead;rh;pressure\n<0,65;45,5;1012\nND;41;1015\n1,2;45;1012\n>900;45;1012\n<1;45;1012\n"
+    Path("cases.csv").write_text(rows)
+    filed = shell("check usual.json cases.csv --format json").json["rows"]
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(rows.encode())))
+    streamed = pd.read_csv(io.StringIO(shell("check usual.json --follow").out))
+    assert streamed["pvalue"].tolist() == pytest.approx([row["pvalue"] for row in filed])
+    assert streamed["flagged"].tolist() == [False, False, False, True, False]
+    assert streamed["reason"].isna().all()
 
 
 def test_a_stream_has_the_saved_codes_and_the_units_of_its_file(shell, monkeypatch):

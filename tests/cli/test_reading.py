@@ -104,7 +104,7 @@ def test_what_is_said(run, line, said):
         ("collinearity thousands_de.tsv", "line 3 of thousands_de.tsv, '1.250' could have"),
         (f"partition one_comma_typo.csv {P10}", "line 8 of one_comma_typo.csv, '1,271'"),
         ("collinearity html.xls", "not a table"),
-        (f"partition nd_first.csv {P10}", "the text 'BDL' where a number belongs"),
+        ("collinearity nd_first.csv", "where a number belongs"),
         (f"partition stacked_same.xlsx {P10}", "two or more tables"),
         (f"partition transposed.csv {P10}", "use --transpose"),
         (f"partition long.csv {P10}", "use --long analyte,value"),

@@ -111,6 +111,6 @@ def test_lines_of_the_first_file_are_not_advised_for_the_second(shell):
     assert "--skip-rows" not in said
 
 
-def test_check_says_what_to_do_with_values_below_a_limit(shell):
+def test_check_takes_values_below_a_limit(shell):
     write("all.csv", lead=["<0.65", "1.2", "0.9", "2.1", "0.7", "1.6"])
-    assert "such as 0.325 (half the limit)" in shell("check all.csv").err
+    assert "'lead' (17% below)" in " ".join(shell("check all.csv").out.split())

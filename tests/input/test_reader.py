@@ -109,8 +109,8 @@ def test_refusals_name_the_cause(read, content, message):
 
 
 def test_messages_give_the_line_in_the_file(read):
-    table = read("Title\n\nid,a,b\np,1,2\n\nq,2,<5\nr,3,1\n")
-    with pytest.raises(ValueError, match="'<5'.* column 'b', line 6 of data.csv, labelled 'q'"):
+    table = read("Title\n\nid,a,b\np,1,2\n\nq,2,bad\nr,3,1\n")
+    with pytest.raises(ValueError, match="'bad'.* column 'b', line 6 of data.csv, labelled 'q'"):
         cm.partition(table, [0, 0])
 
 

@@ -10,7 +10,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from tests.input.clean_table import (
     BODY,
     CLEAN,
@@ -230,19 +230,3 @@ def test_skip_rows_is_not_advised_for_the_columns_of_a_transposed_file(read):
     extended = [f"{x},{y}\n" for x, y in zip(TURNED.split(), ["Total", 57, 327, 70], strict=True)]
     assert "delete column 12 from the file" in said(read, "".join(extended), transpose=True)
     assert_array_equal(read(TURNED, transpose=True), VALUES)
-
-
-@pytest.mark.parametrize(
-    ("written", "options"),
-    [("<0.65", {}), ("<0.65", {"missing": "<0.65"}), ("BDL", {}), ("ND", {})],
-)
-def test_the_substitute_for_values_below_a_limit_does_not_bias(read, written, options):
-    x = np.random.default_rng(0).lognormal(0, 1, (300, 3)).round(3)
-    is_low = x[:, 0] < 0.65
-    text = "a,b,c\n" + "".join(f"{written if a < 0.65 else a},{b},{c}\n" for a, b, c in x)
-    message = said(read, text, **options)
-    assert "missing=" not in message
-    substitute = re.search(r"such as ([\d.]+ \()?half the limit", message)[1] or "0.325"
-    column = read(text.replace(written, substitute.strip(" (")))["a"]
-    assert_allclose(column.mean(), x[:, 0].mean(), atol=0.02 * x[:, 0].std())
-    assert x[~is_low, 0].mean() - x[:, 0].mean() > 0.25 * x[:, 0].std()

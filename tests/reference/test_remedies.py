@@ -226,12 +226,6 @@ def test_far_rows_that_could_belong_are_found_by_check_and_then_change_nothing(r
     assert after.contribution[0] > 2 * before.contribution[0]
 
 
-def test_a_value_below_a_limit_gets_a_substitute_and_not_a_gap(rng):
-    rows = normal(rng, 60).abs().astype(object)
-    rows.iloc[:6, 0] = "<0.1"
-    assert says(cm.check(rows), "such as 0.05")
-
-
 def gappy(rng):
     return normal(rng, 40).mask(np.eye(40, 3) > 0)
 

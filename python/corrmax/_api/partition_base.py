@@ -33,6 +33,8 @@ from corrmax._resampling.intervals.methods import Quantity
 from corrmax._resampling.intervals.request import ConfidenceInterval, Request
 from corrmax._results.base import Columns, Page, ResampledResult
 from corrmax._results.plots import shortened
+from corrmax._tables.censored import exported
+from corrmax._tables.columns import is_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -170,6 +172,8 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
     def _score_cells(self) -> Columns:
         names, scores = ("value", "reference_mean", "reference_sd"), self._judgement.scores
         cells = {name: values.ravel() for name, values in zip(names, scores, strict=True)}
+        if is_text(shown := self._judgement.shown_values):
+            cells["value"] = list(map(exported, shown.ravel()))
         return cells | {"z": self._judgement.z.ravel()}
 
     def _verdict_cells(self) -> Columns:

@@ -20,6 +20,7 @@ from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.watch import Seen, Watch, rounding_variances, watch, with_rounding
 from corrmax._model import labels
+from corrmax._model.censoring import assumed_limits, filled_cases, read_to_limits
 from corrmax._model.conditionals import Conditionals, all_cell_squares, conditionals
 from corrmax._model.direction import Departures, departures
 from corrmax._model.fit import Fit, sum_of_squares
@@ -34,6 +35,7 @@ from corrmax._model.nulls import Null
 from corrmax._model.options import POLICIES
 from corrmax._model.steps import applied, spread_in_units
 from corrmax._numerics.scaling import EPSILON
+from corrmax._tables.censored import Censored, at_limits
 from corrmax._tables.columns import as_text
 from corrmax._tables.sources import are_blank
 from corrmax._tables.table import Table, where
@@ -101,6 +103,7 @@ class Cases(Frozen):
     unreadable: tuple[Note, ...] = ()  # on the cells that were taken as missing
     unknown: Booleans | None = None  # the covariates whose values were chosen to fit
     odd_labels: tuple[OddLabel, ...] = ()
+    censored: Censored | None = None  # the cells of `given` that were filled in
 
     form = CASE
 
@@ -111,8 +114,12 @@ class Cases(Frozen):
         """These cases, as they were judged among the others."""
         watch = self.watch and self.watch.take(rows)
         unknown = None if self.unknown is None else self.unknown[rows]
-        odd = self.odd_labels_of(rows)
-        return replace(self, given=self.given[rows], watch=watch, unknown=unknown, odd_labels=odd)
+        own = replace(self, odd_labels=self.odd_labels_of(rows), censored=self.censored_at(rows))
+        return replace(own, given=self.given[rows], watch=watch, unknown=unknown)
+
+    def censored_at(self, rows: Integers) -> Censored | None:
+        own = self.censored and Censored(self.censored.limits[rows], self.censored.sides[rows])
+        return own if own and own.sides.any() else None
 
     def odd_labels_of(self, rows: Integers) -> tuple[OddLabel, ...]:
         """With their places among these rows."""
@@ -133,7 +140,7 @@ class Cases(Frozen):
     @cached_property
     def members(self) -> Integers | None:
         """The row of the reference that each case is, or -1."""
-        return members(self.model, self.given)
+        return members(self.model, at_limits(self.given, self.censored))
 
     @cached_property
     def rounding(self) -> list[Floats]:
@@ -337,7 +344,8 @@ class OwnRows(Cases):
         return np.where(np.isnan(beside), self.pvalues_alone, both)
 
     def alone(self, row: int) -> Cases:
-        return Cases(without_row(self.model, row), self.nan_policy, self.given[[row]])
+        model, censored = without_row(self.model, row), self.censored_at(np.array([row]))
+        return Cases(model, self.nan_policy, self.given[[row]], censored=censored)
 
     def _among_usable(self, rows: Integers) -> tuple[Integers, Integers]:
         """The places in `rows` of the usable ones, and their places among all that are usable."""
@@ -407,7 +415,8 @@ class WithMembers(Cases):
 
     @cached_property
     def _own(self) -> OwnRows:
-        return OwnRows(self.model, self.nan_policy, self.model.rows.given)
+        rows = self.model.rows
+        return OwnRows(self.model, self.nan_policy, rows.given, censored=rows.censored)
 
     def _split(self, rows: Integers) -> tuple[Integers, Integers, Integers]:
         """The places in `rows` of the new cases and of the members, and the members' own rows."""
@@ -422,7 +431,8 @@ class WithMembers(Cases):
 
     @cached_property
     def _as_new(self) -> Cases:
-        return Cases(self.model, self.nan_policy, self.given, self.watch, unknown=self.unknown)
+        marks = (), self.unknown, (), self.censored
+        return Cases(self.model, self.nan_policy, self.given, self.watch, *marks)
 
     def alone(self, row: int) -> Cases:
         new, _, own = self._split(np.array([row]))
@@ -470,7 +480,8 @@ def measure_own_rows(model: Model) -> OwnRows:
     given = model.rows.given
     require_rows_to_spare(model)
     odd = tuple(labels.of_own_rows(model.rows) if model.recipe.judges_context else ())
-    return OwnRows(model, model.recipe.nan_policy, given, None, (), model.rows.unknown, odd)
+    marks = model.rows.unknown, odd, model.rows.censored
+    return OwnRows(model, model.recipe.nan_policy, given, None, (), *marks)
 
 
 def _unknown_labels(layout: Layout, unknown: Booleans, table: Table) -> tuple[Note, ...]:
@@ -505,20 +516,23 @@ def measure_cases(
 ) -> Cases:
     """`seen` is of the rows that came before these. Each stands alone, unless it `is_watched`."""
     layout, recipe = model.layout, model.recipe
-    given, watched = layout.read(table, argument), None
-    notes, unknown, odd = layout.unreadable(table, given, "cases"), None, []
+    (given, censored), watched = read_to_limits(layout, table, argument), None
+    notes, unknown, odd = tuple[Note, ...](), None, []
     if layout.covariates and (marks := layout.unknown_covariates(table, given)).any():
         given, unknown = at_nearest_levels(model, given, marks), marks
         notes += _unknown_labels(layout, unknown, table)
         odd = labels.of_unknown(layout, table, given, unknown) if recipe.judges_context else []
+    given = filled_cases(layout, recipe.steps, model.fit, given, censored) if censored else given
+    notes += layout.unreadable(table, given, "cases")
+    notes += tuple(assumed_limits(layout, table, censored, "cases"))
     is_watched &= recipe.allows_for_rounding or recipe.in_order
     # The distances of plain variables show any gap, which spares a large table one pass.
     is_plain = not (is_watched or recipe.steps or layout.covariates)
     if not is_plain:
         require_finite(layout, given, table, argument, nan_policy)
     if is_watched:
-        watched = watch(model, given, seen)
-    cases = Cases(model, nan_policy, given, watched, notes, unknown, tuple(odd))
+        watched = watch(model, given, seen, censored)
+    cases = Cases(model, nan_policy, given, watched, notes, unknown, tuple(odd), censored)
     is_near = (cases.measures.squared < 1e190).all()
     if is_plain and not (is_near and cases.observed is None):
         require_finite(layout, given, table, argument, nan_policy)

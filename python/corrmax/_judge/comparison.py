@@ -11,6 +11,7 @@ from corrmax._base.messages import counted, joined
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.cases import Cases, lacking
+from corrmax._model.censoring import no_intervals
 from corrmax._model.fit import Fit, Remeasured, sum_of_squares
 from corrmax._model.law import FORMS, Form, Law
 from corrmax._model.model import Model
@@ -61,6 +62,11 @@ class Comparison(Frozen):
     def is_rounded(self) -> bool:
         """Whether a case's rounding is part of the covariance that measures it."""
         return isinstance(self.fit, Remeasured) or bool(self.cases and self.cases.rounding)
+
+    @property
+    def too_censored(self) -> Note | None:
+        known = None if self.cases is None else self.cases.censored
+        return no_intervals(self.model.layout, known, len(self.fit.sizes))
 
     @property
     def null(self) -> Null:

@@ -83,6 +83,8 @@ def judgeable(
     """The cases that can be judged, and the labels of those and of the others."""
     policy = "raise" if len(table) == 1 and nan_policy == "omit" else nan_policy
     cases, labels = measure_cases(model, table, argument, policy, is_watched=is_watched), None
+    if cases.censored and not is_watched:  # a pair, a mean or a discriminant
+        raise ValueError(f"{argument} has a value beyond a limit, and must be known exactly here.")
     if not is_single:
         first, own = first_position(), labels_of(table)
         labels = case_labels(own, first + np.arange(len(table)))

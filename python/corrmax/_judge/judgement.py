@@ -17,13 +17,15 @@ from corrmax._judge.batch import Batch, Measured
 from corrmax._judge.cases import Cases
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.detectors import DETECTORS
-from corrmax._judge.suspects import SWAP, Finding, expected_values
+from corrmax._judge.suspects import SWAP, Finding, expected_values, with_limits_shown
 from corrmax._model.direction import one_sided_components, one_sided_squares
 from corrmax._model.law import Form
 from corrmax._model.layout import case_labels
 from corrmax._model.model import Model
 from corrmax._model.nulls import GRID, Null, least_to_reach, rotated
 from corrmax._numerics.largest import discounted
+from corrmax._tables.censored import Limit
+from corrmax._tables.columns import Column
 
 # A number or a run of them for one case; with a further leading axis for a table of cases.
 PerCase = Any
@@ -232,6 +234,19 @@ class Judgement(Frozen):
         return freeze(scores)
 
     @cached_property
+    def shown_values(self) -> Column:
+        """The first of the scores, with a `Limit` for a value that was filled in."""
+        values: Column = self.scores[0]
+        for part, cells, rows in self._by_part():
+            if isinstance(part, Cases) and (censored := part.censored_at(rows)):
+                values = values.astype(object)
+                own = values[cells]
+                for i, j in np.argwhere(censored.sides[:, : own.shape[1]] * (own == own)):
+                    own[i, j] = Limit(censored.limits[i, j], censored.sides[i, j])
+                values[cells] = own
+        return values
+
+    @cached_property
     def variable_pvalue(self) -> Floats:
         pvalues, rotation = np.full(self.squares.shape, np.nan), self.batch.rotation
         signs, squares = self.signs, self.squares
@@ -268,7 +283,8 @@ class Judgement(Frozen):
             is_far = self.batch.is_far[self.rows[places]]
             cells: dict[int, dict[str, Finding]] = {}
             for detector in DETECTORS:
-                for cell in detector.suspects(part, rows, is_far, self.level):
+                named = detector.suspects(part, rows, is_far, self.level)
+                for cell in with_limits_shown(part, rows, named):
                     place = int(places[cell.place])
                     cells.setdefault(cell.place, {})[cell.variable] = cell._replace(place=place)
             for k, own in cells.items():

@@ -23,6 +23,7 @@ from corrmax._judge.contrasts import (
     with_units,
     with_welch,
 )
+from corrmax._model.censoring import assumed_limits, filled_rows, read_to_limits, with_limits
 from corrmax._model.choose import STEPS, choose
 from corrmax._model.dependence import clusters_in, subject_column, with_cluster_column
 from corrmax._model.estimator import Estimator
@@ -222,8 +223,15 @@ def _read_tables(tables: Mapping[str, Table], options: Options, argument: str) -
         layout = replace(layout, left_out=tuple(left_out.items()))
     if options.automatic:
         layout = _measurements(layout, whole, options, list(map(len, tables.values())))
-    for name, table in tables.items():
-        given = layout.read(table, name)
+    layout = with_limits(layout, whole)
+    matrices = [read_to_limits(layout, x, name)[0] for name, x in tables.items()]
+    if layout.limits:
+        sizes, (given, censored) = list(map(len, matrices)), read_to_limits(layout, whole, argument)
+        assert censored is not None
+        given = filled_rows(layout, options, given, censored, np.arange(len(sizes)).repeat(sizes))
+        matrices = np.split(given, np.cumsum(sizes)[:-1])
+        notes += assumed_limits(layout, whole, censored, "assumption")
+    for (name, table), given in zip(tables.items(), matrices, strict=True):
         layout.require_finite(
             given, table, name, gap_remedy() if options.nan_policy == "raise" else None
         )

@@ -13,6 +13,7 @@ from corrmax._base.notes import Note
 from corrmax._base.types import Integers, TableLike
 from corrmax._judge.cases import Cases, leaving_members_out, measure_cases, measure_own_rows
 from corrmax._judge.series import Series, measure_series
+from corrmax._model.censoring import read_to_limits
 from corrmax._model.dependence import with_cluster_column
 from corrmax._model.fitting import fit_model
 from corrmax._model.layout import find_layout, gap_remedy, without_identifiers
@@ -154,7 +155,7 @@ def in_groups(
     ):  # a fault in a cell is the table's, and no reason to pass over a group
         whole_layout = find_layout(table, options, "reference")
         remedy = gap_remedy() if options.nan_policy == "raise" else None
-        given = whole_layout.read(table, "reference")
+        given = read_to_limits(whole_layout, table, "reference")[0]
         whole_layout.require_finite(given, table, "reference", remedy)
     found: list[tuple[Cases | Note, Model | None]] = []
     for code, name in enumerate(groups):

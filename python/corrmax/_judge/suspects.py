@@ -4,7 +4,7 @@ A slip of the hand, such as a decimal or a swap, is offered only if the mended r
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from corrmax._model.conditionals import Conditionals
 from corrmax._model.model import Model
 from corrmax._model.rules import Rule
 from corrmax._model.steps import Step, applied, inverted
+from corrmax._tables.censored import Limit
 from corrmax._tables.missing import is_code
 
 DECIMAL, SIGN, CODE, SWAP = "decimal", "sign", "missing code", "swap"
@@ -285,6 +286,18 @@ def far_values(part: Cases, rows: Integers, alpha: float) -> Iterator[Finding]:
                     by_case.setdefault(cell.place, []).append(cell)
     for place, own in by_case.items():
         yield from _as_given(part, int(rows[place]), own) if part.model.layout.rules else own
+
+
+def with_limits_shown(part: Cases, rows: Integers, cells: Iterable[Finding]) -> Iterator[Finding]:
+    """A censored value is suspect only if what is suggested lies wholly on the wrong side."""
+    names, censored = part.model.layout.columns + part.model.layout.ruled, part.censored_at(rows)
+    for cell in cells:
+        at = cell.place, names.index(cell.variable) if cell.variable in names else 0
+        if not (censored and cell.variable in names and (side := censored.sides[at])):
+            yield cell
+        elif max(side * (end - censored.limits[at]) for end in (cell.low, cell.high)) < 0:
+            slip = cell.slip if cell.slip == SWAP else None
+            yield cell._replace(value=Limit(censored.limits[at], side), slip=slip)
 
 
 def expected_values(part: Cases, rows: Integers, suspect: Booleans) -> Floats:

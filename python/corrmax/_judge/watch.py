@@ -12,6 +12,7 @@ from corrmax._base.types import Floats, Integers
 from corrmax._model.fit import Fit, Remeasured
 from corrmax._model.model import Model
 from corrmax._model.recording import FULL, Recording, decimals_of, gap_lengths, held, run_lengths
+from corrmax._tables.censored import Censored, only_measured
 
 _ENOUGH = 5  # changes of value, which show a column's decimals
 _SURE_DIGITS = 3  # that are all missing, as they would be by chance once in a thousand times
@@ -102,9 +103,11 @@ def _too_long(runs: Integers, longest: Integers | int) -> Integers | None:
     return np.where(is_long, runs, 0) if is_long.any() else None
 
 
-def watch(model: Model, given: Floats, seen: Seen | None) -> Watch:
+def watch(
+    model: Model, given: Floats, seen: Seen | None, censored: Censored | None = None
+) -> Watch:
     """The cases are `given` as `Layout.read` gives them."""
-    columns, recording = model.layout.watched(given), model.recording
+    columns, recording = model.layout.watched(only_measured(given, censored)), model.recording
     before = seen or Seen.nothing(columns.shape[1])
     if recording.longest is None or not len(columns):
         starts, decimals, after = _decimals(columns, recording, before)
@@ -115,7 +118,7 @@ def watch(model: Model, given: Floats, seen: Seen | None) -> Watch:
     found = Watch(starts, decimals, None, replace(after, run=runs[-1].copy(), gap=gaps[-1].copy()))
     longest = recording.longest[decimals[:, :p], np.arange(p)]
     stretches = found.stretch_of(np.arange(len(runs)))
-    stuck = _too_long(runs[:, :p] * (gaps[:, :p] == 0), longest[stretches])
+    stuck = _too_long(runs[:, :p] * ~np.isnan(columns[:, :p]), longest[stretches])
     dead = _too_long(gaps, 0 if recording.longest_gap is None else recording.longest_gap)
     return replace(found, stuck=stuck, dead=dead)
 

@@ -15,6 +15,7 @@ from corrmax._base.frozen import with_cached
 from corrmax._base.messages import CannotFit, joined, listing
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.bounds import bounds_of, heap_of, within_reach
+from corrmax._model.censoring import filled_rows, read_to_limits, with_limits
 from corrmax._model.curves import FEWEST_FOR_CURVES, Curves
 from corrmax._model.dependence import clusters_in, subject_column, units_of, with_cluster_column
 from corrmax._model.grouping import plain_subjects, with_categories
@@ -34,7 +35,13 @@ from corrmax._model.steps import Step
 from corrmax._model.transform import Transform
 from corrmax._tables.names import locate, none_complete
 from corrmax._tables.numeric import require_size
-from corrmax._tables.roles import NEARLY_CONSTANT, Role, role_of, warn_of_identifiers
+from corrmax._tables.roles import (
+    NEARLY_CONSTANT,
+    SELDOM_MEASURED,
+    Role,
+    role_of,
+    warn_of_identifiers,
+)
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table, columns_of
 from corrmax._tables.times import labelled_by, time_order
@@ -75,7 +82,7 @@ def _measurements(
         elif (role := role_of(name, column, j == 0, is_lenient)).why and not asked:
             left_out.append((name, role.why))
             roles[name] = role
-            if role.why == NEARLY_CONSTANT:
+            if role.why in (NEARLY_CONSTANT, SELDOM_MEASURED) and np.isfinite(role.numbers).any():
                 parsed[name] = role.numbers
                 missing_codes += [(name, code) for code in role.missing_codes]
         elif np.isnan(role.numbers).all():
@@ -83,7 +90,8 @@ def _measurements(
         else:
             parsed[name] = role.numbers
             missing_codes += [(name, code) for code in role.missing_codes]
-    rules = [rule for name in parsed if (rule := constant_rule(name, parsed[name]))]
+    free = [name for name in parsed if (name, SELDOM_MEASURED) not in left_out]
+    rules = [rule for name in free if (rule := constant_rule(name, parsed[name]))]
     loose = [rule for rule in rules if is_rare_amount(rule, parsed)]
     if are_often_broken([rule for rule in rules if rule not in loose], parsed):
         loose = [rule for rule in rules if rule.is_broken(parsed).any()]
@@ -96,7 +104,7 @@ def _measurements(
             f"No column of {layout.argument} holds measurements that vary: {described(left_out)}.",
             f"If some do, name them in {option_name('columns')}.",
         )
-    lone = [bounds_of(name, parsed[name]) for name, why in left_out if why == NEARLY_CONSTANT]
+    lone = [bounds_of(name, parsed[name]) for name, _ in left_out if name in parsed]
     return replace(layout, missing_codes=tuple(missing_codes), bounds=tuple(lone)), parsed, roles
 
 
@@ -153,7 +161,7 @@ def _usable(layout: Layout, given: Floats, table: Table, nan_policy: str) -> Boo
 
 
 def _steps(
-    options: Options, layout: Layout, given: Floats, units: Integers | None
+    options: Options, layout: Layout, given: Floats, measured: Floats, units: Integers | None
 ) -> tuple[list[Step], Floats, list[Rule]]:
     """The steps and the rows after them, unless rules turn up: their columns must go first.
 
@@ -161,7 +169,7 @@ def _steps(
     """
     p, steps, columns = len(layout.names), list[Step](), layout.by_name(given)
     values, rare = given[:, : len(layout.columns)], {x: columns[x] for x in layout.lone}
-    rules = find_rules(values[:, :p], layout.names, rare) if options.automatic else []
+    rules = find_rules(measured[:, :p], layout.names, rare) if options.automatic else []
     gross = [bounds_of(x, columns[x]).is_gross(columns[x]) for x in layout.numeric_covariates]
     sound = ~np.any(gross, axis=0) if np.any(gross) else slice(None)
     units = None if units is None else units[sound]
@@ -239,8 +247,10 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         "in_order": options.in_order is None and in_order,
         "covariance": options.covariance == "auto",
     }
+    layout = with_limits(layout, table)
     while True:
-        given = layout.read(table, argument, parsed)
+        given, censored = read_to_limits(layout, table, argument, parsed)
+        given = filled_rows(layout, options, given, censored) if censored else given
         values = layout.completed(given)
         usable = _usable(layout, values, table, options.nan_policy)
         values = values if usable.all() else values[usable]
@@ -249,7 +259,8 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
             warn_of_identifiers(values, layout.variables._replace(names=layout.names))
         clusters = clusters_in(table, layout.cluster, usable, options.nan_policy)
         units = units_of(len(values), in_order, clusters)
-        steps, values, rules = _steps(options, layout, values, units)
+        measured = np.where(censored.sides[usable], np.nan, values) if censored else values
+        steps, values, rules = _steps(options, layout, values, measured, units)
         if not rules:
             break
         layout = replace(layout, rules=(*layout.rules, *rules))
@@ -279,7 +290,7 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
     options = replace(options, in_order=in_order or (None if is_timed else False))
     options = asked if left_open["cluster"] else options
     rows = Rows(recipe, options, table, usable, first_position())
-    return with_cached(rows, given=given, values=values, clusters=clusters)
+    return with_cached(rows, given=given, censored=censored, values=values, clusters=clusters)
 
 
 def for_summary(summary: Summary, options: Options, argument: str) -> Recipe:

@@ -20,7 +20,6 @@ from corrmax._model.rules import Rule
 from corrmax._tables import names as naming
 from corrmax._tables.columns import Column, is_plainly_below, is_text
 from corrmax._tables.groups import is_categorical, level_codes, present_levels
-from corrmax._tables.missing import is_bound, substitute_advice
 from corrmax._tables.numeric import (
     Variables,
     case_table,
@@ -76,6 +75,8 @@ class Layout(Frozen):
     declared_codes: MissingCodes = ()  # of missing values, as the reference's file was read
     bounds: tuple[Bounds, ...] = ()  # of the columns that the distance cannot be left to judge
     chosen: tuple[str, ...] = ()  # the covariates that the table chose, which a row may lack
+    # Where the reference has censored cells: the column, their side, usual limit and share.
+    limits: tuple[tuple[str, int, float, float], ...] = ()
 
     @property
     def variables(self) -> Variables:
@@ -212,11 +213,9 @@ class Layout(Frozen):
             for name, row in cells[:_MOST_CELLS]
         ]
         quoted += [f"and {len(cells) - len(quoted):,} more"] if len(cells) > len(quoted) else []
-        bound = next(filter(is_bound, (str(table[name][row]) for name, row in cells)), None)
         template = "What is not a number counts as missing[: {cells}]."
-        remedy = substitute_advice(bound) if bound else ""
-        facts = {"cells": "; ".join(quoted), "count": len(cells)}
-        return (Note("unreadable_cells", template, remedy, kind=kind, **facts),)
+        found = "; ".join(quoted)
+        return (Note("unreadable_cells", template, kind=kind, cells=found, count=len(cells)),)
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -253,7 +252,7 @@ class Layout(Frozen):
         own = np.array([*places, None], dtype=float)[np.nan_to_num(codes, nan=-1).astype(int)]
         return [np.where(np.isnan(own), np.nan, own == k) for k in range(1, len(levels))]
 
-    def _numbers(self, name: str, column: Column) -> Floats:
+    def numbers(self, name: str, column: Column) -> Floats:
         """With NaN for all that counts as missing."""
         numbers = numbers_in(column)
         codes = [code for own, code in self.missing_codes if own == name]
@@ -278,7 +277,7 @@ class Layout(Frozen):
                 cells = own[name] if name in own else table[name]
                 if not is_lenient:
                     return cells
-                return known[name] if name in known else self._numbers(name, cells)
+                return known[name] if name in known else self.numbers(name, cells)
 
             columns = [column(name, self.is_lenient) for name in self.names]
             for name, levels in zip(self.covariates, self.levels, strict=True):

@@ -5,6 +5,7 @@ import numpy as np
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.model import Model, Rows
 from corrmax._model.steps import applied
+from corrmax._tables.censored import at_limits
 
 _MOST_CASES = 20_000  # from which it is settled whether matches are a coincidence
 _OUTER = 0.1  # of the mean density
@@ -47,7 +48,8 @@ def members(model: Model, cases: Floats) -> Integers | None:
     if not isinstance(model.source, Rows):
         return None
     fit, m = model.fit, len(model.layout.columns)
-    given, first = model.source.given[:, :m], cases[:_MOST_CASES, :m]
+    given = at_limits(model.source.given, model.source.censored)[:, :m]
+    first = cases[:_MOST_CASES, :m]
     if not (alive := _could_match(given, first, fit.p)).any():
         return None
     from scipy.special import bdtrc

@@ -15,6 +15,7 @@ from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.averaged import Averaged, fit_smoothed, fit_subgroups
 from corrmax._model.bounds import within_reach
+from corrmax._model.censoring import filled_rows, read_to_limits
 from corrmax._model.curves import Curves
 from corrmax._model.dependence import clusters_in, units_of
 from corrmax._model.diagnostics import is_autocorrelated
@@ -31,6 +32,7 @@ from corrmax._model.scales import Scale
 from corrmax._model.splines import Term
 from corrmax._model.steps import Step, applied, inverted, spread_in_units
 from corrmax._model.transform import Transform
+from corrmax._tables.censored import Censored
 from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table, labels_of
 
@@ -103,11 +105,20 @@ class Rows(Frozen):
     def given(self) -> Floats:
         """Of every row, as `Layout.read` gives them, but for those that were filled."""
         layout = self.recipe.layout
-        given = layout.read(self.table, layout.argument)
+        if self.censored is None:
+            given = layout.read(self.table, layout.argument)
+        else:
+            given = read_to_limits(layout, self.table, layout.argument)[0]
+            given = filled_rows(layout, self.options, given, self.censored)
         if self.filled is not None:
             given = np.array(given, order="F")
             given[:, len(layout.names) : len(layout.columns)] = self.filled
         return given
+
+    @cached_property
+    def censored(self) -> Censored | None:
+        layout = self.recipe.layout
+        return read_to_limits(layout, self.table, layout.argument)[1] if layout.limits else None
 
     @cached_property
     def unknown(self) -> Booleans | None:
@@ -169,11 +180,13 @@ class Rows(Frozen):
         values[self.usable] = self.values
         if recipe.signs is not None:  # or a harmless peak would make the values around it seem low
             values[:, np.flatnonzero(recipe.signs)] = np.nan
+        if self.censored:  # what was filled in would look like a spike
+            values[self.censored.sides[:, : values.shape[1]] != 0] = np.nan
         return beside_neighbours(values, len(recipe.layout.names), *self.visits)
 
     @cached_property
     def recording(self) -> Recording:
-        return Recording.of(self.recipe.layout, self.given, self.recipe.is_series)
+        return Recording.of(self.recipe.layout, self.given, self.censored, self.recipe.is_series)
 
     @cached_property
     def _left_out(self) -> dict[Fit, LeftOut]:

@@ -30,6 +30,7 @@ from corrmax._model.nulls import Null
 from corrmax._notes.artefacts import repeated_code, swollen_spread
 from corrmax._notes.assumptions import cautions, cautions_for_means, unequal_spreads
 from corrmax._notes.choices import _scales, column_notes, fit_notes, neighbour_notes, rows_set_aside
+from corrmax._tables.censored import only_measured
 from corrmax._tables.numeric import omitted_note
 
 _REPEATS, _FEWEST_REPEATS = 0.04, 8  # a part of the rows, and a number of them
@@ -107,7 +108,7 @@ def _rounding(cases: Cases) -> list[Note]:
         return [Note("rounding_allowed_for", template, kind="choice", names=names)]
     if np.abs(fit.whitening * fit.sd[:, None]).max() ** 2 < _TIGHT / 2:
         return []
-    steps = watch(model, cases.given[:_ENOUGH_ROWS], None).steps
+    steps = watch(model, only_measured(cases.given, cases.censored)[:_ENOUGH_ROWS], None).steps
     if not (variances := rounding_variances(model, steps[-1])).any():
         return []
     template += "Its columns fit each other so closely that rounding alone can flag a case."

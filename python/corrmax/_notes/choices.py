@@ -6,8 +6,10 @@ from itertools import chain, compress
 import numpy as np
 
 from corrmax._base.dialect import option
+from corrmax._base.formatting import percent, significant
 from corrmax._base.messages import CannotFit, listing
 from corrmax._base.notes import Note
+from corrmax._model.censoring import assumed_limits
 from corrmax._model.choose import described
 from corrmax._model.fit import Fit
 from corrmax._model.gaps import GapsFit
@@ -37,6 +39,13 @@ def _named(names: Iterable[str]) -> str:
 def column_notes(layout: Layout) -> Iterator[Note]:
     if guessed := [(name, why) for name, why in layout.left_out if why != "as asked"]:
         yield Note("columns_left_out", "Left out {names}.", kind="choice", names=described(guessed))
+    if shares := [
+        f"{name!r} ({percent(significant(share, 2))} {'below' if side < 0 else 'above'})"
+        for name, side, _, share in layout.limits
+        if name in layout.names
+    ]:
+        template = "Values beyond a limit were fitted as censored: {shares:plain8}."
+        yield Note("censored", template, kind="choice", shares=shares)
     if layout.lone:
         template = "Only gross values were looked for in {names:8}."
         yield Note("only_gross_values", template, kind="choice", names=layout.lone)
@@ -238,6 +247,7 @@ def fit_notes(model: Model) -> list[Note]:
     layout, rows, decisions = model.layout, model.source, model.recipe.decisions
     notes = [*_direction(model), *_context(model), *column_notes(layout)]
     notes += [*_scales(model), *_curves(model)]
+    notes += assumed_limits(layout, rows.table, rows.censored, "assumption")
     if "in_order" in decisions:
         template = "The rows have increasing times, so they were taken as readings in time order."
         notes.append(Note("time_order", template, f"({option('in_order', True)})", kind="choice"))

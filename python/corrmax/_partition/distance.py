@@ -224,6 +224,8 @@ def why_no_interval(comparison: Comparison, method: str) -> Note | None:
     model, template = comparison.model, "The distance has no interval, since "
     if model.recipe.signs is not None:
         return Note("no_distance_interval", template + "none holds for a one-sided one.")
+    if reason := comparison.too_censored:
+        return reason
     if model.curves:
         return Note("no_distance_interval", template + "none allows for the error of curves.")
     if not model.fit.has_f_law or comparison.form.spans_groups:

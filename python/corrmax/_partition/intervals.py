@@ -167,7 +167,7 @@ def why_no_intervals(comparison: Comparison, scheme: str) -> Note | None:
             "uncertain, and they would be too narrow."
         )
         return Note("no_intervals_under_curves", template, fewest=FEWEST_FOR_CURVES)
-    return None
+    return comparison.too_censored
 
 
 class AllLimits(NamedTuple):

@@ -10,6 +10,7 @@ from corrmax._base.types import Floats
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.judgement import Judgement
 from corrmax._results.base import Columns
+from corrmax._tables.censored import Limit
 
 _ORDINARY_Z = 1.0  # a flagged variable nearer its mean than this stands out only beside the others
 
@@ -49,7 +50,8 @@ def _way(judgement: Judgement, case: int, j: int) -> str:
 def case_table(judgement: Judgement, case: int, most: int | None = None) -> list[Line]:
     """Largest contribution first, and the missing last."""
     parts = judgement.z, judgement.component, judgement.contribution, judgement.share
-    figures = np.array([x[case] for x in (*judgement.scores, *parts, judgement.variable_pvalue)])
+    scores = judgement.shown_values, *judgement.scores[1:]
+    figures = np.array([x[case] for x in (*scores, *parts, judgement.variable_pvalue)])
     order = np.argsort(-np.abs(judgement.contribution[case]), kind="stable")[:most].tolist()
     names, flagged = judgement.names, judgement.variable_flagged[case].tolist()
     return [
@@ -67,6 +69,8 @@ def printed_score(value: float, sd: float, digits: int = 3) -> str | None:
     """Variables have units of their own, so each takes the decimals that give its SD so many."""
     if math.isnan(value):
         return None
+    if isinstance(value, Limit):
+        return value.text
     decimals = digits - 1 - math.floor(math.log10(sd)) if 0 < sd < math.inf else 99
     if decimals >= 8 or not abs(value) < 1e15:
         return f"{value:.6g}"

@@ -85,7 +85,7 @@ def cell_map(judgement: Judgement) -> CellMap:
     values, _, sd = cases.scores
     shades = _PALE * np.clip((values - cases.expected) / (3 * sd), -1, 1)
     shades[shades * cases.signs < 0] = 0
-    columns = {name: _column(shades[:, j], values[:, j]) for j, name in enumerate(cases.names)}
+    columns = dict(zip(cases.names, map(_column, shades.T, cases.shown_values.T), strict=True))
     broken = {x.rule.names[0] for cells in cases.suspects.values() for x in cells if x.rule}
     for name in sorted(broken - set(columns)):
         columns[name] = _column(np.zeros(len(cases)), cases.ruled(name))

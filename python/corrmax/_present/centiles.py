@@ -11,10 +11,12 @@ import numpy as np
 from corrmax._base.dialect import first_position, option_name
 from corrmax._base.messages import counted, joined, listing
 from corrmax._base.types import Floats, Integers, TableLike
+from corrmax._model.censoring import read_to_limits
 from corrmax._model.model import Model, Rows
 from corrmax._model.steps import range_in_units
 from corrmax._results import plots
 from corrmax._results.plots import literal, shortened
+from corrmax._tables.censored import at_limits
 from corrmax._tables.names import locate
 from corrmax._tables.sources import as_texts
 from corrmax._tables.table import labels_of
@@ -133,7 +135,8 @@ def _cases(model: Model, cases: TableLike) -> tuple[Floats, list[str]]:
     own = labels_of(table)
     labels = np.arange(len(table)) + first_position() if own is None else own
     is_named = not is_single and len(table) <= _MOST_LABELS
-    model.layout.require_finite(given := model.layout.read(table, "cases"), table, "cases")
+    given = read_to_limits(model.layout, table, "cases")[0]
+    model.layout.require_finite(given, table, "cases")
     return given, shortened(as_texts(labels)) if is_named else []
 
 
@@ -141,7 +144,7 @@ def _rows(model: Model) -> Floats:
     if not isinstance(source := model.source, Rows):
         return np.empty((0, len(model.layout.columns)))
     usable = np.flatnonzero(source.usable)
-    return source.given[usable[:: -(-len(usable) // _MOST_ROWS)]]
+    return at_limits(source.given, source.censored)[usable[:: -(-len(usable) // _MOST_ROWS)]]
 
 
 def centiles(model: Model, cases: TableLike, against: object, variables: object) -> Centiles:

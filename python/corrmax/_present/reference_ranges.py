@@ -14,6 +14,7 @@ from corrmax._model.steps import range_in_units
 from corrmax._present.case_table import printed_score
 from corrmax._present.verdicts import MOST_NAMED, as_given, in_sds, value_heading
 from corrmax._results.base import Columns
+from corrmax._tables.columns import is_text
 
 KEY = (
     "The usual range is where about 95% of people or items like this one lie, each value taken "
@@ -97,6 +98,8 @@ def outside(judgement: Judgement, case: int) -> list[str]:
 
 def cells(judgement: Judgement, case: int, is_brief: bool = False) -> Columns:
     ranges = ranges_of(judgement, case)
+    shown = judgement.take([case]).shown_values[0]
+    values = shown[[*map(judgement.names.index, ranges.names)]] if is_text(shown) else ranges.value
 
     def printed(values: Floats, digits: int) -> list[str | None]:
         pairs = zip(values.tolist(), ranges.sd.tolist(), strict=True)
@@ -106,7 +109,7 @@ def cells(judgement: Judgement, case: int, is_brief: bool = False) -> Columns:
     marks = zip(ranges.z.tolist(), ranges.ways, strict=True)
     table: Columns = {
         "Variable": list(ranges.names),
-        value_heading(judgement): [None if math.isnan(x) else as_given(x, 6) for x in ranges.value],
+        value_heading(judgement): [None if math.isnan(x) else as_given(x, 6) for x in values],
         "Usual range": [f"{low} to {high}" for low, high in ends],
         " ": [Gauge(None if math.isnan(z) else z, ranges.reach, way) for z, way in marks],
     }

@@ -12,6 +12,7 @@ from corrmax._judge.judgement import Judgement
 from corrmax._judge.suspects import Finding
 from corrmax._present.case_table import case_table
 from corrmax._present.groups import taken_alone, way_of, which_pairs
+from corrmax._tables.censored import exported
 
 SUSPECT_COLUMNS = ("case", "variable", "value", "expected", "low", "high", "alternatives", "slip")
 MOST_NAMED = 8  # variables in a sentence
@@ -42,7 +43,7 @@ def _alternatives(cell: Finding) -> list[str]:
 def suspect_rows(judgement: Judgement) -> list[Row]:
     labels = [None] if judgement.batch.is_single else judgement.labels
     rows = (
-        [labels[x.place], *x[2:7], ", ".join(_alternatives(x)), x.slip]
+        [labels[x.place], x[2], exported(x.value), *x[4:7], ", ".join(_alternatives(x)), x.slip]
         for cells in judgement.suspects.values()
         for x in cells
     )

@@ -36,7 +36,7 @@ class Record:
 
 
 _FIT = "groups scaling=units n_covariates"
-_CASES = "model nan_policy given watch unknown odd_labels measures pvalues"
+_CASES = "model nan_policy given watch unknown odd_labels censored measures pvalues"
 _INTERVALS = "notes request n_omitted"
 _RESAMPLED = f"{_INTERVALS} plan n_degenerate"
 _PARTITION = f"{_RESAMPLED} names simultaneous bootstrap limits alpha shown_limits"
@@ -54,7 +54,7 @@ IN_FILES = {
     "reference_layout": Record(
         "_model.layout.Layout",
         "given named argument covariates levels left_out rules is_lenient missing_codes cluster "
-        "clock declared_codes bounds chosen",
+        "clock declared_codes bounds chosen limits",
     ),
     "rule": Record("_model.rules.Rule", "names scales weights constant tolerance implies"),
     "bounds": Record("_model.bounds.Bounds", "name least most typical low high"),
@@ -128,6 +128,7 @@ _SCREEN = {
         f"{_CASES} raw averages ends smoothing memory=ewma members sizes is_own",
     ),
     "odd_label": Record("_model.labels.OddLabel", "row name value expected why"),
+    "censored": Record("_tables.censored.Censored", "limits sides"),
     "measures": Record("_judge.cases.Measures", "squared law observed"),
     "law": Record(
         "_model.law.Law", "multiplier precision degrees n_variables leverage n_contrasts"

@@ -77,6 +77,8 @@ def _layout(layout: Layout) -> None:
     for bounds in layout.bounds:
         _require(bounds.name in layout.columns + layout.ruled, "bounds")
         _in_units("bounds", dataclasses.astuple(bounds)[1:], (5,))
+    for name, side, *figures in layout.limits:
+        _require(name in layout.given and side in (-1, 1) and np.isfinite(figures).all(), "limits")
     for rule in layout.rules:
         _require(set(rule.implies) <= set(rule.names), "rules")
         _require(len(rule.scales) == len(set(rule.names)) == len(rule.names), "rules")
