@@ -216,7 +216,7 @@ def plain_subjects(
         codes = find_levels(head[name], name, any_case=False)[1]
         counts = np.bincount(codes[known := codes >= 0])
         is_many = len(counts) > MOST_LEVELS or counts.max(initial=0) < _FEWEST_ROWS
-        is_panel = name in numbered or _is_panel(codes * 1.0, clocks)
+        is_panel = name in numbered or _is_panel(codes.astype(np.float64), clocks)
         least = _ALIKE_IN_PANEL if is_panel else _ALIKE if is_many else None
         names = [x for x in layout.names if x != name and not OCCASION.fullmatch(fold(x))]
         if least and names and FEWEST_SUBJECTS <= len(counts) <= len(head) / 2 <= known.sum():
