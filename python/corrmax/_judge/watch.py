@@ -10,9 +10,11 @@ import numpy as np
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats, Integers
 from corrmax._model.fit import Fit, Remeasured
+from corrmax._model.kinds import Kinds
 from corrmax._model.model import Model
 from corrmax._model.recording import FULL, Recording, decimals_of, gap_lengths, held, run_lengths
 from corrmax._tables.censored import Censored, only_measured
+from corrmax._tables.table import Table
 
 _ENOUGH = 5  # changes of value, which show a column's decimals
 _SURE_DIGITS = 3  # that are all missing, as they would be by chance once in a thousand times
@@ -31,6 +33,7 @@ class Seen(Frozen):
     decimals: Integers  # the most, up to the reference's
     changes: Integers
     gap: Integers | None = None  # for how many rows each variable and covariate has been missing
+    readings: Floats | None = None  # the last two rows as written, from which totals go on
 
     @classmethod
     def nothing(cls, width: int) -> "Seen":
@@ -104,11 +107,19 @@ def _too_long(runs: Integers, longest: Integers | int) -> Integers | None:
 
 
 def watch(
-    model: Model, given: Floats, seen: Seen | None, censored: Censored | None = None
+    model: Model,
+    given: Floats,
+    seen: Seen | None,
+    censored: Censored | None = None,
+    table: Table | None = None,
 ) -> Watch:
-    """The cases are `given` as `Layout.read` gives them."""
+    """The cases are `given` as `Layout.read` gives them from the `table`."""
     columns, recording = model.layout.watched(only_measured(given, censored)), model.recording
     before = seen or Seen.nothing(columns.shape[1])
+    if model.layout.kinds.totals and table is not None:
+        last = replace(model.layout, kinds=Kinds()).read(table[-2:], "cases")
+        last = last if before.readings is None else np.vstack([before.readings, last])[-2:]
+        before = replace(before, readings=last)
     if recording.longest is None or not len(columns):
         starts, decimals, after = _decimals(columns, recording, before)
         return Watch(starts, decimals, None, after)

@@ -1,9 +1,10 @@
 """One column by itself: the value on which it is heaped, and the bounds past which one is gross.
 
 They judge what the distance cannot: a covariate, a rule's own column, and one that is nearly all
-one value.
+one value. A limit that a column plainly respects, such as 0 or 100%, is a bound too.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,8 @@ _MOST_GROSS, _FEWEST_GROSS = 0.05, 2  # at each end: a part of the values, and a
 _ENDS, _FEWEST_AT_END = 0.05, 3  # likewise. Their mean is an end of the usual range
 _WRONG_SIGN, _SURE_OF_SIGN = 0.02, 10  # a part of the values beside a heap of zeros, and a number
 _HEAVIEST = 10.0  # a tail's reach at 95% over that at 75%. Cauchy's has 6, and a normal's 2.4
+_EDGE, _FEWEST_AT_EDGE = 0.05, 20  # the values that show how a column meets a limit
+_SHARP, _SOFT = 1.5, 6.0  # their reach from the limit, over that of as many again
 _FARTHEST = 1e60  # times a column's usual size
 _LARGEST = 1e300
 
@@ -60,6 +63,7 @@ class Bounds(Frozen):
     typical: float
     low: float  # the usual range
     high: float
+    is_limit: bool = False  # whether they only add a limit to a variable that is judged as usual
 
     def is_gross(self, values: Floats) -> Booleans:
         return (values < self.least) | (values > self.most)
@@ -76,6 +80,33 @@ def _upper_bound(ordered: Floats, least_reach: float) -> float:
     return float(bounds[(np.append(outer[1:], np.inf) > bounds).argmax()])
 
 
+def _floor(ordered: Floats, limits: tuple[float, ...]) -> float:
+    """One that the values crowd against. If they thin out first, a value must be well past it."""
+    count = max(int(_EDGE * len(ordered)), _FEWEST_AT_EDGE)
+    for limit in limits if len(ordered) >= 3 * count else ():
+        end, near, far = (ordered[count // 10 + count * np.arange(3)] - limit).tolist()
+        if end >= 0 and near <= min(_SOFT * (far - near), -limit / 4 or near):
+            beyond = limit - 2 * float(ordered[count // 2 : count].mean() - limit)
+            return limit if near <= _SHARP * (far - near) else beyond
+    return -_LARGEST
+
+
+def limits_in(column: Floats) -> tuple[float, float]:
+    """The least and the most that it plainly respects: 0, and then 1 or 100."""
+    ordered = np.sort(column[~np.isnan(column)])
+    ceilings = (-100.0,) if (ordered == np.floor(ordered)).all() else (-1.0, -100.0)
+    is_share = ordered.searchsorted(0) <= _EDGE * len(ordered)
+    return _floor(ordered, (0.0,)), -_floor(-ordered[::-1], ceilings if is_share else ())
+
+
+def limits_of(columns: Mapping[str, Floats]) -> Iterator[Bounds]:
+    for name, column in columns.items():
+        if (limits := limits_in(column)) != (-_LARGEST, _LARGEST):
+            parts = np.array_split(np.sort(column[~np.isnan(column)]), 20)
+            typical, low, high = (float((parts[k] / len(parts[k])).sum()) for k in (10, 1, -2))
+            yield Bounds(name, *limits, typical, low, high, is_limit=True)
+
+
 def bounds_of(name: str, column: Floats) -> Bounds:
     """Beside a heap, the other values set them."""
     present = np.clip(column[~np.isnan(column)], -_LARGEST, _LARGEST)
@@ -90,6 +121,8 @@ def bounds_of(name: str, column: Floats) -> Bounds:
     least, most = -_upper_bound(-values[::-1], reach), _upper_bound(values, reach)
     if heap and heap[0] == 0 and len(values) > _SURE_OF_SIGN:  # an amount, such as of rain
         least = 0.0 if (values < 0).sum() <= 1 + _WRONG_SIGN * len(values) else least
+    floor, ceiling = limits_in(present)
+    least, most = max(least, floor), min(most, ceiling)
     sound = np.sort(present[(present >= least) & (present <= most)])
     count = max(int(_ENDS * len(values)), _FEWEST_AT_END)
     typical = heap[0] if heap else float(sound.mean())

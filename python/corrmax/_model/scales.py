@@ -8,13 +8,14 @@ from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats
 
 _MOST_POINTS = 7
+_EDGE = 0.002  # of a score's span. Nearer to a bound, its logit goes on in a straight line
 
 
 @dataclass(frozen=True)
 class Scale(Frozen):
     """Of u = (x - origin) / unit. Below u = 1, a root or a logarithm goes on in a straight line."""
 
-    kind: str = "plain"  # or "sqrt", "log" or "asinh"
+    kind: str = "plain"  # or "sqrt", "log", "asinh" or "logit"
     origin: float = 0.0
     unit: float = 1.0
 
@@ -30,6 +31,9 @@ class Scale(Frozen):
             u = np.clip((x - self.origin) / self.unit, -1e300, 1e300)
         if self.kind == "asinh":
             return np.arcsinh(u)
+        if self.kind == "logit":
+            inside = np.clip(u, _EDGE, 1 - _EDGE)
+            return np.asarray(np.log(inside / (1 - inside)) + (u - inside) / (_EDGE - _EDGE**2))
         curved = np.maximum(u, 1)
         bent = np.log(curved) if self.kind == "log" else 2 * (np.sqrt(curved) - 1)
         return np.asarray(bent + np.minimum(u - 1, 0))
@@ -40,6 +44,10 @@ class Scale(Frozen):
         with np.errstate(over="ignore"):
             if self.kind == "asinh":
                 return np.asarray(self.origin + self.unit * np.sinh(y))
+            if self.kind == "logit":
+                inside = np.clip(y, -(end := np.log(1 / _EDGE - 1)), end)
+                u = 1 / (1 + np.exp(-inside)) + (y - inside) * (_EDGE - _EDGE**2)
+                return np.asarray(self.origin + self.unit * u)
             curved = np.maximum(y, 0)
             u = np.exp(curved) if self.kind == "log" else (curved / 2 + 1) ** 2
             return np.asarray(self.origin + self.unit * (u + np.minimum(y, 0)))
@@ -48,6 +56,9 @@ class Scale(Frozen):
         u = (x - self.origin) / self.unit
         if self.kind == "asinh":
             return np.asarray(-np.log(np.hypot(u, 1)) - np.log(self.unit))
+        if self.kind == "logit":
+            inside = np.clip(u, _EDGE, 1 - _EDGE)
+            return np.asarray(-np.log(inside * (1 - inside)) - np.log(self.unit))
         power = {"plain": 0, "sqrt": 0.5, "log": 1}[self.kind]
         return np.asarray(-power * np.log(np.maximum(u, 1)) - np.log(self.unit))
 

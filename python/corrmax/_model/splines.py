@@ -189,7 +189,7 @@ def _residuals(columns: Floats, known: Booleans, values: Floats) -> Floats:
     return residuals
 
 
-def _tamed(columns: Floats, known: Booleans, values: Floats) -> Floats:
+def tamed(columns: Floats, known: Booleans, values: Floats) -> Floats:
     """Residuals, once the wild ones have been pulled in."""
     for _ in range(3):
         residuals = _residuals(columns, known, values)
@@ -213,8 +213,8 @@ def misfits(space: Space, variables: Floats) -> list[Misfit]:
         design(terms, space.covariates, is_spread, space.columns)
         for terms, is_spread in (((), False), (space.loose, False), ((), True))
     )
-    sizes = _residuals(level, known, np.abs(_tamed(bent, known, values)))
-    bases = {False: (straight, _tamed(straight, known, values)), True: (level, sizes)}
+    sizes = _residuals(level, known, np.abs(tamed(bent, known, values)))
+    bases = {False: (straight, tamed(straight, known, values)), True: (level, sizes)}
     found = []
     for term in tried:
         (base, before), more = bases[term.is_spread], space.columns(term)

@@ -1,4 +1,4 @@
-"""Square roots and logarithms, which make skew variables nearly normal."""
+"""Square roots, logarithms and logits, which make skew or bounded variables nearly normal."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from corrmax._base.messages import listing
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers
+from corrmax._model.bounds import limits_in
 from corrmax._model.curves import best_scale
 from corrmax._model.layout import Layout
 from corrmax._model.options import Options
@@ -23,6 +24,11 @@ _STRAYS = 0.1  # of a column, at most
 _WILD = 4.0  # robust SDs, on the most bent scale
 _FEWEST_TWO_SIDED = 20  # rows
 _HEAP = 5  # times as many zeros as of any other value
+_FEWEST_SCORES, _AT_TOP = 100, 5  # values, and those whose mean is near a score's ceiling
+_ROOM = 0.002, 0.01, 0.03, 0.1  # from that mean to the ceiling
+_CROWDED = 0.6  # the reach of the top tenth, over that of the four below. A normal's is about 1
+_NORMAL = 0.993  # the correlation of the logits with normal scores
+_CLEAR, _CLEAR_BY_ROW = 3.0, 0.05  # the log likelihood that a logit must gain
 _RIDGE = 1e-9
 
 
@@ -38,7 +44,9 @@ class Transform(Step):
             return None
         p = len(layout.names)
         if isinstance(options.transform, str):
-            scales = _chosen(values[:, :p], values[:, p:], space_of(options, layout, values, units))
+            scales = _chosen(values, p, space_of(options, layout, values, units), options.automatic)
+            fixed = {*layout.kinds.angle_names, *(count[0] for count in layout.kinds.counts)}
+            scales = [PLAIN if x in fixed else scales[j] for j, x in enumerate(layout.names)]
         else:
             scales = _as_asked(options.transform, layout, values)
         return cls(tuple(scales)) if any(scale is not PLAIN for scale in scales) else None
@@ -70,7 +78,11 @@ def _as_asked(asked: tuple[tuple[str, str], ...], layout: Layout, values: Floats
             raise ValueError(f"transform names the covariate {name!r}. Transform that yourself.")
         if name in layout.names:
             j = layout.names.index(name)
-            offered = {scale.option: scale for scale in scales_for(_without_strays(values[:, j]))}
+            column = _without_strays(values[:, j])
+            own = scales_for(column) + _logit(column, values[:, len(layout.names) :])
+            offered = {scale.option: scale for scale in own}
+            if kind == "logit" and kind not in offered:
+                raise ValueError(f"Column {name!r} shows no floor at 0 and ceiling for a logit.")
             if kind not in offered and len(offered) > 1:
                 raise ValueError(
                     f"Column {listing([name])} has negative values, so it has no square root. Use "
@@ -97,11 +109,34 @@ def _candidates(offered: list[Scale], column: Floats) -> tuple[Floats, Floats]:
     return standard, jacobian - n * log_length - penalty
 
 
+def _logit(column: Floats, covariates: Floats) -> list[Scale]:
+    """If it is a score from 0 to a ceiling: no other scale, and no flat density, comes close."""
+    from scipy.special import ndtri
+
+    values = np.sort(column[known := ~np.isnan(column)])
+    if (n := len(values)) < _FEWEST_SCORES or len({*values[[0, n // 20, -n // 20, -1]]}) < 4:
+        return []  # as with a heap at either end
+    top, high, middle = float(values[-_AT_TOP:].mean()), values[-n // 10], values[n // 2]
+    if not (0 <= values[0] < top / 10 < middle / 2.5 and top - high < _CROWDED * (high - middle)):
+        return []
+    logits, others = [Scale("logit", 0.0, top * (1 + room)) for room in _ROOM], scales_for(values)
+    standard, merits = _candidates(others + logits, column[known])
+    explained = np.square(np.linalg.qr(_standard(covariates[known])[0])[0].T @ standard).sum(axis=0)
+    merits, own = np.split(merits - n / 2 * np.log1p(_RIDGE - explained), [len(others)])
+    flat = -n * (math.log(top) + math.log(n / (math.tau * math.e)) / 2)
+    is_clear = own.max() > max(merits.max() + _CLEAR_BY_ROW * n, flat) + _CLEAR
+    best, scores = logits[own.argmax()], ndtri((np.arange(n) + 0.5) / n)
+    return [best] if is_clear and np.corrcoef(best.apply(values), scores)[0, 1] > _NORMAL else []
+
+
 def _without_strays(column: Floats) -> Floats:
     """With NaN for values that are plainly errors, and must not choose a scale to hide behind.
 
-    Those are a few far below 0 where the rest are not, or a far code that is repeated.
+    Those are past a limit, far below 0 where the rest are not, or a far code that is repeated.
     """
+    least, most = limits_in(column)
+    is_past = (column < least) * (least == 0) | (column > most) * (most in (1, 100))
+    column = np.where(is_past, np.nan, column)
     values = column[~np.isnan(column)]
     low, high = np.quantile(values, [0.25, 0.75]) if len(values) else (0, 0)
     if low == high:
@@ -143,12 +178,15 @@ def _may_bend(column: Floats) -> bool:
     return not (is_two_sided or is_coarse(column))
 
 
-def _chosen(variables: Floats, covariates: Floats, space: Space | None) -> list[Scale]:
+def _chosen(values: Floats, p: int, space: Space | None, finds_scores: bool) -> list[Scale]:
     """First each alone, then given the others, so that a straight relation survives."""
+    variables, covariates = values[:, :p], values[:, p:]
     some = evenly(variables)
     columns = [_without_strays(column[some]) for column in variables.T]
     offered = [scales_for(column) if _may_bend(column) else [PLAIN] for column in columns]
     columns = list(map(_without_wild, offered, columns))
+    for own, column in zip(offered, columns, strict=True):
+        own[1:1] = _logit(column, covariates[some]) if finds_scores and own[1:] else []
     choice = [
         int(_candidates(own, column[~np.isnan(column)])[1].argmax()) if own[1:] else 0
         for own, column in zip(offered, columns, strict=True)

@@ -37,7 +37,7 @@ def _named(names: Iterable[str]) -> str:
 
 
 def column_notes(layout: Layout) -> Iterator[Note]:
-    if guessed := [(name, why) for name, why in layout.left_out if why != "as asked"]:
+    if guessed := [x for x in layout.left_out if x[1] != "as asked" and x[0] not in layout.lone]:
         yield Note("columns_left_out", "Left out {names}.", kind="choice", names=described(guessed))
     if shares := [
         f"{name!r} ({percent(significant(share, 2))} {'below' if side < 0 else 'above'})"
@@ -47,7 +47,7 @@ def column_notes(layout: Layout) -> Iterator[Note]:
         template = "Values beyond a limit were fitted as censored: {shares:plain8}."
         yield Note("censored", template, kind="choice", shares=shares)
     if layout.lone:
-        template = "Only gross values were looked for in {names:8}."
+        template = "Only gross values were looked for in {names:8} (nearly constant)."
         yield Note("only_gross_values", template, kind="choice", names=layout.lone)
     by_code: dict[float, list[str]] = {}
     for name, code in layout.missing_codes:
@@ -69,6 +69,17 @@ def _scales(model: Model) -> Iterator[Note]:
     ]
     if parts and "transform" in model.recipe.decisions:
         yield Note("scales", "Took {scales}.", kind="choice", scales=", and ".join(parts))
+
+
+def _kinds(model: Model) -> Iterator[Note]:
+    kinds, scores = model.layout.kinds, [k for k, x in model.scales.items() if x.kind == "logit"]
+    parts = [f"{_named(angles.names)} round a circle" for angles in kinds.angles]
+    parts += [f"the running total {x.name!r} by its step from the row before" for x in kinds.totals]
+    parts += [f"{name!r} only where it is off its heap at {x:.10g}" for name, x in kinds.heaps]
+    parts += [f"{name!r} as a count out of {total!r}" for name, total, _ in kinds.counts]
+    parts += [f"{name!r} as a score between two bounds, by its logit" for name in scores]
+    if parts:
+        yield Note("kinds", "Judged {kinds}.", kind="choice", kinds="; ".join(parts))
 
 
 def _curves(model: Model) -> Iterator[Note]:
@@ -245,7 +256,7 @@ def fit_notes(model: Model) -> list[Note]:
         source = model.source
         return list(source.findings) if isinstance(source, Remembered) else _direction(model)
     layout, rows, decisions = model.layout, model.source, model.recipe.decisions
-    notes = [*_direction(model), *_context(model), *column_notes(layout)]
+    notes = [*_direction(model), *_context(model), *column_notes(layout), *_kinds(model)]
     notes += [*_scales(model), *_curves(model)]
     notes += assumed_limits(layout, rows.table, rows.censored, "assumption")
     if "in_order" in decisions:
