@@ -516,7 +516,8 @@ def measure_cases(
 ) -> Cases:
     """`seen` is of the rows that came before these. Each stands alone, unless it `is_watched`."""
     layout, recipe = model.layout, model.recipe
-    (given, censored), watched = read_to_limits(layout, table, argument), None
+    before = seen.readings if seen else None
+    (given, censored), watched = read_to_limits(layout, table, argument, before=before), None
     notes, unknown, odd = tuple[Note, ...](), None, []
     if layout.covariates and (marks := layout.unknown_covariates(table, given)).any():
         given, unknown = at_nearest_levels(model, given, marks), marks
@@ -531,7 +532,7 @@ def measure_cases(
     if not is_plain:
         require_finite(layout, given, table, argument, nan_policy)
     if is_watched:
-        watched = watch(model, given, seen, censored)
+        watched = watch(model, given, seen, censored, table)
     cases = Cases(model, nan_policy, given, watched, notes, unknown, tuple(odd), censored)
     is_near = (cases.measures.squared < 1e190).all()
     if is_plain and not (is_near and cases.observed is None):

@@ -17,7 +17,7 @@ from corrmax._judge.batch import Batch, Measured
 from corrmax._judge.cases import Cases
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.detectors import DETECTORS
-from corrmax._judge.suspects import SWAP, Finding, expected_values, with_limits_shown
+from corrmax._judge.suspects import SWAP, Finding, as_written, expected_values, with_limits_shown
 from corrmax._model.direction import one_sided_components, one_sided_squares
 from corrmax._model.law import Form
 from corrmax._model.layout import case_labels
@@ -288,7 +288,8 @@ class Judgement(Frozen):
                     place = int(places[cell.place])
                     cells.setdefault(cell.place, {})[cell.variable] = cell._replace(place=place)
             for k, own in cells.items():
-                found[int(places[k])] = _that_count(part, rows[k], list(own.values()))
+                counted = _that_count(part, rows[k], list(own.values()))
+                found[int(places[k])] = [as_written(x, part.model.layout.kinds) for x in counted]
         return {place: found[place] for place in sorted(found) if found[place]}
 
     @cached_property

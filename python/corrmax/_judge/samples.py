@@ -92,6 +92,7 @@ def _has_units(options: Options) -> bool:
 
 def _rows_of(model: Model, argument: str) -> Table | Summary:
     extras = {"gaps": isinstance(model.fit, GapsFit), "a transform": model.steps}
+    extras["angles, totals or heaps"] = bool(model.layout.kinds.names)
     is_chosen = "columns" in model.recipe.decisions
     extras["rules, or columns left out"] = model.layout.rules or (
         is_chosen and model.layout.left_out

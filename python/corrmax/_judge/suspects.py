@@ -17,6 +17,7 @@ from corrmax._judge.cases import Cases
 from corrmax._judge.search import FARTHEST, Found, rest_without
 from corrmax._model.bounds import Bounds
 from corrmax._model.conditionals import Conditionals
+from corrmax._model.kinds import Kinds
 from corrmax._model.model import Model
 from corrmax._model.rules import Rule
 from corrmax._model.steps import Step, applied, inverted
@@ -24,7 +25,7 @@ from corrmax._tables.censored import Limit
 from corrmax._tables.missing import is_code
 
 DECIMAL, SIGN, CODE, SWAP = "decimal", "sign", "missing code", "swap"
-LABEL, SPELLING = "label", "spelling"
+LABEL, SPELLING, STEP = "label", "spelling", "step"
 
 _NARROW = 4.0  # a range whose ends are further apart than this factor could hold anything's tenth
 _MOST_PLACES = 3
@@ -35,6 +36,7 @@ _PARTNERS = 3
 _ONE_VALUE = 1.0  # what an ordinary value adds to D², on average
 _ORDINARY = 0.05  # the p-value that a row must reach, once a covariate is mended
 _OWN_FIRST = 2.0  # by which mending another value must do better than mending a rule's own
+_POINTS = 200  # that are tried for a covariate
 _SEARCHED_VALUES = 2**16  # at once; the search holds some tens of copies
 
 
@@ -73,6 +75,16 @@ def slip_of(value: float, low: float, high: float, is_wide: bool = True) -> str 
         if is_near and 0 < abs(round(middle)) <= _MOST_PLACES:
             return DECIMAL
     return None
+
+
+def as_written(cell: Finding, kinds: Kinds) -> Finding:
+    """An angle goes back on its circle, and a total's figures are marked as steps."""
+    for angles in (x for x in kinds.angles if cell.variable in x.names and cell.slip != CODE):
+        value, expected = angles.nearest(np.array(cell[3:5]), angles.middle).round(10).tolist()
+        value = value if abs(cell.value - angles.centre) <= angles.turn else cell.value
+        low, high = (end + expected - cell.expected for end in (cell.low, cell.high))
+        return cell._replace(value=value, expected=expected, low=low, high=high, slip=None)
+    return cell._replace(slip=STEP) if any(x.name == cell.variable for x in kinds.totals) else cell
 
 
 def _z_of(cases: Conditionals, steps: tuple[Step, ...], rows: Floats) -> Floats:
@@ -223,6 +235,23 @@ def gross_values(part: Cases, rows: Integers) -> Iterator[Finding]:
         yield _beyond(bounds := layout.bounds[k], place, float(columns[bounds.name][place]))
 
 
+def _wrong_driver(part: Cases, rows: Integers, bounds: Bounds) -> Iterator[Finding]:
+    """Where another value of a covariate mends a case, as none of one variable would."""
+    grid, step = np.linspace(bounds.low, bounds.high, _POINTS, retstep=True)
+    j = part.model.layout.columns.index(bounds.name)
+    for cases in part.conditionals(rows):
+        gradient = cases.times(cases.z)
+        left = (gradient * cases.z).sum(axis=1) - np.nanmax(gradient**2 / cases.diagonal, axis=1)
+        for i in np.flatnonzero(left > search.AS_GOOD):
+            given = part.given[[rows[place := int(cases.places[i])]] * _POINTS]
+            value, given[:, j] = float(given[0, j]), grid
+            squared = (tried := Cases(part.model, part.nan_policy, given)).squared
+            best, near = squared.argmin(), grid[squared < squared.min() + 1.96**2]
+            if squared[best] + search.AS_GOOD < left[i] and tried.pvalues[best] > _ORDINARY:
+                expected, low, high = map(float, (grid[best], near[0] - step, near[-1] + step))
+                yield Finding(place, "suspect", bounds.name, value, expected, low, high)
+
+
 def slipped_covariates(part: Cases, rows: Integers, alpha: float) -> Iterator[Finding]:
     """Those that are gross, or are outside their range and mend the row by a power of ten."""
     layout = part.model.layout
@@ -248,6 +277,8 @@ def slipped_covariates(part: Cases, rows: Integers, alpha: float) -> Iterator[Fi
         for place in np.flatnonzero(is_gross | mends).tolist():
             cell = _beyond(bounds, place, float(values[place]))
             yield cell._replace(slip=cell.slip or (DECIMAL if mends[place] else None))
+        if bounds.name in layout.chosen:
+            yield from (x for x in _wrong_driver(part, rows, bounds) if not is_odd[x.place])
 
 
 def _as_given(part: Cases, row: int, cells: list[Finding]) -> Iterator[Finding]:

@@ -66,14 +66,18 @@ def with_limits(layout: Layout, table: Table) -> Layout:
 
 
 def read_to_limits(
-    layout: Layout, table: Table, argument: str, parsed: Mapping[str, Floats] | None = None
+    layout: Layout,
+    table: Table,
+    argument: str,
+    parsed: Mapping[str, Floats] | None = None,
+    before: Floats | None = None,
 ) -> tuple[Floats, Censored | None]:
     """As `Layout.read`, with each censored cell at its limit."""
     if not (found := _by_column(layout, table)):
-        return layout.read(table, argument, parsed), None
+        return layout.read(table, argument, parsed, before), None
     columns = _columns(layout, table)
     columns |= {name: np.where(own.sides, np.nan, columns[name]) for name, own in found.items()}
-    given = layout.read(with_columns(table, columns.values()), argument, parsed)
+    given = layout.read(with_columns(table, columns.values()), argument, parsed, before)
     censored = Censored(np.full(given.shape, np.nan), np.zeros(given.shape))
     for name, (limits, sides) in found.items():
         for side, usual in (x[1:3] for x in layout.limits if x[0] == name):

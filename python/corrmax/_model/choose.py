@@ -14,11 +14,14 @@ from corrmax._base.dialect import first_position, option, option_name
 from corrmax._base.frozen import with_cached
 from corrmax._base.messages import CannotFit, joined, listing
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._model.bounds import bounds_of, heap_of, within_reach
+from corrmax._model.bounds import bounds_of, heap_of, limits_of, within_reach
 from corrmax._model.censoring import filled_rows, read_to_limits, with_limits
+from corrmax._model.counts import Counts
 from corrmax._model.curves import FEWEST_FOR_CURVES, Curves
 from corrmax._model.dependence import clusters_in, subject_column, units_of, with_cluster_column
+from corrmax._model.drivers import with_driver
 from corrmax._model.grouping import plain_subjects, with_categories
+from corrmax._model.kinds import Kinds, find_angles, find_totals
 from corrmax._model.layout import Layout, find_layout, gap_remedy, without_identifiers
 from corrmax._model.model import Recipe, Rows
 from corrmax._model.options import Options
@@ -46,7 +49,7 @@ from corrmax._tables.summary import Summary
 from corrmax._tables.table import Table, columns_of
 from corrmax._tables.times import labelled_by, time_order
 
-STEPS: tuple[type[Step], ...] = (Transform, Curves)  # in the order in which they are applied
+STEPS: tuple[type[Step], ...] = (Counts, Transform, Curves)  # in the order of applying them
 
 _ROWS_PER_COLUMN = 3  # with fewer, shrinkage is chosen
 _ROWS_FOR_INTERVALS, _SPARE_ROWS = 1.5, 5  # for each column, and in all, where those are wanted
@@ -146,7 +149,20 @@ def _with_bounds(layout: Layout, columns: Mapping[str, Floats]) -> Layout:
     """Also for the covariates, the variables with a heap, and the relations' own columns."""
     names = [*layout.numeric_covariates, *(x for x in layout.names if heap_of(columns[x]))]
     names += [rule.names[0] for rule in layout.rules if rule.names[1:]]
-    return replace(layout, bounds=(*layout.bounds, *(bounds_of(x, columns[x]) for x in names)))
+    done = {*names, *layout.kinds.angle_names}
+    limits = limits_of({x: columns[x] for x in layout.names if x not in done})
+    bounds = (*layout.bounds, *(bounds_of(x, columns[x]) for x in names), *limits)
+    return replace(layout, bounds=bounds)
+
+
+def _kinds(layout: Layout, options: Options, parsed: Mapping[str, Floats], direction: int) -> Kinds:
+    censored = {limit[0] for limit in layout.limits}
+    columns = {x: parsed[x][:: direction or 1] for x in layout.names if x not in censored}
+    kinds = Kinds(tuple(find_angles(columns)) if columns else ())
+    if options.in_order is False or layout.cluster or options.nan_policy != "available":
+        return kinds
+    totals = find_totals(columns, bool(options.in_order or direction))
+    return replace(kinds, totals=tuple(x for x in totals if x.name not in kinds.names))
 
 
 def _usable(layout: Layout, given: Floats, table: Table, nan_policy: str) -> Booleans:
@@ -225,7 +241,7 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
     options, table = with_cluster_column(_named_subjects(options, table), table, argument)
     layout, parsed, is_timed = find_layout(table, options, argument), dict[str, Floats](), False
     if options.automatic:
-        layout, parsed, roles = _measurements(layout, table, options)
+        (layout, parsed, roles), direction = _measurements(layout, table, options), 0
         if options.in_order is not False:
             direction, clock = time_order(table)
             is_timed = direction != 0
@@ -248,6 +264,8 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         "covariance": options.covariance == "auto",
     }
     layout = with_limits(layout, table)
+    if options.automatic and options.transform == "auto":
+        layout = replace(layout, kinds=_kinds(layout, options, parsed, direction))
     while True:
         given, censored = read_to_limits(layout, table, argument, parsed)
         given = filled_rows(layout, options, given, censored) if censored else given
@@ -261,9 +279,12 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         units = units_of(len(values), in_order, clusters)
         measured = np.where(censored.sides[usable], np.nan, values) if censored else values
         steps, values, rules = _steps(options, layout, values, measured, units)
-        if not rules:
+        if rules:
+            layout = replace(layout, rules=(*layout.rules, *rules))
+        elif found := options.automatic and with_driver(layout, options, measured, in_order):
+            layout = found
+        else:
             break
-        layout = replace(layout, rules=(*layout.rules, *rules))
     if options.automatic:
         layout = _with_bounds(layout, layout.by_name(given))
     null = _null(options, values, len(layout.names))

@@ -126,7 +126,7 @@ def _estimator(recipe: Recipe, covariance: str = "classical") -> Estimator:
 def _sound_rows(rows: Rows, estimator: Estimator, by_tails: bool) -> Booleans | None:
     """A variable with bounds is left to them, since its heap would pass for all that is sound."""
     layout, values = rows.recipe.layout, rows.values
-    heaped = {bounds.name for bounds in layout.bounds} & set(layout.names)
+    heaped = {bounds.name for bounds in layout.bounds if not bounds.is_limit} & set(layout.names)
     if len(heaped) == len(layout.names):
         return ~rows.is_gross
     used = [name not in heaped for name in layout.columns] if heaped else slice(None)

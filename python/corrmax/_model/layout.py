@@ -15,6 +15,7 @@ from corrmax._base.frozen import Frozen
 from corrmax._base.notes import Kind, Note
 from corrmax._base.types import Booleans, Floats, Integers, Naming, TableLike
 from corrmax._model.bounds import Bounds
+from corrmax._model.kinds import Kinds
 from corrmax._model.options import Options
 from corrmax._model.rules import Rule
 from corrmax._tables import names as naming
@@ -34,6 +35,7 @@ from corrmax._tables.roles import identifiers_among
 from corrmax._tables.sources import are_blank, as_texts
 from corrmax._tables.summary import Summary, variables_of
 from corrmax._tables.table import Table, columns_of, where, with_columns
+from corrmax._tables.times import is_newest_first
 
 _MOST_CELLS = 3
 
@@ -71,6 +73,7 @@ class Layout(Frozen):
     is_lenient: bool = False  # whether a cell that is no number counts as missing
     missing_codes: tuple[tuple[str, float], ...] = ()  # columns, and numbers that count so there
     cluster: str | None = None  # the column that says whose each row is
+    kinds: Kinds = Kinds()  # noqa: RUF009, as it is frozen
     clock: str | None = None  # a column of times, which labels rows that have no labels
     declared_codes: MissingCodes = ()  # of missing values, as the reference's file was read
     bounds: tuple[Bounds, ...] = ()  # of the columns that the distance cannot be left to judge
@@ -200,7 +203,7 @@ class Layout(Frozen):
                 own = columns[name]
                 if not is_text(own):
                     gaps = gaps[np.isinf(own[gaps])]
-                elif name in dict(self.missing_codes):  # which were read
+                elif name in (*dict(self.missing_codes), *self.kinds.names):  # which were read
                     gaps = gaps[np.isnan(numbers_in(own)[gaps])]
                 cells += [(name, row) for row in gaps.tolist() if not _is_empty(own[row])]
         return cells
@@ -259,13 +262,18 @@ class Layout(Frozen):
         return np.where(np.isin(numbers, codes), np.nan, numbers) if codes else numbers
 
     def read(
-        self, table: Table, argument: str, parsed: Mapping[str, Floats] | None = None
+        self,
+        table: Table,
+        argument: str,
+        parsed: Mapping[str, Floats] | None = None,
+        before: Floats | None = None,
     ) -> Floats:
         """The `columns` and then the rules' own, with NaN in the gaps.
 
         Some may be `parsed` already. It may be a view of the table, so it must not be written
-        to.
+        to. Running totals go on from any rows `before`.
         """
+        way = -1 if self.kinds.totals and is_newest_first(table, by_any_clock=True) else 1
         if self.covariates or self.is_lenient or not self.is_whole:
             own, known = columns_of(table), parsed or {}
 
@@ -287,7 +295,10 @@ class Layout(Frozen):
                     columns += [column(name, name in self.chosen)] * max(len(levels) - 1, 1)
             columns += [column(name, True) for name in self.ruled]
             table = with_columns(table, columns, self.columns + self.ruled)
-        return float_matrix(table, argument) if (view := shared_matrix(table)) is None else view
+        rows = float_matrix(table, argument) if (view := shared_matrix(table)) is None else view
+        if not self.kinds.names:
+            return rows
+        return self.kinds.apply(rows[::way], self.columns + self.ruled, before)[::way]
 
     @property
     def _first_columns(self) -> list[int]:
@@ -299,6 +310,8 @@ class Layout(Frozen):
         self, given: Floats, table: Table, argument: str, remedy: str | None = None
     ) -> None:
         """Gaps are allowed, unless there is a `remedy` for them."""
+        if remedy is not None and self.kinds.names:  # which leave gaps of their own
+            given = replace(self, kinds=Kinds()).read(table, argument)
         values = self.sensors(given)
         if self.chosen:  # which a row may lack
             values = np.where(np.isin(self.names + self.covariates, self.chosen), 0, values)

@@ -150,7 +150,7 @@ class Rows(Frozen):
         recipe, layout = self.recipe, self.recipe.layout
         if recipe.null != "fitted" or recipe.in_order or len(self.values) > _MOST_SWAYED:
             return self.is_gross
-        heaped = {bounds.name for bounds in layout.bounds}
+        heaped = {bounds.name for bounds in layout.bounds if not bounds.is_limit}
         if not any(is_free := [name not in heaped for name in layout.names]):
             return self.is_gross
         given, p = self.given[self.usable, : len(layout.columns)], len(layout.names)
@@ -182,6 +182,8 @@ class Rows(Frozen):
             values[:, np.flatnonzero(recipe.signs)] = np.nan
         if self.censored:  # what was filled in would look like a spike
             values[self.censored.sides[:, : values.shape[1]] != 0] = np.nan
+        is_angle = np.isin(recipe.layout.columns, recipe.layout.kinds.angle_names)
+        values[:, is_angle] = np.nan  # since one that crosses its cut would seem to jump
         return beside_neighbours(values, len(recipe.layout.names), *self.visits)
 
     @cached_property

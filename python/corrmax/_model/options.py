@@ -14,7 +14,7 @@ NullName = Literal["auto", "normal", "fitted", "empirical", "blocks"]
 MeansNull = Literal["auto", "normal"]
 GapPolicy = Literal["raise", "omit", "available"]
 Names = str | Sequence[str] | None
-Transforms = Literal["auto"] | Mapping[str, Literal["log", "sqrt"]] | None
+Transforms = Literal["auto"] | Mapping[str, Literal["log", "sqrt", "logit"]] | None
 Side = Literal["low", "high", "both"]
 Direction = Side | Mapping[str, Side] | None
 COVARIANCES: tuple[str, ...] = get_args(Covariance)
@@ -54,7 +54,7 @@ def _names(names: object) -> tuple[str | int, ...]:
 def _read_transform(transform: object) -> str | tuple[tuple[str, str], ...]:
     if isinstance(transform, Mapping):
         return tuple(
-            (name, checks.choice(f"The transform of {name!r}", kind, ("log", "sqrt")))
+            (name, checks.choice(f"The transform of {name!r}", kind, ("logit", "log", "sqrt")))
             for name, kind in transform.items()
         )
     if isinstance(transform, str) and transform.lower() == "auto":

@@ -213,7 +213,8 @@ def _of_rows(model: Model, use: Use) -> list[Note]:
         has_law = np.min(inside.law.degrees - inside.law.n_variables) >= 2
         notes += _not_normal(model, inside, use) if has_law else []
         notes += artefacts.informative_gaps(fit, names)
-    return notes + (artefacts.copied_rows(fit) if use != "own rows" else [])
+    may_copy = use != "own rows" and not model.layout.kinds.counts  # whose scores hide their ties
+    return notes + (artefacts.copied_rows(fit) if may_copy else [])
 
 
 def cautions(model: Model, use: Use = "cases") -> list[Note]:

@@ -31,6 +31,7 @@ _SLIPS = {
     suspects.CODE: "A code for a missing value?",
     suspects.SWAP: "Were they swapped?",
     suspects.SPELLING: "A misspelling?",
+    suspects.STEP: "A wrong reading, or a reset?",
 }
 _RAREST = 1e-3  # further digits would describe the normal curve and not the population
 _FAR = 3.0  # SDs
@@ -82,8 +83,9 @@ def suggestion(cell: Finding) -> str:
         if cell.beside:
             return f"the {cell.beside} suggest {expected}{limits}"
         rest = "its column" if cell.is_alone else "the row"
+        step = "a step of " if cell.slip == suspects.STEP else ""
         levels = f"for {joined([' '.join(x) for x in cell.levels])}, " if cell.levels else ""
-        return f"{levels}the rest of {rest} suggests {expected}{limits}"
+        return f"{levels}the rest of {rest} suggests {step}{expected}{limits}"
     if len(cell.rule.names) == 1:
         return f"it is otherwise always {expected}"
     return f"the rule {cell.rule} gives {expected}"
@@ -108,7 +110,8 @@ def value_heading(judgement: Judgement) -> str:
 
 def _stated(judgement: Judgement, cell: Finding) -> str:
     if (kind := value_heading(judgement)) == "Value":
-        return f"{cell.variable} is {as_given(cell.value)}"
+        verb = "changed by" if cell.slip == suspects.STEP else "is"
+        return f"{cell.variable} {verb} {as_given(cell.value)}"
     return f"{kind} {cell.variable} is {rounded(cell.value, cell)}"
 
 

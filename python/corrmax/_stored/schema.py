@@ -54,10 +54,13 @@ IN_FILES = {
     "reference_layout": Record(
         "_model.layout.Layout",
         "given named argument covariates levels left_out rules is_lenient missing_codes cluster "
-        "clock declared_codes bounds chosen limits",
+        "clock declared_codes bounds chosen limits kinds",
     ),
     "rule": Record("_model.rules.Rule", "names scales weights constant tolerance implies"),
-    "bounds": Record("_model.bounds.Bounds", "name least most typical low high"),
+    "bounds": Record("_model.bounds.Bounds", "name least most typical low high is_limit"),
+    "kinds": Record("_model.kinds.Kinds", "angles totals heaps counts"),
+    "angles": Record("_model.kinds.Angles", "names middle turn centre"),
+    "counts_step": Record("_model.counts.Counts", "pairs"),
     "scale": Record("_model.scales.Scale", "kind origin unit"),
     "transform_step": Record("_model.transform.Transform", "scales"),
     "curves_step": Record("_model.curves.Curves", "curves origin unit"),
@@ -134,7 +137,7 @@ _SCREEN = {
         "_model.law.Law", "multiplier precision degrees n_variables leverage n_contrasts"
     ),
     "watch": Record("_judge.watch.Watch", "starts decimals stuck seen dead"),
-    "seen": Record("_judge.watch.Seen", "last run decimals changes gap"),
+    "seen": Record("_judge.watch.Seen", "last run decimals changes gap readings"),
     "smoothing_memory": Record("_judge.averages.Ewma", "sums count=n_rows"),
     "carry": Record("_judge.series.Carry", "count settings mean seen memory=ewma episode subgroup"),
     "episode": Record(

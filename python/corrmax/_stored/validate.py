@@ -6,6 +6,7 @@ import sys
 import numpy as np
 from numpy.typing import ArrayLike
 
+from corrmax._model.counts import Counts
 from corrmax._model.curves import Curve, Curves
 from corrmax._model.fit import Fit, Remeasured
 from corrmax._model.gaps import GapsFit
@@ -58,7 +59,7 @@ def _covariance(matrix: ArrayLike, size: int, is_invertible: bool = True) -> Non
 
 
 def _scale(scale: Scale) -> None:
-    _require(scale.kind in ("plain", "sqrt", "log", "asinh"), "scales")
+    _require(scale.kind in ("plain", "sqrt", "log", "asinh", "logit"), "scales")
     _in_units("scales", scale.origin, ())
     _in_units("scales", scale.unit, (), is_size=True)
 
@@ -74,9 +75,12 @@ def _layout(layout: Layout) -> None:
     _require(len(set(others)) == len(others) and set(others) < set(layout.given), "columns")
     _require(len(layout.levels) == len(layout.covariates), "covariates")
     _require(all(len(set(own)) == len(own) != 1 for own in layout.levels), "categories")
-    for bounds in layout.bounds:
+    _require(set(layout.kinds.names) <= {*layout.names, *layout.ruled}, "kinds")
+    for angles in layout.kinds.angles:
+        _require(abs(angles.middle) + abs(angles.centre) < 2 * angles.turn <= 720, "angles")
+    for bounds in layout.bounds + layout.kinds.totals:
         _require(bounds.name in layout.columns + layout.ruled, "bounds")
-        _in_units("bounds", dataclasses.astuple(bounds)[1:], (5,))
+        _in_units("bounds", dataclasses.astuple(bounds)[1:6], (5,))
     for name, side, *figures in layout.limits:
         _require(name in layout.given and side in (-1, 1) and np.isfinite(figures).all(), "limits")
     for rule in layout.rules:
@@ -110,6 +114,8 @@ def _step(step: Step, p: int, q: int) -> None:
         _require(len(step.scales) == p, "scales")
         for scale in step.scales:
             _scale(scale)
+    for j, k, rate in step.pairs if isinstance(step, Counts) else ():
+        _require(0 <= j < p <= k < p + q and 0 < rate < 1, "counts")
     if isinstance(step, Curves):
         _require(len(step.curves) == p, "curves")
         _in_units("curves", step.origin, (q,))
