@@ -46,7 +46,7 @@ add_names <- function(fields) {
   by_term <- c(
     "contribution", "component", "share", "correlation", "value", "rank", "general", "vif",
     "coefficients", "estimate", "standard_error", "difference", "complete", "cos_max", "cos_square",
-    "partial_correlations", "sign", "variable_pvalue", "variable_flagged", "z", "mean", "cov", "suspect", "expected"
+    "partial_correlations", "sign", "variable_pvalue", "alone_pvalue", "variable_flagged", "z", "mean", "cov", "suspect", "expected"
   )
   for (key in intersect(by_term, names(fields))) {
     value <- fields[[key]]

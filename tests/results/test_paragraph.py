@@ -78,3 +78,10 @@ def test_the_report_ends_with_it(table, tmp_path):
     result = cm.partition_one_sample(table, CASE, null="normal", **RUN)
     result.report(tmp_path / "page.html")
     assert result.paragraph() in html.unescape((tmp_path / "page.html").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("direction", ["high", {"a": "high"}])
+def test_it_says_which_tests_were_one_sided(table, direction):
+    text = cm.partition(table, CASE, direction=direction).paragraph()
+    assert "one-sided, for high values" in text
+    assert ("two-sided" in text) == (direction != "high")
