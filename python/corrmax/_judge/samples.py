@@ -182,6 +182,7 @@ def _measurements(layout: Layout, table: Table, options: Options, sizes: list[in
     chosen = choose(table, options, layout.argument).recipe.layout
     left_out = dict(chosen.left_out) | dict(layout.left_out)
     left_out |= {x.names[0]: "set by others" if x.names[1:] else "constant" for x in chosen.rules}
+    left_out |= dict.fromkeys(chosen.kinds.angle_names, "angles")  # which have no plain mean
     return replace(
         layout,
         left_out=tuple(left_out.items()),
