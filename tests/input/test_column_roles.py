@@ -112,10 +112,12 @@ def test_a_count_of_the_rows_that_is_used_as_given_gets_a_warning():
         lambda x: cm.distance(x[1:], x[:1]),
         lambda x: cm.partition(x[1:], x[:1], n_resamples=0),
         lambda x: cm.partition_one_sample(x, x.mean() * 1.01, n_resamples=0),
-        lambda x: cm.partition_two_sample(x[:20], x[20:], n_resamples=0),
-        lambda x: cm.partition_two_sample(x[:4], x[4:], n_resamples=0),
-        lambda x: cm.partition_two_sample(cm.Reference(x[:20]), x[20:], n_resamples=0),
-        lambda x: cm.partition_groups(x, np.arange(len(x)) // 15, n_resamples=0),
+        lambda x: cm.partition_two_sample(x[:20], x[20:], cluster=False, n_resamples=0),
+        lambda x: cm.partition_two_sample(x[:4], x[4:], cluster=False, n_resamples=0),
+        lambda x: cm.partition_two_sample(
+            cm.Reference(x[:20]), x[20:], cluster=False, n_resamples=0
+        ),
+        lambda x: cm.partition_groups(x, np.arange(len(x)) // 15, cluster=False, n_resamples=0),
     ],
 )
 def test_a_column_that_is_named_as_an_identifier_is_no_variable(analyse, name, values):

@@ -1,5 +1,6 @@
 """Samples with gaps, scales and subjects, and their pairs, against NumPy and SciPy."""
 
+import json
 import pickle
 
 import numpy as np
@@ -179,3 +180,11 @@ def test_pairs_keep_their_level_with_unequal_sizes_and_spreads(rng):
         return cm.partition_groups(rows, labels, **QUICK).pairs()[0]["pvalue"]
 
     assert np.mean([pvalue() <= 0.05 for _ in range(100)]) <= 0.1
+
+
+def test_the_shell_pairs_the_subjects_of_one_file(visits, tmp_path, capsys):
+    before, after, paired = visits
+    path = tmp_path / "long.csv"
+    pd.concat([before.assign(time="pre"), after.assign(time="post")]).to_csv(path, index=False)
+    assert main(["partition", str(path), "--group", "time", "--format", "json"]) == 0
+    assert json.loads(capsys.readouterr().out)["pvalue"] == pytest.approx(paired)

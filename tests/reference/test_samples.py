@@ -77,7 +77,7 @@ def test_groups_split_the_lawley_hotelling_trace(frame, target):
     assert_allclose(result.component, components(*groups))
     expected = parts @ twins.nested(components, groups, 3, 5)[0] ** 2
     assert_allclose(result.bootstrap_distribution().T[:5], expected, 1e-8)
-    assert "b (highest in q, lowest in s)" in str(result)
+    assert "b (highest in q)" in str(result)
     low, high = result.confidence_interval()
     assert ((low <= result.contribution) & (result.contribution < high)).all()
     assert (
@@ -121,9 +121,9 @@ def test_the_inverted_lower_limit_is_the_length_that_an_error_would_have_stretch
     assert source.parts[0].ordered.ravel() == pytest.approx(np.sort(lengths) ** 2, rel=1e-9)
 
 
-def test_groups_ordered_against_their_plain_means_say_so(rng):
+def test_groups_are_ordered_by_their_plain_means(rng):
     shared, step = rng.normal(size=90), np.repeat([0, 1, 2], 30)
     table = {"x": shared + 2 * step, "y": shared + 0.3 * rng.normal(size=90) + step / 2}
     printed = " ".join(str(cm.partition_groups(table, step, n_resamples=0)).split())
     assert "x (highest in 2, lowest in 0)" in printed
-    assert "y (highest in 0, lowest in 2, given the others)" in printed
+    assert "y (highest in 0" not in printed

@@ -59,7 +59,7 @@ def chromium():
 @pytest.mark.parametrize("name", RESULTS)
 def test_every_form_has_a_whole_page(page_of, name):
     page = page_of(RESULTS[name])
-    assert {"Cautions", "What was left out", "Methods"} <= set(page.texts)
+    assert {"Cautions", "What was left out", "Methods and results"} <= set(page.texts)
     assert f"corrmax {cm.__version__}" in page.texts[-1]
     assert [source[:18] for source in page.sources] == ["data:image/svg+xml"]
     assert not re.search(r"\bnan\b|np\.", page.text)

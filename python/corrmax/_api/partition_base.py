@@ -309,9 +309,7 @@ class Partitioned(VariableVerdicts, Reported, ResampledResult):
         judgement, subject = self._judgement, self._subject()
         limits = self._limits and (f"{percent(self.confidence_level)} interval", *self._limits)
         lines, sections = self._sections(limits)
-        page = report.outline(
-            judgement, capitalised(subject), self.notes, "", (), self._intervals()
-        )
+        page = report.outline(judgement, capitalised(subject), self.notes, "", self._intervals())
         page = page._replace(
             verdict=lines,
             chart=self._chart(),

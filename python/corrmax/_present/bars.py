@@ -13,6 +13,7 @@ from corrmax._base.types import Floats
 from corrmax._judge.judgement import Judgement
 from corrmax._present import verdicts
 from corrmax._present.case_table import case_table, group_standings
+from corrmax._present.groups import way_of
 from corrmax._results import plots
 from corrmax._results.plots import literal, shortened
 
@@ -158,7 +159,8 @@ def _bars_of_case(
         remark = "missing" if math.isnan(value) else ""
         if line.flagged:
             mark = "high" if (judgement.signs[j] or line.component) > 0 else "low"
-            mark, remark = "flagged" if judgement.form.spans_groups else mark, printable(line.way)
+            mark = "flagged" if judgement.form.spans_groups else mark
+            remark = printable(way_of(judgement, line))
         yield Bar(row, names[j], mark, value, low[j], high[j], thresholds[j], remark)
     rest = lines[count:]
     n_flagged = sum(line.flagged for line in rest)

@@ -9,7 +9,6 @@ from corrmax._base import formatting
 from corrmax._base.types import Floats
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.judgement import Judgement
-from corrmax._results.base import Columns
 from corrmax._tables.censored import Limit
 
 _ORDINARY_Z = 1.0  # a flagged variable nearer its mean than this stands out only beside the others
@@ -83,26 +82,3 @@ def group_standings(judgement: Judgement) -> Floats | None:
     """Each named group's mean less the grand mean, in SDs, of shape (groups, p)."""
     part = judgement.first_part
     return part.standings[1] if isinstance(part, Comparison) and part.group_names else None
-
-
-def group_key(judgement: Judgement) -> str:
-    adjusted = ", adjusted for the covariates," if judgement.model.layout.covariates else ""
-    return f"Each group's mean{adjusted} has in brackets its distance from the grand mean, in SDs."
-
-
-def group_means(judgement: Judgement) -> Columns:
-    """With the longer of the groups and the variables down the side."""
-    if (z := group_standings(judgement)) is None:
-        return {}
-    fit = judgement.model.fit
-    sd = fit.sd_in_units()
-    texts = np.array(
-        [
-            [f"{printed_score(x, sd[j])} ({z[g, j]:+.1f})" for j, x in enumerate(means.tolist())]
-            for g, means in enumerate(fit.adjusted_means())
-        ]
-    )
-    heading, down, across = "variable ", judgement.model.layout.names, judgement.group_names
-    if len(across) > max(len(down), 5):
-        heading, down, across, texts = "group ", across, down, texts.T
-    return {heading: list(down)} | dict(zip(across, texts.tolist(), strict=True))

@@ -182,7 +182,6 @@ def outline(
     title: str,
     notes: Sequence[Note],
     opening: str,
-    closing: Sequence[str] = (),
     intervals: Intervals | None = None,
 ) -> Report:
     """What every report has. `opening` says what was compared."""

@@ -362,7 +362,7 @@ def _on_one_case(outline: Report, judgement: Judgement) -> Report:
 
 def as_report(judgement: Judgement, episodes: list[Episode], notes: tuple[Note, ...]) -> Report:
     opening = f"We screened {subject(judgement)}."
-    whole = report.outline(judgement, title(judgement), notes, opening, ["Nothing was resampled."])
+    whole = report.outline(judgement, title(judgement), notes, opening)
     if len(judgement) == 1 and judgement.null.is_test:
         return _on_one_case(whole, judgement)
     verdict = summary(judgement, episodes)

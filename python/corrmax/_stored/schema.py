@@ -163,7 +163,7 @@ _COMPARISON = {
     "comparison": Record(
         "_judge.comparison.Comparison",
         "form_name model contrasts differences leverage cases sides labels omitted_cases "
-        "group_names subject has_normal_limits",
+        "group_names subject has_normal_limits follow_ups",
     ),
     "unequal_fit": Record("_model.fit.UnequalFit", _FIT),
     "sandwich_null": Record("_model.sandwich.SandwichNull", "multiplier degrees errors"),

@@ -42,7 +42,7 @@ def require_streamable(arguments: argparse.Namespace) -> None:
             "--follow reads the cases from the standard input and prints a line for each, so it "
             f"cannot go with {option_name(others[0])}."
         )
-    if arguments.file == "-" or arguments.format == "table":
+    if arguments.file == "-" or arguments.format in ("table", "paragraph"):
         raise ValueError("--follow needs the reference in a file, and prints csv or json.")
 
 

@@ -15,6 +15,7 @@ from corrmax._frontends.shell.columns import leave_out_remarks, warn_of_identifi
 from corrmax._io.formats import load
 from corrmax._io.options import Needs, Options, check_options
 from corrmax._io.read import parse_table
+from corrmax._model.dependence import subject_column
 from corrmax._tables.columns import find_levels, is_text
 from corrmax._tables.names import columns_called, find, match
 from corrmax._tables.reading import describe_lines, describe_rows, signed_columns
@@ -236,6 +237,8 @@ def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) ->
     needs = _needs(arguments, kept)._replace(is_automatic=getattr(arguments, "auto", False))
     table = _parse(arguments.file, file_options(arguments), needs, arguments)
     arguments.names_in_file = table.names
+    if getattr(arguments, "finds_subjects", False) and (subjects := subject_column(table)):
+        kept += [subjects] if subjects in table else []  # or else it labels the rows
     _refuse_case_in_header(table, arguments)
     _remember_roles(table, needs, arguments)
     _find_time_order(table, arguments)
@@ -255,7 +258,7 @@ def read_data(arguments: argparse.Namespace, keep: Sequence[str | None] = ()) ->
         places = {find(name, table.names) for name in names}
         return [name for j, name in enumerate(table.names) if j in places]
 
-    named = among_columns(needs.named)
+    named = among_columns([*needs.named, *kept])
     if not needs.only_named:
         table = leave_out_remarks(table, named, arguments)
         warn_of_identifiers(table, named, arguments)

@@ -19,7 +19,7 @@ from corrmax._frontends.shell.comparison import (
     to_summary,
 )
 from corrmax._frontends.shell.inputs import read, select_groups, what_was_read
-from corrmax._frontends.shell.output import save_figure
+from corrmax._frontends.shell.output import add_paragraph, save_figure
 from corrmax._model.fitting import fit_model
 from corrmax._model.options import Options, read_options
 from corrmax._tables.table import Table
@@ -83,6 +83,7 @@ def _add_arguments(parser: argparse.ArgumentParser, use: Use) -> None:
     add_reference_options(parser, use)
     flags.add_file_options(parser, available=True)
     flags.add_output_options(parser, report=True)
+    add_paragraph(parser)
 
 
 def _check_flags(arguments: argparse.Namespace) -> None:
