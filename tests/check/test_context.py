@@ -245,3 +245,16 @@ def test_independent_rows_gain_no_test_from_their_labels(rng):
     result = cm.check(table)
     assert "neighbours" not in [note.code for note in result.notes]
     assert stats.binomtest(int(result.flagged.sum()), 400, 0.01).pvalue > 0.01
+
+
+def test_small_counts_far_from_the_rest_are_no_missing_codes(rng):
+    defects = np.append(rng.integers(100, 140, 44), [0, 1, 2, 3] * 4)
+    result = cm.check({"defects": defects, "heat": rng.normal(size=60)})
+    assert "missing_codes" not in [note.code for note in result.notes]
+
+
+def test_a_row_past_the_limit_is_flagged_whatever_its_other_visits(rng):
+    result = cm.check(visits(rng, 300), alpha=0.05)
+    is_past = result.squared_distance >= result.limit
+    assert is_past.any()
+    assert result.flagged[is_past].all()

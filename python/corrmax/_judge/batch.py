@@ -12,7 +12,7 @@ from corrmax._base.dialect import option
 from corrmax._base.frozen import Frozen, freeze
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._judge.cases import Cases
+from corrmax._judge.cases import Cases, OwnRows
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.detectors import flagged_by_any
 from corrmax._tables.columns import Column
@@ -140,13 +140,16 @@ class Batch(Frozen):
         """The false discovery rate relaxes to alpha itself, if enough cases are far out."""
         return self.alpha if self.adjust == "fdr" else self.level
 
-    def limit_at(self, level: float) -> Floats:
-        """One number, or one for each case."""
-        return self.gathered(lambda x: np.asarray(x.null.limit(level, x.law, x.observed)))
-
     @cached_property
     def limit(self) -> Floats:
-        return self.limit_at(self.level)
+        """One number, or one for each case."""
+
+        def limit(part: Measured) -> Floats:
+            is_shared = isinstance(part, OwnRows) and part.model.rows.neighbours is not None
+            level = 1 / (2 / self.level - 1) if is_shared else self.level  # with their test
+            return np.asarray(part.null.limit(level, part.law, part.observed))
+
+        return self.gathered(limit)
 
     def detected(self, level: float) -> Booleans:
         """The cases that any detector flags. Those with a fault are flagged even at level 0."""

@@ -23,7 +23,7 @@ _DEGREES = 8.0
 _ODDS, _ODDS_IF_FAR = 100.0, 10.0
 _ORDINARY = 0.002  # the p-value that a row must reach under another label
 _APART = 2.5  # the distance between two levels' means, below which neither is taken for the other
-_ONE_VALUE = 2.0  # the log odds of a wrong label, over those of a given wrong value
+_ONE_VALUE = 1.0  # the log odds of a wrong label, over those of a given wrong value
 _AS_GOOD = 4.0  # log odds, within which that value is an alternative
 
 

@@ -46,7 +46,9 @@ def _columns(layout: Layout, table: Table) -> dict[str, Column]:
 
 
 def _by_column(layout: Layout, table: Table) -> dict[str, Censored]:
-    judged, columns = {*layout.names, *layout.ruled}, _columns(layout, table).items()
+    """A limit says nothing of an angle or of a total's step, so such a cell is unreadable."""
+    rewritten = {*layout.kinds.angle_names, *(total.name for total in layout.kinds.totals)}
+    judged, columns = {*layout.names, *layout.ruled} - rewritten, _columns(layout, table).items()
     return {name: own for name, x in columns if name in judged and (own := censored_in(x))}
 
 

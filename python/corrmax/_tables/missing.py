@@ -90,7 +90,10 @@ def _far_heaps(column: Floats, least_part: float) -> list[float]:
 
     lows, highs = at_end(places := np.arange(len(distinct))), at_end(places[::-1])
     for n_low, n_high in product(range(len(lows), -1, -1), range(len(highs), -1, -1)):
-        if counts[codes := sorted({*lows[:n_low], *highs[:n_high]})].sum() >= least:
+        # Several small amounts, such as 0, 1 and 2, are a kind of row.
+        amounts = [x for x in distinct[lows[:n_low]] if x >= 0 and not _may_be_code(x)]
+        codes = sorted({*lows[:n_low], *highs[:n_high]})
+        if counts[codes].sum() >= least and not amounts[1:]:
             rest = np.delete(distinct, codes).repeat(np.delete(counts, codes))
             for some in (rest, rest[strays:-strays]):
                 if all(_is_far_heap(distinct[j], counts[j], some) for j in codes):
