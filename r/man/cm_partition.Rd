@@ -53,7 +53,8 @@ of collinear variables to replace by their sum and contrasts), \code{n_inner}, \
 
 Two samples and groups also take \code{transform}, as for \link{cm_reference}, and \code{auto = TRUE}, which chooses
 columns and scales as \link{cm_check} does and allows gaps; \code{columns} and \code{exclude} go with it. They take a
-column that plainly names subjects as the \code{cluster}, unless \code{cluster = FALSE}.}
+column that plainly names subjects as the \code{cluster}, unless \code{cluster = FALSE}. For a case,
+\code{auto = TRUE} fits the reference as \code{cm_reference_auto} does.}
 }
 \value{
 A plain list with the methods of \link{corrmax_result}. It holds \code{contribution}, \code{share},

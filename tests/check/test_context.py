@@ -258,3 +258,32 @@ def test_a_row_past_the_limit_is_flagged_whatever_its_other_visits(rng):
     is_past = result.squared_distance >= result.limit
     assert is_past.any()
     assert result.flagged[is_past].all()
+
+
+def test_a_visit_under_the_wrong_number_leaves_the_subjects_known(rng):
+    table = visits(rng)[["sodium", "urea"]].assign(pig=np.arange(4600, 4650).repeat(6))
+    table["week"], table.loc[100, "pig"] = np.tile(np.arange(1, 7), 50), 4601
+    assert cm.Reference.auto(table).cluster == "pig"
+
+
+def test_the_time_of_a_visit_is_no_spike(rng):
+    table = visits(rng).assign(day=np.tile(np.arange(6) * 100.0, 50) + rng.normal(size=300))
+    table.loc[14, "day"] += 60
+    assert not named(cm.check(table.drop(columns="visit date")), 14)
+
+
+def test_a_stuck_sensor_among_own_rows_is_named_and_not_its_partner(rng):
+    heat = 10 * np.sin(np.arange(600) / 15) + rng.normal(size=600)
+    table = pd.DataFrame({"heat": heat, "dew": heat + rng.normal(size=600)}).round(1)
+    table.index, table.iloc[300:360, 0] = pd.date_range("2025", periods=600, freq="h"), 3.05
+    result = cm.check(table)
+    assert result.flagged[300:360].all()
+    assert not result.suspect[300:360].any()
+    assert [alarm["finding"] for alarm in result.alarms()] == ["heat stuck"]
+
+
+def test_one_call_partitions_a_case_against_an_untidy_table(rng):
+    table, case = birds(rng).assign(id=[f"b{k}" for k in range(300)]), birds(rng, 1).iloc[0]
+    own = cm.partition(table, case, auto=True, n_resamples=0)
+    assert own.pvalue == cm.partition(cm.Reference.auto(table), case, n_resamples=0).pvalue
+    assert cm.partition(table.drop(columns="species"), case, n_resamples=0).names == tuple(NAMES)

@@ -175,6 +175,7 @@ def partition(
     nan_policy: GapPolicy | None = None,
     progress: bool | None = None,
     direction: Direction = None,
+    auto: bool = False,
 ) -> PartitionResult:
     """Say which variables put a case far from a reference sample.
 
@@ -235,6 +236,8 @@ def partition(
         By default a bar appears on a terminal or in a notebook once work passes a second.
     direction : {"low", "high", "both"} or dict, optional
         As for `Reference`: the side that counts. A one-sided partition has no intervals.
+    auto : bool
+        Whether to fit a table by `Reference.auto`, which chooses what an untidy one needs.
 
     Returns
     -------
@@ -257,7 +260,7 @@ def partition(
     [False, False, False, True, True, True]
     >>> low, high = result.confidence_interval(0.9, quantity="share")
     """
-    comparison = contrasts.compare_case(reference, case, null, nan_policy, direction)
+    comparison = contrasts.compare_case(reference, case, null, nan_policy, direction, auto)
     return _analyse(PartitionResult, comparison, locals())
 
 

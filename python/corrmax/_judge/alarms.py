@@ -95,7 +95,7 @@ def votes_of(cases: Judgement, case: int) -> list[Vote]:
     if not cases.batch.is_far[cases.rows[case]]:
         return votes
     cells = [_vote(cases, x) for x in cases.suspects.get(case, ()) if x.rule is None]
-    weight = 0.1 if cells else 1.0  # which then only breaks ties
+    weight = 0.1 if cells or votes else 1.0  # which then only breaks ties
     shares, components = cases.share[case].tolist(), cases.component[case]
     leading = np.argsort(-cases.contribution[case], kind="stable")[:_LEADING].tolist()
     return (

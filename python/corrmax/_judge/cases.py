@@ -18,7 +18,14 @@ from corrmax._base.frozen import Frozen, freeze, with_cached
 from corrmax._base.messages import CannotFit, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._judge.watch import Seen, Watch, rounding_variances, watch, with_rounding
+from corrmax._judge.watch import (
+    Seen,
+    Watch,
+    rounding_variances,
+    stuck_in_own_rows,
+    watch,
+    with_rounding,
+)
 from corrmax._model import labels
 from corrmax._model.censoring import assumed_limits, filled_cases, read_to_limits
 from corrmax._model.conditionals import Conditionals, all_cell_squares, conditionals
@@ -35,7 +42,7 @@ from corrmax._model.nulls import Null
 from corrmax._model.options import POLICIES
 from corrmax._model.steps import applied, spread_in_units
 from corrmax._numerics.scaling import EPSILON
-from corrmax._tables.censored import Censored, at_limits
+from corrmax._tables.censored import Censored, at_limits, only_measured
 from corrmax._tables.columns import as_text
 from corrmax._tables.sources import are_blank
 from corrmax._tables.table import Table, where
@@ -346,6 +353,16 @@ class OwnRows(Cases):
     def alone(self, row: int) -> Cases:
         model, censored = without_row(self.model, row), self.censored_at(np.array([row]))
         return Cases(model, self.nan_policy, self.given[[row]], censored=censored)
+
+    @cached_property
+    def _stuck(self) -> Integers | None:
+        recipe = self.model.recipe
+        if not (recipe.judges_context and recipe.in_order) or recipe.layout.cluster:
+            return None
+        return stuck_in_own_rows(only_measured(self.given, self.censored)[:, : self.model.fit.p])
+
+    def long_runs(self, kind: Literal["stuck", "dead"]) -> Integers | None:
+        return self._stuck if kind == "stuck" else None
 
     def _among_usable(self, rows: Integers) -> tuple[Integers, Integers]:
         """The places in `rows` of the usable ones, and their places among all that are usable."""

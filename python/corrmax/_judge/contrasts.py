@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from corrmax._base import checks
 from corrmax._base.dialect import first_position, option
 from corrmax._base.frozen import with_cached
 from corrmax._base.messages import CannotFit, counted, listing
@@ -24,7 +25,7 @@ from corrmax._model.law import CASE, ONE_SAMPLE, PAIR, Form
 from corrmax._model.layout import Layout, case_labels
 from corrmax._model.model import Fitted, Model, Rows, model_of
 from corrmax._model.nulls import NORMAL, FittedNull, PairNull, fit_null
-from corrmax._model.options import Options, options_for_means, read_options
+from corrmax._model.options import Options, auto_options, options_for_means, read_options
 from corrmax._model.pooled_gaps import as_complete
 from corrmax._model.robust import MOST_SLIPS, detached_rows
 from corrmax._model.sandwich import sandwich
@@ -173,12 +174,16 @@ def compare_case(
     null: object,
     nan_policy: object,
     direction: object = None,
+    auto: object = False,
 ) -> Comparison:
     if isinstance(case, Cases):  # as a screen measured it
         if direction is not None:
             raise ValueError("A screened case keeps its direction. Give that to the screen.")
         return as_contrasts(case)
     options = read_options(null=null, nan_policy=nan_policy, direction=direction)
+    if checks.flag("auto", auto) and not isinstance(reference, Fitted | Model):
+        given = {"null": null, "nan_policy": nan_policy or "available", "direction": direction}
+        options = auto_options(given, wants_intervals=True)
     model = as_model(reference, "reference", options)
     policy = policy_for_cases(model.recipe, nan_policy)
     cases, labels = judgeable(model, *model.layout.case_table(case, "case"), "case", policy, True)

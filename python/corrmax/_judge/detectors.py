@@ -46,8 +46,10 @@ class FarValues(Detector):
     def suspects(
         self, cases: Cases, rows: Integers, is_far: Booleans, alpha: float
     ) -> Iterable[Finding]:
-        # A wrong covariate makes every variable seem wrong.
+        # A wrong covariate or a stuck sensor makes the other variables seem wrong.
         explained = [x.place for x in WrongCovariates().suspects(cases, rows, is_far, alpha)]
+        if cases.model.recipe.judges_context:
+            explained += [x.place for x in LongRuns("stuck").faults(cases, rows)]
         far, by_case = np.setdiff1d(np.flatnonzero(is_far), explained), dict[int, list[Finding]]()
         for cell in with_levels(cases, rows[far], far_values(cases, rows[far], alpha)):
             by_case.setdefault(cell.place, []).append(cell)

@@ -43,7 +43,12 @@ from corrmax._tables.columns import Column, as_categories, declared_levels, is_t
 from corrmax._tables.groups import group_codes, split_groups
 from corrmax._tables.names import columns_note, find, none_complete
 from corrmax._tables.numeric import Variables, aligned, numbers_in
-from corrmax._tables.roles import FEWEST_COUNTED, identifiers_among, role_of, warn_of_identifiers
+from corrmax._tables.roles import (
+    FEWEST_COUNTED,
+    identifiers_among,
+    labels_among,
+    warn_of_identifiers,
+)
 from corrmax._tables.sources import Parts
 from corrmax._tables.summary import Summary, read_samples, variables_of
 from corrmax._tables.table import (
@@ -135,9 +140,7 @@ def _subjects(tables: Mapping[str, Table], options: Options) -> str | None:
 def _identifiers(table: Table, automatic: bool) -> list[str]:
     """Within one sample, since each may number its own rows."""
     columns = columns_of(table) if variables_of(table, "").named else {}
-    texts = [name for name, x in columns.items() if is_text(x)]
-    labels = [x for x in texts if role_of(x, columns[x], False).kind in ("identifier", "subject")]
-    return identifiers_among(columns, by_name=not automatic) + labels
+    return identifiers_among(columns, by_name=not automatic) + labels_among(columns)
 
 
 def _aligned(

@@ -22,6 +22,7 @@ _FIRST_ROWS = 32
 _COARSEST = 3.0  # SDs. A larger step is no rounding, but a value that happens to be round.
 _MATTERS = 0.2  # what rounding adds to the mean of D²
 _STUCK_TIMES, _STUCK_ROWS = 3, 10  # the reference's longest run, and the least
+_MOST_STUCK = 3  # such runs among a table's own rows. More are how it behaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +105,17 @@ def _decimals(columns: Floats, recording: Recording, seen: Seen) -> tuple[Intege
 def _too_long(runs: Integers, longest: Integers | int) -> Integers | None:
     is_long = runs > np.maximum(_STUCK_TIMES * longest, _STUCK_ROWS)
     return np.where(is_long, runs, 0) if is_long.any() else None
+
+
+def stuck_in_own_rows(values: Floats) -> Integers | None:
+    """Every row of the few runs that are far longer than all the others in their column."""
+    runs = run_lengths(values) + run_lengths(values[::-1])[::-1] - 1
+    runs[np.isnan(values)] = 0
+    longest = np.full(values.shape[1], len(values))
+    for j in np.flatnonzero(runs.max(axis=0) > _STUCK_ROWS):
+        lengths = np.sort(runs[run_lengths(values[:, [j]])[:, 0] == 1, j])[::-1][: _MOST_STUCK + 1]
+        longest[j] = lengths[1:][lengths[:-1] > _STUCK_TIMES * lengths[1:]].min(initial=len(values))
+    return _too_long(runs, longest)
 
 
 def watch(

@@ -32,8 +32,9 @@ _MATTERS = 0.2  # Pillai's trace, less what chance gives
 _LEVEL = 0.01
 _CLIP = 3.0  # SDs
 _SETTLED = 0.9  # of a variable's values on their level's median leave it nothing to be judged by
-_ALIKE, _ALIKE_IN_PANEL = 0.5, 0.2  # correlations within subjects, on average over the variables
-_FEWEST_RUNS, _PLAINLY = 10, 0.8  # subjects in a panel, and the part of them that begin alike
+_ALIKE = 0.5  # a correlation within subjects, on average over the variables
+_FIRST_COLUMNS = 5  # among which a subject's number may stand
+_FEWEST_RUNS, _PLAINLY = 10, 0.8  # subjects in a panel, and the part of them that keep its form
 _GLANCE = 4000  # rows
 
 
@@ -178,20 +179,21 @@ def with_categories(
     )
 
 
-def _is_panel(column: Floats, counters: Iterable[Floats]) -> bool:
-    """Whole numbers in runs, within each of which another column counts up from one start."""
+def _is_panel(column: Floats, counters: Iterable[Floats], must_begin_alike: bool = False) -> bool:
+    """Whole numbers in runs, within each of which another column counts up afresh."""
     is_same = (column := column[:_GLANCE])[1:] == column[:-1]
-    starts = np.flatnonzero(np.append(True, ~is_same))
-    if not _FEWEST_RUNS <= len(starts) == len(set(column)) <= len(column) / 2 or any(column % 1):
+    starts, count = np.flatnonzero(np.append(True, ~is_same)), len(np.unique(column))
+    if not max(_FEWEST_RUNS, _PLAINLY * len(starts)) <= count <= len(column) / 2:
         return False
-    for other in (numbers[:_GLANCE] for numbers in counters):
-        begins_alike = np.mean(other[starts] == np.median(other[starts])) >= _PLAINLY
-        if begins_alike and (np.diff(other)[is_same] > 0).all():
+    for other in (numbers[:_GLANCE] for numbers in counters if not np.nansum(column % 1)):
+        steps, firsts = np.diff(other), other[starts]
+        restarts = firsts == np.median(firsts) if must_begin_alike else steps[~is_same] <= 0
+        if min(np.mean(restarts), np.mean(steps[is_same] > 0)) >= _PLAINLY:
             return True
     return False
 
 
-def _are_alike(scores: Floats, codes: Integers, least: float) -> bool:
+def _are_alike(scores: Floats, codes: Integers) -> bool:
     """By the intraclass correlation, if that is beyond chance."""
     from scipy.special import fdtrc
 
@@ -201,7 +203,7 @@ def _are_alike(scores: Floats, codes: Integers, least: float) -> bool:
     within = np.square(np.where(np.isnan(scores), 0, centred - means[codes])).sum(axis=0)
     left = float(np.mean(within[total > 0] / total[total > 0])) if total.any() else 1.0
     ratio = (1 - left) / (count - 1) / max(left / (n - count), 1e-300)
-    is_large = left * (n - 1) / (n - count) <= 1 - least
+    is_large = left * (n - 1) / (n - count) <= 1 - _ALIKE
     return bool(is_large and fdtrc(count - 1, n - count, ratio) < _LEVEL**2)
 
 
@@ -210,16 +212,22 @@ def plain_subjects(
 ) -> Iterator[str]:
     """Columns that are not called so, but have many labels, each with a few rows that are alike."""
     head = table[:_GLANCE]
-    numbered = [name for name in layout.names[:3] if _is_panel(parsed[name], parsed.values())]
-    clocks = [numbers for name, numbers in parsed.items() if OCCASION.fullmatch(fold(name))]
+    clocks = {name: x for name, x in parsed.items() if OCCASION.fullmatch(fold(name))}
+    numbered = [name for name in layout.names[:_FIRST_COLUMNS] if name not in clocks]
     for name in labels + numbered:
+        if name in numbered and not (
+            _is_panel(parsed[name], parsed.values(), True)
+            or _is_panel(parsed[name], clocks.values())
+        ):
+            continue
         codes = find_levels(head[name], name, any_case=False)[1]
         counts = np.bincount(codes[known := codes >= 0])
         is_many = len(counts) > MOST_LEVELS or counts.max(initial=0) < _FEWEST_ROWS
-        is_panel = name in numbered or _is_panel(codes.astype(np.float64), clocks)
-        least = _ALIKE_IN_PANEL if is_panel else _ALIKE if is_many else None
-        names = [x for x in layout.names if x != name and not OCCASION.fullmatch(fold(x))]
-        if least and names and FEWEST_SUBJECTS <= len(counts) <= len(head) / 2 <= known.sum():
+        names = [x for x in layout.names if x != name and x not in clocks]
+        if not (names and FEWEST_SUBJECTS <= len(counts) <= len(head) / 2 <= known.sum()):
+            continue
+        if _is_panel(codes.astype(np.float64), clocks.values()):
+            yield name
+        elif is_many or name in numbered:
             values = np.column_stack([parsed[other][:_GLANCE][known] for other in names])
-            if _are_alike(_normal_scores(values), codes[known], least):
-                yield name
+            yield from [name] * _are_alike(_normal_scores(values), codes[known])

@@ -31,7 +31,7 @@ from corrmax._tables.numeric import (
     without_codes,
 )
 from corrmax._tables.reading import MissingCodes, declared_codes
-from corrmax._tables.roles import identifiers_among
+from corrmax._tables.roles import identifiers_among, labels_among
 from corrmax._tables.sources import are_blank, as_texts
 from corrmax._tables.summary import Summary, variables_of
 from corrmax._tables.table import Table, columns_of, where, with_columns
@@ -344,7 +344,8 @@ class Layout(Frozen):
 
 def without_identifiers(layout: Layout, table: Table) -> Layout:
     """For a call that takes its columns as they are given. An ID would swamp the distance."""
-    named = identifiers_among(columns_of(table), by_name=True) if layout.named else []
+    columns = columns_of(table) if layout.named else {}
+    named = identifiers_among(columns, by_name=True) + labels_among(columns)
     left_out = tuple((name, "identifiers") for name in named if name in layout.names)
     return replace(layout, left_out=left_out) if 0 < len(left_out) < len(layout.names) else layout
 

@@ -184,7 +184,7 @@ class Rows(Frozen):
             values[self.censored.sides[:, : values.shape[1]] != 0] = np.nan
         is_angle = np.isin(recipe.layout.columns, recipe.layout.kinds.angle_names)
         values[:, is_angle] = np.nan  # since one that crosses its cut would seem to jump
-        return beside_neighbours(values, len(recipe.layout.names), *self.visits)
+        return beside_neighbours(values, recipe.layout.names, *self.visits)
 
     @cached_property
     def recording(self) -> Recording:

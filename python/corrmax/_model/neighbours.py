@@ -6,6 +6,7 @@ other values, since a real change seldom comes alone. Tails are fitted to the re
 make its neighbours look wrong too, so they are predicted again without it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -155,10 +156,10 @@ def _given_the_row(z: Floats) -> tuple[Floats, Floats]:
 
 
 def beside_neighbours(
-    values: Floats, p: int, subjects: Integers, order: Integers
+    values: Floats, names: Sequence[str], subjects: Integers, order: Integers
 ) -> Neighbours | None:
-    """The first p columns are judged. `order` puts the rows by subject, and then in time."""
-    expected, sd = np.full((2, *values.shape), np.nan)
+    """The first columns, which have `names`, are judged. `order` puts the rows by subject, and then in time."""
+    (expected, sd), p = np.full((2, *values.shape), np.nan), len(names)
     for j, column in enumerate(values.T):
         rows = order[~np.isnan(column[order])]
         if len(rows) and (found := _of_column(column[rows], subjects[rows])):
@@ -170,7 +171,9 @@ def beside_neighbours(
     sd[:, used] *= factor
     squares, pvalues = np.square((values - expected) / sd), np.full((len(values), p), np.nan)
     tails: list[Tail | None] = [None] * p
-    for j in np.flatnonzero(used[:p]).tolist():
+    # A visit may come at any time, and then only helps to predict the other values.
+    is_judged = used[:p] & [not OCCASION.fullmatch(fold(name)) for name in names]
+    for j in np.flatnonzero(is_judged).tolist():
         tails[j] = tail = fit_tail(squares[:, j], 1, None, _CENSORED)
         pvalues[:, j] = tail.pvalue(squares[:, j], 1)
-    return Neighbours(expected[:, :p], sd[:, :p], pvalues, tails)
+    return Neighbours(expected[:, :p], sd[:, :p], pvalues, tails) if is_judged.any() else None

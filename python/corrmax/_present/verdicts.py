@@ -134,7 +134,8 @@ def finding(judgement: Judgement, case: int) -> str:
     told |= {("gross", cell.variable) for cell in cells}
     own = judgement.faults.get(case, ())
     faults = [fault_text(x) for x in own if (x.code, x.variable) not in told]
-    if judgement.batch.is_far[judgement.rows[case]] or case in judgement.suspects:
+    is_stuck = any(fault.code == "stuck" for fault in own)
+    if (judgement.batch.is_far[judgement.rows[case]] and not is_stuck) or cells:
         return " ".join([_suspect_values(judgement, case), *faults])
     return " ".join(faults)
 

@@ -245,7 +245,9 @@ def _is_code(clues: Clues) -> bool:
     elif clues.is_called(vocabulary.COUNTER) and not clues.is_called(vocabulary.OFTEN_MEASURED):
         is_code = clues.n_distinct > 2
     elif clues.is_called(vocabulary.NUMBER):
-        is_code = clues.is_sorted or clues.is_distinct
+        is_code = (
+            clues.is_sorted or clues.is_distinct or np.mean(np.diff(clues.values) == 1) > _PILED
+        )
     elif clues.is_called(vocabulary.COUNTER):
         is_code = clues.is_sorted or clues.is_numbering
     else:
@@ -348,6 +350,12 @@ def identifiers_among(columns: Mapping[str, Column], by_name: bool = False) -> l
         if len(clues.values) and fits(clues) and not is_diameter(name, columns):
             names.append(name)
     return names
+
+
+def labels_among(columns: Mapping[str, Column]) -> list[str]:
+    """The columns of text that name rows or subjects."""
+    texts = (name for name, column in columns.items() if is_text(column))
+    return [x for x in texts if role_of(x, columns[x], False).kind in ("identifier", "subject")]
 
 
 def is_diameter(name: str, names: Iterable[str]) -> bool:
