@@ -287,3 +287,9 @@ def test_one_call_partitions_a_case_against_an_untidy_table(rng):
     own = cm.partition(table, case, auto=True, n_resamples=0)
     assert own.pvalue == cm.partition(cm.Reference.auto(table), case, n_resamples=0).pvalue
     assert cm.partition(table.drop(columns="species"), case, n_resamples=0).names == tuple(NAMES)
+
+
+@pytest.mark.parametrize(("mean", "sd", "wrong"), [(5.9, 0.15, 0), (335, 10, 3.35), (165, 6, -178)])
+def test_one_error_makes_no_angle(rng, mean, sd, wrong):
+    table = {"x": np.append(wrong, rng.normal(mean, sd, 199)), "y": rng.normal(size=200)}
+    assert cm.check(table).pvalue[0] < 1e-4

@@ -233,3 +233,23 @@ def test_plain_tables_ask_for_none(shape, rng):
         reference = cm.Reference.auto((20 * x + 50).round())
         assert "kinds" not in codes(reference)
         assert not reference.covariates
+
+
+def test_a_total_is_judged_by_its_steps_or_not_at_all(rng):
+    table = meter(rng)
+    reference, later = cm.Reference.auto(table[:300]), table[300:]
+    with pytest.raises(ValueError, match="oldest first"):
+        cm.partition(reference, later[:6][::-1])
+    assert np.isnan(cm.check(reference, later).expected[:, 2]).all()
+    detector = cm.sklearn.CorrMaxDetector(auto=True).fit(table[:300])
+    assert_array_equal(detector.predict(later[::-1])[::-1], detector.predict(later))
+    batches = table.assign(batch=np.arange(N) // 5)
+    assert cm.check(batches[:300], batches[300:], subgroup="batch").flagged.mean() < 0.1
+
+
+def test_a_censored_reading_of_a_total_is_missing(rng):
+    table = meter(rng).astype({"kwh": object})
+    table.iloc[20, 2] = ">1000"
+    result = cm.check(table)
+    assert {"kinds", "unreadable_cells"} <= codes(result)
+    assert not result.flagged[20:22].any()

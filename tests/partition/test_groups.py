@@ -188,3 +188,10 @@ def test_the_shell_pairs_the_subjects_of_one_file(visits, tmp_path, capsys):
     pd.concat([before.assign(time="pre"), after.assign(time="post")]).to_csv(path, index=False)
     assert main(["partition", str(path), "--group", "time", "--format", "json"]) == 0
     assert json.loads(capsys.readouterr().out)["pvalue"] == pytest.approx(paired)
+
+
+def test_a_slip_is_set_aside_though_a_logarithm_would_hide_it(rng):
+    table = dict(zip("abc", rng.lognormal(2, 0.6, (3, 75)), strict=True)) | {"g": list("xyz") * 25}
+    table["a"][4] = 9999
+    result = cm.partition_groups(table, "g", auto=True, n_resamples=0)
+    assert result.to_dict()["n"] == [25, 24, 25]

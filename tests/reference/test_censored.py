@@ -271,3 +271,39 @@ def test_a_file_is_read_as_a_frame_is(tmp_path, mark, unit):
     )
     assert_allclose(cm.check(cm.read_table(path)).pvalue, cm.check(rows).pvalue)
     assert "ND" not in cm.read_table(path, missing="ND")["a"].tolist()
+
+
+@pytest.mark.parametrize("cell", ["<0.1", "<0.05", ">0.1"])
+def test_an_analyte_that_is_never_measured_flags_nothing(cell):
+    frame = lognormal(100)
+    assert_array_equal(cm.check(frame.assign(e=cell)).flagged, cm.check(frame).flagged)
+
+
+def test_two_limits_do_not_pass_for_a_difference():
+    x, y = lognormal(300), lognormal(300, seed=1)
+    own = cm.partition_two_sample(below(x, 0.2), below(y, 1.5), n_resamples=0)
+    shared = cm.partition_two_sample(below(x, 1.5), below(y, 1.5), n_resamples=0)
+    assert own.pvalue == pytest.approx(shared.pvalue)
+    assert "limit_assumed" not in codes(own)
+
+
+def test_a_group_that_is_never_measured_has_no_mean():
+    frame = lognormal(90).assign(site=list("xyz") * 30)
+    frame.loc[frame.site == "z", "a"] = 0.01
+    result = cm.partition_groups(below(frame, 0.2), "site", auto=True, n_resamples=0)
+    assert "and <0.2; p" in result.paragraph()
+
+
+def test_censoring_leaves_a_paired_test_its_power(rng):
+    before = (10 * np.log(lognormal(30)) + 50).assign(subject=[f"S{k}" for k in range(30)])
+    after = before.copy()
+    after[NAMES] += rng.normal([2, 0, 0, 0], 1.5, (30, 4))
+    assert cm.partition_two_sample(below(before, 42), below(after, 42), n_resamples=0).pvalue < 0.01
+
+
+def test_equal_censored_rows_of_a_table_get_one_verdict():
+    frame = lognormal(100)
+    frame.iloc[:4] = [0.3, 0.8, 1.1, 0.9]
+    result = cm.check(below(frame))
+    assert np.ptp(result.pvalue[:4]) < 1e-9
+    assert pickle.loads(pickle.dumps(result)).rows() == result.rows()

@@ -275,3 +275,11 @@ def test_shell(flag, direction, tmp_path, capsys):
         main(["check", *arguments, "--format", "json"])
         found = json.loads(capsys.readouterr().out)["rows"]
         assert [row["pvalue"] for row in found] == pytest.approx(expected)
+
+
+def test_a_total_that_is_given_a_direction_stays_in_the_distance():
+    table = dict(zip(NAMES, (rows(200) + 10).round(2).T, strict=True))
+    table["total"] = (table["a"] + table["b"]).round(2)
+    reference = cm.Reference.auto(table, direction={"total": "low"})
+    assert "total" in reference.names
+    assert reference.rules == ("b = total - a",)

@@ -35,6 +35,7 @@ from corrmax._model.fitting import require_rows_to_spare, without_row
 from corrmax._model.labels import OddLabel
 from corrmax._model.law import CASE, Law
 from corrmax._model.layout import Layout, gap_remedy
+from corrmax._model.left_out import LeftOut
 from corrmax._model.levels import at_nearest_levels
 from corrmax._model.members import members
 from corrmax._model.model import Model, Recipe, Remembered
@@ -342,6 +343,18 @@ class OwnRows(Cases):
         return self.model.directed(self.model.null.for_own_rows())
 
     @cached_property
+    def _left_out(self) -> LeftOut:
+        """The fit spreads censored cells out, but a row is judged at their means, as a case is."""
+        left_out, rows = self.model.left_out, self.model.rows
+        if self.censored is None:
+            return left_out
+        is_filled = self.censored.sides[rows.usable, : left_out.values.shape[1]] != 0
+        return replace(
+            left_out,
+            values=np.where(is_filled, self.values(slice(None))[rows.usable], left_out.values),
+        )
+
+    @cached_property
     def pvalues(self) -> Floats:
         """Where rows are judged beside their neighbours too, the two tests' harmonic mean."""
         if (neighbours := self.model.rows.neighbours) is None:
@@ -372,7 +385,7 @@ class OwnRows(Cases):
 
     @cached_property
     def measures(self) -> Measures:
-        usable, left_out, p = self.model.rows.usable, self.model.left_out, self.model.fit.p
+        usable, left_out, p = self.model.rows.usable, self._left_out, self.model.fit.p
         (squared, law), observed = left_out.distances(), None
         if self.model.recipe.nan_policy != "raise":
             observed = np.zeros((len(usable), p), dtype=bool)
@@ -396,29 +409,29 @@ class OwnRows(Cases):
         return both
 
     def components(self, rows: Integers) -> tuple[Floats, Floats]:
-        components, z = self._when_left_out(rows, self.model.left_out.components)
+        components, z = self._when_left_out(rows, self._left_out.components)
         return components[:, None], z[:, None]
 
     def centres(self, rows: Integers) -> tuple[Floats, Floats]:
-        expected, sd = self._when_left_out(rows, self.model.left_out.expected)
+        expected, sd = self._when_left_out(rows, self._left_out.expected)
         return expected, sd
 
     def conditionals(self, rows: Integers) -> Iterator[Conditionals]:
         places, among_usable = self._among_usable(rows)
-        for block in self.model.left_out.conditionals(among_usable):
+        for block in self._left_out.conditionals(among_usable):
             yield block._replace(places=places[block.places])
 
     def cell_squares(self) -> Floats:
         if self.model.rows.usable.all():
-            return self.model.left_out.cell_squares
+            return self._left_out.cell_squares
         squares = np.full((len(self), self.model.fit.p), np.nan, order="F")
-        squares[self.model.rows.usable] = self.model.left_out.cell_squares
+        squares[self.model.rows.usable] = self._left_out.cell_squares
         return squares
 
     def reason(self, row: int) -> Note:
         if not ((usable := self.model.rows.usable)[row] and np.isnan(self.squared[row])):
             return super().reason(row)
-        why = self.model.left_out.fit_without(int(usable[:row].sum()))
+        why = self._left_out.fit_without(int(usable[:row].sum()))
         assert isinstance(why, CannotFit)
         remedy = why.remedy
         if "columns" not in self.model.recipe.decisions:
@@ -427,13 +440,20 @@ class OwnRows(Cases):
         return Note("others_cannot_be_fitted", template, remedy, why=why.finding)
 
 
+def _own_given(model: Model) -> Floats:
+    given, known = model.rows.given, model.rows.censored
+    if known is None:
+        return given
+    return filled_cases(model.layout, model.steps, model.fit, at_limits(given, known), known)
+
+
 class WithMembers(Cases):
     """New cases, some of which are rows of the reference. Those are left out, as its own are."""
 
     @cached_property
     def _own(self) -> OwnRows:
-        rows = self.model.rows
-        return OwnRows(self.model, self.nan_policy, rows.given, censored=rows.censored)
+        model = self.model
+        return OwnRows(model, self.nan_policy, _own_given(model), censored=model.rows.censored)
 
     def _split(self, rows: Integers) -> tuple[Integers, Integers, Integers]:
         """The places in `rows` of the new cases and of the members, and the members' own rows."""
@@ -494,7 +514,7 @@ def leaving_members_out(cases: Cases) -> Cases:
 
 def measure_own_rows(model: Model) -> OwnRows:
     model = model.for_own_rows()
-    given = model.rows.given
+    given = _own_given(model)
     require_rows_to_spare(model)
     odd = tuple(labels.of_own_rows(model.rows) if model.recipe.judges_context else ())
     marks = model.rows.unknown, odd, model.rows.censored

@@ -86,6 +86,12 @@ def judgeable(
     cases, labels = measure_cases(model, table, argument, policy, is_watched=is_watched), None
     if cases.censored and not is_watched:  # a pair, a mean or a discriminant
         raise ValueError(f"{argument} has a value beyond a limit, and must be known exactly here.")
+    for name in (total.name for total in model.layout.kinds.totals):
+        if 2 * (model.layout.by_name(cases.given)[name] < 0).sum() > max(len(cases) - 1, 2):
+            raise ValueError(
+                f"The running total {name!r} falls in most rows of {argument}. It is judged by its "
+                "steps, so sort them oldest first."
+            )
     if not is_single:
         first, own = first_position(), labels_of(table)
         labels = case_labels(own, first + np.arange(len(table)))

@@ -17,7 +17,15 @@ from corrmax._judge.batch import Batch, Measured
 from corrmax._judge.cases import Cases
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.detectors import DETECTORS
-from corrmax._judge.suspects import SWAP, Finding, as_written, expected_values, with_limits_shown
+from corrmax._judge.suspects import (
+    LABEL,
+    STEP,
+    SWAP,
+    Finding,
+    as_written,
+    expected_values,
+    with_limits_shown,
+)
 from corrmax._model.direction import one_sided_components, one_sided_squares
 from corrmax._model.law import Form
 from corrmax._model.layout import case_labels
@@ -316,10 +324,16 @@ class Judgement(Frozen):
         expected = np.full(self.suspect.shape, np.nan)
         for part, cells, rows in self._by_part():
             assert isinstance(part, Cases)
-            expected[cells] = expected_values(part, rows, self.suspect[cells])
-        for place, found in self.suspects.items():  # a rule knows better
+            layout, own = part.model.layout, expected_values(part, rows, self.suspect[cells])
+            own[:, np.isin(layout.names, [x.name for x in layout.kinds.totals])] = np.nan  # steps
+            expected[cells] = own
+        for place, found in self.suspects.items():  # a rule or the other visits know better
             for cell in found:
-                if cell.rule and cell.variable in self.names:
+                if (
+                    (cell.rule or cell.beside)
+                    and cell.slip not in (STEP, LABEL)
+                    and cell.variable in self.names
+                ):
                     expected[place, self.names.index(cell.variable)] = cell.expected
         return freeze(expected)
 

@@ -23,7 +23,14 @@ from corrmax._judge.contrasts import (
     with_units,
     with_welch,
 )
-from corrmax._model.censoring import assumed_limits, filled_rows, read_to_limits, with_limits
+from corrmax._model.censoring import (
+    assumed_limits,
+    at_shared_limits,
+    filled_rows,
+    read_to_limits,
+    usual_limits,
+    with_limits,
+)
 from corrmax._model.choose import STEPS, choose
 from corrmax._model.dependence import clusters_in, subject_column, with_cluster_column
 from corrmax._model.estimator import Estimator
@@ -35,7 +42,7 @@ from corrmax._model.model import Fitted, Model, Recipe, Remembered
 from corrmax._model.options import Options, auto_options, options_for_means
 from corrmax._model.pooled_gaps import fit_with_gaps
 from corrmax._model.robust import MOST_SLIPS, detached_rows
-from corrmax._model.steps import spread_in_units
+from corrmax._model.steps import inverted, spread_in_units
 from corrmax._numerics.rank import require_rows
 from corrmax._numerics.scaling import Moments
 from corrmax._numerics.symmetric import symmetric_power
@@ -233,8 +240,12 @@ def _read_tables(tables: Mapping[str, Table], options: Options, argument: str) -
     if layout.limits:
         sizes, (given, censored) = list(map(len, matrices)), read_to_limits(layout, whole, argument)
         assert censored is not None
-        given = filled_rows(layout, options, given, censored, np.arange(len(sizes)).repeat(sizes))
-        matrices = np.split(given, np.cumsum(sizes)[:-1])
+        codes = np.arange(len(sizes)).repeat(sizes)
+        given, censored = at_shared_limits(given, censored, codes)
+        layout = replace(layout, limits=usual_limits(layout, censored))
+        matrices = np.split(
+            filled_rows(layout, options, given, censored, codes), np.cumsum(sizes)[:-1]
+        )
         notes += assumed_limits(layout, whole, censored, "assumption")
     for (name, table), given in zip(tables.items(), matrices, strict=True):
         layout.require_finite(
@@ -297,9 +308,24 @@ def _read_all(samples: Mapping[str, TableLike], options: Options, argument: str)
 
 
 def _without_gross_rows(read: _Read, places: Integers | None) -> _Read:
-    """They are found within each sample, and named by their labels or their places."""
-    samples = [x for x in read.samples if isinstance(x, np.ndarray)]
-    marks = [detached_rows(x[:, ~np.isnan(x).all(axis=0)], MOST_SLIPS) for x in samples]
+    """They are named by their labels or their places.
+
+    A row must be gross among all the samples too, or one would lose a tail that another keeps.
+    On a logarithm a slip looks like a tail, so the values are taken as given.
+    """
+    samples, p = (
+        [x for x in read.samples if isinstance(x, np.ndarray)],
+        len(read.recipe.layout.names),
+    )
+    given = [
+        np.hstack([inverted(read.recipe.steps, x[:, :p], x[:, p:]), x[:, p:]]) for x in samples
+    ]
+    marks = [detached_rows(x[:, ~np.isnan(x).all(axis=0)], MOST_SLIPS) for x in given]
+    if any(own.any() for own in marks):
+        middles = [np.ma.median(np.ma.masked_invalid(x), axis=0).filled(0) for x in given]
+        whole = np.vstack([x / 2 - middle / 2 for x, middle in zip(given, middles, strict=True)])
+        among_all = detached_rows(whole, MOST_SLIPS * len(samples))
+        marks = np.split(np.concatenate(marks) & among_all, np.cumsum(list(map(len, marks)))[:-1])
     if not (gross := np.concatenate(marks)).any():
         return read
     tables, usable = read.tables, read.usable
@@ -376,7 +402,7 @@ class _Samples:
         """With the test that the rows need. The textbook's assumes one spread, if it `pools`."""
         fit, read = self.fit, self.read
         comparison = self.compared(form, contrasts, group_names=names)
-        grand = np.average(fit.adjusted_means(), axis=0, weights=fit.sizes)[None]
+        grand = np.array([fit.sizes]) / sum(fit.sizes) @ fit.adjusted_means()
         covariates = comparison.mean_covariates()
         grand, sd = spread_in_units(read.recipe.steps, grand, fit.sd_in_units(), covariates)
         sides = [grand * np.nan, grand] if form.spans_groups else comparison.centres()[:, None]

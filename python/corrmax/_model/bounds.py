@@ -125,7 +125,7 @@ def bounds_of(name: str, column: Floats) -> Bounds:
     least, most = max(least, floor), min(most, ceiling)
     sound = np.sort(present[(present >= least) & (present <= most)])
     count = max(int(_ENDS * len(values)), _FEWEST_AT_END)
-    typical = heap[0] if heap else float(sound.mean())
+    typical = heap[0] if heap else float(np.clip(sound.mean(), sound[0], sound[-1]))
     return Bounds(
         name, least, most, typical, float(sound[:count].mean()), float(sound[-count:].mean())
     )

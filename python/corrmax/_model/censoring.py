@@ -8,7 +8,7 @@ mean and the covariance of a censored normal fit.
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import compress
+from itertools import compress, product
 
 import numpy as np
 
@@ -36,6 +36,7 @@ _SWEEPS = 60
 _APART = 0.15  # the level at which groups are fitted apart
 _FINER = 1e-6  # of a logarithm's unit, so that it bends far below a limit too
 _MOST_CENSORED = 0.35  # of a variable in any sample. With more, intervals cover under 90%
+_USUAL = 0.05  # of a sample's rows have a limit that the other samples must share
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -61,7 +62,7 @@ def with_limits(layout: Layout, table: Table) -> Layout:
             stated, counts = np.unique(own[~np.isnan(own)], return_counts=True)
             ends = np.sort(-side * layout.numbers(name, table[name]))[:3]
             gap, size = np.fmax.reduce(ends) - ends[0], abs(ends[0])
-            last = -side * (ends[0] - gap * size / (gap + size or 1) / 3)
+            last = significant(-side * (ends[0] - gap * size / (gap + size or 1) / 3), 3)
             if np.isfinite(limit := stated[counts.argmax()] if len(stated) else last):
                 found.append((name, int(side), float(limit), float(np.mean(sides == side))))
     return replace(layout, limits=tuple(found)) if found else layout
@@ -93,14 +94,40 @@ def assumed_limits(layout: Layout, table: Table, known: Censored | None, kind: K
     parts = []
     for name, own in _by_column(layout, table).items() if known else ():
         limits = layout.by_name(known.limits)[name] if known else own.limits
-        for row in np.flatnonzero(np.isnan(own.limits) & ~np.isnan(limits))[:1]:
+        rows = np.flatnonzero((own.sides != 0) & np.isnan(own.limits) & ~np.isnan(limits))
+        for row in rows[np.unique(own.sides[rows], return_index=True)[1]]:
             parts.append(f"{name!r} {Limit(significant(limits[row], 4), own.sides[row])}")
     template = (
-        "Cells such as ND give no limit, so they got their column's commonest, or else one at the "
-        "end of the reference's values: {limits:plain5}."
+        "Entries such as ND, which state no limit, were taken as {limits:plain5}: the commonest "
+        "stated limit, or else the end of the measured values."
     )
     remedy = f"Write it if it is known. If they are missing, read with {option('missing', 'ND')}."
     return [Note("limit_assumed", template, remedy, kind=kind, limits=parts)] if parts else []
+
+
+def at_shared_limits(given: Floats, known: Censored, groups: Integers) -> tuple[Floats, Censored]:
+    """All samples at the strictest of their usual limits, as two would pass for a difference."""
+    limits, sides = np.array(known.limits), np.array(known.sides)
+    for j, side in product(np.flatnonzero(sides.any(axis=0)), (-1, 1)):
+        stated = (limits[(groups == g) & (sides[:, j] == side), j] for g in np.unique(groups))
+        found = [np.unique(x, return_counts=True) for x in stated]
+        usual = [
+            x[n >= _USUAL * size] for (x, n), size in zip(found, np.bincount(groups), strict=True)
+        ]
+        if len(usual := np.concatenate(usual)):
+            limit = side * np.min(side * usual)
+            is_past = (side * (given[:, j] - limit) > 0) & (sides[:, j] != -side)
+            limits[is_past, j], sides[is_past, j] = limit, side
+    return at_limits(given, known := Censored(limits, sides)), known
+
+
+def usual_limits(layout: Layout, known: Censored) -> tuple[tuple[str, int, float, float], ...]:
+    """The layout's, as they are among these cells."""
+    limits, sides, found = layout.by_name(known.limits), layout.by_name(known.sides), []
+    for name, side, *_ in layout.limits:
+        stated, counts = np.unique(limits[name][sides[name] == side], return_counts=True)
+        found.append((name, side, float(stated[counts.argmax()]), counts.sum() / len(sides[name])))
+    return tuple(found)
 
 
 def _sweep(z: Floats, known: Censored, precision: Floats, turn: int | None = None) -> None:
@@ -128,7 +155,9 @@ def _sweep(z: Floats, known: Censored, precision: Floats, turn: int | None = Non
         seen[rows, j] = np.clip(z[rows, j], -_REACH, _REACH)
 
 
-def _spread(values: Floats, sides: Floats, is_sound: Booleans, whole: Floats) -> Floats:
+def _spread(
+    values: Floats, sides: Floats, is_sound: Booleans, whole: Floats, ends_at_means: bool = False
+) -> Floats:
     """Under the fit of the sound rows. `whole` is a covariance that a group borrows a row of."""
     rows, (n, m) = np.nan_to_num(values), (is_sound.sum(), values.shape[1])
     # Where rows are few, each would otherwise be predicted from itself.
@@ -138,8 +167,11 @@ def _spread(values: Floats, sides: Floats, is_sound: Booleans, whole: Floats) ->
         cov = ((centred := rows[is_sound] - mean).T @ centred + whole) / (n + whole.any())
         correlation, sd = to_correlation(cov * kept)
         z, known = (rows - mean) / sd, Censored((values - mean) / sd, sides)
-        _sweep(z, known, symmetric_power(correlation, -1), turn)
+        _sweep(z, known, precision := symmetric_power(correlation, -1), turn)
         rows = mean + sd * z
+    if ends_at_means:
+        _sweep(z, known, precision)
+        return np.asarray(mean + sd * z)
     return rows
 
 
@@ -192,15 +224,18 @@ def filled_rows(
     used = np.fmax.reduce(y[is_sound]) > np.fmin.reduce(y[is_sound])
     origin, top = (f(y[is_sound][:, used], axis=0) for f in (np.nanmean, np.nanmax))
     z, sides = (y[:, used] - origin) / (unit := top - origin), sides[:, used]
-    rows = _spread(z, sides, is_sound, np.zeros(1))
+    # Spread values would add noise to the differences within subjects.
+    is_paired = groups is not None and layout.cluster is not None
+    rows = _spread(z, sides, is_sound, np.zeros(1), is_paired)
     limited = np.flatnonzero(sides.any(axis=0))
-    if groups is not None and _differ(rows[is_sound], limited, groups[is_sound]):
+    if groups is not None and not is_paired and _differ(rows[is_sound], limited, groups[is_sound]):
         mean, cov = rows[is_sound].mean(axis=0), np.cov(rows[is_sound].T)
         for own in np.equal.outer(np.unique(groups), groups):
             rows[own] = mean + _spread(z[own] - mean, sides[own], is_sound[own], cov)
     y[:, used] = origin + unit * rows
     y = transform.invert(y)
     amounts = [j for j, scale in enumerate(scales) if scale.kind in ("sqrt", "log")]
+    amounts += np.flatnonzero(np.fmin.reduce(given[:, :m]) > 0).tolist() * (groups is not None)
     y[:, amounts] = np.maximum(y[:, amounts], 0)
     return _with(layout, given, known, y)
 
@@ -237,7 +272,8 @@ def filled_cases(
         if np.abs(z - before).max() < 1e-10:
             break
     limits, found = (inverted(steps, centre + x * sd, given[:, p:m]) for x in (ends, z))
-    known.limits[:, :p][is_open] = limits[is_open]
+    for cell in zip(*np.nonzero(is_open), strict=True):
+        known.limits[cell] = significant(limits[cell], 3)
     return _with(layout, given, known, found)
 
 

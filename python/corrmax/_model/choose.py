@@ -36,7 +36,7 @@ from corrmax._model.rules import (
 from corrmax._model.splines import bending_covariates
 from corrmax._model.steps import Step
 from corrmax._model.transform import Transform
-from corrmax._tables.names import locate, none_complete
+from corrmax._tables.names import find, locate, none_complete
 from corrmax._tables.numeric import require_size
 from corrmax._tables.roles import (
     NEARLY_CONSTANT,
@@ -54,6 +54,7 @@ STEPS: tuple[type[Step], ...] = (Counts, Transform, Curves)  # in the order of a
 _ROWS_PER_COLUMN = 3  # with fewer, shrinkage is chosen
 _ROWS_FOR_INTERVALS, _SPARE_ROWS = 1.5, 5  # for each column, and in all, where those are wanted
 _MOST_GAPS, _FEW_COLUMNS = 0.2, 20  # and past both, since EM would take minutes
+_FEW_CENSORED = 0.02  # of a column, which leave it free to be an angle or a total
 _FEWEST_ROBUST = 20  # rows, among which an error can be told from the rest
 
 
@@ -156,10 +157,10 @@ def _with_bounds(layout: Layout, columns: Mapping[str, Floats]) -> Layout:
 
 
 def _kinds(layout: Layout, options: Options, parsed: Mapping[str, Floats], direction: int) -> Kinds:
-    censored = {limit[0] for limit in layout.limits}
+    censored = {name for name, *_, share in layout.limits if share > _FEW_CENSORED}
     columns = {x: parsed[x][:: direction or 1] for x in layout.names if x not in censored}
     kinds = Kinds(tuple(find_angles(columns)) if columns else ())
-    if options.in_order is False or layout.cluster or options.nan_policy != "available":
+    if (options.in_order is False and not layout.cluster) or options.nan_policy != "available":
         return kinds
     totals = find_totals(columns, bool(options.in_order or direction))
     return replace(kinds, totals=tuple(x for x in totals if x.name not in kinds.names))
@@ -196,6 +197,16 @@ def _steps(
             if options.automatic and isinstance(step, Transform):  # as for a column of logarithms
                 rules = find_relations(values[:, :p], layout.names, step.scales)
     return steps, values, rules
+
+
+def _sparing_directed(options: Options, rules: list[Rule]) -> list[Rule]:
+    """A column that is given a direction by name must stay in the distance, so another goes."""
+    named = [] if isinstance(asked := options.direction or "", str) else [x for x, _ in asked]
+    for k, rule in enumerate(rules):
+        others = [x for x in rule.names if all(find(str(key), [x]) is None for key in named)]
+        if others and rule.names[0] not in others:
+            return rules[:k] or [rule.led_by(others[-1])]  # the rest are found again
+    return rules
 
 
 def _covariances(options: Options, values: Floats) -> tuple[str, ...]:
@@ -265,7 +276,10 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
     }
     layout = with_limits(layout, table)
     if options.automatic and options.transform == "auto":
-        layout = replace(layout, kinds=_kinds(layout, options, parsed, direction))
+        kinds = _kinds(layout, options, parsed, direction)
+        parsed = {name: x for name, x in parsed.items() if name not in kinds.names}
+        limits = tuple(limit for limit in layout.limits if limit[0] not in kinds.names)
+        layout = replace(layout, kinds=kinds, limits=limits)
     while True:
         given, censored = read_to_limits(layout, table, argument, parsed)
         given = filled_rows(layout, options, given, censored) if censored else given
@@ -280,7 +294,7 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         measured = np.where(censored.sides[usable], np.nan, values) if censored else values
         steps, values, rules = _steps(options, layout, values, measured, units)
         if rules:
-            layout = replace(layout, rules=(*layout.rules, *rules))
+            layout = replace(layout, rules=(*layout.rules, *_sparing_directed(options, rules)))
         elif found := options.automatic and with_driver(layout, options, measured, in_order):
             layout = found
         else:

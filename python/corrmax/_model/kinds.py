@@ -12,12 +12,15 @@ from corrmax._base.types import Floats
 from corrmax._model.bounds import Bounds, bounds_of
 from corrmax._tables.names import fold
 
-_ANGLE = re.compile(r"(.*[\W_])?((wind)?dir(ection)?|wd|azimuth|bearing|heading|yaw)([\W_].*)?")
+_ANGLE = re.compile(
+    r"(.*[\W_])?((wind)?dir(ection)?|wd|azimuth)([\W_].*)?|(bearing|heading|yaw)([\W_]+deg\w*\W*)?"
+)
 _TOTAL = re.compile(r"(.*[\W_])?(cum|cumul\w*|odometer|running[\W_]total)([\W_].*)?")
 _CIRCLES = ((180.0, 360.0), (0.0, 360.0), (math.pi, math.tau), (0.0, math.tau))  # middle, turn
 _FEWEST, _GLANCE = 20, 2000  # values
 _ERRORS = 0.02  # of the values may lie off the circle, or of the steps go back
 _HALF, _NEAR_END = 0.501, 0.47  # of a turn, whose end may be rounded up
+_AT_END = 0.1  # of the values lie in each outer quarter, so that errors make no circle
 _ALIKE = 0.8  # the mean cosine of the difference of two angles that go together
 _EVEN = 0.5  # the tenth centile of the steps over their median. A sorted sample's is 0.15
 
@@ -78,7 +81,9 @@ def _steps(readings: Floats, bounds: Bounds) -> Floats:
     earlier, steps, typical = steps[:-1], steps[1:], bounds.typical / 4
     is_return = np.abs(earlier + steps - 2 * typical) < np.abs(earlier - typical) / 2
     steps, earlier = (4 * np.clip(x, -1e300, 1e300) for x in (steps, earlier))
-    return np.where(is_return & (bounds.is_gross(earlier) | (earlier < 0)), np.nan, steps)
+    return np.where(
+        is_return & ((earlier > bounds.high) | (earlier < max(bounds.low, 0))), np.nan, steps
+    )
 
 
 def find_angles(columns: Mapping[str, Floats]) -> Iterator[Angles]:
@@ -102,7 +107,8 @@ def find_angles(columns: Mapping[str, Floats]) -> Iterator[Angles]:
             apart = np.fmax.reduce(angles, axis=1) - np.fmin.reduce(angles, axis=1)
             first, *inner, last = np.histogram(angles, 4, (-_HALF, _HALF))[0]
             is_hollow = 2 * sum(inner) < min(first, last) and len(np.unique(angles)) > _FEWEST
-            if is_named[own].any() or is_hollow or (apart > 2 * _NEAR_END).sum() > 2:
+            meets = is_hollow or (apart > 2 * _NEAR_END).sum() > 2
+            if is_named[own].any() or (meets and min(first, last) > _AT_END * angles.size):
                 centre = float(np.angle(points[:, alike].sum())) / math.tau * turn + middle
                 is_open[own] = False
                 yield Angles(tuple(names[own].tolist()), middle, turn, centre)

@@ -158,7 +158,7 @@ def _given_the_row(z: Floats) -> tuple[Floats, Floats]:
 def beside_neighbours(
     values: Floats, names: Sequence[str], subjects: Integers, order: Integers
 ) -> Neighbours | None:
-    """The first columns, which have `names`, are judged. `order` puts the rows by subject, and then in time."""
+    """The first columns, which have `names`, are judged. `order` is by subject and time."""
     (expected, sd), p = np.full((2, *values.shape), np.nan), len(names)
     for j, column in enumerate(values.T):
         rows = order[~np.isnan(column[order])]

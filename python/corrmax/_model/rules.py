@@ -64,6 +64,14 @@ class Rule(Frozen):
         room = np.array([0, -1, 1])[:, None] * self.tolerance / abs(weight)
         return scale.invert(-rest / weight + room)
 
+    def led_by(self, name: str) -> "Rule":
+        """The same relation, with that column first."""
+        order = sorted(range(len(self.names)), key=lambda j: self.names[j] != name)
+        unit = -self.weights[order[0]]
+        names, scales = tuple(self.names[j] for j in order), tuple(self.scales[j] for j in order)
+        weights, constant = tuple(self.weights[j] / unit for j in order), self.constant / unit
+        return Rule(names, scales, weights, constant, self.tolerance / abs(unit), self.implies)
+
     def __str__(self) -> str:
         if len(self.names) == 1:
             return f"{self.names[0]} is always {self.constant:.10g}"

@@ -1,5 +1,6 @@
 """What is shown of samples that are compared: their centres, and which differ from which."""
 
+from collections.abc import Callable
 from itertools import compress
 
 import numpy as np
@@ -11,6 +12,7 @@ from corrmax._judge.judgement import Judgement
 from corrmax._judge.pairs import alone_pvalue, pair_pvalue, pairs_of
 from corrmax._present.case_table import Line, printed_score
 from corrmax._results.base import Columns, plain
+from corrmax._tables.censored import Limit
 
 _MOST_NAMED = 8  # variables or groups, in a sentence
 
@@ -25,10 +27,14 @@ def group_key(judgement: Judgement) -> str:
 
 
 def printed_centres(comparison: Comparison) -> list[list[str | None]]:
-    """Of each sample, for each variable."""
+    """Of each sample, for each variable. One beyond a limit is known to be no more than that."""
     assert comparison.sides is not None
-    sd = comparison.sides[2, 0].tolist()
-    return [list(map(printed_score, own, sd)) for own in comparison.centres().tolist()]
+    sd, centres = comparison.sides[2, 0].tolist(), comparison.centres().tolist()
+    for name, side, limit, _ in comparison.model.layout.limits:
+        for own in centres if name in comparison.names else ():
+            j = comparison.names.index(name)
+            own[j] = Limit(limit, side) if side * (own[j] - limit) > 0 else own[j]
+    return [list(map(printed_score, own, sd)) for own in centres]
 
 
 def group_means(judgement: Judgement) -> Columns:
@@ -71,7 +77,7 @@ def taken_alone(judgement: Judgement) -> list[str]:
     return [f"Taken alone, there is a difference in {joined(some, _MOST_NAMED)}{but}."]
 
 
-def pair_rows(judgement: Judgement) -> list[Row]:
+def pair_rows(judgement: Judgement, join: Callable[[list[str]], str] = ", ".join) -> list[Row]:
     part, rows = comparison_of_means(judgement), list[Row]()
     assert part is not None
     names, means = part.group_names, part.fit.adjusted_means()
@@ -89,7 +95,7 @@ def pair_rows(judgement: Judgement) -> list[Row]:
                 "second": names[h],
                 "pvalue": plain(pvalue),
                 "variables": ", ".join(part.names[j] for j in own),
-                **{way: ", ".join(found) for way, found in ways.items()},
+                **{way: join(found) if found else "" for way, found in ways.items()},
             }
         )
     return rows

@@ -7,6 +7,7 @@ is named, and no note's remedy is repeated.
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from corrmax._base.notes import Note, shared
 from corrmax._base.types import Floats
 from corrmax._base.version import __version__
 from corrmax._judge.judgement import Judgement
-from corrmax._model.fit import Remeasured, UnequalFit
+from corrmax._model.fit import Fit, Remeasured, UnequalFit
 from corrmax._model.gaps import GapsFit
 from corrmax._model.shrunk import ShrunkFit
 from corrmax._present import groups, verdicts
@@ -53,6 +54,10 @@ def _template() -> Any:
     return environment.get_template("paragraph.txt")
 
 
+def _incomplete_rows(fit: Fit) -> int:
+    return sum(int(np.isnan(x.rows).any(axis=1).sum()) for x in fit.groups if x.rows is not None)
+
+
 def _methods(judgement: Judgement, notes: Sequence[Note]) -> dict[str, Any]:
     """Groups that are screened have a model each, and samples a note each."""
     parts, totals = judgement.batch.judging, Counter[str]()
@@ -69,6 +74,10 @@ def _methods(judgement: Judgement, notes: Sequence[Note]) -> dict[str, Any]:
         "has_gaps": any(isinstance(fit, GapsFit) for fit in fits),
         "is_shrunk": any(isinstance(fit, ShrunkFit) for fit in fits),
         "is_unpooled": isinstance(fits[0], UnequalFit),
+        "limits": list(
+            dict.fromkeys(x for m in models for x in m.layout.limits if x[0] in m.layout.names)
+        ),
+        "n_incomplete": sum(_incomplete_rows(fit) for fit in fits),
         "lacks_values": not all(x.observed is None or x.observed.all() for x in parts),
     }
 
@@ -81,6 +90,9 @@ def _results(judgement: Judgement, is_split: bool) -> dict[str, Any]:
     is_followed = is_split and means and len(flagged)
     return {
         "is_one": is_one,
+        "lacking": list(compress(judgement.names, np.isnan(judgement.squares[0])))
+        if is_one and judgement.has_cases
+        else [],
         "lines": case_table(judgement, 0) if is_one and is_split else [],
         "scores": np.nansum(judgement.contribution, axis=1) if judgement.form.is_score else None,
         "n_judged": int(is_judged.sum()),
@@ -89,7 +101,9 @@ def _results(judgement: Judgement, is_split: bool) -> dict[str, Any]:
         "means": means,
         "centres": groups.printed_centres(means) if means else [],
         "alone": groups.alone_pvalues(judgement) if is_followed else None,
-        "pairs": groups.pair_rows(judgement) if is_followed and judgement.group_names[2:] else [],
+        "pairs": groups.pair_rows(judgement, joined)
+        if is_followed and judgement.group_names[2:]
+        else [],
     }
 
 

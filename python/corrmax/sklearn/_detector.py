@@ -208,7 +208,9 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
         options = {k: x for k, x in self.get_params().items() if k in OPTIONS and x is not None}
         checks.choice("nan_policy", options.get("nan_policy", "raise"), ("raise", "available"))
         fit = Reference.auto if checks.flag("auto", self.auto) else Reference
-        self.reference_ = fit(self._table(X, reset=True), **options)
+        self.reference_ = fit(table := self._table(X, reset=True), **options)
+        if totals := model_of(self.reference_).layout.kinds.totals:  # a step needs the row before
+            self.reference_ = Reference.auto(table, exclude=[x.name for x in totals], **options)
         model = model_of(self.reference_)
         for note in out_of_reach(model.null, self._alpha):
             warn(note)
