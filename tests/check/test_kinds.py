@@ -239,7 +239,7 @@ def test_a_total_is_judged_by_its_steps_or_not_at_all(rng):
     table = meter(rng)
     reference, later = cm.Reference.auto(table[:300]), table[300:]
     with pytest.raises(ValueError, match="oldest first"):
-        cm.partition(reference, later[:6][::-1])
+        cm.partition(reference, later[:6][::-1].reset_index())
     assert np.isnan(cm.check(reference, later).expected[:, 2]).all()
     detector = cm.sklearn.CorrMaxDetector(auto=True).fit(table[:300])
     assert_array_equal(detector.predict(later[::-1])[::-1], detector.predict(later))

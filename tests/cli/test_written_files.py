@@ -90,7 +90,7 @@ def assert_marks_slip(path, value):
     listed = {row[-1]: row[2] for row in list(book["Suspects"].values)[1:]}
     assert value in listed.values()
     for place, value in listed.items():
-        assert book.active[place].value == value
+        assert book.active[place].value == ("ND" if str(value).startswith("<") else value)
         assert place in marks(path)
 
 

@@ -69,7 +69,8 @@ NAMES = ["id", "ID no", "patient", "sample", "study", "index", "zip", "date", "r
 def test_the_role_of_a_column(name, values, kind, why):
     assert role_of(name, to_column(VALUES[values]), True)[:2] == (kind, why)
     table = pd.DataFrame({name: VALUES[values]}).join(MEASURED)
-    assert cm.Reference.auto(table).left_out == ({name: why} if why else {})
+    assert cm.Reference.auto(table, cluster=None).left_out == ({name: why} if why else {})
+    assert cm.Reference.auto(table).cluster == (name if kind == "subject" else None)
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)

@@ -127,7 +127,7 @@ def test_a_case_with_no_limit_lies_at_the_end_of_a_reference_with_none():
     rows = np.log(lognormal(99))
     result = cm.distance(rows, ["ND", -1, -1, -1])
     limit = rows["a"].mean() + stats.norm.ppf(0.01) * rows["a"].std()
-    assert f"'a' <{limit:.4g}" in " ".join(result.notes)
+    assert f"'a' <{limit:.3g}" in " ".join(result.notes)
 
 
 def test_a_run_of_limits_is_neither_stuck_nor_dead():

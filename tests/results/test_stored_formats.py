@@ -121,13 +121,16 @@ def test_saved_series_go_on():
     assert_holds(cm.screen(saved["ranks"], saved["rest"]).rows(), then["ranks"])
 
 
-def test_results_and_references_of_format_5():
-    saved = pickle.loads((FIXTURES / "defaults-5.pickle").read_bytes())
-    then = json.loads((FIXTURES / "defaults-5.json").read_text("utf-8"))
+@pytest.mark.parametrize(
+    ("stem", "folder"), [("defaults-5", "saved-2"), ("context-5", "saved-2-context")]
+)
+def test_results_and_references_of_format_5(stem, folder):
+    saved = pickle.loads((FIXTURES / f"{stem}.pickle").read_bytes())
+    then = json.loads((FIXTURES / f"{stem}.json").read_text("utf-8"))
     for name, result in saved["results"].items():
         assert_holds(result.to_dict(), then["results"][name])
     for name, pickled in saved["references"].items():
-        for reference in (pickled, cm.Reference.load(FIXTURES / "saved-2" / f"{name}.json")):
+        for reference in (pickled, cm.Reference.load(FIXTURES / folder / f"{name}.json")):
             found = cm.screen(reference, saved["cases"][name]).to_dict()["rows"]
             assert_holds(found, then["screens"][name])
 

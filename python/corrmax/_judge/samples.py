@@ -322,7 +322,7 @@ def _without_gross_rows(read: _Read, places: Integers | None) -> _Read:
     ]
     marks = [detached_rows(x[:, ~np.isnan(x).all(axis=0)], MOST_SLIPS) for x in given]
     if any(own.any() for own in marks):
-        middles = [np.ma.median(np.ma.masked_invalid(x), axis=0).filled(0) for x in given]
+        middles = [np.nanmedian(np.where(np.isnan(x).all(axis=0), 0, x), axis=0) for x in given]
         whole = np.vstack([x / 2 - middle / 2 for x, middle in zip(given, middles, strict=True)])
         among_all = detached_rows(whole, MOST_SLIPS * len(samples))
         marks = np.split(np.concatenate(marks) & among_all, np.cumsum(list(map(len, marks)))[:-1])

@@ -114,8 +114,8 @@ def at_shared_limits(given: Floats, known: Censored, groups: Integers) -> tuple[
         usual = [
             x[n >= _USUAL * size] for (x, n), size in zip(found, np.bincount(groups), strict=True)
         ]
-        if len(usual := np.concatenate(usual)):
-            limit = side * np.min(side * usual)
+        if any(map(len, usual)):
+            limit = side * np.min(side * np.concatenate(usual))
             is_past = (side * (given[:, j] - limit) > 0) & (sides[:, j] != -side)
             limits[is_past, j], sides[is_past, j] = limit, side
     return at_limits(given, known := Censored(limits, sides)), known

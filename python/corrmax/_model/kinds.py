@@ -81,9 +81,7 @@ def _steps(readings: Floats, bounds: Bounds) -> Floats:
     earlier, steps, typical = steps[:-1], steps[1:], bounds.typical / 4
     is_return = np.abs(earlier + steps - 2 * typical) < np.abs(earlier - typical) / 2
     steps, earlier = (4 * np.clip(x, -1e300, 1e300) for x in (steps, earlier))
-    return np.where(
-        is_return & ((earlier > bounds.high) | (earlier < max(bounds.low, 0))), np.nan, steps
-    )
+    return np.where(is_return & (bounds.is_gross(earlier) | (earlier < 0)), np.nan, steps)
 
 
 def find_angles(columns: Mapping[str, Floats]) -> Iterator[Angles]:

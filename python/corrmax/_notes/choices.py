@@ -47,8 +47,9 @@ def column_notes(layout: Layout) -> Iterator[Note]:
         template = "Values beyond a limit were fitted as censored: {shares:plain8}."
         yield Note("censored", template, kind="choice", shares=shares)
     if layout.lone:
-        template = "Only gross values were looked for in {names:8} (nearly constant)."
-        yield Note("only_gross_values", template, kind="choice", names=layout.lone)
+        template, lone = "Only gross values were looked for in {columns}.", layout.lone
+        columns = described([each for each in layout.left_out if each[0] in lone])
+        yield Note("only_gross_values", template, kind="choice", names=lone, columns=columns)
     by_code: dict[float, list[str]] = {}
     for name, code in layout.missing_codes:
         by_code.setdefault(code, []).append(name)
