@@ -121,6 +121,7 @@ def test_saved_series_go_on():
     assert_holds(cm.screen(saved["ranks"], saved["rest"]).rows(), then["ranks"])
 
 
+@pytest.mark.filterwarnings("ignore:Nothing can be flagged")
 @pytest.mark.parametrize(
     ("stem", "folder"), [("defaults-5", "saved-2"), ("context-5", "saved-2-context")]
 )
