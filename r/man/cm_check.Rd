@@ -32,7 +32,8 @@ out, and \code{columns}, the only ones to judge.}
 
 \code{cm_suspects} gives a row for each suspect value: its \code{case}, \code{variable} and \code{value}; the
 \code{expected} value, with its 95\% prediction limits \code{low} and \code{high}; the \code{alternatives} that would
-explain the case nearly as well; and any \code{slip} that would mend it.
+explain the case nearly as well; and any \code{slip} that would mend it. A suspect that is a label, or a
+censored cell such as \code{"<0.5"}, has its text in \code{label} and \code{expected_label}.
 
 \code{cm_write_xlsx} writes the table with its suspect cells coloured, and a sheet that lists them. The cells are those of your data frame.
 }

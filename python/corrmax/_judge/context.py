@@ -23,8 +23,7 @@ _DEGREES = 8.0
 _ODDS, _ODDS_IF_FAR = 100.0, 10.0
 _ORDINARY = 0.002  # the p-value that a row must reach under another label
 _APART = 2.5  # the distance between two levels' means, below which neither is taken for the other
-_ONE_VALUE = 1.0  # the log odds of a wrong label, over those of a given wrong value
-_AS_GOOD = 4.0  # log odds, within which that value is an alternative
+_AS_GOOD = 4.0  # log odds, within which a wrong value is an alternative
 
 
 def _log_density(squared: Floats, k: Floats | float) -> Floats:
@@ -64,7 +63,7 @@ def _by_one_value(model: Model, given: Floats, k: int) -> tuple[Floats, Integers
         gain = _log_density(rest, count - 1) - _log_density(squared, count)
         odds[block.places] = gain + at_large[block.places] - np.log(block.diagonal) / 2
     odds = np.nan_to_num(odds, nan=-np.inf)
-    return odds.max(axis=1) - _ONE_VALUE, odds.argmax(axis=1)
+    return odds.max(axis=1), odds.argmax(axis=1)
 
 
 def _handicaps(model: Model, k: int) -> Floats:
@@ -98,6 +97,8 @@ def wrong_labels(cases: Cases, rows: Integers, alpha: float) -> Iterator[Finding
     """At most one of a row. It must leave the row ordinary, and explain more than any one value."""
     model, layout = cases.model, cases.model.layout
     is_judged = model.recipe.judges_context and any(layout.levels) and cases.null.is_test
+    # A process that has changed may well look as it did in another month or mode.
+    is_judged &= isinstance(cases, OwnRows) or not model.recipe.is_series
     # A row that is nearer than most has no need of another label.
     places = np.flatnonzero(cases.squared[rows] > cases.law.take(rows).n_variables)
     if not (is_judged and len(places)) or isinstance(cases, Averages):

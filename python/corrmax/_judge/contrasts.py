@@ -283,7 +283,7 @@ def with_sandwich(
             f"{option('nan_policy', 'omit')}."
         )
     own = np.arange(sum(fit.sizes)) if units is None else units
-    null = sandwich(fit, comparison.contrasts[0], own, in_order)
+    null = sandwich(fit, comparison.contrasts[0], own, in_order, comparison.has_normal_limits)
     if null.degrees < p + (len(fit.sizes) > 2) - 1e-6:
         kind = "row" if units is None else "run" if in_order else "cluster"
         raise CannotFit(

@@ -33,7 +33,8 @@ def _between(comparison: Comparison, pair: Pair) -> Comparison:
     fixed = fit.units.difference(fit.units.centres[first], fit.units.centres[second])
     part = compared(TWO_SAMPLE, comparison.model, [np.append(fixed, weights)[None]])
     of_others = float(((1 - weights**2) / fit.sizes).sum())  # whose means add no error here
-    return replace(part, leverage=part.leverage - of_others)
+    is_textbook = comparison.has_normal_limits
+    return replace(part, leverage=part.leverage - of_others, has_normal_limits=is_textbook)
 
 
 def _pvalue(comparison: Comparison, pair: Pair | None, variable: int | None) -> float:

@@ -80,7 +80,19 @@ def robust_ratio(fit: Fit, contrasts: Floats, errors: Floats) -> float:
     return float(np.vdot(w @ np.linalg.pinv(errors, hermitian=True), w) / np.vdot(w, w))
 
 
-def sandwich(fit: Fit, contrasts: Floats, units: Integers, in_order: bool) -> SandwichNull:
+def _degrees(units: Integers, basis: Floats, enlarged: Floats, sd: Floats) -> tuple[float, float]:
+    """Satterthwaite's, were the rows independent with these SDs; and the variance's expectation."""
+    spilled, whole = (_by_unit(units, basis * sd**k, basis) @ enlarged for k in (1, 2))
+    shared = spilled.swapaxes(1, 2) @ spilled
+    own = enlarged.swapaxes(1, 2) @ whole - shared
+    across = np.square(np.einsum("kih,kjh->ij", spilled, spilled)).sum() - np.square(shared).sum()
+    total = float(np.einsum("kii", own).sum())
+    return total**2 / max(np.square(own).sum() + across, 1e-300), total
+
+
+def sandwich(
+    fit: Fit, contrasts: Floats, units: Integers, in_order: bool, has_one_spread: bool
+) -> SandwichNull:
     """Of complete rows. `contrasts` are one comparison's, and `units` run through the groups."""
     p, count = fit.p, len(fit.groups)
     rows = np.vstack([group.rows for group in fit.groups if group.rows is not None])
@@ -99,15 +111,13 @@ def sandwich(fit: Fit, contrasts: Floats, units: Integers, in_order: bool) -> Sa
     if in_order:
         scores *= np.sqrt(shortfall(residuals, len(leverages), count))
 
-    # Satterthwaite's degrees of freedom, were the rows independent.
-    spilled = leverages @ enlarged
-    shared = spilled.swapaxes(1, 2) @ spilled
-    own = enlarged.swapaxes(1, 2) @ spilled - shared
-    across = np.square(np.einsum("kih,kjh->ij", spilled, spilled)).sum() - np.square(shared).sum()
-    total = float(np.einsum("kii", own).sum())
-    degrees = total**2 / max(np.square(own).sum() + across, 1e-300)
+    degrees, total = _degrees(units, basis, enlarged, np.ones((len(rows), 1)))
     if total < (1 - 1e-6) * directions.shape[1]:  # one unit holds a whole group
         degrees = 0.0
+    elif count > 1 and not has_one_spread:  # a small group with a wide spread leaves fewer
+        parts = np.split(residuals, np.cumsum(fit.sizes)[:-1])
+        sd = np.sqrt([np.square(part).mean() for part in parts]).repeat(fit.sizes)[:, None]
+        degrees = min(degrees, max(_degrees(units, basis, enlarged, sd)[0], len(used) + 1))
 
     errors = np.eye(p)
     errors[np.ix_(used, used)] = scores.T @ scores * length**2 / directions.shape[1]

@@ -144,9 +144,10 @@ def _suspect_values(judgement: Judgement, case: int) -> str:
     if cells := judgement.suspects.get(case):
         # A value within its range is suspect only as the other half of a swap.
         odd = [x for x in cells if x.slip != suspects.SWAP or not x.low <= x.value <= x.high]
-        odd = odd or cells
+        first, *later = odd or cells
+        odd = [first, *(x._replace(levels=()) for x in later)]  # which need saying only once
         sentences = [f"{_stated(judgement, x)}; {suggestion(x)}." for x in odd]
-        if partner := next((x for x in cells if x not in odd), None):
+        if partner := next((x for x in cells if x.variable not in [y.variable for y in odd]), None):
             other = f"{partner.variable} ({as_given(partner.value)})"
             return f"{sentences[0]} Was it swapped with {other}?"
         return " ".join(sentences + doubts(cells))

@@ -4,10 +4,10 @@ test_that("cm_check names a wrong value in an untouched table", {
   flowers$total[20] <- 9.9
   result <- cm_check(flowers)
   expect_equal(result$names, names(iris)[1:4])
-  expect_output(print(result), "Sepal.Width is 34; the rest of the row suggests")
-  expect_output(print(result), 'group="Species"')
+  expect_output(print(result), "Sepal.Width is 34; for Species setosa")
+  expect_output(print(result), "within its 'Species'")
   found <- cm_suspects(result)
-  expect_equal(found$case[found$value == 34], "2024-05-07") # the dates increase, so they name the rows
+  expect_equal(found$case[which(found$value == 34)], "2024-05-07") # the dates increase, so they name the rows
   expect_equal(found$slip[found$value == 34], "decimal")
   expect_equal(found$expected[found$variable == "total"], 6.6)
   expect_true(result$suspect[7, "Sepal.Width"])
@@ -74,4 +74,13 @@ test_that("options that are given are kept", {
   expect_error(cm_check(iris, colour = 1), "Each option must be")
   expect_error(cm_screen(iris), "cm_check or cm_reference_auto")
   expect_equal(nrow(cm_suspects(cm_check(trees, alpha = 1e-9))), 0)
+})
+
+test_that("a label can be the suspect, and the values stay numbers", {
+  flowers <- iris
+  flowers$Species[3] <- "virginica"
+  found <- cm_suspects(cm_check(flowers))
+  expect_equal(unlist(found[found$case == 3, c("label", "expected_label")], use.names = FALSE), c("virginica", "setosa"))
+  expect_type(found$value, "double")
+  expect_length(cm_check(flowers, covariates = NULL, cluster = NULL)$covariates, 0)
 })
