@@ -22,6 +22,8 @@ PLANTED = 0.02  # of the rows
 APART = 5.0  # times the noise, between a planted value and the right one
 LEVELS_APART = 3.0  # the distance between the means of a planted label and the right one
 
+WAYS = {"": {}, ", without context": {"covariates": None, "cluster": None}}
+
 Figures = dict[str, list[float]]
 
 
@@ -37,16 +39,19 @@ def with_key(frame: Any, key: str) -> Any:
 
 def record(figures: Figures, job: str, frame: Any, cells: list[tuple[int, str, object]]) -> None:
     """Each cell is a row, a column and its wrong value. The first so many rows are used."""
-    spoiled, named = frame.copy(), defaultdict(set)
+    spoiled = frame.copy()
     wrong = dict(islice({row: cell for row, *cell in cells}.items(), int(PLANTED * len(frame)) + 1))
     for row, (column, value) in wrong.items():
         spoiled.loc[row, column] = value
-    for cell in cm.check(spoiled).suspects() if wrong else ():
-        named[cell["case"]].add(cell["variable"])
-    if wrong:
+    for way, options in WAYS.items() if wrong else ():
+        named = defaultdict(set)
+        for cell in cm.check(spoiled, **options).suspects():
+            named[cell["case"]].add(cell["variable"])
         pairs = [(named[row], {column}) for row, (column, _) in wrong.items()]
-        figures[f"{job}: just that cell is named"].append(np.mean([a == b for a, b in pairs]))
-        figures[f"{job}: a right cell is blamed"].append(np.mean([bool(a - b) for a, b in pairs]))
+        figures[f"{job}: just it is named{way}"].append(np.mean([a == b for a, b in pairs]))
+        figures[f"{job}: a right cell is blamed{way}"].append(
+            np.mean([bool(a - b) for a, b in pairs])
+        )
 
 
 def measure(figures: Figures, frame: Any, key: str, kind: str, rng: np.random.Generator) -> None:

@@ -77,8 +77,9 @@ def _either(a: Floats, b: Floats) -> Floats:
 def _window_sums(x: Floats, subjects: Integers, reach: int) -> Floats:
     """Over the subject's rows within that reach, the row itself included."""
     rows, total = np.arange(len(x)), np.append(0, np.cumsum(x))
-    first = np.maximum(np.searchsorted(subjects, subjects, "left"), rows - reach)
-    last = np.minimum(np.searchsorted(subjects, subjects, "right"), rows + reach + 1)
+    edges = np.append(0, np.cumsum(np.bincount(subjects)))
+    first = np.maximum(edges[subjects], rows - reach)
+    last = np.minimum(edges[subjects + 1], rows + reach + 1)
     return np.asarray(total[last] - total[first])
 
 

@@ -14,6 +14,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from functools import lru_cache
 from itertools import permutations
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -321,7 +322,8 @@ def to_column(values: Any) -> Column:
 
 def find_levels(column: Column, name: str, any_case: bool) -> tuple[list[str], Integers]:
     """The distinct labels of a column, and each row's place among them (-1 if missing)."""
-    cells = ["" if is_missing(c) else as_text(c).strip() for c in column.tolist()]
+    text_of = lru_cache(None, typed=True)(lambda x: "" if is_missing(x) else as_text(x).strip())
+    cells = list(map(text_of, column.tolist()))
     spellings = [cell for cell in dict.fromkeys(cells) if cell]
     first = {fold(cell): cell for cell in reversed(spellings)}
     # Labels that differ in nothing but case, such as the genotypes AA and Aa, mean to.

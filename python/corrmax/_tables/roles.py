@@ -93,8 +93,8 @@ class Clues:
             return filled
         numbers = _present(self.as_written)
         if _are_levels(filled):  # such as "8 hours" and "9 or more hours"
-            plain = [number_of(cell) for cell in self.column.tolist()]
-            numbers = _present(np.array(plain, dtype=np.float64))
+            plain = np.array([number_of(cell) for cell in filled], dtype=np.float64)
+            numbers = _present(plain.repeat(list(filled.values())))
         sides = np.zeros(1) if self.censored is None else self.censored.sides
         n_limits = np.count_nonzero(sides) if len(numbers) or np.ptp(sides) < 2 else 0  # not <5, >5
         is_numeric = len(numbers) + n_limits >= _READABLE * filled.total()
