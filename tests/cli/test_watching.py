@@ -231,3 +231,9 @@ def test_a_saved_file_may_have_its_keys_in_any_order(cli, later):
     document = json.loads(Path("usual.json").read_text("utf-8"))
     Path("turned.json").write_text(json.dumps(dict(reversed(document.items()))), "utf-8")
     assert cli("check turned.json later.csv").out == cli("check usual.json later.csv").out
+
+
+def test_a_row_of_totals_under_a_first_column_of_categories_is_passed_over(later, follow):
+    rows = pd.read_csv(io.StringIO(follow("grade,flow,heat\nB,20,20\nTotal,400,400\n").out))
+    assert "summary" in rows.reason[1]
+    assert pd.isna(rows.pvalue[1])

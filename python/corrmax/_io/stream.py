@@ -179,7 +179,11 @@ class _Columns:
             if is_unplaced or overlong_rows(grid, self.width, self.numeric).any():
                 raise UnreadableFile(remarks[0])
         labels = self._labels(grid, journal)
-        if any(SUMMARY.fullmatch(label.lower()) for label in labels if label):
+        headings = [*labels]
+        for name, levels in self.wanted.categories.items():  # a first column of them serves too
+            if self.places.get(name) == 0:
+                headings += [text for text in grid.texts(0, slice(None)) if text not in levels]
+        if any(SUMMARY.fullmatch(text.lower()) for text in headings if text):
             if len(grid) > 1:
                 raise _Irregular
             return [Line(labels[0], remark="It is labelled as a summary of other rows.")]

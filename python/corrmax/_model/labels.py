@@ -59,7 +59,7 @@ def _misspelt(name: str, column: Column) -> Iterator[OddLabel]:
         counts[cell.strip() if isinstance(cell, str) else ""] += count
     del counts[""]
     for label, meant in misspellings(counts).items():
-        if counts[label] <= max(_RARE * len(column), _FEW):
+        if fold(label) != fold(meant) and counts[label] <= max(_RARE * len(column), _FEW):
             rows = (row for row, cell in enumerate(column) if str(cell).strip() == label)
             yield from (OddLabel(row, name, label, meant, "spelling") for row in rows)
 
