@@ -293,3 +293,8 @@ def test_one_call_partitions_a_case_against_an_untidy_table(rng):
 def test_one_error_makes_no_angle(rng, mean, sd, wrong):
     table = {"x": np.append(wrong, rng.normal(mean, sd, 199)), "y": rng.normal(size=200)}
     assert cm.check(table).pvalue[0] < 1e-4
+
+
+def test_a_long_table_keeps_a_level_of_few_rows(rng):
+    table = birds(rng, 10_000)[:20_025]
+    assert cm.check(table).flagged[20_000:].sum() <= 2

@@ -113,9 +113,8 @@ def _coded(layout: Layout, values: Floats) -> list[str]:
     names = []
     for name, column in zip(layout.names, values.T, strict=True):
         distinct, counts = np.unique(column[~np.isnan(column)], return_counts=True)
-        is_few = (counts > 2).sum() <= _MOST_CODES and (
-            counts <= 2
-        ).sum() <= 2  # those may be slips
+        n_slips = (counts <= 2).sum()
+        is_few = len(distinct) - n_slips <= _MOST_CODES and n_slips <= 2
         names += [name] if is_few and not (distinct % 1).any() else []
     return names if 2 * len(names) <= len(layout.names) else []
 
@@ -136,18 +135,22 @@ def with_categories(
     """With those that matter as covariates. `labels` are the columns whose role is a category."""
     values = np.column_stack([parsed[name] for name in layout.names])
     some = np.sort(np.arange(len(values))[evenly(values)])
-    values, coded = values[some], _coded(layout, values[some])
-    offered: dict[str, _Category] = {}
-    for name in labels + coded:
+    coded, offered = _coded(layout, values[some]), dict[str, _Category]()
+
+    def offer(name: str, rows: Integers) -> None:
         levels, marks = _common_levels(
-            table[some], name, clusters if clusters is None else clusters[some]
+            table[rows], name, None if clusters is None else clusters[rows]
         )
-        others = values[:, [other != name for other in layout.names]]
-        if levels[1:] and np.isnan(marks[:, 0]).mean() <= _MOST_UNKNOWN:
-            offered |= {name: _Category(levels, marks)} if _can_be_fitted(others, marks) else {}
+        others = values[rows][:, [other != name for other in layout.names]]
+        is_known = levels[1:] and np.isnan(marks[:, 0]).mean() <= _MOST_UNKNOWN
+        if is_known and _can_be_fitted(others, marks):
+            offered[name] = _Category(levels, marks)
+
+    for name in labels + coded:
+        offer(name, some)
     if not offered:
         return layout
-    scores = _normal_scores(values[:, [name not in coded for name in layout.names]])
+    scores = _normal_scores(values[some][:, [name not in coded for name in layout.names]])
     design, chosen = np.ones((len(some), 1)), list[str]()
     units, level = np.arange(len(some)) if units is None else units[some], _LEVEL / len(offered)
 
@@ -169,6 +172,8 @@ def with_categories(
             break
         chosen.append(best := max(effects, key=effects.__getitem__))
         design = np.hstack([design, offered[best].marks[:, 1:]])
+    for name in chosen if len(some) < len(values) else ():  # a long table has further levels
+        offer(name, np.arange(len(values)))
     return replace(
         layout,
         covariates=(*layout.covariates, *chosen),
