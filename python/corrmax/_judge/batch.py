@@ -12,9 +12,10 @@ from corrmax._base.dialect import option
 from corrmax._base.frozen import Frozen, freeze
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._judge.cases import Cases, OwnRows
+from corrmax._judge.cases import Cases
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.detectors import flagged_by_any
+from corrmax._judge.own_rows import OwnRows
 from corrmax._tables.columns import Column
 
 ADJUSTMENTS = ("holm", "fdr")

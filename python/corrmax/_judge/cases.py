@@ -4,8 +4,8 @@ The table is read into numbers once. D² is found for every case, and the rest o
 that are asked about.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Literal, NamedTuple
@@ -13,16 +13,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from corrmax._base import checks
-from corrmax._base.dialect import automatic, option
-from corrmax._base.frozen import Frozen, freeze, with_cached
-from corrmax._base.messages import CannotFit, warn
+from corrmax._base.dialect import option
+from corrmax._base.frozen import Frozen, freeze
+from corrmax._base.messages import warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.watch import (
     Seen,
     Watch,
     rounding_variances,
-    stuck_in_own_rows,
     watch,
     with_rounding,
 )
@@ -31,11 +30,9 @@ from corrmax._model.censoring import assumed_limits, filled_cases, read_to_limit
 from corrmax._model.conditionals import Conditionals, all_cell_squares, conditionals
 from corrmax._model.direction import Departures, departures
 from corrmax._model.fit import Fit, sum_of_squares
-from corrmax._model.fitting import require_rows_to_spare, without_row
 from corrmax._model.labels import OddLabel
 from corrmax._model.law import CASE, Law
 from corrmax._model.layout import Layout, gap_remedy
-from corrmax._model.left_out import LeftOut
 from corrmax._model.levels import at_nearest_levels
 from corrmax._model.members import members
 from corrmax._model.model import Model, Recipe, Remembered
@@ -43,7 +40,7 @@ from corrmax._model.nulls import Null
 from corrmax._model.options import POLICIES
 from corrmax._model.steps import applied, spread_in_units
 from corrmax._numerics.scaling import EPSILON
-from corrmax._tables.censored import Censored, at_limits, only_measured
+from corrmax._tables.censored import Censored, at_limits
 from corrmax._tables.columns import as_text
 from corrmax._tables.sources import are_blank
 from corrmax._tables.table import Table, where
@@ -332,193 +329,6 @@ def lacking(names: tuple[str, ...], is_judged: bool = True) -> Note:
     if is_judged:
         return Note("judged_without", "Judged without {names}.", names=names)
     return Note("not_judged", "Not judged: it lacks {names}.", names=names)
-
-
-@dataclass(frozen=True, eq=False)
-class OwnRows(Cases):
-    """A reference's own rows. Each is a new case to a fit that leaves it out."""
-
-    @property
-    def null(self) -> Null:
-        return self.model.directed(self.model.null.for_own_rows())
-
-    @cached_property
-    def _left_out(self) -> LeftOut:
-        """The fit spreads censored cells out, but a row is judged at their means, as a case is."""
-        left_out, rows = self.model.left_out, self.model.rows
-        if self.censored is None:
-            return left_out
-        is_filled = self.censored.sides[rows.usable, : left_out.values.shape[1]] != 0
-        return replace(
-            left_out,
-            values=np.where(is_filled, self.values(slice(None))[rows.usable], left_out.values),
-        )
-
-    @cached_property
-    def pvalues(self) -> Floats:
-        """Where rows are judged beside their neighbours too, the two tests' harmonic mean."""
-        if (neighbours := self.model.rows.neighbours) is None:
-            return self.pvalues_alone
-        beside = neighbours.of_rows()
-        both = 2 / (1 / beside + 1 / self.pvalues_alone)
-        return np.where(np.isnan(beside), self.pvalues_alone, both)
-
-    def alone(self, row: int) -> Cases:
-        model, censored = without_row(self.model, row), self.censored_at(np.array([row]))
-        return Cases(model, self.nan_policy, self.given[[row]], censored=censored)
-
-    @cached_property
-    def _stuck(self) -> Integers | None:
-        recipe = self.model.recipe
-        if not (recipe.judges_context and recipe.in_order) or recipe.layout.cluster:
-            return None
-        return stuck_in_own_rows(only_measured(self.given, self.censored)[:, : self.model.fit.p])
-
-    def long_runs(self, kind: Literal["stuck", "dead"]) -> Integers | None:
-        return self._stuck if kind == "stuck" else None
-
-    def _among_usable(self, rows: Integers) -> tuple[Integers, Integers]:
-        """The places in `rows` of the usable ones, and their places among all that are usable."""
-        usable = self.model.rows.usable
-        places = np.flatnonzero(usable[rows])
-        return places, np.searchsorted(np.flatnonzero(usable), rows[places])
-
-    @cached_property
-    def measures(self) -> Measures:
-        usable, left_out, p = self.model.rows.usable, self._left_out, self.model.fit.p
-        (squared, law), observed = left_out.distances(), None
-        if self.model.recipe.nan_policy != "raise":
-            observed = np.zeros((len(usable), p), dtype=bool)
-            observed[usable] = ~np.isnan(left_out.values[:, :p])
-        if not usable.all():
-            squared, judged = np.full(len(usable), np.nan), squared
-            squared[usable] = judged
-            law = Law.gather(len(usable), [(np.flatnonzero(usable), law)])
-        return freeze(Measures(squared, law, observed))
-
-    @cached_property
-    def beyond(self) -> Booleans:
-        return np.zeros((len(self), 0), dtype=bool)
-
-    def _when_left_out(
-        self, rows: Integers, find: Callable[[Integers], tuple[Floats, Floats]]
-    ) -> Floats:
-        places, among_usable = self._among_usable(rows)
-        both = np.full((2, len(rows), self.model.fit.p), np.nan)
-        both[:, places] = find(among_usable)
-        return both
-
-    def components(self, rows: Integers) -> tuple[Floats, Floats]:
-        components, z = self._when_left_out(rows, self._left_out.components)
-        return components[:, None], z[:, None]
-
-    def centres(self, rows: Integers) -> tuple[Floats, Floats]:
-        expected, sd = self._when_left_out(rows, self._left_out.expected)
-        return expected, sd
-
-    def conditionals(self, rows: Integers) -> Iterator[Conditionals]:
-        places, among_usable = self._among_usable(rows)
-        for block in self._left_out.conditionals(among_usable):
-            yield block._replace(places=places[block.places])
-
-    def cell_squares(self) -> Floats:
-        if self.model.rows.usable.all():
-            return self._left_out.cell_squares
-        squares = np.full((len(self), self.model.fit.p), np.nan, order="F")
-        squares[self.model.rows.usable] = self._left_out.cell_squares
-        return squares
-
-    def reason(self, row: int) -> Note:
-        if not ((usable := self.model.rows.usable)[row] and np.isnan(self.squared[row])):
-            return super().reason(row)
-        why = self._left_out.fit_without(int(usable[:row].sum()))
-        assert isinstance(why, CannotFit)
-        remedy = why.remedy
-        if "columns" not in self.model.recipe.decisions:
-            remedy = f"{remedy} Or use {automatic(own_rows=True)}.".strip()
-        template = "Not judged, since the others cannot be fitted without it. {why}"
-        return Note("others_cannot_be_fitted", template, remedy, why=why.finding)
-
-
-def _own_given(model: Model) -> Floats:
-    given, known = model.rows.given, model.rows.censored
-    if known is None:
-        return given
-    return filled_cases(model.layout, model.steps, model.fit, at_limits(given, known), known)
-
-
-class WithMembers(Cases):
-    """New cases, some of which are rows of the reference. Those are left out, as its own are."""
-
-    @cached_property
-    def _own(self) -> OwnRows:
-        model = self.model
-        return OwnRows(model, self.nan_policy, _own_given(model), censored=model.rows.censored)
-
-    def _split(self, rows: Integers) -> tuple[Integers, Integers, Integers]:
-        """The places in `rows` of the new cases and of the members, and the members' own rows."""
-        assert self.members is not None
-        own = self.members[rows]
-        return np.flatnonzero(own < 0), np.flatnonzero(own >= 0), own[own >= 0]
-
-    def _both(self, find: Callable[[Cases, Integers], Sequence[Floats]], rows: Integers) -> Floats:
-        new, places, own = self._split(rows)
-        found = np.hstack([find(self._as_new, rows[new]), find(self._own, own)])
-        return np.asarray(found[:, np.argsort(np.append(new, places))])
-
-    @cached_property
-    def _as_new(self) -> Cases:
-        marks = (), self.unknown, (), self.censored
-        return Cases(self.model, self.nan_policy, self.given, self.watch, *marks)
-
-    def alone(self, row: int) -> Cases:
-        new, _, own = self._split(np.array([row]))
-        return self._as_new.alone(row) if len(new) else self._own.alone(int(own[0]))
-
-    def reason(self, row: int) -> Note:
-        new, _, own = self._split(np.array([row]))
-        return self._as_new.reason(row) if len(new) else self._own.reason(int(own[0]))
-
-    @cached_property
-    def measures(self) -> Measures:
-        rows, (squared, law, observed) = np.arange(len(self)), self._as_new.measures
-        (_, places, own), squared = self._split(rows), np.array(squared)
-        squared[places] = self._own.measures.squared[own]
-        law = Law.gather(len(self), [(rows, law), (places, self._own.law.take(own))])
-        return freeze(Measures(squared, law, observed))
-
-    def components(self, rows: Integers) -> tuple[Floats, Floats]:
-        components, z = self._both(lambda part, own: part.components(own), rows)
-        return components, z
-
-    def centres(self, rows: Integers) -> tuple[Floats, Floats]:
-        def centres(part: Cases, own: Integers) -> list[Floats]:
-            return [np.broadcast_to(x, (len(own), self.model.fit.p)) for x in part.centres(own)]
-
-        expected, sd = self._both(centres, rows)
-        return expected, sd
-
-    def conditionals(self, rows: Integers) -> Iterator[Conditionals]:
-        new, places, own = self._split(rows)
-        for part, taken, some in ((self._as_new, new, rows[new]), (self._own, places, own)):
-            yield from (x._replace(places=taken[x.places]) for x in part.conditionals(some))
-
-
-def leaving_members_out(cases: Cases) -> Cases:
-    """The textbook's null judges every case as new."""
-    if cases.model.recipe.null == "normal" or cases.members is None:
-        return cases
-    given = {field.name: getattr(cases, field.name) for field in fields(cases)}
-    return with_cached(WithMembers(**given), members=cases.members, _as_new=cases)
-
-
-def measure_own_rows(model: Model) -> OwnRows:
-    model = model.for_own_rows()
-    given = _own_given(model)
-    require_rows_to_spare(model)
-    odd = tuple(labels.of_own_rows(model.rows) if model.recipe.judges_context else ())
-    marks = model.rows.unknown, odd, model.rows.censored
-    return OwnRows(model, model.recipe.nan_policy, given, None, (), *marks)
 
 
 def _unknown_labels(layout: Layout, unknown: Booleans, table: Table) -> tuple[Note, ...]:

@@ -11,7 +11,8 @@ import numpy as np
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge import search
 from corrmax._judge.averages import Averages
-from corrmax._judge.cases import Cases, OwnRows
+from corrmax._judge.cases import Cases
+from corrmax._judge.own_rows import OwnRows
 from corrmax._judge.search import FARTHEST
 from corrmax._judge.suspects import LABEL, SPELLING, Finding, slip_of
 from corrmax._model.conditionals import conditionals

@@ -11,7 +11,8 @@ from corrmax._base.frozen import Stored
 from corrmax._base.messages import CannotFit
 from corrmax._base.notes import Note
 from corrmax._base.types import Integers, TableLike
-from corrmax._judge.cases import Cases, leaving_members_out, measure_cases, measure_own_rows
+from corrmax._judge.cases import Cases, measure_cases
+from corrmax._judge.own_rows import leaving_members_out, measure_own_rows
 from corrmax._judge.series import Series, measure_series
 from corrmax._model.censoring import read_to_limits
 from corrmax._model.dependence import with_cluster_column

@@ -12,7 +12,8 @@ from corrmax._base.messages import counted
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._judge.alarms import Episode
 from corrmax._judge.averages import Averages, Ewma, smoothed_cases, subgroup_means
-from corrmax._judge.cases import Cases, leaving_members_out, measure_cases
+from corrmax._judge.cases import Cases, measure_cases
+from corrmax._judge.own_rows import leaving_members_out
 from corrmax._judge.watch import Seen
 from corrmax._model.dependence import with_cluster_column
 from corrmax._model.model import Model

@@ -18,9 +18,10 @@ from corrmax._base.messages import counted, listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.averages import Averages
-from corrmax._judge.cases import Cases, OwnRows, WithMembers
+from corrmax._judge.cases import Cases
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.judgement import Judgement
+from corrmax._judge.own_rows import OwnRows, WithMembers
 from corrmax._judge.watch import rounding_variances, watch
 from corrmax._model.fit import Remeasured
 from corrmax._model.law import DISCRIMINANT, PAIR

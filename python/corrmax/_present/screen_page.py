@@ -14,8 +14,8 @@ from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Row
 from corrmax._judge.alarms import SUSTAINED, Episode, leaders, votes_of
 from corrmax._judge.averages import Averages
-from corrmax._judge.cases import OwnRows
 from corrmax._judge.judgement import Judgement
+from corrmax._judge.own_rows import OwnRows
 from corrmax._present import reference_ranges, report, verdicts
 from corrmax._present.bars import leading_bars
 from corrmax._present.case_table import case_table, printed_pvalues

@@ -124,8 +124,8 @@ _SCREEN = {
         "names alpha adjust count labels first parts groups codes is_check is_turned limit",
     ),
     "new_cases": Record("_judge.cases.Cases", _CASES),
-    "with_members": Record("_judge.cases.WithMembers", f"{_CASES} members"),
-    "own_rows": Record("_judge.cases.OwnRows", _CASES),
+    "with_members": Record("_judge.own_rows.WithMembers", f"{_CASES} members"),
+    "own_rows": Record("_judge.own_rows.OwnRows", _CASES),
     "averages": Record(
         "_judge.averages.Averages",
         f"{_CASES} raw averages ends smoothing memory=ewma members sizes is_own",

@@ -20,9 +20,10 @@ from corrmax._base.messages import CannotFit, listing, position, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers, TableLike
 from corrmax._judge.batch import read_alpha
-from corrmax._judge.cases import Cases, measure_cases, measure_own_rows
+from corrmax._judge.cases import Cases, measure_cases
 from corrmax._judge.detectors import flagged_by_any
 from corrmax._judge.judgement import components_of
+from corrmax._judge.own_rows import measure_own_rows
 from corrmax._model.law import CASE
 from corrmax._model.model import model_of
 from corrmax._model.nulls import NORMAL
