@@ -101,7 +101,7 @@ def patients(rng):
     scores = table.loc[:, "Speed":"SocialCog"].to_numpy(float)
     controls, ill = scores[table.Dx == "Control"], scores[table.Dx != "Control"]
     print("patients controls  one score 3 SDs low, against 22 controls of NeuroCog")
-    samples = [np.split(rng.permutation(controls), [22]) for _ in range(300)]
+    samples = [np.split(rng.permutation(controls), [22]) for _ in range(1500)]
     for call, side in [(cm.screen, "both"), (cm.screen, "low"), (cm.check, "low")]:
         rates = []
         for reference, others in samples:

@@ -82,15 +82,21 @@ def test_a_sample_may_lack_a_category(adjusted):
 @pytest.mark.parametrize("n_groups", [2, 3])
 def test_equal_clusters_give_the_test_of_their_means(rng, n_groups):
     frame = visits(rng, n_groups=n_groups)
-    ours = cm.partition_groups(frame, "arm", cluster="id", n_resamples=0)
+    textbook = {"n_resamples": 0, "null": "normal"}
+    ours = cm.partition_groups(frame, "arm", cluster="id", **textbook)
     means = frame.groupby(["id", "arm"], as_index=False).mean().drop(columns="id")
-    assert ours.pvalue == pytest.approx(
-        cm.partition_groups(means, "arm", n_resamples=0, null="normal").pvalue
-    )
+    assert ours.pvalue == pytest.approx(cm.partition_groups(means, "arm", **textbook).pvalue)
     plain = cm.partition_groups(frame.drop(columns="id"), "arm", n_resamples=0)
     assert_allclose(ours.contribution, plain.contribution)
-    by_labels = cm.partition_groups(frame[[*NAMES, "arm"]], "arm", cluster=frame.id, n_resamples=0)
+    by_labels = cm.partition_groups(frame[[*NAMES, "arm"]], "arm", cluster=frame.id, **textbook)
     assert by_labels.pvalue == ours.pvalue
+
+
+def test_clusters_of_one_row_give_welchs_test(rng):
+    x, y = rng.normal(1, 3, 10), rng.normal(size=40)
+    table = {"a": np.append(x, y), "arm": ["x"] * 10 + ["y"] * 40}
+    ours = cm.partition_groups(table, "arm", cluster=np.arange(50), n_resamples=0)
+    assert ours.pvalue == pytest.approx(stats.ttest_ind(x, y, equal_var=False).pvalue)
 
 
 def test_subjects_in_both_samples_give_the_paired_test(rng):

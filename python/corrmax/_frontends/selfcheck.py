@@ -135,7 +135,7 @@ CHECKS: dict[str, tuple[Callable[[], ArrayLike], tuple[float, float]]] = {
     "distance": (_distance, (5.89774943679363, 7.90912862646246)),
     "many variables": (_many_variables, (0.157721645129058, 40.8071620352177)),
     "screening": (_screening, (6500.90473242106, 45.8389902759263)),
-    "check": (_checking, (-216.186091173042, 1053.38662432583)),
+    "check": (_checking, (-216.595283849292, 1053.38662432583)),
     "curves": (_curves, (579.407781413577, 42.6522659554765)),
     "shrunk": (_shrunk, (631.50236720336, 32.9505494505495)),
     "saved process": (_process, (5237.70746160193, 11.4981013349886)),

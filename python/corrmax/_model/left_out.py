@@ -160,7 +160,9 @@ class LeftOut(Frozen):
         if not self.is_rough:
             return np.lexsort(self.values.T)
         # Nor does this depend on the columns' order.
-        return np.argsort(np.nansum(self.fit.differences(self.values)[:, : self.fit.p], axis=1))
+        differences = self.fit.differences(self.values)
+        keys = self.fit.residuals(differences), differences[:, : self.fit.p]
+        return np.lexsort([np.nansum(key, axis=1) for key in keys])
 
     @property
     def _can_update(self) -> bool:

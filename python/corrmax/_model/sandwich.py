@@ -1,7 +1,8 @@
 """The test of a difference between means, where rows are alike within clusters or runs.
 
 It is Hotelling's test with the cluster-robust covariance and the degrees of freedom of Bell and
-McCaffrey (2002). For equal clusters in equal groups, that is the test on the clusters' means.
+McCaffrey (2002). For equal clusters in equal groups, that is the test on the clusters' means. By
+default the degrees of freedom also allow for each group's own spread, as Welch's do.
 """
 
 from dataclasses import dataclass
@@ -116,7 +117,8 @@ def sandwich(
         degrees = 0.0
     elif count > 1 and not has_one_spread:  # a small group with a wide spread leaves fewer
         parts = np.split(residuals, np.cumsum(fit.sizes)[:-1])
-        sd = np.sqrt([np.square(part).mean() for part in parts]).repeat(fit.sizes)[:, None]
+        variances = [np.square(part).sum() / max(len(part) - 1, 1) for part in parts]
+        sd = np.sqrt(variances).repeat(fit.sizes)[:, None]
         degrees = min(degrees, max(_degrees(units, basis, enlarged, sd)[0], len(used) + 1))
 
     errors = np.eye(p)
