@@ -152,8 +152,8 @@ class Batch(Frozen):
 
         return self.gathered(limit)
 
-    def detected(self, level: float) -> Booleans:
-        """The cases that any detector flags. Those with a fault are flagged even at level 0."""
+    def _detected(self, level: float) -> Booleans:
+        """The cases that any detector flags."""
         found = np.zeros(self.count, dtype=bool)
         for code, part in enumerate(self.parts):
             if isinstance(part, Cases) and (marks := flagged_by_any(part, level)) is not None:
@@ -161,9 +161,14 @@ class Batch(Frozen):
         return found
 
     @cached_property
+    def is_faulty(self) -> Booleans:
+        """The cases that are flagged at any level, as by a broken rule."""
+        return freeze(self._detected(0))
+
+    @cached_property
     def alarming(self) -> Booleans:
         """The flagged cases, and those with a fault that were not judged, as from a dead sensor."""
-        return freeze(self.is_far | self.detected(self.level))
+        return freeze(self.is_far | self._detected(self.level))
 
     @cached_property
     def flagged(self) -> Booleans:

@@ -13,9 +13,8 @@ from corrmax._judge import search
 from corrmax._judge.averages import Averages
 from corrmax._judge.cases import Cases
 from corrmax._judge.own_rows import OwnRows
-from corrmax._judge.search import FARTHEST
 from corrmax._judge.suspects import LABEL, SPELLING, Finding, slip_of
-from corrmax._model.conditionals import conditionals
+from corrmax._model.conditionals import FARTHEST, conditionals
 from corrmax._model.levels import at_each_level, fitted_values
 from corrmax._model.model import Model
 from corrmax._model.steps import inverted
@@ -100,9 +99,11 @@ def wrong_labels(cases: Cases, rows: Integers, alpha: float) -> Iterator[Finding
     is_judged = model.recipe.judges_context and any(layout.levels) and cases.null.is_test
     # A process that has changed may well look as it did in another month or mode.
     is_judged &= isinstance(cases, OwnRows) or not model.recipe.is_series
+    if not is_judged or isinstance(cases, Averages):
+        return
     # A row that is nearer than most has no need of another label.
     places = np.flatnonzero(cases.squared[rows] > cases.law.take(rows).n_variables)
-    if not (is_judged and len(places)) or isinstance(cases, Averages):
+    if not len(places):
         return
     given, is_far = cases.given[rows[places]], cases.pvalues[rows[places]] <= alpha
     own, best = _likelihood(model, given)[0], np.zeros((len(places), 2), dtype=np.int64)

@@ -167,7 +167,7 @@ class Judgement(Frozen):
 
     def worst_first(self) -> Integers:
         """Places, without those of the cases that were not judged."""
-        only_by_detector = self._own(self.batch.detected(0) & ~self.batch.is_far)
+        only_by_detector = self._own(self.batch.is_faulty & ~self.batch.is_far)
         # Otherwise the p-values fall as D² rises, and need not be found.
         if self.null.is_test and (
             np.ndim(self.batch.limit) or self.null.tests_cells or only_by_detector.any()

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base.types import Floats, Integers
-from corrmax._model.conditionals import Conditionals
+from corrmax._model.conditionals import FARTHEST, Conditionals
 from corrmax._model.nulls import Null
 
 AS_GOOD = 6.0  # a set whose rest has a D² within this of the best's fits nearly as well
 RANGE_LEVEL = 0.05
 BEAM = 6
 MOST_SUSPECTS = 4
-FARTHEST = 1e4  # SDs. No further one changes an answer, and it would cancel the rest's digits.
 
 _STANDS_OUT = 0.2  # about the chance that any value of an ordinary case is far enough out to name
 

@@ -14,9 +14,9 @@ from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge import search
 from corrmax._judge.averages import Averages
 from corrmax._judge.cases import Cases
-from corrmax._judge.search import FARTHEST, Found, rest_without
+from corrmax._judge.search import Found, rest_without
 from corrmax._model.bounds import Bounds
-from corrmax._model.conditionals import Conditionals
+from corrmax._model.conditionals import FARTHEST, Conditionals
 from corrmax._model.kinds import Kinds
 from corrmax._model.model import Model
 from corrmax._model.rules import Rule
@@ -338,7 +338,7 @@ def expected_values(part: Cases, rows: Integers, suspect: Booleans) -> Floats:
         sizes = suspect[block.places].sum(axis=1)
         for size in np.unique(sizes):
             cases = block.take(np.flatnonzero(sizes == size))
-            cases = cases._replace(z=np.clip(cases.z, -search.FARTHEST, search.FARTHEST))
+            cases = cases._replace(z=np.clip(cases.z, -FARTHEST, FARTHEST))
             sets = np.nonzero(suspect[cases.places])[1].reshape(len(cases.z), size)
             rest = search.rest_without(cases, sets[:, None])
             gradient, correlation = rest.gradient[:, 0], cases.fit.correlation_and_sd[0]

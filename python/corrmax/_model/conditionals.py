@@ -10,6 +10,8 @@ from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.fit import Fit
 from corrmax._model.law import CASE, Law
 
+FARTHEST = 1e4  # SDs. No further one changes an answer, and it would cancel the rest's digits.
+
 _BLOCK_VALUES = 2**20
 _CACHED_VALUES = 2**16
 

@@ -51,6 +51,10 @@ def _is_empty(cell: object) -> bool:
     return is_missing(cell) or not str(cell).strip()
 
 
+def _level_of(indicators: Floats, if_none: int) -> Floats:
+    return np.nan_to_num(indicators @ np.arange(1, indicators.shape[1] + 1), nan=if_none)
+
+
 def case_labels(labels: Column | None, numbers: Integers) -> tuple[str | int, ...]:
     """The rows' `numbers` stand in for any that they lack. An index of whole numbers stays so."""
     if labels is None or labels.dtype.kind in "iu":
@@ -125,7 +129,7 @@ class Layout(Frozen):
         found: dict[str, list[float] | list[str | None]] = {}
         for name, levels in zip(self.covariates, self.levels, strict=True):
             own = covariates[:, self.covariate_places[name]]
-            codes = np.nan_to_num(own @ np.arange(1, own.shape[1] + 1), nan=-1).round()
+            codes = _level_of(own, if_none=-1).round()
             labels = [*levels, None]
             found[name] = [labels[int(k)] for k in codes] if levels else own[:, 0].tolist()
         return found
@@ -239,7 +243,7 @@ class Layout(Frozen):
     def level_codes(self, given: Floats, k: int) -> Integers:
         """Each row's level of covariate k, or 0 if it has none."""
         own = given[:, len(self.names) :][:, self.covariate_places[self.covariates[k]]]
-        return np.asarray(np.nan_to_num(own @ np.arange(1, own.shape[1] + 1)), dtype=np.int64)
+        return _level_of(own, if_none=0).astype(np.int64)
 
     def with_category(self, given: Floats, rows: Booleans | slice, k: int, level: int) -> Floats:
         """A copy in which these rows have that level of covariate k."""

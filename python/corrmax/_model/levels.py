@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from corrmax._base.types import Booleans, Floats
-from corrmax._model.conditionals import conditionals
+from corrmax._model.conditionals import FARTHEST, conditionals
 from corrmax._model.model import Model
 from corrmax._model.steps import applied
 
 _GRID = 201  # values of a numeric covariate
 _PASSES = 2
 _FAR = 16.0  # a squared t
-_FARTHEST = 1e4  # SDs, past which a value would cancel the digits of the rest
 
 
 def at_each_level(model: Model, given: Floats, k: int) -> Iterator[Floats]:
@@ -39,7 +38,7 @@ def _misfit(model: Model, given: Floats) -> Floats:
     found = np.full(len(given), np.inf)
     with np.errstate(over="ignore", invalid="ignore"):
         for block in conditionals(model.fit, fitted_values(model, given)):
-            gradient = block.times(z := np.clip(block.z, -_FARTHEST, _FARTHEST))
+            gradient = block.times(z := np.clip(block.z, -FARTHEST, FARTHEST))
             excess = np.fmax(np.fmax.reduce(gradient**2 / block.diagonal, axis=1) - _FAR, 0)
             squared = (gradient * z).sum(axis=1) - excess + np.log1p(excess)
             found[block.places] = block.law.multiplier * squared

@@ -9,6 +9,7 @@ from corrmax._base.dialect import automatic, option, option_name
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers
 from corrmax._model.averaged import means_by
+from corrmax._model.dependence import FEWEST_SUBJECTS
 from corrmax._model.fit import Fit
 from corrmax._model.model import Model
 from corrmax._tables.columns import find_levels
@@ -19,7 +20,6 @@ _LEVEL = 0.01
 _RARE = 0.2  # of the rows, that have the rarer of two values
 _ALIKE = 0.25  # a correlation within subjects, or of a gap with a value
 _COPIES = 0.1  # of the rows
-_FEWEST_SUBJECTS = 6
 _MOST_VISITS = 20  # rows, on average; a label with more is a category, and no subject
 _SWOLLEN = 1.3
 _ENOUGH_ROWS = 4000
@@ -88,7 +88,7 @@ def _intraclass_correlation(fit: Fit, codes: Integers) -> float:
     from scipy.special import fdtrc
 
     group, count = fit.groups[0], int(codes.max()) + 1
-    if group.rows is None or codes.min() < 0 or not _FEWEST_SUBJECTS <= count <= 0.85 * group.n:
+    if group.rows is None or codes.min() < 0 or not FEWEST_SUBJECTS <= count <= 0.85 * group.n:
         return 0.0
     w = np.nan_to_num(fit.components(fit.residuals(group.rows - group.mean)))
     means = means_by(codes, w, count)[codes]
