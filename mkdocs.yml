@@ -47,25 +47,28 @@ plugins:
 nav:
   - Start: index.md
   - install.md
+  - glossary.md
   - Is anything wrong in my table?:
       - Tutorial: tutorials/data-set.md
       - Check: check.md
-      - Context: context.md
-      - Screen: screening.md
+      - columns.md
+      - context.md
+      - screening.md
   - Why is this case different?:
       - Tutorial: tutorials/patient.md
       - Partition: partition.md
-      - Reading a result: reading.md
+      - reading.md
       - Distance: distance.md
   - Has my process changed?:
       - Tutorial: tutorials/process.md
       - Alarms and streams: process.md
   - For all three:
-      - Fitting a reference: fitting.md
+      - fitting.md
+      - files.md
       - plots.md
       - Large tables: large-data.md
       - R: r.md
-      - Shell and files: command-line.md
+      - command-line.md
       - scikit-learn: sklearn.md
   - Regression and other intervals:
       - Importance: importance.md
@@ -73,10 +76,14 @@ nav:
       - Ratios: ratios.md
       - Correlation: correlation.md
       - Bootstrap: bootstrap.md
-  - Evidence:
-      - Methods and coverage: coverage.md
-      - Simulation: simulation.md
+  - How it works:
+      - Verdicts: methods.md
+      - Intervals: intervals.md
       - Papers and bibliography: papers.md
+  - How well it works:
+      - error-rates.md
+      - Coverage: coverage.md
+      - Simulating your own: simulation.md
       - Speed: performance.md
   - API reference:
       - conventions.md
