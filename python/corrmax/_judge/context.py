@@ -5,6 +5,7 @@ right label, odds of 1/alpha for another have a chance below alpha, by Markov's 
 """
 
 from collections.abc import Iterable, Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from corrmax._judge.cases import Cases
 from corrmax._judge.own_rows import OwnRows
 from corrmax._judge.suspects import LABEL, SPELLING, Finding, slip_of
 from corrmax._model.conditionals import FARTHEST, conditionals
+from corrmax._model.law import Law
 from corrmax._model.levels import at_each_level, fitted_values
 from corrmax._model.model import Model
 from corrmax._model.steps import inverted
@@ -24,6 +26,9 @@ _ODDS, _ODDS_IF_FAR = 100.0, 10.0
 _ORDINARY = 0.002  # the p-value that a row must reach under another label
 _APART = 2.5  # the distance between two levels' means, below which neither is taken for the other
 _AS_GOOD = 4.0  # log odds, within which a wrong value is an alternative
+
+# By level and row. Flags, suspects and each printed line all ask for them.
+_WRONG_LABELS = WeakKeyDictionary[Cases, dict[float, dict[int, Finding]]]()
 
 
 def _log_density(squared: Floats, k: Floats | float) -> Floats:
@@ -36,12 +41,12 @@ def _log_spreads(model: Model, values: Floats) -> Floats:
     return np.asarray(spreads[:, : model.fit.p])
 
 
-def _likelihood(model: Model, given: Floats) -> tuple[Floats, Floats]:
-    """Its logarithm, less a constant for each row, and the p-value of the distance."""
+def _likelihood(model: Model, given: Floats) -> tuple[Floats, Floats, Law]:
+    """Its logarithm, less a constant for each row; and the squared distance, with its law."""
     values = fitted_values(model, given)
     squared, law = model.fit.distances(values)
     jacobian = np.nansum(_log_spreads(model, values), axis=1)
-    return _log_density(squared, law.n_variables) - jacobian, model.null.pvalue(squared, law, None)
+    return _log_density(squared, law.n_variables) - jacobian, squared, law
 
 
 def _by_one_value(model: Model, given: Floats, k: int) -> tuple[Floats, Integers]:
@@ -79,8 +84,8 @@ def _handicaps(model: Model, k: int) -> Floats:
     centre = np.append(fit.mean_in_units(), ruled[0])[None]
     means = np.vstack(list(at_each_level(model, centre, k)))[:, : len(layout.columns)]
     means[:, : fit.p] = inverted(model.steps, fit.expected(means), means[:, fit.p :])
-    trials = at_each_level(model, np.hstack([means, ruled]), k)
-    apart = np.array([fit.distances(fitted_values(model, trial))[0] for trial in trials])
+    trials = np.vstack(list(at_each_level(model, np.hstack([means, ruled]), k)))
+    apart = fit.distances(fitted_values(model, trials))[0].reshape(len(means), -1)
     is_apart = np.sqrt(apart * apart.T) >= _APART**2
     return np.where(is_apart, np.maximum(shares[:, None] - shares, 0), np.inf)
 
@@ -93,6 +98,44 @@ def _is_borne_out(cases: Cases, codes: Integers) -> Booleans:
     return np.asarray(np.bincount(keys)[keys] > 1)
 
 
+def _likelier_levels(cases: Cases, k: int, odds: Floats) -> Integers:
+    """For each row, the level of covariate k that most beats its log `odds`, which it raises."""
+    model, best = cases.model, np.full(len(cases), -1)
+    codes, handicaps = model.layout.level_codes(cases.given, k), _handicaps(model, k)
+    # A row that is nearer than most has no need of another label.
+    is_open = (cases.squared > cases.law.n_variables) & np.isfinite(handicaps.min(axis=1))[codes]
+    is_open &= ~(_is_borne_out(cases, codes) | (cases.unknown is not None and cases.unknown[:, k]))
+    if not len(rows := np.flatnonzero(is_open)):
+        return best
+    own = _likelihood(model, cases.given[rows])[0]
+    for level, handicap in enumerate(handicaps.T):
+        if len(some := rows[is_rival := np.isfinite(handicap)[codes[rows]]]):
+            trial = model.layout.with_category(cases.given[some], slice(None), k, level)
+            likelihood, squared, law = _likelihood(model, trial)
+            gain = likelihood - own[is_rival] - handicap[codes[some]]
+            if len(won := np.flatnonzero(gain > odds[some])):
+                won = won[model.null.pvalue(squared[won], law.take(won), None) > _ORDINARY]
+                odds[some[won]], best[some[won]] = gain[won], level
+    return best
+
+
+def _wrong_labels(cases: Cases, alpha: float) -> Iterator[Finding]:
+    model, layout = cases.model, cases.model.layout
+    odds = np.log(np.where(cases.pvalues <= alpha, _ODDS_IF_FAR, max(_ODDS, 1 / alpha)))
+    found = {k: _likelier_levels(cases, k, odds) for k, x in enumerate(layout.levels) if x}
+    is_named = np.zeros(len(cases), dtype=bool)
+    for k, best in reversed(found.items()):  # a later one had to beat the earlier
+        if not len(named := np.flatnonzero((best >= 0) & ~is_named)):
+            continue
+        given, levels, is_named[named] = cases.given[named], layout.levels[k], True
+        rivals, codes = _by_one_value(model, given, k), layout.level_codes(given, k)
+        for i, code, rival, j in zip(named.tolist(), codes, *rivals, strict=True):
+            if (margin := odds[i] - rival) > 0:
+                labels = levels[code], levels[best[i]]
+                cell = Finding(i, "suspect", layout.covariates[k], *labels, slip=LABEL)
+                yield cell._replace(alternatives=((layout.names[j],),) if margin < _AS_GOOD else ())
+
+
 def wrong_labels(cases: Cases, rows: Integers, alpha: float) -> Iterator[Finding]:
     """At most one of a row. It must leave the row ordinary, and explain more than any one value."""
     model, layout = cases.model, cases.model.layout
@@ -101,33 +144,10 @@ def wrong_labels(cases: Cases, rows: Integers, alpha: float) -> Iterator[Finding
     is_judged &= isinstance(cases, OwnRows) or not model.recipe.is_series
     if not is_judged or isinstance(cases, Averages):
         return
-    # A row that is nearer than most has no need of another label.
-    places = np.flatnonzero(cases.squared[rows] > cases.law.take(rows).n_variables)
-    if not len(places):
-        return
-    given, is_far = cases.given[rows[places]], cases.pvalues[rows[places]] <= alpha
-    own, best = _likelihood(model, given)[0], np.zeros((len(places), 2), dtype=np.int64)
-    odds = np.zeros(len(places))
-    for k in (k for k, levels in enumerate(layout.levels) if levels):
-        codes = layout.level_codes(cases.given, k)
-        is_settled = _is_borne_out(cases, codes) | (
-            cases.unknown is not None and cases.unknown[:, k]
-        )
-        handicaps = _handicaps(model, k)[codes[rows[places]]]
-        for level, trial in enumerate(at_each_level(model, given, k)):
-            likelihood, pvalue = _likelihood(model, trial)
-            gain = likelihood - own - handicaps[:, level]
-            is_better = (gain > odds) & (pvalue > _ORDINARY) & ~is_settled[rows[places]]
-            odds[is_better], best[is_better] = gain[is_better], (k, level)
-    is_named = odds > np.log(np.where(is_far, _ODDS_IF_FAR, max(_ODDS, 1 / alpha)))
-    for k in np.unique(best[is_named, 0]).tolist():
-        named, levels = np.flatnonzero(is_named & (best[:, 0] == k)), layout.levels[k]
-        rivals, codes = _by_one_value(model, given[named], k), layout.level_codes(given[named], k)
-        for i, code, rival, j in zip(named.tolist(), codes, *rivals, strict=True):
-            if (margin := odds[i] - rival) > 0:
-                labels = levels[code], levels[best[i, 1]]
-                cell = Finding(int(places[i]), "suspect", layout.covariates[k], *labels, slip=LABEL)
-                yield cell._replace(alternatives=((layout.names[j],),) if margin < _AS_GOOD else ())
+    if alpha not in (known := _WRONG_LABELS.setdefault(cases, {})):
+        known[alpha] = {cell.place: cell for cell in _wrong_labels(cases, alpha)}
+    for place in np.flatnonzero(np.isin(rows, list(known[alpha]))).tolist():
+        yield known[alpha][int(rows[place])]._replace(place=place)
 
 
 def _beside(cases: Cases) -> str:

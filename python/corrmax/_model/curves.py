@@ -4,7 +4,7 @@ The likelihood is Student's, so that a few far values do not pass for a changing
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
@@ -33,7 +33,17 @@ _PASSES = 2
 _LEAST_SPREAD = 0.01  # of the typical one; ties would take it to 0
 _LOOSER = 1.15  # times the size of a residual, given the other variables
 _RIDGE = 1e-9
+_BITS = 52  # that a double holds
 _SETTINGS = {"degrees": _DEGREES, "ridge": _RIDGE, "least_log_sd": math.log(_LEAST_SPREAD)}
+
+
+def _cells(covariates: Floats) -> tuple[Floats, Integers | slice]:
+    """The distinct rows, if all are categories, and each row's place among those."""
+    if covariates.shape[1] > _BITS or not ((covariates == 0) | (covariates == 1)).all():
+        return covariates, slice(None)
+    bits = 2.0 ** np.arange(covariates.shape[1])
+    keys, places = np.unique(covariates @ bits, return_inverse=True)
+    return keys[:, None] // bits % 2, places
 
 
 def _quadratic(rows: Floats, matrix: Floats) -> Floats:
@@ -58,8 +68,8 @@ class Curve(Frozen):
     log_sd_cov: Floats
     typical: float  # the log SD
 
-    def at(self, covariates: Floats, columns: Callable[[Term], Floats] | None = None) -> Point:
-        of_mean, of_spread = (design(self.terms, covariates, x, columns) for x in (False, True))
+    def at(self, of_mean: Floats, of_spread: Floats) -> Point:
+        """From its two designs."""
         log_sd = np.maximum(of_spread @ self.log_sd, self.typical + math.log(_LEAST_SPREAD))
         leverage = _quadratic(of_mean, self.mean_cov)
         leverage *= np.exp(2 * (self.typical - log_sd))
@@ -231,12 +241,13 @@ class Curves(Step):
         sizes[1] *= np.exp(self.log_spreads(values)[:, :p])
         return np.asarray(np.median(sizes[1], axis=0) > _LOOSER * np.median(sizes[0], axis=0))
 
-    def _points(self, values: Floats) -> Iterator[tuple[int, Curve, Point]]:
-        covariates = (values[:, len(self.curves) :] - self.origin) / self.unit
+    def _points(self, covariates: Floats) -> Iterator[tuple[int, Curve, Point]]:
+        covariates = (covariates - self.origin) / self.unit
         columns = cache(lambda term: np.asfortranarray(term.columns(covariates)))
-        return (
-            (j, x, x.at(covariates, columns)) for j, x in enumerate(self.curves) if x is not None
-        )
+        for j, curve in enumerate(self.curves):
+            if curve is not None:
+                designs = (design(curve.terms, covariates, x, columns) for x in (False, True))
+                yield j, curve, curve.at(*designs)
 
     def _at(self, values: Floats, is_own: bool = False) -> tuple[Floats, Floats]:
         """The means, and the SDs of residuals from them.
@@ -244,15 +255,18 @@ class Curves(Step):
         A curve lies nearer to its own rows than to new ones. The fit that follows allows for the
         part of that which a straight line and an even spread would have.
         """
-        mean, sd = np.zeros(values.shape, order="F"), np.ones(values.shape, order="F")
-        for j, curve, point in self._points(values):
+        covariates, places = _cells(values[:, len(self.curves) :])
+        mean, sd = np.zeros(shape := (values.shape[1], len(covariates))), np.ones(shape)
+        for j, curve, point in self._points(covariates):
             of_mean = point.mean_variance * (1 - (1 + len(self.origin)) / len(curve.mean))
             of_spread = (
                 4 * point.log_sd_variance * (1 - 1 / len(curve.log_sd))
             )  # as Student's t has
             factor = np.maximum(1 - of_mean, 0.5) if is_own else 1 + of_mean + of_spread
-            mean[:, j], sd[:, j] = point.mean, point.sd * np.sqrt(factor)
-        return mean, sd
+            mean[j], sd[j] = point.mean, point.sd * np.sqrt(factor)
+        if not isinstance(places, slice):
+            mean, sd = mean.take(places, axis=1), sd.take(places, axis=1)
+        return mean.T, sd.T
 
     def apply(self, values: Floats) -> Floats:
         mean, sd = self._at(values)
@@ -271,7 +285,7 @@ class Curves(Step):
 
     def standard_errors(self, values: Floats) -> tuple[Floats, Floats]:
         variances = np.zeros((2, len(values), len(self.curves)))
-        for j, _, point in self._points(values):
+        for j, _, point in self._points(values[:, len(self.curves) :]):
             variances[:, :, j] = point.mean_variance, point.log_sd_variance
         return np.sqrt(variances[0]), np.sqrt(variances[1])
 

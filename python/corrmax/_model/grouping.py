@@ -15,6 +15,7 @@ import numpy as np
 from corrmax._base.types import Floats, Integers
 from corrmax._model.dependence import FEWEST_SUBJECTS
 from corrmax._model.layout import Layout
+from corrmax._model.splines import orthonormal, residual_maker
 from corrmax._numerics.thinning import evenly
 from corrmax._tables.columns import declared_levels, find_levels, misspellings
 from corrmax._tables.groups import level_codes
@@ -53,26 +54,18 @@ def _normal_scores(values: Floats) -> Floats:
 def _less(design: Floats, columns: Floats) -> Floats:
     """Residuals, with 0 in the gaps."""
     gaps = np.isnan(columns)
-    filled, inverse = np.where(gaps, 0, columns), np.linalg.pinv(design, 1e-8)
-    for _ in range(5 if gaps.any() else 0):
-        filled = np.where(gaps, design @ (inverse @ filled), columns)
-    return np.where(gaps, 0, filled - design @ (inverse @ filled))
-
-
-def _basis(columns: Floats, most: int) -> Floats:
-    left, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return np.asarray(left[:, sizes > 1e-6 * np.sqrt(len(columns))][:, :most])
+    return residual_maker(design, ~gaps)(np.where(gaps, 0, columns))
 
 
 def _effect(scores: Floats, design: Floats, marks: Floats, units: Integers, level: float) -> float:
-    """Pillai's trace for the `marks`, less what chance gives. 0 unless it is beyond chance."""
+    """Pillai's trace for the `marks`, less what chance gives. 0 if that cannot matter."""
     from scipy.special import chdtri
 
-    y = _basis(_less(design, scores), len(scores) // _ROWS_PER_COLUMN)
-    x = _basis(_less(design, marks), marks.shape[1])
-    if not y.shape[1] or x.shape[1] < marks.shape[1]:
+    x, y = (orthonormal(_less(design, own), 1e-12 * len(own)) for own in (marks, scores))
+    y = y[:, : len(y) // _ROWS_PER_COLUMN]
+    if x.shape[1] < marks.shape[1] or (trace := np.square(x.T @ y).sum()) < _MATTERS:
         return 0.0
-    trace, residuals = np.square(x.T @ y).sum(), y - x @ (x.T @ y)
+    residuals = y - x @ (x.T @ y)
     # Rows that are alike count for less, by the ratio of a sandwich variance to the plain one.
     by_unit = [np.bincount(units, a * b) for a in x.T for b in residuals.T[:MOST_LEVELS]]
     plain = np.square(x).sum(axis=1) @ np.square(residuals[:, :MOST_LEVELS]).sum(axis=1)
@@ -91,7 +84,7 @@ def _common_levels(table: Table, name: str, clusters: Integers | None) -> tuple[
     if len(common) > MOST_LEVELS:
         return [], codes[:, None][:, :0] * 1.0
     if clusters is not None:  # each is left out in turn, and a saved file must hide each
-        common = [k for k in common if len(set(clusters[codes == k])) >= _FEWEST_SUBJECTS]
+        common = [k for k in common if len(np.unique(clusters[codes == k])) >= _FEWEST_SUBJECTS]
     place = {level: k for k, level in enumerate(declared_levels(table[name]) or ())}
     common.sort(key=lambda k: (place.get(labels[k], 0), labels[k]))
     marks = np.equal.outer(codes, common)
@@ -100,12 +93,15 @@ def _common_levels(table: Table, name: str, clusters: Integers | None) -> tuple[
 
 def _can_be_fitted(values: Floats, marks: Floats) -> bool:
     """Each level needs some values of each variable, and must not settle any."""
-    parts, settled = [values[own == 1] for own in marks.T], np.zeros(values.shape[1])
-    if min((~np.isnan(part)).sum(axis=0).min() for part in parts) < _FEWEST_ROWS / 2:
-        return False
-    for part in parts:
-        settled += (part == np.nanmedian(part, axis=0)).sum(axis=0)
-    return bool((settled <= _SETTLED * (~np.isnan(np.vstack(parts))).sum(axis=0)).all())
+    settled, total = np.zeros((2, values.shape[1]))
+    for own in marks.T:
+        part = np.sort(values[own == 1], axis=0)  # the gaps come last
+        if (counts := (~np.isnan(part)).sum(axis=0)).min() < _FEWEST_ROWS / 2:
+            return False
+        low, high = np.take_along_axis(part, np.array([counts - 1, counts]) // 2, axis=0)
+        settled += (part == low).sum(axis=0) * (low == high)
+        total += counts
+    return bool((settled <= _SETTLED * total).all())
 
 
 def _coded(layout: Layout, values: Floats) -> list[str]:
@@ -139,7 +135,7 @@ def with_categories(
 
     def offer(name: str, rows: Integers) -> None:
         levels, marks = _common_levels(
-            table[rows], name, None if clusters is None else clusters[rows]
+            table.select(name)[rows], name, None if clusters is None else clusters[rows]
         )
         others = values[rows][:, [other != name for other in layout.names]]
         is_known = levels[1:] and np.isnan(marks[:, 0]).mean() <= _MOST_UNKNOWN

@@ -73,18 +73,16 @@ def _changed(name: str, column: Column, subjects: Integers, order: Integers) -> 
     is_same = (column[head[1:]] == column[head[:-1]])[np.diff(subjects[head]) == 0]
     if not len(is_same) or is_same.mean() < 1 - _MOST_CHANGED:
         return
-    codes = find_levels(column, name, any_case=False)[1]
+    levels, codes = find_levels(column, name, any_case=False)
     if is_text(column):  # which another rule names, if it is only a spelling
-        codes = np.where(
-            codes < 0, -1, np.unique([fold(str(x)) for x in column], return_inverse=True)[1]
-        )
+        codes = np.append(np.unique(list(map(fold, levels)), return_inverse=True)[1], -1)[codes]
     rows = order[codes[order] >= 0]
     own, labels = np.unique(subjects[rows], return_inverse=True)[1], codes[rows]
     pairs, places, counts = np.unique(
-        [own, labels], axis=1, return_inverse=True, return_counts=True
+        own * len(levels) + labels, return_inverse=True, return_counts=True
     )
-    kinds, sizes = np.bincount(pairs[0]), np.bincount(own)
-    is_odd = (counts[places.ravel()] == 1) & (kinds[own] == 2)
+    kinds, sizes = np.bincount(pairs // len(levels)), np.bincount(own)
+    is_odd = (counts[places] == 1) & (kinds[own] == 2)
     is_fixed = (kinds > 1).sum() <= max(_MOST_CHANGED * len(kinds), 1)
     if not vocabulary.FIXED.fullmatch(fold(name)):
         is_odd &= sizes[own] > 2

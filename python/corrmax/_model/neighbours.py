@@ -16,7 +16,7 @@ from corrmax._model.conditionals import conditionals
 from corrmax._model.estimator import Estimator
 from corrmax._model.nulls import any_of
 from corrmax._model.tails import Tail, fit_tail
-from corrmax._numerics.thinning import ENOUGH_ROWS
+from corrmax._numerics.thinning import ENOUGH_ROWS, quantile_of_sorted
 from corrmax._tables.names import fold
 from corrmax._tables.table import Table
 from corrmax._tables.times import as_moments
@@ -63,80 +63,85 @@ def visit_order(table: Table, subjects: Integers) -> Integers:
     return np.lexsort((max(clocks, key=lambda x: x[:2])[2], subjects)) if clocks else order
 
 
-def _shifted(x: Floats, subjects: Integers, by: int) -> Floats:
-    """The value so many rows on, or NaN if that is another subject's."""
-    places = np.clip(wanted := np.arange(len(x)) + by, 0, len(x) - 1)
-    return np.where((subjects[places] == subjects) & (places == wanted), x[places], np.nan)
-
-
 def _either(a: Floats, b: Floats) -> Floats:
     """Their mean, or the one that is there."""
     return np.asarray((np.fmin(a, b) + np.fmax(a, b)) / 2)
 
 
-def _window_sums(x: Floats, subjects: Integers, reach: int) -> Floats:
-    """Over the subject's rows within that reach, the row itself included."""
-    rows, total = np.arange(len(x)), np.append(0, np.cumsum(x))
-    edges = np.append(0, np.cumsum(np.bincount(subjects)))
-    first = np.maximum(edges[subjects], rows - reach)
-    last = np.minimum(edges[subjects + 1], rows + reach + 1)
-    return np.asarray(total[last] - total[first])
+class _Windows:
+    """Of each row, the nearby rows of its subject. Subjects are in order."""
+
+    def __init__(self, subjects: Integers) -> None:
+        rows, edges = np.arange(len(subjects)), np.append(0, np.cumsum(np.bincount(subjects)))
+        self._first = np.maximum(edges[subjects], rows - _WINDOW)
+        self._last = np.minimum(edges[subjects + 1], rows + _WINDOW + 1)
+        self._room = self._last - rows - 1, rows - self._first
+        self.count = self._last - self._first - 1
+
+    def shifted(self, x: Floats, by: int) -> Floats:
+        """The value so many rows on, or NaN if that is another subject's."""
+        return np.where(self._room[by < 0] >= abs(by), np.roll(x, -by), np.nan)
+
+    def sums(self, x: Floats) -> Floats:
+        """Without the row itself."""
+        total = np.append(0, np.cumsum(x))
+        return np.asarray(total[self._last] - total[self._first] - x)
 
 
 def _size(residuals: Floats) -> float:
     """An SD that a few errors do not set, nor many ties."""
-    sizes = np.abs(residuals)
-    return float(_TO_SD * np.minimum(sizes, np.quantile(sizes, 0.95)).mean()) or float(sizes.mean())
+    sizes = np.sort(np.abs(residuals))
+    capped = np.minimum(sizes, quantile_of_sorted(sizes, 0.95))
+    return float(_TO_SD * capped.mean()) or float(sizes.mean())
 
 
-def _regressed(design: Floats, y: Floats) -> Floats:
-    """Huber's fitted values."""
-    step = -(-len(y) // ENOUGH_ROWS)
-    x, y, roots = design[::step], y[::step], np.ones(len(y[::step]))
+def _slopes(columns: Floats, y: Floats) -> Floats:
+    """Huber's. Each of the `columns` is a row here."""
+    weighted = columns
     for _ in range(5):
-        slopes = np.linalg.lstsq(x * roots[:, None], y * roots, rcond=1e-9)[0]
-        sizes = np.abs(y - x @ slopes)
+        slopes = np.linalg.lstsq(weighted @ columns.T, weighted @ y, rcond=1e-15)[0]
+        sizes = np.abs(y - slopes @ columns)
         bend = max(_size(sizes), 1e-12)
-        roots = np.sqrt(bend / np.maximum(sizes, bend))
-    return np.asarray(design @ slopes)
+        weighted = columns * (bend / np.maximum(sizes, bend))
+    return np.asarray(slopes)
 
 
-def _predicted(x: Floats, sound: Floats, subjects: Integers) -> tuple[Floats, Floats]:
-    """Means and SDs, from the `sound` values of the other rows. Subjects are in order."""
-    before, after, earlier, later = (_shifted(sound, subjects, by) for by in (-1, 1, -2, 2))
-    near, far, ones = _either(before, after), _either(earlier, later), np.ones(len(x))
-    count = _window_sums(ones, subjects, _WINDOW) - 1
-    level = (_window_sums(sound, subjects, _WINDOW) - sound) / np.maximum(count, 1)
-    design = np.column_stack([ones, near, np.nan_to_num(far - near), level - near])
+def _predicted(x: Floats, sound: Floats, windows: _Windows) -> tuple[Floats, Floats]:
+    """Means and SDs, from the `sound` values of the other rows."""
+    before, after, earlier, later = (windows.shifted(sound, by) for by in (-1, 1, -2, 2))
+    near, level = _either(before, after), windows.sums(sound) / np.maximum(windows.count, 1)
+    bend = _either(earlier, later) - near
+    design = np.array([np.ones(len(x)), near, np.where(np.isnan(bend), 0, bend), level - near])
     mean, sd = np.full((2, len(x)), np.nan)
     ends = np.isnan(before) + 2 * np.isnan(after)
-    for own in (ends == 0, ends == 1, ends == 2):  # between two, first, and last
-        if own.sum() >= _FEWEST_ALIKE:
-            mean[own] = near[own] + _regressed(design[own], (sound - near)[own])
-            sd[own] = _size((x - mean)[own]) or np.nan
-        elif own.any() and not np.isnan(sd).all():
+    for own in (np.flatnonzero(ends == end) for end in range(3)):  # between two, first, and last
+        if len(own) >= _FEWEST_ALIKE:
+            some = own[:: -(-len(own) // ENOUGH_ROWS)]
+            slopes = _slopes(design.take(some, axis=1), sound[some] - near[some])
+            mean[own] = fitted = (near + slopes @ design)[own]
+            sd[own] = _size(x[own] - fitted) or np.nan
+        elif len(own) and not np.isnan(sd).all():
             mean[own] = near[own]
             sd[own] = _size((sound - before)[~np.isnan(before)]) or np.nan
-    sizes, known = np.minimum(_TO_SD * np.abs(sound - mean) / sd, _LARGEST), ~np.isnan(sd) * 1.0
-    sizes = np.nan_to_num(sizes)
-    others, count = (_window_sums(y, subjects, _WINDOW) - y for y in (sizes, known))
+    sizes = np.minimum(np.fmax(_TO_SD * np.abs(sound - mean) / sd, 0), _LARGEST)
+    others, count = windows.sums(sizes), windows.sums(~np.isnan(sd) * 1.0)
     return mean, sd * (others + _PRIOR_ROWS) / (count + _PRIOR_ROWS)
 
 
 def _of_column(x: Floats, subjects: Integers) -> tuple[Floats, Floats] | None:
     """None if its neighbours say little of a value, or say all."""
-    centre, unit = np.median(x), _size(x - np.median(x))
     is_step = (x[1:] != x[:-1])[subjects[1:] == subjects[:-1]]
     if len(is_step) < _FEWEST or is_step.mean() < 0.5:
         return None
+    unit, windows = _size(x - (centre := np.median(x))), _Windows(subjects)
     sound = x = np.clip((x - centre) / unit, -1e6, 1e6)
-    mean, sd = _predicted(x, sound, subjects)
+    mean, sd = _predicted(x, sound, windows)
     for _ in range(_PASSES):
-        z = np.nan_to_num(np.abs(x - mean) / sd)
-        is_peak = z > _SPIKE
+        is_peak = (z := np.abs(x - mean) / sd) > _SPIKE
         for by in (-1, 1):
-            is_peak &= ~(_shifted(z, subjects, by) > z)
-        mean, sd = _predicted(x, sound := np.where(is_peak, mean, x), subjects)
+            is_peak &= ~(windows.shifted(z, by) > z)
+        if not np.array_equal(sound, sound := np.where(is_peak, mean, x)):
+            mean, sd = _predicted(x, sound, windows)
     if np.isnan(sd).all() or not 1e-6 < _size((x - mean)[~np.isnan(sd)]) < _HELPS:
         return None
     return centre + unit * mean, unit * sd

@@ -22,6 +22,7 @@ _ROWS_PER_SPREAD = 8  # in each category
 _LEVEL = 0.02  # about the chance that any variable of a straight reference is found to misfit
 _MATTERS = 0.005  # of the variance, so that a very large table is not bent for a trifle
 _CLIP = 3.0  # robust SDs, so that one wild value proves nothing
+_COLLINEAR = 1e-13  # an eigenvalue, among columns of length 1
 
 
 @lru_cache(maxsize=256)
@@ -145,9 +146,8 @@ class Space:
         """For each column, how many rows are worth one. It has 0 in any gaps."""
         if self.units is None:
             return np.ones(residuals.shape[1])
-        sums = np.zeros((self.units.max() + 1, residuals.shape[1]))
-        np.add.at(sums, self.units, residuals)
-        ratio = np.square(sums).sum(axis=0) / np.maximum(np.square(residuals).sum(axis=0), 1e-300)
+        between = [np.square(np.bincount(self.units, own)).sum() for own in residuals.T]
+        ratio = between / np.maximum(np.square(residuals).sum(axis=0), 1e-300)
         return np.asarray(np.maximum(ratio, 1))
 
 
@@ -178,26 +178,42 @@ class Misfit(NamedTuple):
     term: Term
 
 
-def _residuals(columns: Floats, known: Booleans, values: Floats) -> Floats:
-    """By least squares, with 0 in the gaps."""
-    residuals, is_whole = np.zeros_like(values), known.all(axis=0)
-    for own in [np.flatnonzero(is_whole), *np.flatnonzero(~is_whole)[:, None]]:
-        if len(own):
-            rows = known[:, own[0]]
-            x, y = columns[rows], values[rows][:, own]
-            residuals[np.ix_(rows, own)] = y - x @ np.linalg.lstsq(x, y, rcond=1e-10)[0]
+def orthonormal(columns: Floats, least: float) -> Floats:
+    """Their principal components, largest first, but for those whose sum of squares is less."""
+    sizes, axes = np.linalg.eigh(columns.T @ columns)
+    kept = np.flatnonzero(sizes > least)[::-1]
+    return np.asarray(((axes[:, kept] / np.sqrt(sizes[kept])).T @ columns.T).T)
+
+
+def residual_maker(columns: Floats, known: Booleans) -> Callable[[Floats], Floats]:
+    """By least squares on each variable's `known` rows. Values and residuals have 0 in the rest."""
+    lengths = np.sqrt(np.einsum("ij,ij->j", columns, columns))
+    basis = orthonormal(columns / np.maximum(lengths, 1e-300), _COLLINEAR)
+    gapped, whole = np.flatnonzero(~known.all(axis=0)), basis.T @ basis
+    grams = [whole - (lacking := basis[~known[:, j]]).T @ lacking for j in gapped]
+    inverses = np.linalg.pinv([whole, *grams], 1e-10, hermitian=True)
+    own = np.zeros(known.shape[1], dtype=int)
+    own[gapped] = np.arange(1, len(inverses))
+
+    def residuals(values: Floats) -> Floats:
+        slopes = np.einsum("jab,jb->ja", inverses[own], values.T @ basis)
+        left = values.T - slopes @ basis.T
+        left[gapped] *= known.T[gapped]
+        return np.asarray(left.T)
+
     return residuals
 
 
 def tamed(columns: Floats, known: Booleans, values: Floats) -> Floats:
     """Residuals, once the wild ones have been pulled in."""
+    residuals = residual_maker(columns, known)
+    quartiles = len(known) - 1 - known.sum(axis=0) // 4, np.arange(known.shape[1])
     for _ in range(3):
-        residuals = _residuals(columns, known, values)
-        sizes = np.sort(np.abs(residuals), axis=0)  # the gaps come first
-        typical = sizes[len(sizes) - 1 - known.sum(axis=0) // 4, np.arange(sizes.shape[1])]
+        values = residuals(values)
+        typical = np.sort(np.abs(values), axis=0)[quartiles]  # the gaps come first
         limit = _CLIP * np.where(typical > 1e-9, typical / 1.15, np.inf)  # 1.15 is a normal's
-        values = np.clip(residuals, -limit, limit)
-    return _residuals(columns, known, values)
+        values = np.clip(values, -limit, limit)
+    return residuals(values)
 
 
 def misfits(space: Space, variables: Floats) -> list[Misfit]:
@@ -206,19 +222,20 @@ def misfits(space: Space, variables: Floats) -> list[Misfit]:
 
     if not space.choices:
         return []
-    known = ~np.isnan(variables)
+    known = ~np.isnan(variables := np.asfortranarray(variables))
     values = np.where(known, variables / np.maximum(np.nanmax(np.abs(variables), 0), 1e-300), 0)
     tried = list(dict.fromkeys(x for own in space.choices for x in (own[0], own[len(own) // 2])))
     straight, bent, level = (
         design(terms, space.covariates, is_spread, space.columns)
         for terms, is_spread in (((), False), (space.loose, False), ((), True))
     )
-    sizes = _residuals(level, known, np.abs(tamed(bent, known, values)))
-    bases = {False: (straight, tamed(straight, known, values)), True: (level, sizes)}
+    bases = {True: (level, residual_maker(level, known)(np.abs(tamed(bent, known, values))))}
+    if space.names:
+        bases[False] = straight, tamed(straight, known, values)
     found = []
     for term in tried:
         (base, before), more = bases[term.is_spread], space.columns(term)
-        after = _residuals(np.hstack([base, more]), known, before)
+        after = residual_maker(np.hstack([base, more]), known)(before)
         total, left = (np.square(x).sum(axis=0) + 1e-18 for x in (before, after))
         degrees = np.maximum(known.sum(axis=0) - base.shape[1] - more.shape[1], 1)
         effect = space.design_effect(after)

@@ -14,7 +14,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from functools import lru_cache
+from functools import cache
 from itertools import permutations
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -223,6 +223,8 @@ def has_long_integers(values: NDArray[Any]) -> bool:
 def _cell(value: object) -> str | float | None:
     if type(value) is str:
         return value
+    if type(value) is float:
+        return None if math.isnan(value) or value == R_INTEGER_NA else value
     if getattr(value, "ndim", None) == 0 and not isinstance(value, np.generic):
         value = np.asanyarray(value)[()]  # one cell of an array, of NumPy or of xarray
     if value is None or value is np.ma.masked:
@@ -235,10 +237,9 @@ def _cell(value: object) -> str | float | None:
         return str(value)
     if isinstance(value, numbers.Real | Decimal | np.bool_):
         try:
-            number = float(value)
+            return _cell(float(value))
         except OverflowError:
             return np.inf
-        return None if math.isnan(number) or number == R_INTEGER_NA else number
     pandas = sys.modules.get("pandas")
     if pandas is not None and (value is pandas.NA or value is pandas.NaT):
         return None
@@ -258,6 +259,7 @@ def as_categories(values: Iterable[object], levels: Iterable[object] = ()) -> Co
         level: f'"{level}"' for level in order if isinstance(level, str) and not level.strip()
     }
 
+    @cache
     def label(cell: str | float | None) -> str:
         return blanks.get(text := as_text(cell), text)
 
@@ -273,9 +275,10 @@ def declared_levels(column: Column) -> tuple[str, ...] | None:
 def _from_series(series: Series) -> Column:
     if (levels := declared_order(series)) is not None:
         return as_categories(series.to_list(), levels)
-    is_zoned = getattr(series.dtype, "time_zone", None)  # NumPy would show its times in UTC
-    is_beyond_numpy = is_zoned or series.dtype.is_nested() or str(series.dtype).endswith("Int128")
-    if series.dtype.is_integer() and not is_beyond_numpy and series.null_count():
+    dtype = series.dtype
+    is_zoned = getattr(dtype, "time_zone", None)  # NumPy would show its times in UTC
+    is_beyond_numpy = is_zoned or dtype.is_nested() or str(dtype).endswith("Int128")
+    if dtype.is_integer() and not is_beyond_numpy and series.null_count():
         is_beyond_numpy = has_long_integers(series.drop_nulls().to_numpy())  # gaps make floats
     return to_column(series.to_list() if is_beyond_numpy else series.to_numpy())
 
@@ -316,18 +319,18 @@ def to_column(values: Any) -> Column:
         return _from_numbers(values)
     if isinstance(values, np.ndarray) and declared_levels(values) is not None:
         return values
-    cells = [_cell(value) for value in values]
+    cells = [value if type(value) is str else _cell(value) for value in values]
     return np.array(cells, dtype=object if any(isinstance(c, str) for c in cells) else np.float64)
 
 
 def find_levels(column: Column, name: str, any_case: bool) -> tuple[list[str], Integers]:
     """The distinct labels of a column, and each row's place among them (-1 if missing)."""
-    text_of = lru_cache(None, typed=True)(lambda x: "" if is_missing(x) else as_text(x).strip())
-    cells = list(map(text_of, column.tolist()))
-    spellings = [cell for cell in dict.fromkeys(cells) if cell]
-    first = {fold(cell): cell for cell in reversed(spellings)}
+    cells = column.tolist()
+    texts = {x: "" if is_missing(x) else as_text(x).strip() for x in dict.fromkeys(cells)}
+    spellings = [text for text in dict.fromkeys(texts.values()) if text]
+    first = {fold(cell): cell for cell in reversed(spellings)} if any_case else {}
     # Labels that differ in nothing but case, such as the genotypes AA and Aa, mean to.
-    merges = any_case and len(first) > 1
+    merges = len(first) > 1
     level_of = {cell: first[fold(cell)] if merges else cell for cell in spellings}
     if merged := [cell for cell in spellings if level_of[cell] != cell]:
         warn(
@@ -342,9 +345,12 @@ def find_levels(column: Column, name: str, any_case: bool) -> tuple[list[str], I
             )
         )
     places = {level: code for code, level in enumerate(dict.fromkeys(level_of.values()))}
+    code_of = {cell: places[level_of[text]] if text else -1 for cell, text in texts.items()}
+    codes = np.fromiter(map(code_of.__getitem__, cells), int, len(cells))
     if merges and len(places) <= _MOST_COMPARED:
-        _warn_of_near_misses(Counter(level_of[cell] for cell in cells if cell), name)
-    return list(places), np.array([places[level_of[c]] if c else -1 for c in cells], dtype=int)
+        counts = np.bincount(codes[codes >= 0]).tolist()
+        _warn_of_near_misses(Counter(dict(zip(places, counts, strict=True))), name)
+    return list(places), codes
 
 
 def _is_one_slip_apart(a: str, b: str) -> bool:
