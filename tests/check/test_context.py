@@ -298,3 +298,12 @@ def test_one_error_makes_no_angle(rng, mean, sd, wrong):
 def test_a_long_table_keeps_a_level_of_few_rows(rng):
     table = birds(rng, 10_000)[:20_025]
     assert cm.check(table).flagged[20_000:].sum() <= 2
+
+
+def test_rounding_error_decides_nothing_where_all_subjects_start_from_one_value(rng):
+    frame = visits(rng)
+    later = rng.normal(size=(50, 1)) + rng.normal(size=(50, 6)) / 4
+    frame["dose"] = np.where(np.arange(6), later, 0).ravel()
+    results = [cm.check(frame.assign(dose=frame["dose"] * unit + unit)) for unit in (1, 0.7, 13)]
+    for other in results[1:]:
+        np.testing.assert_allclose(other.pvalue, results[0].pvalue, rtol=1e-6)

@@ -25,6 +25,7 @@ from corrmax._tables.vocabulary import OCCASION
 _FEWEST = 30  # values that have a neighbour
 _FEWEST_ALIKE = 12  # at the same end of their subjects, to have a regression of their own
 _HELPS = 0.8  # the residuals' size over the values' own, below which neighbours are worth using
+_EXACT = 1e-6  # a size that leaves only rounding error, as where all subjects start from 0
 _PRIOR_ROWS = 4.0  # of the pooled size, beside a subject's own residuals
 _WINDOW = 10  # rows on each side, that set a subject's typical residual
 _LARGEST = 10.0  # pooled SDs, at which one of those is capped
@@ -119,7 +120,7 @@ def _predicted(x: Floats, sound: Floats, windows: _Windows) -> tuple[Floats, Flo
             some = own[:: -(-len(own) // ENOUGH_ROWS)]
             slopes = _slopes(design.take(some, axis=1), sound[some] - near[some])
             mean[own] = fitted = (near + slopes @ design)[own]
-            sd[own] = _size(x[own] - fitted) or np.nan
+            sd[own] = size if (size := _size(x[own] - fitted)) > _EXACT else np.nan
         elif len(own) and not np.isnan(sd).all():
             mean[own] = near[own]
             sd[own] = _size((sound - before)[~np.isnan(before)]) or np.nan
@@ -142,7 +143,7 @@ def _of_column(x: Floats, subjects: Integers) -> tuple[Floats, Floats] | None:
             is_peak &= ~(windows.shifted(z, by) > z)
         if not np.array_equal(sound, sound := np.where(is_peak, mean, x)):
             mean, sd = _predicted(x, sound, windows)
-    if np.isnan(sd).all() or not 1e-6 < _size((x - mean)[~np.isnan(sd)]) < _HELPS:
+    if np.isnan(sd).all() or not _EXACT < _size((x - mean)[~np.isnan(sd)]) < _HELPS:
         return None
     return centre + unit * mean, unit * sd
 
