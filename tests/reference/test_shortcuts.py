@@ -11,7 +11,6 @@ from tests.reference import twin
 import corrmax as cm
 from corrmax._base import threads
 from corrmax._model.shrunk import Span
-from corrmax._model.tails import fit_tail, least_pvalues
 from corrmax._numerics.thinning import evenly, quantile_of_sorted
 from corrmax._resampling import engine
 
@@ -72,16 +71,6 @@ def test_a_wide_case_with_gaps_is_measured_on_what_it_has(rng):
     result = cm.screen(reference, case[None], alpha=0.1)
     assert_allclose(result.component[0, used], expected, 1e-8)
     assert result.squared_distance[0] == pytest.approx(expected @ expected)
-
-
-@pytest.mark.parametrize("n", [50, 5000])
-def test_the_least_pvalue_of_a_row_is_found_whichever_value_has_it(rng, n):
-    degrees = [2, 3, 5, 9, 30, 300, 4, 50]
-    tails = [fit_tail(rng.standard_t(k, 500) ** 2 * k**0.3, 1, 400.0, 0) for k in degrees]
-    squares = with_gaps(rng, rng.standard_t(2, (n, len(tails))) ** 2, 0.2)
-    squares[:3] = np.array([0, 1e300, np.nan])[:, None]
-    every = [tail.pvalue(column, 1) for tail, column in zip(tails, squares.T, strict=True)]
-    assert_allclose(least_pvalues(tails, squares), np.fmin.reduce(every), 1e-12)
 
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=30), st.floats(0, 1))

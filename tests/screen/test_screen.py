@@ -69,7 +69,7 @@ def test_one_case_in_full_agrees_with_its_row(kind, reference):
 
 
 def test_new_cases_agree_with_partition_in_any_blocks(genuine, forged, monkeypatch):
-    monkeypatch.setattr("corrmax._judge.cases._BLOCK_VALUES", 42)
+    monkeypatch.setattr("corrmax._base.threads.BLOCK_VALUES", 42)
     cases = forged.to_frame()
     cases.iloc[50, 2] = np.nan
     reference = cm.Reference(genuine, covariates="length", nan_policy="available")

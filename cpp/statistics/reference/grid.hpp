@@ -1,7 +1,10 @@
 // A matrix that is read where it lies, whether by rows or by columns.
 #pragma once
 
+#include <algorithm>
+
 #include "resample/job.hpp"
+#include "resample/parallel.hpp"
 #include "simd/pack.hpp"
 
 CORRMAX_TARGET_BEGIN
@@ -54,9 +57,41 @@ struct Grid {
     }
   }
 
+  // Threads share the rows in pieces, which depend on the grid's shape alone. So sums that are
+  // made for each piece, and then added in order, do not depend on the threads.
+  Index piece_rows() const { return kLanes * std::max({Index(512), 2 * m, n / 512}); }
+  Index n_pieces() const { return (n + piece_rows() - 1) / piece_rows(); }
+
   const double* values;
   Index m, n = 0;
   bool by_rows;
 };
+
+struct Piece {
+  Index number, first, last;  // the last is past its end
+};
+
+template <class Task>
+struct PieceWorker final : Worker {
+  PieceWorker(const Grid& own_grid, const Task& own_task) : grid(own_grid), task(own_task) {}
+
+  void run(Index number) override {
+    const Index first = number * grid.piece_rows();
+    task.run(Piece{number, first, std::min(first + grid.piece_rows(), grid.n)});
+  }
+  std::unique_ptr<Worker> operator()() const {
+    return std::unique_ptr<Worker>(new PieceWorker(grid, task));
+  }
+
+  const Grid& grid;
+  const Task& task;
+};
+
+// Calls task.run(piece) for each.
+template <class Task>
+void run_pieces(const Grid& grid, const Job& job, Control& control, const Task& task) {
+  const PieceWorker<Task> first(grid, task);
+  run_parallel(grid.n_pieces(), job.workers, control, std::cref(first));
+}
 
 CORRMAX_TARGET_END

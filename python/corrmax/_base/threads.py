@@ -10,7 +10,14 @@ from corrmax._base.progress import progress_bar
 _Piece = TypeVar("_Piece")
 _Found = TypeVar("_Found")
 
+BLOCK_VALUES = 2**18  # few enough to stay in cache. A kernel takes threads of its own for more
+
 _THREADED_VALUES = 2**14  # in a piece; with fewer, the threads would mostly wait for Python's lock
+
+
+def blocks(count: int, width: int) -> list[slice]:
+    step = max(BLOCK_VALUES // width, 1)
+    return [slice(first, first + step) for first in range(0, max(count, 1), step)]
 
 
 def each(

@@ -4,15 +4,15 @@ The table is read into numbers once. D² is found for every case, and the rest o
 that are asked about.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import compress
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from corrmax._base import checks
+from corrmax._base import checks, threads
 from corrmax._base.dialect import option
 from corrmax._base.frozen import Frozen, freeze
 from corrmax._base.messages import warn
@@ -27,7 +27,7 @@ from corrmax._judge.watch import (
 )
 from corrmax._model import labels
 from corrmax._model.censoring import assumed_limits, filled_cases, read_to_limits
-from corrmax._model.conditionals import Conditionals, all_cell_squares, conditionals
+from corrmax._model.conditionals import Conditionals, cell_squares_under, conditionals
 from corrmax._model.direction import Departures, departures
 from corrmax._model.fit import Fit, sum_of_squares
 from corrmax._model.labels import OddLabel
@@ -45,8 +45,9 @@ from corrmax._tables.columns import as_text
 from corrmax._tables.sources import are_blank
 from corrmax._tables.table import Table, where
 
+_Found = TypeVar("_Found")
+
 _FARTHEST = 1e100  # in standard deviations; fourth powers of more would overflow
-_BLOCK_VALUES = 2**19  # few enough to stay in the last cache
 _NEAR_MEAN = 1e-6  # a D² that may be nothing but rounding error
 
 
@@ -86,11 +87,6 @@ def after_steps(recipe: Recipe, given: Floats, nan_policy: str) -> Floats:
     if nan_policy != "raise" and not (usable := recipe.layout.usable(values, nan_policy)).all():
         values = np.where(usable[:, None], values, np.nan)
     return applied(recipe.steps, values)
-
-
-def _blocks(count: int, width: int) -> list[slice]:
-    step = max(_BLOCK_VALUES // width, 1)
-    return [slice(first, first + step) for first in range(0, max(count, 1), step)]
 
 
 class Measures(NamedTuple):
@@ -164,7 +160,7 @@ class Cases(Frozen):
 
     def fits(self, rows: Integers) -> Iterator[tuple[Integers, Fit]]:
         """Places in `rows`, a block at a time, with the fit that measures them."""
-        for block in _blocks(len(rows), self.given.shape[1]) if len(rows) else ():
+        for block in threads.blocks(len(rows), self.given.shape[1]) if len(rows) else ():
             places = np.arange(*block.indices(len(rows)))
             if self.watch is None or not self.rounding:
                 yield places, self.model.fit
@@ -173,26 +169,32 @@ class Cases(Frozen):
             for stretch in np.unique(stretches):
                 yield places[stretches == stretch], self._rounded_fits[stretch]
 
+    def _each_block(self, find: Callable[[Integers | slice, Fit], _Found]) -> list[_Found]:
+        """Of all the cases. A slice of a large table is measured where it lies."""
+        parts: list[tuple[Integers | slice, Fit]] = (
+            [*self.fits(np.arange(len(self)))]
+            if self.rounding
+            else [(block, self.model.fit) for block in threads.blocks(*self.given.shape)]
+        )
+        return threads.each(lambda part: find(*part), parts, self.given.size, "Measuring")
+
     @cached_property
     def measures(self) -> Measures:
         count, p = len(self), self.model.fit.p
         squared, laws, observed = np.empty(count), [], None
-        # A slice of a large table is measured where it lies.
-        parts: Iterable[tuple[Integers | slice, Fit]] = (
-            self.fits(np.arange(count))
-            if self.rounding
-            else ((block, self.model.fit) for block in _blocks(count, self.given.shape[1]))
-        )
-        for rows, fit in parts:
-            values = self.values(rows)
-            found, law = fit.distances(values)
+
+        def measure(rows: Integers | slice, fit: Fit) -> tuple[Integers | slice, Law, Booleans]:
+            found, law = fit.distances(values := self.values(rows))
             if len(near := np.flatnonzero(found < _NEAR_MEAN)):
                 found[near[is_at_mean(fit, fit.residuals(fit.differences(values[near])))]] = 0
             squared[rows] = found
+            return rows, law, ~np.isnan(values[: None if np.ndim(law.n_variables) else 0, :p])
+
+        for rows, law, marks in self._each_block(measure):
             laws.append((rows, law))
-            if np.ndim(law.n_variables):
+            if len(marks):
                 observed = np.ones((count, p), dtype=bool) if observed is None else observed
-                observed[rows] = ~np.isnan(values[:, :p])
+                observed[rows] = marks
         if observed is not None or self.model.fit.n_covariates:
             law = Law.gather(count, laws)
         return freeze(Measures(squared, law, observed))
@@ -231,8 +233,9 @@ class Cases(Frozen):
         if (own := self.departures) is not None:
             pvalues = null.pvalue(own.squared, self.law, self.observed)
             return null.with_cells(pvalues, lambda: own.cell_squares)
-        widths = null.cell_widths(self.given[:, len(layout.names) : len(layout.columns)])
-        return null.with_cells(null.pvalue(*self.measures), lambda: self.cell_squares() / widths)
+        covariates = self.given[:, len(layout.names) : len(layout.columns)]
+        pvalues = null.pvalue(*self.measures)
+        return null.with_cells(pvalues, lambda: null.evened(self.cell_squares(), covariates))
 
     @cached_property
     def beyond(self) -> Booleans:
@@ -308,7 +311,14 @@ class Cases(Frozen):
                 yield each._replace(places=places[each.places])
 
     def cell_squares(self) -> Floats:
-        return all_cell_squares(self.conditionals, len(self), self.model.fit.p)
+        squares, law = np.empty((len(self), self.model.fit.p), order="F"), self.law
+
+        def fill(rows: Integers | slice, fit: Fit) -> None:
+            squares[rows] = cell_squares_under(fit, self.values(rows), law.take(rows))
+
+        if len(self):
+            self._each_block(fill)
+        return squares
 
     def reason(self, row: int) -> Note:
         """Why a case was not judged, or what it was judged without."""

@@ -196,6 +196,11 @@ class WithMembers(Cases):
         for part, taken, some in ((self._as_new, new, rows[new]), (self._own, places, own)):
             yield from (x._replace(places=taken[x.places]) for x in part.conditionals(some))
 
+    def cell_squares(self) -> Floats:
+        (_, places, own), squares = self._split(np.arange(len(self))), self._as_new.cell_squares()
+        squares[places] = self._own.cell_squares()[own]
+        return squares
+
 
 def leaving_members_out(cases: Cases) -> Cases:
     """The textbook's null judges every case as new."""

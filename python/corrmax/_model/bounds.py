@@ -4,7 +4,6 @@ They judge what the distance cannot: a covariate, a rule's own column, and one t
 one value. A limit that a column plainly respects, such as 0 or 100%, is a bound too.
 """
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,20 +90,29 @@ def _floor(ordered: Floats, limits: tuple[float, ...]) -> float:
     return -_LARGEST
 
 
+def _in_order(column: Floats) -> Floats:
+    ordered = np.sort(column)
+    return ordered[: ordered.searchsorted(np.nan)]
+
+
+def _limits(ordered: Floats) -> tuple[float, float]:
+    is_whole = all((x == np.floor(x)).all() for x in (ordered[:_GLANCE], ordered))
+    is_share = ordered.searchsorted(0) <= _EDGE * len(ordered)
+    ceilings = () if not is_share else (-100.0,) if is_whole else (-1.0, -100.0)
+    return _floor(ordered, (0.0,)), -_floor(-ordered[::-1], ceilings)
+
+
 def limits_in(column: Floats) -> tuple[float, float]:
     """The least and the most that it plainly respects: 0, and then 1 or 100."""
-    ordered = np.sort(column[~np.isnan(column)])
-    ceilings = (-100.0,) if (ordered == np.floor(ordered)).all() else (-1.0, -100.0)
-    is_share = ordered.searchsorted(0) <= _EDGE * len(ordered)
-    return _floor(ordered, (0.0,)), -_floor(-ordered[::-1], ceilings if is_share else ())
+    return _limits(_in_order(column))
 
 
-def limits_of(columns: Mapping[str, Floats]) -> Iterator[Bounds]:
-    for name, column in columns.items():
-        if (limits := limits_in(column)) != (-_LARGEST, _LARGEST):
-            parts = np.array_split(np.sort(column[~np.isnan(column)]), 20)
-            typical, low, high = (float((parts[k] / len(parts[k])).sum()) for k in (10, 1, -2))
-            yield Bounds(name, *limits, typical, low, high, is_limit=True)
+def limits_of(name: str, column: Floats) -> Bounds | None:
+    if (limits := _limits(ordered := _in_order(column))) == (-_LARGEST, _LARGEST):
+        return None
+    parts = np.array_split(ordered, 20)
+    typical, low, high = (float((parts[k] / len(parts[k])).sum()) for k in (10, 1, -2))
+    return Bounds(name, *limits, typical, low, high, is_limit=True)
 
 
 def bounds_of(name: str, column: Floats) -> Bounds:

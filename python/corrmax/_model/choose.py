@@ -10,11 +10,12 @@ from itertools import compress
 
 import numpy as np
 
+from corrmax._base import threads
 from corrmax._base.dialect import first_position, option, option_name
 from corrmax._base.frozen import with_cached
 from corrmax._base.messages import CannotFit, joined, listing
 from corrmax._base.types import Booleans, Floats, Integers
-from corrmax._model.bounds import bounds_of, heap_of, limits_of, within_reach
+from corrmax._model.bounds import Bounds, bounds_of, heap_of, limits_of, within_reach
 from corrmax._model.censoring import filled_rows, read_to_limits, with_limits
 from corrmax._model.counts import Counts
 from corrmax._model.curves import FEWEST_FOR_CURVES, Curves
@@ -150,10 +151,13 @@ def _with_bounds(layout: Layout, columns: Mapping[str, Floats]) -> Layout:
     """Also for the covariates, the variables with a heap, and the relations' own columns."""
     names = [*layout.numeric_covariates, *(x for x in layout.names if heap_of(columns[x]))]
     names += [rule.names[0] for rule in layout.rules if rule.names[1:]]
-    done = {*names, *layout.kinds.angle_names}
-    limits = limits_of({x: columns[x] for x in layout.names if x not in done})
-    bounds = (*layout.bounds, *(bounds_of(x, columns[x]) for x in names), *limits)
-    return replace(layout, bounds=bounds)
+    rest = [x for x in layout.names if x not in (*names, *layout.kinds.angle_names)]
+
+    def find(name: str) -> Bounds | None:
+        return (bounds_of if name in names else limits_of)(name, columns[name])
+
+    found = threads.each(find, names + rest, len(columns[layout.names[0]]), "Finding bounds")
+    return replace(layout, bounds=(*layout.bounds, *filter(None, found)))
 
 
 def _kinds(layout: Layout, options: Options, parsed: Mapping[str, Floats], direction: int) -> Kinds:
@@ -193,9 +197,9 @@ def _steps(
     for kind in STEPS:
         if not rules and (step := kind.fitted(options, layout, values[sound], units)) is not None:
             steps.append(step)
-            values = step.apply_to_own(values)
             if options.automatic and isinstance(step, Transform):  # as for a column of logarithms
                 rules = find_relations(values[:, :p], layout.names, step.scales)
+            values = step.apply_to_own(values)
     return steps, values, rules
 
 
@@ -212,9 +216,10 @@ def _sparing_directed(options: Options, rules: list[Rule]) -> list[Rule]:
 def _covariances(options: Options, values: Floats) -> tuple[str, ...]:
     if options.covariance != "auto":
         return (options.covariance,)
-    present = ~np.isnan(values)
-    filled = present.mean(axis=1)
-    n_rows = min(filled @ own for own in present.T)  # behind the sparsest variable's covariances
+    n_rows, filled = len(values), np.ones(1)
+    if (gaps := np.isnan(values)).any():
+        filled = (~gaps).mean(axis=1)
+        n_rows = min(filled @ ~own for own in gaps.T)  # behind the sparsest variable's covariances
     plain = ("robust", "classical") if n_rows >= _FEWEST_ROBUST else ("classical",)
     if options.null == "normal":
         return plain

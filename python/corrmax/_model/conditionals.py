@@ -1,11 +1,10 @@
 """Each value of a case, given the case's other values."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from corrmax._base import threads
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.fit import Fit
 from corrmax._model.law import CASE, Law
@@ -127,13 +126,13 @@ def cell_squares(blocks: Iterable[Conditionals], shape: tuple[int, int]) -> Floa
     return squares
 
 
-def all_cell_squares(of: Callable[[Integers], Iterator[Conditionals]], n: int, p: int) -> Floats:
-    """Of n rows, in pieces that threads can share."""
-    pieces = np.array_split(np.arange(n), n * p // _BLOCK_VALUES + 1)
-    squares = np.empty((n, p), order="F")
-
-    def fill(rows: Integers) -> None:
-        squares[rows[0] : rows[-1] + 1] = cell_squares(of(rows), (len(rows), p))
-
-    threads.each(fill, [rows for rows in pieces if len(rows)], _BLOCK_VALUES, "Testing values")
+def cell_squares_under(
+    fit: Fit, values: Floats, law: Law, inside: Booleans | bool = False
+) -> Floats:
+    """Of rows that have this law. Complete ones that are `inside` the fit are taken out of it."""
+    law = law if fit.has_f_law else law.as_if_known()
+    squares = fit.complete_cell_squares(values, law, inside)
+    if len(rest := np.flatnonzero(np.isnan(squares[:, 0]))):
+        blocks = (x._replace(law=law.take(rest[x.places])) for x in conditionals(fit, values, rest))
+        squares[rest] = cell_squares(blocks, (len(rest), fit.p))
     return squares

@@ -11,7 +11,7 @@ from corrmax._model.layout import Layout
 from corrmax._model.options import Options
 from corrmax._model.scales import scales_for
 from corrmax._model.splines import Term, knots_at_quantiles, tamed
-from corrmax._numerics.thinning import evenly
+from corrmax._numerics.thinning import complete_places, evenly
 
 _MOST_ROWS, _MOST_COLUMNS = 1000, 50
 _FEWEST_VALUES, _KNOTS, _ERRORS = 30, 8, 0.025  # the last is a part of the rows, at each end
@@ -26,10 +26,13 @@ def _bend(z: Floats, j: int, k: int) -> float:
     low, high = np.quantile(z[:, [j, k]], [_ERRORS, 1 - _ERRORS], axis=0)
     z = z[((z[:, [j, k]] >= low) & (z[:, [j, k]] <= high)).all(axis=1)]
     x, y, others = z[:, [k]], z[:, [j]], np.delete(z, [j, k], axis=1)
-    knots = knots_at_quantiles(x, _KNOTS)
-    if len(knots) < _KNOTS or min(len(np.unique(x)), len(np.unique(y))) < _FEWEST_VALUES:
+    y = np.hstack([(own := scale.apply(y)) / (own.std() or 1) for scale in scales_for(y)])
+    # Errors may have made the SD so large that any neighbours seemed alike.
+    if np.median(np.abs(np.diff(y[x[:, 0].argsort()], axis=0)), axis=0).min() > 2 * _TIGHT:
         return np.inf
-    y = np.hstack([(own := scale.apply(y)) / own.std() for scale in scales_for(y)])
+    knots = knots_at_quantiles(x, _KNOTS)
+    if len(knots) < _KNOTS or min(len(np.unique(x)), len(np.unique(z[:, j]))) < _FEWEST_VALUES:
+        return np.inf
     designs = [(x, Term(0, knots).columns(x)), *((s.apply(x), others) for s in scales_for(x))]
     known = np.ones(y.shape, dtype=bool)
     curve, *lines = (tamed(np.hstack([x**0, *own]), known, y).std(axis=0).min() for own in designs)
@@ -66,8 +69,9 @@ def _heap(rows: Floats, j: int) -> float | None:
 def with_driver(layout: Layout, options: Options, values: Floats, in_order: bool) -> Layout | None:
     """With a numeric covariate, or else with heaps, if the rows plainly ask and it has none."""
     names, values = layout.names, values[:, : len(layout.columns)]
-    places = np.flatnonzero(~np.isnan(values).any(axis=1))
-    rows = values[places := places[evenly(values[places], _MOST_ROWS)]]
+    places = complete_places(values)
+    places = places[evenly(values if len(places) == len(values) else values[places], _MOST_ROWS)]
+    rows = values[places]
     is_ample = 1 < len(names) <= _MOST_COLUMNS and len(rows) >= 6 * rows.shape[1]
     if layout.kinds.heaps or not (is_ample and np.ptp(rows, axis=0).all()):
         return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from corrmax._base.dialect import fit_with, option
 from corrmax._base.messages import CannotFit
-from corrmax._base.types import Floats
+from corrmax._base.types import Booleans, Floats
 from corrmax._model.fit import Fit
 from corrmax._model.gaps import GapsFit, estimate_with_gaps, pair_counts, prior_rows, require_pairs
 from corrmax._model.shrunk import FEWEST_SHRUNK_ROWS, filled, shrunk_fit
@@ -32,12 +32,15 @@ class Estimator(NamedTuple):
     # fills its gaps.
     is_rough: bool = False
 
-    def fit(self, *samples: Floats | Moments, is_frozen: bool = False) -> Fit:
-        """One matrix of rows may have NaN in any gaps. `is_frozen` is as for `standardise`."""
+    def fit(
+        self, *samples: Floats | Moments, is_frozen: bool = False, kept: Booleans | None = None
+    ) -> Fit:
+        """One matrix of rows may have NaN in any gaps. The options are as for `standardise`."""
         try:
-            data = standardise(samples, is_frozen)
+            data = standardise(samples, is_frozen, kept)
         except GapError:
-            return self._with_gaps(np.array(samples[0], order="F"))
+            rows = np.asarray(samples[0])
+            return self._with_gaps(np.array(rows if kept is None else rows[kept], order="F"))
         fit = Fit(data.groups, data.scaling, self.n_covariates)
         if self.shrunk:
             return self._shrunk(data, fit)

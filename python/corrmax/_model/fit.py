@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats, Integers
@@ -268,18 +269,32 @@ class Fit(Frozen):
         matrix = self.whitening.T
         return np.asarray(np.linalg.qr(matrix, mode="r") if self.p > _FEW else matrix)
 
+    def _on_grid(self, routine: str, rows: Floats, **arguments: ArrayLike) -> Floats:
+        """The kernels take the rows' differences from the mean, times the units' scale."""
+        factor, mean = self.units.factor, self.groups[0].mean * self.units.scale
+        arguments |= {"factor": factor, "centre": self.units.centres[0] * factor, "mean": mean}
+        return engine.run_on_grid(routine, rows, arguments)
+
+    def complete_cell_squares(self, rows: Floats, law: Law, inside: Booleans | bool) -> Floats:
+        """`Conditionals.cell_squares` in one pass, but NaN throughout for a row with a gap."""
+        scale, of_covariates = np.split(self.units.scale, [self.p])
+        return self._on_grid(
+            "cell_squares",
+            rows,
+            n_variables=self.p,
+            matrix=self._precision / np.outer(self.sd * scale, self.sd * scale),
+            slopes=self.slopes * scale / of_covariates[:, None],
+            multipliers=law.multiplier,
+            degrees=law.degrees,
+            inside=inside,
+        ).T
+
     def _complete_distances(self, rows: Floats) -> Floats | None:
         """D² in one pass over the rows, if they have no gaps and need no covariates."""
         if self.n_covariates or not len(rows):
             return None
-        scaling = self.units
-        arguments = {
-            "factor": scaling.factor,
-            "centre": scaling.centres[0] * scaling.factor,
-            "mean": self.groups[0].mean * scaling.scale,
-            "matrix": self._cheapest_whitening / scaling.scale,
-        }
-        (squared,) = engine.run_on_grid("distances", rows, arguments)
+        matrix = self._cheapest_whitening / self.units.scale
+        (squared,) = self._on_grid("distances", rows, matrix=matrix)
         return None if np.isnan(squared).any() else squared
 
     def _squared_lengths(self, residuals: Floats) -> Floats:

@@ -156,11 +156,12 @@ def _fit(rows: Rows, covariance: str, is_frozen: bool) -> Model:
 
 def fit_kept(rows: Rows, covariance: str, kept: Booleans, is_frozen: bool) -> Model:
     recipe, values, estimator = rows.recipe, rows.values, _estimator(rows.recipe, covariance)
-    fit = estimator.fit(values if kept.all() else values[kept], is_frozen=is_frozen)
-    return with_null(Model(recipe=recipe, fit=fit, source=rows, covariance=covariance, kept=kept))
+    fit = estimator.fit(values, is_frozen=is_frozen, kept=kept)
+    model = Model(recipe=recipe, fit=fit, source=rows, covariance=covariance, kept=kept)
+    return with_null(model, is_frozen)
 
 
-def with_null(model: Model) -> Model:
+def with_null(model: Model, is_frozen: bool = False) -> Model:
     """With the null that its recipe names."""
     if model.recipe.null == "normal":
         return model
@@ -172,24 +173,23 @@ def with_null(model: Model) -> Model:
     require_left_out(rows)
     trimmed, final = Trimmed(model.fit, rows.kept, Later(lambda: fit_null(rows, CENSORED))), model
     if model.covariance == "robust" and model.recipe.trims_by_tails:
-        final = _readmit_plausible_rows(model, now(trimmed.null))
+        final = _readmit_plausible_rows(model, now(trimmed.null), is_frozen)
     return replace(final, _null=Later(lambda: _null_for_new_cases(final)), trimmed=trimmed)
 
 
 def _errors(rows: LeftOut, null: Null) -> Booleans:
     """The rows that are too far out for the tails of the others."""
-    widths = null.cell_widths(rows.values[:, rows.fit.p :])
-    pvalues = null.pvalue(*rows.distances(), None)
-    pvalues = null.with_cells(pvalues, lambda: rows.cell_squares / widths)
+    pvalues, covariates = null.pvalue(*rows.distances(), None), rows.values[:, rows.fit.p :]
+    pvalues = null.with_cells(pvalues, lambda: null.evened(rows.cell_squares, covariates))
     return pvalues < _ERROR_LEVEL / len(pvalues)
 
 
-def _readmit_plausible_rows(model: Model, null: Null) -> Model:
+def _readmit_plausible_rows(model: Model, null: Null, is_frozen: bool) -> Model:
     rows = model.left_out
     is_error = _errors(rows, null) | model.rows.is_gross_as_given
     for kept in (~is_error, np.ones(len(rows.values), dtype=bool)):
         with contextlib.suppress(CannotFit):  # as when only those rows kept a column varying
-            fit = rows.estimator.fit(rows.values[kept], is_frozen=True)
+            fit = rows.estimator.fit(rows.values, is_frozen=is_frozen, kept=kept)
             return replace(model, fit=fit, kept=kept)
     return model
 

@@ -87,11 +87,15 @@ class Law(NamedTuple):
     @classmethod
     def gather(cls, count: int, parts: Sequence[tuple[Integers | slice, "Law"]]) -> "Law":
         """The law of `count` cases, from those of some of them. The rest have NaN."""
-        fields = np.full((5, count), np.nan)
+        fields = [np.full(count, np.nan) for _ in range(5)]
         for cases, law in parts:
             for field, values in zip(fields, law[:-1], strict=True):
                 field[cases] = values
         return cls._make([*fields, 1])
+
+    def compact(self) -> "Law":
+        """With one number for a field in which all the cases agree."""
+        return Law._make(x[0] if isinstance(x, np.ndarray) and not np.ptp(x) else x for x in self)
 
     def _as_f(self) -> tuple[Floats | float, Floats | float, Floats | float]:
         """The multiple of T² that has an F law, and its degrees of freedom.

@@ -16,8 +16,7 @@ from corrmax._base.progress import progress_bar
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.conditionals import (
     Conditionals,
-    all_cell_squares,
-    cell_squares,
+    cell_squares_under,
     conditionals,
     taken_out,
 )
@@ -253,21 +252,25 @@ class LeftOut(Frozen):
     def _update_on(self, used: Integers | None) -> _Update:
         return self._update(*self.fit.distances(self._only(slice(None), used)), self.kept)
 
+    @cached_property
+    def _whole_update(self) -> _Update:
+        return self._update_on(None)
+
     def _measured(self, used: Integers | None) -> Distances:
-        n = len(self.values)
+        n, laws = len(self.values), list[tuple[Integers | slice, Law]]()
         if not self._can_update:
-            squared, rest, laws = np.full(n, np.nan), np.arange(n), []
+            squared, rest = np.full(n, np.nan), np.arange(n)
         else:
-            update = self._update_on(used)
+            update = self._whole_update if used is None else self._update_on(used)
             if not len(rest := update.refitted):
                 return update.distances
-            squared, laws = update.distances.squared, [(np.arange(n), update.distances.law)]
+            squared, laws = update.distances.squared, [(slice(None), update.distances.law)]
             squared[rest] = np.nan
             laws.append((rest, Law(np.nan, np.nan, np.nan, np.nan, np.nan)))
         for places, fit in self._refits(rest):
             squared[rest[places]], law = fit.distances(self._only(rest[places], used))
             laws.append((rest[places], law))
-        return Distances(squared, Law.gather(len(squared), laws))
+        return Distances(squared, Law.gather(n, laws).compact())
 
     def _updated(self, rows: Integers, used: Integers | None) -> tuple[Integers, Floats, Floats]:
         """The places in `rows` for which the update serves, their residuals, and 1 - h."""
@@ -320,7 +323,7 @@ class LeftOut(Frozen):
     def _is_updated(self) -> Booleans:
         marks = np.full(len(self.values), self._can_update)
         if self._can_update:
-            marks[self._update_on(None).refitted] = False
+            marks[self._whole_update.refitted] = False
         return marks
 
     def conditionals(self, rows: Integers, used: Integers | None = None) -> Iterator[Conditionals]:
@@ -333,10 +336,16 @@ class LeftOut(Frozen):
 
     @cached_property
     def cell_squares(self) -> Floats:
-        n, p = len(self.values), self.fit.p
-        if self._is_updated.any():
-            return all_cell_squares(self.conditionals, n, p)
-        return cell_squares(self.conditionals(np.arange(n)), (n, p))  # each fold is fitted once
+        law, rest = self.distances().law, np.arange(len(self.values))
+        if self._can_update:
+            squares = cell_squares_under(self.fit, self.values, law, self._is_updated)
+            squares[rest := np.flatnonzero(self.kept & ~self._is_updated)] = np.nan
+        else:
+            squares = np.full((len(rest), self.fit.p), np.nan, order="F")
+        for places, fit in self._refits(rest):
+            rows = rest[places]
+            squares[rows] = cell_squares_under(fit, self.values[rows], law.take(rows))
+        return squares
 
     def departures(self, used: Integers | None = None) -> Departures:
         assert self.signs is not None

@@ -79,6 +79,11 @@ class Null(Frozen):
         """The factors by which those squares are larger in these cases' categories."""
         return 1.0
 
+    def evened(self, cell_squares: Floats, covariates: Floats) -> Floats:
+        """Over those factors."""
+        widths = self.cell_widths(covariates)
+        return cell_squares / widths if np.ndim(widths) else cell_squares
+
     def can_reach(self, alpha: float) -> bool:
         """Whether any case can be flagged at this level."""
         return alpha * (1 + 1e-9) >= self.least_pvalue
@@ -115,6 +120,8 @@ def by_size(
     find: Callable[[Floats, float], Floats | float], x: Floats, k: Floats | float
 ) -> Floats:
     """`find`, for the cases with each number of variables in turn."""
+    if np.ndim(x) and not np.ndim(k) and k > 0:
+        return np.asarray(find(x, float(k)))
     x, k = np.broadcast_arrays(x, k)
     found = np.full(x.shape, np.nan)
     for size in np.unique(k[k > 0]):
@@ -172,8 +179,7 @@ class FittedNull(Null):
 
     def with_cells(self, pvalues: Floats, cell_squares: Callable[[], Floats]) -> Floats:
         """The two tests' harmonic mean (Wilson, 2019), which holds in the tail however alike."""
-        squares = cell_squares()
-        of_any = any_of(least_pvalues(self.cells, squares), (~np.isnan(squares)).sum(axis=1))
+        of_any = any_of(*least_pvalues(self.cells, cell_squares()))
         return np.asarray(1 / (_OF_WHOLE / pvalues + (1 - _OF_WHOLE) / of_any))
 
     def one_sided(self, fit: Fit, signs: Integers) -> Null:
@@ -340,7 +346,7 @@ def fit_tails(
     exact = float(np.median((degrees - k + 1)[known])) if has_f_law else None
 
     def of_cells(j: int) -> Tail:
-        return fit_tail(cell_squares[among, j], 1, exact, censored * _OF_CELLS, parts[j])
+        return fit_tail(cell_squares[:, j][among], 1, exact, censored * _OF_CELLS, parts[j])
 
     cells = tuple(threads.each(of_cells, list(range(len(parts))), len(squared), "Fitting tails"))
     whole = fit_tail(statistics[among], k[among], exact, censored, parts.min())

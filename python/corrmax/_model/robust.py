@@ -2,12 +2,14 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from corrmax._base import threads
 from corrmax._base.dialect import option
 from corrmax._base.messages import CannotFit
-from corrmax._base.types import Booleans, Floats, Integers
+from corrmax._base.types import Booleans, Floats
 from corrmax._model.dependence import N_RUNS, runs_of
 from corrmax._model.estimator import Estimator
 from corrmax._model.fit import Fit
@@ -38,21 +40,29 @@ class _TooFewRowsError(CannotFit):
     """No wider core can mend this."""
 
 
-def _robust_units(values: Floats, some: Integers | slice) -> Floats:
-    """About some rows' medians, which fill the gaps, over a spread that outliers cannot set."""
-    halves = values[some] / 2
+def _robust_scaling(values: Floats) -> Callable[[Floats], Floats]:
+    """About the medians, which fill the gaps, over a spread that outliers cannot set."""
+    halves = values / 2
     middle = np.median(halves, axis=0)
     if np.isnan(middle).any():
         middle = np.nanmedian(np.where(np.isnan(halves).all(axis=0), 0, halves), axis=0)
     sizes = np.sort(np.fmax(np.abs(halves - middle), 0), axis=0)
     spread = sizes[int(_CORE * (len(sizes) - 1))]
     spread = np.where(spread > 0, spread, sizes[-1])
-    z = values / 2
-    z -= middle
-    with np.errstate(over="ignore"):
-        z /= np.where(spread > 0, spread, 1)
-    z[np.isnan(z)] = 0
-    return np.asarray(np.clip(z, -1e6, 1e6, out=z))
+
+    def scaled(rows: Floats) -> Floats:
+        z = rows / 2
+        z -= middle
+        with np.errstate(over="ignore"):
+            z /= np.where(spread > 0, spread, 1)
+        z[np.isnan(z)] = 0
+        return np.asarray(np.clip(z, -1e6, 1e6, out=z))
+
+    return scaled
+
+
+def _robust_units(values: Floats) -> Floats:
+    return _robust_scaling(values)(values)
 
 
 def _nearest(distances: Floats, size: int) -> Booleans:
@@ -76,22 +86,27 @@ def _starts(z: Floats, covariates: Floats) -> Floats:
 
 
 def _concentrate(
-    columns: Floats, q: int, subsets: Booleans, judged: Floats | None = None
-) -> tuple[Floats, Floats]:
-    """Under each subset's fit, every row's squared distance, or the `judged` rows', and log |S|.
+    columns: Floats, q: int, subsets: Booleans
+) -> tuple[Callable[[Floats], Floats], Floats]:
+    """What gives any columns their squared distances under each subset's fit, and log |S|.
 
     The q covariates come first, so the Cholesky factor's later rows hold the residuals.
     """
     weights = subsets / subsets.sum(axis=1, keepdims=True)
     means = (weights @ columns.T)[:, :, None]
     centred = columns - means
-    cov = (centred * weights[:, None]) @ centred.swapaxes(1, 2)
+    centred *= np.sqrt(weights[:, None])
+    cov = centred @ centred.swapaxes(1, 2)
     diagonal = np.einsum("kii->ki", cov)
     diagonal += _RIDGE * (1 + diagonal)
     factor = np.linalg.cholesky(cov)
-    whitened = np.linalg.inv(factor)[:, q:] @ (centred if judged is None else judged - means)
-    log_determinant = np.log(np.einsum("kii->ki", factor)[:, q:]).sum(axis=1)
-    return np.einsum("kij,kij->kj", whitened, whitened), log_determinant
+    whitening = np.linalg.inv(factor)[:, q:]
+
+    def distances(judged: Floats) -> Floats:
+        whitened = whitening @ (judged - means)
+        return np.asarray(np.einsum("kij,kij->kj", whitened, whitened))
+
+    return distances, np.log(np.einsum("kii->ki", factor)[:, q:]).sum(axis=1)
 
 
 def _core(values: Floats, q: int, size: int) -> Booleans:
@@ -100,24 +115,29 @@ def _core(values: Floats, q: int, size: int) -> Booleans:
     In a long table they are taken among some of the rows, and only the last among all.
     """
     some = evenly(values, max(_SEARCHED_ROWS, _ROWS_PER_COLUMN * values.shape[1]))
-    whole = _robust_units(values, some)
-    z, final_size, size = whole[some], size, math.ceil(size * len(whole[some]) / len(whole))
+    z = (scaled := _robust_scaling(values[some]))(values[some])
+    final_size, size = size, math.ceil(size * len(z) / len(values))
     variables, covariates = np.split(z, [z.shape[1] - q], axis=1)
     columns = np.ascontiguousarray(np.hstack([covariates, variables]).T)
     starts = _starts(variables, covariates)
     half = _nearest(starts, (len(z) + z.shape[1] + 1) // 2)
-    subsets = _nearest(_concentrate(columns, q, half)[0], size)
+    subsets = _nearest(_concentrate(columns, q, half)[0](columns), size)
     best, moving = np.full(len(subsets), np.inf), np.arange(len(subsets))
     for _ in range(_MOST_STEPS):
         distances, log_determinant = _concentrate(columns, q, subsets[moving])
         gained = log_determinant < best[moving] - 1e-5
-        best[moving], subsets[moving] = log_determinant, _nearest(distances, size)
+        best[moving], subsets[moving] = log_determinant, _nearest(distances(columns), size)
         if not len(moving := moving[gained]):
             break
     chosen = subsets[[np.argmax(best <= best.min() + _TIE)]]
-    if len(z) < len(whole):
-        judged = np.roll(whole.T, q, axis=0) if q else whole.T
-        chosen = _nearest(_concentrate(columns, q, chosen, judged)[0], final_size)
+    if len(z) < len(values):
+        distances = _concentrate(columns, q, chosen)[0]
+
+        def measure(rows: slice) -> Floats:
+            return distances(np.roll(scaled(values[rows]).T, q, axis=0))
+
+        found = threads.each(measure, threads.blocks(*values.shape), values.size, "Measuring")
+        chosen = _nearest(np.hstack(found), final_size)
     return np.asarray(chosen[0])
 
 
@@ -132,7 +152,8 @@ def _start(values: Floats, q: int, part: float) -> tuple[Booleans, float]:
     """The tightest part of the rows, and the part of those that were considered."""
     (n, m), gaps = values.shape, np.isnan(values)
     # A column that is largely filled in would draw the core to the rows that lack it.
-    candidates = ~gaps.any(axis=1) if gaps.mean(axis=0).max() > _GAPPY else np.ones(n, bool)
+    is_gappy = gaps.any() and gaps.mean(axis=0).max() > _GAPPY
+    candidates = ~gaps.any(axis=1) if is_gappy else np.ones(n, bool)
     if (count := int(candidates.sum())) < 2 * m + 4:
         raise _TooFewRowsError(
             f"{option('covariance', 'robust')} cannot tell outliers from the rest in {count:,} "
@@ -162,13 +183,13 @@ def _by_f_law(fit: Fit, values: Floats, kept: Booleans, part: float) -> Floats:
 def _by_fitted_tail(fit: Fit, values: Floats, kept: Booleans, part: float) -> Floats:
     """The same, whatever the tails. Leaving out is taken to change a row as a complete one."""
     squared, law = fit.distances(values)
-    k, n = np.broadcast_to(law.n_variables, len(values)), fit.typical_rows
+    k, n = law.n_variables, fit.typical_rows
     degrees = n - 1 - fit.n_covariates
     taken = np.minimum(squared / degrees * n / (n - 1), 0.999)  # of the determinant
     inside = (degrees - k) / k * taken / (1 - taken)
     outside = (degrees - k + 1) / (k * degrees) * n / (n + 1) * squared
     tail = fit_tail(np.where(kept, inside, outside), k, degrees - fit.p + 1, CENSORED)
-    return by_size(tail.pvalue, outside[~kept], k[~kept])
+    return by_size(tail.pvalue, outside[rest := np.flatnonzero(~kept)], law.take(rest).n_variables)
 
 
 def _grown(values: Floats, estimator: Estimator, core: float, is_normal: bool) -> Booleans:
@@ -186,7 +207,7 @@ def _grow(
     for step in itertools.count(1):
         if kept.all():
             break
-        fit, outside = estimator.fit(values[kept], is_frozen=True), np.flatnonzero(~kept)
+        fit, outside = estimator.fit(values, is_frozen=True, kept=kept), np.flatnonzero(~kept)
         pvalues = (_by_f_law if is_normal else _by_fitted_tail)(fit, values, kept, part)
         joining = pvalues >= _BULK_LEVEL
         if is_normal and not joining.any():
@@ -234,7 +255,7 @@ def _gross_values(column: Floats, level: float) -> Booleans:
     """
     from scipy.special import stdtrit
 
-    z, n = _robust_units(column[:, None], slice(None))[:, 0], len(column)
+    z, n = _robust_units(column[:, None])[:, 0], len(column)
     order = np.argsort(np.abs(z), kind="stable")
     z, count = z[order], np.arange(n - min(max(int(_MOST_GROSS * n), _FEWEST_GROSS), n // 3), n)
     sums, squares = np.cumsum(z)[count - 1], np.cumsum(z * z)[count - 1]
@@ -270,7 +291,7 @@ def given_covariates(values: Floats, p: int) -> Floats:
     if values.shape[1] == p:
         return values
     found = np.hstack([values[:, :p] / 2, values[:, p:]])
-    design = np.column_stack([np.ones(len(values)), _robust_units(values[:, p:], slice(None))])
+    design = np.column_stack([np.ones(len(values)), _robust_units(values[:, p:])])
     for column in found.T[:p]:
         rows = ~np.isnan(column)
         x, y = design[rows], column[rows] - np.median(column[rows])

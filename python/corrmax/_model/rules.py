@@ -11,6 +11,7 @@ from corrmax._base.formatting import number
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats
 from corrmax._model.scales import PLAIN, Scale
+from corrmax._numerics.thinning import complete_places
 from corrmax._tables.roles import constant_of
 
 _EXCEPTIONS = 0.05  # of the rows may break a relation
@@ -125,9 +126,11 @@ def _rounding_on(scale: Scale, column: Floats) -> float:
     return step if scale is PLAIN or step < 5 * _CLOSE * column.std() else 0.0
 
 
-def _correlation(rows: Floats) -> Floats:
-    z = (rows - rows.mean(axis=0)) / np.maximum(rows.std(axis=0), 1e-150)
-    return np.asarray(z.T @ z / len(z) + _RIDGE * np.eye(z.shape[1]))
+def _standard(rows: Floats) -> tuple[Floats, Floats]:
+    """The rows' z-scores, and their correlation."""
+    z = rows - rows.mean(axis=0)
+    z /= np.maximum(np.sqrt(np.einsum("ij,ij->j", z, z) / len(z)), 1e-150)
+    return z, z.T @ z / len(z) + _RIDGE * np.eye(z.shape[1])
 
 
 def _ordinary(rows: Floats) -> Booleans:
@@ -137,8 +140,8 @@ def _ordinary(rows: Floats) -> Booleans:
         count = min(_allowed(len(rows), _EXCEPTIONS), kept.sum() - rows.shape[1] - _SPARE_ROWS)
         if count <= 0:
             break
-        z = (rows[kept] - rows[kept].mean(axis=0)) / np.maximum(rows[kept].std(axis=0), 1e-150)
-        variances, axes = np.linalg.eigh(_correlation(rows[kept]))
+        z, correlation = _standard(rows[kept])
+        variances, axes = np.linalg.eigh(correlation)
         distances = np.square(z @ axes) @ (1 / np.maximum(variances, _RIDGE))
         edge = np.partition(distances, -count - 1)[-count - 1]
         kept[np.flatnonzero(kept)[distances > edge * (1 + _TIE)]] = False  # ties stay together
@@ -226,8 +229,12 @@ def _relation(
 
 
 def _some_complete_rows(values: Floats) -> Floats:
-    places = np.flatnonzero(~np.isnan(values).any(axis=1))
+    places = complete_places(values)
     return values[places[:: max(-(-len(places) // _MOST_ROWS), 1)]]
+
+
+def _on_scales(values: Floats, scales: Sequence[Scale]) -> Floats:
+    return np.column_stack([x.apply(column) for x, column in zip(scales, values.T, strict=True)])
 
 
 def find_relations(
@@ -236,20 +243,21 @@ def find_relations(
     scales: Sequence[Scale],
     rare: Mapping[str, Floats] | None = None,
 ) -> list[Rule]:
-    """`values` are on these scales. Of each relation, the column that is best explained goes.
+    """Among the columns on these scales. Of each relation, the one that is best explained goes.
 
     The `rare` columns are nearly constant, and can only be further terms.
     """
     complete, p = _some_complete_rows(values), len(names)
     if not 1 < p <= min(len(complete) - _SPARE_ROWS, _MOST_COLUMNS):
         return []
+    complete = _on_scales(complete, scales)
     sizes = np.maximum(np.abs(complete).max(axis=0), 1e-300)
     rules: list[Rule] = []
     free = list(range(p))
     for kept in (_ordinary(complete / sizes), np.ones(len(complete), dtype=bool)):
         rows, tried = complete[kept], set[int]()
-        correlation = _correlation(rows / sizes)
-        while len(varying := [j for j in free if np.ptp(rows[:, j]) > 0]) > 1:
+        correlation, varies = _standard(rows / sizes)[1], (rows != rows[0]).any(axis=0)
+        while len(varying := [j for j in free if varies[j]]) > 1:
             left = 1 / np.diag(np.linalg.inv(correlation[np.ix_(varying, varying)]))
             # Of two copies of one column, the later goes.
             order = np.argsort(np.abs(left) * (1 - 1e-3 * np.arange(len(left)) / p))
@@ -263,7 +271,7 @@ def find_relations(
                 [names[j] for j in used],
                 [scales[j] for j in used],
                 rows[:, used],
-                values[:, used][is_whole],
+                _on_scales(values[:, used][is_whole], [scales[j] for j in used]),
                 {name: column[is_whole] for name, column in (rare or {}).items()},
             )
             tried.add(target)
@@ -299,10 +307,8 @@ def find_products(values: Floats, names: Sequence[str]) -> list[Rule]:
     least = np.fmin.reduce(values)
     positive = np.flatnonzero(least > 0).tolist()
     scales = [Scale("log", 0, least[j] * 1e-6) for j in positive]
-    logs = np.reshape(
-        [x.apply(values[:, j]) for x, j in zip(scales, positive, strict=True)], (-1, len(values))
-    )
-    return find_relations(logs.T, [names[j] for j in positive], scales)
+    columns = values if len(positive) == len(names) else values[:, positive]
+    return find_relations(columns, [names[j] for j in positive], scales)
 
 
 def find_rules(values: Floats, names: Sequence[str], rare: Mapping[str, Floats]) -> list[Rule]:

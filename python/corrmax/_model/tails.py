@@ -9,6 +9,7 @@ import numpy as np
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats
 from corrmax._numerics.thinning import quantile_of_sorted
+from corrmax._resampling import engine
 
 _EXACT_PRIOR = 0.5  # on s = 1 and the F law's own ν
 _N_DEGREES = 14
@@ -18,7 +19,6 @@ _MOST_POINTS = 128  # more values are taken in runs, but for the largest of them
 _LEAST_WEIGHT = 1e-5
 _KNOTS = np.linspace(-1, 1, 80)
 _TINY = 1e-300
-_MANY_ROWS, _MOST_GRIDS = 2000, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,34 +46,20 @@ class Tail(Frozen):
         return self._tables[k]
 
     def pvalue(self, statistics: Floats, k: float) -> Floats:
-        log_x = np.log(np.maximum(statistics, _TINY))
-        return np.exp(-np.exp(np.interp(log_x, *self.table(k))))
+        pvalues, _ = least_pvalues([self], statistics.reshape(-1, 1), k)
+        return np.reshape(pvalues, statistics.shape)
 
     def limit(self, alpha: float, k: float) -> float:
         log_x, curve = self.table(k)
         return float(np.exp(np.interp(np.log(-np.log(alpha)), curve, log_x)))
 
 
-def least_pvalues(tails: Sequence[Tail], squares: Floats) -> Floats:
-    """Of each row, where each column has a tail of its own with k = 1. NaN is passed over.
-
-    Few of a row's values could beat its largest, so among many rows only those are looked up.
-    """
-    if len(squares) <= _MANY_ROWS:
-        pairs = zip(np.log(np.maximum(squares.T, _TINY)), tails, strict=True)
-        found = [np.interp(log_x, *tail.table(1)) for log_x, tail in pairs]
-        return np.asarray(np.exp(-np.exp(np.fmax.reduce(found))))
-    knots = np.unique([tail.table(1)[0] for tail in tails[:_MOST_GRIDS]])
-    curves = np.array([np.interp(knots, *tail.table(1)) for tail in tails])
-    # Past a knot, the largest value reaches the lowest curve there. Below `floors`, none can.
-    rivals = np.searchsorted(curves.max(axis=0), curves.min(axis=0)) - 1
-    floors = np.append(0, np.where(rivals < 0, 0, np.exp(knots[rivals])))
-    floor = floors[np.searchsorted(np.exp(knots), np.fmax.reduce(squares, axis=1))]
-    least = np.full(len(squares), np.nan)
-    for tail, column in zip(tails, squares.T, strict=True):
-        rows = np.flatnonzero(column >= floor)
-        least[rows] = np.fmin(least[rows], tail.pvalue(column[rows], 1))
-    return least
+def least_pvalues(tails: Sequence[Tail], statistics: Floats, k: float = 1) -> Floats:
+    """Of each row, where each column has a tail of its own; and how many of it are not NaN."""
+    if not len(statistics):
+        return np.empty((2, 0))
+    knots, curves = zip(*(tail.table(k) for tail in tails), strict=True)
+    return engine.run_on_grid("tail_areas", statistics, {"knots": knots, "curves": curves})
 
 
 def _thinned(ordered: Floats) -> tuple[Floats, Floats]:
@@ -117,14 +103,14 @@ def fit_tail(
     """
     from scipy.special import fdtri
 
-    known = np.isfinite(statistics)
-    ordered = np.sort(statistics[known])
+    ordered = np.sort(statistics)
+    ordered = ordered[: ordered.searchsorted(np.inf)]
     most = max(exact or _MOST_DEGREES, 1)
     if not len(ordered):
         return Tail(np.ones(1), np.ones(1), np.array([most]))
     start, end = 1 - part / 2, 1 - part * censored
     ends = max(quantile_of_sorted(ordered, start), 1e-12), quantile_of_sorted(ordered, end)
-    sizes = np.asarray(k)[known] if np.ndim(k) else np.array([k])
+    sizes = np.asarray(k)[known := np.isfinite(statistics)] if np.ndim(k) else np.array([k])
     if sizes.min() == sizes.max():
         by_size, typical = {sizes[0]: ordered}, sizes[0]
     else:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from corrmax._base import threads
 from corrmax._base.messages import listing
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers
@@ -16,7 +17,7 @@ from corrmax._model.robust import detached_rows
 from corrmax._model.scales import PLAIN, Scale, is_coarse, scales_for
 from corrmax._model.splines import Space, misfits, space_of
 from corrmax._model.steps import Step
-from corrmax._numerics.thinning import evenly
+from corrmax._numerics.thinning import complete_places, evenly, quantile_of_sorted
 from corrmax._tables.names import locate
 
 _MOST_JOINT = 100  # variables that are chosen given each other
@@ -52,9 +53,14 @@ class Transform(Step):
         return cls(tuple(scales)) if any(scale is not PLAIN for scale in scales) else None
 
     def apply(self, values: Floats) -> Floats:
-        result = np.array(values, order="F")
-        for j, scale in enumerate(self.scales):
-            result[:, j] = scale.apply(result[:, j])
+        result = np.empty(values.shape, order="F")
+
+        def fill(rows: slice) -> None:
+            for j, scale in enumerate(self.scales):
+                result[rows, j] = scale.apply(values[rows, j])
+
+        result[:, len(self.scales) :] = values[:, len(self.scales) :]
+        threads.each(fill, threads.blocks(*values.shape), values.size, "Transforming")
         return result
 
     def invert(self, values: Floats) -> Floats:
@@ -95,15 +101,16 @@ def _as_asked(asked: tuple[tuple[str, str], ...], layout: Layout, values: Floats
 def _standard(columns: Floats) -> tuple[Floats, Floats]:
     """With mean 0 and length 1, and the logarithms of the lengths that they had."""
     size = np.maximum(np.abs(columns).max(axis=0), 1e-300)
-    centred = columns / size - (columns / size).mean(axis=0)
-    length = np.maximum(np.linalg.norm(centred, axis=0), 1e-150)
+    centred = columns / size
+    centred -= centred.mean(axis=0)
+    length = np.maximum(np.sqrt(np.einsum("ij,ij->j", centred, centred)), 1e-150)
     return centred / length, np.log(length) + np.log(size)
 
 
 def _candidates(offered: list[Scale], column: Floats) -> tuple[Floats, Floats]:
     """The column on each scale, and its normal log likelihood there, less ½ log n for a change."""
     n = len(column)
-    standard, log_length = _standard(np.column_stack([scale.apply(column) for scale in offered]))
+    standard, log_length = _standard(np.array([scale.apply(column) for scale in offered]).T)
     jacobian = np.array([scale.log_slope(column).sum() for scale in offered])
     penalty = np.where(np.arange(len(offered)) > 0, math.log(n) / 2, 0)
     return standard, jacobian - n * log_length - penalty
@@ -137,8 +144,8 @@ def _without_strays(column: Floats) -> Floats:
     least, most = limits_in(column)
     is_past = (column < least) * (least == 0) | (column > most) * (most in (1, 100))
     column = np.where(is_past, np.nan, column)
-    values = column[~np.isnan(column)]
-    low, high = np.quantile(values, [0.25, 0.75]) if len(values) else (0, 0)
+    values = np.sort(column[~np.isnan(column)])
+    low, high = (quantile_of_sorted(values, part) if len(values) else 0 for part in (0.25, 0.75))
     if low == high:
         return column
     for is_stray, gap in (
@@ -191,8 +198,8 @@ def _chosen(values: Floats, p: int, space: Space | None, finds_scores: bool) -> 
         int(_candidates(own, column[~np.isnan(column)])[1].argmax()) if own[1:] else 0
         for own, column in zip(offered, columns, strict=True)
     ]
-    rows = np.column_stack([*columns, covariates[some]])
-    rows = rows[~np.isnan(rows).any(axis=1)]
+    rows = np.array([*columns, *covariates[some].T]).T
+    rows = rows.T.take(complete_places(rows), axis=1).T
     if 1 < rows.shape[1] <= _MOST_JOINT and len(rows) >= 3 * rows.shape[1]:
         choice = _given_others(offered, rows, choice)
     scales = [own[k] for own, k in zip(offered, choice, strict=True)]

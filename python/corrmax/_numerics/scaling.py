@@ -128,21 +128,24 @@ def _factor_for(magnitude: Floats) -> Floats:
     return np.asarray(np.ldexp(1.0, power))
 
 
-def _measure(sample: Floats | Moments) -> _Measured:
+def _measure(sample: Floats | Moments, kept: Booleans | None) -> _Measured:
     if isinstance(sample, Moments):
         magnitude = np.maximum(np.abs(sample.mean), np.sqrt(np.diag(sample.cov)))
         ones = np.ones(len(magnitude))
         as_given = _Measured(magnitude, ones, sample.mean, 0 * ones, sample.cov, sample.n)
         return as_given.under(_factor_for(magnitude))
-    found = engine.run_on_grid("moments", sample, {})
+    found = engine.run_on_grid("moments", sample, {} if kept is None else {"kept": kept})
     if math.isnan(found[0].max()):
         raise GapError("A value is missing or infinite.")
-    return _Measured(found[0], found[1].copy(), found[2], found[3], found[4:], len(sample))
+    n = len(sample) if kept is None else int(np.count_nonzero(kept))
+    return _Measured(found[0], found[1].copy(), found[2], found[3], found[4:], n)
 
 
-def _rescaled(rows: Floats, factor: Floats, centre: Floats, weight: Floats) -> Floats:
+def _rescaled(
+    rows: Floats, factor: Floats, centre: Floats, weight: Floats, kept: Booleans | None = None
+) -> Floats:
     arguments = {"factor": factor, "centre": centre, "weight": weight}
-    return engine.run_on_grid("rescaled", rows, arguments).T
+    return engine.run_on_grid("rescaled", rows if kept is None else rows[kept], arguments).T
 
 
 def column_major(rows: Floats) -> Floats:
@@ -151,12 +154,16 @@ def column_major(rows: Floats) -> Floats:
     return _rescaled(rows, ones, 0 * ones, ones)
 
 
-def standardise(samples: Sequence[Floats | Moments], is_frozen: bool = False) -> Standardised:
+def standardise(
+    samples: Sequence[Floats | Moments], is_frozen: bool = False, kept: Booleans | None = None
+) -> Standardised:
     """Scale by the pooled standard deviations. The groups' rows are new, and column-major.
 
     If a sample `is_frozen`, and so never changes, its rows are made only if they are read.
+    Of a lone sample, only some rows may be `kept`.
     """
-    measured = list(map(_measure, samples))
+    kept = None if kept is None or kept.all() else kept.copy()
+    measured = [_measure(sample, kept) for sample in samples]
     factor, variance = measured[0].factor, measured[0].cov.diagonal()
     if len(measured) > 1:
         factor = _factor_for(np.max([each.magnitude for each in measured], axis=0))
@@ -172,6 +179,6 @@ def standardise(samples: Sequence[Floats | Moments], is_frozen: bool = False) ->
         if isinstance(sample, Moments):
             groups.append(Group(own.n, mean, cov, None))
         else:
-            rows = partial(_rescaled, sample, factor, centre, weight)
+            rows = partial(_rescaled, sample, factor, centre, weight, kept)
             groups.append(Group(own.n, mean, cov, Later(rows) if is_frozen else rows()))
     return Standardised(tuple(groups), factor, centres, scale, constant)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from corrmax._base.types import Floats, Integers
+from corrmax._resampling import engine
 
 ENOUGH_ROWS = 4000  # more would change only choices that hardly matter
 
@@ -11,14 +12,11 @@ def evenly(rows: Floats, most: int = ENOUGH_ROWS) -> Integers | slice:
     """The places of at most so many. They depend neither on the rows' order nor on their units."""
     if len(rows) <= most:
         return slice(None)
-    key = np.zeros(len(rows))
-    for column in rows.T:
-        above = np.fmax(column / 2 - np.fmin.reduce(column) / 2, 0)  # 0 in a gap
-        if (top := above.max()) > 0:
-            above /= top
-            key += above / above.mean()
-    ranks = (np.arange(most) + 0.5) * (len(rows) / most)
-    return np.argsort(key).take(ranks.astype(int))
+    return engine.run_on_grid("even_rows", rows, {"count": most}).ravel().astype(np.int64)
+
+
+def complete_places(rows: Floats) -> Integers:
+    return np.flatnonzero(~np.isnan(rows).any(axis=1))
 
 
 def quantile_of_sorted(ordered: Floats, part: float) -> float:

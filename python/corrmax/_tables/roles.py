@@ -137,8 +137,8 @@ def constant_of(numbers: Floats) -> float | None:
     """The value that all or nearly all of a column has, if there is one."""
     values = _present(numbers)
     allowed = max(int(_ODD_VALUES * len(values)), int(len(values) >= _FEWEST_FOR_ONE))
-    first = values[: 2 * allowed + 2]
-    if (np.abs(np.diff(first)) > 3e-12 * np.abs(first[1:])).all() and len(first) < len(values):
+    first = values[: 4 * allowed + 2]
+    if np.count_nonzero(np.abs(np.diff(first)) > 3e-12 * np.abs(first[1:])) > 2 * allowed:
         return None  # so many changes need more exceptions than are allowed
     usual = float(np.partition(values, len(values) // 2)[len(values) // 2])
     return None if (np.abs(values - usual) > 1e-12 * abs(usual)).sum() > allowed else usual
@@ -300,8 +300,8 @@ def _is_numbered_category(clues: Clues) -> bool:
 def _is_piled(clues: Clues) -> bool:
     """A value that most rows have is the middle one. With very few others, it makes a constant."""
     values = clues.values
-    if len(values) > _GLANCE and not (values[1:] == values[:-1]).any():
-        return False
+    if np.count_nonzero(values[1:] != values[:-1]) > 2 * (1 - _PILED) * len(values) + 1:
+        return False  # each other value makes at most two changes
     return bool((values == np.median(values)).mean() > _PILED) and constant_of(values) is None
 
 
