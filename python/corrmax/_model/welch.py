@@ -5,12 +5,14 @@ Brown and Forsythe's for more. Skew gives that statistic a longer tail than its 
 group is resampled about its own mean, and the p-value is raised to the power that fits their tail.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from corrmax._base.types import Booleans, Floats
 from corrmax._model.fit import Fit, quadratic
@@ -22,6 +24,7 @@ from corrmax._model.sandwich import design, robust_ratio
 from corrmax._numerics.largest import discounted
 from corrmax._numerics.symmetric import symmetric_power
 from corrmax._numerics.thinning import evenly
+from corrmax._resampling import engine
 
 _FEWEST_ROWS = 1.5  # for each variable, to give a group's covariance a shape of its own
 _SINGULAR = 1e-8
@@ -31,7 +34,6 @@ _RESAMPLES = 199, 1999  # the most that the work allows
 _WORK = 4e7  # products of two values
 _MOST_VARIABLES, _LONG = 100, 5000  # past either, nothing is resampled
 _DRAWN, _DRAWN_EACH = 200, 10  # rows of a longer group, and for each variable
-_BLOCK_VALUES = 2**16
 _LEAST_BLEND = 0.02  # so that a resample which misses a rare value still varies
 _TAIL, _VARIABLE_TAIL = 0.1, 0.025  # the parts of the resamples that set the powers
 _UNDERSTATED = 1.5  # a sample shows too little of its skew, the more so in one variable's far tail
@@ -177,8 +179,15 @@ def _in_order(rows: Floats, pooled: Floats) -> Floats:
     return rows[np.lexsort((along_skew.round(_DIGITS), squared.round(_DIGITS)))]
 
 
-def _resampled(samples: Sequence[_Sample], pooled: Floats) -> tuple[Floats, Floats]:
-    """The statistic in each resample, and each component's. Their stream is always the same.
+@cache
+def _stream(group: int) -> Floats:
+    """As the kernel takes it."""
+    start = np.random.PCG64(group).state["state"]
+    return np.frombuffer((start["state"] << 128 | start["inc"]).to_bytes(32, "big"), ">u4") * 1.0
+
+
+def _resampled(samples: Sequence[_Sample], pooled: Floats) -> Floats:
+    """A row for the statistic, and one for each component's. Their stream is always the same.
 
     A resample repeats rows, so with few for each variable its covariance is far worse than the
     sample's was. It is therefore blended with the sample's, as is that of part of a long group.
@@ -187,37 +196,34 @@ def _resampled(samples: Sequence[_Sample], pooled: Floats) -> tuple[Floats, Floa
     samples = sorted(samples, key=lambda x: (x.n, round(np.vdot(inverse, x.cov), _DIGITS)))
     drawn = np.minimum([x.n for x in samples], max(_DRAWN, _DRAWN_EACH * p))
     count = int(np.clip(_WORK / (drawn.sum() * p * max(p, 8)), *_RESAMPLES))
-    errors, scatter, total = np.zeros((count, p, p)), np.zeros((count, p, p)), np.zeros((count, p))
-    n, everyone = sum(x.n for x in samples), None
-    for g, (sample, m) in enumerate(zip(samples, drawn.tolist(), strict=True)):
+    fixed, weights, groups, everyone = np.zeros((p, p)), [], [], None
+    for sample, m in zip(samples, drawn.tolist(), strict=True):
         if sample.is_own:
             rows = _in_order(sample.rows, pooled)
             kept = min(1 - max((p / sample.n) ** 2, _LEAST_BLEND), (m / sample.n) ** 0.5)
         else:
             everyone = _in_order(sample.rows, pooled) if everyone is None else everyone
             rows, kept = everyone * np.sqrt(np.vdot(inverse, sample.cov) / p), 0
-        rows = sample.stretched(rows)
-        errors += sample.share * (1 - kept) * sample.full_cov
-        stream, step = np.random.PCG64(g), max(_BLOCK_VALUES // (m * p), 1)
-        for block in (slice(i, i + step) for i in range(0, count, step)):
-            draws = stream.random_raw((len(total[block]), m)) >> 32
-            x = rows.take((draws * len(rows) >> 32).astype(np.intp), axis=0)
-            error = np.ones(m) @ x / np.sqrt(m)
-            outer = error[:, :, None] * error[:, None]
-            errors[block] += sample.share * kept * (x.swapaxes(1, 2) @ x - outer) / max(m - 1, 1)
-            scatter[block] += outer
-            total[block] += error * np.sqrt(sample.n / n)
-    if len(samples) > 1:  # about the grand mean
-        scatter -= total[:, :, None] * total[:, None]
-    whole = np.einsum("bii->b", np.linalg.solve(errors, scatter))
-    return whole, np.einsum("bii->bi", scatter) / np.einsum("bii->bi", errors)
+        groups.append(engine.Sample(sample.stretched(rows), len(rows)))
+        weights.append(sample.share * kept)
+        fixed += sample.share * (1 - kept) * sample.full_cov
+    sizes = np.array([x.n for x in samples])
+    arguments: dict[str, ArrayLike] = {
+        "n_resamples": count,
+        "fixed": fixed,
+        "drawn": drawn,
+        "weights": weights,
+        "parts": sizes / sizes.sum() * (len(sizes) > 1),
+        "streams": [_stream(g) for g in range(len(sizes))],
+    }
+    return engine.run("welch", groups, arguments, engine.HERE).values
 
 
-def _power(pvalues: Floats, part: float) -> Floats:
-    """That which gives the least p-values of each column the mean logarithm of uniform ones."""
-    count = round(part * len(pvalues))
-    found = -np.log(np.sort(pvalues, axis=0)[:count] + 1e-300).mean(axis=0)
-    expected = 1 + np.log((len(pvalues) + 0.5) / (count + 0.5))
+def _power(statistics: Floats, pvalue: Callable[[Floats], Floats], part: float) -> Floats:
+    """That which gives the least p-values of each row the mean logarithm of uniform ones."""
+    count = round(part * (n := statistics.shape[-1]))
+    found = -np.log(pvalue(np.sort(statistics)[..., -count:]) + 1e-300).mean(axis=-1)
+    expected = 1 + np.log((n + 0.5) / (count + 0.5))
     return np.asarray(expected / np.maximum(found, expected))
 
 
@@ -250,11 +256,11 @@ def welch(fit: Fit, contrasts: Floats, law: Law, gaps: Influences | None = None)
     errors, powers = np.eye(fit.p), np.ones(fit.p)
     n_resamples, power = 0, 1.0
     if p <= _MOST_VARIABLES and min(fit.sizes) <= _LONG:
-        whole, each = _resampled(samples, pooled)
-        of_whole = Law(n_contrasts / count, 1, degrees, p, n_contrasts=n_contrasts)
-        n_resamples, power = len(whole), float(_power(of_whole.pvalue(whole), _TAIL))
-        of_each = fdtrc(n_contrasts, degrees, each / count)
-        powers[used] = _power(of_each, _VARIABLE_TAIL) ** _UNDERSTATED
+        drawn = _resampled(samples, pooled)
+        of_whole = Law(n_contrasts / count, 1, degrees, p, n_contrasts=n_contrasts).pvalue
+        n_resamples, power = drawn.shape[1], float(_power(drawn[0], of_whole, _TAIL))
+        of_each = partial(fdtrc, n_contrasts, degrees)
+        powers[used] = _power(drawn[1:] / count, of_each, _VARIABLE_TAIL) ** _UNDERSTATED
     if isinstance(tested, GapsFit):  # its complete rows show only the skew
         degrees = float(np.min(law.degrees))
     else:
