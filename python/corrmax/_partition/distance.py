@@ -6,7 +6,6 @@ taken here, over only the terms near the Poisson mean.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -81,7 +80,7 @@ class Mixture(NamedTuple):
         terms = _poisson(count, column) * self._beta(j) * stride[:, None]
         return terms.sum(axis=1), (terms * (count - column)).sum(axis=1) / mean
 
-    def solve(self, probability: float, guess: Floats) -> Floats:
+    def solve(self, probability: Size, guess: Floats) -> Floats:
         """The mean at which the sum is `probability`, or 0 if it starts above that.
 
         Newton's method between the root of the mean and the probit, where the sum is nearly
@@ -92,11 +91,11 @@ class Mixture(NamedTuple):
         root, low, high = np.sqrt(guess) + 0.5, np.zeros(len(guess)), np.full(len(guess), np.inf)
         at_zero = np.where(self.offset == 0, self._beta(low[:, None])[:, 0], 0)
         root[at_zero >= probability] = 0
-        active = np.flatnonzero(root)
+        active, wanted = np.flatnonzero(root), np.broadcast_to(probability, len(root))
         for _ in range(_MOST_STEPS):
             if not active.size:
                 break
-            now = root[active]
+            now, probability = root[active], wanted[active]
             value, slope = Mixture(*(field[active] for field in self)).at(now**2)
             low[active] = below = np.where(value < probability, now, low[active])
             high[active] = above = np.where(value < probability, high[active], now)
@@ -129,7 +128,7 @@ def posterior(distance: Floats, c: Size, k: Size, degrees: Size | None = None) -
     return Mixture(*np.broadcast_arrays(k / 2, (degrees + 1) / 2, 1.0, c * t / (c + 1 + t)))
 
 
-def _between_points(probability: float, distance: Floats, degrees: Size, k: Size) -> Floats:
+def _between_points(probability: Size, distance: Floats, degrees: Size, k: Size) -> Floats:
     """With no mean to estimate, degrees * δ² / d² is chi-square."""
     from scipy.special import gammaincinv
 
@@ -138,7 +137,7 @@ def _between_points(probability: float, distance: Floats, degrees: Size, k: Size
     )
 
 
-def _exact(probability: float, distance: Floats, c: Size, degrees: Size, k: Size) -> Floats:
+def _exact(probability: Size, distance: Floats, c: Size, degrees: Size, k: Size) -> Floats:
     rough = _between_points(probability, distance, degrees, k)
     huge = rough > np.sqrt(_HUGE / c)
     distance, guess = np.where(huge, 0, distance), np.where(huge, 0, rough)
@@ -146,42 +145,45 @@ def _exact(probability: float, distance: Floats, c: Size, degrees: Size, k: Size
     return np.where(huge, rough, np.sqrt(2 * mean / c))
 
 
-def _credible(probability: float, distance: Floats, c: Size, degrees: Size, k: Size) -> Floats:
+def _credible(probability: Size, distance: Floats, c: Size, degrees: Size, k: Size) -> Floats:
     mixture = posterior(np.minimum(distance, 1e100), c, k, degrees)
     guess = k / 2 + mixture.a * mixture.odds
     return np.asarray(np.sqrt(2 * mixture.solve(probability, guess) / (c + 1)))
 
 
-def _for_all(solve: Callable[..., Floats], distance: Floats, *settings: Floats) -> Floats:
+def _for_all(
+    solve: Callable[..., Floats], probabilities: Floats, distance: Floats, *settings: Floats
+) -> Floats:
+    """A row for each probability."""
     if len(distance) > FEW and all(np.ptp(setting) == 0 for setting in settings):
         shared = [setting[0] for setting in settings]
-        return evaluate_many(lambda d: _in_batches(solve, d, *shared), distance)
-    return _in_batches(solve, distance, *settings)
+        each = (lambda d, q=q: _in_batches(solve, q, d, *shared) for q in probabilities)
+        return np.reshape([evaluate_many(own, distance) for own in each], (-1, len(distance)))
+    return _in_batches(solve, probabilities[:, None], distance, *settings)
 
 
 def _in_batches(solve: Callable[..., Floats], *arguments: Size) -> Floats:
-    arrays = np.broadcast_arrays(*arguments)
-    starts = range(0, len(arrays[0]), _BATCH)
-    return np.concatenate([[], *(solve(*(a[i : i + _BATCH] for a in arrays)) for i in starts)])
+    arrays = np.array(np.broadcast_arrays(*arguments))
+    flat = arrays.reshape(len(arrays), -1)
+    found = (solve(*flat[:, i : i + _BATCH]) for i in range(0, flat.shape[1], _BATCH))
+    return np.concatenate([[], *found]).reshape(arrays.shape[1:])
+
+
+def _quantiles(probabilities: Floats, method: str, *settings: Size) -> Floats:
+    arrays, is_inside = np.broadcast_arrays(*settings), probabilities % 1 > 0
+    flat = [x.astype(np.float64).ravel() for x in arrays]
+    found = np.where(probabilities > 0, np.inf, 0.0)[:, None].repeat(arrays[0].size, axis=1)
+    solvers = (_exact, _credible) if method == "modified" else (_exact,)
+    found[is_inside] = np.max([_for_all(x, probabilities[is_inside], *flat) for x in solvers], 0)
+    return found.reshape(len(found), *arrays[0].shape)
 
 
 def distance_limits(
     distance: Size, c: Size, degrees: Size, k: Size, tails: tuple[float, float], method: str
 ) -> tuple[Floats, Floats]:
     """Limits for δ, where c d² / degrees is a ratio of chi-squares. For a case, c is n."""
-    shape = np.broadcast(distance, c, degrees, k).shape
-    settings = [
-        np.broadcast_to(x, shape).astype(np.float64).ravel() for x in (distance, c, degrees, k)
-    ]
-    solvers = (_exact, _credible) if method == "modified" else (_exact,)
-
-    def limit(probability: float) -> Floats:
-        if probability in (0, 1):
-            return np.full(shape, np.inf if probability else 0.0)
-        each = [_for_all(partial(solve, probability), *settings) for solve in solvers]
-        return np.asarray(np.max(each, axis=0).reshape(shape))
-
-    return limit(tails[0]), limit(1 - tails[1])
+    ends = _quantiles(np.array([tails[0], 1 - tails[1]]), method, distance, c, degrees, k)
+    return ends[0, ...], ends[1, ...]
 
 
 def normal_method(form: Form) -> str:
@@ -256,10 +258,13 @@ def limits_of(
     if why_no_interval(comparison, request.method) if is_normal else errors is None:
         return distance * np.nan, distance * np.nan
     law, method = comparison.law, request.method if is_normal else normal_method(comparison.form)
-    settings = law.precision, law.degrees, law.n_variables
-    low, high = distance_limits(distance, *settings, request.tails, method)
+    settings, (below, above) = (
+        (distance, law.precision, law.degrees, law.n_variables),
+        request.tails,
+    )
     if is_normal or errors is None:
-        return low, high
-    median = distance_limits(distance, *settings, (0.5, 0), method)[0]  # D itself is biased upwards
+        return distance_limits(*settings, request.tails, method)
+    # D itself is biased upwards, so the jackknife's are about the median.
+    low, median, high = _quantiles(np.array([below, 0.5, 1 - above]), method, *settings)
     lower, higher = errors.limits(median, request.tails)
     return np.minimum(low, lower), np.clip(higher, high, _FURTHEST * np.maximum(high, distance))
