@@ -196,7 +196,7 @@ def read_curve(
     elif weights is not None:
         tables["weights"] = _checked_weights(as_vector(weights, "weights"))
     matrices, _, n_omitted = pair_up(tables, checks.omits_missing(nan_policy))
-    points, row_weights = np.hstack(matrices[:2]), None
+    points, row_weights = np.vstack([own.T for own in matrices[:2]]).T, None
     if weights is not None:  # a row of weight 0 is no row, as for lm in R
         counts = matrices[2][:, 0] > 0
         points, row_weights = points[counts], matrices[2][counts, 0]

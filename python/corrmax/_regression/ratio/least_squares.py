@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyfit
+from numpy.polynomial.polynomial import polyfit, polyvander
 
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats
@@ -24,6 +24,7 @@ from corrmax._numerics.scaling import standardise
 _INDEPENDENT = 1e-10
 _BLOCK_VALUES = 2**20
 _MOST_RAISED = 16
+_LONG, _WELL_CONDITIONED = 2000, 1e3  # rows, and the condition number of X'X
 
 
 class Cumulants(NamedTuple):
@@ -64,16 +65,16 @@ class Geometry(Frozen):
             return float(sum((block**power).sum() for block in blocks))
         moments, step = np.zeros((p * p, p ** (power - 2))), max(_BLOCK_VALUES // (p * p), 1)
         for first in range(0, n, step):
-            rows = self.q[first : first + step]
-            pairs = (rows[:, :, None] * rows[:, None]).reshape(len(rows), -1)
-            moments += pairs.T @ (rows if power == 3 else pairs)
+            columns = self.q.T[:, first : first + step]
+            pairs = (columns[:, None] * columns).reshape(p * p, -1)
+            moments += pairs @ (columns if power == 3 else pairs).T
         return float(np.square(moments).sum())
 
     def _sum_of_powers(self, power: int) -> float:
         """Σ_ij M_ij^power with M = I - H."""
         h, sign = self.leverage, (-1) ** power
-        diagonal = float(((1 - h) ** power - sign * h**power).sum())
-        return float(diagonal + sign * self._sum_of_hat_powers(power))
+        of_m, of_h = (np.square(x) @ x ** (power - 2) for x in (1 - h, h))  # higher powers are slow
+        return float(of_m - sign * of_h + sign * self._sum_of_hat_powers(power))
 
     @cached_property
     def _sum_of_cubes(self) -> float:
@@ -131,6 +132,14 @@ def row_scales(weights: Floats) -> Floats:
     return np.asarray(np.sqrt(weights / weights.max()))
 
 
+def qr(design: Floats) -> tuple[Floats, Floats]:
+    """By Cholesky's factor where that loses no digits and is several times as quick."""
+    if len(design) > _LONG and np.linalg.cond(gram := design.T @ design) < _WELL_CONDITIONED:
+        lower = np.linalg.cholesky(gram).astype(np.float64)
+        return (np.linalg.inv(lower) @ design.T).T, lower.T
+    return np.linalg.qr(design)
+
+
 def make_geometry(
     columns: Floats, names: Sequence[str], intercept: int | None, weights: Floats | None = None
 ) -> Geometry:
@@ -155,7 +164,7 @@ def make_geometry(
             to_beta[intercept, 1:] = -data.centre() / data.sd
     if weights is not None:
         design *= row_scales(weights)[:, None]
-    q, r = np.linalg.qr(design)
+    q, r = qr(design)
     dependent = np.abs(np.diag(r)) <= _INDEPENDENT * np.linalg.norm(r, axis=0)
     if dependent.any():
         j = int(dependent.argmax())
@@ -236,7 +245,7 @@ class Shape(NamedTuple):
         """A column for each power of u, at x itself or at other values."""
         centre, half = self.scaling(x)
         u = ((x if at is None else at) - centre) / half
-        return np.array([u**power for power in self.powers]).T
+        return np.asarray(polyvander(u, self.degree)[:, self.powers.start :])
 
     def fit(self, points: Floats, weights: Floats | None) -> tuple[float, float, Floats]:
         """The centre and half of `scaling`, and the coefficients of the powers of u."""

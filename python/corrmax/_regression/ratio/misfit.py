@@ -13,9 +13,8 @@ import numpy as np
 from corrmax._base.formatting import number
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats
-from corrmax._numerics.symmetric import symmetric_power
 from corrmax._regression.ratio.curves import MOST_ROWS, Curve
-from corrmax._regression.ratio.least_squares import Shape
+from corrmax._regression.ratio.least_squares import Shape, qr
 from corrmax._regression.ratio.scatter import EXACT, Fits
 
 # Together, the chance of finding a bend in rows that do follow their curve.
@@ -24,7 +23,6 @@ _CERTAIN = 0.001  # the chance of setting rows aside in vain
 _GROSS = 0.85  # of the residuals' sum of squares, in one row
 _BEYOND_TAILS = 0.99  # the same in a wide scatter, whose own long tail can give less
 _MOST_GROSS = 3
-_WELL_CONDITIONED = 1e3
 _FEW_LEVELS = 6  # of x, which a cubic all but passes through
 _PARABOLA, _CUBIC = Shape(2), Shape(3)
 
@@ -72,11 +70,7 @@ def find_bend(curve: Curve, n_curves: int = 1) -> Bend | None:
 def _deletions(curve: Curve, shape: Shape) -> tuple[float, Floats]:
     """The residuals' sum of squares, and how far it would fall without each row."""
     scales = curve.row_scales()
-    design = scales[:, None] * shape.design(curve.x)
-    if len(design) > MOST_ROWS and np.linalg.cond(gram := design.T @ design) < _WELL_CONDITIONED:
-        q = (symmetric_power(gram, -0.5) @ design.T).T  # several times as quick as QR
-    else:
-        q, _ = np.linalg.qr(design)
+    q, _ = qr(scales[:, None] * shape.design(curve.x))
     y = scales * curve.unit_heights()
     squares, free = (y - q @ (y @ q)) ** 2, 1 - np.einsum("ij,ij->i", q, q)
     return float(squares.sum()), squares / np.maximum(free, 1e-9)

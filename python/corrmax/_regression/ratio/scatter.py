@@ -14,8 +14,6 @@ from corrmax._regression.ratio.curves import Curve
 from corrmax._regression.ratio.least_squares import Shape
 
 _BEYOND = np.logspace(-3, 0, 7)  # in spans of x
-_POWERS = (1, 2, 3)
-_CACHED_VALUES = 2**15  # fitted at once; a larger stack is slow to allocate
 _REFUTED = 0.01  # the chance of one variance, below which it is given up
 _DOUBTED = 0.05  # the same for the user's own weights
 EXACT = 1e-20  # a mean square that is only rounding, for a response of unit size
@@ -26,7 +24,7 @@ def _laws(at: Floats, x: Floats) -> Floats:
     u = (at / 2 - x.min() / 2) / (x.max() / 2 - x.min() / 2 or 1.0)
     distances = np.clip([u, 1 - u], 0, 1e6)[:, None] + _BEYOND[:, None]
     distances = distances.reshape(-1, len(at))
-    return np.vstack([np.ones(len(at)), *(distances**power for power in _POWERS)])
+    return np.vstack([np.ones(len(at)), distances, squares := distances**2, squares * distances])
 
 
 class Fits(NamedTuple):
@@ -40,14 +38,15 @@ class Fits(NamedTuple):
     @classmethod
     def of(cls, curve: Curve, design: Floats) -> "Fits":
         x, spare = curve.x, len(design) - design.shape[1]
-        scales = curve.row_scales() / np.sqrt(_laws(x, x))
-        columns = np.vstack([design.T, curve.unit_heights()])
-        step = _CACHED_VALUES // columns.size + 1
-        stacks = (scales[i : i + step, None] * columns for i in range(0, len(scales), step))
-        r = np.concatenate([np.linalg.qr(stack.swapaxes(1, 2), mode="r") for stack in stacks])
+        scales, weights = curve.row_scales(), 1 / _laws(x, x)
+        # In orthonormal columns, a law's Gram matrix is no worse conditioned than its weights.
+        q, r = np.linalg.qr((scales * np.vstack([design.T, curve.unit_heights()])).T)
+        grams = weights @ (q[:, :, None] * q[:, None]).reshape(len(q), -1)
+        r = np.linalg.cholesky(grams.reshape(-1, len(r), len(r))).swapaxes(1, 2) @ r
         pivots = np.maximum(np.abs(np.diagonal(r, axis1=1, axis2=2)), 1e-150)
-        variances = np.maximum(pivots[:, -1] ** 2 / spare, EXACT * scales.max(axis=1) ** 2)
-        logs = np.log(scales).sum(axis=1) - np.log(pivots[:, :-1]).sum(axis=1)
+        weights *= scales**2
+        variances = np.maximum(pivots[:, -1] ** 2 / spare, EXACT * weights.max(axis=1))
+        logs = np.log(weights).sum(axis=1) / 2 - np.log(pivots[:, :-1]).sum(axis=1)
         logs -= spare / 2 * np.log(variances)
         logs[0] += np.log(len(logs) - 1)
         fits = cls(logs, variances, r[:, -2, -1] ** 2, spare)
