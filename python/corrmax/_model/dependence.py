@@ -8,7 +8,7 @@ from corrmax._base.messages import counted
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.options import Options
 from corrmax._tables import vocabulary
-from corrmax._tables.columns import find_levels
+from corrmax._tables.columns import Column, find_levels
 from corrmax._tables.groups import number_clusters
 from corrmax._tables.names import find, fold, locate
 from corrmax._tables.numeric import require_same_rows
@@ -37,6 +37,13 @@ def units_of(n: int, in_runs: bool, clusters: Integers | None) -> Integers | Non
     return runs_of(clusters.max() + 1, N_RUNS)[clusters] if in_runs else clusters
 
 
+def _codes(column: Column, name: str) -> Integers:
+    """Each row's label as a number from 0, or -1 if it has none."""
+    if column.dtype.kind != "f":
+        return find_levels(column, name, any_case=False)[1]
+    return np.where(np.isnan(column), -1, np.unique(column, return_inverse=True)[1])
+
+
 def subject_column(table: Table) -> str | None:
     """The first that is called so, and has several rows for most. It may be the rows' labels."""
     columns, labels = columns_of(table), labels_of(table)
@@ -44,10 +51,10 @@ def subject_column(table: Table) -> str | None:
         columns = {heading: labels} | columns
     named = (name for name in columns if vocabulary.SUBJECT.fullmatch(fold(name)))
     for name in named:
-        if role_of(name, columns[name], False).kind == "subject" and not is_diameter(name, columns):
-            codes = find_levels(columns[name], name, any_case=False)[1]
-            if codes.max() + 1 >= FEWEST_SUBJECTS:
-                return name
+        is_named = role_of(name, columns[name], False).kind == "subject"
+        is_named = is_named and not is_diameter(name, columns)
+        if is_named and _codes(columns[name], name).max() + 1 >= FEWEST_SUBJECTS:
+            return name
     return None
 
 
@@ -73,7 +80,7 @@ def clusters_in(table: Table, name: str | None, rows: Booleans, nan_policy: str)
     """Of the marked rows, in order of appearance. One with no label is a cluster by itself."""
     if name is None:
         return None
-    codes = find_levels(table[name], name, any_case=False)[1]
+    codes = _codes(table[name], name)
     if nan_policy == "raise" and (blank := codes < 0).any():
         raise ValueError(
             f"Column {name!r} has no label in {counted(int(blank.sum()), 'row')}, such as "
