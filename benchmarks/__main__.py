@@ -16,6 +16,8 @@ SUITES = (
     "cases",
     "screen",
     "untidy",
+    "mixed",
+    "means",
     "simulation",
     "distance",
     "correlation",

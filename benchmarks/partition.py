@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -66,6 +67,16 @@ def _peers_per_resample(x: Floats, case: Floats, job: str, ours: float) -> None:
     report(job, ours, "R boot, per resample", seconds * 26_000 / ours)
 
 
+def _default_beside_textbook() -> None:
+    x, case = np.split(np.random.default_rng(0).normal(size=(81, 5)), [80])
+    default = partial(cm.partition, x, 2 * case[0], workers=1)
+    textbook = partial(default, null="normal", method="a")
+    np.testing.assert_allclose(default().contribution, textbook().contribution)
+    ours, plain = best_times(lambda: str(default()), lambda: str(textbook()))
+    peer = "the textbook's call, as our time over it"
+    report("The default partition of 80 x 5, printed", ours, peer, ours / plain, at_most=1.5)
+
+
 def run() -> None:
     x = np.asarray(cm.datasets.load("banknotes", "genuine"))
     cases = np.asarray(cm.datasets.load("banknotes", "forged"))[:1]
@@ -85,11 +96,12 @@ def run() -> None:
     report(job, ours, "the floor (resampled sums alone), as our time over it", ours / floor)
     _peers_per_resample(x, cases[0], job, ours)
     compare(
-        "Bank notes, the default call",
+        "Bank notes, Method A",
         lambda: cm.partition(x, cases[0], workers=1, null="normal"),
         "batched NumPy",
         lambda: numpy_partition.limits(x, cases, 9999, 0, positions),
     )
+    _default_beside_textbook()
     compare(
         "Bank notes, Method B, 50,000 x 25, two threads",
         lambda: cm.partition(x, cases[0], method="b", n_resamples=50_000, workers=2, null="normal"),
