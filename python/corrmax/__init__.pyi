@@ -15,6 +15,7 @@ from ._api.partition import partition_two_sample as partition_two_sample
 from ._api.partition_result import DiscriminantResult as DiscriminantResult
 from ._api.partition_result import GroupsResult as GroupsResult
 from ._api.partition_result import PartitionResult as PartitionResult
+from ._api.partitioned import PartitionedResult as PartitionedResult
 from ._api.reference import Reference as Reference
 from ._api.screen import check as check
 from ._api.screen import screen as screen

@@ -1,10 +1,17 @@
 """The attributes that mean the same on every result that presents a judgement."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
+from corrmax._base.notes import Note
 from corrmax._base.types import Row
 from corrmax._judge.judgement import Judgement, PerCase
-from corrmax._present.verdicts import suspect_rows
+from corrmax._notes.findings import passes, variable_of
+from corrmax._present.verdicts import suspect_columns, suspect_rows
+from corrmax._results.base import Columns
+
+FINDING_COLUMNS = ("kind", "variable", "text", "fails")
 
 
 class Judged:
@@ -115,3 +122,26 @@ class SplitDistances(CaseVerdicts, VariableVerdicts):
         ``"sign"``, ``"missing code"`` or ``"swap"``.
         """
         return suspect_rows(self._judgement)
+
+
+def suspects_of(result: Judged) -> Columns:
+    return suspect_columns(result._judgement)
+
+
+class TableVerdict(ABC):
+    @abstractmethod
+    def _on_table(self) -> tuple[Note, ...]: ...
+
+    def findings(self) -> list[Row]:
+        """A dict for each thing that is wrong with the table as a whole, the gravest first.
+
+        It has the ``kind``, the ``variable`` (or None), the ``text``, and whether the table
+        ``fails`` by it. They are of the whole table, even after `take`.
+        """
+        rows = ((x.code, variable_of(x), str(x), x.facts["fails"]) for x in self._on_table())
+        return [dict(zip(FINDING_COLUMNS, row, strict=True)) for row in rows]
+
+    @property
+    def passed(self) -> bool:
+        """Whether the table as a whole is fit for use. Scattered flags do not fail it."""
+        return passes(self._on_table())

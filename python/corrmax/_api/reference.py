@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from corrmax._base.frozen import freeze
 from corrmax._base.messages import counted
 from corrmax._base.notes import Note, printed
 from corrmax._base.types import Floats, Rng, TableLike
+from corrmax._io.partitions import Partitions, as_partitions
 from corrmax._judge.series import USUAL_SMOOTHING
 from corrmax._model.fitting import fit_model
 from corrmax._model.gaps import GapsFit
@@ -25,6 +26,7 @@ from corrmax._model.options import (
     GapPolicy,
     Names,
     NullName,
+    Options,
     Transforms,
     auto_options,
     read_options,
@@ -36,9 +38,24 @@ from corrmax._present.centiles import Centiles, centiles
 from corrmax._results.files import require_ours, write_atomically
 from corrmax._tables.numeric import omitted_note
 from corrmax._tables.summary import own_source
+from corrmax._tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+FITTED_ROWS = 100_000
+
+
+def sampled(table: Partitions, options: Options) -> tuple[Table, Options]:
+    """Rows that are spread through it. With the rest gone from between, they are no series."""
+    if table.starts[-1] > FITTED_ROWS:
+        if options.in_order:
+            raise ValueError(
+                f"A fit in time order needs every row, and over {FITTED_ROWS:,} are only sampled. "
+                "Give a stretch that fits in memory as the reference."
+            )
+        options = replace(options, in_order=False)
+    return table.sample(FITTED_ROWS), options
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -134,7 +151,7 @@ class Reference(Fitted, tag="reference"):
         Parameters
         ----------
         data : table
-            A row for each member of the reference population.
+            A row for each member of the reference population. A Dask frame is sampled.
         **options
             Any of `Reference`'s, which is then kept. Also ``exclude``, the names of more columns
             to leave out, and ``columns``, the only ones to judge, whatever they look like.
@@ -147,6 +164,8 @@ class Reference(Fitted, tag="reference"):
         ('robust', 'fitted', 'log')
         """
         asked = auto_options(options, wants_intervals=True)
+        if (parts := as_partitions(data)) is not None:
+            data, asked = sampled(parts, asked)
         return cls(fit_model(asked, own_source(data, "reference"), is_frozen=True))
 
     def save(

@@ -1,17 +1,24 @@
 """screen and check."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from corrmax._api.reference import Reference
+from corrmax._api.partitioned import PartitionedResult, check_in_parts
+from corrmax._api.reference import Reference, sampled
 from corrmax._api.screen_result import ScreenResult, carry_of
 from corrmax._base import checks
 from corrmax._base.dialect import option_name
+from corrmax._base.frozen import Later
 from corrmax._base.messages import listing
 from corrmax._base.types import TableLike
+from corrmax._io.partitions import as_partitions
 from corrmax._judge.batch import ADJUSTMENTS, Adjustment, Batch, read_alpha
 from corrmax._judge.cases import policy_for_cases
-from corrmax._judge.judgement import Judgement
+from corrmax._judge.judgement import Judgement, with_review
+from corrmax._judge.review import key_of, read_review
 from corrmax._judge.screening import as_one, in_groups
 from corrmax._judge.series import Series, first_of, for_subgroups, read_series
 from corrmax._model.fitting import as_asked, fit_model
@@ -20,13 +27,16 @@ from corrmax._model.options import (
     POLICIES,
     Direction,
     GapPolicy,
+    Names,
     NullName,
     Options,
     auto_options,
     read_options,
 )
 from corrmax._notes.cases import screen_notes
-from corrmax._tables.summary import own_source
+from corrmax._notes.findings import table_findings
+from corrmax._tables.roles import role_of
+from corrmax._tables.summary import Summary, own_source
 from corrmax._tables.table import Table, labels_of, turned
 from corrmax._tables.times import is_newest_first
 
@@ -50,6 +60,30 @@ def _is_backward(model: Model) -> bool:
     return has_rows and is_newest_first(model.rows.table, model.rows.options.automatic)
 
 
+def _names(key: Names) -> list[str]:
+    return [] if key is None else [str(name) for name in checks.one_or_many(key)]
+
+
+def _without_key(options: Options, table: Table | Summary, key: Sequence[str]) -> Options:
+    """A number that names a row is no measurement. A subject or a category keeps its role."""
+    taken = (*options.covariates, *options.columns, options.cluster)
+    columns = {
+        x: table[x] for x in key if isinstance(table, Table) and x in table and x not in taken
+    }
+    measured = [x for x, own in columns.items() if role_of(x, own, False).kind == "measurement"]
+    return replace(options, exclude=(*options.exclude, *measured))
+
+
+def _fitted_oldest_first(
+    options: Options, source: Table | Summary, may_turn: bool = True
+) -> tuple[Model, bool]:
+    """And whether its rows were turned for that."""
+    is_timed = may_turn and options.in_order is not False
+    if is_timed and isinstance(source, Table) and is_newest_first(source, options.automatic):
+        return fit_model(options, turned(source), is_frozen=True), True
+    return fit_model(options, source, is_frozen=True), False
+
+
 def screen_with(
     options: Options,
     reference: TableLike,
@@ -62,6 +96,8 @@ def screen_with(
     subgroup: TableLike = None,
     after: ScreenResult | None = None,
     nan_policy: str | None = None,
+    key: Names = None,
+    reviewed: Any = None,
     is_check: bool = False,
     is_live: bool = False,
 ) -> ScreenResult:
@@ -79,6 +115,15 @@ def screen_with(
         in_order = None if "in_order" in rows.recipe.decisions else True
         options = replace(rows.options, in_order=in_order, direction=direction)
         reference = rows.table
+    names = _names(key)
+    if (names or reviewed is not None) and (smoothing, subgroup) != (None, None):
+        raise ValueError(
+            f"{option_name('key')} and {option_name('reviewed')} are for single rows, so they "
+            f"cannot go with {series.option}."
+        )
+    if options.automatic and not isinstance(reference, Reference):
+        reference = own_source(reference, "reference")
+        options = _without_key(options, reference, names)
     policy = options.nan_policy
     may_turn = not is_live and not any(
         isinstance(x, Table) for x in (series.subgroup, options.cluster)
@@ -93,10 +138,8 @@ def screen_with(
     elif group is None:
         source = own_source(reference, "reference")
         options = for_subgroups(options, series, source, is_own=cases is None)
-        is_turned, is_timed = False, may_turn and options.in_order is not False
-        if is_timed and isinstance(source, Table) and is_newest_first(source, options.automatic):
-            is_turned, source = True, turned(source)
-        found = as_one(fit_model(options, source, is_frozen=True), cases, policy, series, may_turn)
+        model, is_turned = _fitted_oldest_first(options, source, may_turn)
+        found = as_one(model, cases, policy, series, may_turn)
         found = found._replace(is_turned=is_turned) if cases is None else found
     else:
         found = in_groups(options, own_source(reference, "reference"), cases, group, policy)
@@ -114,15 +157,51 @@ def screen_with(
         codes=found.codes,
         is_check=is_check,
         is_turned=found.is_turned,
+        key=key_of(found.table, names) if names else None,
     )
-    judgement = Judgement(batch)
+    judgement, whole = Judgement(batch), found.table if found.rows is None else found.rows
+    if reviewed is not None:
+        judgement = with_review(judgement, found.table, read_review(reviewed, names).accepted)
     return ScreenResult(
         _judgement=judgement.take(slice(None, None, -1)) if found.is_turned else judgement,
         _table=found.table,
         _models=tuple(found.models),
         _before=series.before,
+        _findings=Later(lambda: table_findings(judgement, whole, is_own=cases is None)),
         _notes=screen_notes(judgement, is_continued=after is not None),
     )
+
+
+def check_with(
+    options: Options, data: TableLike, cases: TableLike = None, *, output: Any = None, **asked: Any
+) -> ScreenResult | PartitionedResult:
+    """Either table may be in parts."""
+    reference = as_partitions(data)
+    parts = reference if cases is None else as_partitions(cases)
+    if parts is None and output is not None:
+        raise ValueError("output is for a Dask frame. For another table, write to_frame().")
+    for name in ("adjust", "group", "subgroup", "after") if parts else ():
+        if asked.pop(name, None) is not None:
+            raise ValueError(
+                f"{option_name(name)} needs all the rows at once, so it cannot go with a table in "
+                "parts." + " Name that column as a covariate." * (name == "group")
+            )
+    if parts and cases is None and asked.get("smoothing") is not None:
+        raise ValueError(f"{option_name('smoothing')} is for new cases. Give a reference too.")
+    alpha, key = read_alpha(asked.get("alpha", 0.01)), _names(asked.get("key"))
+    if asked.get("reviewed") is not None:
+        asked["reviewed"] = read_review(asked["reviewed"], key)
+    if reference is not None:
+        data, options = sampled(reference, options)
+    if parts is None:
+        return screen_with(options, data, cases, is_check=True, **asked)
+    if isinstance(data, Reference):
+        model = as_asked(model_of(data), options)
+    else:
+        source = own_source(data, "reference")
+        model = _fitted_oldest_first(_without_key(options, source, key), source)[0]
+    judge = partial(screen_with, read_options(), is_check=True, is_live=True, **asked)
+    return check_in_parts(judge, Reference(model), parts, alpha, cases is None, output)
 
 
 def screen(
@@ -211,8 +290,11 @@ def check(
     subgroup: TableLike = None,
     after: ScreenResult | None = None,
     direction: Direction = None,
+    key: Names = None,
+    reviewed: Any = None,
+    output: str | os.PathLike[str] | None = None,
     **options: Any,
-) -> ScreenResult:
+) -> Any:
     """Say which rows of an untouched table are unusual, and which of their values seem wrong.
 
     It makes the choices of `Reference.auto`, and its printout says what they were. Since it needs
@@ -226,12 +308,20 @@ def check(
         Left out, each row of `data` is judged against the others.
     alpha, adjust, group, smoothing, subgroup, after, direction
         As for `screen`.
+    key : str or sequence of str, optional
+        The columns that name a row, such as a subject and a visit. Every output then has them.
+    reviewed : path or table, or a list of paths, optional
+        A marked workbook, or a table with the key's columns, ``variable``, ``value`` and
+        ``decision``. A value whose decision is ``"accept"`` is not raised until it changes.
+    output : str or path, optional
+        For a Dask frame, a folder in which to write the verdict on every row, as Parquet.
     **options
         Those of `Reference.auto`. Any that is given is kept, and the rest are chosen.
 
     Returns
     -------
     ScreenResult
+        Or a `PartitionedResult`, if the rows that are judged are a Dask frame.
 
     Examples
     --------
@@ -245,7 +335,7 @@ def check(
     if isinstance(data, Reference) and options:
         raise ValueError(f"data is fitted already. Give {listing(options)} where it is fitted.")
     options["direction"] = direction
-    return screen_with(
+    return check_with(
         read_options(**options) if isinstance(data, Reference) else auto_options(options),
         data,
         cases,
@@ -255,5 +345,7 @@ def check(
         smoothing=smoothing,
         subgroup=subgroup,
         after=after,
-        is_check=True,
+        key=key,
+        reviewed=reviewed,
+        output=output,
     )

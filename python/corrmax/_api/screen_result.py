@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from corrmax._api.attributes import SplitDistances
+from corrmax._api.attributes import SplitDistances, TableVerdict
 from corrmax._api.partition import partition
 from corrmax._api.partition_result import PartitionResult, retitled
 from corrmax._api.reference import Reference
 from corrmax._base import checks
 from corrmax._base.dialect import first_position
+from corrmax._base.frozen import Later, now
 from corrmax._base.messages import counted, listing
 from corrmax._base.notes import Note, without_cases
 from corrmax._base.types import Floats, Row
@@ -25,6 +26,7 @@ from corrmax._judge.cases import Cases
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.series import Carry
 from corrmax._model.model import Model
+from corrmax._notes.findings import table_findings
 from corrmax._present import screen_page
 from corrmax._present.cell_map import CellMap
 from corrmax._present.html import Report, Reported, require_few
@@ -44,7 +46,7 @@ _OWN_RANK = Note(
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
+class ScreenResult(SplitDistances, TableVerdict, Reported, Result, tag="screen"):
     """A verdict on each case. See `check` and `screen`.
 
     Arrays have a row for each case, in the order given. A case that could not be judged has NaN,
@@ -55,6 +57,24 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
     _table: Table  # of all the batch's cases, as given
     _models: tuple[Model | None, ...] = ()  # of each group
     _before: Carry | None = None  # of the pieces that came before
+    _findings: tuple[Note, ...] | Later[tuple[Note, ...]] | None = None  # of the whole batch
+
+    def _on_table(self) -> tuple[Note, ...]:
+        if self._findings is None:  # as in a result that was stored without them
+            whole = Judgement(self._judgement.batch)
+            return table_findings(whole, self._table, screen_page.is_of_own_rows(whole))
+        return now(self._findings)
+
+    @property
+    def _printed_findings(self) -> screen_page.Found:
+        judgement = self._judgement.in_time_order
+        is_whole = judgement.batch.is_check and judgement.taken is None
+        return self._on_table() if is_whole and self._findings is not None else None
+
+    @property
+    def n_accepted(self) -> int:
+        """The values that would have been suspect, had they not been accepted in a review."""
+        return screen_page.n_accepted(self._judgement)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -210,8 +230,8 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
         from corrmax._present.workbook import workbook_path, write_workbook
 
         target = workbook_path(path, self._table, checks.flag("overwrite", overwrite))
-        table = self._table[self._judgement.rows]
-        write_workbook(self._judgement, self._shown, table, self.notes, target)
+        lines = screen_page.verdict(self._judgement, self._shown, self._printed_findings)
+        write_workbook(self._judgement, self._shown, self._table, [*lines, *self.notes], target)
 
     def _cells(self) -> Columns:
         return screen_page.cells(self._judgement)
@@ -227,14 +247,21 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
             "null": model.null.name,
             "suspects": self.suspects(),
             "alarms": self.alarms(),
+            "findings": self.findings(),
+            "passed": self.passed,
+            "n_accepted": self.n_accepted,
         }
 
     def _page(self) -> Page:
-        return screen_page.page(self._judgement.in_time_order, self._shown, None)
+        return screen_page.page(
+            self._judgement.in_time_order, self._shown, self._printed_findings, None
+        )
 
     def _first_page(self, most_rows: int) -> Page:
         most_cases = most_rows // (6 if self._judgement.batch.is_check else 3)
-        return screen_page.page(self._judgement.in_time_order, self._shown, most_cases)
+        return screen_page.page(
+            self._judgement.in_time_order, self._shown, self._printed_findings, most_cases
+        )
 
     def _chart(self, kind: str | None = None) -> CellMap | Timeline:
         return screen_page.chart(self._judgement.in_time_order, self._shown, kind)
@@ -262,7 +289,9 @@ class ScreenResult(SplitDistances, Reported, Result, tag="screen"):
         return [(x, replace(self.take([i]), _notes=notes)) for i, x in enumerate(self.cases)]
 
     def _report(self) -> Report:
-        return screen_page.as_report(self._judgement.in_time_order, self._shown, self.notes)
+        return screen_page.as_report(
+            self._judgement.in_time_order, self._shown, self._printed_findings, self.notes
+        )
 
 
 def streamed_rows(result: ScreenResult) -> list[Row]:
@@ -282,6 +311,8 @@ def with_cells_given(result: ScreenResult, cells: dict[str, list[object]]) -> Sc
 
 
 def carry_of(result: object) -> Carry:
+    if isinstance(result, Carry):
+        return result
     if not isinstance(result, ScreenResult):
         raise ValueError(
             f"after must be the result of screen or check, not a {type(result).__name__}."

@@ -1,9 +1,10 @@
 """Whose words a message is in: those of Python, R or the shell."""
 
 import shlex
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Literal
 
 Dialect = Literal["python", "r", "shell"]
@@ -21,6 +22,11 @@ def speaking(dialect: Dialect, flags: Collection[str] = ()) -> Iterator[None]:
     finally:
         _dialect.reset(spoken)
         _flags.reset(known)
+
+
+def spoken() -> Callable[[], AbstractContextManager[None]]:
+    """For work on another thread or machine, which should speak as this one does."""
+    return partial(speaking, _dialect.get(), tuple(_flags.get()))
 
 
 def first_position() -> int:

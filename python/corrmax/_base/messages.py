@@ -3,13 +3,16 @@
 import importlib
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType, ModuleType
 from typing import TypeVar
 
 from corrmax._base.dialect import first_position
 
 _Text = TypeVar("_Text", bound=str)
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class CorrmaxWarning(UserWarning):
@@ -40,8 +43,21 @@ class CannotFit(ValueError):
         self.finding, self.remedy = finding, remedy
 
 
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """For a worker, whose warnings no one would see. Python's own way is unsafe on threads."""
+    token = _held.set(held := list[str]())
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
 def warn(message: _Text, category: type[CorrmaxWarning] = CorrmaxWarning) -> _Text:
     """Warn at the user's own line, and return the message so that a result can keep it."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return message
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("corrmax", "functools"):

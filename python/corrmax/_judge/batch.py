@@ -16,7 +16,9 @@ from corrmax._judge.cases import Cases
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.detectors import flagged_by_any
 from corrmax._judge.own_rows import OwnRows
+from corrmax._judge.review import Review
 from corrmax._tables.columns import Column
+from corrmax._tables.table import Table
 
 ADJUSTMENTS = ("holm", "fdr")
 Adjustment = Literal["holm", "fdr"] | None
@@ -75,6 +77,8 @@ class Batch(Frozen):
     is_single: bool = False  # one case, which was given as a flat run
     is_check: bool = False  # a check leads with the wrong values, and a screen with the distances
     is_turned: bool = False  # the cases came newest first, and are held in time order
+    key: Table | None = None  # the columns that name the cases, in place of their labels
+    review: Review | None = None
 
     @cached_property
     def judging(self) -> list[Measured]:
@@ -168,7 +172,10 @@ class Batch(Frozen):
     @cached_property
     def alarming(self) -> Booleans:
         """The flagged cases, and those with a fault that were not judged, as from a dead sensor."""
-        return freeze(self.is_far | self._detected(self.level))
+        marks = self.is_far | self._detected(self.level)
+        if self.review is not None:
+            marks[list(self.review.cleared)] = False
+        return freeze(marks)
 
     @cached_property
     def flagged(self) -> Booleans:

@@ -5,7 +5,6 @@ A case is flagged if it is far out, or if any detector flags it. All give the sa
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from corrmax._judge.suspects import (
     ruled_values,
     slipped_covariates,
 )
+from corrmax._judge.watch import RUNS, Run
 
 
 class Detector:
@@ -125,9 +125,9 @@ class BrokenRules(Detector):
 
 @dataclass(frozen=True)
 class LongRuns(Detector):
-    """Of one value, or of gaps. Its findings have the length of the run as their value."""
+    """Of one value, small steps or gaps. Its findings have the length of the run as their value."""
 
-    kind: Literal["stuck", "dead"]
+    kind: Run
 
     def flags(self, cases: Cases, alpha: float) -> Booleans | None:
         runs = cases.long_runs(self.kind)
@@ -147,8 +147,7 @@ DETECTORS: list[Detector] = [
     FarValues(),
     OddLabels(),
     BrokenRules(),
-    LongRuns("stuck"),
-    LongRuns("dead"),
+    *map(LongRuns, RUNS),
 ]
 
 

@@ -1,7 +1,7 @@
 """The verdict on some cases. A screen, a partition and a distance each present one."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import compress
 from typing import Any, TypeVar
@@ -17,6 +17,15 @@ from corrmax._judge.batch import Batch, Measured
 from corrmax._judge.cases import Cases
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.detectors import DETECTORS
+from corrmax._judge.review import (
+    WHOLE_ROW,
+    Accepted,
+    Review,
+    accepted_among,
+    key_labels,
+    naming_columns,
+    row_digest,
+)
 from corrmax._judge.suspects import (
     LABEL,
     STEP,
@@ -34,6 +43,7 @@ from corrmax._model.nulls import GRID, Null, least_to_reach, rotated
 from corrmax._numerics.largest import discounted
 from corrmax._tables.censored import Limit
 from corrmax._tables.columns import Column
+from corrmax._tables.table import Table
 
 # A number or a run of them for one case; with a further leading axis for a table of cases.
 PerCase = Any
@@ -131,7 +141,8 @@ class Judgement(Frozen):
 
     @property
     def labels(self) -> tuple[str | int, ...]:
-        batch = self.batch
+        if (batch := self.batch).key is not None:
+            return key_labels(batch.key, self.rows)
         numbers = batch.first + (batch.count - 1 - self.rows if batch.is_turned else self.rows)
         return case_labels(None if batch.labels is None else batch.labels[self.rows], numbers)
 
@@ -287,6 +298,7 @@ class Judgement(Frozen):
         if not self.has_cases:
             raise ValueError("Only a case against a reference has suspect and expected values.")
         found: dict[int, list[Finding]] = {}
+        accepted = set(self.batch.review.cells if self.batch.review else ())
         for part, places, rows in self.of_cases(np.flatnonzero(self.flagged)):
             is_far = self.batch.is_far[self.rows[places]]
             cells: dict[int, dict[str, Finding]] = {}
@@ -297,6 +309,7 @@ class Judgement(Frozen):
                     cells.setdefault(cell.place, {})[cell.variable] = cell._replace(place=place)
             for k, own in cells.items():
                 counted = _that_count(part, rows[k], list(own.values()))
+                counted = [x for x in counted if (self.rows[x.place], x.variable) not in accepted]
                 found[int(places[k])] = [as_written(x, part.model.layout.kinds) for x in counted]
         return {place: found[place] for place in sorted(found) if found[place]}
 
@@ -396,7 +409,35 @@ class Judgement(Frozen):
                 odd |= part.unknown[rows].any(axis=1)
             places = np.arange(len(self))[own][odd].tolist()
             reasons |= zip(places, map(part.reason, rows[odd].tolist()), strict=True)
+        if self.batch.review is not None:
+            cleared = np.flatnonzero(np.isin(self.rows, self.batch.review.cleared)).tolist()
+            reasons |= dict.fromkeys(cleared, Note("accepted", "Accepted in a review."))
         return dict(sorted(reasons.items()))
+
+    def whole_row(self, table: Table, case: int) -> str:
+        """A digest of its values. `table` has the batch's cases."""
+        return row_digest(self.model.layout, table, int(self.rows[case]))
+
+
+def with_review(whole: Judgement, table: Table, accepted: tuple[Accepted, ...]) -> Judgement:
+    """The same batch, in which the values that were accepted are not raised again."""
+    flagged, columns = whole.take(whole.flagged), naming_columns(table, whole.batch.key)
+    values = [
+        {WHOLE_ROW: flagged.whole_row(table, k)}
+        | {x.variable: x.value for x in flagged.suspects.get(k, ())}
+        for k in range(len(flagged))
+    ]
+    keys = ([column[row] for column in columns] for row in flagged.rows)
+    cells, cleared = list[tuple[int, str]](), []
+    met = accepted_among(accepted, zip(keys, values, strict=True))
+    for k, (row, names) in enumerate(zip(flagged.rows.tolist(), met, strict=True)):
+        cells += [(row, name) for name in names]
+        # A sensor's fault, or another column's, is more than the value that was looked at.
+        faults = {x.variable for x in flagged.faults.get(k, ()) if x.rule is None}
+        if WHOLE_ROW in names or (names and {*values[k], *faults} == {WHOLE_ROW, *names}):
+            cleared.append(row)
+    review = Review(accepted, tuple(cells), tuple(cleared))
+    return Judgement(replace(whole.batch, review=review))
 
 
 def judge(

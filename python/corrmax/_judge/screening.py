@@ -40,6 +40,7 @@ class Screened(NamedTuple):
     groups: tuple[str, ...] = ()
     codes: Integers | None = None
     is_turned: bool = False  # whether they came newest first, and were put in time order
+    rows: Table | None = None  # behind the table, if that has their averages
 
 
 def _read_cases(cases: TableLike, align: Align, needs_all: bool = False) -> tuple[Table, Table]:
@@ -80,7 +81,7 @@ def as_one(
                 )
             table, whole = turned(table), turned(whole)
         part, shown = measure_series(model, table, whole, policy, series)
-        return Screened(shown, [part], [model], is_turned=is_turned)
+        return Screened(shown, [part], [model], is_turned=is_turned, rows=whole)
     if series.smoothing is not None or series.before is not None:
         raise ValueError(
             f"{series.option} is for new cases, which follow a stretch when all was well. Give "
@@ -95,7 +96,7 @@ def as_one(
     part, shown = measure_series(
         trimmed.under(trimmed.null), table, table, policy, series, is_own=True
     )
-    return Screened(shown, [part], [model])
+    return Screened(shown, [part], [model], rows=table)
 
 
 def _group(

@@ -1,9 +1,10 @@
-"""What shows only along a run of cases: fewer decimals, and a sensor that is stuck or dead.
+"""What shows only along a run of cases: fewer decimals, and a sensor that is stuck, damped or dead.
 
 Each row is judged by the rows up to it alone, so that rows in pieces give what one table would.
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -12,9 +13,20 @@ from corrmax._base.types import Floats, Integers
 from corrmax._model.fit import Fit, Remeasured
 from corrmax._model.kinds import Kinds
 from corrmax._model.model import Model
-from corrmax._model.recording import FULL, Recording, decimals_of, gap_lengths, held, run_lengths
+from corrmax._model.recording import (
+    FULL,
+    Recording,
+    decimals_of,
+    gap_lengths,
+    held,
+    quiet_lengths,
+    run_lengths,
+)
 from corrmax._tables.censored import Censored, only_measured
 from corrmax._tables.table import Table
+
+Run = Literal["stuck", "damped", "dead"]
+RUNS: tuple[Run, ...] = get_args(Run)
 
 _ENOUGH = 5  # changes of value, which show a column's decimals
 _SURE_DIGITS = 3  # that are all missing, as they would be by chance once in a thousand times
@@ -22,6 +34,7 @@ _FIRST_ROWS = 32
 _COARSEST = 3.0  # SDs. A larger step is no rounding, but a value that happens to be round.
 _MATTERS = 0.2  # what rounding adds to the mean of D²
 _STUCK_TIMES, _STUCK_ROWS = 3, 10  # the reference's longest run, and the least
+_USUAL_QUIET = 6  # a run of small steps that a short reference may have been spared
 _MOST_STUCK = 3  # such runs among a table's own rows. More are how it behaves
 
 
@@ -35,6 +48,7 @@ class Seen(Frozen):
     changes: Integers
     gap: Integers | None = None  # for how many rows each variable and covariate has been missing
     readings: Floats | None = None  # the last two rows as written, from which totals go on
+    quiet: Integers | None = None  # how many small steps each variable has taken
 
     @classmethod
     def nothing(cls, width: int) -> "Seen":
@@ -49,6 +63,7 @@ class Watch(Frozen):
     stuck: Integers | None  # (cases, p): the length of a run that is far too long, or else 0
     seen: Seen
     dead: Integers | None = None  # likewise, of a run of gaps, with the covariates too
+    damped: Integers | None = None  # and of a run of small steps
 
     def stretch_of(self, rows: Integers) -> Integers:
         return np.searchsorted(self.starts, rows, side="right") - 1
@@ -56,8 +71,9 @@ class Watch(Frozen):
     def take(self, rows: Integers) -> "Watch":
         stretches = self.stretch_of(rows)
         starts = np.flatnonzero(np.diff(stretches, prepend=-1))
-        stuck, dead = (None if x is None else x[rows] for x in (self.stuck, self.dead))
-        return Watch(starts, self.decimals[stretches[starts]], stuck, self.seen, dead)
+        runs = self.stuck, self.dead, self.damped
+        stuck, dead, damped = (None if x is None else x[rows] for x in runs)
+        return Watch(starts, self.decimals[stretches[starts]], stuck, self.seen, dead, damped)
 
     @property
     def steps(self) -> Floats:
@@ -143,7 +159,14 @@ def watch(
     stretches = found.stretch_of(np.arange(len(runs)))
     stuck = _too_long(runs[:, :p] * ~np.isnan(columns[:, :p]), longest[stretches])
     dead = _too_long(gaps, 0 if recording.longest_gap is None else recording.longest_gap)
-    return replace(found, stuck=stuck, dead=dead)
+    if recording.small_steps is None or recording.longest_quiet is None:
+        return replace(found, stuck=stuck, dead=dead)
+    so_far = 0 if before.quiet is None else before.quiet
+    quiet = quiet_lengths(columns[:, :p], recording.small_steps, before.last[:p], so_far)
+    is_judged = ~np.isnan(columns[:, :p]) & (True if stuck is None else stuck == 0)
+    damped = _too_long(quiet * is_judged, np.maximum(recording.longest_quiet, _USUAL_QUIET))
+    seen = replace(found.seen, quiet=quiet[-1].copy())
+    return replace(found, stuck=stuck, dead=dead, damped=damped, seen=seen)
 
 
 def rounding_variances(model: Model, steps: Floats) -> Floats:

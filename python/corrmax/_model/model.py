@@ -26,6 +26,7 @@ from corrmax._model.left_out import LeftOut
 from corrmax._model.neighbours import Neighbours, beside_neighbours, visit_order
 from corrmax._model.nulls import NORMAL, Null
 from corrmax._model.options import Options
+from corrmax._model.profile import SAMPLED_ROWS, Profile, Sample
 from corrmax._model.recording import Extent, Recording
 from corrmax._model.robust import detached_rows, given_covariates
 from corrmax._model.scales import Scale
@@ -34,7 +35,7 @@ from corrmax._model.steps import Step, applied, inverted, spread_in_units
 from corrmax._model.transform import Transform
 from corrmax._tables.censored import Censored
 from corrmax._tables.summary import Summary
-from corrmax._tables.table import Table, labels_of
+from corrmax._tables.table import Table, labels_of, spread_places
 
 _MOST_SWAYED = 2000  # rows, among which one far value can still sway the tails
 NO_ROWS = "A Summary has no rows to screen or to group. Give cases, and no group."
@@ -217,6 +218,7 @@ class Remembered(Frozen):
     units: Integers | None = None  # of the fit's rows, which a result resamples
     recording: Recording | None = None
     kurtosis: Kurtosis | None = None
+    profile: Profile | None = None
     averaged: tuple[Averaged, ...] = ()
     findings: tuple[Note, ...] = ()
     cautions: tuple[Note, ...] = ()
@@ -322,6 +324,17 @@ class Model(Frozen):
     def kurtosis(self) -> Kurtosis | None:
         saved = self.source.kurtosis if isinstance(self.source, Remembered) else None
         return saved or Kurtosis.of(self.fit, self.units)
+
+    @cached_property
+    def profile(self) -> Profile | None:
+        if not isinstance(rows := self.source, Rows):
+            return None if isinstance(rows, Summary) else rows.profile
+        layout, count = self.layout, len(rows.table)
+        places = spread_places(count, SAMPLED_ROWS)
+        sample = Sample.of(layout, self.steps, self.fit, rows.table, rows.given, places)
+        clusters = clusters_in(rows.table, layout.cluster, np.ones(count, dtype=bool), "omit")
+        units = units_of(count, self.recipe.is_series, clusters)
+        return Profile.of(layout, sample).with_dependence(layout, rows.table, units)
 
     @property
     def is_dependent(self) -> bool:

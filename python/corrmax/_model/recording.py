@@ -82,6 +82,23 @@ def run_lengths(values: Floats, last: Floats | float = np.nan, run: Integers | i
     return _since(is_there & (values != held(values, last)[:-1]), is_there, run)
 
 
+def quiet_lengths(
+    values: Floats, small: Floats, last: Floats | float = np.nan, run: Integers | int = 0
+) -> Integers:
+    """How many small steps each column has taken since a larger one. No step at all is neither."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        steps = np.abs(values - held(values, last)[:-1])
+    return _since(steps > small, (steps > 0) & (steps <= small), run)
+
+
+def small_steps(values: Floats) -> Floats:
+    """Half of each column's median step, among those that are steps."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        steps = np.abs(np.diff(values, axis=0)).T
+    moves = (own[(own > 0) & (own < np.inf)] for own in steps)
+    return np.array([float(f"{np.median(own) / 2:.2g}") if len(own) else 0.0 for own in moves])
+
+
 def gap_lengths(values: Floats, run: Integers | int = 0) -> Integers:
     """For how many rows each value has been missing."""
     is_gap = np.isnan(values)
@@ -90,12 +107,14 @@ def gap_lengths(values: Floats, run: Integers | int = 0) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class Recording(Frozen):
-    """The columns' decimals, and for how long a value stayed the same or was missing."""
+    """The columns' decimals, and for how long a value stayed still or was missing."""
 
     decimals: Integers  # of the variables, and then the rules' own columns
     # (FULL + 1, p): each variable's longest run of one value, if rounded to so many decimals.
     longest: Integers | None
     longest_gap: Integers | None = None  # of the variables, and then the covariates
+    small_steps: Floats | None = None  # of the variables
+    longest_quiet: Integers | None = None  # run of those
 
     @classmethod
     def of(
@@ -111,6 +130,6 @@ class Recording(Frozen):
         with np.errstate(over="ignore", invalid="ignore"):
             rounded = [*(np.round(columns[:, :p], k) for k in range(FULL)), columns[:, :p]]
         longest = np.array([run_lengths(x).max(axis=0) for x in rounded])
-        return cls(
-            decimals.astype(np.int64), longest, gap_lengths(layout.sensors(given)).max(axis=0)
-        )
+        gaps, small = gap_lengths(layout.sensors(given)).max(axis=0), small_steps(columns[:, :p])
+        quiet = quiet_lengths(columns[:, :p], small).max(axis=0)
+        return cls(decimals.astype(np.int64), longest, gaps, small, quiet)

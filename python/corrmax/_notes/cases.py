@@ -4,7 +4,6 @@ Warnings are given at once. The checks of a reference's rows wait until the note
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -18,6 +17,7 @@ from corrmax._base.messages import counted, listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.averages import Averages
+from corrmax._judge.batch import Measured
 from corrmax._judge.cases import Cases
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.judgement import Judgement
@@ -34,7 +34,6 @@ from corrmax._notes.choices import _scales, column_notes, fit_notes, neighbour_n
 from corrmax._tables.censored import only_measured
 from corrmax._tables.numeric import omitted_note
 
-_REPEATS, _FEWEST_REPEATS = 0.04, 8  # a part of the rows, and a number of them
 _BATCH_TO_BATCH = 0.25  # of the subgroups flagged
 _ENOUGH_ROWS = 200
 _SURE_ROWS = 5  # fewer may be round by chance
@@ -242,21 +241,23 @@ def _limits_of_ranks(judgement: Judgement) -> list[Note]:
     return [note]
 
 
-def _often_suspect(judgement: Judgement) -> list[Note]:
-    """Slips do not come by the dozen in one column."""
-    is_own_check = judgement.batch.is_check and isinstance(judgement.first_part, OwnRows)
-    if not is_own_check or judgement.level > _REPEATS:
-        return []
-    counts = Counter(cell.variable for cells in judgement.suspects.values() for cell in cells)
-    ((name, count),) = counts.most_common(1) or [("", 0)]
-    if count < max(_FEWEST_REPEATS, _REPEATS * len(judgement)):
-        return []
-    template = (
-        "{name!r} is suspect in {count:,} rows. That suggests a code, or rows of another kind, "
-        "more than slips."
+def _by_key(note: Note, judgement: Judgement, part: Measured | Note) -> Note:
+    """The fit knows its rows only by their labels."""
+    if (
+        note.code != "rows_set_aside"
+        or judgement.batch.key is None
+        or not isinstance(part, OwnRows)
+    ):
+        return note
+    places = next(own for each, own, _ in judgement.of_cases(slice(None)) if each is part)
+    return rows_set_aside(
+        _labels(
+            judgement,
+            np.delete(
+                places, np.append(part.model.fitted_rows, np.flatnonzero(~part.model.rows.usable))
+            ),
+        )
     )
-    remedy = f"If so, leave it out with {option('exclude', name)}."
-    return [Note("often_suspect", template, remedy, kind="assumption", name=name, count=count)]
 
 
 def screen_notes(judgement: Judgement, is_continued: bool) -> Later[tuple[Note, ...]]:
@@ -272,8 +273,9 @@ def screen_notes(judgement: Judgement, is_continued: bool) -> Later[tuple[Note, 
         groups: dict[Note, list[str]] = {}
         for group, find in pending.items():
             for note in find():
-                groups.setdefault(note, []).append(group)
-        notes = first + _often_suspect(judgement)
+                part = batch.parts[batch.groups.index(group) if batch.groups else 0]
+                groups.setdefault(_by_key(note, judgement, part), []).append(group)
+        notes = list(first)
         for note, names in groups.items():
             is_common = not batch.groups or (len(names) == len(pending) and note.kind == "choice")
             notes.append(note if is_common else note.about(f"In group {listing(names)}"))

@@ -1,6 +1,6 @@
 """A screen as rows, as a printed page, as a chart and as a report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from corrmax._base import checks
 from corrmax._base.dialect import first_position, worded
-from corrmax._base.formatting import number, pvalue, readable, significant
+from corrmax._base.formatting import number, percent, pvalue, readable, significant
 from corrmax._base.messages import counted, joined, listing
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Row
@@ -16,6 +16,8 @@ from corrmax._judge.alarms import SUSTAINED, Episode, leaders, votes_of
 from corrmax._judge.averages import Averages
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.own_rows import OwnRows
+from corrmax._judge.review import key_cells
+from corrmax._notes.findings import FEWEST_ROWS, passes, variable_of
 from corrmax._present import reference_ranges, report, verdicts
 from corrmax._present.bars import leading_bars
 from corrmax._present.case_table import case_table, printed_pvalues
@@ -24,10 +26,12 @@ from corrmax._present.html import Report, Section
 from corrmax._present.timeline import Span, Timeline, timeline
 from corrmax._present.verdicts import finding, reasons
 from corrmax._resampling.intervals.request import DEFAULT_LEVEL
-from corrmax._results.base import Columns, Page
+from corrmax._results.base import Columns, Page, as_rows
 
 _MOST_ALARMS = 20
-_BESIDE_ALARMS = 3  # findings
+_BESIDE_ALARMS, BESIDE_FAILURE = 3, 5  # findings
+_MOST_PATTERNS = 10
+SEARCHED = 200  # of the worst rows, for those that no pattern accounts for
 _MOST_FINDINGS = 20
 _LEADING = 3
 _LEAST_SHARE = 0.15  # of a variable that is printed though it is neither first nor flagged
@@ -46,6 +50,8 @@ _MOST_TABLES = 5
 _MOST_ALARM_TABLES = 10  # whose first rows have a table
 _ALARM_KEY = "An alarm begins with five flags in a row, and lasts until five rows pass without one."
 _MOST_VARIABLES = 8
+
+Found = Sequence[Note] | None  # on the table as a whole, if they are to be shown
 
 
 def _is_consecutive(judgement: Judgement) -> bool:
@@ -105,6 +111,12 @@ def _label_cells(judgement: Judgement) -> Columns:
     return columns if judgement.batch.codes is None else columns | {"group": judgement.groups()}
 
 
+def n_accepted(judgement: Judgement) -> int:
+    """A row that was accepted as a whole counts once."""
+    cells = judgement.batch.review.cells if judgement.batch.review else ()
+    return int(np.isin([row for row, _ in cells], judgement.rows).sum())
+
+
 def _subgroup_cells(judgement: Judgement) -> Columns:
     if (averages := _averages(judgement)) is None or averages.sizes is None:
         return {}
@@ -144,7 +156,8 @@ def cells(judgement: Judgement) -> Columns:
     for case, suspects in judgement.suspects.items():
         named[case] = ", ".join(cell.variable for cell in suspects)
     columns |= {"flagged_variables": lists, "reason": reasons(judgement)}
-    return columns | {"suspect_variables": named} | _subgroup_cells(judgement)
+    columns |= {"suspect_variables": named} | _subgroup_cells(judgement)
+    return columns | key_cells(judgement.batch.key, judgement.rows)
 
 
 def streamed(judgement: Judgement, episodes: list[Episode]) -> list[Row]:
@@ -171,7 +184,7 @@ def streamed(judgement: Judgement, episodes: list[Episode]) -> list[Row]:
         "variables": named,
         "reason": why,
     }
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return as_rows(columns)
 
 
 def _leaders_text(judgement: Judgement, case: int) -> str:
@@ -205,6 +218,30 @@ def title(judgement: Judgement) -> str:
     return f"{'Check' if judgement.batch.is_check else 'Screen'} of {subject(judgement)}"
 
 
+def on_the_whole(found: Sequence[Note], n_rows: int) -> list[str]:
+    """The verdict on a table, which comes before any on its rows."""
+    lines = [f"- {note}" for note in found[:_MOST_PATTERNS]]
+    if rest := len(found) - len(lines):
+        everything = worded("findings()", r="cm_findings", shell="--format json")
+        lines.append(f"... and {rest:,} more: see {everything}.")
+    if not passes(found):
+        return ["As a whole, the table FAILS:", *lines]
+    verdict = "As a whole, the table passes" + (", but:" if found else ".")
+    return [verdict, *lines] if n_rows >= FEWEST_ROWS else []
+
+
+def flag_count(n_flagged: int, n_judged: int, alpha: float, n_accepted: int) -> list[str]:
+    head = f"{n_flagged:,} of {n_judged:,} flagged at the {percent(significant(alpha, 3))} level"
+    return [
+        f"{head}; chance alone would give about {number(alpha * n_judged, 2)}.",
+        *_accepted(n_accepted),
+    ]
+
+
+def _accepted(count: int) -> list[str]:
+    return [f"Not raised again, as accepted in a review: {counted(count, 'value')}."] * (count > 0)
+
+
 def summary(judgement: Judgement, episodes: list[Episode]) -> list[str]:
     if not judgement.null.is_test:
         return ["The rows in order of distance. This is no test, so none is flagged."]
@@ -214,9 +251,12 @@ def summary(judgement: Judgement, episodes: list[Episode]) -> list[str]:
     n_judged = int((~np.isnan(judgement.squared)).sum())
     head = f"{judgement.flagged.sum():,} of {n_judged:,} flagged at the {level} level"
     if batch.adjust is not None:
-        lines = [f"{head}. {_ADJUSTED[batch.adjust].format(level)}"]
+        lines = [
+            f"{head}. {_ADJUSTED[batch.adjust].format(level)}",
+            *_accepted(n_accepted(judgement)),
+        ]
     elif len(judgement) == batch.count:
-        lines = [f"{head}; chance alone would give about {number(batch.alpha * n_judged, 2)}."]
+        lines = flag_count(judgement.flagged.sum(), n_judged, batch.alpha, n_accepted(judgement))
     else:
         lines = [f"{head}, out of a screen of {batch.count:,}."]
     sustained = f"({SUSTAINED} flags in a row)"
@@ -242,18 +282,44 @@ def _heading(one: Judgement) -> str:
     return f"{label} ({', '.join(map(str, details))})" if details else label
 
 
-def findings(judgement: Judgement, most_cases: int | None) -> list[str]:
-    """A sentence or two on each of the worst flagged cases."""
-    flagged = judgement.worst_flagged()
-    shown = judgement.take(flagged[:most_cases])
-    lines = [f"{_heading(shown.take([i]))}: {finding(shown, i)}" for i in range(len(shown))]
-    if rest := len(flagged) - len(shown):
-        everything = worded("suspects()", r="cm_suspects", shell="--output FILE.xlsx")
-        lines.append(f"... and {counted(rest, 'more flagged row')}: see {everything}.")
-    return lines
+def sentence(cases: Judgement, case: int) -> str:
+    return f"{_heading(cases.take([case]))}: {finding(cases, case)}"
 
 
-def _with_alarms(judgement: Judgement, episodes: list[Episode], most: int | None) -> Page:
+def patterns_among(found: Sequence[Note]) -> set[str]:
+    """The columns whose one line stands for their rows."""
+    return {
+        name
+        for x in found
+        if (name := variable_of(x)) and (x.facts["fails"] or x.code == "suspect")
+    }
+
+
+def is_told(suspects: Collection[str], patterns: set[str]) -> bool:
+    return bool(patterns) and patterns.issuperset(suspects)
+
+
+def more_rows(count: int, has_patterns: bool, everything: str) -> list[str]:
+    if has_patterns:
+        return [f"For all the flagged rows, see {everything}."]
+    return [f"... and {counted(count, 'more flagged row')}: see {everything}."] * (count > 0)
+
+
+def findings(judgement: Judgement, most_cases: int, found: Sequence[Note] = ()) -> list[str]:
+    """A sentence or two on each of the worst flagged cases that no pattern accounts for."""
+    flagged, patterns = judgement.worst_flagged(), patterns_among(found)
+    worst = judgement.take(flagged[: SEARCHED if patterns else most_cases])
+    named = ([x.variable for x in worst.suspects.get(k, ())] for k in range(len(worst)))
+    shown = [k for k, names in enumerate(named) if not is_told(names, patterns)]
+    shown = shown[: most_cases if passes(found) else min(most_cases, BESIDE_FAILURE)]
+    everything = worded("suspects()", r="cm_suspects", shell="--output FILE.xlsx")
+    rest = more_rows(len(flagged) - len(shown), bool(patterns) and len(flagged) > 0, everything)
+    return [*(sentence(worst, k) for k in shown), *rest]
+
+
+def _with_alarms(
+    judgement: Judgement, episodes: list[Episode], most: int | None, lines: list[str]
+) -> Page:
     """The episodes stand for their rows, so only the worst of the other flags are described."""
     is_alone = np.array(judgement.flagged)
     for span in spans(judgement, episodes):
@@ -262,17 +328,25 @@ def _with_alarms(judgement: Judgement, episodes: list[Episode], most: int | None
     if is_alone.any():
         footer.append(f"Outside the alarms, {counted(int(is_alone.sum()), 'flag')}. The worst:")
         footer += findings(judgement.take(is_alone), _BESIDE_ALARMS)[:_BESIDE_ALARMS]
-    lines, cells = summary(judgement, episodes), alarm_cells(episodes, most)
-    return Page(title(judgement), lines, cells, footer, users_headings=True)
+    return Page(title(judgement), lines, alarm_cells(episodes, most), footer, users_headings=True)
 
 
-def page(judgement: Judgement, episodes: list[Episode], most_cases: int | None) -> Page:
+def verdict(judgement: Judgement, episodes: list[Episode], found: Found) -> list[str]:
+    return [
+        *([] if found is None else on_the_whole(found, len(judgement))),
+        *summary(judgement, episodes),
+    ]
+
+
+def page(
+    judgement: Judgement, episodes: list[Episode], found: Found, most_cases: int | None
+) -> Page:
+    lines = verdict(judgement, episodes, found)
     if episodes and is_series(judgement):
-        return _with_alarms(judgement, episodes, most_cases and _MOST_ALARMS)
-    lines = summary(judgement, episodes)
+        return _with_alarms(judgement, episodes, most_cases and _MOST_ALARMS, lines)
     first = alarm_cells(episodes, _MOST_ALARMS) if episodes else None
     if judgement.batch.is_check:
-        said = findings(judgement, most_cases or _MOST_FINDINGS)
+        said = findings(judgement, most_cases or _MOST_FINDINGS, found or ())
         return Page(title(judgement), [*lines, *([""] if said else []), *said], {}, first=first)
     table, footer = _worst_cases(judgement, most_cases)
     footer += findings(judgement, 1)[:1]
@@ -360,18 +434,20 @@ def _on_one_case(outline: Report, judgement: Judgement) -> Report:
     return report.for_one_case(whole, judgement)
 
 
-def as_report(judgement: Judgement, episodes: list[Episode], notes: tuple[Note, ...]) -> Report:
+def as_report(
+    judgement: Judgement, episodes: list[Episode], found: Found, notes: tuple[Note, ...]
+) -> Report:
     opening = f"We screened {subject(judgement)}."
     whole = report.outline(judgement, title(judgement), notes, opening)
     if len(judgement) == 1 and judgement.null.is_test:
         return _on_one_case(whole, judgement)
-    verdict = summary(judgement, episodes)
+    said = verdict(judgement, episodes, found)
     sections = [Section("The alarms", alarm_cells(episodes))] if episodes else []
     if episodes and is_series(judgement):
         sections += _case_sections(judgement, episodes)
         key = f"{_ALARM_KEY} {report.key(judgement)}"
     elif judgement.batch.is_check:
-        verdict += findings(judgement, _MOST_TABLES)[:_MOST_TABLES]
+        said += findings(judgement, _MOST_TABLES, found or ())[:_MOST_TABLES]
         sections += _suspect_sections(judgement)
         key = report.SUSPECTS_KEY
     else:
@@ -379,8 +455,8 @@ def as_report(judgement: Judgement, episodes: list[Episode], notes: tuple[Note, 
         table = _worst_cases(judgement, most)[0]
         table["D²"], count = [readable(x, 3) for x in table["D²"]], len(table["case"])
         lines = [f"The {count} furthest, of {len(judgement):,}."] if count < len(judgement) else []
-        verdict += [*_flagged_by_name(judgement), *findings(judgement, 1)[:1]]
+        said += [*_flagged_by_name(judgement), *findings(judgement, 1)[:1]]
         sections += [Section("The cases", table, lines), *_case_sections(judgement, episodes)]
         key = f"* marks a flagged case or variable. {report.key(judgement)}"
     drawn = chart(judgement, episodes) if len(judgement) else None
-    return whole._replace(verdict=verdict, chart=drawn, sections=sections, key=key)
+    return whole._replace(verdict=said, chart=drawn, sections=sections, key=key)

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from corrmax._base.formatting import percent, significant
 from corrmax._base.messages import joined
 from corrmax._base.types import Row
 from corrmax._judge import suspects
 from corrmax._judge.averages import Averages
 from corrmax._judge.judgement import Judgement
+from corrmax._judge.review import key_cells
 from corrmax._judge.suspects import Finding
 from corrmax._present.case_table import case_table
 from corrmax._present.groups import taken_alone, way_of, which_pairs
+from corrmax._results.base import Columns, as_rows
 from corrmax._tables.censored import exported
 
 SUSPECT_COLUMNS = ("case", "variable", "value", "expected", "low", "high", "alternatives", "slip")
@@ -23,6 +27,7 @@ _FAULTS = {
     "broken_rule": "It breaks the rule that {rule}.",
     "gross": "{variable} lies far outside the rest of its column.",
     "stuck": "{variable} has been stuck at one value for {value:,} rows.",
+    "damped": "{variable} has hardly moved for {value:,} readings.",
     "dead": "{variable} has been blank for {value:,} rows.",
 }
 _SLIPS = {
@@ -41,14 +46,20 @@ def _alternatives(cell: Finding) -> list[str]:
     return [" & ".join(names) for names in cell.alternatives]
 
 
+def suspect_columns(judgement: Judgement) -> Columns:
+    cells = [cell for own in judgement.suspects.values() for cell in own]
+    cases = judgement.take(np.array([x.place for x in cells], dtype=np.int64))
+    labels = [None] * len(cells) if judgement.batch.is_single else cases.labels
+    rows = [
+        [label, x.variable, exported(x.value), *x[4:7], ", ".join(_alternatives(x)), x.slip]
+        for label, x in zip(labels, cells, strict=True)
+    ]
+    columns = {name: [row[j] for row in rows] for j, name in enumerate(SUSPECT_COLUMNS)}
+    return columns | key_cells(judgement.batch.key, cases.rows)
+
+
 def suspect_rows(judgement: Judgement) -> list[Row]:
-    labels = [None] if judgement.batch.is_single else judgement.labels
-    rows = (
-        [labels[x.place], x[2], exported(x.value), *x[4:7], ", ".join(_alternatives(x)), x.slip]
-        for cells in judgement.suspects.values()
-        for x in cells
-    )
-    return [dict(zip(SUSPECT_COLUMNS, row, strict=True)) for row in rows]
+    return as_rows(suspect_columns(judgement))
 
 
 def as_given(value: float | str, digits: int = 8) -> str:

@@ -5,18 +5,20 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from openpyxl.comments import Comment
 from openpyxl.styles import Font, PatternFill
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.datavalidation import DataValidation
 
 from corrmax._base.messages import capitalised
-from corrmax._base.notes import Note
 from corrmax._base.types import Row
 from corrmax._io.copies import Copy, add_sheet, as_xlsx, as_xml_text, copy_of, put, require_room
 from corrmax._io.workbook import ADDED_SHEET
 from corrmax._judge import alarms
 from corrmax._judge.alarms import Episode
 from corrmax._judge.judgement import Judgement
+from corrmax._judge.review import ACCEPT, DECISION, SHEET, WHOLE_ROW, key_cells, key_headings
 from corrmax._model.model import Rows
 from corrmax._present import screen_page, verdicts
 from corrmax._results.files import SIGNATURE, require_ours, write_atomically
@@ -125,15 +127,40 @@ def _add_verdicts(copy: Copy, judgement: Judgement) -> None:
             sheet.auto_filter.ref = f"A{header}:{last}"
 
 
-def _add_list(book: Any, title: str, headings: Sequence[str], rows: Sequence[Row]) -> None:
-    sheet = add_sheet(book, title, [headings, *([row[x] for x in headings] for row in rows)], 1)
+def _add_list(book: Any, title: str, headings: Sequence[str], rows: Sequence[Row]) -> Any:
+    sheet = add_sheet(book, title, [headings, *([row.get(x) for x in headings] for row in rows)], 1)
     sheet.sheet_properties.tabColor = _SUSPECT
+    return sheet
+
+
+def _add_suspects(book: Any, judgement: Judgement, whole: Table, rows: list[Row]) -> None:
+    """With the rows that have no suspect, and what was accepted before, for the next review."""
+    batch = judgement.batch
+    keys = key_headings(() if batch.key is None else batch.key.names)
+    for case in np.flatnonzero(judgement.flagged).tolist():
+        if case not in judgement.suspects:
+            one = judgement.take([case])
+            row: Row = {
+                "case": one.labels[0],
+                "variable": WHOLE_ROW,
+                "value": one.whole_row(whole, 0),
+            }
+            rows.append(row | {name: x for name, (x,) in key_cells(batch.key, one.rows).items()})
+    for key, variable, value in batch.review.accepted if batch.review else ():
+        row = dict(zip(keys or ["case"], key, strict=True))
+        rows.append(row | {"variable": variable, "value": value, DECISION: ACCEPT})
+    sheet = _add_list(book, SHEET, [*verdicts.SUSPECT_COLUMNS, "cell", *keys, DECISION], rows)
+    choices = DataValidation(type="list", formula1=f'"{ACCEPT}"', allow_blank=True)
+    letter = get_column_letter(sheet.max_column)
+    choices.add(f"{letter}2:{letter}{len(rows) + 2}")
+    sheet.add_data_validation(choices)
 
 
 def write_workbook(
-    judgement: Judgement, episodes: list[Episode], table: Table, notes: tuple[Note, ...], path: Path
+    judgement: Judgement, episodes: list[Episode], whole: Table, lines: Sequence[str], path: Path
 ) -> None:
-    """`table` has a row for each case of the judgement."""
+    """`whole` has the batch's cases, and `lines` are for the sheet About: verdicts, then notes."""
+    table = whole[judgement.rows]
     copy = copy_of(table, not _shares_file_with_reference(judgement, table))
     book = copy.sheet.parent
     _clear_earlier_marks(copy)
@@ -148,11 +175,11 @@ def write_workbook(
             column = _column_of(cell.variable, table, judgement)
             places.append({"cell": _mark(copy, case, column, _SUSPECT, text)})
     rows = [a | b for a, b in zip(verdicts.suspect_rows(judgement), places, strict=True)]
-    _add_list(book, "Suspects", [*verdicts.SUSPECT_COLUMNS, "cell"], rows)
+    _add_suspects(book, judgement, whole, rows)
     if episodes:
         _add_list(book, "Alarms", alarms.COLUMNS, [episode.row() for episode in episodes])
     added = f"Two columns were added to {copy.sheet.title!r}: each row's p-value and finding."
-    about = [*screen_page.summary(judgement, episodes), copy.account, added, *notes]
+    about = [*lines, copy.account, added]
     title = screen_page.title(judgement)
     _add_list(book, "About", [title], [{title: line} for line in about])
     copy.sheet.sheet_state, book.active = "visible", copy.sheet

@@ -56,6 +56,10 @@ def html_macros() -> Any:
     return environment.from_string(source).module
 
 
+def as_rows(cells: Columns) -> list[Row]:
+    return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+
+
 def plain(value: Any) -> Any:
     """Built-in types only, with None for NaN."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and not np.isnan(value).any():
@@ -102,8 +106,7 @@ class Result(Stored, ABC):
 
     def rows(self) -> list[Row]:
         """The result as a tidy list of dicts. A value that is undefined is None."""
-        cells = plain(self._cells())
-        return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+        return as_rows(plain(self._cells()))
 
     def to_dict(self) -> dict[str, Any]:
         """The result in built-in types, without the data."""

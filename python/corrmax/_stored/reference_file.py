@@ -111,6 +111,7 @@ def _to_share(model: Model, smoothing: float) -> Model:
         _extent=model.extent,
         recording=model.recording,
         kurtosis=model.kurtosis if model.recipe.allows_for_kurtosis else None,
+        profile=model.profile,
         averaged=_averaged(model, smoothing),
         findings=findings,
         cautions=warnings,

@@ -80,11 +80,17 @@ IN_FILES = {
     ),
     "remembered": Record(
         "_model.model.Remembered",
-        "n_omitted extent units recording kurtosis averaged findings cautions",
+        "n_omitted extent units recording kurtosis averaged findings cautions profile",
     ),
     "kurtosis": Record("_model.kurtosis.Kurtosis", "of_components inverse_degrees overall"),
     "extent": Record("_model.recording.Extent", "lowest highest covariates"),
-    "habits": Record("_model.recording.Recording", "decimals longest longest_gap"),
+    "habits": Record(
+        "_model.recording.Recording", "decimals longest longest_gap small_steps longest_quiet"
+    ),
+    "profile": Record("_model.profile.Profile", "n_rows columns correlation copies"),
+    "column_profile": Record(
+        "_model.profile.ColumnProfile", "name blank commonest ties moments labels rare alike"
+    ),
     "averaged": Record("_model.averaged.Averaged", "smoothing fit null"),
     "note": Record(
         "_base.notes.Note", "code kind facts finding remedy public_finding private_facts"
@@ -117,12 +123,21 @@ _REFERENCE = {
 }
 
 _SCREEN = {
-    "screen": Record("_api.screen_result.ScreenResult", "notes judgement table models before"),
+    "screen": Record(
+        "_api.screen_result.ScreenResult", "notes judgement table models before findings"
+    ),
+    "partitioned": Record(
+        "_api.partitioned.PartitionedResult",
+        "notes reference alpha n_cases n_judged n_flagged n_accepted title findings flagged "
+        "suspects episodes sentences",
+    ),
     "judgement": Record("_judge.judgement.Judgement", "batch taken"),
     "screening": Record(
         "_judge.batch.Batch",
-        "names alpha adjust count labels first parts groups codes is_check is_turned limit",
+        "names alpha adjust count labels first parts groups codes is_check is_turned limit "
+        "key review",
     ),
+    "review": Record("_judge.review.Review", "accepted cells cleared"),
     "new_cases": Record("_judge.cases.Cases", _CASES),
     "with_members": Record("_judge.own_rows.WithMembers", f"{_CASES} members"),
     "own_rows": Record("_judge.own_rows.OwnRows", _CASES),
@@ -136,8 +151,8 @@ _SCREEN = {
     "law": Record(
         "_model.law.Law", "multiplier precision degrees n_variables leverage n_contrasts"
     ),
-    "watch": Record("_judge.watch.Watch", "starts decimals stuck seen dead"),
-    "seen": Record("_judge.watch.Seen", "last run decimals changes gap readings"),
+    "watch": Record("_judge.watch.Watch", "starts decimals stuck seen dead damped"),
+    "seen": Record("_judge.watch.Seen", "last run decimals changes gap readings quiet"),
     "smoothing_memory": Record("_judge.averages.Ewma", "sums count=n_rows"),
     "carry": Record("_judge.series.Carry", "count settings mean seen memory=ewma episode subgroup"),
     "episode": Record(

@@ -14,6 +14,7 @@ from corrmax._model.layout import Layout
 from corrmax._model.model import Model, Remembered, null_option
 from corrmax._model.nulls import FittedNull, Null
 from corrmax._model.options import COVARIANCES, NULLS, POLICIES
+from corrmax._model.profile import Profile
 from corrmax._model.ranks import SavedRanks
 from corrmax._model.recording import FULL
 from corrmax._model.scales import Scale
@@ -175,6 +176,21 @@ def _null(null: Null, fit: Fit, is_sided: bool) -> None:
         _require(fit.has_f_law, "null")
 
 
+def _profile(profile: Profile, layout: Layout) -> None:
+    _numbers("profile", profile.correlation, (len(layout.names),) * 2, -1, 1)
+    _numbers("profile", profile.copies, (2,), 0, 1)
+    _numbers("profile", profile.n_rows, (), 1, 2**53)
+    for column in profile.columns:
+        _require(column.name in layout.given, "profile")
+        _numbers("profile", [column.blank, column.commonest, column.ties, column.rare], (4,), 0, 1)
+        _numbers("profile", column.moments, (3, 3))
+        _require(
+            (column.moments[:, ::2] >= 0).all() and (column.moments[:, 0] <= 1).all(), "profile"
+        )
+        _require(column.moments[1, 1] > 0 or not column.moments[1, 2], "profile")
+        _numbers("profile", column.alike, (2,), 1)
+
+
 def validate(model: Model) -> None:
     recipe, kept = model.recipe, model.source
     _require(recipe.null in NULLS and recipe.nan_policy in POLICIES, "options")
@@ -200,6 +216,11 @@ def validate(model: Model) -> None:
         _numbers("kurtosis", kept.kurtosis.of_components, (p,), 0.5, 2 * model.fit.sizes[0])
         _numbers("kurtosis", kept.kurtosis.overall, (), 0.5, 2 * model.fit.sizes[0])
         _numbers("kurtosis", kept.kurtosis.inverse_degrees, (p,), 0, 1)
+    if kept.profile is not None:
+        _profile(kept.profile, model.layout)
+    if recording.small_steps is not None or recording.longest_quiet is not None:
+        _numbers("steps", np.asarray(recording.small_steps), (p,), 0, sys.float_info.max)
+        _numbers("runs", np.asarray(recording.longest_quiet), (p,), 0)
     _numbers("decimals", recording.decimals, (width,), 0, FULL)
     if recording.longest is not None:
         _numbers("runs", recording.longest, (FULL + 1, p), 0)

@@ -115,7 +115,8 @@ def unwrap(data: Any, argument: str) -> Any:
     if isinstance(wrapped, nw.LazyFrame):
         raise ValueError(
             f"{argument} is a lazy {type(data).__name__}, whose rows have no set order. Compute "
-            "it first, with a method such as collect(), compute() or to_pandas()."
+            "it first, with a method such as collect(), compute() or to_pandas(). "
+            "Only check and Reference.auto take a Dask frame."
         )
     if is_wrapped(wrapped) or isinstance(data, Mapping):
         return wrapped

@@ -392,3 +392,15 @@ def labelled(table: Table, first: int) -> Table:
     if table._labels is not None:
         return table
     return table._changed(_labels=np.arange(first, first + len(table)))
+
+
+def unlabelled(table: Table) -> Table:
+    return table._changed(_labels=None)
+
+
+def spread_places(count: int, size: int) -> Integers:
+    """One row of each of so many stretches. Even steps could keep time with a cycle in a table."""
+    if count <= size:
+        return np.arange(count)
+    edges, golden = np.arange(size + 1) * count // size, (5**0.5 - 1) / 2
+    return edges[:-1] + (np.arange(size) * golden % 1 * np.diff(edges)).astype(np.int64)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corrmax._api.attributes import SplitDistances
+from corrmax._api.attributes import FINDING_COLUMNS, SplitDistances, suspects_of
 from corrmax._api.reference import Reference
 from corrmax._api.screen_result import ScreenResult
 from corrmax._base.frozen import Stored, tag_of
@@ -21,7 +21,6 @@ from corrmax._inference.correlation.api import CorrelationResult
 from corrmax._judge import alarms
 from corrmax._present.centiles import Centiles
 from corrmax._present.html import Chart, Reported, chart_of
-from corrmax._present.verdicts import SUSPECT_COLUMNS
 from corrmax._regression.ratio.result import RatioResult, picture_of
 from corrmax._results.base import Result, cells_of, facts_of, full_text
 from corrmax._tables.columns import as_categories
@@ -151,7 +150,7 @@ def _column(values: Sequence[Any], name: str = "") -> dict[str, Any]:
     known = [cell for cell in cells if cell is not None]
     if any(isinstance(cell, str) for cell in known) or (not known and _TEXT.fullmatch(name)):
         return {"kind": "text", "items": [None if cell is None else str(cell) for cell in cells]}
-    logical = (bool(known) or name.endswith("flagged")) and all(
+    logical = (bool(known) or name.endswith(("flagged", "fails"))) and all(
         isinstance(cell, bool) for cell in known
     )
     return _array(np.array(cells, dtype=np.float64)) | {"logical": logical}
@@ -166,9 +165,8 @@ def _records(rows: Sequence[Row], columns: Iterable[str]) -> dict[str, Any]:
     return _frame({key: [row[key] for row in rows] for key in columns})
 
 
-def _suspects(rows: Sequence[Row]) -> dict[str, Any]:
+def _suspects(cells: dict[str, list[Any]]) -> dict[str, Any]:
     """An R column has one type, so labels go in two columns of their own."""
-    cells = {key: [row[key] for row in rows] for key in SUSPECT_COLUMNS}
     for key, name in (("value", "label"), ("expected", "expected_label")):
         cells[name] = [x if isinstance(x, str) else None for x in cells[key]]
         cells[key] = [None if isinstance(x, str) else x for x in cells[key]]
@@ -184,9 +182,10 @@ def _fields(result: Result | Reference) -> dict[str, Any]:
     if isinstance(result, RatioResult) and (picture := picture_of(result)) is not None:
         fields["picture"] = vars(picture)
     if isinstance(result, SplitDistances) and fields["suspect"] is not None:
-        fields["suspects"] = _Encoded(_suspects(result.suspects()))
+        fields["suspects"] = _Encoded(_suspects(suspects_of(result)))
     if isinstance(result, ScreenResult):
         fields["alarms"] = _Encoded(_records(result.alarms(), alarms.COLUMNS))
+        fields["findings"] = _Encoded(_records(result.findings(), FINDING_COLUMNS))
         if fields["null"] == "fitted" and isinstance(result.reference, Reference):
             fields["reference"] = result.reference
     if isinstance(result, Reported) and fields.get("n_cases") != 0:

@@ -29,13 +29,24 @@ from corrmax._tables.table import Table, from_parts
 
 COLUMNS = ("case", "squared_distance", "pvalue", "flagged", "alarm", "variables", "reason")
 
-_NOT_STREAMED = ("case", "case_id", "case_sheet", "adjust", "output", "plot", "report")
+_NOT_STREAMED = (
+    "case",
+    "case_id",
+    "case_sheet",
+    "adjust",
+    "output",
+    "plot",
+    "report",
+    "key",
+    "reviewed",
+)
 
 
 def require_streamable(arguments: argparse.Namespace) -> None:
     others = [
         *given(arguments, *_NOT_STREAMED),
         *(["group"] if arguments.group and not arguments.reference else []),
+        *(["gate"] if getattr(arguments, "gate", False) else []),
     ]
     if others := [name for name in others if getattr(arguments, name) != "-"]:
         raise ValueError(

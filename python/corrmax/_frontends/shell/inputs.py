@@ -1,19 +1,23 @@
 """From file arguments to tables, and the line that says what was read."""
 
 import argparse
+import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
 from corrmax._base.checks import one_or_many
-from corrmax._base.messages import counted, listing
+from corrmax._base.messages import counted, import_extra, listing
 from corrmax._base.notes import Note
 from corrmax._frontends.shell.arguments import given, split_names
 from corrmax._frontends.shell.columns import leave_out_remarks, warn_of_identifiers
 from corrmax._io.formats import load
 from corrmax._io.options import Needs, Options, check_options
+from corrmax._io.partitions import Partitions, files_in, is_among, of_parquet
 from corrmax._io.read import parse_table
 from corrmax._model.dependence import subject_column
 from corrmax._tables.columns import find_levels, is_text
@@ -43,6 +47,7 @@ _NAMING = (
     "weights",
     "cluster",
     "subgroup",
+    "key",
 )
 _GROUPING = ("group", "categorical", "coded_covariates", "cluster", "subgroup")
 _MOST_COMMAS = 3  # in one name among several
@@ -168,11 +173,9 @@ def _parse(path: str, options: Options, needs: Needs, arguments: argparse.Namesp
     return parse_table(data, source, options, needs)
 
 
-def read(path: str, arguments: argparse.Namespace, **overrides: str | None) -> Table:
-    """A further file, of cases or a second sample. It needs the variables of the first."""
+def _as_further_file(arguments: argparse.Namespace) -> tuple[Options, Needs]:
     # These options describe the first file's own lines.
     options = file_options(arguments)._replace(skip_rows=(), keep_rows=(), transpose=False)
-    options = options._replace(sheet=overrides.get("sheet", options.sheet))
     variables = _state(arguments, "variables")
     needs = Needs(
         variables,
@@ -183,7 +186,51 @@ def read(path: str, arguments: argparse.Namespace, **overrides: str | None) -> T
         labels=_case_ids(arguments),
     )
     if getattr(arguments, "auto", False):  # whichever of them the reference turns out to use
-        needs = needs._replace(named=arguments.names_in_file, only_named=True)
+        needs = needs._replace(named=[*arguments.names_in_file, *key_names(arguments)])
+    return options, needs
+
+
+def key_names(arguments: argparse.Namespace) -> list[str]:
+    return split_names(getattr(arguments, "key", None), vars(arguments).get("names_in_file", ()))
+
+
+def _read_part(options: Options, needs: Needs, path: str) -> Table:
+    return parse_table(load(path)[0], path, options, needs)
+
+
+def read_parts(path: str, arguments: argparse.Namespace, is_first: bool = False) -> Partitions:
+    """A folder or a pattern. Its first text file settles the roles of the others' columns."""
+    files = files_in(path)
+    for target in filter(None, [arguments.output]):
+        if is_among(target, path):
+            raise ValueError(
+                f"--output is within {path}, so it would be taken for data. Choose another place."
+            )
+    if (parts := of_parquet(files)) is None:
+        if is_first:
+            arguments.file, count = files[0], len(what_was_read(arguments))
+            read_data(
+                arguments,
+                _texts(arguments, "cluster") + _possible_names(_texts(arguments, "covariates")),
+            )
+            del what_was_read(arguments)[count:]
+        parts = Partitions(files, partial(_read_part, *_as_further_file(arguments)))
+    elif is_first:
+        arguments.names_in_file = parts.names
+    record_reading(
+        arguments, "read_parts", "{source}: {count:#file}.", source=path, count=len(files)
+    )
+    return parts
+
+
+def read(path: str, arguments: argparse.Namespace, **overrides: str | None) -> Table:
+    """A further file, of cases or a second sample. It needs the variables of the first."""
+    options, needs = _as_further_file(arguments)
+    options, variables = (
+        options._replace(sheet=overrides.get("sheet", options.sheet)),
+        _state(arguments, "variables"),
+    )
+    if getattr(arguments, "auto", False):
         table = _parse(path, options, needs, arguments)
         _report(table, (), arguments)
         return table
@@ -324,3 +371,26 @@ def with_groups_only(table: Table, arguments: argparse.Namespace) -> Table:
     template = "Left out: {count:#row} with no group."
     record_reading(arguments, "rows_without_group", template, count=is_blank.sum())
     return cast("Table", table[~is_blank])
+
+
+@contextmanager
+def cluster_at(address: str | None, is_default: bool = False) -> Iterator[object]:
+    if address is None:
+        yield None
+        return
+    distributed = import_extra("distributed", "--scheduler", "dask[distributed]")
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL + 1)  # Dask logs a traceback for what is told here in a line
+    try:
+        try:
+            client = distributed.Client(address, set_as_default=is_default)
+        except (OSError, RuntimeError) as error:
+            raise ConnectionError(
+                f"No Dask scheduler answers at {address}. Check that it is running, and its "
+                "address."
+            ) from error
+        with client:
+            yield client
+    finally:
+        log.setLevel(level)

@@ -10,6 +10,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -19,7 +20,7 @@ from corrmax._base.types import Row
 from corrmax._frontends.shell.arguments import InputPath, flag_of
 from corrmax._frontends.shell.inputs import what_was_read
 from corrmax._present.html import Reported, report_path, reports_of, require_report
-from corrmax._results.base import Result, full_text, plain
+from corrmax._results.base import Result, cells_of, full_text, plain
 from corrmax._results.files import (
     SIGNATURE,
     NotOurs,
@@ -28,6 +29,7 @@ from corrmax._results.files import (
     require_writable,
     write_atomically,
 )
+from corrmax._results.parquet import as_parquet
 from corrmax._results.plots import axes
 from corrmax._tables.reading import Reading
 from corrmax._tables.table import Table
@@ -76,15 +78,21 @@ def _refusal_of_suffix(suffix: str, arguments: argparse.Namespace) -> str:
     return f"{message} For a web page, use --report." if hasattr(arguments, "report") else message
 
 
-def _is_workbook(arguments: argparse.Namespace) -> bool:
-    is_xlsx = arguments.output is not None and arguments.output.suffix.lower() == ".xlsx"
-    return is_xlsx and hasattr(arguments, "writes_workbook") and not arguments.format
+def _is_for_verdicts(suffix: str, arguments: argparse.Namespace) -> bool:
+    is_named = arguments.output is not None and arguments.output.suffix.lower() == suffix
+    return is_named and hasattr(arguments, "writes_workbook") and not arguments.format
+
+
+is_workbook, is_parquet = (partial(_is_for_verdicts, suffix) for suffix in (".xlsx", ".parquet"))
 
 
 def check_destinations(arguments: argparse.Namespace) -> None:
     """Refuse a bad destination before the work, not after it."""
     taken: list[str | Path] = [
-        value for value in vars(arguments).values() if isinstance(value, InputPath)
+        path
+        for value in vars(arguments).values()
+        for path in (value if isinstance(value, list) else [value])
+        if isinstance(path, InputPath)
     ]
     taken += filter(None, [getattr(arguments, "checkpoint", None)])
     if getattr(arguments, "title", None) and not (arguments.report or arguments.plot):
@@ -95,9 +103,11 @@ def check_destinations(arguments: argparse.Namespace) -> None:
         flag = flag_of(name)
         if is_open_as(path, 0) or any(_same_file(path, other) for other in taken):
             raise ValueError(f"{flag} would replace {path}, which is in use. Choose another name.")
-        if flag != "--report" and (path.is_dir() or not path.parent.is_dir()):
+        is_binary = flag == "--output" and (is_workbook(arguments) or is_parquet(arguments))
+        is_folder = path.is_dir() and not (is_binary and is_parquet(arguments))
+        if flag != "--report" and (is_folder or not path.parent.is_dir()):
             raise ValueError(f"{flag} must be a file in a folder that exists, not {path}.")
-        if flag == "--output" and path.suffix.lower() in _NOT_TEXT and not _is_workbook(arguments):
+        if flag == "--output" and path.suffix.lower() in _NOT_TEXT and not is_binary:
             raise ValueError(_refusal_of_suffix(path.suffix.lower(), arguments))
         if flag == "--plot":
             if path.suffix.lower() not in _PICTURES:
@@ -178,8 +188,12 @@ def emit(
     form = asked or _FORMATS.get(suffix)
     text = result if isinstance(result, str) else _render(result, form, delimiter)
     try:
-        if _is_workbook(arguments):
+        if is_workbook(arguments):
             cast("ScreenResult", result).to_excel(output, overwrite=arguments.overwrite)
+        elif is_parquet(arguments):
+            if not arguments.overwrite:
+                require_ours(output, SIGNATURE.encode(), "a file of verdicts")
+            write_atomically(output, as_parquet(cells_of(cast("Result", result))))
         elif output:
             content = text.encode(errors="backslashreplace")
             if not arguments.overwrite:
@@ -189,7 +203,7 @@ def emit(
         if isinstance(result, Result):  # which may have taken hours
             sys.stdout.write(_render(result, None, delimiter))
         raise
-    if not output or _is_workbook(arguments):
+    if not output or is_workbook(arguments) or is_parquet(arguments):
         sys.stdout.write(text)
     if isinstance(result, Result) and getattr(arguments, "plot", None):
         save_figure(result.plot, arguments.plot, getattr(arguments, "title", None))

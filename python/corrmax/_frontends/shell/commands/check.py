@@ -1,10 +1,12 @@
 """The commands that judge rows against a reference: check, screen and fit."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import Any
 
-from corrmax._api.reference import Reference
+from corrmax._api.reference import Reference, sampled
+from corrmax._base.formatting import printable
 from corrmax._frontends.shell import arguments as flags
 from corrmax._frontends.shell.comparison import (
     Use,
@@ -18,12 +20,20 @@ from corrmax._frontends.shell.comparison import (
     split_cases,
     to_summary,
 )
-from corrmax._frontends.shell.inputs import read, select_groups, what_was_read
-from corrmax._frontends.shell.output import add_paragraph, save_figure
+from corrmax._frontends.shell.inputs import (
+    cluster_at,
+    key_names,
+    read,
+    read_parts,
+    select_groups,
+    what_was_read,
+)
+from corrmax._frontends.shell.output import add_paragraph, is_parquet, is_workbook, save_figure
+from corrmax._io.partitions import is_many_files
 from corrmax._model.fitting import fit_model
 from corrmax._model.options import Options, read_options
-from corrmax._tables.table import Table
 
+_FAILED = 3
 _SCREEN = """
     corrmax screen survey.csv                              # each row against the others
     corrmax screen survey.csv --group site --adjust fdr --output verdicts.csv
@@ -35,6 +45,9 @@ _CHECK = """
     corrmax check survey.xlsx --output checked.xlsx        # the table, with suspect cells marked
     corrmax check survey.csv --group site --exclude postcode
     corrmax check controls.csv --case patients.csv --covariates age,sex --report page.html
+    corrmax check usual.json tonight.csv --gate            # pass or fail a delivery
+    corrmax check week2.csv --key id,day --reviewed week1.xlsx --output week2.xlsx
+    corrmax check exports/ --output verdicts.parquet       # a folder of any size
     sensors | corrmax check usual.json --follow            # after corrmax fit
 """
 _FIT = """
@@ -75,6 +88,15 @@ def _add_arguments(parser: argparse.ArgumentParser, use: Use) -> None:
     add_case_arguments(add, "judge each row within its group")
     add("--alpha", type=float, help="the chance that an ordinary case is flagged (default: 0.01)")
     add("--adjust", choices=("holm", "fdr"), help="allow for the number of cases")
+    if use == "check":
+        add = parser.add_argument_group("checking every delivery").add_argument
+        add(
+            "--gate", action="store_true", help=f"exit with {_FAILED} only if the whole table fails"
+        )
+        add("--key", action="append", metavar="A,B", help="the columns that name a row")
+        text = "a marked workbook or a CSV, whose accepted values are not raised again"
+        add("--reviewed", action="append", type=flags.InputPath, metavar="FILE", help=text)
+        add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, for a folder or a pattern")
     add = parser.add_argument_group("watching a process").add_argument
     add("--smoothing", type=float, metavar="WEIGHT", help="such as 0.2, for small lasting shifts")
     add("--subgroup", metavar="COLUMN", help="judge the mean of each batch of rows")
@@ -99,8 +121,46 @@ def _check_flags(arguments: argparse.Namespace) -> None:
         )
 
 
-def _inputs(arguments: argparse.Namespace) -> tuple[Options, Any, Table | None]:
+def _is_in_parts(arguments: argparse.Namespace) -> bool:
+    return any(is_many_files(path) for path in (arguments.file, arguments.case) if path)
+
+
+def _inputs_in_parts(arguments: argparse.Namespace) -> tuple[Options, Any, Any]:
+    refused = flags.given(
+        arguments, "case_id", "case_sheet", "reference", "norms", "report", "coded_covariates"
+    )
+    if not arguments.auto or refused or arguments.format == "paragraph" or is_workbook(arguments):
+        what = (
+            flags.flag_of(next(iter(refused)))
+            if refused
+            else "That output"
+            if arguments.auto
+            else "screen"
+        )
+        raise ValueError(
+            f"{what} needs one table, and not a folder or a pattern. For those, use corrmax check, "
+            "with text, CSV, JSON or Parquet output."
+        )
+    reference: Any = saved_reference(arguments)
+    if reference is None:
+        is_many = is_many_files(arguments.file)
+        reference = (
+            read_parts(arguments.file, arguments, True) if is_many else read_first(arguments)
+        )
+    cases = arguments.case and (read_parts if is_many_files(arguments.case) else read)(
+        arguments.case, arguments
+    )
+    return (
+        read_options() if isinstance(reference, Reference) else options_of(arguments),
+        reference,
+        cases,
+    )
+
+
+def _inputs(arguments: argparse.Namespace) -> tuple[Options, Any, Any]:
     """The recipe, the reference and any cases."""
+    if _is_in_parts(arguments):
+        return _inputs_in_parts(arguments)
     if (saved := saved_reference(arguments)) is not None:
         return read_options(), saved, None if arguments.follow else cases_for_saved(arguments)
     table, cases = split_cases(read_first(arguments), arguments)
@@ -127,8 +187,8 @@ def _follow(arguments: argparse.Namespace) -> bool:
 
 
 def _screen(arguments: argparse.Namespace) -> object:
-    from corrmax._api.screen import screen_with
-    from corrmax._api.screen_result import is_alarming
+    from corrmax._api.screen import check_with, screen_with
+    from corrmax._api.screen_result import ScreenResult, is_alarming
 
     _check_flags(arguments)
     arguments.case = arguments.case or arguments.cases
@@ -139,9 +199,20 @@ def _screen(arguments: argparse.Namespace) -> object:
     options = flags.given(arguments, "alpha", "adjust", "smoothing", "subgroup", "nan_policy")
     if arguments.group and not arguments.reference:
         options["group"] = arguments.group
-    result = screen_with(*_inputs(arguments), **options, is_check=arguments.is_check)
-    if arguments.flag_status and is_alarming(result):
-        arguments.exit_status = arguments.flag_status
+    is_many, inputs = is_many_files(arguments.case or arguments.file), _inputs(arguments)
+    if arguments.is_check:
+        options |= {"key": key_names(arguments), "reviewed": arguments.reviewed}
+        if is_parquet(arguments) and is_many:
+            options["output"], arguments.output = arguments.output, None
+    with cluster_at(getattr(arguments, "scheduler", None), is_default=True):
+        result = (check_with if arguments.is_check else screen_with)(*inputs, **options)
+    if not getattr(arguments, "gate", False):
+        is_flagged = is_alarming(result) if isinstance(result, ScreenResult) else result.n_flagged
+        arguments.exit_status = arguments.flag_status if is_flagged and arguments.flag_status else 0
+    elif not result.passed:
+        arguments.exit_status = arguments.flag_status or _FAILED
+        if arguments.output or arguments.format:  # where the printout would not say why
+            print(f"corrmax: failed: {printable(result.findings()[0]['text'])}", file=sys.stderr)
     return result
 
 
@@ -150,10 +221,15 @@ def _fit(arguments: argparse.Namespace) -> object:
         raise ValueError("One reference is fitted, so --group and --reference go together.")
     if arguments.saved and arguments.saved.suffix.lower() != ".json":
         raise ValueError(f"--output must end in .json, not {arguments.saved.name}.")
-    if (reference := saved_reference(arguments)) is None:
+    if is_many_files(arguments.file) and arguments.auto and not arguments.group:
+        parts = read_parts(arguments.file, arguments, is_first=True)
+        table, options = sampled(parts, options_of(arguments))
+        reference: Reference | None = Reference(fit_model(options, table, is_frozen=True))
+    elif (reference := saved_reference(arguments)) is None:
         table = read_first(arguments)
         table = select_groups(table, arguments)[0][0] if arguments.group else table
         reference = Reference(fit_model(options_of(arguments), table, is_frozen=True))
+    assert reference is not None
     if arguments.saved:
         reference.save(arguments.saved, **flags.given(arguments, "smoothing", "overwrite"))
     if arguments.plot:

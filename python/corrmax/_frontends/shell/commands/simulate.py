@@ -1,20 +1,18 @@
 """The commands that run a study: simulate, from flags that describe a design, and reproduce."""
 
 import argparse
-import logging
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import corrmax
-from corrmax._base.messages import import_extra, listing
+from corrmax._base.messages import listing
 from corrmax._base.reproductions import REPRODUCTIONS
 from corrmax._frontends.shell import arguments as flags
 from corrmax._frontends.shell.arguments import split_names
 from corrmax._frontends.shell.comparison import add_comparison_arguments, read_comparison
 from corrmax._frontends.shell.expression import add_statistic_arguments, read_statistic
-from corrmax._frontends.shell.inputs import read_data
+from corrmax._frontends.shell.inputs import cluster_at, read_data
 
 _SKEW = ("population", "epsilon", "delta", "quantities", "nan_policy")
 _CONDITIONS = ("form", "gaps", "outliers", "autocorrelation", "sd_ratio", "equal_cov")
@@ -179,37 +177,14 @@ def register(commands: flags.Commands) -> None:
     flags.add_output_options(parser)
 
 
-@contextmanager
-def _executor(address: str | None) -> Iterator[object]:
-    if address is None:
-        yield None
-        return
-    distributed = import_extra("distributed", "--scheduler", "dask[distributed]")
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL + 1)  # Dask logs a traceback for what is told here in a line
-    try:
-        try:
-            client = distributed.Client(address, set_as_default=False)
-        except (OSError, RuntimeError) as error:
-            raise ConnectionError(
-                f"No Dask scheduler answers at {address}. Check that it is running, and its "
-                "address."
-            ) from error
-        with client:
-            yield client
-    finally:
-        log.setLevel(level)
-
-
 def _simulate(arguments: argparse.Namespace) -> object:
     options, design = _study_options(arguments), _read_design(arguments)
     run = getattr(corrmax.simulation, "error_rates" if arguments.error_rates else "coverage")
-    with _executor(arguments.scheduler) as executor:
+    with cluster_at(arguments.scheduler) as executor:
         return run(design, arguments.n, executor=executor, **options)
 
 
 def _reproduce(arguments: argparse.Namespace) -> object:
     options = flags.given(arguments, "quick", *_OF_RUNNING)
-    with _executor(arguments.scheduler) as executor:
+    with cluster_at(arguments.scheduler) as executor:
         return corrmax.simulation.reproduce(arguments.target, executor=executor, **options)

@@ -1,0 +1,252 @@
+"""What a table's columns are like, in a few figures by which a later table can be compared.
+
+Only large changes are of interest, so most figures come from rows that are spread through the
+table. None is one row's value, and labels are kept as short digests, so a profile can be shared.
+"""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from corrmax._base.frozen import Frozen
+from corrmax._base.types import Floats, Integers
+from corrmax._model.fit import Fit
+from corrmax._model.layout import Layout
+from corrmax._model.steps import Step, applied
+from corrmax._tables.censored import at_limits, censored_in
+from corrmax._tables.columns import Column, as_text, is_absent, is_text
+from corrmax._tables.names import find, fold
+from corrmax._tables.sources import only_counts
+from corrmax._tables.table import Table, column_at, labels_of
+from corrmax._tables.times import is_dated
+
+SAMPLED_ROWS = 5000
+DIGESTS = 1021  # so few that one does not give its label away
+CUT = 0.05  # of the values at each end are drawn in
+_FEWEST = 5  # values, for a mean
+_COMMON, _MOST_LABELS, _MOST_RARE = 3, 50, 0.2  # rows of a label; labels; and a part of the rows
+_SKETCHED = 10_000  # different rows, among which copies are counted
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+
+
+def numeric_columns(layout: Layout) -> tuple[str, ...]:
+    return layout.names + layout.ruled + layout.numeric_covariates
+
+
+def _columns(layout: Layout, table: Table) -> dict[str, Column]:
+    """By the reference's names, without those that the user left out."""
+    ignored = {name for name, why in layout.left_out if why in ("as asked", "earlier verdicts")}
+    places = {name: find(name, table.names) for name in layout.given}
+    if any(places[name] is None for name in layout.names) and table.shape[1] == len(places):
+        places = {name: j for j, name in enumerate(places)}  # as they were matched
+    return {x: column_at(table, j) for x, j in places.items() if j is not None and x not in ignored}
+
+
+def fingerprints(column: Column) -> Floats:
+    """A number for each label, whatever its letter case and however it is held; NaN if blank."""
+
+    def of(cell: object) -> float:
+        text = "" if is_absent(cell) else fold(as_text(cell))
+        return zlib.crc32(text.encode(errors="replace")) if text else np.nan
+
+    cells = column.tolist()
+    known = {cell: of(cell) for cell in set(cells) if cell == cell}
+    return np.array([known.get(cell, np.nan) for cell in cells], dtype=np.float64)
+
+
+class Sketch(NamedTuple):
+    """The least hashes of a table's rows, and how often each occurs. Copies have the same."""
+
+    hashes: Integers
+    counts: Floats
+
+    @classmethod
+    def of(cls, hashes: Integers, counts: Floats | None = None) -> "Sketch":
+        if counts is None:
+            found, repeats = np.unique(hashes, return_counts=True)
+        else:
+            found, places = np.unique(hashes, return_inverse=True)
+            repeats = np.bincount(places, counts, len(found))
+        return cls(found[:_SKETCHED].copy(), repeats[:_SKETCHED].astype(np.float64))
+
+    def n_distinct(self, count: int) -> float:
+        """Past the sketch's size, from how closely the hashes lie (Bar-Yossef et al., 2002)."""
+        if len(self.hashes) < _SKETCHED:
+            return len(self.hashes)
+        return count if self.counts.max() == 1 else min(_SKETCHED * 2**63 / self.hashes[-1], count)
+
+
+def _sketches(layout: Layout, table: Table, columns: dict[str, Column]) -> tuple[Sketch, Sketch]:
+    """Of the rows without their identifiers, since a copy may get a new one, and with them."""
+    hashes, why = np.zeros((2, len(table)), dtype=np.uint64), dict(layout.left_out)
+    named = [(name, x, why.get(name) == "identifiers") for name, x in columns.items()]
+    if (labels := labels_of(table)) is not None and not only_counts(labels):
+        named.append(("", labels, not is_dated(table)))
+    for name, column, is_identifier in named:
+        numbers = column.astype(np.float64) if column.dtype.kind in "fiumM" else None
+        if numbers is None and name in numeric_columns(layout):
+            numbers = layout.numbers(name, column)
+        numbers = fingerprints(column) if numbers is None else numbers
+        bits = np.where(np.isnan(numbers), np.inf, numbers + 0.0).view(np.uint64)
+        bits ^= np.uint64(zlib.crc32(name.encode(errors="replace")))
+        for _ in range(2):
+            bits ^= bits >> np.uint64(32)
+            bits *= _ODD
+        hashes[int(is_identifier)] += bits ^ (bits >> np.uint64(29))
+    hashes[1] += hashes[0]
+    first = Sketch.of((hashes[0] >> np.uint64(1)).view(np.int64))
+    if not any(is_identifier for *_, is_identifier in named):
+        return first, first
+    return first, Sketch.of((hashes[1] >> np.uint64(1)).view(np.int64))
+
+
+class Sample(NamedTuple):
+    """What is kept of a table, or of a part of one. Those of the parts can be joined."""
+
+    n_rows: int
+    cells: dict[str, Column]  # numbers, where the reference has numbers
+    z: Floats  # of the variables, given any covariates
+    sketches: tuple[Sketch, Sketch]
+
+    @classmethod
+    def of(
+        cls,
+        layout: Layout,
+        steps: Sequence[Step],
+        fit: Fit,
+        table: Table,
+        given: Floats,
+        places: Integers,
+    ) -> "Sample":
+        """`given` has the table's rows as `Layout.read` gives them."""
+        columns, given = _columns(layout, table), given[places]
+        cells = {name: column[places] for name, column in columns.items()}
+        for name in cells.keys() & numeric_columns(layout):
+            cells[name] = at_limits(layout.numbers(name, cells[name]), censored_in(cells[name]))
+        with np.errstate(all="ignore"):
+            values = applied(steps, given[:, : len(layout.columns)])
+            z = fit.residuals(fit.differences(values)) / fit.sd
+        return cls(len(table), cells, z, _sketches(layout, table, columns))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Sample"]) -> "Sample":
+        """A column that only some of the parts have is blank in the others."""
+        names = dict.fromkeys(name for part in parts for name in part.cells)
+        cells = {
+            name: np.concatenate([x.cells.get(name, np.full(len(x.z), np.nan)) for x in parts])
+            for name in names
+        }
+        first, second = (
+            Sketch.of(*map(np.concatenate, zip(*(part.sketches[k] for part in parts), strict=True)))
+            for k in (0, 1)
+        )
+        z = np.vstack([part.z for part in parts])
+        return cls(sum(part.n_rows for part in parts), cells, z, (first, second))
+
+
+def _moments(values: Floats) -> list[float]:
+    """The part that are there, and their winsorised mean and SD."""
+    known = np.sort(values[np.isfinite(values)])
+    if len(known) < _FEWEST:
+        return [0.0, 0.0, 0.0]
+    cut = round(CUT * len(known))
+    known = np.clip(np.clip(known, known[cut], known[-1 - cut]), -1e99, 1e99)
+    return [len(known) / len(values), float(known.mean()), float(known.std(ddof=1))]
+
+
+def _normal_scores(values: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    scores, is_there = np.zeros(len(values)), np.isfinite(values)
+    _, places, counts = np.unique(values[is_there], return_inverse=True, return_counts=True)
+    if len(counts) > 1:
+        own = ndtri((np.cumsum(counts) - counts / 2) / counts.sum())[places]
+        scores[is_there] = (own - own.mean()) / own.std()
+    return scores
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnProfile(Frozen):
+    name: str
+    blank: float  # a part of the rows
+    commonest: float  # the part of the other rows that have the commonest value
+    ties: float  # the chance that two rows agree
+    moments: Floats  # (3, 3): of z, of its distance from the median, and of the logarithm of |x|
+    labels: tuple[int, ...] = ()  # digests of the common ones, for a column of a few categories
+    rare: float = 0.0  # the part of the rows with any other
+    alike: tuple[float, float] = (1.0, 1.0)  # design effects, of its values and of its gaps
+
+
+def _column_profile(layout: Layout, name: str, sample: Sample) -> ColumnProfile:
+    is_numeric, cells = name in numeric_columns(layout), sample.cells[name]
+    numbers = cells if is_numeric else fingerprints(cells)
+    distinct, counts = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+    parts, blank = counts / max(counts.sum(), 1), 1 - counts.sum() / len(numbers)
+    ties = (1 - blank) ** 2 * (parts @ parts) + blank**2
+    moments = np.zeros((3, 3))
+    if name in layout.names and np.isfinite(z := sample.z[:, layout.names.index(name)]).any():
+        moments[:2] = _moments(z), _moments(np.abs(z - np.nanmedian(z)))
+    if is_numeric and name not in (
+        *layout.kinds.angle_names,
+        *(x.name for x in layout.kinds.totals),
+    ):
+        moments[2] = _moments(np.log(np.abs(np.where(numbers == 0, np.nan, numbers))))
+    profile = ColumnProfile(name, float(blank), float(parts.max(initial=0)), float(ties), moments)
+    is_common = counts >= _COMMON
+    names_rows = name == layout.cluster or dict(layout.left_out).get(name) in (
+        "dates",
+        "identifiers",
+    )
+    rare = float(parts[~is_common].sum())
+    if is_numeric or names_rows or is_common.sum() > _MOST_LABELS or rare > _MOST_RARE:
+        return profile
+    digests = np.unique(distinct[is_common] % DIGESTS).astype(int)
+    return replace(profile, labels=tuple(digests.tolist()), rare=rare)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile(Frozen):
+    n_rows: int
+    columns: tuple[ColumnProfile, ...]
+    correlation: Floats  # of the normal scores of the variables' z, with 0 in the gaps
+    copies: tuple[float, float]  # the parts of the rows that repeat another, by each sketch
+
+    @classmethod
+    def of(cls, layout: Layout, sample: Sample) -> "Profile":
+        scores = np.column_stack([_normal_scores(z) for z in sample.z.T])
+        lengths = np.maximum(np.linalg.norm(scores, axis=0), 1)
+        correlation = scores.T @ scores / lengths / lengths[:, None]
+        first, second = (1 - x.n_distinct(sample.n_rows) / sample.n_rows for x in sample.sketches)
+        columns = tuple(_column_profile(layout, name, sample) for name in sample.cells)
+        return cls(sample.n_rows, columns, np.clip(correlation, -1, 1), (first, second))
+
+    def with_dependence(self, layout: Layout, table: Table, units: Integers | None) -> "Profile":
+        """For a reference, whose rows may be alike within `units`. Labels often come in blocks."""
+        columns, found = _columns(layout, table), []
+        for column in self.columns:
+            cells, alike = columns[column.name], [1.0, 1.0]
+            if column.labels or (units is not None and column.name not in numeric_columns(layout)):
+                codes = fingerprints(cells) if is_text(cells) or column.labels else cells
+                distinct, counts = np.unique(codes, return_counts=True)
+                alike[0] = _design_effect(codes == distinct[counts.argmax()], units)
+                alike[1] = 1.0 if units is None else _design_effect(np.isnan(codes), units)
+            elif units is not None:
+                numbers = layout.numbers(column.name, cells)
+                alike = [
+                    _design_effect(x, units) for x in (_normal_scores(numbers), np.isnan(numbers))
+                ]
+            found.append(replace(column, alike=(alike[0], alike[1])))
+        return replace(self, columns=tuple(found))
+
+
+def _design_effect(values: Column, units: Integers | None) -> float:
+    """How many rows tell as much as one independent row: by neighbours, or by whole units."""
+    centred = values - values.mean()
+    if not (total := centred @ centred):
+        return 1.0
+    serial = centred[1:] @ centred[:-1] / total
+    by_units = 1 if units is None else np.square(np.bincount(units, centred)).sum() / total
+    return float(max((1 + serial) / (1 - serial), by_units, 1))
