@@ -1,0 +1,197 @@
+"""A table in parts that Dask works on where they lie: a Dask frame, or many files."""
+
+import glob
+import os
+import re
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from corrmax._base.dialect import spoken
+from corrmax._base.messages import held_warnings, import_extra, listing
+from corrmax._base.progress import Progress, progress_bar
+from corrmax._base.types import Integers
+from corrmax._tables.columns import Column, as_categories, declared_levels, to_column
+from corrmax._tables.numeric import copied
+from corrmax._tables.sources import Parts, only_counts
+from corrmax._tables.table import (
+    Table,
+    as_table,
+    columns_of,
+    from_parts,
+    labels_of,
+    spread_places,
+    unlabelled,
+)
+
+_Found = TypeVar("_Found")
+_PARQUET = re.compile(r"(?i).*\.(parquet|parq|pq)")
+_TEXT = re.compile(r"(?i).*\.(csv|tsv)(\.(gz|bz2|xz|zip))?")
+
+
+def _dask(module: str = "dask") -> Any:
+    return import_extra(module, "A table in many parts", "dask[dataframe,distributed]")
+
+
+def _from_frame(frame: Any) -> Table:
+    """Dask numbers each part's rows from 0, unless they have an index."""
+    labels = labels_of(table := as_table(frame, "cases"))
+    return unlabelled(table) if labels is not None and only_counts(labels) else table
+
+
+def _task(
+    work: Callable[[Table], _Found], read: Callable[[Any], Table], voice: Any, part: Any
+) -> tuple[_Found, list[str]]:
+    with voice(), held_warnings() as warned:
+        return work(read(part)), warned
+
+
+def _computed(tasks: list[Any], report: Progress) -> list[Any]:
+    """On the client that is current, or else on Dask's own threads."""
+    distributed = sys.modules.get("distributed")
+    scheduler = getattr(_dask("dask.base").get_scheduler(collections=tasks), "__self__", None)
+    if distributed is None or not isinstance(scheduler, distributed.Client):
+        keys, done = {task.key for task in tasks}, set[object]()
+
+        def count(key: object, *_: object) -> None:
+            done.update(keys & {key})
+            report(len(done) / len(keys))
+
+        with _dask("dask.callbacks").Callback(posttask=count):
+            return list(_dask().compute(*tasks))
+    futures = scheduler.compute(tasks)
+    try:
+        for k, (_, _found) in enumerate(distributed.as_completed(futures, with_results=True), 1):
+            report(k / len(futures))
+        return list(scheduler.gather(futures))
+    except distributed.KilledWorker as error:
+        raise MemoryError(
+            "One partition killed every worker that tried it. Make the partitions smaller, or "
+            "give the workers more memory."
+        ) from error
+    finally:
+        scheduler.cancel(futures)
+
+
+def _rows_at(places: Integers, table: Table) -> Table:
+    return copied(table[places])
+
+
+def _joined(columns: Sequence[Column]) -> Column:
+    """A part with no words in a column holds it as numbers."""
+    whole = np.concatenate(columns)
+    is_declared = any(declared_levels(column) is not None for column in columns)
+    return as_categories(whole) if is_declared else to_column(whole)
+
+
+@dataclass(frozen=True)
+class Partitions:
+    parts: Sequence[Any]  # what Dask will compute, or the names of files
+    read: Callable[[Any], Table] = _from_frame
+    names: tuple[str, ...] = ()
+
+    def shared(self, value: object) -> object:
+        """An argument that is sent to each worker only once."""
+        return _dask().delayed(value, traverse=False)
+
+    def each(
+        self, works: dict[int, tuple[Callable[..., _Found], ...]], report: Progress
+    ) -> list[tuple[_Found, list[str]]]:
+        """For parts by their numbers, a function and its first arguments. Gives warnings too."""
+        delayed = _dask().delayed
+        tasks = [
+            delayed(_task)(delayed(partial)(*work), self.read, spoken(), self.parts[k])
+            for k, work in works.items()
+        ]
+        return _computed(tasks, report) if tasks else []
+
+    @cached_property
+    def starts(self) -> Integers:
+        """The number of rows before each part, and in all."""
+        with progress_bar(None, "Counting rows", "") as report:
+            lengths = self.each(dict.fromkeys(range(len(self.parts)), (len,)), report)
+        return np.cumsum([0, *(length for length, _ in lengths)])
+
+    @property
+    def filled(self) -> list[int]:
+        return list(np.flatnonzero(np.diff(self.starts)).tolist())
+
+    def places(self, size: int) -> list[Integers]:
+        """In each part, of so many rows that are spread through the whole."""
+        rows = spread_places(int(self.starts[-1]), size)
+        own = np.split(rows, rows.searchsorted(self.starts[1:-1]))
+        return [x - start for x, start in zip(own, self.starts[:-1], strict=True)]
+
+    def sample(self, size: int) -> Table:
+        works: Any = {k: (_rows_at, x) for k, x in enumerate(self.places(size)) if len(x)}
+        with progress_bar(None, "Sampling rows", "") as report:
+            tables: list[Table] = [table for table, _ in self.each(works, report)]
+        if not tables:
+            raise ValueError("The table has no rows, in any of its parts.")
+        names, labels = tables[0].names, [labels_of(table) for table in tables]
+        parts = [list(columns_of(table.select(names)).values()) for table in tables]
+        columns = [_joined(own) for own in zip(*parts, strict=True)]
+        known = [x for x in labels if x is not None]
+        own = np.concatenate(known) if len(known) == len(labels) else None
+        return from_parts(Parts(columns, list(names), own), "data")
+
+
+def as_partitions(data: object) -> Partitions | None:
+    """None for a table that is in memory."""
+    if isinstance(data, Partitions):
+        return data
+    frame: Any = data
+    if not isinstance(data, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ())):
+        return None
+    return Partitions(frame.to_delayed(), names=tuple(map(str, frame.columns)))
+
+
+def is_many_files(path: str) -> bool:
+    return os.path.isdir(path) or (not os.path.exists(path) and bool(re.search(r"[*?[]", path)))
+
+
+def _in_natural_order(name: str) -> list[object]:
+    """So that part-10 comes after part-9."""
+    return [int(x) if k % 2 else x for k, x in enumerate(re.split(r"(\d+)", name, flags=re.ASCII))]
+
+
+def files_in(path: str) -> list[str]:
+    """Of a folder and those within it, or of a pattern. Names such as _SUCCESS are no data."""
+    if os.path.isdir(path):
+        found = (x.relative_to(path) for x in Path(path).rglob("*") if x.is_file())
+        shown = (x for x in found if not any(part.startswith((".", "_", "~$")) for part in x.parts))
+        files = [
+            os.path.join(path, x)
+            for x in shown
+            if _PARQUET.fullmatch(x.name) or _TEXT.fullmatch(x.name)
+        ]
+    else:
+        files = [x for x in glob.glob(path, recursive=True) if os.path.isfile(x)]
+    if not files:
+        raise ValueError(f"{path} holds no Parquet or CSV file.")
+    if len(kinds := {bool(_PARQUET.fullmatch(x)): x for x in files}) > 1:
+        raise ValueError(
+            f"{path} has files of two kinds, such as {listing(kinds.values())}. Choose one kind "
+            "by a pattern, such as 'folder/*.csv'."
+        )
+    return sorted(files, key=_in_natural_order)
+
+
+def is_among(target: Path, path: str) -> bool:
+    """Whether a file that is written there would be found in this folder, or by this pattern."""
+    if os.path.isdir(path):
+        is_data = _PARQUET.fullmatch(target.name) or _TEXT.fullmatch(target.name)
+        return bool(is_data) and target.resolve().is_relative_to(Path(path).resolve())
+    return Path(os.path.abspath(target)).match(os.path.abspath(path))
+
+
+def of_parquet(files: list[str]) -> Partitions | None:
+    """None for files of another kind. A folder such as site=A gives its files that column."""
+    if not _PARQUET.fullmatch(files[0]):
+        return None
+    return as_partitions(_dask("dask.dataframe").read_parquet(files))
