@@ -32,7 +32,7 @@ from corrmax._model.model import Model, Remembered, model_of
 from corrmax._model.profile import SAMPLED_ROWS, Sample
 from corrmax._notes.findings import column_findings, in_order, passes, row_findings
 from corrmax._present import screen_page, verdicts
-from corrmax._results.base import Columns, Page, Result, as_rows, plain
+from corrmax._results.base import Columns, Page, Result, as_rows
 from corrmax._results.files import write_atomically
 from corrmax._results.parquet import as_parquet, folder_of_parts, part_in
 from corrmax._results.plots import COLOURS, axes, label_axis
@@ -77,7 +77,7 @@ class PartitionedResult(TableVerdict, Result, tag="partitioned"):
 
     def suspects(self) -> list[Row]:
         """A dict for each suspect value, as for a `ScreenResult`."""
-        return as_rows(plain(self._suspects))
+        return as_rows(self._suspects)
 
     def alarms(self) -> list[Row]:
         """A dict for each episode, if the reference's rows were in time order."""
@@ -103,7 +103,11 @@ class PartitionedResult(TableVerdict, Result, tag="partitioned"):
         lines = screen_page.on_the_whole(self._findings, self.n_cases)
         lines += screen_page.flag_count(self.n_flagged, self.n_judged, self.alpha, self.n_accepted)
         everything = worded("suspects()", shell="--output FILE.csv")
-        rest = screen_page.more_rows(self.n_flagged - len(self._sentences), False, everything)
+        rest = screen_page.more_rows(
+            self.n_flagged - len(self._sentences),
+            bool(screen_page.patterns_among(self._findings)),
+            everything,
+        )
         alarms = screen_page.alarm_cells(list(self._episodes)) if self._episodes else {}
         return Page(self._title, lines, alarms, [*self._sentences, *rest], users_headings=True)
 
@@ -262,7 +266,7 @@ def check_in_parts(
         screen_page.patterns_among(findings),
         sorted(x for piece in pieces for x in piece.worst),
     )
-    sentences = [text for *_, text, names in worst if not screen_page.is_told(names, patterns)]
+    sentences = [text for *_, text, names in worst if patterns.isdisjoint(names)]
     flagged = _joined([x.flagged for x in pieces]) or {"case": np.array([])}
     notes = [
         x for x in _once([x.notes for x in pieces]) if not (is_own and x.code == "members_left_out")

@@ -16,7 +16,6 @@ from corrmax._base.dialect import option
 from corrmax._base.formatting import percent, significant
 from corrmax._base.messages import capitalised, joined
 from corrmax._base.notes import Note
-from corrmax._base.types import Floats
 from corrmax._judge.cases import Cases
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.tally import Tally, sample_of
@@ -39,7 +38,7 @@ from corrmax._tables.table import Table, spread_places
 # Gravest first. An earlier kind can cause the later ones.
 KINDS = (
     *("empty", "copies", "blank", "constant", "units", "stuck", "damped", "dead", "levels"),
-    *("suspect", "relation", "shift", "spread", "flags", "absent", "no profile"),
+    *("relation", "shift", "suspect", "spread", "flags", "absent", "no profile"),
 )
 FEWEST_ROWS = 5
 _LEVEL = 0.003  # of each kind of test, over all the columns
@@ -110,6 +109,9 @@ class _Comparison:
         now = {column.name: column for column in self.new.columns}
         self.pairs = {x.name: (x, now[x.name]) for x in old.columns if x.name in now}
         self.critical = _critical(len(self.pairs))
+        self.medians = np.array(
+            [np.median(z) if len(z := x[np.isfinite(x)]) else 0 for x in sample.z.T]
+        )
 
     def rows(self, part: float) -> str:
         return _sampled(part, self.sample)
@@ -162,6 +164,8 @@ class _Comparison:
         """All the values grow by one factor, which a change in the covariates does not explain."""
         name, (change, evidence) = was.name, self.change(was.name, 2)
         spreads = sorted([was.moments[2, 2], now.moments[2, 2]])
+        if 0 < 2 * was.moments[2, 2] < now.moments[2, 2]:
+            yield from _mixed_units(name, self.sample)
         if abs(change) < math.log(_FACTOR) or abs(evidence) < 1 or spreads[1] > 2 * spreads[0]:
             return
         is_explained = max(abs(self.change(name, k)[1]) for k in (0, 1)) < 0.5
@@ -225,6 +229,9 @@ class _Comparison:
         """The corr-max partition of the mean's distance says which variables lead."""
         names, residuals = self.layout.names, np.full((1, len(self.layout.names)), np.nan)
         moved, evidence = np.array([self.change(names[j], 0) for j in free]).T
+        # What a minority of far rows does to a mean is no shift. Their column is suspect.
+        evidence[np.abs(moved) > _SHIFT + 3 * np.abs(self.medians[free])] = 0
+        moved[evidence == 0] = 0
         harmless = moved * [self.model.recipe.sign_of(names[j]) for j in free] < 0
         residuals[0, free] = np.where(harmless, 0, moved) * self.model.fit.sd[free]
         components = self.model.fit.components(residuals)[0, free]
@@ -268,24 +275,28 @@ class _Comparison:
         return found
 
 
-def _two_units(values: Floats) -> tuple[float, float] | None:
-    """For two clumps of like shape: the logarithm of their ratio, and the lesser's part."""
+def _mixed_units(name: str, sample: Sample) -> Iterator[Note]:
+    """Two clumps of like shape, which lie a usual factor apart."""
+    values = sample.cells[name]
     logs = np.sort(np.log(np.abs(values[np.abs(values) > 0])))
     if len(logs) < 2 * (fewest := max(FEWEST_ROWS, len(logs) // 50)):
-        return None
+        return
     sizes, sums = np.arange(1, len(logs)), np.cumsum(logs - logs.mean())[:-1]
     split = int(np.argmax(sums**2 / sizes / sizes[::-1])) + 1  # Otsu's threshold
     low, high = logs[:split], logs[split:]
     if min(len(low), len(high)) < fewest or min(len(set(low)), len(set(high))) < FEWEST_ROWS:
-        return None
+        return
     gap, spreads = high.mean() - low.mean(), sorted([low.std(), high.std()])
     error = spreads[1] * math.sqrt(1 / len(low) + 1 / len(high))
     misses = np.abs(np.log(_USUAL_FACTORS) - gap)
     if gap < 7 * spreads[1] or spreads[1] > 2 * spreads[0] or misses.min() > 3 * error + 0.02:
-        return None
-    return (
-        (gap, len(high) / len(values)) if len(high) < len(low) else (-gap, len(low) / len(values))
+        return
+    text = "{variable} is about {factor} in {rows} as in the rest. Other units?"
+    factor, part = (
+        _times(gap if len(high) < len(low) else -gap),
+        min(len(low), len(high)) / len(values),
     )
+    yield _finding("units", name, text, factor=factor, rows=_sampled(part, sample))
 
 
 def _by_themselves(layout: Layout, sample: Sample, is_own: bool) -> Iterator[Note]:
@@ -303,11 +314,8 @@ def _by_themselves(layout: Layout, sample: Sample, is_own: bool) -> Iterator[Not
                 text = "{variable} has one value[, {value:.10g},] in {rows}."
                 fails, rows = not (is_own and known[0]), _sampled(len(known) / len(cells), sample)
                 yield _finding("constant", name, text, fails, value=known[0], rows=rows)
-        elif is_own and (found := _two_units(cells)):
-            text = "{variable} is about {factor} in {rows} as in the rest. Other units?"
-            yield _finding(
-                "units", name, text, factor=_times(found[0]), rows=_sampled(found[1], sample)
-            )
+        elif is_own:
+            yield from _mixed_units(name, sample)
 
 
 def _doubled(sketch: Sketch) -> float:
@@ -390,7 +398,7 @@ def row_findings(tally: Tally, level: float, n_reference: float) -> Iterator[Not
         elif is_many(count, n, level):
             text = "{variable} is suspect in {rows}: a code, or rows of another kind?"
             remedy = f"If it is as it should be, leave it out with {option('exclude', name)}."
-            note = _finding("suspect", name, text, is_failure(count), rows=rows, part=count / n)
+            note = _finding("suspect", name, text, is_failure(count), rows=rows)
             yield note.changed(remedy=remedy)
     if is_failure(tally.n_flagged):
         text = "Far more rows are flagged than chance would explain: {part}, against {level}."
@@ -413,15 +421,13 @@ def in_order(findings: Sequence[Note]) -> tuple[Note, ...]:
     """Each column's gravest. A column that fails explains the flags, and the lesser suspects."""
     ordered = sorted(findings, key=lambda x: (not x.facts["fails"], KINDS.index(x.code)))
     is_explained = any(x.facts["fails"] and variable_of(x) for x in ordered)
-    told = {variable_of(x) for x in ordered if x.code in ("relation", "shift") and x.facts["fails"]}
     kept: dict[object, Note] = {}
     for note in ordered:
-        is_lesser = note.code == "flags" or (note.code == "suspect" and not note.facts["fails"])
-        if not (is_explained and is_lesser):
-            first = kept.setdefault(key := variable_of(note) or note, note)
-            if first.code == "suspect" and note.code in ("relation", "shift") and key in told:
-                kept[key] = note  # which says more
-    return tuple(kept.values())
+        kept.setdefault(variable_of(note) or note, note)
+    lesser = ("flags", "suspect") if is_explained else ()
+    return tuple(
+        x for x in kept.values() if x.code not in lesser or (variable_of(x) and x.facts["fails"])
+    )
 
 
 def table_findings(judgement: Judgement, table: Table, is_own: bool) -> tuple[Note, ...]:

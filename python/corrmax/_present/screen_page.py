@@ -1,6 +1,6 @@
 """A screen as rows, as a printed page, as a chart and as a report."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,6 @@ from corrmax._results.base import Columns, Page, as_rows
 _MOST_ALARMS = 20
 _BESIDE_ALARMS, BESIDE_FAILURE = 3, 5  # findings
 _MOST_PATTERNS = 10
-SEARCHED = 200  # of the worst rows, for those that no pattern accounts for
 _MOST_FINDINGS = 20
 _LEADING = 3
 _LEAST_SHARE = 0.15  # of a variable that is printed though it is neither first nor flagged
@@ -295,10 +294,6 @@ def patterns_among(found: Sequence[Note]) -> set[str]:
     }
 
 
-def is_told(suspects: Collection[str], patterns: set[str]) -> bool:
-    return bool(patterns) and patterns.issuperset(suspects)
-
-
 def more_rows(count: int, has_patterns: bool, everything: str) -> list[str]:
     if has_patterns:
         return [f"For all the flagged rows, see {everything}."]
@@ -308,10 +303,13 @@ def more_rows(count: int, has_patterns: bool, everything: str) -> list[str]:
 def findings(judgement: Judgement, most_cases: int, found: Sequence[Note] = ()) -> list[str]:
     """A sentence or two on each of the worst flagged cases that no pattern accounts for."""
     flagged, patterns = judgement.worst_flagged(), patterns_among(found)
-    worst = judgement.take(flagged[: SEARCHED if patterns else most_cases])
+    most_cases, others = most_cases if passes(found) else min(most_cases, BESIDE_FAILURE), flagged
+    if patterns and len(flagged):
+        leads = np.nan_to_num(judgement.take(flagged).contribution).argmax(axis=1)
+        others = flagged[~np.isin(judgement.names, list(patterns))[leads]]
+    worst = judgement.take(others[: most_cases * (1 + 4 * bool(patterns))])
     named = ([x.variable for x in worst.suspects.get(k, ())] for k in range(len(worst)))
-    shown = [k for k, names in enumerate(named) if not is_told(names, patterns)]
-    shown = shown[: most_cases if passes(found) else min(most_cases, BESIDE_FAILURE)]
+    shown = [k for k, names in enumerate(named) if patterns.isdisjoint(names)][:most_cases]
     everything = worded("suspects()", r="cm_suspects", shell="--output FILE.xlsx")
     rest = more_rows(len(flagged) - len(shown), bool(patterns) and len(flagged) > 0, everything)
     return [*(sentence(worst, k) for k in shown), *rest]

@@ -53,7 +53,7 @@ _RENAMED = {
 
 # Columns that are text even when empty, so that the rows of several results can be bound.
 _TEXT = re.compile(
-    r"reason|variables?|finding|alternatives|slip|(expected_)?label|(flagged|suspect)[_.]variables|variable[_.]\d"
+    r"kind|text|reason|variables?|finding|alternatives|slip|(expected_)?label|(flagged|suspect)[_.]variables|variable[_.]\d"
 )
 
 
