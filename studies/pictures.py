@@ -62,7 +62,7 @@ results = {
         load("banknotes", "genuine"), load("banknotes", "forged")[0], rng=1
     ),
     "patient": cm.partition(controls, load("diabetes", "diabetes")[96], rng=1),
-    "cells": cm.check(load("self_reports"), group="group"),
+    "cells": cm.check(load("self_reports")),
     "process": cm.screen(usual, months[144:], alpha=0.05),
     "pitprops": cm.collinearity(load("pitprops_correlation"), n=180),
     "lobsters": cm.x_intercept(caught, days["catch"] / days["effort"]),

@@ -38,8 +38,11 @@ cm_screen <- function(reference, cases = NULL, alpha = 0.01, adjust = NULL, grou
 }
 
 cm_check <- function(data, cases = NULL, alpha = 0.01, adjust = NULL, group = NULL, ...,
-                     smoothing = NULL, subgroup = NULL, after = NULL, direction = NULL) {
-  own <- list(alpha = alpha, adjust = adjust, smoothing = smoothing, subgroup = subgroup, after = after, direction = direction)
+                     smoothing = NULL, subgroup = NULL, after = NULL, direction = NULL, key = NULL, reviewed = NULL) {
+  own <- list(
+    alpha = alpha, adjust = adjust, smoothing = smoothing, subgroup = subgroup, after = after, direction = direction,
+    key = key, reviewed = if (is.character(reviewed)) path.expand(reviewed) else reviewed
+  )
   judge("check", "data", data, cases, group, c(own, auto_options(...)))
 }
 
@@ -70,6 +73,11 @@ cm_suspects <- function(result) {
 cm_alarms <- function(result) {
   if (!inherits(result, "corrmax_screen")) fail("result must come from cm_check or cm_screen.")
   as_tidy(if (is.null(result[["alarms"]])) as.data.frame(call_method(result, "alarms")) else result$alarms)
+}
+
+cm_findings <- function(result) {
+  if (!inherits(result, "corrmax_screen")) fail("result must come from cm_check or cm_screen.")
+  as_tidy(if (is.null(result[["findings"]])) as.data.frame(call_method(result, "findings")) else result$findings)
 }
 
 one_path <- function(path) {

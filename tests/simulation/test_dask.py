@@ -6,12 +6,12 @@ import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import dask
-import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
+from tests.check.test_deliveries import people
+from tests.check.test_partitioned import assert_same, in_parts
 
 import corrmax as cm
 from corrmax._frontends.shell.main import main
@@ -69,15 +69,34 @@ def test_a_worker_that_dies_changes_nothing(client):
         assert run.result(timeout=200).to_dict() == coverage(design, 30, **options).to_dict()
 
 
-def test_the_manuals_fit_and_screen_by_partitions_equal_those_of_the_whole(client):
-    page = (Path(__file__).parents[2] / "docs" / "large-data.md").read_text("utf-8")
-    found = {}
-    with dask.config.set(scheduler=client), get_task_stream(client) as tasks:
-        exec(page.split("```python")[1].split("```")[0], found)
-        verdicts = found["verdicts"].compute()
-    whole = cm.screen(
-        found["history"].compute(), found["today"].compute(), alpha=1e-6, null="normal"
-    )
-    assert len(tasks.data) >= 12
-    np.testing.assert_allclose(verdicts.pvalue, whole.pvalue, rtol=1e-9)
-    assert list(verdicts.index[verdicts.flagged]) == [5000]
+def test_a_check_on_the_cluster_outlives_a_worker(client, rng, tmp_path):
+    reference, table = cm.Reference.auto(people(rng, 300)), people(rng, 4000)
+    parts = in_parts(table, [0, *range(200, 4000, 200)])
+    marker = tmp_path / "killed"
+
+    def dying(part):
+        if 3000 in part.index and (tmp_path / "counted").exists() and not marker.exists():
+            marker.touch()
+            os._exit(1)
+        if 3000 in part.index:
+            (tmp_path / "counted").touch()
+        return part
+
+    with client.as_current(), dask.config.set(scheduler=client), get_task_stream(client) as tasks:
+        result = cm.check(reference, parts.map_partitions(dying, meta=table[:0]))
+    assert marker.exists()
+    assert len(tasks.data) >= 40
+    assert_same(result, cm.check(reference, table))
+
+
+def test_a_folder_on_a_scheduler(client, rng, tmp_path, capsys):
+    table = people(rng, 900)
+    for k in range(3):
+        table[300 * k : 300 * (k + 1)].to_csv(tmp_path / f"{k}.csv", index=False)
+    line = ["check", str(tmp_path), "--format", "json"]
+    with get_task_stream(client) as tasks:
+        assert main([*line, "--scheduler", client.scheduler.address]) == 0
+    there = json.loads(capsys.readouterr().out)
+    assert main(line) == 0
+    assert len(tasks.data) >= 9
+    assert there == json.loads(capsys.readouterr().out)

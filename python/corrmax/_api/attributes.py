@@ -119,7 +119,7 @@ class SplitDistances(CaseVerdicts, VariableVerdicts):
         It has the ``case``, ``variable`` and ``value``; the ``expected`` value, with its 95%
         prediction limits ``low`` and ``high``; the ``alternatives``, other variables that would
         explain the case nearly as well; and any ``slip`` that would mend it: ``"decimal"``,
-        ``"sign"``, ``"missing code"`` or ``"swap"``.
+        ``"sign"``, ``"missing code"``, ``"swap"``, ``"label"``, ``"spelling"`` or ``"step"``.
         """
         return suspect_rows(self._judgement)
 

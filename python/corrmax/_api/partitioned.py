@@ -261,7 +261,7 @@ def check_in_parts(
         warn(note)
     tally, samples = Tally.joined([x.tally for x in pieces]), [x.sample for x in pieces if x.sample]
     found = column_findings(model, Sample.joined(samples), is_own) if samples else []
-    findings = in_order([*found, *row_findings(tally, alpha, model.fit.sizes[0])])
+    findings = in_order([*found, *row_findings(tally, alpha, model)])
     patterns, worst = (
         screen_page.patterns_among(findings),
         sorted(x for piece in pieces for x in piece.worst),

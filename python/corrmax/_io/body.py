@@ -18,7 +18,7 @@ from corrmax._io.cells import EMPTY, NUMBER, WORD, is_number, is_unsplit_row
 from corrmax._io.grid import Grid, Record, Rows, Tally
 from corrmax._io.header import Header
 from corrmax._io.margins import Margins
-from corrmax._io.options import Journal, Needs, Options, covers
+from corrmax._io.options import Journal, Needs, NoRows, Options, covers
 from corrmax._tables.names import agreeing, find
 from corrmax._tables.reading import spans
 
@@ -90,7 +90,7 @@ class BodyFinder:
             top = min(self.header.rows, default=self.first)
             self.journal.leave_out(grid.lines[:top][self.tally.live[:top]], "above the table")
         if not self.kept.any():
-            raise ValueError(f"{grid.source} has a header but no rows of data.")
+            raise NoRows(f"{grid.source} has a header but no rows of data.")
         if names is not None:
             names = aligned_names(names, grid, self.first, self.kept)
             self._leave_out_side_notes(names)

@@ -29,6 +29,10 @@ class UnreadableFile(ValueError):
     """A refusal in the reader's own words, as against the failure of a parser that it calls."""
 
 
+class NoRows(UnreadableFile):
+    """A header and nothing more, which among many files is only an empty part."""
+
+
 class Options(NamedTuple):
     sheet: str | int | None = None
     delimiter: str | None = None

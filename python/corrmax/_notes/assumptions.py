@@ -1,7 +1,7 @@
 """Notes on the assumptions that a reference visibly breaks.
 
 Each test has a level near 1%, and also asks for an effect large enough to matter, so that a very
-large table is not noted for a trifle. docs/fitting.md has the measured rates.
+large table is not noted for a trifle. docs/error-rates.md has the measured rates.
 """
 
 import math

@@ -17,7 +17,6 @@ from corrmax._base.messages import counted, listing, warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.averages import Averages
-from corrmax._judge.batch import Measured
 from corrmax._judge.cases import Cases
 from corrmax._judge.comparison import Comparison
 from corrmax._judge.judgement import Judgement
@@ -241,25 +240,6 @@ def _limits_of_ranks(judgement: Judgement) -> list[Note]:
     return [note]
 
 
-def _by_key(note: Note, judgement: Judgement, part: Measured | Note) -> Note:
-    """The fit knows its rows only by their labels."""
-    if (
-        note.code != "rows_set_aside"
-        or judgement.batch.key is None
-        or not isinstance(part, OwnRows)
-    ):
-        return note
-    places = next(own for each, own, _ in judgement.of_cases(slice(None)) if each is part)
-    return rows_set_aside(
-        _labels(
-            judgement,
-            np.delete(
-                places, np.append(part.model.fitted_rows, np.flatnonzero(~part.model.rows.usable))
-            ),
-        )
-    )
-
-
 def screen_notes(judgement: Judgement, is_continued: bool) -> Later[tuple[Note, ...]]:
     batch = judgement.batch
     first = _limits_of_ranks(judgement) + _incomplete_cases(judgement)
@@ -273,8 +253,7 @@ def screen_notes(judgement: Judgement, is_continued: bool) -> Later[tuple[Note, 
         groups: dict[Note, list[str]] = {}
         for group, find in pending.items():
             for note in find():
-                part = batch.parts[batch.groups.index(group) if batch.groups else 0]
-                groups.setdefault(_by_key(note, judgement, part), []).append(group)
+                groups.setdefault(note, []).append(group)
         notes = list(first)
         for note, names in groups.items():
             is_common = not batch.groups or (len(names) == len(pending) and note.kind == "choice")

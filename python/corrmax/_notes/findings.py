@@ -37,7 +37,7 @@ from corrmax._tables.table import Table, spread_places
 
 # Gravest first. An earlier kind can cause the later ones.
 KINDS = (
-    *("empty", "copies", "blank", "constant", "units", "stuck", "damped", "dead", "levels"),
+    *("copies", "blank", "constant", "empty", "units", "stuck", "damped", "dead", "levels"),
     *("relation", "shift", "suspect", "spread", "flags", "absent", "no profile"),
 )
 FEWEST_ROWS = 5
@@ -208,20 +208,24 @@ class _Comparison:
         unexplained = (1 - np.minimum(before, 0.99) ** 2) * n / np.maximum(n - len(free), 1e-9)
         before, after = np.sqrt(1 - np.minimum(unexplained, 1)), np.clip(after, -0.99, 0.99)
         error = np.sqrt(1 / np.maximum(n - 3, 1e-9) + 1 / np.maximum(m - 3, 1e-9))
-        is_lost = (np.arctanh(before) - np.arctanh(after)) / error > self.critical
-        is_lost &= (after < _KEPT * before) & (before >= 0.3)
+        # A variable that no longer goes with the covariates is also spread more widely.
+        wider, evidence = np.clip([self.change(was.name, 1) for was, _ in pairs], 0, 4).T
+        deviates = (np.arctanh(before) - np.arctanh(after)) / error
+        is_lost = (
+            np.hypot(deviates, evidence * self.critical * bool(self.layout.covariates))
+            > self.critical
+        )
+        is_lost &= (after < _KEPT * before) & (deviates > self.critical / 2) & (before >= 0.3)
         if is_lost.any():
             gain = np.log(1 - before**2) + 2 * before * (before - after) / (1 - before**2)
-            # A variable that no longer goes with the covariates is also spread more widely.
-            wider = np.clip([2 * self.change(was.name, 1)[0] for was, _ in pairs], 0, 9)
-            gain += np.expm1(wider) - wider
+            gain += np.expm1(2 * wider) - 2 * wider
             k = int(np.where(after < _KEPT * before, gain, -np.inf).argmax())
             partner = int(np.where(np.arange(len(free)) == k, -1, np.abs(old - new)[k]).argmax())
             text = (
                 "{variable} no longer goes with {partner}: their correlation is about {new:.1f}, "
                 "against {old:.1f} in the reference. Is one of them out of line with its rows?"
             )
-            facts: Any = {"new": new[k, partner], "old": old[k, partner]}
+            facts: Any = {"new": round(new[k, partner], 1) + 0, "old": old[k, partner]}
             name = pairs[k][0].name
             yield _finding("relation", name, text, partner=pairs[partner][0].name, **facts)
 
@@ -338,10 +342,15 @@ def _copies(layout: Layout, sample: Sample, old: Profile | None) -> Iterator[Not
         profile = old or Profile.of(layout, sample)
         ties = [x.ties for x in profile.columns if k or why.get(x.name) != "identifiers"]
         expected = n * math.prod(ties) / math.sqrt(max(np.linalg.det(profile.correlation), 1e-4))
-        if old is not None:
-            expected = 3 * max(expected, old.copies[k] * max(n / old.n_rows, 1))
-        else:  # ties may go together far more than that, and a few rows that recur are a kind
-            expected = 100 * expected if np.mean(sketch.counts > 1) >= _PART / 2 else 1
+        if old is None:  # ties may go together far more than that
+            expected *= 100
+        else:  # and a small reference may have been spared them
+            by_reference = max(
+                old.copies[k], min(100 * expected / n, 2 / old.n_rows**2) * old.n_rows
+            )
+            expected = 3 * max(expected, by_reference * max(n / old.n_rows, 1))
+        if np.mean(sketch.counts > 1) < _PART / 2 and part < 0.5:  # a kind of row that is common
+            continue
         is_doubled = _doubled(sketch) >= _PART and (old is None or part > 1.25 * old.copies[k])
         if is_doubled or _deviate(min(expected, 1), n, part, n) > _critical(1) * 0.75:
             is_whole = sample.sketches[1].n_distinct(n) <= 1.05 * n_distinct
@@ -377,9 +386,14 @@ def is_many(count: float, n: int, level: float) -> bool:
     return count >= max(_FEWEST_FLAGS, 3 * level * n, 0.02 * n)
 
 
-def row_findings(tally: Tally, level: float, n_reference: float) -> Iterator[Note]:
-    """A small reference may by chance flag more than its share."""
-    n = tally.n_rows
+def row_findings(tally: Tally, level: float, model: Model) -> Iterator[Note]:
+    """Real tables flag more than their share, the more so if their subjects are few."""
+    n, clustered = tally.n_rows, model.profile if model.layout.cluster else None
+    alike = (
+        np.median([x.alike[0] for x in clustered.columns if x.moments[0, 0]] or 1)
+        if clustered
+        else 1
+    )
     if not tally.n_judged:
         text = "None of the {n:#row} could be judged." if n else "The table has no rows."
         yield _finding("empty", None, text, n=n)
@@ -387,7 +401,9 @@ def row_findings(tally: Tally, level: float, n_reference: float) -> Iterator[Not
     usual = min(_MANY_TIMES * level, (1 + level) / 2)
 
     def is_failure(count: int) -> bool:
-        is_beyond_chance = _deviate(level, n_reference, count / n, n) > _critical(1)
+        is_beyond_chance = _deviate(
+            usual, model.fit.sizes[0] / alike, count / n, n / alike
+        ) > _critical(1)
         return count >= max(_FEWEST_FLAGS, max(_PART, usual) * n) and is_beyond_chance
 
     for (kind, name), count in tally.faults.most_common():
@@ -443,5 +459,4 @@ def table_findings(judgement: Judgement, table: Table, is_own: bool) -> tuple[No
             found += (
                 [x.about(f"In group {batch.groups[code]!r}") for x in own] if batch.groups else own
             )
-    n_reference = sum(part.model.fit.sizes[0] for part in batch.judging)
-    return in_order([*found, *row_findings(tally, judgement.level, n_reference)])
+    return in_order([*found, *row_findings(tally, judgement.level, judgement.model)])

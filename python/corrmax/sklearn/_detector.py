@@ -91,7 +91,7 @@ class CorrMaxDetector(OutlierMixin, TransformerMixin, BaseEstimator):  # type: i
     reference_ : Reference
         The fit. Its ``notes`` say which assumptions the training rows visibly break.
     offset_ : float
-        The score below which a row is an outlier: minus the limit of D².
+        The score below which a row is an outlier.
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of str

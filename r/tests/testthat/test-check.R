@@ -84,3 +84,20 @@ test_that("a label can be the suspect, and the values stay numbers", {
   expect_type(found$value, "double")
   expect_length(cm_check(flowers, covariates = NULL, cluster = NULL)$covariates, 0)
 })
+
+test_that("a delivery passes or fails, and a review is remembered", {
+  odd <- seq(1, 150, 2)
+  reference <- cm_reference_auto(iris[odd, ])
+  expect_true(cm_check(reference, iris[-odd, ])$passed)
+  result <- cm_check(reference, transform(iris[-odd, ], Petal.Width = 10 * Petal.Width))
+  expect_false(result$passed)
+  expect_equal(as.list(cm_findings(result)[1, c("kind", "variable", "fails")]), list(kind = "units", variable = "Petal.Width", fails = TRUE))
+
+  flowers <- transform(iris, bed = rep(1:15, each = 10), plant = rep(letters[1:10], 15))
+  flowers$Sepal.Width[7] <- 34
+  found <- cm_suspects(cm_check(flowers, key = c("bed", "plant")))
+  expect_equal(found$plant[which(found$value == 34)], "g")
+  again <- cm_check(flowers[150:1, ], key = c("bed", "plant"), reviewed = transform(found, decision = "accept"))
+  expect_false(34 %in% cm_suspects(again)$value)
+  expect_gte(again$n_accepted, 1)
+})

@@ -238,6 +238,8 @@ def form_options(form: str, arguments: argparse.Namespace) -> dict[str, Any]:
         raise ValueError("--unequal-cov is for two samples, from --group or a second file.")
     if form not in ("_two_sample", "_groups"):
         return given(arguments, "null")
+    if arguments.direction:
+        raise ValueError("--direction is for cases against a reference, and not for groups.")
     shared = given(arguments, "null", "equal_cov", "cluster", "in_order")
     if arguments.scales:
         shared["transform"] = _read_transform(arguments.scales) or {}

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ from corrmax._base.notes import Note
 from corrmax._frontends.shell.arguments import given, split_names
 from corrmax._frontends.shell.columns import leave_out_remarks, warn_of_identifiers
 from corrmax._io.formats import load
-from corrmax._io.options import Needs, Options, check_options
+from corrmax._io.options import Needs, NoRows, Options, check_options
 from corrmax._io.partitions import Partitions, files_in, is_among, of_parquet
 from corrmax._io.read import parse_table
 from corrmax._model.dependence import subject_column
@@ -24,11 +25,13 @@ from corrmax._tables.columns import find_levels, is_text
 from corrmax._tables.names import columns_called, find, match
 from corrmax._tables.reading import describe_lines, describe_rows, signed_columns
 from corrmax._tables.roles import identifiers_among
+from corrmax._tables.sources import Parts
 from corrmax._tables.table import (
     Table,
     columns_of,
     facing,
     file_of,
+    from_parts,
     label_heading,
     where,
     with_categories,
@@ -195,11 +198,14 @@ def key_names(arguments: argparse.Namespace) -> list[str]:
 
 
 def _read_part(options: Options, needs: Needs, path: str) -> Table:
-    return parse_table(load(path)[0], path, options, needs)
+    try:
+        return parse_table(load(path)[0], path, options, needs)
+    except NoRows:
+        return from_parts(Parts([], []), path)
 
 
 def read_parts(path: str, arguments: argparse.Namespace, is_first: bool = False) -> Partitions:
-    """A folder or a pattern. Its first text file settles the roles of the others' columns."""
+    """A folder or a pattern. Its largest text file settles the roles of the others' columns."""
     files = files_in(path)
     for target in filter(None, [arguments.output]):
         if is_among(target, path):
@@ -208,7 +214,7 @@ def read_parts(path: str, arguments: argparse.Namespace, is_first: bool = False)
             )
     if (parts := of_parquet(files)) is None:
         if is_first:
-            arguments.file, count = files[0], len(what_was_read(arguments))
+            arguments.file, count = max(files, key=os.path.getsize), len(what_was_read(arguments))
             read_data(
                 arguments,
                 _texts(arguments, "cluster") + _possible_names(_texts(arguments, "covariates")),

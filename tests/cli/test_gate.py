@@ -1,0 +1,67 @@
+"""A gate, a review and a folder, from the shell."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from tests.check.test_deliveries import people
+from tests.check.test_review import accept_all
+
+
+@pytest.fixture
+def table(shell, rng):
+    people(rng, 300).to_csv("usual.csv", index=False)
+    shell("fit usual.csv -o usual.json")
+    table = people(rng, 1200).assign(id=np.arange(1200) // 4, visit=np.arange(1200) % 4)
+    table.loc[1005, "pulse"] = 700
+    table.to_csv("new.csv", index=False)
+    return table
+
+
+def test_the_gate_fails_a_table_and_not_its_scattered_flags(shell, table):
+    assert shell("check usual.json new.csv --gate").status == 0
+    assert shell("check usual.json new.csv --flag-status 3").status == 3
+    for spoiled in (table.assign(pulse=np.nan), table.assign(pulse=0), table.assign(pulse="x")):
+        spoiled.to_csv("bad.csv", index=False)
+        assert shell("check usual.json bad.csv").status == 0
+        done = shell("check usual.json bad.csv --gate --format csv")
+        assert (done.status, done.err.count("corrmax: failed: pulse")) == (3, 1)
+    table.assign(pulse=np.nan).to_csv("bad.csv", index=False)
+    assert shell("check bad.csv --gate --flag-status 9").status == 9
+
+
+def test_a_review_is_never_written_over(shell, table):
+    shell("check usual.json new.csv --key id,visit -o one.xlsx")
+    accept_all("one.xlsx")
+    line = "check usual.json new.csv --key id,visit --reviewed one.xlsx"
+    assert shell(f"{line} --format json").json["n_flagged"] == 0
+    assert "in use" in shell(f"{line} -o one.xlsx --overwrite").err
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_a_folder_or_a_pattern_gives_one_files_verdicts(shell, table, suffix):
+    Path("parts").mkdir()
+    for k, rows in enumerate([*(table[a : a + 100] for a in range(0, 1200, 100)), table[:0]]):
+        getattr(rows, f"to_{suffix}")(f"parts/{k}.{suffix}", index=False)
+    Path("parts/_SUCCESS").touch()
+    whole = shell("check usual.json new.csv --key id,visit --format json").json
+    for path in ("parts", f"parts/*.{suffix}"):
+        found = shell(f"check usual.json {path} --key id,visit --format json").json
+        assert [x["case"] for x in found["suspects"]] == [x["case"] for x in whole["suspects"]]
+    done = shell("check parts --key id,visit -o verdicts.parquet --gate")
+    assert done.status == 0
+    assert "id=251, visit=1" in done.out
+    assert ("line 7 of" in done.out) == (suffix == "csv")
+    assert pd.read_parquet("verdicts.parquet").flagged[1005]
+    assert "would be taken for data" in shell("check parts -o parts/verdicts.parquet").err
+    assert "needs one table" in shell("check parts -o marked.xlsx").err
+    assert shell("fit parts -o parts.json").status == 0
+
+
+def test_one_files_verdicts_as_parquet_never_replace_data(shell, table):
+    for _ in range(2):
+        assert shell("check usual.json new.csv -o verdicts.parquet").status == 0
+    assert pd.read_parquet("verdicts.parquet").flagged[1005]
+    table.to_parquet("data.parquet")
+    assert "may be your own work" in shell("check usual.json new.csv -o data.parquet").err
