@@ -53,6 +53,7 @@ nav:
       - Check: check.md
       - columns.md
       - context.md
+      - deliveries.md
       - screening.md
   - Why is this case different?:
       - Tutorial: tutorials/patient.md

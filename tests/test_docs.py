@@ -46,6 +46,8 @@ def _folder_with_the_readmes_files(tmp_path, monkeypatch, genuine, forged):
     months[144:].to_csv("later.csv", index_label="time")
     for name, frame in {
         "survey": cm.datasets.load("self_reports").to_frame(),
+        "last_month": genuine[::2].to_frame(),
+        "tonight": genuine[1::2].to_frame(),
         "controls": genuine.to_frame(),
         "patient": forged[:1].to_frame(),
         "sites": genuine[:90].to_frame().assign(site=list("abc") * 30),

@@ -153,7 +153,7 @@ def fouled(rng):
     x = lfilter([1], [1, -0.5], rng.normal(size=(1500, 3)), axis=0)
     x[1100:1400, 1] *= 0.05
     hours = pd.date_range("2025-03-01", periods=1500, freq="h")
-    return pd.DataFrame(x + [14, 33, 8], hours, ["temp", "salinity", "ph"]).round(3)
+    return pd.DataFrame(np.add(x, [14, 33, 8]), hours, ["temp", "salinity", "ph"]).round(3)
 
 
 def test_a_damped_sensor_alarms_in_one_call_or_in_pieces(fouled):

@@ -77,8 +77,8 @@ def test_another_wrong_value_in_an_accepted_row_is_raised(weeks):
 def test_a_row_with_no_suspect_is_accepted_as_a_whole(rng, tmp_path):
     table = pd.DataFrame(rng.normal(size=(200, 12)).round(2)).add_prefix("v")
     table.iloc[7] = 4.0
-    table.index = [f"P{k}" for k in range(200)]
-    (result := cm.check(table)).to_excel(path := tmp_path / "1.xlsx")
+    table.index = pd.Index([f"P{k}" for k in range(200)], name="tag")
+    (result := cm.check(table, key="tag")).to_excel(path := tmp_path / "1.xlsx")
     assert result.flagged[7] > result.suspect[7].any()
     accept_all(path)
     assert not cm.check(table, reviewed=path).flagged.any()

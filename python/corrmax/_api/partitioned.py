@@ -112,7 +112,13 @@ class PartitionedResult(TableVerdict, Result, tag="partitioned"):
         return Page(self._title, lines, alarms, [*self._sentences, *rest], users_headings=True)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot how many suspect values each column has."""
+        """Plot how many suspect values each column has.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        """
         names, counts = np.unique(self._suspects["variable"].astype(str), return_counts=True)
         order = np.argsort(counts, kind="stable")[-_MOST_BARS:]
         ax = axes(ax, self._title, height=1.5 + 0.3 * len(order))

@@ -1,3 +1,3 @@
 """The release, which the build reads from here, and `make version` copies to R's package."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

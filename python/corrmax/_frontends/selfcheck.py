@@ -28,6 +28,17 @@ def _one_case(method: Literal["a", "b", "bc"], resampling: Literal["rows", "norm
     return result.confidence_interval()
 
 
+def _by_default(analysis: Callable[..., Any], **options: Any) -> ArrayLike:
+    """Fitted tails, and intervals that allow for them."""
+    result = analysis(load("banknotes", "genuine"), load("banknotes", "forged")[0], **options)
+    return [np.sum(result.confidence_interval()), np.log(result.pvalue)]
+
+
+def _groups() -> ArrayLike:
+    result = cm.partition_groups(load("athletes"), "group", auto=True, **_SHORT)
+    return [np.sum(result.confidence_interval(0.8)), result.pvalue]
+
+
 def _missing_values() -> ArrayLike:
     genuine = load("banknotes", "genuine")
     gaps = genuine.to_dict() | {"top": np.where(np.arange(100) % 7, genuine["top"], np.nan)}
@@ -111,9 +122,9 @@ def _dominance() -> ArrayLike:
     return [gains.min(axis=0), gains.max(axis=0)]
 
 
-def _ratio() -> ArrayLike:
+def _ratio(method: Literal["auto", "residual"]) -> ArrayLike:
     law = load("law_school")
-    result = cm.x_intercept(law["lsat"], law["gpa"], method="residual", **_SHORT)
+    result = cm.x_intercept(law["lsat"], law["gpa"], method=method, **_SHORT)
     return result.confidence_interval()
 
 
@@ -131,6 +142,12 @@ CHECKS: dict[str, tuple[Callable[[], ArrayLike], tuple[float, float]]] = {
     "partition": (lambda: _one_case("a", "rows"), (21.5085291648754, 75.9782838110221)),
     "nested partition": (lambda: _one_case("b", "rows"), (19.5997289972439, 79.3697345615788)),
     "normal partition": (lambda: _one_case("bc", "normal"), (26.6623352792756, 75.4541078908807)),
+    "default partition": (
+        lambda: _by_default(cm.partition, **_SHORT),
+        (107.535426921796, -7.40563096050368),
+    ),
+    "default distance": (lambda: _by_default(cm.distance), (12.7873013033825, -7.40563096050368)),
+    "groups": (_groups, (14.8852008531206, 2.65370477981832e-81)),
     "missing values": (_missing_values, (28.8644530123815, 86.0321106111685)),
     "distance": (_distance, (5.89774943679363, 7.90912862646246)),
     "many variables": (_many_variables, (0.157721645129058, 40.8071620352177)),
@@ -145,7 +162,8 @@ CHECKS: dict[str, tuple[Callable[[], ArrayLike], tuple[float, float]]] = {
     "relative weights": (lambda: _importance("rw"), (0.615726415683702, 1.23288477442063)),
     "logistic": (_logistic, (0.307510172674878, 0.784615145417336)),
     "dominance": (_dominance, (0.113359447558921, 2.65030768581018)),
-    "ratio": (_ratio, (-575.979301654767, 122.407590231246)),
+    "default ratio": (lambda: _ratio("auto"), (-739.621537631151, 133.374448590817)),
+    "ratio": (lambda: _ratio("residual"), (-575.979301654767, 122.407590231246)),
     "reading": (_reading, (7.25, 12.630456789012346)),
 }
 

@@ -134,11 +134,11 @@ def _add_list(book: Any, title: str, headings: Sequence[str], rows: Sequence[Row
 
 
 def _add_suspects(book: Any, judgement: Judgement, whole: Table, rows: list[Row]) -> None:
-    """With the rows that have no suspect, and what was accepted before, for the next review."""
+    """For a review, also the rows that have no suspect, and what was accepted before."""
     batch = judgement.batch
     keys = key_headings(() if batch.key is None else batch.key.names)
     for case in np.flatnonzero(judgement.flagged).tolist():
-        if case not in judgement.suspects:
+        if case not in judgement.suspects and (keys or batch.review):
             one = judgement.take([case])
             row: Row = {
                 "case": one.labels[0],
