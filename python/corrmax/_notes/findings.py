@@ -45,7 +45,7 @@ _LEVEL = 0.003  # of each kind of test, over all the columns
 _PART = 0.1  # of the rows, which makes a fault the table's
 _PILED = 0.25  # likewise, of one value in place of others
 _SHIFT, _COMPONENT = 0.5, 1.0  # SDs, alone and given the other variables
-_FACTOR, _NARROWER = 1.5, 2.5
+_FACTOR, _WIDER, _NARROWER = 1.8, 1.5, 2.5
 _SEARCHED = 2000  # flagged rows, whose suspects stand for those of all
 _KEPT = 0.5  # of a correlation
 _FEWEST_FLAGS, _MANY_TIMES = 8, 5  # the flags that chance would give
@@ -75,8 +75,7 @@ def _sampled(part: float, sample: Sample) -> str:
 
 
 def _times(log_factor: float) -> str:
-    factor = significant(math.exp(min(abs(log_factor), 700)), 2)
-    return f"{factor:,.10g} times as {'large' if log_factor > 0 else 'small'}"
+    return f"{significant(math.exp(np.clip(log_factor, -700, 700)), 2):,.10g} times as large"
 
 
 def _deviate(old: float, n_old: float, new: float, n_new: float) -> float:
@@ -256,7 +255,7 @@ class _Comparison:
 
     def spread(self, name: str) -> Iterator[Note]:
         change, evidence = self.change(name, 1)
-        if abs(evidence) > 1 and not -math.log(_NARROWER) < change < math.log(_FACTOR):
+        if abs(evidence) > 1 and not -math.log(_NARROWER) < change < math.log(_WIDER):
             text = "The spread of {variable} is {ratio:.2g} times the reference's."
             yield _finding("spread", name, text, ratio=math.exp(change), size=abs(change))
 
