@@ -31,6 +31,7 @@ _MOST_CATEGORIES, _ROWS_PER_COLUMN = 4, 5
 _MOST_CODES = 6  # different numbers, in a column that may hold categories
 _MATTERS = 0.2  # Pillai's trace, less what chance gives
 _LEVEL = 0.01
+_LEAST = 1e-12  # a variance that is more than rounding error
 _CLIP = 3.0  # SDs
 _SETTLED = 0.9  # of a variable's values on their level's median leave it nothing to be judged by
 _ALIKE = 0.5  # a correlation within subjects, on average over the variables
@@ -57,19 +58,18 @@ def _less(design: Floats, columns: Floats) -> Floats:
     return residual_maker(design, ~gaps)(np.where(gaps, 0, columns))
 
 
-def _effect(scores: Floats, design: Floats, marks: Floats, units: Integers, level: float) -> float:
-    """Pillai's trace for the `marks`, less what chance gives. 0 if that cannot matter."""
+def _effect(x: Floats, left: Floats, spare: int, units: Integers, level: float) -> float:
+    """Pillai's trace for the orthonormal x, less what chance gives. 0 if that cannot matter."""
     from scipy.special import chdtri
 
-    x, y = (orthonormal(_less(design, own), 1e-12 * len(own)) for own in (marks, scores))
-    y = y[:, : len(y) // _ROWS_PER_COLUMN]
-    if x.shape[1] < marks.shape[1] or (trace := np.square(x.T @ y).sum()) < _MATTERS:
+    y = orthonormal(left, _LEAST * len(left))[:, : len(left) // _ROWS_PER_COLUMN]
+    if (trace := np.square(x.T @ y).sum()) < _MATTERS:
         return 0.0
     residuals = y - x @ (x.T @ y)
     # Rows that are alike count for less, by the ratio of a sandwich variance to the plain one.
     by_unit = [np.bincount(units, a * b) for a in x.T for b in residuals.T[:MOST_LEVELS]]
     plain = np.square(x).sum(axis=1) @ np.square(residuals[:, :MOST_LEVELS]).sum(axis=1)
-    n = (len(y) - design.shape[1]) / max(np.square(by_unit).sum() / max(plain, 1e-12), 1)
+    n = spare / max(np.square(by_unit).sum() / max(plain, 1e-12), 1)
     degrees = x.shape[1] * y.shape[1]
     return float(trace - degrees / n) if n * trace > chdtri(degrees, level) else 0.0
 
@@ -87,8 +87,8 @@ def _common_levels(table: Table, name: str, clusters: Integers | None) -> tuple[
         common = [k for k in common if len(np.unique(clusters[codes == k])) >= _FEWEST_SUBJECTS]
     place = {level: k for k, level in enumerate(declared_levels(table[name]) or ())}
     common.sort(key=lambda k: (place.get(labels[k], 0), labels[k]))
-    marks = np.equal.outer(codes, common)
-    return [labels[k] for k in common], np.where(np.isin(codes, common)[:, None], marks, np.nan)
+    marks = np.equal.outer(common, codes)
+    return [labels[k] for k in common], np.where(marks.any(axis=0), marks, np.nan).T
 
 
 def _can_be_fitted(values: Floats, marks: Floats) -> bool:
@@ -151,16 +151,19 @@ def with_categories(
     units, level = np.arange(len(some)) if units is None else units[some], _LEVEL / len(offered)
 
     def effect(name: str) -> float:
-        both = np.hstack([design, offered[name].marks[:, 1:]])
+        both = np.vstack([design.T, offered[name].marks.T[1:]]).T
         known = ~np.isnan(both).any(axis=1)
-        (both, y), width = (both[known], scores[known]), design.shape[1]
+        (both, y), width = (x.T.compress(known, axis=1).T for x in (both, scores)), design.shape[1]
         is_roomy = len(y) >= max(_FEWEST_ROWS * both.shape[1], 3 * (y.shape[1] + both.shape[1]))
         if known.mean() < 1 - _MOST_UNKNOWN or not (is_roomy or (not chosen and both.shape[1] < 4)):
             return 0.0
         sizes = np.abs(_less(both, y))
         sizes = np.where(np.isnan(y), np.nan, np.minimum(sizes, _CLIP * sizes.mean(axis=0)))
-        parts = both[:, :width], both[:, width:], units[known], level
-        return max(_effect(y, *parts), _effect(sizes, *parts))
+        left = _less(both[:, :width], np.vstack([y.T, sizes.T, both.T[width:]]).T)
+        *of_each, marks = np.split(left, [y.shape[1], 2 * y.shape[1]], axis=1)
+        if (x := orthonormal(marks, _LEAST * len(y))).shape != marks.shape:
+            return 0.0
+        return max(_effect(x, own, len(y) - width, units[known], level) for own in of_each)
 
     while len(chosen) < _MOST_CATEGORIES:
         effects = {name: round(effect(name), 9) for name in sorted(offered) if name not in chosen}
