@@ -6,7 +6,7 @@ The likelihood is Student's, so that a few far values do not pass for a changing
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -244,10 +244,11 @@ class Curves(Step):
     def _points(self, covariates: Floats) -> Iterator[tuple[int, Curve, Point]]:
         covariates = (covariates - self.origin) / self.unit
         columns = cache(lambda term: np.asfortranarray(term.columns(covariates)))
+        shared = lru_cache(3)(partial(design, covariates=covariates, columns=columns))
         for j, curve in enumerate(self.curves):
             if curve is not None:
-                designs = (design(curve.terms, covariates, x, columns) for x in (False, True))
-                yield j, curve, curve.at(*designs)
+                of_mean = shared(tuple(x for x in curve.terms if not x.is_spread), is_spread=False)
+                yield j, curve, curve.at(of_mean, shared(curve.terms, is_spread=True))
 
     def _at(self, values: Floats, is_own: bool = False) -> tuple[Floats, Floats]:
         """The means, and the SDs of residuals from them.

@@ -77,7 +77,7 @@ def design(
     own = [term for term in terms if term.is_spread == is_spread]
     found = [columns(term) if columns else term.columns(covariates) for term in own]
     blocks = [np.ones((len(covariates), 1)), *([] if is_spread else [covariates]), *found]
-    return np.vstack([block.T for block in blocks]).T
+    return np.concatenate([block.T for block in blocks]).T
 
 
 class Space:
