@@ -1,5 +1,6 @@
 """What real tables need: a check, gaps, many variables, curves and a stream. Each is printed."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -8,6 +9,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from sklearn.covariance import EmpiricalCovariance, LedoitWolf
@@ -64,6 +66,48 @@ def _beside_forest(job: str, call: Callable[[Floats], object], x: Floats, at_mos
     _judge(job, partial(call, x), "`IsolationForest`", theirs, at_most)
 
 
+def _long_checks() -> None:
+    for n, p in ((80_000, 24), (600_000, 8)):
+        result = cm.check(x := with_errors(n, p))
+        assert result.flagged[::100].all()
+        assert 0.005 < np.delete(result.flagged, np.s_[::100]).mean() < 0.015
+        _beside_forest(f"A check of {n:,} x {p}", lambda x: str(cm.check(x)), x, 0.5)
+        setup = f"from benchmarks.untidy import *; check(with_errors(400, 9)); x = with_errors({n}, {p})"
+        extra = extra_memory(setup, "str(cm.check(x))")
+        report(
+            "Its memory", f"{extra / 1e6:.0f} MB", "The table's size", extra / x.nbytes, at_most=4
+        )
+
+
+def _new_rows() -> None:
+    x, cases = np.split(made_up(302_000, 14, 0)[0], [2000])
+    reference, theirs = cm.Reference.auto(x, covariance="classical"), EmpiricalCovariance().fit(x)
+    squared = cm.screen(reference, cases).squared_distance
+    assert np.allclose(squared, theirs.mahalanobis(cases) * (len(x) - 1) / len(x))
+    reference = cm.Reference.auto(x)
+    _judge(
+        "300,000 new rows of 14 against `Reference.auto`",
+        lambda: str(cm.screen(reference, cases)),
+        "scikit-learn's `mahalanobis`",
+        partial(theirs.mahalanobis, cases),
+        2,
+    )
+
+
+def _threads() -> None:
+    x = with_errors(1_000_000, 14)
+
+    def on(workers: int) -> Floats:
+        with mock.patch.dict(os.environ, CORRMAX_WORKERS=str(workers)):
+            str(result := cm.check(x))
+            return result.pvalue
+
+    assert np.array_equal(on(1), on(2))
+    two, one = best_times(partial(on, 2), partial(on, 1))
+    job, peer = "A check of 1,000,000 x 14 on two threads", "One thread, as our time over it"
+    report(job, two, peer, two / one, at_most=0.67)
+
+
 def _shrunk() -> None:
     x, cases = made_up(300, 1000, 20)
     _judge(
@@ -116,7 +160,7 @@ def _stream() -> None:
 
 
 def _growth(name: str, call: str, make: str, n: int, p: int) -> None:
-    """A long table does not fit in cache, so each row may cost half as much again."""
+    """A long table does not fit in cache, so each row may cost a fifth more."""
     tables = [globals()[make](rows, p) for rows in (n, 10 * n)]
     small, large = best_times(*(partial(globals()[call], table) for table in tables), rounds=2)
     less, more = (
@@ -124,7 +168,7 @@ def _growth(name: str, call: str, make: str, n: int, p: int) -> None:
         for rows in (n, 10 * n)
     )
     job, peer = f"{name}, ten times the rows", f"{n:,} rows"
-    report(f"{job}: time", large, peer, large / small, at_most=15)
+    report(f"{job}: time", large, peer, large / small, at_most=12)
     report(f"{job}: memory", f"{more / 1e6:.0f} MB", peer, more / less, at_most=11)
 
 
@@ -136,6 +180,9 @@ def run() -> None:
     _beside_forest("A check of 400 x 9", check, small, 0.5)
     _beside_forest("A check of 100,000 x 30, with suspects", check, large, 1)
     _beside_forest("Own rows of 20,000 x 20, with gaps", own_rows, with_gaps(20_000, 20), 3)
+    _long_checks()
+    _new_rows()
+    _threads()
     _shrunk()
     _curves()
     _stream()

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from corrmax._model.conditionals import cell_squares
 from corrmax._model.estimator import Estimator
 from corrmax._model.left_out import LeftOut
-from corrmax._model.tails import fit_tail, least_pvalues
+from corrmax._model.scales import Scale, on_scales
+from corrmax._model.tails import fit_tail, pvalues_of_any
 from corrmax._numerics.scaling import GapError, column_major, standardise
 from corrmax._numerics.thinning import evenly
 
@@ -85,9 +86,8 @@ def test_the_least_pvalue_of_a_row_is_found_whichever_value_has_it(rng, n, p):
     squares[1:5] = np.array([0, 1e300, np.inf, np.nan])[: n - 1, None]
     logs = np.log(np.maximum(squares, 1e-300))
     heights = [np.interp(x, *tail.table(1)) for x, tail in zip(logs.T, tails, strict=True)]
-    least, count = least_pvalues(tails, squares)
-    assert_allclose(least, np.exp(-np.exp(np.fmax.reduce(heights))), 1e-10)
-    assert_array_equal(count, (~np.isnan(squares)).sum(axis=1))
+    least, count = np.exp(-np.exp(np.fmax.reduce(heights))), (~np.isnan(squares)).sum(axis=1)
+    assert_allclose(pvalues_of_any(tails, squares), -np.expm1(count * np.log1p(-least)), 1e-10)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -99,3 +99,19 @@ def test_the_rows_that_stand_for_a_table_lie_at_even_ranks(rng, layout, n, most)
     order = np.argsort((heights / heights.mean(axis=0)).sum(axis=1))
     ranks = ((np.arange(most) + 0.5) * (n / most)).astype(int)
     assert_array_equal(evenly(LAYOUTS[layout](x), most), order[ranks])
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_scale_takes_any_number(rng, layout):
+    x = np.append(rng.standard_cauchy(4200), [0.5, 2.5, 1e200, -1e200, np.inf, -np.inf, np.nan])
+    u = np.clip((x - 0.5) / 2, -1e300, 1e300)
+    curved, straight, inside = np.maximum(u, 1), np.minimum(u - 1, 0), np.clip(u, 0.002, 0.998)
+    plain = {
+        "plain": x,
+        "sqrt": 2 * (np.sqrt(curved) - 1) + straight,
+        "log": np.log(curved) + straight,
+        "asinh": np.arcsinh(u),
+        "logit": np.log(inside / (1 - inside)) + (u - inside) / (0.002 * 0.998),
+    }
+    found = on_scales(LAYOUTS[layout](np.tile(x, (6, 1)).T), [Scale(k, 0.5, 2) for k in plain])
+    assert_allclose(found.T, [*plain.values(), x], 1e-14, 1e-15)

@@ -136,3 +136,18 @@ def test_an_interrupt_leaves_the_later_pieces_undone(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         threads.each(work, range(5000), 10**6, "Working")
     assert len(begun) < 5000
+
+
+def test_a_check_that_lasts_shows_its_progress(rng, monkeypatch, capsys):
+    monkeypatch.setattr("corrmax._base.progress._DELAY_SECONDS", 0)
+    monkeypatch.setattr("corrmax._base.progress._someone_is_watching", lambda: True)
+    cm.check(rng.normal(size=(50, 3)))
+    assert "Fitting:" in capsys.readouterr().err
+
+
+def test_a_long_check_does_not_depend_on_the_threads(rng, monkeypatch):
+    x, found = np.exp(rng.normal(size=(70_000, 4)) + rng.normal(size=(70_000, 1))), []
+    for workers in ("1", "3"):
+        monkeypatch.setenv("CORRMAX_WORKERS", workers)
+        found.append([cm.check(x).pvalue, cm.screen(cm.Reference.auto(x[:300]), x + 1e-3).pvalue])
+    assert_array_equal(*found)

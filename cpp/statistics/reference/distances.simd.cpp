@@ -138,12 +138,13 @@ struct CellSquares {
       const Pack gain = select(is_inside, nu * (nu + 1.0) * update * update, 1.0);
       const Pack noise = nu / c, spare = nu - double(p - 1);
       for (Index j = 0; j < p; ++j) {
-        const Pack square = gradient[j] * gradient[j];
-        const Pack alone = gain * square / (precision[j * p + j] + update * square);
-        const Pack rest = max(0.0, growth * squared - alone);
+        // The value adds alone / diagonal to D², and the others the rest.
+        const Pack square = gradient[j] * gradient[j], alone = gain * square;
+        const Pack diagonal = precision[j * p + j] + update * square;
+        const Pack rest = max(0.0, growth * squared * diagonal - alone);
         double* target = output + j * rows.grid.n + first;
         __builtin_prefetch(target + 4 * kLanes, 1);
-        store_first(target, alone * spare / (noise + rest), piece.last - first);
+        store_first(target, alone * spare / (noise * diagonal + rest), piece.last - first);
       }
     }
   }

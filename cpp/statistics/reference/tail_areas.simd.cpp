@@ -2,7 +2,7 @@
 //
 // The rows are a Grid, and NaN is passed over. The arguments knots and curves have a row for each
 // column: log x, and log(-log p) there, which is straight between the knots and level beyond them.
-// Values: a row of the least areas, and one of how many statistics were present.
+// Values: one row, with Šidák's chance that any of so many areas is as small as the least.
 #include <algorithm>
 #include <limits>
 
@@ -17,13 +17,19 @@ namespace {
 constexpr double kTiny = 1e-300, kHuge = 1e300;
 constexpr Index kBlock = 256;  // rows whose look-ups are made together, so that they overlap
 
-// The last of `size` rising entries that x reaches, or the first.
-CORRMAX_INLINE Index last_reached(const double* entries, Index size, double x) {
-  Index low = 0;
-  for (Index half = size / 2; half > 0; size -= half, half = size / 2) {
-    low += entries[low + half] <= x ? half : 0;
+constexpr double kLowest = -2, kHighest = 7;  // of log(-log p), for nearly every row's least p
+constexpr Index kMostFloors = 512;
+
+// 1 - (1 - area)^count by squaring, which keeps the digits of a small area.
+CORRMAX_INLINE Pack any_of(const Pack& area, Pack count, Index most) {
+  Pack chance = 0.0;
+  for (Index bit = Index(1) << (63 - __builtin_clzll(most)); bit > 0; bit /= 2) {
+    const Mask is_set = count >= double(bit);
+    chance *= 2.0 - chance;
+    chance = select(is_set, chance + area * (1.0 - chance), chance);
+    count -= select(is_set, double(bit), 0.0);
   }
-  return low;
+  return chance;
 }
 
 // Statistics that wait to be looked up, with their rows in the block and their columns.
@@ -44,15 +50,21 @@ struct TailAreas {
   const double *knots, *curves;
   const Index size;
   double* output;
-  // A statistic below floors[k] stays, in any column, under knot k of the first column's curve.
+  // Below floors[k], a statistic of any column stays under the height kLowest + k / per_height.
   std::vector<double> floors = {};
+  double per_height = 0;
 
   void find_floors() {
-    floors.assign(size, kHuge);
+    floors.assign(std::min(kMostFloors, grid.n / 16 + 1), kHuge);
+    per_height = double(floors.size()) / (kHighest - kLowest);
     for (Index j = 0; j < grid.m; ++j) {
-      for (Index k = 0, under = 0; k < size; ++k) {
-        while (under < size && curves[j * size + under] <= curves[k]) ++under;
-        floors[k] = std::min(floors[k], under ? knots[j * size + under - 1] : -kHuge);
+      const double *x = knots + j * size, *y = curves + j * size;
+      for (Index k = 0, i = 0; k < Index(floors.size()); ++k) {
+        const double height = kLowest + double(k) / per_height;
+        while (i < size && y[i] <= height) ++i;
+        if (i == size) break;
+        const double back = i ? (x[i] - x[i - 1]) * (y[i] - height) / (y[i] - y[i - 1]) : kHuge;
+        floors[k] = std::min(floors[k], x[i] - back);
       }
     }
     for (double& floor : floors) floor = std::exp(floor);
@@ -81,7 +93,7 @@ struct TailAreas {
 
   // Few of a row's statistics could beat its largest, so only those are looked up after it.
   void run_block(Index start, Index n_rows, Pack* x) const {
-    double heights[kBlock], leaders[kBlock], bars[kBlock];
+    double heights[kBlock], leaders[kBlock], counts[kBlock], bars[kBlock];
     Waiting waiting;
     std::fill_n(heights, kBlock, -kHuge);
     for (Index first = 0; first < n_rows; first += kLanes) {
@@ -94,7 +106,7 @@ struct TailAreas {
         count += select(own[j] <= own[j], 1.0, 0.0);
       }
       store(leaders + first, leader);
-      store_first(output + grid.n + start + first, count, n_rows - first);
+      store(counts + first, count);
       for (int lane = 0; lane < kLanes; ++lane) {
         waiting.add(largest[lane], first + lane, Index(leader[lane]));
       }
@@ -102,7 +114,8 @@ struct TailAreas {
     const Index n_padded = waiting.count;
     look_up(waiting, heights);
     for (Index i = 0; i < n_padded && grid.m > 1; ++i) {
-      bars[i] = heights[i] < curves[0] ? 0 : floors[last_reached(curves, size, heights[i])];
+      const double place = (heights[i] - kLowest) * per_height;
+      bars[i] = place >= 0 ? floors[size_t(std::min(place, double(floors.size() - 1)))] : 0;
     }
     for (Index first = 0; first < n_rows && grid.m > 1; first += kLanes) {
       const Pack bar = load(bars + first), leader = load(leaders + first);
@@ -117,10 +130,11 @@ struct TailAreas {
     }
     look_up(waiting, heights);
     for (Index first = 0; first < n_rows; first += kLanes) {
-      const Mask is_known = load_first(output + grid.n + start + first, n_rows - first) > 0.0;
-      const Pack area = exp(-exp(load(heights + first)));
+      const Pack count = load(counts + first);
+      const Pack chance = any_of(exp(-exp(load(heights + first))), count, grid.m);
       store_first(output + start + first,
-                  select(is_known, area, std::numeric_limits<double>::quiet_NaN()), n_rows - first);
+                  select(count > 0.0, chance, std::numeric_limits<double>::quiet_NaN()),
+                  n_rows - first);
     }
   }
 
@@ -139,7 +153,7 @@ Output tail_areas(const Job& job, const Arguments& arguments, Control& control) 
   require(size > 1 && Index(knots.size()) == size * grid.m && curves.size() == knots.size(),
           "each column needs a curve");
   Output output;
-  output.values = Matrix(2, grid.n);
+  output.values = Matrix(1, grid.n);
   TailAreas task{grid, knots.data(), curves.data(), size, output.values.data.get()};
   if (grid.m > 1) task.find_floors();
   run_pieces(grid, job, control, task);

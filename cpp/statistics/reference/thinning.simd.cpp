@@ -60,9 +60,9 @@ struct Heights {
   }
 };
 
-std::vector<double> find_keys(const Grid& grid, const Job& job, Control& control) {
+void find_keys(const Grid& grid, const Job& job, Control& control, double* keys) {
   const Index m = grid.m, n_pieces = grid.n_pieces();
-  std::vector<double> by_piece(2 * n_pieces * m), low(m, kLargest), weights(m), keys(grid.n);
+  std::vector<double> by_piece(2 * n_pieces * m), low(m, kLargest), weights(m);
   run_pieces(grid, job, control, Ends{grid, by_piece.data()});
   for (Index j = 0; j < m; ++j) {
     double high = -kLargest;
@@ -72,7 +72,7 @@ std::vector<double> find_keys(const Grid& grid, const Job& job, Control& control
     }
     weights[j] = high > low[j] ? std::min(1 / (high - low[j]), kLargest) : 0;
   }
-  const Heights heights{grid, low.data(), weights.data(), by_piece.data(), keys.data()};
+  const Heights heights{grid, low.data(), weights.data(), by_piece.data(), keys};
   run_pieces(grid, job, control, heights);
   for (Index j = 0; j < m; ++j) {
     double sum = 0;
@@ -80,7 +80,10 @@ std::vector<double> find_keys(const Grid& grid, const Job& job, Control& control
     if (sum > 0) weights[j] = std::min(weights[j] / sum * double(grid.n), kLargest);
   }
   run_pieces(grid, job, control, heights);
-  return keys;
+}
+
+CORRMAX_INLINE Index bucket_of(double place, Index last) {
+  return Index(std::min(double(last), place));
 }
 
 // The keys are counted in buckets, and only the buckets that hold a wanted rank are sorted.
@@ -88,14 +91,14 @@ Output even_rows(const Job& job, const Arguments& arguments, Control& control) {
   const Grid grid(job, arguments);
   const Index n = grid.n, count = Index(arguments.number("count"));
   require(count > 0 && count <= n && n <= UINT32_MAX, "count is out of range");
-  const std::vector<double> keys = find_keys(grid, job, control);
+  const Matrix all_keys(1, n);
+  const double* keys = all_keys.data.get();
+  find_keys(grid, job, control, all_keys.data.get());
   // The keys' mean is at most m, so most lie below twice that.
   const Index n_buckets = n / kRowsPerBucket + 1;
   const double per_key = double(n_buckets) / double(2 * grid.m);
-  std::vector<uint32_t> buckets(n), sizes(n_buckets + 1);
-  for (Index row = 0; row < n; ++row) {
-    ++sizes[buckets[row] = uint32_t(std::min(double(n_buckets), keys[row] * per_key))];
-  }
+  std::vector<uint32_t> sizes(n_buckets + 1);
+  for (Index row = 0; row < n; ++row) ++sizes[bucket_of(keys[row] * per_key, n_buckets)];
 
   std::vector<Index> ranks(count), starts{0};  // among the rows of the wanted buckets
   std::vector<uint32_t> slots(n_buckets + 1);  // each wanted bucket's place in starts, from 1
@@ -111,7 +114,8 @@ Output even_rows(const Job& job, const Arguments& arguments, Control& control) {
   std::vector<std::pair<double, Index>> wanted(starts.back());
   std::vector<Index> next = starts;
   for (Index row = 0; row < n; ++row) {
-    if (const uint32_t slot = slots[buckets[row]]) wanted[next[slot - 1]++] = {keys[row], row};
+    const uint32_t slot = slots[bucket_of(keys[row] * per_key, n_buckets)];
+    if (slot) wanted[next[slot - 1]++] = {keys[row], row};
   }
   for (size_t slot = 1; slot < starts.size(); ++slot) {
     std::sort(wanted.begin() + starts[slot - 1], wanted.begin() + starts[slot]);

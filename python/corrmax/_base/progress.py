@@ -11,6 +11,7 @@ from corrmax._base.messages import counted
 Progress: TypeAlias = Callable[[float], None]  # takes the fraction that is done
 
 FEWER_RESAMPLES = "To shorten it, lower n_resamples, or use fewer variables or cases."
+FEWER_ROWS = "To shorten it, use fewer rows or variables."
 
 _DELAY_SECONDS = 1.0
 _TIMED_SECONDS = 3.0  # from which the pace is trusted

@@ -5,7 +5,7 @@ from contextvars import copy_context
 from typing import TypeVar
 
 from corrmax._base import checks
-from corrmax._base.progress import progress_bar
+from corrmax._base.progress import FEWER_ROWS, progress_bar
 
 _Piece = TypeVar("_Piece")
 _Found = TypeVar("_Found")
@@ -25,7 +25,7 @@ def each(
 ) -> list[_Found]:
     """In order, with progress. `size` is the number of values that a piece works on."""
     workers = min(checks.workers(None), len(pieces)) if size >= _THREADED_VALUES else 1
-    with progress_bar(None, label, "To shorten it, use fewer rows or variables.") as report:
+    with progress_bar(None, label, FEWER_ROWS) as report:
 
         def collected(found: Iterator[_Found]) -> list[_Found]:
             done = []

@@ -229,13 +229,25 @@ class Cases(Frozen):
     @cached_property
     def pvalues_alone(self) -> Floats:
         """Whatever the neighbouring rows are."""
-        layout, null = self.model.layout, self.null
+        null = self.null
         if (own := self.departures) is not None:
             pvalues = null.pvalue(own.squared, self.law, self.observed)
             return null.with_cells(pvalues, lambda: own.cell_squares)
-        covariates = self.given[:, len(layout.names) : len(layout.columns)]
         pvalues = null.pvalue(*self.measures)
-        return null.with_cells(pvalues, lambda: null.evened(self.cell_squares(), covariates))
+        return self._with_cells(pvalues) if null.tests_cells and len(self) else pvalues
+
+    def _covariates(self, rows: Integers | slice) -> Floats:
+        return self.given[rows, self.model.fit.p : len(self.model.layout.columns)]
+
+    def _with_cells(self, pvalues: Floats) -> Floats:
+        null, law, found = self.null, self.law, np.empty(len(self))
+
+        def fill(rows: Integers | slice, fit: Fit) -> None:
+            squares = cell_squares_under(fit, self.values(rows), law.take(rows))
+            found[rows] = null.with_values(pvalues[rows], squares, self._covariates(rows))
+
+        self._each_block(fill)
+        return found
 
     @cached_property
     def beyond(self) -> Booleans:
@@ -309,16 +321,6 @@ class Cases(Frozen):
         for places, fit in self.fits(rows):
             for each in conditionals(fit, self.values(rows[places])):
                 yield each._replace(places=places[each.places])
-
-    def cell_squares(self) -> Floats:
-        squares, law = np.empty((len(self), self.model.fit.p), order="F"), self.law
-
-        def fill(rows: Integers | slice, fit: Fit) -> None:
-            squares[rows] = cell_squares_under(fit, self.values(rows), law.take(rows))
-
-        if len(self):
-            self._each_block(fill)
-        return squares
 
     def reason(self, row: int) -> Note:
         """Why a case was not judged, or what it was judged without."""

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from corrmax._base.dialect import automatic
 from corrmax._base.frozen import freeze, with_cached
@@ -74,20 +75,24 @@ class OwnRows(Cases):
         """The places in `rows` of the usable ones, and their places among all that are usable."""
         usable = self.model.rows.usable
         places = np.flatnonzero(usable[rows])
-        return places, np.searchsorted(np.flatnonzero(usable), rows[places])
+        return places, rows[places] - np.searchsorted(np.flatnonzero(~usable), rows[places])
 
     @cached_property
     def measures(self) -> Measures:
         usable, left_out, p = self.model.rows.usable, self._left_out, self.model.fit.p
         (squared, law), observed = left_out.distances(), None
         if self.model.recipe.nan_policy != "raise":
-            observed = np.zeros((len(usable), p), dtype=bool)
-            observed[usable] = ~np.isnan(left_out.values[:, :p])
+            observed = self._of_all(~np.isnan(left_out.values[:, :p]), False)
         if not usable.all():
-            squared, judged = np.full(len(usable), np.nan), squared
-            squared[usable] = judged
             law = Law.gather(len(usable), [(np.flatnonzero(usable), law)])
-        return freeze(Measures(squared, law, observed))
+        return freeze(Measures(self._of_all(squared, np.nan), law, observed))
+
+    def _of_all(self, of_usable: NDArray[Any], blank: float) -> NDArray[Any]:
+        if (usable := self.model.rows.usable).all():
+            return of_usable
+        found = np.full((len(usable), *of_usable.shape[1:]), blank, of_usable.dtype, order="F")
+        found[usable] = of_usable
+        return found
 
     @cached_property
     def beyond(self) -> Booleans:
@@ -115,11 +120,10 @@ class OwnRows(Cases):
             yield block._replace(places=places[block.places])
 
     def cell_squares(self) -> Floats:
-        if self.model.rows.usable.all():
-            return self._left_out.cell_squares
-        squares = np.full((len(self), self.model.fit.p), np.nan, order="F")
-        squares[self.model.rows.usable] = self._left_out.cell_squares
-        return squares
+        return self._of_all(self._left_out.cell_squares, np.nan)
+
+    def _with_cells(self, pvalues: Floats) -> Floats:
+        return self.null.with_values(pvalues, self.cell_squares(), self._covariates(slice(None)))
 
     def reason(self, row: int) -> Note:
         if not ((usable := self.model.rows.usable)[row] and np.isnan(self.squared[row])):
@@ -196,10 +200,11 @@ class WithMembers(Cases):
         for part, taken, some in ((self._as_new, new, rows[new]), (self._own, places, own)):
             yield from (x._replace(places=taken[x.places]) for x in part.conditionals(some))
 
-    def cell_squares(self) -> Floats:
-        (_, places, own), squares = self._split(np.arange(len(self))), self._as_new.cell_squares()
-        squares[places] = self._own.cell_squares()[own]
-        return squares
+    def _with_cells(self, pvalues: Floats) -> Floats:
+        (_, places, own), found = self._split(np.arange(len(self))), super()._with_cells(pvalues)
+        squares = self._own.cell_squares()[own]
+        found[places] = self.null.with_values(pvalues[places], squares, self._covariates(places))
+        return found
 
 
 def leaving_members_out(cases: Cases) -> Cases:

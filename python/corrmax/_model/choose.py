@@ -14,6 +14,7 @@ from corrmax._base import threads
 from corrmax._base.dialect import first_position, option, option_name
 from corrmax._base.frozen import with_cached
 from corrmax._base.messages import CannotFit, joined, listing
+from corrmax._base.progress import Progress
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.bounds import Bounds, bounds_of, heap_of, limits_of, within_reach
 from corrmax._model.censoring import filled_rows, read_to_limits, with_limits
@@ -78,13 +79,19 @@ def _measurements(
     excluded = {table.names[j] for j in locate(options.exclude, table.names, "exclude")}
     asked = {table.names[j] for j in locate(options.columns, table.names, "columns")}
     is_lenient, left_out, missing_codes, parsed = options.nan_policy != "raise", [], [], {}
-    roles: dict[str, Role] = {}
-    for j, (name, column) in enumerate(columns_of(table).items()):
-        if name in (*layout.covariates, layout.cluster):
-            continue
-        if name in excluded or (asked and name not in asked):
+    roles, columns = dict[str, Role](), columns_of(table)
+    names = [name for name in table.names if name not in (*layout.covariates, layout.cluster)]
+    wanted = [name for name in names if name not in excluded and (name in asked or not asked)]
+
+    def find(name: str) -> Role:
+        return role_of(name, columns[name], name == table.names[0], is_lenient)
+
+    size = len(table) // 16  # a glance settles most questions
+    found = dict(zip(wanted, threads.each(find, wanted, size, "Reading"), strict=True))
+    for name in names:
+        if (role := found.get(name)) is None:
             left_out.append((name, "as asked"))
-        elif (role := role_of(name, column, j == 0, is_lenient)).why and not asked:
+        elif role.why and not asked:
             left_out.append((name, role.why))
             roles[name] = role
             if role.why in (NEARLY_CONSTANT, SELDOM_MEASURED) and np.isfinite(role.numbers).any():
@@ -251,7 +258,9 @@ def directions(options: Options, layout: Layout) -> tuple[tuple[str, str], ...]:
     return tuple((name, sides[name]) for name in judged if sides.get(name, "both") != "both")
 
 
-def choose(table: Table, options: Options, argument: str) -> Rows:
+def choose(
+    table: Table, options: Options, argument: str, report: Progress = lambda _: None
+) -> Rows:
     """The table's numbers, with the recipe by which to fit them."""
     asked = options
     options, table = with_cluster_column(_named_subjects(options, table), table, argument)
@@ -269,6 +278,7 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
     in_order = (
         is_timed and options.null == "fitted" if options.in_order is None else options.in_order
     )
+    report(0.2)
     if options.automatic:
         layout = _with_context(options, layout, table, parsed, roles, in_order)
     left_open = {
@@ -286,6 +296,7 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
         limits = tuple(limit for limit in layout.limits if limit[0] not in kinds.names)
         layout = replace(layout, kinds=kinds, limits=limits)
     while True:
+        report(0.4)
         given, censored = read_to_limits(layout, table, argument, parsed)
         given = filled_rows(layout, options, given, censored) if censored else given
         values = layout.completed(given)
@@ -304,6 +315,7 @@ def choose(table: Table, options: Options, argument: str) -> Rows:
             layout = found
         else:
             break
+    report(0.7)
     if options.automatic:
         layout = _with_bounds(layout, layout.by_name(given))
     null = _null(options, values, len(layout.names))

@@ -14,6 +14,7 @@ import numpy as np
 from corrmax._base.dialect import automatic, option_name
 from corrmax._base.frozen import Later, now, with_cached
 from corrmax._base.messages import CannotFit
+from corrmax._base.progress import FEWER_ROWS, progress_bar, step_of
 from corrmax._base.types import Booleans, Integers, TableLike
 from corrmax._model.choose import choose, directions, for_summary
 from corrmax._model.dependence import N_RUNS, units_of
@@ -49,17 +50,19 @@ def fit_model(
         order = [source.names.index(name) for name in recipe.layout.columns]
         moments = Moments(source.mean[order], source.cov[np.ix_(order, order)], source.n)
         return Model(recipe=recipe, fit=_estimator(recipe).fit(moments), source=source)
-    rows = choose(source, options, argument)
-    try:
-        return _with_rows_filled(_first_that_fits(rows, is_frozen), is_frozen)
-    except CannotFit as error:
-        if rows.recipe.layout.chosen or "cluster" in rows.recipe.decisions:
-            plain = replace(options, finds_covariates=False, finds_cluster=False)
-            return fit_model(plain, source, argument, is_frozen)
-        if options.automatic or argument != "reference" or not isinstance(error, RankError):
-            raise
-        remedy = f"{error.remedy} Or use {automatic()}, which makes a rule of it."
-        raise CannotFit(error.finding, remedy) from None
+    with progress_bar(None, "Fitting", FEWER_ROWS) as report:
+        rows = choose(source, options, argument, step_of(report, 0, 2))
+        report(0.5)
+        try:
+            return _with_rows_filled(_first_that_fits(rows, is_frozen), is_frozen)
+        except CannotFit as error:
+            if rows.recipe.layout.chosen or "cluster" in rows.recipe.decisions:
+                plain = replace(options, finds_covariates=False, finds_cluster=False)
+                return fit_model(plain, source, argument, is_frozen)
+            if options.automatic or argument != "reference" or not isinstance(error, RankError):
+                raise
+            remedy = f"{error.remedy} Or use {automatic()}, which makes a rule of it."
+            raise CannotFit(error.finding, remedy) from None
 
 
 def _first_that_fits(rows: Rows, is_frozen: bool) -> Model:
@@ -180,7 +183,7 @@ def with_null(model: Model, is_frozen: bool = False) -> Model:
 def _errors(rows: LeftOut, null: Null) -> Booleans:
     """The rows that are too far out for the tails of the others."""
     pvalues, covariates = null.pvalue(*rows.distances(), None), rows.values[:, rows.fit.p :]
-    pvalues = null.with_cells(pvalues, lambda: null.evened(rows.cell_squares, covariates))
+    pvalues = null.with_values(pvalues, rows.cell_squares, covariates)
     return pvalues < _ERROR_LEVEL / len(pvalues)
 
 

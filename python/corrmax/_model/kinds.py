@@ -116,7 +116,7 @@ def find_totals(columns: Mapping[str, Floats], in_order: bool) -> Iterator[Bound
     """A table may just be sorted by a column, so times, a name or even steps must speak for it."""
     for name, column in columns.items():
         rises, falls = column[1:] > column[:-1], column[1:] < column[:-1]
-        if rises.sum() >= _FEWEST and falls.sum() <= 1 + _ERRORS * rises.sum():
+        if (n := np.count_nonzero(rises)) >= _FEWEST and np.count_nonzero(falls) <= 1 + _ERRORS * n:
             low, middle = np.nanquantile(steps := np.diff(column), [0.1, 0.5])
             sizes = np.unique(np.round(steps[rises] / np.median(steps[rises]), 6))
             is_plain = in_order or _TOTAL.fullmatch(fold(name)) or low > _EVEN * middle > 0

@@ -39,6 +39,7 @@ _LEAST_SD = 1e-3  # in the whole's units; a fold that leaves less needs units of
 
 _MOST_FOLDS = 500  # more rows than this, if each needs a fit of its own, are left out in batches
 _FEW_FOLDS = 20
+_GLANCE = 20  # rows for each column, which nearly always show that the columns vary apart
 _FRAGILE = 1e-3  # of the determinant: a row that leaves less would cancel the update's digits
 _THREADED_VALUES = 2**13
 _CACHED_VALUES = 2**23
@@ -89,7 +90,8 @@ class Folds:
         counts = whole.counts - pair_counts(self._gaps[~others, :p])
         if len(complete) == n or prior_rows(len(complete), m) != whole.prior_rows:
             return None
-        if counts.min() < 3 or not (whole.prior_rows or vary_apart(rows[complete])):
+        are_apart = (vary_apart(rows[some]) for some in (complete[: _GLANCE * m], complete))
+        if counts.min() < 3 or not (whole.prior_rows or any(are_apart)):
             return None
         self.estimator.require_rows_for_each(rows[others] if m > p else rows[:0], counts)
         found = self._moments[:, fold]
@@ -195,7 +197,7 @@ class LeftOut(Frozen):
         others = self.kept & (self.folds != fold)
         try:
             found = self._from_whole(fold) or self.estimator.fit(
-                self.values[others], is_frozen=True
+                self.values, is_frozen=True, kept=others
             )
         except CannotFit as error:
             has_all = not self.fit.n_covariates or vary_apart(self.values[others, self.fit.p :])

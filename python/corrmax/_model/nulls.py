@@ -15,7 +15,7 @@ from corrmax._model.direction import Departures, chi_bar_weights
 from corrmax._model.fit import Fit, by_pattern
 from corrmax._model.law import Law
 from corrmax._model.left_out import LeftOut
-from corrmax._model.tails import Tail, fit_tail, least_pvalues
+from corrmax._model.tails import Tail, fit_tail, pvalues_of_any
 from corrmax._numerics.largest import discounted
 
 CENSORED = 0.2  # of a table's own rows: the furthest may be errors, and must not set the tail
@@ -79,10 +79,11 @@ class Null(Frozen):
         """The factors by which those squares are larger in these cases' categories."""
         return 1.0
 
-    def evened(self, cell_squares: Floats, covariates: Floats) -> Floats:
-        """Over those factors."""
+    def with_values(self, pvalues: Floats, cell_squares: Floats, covariates: Floats) -> Floats:
+        """`with_cells`, allowing for those factors."""
         widths = self.cell_widths(covariates)
-        return cell_squares / widths if np.ndim(widths) else cell_squares
+        squares = cell_squares / widths if np.ndim(widths) else cell_squares
+        return self.with_cells(pvalues, lambda: squares)
 
     def can_reach(self, alpha: float) -> bool:
         """Whether any case can be flagged at this level."""
@@ -138,13 +139,13 @@ def _fit_widths(squares: Floats, covariates: Floats) -> Floats | None:
 
     The sizes of its t are regressed on their columns, and the slopes are shrunk by their F ratio.
     """
-    is_category = ((covariates == 0) | (covariates == 1)).all(axis=0)
+    marks = covariates.T[is_category := ((covariates == 0) | (covariates == 1)).all(axis=0)]
     widths = np.outer(np.arange(len(is_category) + 1) == 0, np.ones(squares.shape[1]))
     for j, sizes in enumerate(np.sqrt(squares.T) if is_category.any() else ()):
-        x, sizes = covariates[np.isfinite(sizes)][:, is_category], sizes[np.isfinite(sizes)]
-        if len(sizes) < _ROWS_PER_WIDTH * (x.shape[1] + 1) or not np.median(sizes):
+        x, sizes = marks.compress(known := np.isfinite(sizes), axis=1).T, sizes[known]
+        if len(sizes) < _ROWS_PER_WIDTH * (x.shape[1] + 1) or not (median := np.median(sizes)):
             continue
-        sizes, centred = np.minimum(sizes, _CLIP * np.median(sizes)), x - x.mean(axis=0)
+        sizes, centred = np.minimum(sizes, _CLIP * median), x - x.mean(axis=0)
         slopes = np.linalg.lstsq(centred, sizes := sizes / sizes.mean(), rcond=None)[0]
         explained = np.square(fitted := centred @ slopes).sum() / x.shape[1]
         if (noise := np.var(sizes - fitted)) * _CLEAR < explained:
@@ -179,7 +180,7 @@ class FittedNull(Null):
 
     def with_cells(self, pvalues: Floats, cell_squares: Callable[[], Floats]) -> Floats:
         """The two tests' harmonic mean (Wilson, 2019), which holds in the tail however alike."""
-        of_any = any_of(*least_pvalues(self.cells, cell_squares()))
+        of_any = pvalues_of_any(self.cells, cell_squares())
         return np.asarray(1 / (_OF_WHOLE / pvalues + (1 - _OF_WHOLE) / of_any))
 
     def one_sided(self, fit: Fit, signs: Integers) -> Null:
@@ -342,15 +343,15 @@ def fit_tails(
     parts = np.ones(cell_squares.shape[1]) if parts is None else parts
     law = law if has_f_law else law.as_if_known()
     statistics, k, degrees = np.broadcast_arrays(squared * law.to_f, law.n_variables, law.degrees)
-    known = np.isfinite(statistics)
-    exact = float(np.median((degrees - k + 1)[known])) if has_f_law else None
+    exact = float(np.median((degrees - k + 1)[np.isfinite(statistics)])) if has_f_law else None
 
-    def of_cells(j: int) -> Tail:
+    def tail(j: int) -> Tail:
+        if j < 0:
+            return fit_tail(statistics[among], k[among], exact, censored, parts.min())
         return fit_tail(cell_squares[:, j][among], 1, exact, censored * _OF_CELLS, parts[j])
 
-    cells = tuple(threads.each(of_cells, list(range(len(parts))), len(squared), "Fitting tails"))
-    whole = fit_tail(statistics[among], k[among], exact, censored, parts.min())
-    return FittedNull(whole, cells, has_f_law)
+    whole, *cells = threads.each(tail, range(-1, len(parts)), len(squared), "Fitting tails")
+    return FittedNull(whole, tuple(cells), has_f_law)
 
 
 def with_sides(

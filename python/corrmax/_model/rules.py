@@ -10,7 +10,7 @@ import numpy as np
 from corrmax._base.formatting import number
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats
-from corrmax._model.scales import PLAIN, Scale
+from corrmax._model.scales import PLAIN, Scale, on_scales
 from corrmax._numerics.thinning import complete_places
 from corrmax._tables.roles import constant_of
 
@@ -233,10 +233,6 @@ def _some_complete_rows(values: Floats) -> Floats:
     return values[places[:: max(-(-len(places) // _MOST_ROWS), 1)]]
 
 
-def _on_scales(values: Floats, scales: Sequence[Scale]) -> Floats:
-    return np.column_stack([x.apply(column) for x, column in zip(scales, values.T, strict=True)])
-
-
 def find_relations(
     values: Floats,
     names: Sequence[str],
@@ -250,7 +246,7 @@ def find_relations(
     complete, p = _some_complete_rows(values), len(names)
     if not 1 < p <= min(len(complete) - _SPARE_ROWS, _MOST_COLUMNS):
         return []
-    complete = _on_scales(complete, scales)
+    complete = on_scales(complete, scales)
     sizes = np.maximum(np.abs(complete).max(axis=0), 1e-300)
     rules: list[Rule] = []
     free = list(range(p))
@@ -271,7 +267,7 @@ def find_relations(
                 [names[j] for j in used],
                 [scales[j] for j in used],
                 rows[:, used],
-                _on_scales(values[:, used][is_whole], [scales[j] for j in used]),
+                on_scales(values[:, used][is_whole], [scales[j] for j in used]),
                 {name: column[is_whole] for name, column in (rare or {}).items()},
             )
             tried.add(target)

@@ -1,11 +1,13 @@
 """The scale on which one variable is judged. Each takes any number, and can be undone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats
+from corrmax._resampling import engine
 
 _MOST_POINTS = 7
 _EDGE = 0.002  # of a score's span. Nearer to a bound, its logit goes on in a straight line
@@ -25,18 +27,7 @@ class Scale(Frozen):
         return "log" if self.kind == "asinh" else self.kind
 
     def apply(self, x: Floats) -> Floats:
-        if self.kind == "plain":
-            return x
-        with np.errstate(over="ignore"):
-            u = np.clip((x - self.origin) / self.unit, -1e300, 1e300)
-        if self.kind == "asinh":
-            return np.arcsinh(u)
-        if self.kind == "logit":
-            inside = np.clip(u, _EDGE, 1 - _EDGE)
-            return np.asarray(np.log(inside / (1 - inside)) + (u - inside) / (_EDGE - _EDGE**2))
-        curved = np.maximum(u, 1)
-        bent = np.log(curved) if self.kind == "log" else 2 * (np.sqrt(curved) - 1)
-        return np.asarray(bent + np.minimum(u - 1, 0))
+        return x if self.kind == "plain" else on_scales(x.reshape(-1, 1), [self]).reshape(x.shape)
 
     def invert(self, y: Floats) -> Floats:
         if self.kind == "plain":
@@ -66,11 +57,20 @@ class Scale(Frozen):
 PLAIN = Scale()
 
 
+def on_scales(values: Floats, scales: Sequence[Scale]) -> Floats:
+    """A new column-major matrix. Any columns past the scales stay plain."""
+    scales = (*scales, *[PLAIN] * (values.shape[1] - len(scales)))
+    own = [(engine.code("Scale", f"k{x.kind.title()}"), x.origin, x.unit) for x in scales]
+    kinds, origins, units = np.array(own).T
+    arguments = {"kinds": kinds, "origins": origins, "units": units, "edge": _EDGE}
+    return engine.run_on_grid("on_scales", values, arguments).T if len(values) else values.copy()
+
+
 def is_coarse(column: Floats) -> bool:
     """Whether it has a few values that repeat, as the answers on a scale of points do."""
-    values = column[~np.isnan(column)]
-    if len(np.unique(values[:100])) > _MOST_POINTS:
+    if len(np.unique(column[:100])) > _MOST_POINTS + 1:  # with any NaN
         return False
+    values = column[~np.isnan(column)]
     return len(np.unique(values)) <= min(_MOST_POINTS, len(values) // 2)
 
 

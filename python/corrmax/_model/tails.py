@@ -46,20 +46,19 @@ class Tail(Frozen):
         return self._tables[k]
 
     def pvalue(self, statistics: Floats, k: float) -> Floats:
-        pvalues, _ = least_pvalues([self], statistics.reshape(-1, 1), k)
-        return np.reshape(pvalues, statistics.shape)
+        return pvalues_of_any([self], statistics.reshape(-1, 1), k).reshape(statistics.shape)
 
     def limit(self, alpha: float, k: float) -> float:
         log_x, curve = self.table(k)
         return float(np.exp(np.interp(np.log(-np.log(alpha)), curve, log_x)))
 
 
-def least_pvalues(tails: Sequence[Tail], statistics: Floats, k: float = 1) -> Floats:
-    """Of each row, where each column has a tail of its own; and how many of it are not NaN."""
+def pvalues_of_any(tails: Sequence[Tail], statistics: Floats, k: float = 1) -> Floats:
+    """Šidák's, from each row's least p-value. Each column has its tail, and NaN is passed over."""
     if not len(statistics):
-        return np.empty((2, 0))
+        return np.empty(0)
     knots, curves = zip(*(tail.table(k) for tail in tails), strict=True)
-    return engine.run_on_grid("tail_areas", statistics, {"knots": knots, "curves": curves})
+    return engine.run_on_grid("tail_areas", statistics, {"knots": knots, "curves": curves}).ravel()
 
 
 def _thinned(ordered: Floats) -> tuple[Floats, Floats]:

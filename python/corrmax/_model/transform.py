@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from corrmax._base import threads
 from corrmax._base.messages import listing
 from corrmax._base.notes import Note
 from corrmax._base.types import Floats, Integers
@@ -14,7 +13,7 @@ from corrmax._model.curves import best_scale
 from corrmax._model.layout import Layout
 from corrmax._model.options import Options
 from corrmax._model.robust import detached_rows
-from corrmax._model.scales import PLAIN, Scale, is_coarse, scales_for
+from corrmax._model.scales import PLAIN, Scale, is_coarse, on_scales, scales_for
 from corrmax._model.splines import Space, misfits, space_of
 from corrmax._model.steps import Step
 from corrmax._numerics.thinning import complete_places, evenly, quantile_of_sorted
@@ -53,15 +52,7 @@ class Transform(Step):
         return cls(tuple(scales)) if any(scale is not PLAIN for scale in scales) else None
 
     def apply(self, values: Floats) -> Floats:
-        result = np.empty(values.shape, order="F")
-
-        def fill(rows: slice) -> None:
-            for j, scale in enumerate(self.scales):
-                result[rows, j] = scale.apply(values[rows, j])
-
-        result[:, len(self.scales) :] = values[:, len(self.scales) :]
-        threads.each(fill, threads.blocks(*values.shape), values.size, "Transforming")
-        return result
+        return on_scales(values, self.scales)
 
     def invert(self, values: Floats) -> Floats:
         result = np.array(values, order="F")
@@ -110,7 +101,7 @@ def _standard(columns: Floats) -> tuple[Floats, Floats]:
 def _candidates(offered: list[Scale], column: Floats) -> tuple[Floats, Floats]:
     """The column on each scale, and its normal log likelihood there, less ½ log n for a change."""
     n = len(column)
-    standard, log_length = _standard(np.array([scale.apply(column) for scale in offered]).T)
+    standard, log_length = _standard(on_scales(np.tile(column, (len(offered), 1)).T, offered))
     jacobian = np.array([scale.log_slope(column).sum() for scale in offered])
     penalty = np.where(np.arange(len(offered)) > 0, math.log(n) / 2, 0)
     return standard, jacobian - n * log_length - penalty
@@ -207,7 +198,7 @@ def _chosen(values: Floats, p: int, space: Space | None, finds_scores: bool) -> 
         if not isinstance(some, slice):
             columns = list(map(_without_wild, offered, map(_without_strays, variables.T)))
         variables = np.column_stack(columns)
-        found = misfits(space, Transform(tuple(scales)).apply(variables))
+        found = misfits(space, on_scales(variables, scales))
         for j in {misfit.variable for misfit in found}:
             scales[j] = best_scale(space, variables[:, j], offered[j])
     return scales

@@ -196,6 +196,10 @@ def _not_stationary(model: Model, rows: Floats) -> list[Note]:
 
 def _of_rows(model: Model, use: Use) -> list[Note]:
     fit, recipe, names = model.fit, model.recipe, model.layout.names
+    # A tail that is fitted to the rows themselves holds for those rows, in any order.
+    is_excused = (recipe.null, use) == ("fitted", "own rows")
+    if is_excused and not model.layout.numeric_covariates:  # so the rows need not be made
+        return []
     if (rows := fit.groups[0].rows) is None or len(rows) < FEWEST_CHECKED_ROWS:
         return []
     if use != "pair" and (bends := _bends(model, rows)):
@@ -204,8 +208,7 @@ def _of_rows(model: Model, use: Use) -> list[Note]:
         return codes
     if recipe.in_order and use == "cases":
         return _not_stationary(model, rows)
-    # A tail that is fitted to the rows themselves holds for those rows, in any order.
-    if recipe.has_units or (recipe.null, use) == ("fitted", "own rows"):
+    if recipe.has_units or is_excused:
         return []
     inside = in_sample(fit)
     notes = _serial_rows(recipe, r) if (r := serial_correlation(fit, inside)) else []

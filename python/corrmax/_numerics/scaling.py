@@ -39,6 +39,11 @@ class Group(Frozen):
         """None for a Summary."""
         return None if self._rows is None else now(self._rows)
 
+    @property
+    def is_frozen(self) -> bool:
+        """Whether its sample cannot change, so that its rows wait until they are read."""
+        return isinstance(self._rows, Later)
+
 
 @dataclass(frozen=True, eq=False)
 class Scaling(Frozen):
@@ -145,7 +150,8 @@ def _rescaled(
     rows: Floats, factor: Floats, centre: Floats, weight: Floats, kept: Booleans | None = None
 ) -> Floats:
     arguments = {"factor": factor, "centre": centre, "weight": weight}
-    return engine.run_on_grid("rescaled", rows if kept is None else rows[kept], arguments).T
+    rows = rows if kept is None else rows.T.compress(kept, axis=1).T
+    return engine.run_on_grid("rescaled", rows, arguments).T
 
 
 def column_major(rows: Floats) -> Floats:

@@ -81,7 +81,7 @@ class Clues:
     def is_called(self, words: re.Pattern[str]) -> bool:
         return bool(words.fullmatch(self.name))
 
-    def _holds(self, test: Callable[[Floats], object]) -> bool:
+    def holds(self, test: Callable[[Floats], object]) -> bool:
         return bool(test(self.values[:_GLANCE]) and test(self.values))
 
     @cached_property
@@ -108,15 +108,15 @@ class Clues:
 
     @cached_property
     def is_whole(self) -> bool:
-        return self._holds(lambda values: (values == np.floor(values)).all())
+        return self.holds(lambda values: (values == np.floor(values)).all())
 
     @cached_property
     def is_distinct(self) -> bool:
-        return self._holds(lambda values: len(np.unique(values)) == len(values))
+        return self.holds(lambda values: len(np.unique(values)) == len(values))
 
     @cached_property
     def is_sorted(self) -> bool:
-        return self._holds(lambda values: (values[1:] >= values[:-1]).all())
+        return self.holds(lambda values: (values[1:] >= values[:-1]).all())
 
     @property
     def rises(self) -> bool:
@@ -287,9 +287,9 @@ def _has_even_steps(clues: Clues) -> bool:
 
 def _has_two_values(clues: Clues) -> bool:
     """A constant with a few slips is no category, unless it is a yes or no."""
-    values, low, high = clues.values, clues.values.min(), clues.values.max()
-    is_either = ((values == low) | (values == high)).all()
-    return bool(is_either) and ((low, high) == (0, 1) or constant_of(values) is None)
+    values = clues.values
+    is_either = clues.holds(lambda x: ((x == x.min()) | (x == x.max())).all())
+    return is_either and ((values.min(), values.max()) == (0, 1) or constant_of(values) is None)
 
 
 def _is_numbered_category(clues: Clues) -> bool:
