@@ -164,3 +164,16 @@ def test_a_damped_sensor_alarms_in_one_call_or_in_pieces(fouled):
     assert [x["finding"] for x in result.alarms()] == ["salinity damped"]
     later = cm.check(reference, fouled[1110:], after=cm.check(reference, fouled[1000:1110]))
     assert (later.flagged == result.flagged[110:]).all()
+
+
+def test_rows_of_no_known_group_fail_a_table(rng):
+    old, new = people(rng, 300), people(rng, 100)
+    assert cm.check(old, new, group="site").passed
+    new.loc[:30, "site"] = "east"
+    assert first(cm.check(old, new, group="site")) == ("levels", "site")
+
+
+def test_an_old_table_and_a_lost_column_are_told(rng):
+    old = people(rng, 300)
+    result = cm.check(old, old[:100].drop(columns="site"))
+    assert [x["kind"] for x in result.findings()] == ["copies", "absent"]

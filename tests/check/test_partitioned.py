@@ -108,3 +108,14 @@ def test_keys_reviews_and_a_table_with_no_rows(rng):
     assert first(cm.check(reference, in_parts(table[:0], []))) == ("empty", None)
     with pytest.raises(ValueError, match="all the rows at once"):
         cm.check(reference, in_parts(table, []), adjust="holm")
+
+
+def test_row_numbers_neither_collide_nor_hide_copies(rng):
+    table = people(rng, 600)
+    table.loc[[10, 310], "pulse"] = 700
+    parts = [dask.delayed(table[a : a + 300].reset_index(drop=True)[1:]) for a in (0, 300)]
+    suspects = cm.check(dd.from_delayed(parts, meta=table[:0])).suspects()
+    assert [x["case"] for x in suspects if x["value"] == 700] == [9, 308]
+    items = pd.DataFrame(rng.integers(1, 6, (1000, 4)), columns=NAMES).reset_index(names="id")
+    again = pd.concat([items, items[:400]], ignore_index=True)
+    assert cm.check(in_parts(again, [700])).findings() == cm.check(again).findings() != []

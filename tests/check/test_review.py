@@ -104,6 +104,17 @@ def test_a_spreadsheets_csv_and_a_later_decision(weeks, tmp_path):
     assert result.n_accepted == 0
 
 
+@pytest.mark.parametrize("day", ["2026-03-04", "04.03.2026", "3/4/2026", "4-Mar-2026"])
+def test_a_spreadsheet_may_respell_dates_and_numbers(weeks, day):
+    table = weeks[0].assign(
+        seen=pd.Timestamp("2026-03-01") + pd.to_timedelta(weeks[0].index % 4, "D")
+    )
+    table.loc[3, "pulse"] = 1650.25
+    review = {"id": [1], "seen": [day], "variable": ["pulse"], "value": ["1,650.25"]}
+    result = cm.check(table, key=["id", "seen"], reviewed=review | {"decision": ["accept"]})
+    assert result.n_accepted == 1
+
+
 def test_bad_reviews_and_keys(weeks):
     review = {"case": [3], "variable": ["pulse"], "value": [150.25], "decision": ["accept"]}
     with pytest.raises(ValueError, match="Row numbers change"):
@@ -112,3 +123,13 @@ def test_bad_reviews_and_keys(weeks):
         cm.check(weeks[0], key=KEY, reviewed=review)
     with pytest.raises(ValueError, match="'visit'"):
         cm.check(weeks[0], key="visit")
+
+
+def test_keys_are_not_run_together_and_a_part_tells_of_no_other_row(weeks, tmp_path):
+    table = weeks[0][NAMES].assign(tag=["1.1", "1.10", *(f"T{k}" for k in range(298))])
+    table.loc[:1, "pulse"] = 999
+    review = {"tag": ["1.1"], "variable": ["pulse"], "value": [999], "decision": ["accept"]}
+    result = cm.check(table, key="tag", reviewed=review)
+    assert result.flagged[:2].tolist() == [False, True]
+    result.take([50]).to_excel(path := tmp_path / "one.xlsx")
+    assert [row[2] for row in openpyxl.load_workbook(path)["Suspects"].values] == ["value", 700]

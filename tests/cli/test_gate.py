@@ -65,3 +65,17 @@ def test_one_files_verdicts_as_parquet_never_replace_data(shell, table):
     assert pd.read_parquet("verdicts.parquet").flagged[1005]
     table.to_parquet("data.parquet")
     assert "may be your own work" in shell("check usual.json new.csv -o data.parquet").err
+
+
+def test_files_that_differ_or_are_not_read_are_named(shell, table):
+    Path("parts/deep").mkdir(parents=True)
+    table[:600].drop(columns="site").to_parquet("parts/a.parquet")
+    table[600:].to_parquet("parts/deep/b.parquet")
+    Path("parts/c.xlsx").write_text("unread")
+    done = shell("check usual.json parts")
+    assert (done.status, "'site'" in done.err, "'c.xlsx'" in done.err) == (1, True, True)
+    table[:600].to_csv("parts/a.csv", index=False)
+    table[600:].assign(id="P" + table.id.astype(str)).to_csv("parts/deep/b.csv", index=False)
+    assert "taken for data" in shell("check usual.json parts/**/*.csv -o parts/out.csv").err
+    assert shell("check usual.json parts/**/*.csv --key id -o out.parquet").status == 0
+    assert pd.read_parquet("out.parquet").id[[0, 600]].tolist() == ["0", "P150"]

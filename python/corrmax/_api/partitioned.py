@@ -26,6 +26,7 @@ from corrmax._io.partitions import Partitions
 from corrmax._judge.alarms import Episode
 from corrmax._judge.averages import Averages
 from corrmax._judge.cases import Cases
+from corrmax._judge.review import key_cells
 from corrmax._judge.series import Carry
 from corrmax._judge.tally import Tally, sample_of
 from corrmax._model.model import Model, Remembered, model_of
@@ -162,7 +163,8 @@ def _judged(judge: Judge, reference: Reference, task: _Task, table: Table) -> _P
     result = judge(reference, table, after=task.before)
     whole = result._judgement
     if task.output is not None:
-        write_atomically(task.output, as_parquet(screen_page.cells(whole)))
+        untyped = ["case", *key_cells(whole.batch.key, whole.rows[:0])] if file_of(table) else []
+        write_atomically(task.output, as_parquet(screen_page.cells(whole), untyped))
     order = whole.worst_flagged()[: max(int(task.part_gathered * len(table)), _FEWEST_GATHERED)]
     kept, worst = whole.take(np.sort(order)), whole.take(order[:_MOST_SENTENCES])
     flagged, suspects = screen_page.cells(kept), verdicts.suspect_columns(kept)
@@ -251,7 +253,13 @@ def _once(notes: Sequence[Sequence[str]]) -> list[Note]:
 
 
 def check_in_parts(
-    judge: Judge, reference: Reference, table: Partitions, alpha: float, is_own: bool, output: Any
+    judge: Judge,
+    reference: Reference,
+    table: Partitions,
+    alpha: float,
+    key: Sequence[str],
+    is_own: bool,
+    output: Any,
 ) -> PartitionedResult:
     """If the table `is_own`, the reference was fitted to a sample of it."""
     model = judging = model_of(reference)
@@ -266,8 +274,10 @@ def check_in_parts(
     for note in _once([warned for _, warned in answers]):
         warn(note)
     tally, samples = Tally.joined([x.tally for x in pieces]), [x.sample for x in pieces if x.sample]
+    if is_own:
+        del tally.faults["members", ""]
     found = column_findings(model, Sample.joined(samples), is_own) if samples else []
-    findings = in_order([*found, *row_findings(tally, alpha, model)])
+    findings = in_order([*found, *row_findings(tally, alpha, model)], key)
     patterns, worst = (
         screen_page.patterns_among(findings),
         sorted(x for piece in pieces for x in piece.worst),

@@ -35,10 +35,12 @@ from corrmax._model.options import (
 )
 from corrmax._notes.cases import screen_notes
 from corrmax._notes.findings import table_findings
+from corrmax._tables.names import fold
 from corrmax._tables.roles import role_of
 from corrmax._tables.summary import Summary, own_source
 from corrmax._tables.table import Table, labels_of, turned
 from corrmax._tables.times import is_newest_first
+from corrmax._tables.vocabulary import OCCASION
 
 
 def _require_one_series(series: Series, alpha: float, adjust: str | None, group: TableLike) -> None:
@@ -65,13 +67,14 @@ def _names(key: Names) -> list[str]:
 
 
 def _without_key(options: Options, table: Table | Summary, key: Sequence[str]) -> Options:
-    """A number that names a row is no measurement. A subject or a category keeps its role."""
+    """A number that names a row is no measurement. A subject, category or time keeps its role."""
     taken = (*options.covariates, *options.columns, options.cluster)
     columns = {
         x: table[x] for x in key if isinstance(table, Table) and x in table and x not in taken
     }
     measured = [x for x, own in columns.items() if role_of(x, own, False).kind == "measurement"]
-    return replace(options, exclude=(*options.exclude, *measured))
+    codes = [name for name in measured if not OCCASION.fullmatch(fold(name))]
+    return replace(options, exclude=(*options.exclude, *codes))
 
 
 def _fitted_oldest_first(
@@ -167,7 +170,7 @@ def screen_with(
         _table=found.table,
         _models=tuple(found.models),
         _before=series.before,
-        _findings=Later(lambda: table_findings(judgement, whole, is_own=cases is None)),
+        _findings=Later(lambda: table_findings(judgement, whole, cases is None, group)),
         _notes=screen_notes(judgement, is_continued=after is not None),
     )
 
@@ -201,7 +204,7 @@ def check_with(
         source = own_source(data, "reference")
         model = _fitted_oldest_first(_without_key(options, source, key), source)[0]
     judge = partial(screen_with, read_options(), is_check=True, is_live=True, **asked)
-    return check_in_parts(judge, Reference(model), parts, alpha, cases is None, output)
+    return check_in_parts(judge, Reference(model), parts, alpha, key, cases is None, output)
 
 
 def screen(

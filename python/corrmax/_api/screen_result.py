@@ -72,6 +72,11 @@ class ScreenResult(SplitDistances, TableVerdict, Reported, Result, tag="screen")
         return self._on_table() if is_whole and self._findings is not None else None
 
     @property
+    def n_flagged(self) -> int:
+        """The number of cases that are flagged."""
+        return int(self._judgement.flagged.sum())
+
+    @property
     def n_accepted(self) -> int:
         """The values that would have been suspect, had they not been accepted in a review."""
         return screen_page.n_accepted(self._judgement)
@@ -241,7 +246,7 @@ class ScreenResult(SplitDistances, TableVerdict, Reported, Result, tag="screen")
         return {name: getattr(self, name) for name in own} | {
             "n": [part.model.fit.sizes[0] for part in self._judgement.batch.judging],
             "n_cases": len(self._judgement),
-            "n_flagged": int(self.flagged.sum()),
+            "n_flagged": self.n_flagged,
             "covariates": model.layout.covariates,
             "covariance": model.covariance,
             "null": model.null.name,

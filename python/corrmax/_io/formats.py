@@ -93,7 +93,7 @@ def load(path: str | os.PathLike[str]) -> tuple[bytes, str]:
 
 
 @contextmanager
-def _damage_named(what: str, source: str) -> Iterator[None]:
+def damage_named(what: str, source: str) -> Iterator[None]:
     """A damaged file fails in whichever parser meets it first, and Rust's panic is no Exception."""
     try:
         yield
@@ -127,12 +127,12 @@ def unpack(data: bytes, source: str) -> tuple[bytes, str]:
         kind = next(found, "text")
         if kind in _PACKED:
             with (
-                _damage_named(f"{kind} file", source),
+                damage_named(f"{kind} file", source),
                 _PACKED[kind].open(io.BytesIO(data)) as file,
             ):
                 data = _read_within_limit(file, f"{source} unpacks to a file")
         elif kind == "zip":
-            with _damage_named("xlsx workbook or zip archive", source):
+            with damage_named("xlsx workbook or zip archive", source):
                 archive = zipfile.ZipFile(io.BytesIO(data))
                 parts = [name for name in _WORKBOOK_PARTS if name in archive.namelist()]
                 if not parts:
@@ -205,10 +205,10 @@ def read_grid(data: bytes, options: Options, needs: Needs, journal: Journal) -> 
     if kind == "text":
         return text_grid(data, options, journal)
     if kind == "Parquet" or kind in _READSTAT:
-        with _damage_named(f"{kind} file", source):
+        with damage_named(f"{kind} file", source):
             if kind == "Parquet":
                 return _parquet_grid(data, source)
             return _readstat_grid(data, kind, needs.categories, source)
     what = "old (.xls) workbook, or has a password" if kind == "xls" else f"{kind} workbook"
-    with _damage_named(what, source):
+    with damage_named(what, source):
         return workbook_grid(data, kind, options.sheet, source)

@@ -6,19 +6,24 @@ import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from functools import cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from corrmax._base.dialect import spoken
-from corrmax._base.messages import held_warnings, import_extra, listing
+from corrmax._base.messages import held_warnings, import_extra, listing, warn
+from corrmax._base.notes import Note
 from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Integers
-from corrmax._tables.columns import Column, as_categories, declared_levels, to_column
+from corrmax._io.formats import damage_named
+from corrmax._tables.columns import UNNAMED_LEVEL, Column, as_categories, declared_levels, to_column
+from corrmax._tables.names import columns_called
 from corrmax._tables.numeric import copied
-from corrmax._tables.sources import Parts, only_counts
+from corrmax._tables.sources import Parts
 from corrmax._tables.table import (
     Table,
     as_table,
@@ -38,10 +43,19 @@ def _dask(module: str = "dask") -> Any:
     return import_extra(module, "A table in many parts", "dask[dataframe,distributed]")
 
 
-def _from_frame(frame: Any) -> Table:
-    """Dask numbers each part's rows from 0, unless they have an index."""
-    labels = labels_of(table := as_table(frame, "cases"))
-    return unlabelled(table) if labels is not None and only_counts(labels) else table
+def _renumbered(frame: Any) -> Table:
+    return unlabelled(as_table(frame, "cases"))
+
+
+def _extent(table: Table) -> tuple[int, ...]:
+    """Its length, and the least and most of any whole numbers that label it."""
+    labels = labels_of(table)
+    is_numbered = labels is not None and labels.dtype.kind in "iu" and len(labels)
+    return (
+        (len(table), labels.min(), labels.max())
+        if labels is not None and is_numbered
+        else (len(table),)
+    )
 
 
 def _task(
@@ -92,30 +106,41 @@ def _joined(columns: Sequence[Column]) -> Column:
 @dataclass(frozen=True)
 class Partitions:
     parts: Sequence[Any]  # what Dask will compute, or the names of files
-    read: Callable[[Any], Table] = _from_frame
+    read: Callable[[Any], Table]
     names: tuple[str, ...] = ()
+    is_indexed: bool = True  # whether any numbers that label its rows are the user's
 
     def shared(self, value: object) -> object:
         """An argument that is sent to each worker only once."""
         return _dask().delayed(value, traverse=False)
 
     def each(
-        self, works: dict[int, tuple[Callable[..., _Found], ...]], report: Progress
-    ) -> list[tuple[_Found, list[str]]]:
+        self, works: dict[int, tuple[Any, ...]], report: Progress, read: Any = None
+    ) -> list[tuple[Any, list[str]]]:
         """For parts by their numbers, a function and its first arguments. Gives warnings too."""
-        delayed = _dask().delayed
+        delayed, read = _dask().delayed, read or (_renumbered if self._restarts else self.read)
         tasks = [
-            delayed(_task)(delayed(partial)(*work), self.read, spoken(), self.parts[k])
+            delayed(_task)(delayed(partial)(*work), read, spoken(), self.parts[k])
             for k, work in works.items()
         ]
         return _computed(tasks, report) if tasks else []
 
     @cached_property
+    def _extents(self) -> list[tuple[int, ...]]:
+        with progress_bar(None, "Counting rows", "") as report:
+            works = dict.fromkeys(range(len(self.parts)), (_extent,))
+            return [extent for extent, _ in self.each(works, report, self.read)]
+
+    @cached_property
+    def _restarts(self) -> bool:
+        """Whether Dask has numbered each part's rows afresh, as it does for files."""
+        ends = [extent[1:] for extent in self._extents if extent[1:]]
+        return not self.is_indexed and any(b[0] <= a[1] for a, b in pairwise(ends))
+
+    @cached_property
     def starts(self) -> Integers:
         """The number of rows before each part, and in all."""
-        with progress_bar(None, "Counting rows", "") as report:
-            lengths = self.each(dict.fromkeys(range(len(self.parts)), (len,)), report)
-        return np.cumsum([0, *(length for length, _ in lengths)])
+        return np.cumsum([0, *(extent[0] for extent in self._extents)])
 
     @property
     def filled(self) -> list[int]:
@@ -148,7 +173,8 @@ def as_partitions(data: object) -> Partitions | None:
     frame: Any = data
     if not isinstance(data, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ())):
         return None
-    return Partitions(frame.to_delayed(), names=tuple(map(str, frame.columns)))
+    read, names = partial(as_table, argument="cases"), tuple(map(str, frame.columns))
+    return Partitions(frame.to_delayed(), read, names, frame.index.name is not None)
 
 
 def is_many_files(path: str) -> bool:
@@ -160,16 +186,21 @@ def _in_natural_order(name: str) -> list[object]:
     return [int(x) if k % 2 else x for k, x in enumerate(re.split(r"(\d+)", name, flags=re.ASCII))]
 
 
+def _is_data(name: str) -> bool:
+    return bool(_PARQUET.fullmatch(name) or _TEXT.fullmatch(name))
+
+
 def files_in(path: str) -> list[str]:
     """Of a folder and those within it, or of a pattern. Names such as _SUCCESS are no data."""
     if os.path.isdir(path):
         found = (x.relative_to(path) for x in Path(path).rglob("*") if x.is_file())
-        shown = (x for x in found if not any(part.startswith((".", "_", "~$")) for part in x.parts))
-        files = [
-            os.path.join(path, x)
-            for x in shown
-            if _PARQUET.fullmatch(x.name) or _TEXT.fullmatch(x.name)
-        ]
+        shown = [str(x) for x in found if not any(y.startswith((".", "_", "~$")) for y in x.parts)]
+        files = [os.path.join(path, x) for x in shown if _is_data(x)]
+        if files and (others := sorted(x for x in shown if not _is_data(x))):
+            template = "Only Parquet and CSV files are read, so {names:3} in {path} went unchecked."
+            warn(
+                Note("other_files", template, "A pattern takes any kind.", names=others, path=path)
+            )
     else:
         files = [x for x in glob.glob(path, recursive=True) if os.path.isfile(x)]
     if not files:
@@ -185,13 +216,28 @@ def files_in(path: str) -> list[str]:
 def is_among(target: Path, path: str) -> bool:
     """Whether a file that is written there would be found in this folder, or by this pattern."""
     if os.path.isdir(path):
-        is_data = _PARQUET.fullmatch(target.name) or _TEXT.fullmatch(target.name)
-        return bool(is_data) and target.resolve().is_relative_to(Path(path).resolve())
-    return Path(os.path.abspath(target)).match(os.path.abspath(path))
+        return _is_data(target.name) and target.resolve().is_relative_to(Path(path).resolve())
+    name, pattern = os.path.abspath(target), os.path.abspath(path)
+    return (
+        fnmatch(name, pattern.replace(f"**{os.sep}", "*"))
+        if "**" in path
+        else Path(name).match(pattern)
+    )
 
 
 def of_parquet(files: list[str]) -> Partitions | None:
     """None for files of another kind. A folder such as site=A gives its files that column."""
     if not _PARQUET.fullmatch(files[0]):
         return None
+    parquet = import_extra("pyarrow.parquet", "Reading Parquet")
+    columns: dict[frozenset[str], str] = {}
+    for name in files:  # Dask would take the first file's columns for those of all
+        with damage_named("Parquet file", name):
+            columns.setdefault(frozenset(parquet.read_schema(name).names) - {UNNAMED_LEVEL}, name)
+    if len(columns) > 1:
+        (one, first), (other, second), *_ = columns.items()
+        raise ValueError(
+            f"Of {first} and {second}, only one has {columns_called(sorted(one ^ other), most=8)}. "
+            "Give all the files the same columns, or check them apart."
+        )
     return as_partitions(_dask("dask.dataframe").read_parquet(files))

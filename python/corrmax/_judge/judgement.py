@@ -74,6 +74,14 @@ def _that_count(part: Cases, row: int, cells: list[Finding]) -> list[Finding]:
     ]
 
 
+def _without_half_swaps(cells: list[Finding]) -> list[Finding]:
+    """Where the other half was accepted, or is no cell but a total's step."""
+    if sum(x.slip == SWAP for x in cells) != 1:
+        return cells
+    kept = [x for x in cells if x.slip != SWAP or not x.low <= x.value <= x.high]
+    return [x._replace(slip=None) if x.slip == SWAP else x for x in kept]
+
+
 @dataclass(frozen=True, eq=False)
 class Judgement(Frozen):
     """Arrays have a row for each case, and NaN for what was not judged. Each is made when read."""
@@ -310,7 +318,8 @@ class Judgement(Frozen):
             for k, own in cells.items():
                 counted = _that_count(part, rows[k], list(own.values()))
                 counted = [x for x in counted if (self.rows[x.place], x.variable) not in accepted]
-                found[int(places[k])] = [as_written(x, part.model.layout.kinds) for x in counted]
+                written = [as_written(x, part.model.layout.kinds) for x in counted]
+                found[int(places[k])] = _without_half_swaps(written)
         return {place: found[place] for place in sorted(found) if found[place]}
 
     @cached_property

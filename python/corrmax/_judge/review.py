@@ -9,6 +9,7 @@ import os
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from corrmax._model.layout import Layout
 from corrmax._tables.censored import exported
 from corrmax._tables.columns import Column, as_text, is_absent, to_column
 from corrmax._tables.names import find, fold, match
-from corrmax._tables.numeric import number_of
+from corrmax._tables.quantities import parse_number
 from corrmax._tables.sources import Parts, as_texts, only_counts
 from corrmax._tables.table import (
     Table,
@@ -36,6 +37,7 @@ from corrmax._tables.table import (
     labels_of,
     origin_of,
 )
+from corrmax._tables.times import possible_times
 
 SHEET, DECISION, ACCEPT, WHOLE_ROW = "Suspects", "decision", "accept", "(whole row)"
 _OWN_HEADINGS = (
@@ -109,14 +111,31 @@ def key_labels(key: Table, rows: Integers) -> tuple[str, ...]:
     )
 
 
-def _meaning(cell: object) -> str | float:
-    """What a spreadsheet leaves of a cell: 007 is 7, and an apostrophe may guard it."""
+def _meanings(cell: object) -> list[str | float]:
+    """What a cell may stand for, once a spreadsheet has saved it. So 007 is 7."""
     text = "" if is_absent(cell) else as_text(exported(cell)).strip().removeprefix("'")
-    is_long = text.isdecimal() and len(text) > 15  # which a float would run together
-    number = None if is_long else number_of(text.replace(",", ".", 1))
-    return (
-        number if number is not None and math.isfinite(number) else text.removesuffix(" 00:00:00")
-    )
+    if text.isdecimal() and len(text) > 15:  # which a float would run together
+        return [text]
+    numbers = [x for mark in ".," if (x := parse_number(text, mark)) is not None]
+    times = [] if numbers else possible_times(np.array([text, text], dtype=object))
+    found: list[str | float] = [*numbers, *(str(own[0]) for own in times)]
+    return found or [text]
+
+
+def _key_meanings(cell: object, is_in_table: bool = False) -> list[str]:
+    """In the table itself, the label 1.10 is not 1.1."""
+    meanings, text = _meanings(cell), as_text(cell).strip().removeprefix("'")
+    if (
+        is_in_table
+        and isinstance(cell, str)
+        and isinstance(meanings[0], float)
+        and not text.isdecimal()
+    ):
+        return [f"'{text}"]
+    return [
+        f"'{text}",
+        *(x if isinstance(x, str) else f"{x:.{12 if x % 1 else 16}g}" for x in meanings),
+    ]
 
 
 def _is_same(a: str | float, b: str | float) -> bool:
@@ -129,7 +148,7 @@ def _is_same(a: str | float, b: str | float) -> bool:
 def row_digest(layout: Layout, table: Table, row: int) -> str:
     why = dict(layout.left_out)
     names = sorted(name for name in table.names if why.get(name) not in _UNREVIEWED)
-    cells = [(name, _meaning(table[name].item(row))) for name in names]
+    cells = [(name, _meanings(table[name].item(row))[0]) for name in names]
     return f"#{zlib.crc32(repr(cells).encode(errors='replace')):08x}"
 
 
@@ -175,7 +194,8 @@ def read_review(reviewed: Any, key: Sequence[str]) -> Review:
         ):
             is_accepted = fold(decision) in (ACCEPT, "accepted")
             if decision.strip():
-                identity = tuple(map(_meaning, (*cells, variable, value)))
+                named = (x.strip() if "." in x else _meanings(x)[0] for x in cells)
+                identity = *named, fold(variable), _meanings(value)[0]
                 decided[identity] = (tuple(cells), variable, value) if is_accepted else None
         if others := sorted({*map(fold, decisions)} - {"", ACCEPT, "accepted"}):
             template = (
@@ -203,12 +223,14 @@ def accepted_among(
     """For each row's key and its values by their variables, the variables that were accepted."""
     known: dict[object, list[str | float]] = {}
     for key, variable, value in accepted:
-        identity = *map(_meaning, key), fold(variable.removeprefix("'"))
-        known.setdefault(identity, []).append(_meaning(value))
+        for identity in product(*map(_key_meanings, key), [fold(variable.removeprefix("'"))]):
+            known.setdefault(identity, []).extend(_meanings(value))
+
+    def is_known(cells: Sequence[object], name: str, value: object) -> bool:
+        identities = product(*(_key_meanings(x, is_in_table=True) for x in cells), [fold(name)])
+        return any(
+            _is_same(x, _meanings(value)[0]) for own in identities for x in known.get(own, ())
+        )
+
     for cells, values in rows:
-        own = tuple(map(_meaning, cells))
-        yield [
-            name
-            for name, value in values.items()
-            if any(_is_same(x, _meaning(value)) for x in known.get((*own, fold(name)), ()))
-        ]
+        yield [name for name, value in values.items() if is_known(cells, name, value)]

@@ -10,6 +10,7 @@ from corrmax._base.types import Integers
 from corrmax._judge.averages import Averages
 from corrmax._judge.cases import Cases
 from corrmax._judge.judgement import Judgement
+from corrmax._judge.own_rows import WithMembers
 from corrmax._judge.watch import RUNS
 from corrmax._model.profile import SAMPLED_ROWS, Sample
 from corrmax._tables.table import Table, spread_places
@@ -19,7 +20,7 @@ class Tally(NamedTuple):
     n_rows: int
     n_judged: int
     n_flagged: int
-    faults: Counter[tuple[str, str]]  # rows, by the kind of fault and the variable
+    faults: Counter[tuple[str, str]]  # rows, by the kind of fault or slip, and the variable
 
     @classmethod
     def of(cls, judgement: Judgement) -> "Tally":
@@ -27,6 +28,8 @@ class Tally(NamedTuple):
         faults = Counter[tuple[str, str]]()
         for part in (x for x in judgement.batch.judging if isinstance(x, Cases)):
             names = part.model.layout.names + part.model.layout.covariates
+            if isinstance(part, WithMembers) and part.members is not None:
+                faults["members", ""] += int((part.members >= 0).sum())
             for kind in RUNS:
                 if (runs := part.long_runs(kind)) is not None:
                     counts = np.count_nonzero(runs, axis=0).tolist()
@@ -46,12 +49,10 @@ class Tally(NamedTuple):
 
     def with_suspects(self, some: Judgement) -> "Tally":
         """From some of the flagged rows. Unless they are all, the counts are estimates."""
-        counts = Counter(x.variable for cells in some.suspects.values() for x in cells)
-        kind, times = (
-            "suspect" if len(some) == self.n_flagged else "about",
-            self.n_flagged / max(len(some), 1),
-        )
-        more = Counter({(kind, name): round(count * times) for name, count in counts.items()})
+        cells = [cell for own in some.suspects.values() for cell in own]
+        kind = "suspect" if len(some) == self.n_flagged else "about"
+        counts = Counter((own, x.variable) for x in cells for own in (kind, x.slip) if own)
+        more = Counter({x: round(n * self.n_flagged / len(some)) for x, n in counts.items()})
         return self._replace(faults=self.faults + more)
 
 

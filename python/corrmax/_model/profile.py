@@ -19,8 +19,7 @@ from corrmax._model.steps import Step, applied
 from corrmax._tables.censored import at_limits, censored_in
 from corrmax._tables.columns import Column, as_text, is_absent, is_text
 from corrmax._tables.names import find, fold
-from corrmax._tables.sources import only_counts
-from corrmax._tables.table import Table, column_at, labels_of
+from corrmax._tables.table import Table, column_at, label_heading, labels_of
 from corrmax._tables.times import is_dated
 
 SAMPLED_ROWS = 5000
@@ -34,6 +33,12 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 def numeric_columns(layout: Layout) -> tuple[str, ...]:
     return layout.names + layout.ruled + layout.numeric_covariates
+
+
+def holds_labels(layout: Layout, name: str) -> bool:
+    """Of categories. Those of rows, subjects and times are new in each table."""
+    names_rows = dict(layout.left_out).get(name) in ("dates", "identifiers")
+    return not (names_rows or name == layout.cluster or name in numeric_columns(layout))
 
 
 def _columns(layout: Layout, table: Table) -> dict[str, Column]:
@@ -83,8 +88,13 @@ def _sketches(layout: Layout, table: Table, columns: dict[str, Column]) -> tuple
     """Of the rows without their identifiers, since a copy may get a new one, and with them."""
     hashes, why = np.zeros((2, len(table)), dtype=np.uint64), dict(layout.left_out)
     named = [(name, x, why.get(name) == "identifiers") for name, x in columns.items()]
-    if (labels := labels_of(table)) is not None and not only_counts(labels):
-        named.append(("", labels, not is_dated(table)))
+    if (labels := labels_of(table)) is not None:
+        if is_dated(table):
+            named.append(("", labels, False))
+        elif label_heading(table) or (
+            labels.dtype.kind not in "iu" and "identifiers" not in why.values()
+        ):
+            named.append(("", labels, True))  # and not a frame's numbering of its rows
     for name, column, is_identifier in named:
         numbers = column.astype(np.float64) if column.dtype.kind in "fiumM" else None
         if numbers is None and name in numeric_columns(layout):
@@ -196,12 +206,8 @@ def _column_profile(layout: Layout, name: str, sample: Sample) -> ColumnProfile:
         moments[2] = _moments(np.log(np.abs(np.where(numbers == 0, np.nan, numbers))))
     profile = ColumnProfile(name, float(blank), float(parts.max(initial=0)), float(ties), moments)
     is_common = counts >= _COMMON
-    names_rows = name == layout.cluster or dict(layout.left_out).get(name) in (
-        "dates",
-        "identifiers",
-    )
     rare = float(parts[~is_common].sum())
-    if is_numeric or names_rows or is_common.sum() > _MOST_LABELS or rare > _MOST_RARE:
+    if not holds_labels(layout, name) or is_common.sum() > _MOST_LABELS or rare > _MOST_RARE:
         return profile
     digests = np.unique(distinct[is_common] % DIGESTS).astype(int)
     return replace(profile, labels=tuple(digests.tolist()), rare=rare)
@@ -228,8 +234,9 @@ class Profile(Frozen):
         columns, found = _columns(layout, table), []
         for column in self.columns:
             cells, alike = columns[column.name], [1.0, 1.0]
-            if column.labels or (units is not None and column.name not in numeric_columns(layout)):
-                codes = fingerprints(cells) if is_text(cells) or column.labels else cells
+            is_label = holds_labels(layout, column.name)
+            if is_label or (units is not None and column.name not in numeric_columns(layout)):
+                codes = fingerprints(cells) if is_text(cells) else cells
                 distinct, counts = np.unique(codes, return_counts=True)
                 alike[0] = _design_effect(codes == distinct[counts.argmax()], units)
                 alike[1] = 1.0 if units is None else _design_effect(np.isnan(codes), units)

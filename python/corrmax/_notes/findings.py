@@ -18,6 +18,7 @@ from corrmax._base.messages import capitalised, joined
 from corrmax._base.notes import Note
 from corrmax._judge.cases import Cases
 from corrmax._judge.judgement import Judgement
+from corrmax._judge.suspects import CODE, DECIMAL
 from corrmax._judge.tally import Tally, sample_of
 from corrmax._model.layout import Layout
 from corrmax._model.model import Model
@@ -30,6 +31,7 @@ from corrmax._model.profile import (
     Sample,
     Sketch,
     fingerprints,
+    holds_labels,
     numeric_columns,
 )
 from corrmax._tables.columns import as_text
@@ -50,11 +52,15 @@ _SEARCHED = 2000  # flagged rows, whose suspects stand for those of all
 _KEPT = 0.5  # of a correlation
 _FEWEST_FLAGS, _MANY_TIMES = 8, 5  # the flags that chance would give
 _USUAL_FACTORS = np.array([2.2046, 2.54, 3.281, 10, 18, 60, 88.4, 100, 1e3, 1e6])
+_SLIPS = {CODE: "A code for a missing value", DECIMAL: "Other units"}
 _RUNS = {"stuck": "stuck at one value", "damped": "hardly moving", "dead": "blank without a break"}
 
 
 def _finding(kind: str, variable: str | None, text: str, fails: bool = True, **facts: Any) -> Note:
-    return Note(kind, text, variable=variable, fails=fails, **facts)
+    remedy = ""
+    if variable is not None and kind in ("constant", "levels", "suspect") and fails:
+        remedy = f"If that is as it should be, fit with {option('exclude', variable)}."
+    return Note(kind, text, remedy, variable=variable, fails=fails, **facts)
 
 
 def _share(part: float) -> str:
@@ -139,15 +145,15 @@ class _Comparison:
         sizes = (_size(x, was.alike[1]) for x in (self.old, self.new))
         is_large = now.blank - was.blank >= min(_PART, 0.9 * (1 - was.blank))
         if is_large and _deviate(was.blank, next(sizes), now.blank, next(sizes)) > self.critical:
-            what = "has no number" if was.name in numeric_columns(self.layout) else "is blank"
+            what = "lacks a number" if was.name in numeric_columns(self.layout) else "is blank"
             text = "{variable} {what} in {rows}, against {usual} in the reference."
             facts: Any = {"what": what, "rows": self.rows(now.blank), "usual": _share(was.blank)}
             yield _finding("blank", was.name, text, **facts)
 
     def constant(self, was: ColumnProfile, now: ColumnProfile) -> Iterator[Note]:
         """The mix of categories is free to change."""
-        name, part = was.name, 1.0 if was.labels else _PILED
-        if not (was.labels or name in numeric_columns(self.layout)):
+        name, part = was.name, 1.0 if (is_label := holds_labels(self.layout, was.name)) else _PILED
+        if not (is_label or name in numeric_columns(self.layout)):
             return
         if self.has_grown(name, was.commonest, now.commonest, was.alike[0], part):
             codes = fingerprints(cells := self.sample.cells[name])
@@ -240,7 +246,7 @@ class _Comparison:
         components = self.model.fit.components(residuals)[0, free]
         spreads = np.array([self.pairs[names[j]][0].moments[0, 2] for j in free])
         is_large = np.abs(moved) >= _SHIFT * np.maximum(spreads, 1)
-        is_large |= np.abs(components) >= _COMPONENT
+        is_large |= (np.abs(components) >= _COMPONENT) & (np.abs(moved) >= _SHIFT / 2)
         if not (is_large & (np.abs(evidence) > 1) & ~harmless).any():
             return
         shares = components**2 / (components @ components)
@@ -272,9 +278,10 @@ class _Comparison:
             ]
             spreads = [x for j in free for x in self.spread(names[j])]
             found += sorted(spreads, key=lambda x: -x.facts["size"])
-        for name in (*self.layout.chosen, *self.layout.ruled):
-            if name not in self.pairs:
-                found.append(_finding("absent", name, "The column {variable} is absent.", False))
+        kept = (x.name for x in self.old.columns if x.name != self.layout.cluster)
+        if absent := [name for name in kept if name not in self.pairs]:
+            text = "The reference has {names:plain8}, and the table does not."
+            found.append(_finding("absent", absent[0], text, False, names=absent))
         return found
 
 
@@ -310,7 +317,7 @@ def _by_themselves(layout: Layout, sample: Sample, is_own: bool) -> Iterator[Not
                 yield _finding("blank", name, "{variable} is blank in every row.")
         elif not len(known := cells[~np.isnan(cells)]):
             yield _finding(
-                "blank", name, "{variable} has no number in {rows}.", rows=_sampled(1, sample)
+                "blank", name, "{variable} lacks a number in {rows}.", rows=_sampled(1, sample)
             )
         elif known.min() == known.max() and len(known) >= FEWEST_ROWS:
             if name in layout.names or (is_own and name not in layout.lone):
@@ -410,11 +417,19 @@ def row_findings(tally: Tally, level: float, model: Model) -> Iterator[Note]:
         if kind in _RUNS:
             text = "{variable} was {what} in {rows}."
             yield _finding(kind, name, text, count >= _PART * n, what=_RUNS[kind], rows=rows)
-        elif is_many(count, n, level):
-            text = "{variable} is suspect in {rows}: a code, or rows of another kind?"
-            remedy = f"If it is as it should be, leave it out with {option('exclude', name)}."
-            note = _finding("suspect", name, text, is_failure(count), rows=rows)
-            yield note.changed(remedy=remedy)
+        elif kind == "members":
+            if count >= 0.9 * n >= FEWEST_ROWS:
+                text = "The reference already holds {rows}. Is this an old table?"
+                yield _finding("copies", None, text, False, rows=rows)
+        elif kind in ("suspect", "about") and is_many(count, n, level):
+            likely = (
+                words for slip, words in _SLIPS.items() if 2 * tally.faults[slip, name] > count
+            )
+            text, guess = (
+                "{variable} is suspect in {rows}. {guess}?",
+                next(likely, "Rows of another kind"),
+            )
+            yield _finding("suspect", name, text, is_failure(count), rows=rows, guess=guess)
     if is_failure(tally.n_flagged):
         text = "Far more rows are flagged than chance would explain: {part}, against {level}."
         yield _finding("flags", None, text, part=_share(tally.n_flagged / n), level=_share(level))
@@ -432,8 +447,10 @@ def passes(findings: Sequence[Note]) -> bool:
     return not any(x.facts["fails"] for x in findings)
 
 
-def in_order(findings: Sequence[Note]) -> tuple[Note, ...]:
+def in_order(findings: Sequence[Note], key: Sequence[str]) -> tuple[Note, ...]:
     """Each column's gravest. A column that fails explains the flags, and the lesser suspects."""
+    moves_on = ("constant", "units", "levels", "shift", "spread")  # as a key's values are meant to
+    findings = [x for x in findings if x.code not in moves_on or variable_of(x) not in key]
     ordered = sorted(findings, key=lambda x: (not x.facts["fails"], KINDS.index(x.code)))
     is_explained = any(x.facts["fails"] and variable_of(x) for x in ordered)
     kept: dict[object, Note] = {}
@@ -445,7 +462,9 @@ def in_order(findings: Sequence[Note]) -> tuple[Note, ...]:
     )
 
 
-def table_findings(judgement: Judgement, table: Table, is_own: bool) -> tuple[Note, ...]:
+def table_findings(
+    judgement: Judgement, table: Table, is_own: bool, group: object = None
+) -> tuple[Note, ...]:
     """Of a whole batch. `table` has its rows, before any were averaged."""
     batch, tally, found = judgement.batch, Tally.of(judgement), []
     if is_many(tally.n_flagged, tally.n_rows, judgement.level):
@@ -458,4 +477,19 @@ def table_findings(judgement: Judgement, table: Table, is_own: bool) -> tuple[No
             found += (
                 [x.about(f"In group {batch.groups[code]!r}") for x in own] if batch.groups else own
             )
-    return in_order([*found, *row_findings(tally, judgement.level, judgement.model)])
+    if batch.codes is not None and not is_own:
+        known = [code for code, part in enumerate(batch.parts) if isinstance(part, Cases)]
+        if (count := int(np.isin(batch.codes, known, invert=True).sum())) >= max(
+            _PART * len(table), FEWEST_ROWS
+        ):
+            text, rows = (
+                "The reference cannot judge the group of {rows}.",
+                _rows(count, len(table), True),
+            )
+            found.append(
+                _finding(
+                    "levels", group if isinstance(group, str) else None, text, rows=rows
+                ).changed(remedy="")
+            )
+    key = () if batch.key is None else batch.key.names
+    return in_order([*found, *row_findings(tally, judgement.level, judgement.model)], key)

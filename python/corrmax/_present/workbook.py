@@ -146,7 +146,8 @@ def _add_suspects(book: Any, judgement: Judgement, whole: Table, rows: list[Row]
                 "value": one.whole_row(whole, 0),
             }
             rows.append(row | {name: x for name, (x,) in key_cells(batch.key, one.rows).items()})
-    for key, variable, value in batch.review.accepted if batch.review else ():
+    is_whole = len(judgement) == batch.count  # or it would tell of other rows
+    for key, variable, value in batch.review.accepted if batch.review and is_whole else ():
         row = dict(zip(keys or ["case"], key, strict=True))
         rows.append(row | {"variable": variable, "value": value, DECISION: ACCEPT})
     sheet = _add_list(book, SHEET, [*verdicts.SUSPECT_COLUMNS, "cell", *keys, DECISION], rows)

@@ -5,7 +5,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,12 +18,15 @@ from corrmax._results.files import SIGNATURE, NotOurs
 _PART = re.compile(r"part-\d{6}\.parquet")
 
 
-def as_parquet(cells: Mapping[str, Any]) -> bytes:
-    """A column's type does not depend on which rows these are, so the parts of a table agree."""
+def as_parquet(cells: Mapping[str, Any], as_text: Collection[str] = ()) -> bytes:
+    """The parts of a table must agree in their types, so any that may vary are `as_text`."""
     arrow, parquet = (import_extra(x, "Writing Parquet") for x in ("pyarrow", "pyarrow.parquet"))
 
     def typed(name: str, values: Any) -> Any:
-        kinds = {float} if isinstance(values, np.ndarray) else set(map(type, values)) - {type(None)}
+        kinds: set[type] = (
+            {float} if isinstance(values, np.ndarray) else set(map(type, values)) - {type(None)}
+        )
+        kinds |= {object} if name in as_text else set()
         if name == "flagged" or (name == "case" and kinds == {int}):
             return arrow.array(values, arrow.bool_() if name == "flagged" else arrow.int64())
         if kinds and kinds <= {int, float}:

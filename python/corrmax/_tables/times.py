@@ -159,7 +159,7 @@ def _increases(times: Times) -> bool:
     return not np.isnat(times).any() and bool(is_rare)
 
 
-def _possible_times(labels: Column | None) -> list[Times]:
+def possible_times(labels: Column | None) -> list[Times]:
     if labels is None or len(labels) < 2 or labels.dtype.kind not in "MOU":
         return []
     readings = [labels.astype("datetime64[ms]")] if labels.dtype.kind == "M" else _readings(labels)
@@ -168,7 +168,7 @@ def _possible_times(labels: Column | None) -> list[Times]:
 
 def increasing_times(labels: Column | None) -> Times | None:
     """A date such as 06/01/14 is read in the order of day and month that gives more even steps."""
-    return max(filter(_increases, _possible_times(labels)), key=_regularity, default=None)
+    return max(filter(_increases, possible_times(labels)), key=_regularity, default=None)
 
 
 def _through_midnight(labels: Column) -> list[Times]:
@@ -191,7 +191,7 @@ def _direction(labels: Column | None, must_be_even: bool = False) -> int:
     stamped = labels[~are_blank(labels)]
     if len(stamped) < (1 - _UNSTAMPED) * len(labels):
         return 0
-    possible = _possible_times(stamped)
+    possible = possible_times(stamped)
     for direction, times in product((1, -1), possible or _through_midnight(stamped)):
         times = times[::direction]
         distinct = times[np.append(True, times[1:] != times[:-1])]
@@ -241,7 +241,7 @@ def _as_labels(table: Table, name: str, column: Column) -> Column:
 def as_moments(column: Column) -> list[Floats]:
     """Numbers that are in the order of its times, for each way of reading those. Gaps are NaN."""
     known, found = ~are_blank(column), []
-    readings = [times.astype(np.float64) for times in _possible_times(column[known])]
+    readings = [times.astype(np.float64) for times in possible_times(column[known])]
     for numbers in readings or [numbers_in(column[known])]:
         found.append(np.full(len(column), np.nan))
         found[-1][known] = numbers
