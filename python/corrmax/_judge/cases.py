@@ -41,7 +41,7 @@ from corrmax._model.options import POLICIES
 from corrmax._model.steps import applied, spread_in_units
 from corrmax._numerics.scaling import EPSILON
 from corrmax._tables.censored import Censored, at_limits
-from corrmax._tables.columns import as_text
+from corrmax._tables.columns import as_text, is_plainly_below
 from corrmax._tables.sources import are_blank
 from corrmax._tables.table import Table, where
 
@@ -84,7 +84,8 @@ def is_at_mean(fit: Fit, residuals: Floats) -> Booleans:
 def after_steps(recipe: Recipe, given: Floats, nan_policy: str) -> Floats:
     """With NaN throughout for a case that cannot be judged."""
     values = recipe.layout.completed(given)[:, : len(recipe.layout.columns)]
-    if nan_policy != "raise" and not (usable := recipe.layout.usable(values, nan_policy)).all():
+    has_gaps = nan_policy != "raise" and not is_plainly_below(values, np.inf)
+    if has_gaps and not (usable := recipe.layout.usable(values, nan_policy)).all():
         values = np.where(usable[:, None], values, np.nan)
     return applied(recipe.steps, values)
 
@@ -383,12 +384,13 @@ def measure_cases(
         notes += _unknown_labels(layout, unknown, table)
         odd = labels.of_unknown(layout, table, given, unknown) if recipe.judges_context else []
     given = filled_cases(layout, recipe.steps, model.fit, given, censored) if censored else given
-    notes += layout.unreadable(table, given, "cases")
-    notes += tuple(assumed_limits(layout, table, censored, "cases"))
     is_watched &= recipe.allows_for_rounding or recipe.in_order
     # The distances of plain variables show any gap, which spares a large table one pass.
     is_plain = not (is_watched or recipe.steps or layout.covariates)
-    if not is_plain:
+    may_have_gaps = is_plain or not is_plainly_below(given, np.inf)
+    notes += layout.unreadable(table, given, "cases") if may_have_gaps else ()
+    notes += tuple(assumed_limits(layout, table, censored, "cases"))
+    if may_have_gaps and not is_plain:
         require_finite(layout, given, table, argument, nan_policy)
     if is_watched:
         watched = watch(model, given, seen, censored, table)

@@ -108,6 +108,8 @@ def limits_in(column: Floats) -> tuple[float, float]:
 
 
 def limits_of(name: str, column: Floats) -> Bounds | None:
+    if np.count_nonzero(column < 0) > _EDGE * len(column):  # so it is no amount, and no share
+        return None
     if (limits := _limits(ordered := _in_order(column))) == (-_LARGEST, _LARGEST):
         return None
     parts = np.array_split(ordered, 20)

@@ -11,7 +11,7 @@ from corrmax._model.layout import Layout
 from corrmax._model.options import Options
 from corrmax._model.scales import scales_for
 from corrmax._model.splines import Term, knots_at_quantiles, tamed
-from corrmax._numerics.thinning import complete_places, evenly
+from corrmax._numerics.thinning import complete_places, evenly, median
 
 _MOST_ROWS, _MOST_COLUMNS = 1000, 50
 _FEWEST_VALUES, _KNOTS, _ERRORS = 30, 8, 0.025  # the last is a part of the rows, at each end
@@ -28,7 +28,7 @@ def _bend(z: Floats, j: int, k: int) -> float:
     x, y, others = z[:, [k]], z[:, [j]], np.delete(z, [j, k], axis=1)
     y = np.hstack([(own := scale.apply(y)) / (own.std() or 1) for scale in scales_for(y)])
     # Errors may have made the SD so large that any neighbours seemed alike.
-    if np.median(np.abs(np.diff(y[x[:, 0].argsort()], axis=0)), axis=0).min() > 2 * _TIGHT:
+    if median(np.abs(np.diff(y[x[:, 0].argsort()], axis=0))).min() > 2 * _TIGHT:
         return np.inf
     knots = knots_at_quantiles(x, _KNOTS)
     if len(knots) < _KNOTS or min(len(np.unique(x)), len(np.unique(z[:, j]))) < _FEWEST_VALUES:

@@ -15,7 +15,7 @@ from corrmax._model.estimator import Estimator
 from corrmax._model.fit import Fit
 from corrmax._model.nulls import CENSORED, by_size
 from corrmax._model.tails import fit_tail
-from corrmax._numerics.thinning import evenly
+from corrmax._numerics.thinning import evenly, median
 
 _CORE = 0.75  # the part of the rows that must be sound
 _WIDER_CORE = 0.9  # where ties make that part singular
@@ -42,10 +42,7 @@ class _TooFewRowsError(CannotFit):
 
 def _robust_scaling(values: Floats) -> Callable[[Floats], Floats]:
     """About the medians, which fill the gaps, over a spread that outliers cannot set."""
-    halves = values / 2
-    middle = np.median(halves, axis=0)
-    if np.isnan(middle).any():
-        middle = np.nanmedian(np.where(np.isnan(halves).all(axis=0), 0, halves), axis=0)
+    middle = np.nan_to_num(median(halves := values / 2))
     sizes = np.sort(np.fmax(np.abs(halves - middle), 0), axis=0)
     spread = sizes[int(_CORE * (len(sizes) - 1))]
     spread = np.where(spread > 0, spread, sizes[-1])
@@ -79,8 +76,8 @@ def _starts(z: Floats, covariates: Floats) -> Floats:
     views = np.array([bounded - bounded.mean(axis=0), z / np.maximum(length, _TIE), inner_half, z])
     axes = np.linalg.eigh(views.swapaxes(1, 2) @ views)[1]
     projected = axes.swapaxes(1, 2) @ z.T
-    deviation = np.abs(projected - np.median(projected, axis=2, keepdims=True))
-    spread = np.maximum(np.median(deviation, axis=2, keepdims=True), _TIE)
+    deviation = np.abs(projected - median(projected.T).T[..., None])
+    spread = np.maximum(median(deviation.T).T[..., None], _TIE)
     plain = np.square(length[:, 0]) + np.square(covariates).sum(axis=1)
     return np.vstack([np.square(deviation / spread).sum(axis=1), plain])
 
@@ -310,7 +307,7 @@ def detached_rows(values: Floats, most: float = np.inf) -> Booleans:
 
     A column with more than the `most` different values out there is left as it is.
     """
-    sizes = np.abs(values / 4 - np.nanmedian(values / 4, axis=0))
+    sizes = np.abs(values / 4 - median(values / 4))
     furthest = np.sort(np.fmax(sizes, 0), axis=0)[::-1][: len(values) // 3 + 1]
     is_gap = (furthest[:-1] / _GAP > furthest[1:]) & (furthest[1:] > 0)
     if not is_gap.any():

@@ -285,15 +285,16 @@ def find_squares(values: Floats, names: Sequence[str]) -> list[Rule]:
     tops, middles = rows.max(axis=0), np.sort(rows, axis=0)[len(rows) // 2]
     with np.errstate(over="ignore"):
         is_near = np.isclose(middles[:, None], middles**2, rtol=1e-5, atol=0)
+    np.fill_diagonal(is_near, False)
     for j, k in np.argwhere(is_near & (rows.min(axis=0) >= 0) & (tops[:, None] > 0)).tolist():
         root = Scale("sqrt", 0, 1e-18 * tops[j])  # it gives 2 sqrt(x / unit) - 2
         weight = 2 / math.sqrt(root.unit)
         tolerance = _FINEST * weight * float(np.median(rows[rows[:, k] > 0, k]) if tops[k] else 0)
         pair = names[j], names[k]
         rule = Rule(pair, (root, PLAIN), (-1.0, weight), -2.0, tolerance, pair)
-        both = values[:, [j, k]][~np.isnan(values).any(axis=1)]
+        both = values[:, [j, k]][complete_places(values)]
         broken = rule.is_broken({names[j]: both[:, 0], names[k]: both[:, 1]}).sum()
-        if j != k and len(np.unique(rows[:, k])) > 2 and broken <= _allowed(len(both), _EXCEPTIONS):
+        if len(np.unique(rows[:, k])) > 2 and broken <= _allowed(len(both), _EXCEPTIONS):
             rules.append(rule)
     return list({rule.names[0]: rule for rule in rules}.values())
 

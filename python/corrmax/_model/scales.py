@@ -7,6 +7,7 @@ import numpy as np
 
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats
+from corrmax._numerics.thinning import median
 from corrmax._resampling import engine
 
 _MOST_POINTS = 7
@@ -80,9 +81,8 @@ def scales_for(column: Floats) -> list[Scale]:
     if not len(column) or (least := float(column.min())) == column.max():
         return [PLAIN]
     if least < 0:
-        median = float(np.median(column))
-        sizes = np.abs(column - median)
-        return [PLAIN, Scale("asinh", median, 1.48 * float(np.median(sizes) or sizes.mean()))]
+        sizes = np.abs(column - (middle := float(median(column))))
+        return [PLAIN, Scale("asinh", middle, 1.48 * float(median(sizes) or sizes.mean()))]
     shift = float(np.quantile(column[column > 0], 0.1)) if least == 0 else 0.0
     unit = (least + shift) / 2
     return [PLAIN, Scale("sqrt", -shift, unit), Scale("log", -shift, unit)]

@@ -16,7 +16,7 @@ from corrmax._model.robust import detached_rows
 from corrmax._model.scales import PLAIN, Scale, is_coarse, on_scales, scales_for
 from corrmax._model.splines import Space, misfits, space_of
 from corrmax._model.steps import Step
-from corrmax._numerics.thinning import complete_places, evenly, quantile_of_sorted
+from corrmax._numerics.thinning import complete_places, evenly, median, quantile_of_sorted
 from corrmax._tables.names import locate
 
 _MOST_JOINT = 100  # variables that are chosen given each other
@@ -102,7 +102,7 @@ def _candidates(offered: list[Scale], column: Floats) -> tuple[Floats, Floats]:
     """The column on each scale, and its normal log likelihood there, less ½ log n for a change."""
     n = len(column)
     standard, log_length = _standard(on_scales(np.tile(column, (len(offered), 1)).T, offered))
-    jacobian = np.array([scale.log_slope(column).sum() for scale in offered])
+    jacobian = np.array([0 if x is PLAIN else x.log_slope(column).sum() for x in offered])
     penalty = np.where(np.arange(len(offered)) > 0, math.log(n) / 2, 0)
     return standard, jacobian - n * log_length - penalty
 
@@ -164,8 +164,8 @@ def _without_wild(offered: list[Scale], column: Floats) -> Floats:
     """Nor must a lone value that no scale would tame, or that lies beyond a wide gap."""
     column = _without_zeros(column)
     bent = offered[-1].apply(column)
-    sizes = np.abs(bent - np.nanmedian(bent))
-    is_wild = sizes > _WILD * 1.48 * np.nanmedian(sizes)
+    sizes = np.abs(bent - median(bent))
+    is_wild = sizes > _WILD * 1.48 * median(sizes)
     is_wild = is_wild if is_wild.sum() == 1 else detached_rows(column[:, None])
     return np.where(is_wild, np.nan, column) if is_wild.sum() == 1 else column
 

@@ -19,6 +19,14 @@ def complete_places(rows: Floats) -> Integers:
     return np.flatnonzero(~np.isnan(rows).any(axis=1))
 
 
+def median(values: Floats) -> Floats:
+    """Along the first axis, past any NaN. A sort is several times as quick as NumPy's way."""
+    ordered = np.sort(values, axis=0)
+    count = np.count_nonzero(~np.isnan(ordered), axis=0, keepdims=True)
+    low, high = np.take_along_axis(ordered, np.concatenate([count - 1, count]) // 2, axis=0)
+    return np.asarray(low / 2 + high / 2)
+
+
 def quantile_of_sorted(ordered: Floats, part: float) -> float:
     """As NumPy's default gives it."""
     below, fraction = divmod(part * (len(ordered) - 1), 1)

@@ -81,6 +81,9 @@ def _far_heaps(column: Floats, least_part: float) -> list[float]:
     least, strays = max(_FEWEST, least_part * len(values)), 1 + int(_STRAYS * len(values))
     if len(distinct) < 3 or (steps := np.diff(distinct / 2)).max() < 2 * steps.min():
         return []
+    ends = (np.sort(x[: strays + _MOST_CODES])[-_MOST_CODES:] for x in (counts, counts[::-1]))
+    if sum(x.sum() for x in ends) < least:
+        return []
 
     def at_end(places: Integers) -> list[int]:
         near = places[: strays + _MOST_CODES].tolist()
