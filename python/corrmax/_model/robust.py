@@ -131,7 +131,8 @@ def _core(values: Floats, q: int, size: int) -> Booleans:
         distances = _concentrate(columns, q, chosen)[0]
 
         def measure(rows: slice) -> Floats:
-            return distances(np.roll(scaled(values[rows]).T, q, axis=0))
+            own = scaled(values[rows]).T
+            return distances(np.roll(own, q, axis=0) if q else own)
 
         found = threads.each(measure, threads.blocks(*values.shape), values.size, "Measuring")
         chosen = _nearest(np.hstack(found), final_size)

@@ -47,7 +47,7 @@ class Scale(Frozen):
     def log_slope(self, x: Floats) -> Floats:
         u = (x - self.origin) / self.unit
         if self.kind == "asinh":
-            return np.asarray(-np.log(np.hypot(u, 1)) - np.log(self.unit))
+            return np.asarray(-np.log(np.clip(u, -1e150, 1e150) ** 2 + 1) / 2 - np.log(self.unit))
         if self.kind == "logit":
             inside = np.clip(u, _EDGE, 1 - _EDGE)
             return np.asarray(-np.log(inside * (1 - inside)) - np.log(self.unit))

@@ -78,9 +78,10 @@ def _log_likelihood(
 
     n_below, n_not_above = np.searchsorted(ordered, ends, side="right")
     points, counts = _thinned(ordered[n_below:n_not_above])
-    ratios = k * points[:, None] / (scales * degrees)
-    density = k / 2 * np.log(ratios) - (k + degrees) / 2 * np.log1p(ratios)
-    total = counts @ density - counts.sum() * betaln(k / 2, degrees / 2)
+    units, count = scales * degrees / k, counts.sum()
+    total = k / 2 * (counts @ np.log(points) - count * np.log(units))
+    total -= (k + degrees) / 2 * (counts @ np.log1p(points[:, None] / units))
+    total -= count * betaln(k / 2, degrees / 2)
     total += n_below * np.log(fdtr(k, degrees, ends[0] / scales) + _TINY)
     if n_above := len(ordered) - n_not_above:
         total += n_above * np.log(fdtrc(k, degrees, ends[1] / scales) + _TINY)
