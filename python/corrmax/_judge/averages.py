@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from corrmax._base.frozen import with_cached
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.cases import Cases, Measures, lacking
+from corrmax._judge.watch import Run
 from corrmax._model.averaged import (
     Averaged,
     filled_residuals,
@@ -90,7 +91,7 @@ class Averages(Cases):
     def gross(self) -> Booleans:
         return self._largest_of_members(self.raw.gross.astype(np.int64)) > 0
 
-    def long_runs(self, kind: Literal["stuck", "dead"]) -> Integers | None:
+    def long_runs(self, kind: Run) -> Integers | None:
         runs = self.raw.long_runs(kind)
         return None if runs is None else self._largest_of_members(runs)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import compress
-from typing import Literal, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from corrmax._base.messages import warn
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.watch import (
+    Run,
     Seen,
     Watch,
     rounding_variances,
@@ -258,7 +259,7 @@ class Cases(Frozen):
         marks = self.model.extent.beyond(self.given[:, : len(self.model.layout.columns)])
         return np.asarray(marks & ~np.isnan(self.squared[:, None]))
 
-    def long_runs(self, kind: Literal["stuck", "dead"]) -> Integers | None:
+    def long_runs(self, kind: Run) -> Integers | None:
         return None if self.watch is None else getattr(self.watch, kind)
 
     @cached_property

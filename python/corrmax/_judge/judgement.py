@@ -189,7 +189,7 @@ class Judgement(Frozen):
         only_by_detector = self._own(self.batch.is_faulty & ~self.batch.is_far)
         # Otherwise the p-values fall as D² rises, and need not be found.
         if self.null.is_test and (
-            np.ndim(self.batch.limit) or self.null.tests_cells or only_by_detector.any()
+            self.null.tests_cells or np.ndim(self.batch.limit) or only_by_detector.any()
         ):
             pvalues = np.where(only_by_detector, 0, self.pvalue)
             order = np.lexsort((-self.squared, pvalues, ~self.flagged))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.cases import Cases, Measures
 from corrmax._judge.watch import (
+    Run,
     stuck_in_own_rows,
 )
 from corrmax._model import labels
@@ -68,7 +69,7 @@ class OwnRows(Cases):
             return None
         return stuck_in_own_rows(only_measured(self.given, self.censored)[:, : self.model.fit.p])
 
-    def long_runs(self, kind: Literal["stuck", "dead"]) -> Integers | None:
+    def long_runs(self, kind: Run) -> Integers | None:
         return self._stuck if kind == "stuck" else None
 
     def _among_usable(self, rows: Integers) -> tuple[Integers, Integers]:

@@ -129,7 +129,7 @@ def with_categories(
     units: Integers | None,
 ) -> Layout:
     """With those that matter as covariates. `labels` are the columns whose role is a category."""
-    values = np.column_stack([parsed[name] for name in layout.names])
+    values = np.array([parsed[name] for name in layout.names]).T
     some = np.sort(np.arange(len(values))[evenly(values)])
     coded, offered = _coded(layout, values[some]), dict[str, _Category]()
 

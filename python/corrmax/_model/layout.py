@@ -190,7 +190,7 @@ class Layout(Frozen):
 
     def gross(self, given: Floats) -> Booleans:
         """Which rows lie beyond which bounds. A rule's own column needs them only beside a gap."""
-        marks = np.zeros((len(given), len(self.bounds)), dtype=bool)
+        marks = np.zeros((len(given), len(self.bounds)), dtype=bool, order="F")
         columns, rules = self.by_name(given), {rule.names[0]: rule for rule in self.rules}
         for k, bounds in enumerate(self.bounds):
             marks[:, k] = bounds.is_gross(columns[bounds.name])
@@ -280,6 +280,8 @@ class Layout(Frozen):
         way = -1 if self.kinds.totals and is_newest_first(table, by_any_clock=True) else 1
         if self.covariates or self.is_lenient or not self.is_whole:
             own, known = columns_of(table), parsed or {}
+            if (view := shared_matrix(table)) is not None and is_plainly_below(view, math.inf):
+                known = {x: own[x] for x in own.keys() - dict(self.missing_codes)} | dict(known)
 
             def column(name: str, is_lenient: bool) -> Column:
                 if (

@@ -17,16 +17,19 @@ def _could_match(rows: Floats, cases: Floats, p: int) -> Booleans:
     alive = np.ones(len(rows), dtype=bool)
     for column, theirs in zip(rows.T[:p], cases.T, strict=False):
         same = column == theirs[0] if len(theirs) == 1 else np.isin(column, theirs)
-        if not (alive := alive & (same | np.isnan(column))).any():
+        if (alive := alive & (same | np.isnan(column))).sum() < len(cases):  # which cost as much
             break
     return alive
 
 
 def _matches(rows: Floats, places: Integers, cases: Floats) -> Integers:
     """The place of the row that each case equals, gaps and all, or -1."""
-    own, theirs = (np.nan_to_num(x, nan=np.inf) + 0.0 for x in (rows[places], cases))
+    own, theirs = (np.where(np.isnan(x), np.inf, x + 0.0) for x in (rows[places], cases))
     known = {row.tobytes(): place for row, place in zip(own, places.tolist(), strict=True)}
-    return np.array([known.get(row.tobytes(), -1) for row in theirs], dtype=np.int64)
+    found = np.full(len(cases), -1)
+    alike = np.isin(theirs.view(np.uint64).sum(axis=1), own.view(np.uint64).sum(axis=1))
+    found[alike] = [known.get(row.tobytes(), -1) for row in theirs[alike]]
+    return found
 
 
 def _chance_of_a_tie(column: Floats) -> float:

@@ -1,5 +1,6 @@
 """What outlives a reference's rows: the extent of its columns, and how they were written down."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,10 +29,15 @@ class Extent(Frozen):
     covariates: Floats  # (2, columns): their least and most
 
     @classmethod
-    def of(cls, rows: Floats, p: int, ends: Floats | None = None) -> "Extent":
-        """Rows that are in other units need their `ends`: each column's least and most."""
-        least, most = (np.fmin.reduce(rows), np.fmax.reduce(rows)) if ends is None else ends
-        is_scale = np.array([len(x) >= _SEEN_ENDS and is_coarse(x) for x in rows.T[:p]])
+    def of(cls, columns: Iterable[Floats], p: int, ends: Floats | None = None) -> "Extent":
+        """Columns that are in other units need their `ends`: each one's least and most."""
+        found = np.array(
+            [
+                (np.fmin.reduce(x), np.fmax.reduce(x), len(x) >= _SEEN_ENDS and is_coarse(x))
+                for x in columns
+            ]
+        ).T
+        (least, most), is_scale = found[:2] if ends is None else ends, found[2, :p] > 0
         lowest = np.where(is_scale, least[:p], np.where(least[:p] >= 0, 0, -np.inf))
         return cls(lowest, np.where(is_scale, most[:p], np.inf), np.array([least[p:], most[p:]]))
 

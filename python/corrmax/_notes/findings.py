@@ -294,7 +294,10 @@ def _mixed_units(name: str, sample: Sample) -> Iterator[Note]:
     sizes, sums = np.arange(1, len(logs)), np.cumsum(logs - logs.mean())[:-1]
     split = int(np.argmax(sums**2 / sizes / sizes[::-1])) + 1  # Otsu's threshold
     low, high = logs[:split], logs[split:]
-    if min(len(low), len(high)) < fewest or min(len(set(low)), len(set(high))) < FEWEST_ROWS:
+    if (
+        min(len(low), len(high)) < fewest
+        or min(map(len, map(np.unique, (low, high)))) < FEWEST_ROWS
+    ):
         return
     gap, spreads = high.mean() - low.mean(), sorted([low.std(), high.std()])
     error = spreads[1] * math.sqrt(1 / len(low) + 1 / len(high))

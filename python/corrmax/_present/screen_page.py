@@ -113,7 +113,7 @@ def _label_cells(judgement: Judgement) -> Columns:
 def n_accepted(judgement: Judgement) -> int:
     """A row that was accepted as a whole counts once."""
     cells = judgement.batch.review.cells if judgement.batch.review else ()
-    return int(np.isin([row for row, _ in cells], judgement.rows).sum())
+    return int(np.isin([row for row, _ in cells], judgement.rows).sum()) if cells else 0
 
 
 def _subgroup_cells(judgement: Judgement) -> Columns:
@@ -353,8 +353,9 @@ def page(
 
 def _worst_cases(judgement: Judgement, most_cases: int | None) -> tuple[Columns, list[str]]:
     """The flagged cases, worst first, and the next few for comparison; then the footer."""
-    ordered, is_test = judgement.worst_first(), judgement.null.is_test
-    wanted = max(int(judgement.flagged.sum()), _FEWEST_SHOWN if is_test else 2 * _FEWEST_SHOWN)
+    n_flagged, is_test = int(judgement.flagged.sum()), judgement.null.is_test
+    wanted = max(n_flagged, _FEWEST_SHOWN if is_test else 2 * _FEWEST_SHOWN)
+    ordered = judgement.worst_flagged() if wanted == n_flagged else judgement.worst_first()
     shown = judgement.take(ordered[:wanted][:most_cases])
     table = _label_cells(shown) | {"D²": shown.squared}
     if more := _subgroup_cells(shown):
@@ -367,8 +368,8 @@ def _worst_cases(judgement: Judgement, most_cases: int | None) -> tuple[Columns,
         table[""] = np.where(shown.flagged, "*", "").tolist()
         footer = [f"* Flagged. {footer[0]}"]
     table["leading variables"] = [_leaders_text(shown, case) for case in range(len(shown))]
-    if (rest := len(ordered) - len(shown)) > 0:
-        flagged = int(judgement.flagged[ordered[len(shown) :]].sum())
+    if (rest := int((~np.isnan(judgement.squared)).sum()) - len(shown)) > 0:
+        flagged = n_flagged - int(shown.flagged.sum())
         footer.insert(0, f"... and {rest:,} more, {f'{flagged:,}' if flagged else 'none'} flagged.")
     return table, footer
 

@@ -18,6 +18,7 @@ from corrmax import _core
 from corrmax._base import caps, checks
 from corrmax._base.frozen import Frozen, freeze
 from corrmax._base.progress import Progress
+from corrmax._base.threads import BLOCK_VALUES
 from corrmax._base.types import Floats, Integers, Rng
 from corrmax._base.version import __version__
 
@@ -129,11 +130,12 @@ def run(
 
 
 def run_on_grid(routine: str, matrix: Floats, arguments: Mapping[str, ArrayLike]) -> Floats:
-    """For a routine that reads a matrix where it lies, by rows or by columns, on this thread."""
+    """For a routine that reads a matrix where it lies, by rows or by columns."""
     by_rows = abs(matrix.strides[0]) > abs(matrix.strides[1])
     flat = matrix.reshape(-1, 1, order="C" if by_rows else "F")
     shape = {"n_columns": matrix.shape[1], "by_rows": by_rows}
-    return run(routine, [Sample(flat, len(flat))], {**arguments, **shape}, HERE).values
+    plan = Plan() if matrix.size > BLOCK_VALUES else HERE
+    return run(routine, [Sample(flat, len(flat))], {**arguments, **shape}, plan).values
 
 
 def draw_positions(
