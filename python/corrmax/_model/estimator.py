@@ -82,10 +82,10 @@ class Estimator(NamedTuple):
         sparsest, covariates = int(counts.mean(axis=1).argmin()), rows[:, p:]
         argument = f"{self.argument}, once the gaps in {self.columns[sparsest]!r} are allowed for"
         require_rows(int(counts[sparsest].mean()), m, m + 1, argument)
-        if not self.n_covariates or not vary_apart(covariates):  # the whole fit will say so
+        if not covariates.size or not vary_apart(covariates):  # the whole fit will say so
             return
         for name, column in zip(self.columns, rows.T[:p], strict=False):
-            if not vary_apart(covariates[~np.isnan(column)]):
+            if (gaps := np.isnan(column)).any() and not vary_apart(covariates[~gaps]):
                 raise CannotFit(
                     f"In {self.argument}, the rows that have {name!r} do not span the covariates, "
                     "as when a category has no value of it, so what to expect of it is unknown.",

@@ -42,7 +42,7 @@ def sum_of_squares(components: Floats) -> Floats:
 
 
 def quadratic(rows: Floats, scatter: Floats) -> Floats:
-    return np.asarray((rows @ np.linalg.inv(scatter) * rows).sum(axis=1))
+    return np.asarray(np.einsum("ji,ji->i", np.linalg.inv(scatter) @ rows.T, rows.T))
 
 
 class Deviations(NamedTuple):

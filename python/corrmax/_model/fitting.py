@@ -54,7 +54,7 @@ def fit_model(
         rows = choose(source, options, argument, step_of(report, 0, 2))
         report(0.5)
         try:
-            return _with_rows_filled(_first_that_fits(rows, is_frozen), is_frozen)
+            return _first_that_fits(_filled(rows, is_frozen), is_frozen)
         except CannotFit as error:
             if rows.recipe.layout.chosen or "cluster" in rows.recipe.decisions:
                 plain = replace(options, finds_covariates=False, finds_cluster=False)
@@ -65,26 +65,25 @@ def fit_model(
             raise CannotFit(error.finding, remedy) from None
 
 
-def _first_that_fits(rows: Rows, is_frozen: bool) -> Model:
+def _first_that_fits(rows: Rows, is_frozen: bool, has_null: bool = True) -> Model:
     *preferred, last = rows.recipe.covariances
     for covariance in preferred:
         with contextlib.suppress(CannotFit):
-            return _fit(rows, covariance, is_frozen)
-    return _fit(rows, last, is_frozen)
+            return _fit(rows, covariance, is_frozen, has_null)
+    return _fit(rows, last, is_frozen, has_null)
 
 
-def _with_rows_filled(model: Model, is_frozen: bool) -> Model:
+def _filled(rows: Rows, is_frozen: bool) -> Rows:
     """Rows that lack a chosen covariate join the fit, with the value of it that suits them best."""
-    rows, layout = model.rows, model.layout
     if (
-        not layout.chosen
+        not (layout := rows.recipe.layout).chosen
         or not (unknown := layout.unknown_covariates(rows.table, rows.given)).any()
     ):
-        return model
-    given = at_nearest_levels(model.for_own_rows(), rows.given, unknown)
-    usable = layout.usable(layout.completed(given), model.recipe.nan_policy)
+        return rows
+    given = at_nearest_levels(_first_that_fits(rows, is_frozen, False), rows.given, unknown)
+    usable = layout.usable(layout.completed(given), rows.recipe.nan_policy)
     rows = replace(rows, usable=usable, filled=given[:, len(layout.names) : len(layout.columns)])
-    return _first_that_fits(with_cached(rows, given=given, unknown=unknown), is_frozen)
+    return with_cached(rows, given=given, unknown=unknown)
 
 
 def as_asked(model: Model, options: Options) -> Model:
@@ -140,7 +139,7 @@ def _sound_rows(rows: Rows, estimator: Estimator, by_tails: bool) -> Booleans | 
     return None if kept is None else kept & ~rows.is_gross_as_given
 
 
-def _fit(rows: Rows, covariance: str, is_frozen: bool) -> Model:
+def _fit(rows: Rows, covariance: str, is_frozen: bool, has_null: bool = True) -> Model:
     recipe, values, kept = rows.recipe, rows.values, None
     is_fitted = recipe.null == "fitted"
     if covariance == "robust":
@@ -152,16 +151,18 @@ def _fit(rows: Rows, covariance: str, is_frozen: bool) -> Model:
         gross |= rows.is_gross_as_given if recipe.steps else rows.is_gross
         if gross.any():
             with contextlib.suppress(CannotFit):  # as when the rest are too few
-                return fit_kept(rows, covariance, ~gross, is_frozen)
+                return fit_kept(rows, covariance, ~gross, is_frozen, has_null)
     kept = np.ones(len(values), dtype=bool) if kept is None else kept
-    return fit_kept(rows, covariance, kept, is_frozen)
+    return fit_kept(rows, covariance, kept, is_frozen, has_null)
 
 
-def fit_kept(rows: Rows, covariance: str, kept: Booleans, is_frozen: bool) -> Model:
+def fit_kept(
+    rows: Rows, covariance: str, kept: Booleans, is_frozen: bool, has_null: bool = True
+) -> Model:
     recipe, values, estimator = rows.recipe, rows.values, _estimator(rows.recipe, covariance)
     fit = estimator.fit(values, is_frozen=is_frozen, kept=kept)
     model = Model(recipe=recipe, fit=fit, source=rows, covariance=covariance, kept=kept)
-    return with_null(model, is_frozen)
+    return with_null(model, is_frozen) if has_null else model
 
 
 def with_null(model: Model, is_frozen: bool = False) -> Model:

@@ -49,10 +49,14 @@ class GapsFit(Fit):
         p, group, found = self.p, self.groups[0], []
         if group.rows is None:
             return self.by_variable
-        for column in group.rows.T[:p]:
-            own = group.rows[~np.isnan(column), p:]
-            mean = own.mean(axis=0)
-            found.append((len(own), mean - group.mean[p:], (own - mean).T @ (own - mean)))
+        covariates = group.rows.T[p:] - group.mean[p:, None]
+        sums, products = covariates.sum(axis=1), covariates @ covariates.T
+        for gaps in np.isnan(group.rows.T[:p]):
+            lacking, count = covariates.compress(gaps, axis=1), len(gaps) - int(gaps.sum())
+            shift = (sums - lacking.sum(axis=1)) / count
+            found.append(
+                (count, shift, products - lacking @ lacking.T - count * np.outer(shift, shift))
+            )
         return found
 
     def without_rows(self) -> Fit:

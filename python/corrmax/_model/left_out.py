@@ -93,12 +93,13 @@ class Folds:
         are_apart = (vary_apart(rows[some]) for some in (complete[: _GLANCE * m], complete))
         if counts.min() < 3 or not (whole.prior_rows or any(are_apart)):
             return None
-        self.estimator.require_rows_for_each(rows[others] if m > p else rows[:0], counts)
+        may_lack = m > p and whole.prior_rows  # or the complete rows span the covariates
+        self.estimator.require_rows_for_each(rows[others] if may_lack else rows[:0], counts)
         found = self._moments[:, fold]
         mean, cov = found[:m], found[m:].reshape(m, m) * n / (n - 1)
         if not np.diag(cov).min() > _LEAST_SD**2 or dependent_sets(to_correlation(cov)[0]):
             return None
-        group = Group(n, mean, cov, Later(lambda: np.asfortranarray(rows[others])))
+        group = Group(n, mean, cov, Later(lambda: rows.T.compress(others, axis=1).T))
         return GapsFit((group,), whole.units, m - p, counts, whole.prior_rows)
 
     @cached_property

@@ -112,7 +112,9 @@ def _rounding(column: Floats) -> float:
     """The largest step in which the values lie, whatever their units; or 0."""
     gaps = np.diff(np.sort(column))
     gaps = np.sort(gaps[gaps > 1e-11 * np.abs(column).max()])[:_MOST_STEPS]
-    for count in range(1, _MOST_STEPS + 1) if len(gaps) else ():
+    counts = np.arange(1, _MOST_STEPS + 1)
+    widest = gaps[-1] * (counts / gaps[0]) if len(gaps) else counts + 0.5  # which rules out most
+    for count in counts[np.abs(widest - np.round(widest)) < 1e-3]:
         in_steps = gaps * (count / gaps[0])
         if np.abs(in_steps - np.round(in_steps)).max() < 1e-3:
             return float(gaps[0] / count)

@@ -34,11 +34,12 @@ def dependent_sets(correlation: Floats) -> list[list[int]]:
 
 def vary_apart(columns: Floats) -> bool:
     """Whether none of these columns is constant, or a linear function of the others."""
-    centred = columns - columns[0]
-    if not centred.any(axis=0).all():
+    centred = np.subtract(columns, columns[0], order="F")
+    if not (sizes := np.abs(centred).max(axis=0)).all():
         return False
-    correlation = np.atleast_2d(np.corrcoef((centred / np.abs(centred).max(axis=0)).T))
-    return not dependent_sets(correlation)
+    centred /= sizes
+    centred -= centred.mean(axis=0)
+    return not dependent_sets(to_correlation(centred.T @ centred)[0])
 
 
 def describe_dependency(columns: Sequence[int], names: Sequence[str]) -> str:
