@@ -152,7 +152,7 @@ def test_each_group_chooses_its_own_columns(study):
 
 def test_a_column_that_is_often_suspect_is_noted_and_can_be_excluded(study):
     study["sodium"][:12] += 400
-    assert cm.check(study).findings()[0]["variable"] == "sodium"
+    assert ("suspect", "sodium") in [(x["kind"], x["variable"]) for x in cm.check(study).findings()]
     assert cm.check(study, exclude="sodium").flagged[:12].sum() < 3
 
 

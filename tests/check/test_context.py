@@ -307,3 +307,12 @@ def test_rounding_error_decides_nothing_where_all_subjects_start_from_one_value(
     results = [cm.check(frame.assign(dose=frame["dose"] * unit + unit)) for unit in (1, 0.7, 13)]
     for other in results[1:]:
         np.testing.assert_allclose(other.pvalue, results[0].pvalue, rtol=1e-6)
+
+
+def test_a_level_that_has_one_value_does_not_claim_all_rows_with_it(rng):
+    region = rng.choice(["capital", "north", "south"], 900)
+    size = np.where(region == "capital", 250, rng.choice([5, 15, 25, 45, 60, 90, 125, 250], 900))
+    table = pd.DataFrame(rng.normal(size=(900, 2)), columns=["a", "b"])
+    result = cm.check(table.assign(size=size, region=region))
+    assert result.reference.covariates == ("region",)
+    assert result.flagged.mean() < 0.03

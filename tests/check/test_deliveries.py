@@ -177,3 +177,20 @@ def test_an_old_table_and_a_lost_column_are_told(rng):
     old = people(rng, 300)
     result = cm.check(old, old[:100].drop(columns="site"))
     assert [x["kind"] for x in result.findings()] == ["copies", "absent"]
+
+
+def test_a_damped_sensor_is_found_among_a_tables_own_rows(fouled):
+    result = cm.check(fouled)
+    assert first(result) == ("damped", "salinity")
+    assert result.flagged[1100:1400].mean() > 0.95 > 30 * result.flagged[:1100].mean()
+
+
+def test_the_next_month_and_later_visits_are_no_fault(rng):
+    def month(number):
+        table = people(rng, 300).assign(id=np.arange(300) // 10, month=number, year=2026)
+        return table.assign(visit=np.arange(300) % 10 + number)
+
+    result = cm.check(month(3), month(4))
+    assert result.passed
+    assert result.flagged.mean() < 0.05
+    assert "visit" in result.reference.covariates

@@ -154,7 +154,8 @@ class Reference(Fitted, tag="reference"):
             A row for each member of the reference population. A Dask frame is sampled.
         **options
             Any of `Reference`'s, which is then kept. Also ``exclude``, the names of more columns
-            to leave out, and ``columns``, the only ones to judge, whatever they look like.
+            to leave out; ``columns``, the only ones to judge, whatever they look like; and ``key``,
+            as for `check`.
 
         Examples
         --------

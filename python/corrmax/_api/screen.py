@@ -1,7 +1,6 @@
 """screen and check."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -35,12 +34,9 @@ from corrmax._model.options import (
 )
 from corrmax._notes.cases import screen_notes
 from corrmax._notes.findings import table_findings
-from corrmax._tables.names import fold
-from corrmax._tables.roles import role_of
 from corrmax._tables.summary import Summary, own_source
 from corrmax._tables.table import Table, labels_of, turned
 from corrmax._tables.times import is_newest_first
-from corrmax._tables.vocabulary import OCCASION
 
 
 def _require_one_series(series: Series, alpha: float, adjust: str | None, group: TableLike) -> None:
@@ -64,17 +60,6 @@ def _is_backward(model: Model) -> bool:
 
 def _names(key: Names) -> list[str]:
     return [] if key is None else [str(name) for name in checks.one_or_many(key)]
-
-
-def _without_key(options: Options, table: Table | Summary, key: Sequence[str]) -> Options:
-    """A number that names a row is no measurement. A subject, category or time keeps its role."""
-    taken = (*options.covariates, *options.columns, options.cluster)
-    columns = {
-        x: table[x] for x in key if isinstance(table, Table) and x in table and x not in taken
-    }
-    measured = [x for x, own in columns.items() if role_of(x, own, False).kind == "measurement"]
-    codes = [name for name in measured if not OCCASION.fullmatch(fold(name))]
-    return replace(options, exclude=(*options.exclude, *codes))
 
 
 def _fitted_oldest_first(
@@ -124,9 +109,7 @@ def screen_with(
             f"{option_name('key')} and {option_name('reviewed')} are for single rows, so they "
             f"cannot go with {series.option}."
         )
-    if options.automatic and not isinstance(reference, Reference):
-        reference = own_source(reference, "reference")
-        options = _without_key(options, reference, names)
+    options = replace(options, key=tuple(names))
     policy = options.nan_policy
     may_turn = not is_live and not any(
         isinstance(x, Table) for x in (series.subgroup, options.cluster)
@@ -202,7 +185,7 @@ def check_with(
         model = as_asked(model_of(data), options)
     else:
         source = own_source(data, "reference")
-        model = _fitted_oldest_first(_without_key(options, source, key), source)[0]
+        model = _fitted_oldest_first(replace(options, key=tuple(key)), source)[0]
     judge = partial(screen_with, read_options(), is_check=True, is_live=True, **asked)
     return check_in_parts(judge, Reference(model), parts, alpha, key, cases is None, output)
 

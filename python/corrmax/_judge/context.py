@@ -25,6 +25,7 @@ _DEGREES = 8.0
 _ODDS, _ODDS_IF_FAR = 100.0, 10.0
 _ORDINARY = 0.002  # the p-value that a row must reach under another label
 _APART = 2.5  # the distance between two levels' means, below which neither is taken for the other
+_NARROWEST = 2.0  # a log ratio of spreads. A level far narrower has ties, which others share too
 _AS_GOOD = 4.0  # log odds, within which a wrong value is an alternative
 
 # By level and row. Flags, suspects and each printed line all ask for them.
@@ -41,12 +42,11 @@ def _log_spreads(model: Model, values: Floats) -> Floats:
     return np.asarray(spreads[:, : model.fit.p])
 
 
-def _likelihood(model: Model, given: Floats) -> tuple[Floats, Floats, Law]:
-    """Its logarithm, less a constant for each row; and the squared distance, with its law."""
+def _likelihood(model: Model, given: Floats) -> tuple[Floats, Floats, Floats, Law]:
+    """The log density of the standardised values, and their log spreads; D², and its law."""
     values = fitted_values(model, given)
     squared, law = model.fit.distances(values)
-    jacobian = np.nansum(_log_spreads(model, values), axis=1)
-    return _log_density(squared, law.n_variables) - jacobian, squared, law
+    return _log_density(squared, law.n_variables), _log_spreads(model, values), squared, law
 
 
 def _by_one_value(model: Model, given: Floats, k: int) -> tuple[Floats, Integers]:
@@ -107,12 +107,13 @@ def _likelier_levels(cases: Cases, k: int, odds: Floats) -> Integers:
     is_open &= ~(_is_borne_out(cases, codes) | (cases.unknown is not None and cases.unknown[:, k]))
     if not len(rows := np.flatnonzero(is_open)):
         return best
-    own = _likelihood(model, cases.given[rows])[0]
+    own, own_spreads, *_ = _likelihood(model, cases.given[rows])
     for level, handicap in enumerate(handicaps.T):
         if len(some := rows[is_rival := np.isfinite(handicap)[codes[rows]]]):
             trial = model.layout.with_category(cases.given[some], slice(None), k, level)
-            likelihood, squared, law = _likelihood(model, trial)
-            gain = likelihood - own[is_rival] - handicap[codes[some]]
+            density, spreads, squared, law = _likelihood(model, trial)
+            narrower = np.nansum(np.minimum(own_spreads[is_rival] - spreads, _NARROWEST), axis=1)
+            gain = density + narrower - own[is_rival] - handicap[codes[some]]
             if len(won := np.flatnonzero(gain > odds[some])):
                 won = won[model.null.pvalue(squared[won], law.take(won), None) > _ORDINARY]
                 odds[some[won]], best[some[won]] = gain[won], level

@@ -14,10 +14,7 @@ from corrmax._base.messages import CannotFit
 from corrmax._base.notes import Note
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._judge.cases import Cases, Measures
-from corrmax._judge.watch import (
-    Run,
-    stuck_in_own_rows,
-)
+from corrmax._judge.watch import Run, damped_in_own_rows, stuck_in_own_rows
 from corrmax._model import labels
 from corrmax._model.censoring import filled_cases
 from corrmax._model.conditionals import Conditionals
@@ -63,14 +60,15 @@ class OwnRows(Cases):
         return Cases(model, self.nan_policy, self.given[[row]], censored=censored)
 
     @cached_property
-    def _stuck(self) -> Integers | None:
+    def _runs(self) -> dict[Run, Integers | None]:
         recipe = self.model.recipe
         if not (recipe.judges_context and recipe.in_order) or recipe.layout.cluster:
-            return None
-        return stuck_in_own_rows(only_measured(self.given, self.censored)[:, : self.model.fit.p])
+            return {}
+        values = only_measured(self.given, self.censored)[:, : self.model.fit.p]
+        return {"stuck": stuck_in_own_rows(values), "damped": damped_in_own_rows(values)}
 
     def long_runs(self, kind: Run) -> Integers | None:
-        return self._stuck if kind == "stuck" else None
+        return self._runs.get(kind)
 
     def _among_usable(self, rows: Integers) -> tuple[Integers, Integers]:
         """The places in `rows` of the usable ones, and their places among all that are usable."""

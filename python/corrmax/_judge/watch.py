@@ -21,6 +21,7 @@ from corrmax._model.recording import (
     held,
     quiet_lengths,
     run_lengths,
+    small_steps,
 )
 from corrmax._tables.censored import Censored, only_measured
 from corrmax._tables.table import Table
@@ -132,6 +133,17 @@ def stuck_in_own_rows(values: Floats) -> Integers | None:
         lengths = np.sort(runs[run_lengths(values[:, [j]])[:, 0] == 1, j])[::-1][: _MOST_STUCK + 1]
         longest[j] = lengths[1:][lengths[:-1] > _STUCK_TIMES * lengths[1:]].min(initial=len(values))
     return _too_long(runs, longest)
+
+
+def damped_in_own_rows(values: Floats) -> Integers | None:
+    """Likewise. Each run of small steps takes the place of a value that stays the same."""
+    small, is_stuck = small_steps(values), run_lengths(values) > 1
+    with np.errstate(over="ignore", invalid="ignore"):
+        moves = np.abs(np.diff(values, axis=0, prepend=np.nan))
+    runs = stuck_in_own_rows(
+        np.where(is_stuck | np.isnan(moves), np.nan, np.cumsum(moves > small, axis=0))
+    )
+    return None if runs is None else _too_long(runs, _USUAL_QUIET)
 
 
 def watch(

@@ -22,7 +22,7 @@ from corrmax._model.counts import Counts
 from corrmax._model.curves import FEWEST_FOR_CURVES, Curves
 from corrmax._model.dependence import clusters_in, subject_column, units_of, with_cluster_column
 from corrmax._model.drivers import with_driver
-from corrmax._model.grouping import plain_subjects, with_categories
+from corrmax._model.grouping import plain_subjects, with_categories, with_visit_time
 from corrmax._model.kinds import Kinds, find_angles, find_totals
 from corrmax._model.layout import Layout, find_layout, gap_remedy, without_identifiers
 from corrmax._model.model import Recipe, Rows
@@ -138,7 +138,7 @@ def _with_context(
     roles: Mapping[str, Role],
     in_order: bool,
 ) -> Layout:
-    """With a column that plainly names subjects, and the categories that matter."""
+    """With a column that plainly names subjects, the categories that matter, and a visit's time."""
     if options.finds_cluster and not (layout.cluster or in_order or options.null != "fitted"):
         labels = [name for name, role in roles.items() if role.kind in ("category", "identifier")]
         numbers = {name: role.numbers for name, role in roles.items()} | dict(parsed)
@@ -151,7 +151,23 @@ def _with_context(
     labels = [name for name, role in roles.items() if role.kind == "category"]
     labels = [name for name in labels if name not in (layout.cluster, *layout.lone)]
     units = units_of(len(table), in_order, clusters)
-    return with_categories(layout, table, parsed, labels, clusters, units)
+    layout = with_categories(layout, table, parsed, labels, clusters, units)
+    return (
+        with_visit_time(layout, parsed, clusters)
+        if clusters is not None and not options.columns
+        else layout
+    )
+
+
+def _without_key(options: Options, layout: Layout) -> Layout:
+    """Its columns that have not become subjects or covariates only name the rows."""
+    places = {find(str(name), layout.names) for name in options.key if name not in options.columns}
+    codes = [(name, "identifiers") for j, name in enumerate(layout.names) if j in places]
+    return (
+        replace(layout, left_out=(*layout.left_out, *codes))
+        if len(codes) < len(layout.names)
+        else layout
+    )
 
 
 def _with_bounds(layout: Layout, columns: Mapping[str, Floats]) -> Layout:
@@ -280,7 +296,9 @@ def choose(
     )
     report(0.2)
     if options.automatic:
-        layout = _with_context(options, layout, table, parsed, roles, in_order)
+        layout = _without_key(
+            options, _with_context(options, layout, table, parsed, roles, in_order)
+        )
     left_open = {
         "cluster": asked.cluster is None and layout.cluster is not None,
         "columns": options.automatic,

@@ -5,6 +5,7 @@ A category is used if, beside those already in use, it moves the measurements or
 large amount and beyond chance. The measure of that is Pillai's trace.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -37,6 +38,8 @@ _SETTLED = 0.9  # of a variable's values on their level's median leave it nothin
 _ALIKE = 0.5  # a correlation within subjects, on average over the variables
 _FIRST_COLUMNS = 5  # among which a subject's number may stand
 _FEWEST_RUNS, _PLAINLY = 10, 0.8  # subjects in a panel, and the part of them that keep its form
+_IN_STEP = 0.9  # of the steps from one visit to the next
+_VISIT = re.compile(r"(visit|wave|session|day|week|month|year|age)s?")
 _GLANCE = 4000  # rows
 
 
@@ -235,3 +238,21 @@ def plain_subjects(
         elif is_many or name in numbered:
             values = np.column_stack([parsed[other][:_GLANCE][known] for other in names])
             yield from [name] * _are_alike(_normal_scores(values), codes[known])
+
+
+def with_visit_time(layout: Layout, parsed: Mapping[str, Floats], subjects: Integers) -> Layout:
+    """The time of a visit is no measurement, though those change with it. So it is a covariate."""
+    order = np.argsort(subjects, kind="stable")
+    is_within = np.diff(subjects[order]) == 0
+    if layout.numeric_covariates or len(layout.names) < 3 or is_within.sum() < _FEWEST_RUNS:
+        return layout
+    for name in sorted(x for x in layout.names if OCCASION.fullmatch(fold(x))):
+        steps = np.diff(parsed[name][order])[is_within]
+        rises, falls = np.mean(steps > 0), np.mean(steps < 0)
+        # A reaction time also differs between visits, but in no order.
+        if (rises + falls if _VISIT.fullmatch(fold(name)) else max(rises, falls)) >= _IN_STEP:
+            covariates, chosen = (*layout.covariates, name), (*layout.chosen, name)
+            return replace(
+                layout, covariates=covariates, levels=(*layout.levels, ()), chosen=chosen
+            )
+    return layout

@@ -37,6 +37,7 @@ class Options:
     direction: str | tuple[tuple[str, str], ...] | None = None  # for all, or for some by name
     columns: tuple[str | int, ...] = ()
     exclude: tuple[str | int, ...] = ()
+    key: tuple[str | int, ...] = ()  # columns that name the rows, and so are no measurements
     automatic: bool = False  # whether to find the table's measurements and rules
     wants_intervals: bool = False  # which a shrunk fit has none of
     finds_covariates: bool = False  # whether the table's own are used, since none was given
@@ -44,7 +45,7 @@ class Options:
 
 
 AUTO_OPTIONS = tuple(field.name for field in fields(Options) if field.type is not bool)
-OPTIONS = tuple(name for name in AUTO_OPTIONS if name not in ("columns", "exclude"))
+OPTIONS = tuple(name for name in AUTO_OPTIONS if name not in ("columns", "exclude", "key"))
 
 
 def _names(names: object) -> tuple[str | int, ...]:
@@ -141,7 +142,7 @@ def auto_options(asked: Mapping[str, object], wants_intervals: bool = False) -> 
     for name in asked:
         checks.choice("Each option", name, AUTO_OPTIONS)
     given = {"null": "auto", "nan_policy": "available", "transform": "auto", **asked}
-    columns, exclude = (_names(given.pop(name, None)) for name in ("columns", "exclude"))
+    columns, exclude, key = (_names(given.pop(x, None)) for x in ("columns", "exclude", "key"))
     covariance = checks.choice(
         "covariance", given.pop("covariance", "auto"), ("auto", *COVARIANCES)
     )
@@ -152,7 +153,7 @@ def auto_options(asked: Mapping[str, object], wants_intervals: bool = False) -> 
         options = replace(options, curves=None)
     if "in_order" not in asked and not options.in_order and options.cluster is None:
         options = replace(options, in_order=None)
-    options = replace(options, covariance=covariance, columns=columns, exclude=exclude)
+    options = replace(options, covariance=covariance, columns=columns, exclude=exclude, key=key)
     return replace(
         options,
         automatic=True,

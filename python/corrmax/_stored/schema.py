@@ -113,7 +113,7 @@ _REFERENCE = {
     "options": Record(
         "_model.options.Options",
         "covariates covariance null nan_policy transform in_order curves cluster columns exclude "
-        "automatic wants_intervals finds_covariates finds_cluster direction",
+        "automatic wants_intervals finds_covariates finds_cluster direction key",
     ),
     "trimmed": Record("_model.model.Trimmed", "fit kept null"),
     "rank_null": Record("_model.ranks.RankNull", "rows errors signs"),

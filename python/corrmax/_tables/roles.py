@@ -207,7 +207,9 @@ def _has_few_numbers(clues: Clues) -> bool:
 
 
 def _is_constant(clues: Clues) -> bool:
-    return bool(np.ptp(clues.values) == 0)
+    """The next table may well be of another month."""
+    is_dated = clues.name in ("year", *_CALENDAR) or clues.is_called(vocabulary.DATE_NAME)
+    return bool(np.ptp(clues.values) == 0) and not (is_dated and _is_time_in_numbers(clues))
 
 
 def _is_time_in_numbers(clues: Clues) -> bool:

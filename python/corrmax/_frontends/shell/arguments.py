@@ -86,6 +86,7 @@ _SHARED: dict[str, dict[str, Any]] = {
         "action": argparse.BooleanOptionalAction,
         "help": "resample runs of rows (default: if their times are in order)",
     },
+    "--key": _names("the columns that name a row"),
     "--no-intercept": _switch("fit through the origin"),
     "--rotate": _names("replace these by sum and contrasts"),
     "--simultaneous": _switch("for all variables at once"),

@@ -19,6 +19,7 @@ from corrmax._frontends.shell.arguments import (
 )
 from corrmax._frontends.shell.inputs import (
     expect_columns,
+    key_names,
     read,
     read_data,
     record_reading,
@@ -165,6 +166,7 @@ def options_of(arguments: argparse.Namespace) -> Options:
         options[flag] = [
             name for name in found if flag == "columns" or find(name, names) is not None
         ]
+    options["key"] = key_names(arguments)
     return auto_options(options, arguments.wants_intervals)
 
 

@@ -73,6 +73,7 @@ def register(commands: flags.Commands) -> None:
     add("--case", type=flags.InputPath, metavar="FILE", help="cases to mark on that plot")
     add("--group", metavar="COLUMN", help="the column that holds --reference")
     add("--reference", metavar="GROUP", help="fit only the rows of this group")
+    flags.add_shared(add, "--key")
     add("--plain", action="store_false", dest="auto", help="choose nothing, as screen does")
     add("--smoothing", type=float, metavar="WEIGHT", help="what check may then use (default: 0.2)")
     add_reference_options(parser, "check")
@@ -93,7 +94,7 @@ def _add_arguments(parser: argparse.ArgumentParser, use: Use) -> None:
         add(
             "--gate", action="store_true", help=f"exit with {_FAILED} only if the whole table fails"
         )
-        add("--key", action="append", metavar="A,B", help="the columns that name a row")
+        flags.add_shared(add, "--key")
         text = "a marked workbook or a CSV, whose accepted values are not raised again"
         add("--reviewed", action="append", type=flags.InputPath, metavar="FILE", help=text)
         add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, for a folder or a pattern")
