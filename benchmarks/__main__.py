@@ -18,6 +18,7 @@ SUITES = (
     "untidy",
     "mixed",
     "means",
+    "partitioned",
     "simulation",
     "distance",
     "correlation",

@@ -42,13 +42,9 @@ def run() -> None:
             start = time.perf_counter()
             result = cm.check(dd.read_parquet(files[:count]))
             times.append(time.perf_counter() - start)
-            slips = sum(cell["slip"] == "decimal" for cell in result.suspects())
+            slips = sum(cell["value"] > 200 for cell in result.suspects())
             assert (slips, result.passed) == (count * _ROWS_PER_FILE // 10_000, True)
         peak = max(client.run(_peak_bytes).values())
     job = f"A check of {_FILES * _ROWS_PER_FILE:,} rows in {_FILES} files"
     report(f"{job}: time", times[2], "a tenth of the rows", times[2] / times[1], at_most=12)
     report(f"{job}: a worker's memory", f"{peak / 1e6:.0f} MB", "2 GB", peak / 2e9, at_most=1)
-
-
-if __name__ == "__main__":
-    run()

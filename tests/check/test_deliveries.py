@@ -194,3 +194,9 @@ def test_the_next_month_and_later_visits_are_no_fault(rng):
     assert result.passed
     assert result.flagged.mean() < 0.05
     assert "visit" in result.reference.covariates
+
+
+def test_a_gross_value_is_named_though_the_rest_of_its_row_is_unusual(rng):
+    x = 50 + rng.normal(size=(2000, 8))
+    result = cm.check(x, [[500, 53, 47, 53, 47, 53, 47, 53]])
+    assert [(x["variable"], x["value"]) for x in result.suspects()] == [("x1", 500)]

@@ -123,7 +123,12 @@ def test_saved_series_go_on():
 
 @pytest.mark.filterwarnings("ignore:Nothing can be flagged")
 @pytest.mark.parametrize(
-    ("stem", "folder"), [("defaults-5", "saved-2"), ("context-5", "saved-2-context")]
+    ("stem", "folder"),
+    [
+        ("defaults-5", "saved-2"),
+        ("context-5", "saved-2-context"),
+        ("deliveries-5", "saved-2-deliveries"),
+    ],
 )
 def test_results_and_references_of_format_5(stem, folder):
     saved = pickle.loads((FIXTURES / f"{stem}.pickle").read_bytes())
@@ -134,6 +139,9 @@ def test_results_and_references_of_format_5(stem, folder):
         for reference in (pickled, cm.Reference.load(FIXTURES / folder / f"{name}.json")):
             found = cm.screen(reference, saved["cases"][name]).to_dict()["rows"]
             assert_holds(found, then["screens"][name])
+            if "findings" in then:
+                found = cm.check(reference, saved["cases"][name]).findings()
+                assert [x["kind"] for x in found] == [x["kind"] for x in then["findings"][name]]
 
 
 def test_a_partition_of_format_1_gains_its_verdict(genuine, forged):

@@ -14,6 +14,7 @@ RANGE_LEVEL = 0.05
 BEAM = 6
 MOST_SUSPECTS = 4
 
+_DWARFED = 0.1  # the part of D² that is left without a value
 _STANDS_OUT = 0.2  # about the chance that any value of an ordinary case is far enough out to name
 
 
@@ -105,8 +106,11 @@ def smallest_sets(
     """A beam search. A case that is in no `Found` is unusual as a whole."""
     cases = cases._replace(z=np.clip(cases.z, -FARTHEST, FARTHEST))
     sets = np.zeros((len(cases.z), 1, 0), dtype=np.int64)
+    first, is_named = Found(cases, sets, cases.z), np.zeros(len(cases.z), dtype=bool)
+    places = np.arange(len(cases.z))
     for size in range(1, MOST_SUSPECTS + 1):
         sets, left = _widened(cases, sets, tries_furthest)
+        first = Found(cases, sets, left) if size == 1 else first
         count = cases.observed.sum(axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
             limit = null.rest_limit(alpha, cases.law, cases.observed, size)
@@ -114,8 +118,14 @@ def smallest_sets(
         if len(done := np.flatnonzero(is_done)):
             named = done[_stand_out(Found(cases.take(done), sets[done], left[done]), null)]
             if len(named):
+                is_named[places[named]] = True
                 yield Found(cases.take(named), sets[named], left[named])
         # More than half of a case's values cannot be judged by the others.
         if not len(going := np.flatnonzero(~is_done & (2 * size < count))):
-            return
-        cases, sets = cases.take(going), sets[going]
+            break
+        cases, sets, places = cases.take(going), sets[going], places[going]
+    # A value that dwarfs the rest is wrong, even if they are unusual too.
+    cases, sets, left = first
+    dwarfs = _DWARFED * (cases.times(cases.z) * cases.z).sum(axis=1) > left[:, 0] + AS_GOOD
+    if tries_furthest and len(named := np.flatnonzero(dwarfs & ~is_named)):
+        yield Found(cases.take(named), sets[named], left[named])

@@ -7,10 +7,12 @@ table. None is one row's value, and labels are kept as short digests, so a profi
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from corrmax._base import threads
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats, Integers
 from corrmax._model.fit import Fit
@@ -28,7 +30,7 @@ CUT = 0.05  # of the values at each end are drawn in
 _FEWEST = 5  # values, for a mean
 _COMMON, _MOST_LABELS, _MOST_RARE = 3, 50, 0.2  # rows of a label; labels; and a part of the rows
 _SKETCHED = 10_000  # different rows, among which copies are counted
-_ODD = np.uint64(0x9E3779B97F4A7C15)
+_ODD = 0x9E3779B97F4A7C15
 
 
 def numeric_columns(layout: Layout) -> tuple[str, ...]:
@@ -84,33 +86,45 @@ class Sketch(NamedTuple):
         return count if self.counts.max() == 1 else min(_SKETCHED * 2**63 / self.hashes[-1], count)
 
 
+def _hashes(columns: dict[str, Floats], rows: slice) -> Integers:
+    """Of these rows, whatever the order of the columns."""
+    total = np.zeros(1, dtype=np.uint64)
+    for name, column in columns.items():
+        bits = np.fmin(column[rows] + 0.0, np.inf).view(np.uint64)  # one pattern for 0 and for NaN
+        bits ^= bits >> np.uint64(32)
+        bits *= np.uint64(_ODD * (2 * zlib.crc32(name.encode(errors="replace")) + 1) % 2**64)
+        bits ^= bits >> np.uint64(29)
+        total = total + bits
+    return np.asarray((total * np.uint64(_ODD) >> np.uint64(1)).view(np.int64))
+
+
 def _sketches(layout: Layout, table: Table, columns: dict[str, Column]) -> tuple[Sketch, Sketch]:
     """Of the rows without their identifiers, since a copy may get a new one, and with them."""
-    hashes, why = np.zeros((2, len(table)), dtype=np.uint64), dict(layout.left_out)
-    named = [(name, x, why.get(name) == "identifiers") for name, x in columns.items()]
+    identifiers = {name for name, why in layout.left_out if why == "identifiers"} & set(columns)
     if (labels := labels_of(table)) is not None:
-        if is_dated(table):
-            named.append(("", labels, False))
-        elif label_heading(table) or (
-            labels.dtype.kind not in "iu" and "identifiers" not in why.values()
-        ):
-            named.append(("", labels, True))  # and not a frame's numbering of its rows
-    for name, column, is_identifier in named:
-        numbers = column.astype(np.float64) if column.dtype.kind in "fiumM" else None
-        if numbers is None and name in numeric_columns(layout):
-            numbers = layout.numbers(name, column)
-        numbers = fingerprints(column) if numbers is None else numbers
-        bits = np.where(np.isnan(numbers), np.inf, numbers + 0.0).view(np.uint64)
-        bits ^= np.uint64(zlib.crc32(name.encode(errors="replace")))
-        for _ in range(2):
-            bits ^= bits >> np.uint64(32)
-            bits *= _ODD
-        hashes[int(is_identifier)] += bits ^ (bits >> np.uint64(29))
-    hashes[1] += hashes[0]
-    first = Sketch.of((hashes[0] >> np.uint64(1)).view(np.int64))
-    if not any(is_identifier for *_, is_identifier in named):
-        return first, first
-    return first, Sketch.of((hashes[1] >> np.uint64(1)).view(np.int64))
+        is_numbering = labels.dtype.kind in "iu" or bool(identifiers)  # as a frame's may be
+        if (is_timed := is_dated(table)) or label_heading(table) or not is_numbering:
+            columns, identifiers = (
+                columns | {"": labels},
+                identifiers | (set() if is_timed else {""}),
+            )
+
+    def as_numbers(name: str, column: Column) -> Floats:
+        if column.dtype.kind in "fiumM":
+            return column.astype(np.float64, copy=False)
+        is_numeric = name in numeric_columns(layout)
+        return layout.numbers(name, column) if is_numeric else fingerprints(column)
+
+    def sketch(numbers: dict[str, Floats]) -> Sketch:
+        blocks = threads.blocks(len(table), len(numbers))
+        size = len(table) * len(numbers) // len(blocks)
+        return Sketch.of(
+            np.hstack(threads.each(partial(_hashes, numbers), blocks, size, "Hashing"))
+        )
+
+    numbers = {name: as_numbers(name, column) for name, column in columns.items()}
+    first = sketch({name: x for name, x in numbers.items() if name not in identifiers})
+    return first, sketch(numbers) if identifiers else first
 
 
 class Sample(NamedTuple):
