@@ -170,7 +170,7 @@ def test_the_workbook_is_the_users_table_with_marks(spoiled, tmp_path):
     assert "A decimal slip?" in columns["sodium"][3].comment.text
     assert columns["sodium"][3].fill.fgColor != columns["sodium"][4].fill.fgColor
     for row in list(book["Suspects"].values)[1:]:
-        assert book["Table"][row[-1]].value == row[2]
+        assert book["Table"][row[8]].value == row[2]
 
 
 def test_no_input_is_overwritten(spoiled, tmp_path, monkeypatch, capsys):

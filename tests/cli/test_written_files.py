@@ -87,7 +87,7 @@ def marks(path):
 
 def assert_marks_slip(path, value):
     book = openpyxl.load_workbook(path)
-    listed = {row[-1]: row[2] for row in list(book["Suspects"].values)[1:]}
+    listed = {row[8]: row[2] for row in list(book["Suspects"].values)[1:]}
     assert value in listed.values()
     for place, value in listed.items():
         assert book.active[place].value == ("ND" if str(value).startswith("<") else value)

@@ -109,12 +109,6 @@ def _sketches(layout: Layout, table: Table, columns: dict[str, Column]) -> tuple
                 identifiers | (set() if is_timed else {""}),
             )
 
-    def as_numbers(name: str, column: Column) -> Floats:
-        if column.dtype.kind in "fiumM":
-            return column.astype(np.float64, copy=False)
-        is_numeric = name in numeric_columns(layout)
-        return layout.numbers(name, column) if is_numeric else fingerprints(column)
-
     def sketch(numbers: dict[str, Floats]) -> Sketch:
         blocks = threads.blocks(len(table), len(numbers))
         size = len(table) * len(numbers) // len(blocks)
@@ -122,7 +116,10 @@ def _sketches(layout: Layout, table: Table, columns: dict[str, Column]) -> tuple
             np.hstack(threads.each(partial(_hashes, numbers), blocks, size, "Hashing"))
         )
 
-    numbers = {name: as_numbers(name, column) for name, column in columns.items()}
+    numbers = {
+        name: x.astype(np.float64, copy=False) if x.dtype.kind in "fiumM" else fingerprints(x)
+        for name, x in columns.items()
+    }
     first = sketch({name: x for name, x in numbers.items() if name not in identifiers})
     return first, sketch(numbers) if identifiers else first
 
@@ -146,12 +143,17 @@ class Sample(NamedTuple):
         places: Integers,
     ) -> "Sample":
         """`given` has the table's rows as `Layout.read` gives them."""
-        columns, given = _columns(layout, table), given[places]
+        columns, read = _columns(layout, table), layout.by_name(given)
+        rewritten = {*layout.kinds.names, *layout.covariates, *(x[0] for x in layout.limits)}
+        for name in columns.keys() & numeric_columns(layout):
+            if name in rewritten:
+                own = columns[name]
+                columns[name] = at_limits(layout.numbers(name, own), censored_in(own))
+            else:
+                columns[name] = read[name]
         cells = {name: column[places] for name, column in columns.items()}
-        for name in cells.keys() & numeric_columns(layout):
-            cells[name] = at_limits(layout.numbers(name, cells[name]), censored_in(cells[name]))
         with np.errstate(all="ignore"):
-            values = applied(steps, given[:, : len(layout.columns)])
+            values = applied(steps, given[places, : len(layout.columns)])
             z = fit.residuals(fit.differences(values)) / fit.sd
         return cls(len(table), cells, z, _sketches(layout, table, columns))
 
