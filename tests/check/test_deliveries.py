@@ -200,3 +200,9 @@ def test_a_gross_value_is_named_though_the_rest_of_its_row_is_unusual(rng):
     x = 50 + rng.normal(size=(2000, 8))
     result = cm.check(x, [[500, 53, 47, 53, 47, 53, 47, 53]])
     assert [(x["variable"], x["value"]) for x in result.suspects()] == [("x1", 500)]
+
+
+def test_a_column_may_be_zero_in_one_of_a_tables_own_groups(rng):
+    table = people(rng, 200)
+    assert cm.check(table.assign(pulse=table.pulse * (table.site == "north")), group="site").passed
+    assert not cm.check(table.assign(pulse=0), group="site").passed

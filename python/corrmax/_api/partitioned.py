@@ -131,7 +131,7 @@ class PartitionedResult(TableVerdict, Result, tag="partitioned"):
 
 class _Piece(NamedTuple):
     tally: Tally
-    sample: Sample | None
+    sample: Sample
     flagged: Columns
     suspects: Columns
     worst: list[tuple[float, float, str, list[str]]]  # two ranks, a sentence, and the suspects
@@ -182,7 +182,7 @@ def _judged(judge: Judge, reference: Reference, task: _Task, table: Table) -> _P
     assert isinstance(part, Cases)
     return _Piece(
         Tally.of(whole).with_suspects(kept),
-        sample_of(part, result._table, task.places),
+        sample_of(part.raw if isinstance(part, Averages) else part, result._table, task.places),
         _arrays(flagged),
         _arrays(suspects),
         list(zip(*ranks, sentences, named, strict=True)),
@@ -209,25 +209,18 @@ def _pieces(
     shared = table.shared(reference)
 
     def work(k: int, is_awaited: bool) -> Any:
-        before = carry and replace(
-            carry, count=starts[k], episode=carry.episode if is_awaited else None
-        )
-        output = folder and part_in(folder, k)
-        return (
-            _judged,
-            judge,
-            shared,
-            _Task(before, is_awaited, places[k], _MOST_GATHERED / starts[-1], output),
-        )
+        before = carry and replace(carry, count=starts[k])
+        before = before if is_awaited or not before else replace(before, episode=None)
+        output, part = folder and part_in(folder, k), _MOST_GATHERED / starts[-1]
+        return _judged, judge, shared, _Task(before, is_awaited, places[k], part, output)
 
     with progress_bar(None, "Checking", "To shorten it, use a cluster.") as report:
         while left and not (carry and _is_settled(model, carry)):
             found += table.each({left[0]: work(left[0], True)}, lambda _: None)
             carry = found[-1][0].carry
             report(done := starts[left.pop(0) + 1] / starts[-1])
-        return found + table.each(
-            {k: work(k, False) for k in left}, lambda x: report(done + x * (1 - done))
-        )
+        works = {k: work(k, False) for k in left}
+        return found + table.each(works, lambda part: report(done + part * (1 - done)))
 
 
 def _joined(parts: Sequence[Columns]) -> Columns:
@@ -241,15 +234,11 @@ def _once(notes: Sequence[Sequence[str]]) -> list[Note]:
     for k, own in enumerate(notes):
         for note in (x for x in own if isinstance(x, Note)):
             by_code.setdefault(note.code, {}).setdefault(k, note)
-    return [
-        first
-        if len(notes) == 1
-        else first.about(
-            f"In one part{f', and likewise in {len(own) - 1:,} more' * (len(own) > 1)}"
-        )
-        for own in by_code.values()
-        for first in [next(iter(own.values()))]
-    ]
+    found = []
+    for first, *others in (own.values() for own in by_code.values()):
+        place = f"In one part, and likewise in {len(others):,} more" if others else "In one part"
+        found.append(first.about(place) if len(notes) > 1 else first)
+    return found
 
 
 def check_in_parts(
@@ -273,20 +262,18 @@ def check_in_parts(
     pieces = [piece for piece, _ in answers]
     for note in _once([warned for _, warned in answers]):
         warn(note)
-    tally, samples = Tally.joined([x.tally for x in pieces]), [x.sample for x in pieces if x.sample]
+    tally, samples = Tally.joined([x.tally for x in pieces]), [x.sample for x in pieces]
     if is_own:
         del tally.faults["members", ""]
     found = column_findings(model, Sample.joined(samples), is_own) if samples else []
     findings = in_order([*found, *row_findings(tally, alpha, model)], key)
-    patterns, worst = (
-        screen_page.patterns_among(findings),
-        sorted(x for piece in pieces for x in piece.worst),
-    )
+    patterns = screen_page.patterns_among(findings)
+    worst = sorted(x for piece in pieces for x in piece.worst)
     sentences = [text for *_, text, names in worst if patterns.isdisjoint(names)]
+    most = _MOST_SENTENCES if passes(findings) else screen_page.BESIDE_FAILURE
     flagged = _joined([x.flagged for x in pieces]) or {"case": np.array([])}
-    notes = [
-        x for x in _once([x.notes for x in pieces]) if not (is_own and x.code == "members_left_out")
-    ]
+    of_sample = ("members_left_out", "rows_set_aside") if is_own else ()
+    notes = [*_once([x.notes for x in pieces]), *reference.notes]
     if (n_kept := len(flagged["case"])) < tally.n_flagged:
         template = "Only the worst {count:,} of the flagged rows were gathered."
         remedy = f"For all of them, use {worded('output=', shell='--output FOLDER.parquet')}."
@@ -306,11 +293,6 @@ def check_in_parts(
         _flagged=flagged,
         _suspects=_joined([x.suspects for x in pieces]) or {"variable": np.array([])},
         _episodes=tuple({x.first: x for piece in pieces for x in piece.episodes}.values()),
-        _sentences=tuple(
-            sentences[: _MOST_SENTENCES if passes(findings) else screen_page.BESIDE_FAILURE]
-        ),
-        _notes=(
-            *notes,
-            *(x for x in reference.notes if not (is_own and x.code == "rows_set_aside")),
-        ),
+        _sentences=tuple(sentences[:most]),
+        _notes=tuple(note for note in notes if note.code not in of_sample),
     )

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from corrmax._base.types import Integers
-from corrmax._judge.averages import Averages
 from corrmax._judge.cases import Cases
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.own_rows import WithMembers
@@ -56,13 +55,7 @@ class Tally(NamedTuple):
         return self._replace(faults=self.faults + more)
 
 
-def sample_of(part: Cases, table: Table, places: Integers | None = None) -> Sample | None:
-    """Of the rows themselves. None if the table has only their averages."""
-    part = part.raw if isinstance(part, Averages) else part
-    if len(part) != len(table):
-        return None
-    model, places = (
-        part.model,
-        spread_places(len(table), SAMPLED_ROWS) if places is None else places,
-    )
-    return Sample.of(model.layout, model.steps, model.fit, table, part.given, places)
+def sample_of(rows: Cases, table: Table, places: Integers | None = None) -> Sample:
+    model = rows.model
+    places = spread_places(len(table), SAMPLED_ROWS) if places is None else places
+    return Sample.of(model.layout, model.steps, model.fit, table, rows.given, places)

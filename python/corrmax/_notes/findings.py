@@ -16,6 +16,8 @@ from corrmax._base.dialect import option
 from corrmax._base.formatting import percent, significant
 from corrmax._base.messages import capitalised, joined
 from corrmax._base.notes import Note
+from corrmax._judge.averages import Averages
+from corrmax._judge.batch import Batch, Measured
 from corrmax._judge.cases import Cases
 from corrmax._judge.judgement import Judgement
 from corrmax._judge.suspects import CODE, DECIMAL
@@ -68,7 +70,7 @@ def _share(part: float) -> str:
     return percent(part if part in (0, 1) else min(significant(part, 2), 0.99))
 
 
-def _rows(count: float, total: int, is_exact: bool) -> str:
+def _rows(count: float, total: int, is_exact: bool = True) -> str:
     if count >= total:
         return "every row" if is_exact else "all the rows that were sampled"
     if is_exact:
@@ -204,22 +206,20 @@ class _Comparison:
         values, vectors = np.linalg.eigh(old)
         weights = -(vectors / (np.maximum(values, 0) + ridge)) @ vectors.T
         weights = weights / -np.diag(weights) + np.eye(len(free))  # a regression in each column
-        # The fit has flattered the reference, by what so many predictors explain by chance.
         before, after = (
             (weights * x).sum(axis=0)
             / np.sqrt(np.maximum((x @ weights * weights).sum(axis=0), 1e-9))
             for x in (old, new)
         )
+        # The fit has flattered the reference, by what so many predictors explain by chance.
         unexplained = (1 - np.minimum(before, 0.99) ** 2) * n / np.maximum(n - len(free), 1e-9)
         before, after = np.sqrt(1 - np.minimum(unexplained, 1)), np.clip(after, -0.99, 0.99)
         error = np.sqrt(1 / np.maximum(n - 3, 1e-9) + 1 / np.maximum(m - 3, 1e-9))
         # A variable that no longer goes with the covariates is also spread more widely.
         wider, evidence = np.clip([self.change(was.name, 1) for was, _ in pairs], 0, 4).T
         deviates = (np.arctanh(before) - np.arctanh(after)) / error
-        is_lost = (
-            np.hypot(deviates, evidence * self.critical * bool(self.layout.covariates))
-            > self.critical
-        )
+        joint = np.hypot(deviates, evidence * self.critical) if self.layout.covariates else deviates
+        is_lost = joint > self.critical
         is_lost &= (after < _KEPT * before) & (deviates > self.critical / 2) & (before >= 0.3)
         if is_lost.any():
             gain = np.log(1 - before**2) + 2 * before * (before - after) / (1 - before**2)
@@ -294,10 +294,8 @@ def _mixed_units(name: str, sample: Sample) -> Iterator[Note]:
     sizes, sums = np.arange(1, len(logs)), np.cumsum(logs - logs.mean())[:-1]
     split = int(np.argmax(sums**2 / sizes / sizes[::-1])) + 1  # Otsu's threshold
     low, high = logs[:split], logs[split:]
-    if (
-        min(len(low), len(high)) < fewest
-        or min(map(len, map(np.unique, (low, high)))) < FEWEST_ROWS
-    ):
+    lesser, distinct = min(len(low), len(high)), min(len(np.unique(x)) for x in (low, high))
+    if lesser < fewest or distinct < FEWEST_ROWS:
         return
     gap, spreads = high.mean() - low.mean(), sorted([low.std(), high.std()])
     error = spreads[1] * math.sqrt(1 / len(low) + 1 / len(high))
@@ -305,11 +303,11 @@ def _mixed_units(name: str, sample: Sample) -> Iterator[Note]:
     if gap < 7 * spreads[1] or spreads[1] > 2 * spreads[0] or misses.min() > 3 * error + 0.02:
         return
     text = "{variable} is about {factor} in {rows} as in the rest. Other units?"
-    factor, part = (
-        _times(gap if len(high) < len(low) else -gap),
-        min(len(low), len(high)) / len(values),
+    factor, rows = (
+        _times(gap if len(high) == lesser else -gap),
+        _sampled(lesser / len(values), sample),
     )
-    yield _finding("units", name, text, factor=factor, rows=_sampled(part, sample))
+    yield _finding("units", name, text, factor=factor, rows=rows)
 
 
 def _by_themselves(layout: Layout, sample: Sample, is_own: bool) -> Iterator[Note]:
@@ -397,12 +395,9 @@ def is_many(count: float, n: int, level: float) -> bool:
 
 def row_findings(tally: Tally, level: float, model: Model) -> Iterator[Note]:
     """Real tables flag more than their share, the more so if their subjects are few."""
-    n, clustered = tally.n_rows, model.profile if model.layout.cluster else None
-    alike = (
-        np.median([x.alike[0] for x in clustered.columns if x.moments[0, 0]] or 1)
-        if clustered
-        else 1
-    )
+    n, profile = tally.n_rows, model.profile if model.layout.cluster else None
+    effects = [x.alike[0] for x in profile.columns if x.moments[0, 0]] if profile else []
+    alike = float(np.median(effects or [1]))
     if not tally.n_judged:
         text = "None of the {n:#row} could be judged." if n else "The table has no rows."
         yield _finding("empty", None, text, n=n)
@@ -410,10 +405,8 @@ def row_findings(tally: Tally, level: float, model: Model) -> Iterator[Note]:
     usual = min(_MANY_TIMES * level, (1 + level) / 2)
 
     def is_failure(count: int) -> bool:
-        is_beyond_chance = _deviate(
-            usual, model.fit.sizes[0] / alike, count / n, n / alike
-        ) > _critical(1)
-        return count >= max(_FEWEST_FLAGS, max(_PART, usual) * n) and is_beyond_chance
+        deviate = _deviate(usual, model.fit.sizes[0] / alike, count / n, n / alike)
+        return count >= max(_FEWEST_FLAGS, _PART * n) and deviate > _critical(1)
 
     for (kind, name), count in tally.faults.most_common():
         rows = _rows(count, n, kind != "about")
@@ -425,20 +418,16 @@ def row_findings(tally: Tally, level: float, model: Model) -> Iterator[Note]:
                 text = "The reference already holds {rows}. Is this an old table?"
                 yield _finding("copies", None, text, False, rows=rows)
         elif kind in ("suspect", "about") and is_many(count, n, level):
-            likely = (
-                words for slip, words in _SLIPS.items() if 2 * tally.faults[slip, name] > count
-            )
-            text, guess = (
-                "{variable} is suspect in {rows}. {guess}?",
-                next(likely, "Rows of another kind"),
-            )
+            likely = [slip for slip in _SLIPS if 2 * tally.faults[slip, name] > count]
+            guess = _SLIPS[likely[0]] if likely else "Rows of another kind"
+            text = "{variable} is suspect in {rows}. {guess}?"
             yield _finding("suspect", name, text, is_failure(count), rows=rows, guess=guess)
     if is_failure(tally.n_flagged):
         text = "Far more rows are flagged than chance would explain: {part}, against {level}."
         yield _finding("flags", None, text, part=_share(tally.n_flagged / n), level=_share(level))
     if n - tally.n_judged >= n / 2:
         text = "{rows} could not be judged."
-        yield _finding("flags", None, text, rows=_rows(n - tally.n_judged, n, True))
+        yield _finding("flags", None, text, rows=_rows(n - tally.n_judged, n))
 
 
 def variable_of(finding: Note) -> str | None:
@@ -465,34 +454,40 @@ def in_order(findings: Sequence[Note], key: Sequence[str]) -> tuple[Note, ...]:
     )
 
 
+def _of_groups(batch: Batch, table: Table, is_own: bool, name: str | None) -> Iterator[Note]:
+    """A column may rightly be blank or constant within one of a table's own groups."""
+    assert batch.codes is not None
+    parts = {code: part for code, part in enumerate(batch.parts) if isinstance(part, Cases)}
+    found = {k: _of_part(x, table[batch.codes == k], is_own) for k, x in parts.items()}
+    counts = Counter((x.code, variable_of(x)) for own in found.values() for x in own)
+    for code, note in ((code, x) for code, own in found.items() for x in own):
+        is_local = counts[note.code, variable_of(note)] < len(parts)
+        if not (is_own and is_local and note.code in ("blank", "constant")):
+            yield note.about(f"In group {batch.groups[code]!r}")
+    count = int(np.isin(batch.codes, list(parts), invert=True).sum())
+    if not is_own and count >= max(_PART * len(table), FEWEST_ROWS):
+        text, rows = "The reference cannot judge the group of {rows}.", _rows(count, len(table))
+        yield _finding("levels", name, text, rows=rows).changed(remedy="")
+
+
+def _of_part(part: Measured, table: Table, is_own: bool) -> list[Note]:
+    rows = part.raw if isinstance(part, Averages) else part
+    if not isinstance(rows, Cases) or len(rows) != len(table):  # only the averages were stored
+        return []
+    return column_findings(rows.model, sample_of(rows, table), is_own)
+
+
 def table_findings(
     judgement: Judgement, table: Table, is_own: bool, group: object = None
 ) -> tuple[Note, ...]:
     """Of a whole batch. `table` has its rows, before any were averaged."""
-    batch, tally, found = judgement.batch, Tally.of(judgement), []
+    batch, tally = judgement.batch, Tally.of(judgement)
     if is_many(tally.n_flagged, tally.n_rows, judgement.level):
         flagged = np.flatnonzero(judgement.flagged)[spread_places(tally.n_flagged, _SEARCHED)]
         tally = tally.with_suspects(judgement.take(flagged))
-    for code, part in enumerate(batch.parts):
-        rows = table if batch.codes is None else table[batch.codes == code]
-        if isinstance(part, Cases) and (sample := sample_of(part, rows)) is not None:
-            own = column_findings(getattr(part, "raw", part).model, sample, is_own)
-            found += (
-                [x.about(f"In group {batch.groups[code]!r}") for x in own] if batch.groups else own
-            )
-    if batch.codes is not None and not is_own:
-        known = [code for code, part in enumerate(batch.parts) if isinstance(part, Cases)]
-        if (count := int(np.isin(batch.codes, known, invert=True).sum())) >= max(
-            _PART * len(table), FEWEST_ROWS
-        ):
-            text, rows = (
-                "The reference cannot judge the group of {rows}.",
-                _rows(count, len(table), True),
-            )
-            found.append(
-                _finding(
-                    "levels", group if isinstance(group, str) else None, text, rows=rows
-                ).changed(remedy="")
-            )
-    key = () if batch.key is None else batch.key.names
-    return in_order([*found, *row_findings(tally, judgement.level, judgement.model)], key)
+    if batch.codes is None:
+        found = _of_part(judgement.first_part, table, is_own)
+    else:
+        found = list(_of_groups(batch, table, is_own, group if isinstance(group, str) else None))
+    found += row_findings(tally, judgement.level, judgement.model)
+    return in_order(found, () if batch.key is None else batch.key.names)

@@ -34,6 +34,7 @@ from corrmax._model.fitting import fit_model
 from corrmax._model.options import Options, read_options
 
 _FAILED = 3
+_NOT_IN_PARTS = ("case_id", "case_sheet", "reference", "norms", "report", "coded_covariates")
 _SCREEN = """
     corrmax screen survey.csv                              # each row against the others
     corrmax screen survey.csv --group site --adjust fdr --output verdicts.csv
@@ -122,45 +123,29 @@ def _check_flags(arguments: argparse.Namespace) -> None:
         )
 
 
-def _is_in_parts(arguments: argparse.Namespace) -> bool:
-    return any(is_many_files(path) for path in (arguments.file, arguments.case) if path)
-
-
 def _inputs_in_parts(arguments: argparse.Namespace) -> tuple[Options, Any, Any]:
-    refused = flags.given(
-        arguments, "case_id", "case_sheet", "reference", "norms", "report", "coded_covariates"
-    )
-    if not arguments.auto or refused or arguments.format == "paragraph" or is_workbook(arguments):
-        what = (
-            flags.flag_of(next(iter(refused)))
-            if refused
-            else "That output"
-            if arguments.auto
-            else "screen"
-        )
+    refused = list(map(flags.flag_of, flags.given(arguments, *_NOT_IN_PARTS)))
+    refused += [] if arguments.auto else ["screen"]
+    refused += ["That output"] if arguments.format == "paragraph" or is_workbook(arguments) else []
+    if refused:
         raise ValueError(
-            f"{what} needs one table, and not a folder or a pattern. For those, use corrmax check, "
-            "with text, CSV, JSON or Parquet output."
+            f"{refused[0]} needs one table, and not a folder or a pattern. For those, use corrmax "
+            "check, with text, CSV, JSON or Parquet output."
         )
     reference: Any = saved_reference(arguments)
-    if reference is None:
-        is_many = is_many_files(arguments.file)
-        reference = (
-            read_parts(arguments.file, arguments, True) if is_many else read_first(arguments)
-        )
-    cases = arguments.case and (read_parts if is_many_files(arguments.case) else read)(
-        arguments.case, arguments
-    )
-    return (
-        read_options() if isinstance(reference, Reference) else options_of(arguments),
-        reference,
-        cases,
-    )
+    if is_many_files(arguments.file):
+        reference = read_parts(arguments.file, arguments, is_first=True)
+    elif reference is None:
+        reference = read_first(arguments)
+    options = read_options() if isinstance(reference, Reference) else options_of(arguments)
+    if not (path := arguments.case):
+        return options, reference, None
+    return options, reference, (read_parts if is_many_files(path) else read)(path, arguments)
 
 
 def _inputs(arguments: argparse.Namespace) -> tuple[Options, Any, Any]:
     """The recipe, the reference and any cases."""
-    if _is_in_parts(arguments):
+    if any(is_many_files(path) for path in (arguments.file, arguments.case) if path):
         return _inputs_in_parts(arguments)
     if (saved := saved_reference(arguments)) is not None:
         return read_options(), saved, None if arguments.follow else cases_for_saved(arguments)
