@@ -41,7 +41,7 @@ FAULTS = {
     ("relation", "waist"): lambda t: t.assign(waist=np.roll(t.waist, 1)),
     ("shift", "pulse"): lambda t: t.assign(pulse=t.pulse + 10),
     ("spread", "pulse"): lambda t: t.assign(pulse=70 + (t.pulse - 70) / 10),
-    ("suspect", "pulse"): lambda t: t.assign(pulse=t.pulse + 90 * (t.index % 5 == 0)),
+    ("suspect", "pulse"): lambda t: t.assign(pulse=t.pulse + 300 * (t.index % 5 == 0)),
     ("copies", None): lambda t: pd.concat([t, t], ignore_index=True),
 }
 
@@ -206,3 +206,18 @@ def test_a_column_may_be_zero_in_one_of_a_tables_own_groups(rng):
     table = people(rng, 200)
     assert cm.check(table.assign(pulse=table.pulse * (table.site == "north")), group="site").passed
     assert not cm.check(table.assign(pulse=0), group="site").passed
+
+
+@pytest.mark.parametrize("part", [0.1, 0.3, 0.5])
+@pytest.mark.parametrize("factor", [10, 0.01, 200])
+def test_any_part_of_a_column_in_other_units(rng, part, factor):
+    table = people(rng, 600)
+    table.loc[: 600 * part, "waist"] *= factor
+    assert first(cm.check(table)) == first(cm.check(people(rng, 300), table)) == ("units", "waist")
+
+
+def test_a_delivery_of_one_later_visit_passes_and_its_rows_can_be_told_apart(rng):
+    table = people(rng, 440).assign(id=np.arange(440) // 11, time=np.arange(440) % 11 * 1.5)
+    assert cm.check(table[table.time < 15], table[table.time == 15]).passed
+    table.loc[30, "pulse"] = 700
+    assert "Label 2 (row 30, p" in str(cm.check(table.set_index("id")))

@@ -115,6 +115,15 @@ def test_a_spreadsheet_may_respell_dates_and_numbers(weeks, day):
     assert result.n_accepted == 1
 
 
+def test_a_label_as_r_writes_it(weeks, tmp_path):
+    table = weeks[0].copy()
+    table.loc[5, "site"] = "nroth"
+    (path := tmp_path / "r.csv").write_text(
+        f"id,day,variable,value,label,decision\n2,{table.day[5]},site,NA,nroth,accept\n"
+    )
+    assert cm.check(table, key=KEY, reviewed=path).n_accepted == 1
+
+
 def test_bad_reviews_and_keys(weeks):
     review = {"case": [3], "variable": ["pulse"], "value": [150.25], "decision": ["accept"]}
     with pytest.raises(ValueError, match="Row numbers change"):

@@ -79,3 +79,14 @@ def test_files_that_differ_or_are_not_read_are_named(shell, table):
     assert "taken for data" in shell("check usual.json parts/**/*.csv -o parts/out.csv").err
     assert shell("check usual.json parts/**/*.csv --key id -o out.parquet").status == 0
     assert pd.read_parquet("out.parquet").id[[0, 600]].tolist() == ["0", "P150"]
+
+
+def test_a_subfolder_gives_its_column_and_a_faulty_file_is_named(shell, table):
+    for site, rows in table.groupby("site"):
+        Path(f"parts/site={site}").mkdir(parents=True)
+        rows.drop(columns="site").to_csv(f"parts/site={site}/a.csv", index=False)
+    found = shell("check usual.json parts --key site,id,visit --format json").json
+    assert found["findings"] == []
+    assert {x["site"] for x in found["suspects"] if x["value"] == 700} == {table.site[1005]}
+    table.drop(columns="pulse").to_csv("parts/b.csv", index=False)
+    assert "b.csv: cases has no column named 'pulse'" in shell("check usual.json parts").err

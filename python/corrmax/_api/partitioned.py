@@ -160,7 +160,10 @@ def _judged(judge: Judge, reference: Reference, task: _Task, table: Table) -> _P
     recipe = model_of(reference).recipe
     if recipe.is_series and is_newest_first(table, recipe.layout.clock is not None):
         raise ValueError("A table in parts must have its oldest rows first. Sort it by time.")
-    result = judge(reference, table, after=task.before)
+    try:
+        result = judge(reference, table, after=task.before)
+    except ValueError as error:
+        raise ValueError(f"In {file_of(table) or 'one part'}: {error}") from None
     whole = result._judgement
     if task.output is not None:
         untyped = ["case", *key_cells(whole.batch.key, whole.rows[:0])] if file_of(table) else []
@@ -266,7 +269,7 @@ def check_in_parts(
     if is_own:
         del tally.faults["members", ""]
     found = column_findings(model, Sample.joined(samples), is_own) if samples else []
-    findings = in_order([*found, *row_findings(tally, alpha, model)], key)
+    findings = in_order([*found, *row_findings(tally, alpha, model)], model.layout, key)
     patterns = screen_page.patterns_among(findings)
     worst = sorted(x for piece in pieces for x in piece.worst)
     sentences = [text for *_, text, names in worst if patterns.isdisjoint(names)]

@@ -188,7 +188,10 @@ def read_review(reviewed: Any, key: Sequence[str]) -> Review:
             columns[known[j]] for j in match(wanted, known, name)
         )
         if (place := find("label", known)) is not None:  # where R puts a value that is no number
-            values = [x or label for x, label in zip(values, columns[known[place]], strict=True)]
+            values = [
+                label if x in ("", "NA") else x
+                for x, label in zip(values, columns[known[place]], strict=True)
+            ]
         for *cells, variable, value, decision in zip(
             *keys, variables, values, decisions, strict=True
         ):

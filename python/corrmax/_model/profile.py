@@ -173,7 +173,7 @@ class Sample(NamedTuple):
         return cls(sum(part.n_rows for part in parts), cells, z, (first, second))
 
 
-def _moments(values: Floats) -> list[float]:
+def winsorised(values: Floats) -> list[float]:
     """The part that are there, and their winsorised mean and SD."""
     known = np.sort(values[np.isfinite(values)])
     if len(known) < _FEWEST:
@@ -202,7 +202,7 @@ class ColumnProfile(Frozen):
     ties: float  # the chance that two rows agree
     moments: Floats  # (3, 3): of z, of its distance from the median, and of the logarithm of |x|
     labels: tuple[int, ...] = ()  # digests of the common ones, for a column of a few categories
-    rare: float = 0.0  # the part of the rows with any other
+    rare: float = 0.0  # the part of new rows that may be expected to have another
     alike: tuple[float, float] = (1.0, 1.0)  # design effects, of its values and of its gaps
 
 
@@ -214,15 +214,15 @@ def _column_profile(layout: Layout, name: str, sample: Sample) -> ColumnProfile:
     ties = (1 - blank) ** 2 * (parts @ parts) + blank**2
     moments = np.zeros((3, 3))
     if name in layout.names and np.isfinite(z := sample.z[:, layout.names.index(name)]).any():
-        moments[:2] = _moments(z), _moments(np.abs(z - np.nanmedian(z)))
+        moments[:2] = winsorised(z), winsorised(np.abs(z - np.nanmedian(z)))
     if is_numeric and name not in (
         *layout.kinds.angle_names,
         *(x.name for x in layout.kinds.totals),
     ):
-        moments[2] = _moments(np.log(np.abs(np.where(numbers == 0, np.nan, numbers))))
+        moments[2] = winsorised(np.log(np.abs(np.where(numbers == 0, np.nan, numbers))))
     profile = ColumnProfile(name, float(blank), float(parts.max(initial=0)), float(ties), moments)
     is_common = counts >= _COMMON
-    rare = float(parts[~is_common].sum())
+    rare = float(parts[counts <= _COMMON].sum())  # as each row is beside the others (Good, 1953)
     if not holds_labels(layout, name) or is_common.sum() > _MOST_LABELS or rare > _MOST_RARE:
         return profile
     digests = np.unique(distinct[is_common] % DIGESTS).astype(int)

@@ -35,9 +35,12 @@ from corrmax._model.profile import (
     fingerprints,
     holds_labels,
     numeric_columns,
+    winsorised,
 )
 from corrmax._tables.columns import as_text
+from corrmax._tables.names import fold
 from corrmax._tables.table import Table, spread_places
+from corrmax._tables.vocabulary import OCCASION
 
 # Gravest first. An earlier kind can cause the later ones.
 KINDS = (
@@ -51,9 +54,10 @@ _PILED = 0.25  # likewise, of one value in place of others
 _SHIFT, _COMPONENT = 0.5, 1.0  # SDs, alone and given the other variables
 _FACTOR, _WIDER, _NARROWER = 1.8, 1.5, 2.5
 _SEARCHED = 2000  # flagged rows, whose suspects stand for those of all
+_GROSS = 10  # times the usual spread
 _KEPT = 0.5  # of a correlation
 _FEWEST_FLAGS, _MANY_TIMES = 8, 5  # the flags that chance would give
-_USUAL_FACTORS = np.array([2.2046, 2.54, 3.281, 10, 18, 60, 88.4, 100, 1e3, 1e6])
+_USUAL_FACTORS, _ANY_FACTOR = np.array([2.2046, 2.54, 3.281, 10, 18]), 50.0  # between units
 _SLIPS = {CODE: "A code for a missing value", DECIMAL: "Other units"}
 _RUNS = {"stuck": "stuck at one value", "damped": "hardly moving", "dead": "blank without a break"}
 
@@ -188,7 +192,7 @@ class _Comparison:
         part = is_new.mean() / (1 - now.blank)
         alike = 1.0 if was.name in self.layout.covariates else was.alike[0]
         if self.has_grown(was.name, was.rare, part, alike, _PART / 2):
-            text = "{variable} has labels that the reference lacks in {rows}[: {labels:3}]."
+            text = "{variable} has labels that are new, or were rare, in {rows}[: {labels:3}]."
             labels = list(dict.fromkeys(map(as_text, cells[is_new].tolist())))
             yield _finding(
                 "levels", was.name, text, rows=self.rows(is_new.mean()), labels=labels[:99]
@@ -272,10 +276,11 @@ class _Comparison:
         if not {variable_of(x) for x in found if x.code == "units"} & set(self.layout.covariates):
             taken, names = set(map(variable_of, found)), self.layout.names
             free = [j for j, name in enumerate(names) if name in self.pairs.keys() - taken]
-            found += [
-                *(self.relation(free) if free[1:] else ()),
-                *(self.shift(free) if free else ()),
-            ]
+            # Many gross values weaken a correlation too, but that is not what is wrong.
+            sds = np.array([[x.moments[0, 2] for x in self.pairs[names[j]]] for j in free])
+            tame = [j for j, (old, new) in zip(free, sds, strict=True) if new <= _GROSS * old]
+            found += self.relation(tame) if tame[1:] else ()
+            found += self.shift(free) if free else ()
             spreads = [x for j in free for x in self.spread(names[j])]
             found += sorted(spreads, key=lambda x: -x.facts["size"])
         kept = (x.name for x in self.old.columns if x.name != self.layout.cluster)
@@ -297,10 +302,11 @@ def _mixed_units(name: str, sample: Sample) -> Iterator[Note]:
     lesser, distinct = min(len(low), len(high)), min(len(np.unique(x)) for x in (low, high))
     if lesser < fewest or distinct < FEWEST_ROWS:
         return
-    gap, spreads = high.mean() - low.mean(), sorted([low.std(), high.std()])
-    error = spreads[1] * math.sqrt(1 / len(low) + 1 / len(high))
-    misses = np.abs(np.log(_USUAL_FACTORS) - gap)
-    if gap < 7 * spreads[1] or spreads[1] > 2 * spreads[0] or misses.min() > 3 * error + 0.02:
+    (_, bottom, sd), (_, top, own_sd) = winsorised(low), winsorised(high)
+    gap, wider = top - bottom, max(sd, own_sd)
+    slack = 3 * wider * math.sqrt(1 / len(low) + 1 / len(high)) + 0.03 * gap
+    is_usual = np.abs(np.log(_USUAL_FACTORS) - gap).min() <= slack or gap >= math.log(_ANY_FACTOR)
+    if not (is_usual and 7 * wider <= gap and wider <= 2.5 * min(sd, own_sd)):
         return
     text = "{variable} is about {factor} in {rows} as in the rest. Other units?"
     factor, rows = (
@@ -323,7 +329,10 @@ def _by_themselves(layout: Layout, sample: Sample, is_own: bool) -> Iterator[Not
         elif known.min() == known.max() and len(known) >= FEWEST_ROWS:
             if name in layout.names or (is_own and name not in layout.lone):
                 text = "{variable} has one value[, {value:.10g},] in {rows}."
-                fails, rows = not (is_own and known[0]), _sampled(len(known) / len(cells), sample)
+                fails, rows = (
+                    not (is_own and cells.any()),
+                    _sampled(len(known) / len(cells), sample),
+                )
                 yield _finding("constant", name, text, fails, value=known[0], rows=rows)
         elif is_own:
             yield from _mixed_units(name, sample)
@@ -439,9 +448,11 @@ def passes(findings: Sequence[Note]) -> bool:
     return not any(x.facts["fails"] for x in findings)
 
 
-def in_order(findings: Sequence[Note], key: Sequence[str]) -> tuple[Note, ...]:
+def in_order(findings: Sequence[Note], layout: Layout, key: Sequence[str]) -> tuple[Note, ...]:
     """Each column's gravest. A column that fails explains the flags, and the lesser suspects."""
-    moves_on = ("constant", "units", "levels", "shift", "spread")  # as a key's values are meant to
+    moves_on = ("constant", "units", "levels", "shift", "spread")  # as keys and visits are meant to
+    others = *layout.chosen, *dict(layout.left_out)
+    key = [*key, *(name for name in others if OCCASION.fullmatch(fold(name)))]
     findings = [x for x in findings if x.code not in moves_on or variable_of(x) not in key]
     ordered = sorted(findings, key=lambda x: (not x.facts["fails"], KINDS.index(x.code)))
     is_explained = any(x.facts["fails"] and variable_of(x) for x in ordered)
@@ -490,4 +501,4 @@ def table_findings(
     else:
         found = list(_of_groups(batch, table, is_own, group if isinstance(group, str) else None))
     found += row_findings(tally, judgement.level, judgement.model)
-    return in_order(found, () if batch.key is None else batch.key.names)
+    return in_order(found, judgement.model.layout, () if batch.key is None else batch.key.names)

@@ -274,6 +274,14 @@ def summary(judgement: Judgement, episodes: list[Episode]) -> list[str]:
 def _heading(one: Judgement) -> str:
     """Of one case, as in "Row 7 (site A, p = 0.002)"."""
     (label,), details = map(str, one.labels), one.groups() if one.batch.groups else []
+    batch, row = one.batch, int(one.rows[0])
+    if (
+        batch.key is None
+        and batch.labels is not None
+        and (batch.labels == batch.labels[[row]]).sum() > 1
+    ):
+        details.append(f"row {batch.first + (batch.count - 1 - row if batch.is_turned else row)}")
+        label = f"Label {label}" if label.isdecimal() else label
     if one.batch.is_check and one.batch.is_far[one.rows[0]]:
         details.append(f"p {pvalue(significant(one.pvalue[0], 2), equals='= ')}")
     if label.isdecimal():

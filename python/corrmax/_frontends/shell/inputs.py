@@ -7,12 +7,13 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
 from corrmax._base.checks import one_or_many
-from corrmax._base.messages import counted, import_extra, listing
+from corrmax._base.messages import counted, held_warnings, import_extra, listing
 from corrmax._base.notes import Note
 from corrmax._frontends.shell.arguments import given, split_names
 from corrmax._frontends.shell.columns import leave_out_remarks, warn_of_identifiers
@@ -21,7 +22,7 @@ from corrmax._io.options import Needs, NoRows, Options, check_options
 from corrmax._io.partitions import Partitions, files_in, is_among, of_parquet
 from corrmax._io.read import parse_table
 from corrmax._model.dependence import subject_column
-from corrmax._tables.columns import find_levels, is_text
+from corrmax._tables.columns import find_levels, is_text, to_column
 from corrmax._tables.names import columns_called, find, match
 from corrmax._tables.reading import describe_lines, describe_rows, signed_columns
 from corrmax._tables.roles import identifiers_among
@@ -35,6 +36,7 @@ from corrmax._tables.table import (
     label_heading,
     where,
     with_categories,
+    with_columns,
 )
 from corrmax._tables.times import is_dated, time_order
 
@@ -198,10 +200,15 @@ def key_names(arguments: argparse.Namespace) -> list[str]:
 
 
 def _read_part(options: Options, needs: Needs, path: str) -> Table:
+    """A folder such as site=A gives its files that column."""
     try:
-        return parse_table(load(path)[0], path, options, needs)
+        table = parse_table(load(path)[0], path, options, needs)
     except NoRows:
         return from_parts(Parts([], []), path)
+    pairs = (folder.partition("=") for folder in Path(path).parent.parts)
+    more = {name: to_column([x] * len(table)) for name, _, x in pairs if x and name not in table}
+    columns = columns_of(table) | more
+    return with_columns(table, columns.values(), list(columns))
 
 
 def read_parts(path: str, arguments: argparse.Namespace, is_first: bool = False) -> Partitions:
@@ -215,10 +222,9 @@ def read_parts(path: str, arguments: argparse.Namespace, is_first: bool = False)
     if (parts := of_parquet(files)) is None:
         if is_first:
             arguments.file, count = max(files, key=os.path.getsize), len(what_was_read(arguments))
-            read_data(
-                arguments,
-                _texts(arguments, "cluster") + _possible_names(_texts(arguments, "covariates")),
-            )
+            kept = _possible_names(_texts(arguments, "cluster", "covariates"))
+            with held_warnings():  # which come again when it is judged
+                read_data(arguments, kept)
             del what_was_read(arguments)[count:]
         parts = Partitions(files, partial(_read_part, *_as_further_file(arguments)))
     elif is_first:
