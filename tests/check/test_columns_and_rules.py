@@ -210,3 +210,13 @@ def test_a_weight_is_not_rounded_so_far_that_right_rows_break_the_rule(rng):
     result = cm.check({"new": old / 0.6841, "old": old, "rooms": rng.normal(size=100)})
     assert len(result.reference.rules) == 1
     assert not any(row["reason"] for row in result.rows())
+
+
+def test_a_logarithm_keeps_its_rule_far_below_the_reference(rng):
+    wage = rng.lognormal(5, 0.8, 200)
+    table = {"wage": wage, "lwage": np.log(wage), "hours": rng.normal(40, 3, 200)}
+    low = {"wage": [2, 2], "lwage": [np.log(2), 3], "hours": [40, 40]}
+    result = cm.check(table, low)
+    assert ["rule" in (row["reason"] or "") for row in result.rows()] == [False, True]
+    mended = {x["variable"]: x["expected"] for x in cells(result, 1)}
+    assert mended in ({"wage": pytest.approx(np.exp(3))}, {"lwage": pytest.approx(np.log(2))})

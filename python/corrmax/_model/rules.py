@@ -44,7 +44,7 @@ class Rule(Frozen):
         """By how much the first column is too small; NaN where a value is missing."""
         terms = zip(self.names, self.scales, self.weights, strict=True)
         with np.errstate(over="ignore", invalid="ignore"):
-            parts = [weight * scale.apply(columns[name]) for name, scale, weight in terms]
+            parts = [weight * scale.exactly(columns[name]) for name, scale, weight in terms]
             return np.asarray(self.constant + np.sum(parts, axis=0))
 
     def is_broken(
@@ -63,7 +63,7 @@ class Rule(Frozen):
         scale, weight = self.scales[self.names.index(name)], self.weights[self.names.index(name)]
         rest = self.excess({**columns, name: scale.invert(np.zeros(1)).repeat(len(columns[name]))})
         room = np.array([0, -1, 1])[:, None] * self.tolerance / abs(weight)
-        return scale.invert(-rest / weight + room)
+        return scale.exact_inverse(-rest / weight + room)
 
     def led_by(self, name: str) -> "Rule":
         """The same relation, with that column first."""

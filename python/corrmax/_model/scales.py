@@ -44,6 +44,21 @@ class Scale(Frozen):
             u = np.exp(curved) if self.kind == "log" else (curved / 2 + 1) ** 2
             return np.asarray(self.origin + self.unit * (u + np.minimum(y, 0)))
 
+    def exactly(self, x: Floats) -> Floats:
+        """For a rule, which holds as far down as the curve itself goes."""
+        y = self.apply(x)
+        if self.kind not in ("log", "sqrt"):
+            return y
+        u = np.where(is_straight := (y < 0) & (x > self.origin), (x - self.origin) / self.unit, 1)
+        return np.where(is_straight, np.log(u) if self.kind == "log" else 2 * np.sqrt(u) - 2, y)
+
+    def exact_inverse(self, y: Floats) -> Floats:
+        if self.kind == "log":
+            y = np.where(y < 0, np.expm1(np.minimum(y, 0)), y)
+        elif self.kind == "sqrt":
+            y = y + np.where(y > -2, np.clip(y, -2, 0) ** 2 / 4, 0)
+        return self.invert(y)
+
     def log_slope(self, x: Floats) -> Floats:
         u = (x - self.origin) / self.unit
         if self.kind == "asinh":
