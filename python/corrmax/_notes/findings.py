@@ -266,8 +266,9 @@ class _Comparison:
     def spread(self, name: str) -> Iterator[Note]:
         change, evidence = self.change(name, 1)
         if abs(evidence) > 1 and not -math.log(_NARROWER) < change < math.log(_WIDER):
-            text = "The spread of {variable} is {ratio:.2g} times the reference's."
-            yield _finding("spread", name, text, ratio=math.exp(change), size=abs(change))
+            text = "The spread of {variable} is {ratio} times the reference's."
+            ratio = f"{significant(math.exp(change), 2):,.10g}" if change > -4.6 else "under 0.01"
+            yield _finding("spread", name, text, ratio=ratio, size=abs(change))
 
     def findings(self) -> list[Note]:
         tests = self.blank, self.constant, self.units, self.levels
