@@ -151,7 +151,7 @@ def test_a_column_that_is_named_as_an_identifier_is_no_variable(analyse, name, v
         {"Time (sec)": [round(hour.timestamp()) for hour in HOURS]},
         {"ts": [round(1000 * hour.timestamp()) for hour in HOURS]},
         {"time": [10**9 * round(hour.timestamp()) for hour in HOURS]},
-        {"timestamp": HOURS.strftime("%Y%m%d%H%M").astype(int)},
+        {"timestamp": HOURS.strftime("%Y%m%d%H%M").astype("int64")},
         {"date": (HOURS - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)},
     ],
 )

@@ -402,5 +402,5 @@ def spread_places(count: int, size: int) -> Integers:
     """One row of each of so many stretches. Even steps could keep time with a cycle in a table."""
     if count <= size:
         return np.arange(count)
-    edges, golden = np.arange(size + 1) * count // size, (5**0.5 - 1) / 2
+    edges, golden = np.arange(size + 1, dtype=np.int64) * count // size, (5**0.5 - 1) / 2
     return edges[:-1] + (np.arange(size) * golden % 1 * np.diff(edges)).astype(np.int64)
