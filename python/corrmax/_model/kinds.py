@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Floats
@@ -25,6 +26,11 @@ _ALIKE = 0.8  # the mean cosine of the difference of two angles that go together
 _EVEN = 0.5  # the tenth centile of the steps over their median. A sorted sample's is 0.15
 
 
+def _on_circle(turns: Floats) -> NDArray[np.complex128]:
+    """Not by a complex exponential, which Wine's C runtime lacks."""
+    return np.asarray(np.cos(math.tau * turns) + 1j * np.sin(math.tau * turns))
+
+
 @dataclass(frozen=True)
 class Angles(Frozen):
     """Columns that point the same way. A row's are cut at one place, opposite their own mean."""
@@ -40,7 +46,7 @@ class Angles(Frozen):
     def unwrapped(self, values: Floats) -> Floats:
         """What lies off the circle is an error, and stays as it is."""
         is_on = np.abs(values - self.middle) <= _HALF * self.turn
-        points = np.exp(1j * math.tau / self.turn * np.where(is_on, values, 0)) * is_on
+        points = _on_circle(np.where(is_on, values, 0) / self.turn) * is_on
         mean = np.angle(points.sum(axis=1, keepdims=True)) * self.turn / math.tau
         return np.where(is_on, self.nearest(values, self.nearest(mean, self.centre)), values)
 
@@ -98,7 +104,7 @@ def find_angles(columns: Mapping[str, Floats]) -> Iterator[Angles]:
         fits = is_open & fills & (is_off.sum(axis=0) <= _ERRORS * known)
         if not fits.any():
             continue
-        points = np.nan_to_num(np.exp(1j * math.tau * turns[:, fits]))
+        points = np.nan_to_num(_on_circle(turns[:, fits]))
         are_alike = (points.T @ points.conj()).real > _ALIKE * (np.abs(points.T) @ np.abs(points))
         for alike in np.unique(np.linalg.matrix_power(are_alike, len(are_alike)), axis=0):
             own, angles = np.flatnonzero(fits)[alike], turns[:, fits][:, alike]
