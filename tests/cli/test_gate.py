@@ -55,8 +55,36 @@ def test_a_folder_or_a_pattern_gives_one_files_verdicts(shell, table, suffix):
     assert ("line 7 of" in done.out) == (suffix == "csv")
     assert pd.read_parquet("verdicts.parquet").flagged[1005]
     assert "would be taken for data" in shell("check parts -o parts/verdicts.parquet").err
-    assert "needs one table" in shell("check parts -o marked.xlsx").err
+    assert "needs one table" in shell("check parts --paragraph").err
     assert shell("fit parts -o parts.json").status == 0
+
+
+def test_a_folders_workbooks_are_checked_with_its_other_files(shell, table):
+    Path("parts").mkdir()
+    table[:600].to_csv("parts/1.csv", index=False)
+    table[600:900].to_stata("parts/2.dta", write_index=False)
+    table[900:].to_excel("parts/3.xlsx", index=False)
+    whole, found = (shell(f"check usual.json {x} --format json").json for x in ("new.csv", "parts"))
+    assert (found["n_cases"], found["n_flagged"]) == (1200, whole["n_flagged"])
+    (source,) = (x["source"] for x in found["suspects"] if x["value"] == 700)
+    assert source.startswith(f"line 107 of {Path('parts/3.xlsx')}")
+
+
+def test_a_folders_review_is_handed_on_until_a_value_changes(shell, table):
+    def raised(options):
+        line = f"check usual.json parts --key id,visit {options}"
+        for k, rows in enumerate((table[700:], table[:700])):
+            rows.to_csv(f"parts/{k}.csv", index=False)
+        return [x["value"] for x in shell(f"{line} --format json").json["suspects"]]
+
+    Path("parts").mkdir()
+    assert 700 in raised("")
+    shell("check usual.json parts --key id,visit -o one.xlsx")
+    accept_all("one.xlsx")
+    shell("check usual.json parts --key id,visit --reviewed one.xlsx -o two.xlsx")
+    assert raised("--reviewed one.xlsx") == raised("--reviewed two.xlsx") == []
+    table.loc[1005, "pulse"] = 710
+    assert raised("--reviewed two.xlsx") == [710]
 
 
 def test_one_files_verdicts_as_parquet_never_replace_data(shell, table):
@@ -71,9 +99,9 @@ def test_files_that_differ_or_are_not_read_are_named(shell, table):
     Path("parts/deep").mkdir(parents=True)
     table[:600].drop(columns="site").to_parquet("parts/a.parquet")
     table[600:].to_parquet("parts/deep/b.parquet")
-    Path("parts/c.xlsx").write_text("unread")
+    Path("parts/c.txt").write_text("unread")
     done = shell("check usual.json parts")
-    assert (done.status, "'site'" in done.err, "'c.xlsx'" in done.err) == (1, True, True)
+    assert (done.status, "'site'" in done.err, "'c.txt'" in done.err) == (1, True, True)
     table[:600].to_csv("parts/a.csv", index=False)
     table[600:].assign(id="P" + table.id.astype(str)).to_csv("parts/deep/b.csv", index=False)
     assert "taken for data" in shell("check usual.json parts/**/*.csv -o parts/out.csv").err

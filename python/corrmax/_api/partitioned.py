@@ -6,6 +6,7 @@ they are readings in time order, it needs only their number, so the rest can be 
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ import numpy as np
 from corrmax._api.attributes import TableVerdict
 from corrmax._api.reference import FITTED_ROWS, Reference
 from corrmax._api.screen_result import ScreenResult, carry_of
+from corrmax._base import checks
 from corrmax._base.dialect import worded
 from corrmax._base.messages import counted, warn
 from corrmax._base.notes import Note, of_kind
@@ -26,7 +28,7 @@ from corrmax._io.partitions import Partitions
 from corrmax._judge.alarms import Episode
 from corrmax._judge.averages import Averages
 from corrmax._judge.cases import Cases
-from corrmax._judge.review import key_cells
+from corrmax._judge.review import Accepted, Review, key_cells
 from corrmax._judge.series import Carry
 from corrmax._judge.tally import Tally, sample_of
 from corrmax._model.model import Model, Remembered, model_of
@@ -75,6 +77,8 @@ class PartitionedResult(TableVerdict, Result, tag="partitioned"):
     _suspects: Columns
     _episodes: tuple[Episode, ...]
     _sentences: tuple[str, ...]
+    _key: tuple[str, ...] = ()
+    _accepted: tuple[Accepted, ...] = ()
 
     def suspects(self) -> list[Row]:
         """A dict for each suspect value, as for a `ScreenResult`."""
@@ -83,6 +87,24 @@ class PartitionedResult(TableVerdict, Result, tag="partitioned"):
     def alarms(self) -> list[Row]:
         """A dict for each episode, if the reference's rows were in time order."""
         return [episode.row() for episode in self._episodes]
+
+    def to_excel(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the suspects as a workbook for a review, without the table itself.
+
+        Parameters
+        ----------
+        path, overwrite
+            As for a `ScreenResult`.
+        """
+        from corrmax._present.workbook import workbook_path, write_review
+
+        target = workbook_path(path, None, checks.flag("overwrite", overwrite))
+        lines = [self._title, *self._verdict(), *self.notes]
+        write_review(self.suspects(), self._key, self._accepted, self._episodes, lines, target)
+
+    def _verdict(self) -> list[str]:
+        counts = screen_page.flag_count(self.n_flagged, self.n_judged, self.alpha, self.n_accepted)
+        return screen_page.on_the_whole(self._findings, self.n_cases) + counts
 
     def _on_table(self) -> tuple[Note, ...]:
         return self._findings
@@ -101,16 +123,15 @@ class PartitionedResult(TableVerdict, Result, tag="partitioned"):
         }
 
     def _page(self) -> Page:
-        lines = screen_page.on_the_whole(self._findings, self.n_cases)
-        lines += screen_page.flag_count(self.n_flagged, self.n_judged, self.alpha, self.n_accepted)
-        everything = worded("suspects()", shell="--output FILE.csv")
+        everything = worded("suspects()", shell="--output FILE.xlsx")
         rest = screen_page.more_rows(
             self.n_flagged - len(self._sentences),
             bool(screen_page.patterns_among(self._findings)),
             everything,
         )
         alarms = screen_page.alarm_cells(list(self._episodes)) if self._episodes else {}
-        return Page(self._title, lines, alarms, [*self._sentences, *rest], users_headings=True)
+        sentences = [*self._sentences, *rest]
+        return Page(self._title, self._verdict(), alarms, sentences, users_headings=True)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot how many suspect values each column has.
@@ -250,6 +271,7 @@ def check_in_parts(
     table: Partitions,
     alpha: float,
     key: Sequence[str],
+    review: Review | None,
     is_own: bool,
     output: Any,
 ) -> PartitionedResult:
@@ -297,5 +319,7 @@ def check_in_parts(
         _suspects=_joined([x.suspects for x in pieces]) or {"variable": np.array([])},
         _episodes=tuple({x.first: x for piece in pieces for x in piece.episodes}.values()),
         _sentences=tuple(sentences[:most]),
+        _key=tuple(key),
+        _accepted=review.accepted if review else (),
         _notes=tuple(note for note in notes if note.code not in of_sample),
     )

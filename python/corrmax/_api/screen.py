@@ -187,7 +187,8 @@ def check_with(
         source = own_source(data, "reference")
         model = _fitted_oldest_first(replace(options, key=tuple(key)), source)[0]
     judge = partial(screen_with, read_options(), is_check=True, is_live=True, **asked)
-    return check_in_parts(judge, Reference(model), parts, alpha, key, cases is None, output)
+    review, is_own = asked.get("reviewed"), cases is None
+    return check_in_parts(judge, Reference(model), parts, alpha, key, review, is_own, output)
 
 
 def screen(

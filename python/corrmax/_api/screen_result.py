@@ -33,7 +33,7 @@ from corrmax._present.html import Report, Reported, require_few
 from corrmax._present.timeline import Timeline
 from corrmax._results.base import Columns, Page, Result
 from corrmax._tables import names as naming
-from corrmax._tables.table import Table, with_given
+from corrmax._tables.table import Table, file_of, with_given
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -234,7 +234,7 @@ class ScreenResult(SplitDistances, TableVerdict, Reported, Result, tag="screen")
         """
         from corrmax._present.workbook import workbook_path, write_workbook
 
-        target = workbook_path(path, self._table, checks.flag("overwrite", overwrite))
+        target = workbook_path(path, file_of(self._table), checks.flag("overwrite", overwrite))
         lines = screen_page.verdict(self._judgement, self._shown, self._printed_findings)
         write_workbook(self._judgement, self._shown, self._table, [*lines, *self.notes], target)
 

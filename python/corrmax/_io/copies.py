@@ -135,7 +135,7 @@ def add_sheet(book: Any, title: str, rows: Iterable[Sequence[object]], header: i
     return sheet
 
 
-def _new_book() -> Any:
+def new_book() -> Any:
     book = openpyxl.Workbook()
     book.remove(book.active)
     return book
@@ -224,7 +224,7 @@ def _of_file(table: Table, file: SourceFile, is_whole: bool) -> Copy:
             "other objects and the styles of single words may be lost."
         )
     else:
-        book, calculated = _new_book(), None
+        book, calculated = new_book(), None
         sheets: dict[str, Sequence[Sequence[object]]]
         if grid.sheet:
             source = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -277,7 +277,7 @@ def copy_of(table: Table, may_be_whole: bool) -> Copy:
             return _of_file(table, file, is_whole)
     account = "This is the table as it was read, in which a missing value is blank."
     is_given = origin and not isinstance(origin.source, SourceFile)
-    return _of_columns(table, _new_book(), "Every cell is as given." if is_given else account)
+    return _of_columns(table, new_book(), "Every cell is as given." if is_given else account)
 
 
 def _with_results(xml: str, calculated: Any) -> str:
@@ -295,11 +295,11 @@ def _with_results(xml: str, calculated: Any) -> str:
     return _BARE_FORMULA.sub(filled, xml)
 
 
-def as_xlsx(copy: Copy, comment: str) -> bytes:
+def as_xlsx(book: Any, comment: str, calculated: Any = None) -> bytes:
     """The `comment` is the archive's, and ends the file. No spreadsheet keeps it when it saves."""
-    book, plain, content = copy.sheet.parent, io.BytesIO(), io.BytesIO()
+    plain, content = io.BytesIO(), io.BytesIO()
     book.save(plain)
-    calculated = copy.calculated or ()
+    calculated = calculated or ()
     parts = {x.path[1:]: calculated[x.title] for x in book.worksheets if x.title in calculated}
     with zipfile.ZipFile(plain) as source, zipfile.ZipFile(content, "w") as archive:
         for item in source.infolist():

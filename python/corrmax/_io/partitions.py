@@ -36,7 +36,9 @@ from corrmax._tables.table import (
 
 _Found = TypeVar("_Found")
 _PARQUET = re.compile(r"(?i).*\.(parquet|parq|pq)")
-_TEXT = re.compile(r"(?i).*\.(csv|tsv)(\.(gz|bz2|xz|zip))?")
+_TABLE = re.compile(
+    r"(?i).*\.([ct]sv|xls[xmb]?|ods|z?sav|por|dta|sas7bdat|xpt|zip)(\.(gz|bz2|xz|zip))?"
+)
 
 
 def _dask(module: str = "dask") -> Any:
@@ -187,7 +189,7 @@ def _in_natural_order(name: str) -> list[object]:
 
 
 def _is_data(name: str) -> bool:
-    return bool(_PARQUET.fullmatch(name) or _TEXT.fullmatch(name))
+    return bool(_PARQUET.fullmatch(name) or _TABLE.fullmatch(name))
 
 
 def files_in(path: str) -> list[str]:
@@ -197,14 +199,14 @@ def files_in(path: str) -> list[str]:
         shown = [str(x) for x in found if not any(y.startswith((".", "_", "~$")) for y in x.parts)]
         files = [os.path.join(path, x) for x in shown if _is_data(x)]
         if files and (others := sorted(x for x in shown if not _is_data(x))):
-            template = "Only Parquet and CSV files are read, so {names:3} in {path} went unchecked."
+            template = "In {path}, {names:3} went unchecked, for want of an ending such as .csv."
             warn(
                 Note("other_files", template, "A pattern takes any kind.", names=others, path=path)
             )
     else:
         files = [x for x in glob.glob(path, recursive=True) if os.path.isfile(x)]
     if not files:
-        raise ValueError(f"{path} holds no Parquet or CSV file.")
+        raise ValueError(f"{path} holds no file of data, such as Parquet or CSV.")
     if len(kinds := {bool(_PARQUET.fullmatch(x)): x for x in files}) > 1:
         raise ValueError(
             f"{path} has files of two kinds, such as {listing(kinds.values())}. Choose one kind "

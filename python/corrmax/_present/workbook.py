@@ -13,30 +13,47 @@ from openpyxl.worksheet.datavalidation import DataValidation
 
 from corrmax._base.messages import capitalised
 from corrmax._base.types import Row
-from corrmax._io.copies import Copy, add_sheet, as_xlsx, as_xml_text, copy_of, put, require_room
+from corrmax._io.copies import (
+    Copy,
+    add_sheet,
+    as_xlsx,
+    as_xml_text,
+    copy_of,
+    new_book,
+    put,
+    require_room,
+)
 from corrmax._io.workbook import ADDED_SHEET
 from corrmax._judge import alarms
 from corrmax._judge.alarms import Episode
 from corrmax._judge.judgement import Judgement
-from corrmax._judge.review import ACCEPT, DECISION, SHEET, WHOLE_ROW, key_cells, key_headings
+from corrmax._judge.review import (
+    ACCEPT,
+    DECISION,
+    SHEET,
+    WHOLE_ROW,
+    Accepted,
+    key_cells,
+    key_headings,
+)
 from corrmax._model.model import Rows
 from corrmax._present import screen_page, verdicts
 from corrmax._results.files import SIGNATURE, require_ours, write_atomically
 from corrmax._tables import names as naming
-from corrmax._tables.table import SourceFile, Table, file_of, origin_of
+from corrmax._tables.table import SourceFile, Table, origin_of
 
 _SUSPECT, _FLAGGED = "FFF8CBAD", "FFFFF2CC"
 _HEADINGS = ("corrmax p", "corrmax finding")
 _BY = "corrmax: "  # starts our line of a comment
 
 
-def workbook_path(path: object, table: Table, overwrite: bool) -> Path:
+def workbook_path(path: object, read_from: str | None, overwrite: bool) -> Path:
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".xlsx":
         raise ValueError(f"path must be the name of a file that ends in .xlsx, not {path!r}.")
     target = Path(path).expanduser()
     if target.is_dir() or not target.parent.is_dir():
         raise ValueError(f"path must be a file in a folder that exists, not {target}.")
-    if target.exists() and target.name.casefold() == (file_of(table) or "").casefold():
+    if target.exists() and target.name.casefold() == (read_from or "").casefold():
         raise ValueError(f"The table was read from {target.name}. Choose another name.")
     if not overwrite:
         require_ours(target, rb"%s\Z" % SIGNATURE.encode(), "a workbook")
@@ -133,6 +150,20 @@ def _add_list(book: Any, title: str, headings: Sequence[str], rows: Sequence[Row
     return sheet
 
 
+def _add_review(
+    book: Any, place: str, keys: Sequence[str], rows: list[Row], accepted: Sequence[Accepted]
+) -> None:
+    """`place` heads the column that says where each value is."""
+    for key, variable, value in accepted:
+        row = dict(zip(keys or ["case"], key, strict=True))
+        rows.append(row | {"variable": variable, "value": value, DECISION: ACCEPT})
+    sheet = _add_list(book, SHEET, [*verdicts.SUSPECT_COLUMNS, place, *keys, DECISION], rows)
+    choices = DataValidation(type="list", formula1=f'"{ACCEPT}"', allow_blank=True)
+    letter = get_column_letter(sheet.max_column)
+    choices.add(f"{letter}2:{letter}{len(rows) + 2}")
+    sheet.add_data_validation(choices)
+
+
 def _add_suspects(book: Any, judgement: Judgement, whole: Table, rows: list[Row]) -> None:
     """For a review, also the rows that have no suspect, and what was accepted before."""
     batch = judgement.batch
@@ -147,14 +178,29 @@ def _add_suspects(book: Any, judgement: Judgement, whole: Table, rows: list[Row]
             }
             rows.append(row | {name: x for name, (x,) in key_cells(batch.key, one.rows).items()})
     is_whole = len(judgement) == batch.count  # or it would tell of other rows
-    for key, variable, value in batch.review.accepted if batch.review and is_whole else ():
-        row = dict(zip(keys or ["case"], key, strict=True))
-        rows.append(row | {"variable": variable, "value": value, DECISION: ACCEPT})
-    sheet = _add_list(book, SHEET, [*verdicts.SUSPECT_COLUMNS, "cell", *keys, DECISION], rows)
-    choices = DataValidation(type="list", formula1=f'"{ACCEPT}"', allow_blank=True)
-    letter = get_column_letter(sheet.max_column)
-    choices.add(f"{letter}2:{letter}{len(rows) + 2}")
-    sheet.add_data_validation(choices)
+    accepted = batch.review.accepted if batch.review and is_whole else ()
+    _add_review(book, "cell", keys, rows, accepted)
+
+
+def _add_account(book: Any, episodes: Sequence[Episode], title: str, lines: Sequence[str]) -> None:
+    if episodes:
+        _add_list(book, "Alarms", alarms.COLUMNS, [episode.row() for episode in episodes])
+    _add_list(book, "About", [title], [{title: line} for line in lines])
+
+
+def write_review(
+    suspects: list[Row],
+    key: Sequence[str],
+    accepted: Sequence[Accepted],
+    episodes: Sequence[Episode],
+    lines: Sequence[str],
+    path: Path,
+) -> None:
+    """The lists alone, for a table that is too long to copy. The first line is the title."""
+    book = new_book()
+    _add_review(book, "source", key_headings(key), suspects, accepted)
+    _add_account(book, episodes, lines[0], lines[1:])
+    write_atomically(path, as_xlsx(book, SIGNATURE))
 
 
 def write_workbook(
@@ -177,13 +223,9 @@ def write_workbook(
             places.append({"cell": _mark(copy, case, column, _SUSPECT, text)})
     rows = [a | b for a, b in zip(verdicts.suspect_rows(judgement), places, strict=True)]
     _add_suspects(book, judgement, whole, rows)
-    if episodes:
-        _add_list(book, "Alarms", alarms.COLUMNS, [episode.row() for episode in episodes])
     added = f"Two columns were added to {copy.sheet.title!r}: each row's p-value and finding."
-    about = [*lines, copy.account, added]
-    title = screen_page.title(judgement)
-    _add_list(book, "About", [title], [{title: line} for line in about])
+    _add_account(book, episodes, screen_page.title(judgement), [*lines, copy.account, added])
     copy.sheet.sheet_state, book.active = "visible", copy.sheet
     for sheet in book.worksheets:  # an edit would go to every sheet that is selected
         sheet.sheet_view.tabSelected = sheet is copy.sheet
-    write_atomically(path, as_xlsx(copy, SIGNATURE))
+    write_atomically(path, as_xlsx(book, SIGNATURE, copy.calculated))

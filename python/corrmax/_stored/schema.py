@@ -129,7 +129,7 @@ _SCREEN = {
     "partitioned": Record(
         "_api.partitioned.PartitionedResult",
         "notes reference alpha n_cases n_judged n_flagged n_accepted title findings flagged "
-        "suspects episodes sentences",
+        "suspects episodes sentences key accepted",
     ),
     "judgement": Record("_judge.judgement.Judgement", "batch taken"),
     "screening": Record(

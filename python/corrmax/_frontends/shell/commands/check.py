@@ -28,7 +28,7 @@ from corrmax._frontends.shell.inputs import (
     select_groups,
     what_was_read,
 )
-from corrmax._frontends.shell.output import add_paragraph, is_parquet, is_workbook, save_figure
+from corrmax._frontends.shell.output import add_paragraph, is_parquet, save_figure
 from corrmax._io.partitions import is_many_files
 from corrmax._model.fitting import fit_model
 from corrmax._model.options import Options, read_options
@@ -126,11 +126,11 @@ def _check_flags(arguments: argparse.Namespace) -> None:
 def _inputs_in_parts(arguments: argparse.Namespace) -> tuple[Options, Any, Any]:
     refused = list(map(flags.flag_of, flags.given(arguments, *_NOT_IN_PARTS)))
     refused += [] if arguments.auto else ["screen"]
-    refused += ["That output"] if arguments.format == "paragraph" or is_workbook(arguments) else []
+    refused += ["--paragraph"] if arguments.format == "paragraph" else []
     if refused:
         raise ValueError(
             f"{refused[0]} needs one table, and not a folder or a pattern. For those, use corrmax "
-            "check, with text, CSV, JSON or Parquet output."
+            "check, with text, CSV, JSON, Parquet or a workbook as its output."
         )
     reference: Any = saved_reference(arguments)
     if is_many_files(arguments.file):
