@@ -1,5 +1,6 @@
 """The resampled p-value of two samples or more, against the same bootstrap in batched NumPy."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -7,20 +8,27 @@ import numpy as np
 import corrmax as cm
 from benchmarks.grid import made_up
 from benchmarks.harness import best_times, report
-from corrmax._base.types import Floats
-from corrmax._model.welch import _stream
+from corrmax._base.types import Floats, Integers
 from corrmax._resampling import engine
 
 _RESAMPLES = 1999
 
 
-def in_numpy(groups: list[Floats]) -> Floats:
+def random_positions(n: int, group: int) -> Integers:
+    return (np.random.PCG64(group).random_raw((_RESAMPLES, n)) >> 32) * n >> 32
+
+
+def engine_positions(n: int, group: int) -> Integers:
+    return engine.draw_positions(engine.HERE, n, group, range(_RESAMPLES))
+
+
+def in_numpy(groups: list[Floats], positions: Callable[[int, int], Integers]) -> Floats:
     """Welch's statistic in each resample, and each variable's."""
     parts = np.array([len(rows) for rows in groups]) / sum(map(len, groups))
     errors, scaled = 0, []
     for g, rows in enumerate(groups):
         n = len(rows)
-        x = rows.take((np.random.PCG64(g).random_raw((_RESAMPLES, n)) >> 32) * n >> 32, axis=0)
+        x = rows.take(positions(n, g), axis=0)
         scaled.append(own := np.ones(n) @ x / np.sqrt(n))
         errors += (x.swapaxes(1, 2) @ x - own[:, :, None] * own[:, None]) / (n - 1)
     about = scaled - np.multiply.outer(np.sqrt(parts), np.tensordot(np.sqrt(parts), scaled, 1))
@@ -37,7 +45,6 @@ def in_core(groups: list[Floats]) -> Floats:
         "drawn": sizes,
         "weights": np.ones(len(sizes)),
         "parts": sizes / sizes.sum(),
-        "streams": [_stream(g) for g in range(len(sizes))],
     }
     samples = [engine.Sample(rows, len(rows)) for rows in groups]
     return engine.run("welch", samples, arguments, engine.HERE).values
@@ -47,11 +54,11 @@ def run() -> None:
     for sizes, p in (((80, 60), 5), ((50, 50, 50, 50), 8)):
         x, labels = made_up(sum(sizes), p, 0)[0], np.arange(len(sizes)).repeat(sizes)
         groups = [own - own.mean(axis=0) for own in np.split(x, np.cumsum(sizes)[:-1])]
-        np.testing.assert_allclose(in_core(groups), in_numpy(groups), 1e-6, 1e-9)
+        np.testing.assert_allclose(in_core(groups), in_numpy(groups, engine_positions), 1e-6, 1e-9)
         core, whole, theirs = best_times(
             partial(in_core, groups),
             lambda x=x, labels=labels: cm.partition_groups(x, labels, n_resamples=0).pvalue,
-            partial(in_numpy, groups),
+            partial(in_numpy, groups, random_positions),
         )
         job = f"{len(sizes)} groups, {sum(sizes)} rows of {p}"
         peer = "the bootstrap in batched NumPy, as our time over it"

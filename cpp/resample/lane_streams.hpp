@@ -34,6 +34,22 @@ class LaneStreams {
     }
   }
 
+  // Between 0 and 1. Only the streams of `lanes` move on.
+  CORRMAX_INLINE Pack uniform(LaneSet lanes) {
+    uint32_t words[kLanes];
+    for (int i = 0; i < kRegisters; ++i) {
+      Words word, bit{}, next[4] = {state_[0][i], state_[1][i], state_[2][i], state_[3][i]};
+      CORRMAX_XOSHIRO_STEP(word, next[0], next[1], next[2], next[3]);
+      for (int j = 0; j < kWords; ++j) bit[j] = 1u << (i * kWords + j);
+      const Words moves = (Words)((bit & lanes) == bit);
+#pragma GCC unroll 4
+      for (int k = 0; k < 4; ++k) state_[k][i] ^= (state_[k][i] ^ next[k]) & moves;
+      word ^= 1u << 31;  // since `widen` takes it as signed
+      std::memcpy(words + i * kWords, &word, sizeof word);
+    }
+    return (widen(words) + (0x1p31 + 0.5)) * 0x1p-32;
+  }
+
  private:
   static constexpr int kWords = kRegisterBytes >= 32 ? 8 : 4, kRegisters = kLanes / kWords;
   using Words = uint32_t __attribute__((vector_size(4 * kWords)));

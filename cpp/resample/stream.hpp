@@ -66,15 +66,8 @@ class Stream {
     }
   }
 
-  double normal();
-  double chi_square(double degrees);  // at least 1
-
  private:
-  double uniform() { return (next() + 0.5) * 0x1p-32; }
-
   std::array<uint32_t, 4> state_;
-  double spare_normal_ = 0;
-  bool has_spare_ = false;
 };
 
 }  // namespace corrmax

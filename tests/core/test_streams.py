@@ -39,3 +39,14 @@ def test_neighbouring_draws_are_jointly_uniform(pair):
         "across resamples": (drawn[::2, 0], drawn[1::2, 0]),
     }[pair]
     assert stats.chisquare(np.bincount(a * n + b, minlength=n * n)).pvalue > 1e-4
+
+
+@pytest.mark.usefixtures("target")
+@pytest.mark.parametrize(
+    ("p", "n", "total"), [(3, 4, 60116.48785944217), (5, 80, 1999158.153515643)]
+)
+def test_a_seed_keeps_its_normal_samples(p, n, total):
+    """The totals are those of scalar draws. With few rows, many draws are rejected."""
+    sample = engine.Sample(np.eye(p), n, engine.moment_features(p))
+    sums = engine.run("sums", [sample], {}, Plan("normal", 5000, seed=3)).values
+    assert sums.sum() == pytest.approx(total, rel=1e-12)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from corrmax._model.welch import _stream
 from corrmax._resampling import engine
 
 pytestmark = pytest.mark.usefixtures("target")
@@ -14,20 +13,18 @@ COUNT = 13
 
 def run(groups, **arguments):
     samples = [engine.Sample(rows, len(rows)) for rows in groups]
-    streams = [_stream(g) for g in range(len(groups))]
-    arguments = {"n_resamples": COUNT, "streams": streams} | arguments
-    return engine.run("welch", samples, arguments, engine.HERE).values
+    return engine.run("welch", samples, {"n_resamples": COUNT} | arguments, engine.HERE).values
 
 
 @pytest.mark.parametrize("p", [1, 4, 5, 7, 8, 9, 17])
-@pytest.mark.parametrize("sizes", [(30,), (25, 400, 3)])
+@pytest.mark.parametrize("sizes", [(30,), (25, 600, 3)])
 def test_statistics_match_numpy(rng, p, sizes):
     groups, drawn = [rng.exponential(size=(n, p)) - 1 for n in sizes], np.minimum(sizes, 50)
     weights, parts = rng.random(len(sizes)), np.divide(sizes, sum(sizes)) * (len(sizes) > 1)
     errors = fixed = np.eye(p) + 0.3
     scaled = []
     for g, (rows, m, weight) in enumerate(zip(groups, drawn, weights, strict=True)):
-        x = rows[(np.random.PCG64(g).random_raw((COUNT, m)) >> 32) * len(rows) >> 32]
+        x = rows[engine.draw_positions(engine.HERE, len(rows), g, range(COUNT))[:, :m]]
         errors = errors + weight * np.array([np.atleast_2d(np.cov(own.T)) for own in x])
         scaled.append(x.mean(axis=1) * np.sqrt(m))
     about = scaled - np.multiply.outer(np.sqrt(parts), np.tensordot(np.sqrt(parts), scaled, 1))

@@ -7,7 +7,7 @@ group is resampled about its own mean, and the p-value is raised to the power th
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
@@ -179,13 +179,6 @@ def _in_order(rows: Floats, pooled: Floats) -> Floats:
     return rows[np.lexsort((along_skew.round(_DIGITS), squared.round(_DIGITS)))]
 
 
-@cache
-def _stream(group: int) -> Floats:
-    """As the kernel takes it."""
-    start = np.random.PCG64(group).state["state"]
-    return np.frombuffer((start["state"] << 128 | start["inc"]).to_bytes(32, "big"), ">u4") * 1.0
-
-
 def _resampled(samples: Sequence[_Sample], pooled: Floats) -> Floats:
     """A row for the statistic, and one for each component's. Their stream is always the same.
 
@@ -214,7 +207,6 @@ def _resampled(samples: Sequence[_Sample], pooled: Floats) -> Floats:
         "drawn": drawn,
         "weights": weights,
         "parts": sizes / sizes.sum() * (len(sizes) > 1),
-        "streams": [_stream(g) for g in range(len(sizes))],
     }
     return engine.run("welch", groups, arguments, engine.HERE).values
 
