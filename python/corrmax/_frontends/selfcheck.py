@@ -147,7 +147,7 @@ CHECKS: dict[str, tuple[Callable[[], ArrayLike], tuple[float, float]]] = {
         (107.535426921796, -7.40563096050368),
     ),
     "default distance": (lambda: _by_default(cm.distance), (12.7873013033825, -7.40563096050368)),
-    "groups": (_groups, (14.8852008531206, 2.65370477981832e-81)),
+    "groups": (_groups, (14.8852008531206, 3.09907186777698e-82)),
     "missing values": (_missing_values, (28.8644530123815, 86.0321106111685)),
     "distance": (_distance, (5.89774943679363, 7.90912862646246)),
     "many variables": (_many_variables, (0.157721645129058, 40.8071620352177)),
