@@ -196,6 +196,15 @@ def test_the_next_month_and_later_visits_are_no_fault(rng):
     assert "visit" in result.reference.covariates
 
 
+@pytest.mark.parametrize("name", ["dxyr", "sample.yr", "Birth Year"])
+@pytest.mark.parametrize("years", [[1996], [1993, 1994, 1995, 1996]])
+def test_a_later_year_is_no_fault(rng, name, years):
+    usual = people(rng, 300).assign(**{name: rng.choice(years, 300)})
+    result = cm.check(usual, people(rng, 300).assign(**{name: 1997}))
+    assert result.passed
+    assert result.flagged.mean() < 0.05
+
+
 def test_a_gross_value_is_named_though_the_rest_of_its_row_is_unusual(rng):
     x = 50 + rng.normal(size=(2000, 8))
     result = cm.check(x, [[500, 53, 47, 53, 47, 53, 47, 53]])

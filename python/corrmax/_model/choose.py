@@ -183,13 +183,17 @@ def _with_bounds(layout: Layout, columns: Mapping[str, Floats]) -> Layout:
     return replace(layout, bounds=(*layout.bounds, *filter(None, found)))
 
 
-def _kinds(layout: Layout, options: Options, parsed: Mapping[str, Floats], direction: int) -> Kinds:
+def _kinds(
+    layout: Layout, table: Table, options: Options, parsed: Mapping[str, Floats], direction: int
+) -> Kinds:
     censored = {name for name, *_, share in layout.limits if share > _FEW_CENSORED}
     columns = {x: parsed[x][:: direction or 1] for x in layout.names if x not in censored}
     kinds = Kinds(tuple(find_angles(columns)) if columns else ())
     if (options.in_order is False and not layout.cluster) or options.nan_policy != "available":
         return kinds
-    totals = find_totals(columns, bool(options.in_order or direction))
+    subjects = clusters_in(table, layout.cluster, np.ones(len(table), dtype=bool), "omit")
+    subjects = None if subjects is None else subjects[:: direction or 1]
+    totals = find_totals(columns, bool(options.in_order or direction), subjects)
     return replace(kinds, totals=tuple(x for x in totals if x.name not in kinds.names))
 
 
@@ -309,7 +313,7 @@ def choose(
     }
     layout = with_limits(layout, table)
     if options.automatic and options.transform == "auto":
-        kinds = _kinds(layout, options, parsed, direction)
+        kinds = _kinds(layout, table, options, parsed, direction)
         parsed = {name: x for name, x in parsed.items() if name not in kinds.names}
         limits = tuple(limit for limit in layout.limits if limit[0] not in kinds.names)
         layout = replace(layout, kinds=kinds, limits=limits)

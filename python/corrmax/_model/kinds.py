@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corrmax._base.frozen import Frozen
-from corrmax._base.types import Floats
+from corrmax._base.types import Floats, Integers
 from corrmax._model.bounds import Bounds, bounds_of
 from corrmax._tables.names import fold
 
@@ -118,11 +118,24 @@ def find_angles(columns: Mapping[str, Floats]) -> Iterator[Angles]:
                 yield Angles(tuple(names[own].tolist()), middle, turn, centre)
 
 
-def find_totals(columns: Mapping[str, Floats], in_order: bool) -> Iterator[Bounds]:
+def _runs_on(column: Floats, subjects: Integers | None) -> bool:
+    """Also across gaps, and from one subject to the next. Each may have a total of its own."""
+    if (gaps := np.isnan(column)).any():
+        column, subjects = column[~gaps], None if subjects is None else subjects[~gaps]
+    falls = column[1:] < column[:-1]
+    if subjects is not None and 2 * falls[ends := np.diff(subjects) != 0].sum() > ends.sum():
+        return False
+    return bool(falls.sum() <= 1 + _ERRORS * np.count_nonzero(column[1:] > column[:-1]))
+
+
+def find_totals(
+    columns: Mapping[str, Floats], in_order: bool, subjects: Integers | None
+) -> Iterator[Bounds]:
     """A table may just be sorted by a column, so times, a name or even steps must speak for it."""
     for name, column in columns.items():
-        rises, falls = column[1:] > column[:-1], column[1:] < column[:-1]
-        if (n := np.count_nonzero(rises)) >= _FEWEST and np.count_nonzero(falls) <= 1 + _ERRORS * n:
+        if np.count_nonzero(rises := column[1:] > column[:-1]) >= _FEWEST and _runs_on(
+            column, subjects
+        ):
             low, middle = np.nanquantile(steps := np.diff(column), [0.1, 0.5])
             sizes = np.unique(np.round(steps[rises] / np.median(steps[rises]), 6))
             is_plain = in_order or _TOTAL.fullmatch(fold(name)) or low > _EVEN * middle > 0

@@ -255,20 +255,24 @@ class _Comparison:
             return
         shares = components**2 / (components @ components)
         order = [k for k in np.argsort(-shares)[:4].tolist() if shares[k] >= shares.max() / 4]
+        moved /= np.maximum(spreads, 1)  # the fit's SDs may be those of a narrow bulk
         leaders = [
-            f"{names[free[k]]} ({abs(moved[k]):,.1f} SD {'higher' if moved[k] > 0 else 'lower'}, "
+            f"{names[free[k]]} ({abs(moved[k]):,.1f} robust SDs {'higher' if moved[k] > 0 else 'lower'}, "
             f"{shares[k]:.0%} of the change)"
             for k in order
         ]
-        text = "The mean has shifted from the reference's, led by {leaders}."
-        yield _finding("shift", names[free[order[0]]], text, leaders=joined(leaders))
+        text = "The mean has shifted from the reference's{given}, led by {leaders}."
+        facts: Any = {"leaders": joined(leaders), "given": self.layout.adjustment}
+        yield _finding("shift", names[free[order[0]]], text, **facts)
 
     def spread(self, name: str) -> Iterator[Note]:
         change, evidence = self.change(name, 1)
         if abs(evidence) > 1 and not -math.log(_NARROWER) < change < math.log(_WIDER):
-            text = "The spread of {variable} is {ratio} times the reference's."
+            text = "The spread of {variable} is {ratio} times the reference's{given}."
             ratio = f"{significant(math.exp(change), 2):,.10g}" if change > -4.6 else "under 0.01"
-            yield _finding("spread", name, text, ratio=ratio, size=abs(change))
+            yield _finding(
+                "spread", name, text, ratio=ratio, size=abs(change), given=self.layout.adjustment
+            )
 
     def findings(self) -> list[Note]:
         tests = self.blank, self.constant, self.units, self.levels

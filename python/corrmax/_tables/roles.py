@@ -208,7 +208,8 @@ def _has_few_numbers(clues: Clues) -> bool:
 
 def _is_constant(clues: Clues) -> bool:
     """The next table may well be of another month."""
-    is_dated = clues.name in ("year", *_CALENDAR) or clues.is_called(vocabulary.DATE_NAME)
+    is_dated = clues.name in _CALENDAR or clues.is_called(vocabulary.DATE_NAME)
+    is_dated |= clues.is_called(vocabulary.YEAR) and clues.name != "time"
     return bool(np.ptp(clues.values) == 0) and not (is_dated and _is_time_in_numbers(clues))
 
 

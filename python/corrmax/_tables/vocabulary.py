@@ -34,7 +34,7 @@ CODE = re.compile(r"(.*[\W_])?(zip|zipcode|postcode|fips|code|rownames)")
 PHONE = re.compile(r"(.*[\W_])?((tele)?phone|tel|mobile|fax)([\W_]?(no|nr|number))?\.?")
 CATEGORY = re.compile(r"race|ethnic(ity)?|religion|marital([ _.]?status)?")
 VERDICT = re.compile(r"corrmax (p|finding)")  # the columns that a marked workbook gains
-YEAR = re.compile(r"(.*[\W_])?(year|yr)([\W_].*)?|.*year|time")
+YEAR = re.compile(r"(.*[\W_])?(year|yr)([\W_].*)?|.*(year|yr)|yr.*|yob|time")
 DATE_NAME = re.compile(r"(.*[\W_])?(date|datum|fecha|dob|timestamp)([\W_].*)?|.*date")
 MAYBE_DATE_NAME = re.compile(
     r"(.*[\W_])?(day|(date|unix)?time|visit|epoch|utc)([\W_].*)?|ts?|when"
