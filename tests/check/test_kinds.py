@@ -124,6 +124,26 @@ def test_a_sorted_measurement_is_no_total(rng):
     )
 
 
+@pytest.mark.parametrize(("n_pigs", "n_weeks", "first"), [(60, 9, np.nan), (12, 120, 0)])
+def test_a_total_of_each_subjects_own_is_not_stepped_across_subjects(n_pigs, n_weeks, first, rng):
+    weight = rng.normal(30, 3, (n_pigs, 1)) + rng.normal(size=(n_pigs, n_weeks))
+    feed = (weight / 3 + rng.normal(size=weight.shape)).cumsum(axis=1)
+    feed[:, 0] += first
+    pigs, weeks = np.indices(weight.shape).reshape(2, -1)
+    columns = {"id": pigs, "visit": weeks, "weight": weight.ravel(), "cum_feed": feed.ravel()}
+    table = pd.DataFrame(columns).round(2)
+    result = cm.check(table[weeks < n_weeks - 1], table[weeks == n_weeks - 1])
+    assert result.passed
+    assert result.flagged.mean() < 0.1
+
+
+def test_a_few_slips_call_for_no_scale_but_long_tails_do(rng):
+    x = np.column_stack([rng.normal(size=(3000, 2)), rng.standard_t(3, 3000)])
+    x[:8, 0] += 12
+    (note,) = (x for x in cm.check(x).notes if "logarithm" in x)
+    assert [f"'x{j}'" in note for j in (1, 2, 3)] == [False, False, True]
+
+
 def test_a_score_has_even_tails_at_its_floor_and_its_ceiling(rng):
     age, z = rng.integers(16, 31, 1200), stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
     table = {"age": age, "words": words(age, rng.normal(size=1200))}
@@ -253,3 +273,10 @@ def test_a_censored_reading_of_a_total_is_missing(rng):
     result = cm.check(table)
     assert {"kinds", "unreadable_cells"} <= codes(result)
     assert not result.flagged[20:22].any()
+
+
+def test_a_long_table_finds_the_spreads_of_its_categories_despite_a_rare_one(rng):
+    site = np.repeat(["a", "b", "c"], [14_990, 15_000, 10])
+    x = rng.normal(size=(30_000, 3)) * np.where(site == "b", 3, 1)[:, None]
+    result = cm.check(pd.DataFrame(x).add_prefix("x").assign(site=site))
+    assert [result.flagged[site == x].mean() for x in "ab"] == pytest.approx([0.01] * 2, abs=0.004)

@@ -51,6 +51,7 @@ class Estimator(NamedTuple):
         return fit
 
     def _with_gaps(self, rows: Floats) -> Fit:
+        """The fit takes these rows over."""
         if self.shrunk and self.is_rough:
             return self.fit(filled(rows, len(self.columns) - self.n_covariates))
         if self.shrunk:
@@ -62,18 +63,20 @@ class Estimator(NamedTuple):
         gaps, p = np.isnan(rows), len(self.columns) - self.n_covariates
         require_pairs(counts := pair_counts(gaps), self.columns, self.argument)
         self.require_rows_for_each(rows, counts := counts[:p, :p])
-        middle = np.take_along_axis(np.sort(rows, axis=0), (~gaps).sum(axis=0)[None] // 2, axis=0)
+        middle = [np.sort(x)[n // 2] for x, n in zip(rows.T, (~gaps).sum(axis=0), strict=True)]
         np.copyto(rows, middle, where=gaps)  # only to find a scale
         data = standardise([rows])
         require_varying(data, self.columns, self.argument)
-        is_complete = ~gaps.any(axis=1)
+        is_complete = np.asarray(~gaps.any(axis=1))
         prior = prior_rows(int(is_complete.sum()), len(self.columns))
         if prior == 0:  # then the complete rows can name a dependency
-            complete = standardise([data.rows[is_complete]])
+            complete = standardise([data.rows], is_frozen=True, kept=is_complete)
             if not complete.constant.any():
                 require_full_rank(complete, self.columns, self.argument)
-        standard = np.where(gaps, np.nan, data.rows)
-        groups = (estimate_with_gaps(standard, prior, self.argument, self.is_rough),)
+            del complete
+        np.copyto(rows, data.rows)
+        rows[gaps], data = np.nan, data._replace(groups=())  # so that one copy is held
+        groups = (estimate_with_gaps(rows, prior, self.argument, self.is_rough),)
         require_full_rank(data._replace(groups=groups), self.columns, self.argument)
         return GapsFit(groups, data.scaling, self.n_covariates, counts, prior)
 

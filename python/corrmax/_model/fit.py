@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from corrmax._base import threads
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.law import CASE, Form, Law
@@ -305,6 +306,15 @@ class Fit(Frozen):
         """D² of cases in the data's own units."""
         if (squared := self._complete_distances(values)) is not None:
             return squared, self.law(CASE, values[:1])
+        if len(blocks := threads.blocks(*values.shape)) == 1:
+            return self._distances(values)
+        parts = [values[rows] for rows in blocks]
+        found, laws = zip(
+            *threads.each(self._distances, parts, values.size, "Measuring"), strict=True
+        )
+        return np.hstack(found), Law.gather(len(values), [*zip(blocks, laws, strict=True)])
+
+    def _distances(self, values: Floats) -> tuple[Floats, Law]:
         with np.errstate(over="ignore", invalid="ignore"):
             differences = self.differences(values)
             residuals = self.residuals(differences)

@@ -68,14 +68,13 @@ class GapsFit(Fit):
 
         The average over its variables would take a sparse one for well known, and flag too often.
         """
-        used = np.ones(self.p, dtype=bool) if observed is None else observed
-        with np.errstate(invalid="ignore"):
-            paired = used @ self.counts / used.sum(axis=-1, keepdims=True)
-        of_mean, of_cov = (
-            np.fmin.reduce(np.where(used, each, np.nan), axis=-1)
-            for each in (np.diag(self.counts), paired)
+        # NumPy is far quicker along the cases than along a few variables.
+        used = np.ones(self.p, dtype=bool) if observed is None else observed.T.copy()
+        own = np.diag(self.counts).reshape(-1, *[1] * (used.ndim - 1))
+        of_mean, paired = (
+            np.fmin.reduce(np.where(used, each, np.nan)) for each in (own, self.counts @ used)
         )
-        return of_mean, of_cov
+        return of_mean, paired / used.sum(axis=0)
 
     def information(self, observed: Booleans | None) -> tuple[Floats, Floats]:
         of_mean, of_cov = self._effective_rows(observed)

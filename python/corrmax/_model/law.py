@@ -86,16 +86,18 @@ class Law(NamedTuple):
 
     @classmethod
     def gather(cls, count: int, parts: Sequence[tuple[Integers | slice, "Law"]]) -> "Law":
-        """The law of `count` cases, from those of some of them. The rest have NaN."""
-        fields = [np.full(count, np.nan) for _ in range(5)]
-        for cases, law in parts:
-            for field, values in zip(fields, law[:-1], strict=True):
-                field[cases] = values
-        return cls._make([*fields, 1])
+        """The law of `count` cases, from those of some of them. The rest have NaN.
 
-    def compact(self) -> "Law":
-        """With one number for a field in which all the cases agree."""
-        return Law._make(x[0] if isinstance(x, np.ndarray) and not np.ptp(x) else x for x in self)
+        A field in which they all agree is one number.
+        """
+
+        def field(k: int) -> Floats | float:
+            values = np.full(count, np.nan)
+            for cases, law in parts:
+                values[cases] = law[k]
+            return values[0] if count and not np.ptp(values) else values
+
+        return cls._make([*map(field, range(5)), 1])
 
     def _as_f(self) -> tuple[Floats | float, Floats | float, Floats | float]:
         """The multiple of T² that has an F law, and its degrees of freedom.

@@ -273,7 +273,7 @@ class LeftOut(Frozen):
         for places, fit in self._refits(rest):
             squared[rest[places]], law = fit.distances(self._only(rest[places], used))
             laws.append((rest[places], law))
-        return Distances(squared, Law.gather(n, laws).compact())
+        return Distances(squared, Law.gather(n, laws))
 
     def _updated(self, rows: Integers, used: Integers | None) -> tuple[Integers, Floats, Floats]:
         """The places in `rows` for which the update serves, their residuals, and 1 - h."""

@@ -23,6 +23,7 @@ GRID = 64
 
 _OF_CELLS = 0.3  # of those, for each variable: an error spoils the cells of only some
 _ROWS_PER_WIDTH, _CLEAR = 20, 6.0  # rows for each category, and an F ratio
+_COLLINEAR = 1e-11  # an eigenvalue, over the largest
 _CLIP, _NARROWEST = 5.0, 0.3  # times the median size of a t, and times the mean
 _OF_WHOLE = 0.4  # the weight of the test on D²; that on single values has the rest
 _OF_SUM = 0.2  # of that rest, under directions, goes to the sum of the values
@@ -146,7 +147,8 @@ def _fit_widths(squares: Floats, covariates: Floats) -> Floats | None:
         if len(sizes) < _ROWS_PER_WIDTH * (x.shape[1] + 1) or not (median := np.median(sizes)):
             continue
         sizes, centred = np.minimum(sizes, _CLIP * median), x - x.mean(axis=0)
-        slopes = np.linalg.lstsq(centred, sizes := sizes / sizes.mean(), rcond=None)[0]
+        sizes = sizes / sizes.mean()
+        slopes = np.linalg.lstsq(centred.T @ centred, sizes @ centred, rcond=_COLLINEAR)[0]
         explained = np.square(fitted := centred @ slopes).sum() / x.shape[1]
         if (noise := np.var(sizes - fitted)) * _CLEAR < explained:
             widths[1:][is_category, j] = slopes = slopes * (1 - noise / explained)

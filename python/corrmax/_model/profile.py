@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +62,7 @@ def fingerprints(column: Column) -> Floats:
 
     cells = column.tolist()
     known = {cell: of(cell) for cell in set(cells) if cell == cell}
-    return np.array([known.get(cell, np.nan) for cell in cells], dtype=np.float64)
+    return np.fromiter(map(known.get, cells, repeat(np.nan)), np.float64, len(cells))
 
 
 class Sketch(NamedTuple):

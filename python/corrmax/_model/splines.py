@@ -1,6 +1,7 @@
 """Natural cubic splines of covariates, as columns of a design."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from corrmax._base.messages import listing
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.layout import Layout
 from corrmax._model.options import Options
+from corrmax._numerics.thinning import evenly
 from corrmax._tables.names import locate
 
 _MOST_KNOTS = {"mean": 9, "spread": 5, "category": 6}
@@ -21,6 +23,7 @@ _ROWS_PER_SPREAD = 8  # in each category
 
 _LEVEL = 0.02  # about the chance that any variable of a straight reference is found to misfit
 _MATTERS = 0.005  # of the variance, so that a very large table is not bent for a trifle
+TESTED_ROWS = 20_000  # among which so much is plain
 _CLIP = 3.0  # robust SDs, so that one wild value proves nothing
 _COLLINEAR = 1e-13  # an eigenvalue, among columns of length 1
 
@@ -103,6 +106,16 @@ class Space:
     def straight(self) -> Floats:
         """A column of ones, and the covariates."""
         return np.asfortranarray(design((), self.covariates, is_spread=False))
+
+    def take(self, rows: Integers | slice) -> "Space":
+        """With the terms that suit all the rows."""
+        if isinstance(rows, slice):
+            return self
+        some = copy(self)
+        some.choices, some.loose, some.covariates = self.choices, self.loose, self.covariates[rows]
+        some.units, some._columns = None if self.units is None else self.units[rows], {}
+        vars(some).pop("straight", None)
+        return some
 
     def columns(self, term: Term) -> Floats:
         if term not in self._columns:
@@ -222,7 +235,8 @@ def misfits(space: Space, variables: Floats) -> list[Misfit]:
 
     if not space.choices:
         return []
-    known = ~np.isnan(variables := np.asfortranarray(variables))
+    space = space.take(some := evenly(variables, TESTED_ROWS))
+    known = ~np.isnan(variables := np.asfortranarray(variables[some]))
     values = np.where(known, variables / np.maximum(np.nanmax(np.abs(variables), 0), 1e-300), 0)
     tried = list(dict.fromkeys(x for own in space.choices for x in (own[0], own[len(own) // 2])))
     straight, bent, level = (

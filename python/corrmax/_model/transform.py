@@ -14,7 +14,7 @@ from corrmax._model.layout import Layout
 from corrmax._model.options import Options
 from corrmax._model.robust import detached_rows
 from corrmax._model.scales import PLAIN, Scale, is_coarse, on_scales, scales_for
-from corrmax._model.splines import Space, misfits, space_of
+from corrmax._model.splines import TESTED_ROWS, Space, misfits, space_of
 from corrmax._model.steps import Step
 from corrmax._numerics.thinning import complete_places, evenly, median, quantile_of_sorted
 from corrmax._tables.names import locate
@@ -22,6 +22,7 @@ from corrmax._tables.names import locate
 _MOST_JOINT = 100  # variables that are chosen given each other
 _STRAYS = 0.1  # of a column, at most
 _WILD = 4.0  # robust SDs, on the most bent scale
+_FAR, _SLIPS = (4.0, 5.0), 0.01  # robust SDs, and a part of the rows
 _FEWEST_TWO_SIDED = 20  # rows
 _HEAP = 5  # times as many zeros as of any other value
 _FEWEST_SCORES, _AT_TOP = 100, 5  # values, and those whose mean is near a score's ceiling
@@ -166,6 +167,11 @@ def _without_wild(offered: list[Scale], column: Floats) -> Floats:
     bent = offered[-1].apply(column)
     sizes = np.abs(bent - median(bent))
     is_wild = sizes > _WILD * 1.48 * median(sizes)
+    if offered[-1].kind == "asinh":  # which any few slips would call for, to either side
+        is_beyond, is_far = sizes > np.arcsinh(_FAR)[:, None]
+        n_between = (is_beyond & ~is_far).sum()  # which a long tail would have
+        if max(2 * n_between, 1) < is_far.sum() <= _SLIPS * len(column):
+            return np.where(is_far, np.nan, column)
     is_wild = is_wild if is_wild.sum() == 1 else detached_rows(column[:, None])
     return np.where(is_wild, np.nan, column) if is_wild.sum() == 1 else column
 
@@ -195,12 +201,16 @@ def _chosen(values: Floats, p: int, space: Space | None, finds_scores: bool) -> 
         choice = _given_others(offered, rows, choice)
     scales = [own[k] for own, k in zip(offered, choice, strict=True)]
     if space is not None:  # a variable that bends takes its scale and its curves together
-        if not isinstance(some, slice):
-            columns = list(map(_without_wild, offered, map(_without_strays, variables.T)))
-        variables = np.column_stack(columns)
-        found = misfits(space, on_scales(variables, scales))
-        for j in {misfit.variable for misfit in found}:
-            scales[j] = best_scale(space, variables[:, j], offered[j])
+
+        def tame(j: int, rows: Integers | slice) -> Floats:
+            if isinstance(some, slice):
+                return columns[j]
+            return _without_wild(offered[j], _without_strays(variables[rows, j]))
+
+        more = evenly(variables, TESTED_ROWS)
+        tested = on_scales(np.column_stack([tame(j, more) for j in range(p)]), scales)
+        for j in {misfit.variable for misfit in misfits(space.take(more), tested)}:
+            scales[j] = best_scale(space, tame(j, slice(None)), offered[j])
     return scales
 
 

@@ -192,12 +192,12 @@ def _estimates(fit: Fit, names: Sequence[str]) -> Iterator[Note]:
         yield Note("few_complete_rows", template)
 
 
-def _covariates(fit: Fit, layout: Layout) -> Iterator[Note]:
+def _covariates(model: Model) -> Iterator[Note]:
     """Numbers that may be codes, and categories too rare to resample."""
-    if (rows := fit.groups[0].rows if layout.covariates else None) is None:
-        return
+    layout, kept = model.layout, slice(None) if model.kept is None else model.kept
+    rows = model.rows.values[kept, model.fit.p :]
     for name, levels in zip(layout.covariates, layout.levels, strict=True):
-        columns = rows[:, fit.p :][:, layout.covariate_places[name]]
+        columns = rows[:, layout.covariate_places[name]]
         later = (columns > columns.min(axis=0)).sum(axis=0)
         if rare := list(compress(levels, np.array([len(rows) - later.sum(), *later]) <= _RARE)):
             yield Note(
@@ -271,4 +271,4 @@ def fit_notes(model: Model) -> list[Note]:
         notes += [*layout.unreadable(rows.table, rows.given, "remark"), *_set_aside(model)]
     else:
         notes += [*_set_aside(model), *_estimates(model.fit, layout.names)]
-    return [*notes, *_covariates(model.fit, layout), *_unranked(model)]
+    return [*notes, *_covariates(model), *_unranked(model)]

@@ -254,7 +254,7 @@ def is_absent(value: object) -> bool:
 
 def as_categories(values: Iterable[object], levels: Iterable[object] = ()) -> Column:
     """Text that the user declared to be categories. Its dtype carries their order."""
-    cells, order = ([_cell(value) for value in part] for part in (values, levels))
+    cells, order = ([x if type(x) is str else _cell(x) for x in part] for part in (values, levels))
     # Elsewhere a blank is missing. One that is declared a level needs a name that shows.
     blanks = {
         level: f'"{level}"' for level in order if isinstance(level, str) and not level.strip()
