@@ -100,7 +100,10 @@ class Space:
         self.origin = covariates.min(axis=0)
         self.unit = np.where((span := covariates.max(axis=0) - self.origin) > 0, span, 1)
         self.covariates: Floats = (covariates - self.origin) / self.unit
-        self._columns: dict[Term, Floats] = {}
+
+    @cached_property
+    def _columns(self) -> dict[Term, Floats]:
+        return {}
 
     @cached_property
     def straight(self) -> Floats:
@@ -113,8 +116,9 @@ class Space:
             return self
         some = copy(self)
         some.choices, some.loose, some.covariates = self.choices, self.loose, self.covariates[rows]
-        some.units, some._columns = None if self.units is None else self.units[rows], {}
-        vars(some).pop("straight", None)
+        some.units = None if self.units is None else self.units[rows]
+        for cached in ("straight", "_columns"):
+            vars(some).pop(cached, None)
         return some
 
     def columns(self, term: Term) -> Floats:

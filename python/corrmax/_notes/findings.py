@@ -257,8 +257,8 @@ class _Comparison:
         order = [k for k in np.argsort(-shares)[:4].tolist() if shares[k] >= shares.max() / 4]
         moved /= np.maximum(spreads, 1)  # the fit's SDs may be those of a narrow bulk
         leaders = [
-            f"{names[free[k]]} ({abs(moved[k]):,.1f} robust SDs {'higher' if moved[k] > 0 else 'lower'}, "
-            f"{shares[k]:.0%} of the change)"
+            f"{names[free[k]]} ({abs(moved[k]):,.1f} robust SDs "
+            f"{'higher' if moved[k] > 0 else 'lower'}, {shares[k]:.0%} of the change)"
             for k in order
         ]
         text = "The mean has shifted from the reference's{given}, led by {leaders}."
