@@ -104,7 +104,7 @@ def test_a_spreadsheets_csv_and_a_later_decision(weeks, tmp_path):
     assert result.n_accepted == 0
 
 
-@pytest.mark.parametrize("day", ["2026-03-04", "04.03.2026", "3/4/2026", "4-Mar-2026"])
+@pytest.mark.parametrize("day", ["2026-03-04", "04.03.2026", "3/4/2026", "4-Mar-2026", "46085"])
 def test_a_spreadsheet_may_respell_dates_and_numbers(weeks, day):
     table = weeks[0].assign(
         seen=pd.Timestamp("2026-03-01") + pd.to_timedelta(weeks[0].index % 4, "D")
@@ -134,10 +134,18 @@ def test_bad_reviews_and_keys(weeks):
         cm.check(weeks[0], key="visit")
 
 
-def test_keys_are_not_run_together_and_a_part_tells_of_no_other_row(weeks, tmp_path):
-    table = weeks[0][NAMES].assign(tag=["1.1", "1.10", *(f"T{k}" for k in range(298))])
+def test_an_accepted_value_is_known_in_single_precision(weeks):
+    table = weeks[0].assign(pulse=weeks[0].pulse.replace(700, 700.2))
+    review = pd.DataFrame(cm.check(table, key=KEY).suspects()).assign(decision="accept")
+    assert not cm.check(table.astype({"pulse": "float32"}), key=KEY, reviewed=review).flagged[50]
+    assert cm.check(table.replace(700.2, 700.201), key=KEY, reviewed=review).flagged[50]
+
+
+@pytest.mark.parametrize("tags", [("1.1", "1.10"), ("007", "7"), ("02/01/2024", "01/02/2024")])
+def test_keys_are_not_run_together_and_a_part_tells_of_no_other_row(weeks, tags, tmp_path):
+    table = weeks[0][NAMES].assign(tag=[*tags, *(f"T{k}" for k in range(298))])
     table.loc[:1, "pulse"] = 999
-    review = {"tag": ["1.1"], "variable": ["pulse"], "value": [999], "decision": ["accept"]}
+    review = {"tag": tags[:1], "variable": ["pulse"], "value": [999], "decision": ["accept"]}
     result = cm.check(table, key="tag", reviewed=review)
     assert result.flagged[:2].tolist() == [False, True]
     result.take([50]).to_excel(path := tmp_path / "one.xlsx")

@@ -8,6 +8,8 @@ import pytest
 from tests.check.test_deliveries import people
 from tests.check.test_review import accept_all
 
+import corrmax as cm
+
 
 @pytest.fixture
 def table(shell, rng):
@@ -118,3 +120,46 @@ def test_a_subfolder_gives_its_column_and_a_faulty_file_is_named(shell, table):
     assert {x["site"] for x in found["suspects"] if x["value"] == 700} == {table.site[1005]}
     table.drop(columns="pulse").to_csv("parts/b.csv", index=False)
     assert "b.csv: cases has no column named 'pulse'" in shell("check usual.json parts").err
+
+
+def write_parts(*parts):
+    Path("parts").mkdir(exist_ok=True)
+    for k, rows in enumerate(parts):
+        rows.to_csv(f"parts/{k}.csv", index=False)
+
+
+def test_one_ruined_file_among_many_fails_the_gate_by_name(shell, table):
+    parts = [table[k : k + 60] for k in range(0, 1200, 60)]
+    swapped = parts[19].rename(columns={"height": "pulse", "pulse": "height"})
+    for last in (parts[19].assign(pulse="error"), swapped, parts[0]):
+        write_parts(*parts[:19], last)
+        done = shell("check usual.json parts --gate --format csv")
+        assert (done.status, "19.csv" in done.err) == (3, True)
+    write_parts(*parts[:19], parts[19][:0])
+    done = shell("check usual.json parts --gate")
+    assert (done.status, "19.csv" in done.err) == (0, True)
+
+
+def test_a_column_that_the_first_file_lacks_is_not_lost(shell, table):
+    write_parts(table[:300].drop(columns="pulse"), table[300:])
+    assert "0.csv: cases has no column named 'pulse'" in shell("check parts").err
+    shell("fit parts -o parts.json")
+    assert "pulse" in cm.Reference.load("parts.json").names
+
+
+@pytest.mark.parametrize("tag", ["00008", "1.10", "7E2", "+4477"])
+def test_a_key_keeps_its_spelling_whatever_its_heading(shell, table, tag):
+    table["tag"] = table.index.astype(str).where(table.index != 1005, tag)
+    write_parts(table[:600], table[600:].rename(columns={"tag": "TAG"}))
+    found = shell("check usual.json parts --key tag --format json").json["suspects"]
+    assert [x["tag"] for x in found if x["value"] == 700] == [tag]
+
+
+def test_a_file_from_north_america_alone(shell, table):
+    table["site"] = table.site.map({"north": "NA", "south": "EU"})
+    table.to_csv("all.csv", index=False)
+    table[table.site == "NA"].to_csv("na.csv", index=False)
+    shell("fit all.csv --covariates site --categorical site -o all.json")
+    for reference in ("all.json", "all.csv --covariates site --categorical site"):
+        rows = shell(f"check {reference} --case na.csv --format json").json["rows"]
+        assert all(row["pvalue"] is not None for row in rows)

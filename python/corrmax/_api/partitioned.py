@@ -10,6 +10,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -33,7 +34,14 @@ from corrmax._judge.series import Carry
 from corrmax._judge.tally import Tally, sample_of
 from corrmax._model.model import Model, Remembered, model_of
 from corrmax._model.profile import SAMPLED_ROWS, Sample
-from corrmax._notes.findings import column_findings, in_order, passes, row_findings
+from corrmax._notes.findings import (
+    OfFile,
+    column_findings,
+    file_findings,
+    in_order,
+    passes,
+    row_findings,
+)
 from corrmax._present import screen_page, verdicts
 from corrmax._results.base import Columns, Page, Result, as_rows
 from corrmax._results.files import write_atomically
@@ -153,6 +161,7 @@ class PartitionedResult(TableVerdict, Result, tag="partitioned"):
 class _Piece(NamedTuple):
     tally: Tally
     sample: Sample
+    blank: list[str]
     flagged: Columns
     suspects: Columns
     worst: list[tuple[float, float, str, list[str]]]  # two ranks, a sentence, and the suspects
@@ -204,9 +213,12 @@ def _judged(judge: Judge, reference: Reference, task: _Task, table: Table) -> _P
     ranks = (worst.pvalue * whole.batch.is_far[worst.rows]).tolist(), (-worst.squared).tolist()
     part = whole.first_part
     assert isinstance(part, Cases)
+    rows = part.raw if isinstance(part, Averages) else part
+    layout, is_blank = rows.model.layout, (np.isnan(x).all() for x in rows.given.T)
     return _Piece(
         Tally.of(whole).with_suspects(kept),
-        sample_of(part.raw if isinstance(part, Averages) else part, result._table, task.places),
+        sample_of(rows, result._table, task.places),
+        [name for name in compress(layout.names, is_blank) if name not in layout.kinds.names],
         _arrays(flagged),
         _arrays(suspects),
         list(zip(*ranks, sentences, named, strict=True)),
@@ -265,6 +277,16 @@ def _once(notes: Sequence[Sequence[str]]) -> list[Note]:
     return found
 
 
+def _of_files(model: Model, table: Partitions, pieces: list[_Piece]) -> list[Note]:
+    """Where each part is a file. How a frame is split must not matter."""
+    if not (table.parts[1:] and isinstance(table.parts[0], str)):
+        return []
+    files = {table.parts[k]: OfFile(*x[:3]) for k, x in zip(table.filled, pieces, strict=True)}
+    if empty := [name for name in table.parts if name not in files]:
+        warn(Note("empty_files", "There are no rows in {files:plain3}.", files=empty))
+    return list(file_findings(model, files))
+
+
 def check_in_parts(
     judge: Judge,
     reference: Reference,
@@ -291,6 +313,7 @@ def check_in_parts(
     if is_own:
         del tally.faults["members", ""]
     found = column_findings(model, Sample.joined(samples), is_own) if samples else []
+    found += _of_files(model, table, pieces)
     findings = in_order([*found, *row_findings(tally, alpha, model)], model.layout, key)
     patterns = screen_page.patterns_among(findings)
     worst = sorted(x for piece in pieces for x in piece.worst)

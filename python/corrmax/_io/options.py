@@ -54,6 +54,8 @@ class Needs(NamedTuple):
     only_named: bool = False  # whether the others go unused, so that their faults stop nothing
     excluded: Sequence[str] = ()
     categories: Sequence[str] = ()  # those that hold groups
+    keys: Sequence[str] = ()  # those that name rows, in which 007 must stay so
+    with_na: Sequence[str] = ()  # those in which the first file had NA as a group
     lenient: bool = False  # whether a faulty column is left out even when it is used
     is_automatic: bool = False  # whether dates will be left out, and words count as missing
     is_second_file: bool = False  # whether options may name columns that only the first has

@@ -21,13 +21,13 @@ from corrmax._base.progress import Progress, progress_bar
 from corrmax._base.types import Integers
 from corrmax._io.formats import damage_named
 from corrmax._tables.columns import UNNAMED_LEVEL, Column, as_categories, declared_levels, to_column
-from corrmax._tables.names import columns_called
+from corrmax._tables.names import columns_called, find
 from corrmax._tables.numeric import copied
 from corrmax._tables.sources import Parts
 from corrmax._tables.table import (
     Table,
     as_table,
-    columns_of,
+    column_at,
     from_parts,
     labels_of,
     spread_places,
@@ -98,6 +98,11 @@ def _rows_at(places: Integers, table: Table) -> Table:
     return copied(table[places])
 
 
+def _column(table: Table, name: str) -> Column:
+    place = find(name, table.names)
+    return np.full(len(table), np.nan) if place is None else column_at(table, place)
+
+
 def _joined(columns: Sequence[Column]) -> Column:
     """A part with no words in a column holds it as numbers."""
     whole = np.concatenate(columns)
@@ -160,12 +165,13 @@ class Partitions:
             tables: list[Table] = [table for table, _ in self.each(works, report)]
         if not tables:
             raise ValueError("The table has no rows, in any of its parts.")
-        names, labels = tables[0].names, [labels_of(table) for table in tables]
-        parts = [list(columns_of(table.select(names)).values()) for table in tables]
-        columns = [_joined(own) for own in zip(*parts, strict=True)]
+        names, labels = list[str](), [labels_of(table) for table in tables]
+        for table in tables:
+            names += [name for name in table.names if find(name, names) is None]
+        columns = [_joined([_column(table, name) for table in tables]) for name in names]
         known = [x for x in labels if x is not None]
         own = np.concatenate(known) if len(known) == len(labels) else None
-        return from_parts(Parts(columns, list(names), own), "data")
+        return from_parts(Parts(columns, names, own), "data")
 
 
 def as_partitions(data: object) -> Partitions | None:

@@ -224,9 +224,13 @@ class RoleFinder:
             field.role = "text" if is_text(field.column) else "numbers"
             if field.is_category and with_na == [field]:
                 values.keep_na_as_code(field, own_codes, self.journal)
+        for field in self._called(self.needs.with_na):
+            if field.role == "text" and values.holds_na(field):
+                field.column[np.array(field.texts) == "NA"] = "NA"
 
     def _values(self, field: Field, marks: set[str], codes: list[str]) -> Column:
-        if field.is_category:
+        is_key = bool(self.needs.keys) and field in self._called(self.needs.keys)
+        if field.is_category or (is_key and values.is_spelt_as_code(field)):
             return to_text(field, codes)
         try:
             mark = self.options.decimal or decimal_mark(field, marks, self.grid.delimiter)

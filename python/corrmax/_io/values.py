@@ -45,6 +45,7 @@ _DURATION = re.compile(r"\d{1,6}:[0-5]\d:[0-5]\d([.,]\d+)?", re.ASCII)
 _MISSING_GROUPS = MISSING_AMONG_NUMBERS - NO_AMOUNT
 _WHOLE = re.compile(r"^(-?\d+)\.0+$")  # pandas writes the group 1 as 1.0, if its column has a gap
 _FRACTION = re.compile(r"-?\d+\.\d*[1-9]\d*")
+_CODE = re.compile(r"[0+]\d+|\d+E\d+|\d+\.\d*[1-9]0+")  # which a number would respell
 
 _MOST_GROUPS = 50
 _CAPITALS = re.compile(r"(?!YES|NO$|TRUE|FALSE)[A-Z]{2,5}")
@@ -238,6 +239,10 @@ def to_text(field: Field, codes: Sequence[str], has_words: bool = False) -> Colu
     column = np.array([labels[text] for text in field.texts], dtype=object)
     column[_declared_numbers(field, codes)] = None
     return column
+
+
+def is_spelt_as_code(field: Field) -> bool:
+    return any(map(_CODE.fullmatch, field.texts))
 
 
 def _long_codes(field: Field) -> Booleans:

@@ -436,9 +436,8 @@ def with_review(whole: Judgement, table: Table, accepted: tuple[Accepted, ...]) 
         | {x.variable: x.value for x in flagged.suspects.get(k, ())}
         for k in range(len(flagged))
     ]
-    keys = ([column[row] for column in columns] for row in flagged.rows)
     cells, cleared = list[tuple[int, str]](), []
-    met = accepted_among(accepted, zip(keys, values, strict=True))
+    met = accepted_among(accepted, columns, dict(zip(flagged.rows.tolist(), values, strict=True)))
     for k, (row, names) in enumerate(zip(flagged.rows.tolist(), met, strict=True)):
         cells += [(row, name) for name in names]
         # A sensor's fault, or another column's, is more than the value that was looked at.

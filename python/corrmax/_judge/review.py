@@ -24,7 +24,7 @@ from corrmax._io.formats import load, read_grid, unpack
 from corrmax._io.options import Journal, Needs, Options
 from corrmax._model.layout import Layout
 from corrmax._tables.censored import exported
-from corrmax._tables.columns import Column, as_text, is_absent, to_column
+from corrmax._tables.columns import Column, as_text, is_absent, is_text, to_column
 from corrmax._tables.names import find, fold, match
 from corrmax._tables.quantities import parse_number
 from corrmax._tables.sources import Parts, as_texts, only_counts
@@ -37,7 +37,7 @@ from corrmax._tables.table import (
     labels_of,
     origin_of,
 )
-from corrmax._tables.times import possible_times
+from corrmax._tables.times import possible_times, times_in_numbers
 
 SHEET, DECISION, ACCEPT, WHOLE_ROW = "Suspects", "decision", "accept", "(whole row)"
 _OWN_HEADINGS = (
@@ -77,7 +77,7 @@ def key_of(table: Table, names: Sequence[str]) -> Table:
             columns[str(heading)] = to_column(cells)
     known = list(columns)
     found = [known[j] for j in match(names, known, f"For {option_name('key')}, the table")]
-    return from_parts(Parts([columns[name] for name in found], found), "key")
+    return from_parts(Parts([columns[name] for name in found], list(names)), "key")
 
 
 def key_headings(names: Sequence[str]) -> list[str]:
@@ -132,6 +132,9 @@ def _key_meanings(cell: object, is_in_table: bool = False) -> list[str]:
         and not text.isdecimal()
     ):
         return [f"'{text}"]
+    if not is_in_table and isinstance(meanings[0], float):  # perhaps a spreadsheet's serial day
+        days = times_in_numbers("date", np.array(meanings[:1]))
+        meanings += [] if days is None else [str(days[0])]
     return [
         f"'{text}",
         *(x if isinstance(x, str) else f"{x:.{12 if x % 1 else 16}g}" for x in meanings),
@@ -139,10 +142,12 @@ def _key_meanings(cell: object, is_in_table: bool = False) -> list[str]:
 
 
 def _is_same(a: str | float, b: str | float) -> bool:
-    """A spreadsheet writes about ten digits."""
-    return a == b or (
-        isinstance(a, float) and isinstance(b, float) and math.isclose(a, b, rel_tol=1e-8)
-    )
+    """A spreadsheet writes about ten digits, and Stata keeps a fraction in single precision."""
+    if isinstance(a, str) or isinstance(b, str):
+        return a == b
+    single_a, single_b = (float(np.float32(x)) if x % 1 else x for x in (a, b))
+    pairs = (a, b), (single_a, b), (a, single_b)
+    return any(math.isclose(*pair, rel_tol=1e-8) for pair in pairs)
 
 
 def row_digest(layout: Layout, table: Table, row: int) -> str:
@@ -221,12 +226,18 @@ def naming_columns(table: Table, key: Table | None) -> list[Column]:
 
 
 def accepted_among(
-    accepted: Iterable[Accepted], rows: Iterable[tuple[Sequence[object], dict[str, object]]]
+    accepted: Iterable[Accepted], columns: Sequence[Column], rows: dict[int, dict[str, object]]
 ) -> Iterator[list[str]]:
-    """For each row's key and its values by their variables, the variables that were accepted."""
+    """For each row's values by their variables, those that were accepted. `columns` name the rows.
+
+    A cell that the table spells just so stands for no other, as 02/01/2024 might for 01/02/2024.
+    """
     known: dict[object, list[str | float]] = {}
+    spelt = [set(column.tolist() if is_text(column) else ()) for column in columns]
     for key, variable, value in accepted:
-        for identity in product(*map(_key_meanings, key), [fold(variable.removeprefix("'"))]):
+        cells = zip(key, spelt, strict=True)
+        meanings = (_key_meanings(x)[: 1 if x in own else None] for x, own in cells)
+        for identity in product(*meanings, [fold(variable.removeprefix("'"))]):
             known.setdefault(identity, []).extend(_meanings(value))
 
     def is_known(cells: Sequence[object], name: str, value: object) -> bool:
@@ -235,5 +246,6 @@ def accepted_among(
             _is_same(x, _meanings(value)[0]) for own in identities for x in known.get(own, ())
         )
 
-    for cells, values in rows:
-        yield [name for name, value in values.items() if is_known(cells, name, value)]
+    for row, values in rows.items():
+        own = [column[row] for column in columns]
+        yield [name for name, value in values.items() if is_known(own, name, value)]

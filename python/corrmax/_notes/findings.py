@@ -6,9 +6,9 @@ code is its kind, and a column has at most one.
 """
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,14 +38,14 @@ from corrmax._model.profile import (
     winsorised,
 )
 from corrmax._tables.columns import as_text
-from corrmax._tables.names import fold
+from corrmax._tables.names import find, fold
 from corrmax._tables.table import Table, spread_places
 from corrmax._tables.vocabulary import OCCASION
 
 # Gravest first. An earlier kind can cause the later ones.
 KINDS = (
-    *("copies", "blank", "constant", "empty", "units", "stuck", "damped", "dead", "levels"),
-    *("relation", "shift", "suspect", "spread", "flags", "absent", "no profile"),
+    *("copies", "blank", "constant", "empty", "file", "units", "stuck", "damped", "dead"),
+    *("levels", "relation", "shift", "suspect", "spread", "flags", "absent", "no profile"),
 )
 FEWEST_ROWS = 5
 _LEVEL = 0.003  # of each kind of test, over all the columns
@@ -59,6 +59,12 @@ _KEPT = 0.5  # of a correlation
 _FEWEST_FLAGS, _MANY_TIMES = 8, 5  # the flags that chance would give
 _USUAL_FACTORS, _ANY_FACTOR = np.array([2.2046, 2.54, 3.281, 10, 18]), 50.0  # between units
 _SLIPS = {CODE: "A code for a missing value", DECIMAL: "Other units"}
+_FEWEST_IN_FILE = 30  # rows
+_IN_FILES = {
+    "copies": "Two files hold the same rows: {files:plain3}.",
+    "blank": "{variable} lacks a number in every row of {files:plain3}.",
+    "file": "Most rows of {files:plain3} are flagged, or could not be judged.",
+}
 _RUNS = {"stuck": "stuck at one value", "damped": "hardly moving", "dead": "blank without a break"}
 
 
@@ -444,6 +450,34 @@ def row_findings(tally: Tally, level: float, model: Model) -> Iterator[Note]:
         yield _finding("flags", None, text, rows=_rows(n - tally.n_judged, n))
 
 
+class OfFile(NamedTuple):
+    tally: Tally
+    sample: Sample
+    blank: list[str]  # the variables that it lacks throughout
+
+
+def file_findings(model: Model, files: Mapping[str, OfFile]) -> Iterator[Note]:
+    """One ruined file among many has too few rows to fail the whole.
+
+    Files may rightly differ in lesser ways, or in any way if each may be one subject's.
+    """
+    usual = {x.name: x.blank for x in model.profile.columns} if model.profile else {}
+    found, first = defaultdict[tuple[str, str | None], list[str]](list), dict[bytes, str]()
+    for name, (tally, sample, blank) in files.items():
+        if tally.n_rows < _FEWEST_IN_FILE:
+            continue
+        twin = first.setdefault(b"".join(x.tobytes() for x in sample.sketches[1]), name)
+        if twin != name and 2 * len(sample.sketches[1].hashes) > min(tally.n_rows, SAMPLED_ROWS):
+            found["copies", None].append(f"{twin} and {name}")
+        if not model.layout.cluster:
+            for variable in (x for x in blank if usual.get(x, 1) < _PART):
+                found["blank", variable].append(name)
+            if tally.n_judged - tally.n_flagged <= tally.n_rows / 2:
+                found["file", None].append(name)
+    for (kind, column), names in found.items():
+        yield _finding(kind, column, _IN_FILES[kind], files=names)
+
+
 def variable_of(finding: Note) -> str | None:
     variable: str | None = finding.facts["variable"]
     return variable
@@ -458,7 +492,9 @@ def in_order(findings: Sequence[Note], layout: Layout, key: Sequence[str]) -> tu
     moves_on = ("constant", "units", "levels", "shift", "spread")  # as keys and visits are meant to
     others = *layout.chosen, *dict(layout.left_out)
     key = [*key, *(name for name in others if OCCASION.fullmatch(fold(name)))]
-    findings = [x for x in findings if x.code not in moves_on or variable_of(x) not in key]
+    findings = [
+        x for x in findings if x.code not in moves_on or find(variable_of(x) or "", key) is None
+    ]
     ordered = sorted(findings, key=lambda x: (not x.facts["fails"], KINDS.index(x.code)))
     is_explained = any(x.facts["fails"] and variable_of(x) for x in ordered)
     kept: dict[object, Note] = {}

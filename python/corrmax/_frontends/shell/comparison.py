@@ -195,8 +195,8 @@ def saved_reference(arguments: argparse.Namespace) -> Reference | None:
         )
     reference = Reference.load(arguments.file)
     layout, subgroup = model_of(reference).layout, list(given(arguments, "subgroup").values())
-    kinds = [name for name, own in zip(layout.covariates, layout.levels, strict=True) if own]
-    expect_columns(arguments, [*layout.given, *subgroup], [*kinds, *subgroup])
+    levels = {x: own for x, own in zip(layout.covariates, layout.levels, strict=True) if own}
+    expect_columns(arguments, [*layout.given, *subgroup], levels | dict.fromkeys(subgroup, ()))
     template = "{source}: a saved reference of {n:#row} and {p:#variable}."
     facts = {"source": arguments.file, "n": reference.n, "p": len(reference.names)}
     record_reading(arguments, "read_reference", template, **facts)

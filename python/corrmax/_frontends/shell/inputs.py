@@ -4,7 +4,7 @@ import argparse
 import logging
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -93,6 +93,7 @@ def _needs(arguments: argparse.Namespace, keep: Sequence[str]) -> Needs:
         is_all_used=not only_named,
         excluded=_possible_names(_texts(arguments, "exclude")),
         categories=_possible_names(_texts(arguments, *_GROUPING)),
+        keys=_possible_names(_texts(arguments, "key")),
         labels=() if _has_file_of_cases(arguments) else _case_ids(arguments),
     )
 
@@ -129,10 +130,13 @@ def record_reading(arguments: argparse.Namespace, code: str, template: str, **fa
     what_was_read(arguments).append(Note(code, template, **facts))
 
 
-def expect_columns(arguments: argparse.Namespace, names: list[str], categories: list[str]) -> None:
-    """In the files that follow, where the first was no table."""
+def expect_columns(
+    arguments: argparse.Namespace, names: list[str], levels: Mapping[str, Sequence[str]]
+) -> None:
+    """In the files that follow, where the first was no table. Those with `levels` hold groups."""
     arguments.auto, arguments.names_in_file = True, tuple(dict.fromkeys(names))
-    _state(arguments, "categories")[:] = categories
+    _state(arguments, "categories")[:] = levels
+    _state(arguments, "with_na")[:] = [name for name, own in levels.items() if "NA" in own]
 
 
 def _report(table: Table, roles: Sequence[str], arguments: argparse.Namespace) -> None:
@@ -186,6 +190,8 @@ def _as_further_file(arguments: argparse.Namespace) -> tuple[Options, Needs]:
         variables,
         only_named=True,
         categories=_state(arguments, "categories"),
+        keys=key_names(arguments),
+        with_na=_state(arguments, "with_na"),
         is_second_file=True,
         label_column=next(iter(_state(arguments, "label_column")), None),
         labels=_case_ids(arguments),
@@ -276,6 +282,8 @@ def _remember_roles(table: Table, needs: Needs, arguments: argparse.Namespace) -
     covariates = _possible_names(_texts(arguments, "covariates"))
     worded = [name for name in covariates if name in table and is_text(table[name])]
     _state(arguments, "categories")[:] = [*needs.categories, *worded]
+    groups = (name for name in _state(arguments, "categories") if name in table)
+    _state(arguments, "with_na")[:] = [name for name in groups if "NA" in table[name].tolist()]
     if heading := label_heading(table):
         _state(arguments, "label_column")[:] = [heading]
 
