@@ -61,7 +61,7 @@ def test_a_case_gets_the_truncated_mean_given_its_other_values():
     mean, cov, case = rows.mean().to_numpy(), rows.cov().to_numpy(), np.array([0.3, -1, 0.5])
     slopes = np.linalg.solve(cov[1:, 1:], cov[1:, 0])
     centre, sd = mean[0] + slopes @ (case - mean[1:]), np.sqrt(cov[0, 0] - slopes @ cov[1:, 0])
-    value = stats.truncnorm.mean(-np.inf, (-0.5 - centre) / sd, centre, sd)
+    value = stats.norm(centre, sd).expect(ub=-0.5, conditional=True)  # Wine cannot run truncnorm
     for reference in (rows, cm.Summary.of(rows)):
         ours, plain = (cm.distance(reference, [x, *case]) for x in ("<-0.5", value))
         assert_allclose(ours.squared_distance, plain.squared_distance)
