@@ -129,6 +129,7 @@ build/release-$(RELEASE)/bin/corrmax:
 
 benchmark: build $(VENV)/.test-tools build/release-$(RELEASE)/bin/corrmax
 	$(INSTALL) -r requirements/benchmark.txt
+	$(INSTALL) --no-deps ls-spa  # which asks for an older pandas than it needs
 	$(BIN)/python -m benchmarks $(SUITES) $(if $(filter-out none,$(SUITES)),,$(EARLIER))
 
 $(VENV)/.docs-tools: $(VENV)/.created requirements/docs.txt

@@ -11,12 +11,12 @@ import pytest
 TIMES = pd.date_range("2024-03-11 08:00", periods=60, freq="10min", name="time")
 VALUES = np.random.default_rng(0).normal(50, 3, size=(60, 3)).round(2)
 LOG = pd.DataFrame(VALUES, TIMES, ["temp", "rh", "flow"])
-TEXT = LOG.to_csv()
+TEXT = LOG.to_csv(lineterminator="\n")
 CALIBRATION = "CALIBRATION\nChannel,N,low,high\nCH 1,1,59.89,29.23\nCH 2,1,58.1,28.2\n\n"
 
 
 def pvalues(shell, text, flags="", *more):
-    Path("given.csv").write_text(text, encoding="utf-8")
+    Path("given.csv").write_text(text, encoding="utf-8", newline="")
     done = shell(f"check given.csv --format json {flags}", *more)
     return [row["pvalue"] for row in done.json["rows"]]
 
@@ -42,16 +42,17 @@ def test_a_faulty_column_of_numbers_stops_it(shell, text, cause):
     [
         ",A,A,B\n,SN 1,SN 1,SN 2\n" + TEXT.replace("rh,flow", "Humidity (%),Flow (l/s)"),
         CALIBRATION + TEXT,
+        (CALIBRATION + TEXT).replace("\n", "\r\r\n"),
         "Logger 1\n" + TEXT + "\n-----BEGIN-----\n" + "Zz9/+ab\n" * 500,
     ],
-    ids=["sensors", "calibration", "trailer"],
+    ids=["sensors", "calibration", "double-spaced", "trailer"],
 )
 def test_what_stands_around_the_table_changes_nothing(shell, text):
     assert pvalues(shell, text) == pvalues(shell, TEXT)
 
 
 def test_a_few_cases_are_found_below_a_calibration(shell):
-    Path("cases.csv").write_text(CALIBRATION + (LOG[:3] + 1).to_csv())
+    Path("cases.csv").write_text(CALIBRATION + (LOG[:3] + 1).to_csv(lineterminator="\n"))
     assert len(pvalues(shell, CALIBRATION + TEXT, "--case cases.csv")) == 3
 
 

@@ -64,7 +64,7 @@ def test_a_folder_or_a_pattern_gives_one_files_verdicts(shell, table, suffix):
 def test_a_folders_workbooks_are_checked_with_its_other_files(shell, table):
     Path("parts").mkdir()
     table[:600].to_csv("parts/1.csv", index=False)
-    table[600:900].to_stata("parts/2.dta", write_index=False)
+    table[600:900].astype({"id": float, "visit": float}).to_stata("parts/2.dta", write_index=False)
     table[900:].to_excel("parts/3.xlsx", index=False)
     whole, found = (shell(f"check usual.json {x} --format json").json for x in ("new.csv", "parts"))
     assert (found["n_cases"], found["n_flagged"]) == (1200, whole["n_flagged"])

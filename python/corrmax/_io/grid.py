@@ -226,7 +226,9 @@ def count_cells(grid: Grid, skipped: Booleans, numeric: list[int] | None = None)
     filled, all_numbers = count(every, EMPTY + 1), count(every, NUMBER)
     live = (filled > 0) & ~skipped
     after_gap = np.zeros(len(grid), dtype=bool)
-    after_gap[1:] = (np.diff(grid.lines) > 1) | (filled[:-1] == 0)
+    # Where every line ends in \r\r\n, as Python's csv may write on Windows, one blank is no gap.
+    steps = np.diff(grid.lines)
+    after_gap[1:] = (steps > steps.min(initial=2)) | (filled[:-1] == 0)
     numeric = numeric or _numeric_columns(grid, live, all_numbers)
     return Tally(
         live,
