@@ -109,7 +109,7 @@ def _shrunk() -> None:
     x, cases = made_up(300, 1000, 20)
     _judge(
         "A shrunk reference of 300 x 1,000, and 20 cases",
-        lambda: str(cm.screen(cm.Reference(x, covariance="shrunk", null="normal"), cases)),
+        lambda: str(cm.screen(cm.Reference(x, covariance="shrunk"), cases)),
         "`LedoitWolf`",
         lambda: LedoitWolf().fit(x).mahalanobis(cases),
         10,

@@ -132,6 +132,9 @@ def with_categories(
     units: Integers | None,
 ) -> Layout:
     """With those that matter as covariates. `labels` are the columns whose role is a category."""
+    glances = (parsed[name][:: len(table) // _GLANCE + 1] for name in layout.names)
+    if not labels and all(len(np.unique(x)) > 4 * _MOST_CODES for x in glances):
+        return layout
     values = np.array([parsed[name] for name in layout.names]).T
     some = np.sort(np.arange(len(values))[evenly(values)])
     coded, offered = _coded(layout, values[some]), dict[str, _Category]()

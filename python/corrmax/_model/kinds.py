@@ -133,6 +133,9 @@ def find_totals(
 ) -> Iterator[Bounds]:
     """A table may just be sorted by a column, so times, a name or even steps must speak for it."""
     for name, column in columns.items():
+        head = column[: len(column) // 10]
+        if np.count_nonzero(head[1:] < head[:-1]) > 1 + _ERRORS * len(column):
+            continue  # as most measurements show at a glance
         if np.count_nonzero(rises := column[1:] > column[:-1]) >= _FEWEST and _runs_on(
             column, subjects
         ):

@@ -379,15 +379,15 @@ class Model(Frozen):
             known = self.source.extent if isinstance(self.source, Remembered) else None
             return known or Extent.unknown(fit.p, fit.n_covariates)
         if self.steps or fit.groups[0].is_frozen:
-            places, columns = self.fitted_rows, self.source.given.T[: len(self.layout.columns)]
-            return Extent.of((column.take(places) for column in columns), fit.p)
+            given = self.source.given[:, : len(self.layout.columns)]
+            return Extent.of(given, self.fitted_rows, fit.p)
         # The table may be the caller's own, and have changed since.
         rows = fit.groups[0].rows
         assert rows is not None
         ends = np.array([np.fmin.reduce(rows), np.fmax.reduce(rows)])
         ends = fit.units.centres[0] + fit.units.in_units(ends)
         ends[np.abs(ends) < 1e-12 * fit.units.in_units(np.ones(rows.shape[1]))] = 0
-        return Extent.of(rows.T, fit.p, ends)
+        return Extent.of(rows, slice(None), fit.p, ends)
 
     @property
     def recording(self) -> Recording:

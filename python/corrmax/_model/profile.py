@@ -74,7 +74,10 @@ class Sketch(NamedTuple):
     @classmethod
     def of(cls, hashes: Integers, counts: Floats | None = None) -> "Sketch":
         if counts is None:
-            found, repeats = np.unique(hashes, return_counts=True)
+            bound = 2**63 // max(len(hashes) // (2 * _SKETCHED), 1) - 1  # with enough below it
+            found, repeats = np.unique(hashes[hashes <= bound], return_counts=True)
+            if len(found) < _SKETCHED < len(hashes):  # unless many are copies
+                found, repeats = np.unique(hashes, return_counts=True)
         else:
             found, places = np.unique(hashes, return_inverse=True)
             repeats = np.bincount(places, counts, len(found))
@@ -111,7 +114,7 @@ def _sketches(layout: Layout, table: Table, columns: dict[str, Column]) -> tuple
             )
 
     def sketch(numbers: dict[str, Floats]) -> Sketch:
-        blocks = threads.blocks(len(table), len(numbers))
+        blocks = threads.blocks(len(table), 4)  # the arrays that it holds at once
         size = len(table) * len(numbers) // len(blocks)
         return Sketch.of(
             np.hstack(threads.each(partial(_hashes, numbers), blocks, size, "Hashing"))

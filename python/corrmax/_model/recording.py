@@ -1,11 +1,11 @@
 """What outlives a reference's rows: the extent of its columns, and how they were written down."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from corrmax._base import threads
 from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.layout import Layout
@@ -29,14 +29,16 @@ class Extent(Frozen):
     covariates: Floats  # (2, columns): their least and most
 
     @classmethod
-    def of(cls, columns: Iterable[Floats], p: int, ends: Floats | None = None) -> "Extent":
+    def of(
+        cls, rows: Floats, places: Integers | slice, p: int, ends: Floats | None = None
+    ) -> "Extent":
         """Columns that are in other units need their `ends`: each one's least and most."""
-        found = np.array(
-            [
-                (np.fmin.reduce(x), np.fmax.reduce(x), len(x) >= _SEEN_ENDS and is_coarse(x))
-                for x in columns
-            ]
-        ).T
+
+        def find(column: Floats) -> tuple[float, float, bool]:
+            x = column[places]
+            return np.fmin.reduce(x), np.fmax.reduce(x), len(x) >= _SEEN_ENDS and is_coarse(x)
+
+        found = np.array(threads.each(find, list(rows.T), len(rows), "Finding bounds")).T
         (least, most), is_scale = found[:2] if ends is None else ends, found[2, :p] > 0
         lowest = np.where(is_scale, least[:p], np.where(least[:p] >= 0, 0, -np.inf))
         return cls(lowest, np.where(is_scale, most[:p], np.inf), np.array([least[p:], most[p:]]))
