@@ -415,9 +415,7 @@ def is_many(count: float, n: int, level: float) -> bool:
 
 def row_findings(tally: Tally, level: float, model: Model) -> Iterator[Note]:
     """Real tables flag more than their share, the more so if their subjects are few."""
-    n, profile = tally.n_rows, model.profile if model.layout.cluster else None
-    effects = [x.alike[0] for x in profile.columns if x.moments[0, 0]] if profile else []
-    alike = float(np.median(effects or [1]))
+    n = tally.n_rows
     if not tally.n_judged:
         text = "None of the {n:#row} could be judged." if n else "The table has no rows."
         yield _finding("empty", None, text, n=n)
@@ -425,8 +423,12 @@ def row_findings(tally: Tally, level: float, model: Model) -> Iterator[Note]:
     usual = min(_MANY_TIMES * level, (1 + level) / 2)
 
     def is_failure(count: int) -> bool:
-        deviate = _deviate(usual, model.fit.sizes[0] / alike, count / n, n / alike)
-        return count >= max(_FEWEST_FLAGS, _PART * n) and deviate > _critical(1)
+        if count < max(_FEWEST_FLAGS, _PART * n):
+            return False
+        profile = model.profile if model.layout.cluster else None
+        effects = [x.alike[0] for x in profile.columns if x.moments[0, 0]] if profile else []
+        alike = float(np.median(effects or [1]))
+        return _deviate(usual, model.fit.sizes[0] / alike, count / n, n / alike) > _critical(1)
 
     for (kind, name), count in tally.faults.most_common():
         rows = _rows(count, n, kind != "about")
