@@ -316,3 +316,15 @@ def test_a_level_that_has_one_value_does_not_claim_all_rows_with_it(rng):
     result = cm.check(table.assign(size=size, region=region))
     assert result.reference.covariates == ("region",)
     assert result.flagged.mean() < 0.03
+
+
+def test_few_rows_of_many_variables_do_not_make_right_labels_wrong(rng):
+    def table(n):
+        group = np.arange(n) % 3
+        x = rng.normal(size=(n, 25))
+        x[:, :2] += 2 * np.eye(3, 2)[group]
+        return pd.DataFrame(x).add_prefix("x").assign(site=np.array(list("abc"))[group])
+
+    results = [cm.check(table(90), table(600), covariates="site") for _ in range(5)]
+    labels = [x for result in results for x in result.suspects() if x["slip"] == "label"]
+    assert len(labels) <= 0.002 * 3000

@@ -130,7 +130,7 @@ def test_a_total_of_each_subjects_own_is_not_stepped_across_subjects(n_pigs, n_w
     feed = (weight / 3 + rng.normal(size=weight.shape)).cumsum(axis=1)
     feed[:, 0] += first
     pigs, weeks = np.indices(weight.shape).reshape(2, -1)
-    columns = {"id": pigs, "visit": weeks, "weight": weight.ravel(), "cum_feed": feed.ravel()}
+    columns = {"id": pigs, "week": weeks, "weight": weight.ravel(), "cum_feed": feed.ravel()}
     table = pd.DataFrame(columns).round(2)
     result = cm.check(table[weeks < n_weeks - 1], table[weeks == n_weeks - 1])
     assert result.passed

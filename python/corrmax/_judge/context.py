@@ -71,10 +71,12 @@ def _by_one_value(model: Model, given: Floats, k: int) -> tuple[Floats, Integers
     return odds.max(axis=1), odds.argmax(axis=1)
 
 
-def _handicaps(model: Model, k: int) -> Floats:
-    """The log odds against each level (column) as the right label for each other (row).
+def _handicaps(model: Model, k: int) -> tuple[Floats, Floats]:
+    """The log odds against each level (column) as the right label for each other (row), and trust.
 
     A rarer level has the odds of its rarity against it. Levels that overlap are never confused.
+    Few rows for many variables set their means too far apart (Lachenbruch and Mickey, 1968), so
+    the evidence is trusted only for the part of the distance that is no such bias.
     """
     fit, layout = model.fit, model.layout
     places = list(layout.covariate_places[layout.covariates[k]])
@@ -86,8 +88,11 @@ def _handicaps(model: Model, k: int) -> Floats:
     means[:, : fit.p] = inverted(model.steps, fit.expected(means), means[:, fit.p :])
     trials = np.vstack(list(at_each_level(model, np.hstack([means, ruled]), k)))
     apart = fit.distances(fitted_values(model, trials))[0].reshape(len(means), -1)
-    is_apart = np.sqrt(apart * apart.T) >= _APART**2
-    return np.where(is_apart, np.maximum(shares[:, None] - shares, 0), np.inf)
+    apart, errors = np.sqrt(apart * apart.T), np.exp(-shares) / fit.typical_rows
+    kept = 1 - (fit.p + 1) / fit.degrees if fit.has_f_law else 1
+    unbiased = kept * apart - fit.p * (errors + errors[:, None])
+    handicaps = np.where(unbiased >= _APART**2, np.maximum(shares[:, None] - shares, 0), np.inf)
+    return handicaps, unbiased / np.maximum(apart, 1)
 
 
 def _is_borne_out(cases: Cases, codes: Integers) -> Booleans:
@@ -101,7 +106,7 @@ def _is_borne_out(cases: Cases, codes: Integers) -> Booleans:
 def _likelier_levels(cases: Cases, k: int, odds: Floats) -> Integers:
     """For each row, the level of covariate k that most beats its log `odds`, which it raises."""
     model, best = cases.model, np.full(len(cases), -1)
-    codes, handicaps = model.layout.level_codes(cases.given, k), _handicaps(model, k)
+    codes, (handicaps, trust) = model.layout.level_codes(cases.given, k), _handicaps(model, k)
     # A row that is nearer than most has no need of another label.
     is_open = (cases.squared > cases.law.n_variables) & np.isfinite(handicaps.min(axis=1))[codes]
     is_open &= ~(_is_borne_out(cases, codes) | (cases.unknown is not None and cases.unknown[:, k]))
@@ -113,7 +118,8 @@ def _likelier_levels(cases: Cases, k: int, odds: Floats) -> Integers:
             trial = model.layout.with_category(cases.given[some], slice(None), k, level)
             density, spreads, squared, law = _likelihood(model, trial)
             narrower = np.nansum(np.minimum(own_spreads[is_rival] - spreads, _NARROWEST), axis=1)
-            gain = density + narrower - own[is_rival] - handicap[codes[some]]
+            gain = (density + narrower - own[is_rival]) * trust[codes[some], level]
+            gain -= handicap[codes[some]]
             if len(won := np.flatnonzero(gain > odds[some])):
                 won = won[model.null.pvalue(squared[won], law.take(won), None) > _ORDINARY]
                 odds[some[won]], best[some[won]] = gain[won], level

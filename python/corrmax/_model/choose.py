@@ -152,11 +152,12 @@ def _with_context(
     labels = [name for name in labels if name not in (layout.cluster, *layout.lone)]
     units = units_of(len(table), in_order, clusters)
     layout = with_categories(layout, table, parsed, labels, clusters, units)
-    return (
-        with_visit_time(layout, parsed, clusters)
-        if clusters is not None and not options.columns
-        else layout
-    )
+    if clusters is None or options.columns:
+        return layout
+    # No calendar has a week 0.
+    times = {name: role.numbers for name, role in roles.items() if role.kind == "time"}
+    elapsed = {name: x for name, x in times.items() if np.fmin.reduce(x) == 0}
+    return with_visit_time(layout, {x: parsed[x] for x in layout.names} | elapsed, clusters)
 
 
 def _without_key(options: Options, layout: Layout) -> Layout:

@@ -243,19 +243,19 @@ def plain_subjects(
             yield from [name] * _are_alike(_normal_scores(values), codes[known])
 
 
-def with_visit_time(layout: Layout, parsed: Mapping[str, Floats], subjects: Integers) -> Layout:
+def with_visit_time(layout: Layout, columns: Mapping[str, Floats], subjects: Integers) -> Layout:
     """The time of a visit is no measurement, though those change with it. So it is a covariate."""
     order = np.argsort(subjects, kind="stable")
     is_within = np.diff(subjects[order]) == 0
-    if layout.numeric_covariates or len(layout.names) < 3 or is_within.sum() < _FEWEST_RUNS:
+    if layout.numeric_covariates or len(columns) < 3 or is_within.sum() < _FEWEST_RUNS:
         return layout
-    for name in sorted(x for x in layout.names if OCCASION.fullmatch(fold(x))):
-        steps = np.diff(parsed[name][order])[is_within]
+    for name in sorted(x for x in columns if OCCASION.fullmatch(fold(x))):
+        steps = np.diff(columns[name][order])[is_within]
         rises, falls = np.mean(steps > 0), np.mean(steps < 0)
         # A reaction time also differs between visits, but in no order.
         if (rises + falls if _VISIT.fullmatch(fold(name)) else max(rises, falls)) >= _IN_STEP:
             covariates, chosen = (*layout.covariates, name), (*layout.chosen, name)
-            return replace(
-                layout, covariates=covariates, levels=(*layout.levels, ()), chosen=chosen
-            )
+            left_out = tuple(each for each in layout.left_out if each[0] != name)
+            layout = replace(layout, covariates=covariates, chosen=chosen, left_out=left_out)
+            return replace(layout, levels=(*layout.levels, ()))
     return layout
