@@ -13,6 +13,7 @@ from outliertree import OutlierTree
 import corrmax as cm
 from benchmarks.grid import made_up
 from benchmarks.harness import best_times, report
+from benchmarks.untidy import report_memory
 
 _EVERY = 3  # of the tables that qualify
 
@@ -66,4 +67,6 @@ def run() -> None:
     warnings.simplefilter("ignore")
     _growth("subjects", "patient", 4000, 5)
     _growth("levels", "site", 2, 5000)
+    job = "Memory for 600,000 x 8 and a category"
+    report_memory(job, "mixed", "in_levels(3, 200_000, 'site')", 600_000 * 9 * 8)
     _beside_trees()

@@ -1,6 +1,7 @@
 """Reading 50 MB of text, and a workbook, against pandas."""
 
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,8 @@ def _text_job(name: str, path: Path, dialect: dict[str, str]) -> None:
 
 
 def run() -> None:
+    with suppress(pd.errors.OptionError):  # an older pandas has only one
+        pd.set_option("mode.max_threads", 1)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data.csv")
         for name, (frame, dialect) in _texts().items():

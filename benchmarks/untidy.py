@@ -66,17 +66,20 @@ def _beside_forest(job: str, call: Callable[[Floats], object], x: Floats, at_mos
     _judge(job, partial(call, x), "`IsolationForest`", theirs, at_most)
 
 
+def report_memory(job: str, suite: str, table: str, size: int) -> None:
+    setup = f"from benchmarks.{suite} import *; x = {table}; check(x[:400])"
+    extra = extra_memory(setup, "str(cm.check(x))")
+    report(job, f"{extra / 1e6:.0f} MB", "The table's size", extra / size, at_most=4)
+
+
 def _long_checks() -> None:
     for n, p in ((80_000, 24), (600_000, 8)):
         result = cm.check(x := with_errors(n, p))
         assert result.flagged[::100].mean() > 0.95
         assert 0.005 < np.delete(result.flagged, np.s_[::100]).mean() < 0.015
         _beside_forest(f"A check of {n:,} x {p}", lambda x: str(cm.check(x)), x, 0.5)
-        setup = f"from benchmarks.untidy import *; x = with_errors({n}, {p}); check(x[:400])"
-        extra = extra_memory(setup, "str(cm.check(x))")
-        report(
-            "Its memory", f"{extra / 1e6:.0f} MB", "The table's size", extra / x.nbytes, at_most=4
-        )
+        for name, make in (("", "with_errors"), (", with gaps", "with_gaps")):
+            report_memory(f"Its memory{name}", "untidy", f"{make}({n}, {p})", x.nbytes)
 
 
 def _new_rows() -> None:
