@@ -150,7 +150,7 @@ def test_a_misspelt_level_is_a_suspect_in_any_column(rng):
         ("finch", "spelling"),
         ("Walker", "spelling"),
     ]
-    with pytest.warns(UserWarning, match="lacks the category"):
+    with pytest.warns(UserWarning, match="too few of, the category"):
         assert named(cm.check(result.reference, table[8:10]), 8)["species"]["expected"] == "finch"
 
 
@@ -328,3 +328,22 @@ def test_few_rows_of_many_variables_do_not_make_right_labels_wrong(rng):
     results = [cm.check(table(90), table(600), covariates="site") for _ in range(5)]
     labels = [x for result in results for x in result.suspects() if x["slip"] == "label"]
     assert len(labels) <= 0.002 * 3000
+
+
+def test_even_steps_on_a_bent_scale_are_no_spikes(rng):
+    subjects, visits = np.indices((300, 7)).reshape(2, -1)
+    served = rng.exponential(8, 300).round()[subjects] + 1 + visits
+    served[703] += 9
+    table = pd.DataFrame({"id": subjects, "served": served, "pay": rng.normal(size=2100)})
+    cells = cm.check(table, transform={"served": "sqrt"}).suspects()
+    assert 703 in [x["case"] for x in cells]
+    assert all(abs(x["value"] - x["expected"]) >= 0.5 for x in cells if x["variable"] == "served")
+
+
+def test_a_category_that_was_guessed_is_not_given_as_the_rows_own(rng):
+    kinds = np.repeat(list(MEANS), 60)
+    x = rng.normal([MEANS[kind] for kind in kinds])
+    table = pd.DataFrame(x, columns=NAMES).assign(kind=kinds)
+    cases = table[:2].assign(kind=["finch", "wren"], mass=300)
+    with pytest.warns(UserWarning, match="too few of, the category"):
+        assert str(cm.check(table, cases)).count("for kind") == 1

@@ -205,6 +205,21 @@ def test_a_later_year_is_no_fault(rng, name, years):
     assert result.flagged.mean() < 0.05
 
 
+def test_every_clock_of_a_visit_may_move_on(rng):
+    subjects, visits = np.indices((40, 7)).reshape(2, -1)
+    days = np.array([0, 7, 14, 28, 56, 84, 168])[visits]
+    size = rng.normal(size=40)[subjects] + rng.normal(size=280) / 3
+    table = pd.DataFrame({"id": subjects, "period": visits + 1, "Days": days, "size": size})
+    result = cm.check(table[visits < 6], table[visits == 6])
+    assert (result.passed, result.names, result.reference.covariates) == (
+        True,
+        ("size",),
+        ("Days",),
+    )
+    measured = table.assign(bone_age=(visits + size / 4).round(2))
+    assert "bone_age" in cm.check(measured).names
+
+
 def test_a_gross_value_is_named_though_the_rest_of_its_row_is_unusual(rng):
     x = 50 + rng.normal(size=(2000, 8))
     result = cm.check(x, [[500, 53, 47, 53, 47, 53, 47, 53]])

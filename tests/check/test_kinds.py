@@ -182,6 +182,13 @@ def test_a_value_past_a_limit_is_suspect(name, value, rng):
     assert named(cm.check(table), 5) == named(cm.check(reference, table[5:6]), 5) == [name]
 
 
+@pytest.mark.parametrize(("name", "steps"), [("dose", [10, 20, 40, 80]), ("days", range(95))])
+def test_a_last_dose_or_day_is_no_ceiling_of_100(name, steps, rng):
+    table = pd.DataFrame(rng.normal(size=(400, 2))).add_prefix("x")
+    table[name] = rng.choice(steps, 400)
+    assert not cm.check(table, {"x0": 0, "x1": 0, name: 160}, covariates=name).flagged.any()
+
+
 def test_a_driver_gets_curves_and_can_be_the_suspect(rng):
     table = turbine(rng)
     low, wrong, slipped = (table.wind - 9).abs().argsort()[:3]

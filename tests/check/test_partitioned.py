@@ -41,9 +41,9 @@ def test_any_partitioning_gives_one_calls_verdicts(rng, cuts, decimals):
     reference, table = cm.Reference.auto(untidy(rng, 400)), untidy(rng, 1200).round(decimals)
     table.loc[[0, 449, 1199], "waist"] *= 10
     table.loc[5, "site"] = "nortj"
-    with pytest.warns(cm.CorrmaxWarning, match="lacks the category"):
+    with pytest.warns(cm.CorrmaxWarning, match="too few of, the category"):
         theirs = cm.check(reference, table)
-    with pytest.warns(cm.CorrmaxWarning, match="lacks the category"):
+    with pytest.warns(cm.CorrmaxWarning, match="too few of, the category"):
         assert_same(cm.check(reference, in_parts(table, cuts)), theirs)
 
 

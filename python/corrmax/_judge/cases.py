@@ -356,8 +356,9 @@ def _unknown_labels(layout: Layout, unknown: Booleans, table: Table) -> tuple[No
     row, k = np.argwhere(marks)[0].tolist()
     note = Note(
         "unknown_category",
-        "The reference lacks the category of {count:#case}[, such as {label!r} in column "
-        "{name!r}, {row}]. Such a case is judged in the category that it fits best.",
+        "The reference lacks, or has too few of, the category of {count:#case}[, such as "
+        "{label!r} in column {name!r}, {row}]. Such a case is judged in the category that it "
+        "fits best.",
         kind="cases",
         count=marks.any(axis=1).sum(),
         label=as_text(table[layout.covariates[k]][row]),

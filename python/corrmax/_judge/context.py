@@ -5,6 +5,7 @@ right label, odds of 1/alpha for another have a chance below alpha, by Markov's 
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import compress
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -189,9 +190,12 @@ def spikes(cases: Cases, rows: Integers, alpha: float) -> Iterator[Finding]:
 
 
 def with_levels(cases: Cases, rows: Integers, cells: Iterable[Finding]) -> Iterator[Finding]:
-    """Each with the categories that its row was judged in."""
+    """Each with its row's categories."""
     layout = cases.model.layout
     labels = layout.covariates_in(cases.given[rows, len(layout.names) :])
     names = [name for name in layout.covariates if name not in layout.numeric_covariates]
     for cell in cells:
-        yield cell._replace(levels=tuple((name, str(labels[name][cell.place])) for name in names))
+        marks = () if cases.unknown is None else cases.unknown[rows[cell.place]]
+        guessed = set(compress(layout.covariates, marks))  # and so not the row's own
+        levels = ((name, str(labels[name][cell.place])) for name in names if name not in guessed)
+        yield cell._replace(levels=tuple(levels))

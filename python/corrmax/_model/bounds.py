@@ -12,6 +12,8 @@ from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats
 from corrmax._tables.columns import is_plainly_below
 from corrmax._tables.missing import codes_in
+from corrmax._tables.names import fold
+from corrmax._tables.vocabulary import OCCASION
 
 _HEAPED = 0.5  # of a column on one value
 _GLANCE = 2000  # rows
@@ -84,6 +86,8 @@ def _floor(ordered: Floats, limits: tuple[float, ...]) -> float:
     count = max(int(_EDGE * len(ordered)), _FEWEST_AT_EDGE)
     for limit in limits if len(ordered) >= 3 * count else ():
         end, near, far = (ordered[count // 10 + count * np.arange(3)] - limit).tolist()
+        if limit and near == end > 0:  # a last step, such as a dose of 80, is no sign of 100
+            continue
         if end >= 0 and near <= min(_SOFT * (far - near), -limit / 4 or near):
             beyond = limit - 2 * float(ordered[count // 2 : count].mean() - limit)
             return limit if near <= _SHARP * (far - near) else beyond
@@ -132,6 +136,7 @@ def bounds_of(name: str, column: Floats) -> Bounds:
     if heap and heap[0] == 0 and len(values) > _SURE_OF_SIGN:  # an amount, such as of rain
         least = 0.0 if (values < 0).sum() <= 1 + _WRONG_SIGN * len(values) else least
     floor, ceiling = limits_in(present)
+    ceiling = _LARGEST if OCCASION.fullmatch(fold(name)) else ceiling  # time goes on past 100
     least, most = max(least, floor), min(most, ceiling)
     sound = np.sort(present[(present >= least) & (present <= most)])
     count = max(int(_ENDS * len(values)), _FEWEST_AT_END)

@@ -244,18 +244,34 @@ def plain_subjects(
 
 
 def with_visit_time(layout: Layout, columns: Mapping[str, Floats], subjects: Integers) -> Layout:
-    """The time of a visit is no measurement, though those change with it. So it is a covariate."""
+    """The time of a visit is no measurement, though those change with it. So it is a covariate.
+
+    Any other clock says the same again, and is left out.
+    """
     order = np.argsort(subjects, kind="stable")
     is_within = np.diff(subjects[order]) == 0
-    if layout.numeric_covariates or len(columns) < 3 or is_within.sum() < _FEWEST_RUNS:
-        return layout
-    for name in sorted(x for x in columns if OCCASION.fullmatch(fold(x))):
+
+    def is_clock(name: str) -> bool:
         steps = np.diff(columns[name][order])[is_within]
         rises, falls = np.mean(steps > 0), np.mean(steps < 0)
         # A reaction time also differs between visits, but in no order.
-        if (rises + falls if _VISIT.fullmatch(fold(name)) else max(rises, falls)) >= _IN_STEP:
-            covariates, chosen = (*layout.covariates, name), (*layout.chosen, name)
-            left_out = tuple(each for each in layout.left_out if each[0] != name)
-            layout = replace(layout, covariates=covariates, chosen=chosen, left_out=left_out)
-            return replace(layout, levels=(*layout.levels, ()))
-    return layout
+        moves = rises + falls if _VISIT.fullmatch(fold(name)) else max(rises, falls)
+        return bool(moves >= _IN_STEP)
+
+    named = (x for x in columns if OCCASION.fullmatch(fold(x)) and is_within.sum() >= _FEWEST_RUNS)
+    counts = {name: len(np.unique(columns[name])) for name in filter(is_clock, named)}
+    # Under a name such as bone_age it may be measured, unless all subjects share its few values.
+    few = 2 * np.bincount(subjects).max()
+    clocks = [x for x, count in counts.items() if fold(x).isalpha() or count <= few]
+    best = sorted(counts, key=lambda x: (x not in clocks, -counts[x], x))
+    taken = [] if layout.numeric_covariates else best[:1]
+    if set(layout.names) <= {*clocks, *taken}:
+        return layout
+    left_out = dict(layout.left_out) | dict.fromkeys(clocks, "dates")
+    return replace(
+        layout,
+        covariates=(*layout.covariates, *taken),
+        levels=(*layout.levels, *[()] * len(taken)),
+        chosen=(*layout.chosen, *taken),
+        left_out=tuple(each for each in left_out.items() if each[0] not in taken),
+    )

@@ -185,7 +185,13 @@ class Rows(Frozen):
             values[self.censored.sides[:, : values.shape[1]] != 0] = np.nan
         is_angle = np.isin(recipe.layout.columns, recipe.layout.kinds.angle_names)
         values[:, is_angle] = np.nan  # since one that crosses its cut would seem to jump
-        return beside_neighbours(values, recipe.layout.names, *self.visits)
+        if (found := beside_neighbours(values, recipe.layout.names, *self.visits)) is not None:
+            # On a bent scale, even steps would otherwise seem to miss by a fraction of a unit.
+            p, given = len(recipe.layout.names), recipe.layout.completed(self.given)
+            expected = inverted(recipe.steps, found.expected, given[:, p : values.shape[1]])
+            is_met = np.abs(given[:, :p] - expected) < 0.5 * 10.0 ** -self.recording.decimals[:p]
+            found.pvalues[is_met & ~np.isnan(found.pvalues)] = 1
+        return found
 
     @cached_property
     def recording(self) -> Recording:

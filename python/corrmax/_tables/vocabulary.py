@@ -24,7 +24,7 @@ SUBJECT = re.compile(
 )
 FIXED = re.compile(r"sex|gender|(fe)?male|race|ethnic(ity)?|species|dob|.*birth.*")  # in a subject
 OCCASION = re.compile(
-    r"(.*[\W_])?(visit|wave|session|occasion|date|time|day|week|month|year|age)s?([\W_].*)?"
+    r"(.*[\W_])?(visit|wave|session|occasion|period|date|time|day|week|month|year|age)s?([\W_].*)?"
 )
 NUMBER = re.compile(r"(.*[ _.-])?(pid|mrn|code|no|nr|number|subject|patient|case)\.?|index")
 # These also stand for an inner diameter, nitric oxide, a measured index, hours and observed values.
