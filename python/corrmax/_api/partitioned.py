@@ -281,7 +281,8 @@ def _of_files(model: Model, table: Partitions, pieces: list[_Piece]) -> list[Not
     """Where each part is a file. How a frame is split must not matter."""
     if not (table.parts[1:] and isinstance(table.parts[0], str)):
         return []
-    files = {table.parts[k]: OfFile(*x[:3]) for k, x in zip(table.filled, pieces, strict=True)}
+    pairs = zip(table.filled, pieces, strict=True)
+    files = {table.parts[k]: OfFile(x.tally, x.sample, x.blank) for k, x in pairs}
     if empty := [name for name in table.parts if name not in files]:
         warn(Note("empty_files", "There are no rows in {files:plain3}.", files=empty))
     return list(file_findings(model, files))

@@ -16,7 +16,7 @@ _THREADED_VALUES = 2**14  # in a piece; with fewer, the threads would mostly wai
 
 
 def blocks(count: int, width: int) -> list[slice]:
-    step = max(BLOCK_VALUES // max(width, 1), 1)
+    step = max(BLOCK_VALUES // width, 1)
     return [slice(first, first + step) for first in range(0, max(count, 1), step)]
 
 

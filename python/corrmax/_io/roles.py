@@ -95,6 +95,8 @@ class RoleFinder:
     def _mark_use(self) -> None:
         for field in self._called([*self.needs.named, *self.options.long]):
             field.is_named = True
+        for field in self._called(self.needs.keys):
+            field.is_key = True
         groups = self._called([*self.needs.categories, *self.options.long[:1]])
         for field in self.fields:
             field.is_category = field in groups
@@ -226,11 +228,10 @@ class RoleFinder:
                 values.keep_na_as_code(field, own_codes, self.journal)
         for field in self._called(self.needs.with_na):
             if field.role == "text" and values.holds_na(field):
-                field.column[np.array(field.texts) == "NA"] = "NA"
+                values.restore_na(field)
 
     def _values(self, field: Field, marks: set[str], codes: list[str]) -> Column:
-        is_key = bool(self.needs.keys) and field in self._called(self.needs.keys)
-        if field.is_category or (is_key and values.is_spelt_as_code(field)):
+        if field.is_category or (field.is_key and values.is_spelt_as_code(field)):
             return to_text(field, codes)
         try:
             mark = self.options.decimal or decimal_mark(field, marks, self.grid.delimiter)

@@ -66,6 +66,7 @@ class Field:
     head: Callable[[], list[str]]  # the first rows' cells, spelt once for all the columns
     is_named: bool = False  # by the user
     is_category: bool = False  # named as a column of groups or categories
+    is_key: bool = False
     is_used: bool = True
     role: str = ""
     sign: str = ""  # the % or $ that all its numbers were written with
@@ -321,12 +322,16 @@ def holds_na(field: Field) -> bool:
     return "NA" in _words(field, MISSING)
 
 
+def restore_na(field: Field) -> None:
+    field.column[np.array(field.texts) == "NA"] = "NA"
+
+
 def keep_na_as_code(field: Field, codes: Sequence[str], journal: Journal) -> None:
     """Among groups such as EU and APAC, NA is North America, if no other column has it."""
     if field.n_numbers or "na" in map(fold, codes):
         return
     if field.n_words and all(map(_CAPITALS.fullmatch, _words(field, WORD))):
-        field.column[np.array(field.texts) == "NA"] = "NA"
+        restore_na(field)
         template = "In column {column!r} of {source}, 'NA' was read as a group like the others."
         remedy = f"If it stands for a missing value, use {option('missing', 'NA')}."
         journal.warn(field.note("na_as_group", template, remedy))

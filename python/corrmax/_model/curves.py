@@ -21,6 +21,7 @@ from corrmax._model.options import Options
 from corrmax._model.scales import Scale
 from corrmax._model.splines import Space, Term, design, misfits, space_of
 from corrmax._model.steps import Step
+from corrmax._numerics.symmetric import quadratic_form
 from corrmax._numerics.thinning import evenly
 from corrmax._resampling import engine
 
@@ -46,10 +47,6 @@ def _cells(covariates: Floats) -> tuple[Floats, Integers | slice]:
     return keys[:, None] // bits % 2, places
 
 
-def _quadratic(rows: Floats, matrix: Floats) -> Floats:
-    return np.asarray(np.einsum("ji,ji->i", matrix @ rows.T, rows.T))
-
-
 class Point(NamedTuple):
     mean: Floats
     sd: Floats
@@ -71,9 +68,9 @@ class Curve(Frozen):
     def at(self, of_mean: Floats, of_spread: Floats) -> Point:
         """From its two designs."""
         log_sd = np.maximum(of_spread @ self.log_sd, self.typical + math.log(_LEAST_SPREAD))
-        leverage = _quadratic(of_mean, self.mean_cov)
+        leverage = quadratic_form(of_mean, self.mean_cov)
         leverage *= np.exp(2 * (self.typical - log_sd))
-        variance = _quadratic(of_spread, self.log_sd_cov)
+        variance = quadratic_form(of_spread, self.log_sd_cov)
         return Point(of_mean @ self.mean, np.exp(log_sd), leverage, variance)
 
 

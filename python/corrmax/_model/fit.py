@@ -13,7 +13,7 @@ from corrmax._base.frozen import Frozen
 from corrmax._base.types import Booleans, Floats, Integers
 from corrmax._model.law import CASE, Form, Law
 from corrmax._numerics.scaling import Group, Scaling, degrees_of_freedom, pooled_covariance
-from corrmax._numerics.symmetric import symmetric_power, to_correlation
+from corrmax._numerics.symmetric import quadratic_form, symmetric_power, to_correlation
 from corrmax._resampling import engine
 
 _CERTAIN = 1e-100  # stands for the variance of a mean that is not estimated
@@ -43,7 +43,7 @@ def sum_of_squares(components: Floats) -> Floats:
 
 
 def quadratic(rows: Floats, scatter: Floats) -> Floats:
-    return np.asarray(np.einsum("ji,ji->i", np.linalg.inv(scatter) @ rows.T, rows.T))
+    return quadratic_form(rows, np.asarray(np.linalg.inv(scatter), np.float64))
 
 
 class Deviations(NamedTuple):

@@ -17,6 +17,7 @@ from corrmax._base.types import Floats, Integers
 from corrmax._model.dependence import FEWEST_SUBJECTS
 from corrmax._model.layout import Layout
 from corrmax._model.splines import orthonormal, residual_maker
+from corrmax._numerics.scaling import normal_scores
 from corrmax._numerics.thinning import evenly
 from corrmax._tables.columns import declared_levels, find_levels, misspellings
 from corrmax._tables.groups import level_codes
@@ -41,18 +42,6 @@ _FEWEST_RUNS, _PLAINLY = 10, 0.8  # subjects in a panel, and the part of them th
 _IN_STEP = 0.9  # of the steps from one visit to the next
 _VISIT = re.compile(r"(visit|wave|session|day|week|month|year|age)s?")
 _GLANCE = 4000  # rows
-
-
-def _normal_scores(values: Floats) -> Floats:
-    """Ties share a score, and gaps stay."""
-    from scipy.special import ndtri
-
-    scores = np.full(values.shape, np.nan)
-    for column, own in zip(values.T, scores.T, strict=True):
-        known = ~np.isnan(column)
-        _, places, counts = np.unique(column[known], return_inverse=True, return_counts=True)
-        own[known] = ndtri((np.cumsum(counts) - counts / 2) / known.sum())[places]
-    return scores
 
 
 def _less(design: Floats, columns: Floats) -> Floats:
@@ -152,7 +141,7 @@ def with_categories(
         offer(name, some)
     if not offered:
         return layout
-    scores = _normal_scores(values[some][:, [name not in coded for name in layout.names]])
+    scores = normal_scores(values[some][:, [name not in coded for name in layout.names]])
     design, chosen = np.ones((len(some), 1)), list[str]()
     units, level = np.arange(len(some)) if units is None else units[some], _LEVEL / len(offered)
 
@@ -240,7 +229,7 @@ def plain_subjects(
             yield name
         elif is_many or name in numbered:
             values = np.column_stack([parsed[other][:_GLANCE][known] for other in names])
-            yield from [name] * _are_alike(_normal_scores(values), codes[known])
+            yield from [name] * _are_alike(normal_scores(values), codes[known])
 
 
 def with_visit_time(layout: Layout, columns: Mapping[str, Floats], subjects: Integers) -> Layout:

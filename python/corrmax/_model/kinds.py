@@ -120,6 +120,9 @@ def find_angles(columns: Mapping[str, Floats]) -> Iterator[Angles]:
 
 def _runs_on(column: Floats, subjects: Integers | None) -> bool:
     """Also across gaps, and from one subject to the next. Each may have a total of its own."""
+    head = column[: len(column) // 10]
+    if np.count_nonzero(head[1:] < head[:-1]) > 1 + _ERRORS * len(column):
+        return False  # as most measurements show at a glance
     if (gaps := np.isnan(column)).any():
         column, subjects = column[~gaps], None if subjects is None else subjects[~gaps]
     falls = column[1:] < column[:-1]
@@ -133,12 +136,7 @@ def find_totals(
 ) -> Iterator[Bounds]:
     """A table may just be sorted by a column, so times, a name or even steps must speak for it."""
     for name, column in columns.items():
-        head = column[: len(column) // 10]
-        if np.count_nonzero(head[1:] < head[:-1]) > 1 + _ERRORS * len(column):
-            continue  # as most measurements show at a glance
-        if np.count_nonzero(rises := column[1:] > column[:-1]) >= _FEWEST and _runs_on(
-            column, subjects
-        ):
+        if _runs_on(column, subjects) and (rises := column[1:] > column[:-1]).sum() >= _FEWEST:
             low, middle = np.nanquantile(steps := np.diff(column), [0.1, 0.5])
             sizes = np.unique(np.round(steps[rises] / np.median(steps[rises]), 6))
             is_plain = in_order or _TOTAL.fullmatch(fold(name)) or low > _EVEN * middle > 0

@@ -19,6 +19,7 @@ from corrmax._base.types import Floats, Integers
 from corrmax._model.fit import Fit
 from corrmax._model.layout import Layout
 from corrmax._model.steps import Step, applied
+from corrmax._numerics.scaling import normal_scores
 from corrmax._tables.censored import at_limits, censored_in
 from corrmax._tables.columns import Column, as_text, is_absent, is_text
 from corrmax._tables.names import find, fold
@@ -187,13 +188,11 @@ def winsorised(values: Floats) -> list[float]:
     return [len(known) / len(values), float(known.mean()), float(known.std(ddof=1))]
 
 
-def _normal_scores(values: Floats) -> Floats:
-    from scipy.special import ndtri
-
+def _standard_scores(values: Floats) -> Floats:
+    """Normal scores with an SD of 1, and with 0 in the gaps."""
     scores, is_there = np.zeros(len(values)), np.isfinite(values)
-    _, places, counts = np.unique(values[is_there], return_inverse=True, return_counts=True)
-    if len(counts) > 1:
-        own = ndtri((np.cumsum(counts) - counts / 2) / counts.sum())[places]
+    own = normal_scores(values[is_there, None])[:, 0]
+    if own.any():  # or they all tie
         scores[is_there] = (own - own.mean()) / own.std()
     return scores
 
@@ -242,7 +241,7 @@ class Profile(Frozen):
 
     @classmethod
     def of(cls, layout: Layout, sample: Sample) -> "Profile":
-        scores = np.column_stack([_normal_scores(z) for z in sample.z.T])
+        scores = np.column_stack([_standard_scores(z) for z in sample.z.T])
         lengths = np.maximum(np.linalg.norm(scores, axis=0), 1)
         correlation = scores.T @ scores / lengths / lengths[:, None]
         first, second = (1 - x.n_distinct(sample.n_rows) / sample.n_rows for x in sample.sketches)
@@ -263,7 +262,7 @@ class Profile(Frozen):
             elif units is not None:
                 numbers = layout.numbers(column.name, cells)
                 alike = [
-                    _design_effect(x, units) for x in (_normal_scores(numbers), np.isnan(numbers))
+                    _design_effect(x, units) for x in (_standard_scores(numbers), np.isnan(numbers))
                 ]
             found.append(replace(column, alike=(alike[0], alike[1])))
         return replace(self, columns=tuple(found))

@@ -194,8 +194,9 @@ def _estimates(fit: Fit, names: Sequence[str]) -> Iterator[Note]:
 
 def _covariates(model: Model) -> Iterator[Note]:
     """Numbers that may be codes, and categories too rare to resample."""
-    layout, kept = model.layout, slice(None) if model.kept is None else model.kept
-    rows = model.rows.values[kept, model.fit.p :]
+    if not (layout := model.layout).covariates:
+        return
+    rows = model.rows.values[slice(None) if model.kept is None else model.kept, model.fit.p :]
     for name, levels in zip(layout.covariates, layout.levels, strict=True):
         columns = rows[:, layout.covariate_places[name]]
         later = (columns > columns.min(axis=0)).sum(axis=0)

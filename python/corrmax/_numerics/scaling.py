@@ -154,6 +154,18 @@ def _rescaled(
     return engine.run_on_grid("rescaled", rows, arguments).T
 
 
+def normal_scores(values: Floats) -> Floats:
+    """Of each column's ranks. Ties share a score, and gaps stay."""
+    from scipy.special import ndtri
+
+    scores = np.full(values.shape, np.nan)
+    for column, own in zip(values.T, scores.T, strict=True):
+        known = ~np.isnan(column)
+        _, places, counts = np.unique(column[known], return_inverse=True, return_counts=True)
+        own[known] = ndtri((np.cumsum(counts) - counts / 2) / known.sum())[places]
+    return scores
+
+
 def column_major(rows: Floats) -> Floats:
     """A copy, several times as quick as NumPy's if they lie by rows."""
     ones = np.ones(rows.shape[1])

@@ -8,6 +8,10 @@ from corrmax._base.types import Floats
 SINGULAR = 1e-10
 
 
+def quadratic_form(rows: Floats, matrix: Floats) -> Floats:
+    return np.asarray(np.einsum("ji,ji->i", matrix @ rows.T, rows.T))
+
+
 def symmetric_power(matrix: Floats, exponent: float) -> Floats:
     """The symmetric power of a positive semi-definite matrix, or of a stack of them."""
     values, vectors = np.linalg.eigh(matrix)
